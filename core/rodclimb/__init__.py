@@ -1,0 +1,46 @@
+"""The free surface of a viscoelastic liquid around a spinning rod.
+
+The names below, `rodclimb.plugin` and `rodclimb.constitutive` are the public interface. Every
+other module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rodclimb import runtime as _runtime
+
+# Before anything loads NumPy, and BLAS with it.
+_runtime.limit_threads()
+
+if TYPE_CHECKING:
+    from rodclimb.case import Case as Case
+    from rodclimb.output.state import load as load
+    from rodclimb.studies.run import solve as solve
+
+# Loaded on first use, so that a plugin's `import rodclimb.plugin` pulls in none of them.
+_HOMES = {
+    "Case": "case",
+    "ConvergenceError": "errors",
+    "InputError": "errors",
+    "InstallationError": "errors",
+    "PluginError": "errors",
+    "Result": "output.result",
+    "RodclimbError": "errors",
+    "load": "output.state",
+    "load_case": "casefile",
+    "models": "registry",
+    "solve": "studies.run",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _runtime.versions()["rodclimb"]
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rodclimb' has no attribute {name!r}")
+    return getattr(import_module(f"rodclimb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from rodclimb.cli.main import main
+
+main()

@@ -1,0 +1,196 @@
+"""A case: everything that defines one run, validated and in SI."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from rodclimb import definition, registry, units
+from rodclimb.errors import InputError, flag, suggestion
+from rodclimb.grading import Tank, check_size
+from rodclimb.options import DEFAULT_DEGREE, DEFAULT_REFINE, DEFAULT_TOLERANCE, OPTIONS, Option
+from rodclimb.plugin import Model
+
+
+class Parameters(dict[str, float]):
+    """A dictionary that cannot be changed, so that a case stays valid and can be hashed."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError("A case is frozen. Use case.replace(...).")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, float]]]:
+        return Parameters, (dict(self),)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run. The defaults are those of Cach, Farrell, Málek and Tůma.
+
+    `model` is a registered name or a `Model` class. Each quantity is a number or a string with a
+    unit, such as "120 rpm" or "24R". Once built, a case holds plain numbers: the speed in rev/s,
+    the contact angle in degrees and all else in SI.
+    """
+
+    model: str | type[Model]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    speed: Any = field(default=1.7, kw_only=True)
+    viscosity: Any = field(default=14.6, kw_only=True)
+    solvent_fraction: Any = field(default=0.1, kw_only=True)
+    relaxation_time: Any = field(default=0.018225, kw_only=True)
+    density: Any = field(default=890.0, kw_only=True)
+    surface_tension: Any = field(default=0.0308, kw_only=True)
+    gravity: Any = field(default=9.81, kw_only=True)
+    contact_angle: Any = field(default=90.0, kw_only=True)
+    rod_radius: Any = field(default=0.00635, kw_only=True)
+    container_radius: Any = field(default="24R", kw_only=True)
+    fill_height: Any = field(default="12R", kw_only=True)
+    gap: Any = field(default="2R", kw_only=True)
+    tolerance: Any = field(default=None, kw_only=True)
+    degree: Any = field(default=None, kw_only=True)
+    refine: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, str):
+            definition.validate(self.model)
+        object.__setattr__(self, "parameters", _read_parameters(self.model_class, self.parameters))
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if value is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, option.read(name, value, self.rod_radius))
+        self._check_geometry()
+        self._check_fluid()
+        self._check_discretisation()
+
+    def replace(self, **changes: Any) -> "Case":
+        """A case with some options, or parameters of the model, changed."""
+        return Case.from_options(merge(self.options(), changes))
+
+    def options(self) -> dict[str, Any]:
+        """The model, its parameters and every option that is set, in one flat dictionary."""
+        values = {name: getattr(self, name) for name in DEFAULTS}
+        given = {name: value for name, value in values.items() if value is not None}
+        return {"model": self.model, **self.parameters, **given}
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Case":
+        """The inverse of `options()`."""
+        if "model" not in options:
+            raise InputError(f"--model is required. The models are {', '.join(registry.models())}.")
+        core = {name: value for name, value in options.items() if name in DEFAULTS}
+        rest = {name: value for name, value in options.items() if name not in {"model", *core}}
+        return cls(options["model"], rest, **core)
+
+    @property
+    def model_class(self) -> type[Model]:
+        return _model_class(self.model)
+
+    @property
+    def model_name(self) -> str:
+        return self.model_class.name
+
+    def _check_geometry(self) -> None:
+        if self.container_radius <= self.rod_radius:
+            raise InputError(
+                f"--rod-radius ({self.rod_radius:g} m) must be smaller than "
+                f"--container-radius ({self.container_radius:g} m)."
+            )
+        if self.gap >= self.fill_height:
+            raise InputError(
+                f"--gap ({self.gap:g} m) must be smaller than --fill-height "
+                f"({self.fill_height:g} m), or the rod does not reach the liquid."
+            )
+
+    def _check_fluid(self) -> None:
+        if self.surface_tension == 0 and self.gravity == 0:
+            raise InputError("--gravity and --surface-tension are both 0: nothing holds the surface.")
+        if self.surface_tension == 0 and self.contact_angle != 90:
+            raise InputError("--contact-angle needs a --surface-tension above 0.")
+        if self.solvent_fraction == 0 and self.relaxation_time > 0:
+            raise InputError(
+                "--solvent-fraction 0 is not supported: without a solvent the momentum equation "
+                "has no viscous term, and these elements are unstable. Use a small value instead."
+            )
+
+    def _check_discretisation(self) -> None:
+        if self.tolerance is not None and self.refine is not None:
+            raise InputError("--refine fixes the mesh and --tolerance adapts it. Give only one.")
+        check_size(tank_of(self), degree_of(self), fixed_level(self))
+
+
+DEFAULTS = {item.name: item.default for item in fields(Case) if item.kw_only}
+
+
+def tank_of(case: Case) -> Tank:
+    """The geometry and the capillary length, in rod radii."""
+    R = case.rod_radius
+    weight = case.density * case.gravity
+    capillary = (case.surface_tension / weight) ** 0.5 / R if weight else float("inf")
+    return Tank(
+        case.container_radius / R, case.fill_height / R, case.gap / R, capillary, case.contact_angle
+    )
+
+
+def degree_of(case: Case) -> int:
+    return DEFAULT_DEGREE if case.degree is None else case.degree
+
+
+def tolerance_of(case: Case) -> float:
+    return DEFAULT_TOLERANCE if case.tolerance is None else case.tolerance
+
+
+def fixed_level(case: Case) -> int | None:
+    """The mesh level that the user fixed, or None if the mesh adapts to the tolerance."""
+    if case.refine is None and case.degree is not None and case.tolerance is None:
+        return DEFAULT_REFINE
+    return case.refine
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` overridden by `changes`, less whatever the changes make obsolete."""
+    changes = dict(changes)
+    changes.update(changes.pop("parameters", {}))
+    obsolete = set()
+    if changes.get("refine") is not None:
+        obsolete.add("tolerance")
+    if changes.get("tolerance") is not None:
+        obsolete.add("refine")
+    if "model" in changes and "model" in base:
+        old = registry.models().get(base["model"], base["model"])
+        if isinstance(old, type):
+            new = _model_class(changes["model"])
+            obsolete |= definition.parameters(old).keys() - definition.parameters(new).keys()
+    return {name: value for name, value in base.items() if name not in obsolete} | changes
+
+
+def _model_class(model: str | type[Model]) -> type[Model]:
+    return registry.installed().find(model) if isinstance(model, str) else model
+
+
+def _read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
+    declared = definition.parameters(model)
+    for name in given:
+        if name not in declared:
+            raise InputError(_not_a_parameter(name, model))
+    values = {}
+    for name, parameter in declared.items():
+        low, high = definition.bounds(parameter)
+        option = Option(parameter.help, low=low, high=high)
+        values[name] = option.read(name, given.get(name, parameter.default))
+    return Parameters(values)
+
+
+def _not_a_parameter(name: str, model: type[Model]) -> str:
+    own = [flag(key) for key in definition.parameters(model)]
+    has = f"{model.name} has {', '.join(own) or 'no parameters'}"
+    owners = [key for key, other in registry.models().items() if name in definition.parameters(other)]
+    if owners:
+        return f"{flag(name)} is a parameter of {' and '.join(owners)}; {has}."
+    if name in DEFAULTS:
+        return f"{name} is an option of the case and not a parameter; {has}."
+    hint = suggestion(flag(name), [*own, "--model", *map(flag, DEFAULTS)])
+    return f"Unknown option or key {flag(name)}.{hint}"

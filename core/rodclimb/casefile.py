@@ -1,0 +1,65 @@
+"""Case files: TOML with the options' names as keys."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from rodclimb import text, units
+from rodclimb.case import Case, merge
+from rodclimb.errors import InputError
+from rodclimb.options import OPTIONS
+
+MAX_BYTES = 1_000_000
+
+
+def load_case(path: str | os.PathLike[str], **changes: Any) -> Case:
+    """The case in a file. `changes` override it, as flags do."""
+    return Case.from_options(merge(read(Path(path)), changes))
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The options in a case file, not yet validated."""
+    return loads(text.read(path, "--case", MAX_BYTES), f"--case {path}")
+
+
+def loads(document: str, source: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(document)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}.{_hint(document, error)}") from None
+    nested = table.pop("parameters") if isinstance(table.get("parameters"), dict) else {}
+    options = {}
+    for key, value in [*table.items(), *nested.items()]:
+        name = key.replace("-", "_")
+        if name in options:
+            raise InputError(f"{source} sets {key} twice.")
+        if isinstance(value, dict):
+            raise InputError(f"{source}: unknown table [{key}]. Options stand at the top level.")
+        options[name] = value
+    if not isinstance(options.get("model", ""), str):
+        raise InputError(f"{source}: model needs a name in quotes.")
+    return options
+
+
+def _hint(document: str, error: tomllib.TOMLDecodeError) -> str:
+    where = re.search(r"at line (\d+)", str(error))
+    if not where:
+        return ""
+    line = document.split("\n")[int(where[1]) - 1].strip()[:60]
+    return f' That line is `{line}`. Numbers take a decimal point, and text takes quotes: "5 mm".'
+
+
+def dumps(case: Case) -> str:
+    """The whole case, written so that reading it gives exactly the same numbers."""
+    lines = []
+    for name, value in (case.options() | {"model": case.model_name}).items():
+        unit = OPTIONS[name].unit if name in OPTIONS else ""
+        if isinstance(value, units.RodRadii):
+            value, unit = f"{value.multiple!r}R".replace(".0R", "R"), ""
+        line = tomli_w.dumps({name.replace("_", "-"): value}).rstrip()
+        lines.append(f"{line}  # {unit}" if unit else line)
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,93 @@
+"""Printing: results on stdout, progress on stderr."""
+
+import json
+import math
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def print_json(content: object) -> None:
+    click.echo(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+    table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    for column in table.columns:
+        column.overflow = "fold"
+    # In a pipe or a log, lines stay whole.
+    console = Console(width=None if sys.stdout.isatty() else 400)
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        click.echo(f"Warning: {message}", err=True)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A function that shows what is going on: a spinner on a terminal, and lines elsewhere."""
+    start = time.perf_counter()
+    with _stdout_to_stderr():
+        if sys.stderr.isatty():
+            with Console(stderr=True).status("Starting") as status:
+                yield lambda message: status.update(Text(message))
+        else:
+            yield lambda message: click.echo(
+                f"[{time.perf_counter() - start:5.1f} s] {message}", err=True
+            )
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep whatever a plugin or a C library prints out of the result."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def with_error(value: float, error: float) -> str:
+    """Both numbers, to the error's second digit."""
+    if error == 0:
+        return f"{value:.6g} ± 0"
+    if abs(value) < 1e-4:
+        return f"{value:.4e} ± {error:.1e}"
+    decimals = min(max(1 - math.floor(math.log10(error)), 0), 12)
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def print_summary(summary: dict[str, Any], label: str, folder: object) -> None:
+    groups = [f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None]
+    height = with_error(summary["height"], summary["error_estimate"])
+    print_table(
+        [
+            ("Case", label),
+            ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.4g} mm)"),
+            ("Torque", f"{summary['torque_N_m']:.3g} N m"),
+            ("Zero-shear viscosity", f"{summary['zero_shear_viscosity_Pa_s']:.4g} Pa s"),
+            ("Groups", ", ".join(groups)),
+            ("Volume error", f"{summary['volume_error']:.0e}"),
+            ("Unknowns", f"{summary['dofs']:,} at degree {summary['degree']}"),
+            ("Wall time", f"{summary['wall_time_s']:.1f} s"),
+            ("Result folder", str(folder)),
+        ]
+    )

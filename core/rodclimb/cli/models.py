@@ -1,0 +1,41 @@
+"""rodclimb models"""
+
+from dataclasses import asdict
+
+import click
+
+from rodclimb import definition, registry
+from rodclimb.cli import display
+from rodclimb.cli.options import output_options
+from rodclimb.errors import flag
+
+
+@click.command("models")
+@output_options
+def command(as_json: bool) -> None:
+    """List the installed models, and plugins that failed to load."""
+    found = registry.installed()
+    if as_json:
+        models = [_record(entry) for entry in found.entries.values()]
+        display.print_json({"models": models, "failed": [asdict(f) for f in found.failures]})
+        return
+    for name, entry in found.entries.items():
+        source = " ".join(filter(None, [entry.package, entry.version]))
+        click.echo(f"{click.style(name, bold=True)}  ({source})")
+        click.echo(f"  {definition.description(entry.model)}")
+        for key, parameter in definition.parameters(entry.model).items():
+            click.echo(f"  {flag(key):<10} {definition.parameter_help(parameter)}")
+    for failure in found.failures:
+        label = click.style(failure.plugin, bold=True, fg="red")
+        click.echo(f"{label}  ({failure.package})\n  Not loaded: {failure.reason}")
+
+
+def _record(entry: registry.Entry) -> dict[str, object]:
+    parameters = definition.parameters(entry.model)
+    return {
+        "name": entry.model.name,
+        "description": definition.description(entry.model),
+        "package": entry.package,
+        "version": entry.version,
+        "parameters": {name: asdict(parameter) for name, parameter in parameters.items()},
+    }

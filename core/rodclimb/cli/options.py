@@ -1,0 +1,100 @@
+"""Options that several commands share, and the case that they describe."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from rodclimb import casefile, definition, registry
+from rodclimb.case import DEFAULTS, merge
+from rodclimb.errors import InputError, flag
+from rodclimb.options import DEFAULT_DEGREE, DEFAULT_TOLERANCE, OPTIONS
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SHOWN_DEFAULTS = DEFAULTS | {"tolerance": DEFAULT_TOLERANCE, "degree": DEFAULT_DEGREE}
+
+
+def output_options(command: F) -> F:
+    """--json and --debug, which every command has."""
+    debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
+    as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+    return as_json(debug(command))
+
+
+def folder_options(command: F) -> F:
+    """--out and --force."""
+    out = click.option("--out", type=Path, metavar="DIR", help="Result folder. Default: a new one.")
+    force = click.option("--force", is_flag=True, help="Replace an earlier result in --out.")
+    return out(force(command))
+
+
+class CaseCommand(click.Command):
+    """A command with the options of a case, a model's own parameters among them.
+
+    The callback gets those that were given, with the case file's beneath them, as `options`.
+    """
+
+    def __init__(self, *args: Any, case_options: Iterable[str] = OPTIONS, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._own = [
+            click.Option(["--model"], metavar="NAME", help="The fluid; see `rodclimb models`."),
+            click.Option(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
+            *(_case_option(name) for name in case_options),
+        ]
+        self._rest = self.params
+        self.params = [*self._own, *self._rest]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        parameters = _parameter_options(_chosen_model(args))
+        self.params = [self._own[0], *parameters, *self._own[1:], *self._rest]
+        remaining = super().parse_args(ctx, args)
+        given = {}
+        for option in [*self._own, *parameters]:
+            value = ctx.params.pop(str(option.name))
+            if value is not None:
+                given[option.opts[0].removeprefix("--").replace("-", "_")] = value
+        stored = casefile.read(Path(given.pop("case"))) if "case" in given else {}
+        ctx.params["options"] = merge(stored, given)
+        return remaining
+
+
+def _case_option(name: str) -> click.Option:
+    option, default = OPTIONS[name], _SHOWN_DEFAULTS[name]
+    help = option.help + (f", in {option.examples}." if option.examples else ".")
+    if default is not None:
+        shown = default if isinstance(default, str) else f"{default:g} {option.unit}".strip()
+        help += f"  [default: {shown}]"
+    return click.Option([flag(name)], metavar="N" if option.whole else "VALUE", help=help)
+
+
+def values_of(option: str, args: list[str]) -> list[str]:
+    """An option's values, ahead of the real parsing."""
+    words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
+    return [value for word, value in zip(words, words[1:], strict=False) if word == option]
+
+
+def _chosen_model(args: list[str]) -> str | None:
+    for name in reversed(values_of("--model", args)):
+        registry.installed().find(name)
+        return name
+    for path in values_of("--case", args):
+        with suppress(InputError):
+            return casefile.read(Path(path)).get("model")
+    return None
+
+
+def _parameter_options(chosen: str | None) -> list[click.Option]:
+    """Every model's parameters, so that the case can say whose one is. Help shows `chosen`'s."""
+    helps: dict[str, str | None] = {}
+    for name, model in registry.models().items():
+        for key, parameter in definition.parameters(model).items():
+            helps.setdefault(key, None)
+            if name == chosen:
+                helps[key] = f"{name}: {definition.parameter_help(parameter)}"
+    return [
+        click.Option([flag(key), f"parameter_{index}"], metavar="VALUE", help=help, hidden=not help)
+        for index, (key, help) in enumerate(helps.items())
+    ]

@@ -1,0 +1,1 @@
+"""Meshes and weak forms. This layer builds them and solves nothing."""

@@ -1,0 +1,59 @@
+"""The terms of the weak form, scaled as in `rodclimb.scaling`. Each returns an integrand.
+
+Volume terms are per dR dZ and surface terms per dR, both without the factor 2π.
+"""
+
+import ufl
+
+from rodclimb.equations.calculus import Frame
+from rodclimb.material import COMPONENTS
+from rodclimb.plugin import Expr
+
+SIDEWAYS_STIFFNESS = 0.1
+
+
+def momentum(frame: Frame, Re: Expr, acceleration: Expr, T: Expr, phi: Expr) -> Expr:
+    """Re v̇ = div T, with the hydrostatic pressure taken out of T."""
+    return (Re * ufl.dot(acceleration, phi) + ufl.inner(T, frame.grad(phi))) * frame.volume
+
+
+def incompressibility(frame: Frame, v: Expr, q: Expr) -> Expr:
+    """div v = 0."""
+    return -frame.div(v) * q * frame.volume
+
+
+def conformation(frame: Frame, residual: Expr, A: Expr) -> Expr:
+    """The model's own equation for B."""
+    return sum(residual[pair] * A[n] for n, pair in enumerate(COMPONENTS)) * frame.volume
+
+
+def mesh_motion(u: Expr, psi: Expr, stiffness: Expr) -> Expr:
+    """ε u_RR + u_ZZ = 0.
+
+    A small ε spreads the surface's displacement deep into the liquid, so that the small cells
+    under a steep surface are not squashed.
+    """
+    return stiffness * u.dx(0) * psi.dx(0) + u.dx(1) * psi.dx(1)
+
+
+def weight(frame: Frame, phi: Expr) -> Expr:
+    """The hydrostatic pressure of the raised liquid, h n·φ, per 1/St."""
+    r, h = frame.r, frame.u
+    return r * h * (phi[2] - h.dx(0) * phi[0])
+
+
+def surface_tension(frame: Frame, phi: Expr) -> Expr:
+    """The variation of the surface's area, div_s φ, per 1/Ca."""
+    r, slope = frame.r, frame.u.dx(0)
+    length = ufl.sqrt(1 + slope**2)
+    return r * (phi[0].dx(0) + slope * phi[2].dx(0)) / length + length * phi[0]
+
+
+def wetting(frame: Frame, phi: Expr, tank_radius: Expr) -> Expr:
+    """The pull −φ_z at the contact line, per cos θ/Ca, as the integral of a derivative."""
+    return (phi[2] * (tank_radius - frame.r) / (tank_radius - 1)).dx(0)
+
+
+def kinematic(frame: Frame, v: Expr, psi: Expr) -> Expr:
+    """∂h/∂t = v_z − v_r ∂h/∂r."""
+    return frame.r * (frame.u_t + v[0] * frame.u.dx(0) - v[2]) * psi

@@ -1,0 +1,117 @@
+"""Which entry of the solution vector is which, and the way to and from `Fields`."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rodclimb import lagrange
+from rodclimb.equations import system as layout
+from rodclimb.equations.system import CONFORMATION, DISPLACEMENT, PHI, VELOCITY, System, Z
+from rodclimb.fields import NAMES, Fields
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Numbers
+from rodclimb.triangulation import Boundary, Indices
+
+
+class Unknowns:
+    """Vectors here hold the entries that this rank owns, one field after another."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.comm = system.mesh.comm
+        self.spaces = list(system.space)
+        sizes = [space.dof_dset.size * space.block_size for space in self.spaces]
+        ends = np.cumsum(sizes)
+        self.slices = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+        self.size = int(ends[-1])
+        coordinates = system.mesh.coordinates
+        # These include the halo's cells, so that every owned node is in one of them.
+        self._corners = coordinates.dat.data_ro_with_halos[
+            coordinates.cell_node_map().values_with_halo
+        ]
+        self._nodes = [_barycentric_nodes(space) for space in self.spaces]
+
+    def _owned(self, field: int, per_cell: Array) -> Array:
+        """From values at each cell's nodes to values at this rank's nodes."""
+        space = self.spaces[field]
+        values = np.zeros((space.node_count, per_cell.shape[-1]))
+        values[space.cell_node_map().values_with_halo] = per_cell
+        return values[: space.dof_dset.size]
+
+    def _on(self, field: int, *parts: Boundary) -> Indices:
+        space = self.spaces[field]
+        nodes = np.unique(np.concatenate([space.boundary_nodes(part.value) for part in parts]))
+        return nodes[nodes < space.dof_dset.size]
+
+    def _velocity(self, component: int, nodes: Indices) -> Indices:
+        return self.slices[VELOCITY].start + 3 * nodes + component
+
+    @cached_property
+    def surface(self) -> Indices:
+        """The displacements of the free surface."""
+        return self.slices[DISPLACEMENT].start + self._on(DISPLACEMENT, Boundary.SURFACE)
+
+    @cached_property
+    def turning(self) -> Array:
+        """The state with the rod turning at unit speed and all else zero."""
+        rod = self._on(VELOCITY, *layout.ROD)
+        state = np.zeros(self.size)
+        radii = self._owned(VELOCITY, self._nodes[VELOCITY] @ self._corners)[:, 0]
+        state[self._velocity(PHI, rod)] = radii[rod]
+        return state
+
+    def held(self, pinned: bool, elastic: bool) -> Indices:
+        """The entries that boundary conditions prescribe."""
+        mask = np.zeros(self.size, dtype=bool)
+        for part, components in layout.HELD_VELOCITY.items():
+            for component in components:
+                mask[self._velocity(component, self._on(VELOCITY, part))] = True
+        displacement = mask[self.slices[DISPLACEMENT]]
+        displacement[self._on(DISPLACEMENT, *layout.HELD_MESH)] = True
+        if pinned:
+            displacement[self._on(DISPLACEMENT, Boundary.WALL)] = True
+        else:
+            rim = [self._on(VELOCITY, part) for part in (Boundary.WALL, Boundary.SURFACE)]
+            mask[self._velocity(Z, np.intersect1d(*rim))] = False
+        # Without a polymer stress, B acts on nothing and is not solved for.
+        mask[self.slices[CONFORMATION]] = not elastic
+        return np.flatnonzero(mask)
+
+    def floors(self, numbers: Numbers) -> list[float]:
+        """For each field, a size below which it counts as small. The pressure just follows."""
+        return [1.0, np.inf, 1.0, 1e-6 / (numbers.gravity + numbers.tension)]
+
+    def from_fields(self, fields: Fields) -> Array:
+        """Interpolate a solution from any mesh of this tank. From this mesh, that is exact."""
+        parts = []
+        for field, name in enumerate(NAMES):
+            nodes = self._nodes[field]
+            # A node on an edge belongs to this cell's side of it.
+            cells = fields.mesh.locate((nodes + 1e-5 * (1 / 3 - nodes)) @ self._corners)
+            values = self._owned(field, fields.at(name, cells, nodes @ self._corners))
+            parts.append(values[:, 1] if field == DISPLACEMENT else values.ravel())
+        return np.concatenate(parts)
+
+    def to_fields(self, function: Any) -> Fields:
+        """The whole solution, on every rank."""
+        mesh = self.system.triangulation
+        corners = self._corners[: self.system.mesh.cell_set.size]
+        cells = mesh.locate(corners.mean(axis=1))
+        # Firedrake orders a cell's vertices its own way.
+        reorder = np.rint(mesh.barycentric(cells[:, None], corners))
+        order = np.argsort(np.concatenate(self.comm.allgather(cells)))
+        arrays = []
+        for space, nodes, part in zip(self.spaces, self._nodes, function.subfunctions, strict=True):
+            values = part.dat.data_ro_with_halos[space.cell_node_map().values]
+            basis = lagrange.basis(lagrange.degree_for(len(nodes)), nodes @ reorder)
+            values = values.reshape(len(cells), len(nodes), space.block_size)
+            arrays.append(np.concatenate(self.comm.allgather(np.linalg.solve(basis, values)))[order])
+        velocity, pressure, conformation, u = arrays
+        return Fields(mesh, velocity, pressure, conformation, np.concatenate([0 * u, u], axis=-1))
+
+
+def _barycentric_nodes(space: Any) -> Array:
+    element = space.finat_element.fiat_equivalent
+    points = np.array([next(iter(node.get_point_dict())) for node in element.dual_basis()])
+    return np.column_stack([1 - points.sum(axis=1), points])

@@ -1,0 +1,75 @@
+"""The numeric options of a case: their units, ranges and help, in one table."""
+
+import math
+from dataclasses import dataclass
+
+from rodclimb import units
+from rodclimb.errors import InputError, flag
+
+DEFAULT_TOLERANCE = 1e-3
+DEFAULT_DEGREE = 4
+DEFAULT_REFINE = 1
+
+
+@dataclass(frozen=True)
+class Option:
+    """One numeric option. `low` and `high` are allowed themselves unless `strict`."""
+
+    help: str
+    unit: str = ""
+    examples: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    strict: bool = False
+    whole: bool = False
+    in_rod_radii: bool = False
+
+    def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+        """The value in this option's unit. Raises InputError if it is not allowed."""
+        option = flag(name)
+        if isinstance(value, units.RodRadii) and self.in_rod_radii:
+            return units.RodRadii.of(value.multiple, rod_radius)
+        number, unit = units.split(value, option)
+        if unit == "R" and self.in_rod_radii:
+            number = units.RodRadii.of(number, rod_radius)
+        else:
+            number = units.parse(value, self.unit, option, self.examples)
+        inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
+        if not inside:
+            raise InputError(f"{option} must be {self._range()}, not {value}.")
+        if self.whole and number != int(number):
+            raise InputError(f"{option} needs a whole number, not {value}.")
+        return int(number) if self.whole else number
+
+    def _range(self) -> str:
+        above, below = ("above", "below") if self.strict else ("at least", "at most")
+        limits = [(above, self.low), (below, self.high)]
+        return " and ".join(f"{word} {limit:g}" for word, limit in limits if math.isfinite(limit))
+
+
+def _length(help: str) -> Option:
+    return Option(help, "m", "m, cm, mm or R", low=0, strict=True, in_rod_radii=True)
+
+
+# The rod's radius comes before the lengths that can be multiples of it.
+OPTIONS = {
+    "speed": Option("Speed of the rod", "rev/s", "rev/s, rpm, rad/s or Hz"),
+    "viscosity": Option("Total viscosity μs + μp", "Pa s", "Pa.s, mPa.s, P or cP", 0, strict=True),
+    "solvent_fraction": Option("Solvent's share μs/μ of the viscosity", low=0, high=1),
+    "relaxation_time": Option("Relaxation time τ", "s", "s or ms", low=0),
+    "density": Option("Density", "kg/m^3", "kg/m^3 or g/cm^3", low=0, strict=True),
+    "surface_tension": Option("Surface tension", "N/m", "N/m, mN/m or dyn/cm", low=0),
+    "gravity": Option("Acceleration of gravity", "m/s^2", "m/s^2 or cm/s^2", low=0),
+    "contact_angle": Option(
+        "Contact angle at the rod, through the liquid", "deg", "deg or rad", 0, 180, strict=True
+    ),
+    "rod_radius": Option("Radius R of the rod", "m", "m, cm or mm", low=0, strict=True),
+    "container_radius": _length("Radius of the tank"),
+    "fill_height": _length("Depth of the liquid at rest"),
+    "gap": _length("Distance from the tank's bottom to the rod's end"),
+    "tolerance": Option(
+        "Error of the surface, relative to its largest deflection", low=1e-7, high=0.1
+    ),
+    "degree": Option("Polynomial degree of the velocity", low=2, high=8, whole=True),
+    "refine": Option("Fixed mesh level; each about doubles the unknowns", low=0, whole=True),
+}

@@ -1,0 +1,109 @@
+"""state.h5: a format of our own on plain h5py. docs/results.md gives its layout."""
+
+import io
+import json
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from rodclimb import casefile, lagrange
+from rodclimb.case import Case
+from rodclimb.errors import InputError
+from rodclimb.fields import NAMES, Fields
+from rodclimb.output.result import Result
+from rodclimb.plugin import Model
+from rodclimb.triangulation import Boundary, Triangulation
+
+FORMAT = "rodclimb state"
+FORMAT_VERSION = 1
+
+_MESH = ("vertices", "cells", "facets", "markers")
+_DESCRIPTIONS = {
+    "velocity": ("m/s", "r phi z"),
+    "pressure": ("Pa", "p"),
+    "conformation": ("1", "rr phiphi zz rphi rz phiz"),
+    "displacement": ("R", "r z"),
+}
+
+
+def dumps(result: Result) -> bytes:
+    """The file's bytes. It is built in memory, so HDF5 never meets a full disk or a kill."""
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+        file["case"] = casefile.dumps(result.case)
+        file["summary"] = json.dumps(result.summary)
+        for name in _MESH:
+            file.create_dataset(f"mesh/{name}", data=getattr(result._fields.mesh, name), fletcher32=True)
+        file["mesh/vertices"].attrs["units"] = "R"
+        file["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
+        for name in NAMES:
+            values = getattr(result._fields, name)
+            degree = lagrange.degree_for(values.shape[1])
+            units, components = _DESCRIPTIONS[name]
+            dataset = file.create_dataset(f"fields/{name}", data=values, fletcher32=True)
+            dataset.attrs.update(
+                units=units, components=components, degree=degree, nodes=lagrange.nodes(degree)
+            )
+    return image.getvalue()
+
+
+def load(path: str | os.PathLike[str], *, model: type[Model] | None = None) -> Result:
+    """Read a result from its folder or its state.h5. This does not need Firedrake.
+
+    A result of a model class that is not installed needs that class as `model`.
+    """
+    path = Path(path)
+    if path.is_dir():
+        path /= "state.h5"
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Give a result folder or its state.h5.")
+    try:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            _check_format(file, path)
+            return _read(file, path, model)
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        cause = "is damaged" if h5py.is_hdf5(path) else "is not an HDF5 file"
+        raise InputError(f"{path} {cause}: {error}") from None
+
+
+def _check_format(file: h5py.File, path: Path) -> None:
+    if str(file.attrs.get("format")) != FORMAT:
+        raise InputError(f"{path} is an HDF5 file, but not a rodclimb state.")
+    version = int(file.attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than the version "
+            f"{FORMAT_VERSION} that this rodclimb reads. Upgrade rodclimb."
+        )
+
+
+def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Result:
+    options = casefile.loads(file["case"].asstr()[()], str(path))
+    if model is not None:
+        if model.name != options["model"]:
+            raise InputError(f"{path} is a result of {options['model']}, not of {model.name}.")
+        options["model"] = model
+    try:
+        case = Case.from_options(options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    summary = json.loads(file["summary"].asstr()[()])
+    mesh = Triangulation(*(np.array(file["mesh"][name]) for name in _MESH))
+    return Result(
+        case=case,
+        error_estimate=summary["error_estimate"],
+        torque_N_m=summary["torque_N_m"],
+        dofs=summary["dofs"],
+        wall_time_s=summary["wall_time_s"],
+        warnings=tuple(summary["warnings"]),
+        versions=summary["versions"],
+        _level=summary["refine"],
+        _fields=Fields(mesh, *(np.array(file["fields"][name]) for name in NAMES)),
+    )

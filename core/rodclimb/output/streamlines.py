@@ -1,0 +1,69 @@
+"""The stream function of the secondary flow, on a fine mesh for drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from rodclimb import lagrange
+from rodclimb.fields import Fields
+from rodclimb.pointwise import Array
+from rodclimb.triangulation import Indices
+
+
+@dataclass(frozen=True)
+class FineMesh:
+    """Each cell cut into small straight triangles, with shared points merged."""
+
+    nodes: Array
+    """The barycentric points of each cell."""
+    chosen: Indices
+    """For each merged point, one of the (cell, node) pairs that it stands for."""
+    triangles: Indices
+
+    @classmethod
+    def of(cls, fields: Fields, parts: int) -> "FineMesh":
+        nodes = lagrange.nodes(parts)
+        # A point is known by the vertices that it lies between and its whole-number weights.
+        weights = np.rint(nodes * parts).astype(int)
+        keys = np.where(weights > 0, fields.mesh.cells[:, None] * (parts + 1) + weights, 0)
+        keys = np.sort(keys.reshape(-1, 3), axis=1)
+        base = keys.max() + 1
+        _, chosen, number = np.unique(
+            (keys[:, 0] * base + keys[:, 1]) * base + keys[:, 2], return_index=True, return_inverse=True
+        )
+        triangles = number.reshape(-1, len(nodes))[:, lagrange.subtriangles(parts)].reshape(-1, 3)
+        return cls(nodes, chosen, triangles)
+
+    def merged(self, per_cell: Array) -> Array:
+        return per_cell.reshape(-1, per_cell.shape[-1])[self.chosen]
+
+
+def stream_function(fields: Fields, fine: FineMesh) -> Array:
+    """ψ with r v_z = ∂ψ/∂r and r v_r = −∂ψ/∂z, zero on the tank's bottom; in R² m/s.
+
+    The flux through each small edge, by Simpson's rule, is the difference of ψ between its
+    ends. These equations are solved by least squares.
+    """
+    small = lagrange.subtriangles(lagrange.degree_for(len(fine.nodes)))
+    start, stop = fine.nodes[small.ravel()], fine.nodes[np.roll(small, -1, axis=1).ravel()]
+    x = [fields.positions(points) for points in (start, (start + stop) / 2, stop)]
+    v = [fields.sample("velocity", points) for points in (start, (start + stop) / 2, stop)]
+    tangents = [4 * x[1] - 3 * x[0] - x[2], x[2] - x[0], 3 * x[2] + x[0] - 4 * x[1]]
+    flux = sum(
+        weight * p[..., 0] * (w[..., 2] * t[..., 0] - w[..., 0] * t[..., 1])
+        for weight, p, w, t in zip((1 / 6, 4 / 6, 1 / 6), x, v, tangents, strict=True)
+    )
+    tails, heads = fine.triangles.ravel(), np.roll(fine.triangles, -1, axis=1).ravel()
+    points = sparse.identity(len(fine.chosen), format="csr")
+    z = fine.merged(fine.nodes @ fields.mesh.corners)[:, 1]
+    # An edge that only one triangle has lies on the boundary. Only the surface can be crossed.
+    pairs = np.minimum(tails, heads) * len(z) + np.maximum(tails, heads)
+    _, edge, count = np.unique(pairs, return_inverse=True, return_counts=True)
+    solid = (count[edge] == 1) & (np.minimum(z[tails], z[heads]) < 0)
+    free = np.setdiff1d(np.arange(len(z)), [tails[solid], heads[solid]])
+    difference = (points[heads] - points[tails])[:, free]
+    psi = np.zeros(len(z))
+    psi[free] = spsolve((difference.T @ difference).tocsc(), difference.T @ np.ravel(flux))
+    return psi

@@ -1,0 +1,83 @@
+"""All that a model plugin needs: `Model`, `Parameter`, `State` and `hookimpl`."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import pluggy
+import ufl
+
+__all__ = ["Expr", "Model", "Parameter", "State", "hookimpl"]
+
+Expr: TypeAlias = Any
+"""A UFL expression, scalar or 3 × 3."""
+
+hookimpl = pluggy.HookimplMarker("rodclimb")
+"""Marks a plugin's `rodclimb_models()`, which returns its `Model` classes."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number of a model that users can set. The bounds are inclusive.
+
+    Inside the model's methods, `self.<name>` is a UFL scalar and not a Python number. That is
+    why a new value compiles nothing.
+    """
+
+    default: float
+    _: KW_ONLY
+    min: float | None = None
+    max: float | None = None
+    help: str = ""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type) -> Expr: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """The fluid at one point, as UFL tensors and scalars in one consistent system of units."""
+
+    B: Expr
+    """The conformation tensor."""
+    B_dot: Expr
+    """The material derivative of B."""
+    L: Expr
+    """The velocity gradient, L_ij = ∂v_i/∂x_j."""
+    G: Expr
+    """The elastic modulus, μp/τ."""
+    tau: Expr
+    """The relaxation time."""
+
+    @property
+    def D(self) -> Expr:
+        """The rate of strain, (L + Lᵀ)/2."""
+        return ufl.sym(self.L)
+
+    @property
+    def W(self) -> Expr:
+        """The spin, (L − Lᵀ)/2."""
+        return ufl.skew(self.L)
+
+    @property
+    def I(self) -> Expr:  # noqa: E743
+        """The identity."""
+        return ufl.Identity(3)
+
+
+class Model:
+    """A constitutive law. Subclass it, give it a `name` and write the first two methods."""
+
+    name: ClassVar[str]
+
+    def stress(self, s: State) -> Expr:
+        """The polymer's part of the Cauchy stress."""
+        raise NotImplementedError
+
+    def conformation_residual(self, s: State) -> Expr:
+        """The evolution equation of B: zero on a solution, and affine in `s.B_dot`."""
+        raise NotImplementedError
+
+    def free_energy(self, s: State) -> Expr:
+        """The stored energy per volume, or None if the model declares none."""
+        return None

@@ -1,0 +1,136 @@
+"""UFL expressions evaluated with NumPy, so that a model can be used without a mesh."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+from ufl import classes
+from ufl.algorithms import expand_derivatives, expand_indices
+
+from rodclimb.plugin import Expr
+
+Array = NDArray[np.float64]
+
+
+class Symbol(classes.ConstantValue):
+    """A scalar whose value is given later."""
+
+    __slots__ = ("name",)
+    ufl_shape = ()
+    ufl_free_indices = ()
+    ufl_index_dimensions = ()
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+
+    def __repr__(self) -> str:
+        return f"Symbol({self.name!r})"
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def tensor_symbol(name: str) -> Expr:
+    """A 3 × 3 tensor of the symbols name00 to name22."""
+    return ufl.as_matrix([[Symbol(f"{name}{i}{j}") for j in range(3)] for i in range(3)])
+
+
+def tensor_values(name: str, values: Array) -> dict[str, Array]:
+    """Values for `tensor_symbol(name)` from an array of shape (..., 3, 3)."""
+    return {f"{name}{i}{j}": values[..., i, j] for i in range(3) for j in range(3)}
+
+
+def _erf(x: Array) -> Array:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+_OPERATIONS: dict[type, Callable[..., Any]] = {
+    classes.Sum: lambda *terms: reduce(operator.add, terms),
+    classes.Product: operator.mul,
+    classes.Division: np.divide,
+    classes.Power: np.float_power,
+    classes.Abs: np.abs,
+    classes.Sqrt: np.sqrt,
+    classes.Exp: np.exp,
+    classes.Ln: np.log,
+    classes.Sin: np.sin,
+    classes.Cos: np.cos,
+    classes.Tan: np.tan,
+    classes.Sinh: np.sinh,
+    classes.Cosh: np.cosh,
+    classes.Tanh: np.tanh,
+    classes.Asin: np.arcsin,
+    classes.Acos: np.arccos,
+    classes.Atan: np.arctan,
+    classes.Atan2: np.arctan2,
+    classes.Erf: _erf,
+    classes.MinValue: np.minimum,
+    classes.MaxValue: np.maximum,
+    classes.Conditional: np.where,
+    classes.EQ: operator.eq,
+    classes.NE: operator.ne,
+    classes.LT: operator.lt,
+    classes.LE: operator.le,
+    classes.GT: operator.gt,
+    classes.GE: operator.ge,
+    classes.AndCondition: np.logical_and,
+    classes.OrCondition: np.logical_or,
+    classes.NotCondition: np.logical_not,
+    classes.Conj: np.conj,
+    classes.Real: np.real,
+}
+
+
+class Evaluator:
+    """An expression of symbols as a function of their values, for many points at once."""
+
+    def __init__(self, expression: Expr) -> None:
+        expression = expand_derivatives(ufl.as_ufl(expression))
+        self.shape = expression.ufl_shape
+        self._slots: dict[Expr, int] = {}
+        self._steps: list[tuple[Callable[..., Any] | str | float, Sequence[int]]] = []
+        self._outputs = [
+            self._slot(expand_indices(expression[index] if index else expression))
+            for index in np.ndindex(self.shape)
+        ]
+
+    def _slot(self, node: Expr) -> int:
+        if isinstance(node, classes.Variable):
+            return self._slot(node.ufl_operands[0])
+        if node not in self._slots:
+            action: Callable[..., Any] | str | float
+            if isinstance(node, Symbol):
+                action = node.name
+            elif isinstance(node, classes.ScalarValue | classes.Zero):
+                action = float(node)
+            elif type(node) in _OPERATIONS:
+                action = _OPERATIONS[type(node)]
+            else:
+                raise TypeError(f"{type(node).__name__} cannot be used in a constitutive law")
+            self._steps.append((action, [self._slot(operand) for operand in node.ufl_operands]))
+            self._slots[node] = len(self._steps) - 1
+        return self._slots[node]
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        """An array of the points' shape followed by the expression's. Undefined values are NaN."""
+        results: list[Any] = []
+        with np.errstate(all="ignore"):
+            for action, operands in self._steps:
+                if isinstance(action, str):
+                    results.append(values[action])
+                elif isinstance(action, float):
+                    results.append(action)
+                else:
+                    results.append(action(*[results[slot] for slot in operands]))
+        points = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
+        answer = np.empty((*points, len(self._outputs)))
+        for index, slot in enumerate(self._outputs):
+            answer[..., index] = results[slot]
+        return answer.reshape((*points, *self.shape))

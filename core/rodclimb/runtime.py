@@ -1,0 +1,74 @@
+"""What must be settled before Firedrake is imported, and that import."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from rodclimb.errors import InstallationError
+
+_PACKAGES = ("rodclimb", "firedrake", "petsc4py", "netgen-mesher", "ngsPETSc", "h5py", "numpy")
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rodclimb"
+
+
+def limit_threads() -> None:
+    """One thread per process, as Firedrake expects. BLAS reads this when it is loaded."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@contextmanager
+def _quick_import() -> Iterator[None]:
+    """Hide the command line, which PETSc would take for its own, and pause the collector."""
+    arguments, collecting = sys.argv, gc.isenabled()
+    sys.argv = arguments[:1]
+    gc.disable()
+    try:
+        yield
+    finally:
+        sys.argv = arguments
+        # The import leaves a million objects that live for good, and need not be scanned again.
+        gc.freeze()
+        if collecting:
+            gc.enable()
+
+
+@cache
+def start_firedrake() -> None:
+    """Import Firedrake, or say how to get it."""
+    limit_threads()
+    # Firedrake's own place for kernels is inside the environment, so each clone would compile.
+    os.environ.setdefault("PYOP2_CACHE_DIR", str(cache_folder() / "pyop2"))
+    os.environ.setdefault("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", str(cache_folder() / "tsfc"))
+    try:
+        with _quick_import():
+            import firedrake  # noqa: F401
+    except ImportError as error:
+        raise InstallationError(
+            f"Firedrake cannot be imported ({error}). Run scripts/setup in a clone of rodclimb, "
+            "or install it as in https://www.firedrakeproject.org/install.html."
+        ) from error
+    try:
+        import ngsPETSc  # noqa: F401
+    except ImportError as error:
+        raise InstallationError(
+            f"ngsPETSc cannot be imported ({error}). Run: pip install ngsPETSc"
+        ) from error
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "unknown"
+    return found

@@ -1,0 +1,141 @@
+"""From SI to the solver's numbers and back. No other module scales anything.
+
+Lengths are scaled by the rod's radius R, rates by Ω and stresses by μΩ. Ω is the rod's angular
+speed or, for a rod at rest, the rate at which the surface levels.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rodclimb.case import Case
+from rodclimb.errors import InputError
+from rodclimb.fields import Fields
+from rodclimb.material import Material, I, pack
+
+_VANISHING_TIME = 1e-9
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The coefficients of the scaled equations."""
+
+    inertia: float
+    """Re."""
+    solvent: float
+    """μs/μ."""
+    G: float
+    tau: float
+    """We."""
+    rest: float
+    """B is this multiple of I at rest."""
+    gravity: float
+    """1/St."""
+    tension: float
+    """1/Ca."""
+    wetting: float
+    """The cosine of the contact angle."""
+    spin: float
+    """The rod's angular speed."""
+    parameters: dict[str, float]
+
+    @property
+    def elastic(self) -> bool:
+        return self.G != 0
+
+    def driven(self, fraction: float) -> "Numbers":
+        """The same case with a fraction of what moves the surface: the spin and the wetting."""
+        return replace(self, spin=fraction * self.spin, wetting=fraction * self.wetting)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    case: Case
+
+    @property
+    def omega(self) -> float:
+        """The rod's angular speed, in rad/s."""
+        return 2 * math.pi * self.case.speed
+
+    @property
+    def rate(self) -> float:
+        case, R = self.case, self.case.rod_radius
+        levelling = (case.density * case.gravity * R + case.surface_tension / R) / case.viscosity
+        return abs(self.omega) or levelling
+
+    @property
+    def stress(self) -> float:
+        return self.case.viscosity * self.rate
+
+    @property
+    def torque(self) -> float:
+        return self.stress * self.case.rod_radius**3
+
+    @cached_property
+    def material(self) -> Material:
+        """The model in scaled units."""
+        tau = self.rate * self.case.relaxation_time or _VANISHING_TIME
+        G = (1 - self.case.solvent_fraction) / tau
+        return Material(self.case.model_class, dict(self.case.parameters), G, tau)
+
+    @cached_property
+    def zero_shear_viscosity(self) -> float:
+        """In Pa s."""
+        share = self.case.solvent_fraction + self.material.zero_shear_viscosity
+        return float(f"{self.case.viscosity * share:.9g}")
+
+    @cached_property
+    def numbers(self) -> Numbers:
+        case, material, R = self.case, self.material, self.case.rod_radius
+        numbers = Numbers(
+            inertia=case.density * self.rate * R**2 / case.viscosity,
+            solvent=case.solvent_fraction,
+            G=material.G,
+            tau=material.tau,
+            rest=material.rest,
+            gravity=case.density * case.gravity * R / self.stress,
+            tension=case.surface_tension / (self.stress * R),
+            wetting=math.sin(math.radians(90 - case.contact_angle)),
+            spin=self.omega / self.rate,
+            parameters=dict(material.parameters),
+        )
+        if case.relaxation_time > 0:
+            return numbers
+        # G = μp/τ is infinite, so the polymer is replaced by its limit: a viscosity.
+        if not math.isclose(material.viscosity(10), material.zero_shear_viscosity, abs_tol=1e-7):
+            raise InputError(f"--relaxation-time 0: {case.model_name} is not Newtonian in that limit.")
+        if self.zero_shear_viscosity <= 0:
+            raise InputError("--solvent-fraction 0 leaves this fluid without any viscosity.")
+        return replace(numbers, solvent=self.zero_shear_viscosity / case.viscosity, G=0.0)
+
+    def groups(self) -> dict[str, float | None]:
+        """The paper's dimensionless groups. One that is infinite or undefined is None."""
+        case, R, omega = self.case, self.case.rod_radius, abs(self.omega)
+        weight, gamma = case.density * case.gravity, case.surface_tension
+        return {
+            "We": case.relaxation_time * omega,
+            "Re": case.density * omega * R**2 / case.viscosity,
+            "St": case.viscosity * omega / (weight * R) if weight else None,
+            "Ca": case.viscosity * omega * R / gamma if gamma else None,
+            "Bond": weight * R**2 / gamma if gamma else None,
+        }
+
+    def to_si(self, scaled: Fields) -> Fields:
+        """Velocity in m/s, pressure in Pa, and B from the solver's S = (B − B at rest)/We."""
+        return replace(
+            scaled,
+            velocity=scaled.velocity * (self.rate * self.case.rod_radius),
+            pressure=scaled.pressure * self.stress,
+            conformation=self.numbers.rest * pack(I) + self.numbers.tau * scaled.conformation,
+        )
+
+    def from_si(self, fields: Fields) -> Fields:
+        strain = (fields.conformation - self.numbers.rest * pack(I)) / self.numbers.tau
+        return replace(
+            fields,
+            velocity=fields.velocity / (self.rate * self.case.rod_radius),
+            pressure=fields.pressure / self.stress,
+            conformation=strain if self.numbers.elastic else np.zeros_like(strain),
+        )

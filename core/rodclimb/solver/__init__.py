@@ -1,0 +1,1 @@
+"""Newton, continuation and refinement. This layer knows forms, not physics."""

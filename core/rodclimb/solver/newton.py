@@ -1,0 +1,67 @@
+"""Newton's method that keeps its factors, with Broyden's updates, for as long as they work."""
+
+import math
+
+import numpy as np
+
+from rodclimb.pointwise import Array
+from rodclimb.solver.problem import Problem
+
+TOLERANCE = 1e-9
+"""On the last step, relative to the size of each field."""
+ROUNDING_LEVEL = 1e-6
+"""Steps this small that fresh factors cannot shrink are rounding error, as when We is tiny."""
+SLOW = 0.5
+"""A step above this fraction of the one before asks for new factors."""
+MAX_UPDATES = 20
+MAX_FACTORISATIONS = 10
+
+
+def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | None:
+    """The solution near x, or None if the iteration does not find one."""
+    with np.errstate(all="ignore"):
+        if problem.factorised:
+            x, converged, _ = _iterate(problem, x, tolerance, fresh=False)
+            if converged:
+                return x
+        sizes: list[float] = []
+        for _ in range(MAX_FACTORISATIONS):
+            if not problem.factorise(x):
+                break
+            x, converged, size = _iterate(problem, x, tolerance, fresh=True)
+            if converged or (sizes and sizes[-1] * SLOW < size < ROUNDING_LEVEL):
+                return x
+            # From rest, the first step finds the swirl and only the second finds the surface.
+            if not math.isfinite(size) or (len(sizes) > 2 and size > max(sizes[-2:])):
+                break
+            sizes.append(size)
+    problem.factorised = False
+    return None
+
+
+def _iterate(problem: Problem, x: Array, tolerance: float, fresh: bool) -> tuple[Array, bool, float]:
+    """Steps with one set of factors: the last good state, whether it is the solution, and the
+    size of the first step."""
+    start, step = x, problem.correction(x)
+    weights = problem.weights(x + step)
+    first = size = problem.largest(weights * step)
+    metric = weights**2
+    steps: list[tuple[Array, Array]] = []
+    while math.isfinite(size):
+        x = x + step
+        if size < tolerance:
+            return x, True, first
+        dual = metric * step
+        steps.append((step, dual / problem.dot(dual, step)))
+        step = problem.correction(x)
+        for (_, dual), (later, _) in zip(steps, steps[1:], strict=False):
+            step += problem.dot(dual, step) * later
+        last, dual = steps[-1]
+        contraction = math.sqrt(problem.dot(metric * step, step) / problem.dot(metric * last, last))
+        if not contraction < 1 and (len(steps) > 1 or not fresh):
+            return x - last, False, first
+        if not contraction < SLOW or len(steps) == MAX_UPDATES:
+            return x, False, first
+        step /= 1 - problem.dot(dual, step)
+        size = problem.largest(weights * step)
+    return start, False, first

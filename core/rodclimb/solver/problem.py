@@ -1,0 +1,144 @@
+"""The discrete problem as algebra: a residual, and a factorised Jacobian to solve with."""
+
+import numpy as np
+from firedrake import Cofunction
+from firedrake.assemble import OneFormAssembler, TwoFormAssembler
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from rodclimb.equations.system import System
+from rodclimb.equations.unknowns import Unknowns
+from rodclimb.fields import Fields
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Numbers
+from rodclimb.solver.lu import LU
+from rodclimb.triangulation import Indices
+
+
+class Problem:
+    """Vectors are NumPy arrays of this rank's entries.
+
+    The steady equations hold at any fill level, so they are singular, and one kinematic equation
+    follows from the others. That equation gives way to the constraint on the volume. The
+    constraint's row is dense, so it is kept out of the factors: they are those of the problem
+    with one point of the surface held, and a second solution, with that point raised, is added in
+    the amount that restores the volume.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.unknowns = Unknowns(system)
+        self.comm = self.unknowns.comm
+        self.dofs: int = system.space.dim()
+        self.factorisations = 0
+        # `assemble` would expand the derivatives on every call, just to find the cached kernels.
+        self._residual = OneFormAssembler(system.residual)
+        self._jacobian = TwoFormAssembler(system.jacobian, mat_type="aij")
+        self._vector = Cofunction(system.space.dual())
+        self._matrix = self._jacobian.allocate()
+        self._matrix.petscmat.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+        self._first_row = self._matrix.petscmat.getOwnershipRange()[0]
+        self._lu = LU(self._matrix.petscmat)
+        self._replaced = self._surface_rows_of_mesh_equation()
+        self._work = self._replaced.createVecs()
+        self._volume = self._assemble(OneFormAssembler(system.volume))
+        self._held: Indices = np.array([], dtype=int)
+        self._layout: tuple[bool, ...] = ()
+        self._raised: Array | None = None
+        self.factorised = False
+
+    def configure(self, numbers: Numbers, pinned: bool, inverse_step: float = 0.0) -> None:
+        """Set the coefficients. The factors stay, as an approximation, wherever they can."""
+        self.numbers = numbers
+        self.system.assign(numbers)
+        self.system.inverse_step.dat.data[:] = inverse_step
+        self._steady = inverse_step == 0
+        layout = (pinned, numbers.elastic, self._steady)
+        if layout != self._layout:
+            self._layout, self.factorised = layout, False
+            self._held = self.unknowns.held(pinned, numbers.elastic)
+            self._gauge = self._choose_gauge() if self._steady else self._held[:0]
+
+    def dot(self, a: Array, b: Array) -> float:
+        return float(self.comm.allreduce(float(a @ b)))
+
+    def weights(self, x: Array) -> Array:
+        """Factors that make a change of x relative to the size of its field."""
+        weights = np.empty_like(x)
+        for part, floor in zip(self.unknowns.slices, self.unknowns.floors(self.numbers), strict=True):
+            weights[part] = 1 / max(self.largest(x[part]), floor)
+        return weights
+
+    def largest(self, x: Array) -> float:
+        """The maximum norm, infinite if any entry is not a number."""
+        local = float(np.abs(x).max(initial=0))
+        return float(self.comm.allreduce(np.inf if np.isnan(local) else local, op=MPI.MAX))
+
+    def forces(self, x: Array) -> Array:
+        """The residual before boundary conditions. At held entries it is their reaction."""
+        _store(x, self.system.state)
+        state, product = self._work
+        state.array[:] = x
+        self._replaced.mult(state, product)
+        return self._assemble(self._residual) - product.array_r
+
+    def factorise(self, x: Array) -> bool:
+        """Factorise the Jacobian at x. False if it is singular."""
+        _store(x, self.system.state)
+        matrix = self._jacobian.assemble(tensor=self._matrix).petscmat
+        matrix.axpy(-1.0, self._replaced, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        matrix.zeroRows(self._rows(np.concatenate([self._held, self._gauge])), diag=1.0)
+        self.factorisations += 1
+        self.factorised = self._lu.factorise()
+        if self.factorised and self._steady:
+            unit = np.zeros_like(x)
+            unit[self._gauge] = 1
+            raised = self._lu.solve(unit)
+            self._raised = raised / self.dot(self._volume, raised)
+        return self.factorised
+
+    def correction(self, x: Array) -> Array:
+        """The Newton step from x, with the factors as they are."""
+        residual = self.forces(x)
+        held = self._held
+        residual[held] = x[held] - self.numbers.spin * self.unknowns.turning[held]
+        residual[self._gauge] = 0
+        step = -self._lu.solve(residual)
+        if self._steady:
+            step -= self.dot(self._volume, x + step) * self._raised
+        return step
+
+    def torque(self, x: Array) -> float:
+        """The scaled torque that turns the rod."""
+        return 2 * np.pi * self.dot(self.forces(x), self.unknowns.turning)
+
+    def fields(self, x: Array) -> Fields:
+        _store(x, self.system.state)
+        return self.unknowns.to_fields(self.system.state)
+
+    def _assemble(self, assembler: OneFormAssembler) -> Array:
+        with assembler.assemble(tensor=self._vector).dat.vec_ro as vector:
+            return np.array(vector.array_r)
+
+    def _rows(self, entries: Indices) -> Indices:
+        return (self._first_row + entries).astype(PETSc.IntType)
+
+    def _surface_rows_of_mesh_equation(self) -> PETSc.Mat:
+        matrix = TwoFormAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
+        matrix = matrix.copy()
+        matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, False)
+        others = np.setdiff1d(np.arange(self.unknowns.size), self.unknowns.surface)
+        matrix.zeroRows(self._rows(others), diag=0.0)
+        return matrix
+
+    def _choose_gauge(self) -> Indices:
+        """The free point of the surface with the largest share of the volume, if it is ours."""
+        share = self._volume.copy()
+        share[self._held] = 0
+        _, owner = self.comm.allreduce((share.max(initial=0), self.comm.rank), op=MPI.MAXLOC)
+        return np.array([share.argmax()] if owner == self.comm.rank else [], dtype=int)
+
+
+def _store(x: Array, function: object) -> None:
+    with function.dat.vec_wo as vector:  # type: ignore[attr-defined]
+        vector.array[:] = x

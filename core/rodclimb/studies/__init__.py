@@ -1,0 +1,1 @@
+"""Whole runs, and loops over them."""

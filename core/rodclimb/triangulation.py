@@ -1,0 +1,110 @@
+"""A triangle mesh of the half plane as plain arrays."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rodclimb.pointwise import Array
+
+Indices = NDArray[np.int_]
+
+
+class Boundary(IntEnum):
+    """The parts of the boundary, anticlockwise. The numbers are stored in state.h5."""
+
+    BOTTOM = 1
+    WALL = 2
+    SURFACE = 3
+    MANTLE = 4
+    ROD_END = 5
+    AXIS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Triangulation:
+    """Vertices (r, z) in rod radii with z from the fill level, and anticlockwise cells."""
+
+    vertices: Array
+    cells: Indices
+    facets: Indices
+    """The boundary's edges, as pairs of vertices."""
+    markers: Indices
+    """The `Boundary` of each facet."""
+
+    @cached_property
+    def corners(self) -> Array:
+        """Each cell's vertices, shape (cells, 3, 2)."""
+        return self.vertices[self.cells]
+
+    @cached_property
+    def inverse_maps(self) -> Array:
+        """For each cell, the derivative of barycentric coordinates 1 and 2 by (r, z)."""
+        return np.linalg.inv((self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1))
+
+    def barycentric(self, cells: Indices, points: Array) -> Array:
+        """The coordinates of points (..., 2) in the given cells (...)."""
+        offset = points - self.corners[cells, 0]
+        local = np.einsum("...ij,...j->...i", self.inverse_maps[cells], offset)
+        return np.concatenate([1 - local.sum(-1, keepdims=True), local], axis=-1)
+
+    def locate(self, points: Array) -> Indices:
+        """The cell that holds each point (..., 2), or the one that it misses least."""
+        from scipy.spatial import KDTree
+
+        flat = points.reshape(-1, 2)
+        tree = KDTree(self.corners.mean(axis=1))
+        found = np.zeros(len(flat), dtype=int)
+        pending = np.arange(len(flat))
+        for count in (3, 16, 256):
+            count = min(count, len(self.cells))
+            near = tree.query(flat[pending], count)[1].reshape(len(pending), count)
+            inside = self.barycentric(near, flat[pending, None]).min(axis=-1)
+            found[pending] = near[np.arange(len(pending)), inside.argmax(axis=1)]
+            pending = pending[inside.max(axis=1) < -1e-9]
+            if not pending.size:
+                break
+        return found.reshape(points.shape[:-1])
+
+    def boundary(self, part: Boundary) -> Indices:
+        """The facets of one part."""
+        return self.facets[self.markers == part]
+
+    def split(self, chosen: Indices) -> "Triangulation":
+        """The mesh with each chosen cell cut in three at its centroid."""
+        centres = len(self.vertices) + np.arange(len(chosen))
+        a, b, c = self.cells[chosen].T
+        thirds = [np.stack([p, q, centres], axis=1) for p, q in [(a, b), (b, c), (c, a)]]
+        return Triangulation(
+            np.concatenate([self.vertices, self.corners[chosen].mean(axis=1)]),
+            np.concatenate([np.delete(self.cells, chosen, axis=0), *thirds]),
+            self.facets,
+            self.markers,
+        )
+
+    @cached_property
+    def angles(self) -> Array:
+        """The angle at each corner of each cell."""
+        sides = np.roll(self.corners, -1, axis=1) - self.corners
+        ahead = sides[..., 0] + 1j * sides[..., 1]
+        return np.angle(-np.roll(ahead, 1, axis=1) / ahead)
+
+    def nonsingularity(self) -> Array:
+        """For each vertex, the largest |sin| of the sum of two neighbouring angles there.
+
+        It is zero where all edges lie on two lines. Scott–Vogelius elements have a spurious
+        pressure at such a vertex, and their stability is proportional to this number near one.
+        """
+        count = len(self.vertices)
+        here = self.cells.ravel()
+        first, last = (np.roll(self.cells, shift, axis=1).ravel() for shift in (-1, 1))
+        # Going round a vertex, one cell's last edge is the next cell's first.
+        _, before, after = np.intersect1d(
+            here * count + last, here * count + first, return_indices=True
+        )
+        angles = self.angles.ravel()
+        measure = np.zeros(count)
+        np.maximum.at(measure, here[before], np.abs(np.sin(angles[before] + angles[after])))
+        return measure

@@ -1,0 +1,133 @@
+"""Numbers with units, parsed at the edge of the program."""
+
+import math
+import re
+from functools import cache
+from numbers import Real
+from typing import Any
+
+from rodclimb.errors import InputError
+
+# pint's full table takes a quarter of a second to load, and it reads Hz as rad/s, R as the gas
+# constant and rpm as an angle per time. Here an angle has a dimension and one hertz is one turn.
+_DEFINITIONS = """
+nano- = 1e-9 = n-
+micro- = 1e-6 = µ- = μ- = u-
+milli- = 1e-3 = m-
+centi- = 1e-2 = c-
+deci- = 1e-1 = d-
+kilo- = 1e3 = k-
+mega- = 1e6 = M-
+giga- = 1e9 = G-
+meter = [length] = m = metre
+second = [time] = s = sec
+gram = [mass] = g
+degree = [angle] = deg
+revolution = 360 degree = rev = turn
+radian = 57.29577951308232 degree = rad
+minute = 60 second = min
+hour = 3600 second = h
+inch = 0.0254 meter = in
+liter = 1e-3 meter ** 3 = L = l = litre
+cubic_centimeter = centimeter ** 3 = cc
+newton = kilogram * meter / second ** 2 = N
+dyne = 1e-5 newton = dyn
+joule = newton * meter = J
+pascal = newton / meter ** 2 = Pa
+pascal_second = pascal * second = Pas
+bar = 1e5 pascal
+poise = 0.1 pascal * second = P
+hertz = revolution / second = Hz = rps
+revolutions_per_minute = revolution / minute = rpm = RPM
+percent = 0.01
+"""
+
+_NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
+_QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*", re.IGNORECASE | re.DOTALL)
+_FACTOR = r"[^\W\d_]+(?:(?:\^|\*\*)-?\d)?"
+_UNIT = re.compile(rf"(?:1?/ ?)?{_FACTOR}(?: ?[*/ ] ?\(?{_FACTOR}\)?)*")
+_SPELLINGS = str.maketrans(
+    {"·": "*", "⋅": "*", ".": "*", "°": "deg", "%": "percent", "⁻": "-"}
+    | {"¹": "1", "²": "2", "³": "3"}
+)
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(None)
+    registry.load_definitions(_DEFINITIONS.strip().splitlines())
+    return registry
+
+
+def _unit(text: str) -> Any:
+    """One of `text`, as a pint quantity. Raises ValueError if it is no unit."""
+    spelled = re.sub(r"(?<=[^\W\d_])(-?\d)", r"^\1", text.translate(_SPELLINGS))
+    if spelled and not _UNIT.fullmatch(spelled):
+        raise ValueError(text)
+    try:
+        return _registry().Quantity(1.0, "1" + spelled if spelled.startswith("/") else spelled)
+    except Exception as error:  # pint's parser raises many unrelated types.
+        raise ValueError(text) from error
+
+
+def factor(unit: str, target: str) -> float:
+    """How many of `target` make one `unit`. Raises ValueError if they do not match."""
+    if unit == target:
+        return 1.0
+    given, wanted = _unit(unit), _unit(target)
+    if given.dimensionality != wanted.dimensionality:
+        raise ValueError(f"{unit} is not a multiple of {target}")
+    return float(f"{given.to(wanted.units).magnitude:.15g}")
+
+
+def dimensions(unit: str) -> tuple[float, float, float]:
+    """The powers of mass, length and time in an SI unit. Raises ValueError for any other."""
+    if not unit:
+        return 0, 0, 0
+    powers = _unit(unit).dimensionality
+    mass, length, time = (powers.get(name, 0) for name in ("[mass]", "[length]", "[time]"))
+    if factor(unit, f"kg^{mass:g}*m^{length:g}*s^{time:g}") != 1:
+        raise ValueError(f"{unit} is not an SI unit")
+    return mass, length, time
+
+
+def split(value: object, option: str) -> tuple[float, str]:
+    """The finite number in `value`, and the unit written after it."""
+    match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
+    if match:
+        number, unit = float(match[1]), match[2]
+    elif isinstance(value, Real) and not isinstance(value, bool):
+        number, unit = float(str(value)), ""
+    else:
+        raise InputError(f"{option} needs a number, not {value!r}.")
+    if not math.isfinite(number):
+        raise InputError(f"{option} needs a finite number, not {value!r}.")
+    if unit.startswith(","):
+        raise InputError(f"{option}: write {value!r} with a decimal point and without commas.")
+    return number, unit
+
+
+def parse(value: object, unit: str, option: str, examples: str = "") -> float:
+    """`value` in `unit`. A bare number is in that unit already."""
+    number, given = split(value, option)
+    if not given:
+        return number
+    try:
+        return float(f"{number * factor(given, unit):.15g}")
+    except ValueError:
+        wanted = f"Use {examples or unit}." if unit else "It is a plain number."
+        raise InputError(f"{option} cannot be given in {given!r}. {wanted}") from None
+
+
+class RodRadii(float):
+    """A length in metres that was given in rod radii, and so follows a change of the rod."""
+
+    multiple: float
+
+    @classmethod
+    def of(cls, multiple: float, rod_radius: float) -> "RodRadii":
+        length = cls(multiple * rod_radius)
+        length.multiple = multiple
+        return length

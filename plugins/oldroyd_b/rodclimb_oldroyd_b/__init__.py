@@ -1,0 +1,24 @@
+"""The Oldroyd-B fluid."""
+
+from rodclimb.constitutive import neo_hookean_energy, upper_convected
+from rodclimb.plugin import Expr, Model, State, hookimpl
+
+
+class OldroydB(Model):
+    """Oldroyd-B fluid: constant viscosity, no second normal stress difference."""
+
+    name = "oldroyd_b"
+
+    def stress(self, s: State) -> Expr:
+        return s.G * (s.B - s.I)
+
+    def conformation_residual(self, s: State) -> Expr:
+        return upper_convected(s) + (s.B - s.I) / s.tau
+
+    def free_energy(self, s: State) -> Expr:
+        return neo_hookean_energy(s)
+
+
+@hookimpl
+def rodclimb_models() -> list[type[Model]]:
+    return [OldroydB]
