@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from rodclimb import definition, registry, units
+from rodclimb import definition, registry
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.grading import Tank, check_size
 from rodclimb.options import DEFAULT_DEGREE, DEFAULT_REFINE, DEFAULT_TOLERANCE, OPTIONS, Option
@@ -107,7 +107,9 @@ class Case:
 
     def _check_fluid(self) -> None:
         if self.surface_tension == 0 and self.gravity == 0:
-            raise InputError("--gravity and --surface-tension are both 0: nothing holds the surface.")
+            raise InputError(
+                "--gravity and --surface-tension are both 0: nothing holds the surface."
+            )
         if self.surface_tension == 0 and self.contact_angle != 90:
             raise InputError("--contact-angle needs a --surface-tension above 0.")
         if self.solvent_fraction == 0 and self.relaxation_time > 0:
@@ -187,7 +189,9 @@ def _read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters
 def _not_a_parameter(name: str, model: type[Model]) -> str:
     own = [flag(key) for key in definition.parameters(model)]
     has = f"{model.name} has {', '.join(own) or 'no parameters'}"
-    owners = [key for key, other in registry.models().items() if name in definition.parameters(other)]
+    owners = [
+        key for key, other in registry.models().items() if name in definition.parameters(other)
+    ]
     if owners:
         return f"{flag(name)} is a parameter of {' and '.join(owners)}; {has}."
     if name in DEFAULTS:

@@ -99,6 +99,11 @@ class Fields:
         """The largest |h|."""
         return float(np.abs(self.profile.h_over_R).max())
 
+    def steepest_slope(self) -> float:
+        """In degrees."""
+        r, h = self.profile
+        return float(np.degrees(np.abs(np.arctan2(np.diff(h), np.diff(r))).max()))
+
     def distance(self, other: "Fields") -> float:
         """The largest difference between the two surfaces."""
         r = np.concatenate([self.profile.r_over_R, other.profile.r_over_R])
@@ -109,7 +114,9 @@ class Fields:
         x, w = np.polynomial.legendre.leggauss(2 * self.degree)
         s, t = (grid.ravel() for grid in np.meshgrid((x + 1) / 2, (x + 1) / 2))
         points = np.stack([(1 - s) * (1 - t), s * (1 - t), t], axis=-1)
-        weights = np.outer(1 / np.linalg.det(self.mesh.inverse_maps), np.outer(w, w).ravel() * (1 - t))
+        weights = np.outer(
+            1 / np.linalg.det(self.mesh.inverse_maps), np.outer(w, w).ravel() * (1 - t)
+        )
         before = (points @ self.mesh.corners)[..., 0]
         after = self.positions(points)[..., 0] * np.linalg.det(self.deformation_gradient(points))
         return float(abs(np.sum(weights * (after - before))) / np.sum(weights * before))

@@ -17,8 +17,8 @@ MAX_UNKNOWNS = 1_000_000
 UNSPLIT_DEGREE = 4
 """Below this degree, Scott–Vogelius elements are stable only if each cell is split in three."""
 
+RING_RATIO = 0.3
 _SHORTEST_PINNED = 0.01
-K = dict(g=0.8, c=0.25, e=0.2, w=2.0, m=1.5, ce=2, ee=3, ng=0.8)
 
 
 @dataclass(frozen=True)
@@ -42,57 +42,81 @@ class Tank:
 
 
 @dataclass(frozen=True)
+class Level:
+    """One member of the family of meshes.
+
+    Each step of `bulk` shrinks all cells by √2. Each step of `edge` shrinks the innermost cells at
+    the rod's edge by RING_RATIO, because the error from there falls only as size^(2/3). A step of
+    both at least halves every part of the error, which the error estimate relies on.
+    """
+
+    bulk: int
+    edge: int
+
+    @property
+    def coarser(self) -> "Level":
+        return Level(self.bulk - 1, self.edge - 1)
+
+
+@dataclass(frozen=True)
 class Grading:
     """The cell sizes of one mesh. Cases with equal gradings share the mesh."""
 
     radius: float
     fill: float
     gap: float
-    scale: float
+    level: Level
     contact_size: float
-    edge_size: float
     wall_size: float
 
     @classmethod
-    def of(cls, tank: Tank, level: int) -> "Grading":
-        """Each level shrinks all cells by √2, and those at singular corners by more.
-
-        That way each level at least halves every part of the error, which the error estimate
-        relies on. The slowest part comes from the rod's edge and falls as size^(2/3).
-        """
-        scale = 2 ** (-level / 2)
+    def of(cls, tank: Tank, level: Level) -> "Grading":
+        scale = 2 ** (-level.bulk / 2)
         width, depth = tank.radius - 1, tank.fill - tank.gap
-        room = min(width, depth) / 2
         # Rounded, so that a sweep over the fluid's properties needs few meshes.
-        capillary = 2.0 ** round(math.log2(min(max(tank.capillary_length, _SHORTEST_PINNED), 8)))
-        contact = min(K["c"], room, capillary if tank.pinned else 0.125) * scale ** K["ce"]
+        capillary = 2.0 ** round(math.log2(min(tank.capillary_length, 8))) if tank.pinned else None
+        contact = min(0.25, width / 2, depth / 2, capillary or 1 / 32) * scale**2
         if tank.contact_angle != 90:
-            contact *= scale / 4
-        edge = min(K["e"], room / 2, tank.gap / 2) * scale ** K["ee"]
-        wall = min(width / 2, tank.fill / 2, K["w"] * capillary if tank.pinned else math.inf) * scale
-        return cls(tank.radius, tank.fill, tank.gap, scale, contact, edge, wall)
+            contact /= 4
+        wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale
+        return cls(tank.radius, tank.fill, tank.gap, level, contact, wall)
+
+    @property
+    def scale(self) -> float:
+        return 2 ** (-self.level.bulk / 2)
 
     @property
     def growth(self) -> float:
-        """The increase of the size per distance from a corner."""
-        return K["g"] * self.scale
+        """The increase of the size per distance from a small cell."""
+        return 0.8 * self.scale
 
     @property
     def edge(self) -> float:
         """The z of the rod's end."""
         return self.gap - self.fill
 
+    @property
+    def rings(self) -> Array:
+        """The radii of the rings of cells about the rod's edge, from the outside in."""
+        room = min(0.6, self.gap / 2, -self.edge / 2, (self.radius - 1) / 2)
+        inner = room * RING_RATIO ** (self.level.edge + 2)
+        outer = max(room * min(self.scale, 1), inner)
+        count = math.ceil(math.log(inner / outer) / math.log(RING_RATIO) - 1e-9)
+        return np.geomspace(outer, inner, count + 1)
+
     def size(self, r: Array, z: Array) -> Array:
-        """The wanted cell size at (r, z)."""
+        """The wanted cell size at (r, z), outside the rings."""
+        ring = self.rings[0]
         to_contact, to_edge = np.hypot(r - 1, z), np.hypot(r - 1, z - self.edge)
         to_mantle = np.hypot(r - 1, np.minimum(z - self.edge, 0))
         to_slit = np.hypot(np.maximum(r - 1, 0), np.maximum(z - self.edge, 0))
         # Far from both of its ends the flow along the mantle is uniform, and cells may be long.
-        mantle = np.maximum(K["m"], 0.1 * np.minimum(to_contact, to_edge))
+        mantle = np.maximum(0.9, 0.1 * np.minimum(to_contact, to_edge))
         sources = [
             (self.contact_size, to_contact),
-            (self.edge_size, to_edge),
+            (ring, np.maximum(to_edge - ring, 0)),
             (self.wall_size, np.hypot(r - self.radius, z)),
+            (self.scale * 0.35, np.hypot(np.maximum(r - 2, 0), z)),  # The climbing bulge.
             (self.scale * mantle, to_mantle),
             (self.scale * 2 * self.gap, to_slit),
             (self.scale * 1.5 * (self.radius - 1), np.maximum(self.edge - z, 0)),
@@ -111,7 +135,7 @@ class Grading:
             r, z = np.meshgrid(clustered(*r_range, 60), clustered(*z_range, 60))
             density = 4 / math.sqrt(3) / self.size(r, z) ** 2
             total += float(np.trapezoid(np.trapezoid(density, r), z[:, 0]))
-        return 1.3 * total
+        return 1.3 * total + 30
 
 
 def clustered(start: float, stop: float, count: int) -> Array:
@@ -125,7 +149,7 @@ def expected_unknowns(tank: Tank, degree: int, level: int) -> float:
         return math.inf
     per_cell = (4 * degree**2 + 6 * (degree - 1) ** 2 + degree * (degree + 1)) / 2
     splits = 1 if degree >= UNSPLIT_DEGREE else 3
-    return Grading.of(tank, level).expected_cells() * per_cell * splits
+    return Grading.of(tank, Level(level, 0)).expected_cells() * per_cell * splits
 
 
 def check_size(tank: Tank, degree: int, level: int | None) -> None:

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rodclimb.case import Case
+from rodclimb.case import Case, tank_of
 from rodclimb.errors import InputError
 from rodclimb.fields import Fields
-from rodclimb.material import Material, I, pack
+from rodclimb.material import I, Material, pack
 
 _VANISHING_TIME = 1e-9
 
@@ -40,6 +40,8 @@ class Numbers:
     spin: float
     """The rod's angular speed."""
     parameters: dict[str, float]
+    pinned: bool
+    """Whether the surface holds on to the outer wall."""
 
     @property
     def elastic(self) -> bool:
@@ -100,12 +102,15 @@ class Scaling:
             wetting=math.sin(math.radians(90 - case.contact_angle)),
             spin=self.omega / self.rate,
             parameters=dict(material.parameters),
+            pinned=tank_of(case).pinned,
         )
         if case.relaxation_time > 0:
             return numbers
         # G = μp/τ is infinite, so the polymer is replaced by its limit: a viscosity.
         if not math.isclose(material.viscosity(10), material.zero_shear_viscosity, abs_tol=1e-7):
-            raise InputError(f"--relaxation-time 0: {case.model_name} is not Newtonian in that limit.")
+            raise InputError(
+                f"--relaxation-time 0: {case.model_name} is not Newtonian in that limit."
+            )
         if self.zero_shear_viscosity <= 0:
             raise InputError("--solvent-fraction 0 leaves this fluid without any viscosity.")
         return replace(numbers, solvent=self.zero_shear_viscosity / case.viscosity, G=0.0)

@@ -72,6 +72,12 @@ class Triangulation:
         """The facets of one part."""
         return self.facets[self.markers == part]
 
+    @property
+    def rod_edge(self) -> Array:
+        """The corner between the rod's mantle and its end."""
+        (vertex,) = np.intersect1d(self.boundary(Boundary.MANTLE), self.boundary(Boundary.ROD_END))
+        return self.vertices[vertex]
+
     def split(self, chosen: Indices) -> "Triangulation":
         """The mesh with each chosen cell cut in three at its centroid."""
         centres = len(self.vertices) + np.arange(len(chosen))

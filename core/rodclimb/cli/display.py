@@ -76,7 +76,9 @@ def with_error(value: float, error: float) -> str:
 
 
 def print_summary(summary: dict[str, Any], label: str, folder: object) -> None:
-    groups = [f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None]
+    groups = [
+        f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None
+    ]
     height = with_error(summary["height"], summary["error_estimate"])
     print_table(
         [

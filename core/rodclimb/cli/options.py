@@ -1,5 +1,6 @@
 """Options that several commands share, and the case that they describe."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -73,7 +74,7 @@ def _case_option(name: str) -> click.Option:
 def values_of(option: str, args: list[str]) -> list[str]:
     """An option's values, ahead of the real parsing."""
     words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
-    return [value for word, value in zip(words, words[1:], strict=False) if word == option]
+    return [value for word, value in itertools.pairwise(words) if word == option]
 
 
 def _chosen_model(args: list[str]) -> str | None:

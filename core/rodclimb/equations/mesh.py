@@ -8,11 +8,13 @@ import numpy as np
 from netgen import geom2d, meshing
 from ngsPETSc import MeshMapping
 
-from rodclimb.grading import UNSPLIT_DEGREE, Grading, clustered, K
+from rodclimb.grading import UNSPLIT_DEGREE, Grading, clustered
 from rodclimb.pointwise import Array
 from rodclimb.triangulation import Boundary, Triangulation
 
 NEARLY_SINGULAR = 0.4
+_SECTORS = 5
+_RIM = "rim"
 
 
 def triangulate(grading: Grading, degree: int) -> Triangulation:
@@ -29,31 +31,75 @@ def triangulate(grading: Grading, degree: int) -> Triangulation:
 
 
 def _generate(grading: Grading) -> Triangulation:
-    outer, bottom, edge = grading.radius, -grading.fill, grading.edge
-    corners = np.array([(0, bottom), (outer, bottom), (outer, 0), (1, 0), (1, edge), (0, edge)])
-    outline = [
-        (point, part)
-        for part, start, stop in zip(Boundary, corners, np.roll(corners, -1, axis=0), strict=True)
-        for point in _divide(start, stop, grading)
+    """Netgen's mesh of the tank, less a disc about the rod's edge that is filled with rings.
+
+    Most of the error comes from that edge. Rings have the same shape at every level, so that this
+    error falls by the same factor each time, and two levels cannot agree by chance.
+    """
+    outer, bottom, edge = grading.radius, -grading.fill, np.array([1, grading.edge])
+    angles = np.linspace(np.pi / 2, -np.pi, _SECTORS + 1)
+    rim = edge + grading.rings[0] * np.stack([np.cos(angles), np.sin(angles)], axis=1).round(15)
+    axis = np.array([0, grading.edge])
+    sides = [
+        (Boundary.BOTTOM, (0, bottom), (outer, bottom)),
+        (Boundary.WALL, (outer, bottom), (outer, 0)),
+        (Boundary.SURFACE, (outer, 0), (1, 0)),
+        (Boundary.MANTLE, (1, 0), rim[0]),
+        (Boundary.ROD_END, rim[-1], axis),
+        (Boundary.AXIS, axis, (0, bottom)),
     ]
+    outline = []
+    for part, start, stop in sides:
+        outline += [
+            (point, part.name) for point in _divide(np.array(start), np.array(stop), grading)
+        ]
+        if part == Boundary.MANTLE:
+            outline += [(point, _RIM) for point in rim[:-1]]
+    return _add_rings(_fill(outline, grading.growth), edge, grading.rings / grading.rings[0])
+
+
+def _fill(outline: list[tuple[Array, str]], growth: float) -> Triangulation:
+    """Mesh a polygon, given as each side's first point and name. The rim's marker is 0."""
     geometry = geom2d.SplineGeometry()
     points = [geometry.AppendPoint(*point) for point, _ in outline]
-    for index, (_, part) in enumerate(outline):
-        geometry.Append(["line", points[index], points[(index + 1) % len(points)]], bc=part.name)
+    for index, (_, name) in enumerate(outline):
+        geometry.Append(["line", points[index], points[(index + 1) % len(points)]], bc=name)
     # The outline is divided already. Netgen is only to grade the inside from it.
     parameters = meshing.MeshingParameters(
-        grading=K["ng"] * grading.growth, segmentsperedge=0.1, curvaturesafety=0.1, optsteps2d=5
+        grading=0.65 * growth, segmentsperedge=0.1, curvaturesafety=0.1, optsteps2d=5
     )
     made = geometry.GenerateMesh(mp=parameters)
     segments = list(made.Elements1D())
+    numbers = {_RIM: 0} | {part.name: part.value for part in Boundary}
     names = made.GetRegionNames(dim=1)
     # Netgen's arrays are views of memory that dies with its mesh, so they are copied.
     return Triangulation(
         vertices=np.array(made.Coordinates()),
         cells=np.array(made.Elements2D().NumPy()["nodes"][:, :3], dtype=int) - 1,
         facets=np.array([[vertex.nr - 1 for vertex in s.vertices] for s in segments]),
-        markers=np.array([Boundary[names[s.index - 1]].value for s in segments]),
+        markers=np.array([numbers[names[s.index - 1]] for s in segments]),
     )
+
+
+def _add_rings(mesh: Triangulation, edge: Array, fractions: Array) -> Triangulation:
+    """Fill the disc with copies of its rim, shrunk towards the edge by these fractions."""
+    on_rim = mesh.markers == 0
+    ring = np.unique(mesh.facets[on_rim])
+    rim = mesh.vertices[ring] - edge
+    order = np.argsort(np.arctan2(rim @ [-1, -1], rim @ [1, -1]))  # From the mantle round.
+    ring, rim = ring[order], rim[order]
+    vertices, cells = list(mesh.vertices), list(mesh.cells)
+    facets, markers = list(mesh.facets[~on_rim]), list(mesh.markers[~on_rim])
+    for fraction in [*fractions[1:], 0]:
+        inner = len(vertices) + np.arange(len(ring)) * (fraction > 0)
+        vertices += list(edge + fraction * rim) if fraction else [edge]
+        cells += zip(ring[:-1], inner[:-1], ring[1:], strict=True)
+        if fraction:
+            cells += zip(ring[1:], inner[:-1], inner[1:], strict=True)
+        facets += [(ring[0], inner[0]), (inner[-1], ring[-1])]
+        markers += [Boundary.MANTLE, Boundary.ROD_END]
+        ring = inner
+    return Triangulation(np.array(vertices), np.array(cells), np.array(facets), np.array(markers))
 
 
 def _divide(start: Array, stop: Array, grading: Grading) -> Array:

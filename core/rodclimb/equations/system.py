@@ -4,13 +4,14 @@ from dataclasses import fields
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 
 from rodclimb import definition
 from rodclimb.equations import terms
 from rodclimb.equations.calculus import Frame, symmetric
 from rodclimb.equations.mesh import distribute
-from rodclimb.plugin import Model, State
+from rodclimb.plugin import Expr, Model, State
 from rodclimb.scaling import Numbers
 from rodclimb.triangulation import Boundary, Triangulation
 
@@ -28,6 +29,13 @@ HELD_VELOCITY = {
 """The prescribed components. All are zero but v_φ on the rod, which is its speed times r."""
 ROD = (Boundary.MANTLE, Boundary.ROD_END)
 HELD_MESH = (Boundary.BOTTOM, Boundary.ROD_END, Boundary.AXIS)
+
+_NAMES = [item.name for item in fields(Numbers) if item.type is float]
+_NAMES += ["inverse_step", "radius", "depth"]
+_SLOTS = 8
+"""Room for parameters. Models that fit in it share the kernels that they do not appear in."""
+_STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
+"""Added to L, so that a model with √(D:D) in it has a derivative at rest."""
 
 
 class System:
@@ -51,34 +59,38 @@ class System:
         )
         self.state = fd.Function(self.space)
         self.previous = fd.Function(self.space)
-        self.inverse_step = fd.Constant(0.0)
-        names = [item.name for item in fields(Numbers) if item.name != "parameters"]
-        self.constants = {name: fd.Constant(0.0) for name in names}
-        self.tank_radius = fd.Constant(mesh.vertices[:, 0].max())
-        self.stiffness = fd.Constant(terms.SIDEWAYS_STIFFNESS)
-        self.parameters = {name: fd.Constant(0.0) for name in definition.parameters(model)}
-        self._build_forms(definition.bind(model, self.parameters))
+        # One Constant holds them all. UFL orders several by their serial numbers' spelling, so the
+        # forms' signatures, which find the compiled kernels, would depend on what ran before.
+        self._parameters = list(definition.parameters(model))
+        self._values = fd.Constant(np.zeros(len(_NAMES) + max(len(self._parameters), _SLOTS)))
+        self._build_forms(model)
 
-    def assign(self, numbers: Numbers) -> None:
-        for name, constant in self.constants.items():
-            constant.dat.data[:] = getattr(numbers, name)
-        for name, constant in self.parameters.items():
-            constant.dat.data[:] = numbers.parameters[name]
+    def assign(self, numbers: Numbers, inverse_step: float) -> None:
+        r = self.triangulation.vertices[:, 0]
+        depth = -self.triangulation.rod_edge[1]
+        known = vars(numbers) | {"inverse_step": inverse_step, "radius": r.max(), "depth": depth}
+        values = [known[name] for name in _NAMES] + [
+            numbers.parameters[p] for p in self._parameters
+        ]
+        self._values.dat.data[: len(values)] = values
 
-    def _build_forms(self, model: Model) -> None:
-        c = self.constants
+    def _build_forms(self, model_class: type[Model]) -> None:
+        c = {name: self._values[index] for index, name in enumerate(_NAMES)}
+        parameters = {name: self._values[len(c) + n] for n, name in enumerate(self._parameters)}
+        model = definition.bind(model_class, parameters)
         v, p, S, u = ufl.split(self.state)
         v_old, _, S_old, u_old = ufl.split(self.previous)
         test = fd.TestFunction(self.space)
         phi, q, A, psi = ufl.split(test)
-        v_t, S_t, u_t = (self.inverse_step * d for d in (v - v_old, S - S_old, u - u_old))
+        v_t, S_t, u_t = (c["inverse_step"] * d for d in (v - v_old, S - S_old, u - u_old))
 
-        frame = Frame(ufl.SpatialCoordinate(self.mesh)[0], u, u_t)
+        X = ufl.SpatialCoordinate(self.mesh)
+        frame = Frame(X[0], u, u_t)
         I = ufl.Identity(3)
         s = State(
             B=c["rest"] * I + c["tau"] * symmetric(S),
             B_dot=c["tau"] * frame.tensor_rate(v, S, S_t),
-            L=frame.grad(v),
+            L=frame.grad(v) + _STIR,
             G=c["G"],
             tau=c["tau"],
         )
@@ -86,23 +98,33 @@ class System:
 
         # UFL's own estimate of the degree is many times larger, and gains nothing.
         dx = ufl.dx(domain=self.mesh, degree=2 * self.degree + 2)
-        ds = ufl.ds(Boundary.SURFACE.value, domain=self.mesh, degree=2 * self.degree + 2)
+        ds, mantle = (
+            ufl.ds(part.value, domain=self.mesh, degree=2 * self.degree + 2)
+            for part in (Boundary.SURFACE, Boundary.MANTLE)
+        )
+
+        def mesh_equation(u: Expr) -> ufl.Form:
+            depth = c["depth"]
+            return (
+                terms.mesh_motion(X, u, psi, depth) * dx
+                + terms.mesh_guide(X, u, psi, depth) * mantle
+            )
+
         liquid = (
             terms.momentum(frame, c["inertia"], frame.acceleration(v, v_t), T, phi)
             + terms.incompressibility(frame, v, q)
             + terms.conformation(frame, model.conformation_residual(s), A)
-            + terms.mesh_motion(u, psi, self.stiffness)
         )
         surface = (
             c["gravity"] * terms.weight(frame, phi)
             + c["tension"] * terms.surface_tension(frame, phi)
-            + c["tension"] * c["wetting"] * terms.wetting(frame, phi, self.tank_radius)
+            + c["tension"] * c["wetting"] * terms.wetting(frame, phi, c["radius"])
             + terms.kinematic(frame, v, psi)
         )
         trial = fd.TrialFunction(self.space)
-        self.residual = liquid * dx + surface * ds
+        self.residual = liquid * dx + surface * ds + mesh_equation(u)
         self.jacobian = ufl.derivative(self.residual, self.state, trial)
         # At the surface's nodes the kinematic condition replaces this part of the Jacobian.
-        self.mesh_matrix = terms.mesh_motion(ufl.split(trial)[-1], psi, self.stiffness) * dx
+        self.mesh_matrix = mesh_equation(ufl.split(trial)[-1])
         # Applied to the state, this gives the change of volume over 2π.
         self.volume = frame.r * psi * ds

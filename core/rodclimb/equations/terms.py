@@ -9,7 +9,7 @@ from rodclimb.equations.calculus import Frame
 from rodclimb.material import COMPONENTS
 from rodclimb.plugin import Expr
 
-SIDEWAYS_STIFFNESS = 0.1
+SIDEWAYS_STIFFNESS = 0.05
 
 
 def momentum(frame: Frame, Re: Expr, acceleration: Expr, T: Expr, phi: Expr) -> Expr:
@@ -27,13 +27,27 @@ def conformation(frame: Frame, residual: Expr, A: Expr) -> Expr:
     return sum(residual[pair] * A[n] for n, pair in enumerate(COMPONENTS)) * frame.volume
 
 
-def mesh_motion(u: Expr, psi: Expr, stiffness: Expr) -> Expr:
-    """ε u_RR + u_ZZ = 0.
+def _stiffness(X: Expr, depth: Expr) -> Expr:
+    """Grows without bound towards the rod's edge, where ∇u would otherwise be singular."""
+    return 1 + 0.1 * depth**2 / ((X[0] - 1) ** 2 + (X[1] + depth) ** 2)
+
+
+def mesh_motion(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
+    """ε (k u_R)_R + (k u_Z)_Z = 0.
 
     A small ε spreads the surface's displacement deep into the liquid, so that the small cells
     under a steep surface are not squashed.
     """
-    return stiffness * u.dx(0) * psi.dx(0) + u.dx(1) * psi.dx(1)
+    return _stiffness(X, depth) * (SIDEWAYS_STIFFNESS * u.dx(0) * psi.dx(0) + u.dx(1) * psi.dx(1))
+
+
+def mesh_guide(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
+    """A stiff string along the rod, per dZ.
+
+    Without it ∂u/∂R would be zero on the rod. That contradicts a sloping surface, and ∂u/∂Z
+    would grow without bound at the contact line.
+    """
+    return depth * _stiffness(X, depth) * u.dx(1) * psi.dx(1)
 
 
 def weight(frame: Frame, phi: Expr) -> Expr:

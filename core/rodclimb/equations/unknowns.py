@@ -61,7 +61,7 @@ class Unknowns:
         state[self._velocity(PHI, rod)] = radii[rod]
         return state
 
-    def held(self, pinned: bool, elastic: bool) -> Indices:
+    def held(self, numbers: Numbers) -> Indices:
         """The entries that boundary conditions prescribe."""
         mask = np.zeros(self.size, dtype=bool)
         for part, components in layout.HELD_VELOCITY.items():
@@ -69,13 +69,13 @@ class Unknowns:
                 mask[self._velocity(component, self._on(VELOCITY, part))] = True
         displacement = mask[self.slices[DISPLACEMENT]]
         displacement[self._on(DISPLACEMENT, *layout.HELD_MESH)] = True
-        if pinned:
+        if numbers.pinned:
             displacement[self._on(DISPLACEMENT, Boundary.WALL)] = True
         else:
             rim = [self._on(VELOCITY, part) for part in (Boundary.WALL, Boundary.SURFACE)]
             mask[self._velocity(Z, np.intersect1d(*rim))] = False
         # Without a polymer stress, B acts on nothing and is not solved for.
-        mask[self.slices[CONFORMATION]] = not elastic
+        mask[self.slices[CONFORMATION]] = not numbers.elastic
         return np.flatnonzero(mask)
 
     def floors(self, numbers: Numbers) -> list[float]:
@@ -106,7 +106,9 @@ class Unknowns:
             values = part.dat.data_ro_with_halos[space.cell_node_map().values]
             basis = lagrange.basis(lagrange.degree_for(len(nodes)), nodes @ reorder)
             values = values.reshape(len(cells), len(nodes), space.block_size)
-            arrays.append(np.concatenate(self.comm.allgather(np.linalg.solve(basis, values)))[order])
+            arrays.append(
+                np.concatenate(self.comm.allgather(np.linalg.solve(basis, values)))[order]
+            )
         velocity, pressure, conformation, u = arrays
         return Fields(mesh, velocity, pressure, conformation, np.concatenate([0 * u, u], axis=-1))
 

@@ -12,7 +12,14 @@ from pathlib import Path
 from rodclimb.case import Case
 from rodclimb.errors import InputError
 
-RESULT_FILES = ("summary.json", "state.h5", "profile.csv", "profile.png", "history.csv", "case.toml")
+RESULT_FILES = (
+    "summary.json",
+    "state.h5",
+    "profile.csv",
+    "profile.png",
+    "history.csv",
+    "case.toml",
+)
 
 
 def default_name(case: Case) -> str:
@@ -62,7 +69,9 @@ def claim(path: Path, force: bool) -> Iterator[Path]:
             if error.errno == errno.EWOULDBLOCK:
                 stack.pop_all()
                 os.close(descriptor)
-                raise InputError(f"{path} is in use by another run. Choose another --out.") from None
+                raise InputError(
+                    f"{path} is in use by another run. Choose another --out."
+                ) from None
         present = [name for name in RESULT_FILES if (path / name).exists()]
         if present and not force:
             raise InputError(

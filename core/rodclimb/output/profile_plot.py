@@ -37,7 +37,9 @@ def _draw(result: Result) -> Figure:
     surface.axhline(0, color=GREY, linewidth=0.6)
     surface.plot(r, h, color="black", linewidth=1.4)
     surface.set(xlim=(1, min(tank.radius, max(4, 1.25 * visible))), xlabel="r / R", ylabel="h / R")
-    surface.set_title(f"(a) Surface: H/R = {result.height:.4g} ± {result.error_estimate:.1g}", y=1.04)
+    surface.set_title(
+        f"(a) Surface: H/R = {result.height:.4g} ± {result.error_estimate:.1g}", y=1.04
+    )
     surface.ticklabel_format(axis="y", scilimits=(-3, 4))
 
     flow = _secondary_flow(result)
@@ -53,7 +55,10 @@ def _draw(result: Result) -> Figure:
         whole.set_aspect(1)
     if flow:
         figure.legend(
-            [Line2D([], [], color=BLUE, linewidth=1), Line2D([], [], color=RED, linewidth=1, linestyle="--")],
+            [
+                Line2D([], [], color=BLUE, linewidth=1),
+                Line2D([], [], color=RED, linewidth=1, linestyle="--"),
+            ],
             ["clockwise streamlines", "anticlockwise streamlines"],
             loc="lower center",
             ncols=2,
@@ -76,7 +81,9 @@ def _draw_tank(axes: Axes, result: Result, flow: tuple[tri.Triangulation, Array]
     tank = tank_of(result.case)
     r, h = result.profile
     bottom, end = -tank.fill, tank.gap - tank.fill
-    axes.fill([*r, tank.radius, 0, 0, 1], [*h, bottom, bottom, end, end], color=_LIQUID, linewidth=0)
+    axes.fill(
+        [*r, tank.radius, 0, 0, 1], [*h, bottom, bottom, end, end], color=_LIQUID, linewidth=0
+    )
     if flow:
         mesh, psi = flow
         levels = _LEVELS * np.abs(psi).max()

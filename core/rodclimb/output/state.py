@@ -36,7 +36,9 @@ def dumps(result: Result) -> bytes:
         file["case"] = casefile.dumps(result.case)
         file["summary"] = json.dumps(result.summary)
         for name in _MESH:
-            file.create_dataset(f"mesh/{name}", data=getattr(result._fields.mesh, name), fletcher32=True)
+            file.create_dataset(
+                f"mesh/{name}", data=getattr(result._fields.mesh, name), fletcher32=True
+            )
         file["mesh/vertices"].attrs["units"] = "R"
         file["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
         for name in NAMES:

@@ -31,7 +31,9 @@ class FineMesh:
         keys = np.sort(keys.reshape(-1, 3), axis=1)
         base = keys.max() + 1
         _, chosen, number = np.unique(
-            (keys[:, 0] * base + keys[:, 1]) * base + keys[:, 2], return_index=True, return_inverse=True
+            (keys[:, 0] * base + keys[:, 1]) * base + keys[:, 2],
+            return_index=True,
+            return_inverse=True,
         )
         triangles = number.reshape(-1, len(nodes))[:, lagrange.subtriangles(parts)].reshape(-1, 3)
         return cls(nodes, chosen, triangles)

@@ -7,6 +7,8 @@ from rodclimb.pointwise import Array
 
 PREFIX = "rodclimb_"
 OPTIONS = {
+    # Approximate minimum fill: half the work of the default ordering on these graded meshes.
+    "mat_mumps_icntl_7": 2,
     # The zero pressure block delays many pivots, which takes more room than MUMPS predicts.
     "mat_mumps_icntl_14": 100,
 }
@@ -26,6 +28,7 @@ class LU:
         self._pc.setOptionsPrefix(PREFIX)
         self._pc.setType("lu")
         self._pc.setFactorSolverType("mumps")
+        self._factors = PETSc.Mat()
         self._solution, self._load = matrix.createVecs()
 
     def factorise(self) -> bool:
@@ -42,6 +45,10 @@ class LU:
             self._factors.setMumpsIcntl(14, 2 * self._factors.getMumpsIcntl(14))
             self._matrix.stateIncrease()
         return status >= 0
+
+    def release(self) -> None:
+        self._factors.destroy()
+        self._pc.destroy()
 
     def solve(self, load: Array) -> Array:
         self._load.array[:] = load

@@ -1,5 +1,6 @@
 """Newton's method that keeps its factors, with Broyden's updates, for as long as they work."""
 
+import itertools
 import math
 
 import numpy as np
@@ -39,7 +40,9 @@ def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | N
     return None
 
 
-def _iterate(problem: Problem, x: Array, tolerance: float, fresh: bool) -> tuple[Array, bool, float]:
+def _iterate(
+    problem: Problem, x: Array, tolerance: float, fresh: bool
+) -> tuple[Array, bool, float]:
     """Steps with one set of factors: the last good state, whether it is the solution, and the
     size of the first step."""
     start, step = x, problem.correction(x)
@@ -54,7 +57,7 @@ def _iterate(problem: Problem, x: Array, tolerance: float, fresh: bool) -> tuple
         dual = metric * step
         steps.append((step, dual / problem.dot(dual, step)))
         step = problem.correction(x)
-        for (_, dual), (later, _) in zip(steps, steps[1:], strict=False):
+        for (_, dual), (later, _) in itertools.pairwise(steps):
             step += problem.dot(dual, step) * later
         last, dual = steps[-1]
         contraction = math.sqrt(problem.dot(metric * step, step) / problem.dot(metric * last, last))

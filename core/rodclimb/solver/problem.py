@@ -1,7 +1,9 @@
 """The discrete problem as algebra: a residual, and a factorised Jacobian to solve with."""
 
+from functools import cached_property
+
 import numpy as np
-from firedrake import Cofunction
+from firedrake import Cofunction, Function
 from firedrake.assemble import OneFormAssembler, TwoFormAssembler
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -39,24 +41,22 @@ class Problem:
         self._matrix.petscmat.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         self._first_row = self._matrix.petscmat.getOwnershipRange()[0]
         self._lu = LU(self._matrix.petscmat)
-        self._replaced = self._surface_rows_of_mesh_equation()
-        self._work = self._replaced.createVecs()
+        self._work = self._matrix.petscmat.createVecs()
         self._volume = self._assemble(OneFormAssembler(system.volume))
         self._held: Indices = np.array([], dtype=int)
         self._layout: tuple[bool, ...] = ()
         self._raised: Array | None = None
         self.factorised = False
 
-    def configure(self, numbers: Numbers, pinned: bool, inverse_step: float = 0.0) -> None:
+    def configure(self, numbers: Numbers, inverse_step: float = 0.0) -> None:
         """Set the coefficients. The factors stay, as an approximation, wherever they can."""
         self.numbers = numbers
-        self.system.assign(numbers)
-        self.system.inverse_step.dat.data[:] = inverse_step
+        self.system.assign(numbers, inverse_step)
         self._steady = inverse_step == 0
-        layout = (pinned, numbers.elastic, self._steady)
+        layout = (numbers.pinned, numbers.elastic, self._steady)
         if layout != self._layout:
             self._layout, self.factorised = layout, False
-            self._held = self.unknowns.held(pinned, numbers.elastic)
+            self._held = self.unknowns.held(numbers)
             self._gauge = self._choose_gauge() if self._steady else self._held[:0]
 
     def dot(self, a: Array, b: Array) -> float:
@@ -65,7 +65,9 @@ class Problem:
     def weights(self, x: Array) -> Array:
         """Factors that make a change of x relative to the size of its field."""
         weights = np.empty_like(x)
-        for part, floor in zip(self.unknowns.slices, self.unknowns.floors(self.numbers), strict=True):
+        for part, floor in zip(
+            self.unknowns.slices, self.unknowns.floors(self.numbers), strict=True
+        ):
             weights[part] = 1 / max(self.largest(x[part]), floor)
         return weights
 
@@ -116,6 +118,11 @@ class Problem:
         _store(x, self.system.state)
         return self.unknowns.to_fields(self.system.state)
 
+    def release(self) -> None:
+        """Free the factors and the matrix now. Firedrake's caches keep the rest alive for long."""
+        self._lu.release()
+        self._matrix.petscmat.destroy()
+
     def _assemble(self, assembler: OneFormAssembler) -> Array:
         with assembler.assemble(tensor=self._vector).dat.vec_ro as vector:
             return np.array(vector.array_r)
@@ -123,7 +130,9 @@ class Problem:
     def _rows(self, entries: Indices) -> Indices:
         return (self._first_row + entries).astype(PETSc.IntType)
 
-    def _surface_rows_of_mesh_equation(self) -> PETSc.Mat:
+    @cached_property
+    def _replaced(self) -> PETSc.Mat:
+        """The mesh equation's rows at the surface."""
         matrix = TwoFormAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
         matrix = matrix.copy()
         matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, False)
@@ -139,6 +148,6 @@ class Problem:
         return np.array([share.argmax()] if owner == self.comm.rank else [], dtype=int)
 
 
-def _store(x: Array, function: object) -> None:
-    with function.dat.vec_wo as vector:  # type: ignore[attr-defined]
+def _store(x: Array, function: Function) -> None:
+    with function.dat.vec_wo as vector:
         vector.array[:] = x

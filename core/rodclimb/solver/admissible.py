@@ -1,0 +1,36 @@
+"""Whether a solution of the discrete equations can be a state of the liquid."""
+
+import numpy as np
+
+from rodclimb import lagrange
+from rodclimb.fields import Fields
+from rodclimb.material import I, unpack
+from rodclimb.scaling import Numbers
+
+CORNER_RADIUS = 0.25
+"""In rod radii. The exact stress is unbounded at the rod's edge, so polynomials overshoot near it."""
+
+
+def inverted(fields: Fields) -> str | None:
+    """A description of an inverted cell, if there is one."""
+    points = lagrange.nodes(2 * fields.degree)
+    J = np.linalg.det(fields.deformation_gradient(points))
+    return None if J.min() > 0 else f"a cell is inverted {_where(fields, points, J)}"
+
+
+def indefinite(scaled: Fields, numbers: Numbers) -> str | None:
+    """A description of where B is not positive definite, away from the rod's edge."""
+    points = lagrange.nodes(scaled.degree + 1)
+    B = numbers.rest * I + numbers.tau * unpack(scaled.sample("conformation", points))
+    smallest = np.linalg.eigvalsh(B)[..., 0]
+    mesh = scaled.mesh
+    distance = np.linalg.norm(points @ mesh.corners - mesh.rod_edge, axis=-1)
+    smallest[distance < min(CORNER_RADIUS, -mesh.rod_edge[1] / 2)] = np.inf
+    if smallest.min() > 0:
+        return None
+    return f"B is not positive definite {_where(scaled, points, smallest)}"
+
+
+def _where(fields: Fields, points: np.ndarray, values: np.ndarray) -> str:
+    r, z = fields.positions(points).reshape(-1, 2)[values.argmin()]
+    return f"at r = {r:.3g} R, z = {z:.3g} R"

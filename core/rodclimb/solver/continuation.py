@@ -1,0 +1,73 @@
+"""From rest to the wanted case in steps, where Newton's method cannot make the leap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Numbers
+from rodclimb.solver import admissible, newton
+from rodclimb.solver.problem import Problem
+
+SMALLEST_STEP = 0.01
+"""Relative to the way already made."""
+MAX_STEPS = 40
+ROUGH = 1e-5
+"""Newton's tolerance on the way."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The solution with this fraction of the drive, and why it goes no further."""
+
+    fraction: float
+    x: Array
+    obstacle: str | None = None
+
+
+def attempt(problem: Problem, guess: Array, tolerance: float = newton.TOLERANCE) -> Array | str:
+    """The solution near the guess, or the reason why there is none."""
+    if problem.numbers.spin == problem.numbers.wetting == 0:
+        return np.zeros_like(guess)
+    x = newton.solve(problem, guess, tolerance)
+    if x is None:
+        return "Newton's method does not converge"
+    defect = admissible.inverted(problem.fields(x))
+    if defect:
+        problem.factorised = False
+    return defect or x
+
+
+def follow(
+    problem: Problem, numbers: Numbers, start: Progress | None, report: Callable[[float], None]
+) -> Progress:
+    """Raise the drive to 1, from rest or from a guess of the solution at some fraction."""
+    rest = Progress(0.0, np.zeros(problem.unknowns.size))
+    before, last = None, rest
+    step, guess = (start.fraction, start.x) if start else (1.0, rest.x)
+    obstacle, failed = None, False
+    for _ in range(MAX_STEPS):
+        fraction = min(last.fraction + step, 1.0)
+        problem.configure(numbers.driven(fraction))
+        found = attempt(problem, guess, newton.TOLERANCE if fraction == 1 else ROUGH)
+        step = fraction - last.fraction
+        if isinstance(found, str):
+            obstacle, failed = found, True
+            step /= 2
+            if step < SMALLEST_STEP * max(last.fraction, 0.1):
+                break
+        elif fraction == 1:
+            return Progress(1.0, found)
+        else:
+            report(fraction)
+            if start and last is rest:
+                step = 0.04 * fraction  # A coarser mesh stopped here, so go on with care.
+            else:
+                step *= 0.5 if failed else 1.5
+            before, last, failed = last, Progress(fraction, found), False
+        guess = last.x
+        if before:
+            ahead = min(step, 1 - last.fraction) / (last.fraction - before.fraction)
+            guess = last.x + ahead * (last.x - before.x)
+    return Progress(last.fraction, last.x, obstacle or "the steps have become too small")

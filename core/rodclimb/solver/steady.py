@@ -1,0 +1,195 @@
+"""The steady state to a tolerance: solves on finer and finer meshes until two of them agree."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from rodclimb.case import Case, degree_of, fixed_level, tank_of, tolerance_of
+from rodclimb.errors import ConvergenceError
+from rodclimb.fields import Fields
+from rodclimb.grading import Grading, Level, expected_unknowns
+from rodclimb.scaling import Scaling
+from rodclimb.solver import admissible, continuation
+from rodclimb.solver.continuation import Progress
+from rodclimb.solver.problem import Problem
+from rodclimb.solver.workspace import Workspace
+
+MAX_ADAPTIVE_UNKNOWNS = 400_000
+USUAL_FINEST_EDGE = 2
+"""Smaller cells at the rod's edge resolve stresses so large that Newton's method often fails."""
+FIRST_LEVELS = (Level(0, 0), Level(1, -1), Level(2, -1))
+"""Where continuation is tried. The later ones rule out a coarse mesh, or the edge, as the cause."""
+USELESS = 0.1
+"""A fixed mesh with a relative error above this gives no answer."""
+
+Report = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The scaled solution on one mesh."""
+
+    level: Level
+    fields: Fields
+    torque: float
+    dofs: int
+
+
+def solve(case: Case, workspace: Workspace, report: Report) -> tuple[Solution, float]:
+    """The solution and its error estimate, in rod radii. Raises ConvergenceError."""
+    ladder = Ladder(case, workspace, report)
+    level = fixed_level(case)
+    return ladder.to_tolerance(tolerance_of(case)) if level is None else ladder.to_level(level)
+
+
+class Ladder:
+    """One case on the meshes of its family."""
+
+    def __init__(self, case: Case, workspace: Workspace, report: Report) -> None:
+        self.case, self.workspace, self.report = case, workspace, report
+        self.numbers = Scaling(case).numbers
+        self.solved: dict[Level, Solution | None] = {}
+        self.finest_edge = USUAL_FINEST_EDGE
+        self.edge_fails = False
+        self.obstacle = ""
+
+    def to_tolerance(self, tolerance: float) -> tuple[Solution, float]:
+        solution = self.first
+        errors = [math.inf, math.inf]
+        while True:
+            before, solution = solution, self.finer(solution)
+            estimate = self.estimate(solution)
+            error = estimate / solution.fields.deflection if estimate else 0.0
+            defect = admissible.indefinite(solution.fields, self.numbers)
+            self.report(f"Estimated error {error:.1e}, tolerance {tolerance:g}")
+            if error <= tolerance and not defect:
+                return solution, estimate
+            stalled = error > 0.5 * errors[-2]
+            if solution.level.edge == before.level.edge and error > 0.7 * errors[-1]:
+                # The rest of the mesh was refined to little effect, so the error is the edge's.
+                stalled = self.edge_fails
+                self.finest_edge += 0 if self.edge_fails else 2
+            errors.append(error)
+            size = expected_unknowns(
+                tank_of(self.case), degree_of(self.case), solution.level.bulk + 1
+            )
+            if stalled or size > MAX_ADAPTIVE_UNKNOWNS or (defect and len(errors) > 4):
+                raise self._unresolved(solution, min(errors), defect)
+
+    def to_level(self, bulk: int) -> tuple[Solution, float]:
+        solution = self.first
+        while solution.level.bulk < bulk:
+            solution = self.finer(solution)
+        estimate = self.estimate(solution)
+        defect = admissible.indefinite(solution.fields, self.numbers)
+        if not defect and estimate > USELESS * solution.fields.deflection:
+            defect = f"its error may be above {USELESS:.0%}"
+        if defect:
+            raise ConvergenceError(
+                f"The mesh of --refine {bulk} does not resolve this case: {defect}. "
+                "Raise --refine, or give --tolerance instead."
+            )
+        return solution, estimate
+
+    def estimate(self, solution: Solution) -> float:
+        """The distance to the surface one level coarser.
+
+        If a level at least halves the error, this is at least the error of the finer surface.
+        """
+        coarser = self.near(solution.level.coarser, solution)
+        return solution.fields.distance(coarser.fields) if coarser else math.inf
+
+    @cached_property
+    def first(self) -> Solution:
+        """The solution on a coarse mesh, found from rest."""
+        limit = fixed_level(self.case)
+        best: tuple[Progress, Fields] | None = None
+        for level in FIRST_LEVELS[: None if limit is None else limit + 1]:
+            problem = self._problem(level)
+            start = best and Progress(best[0].fraction, problem.unknowns.from_fields(best[1]))
+            found = continuation.follow(problem, self.numbers, start, self._report_fraction)
+            if found.fraction == 1:
+                return self._keep(level, problem, found)
+            gain = found.fraction / best[0].fraction if best and best[0].fraction else math.inf
+            best = found, problem.fields(found.x)
+            if gain < 1.05:
+                break
+        assert best
+        raise self._unreached(*best)
+
+    def finer(self, solution: Solution) -> Solution:
+        bulk, edge = solution.level.bulk + 1, solution.level.edge
+        if edge < self.finest_edge or not self.numbers.elastic:
+            found = self.near(Level(bulk, edge + 1), solution)
+            if found:
+                return found
+            self.finest_edge, self.edge_fails = edge, True
+        level = Level(bulk, edge)
+        found = self.near(level, solution)
+        if found:
+            return found
+        if bulk > FIRST_LEVELS[-1].bulk:
+            raise ConvergenceError(
+                f"The solution on {solution.dofs:,} unknowns is lost on the next finer mesh "
+                f"({self.obstacle}), so it cannot be trusted. Try a lower --speed."
+            )
+        problem = self._problem(level)
+        progress = continuation.follow(problem, self.numbers, None, self._report_fraction)
+        if progress.fraction < 1:
+            raise self._unreached(progress, problem.fields(progress.x))
+        return self._keep(level, problem, progress)
+
+    def near(self, level: Level, guess: Solution) -> Solution | None:
+        """The solution on a mesh, if Newton's method finds it from that on another."""
+        if level not in self.solved:
+            problem = self._problem(level)
+            found = continuation.attempt(problem, problem.unknowns.from_fields(guess.fields))
+            if isinstance(found, str):
+                self.solved[level], self.obstacle = None, found
+            else:
+                self._keep(level, problem, Progress(1.0, found))
+        return self.solved[level]
+
+    def _problem(self, level: Level) -> Problem:
+        grading = Grading.of(tank_of(self.case), level)
+        problem = self.workspace.problem(grading, degree_of(self.case), self.case.model_class)
+        problem.configure(self.numbers)
+        self.report(f"Solving on mesh level {level.bulk}: {problem.dofs:,} unknowns")
+        return problem
+
+    def _keep(self, level: Level, problem: Problem, found: Progress) -> Solution:
+        solution = Solution(level, problem.fields(found.x), problem.torque(found.x), problem.dofs)
+        self.solved[level] = solution
+        return solution
+
+    def _report_fraction(self, fraction: float) -> None:
+        self.report(f"Continuation: {fraction:.0%} of the way")
+
+    def _unreached(self, progress: Progress, fields: Fields) -> ConvergenceError:
+        fraction, case = progress.fraction, self.case
+        speed = fraction * case.speed
+        angle = math.degrees(math.acos(fraction * self.numbers.wetting))
+        where = f"{speed:.3g} of {case.speed:.4g} rev/s"
+        if case.contact_angle != 90:
+            where += f" and a contact angle of {angle:.0f}° for {case.contact_angle:g}°"
+        return ConvergenceError(
+            f"No steady state was found. Continuation from rest reached {where} "
+            f"({fraction:.0%} of the way), where the surface's steepest slope is "
+            f"{fields.steepest_slope():.0f}°; beyond that {progress.obstacle}. Try a milder case.",
+            reached={"fraction": fraction, "speed": speed, "contact_angle": angle},
+        )
+
+    def _unresolved(self, solution: Solution, error: float, defect: str | None) -> ConvergenceError:
+        if defect:
+            return ConvergenceError(
+                f"No valid solution: with {solution.dofs:,} unknowns {defect}. Try a lower --speed."
+            )
+        cause = ", limited by the singular stress at the rod's edge" if self.edge_fails else ""
+        advice = (
+            f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
+        )
+        return ConvergenceError(
+            f"The error estimate stays at {error:.1e} up to {solution.dofs:,} unknowns{cause}, "
+            f"and the tolerance is {tolerance_of(self.case):g}. {advice}."
+        )

@@ -1,0 +1,33 @@
+"""Meshes, forms and factors that outlive one solve."""
+
+from typing import Any
+
+from rodclimb.equations.mesh import triangulate
+from rodclimb.equations.system import System
+from rodclimb.grading import Grading
+from rodclimb.plugin import Model
+from rodclimb.solver.problem import Problem
+
+
+class Workspace:
+    """Keeps the most recently used problems, up to `capacity` of them."""
+
+    def __init__(self, comm: Any, capacity: int = 1) -> None:
+        self.comm = comm
+        self.capacity = capacity
+        self._problems: dict[tuple[Grading, int, type[Model]], Problem] = {}
+
+    def problem(self, grading: Grading, degree: int, model: type[Model]) -> Problem:
+        key = (grading, degree, model)
+        problem = self._problems.pop(key, None)
+        if problem is None:
+            while len(self._problems) >= self.capacity:
+                self._problems.pop(next(iter(self._problems))).release()
+            mesh = self.comm.bcast(triangulate(grading, degree) if self.comm.rank == 0 else None)
+            problem = Problem(System(mesh, degree, model, self.comm))
+        self._problems[key] = problem
+        return problem
+
+    def close(self) -> None:
+        while self._problems:
+            self._problems.popitem()[1].release()
