@@ -79,6 +79,8 @@ class Grading:
         if tank.contact_angle != 90:
             contact /= 4
         wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale
+        # In a narrow tank the level at the wall drops by much, and the meniscus there is steep.
+        wall = min(wall, 0.02 * width * max(width, 1) * scale**2)
         return cls(tank.radius, tank.fill, tank.gap, level, contact, wall)
 
     @property
@@ -88,7 +90,7 @@ class Grading:
     @property
     def growth(self) -> float:
         """The increase of the size per distance from a small cell."""
-        return 0.8 * self.scale
+        return min(0.8 * self.scale, 0.9)  # Above this, Netgen leaves slivers.
 
     @property
     def edge(self) -> float:
@@ -119,8 +121,8 @@ class Grading:
             (self.scale * 0.35, np.hypot(np.maximum(r - 2, 0), z)),  # The climbing bulge.
             (self.scale * mantle, to_mantle),
             (self.scale * 2 * self.gap, to_slit),
-            (self.scale * 1.5 * (self.radius - 1), np.maximum(self.edge - z, 0)),
-            (self.scale * 1.5 * self.fill, 0 * r),
+            (self.scale * (self.radius - 1), np.maximum(self.edge - z, 0)),
+            (self.scale * 1.5 * min(self.fill, self.radius), 0 * r),
         ]
         return np.min([size + self.growth * distance for size, distance in sources], axis=0)
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+from typing import cast
+
 import numpy as np
 
 from rodclimb import definition
@@ -60,7 +62,7 @@ class Material:
 
     def evaluate(self, method: str, B: Array, L: Array = 0 * I, B_dot: Array = 0 * I) -> Array:
         """One of the model's methods."""
-        return _evaluator(self.model, method)(
+        return _evaluator(cast(type, self.model), method)(
             {f"parameter {name}": value for name, value in self.parameters.items()}
             | {"G": self.G, "tau": self.tau}
             | tensor_values("B", B)

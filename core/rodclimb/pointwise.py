@@ -13,7 +13,7 @@ from ufl.algorithms import expand_derivatives, expand_indices
 
 from rodclimb.plugin import Expr
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 class Symbol(classes.ConstantValue):

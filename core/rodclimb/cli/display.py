@@ -1,7 +1,6 @@
 """Printing: results on stdout, progress on stderr."""
 
 import json
-import math
 import os
 import sys
 import time
@@ -13,6 +12,8 @@ import click
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from rodclimb.output.labels import with_error
 
 
 def print_json(content: object) -> None:
@@ -63,16 +64,6 @@ def _stdout_to_stderr() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
-
-
-def with_error(value: float, error: float) -> str:
-    """Both numbers, to the error's second digit."""
-    if error == 0:
-        return f"{value:.6g} ± 0"
-    if abs(value) < 1e-4:
-        return f"{value:.4e} ± {error:.1e}"
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 12)
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
 def print_summary(summary: dict[str, Any], label: str, folder: object) -> None:

@@ -10,6 +10,7 @@ from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, output_options
 from rodclimb.errors import ConvergenceError
 from rodclimb.output import folders
+from rodclimb.output.labels import case_label
 from rodclimb.output.result import unsolved_summary
 from rodclimb.studies.run import solve
 
@@ -28,7 +29,7 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     try:
         with claim as folder, display.progress() as report:
             result = solve(case, progress=report)
-            from rodclimb.output import figures, files
+            from rodclimb.output import files
 
             files.write_all(result, folder)
     except ConvergenceError as error:
@@ -40,4 +41,4 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     if as_json:
         display.print_json(result.summary)
     else:
-        display.print_summary(result.summary, figures.case_label(case), folder)
+        display.print_summary(result.summary, case_label(case), folder)

@@ -72,15 +72,19 @@ class Unknowns:
         if numbers.pinned:
             displacement[self._on(DISPLACEMENT, Boundary.WALL)] = True
         else:
-            rim = [self._on(VELOCITY, part) for part in (Boundary.WALL, Boundary.SURFACE)]
-            mask[self._velocity(Z, np.intersect1d(*rim))] = False
+            wall, surface = (self._on(VELOCITY, part) for part in (Boundary.WALL, Boundary.SURFACE))
+            mask[self._velocity(Z, np.intersect1d(wall, surface))] = False
         # Without a polymer stress, B acts on nothing and is not solved for.
         mask[self.slices[CONFORMATION]] = not numbers.elastic
         return np.flatnonzero(mask)
 
     def floors(self, numbers: Numbers) -> list[float]:
-        """For each field, a size below which it counts as small. The pressure just follows."""
-        return [1.0, np.inf, 1.0, 1e-6 / (numbers.gravity + numbers.tension)]
+        """For each field, a size below which it counts as small.
+
+        Stresses are derivatives, so in tiny cells they magnify rounding errors. They count for
+        little: an error in them that matters shows in the velocity.
+        """
+        return [1.0, np.inf, 300.0, 1e-6 / (numbers.gravity + numbers.tension)]
 
     def from_fields(self, fields: Fields) -> Array:
         """Interpolate a solution from any mesh of this tank. From this mesh, that is exact."""

@@ -20,6 +20,8 @@ class FineMesh:
     """The barycentric points of each cell."""
     chosen: Indices
     """For each merged point, one of the (cell, node) pairs that it stands for."""
+    numbers: Indices
+    """For each (cell, node) pair, its merged point."""
     triangles: Indices
 
     @classmethod
@@ -35,20 +37,22 @@ class FineMesh:
             return_index=True,
             return_inverse=True,
         )
-        triangles = number.reshape(-1, len(nodes))[:, lagrange.subtriangles(parts)].reshape(-1, 3)
-        return cls(nodes, chosen, triangles)
+        numbers = number.reshape(-1, len(nodes))
+        return cls(nodes, chosen, numbers, numbers[:, lagrange.subtriangles(parts)].reshape(-1, 3))
 
     def merged(self, per_cell: Array) -> Array:
-        return per_cell.reshape(-1, per_cell.shape[-1])[self.chosen]
+        return per_cell.reshape(-1, *per_cell.shape[2:])[self.chosen]
 
 
-def stream_function(fields: Fields, fine: FineMesh) -> Array:
-    """ψ with r v_z = ∂ψ/∂r and r v_r = −∂ψ/∂z, zero on the tank's bottom; in R² m/s.
+def stream_function(fields: Fields, points: Array) -> Array:
+    """ψ at barycentric points of each cell: r v_z = ∂ψ/∂r, r v_r = −∂ψ/∂z, zero on the walls.
 
     The flux through each small edge, by Simpson's rule, is the difference of ψ between its
     ends. These equations are solved by least squares.
     """
-    small = lagrange.subtriangles(lagrange.degree_for(len(fine.nodes)))
+    degree = fields.degree + 2
+    fine = FineMesh.of(fields, degree)
+    small = lagrange.subtriangles(degree)
     start, stop = fine.nodes[small.ravel()], fine.nodes[np.roll(small, -1, axis=1).ravel()]
     x = [fields.positions(points) for points in (start, (start + stop) / 2, stop)]
     v = [fields.sample("velocity", points) for points in (start, (start + stop) / 2, stop)]
@@ -58,14 +62,14 @@ def stream_function(fields: Fields, fine: FineMesh) -> Array:
         for weight, p, w, t in zip((1 / 6, 4 / 6, 1 / 6), x, v, tangents, strict=True)
     )
     tails, heads = fine.triangles.ravel(), np.roll(fine.triangles, -1, axis=1).ravel()
-    points = sparse.identity(len(fine.chosen), format="csr")
+    unit = sparse.identity(len(fine.chosen), format="csr")
     z = fine.merged(fine.nodes @ fields.mesh.corners)[:, 1]
     # An edge that only one triangle has lies on the boundary. Only the surface can be crossed.
     pairs = np.minimum(tails, heads) * len(z) + np.maximum(tails, heads)
     _, edge, count = np.unique(pairs, return_inverse=True, return_counts=True)
     solid = (count[edge] == 1) & (np.minimum(z[tails], z[heads]) < 0)
     free = np.setdiff1d(np.arange(len(z)), [tails[solid], heads[solid]])
-    difference = (points[heads] - points[tails])[:, free]
+    difference = (unit[heads] - unit[tails])[:, free]
     psi = np.zeros(len(z))
     psi[free] = spsolve((difference.T @ difference).tocsc(), difference.T @ np.ravel(flux))
-    return psi
+    return psi[fine.numbers] @ lagrange.basis(degree, points).T

@@ -8,7 +8,7 @@ from rodclimb.material import I, unpack
 from rodclimb.scaling import Numbers
 
 CORNER_RADIUS = 0.25
-"""In rod radii. The exact stress is unbounded at the rod's edge, so polynomials overshoot near it."""
+"""In rod radii. The stress is unbounded at the rod's edge, so polynomials overshoot near it."""
 
 
 def inverted(fields: Fields) -> str | None:

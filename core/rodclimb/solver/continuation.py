@@ -10,7 +10,7 @@ from rodclimb.scaling import Numbers
 from rodclimb.solver import admissible, newton
 from rodclimb.solver.problem import Problem
 
-SMALLEST_STEP = 0.01
+SMALLEST_STEP = 0.02
 """Relative to the way already made."""
 MAX_STEPS = 40
 ROUGH = 1e-5
@@ -40,12 +40,16 @@ def attempt(problem: Problem, guess: Array, tolerance: float = newton.TOLERANCE)
 
 
 def follow(
-    problem: Problem, numbers: Numbers, start: Progress | None, report: Callable[[float], None]
+    problem: Problem,
+    numbers: Numbers,
+    report: Callable[[float], None],
+    start: Progress | None = None,
+    first_step: float = 1.0,
 ) -> Progress:
     """Raise the drive to 1, from rest or from a guess of the solution at some fraction."""
     rest = Progress(0.0, np.zeros(problem.unknowns.size))
     before, last = None, rest
-    step, guess = (start.fraction, start.x) if start else (1.0, rest.x)
+    step, guess = (start.fraction, start.x) if start else (first_step, rest.x)
     obstacle, failed = None, False
     for _ in range(MAX_STEPS):
         fraction = min(last.fraction + step, 1.0)
@@ -62,7 +66,7 @@ def follow(
         else:
             report(fraction)
             if start and last is rest:
-                step = 0.04 * fraction  # A coarser mesh stopped here, so go on with care.
+                step = 0.06 * fraction  # A coarser mesh stopped here, so go on with care.
             else:
                 step *= 0.5 if failed else 1.5
             before, last, failed = last, Progress(fraction, found), False

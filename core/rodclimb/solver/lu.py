@@ -5,12 +5,16 @@ from petsc4py import PETSc
 
 from rodclimb.pointwise import Array
 
-PREFIX = "rodclimb_"
-OPTIONS = {
+CONTROLS = {
     # Approximate minimum fill: half the work of the default ordering on these graded meshes.
-    "mat_mumps_icntl_7": 2,
+    7: 2,
     # The zero pressure block delays many pivots, which takes more room than MUMPS predicts.
-    "mat_mumps_icntl_14": 100,
+    14: 100,
+}
+"""MUMPS's ICNTL settings."""
+SERIAL_CONTROLS = {
+    # One pass of row and column scaling does as well as the default's several.
+    8: 4,
 }
 _OUT_OF_WORKSPACE = (-8, -9, -17, -20)
 
@@ -19,16 +23,15 @@ class LU:
     """The factors of one matrix. They stay as they are until `factorise` is called again."""
 
     def __init__(self, matrix: PETSc.Mat) -> None:
-        options = PETSc.Options(PREFIX)
-        for name, value in OPTIONS.items():
-            if name not in options:
-                options[name] = value
         self._matrix = matrix
         self._pc = PETSc.PC().create(matrix.comm)
-        self._pc.setOptionsPrefix(PREFIX)
+        self._pc.setOperators(matrix)
         self._pc.setType("lu")
         self._pc.setFactorSolverType("mumps")
-        self._factors = PETSc.Mat()
+        self._pc.setFactorSetUpSolverType()
+        self._factors = self._pc.getFactorMatrix()
+        for index, value in (CONTROLS | (SERIAL_CONTROLS if matrix.comm.size == 1 else {})).items():
+            self._factors.setMumpsIcntl(index, value)
         self._solution, self._load = matrix.createVecs()
 
     def factorise(self) -> bool:
@@ -36,9 +39,7 @@ class LU:
         if not np.isfinite(self._matrix.norm()):
             return False
         for _ in range(4):
-            self._pc.setOperators(self._matrix)
             self._pc.setUp()
-            self._factors = self._pc.getFactorMatrix()
             status = self._factors.getMumpsInfog(1)
             if status not in _OUT_OF_WORKSPACE:
                 break

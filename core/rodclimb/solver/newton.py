@@ -20,6 +20,8 @@ MAX_FACTORISATIONS = 10
 
 def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | None:
     """The solution near x, or None if the iteration does not find one."""
+    # From rest, the first step finds the swirl and only the second finds the surface.
+    grace = 1 if problem.largest(x) else 2
     with np.errstate(all="ignore"):
         if problem.factorised:
             x, converged, _ = _iterate(problem, x, tolerance, fresh=False)
@@ -32,8 +34,9 @@ def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | N
             x, converged, size = _iterate(problem, x, tolerance, fresh=True)
             if converged or (sizes and sizes[-1] * SLOW < size < ROUNDING_LEVEL):
                 return x
-            # From rest, the first step finds the swirl and only the second finds the surface.
-            if not math.isfinite(size) or (len(sizes) > 2 and size > max(sizes[-2:])):
+            growing = len(sizes) > grace and size > sizes[-1]
+            crawling = len(sizes) > grace + 2 and size > SLOW * sizes[-3]
+            if growing or crawling or not math.isfinite(size):
                 break
             sizes.append(size)
     problem.factorised = False

@@ -45,7 +45,7 @@ class Problem:
         self._volume = self._assemble(OneFormAssembler(system.volume))
         self._held: Indices = np.array([], dtype=int)
         self._layout: tuple[bool, ...] = ()
-        self._raised: Array | None = None
+        self._raised = np.zeros(self.unknowns.size)
         self.factorised = False
 
     def configure(self, numbers: Numbers, inverse_step: float = 0.0) -> None:
@@ -58,6 +58,10 @@ class Problem:
             self._layout, self.factorised = layout, False
             self._held = self.unknowns.held(numbers)
             self._gauge = self._choose_gauge() if self._steady else self._held[:0]
+
+    def set_previous(self, x: Array) -> None:
+        """The state that an implicit Euler step starts from."""
+        _store(x, self.system.previous)
 
     def dot(self, a: Array, b: Array) -> float:
         return float(self.comm.allreduce(float(a @ b)))

@@ -108,7 +108,7 @@ class Ladder:
         for level in FIRST_LEVELS[: None if limit is None else limit + 1]:
             problem = self._problem(level)
             start = best and Progress(best[0].fraction, problem.unknowns.from_fields(best[1]))
-            found = continuation.follow(problem, self.numbers, start, self._report_fraction)
+            found = continuation.follow(problem, self.numbers, self._report_fraction, start)
             if found.fraction == 1:
                 return self._keep(level, problem, found)
             gain = found.fraction / best[0].fraction if best and best[0].fraction else math.inf
@@ -120,13 +120,14 @@ class Ladder:
 
     def finer(self, solution: Solution) -> Solution:
         bulk, edge = solution.level.bulk + 1, solution.level.edge
-        if edge < self.finest_edge or not self.numbers.elastic:
-            found = self.near(Level(bulk, edge + 1), solution)
-            if found:
-                return found
-            self.finest_edge, self.edge_fails = edge, True
-        level = Level(bulk, edge)
+        level = Level(
+            bulk, edge + 1 if edge < self.finest_edge or not self.numbers.elastic else edge
+        )
         found = self.near(level, solution)
+        if not found and level.edge > edge:
+            self.finest_edge, self.edge_fails = edge, True
+            level = Level(bulk, edge)
+            found = self.near(level, solution)
         if found:
             return found
         if bulk > FIRST_LEVELS[-1].bulk:
@@ -135,7 +136,7 @@ class Ladder:
                 f"({self.obstacle}), so it cannot be trusted. Try a lower --speed."
             )
         problem = self._problem(level)
-        progress = continuation.follow(problem, self.numbers, None, self._report_fraction)
+        progress = continuation.follow(problem, self.numbers, self._report_fraction, first_step=0.5)
         if progress.fraction < 1:
             raise self._unreached(progress, problem.fields(progress.x))
         return self._keep(level, problem, progress)

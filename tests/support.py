@@ -1,0 +1,82 @@
+"""Helpers that several test files use."""
+
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import strategies
+import rodclimb
+
+ROOT = Path(__file__).parent.parent
+SMALL = {"container_radius": "4R", "fill_height": "4R", "refine": 0}
+"""A tank and a mesh that solve in a second."""
+SMALL_FLAGS = "--container-radius 4R --fill-height 4R --refine 0"
+
+# (options, H/R) from an independent solver of the same equations, good to about 1e-4.
+HEIGHTS = [
+    ({"model": "oldroyd_b", "speed": 0.5}, 0.037637),
+    ({"model": "oldroyd_b", "speed": 1.0}, 0.148359),
+    ({"model": "oldroyd_b", "speed": 1.5}, 0.326907),
+    ({"model": "oldroyd_b"}, 0.415267),
+    ({"model": "oldroyd_b", "speed": 2.6}, 0.882969),
+    ({"model": "oldroyd_b", "speed": 2.9}, 1.043803),
+    ({"model": "oldroyd_b", "speed": 0, "contact_angle": 60}, 0.134435),
+    ({"model": "oldroyd_b", "speed": 1.0, "contact_angle": 60}, 0.285771),
+    ({"model": "giesekus", "alpha": 0.1}, 0.343550),
+    ({"model": "jsg_model1", "a": 0.7}, 0.071269),
+    ({"model": "jsg_model1", "a": 0.83}, 0.192112),
+    ({"model": "jsg_model1", "a": 0.805, "speed": 2.9}, 0.504417),
+    ({"model": "jsg_model1", "a": 0, "speed": 1.0}, -0.007257),
+    ({"model": "jsg_model2", "a": 0.716}, 0.201796),
+    ({"model": "jsg_model2", "a": 0.4, "speed": 1.0}, -0.048156),
+]
+
+
+def floats(low, high):
+    """Loading a compiled kernel switches subnormal numbers off, which Hypothesis would notice."""
+    return strategies.integers(0, 10**12).map(lambda n: low + (high - low) * n / 10**12)
+
+
+def label(options):
+    return ",".join(map(str, options.values())) if isinstance(options, dict) else None
+
+
+def case(model="oldroyd_b", **options):
+    return rodclimb.Case(model).replace(**options)
+
+
+_solve = cache(rodclimb.solve)
+
+
+def solved(model="oldroyd_b", **options):
+    """A result, computed once for the whole suite."""
+    return _solve(case(model, **options))
+
+
+def small(model="oldroyd_b", **options):
+    return solved(model, **SMALL | options)
+
+
+def reference(name):
+    """A file of the published reference data, which is not part of this repository."""
+    path = ROOT.parent / "shared" / "reference" / name
+    if not path.exists():
+        pytest.skip("the reference data is not beside this checkout")
+    return path
+
+
+def python(*arguments, timeout=300, **keywords):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        **keywords,
+    )
+
+
+def command(line, **keywords):
+    """Runs the command line in a process of its own."""
+    return python("-m", "rodclimb", *line.split(), **keywords)

@@ -1,0 +1,90 @@
+"""The long comparisons. `scripts/validate` runs them and prints their figures."""
+
+import csv
+from collections import defaultdict
+from contextlib import closing
+
+import numpy as np
+import pytest
+from rodclimb.grading import Level
+from support import HEIGHTS, label, reference, solved
+
+pytestmark = pytest.mark.validation
+
+BOND_TIMES_TENSION = 890 * 9.81 * 0.00635**2
+UNUSUAL = [
+    {"rod_radius": "1mm"},
+    {"container_radius": "3R"},
+    {"container_radius": "2R", "speed": 1},
+    {"fill_height": "4R"},
+    {"fill_height": "1R", "gap": "0.5R", "speed": 1},
+    {"fill_height": "3R", "gap": "0.1R", "speed": 1},
+    {"gap": "11.7R", "speed": 1},
+    {"surface_tension": 0.072},
+    {"surface_tension": round(BOND_TIMES_TENSION / 0.1, 3)},
+    {"surface_tension": round(BOND_TIMES_TENSION / 200, 6), "speed": 1},
+    {"surface_tension": 0, "speed": 0.5},
+    {"solvent_fraction": 1, "viscosity": 0.01917},  # Re 20
+    {"solvent_fraction": 0.01},
+    {"contact_angle": 30},
+    {"contact_angle": 140},
+    {"model": "giesekus", "alpha": 0.45, "speed": 2.5},
+    {"model": "jsg_model2", "a": 0.682, "speed": 2.1},
+    {"degree": 3, "tolerance": 1e-3},
+    {"degree": 2, "tolerance": 1e-2},
+]
+
+
+@pytest.mark.parametrize(("tolerance", "allowed"), [(None, 1e-3), (1e-4, 3e-4)])
+@pytest.mark.parametrize(("options", "height"), HEIGHTS, ids=label)
+def test_heights(options, height, tolerance, allowed):
+    result = solved(**options, tolerance=tolerance)
+    difference = result.height / height - 1
+    print(f"\nheight {label(options)} {tolerance}: {result.height:.6f} {difference:+.1e}")
+    assert result.height == pytest.approx(height, rel=allowed)
+    assert result.volume_error < 1e-8
+
+
+@pytest.mark.parametrize("options", [options for options, _ in HEIGHTS] + UNUSUAL, ids=label)
+def test_the_estimate_is_honest(options):
+    result = solved(**options)
+    from mpi4py import MPI
+    from rodclimb.solver.steady import Ladder
+    from rodclimb.solver.workspace import Workspace
+
+    with closing(Workspace(MPI.COMM_WORLD)) as workspace:
+        ladder = Ladder(result.case.replace(degree=4), workspace, lambda message: None)
+        start, bulk = ladder.finer(ladder.first), max(4, result.summary["refine"] + 2)
+        # The edge is refined as far as Newton's method bears it.
+        for edge in (2, 3, 4):
+            closer = ladder.near(Level(1, edge), start)
+            if not closer:
+                break
+            start = closer
+        finer = ladder.near(Level(bulk, start.level.edge), start)
+    ratio = result._fields.distance(finer.fields) / result.error_estimate
+    print(
+        f"\nerror/estimate {label(options)}: {ratio:.2f} ({result.dofs} and {finer.dofs} unknowns)"
+    )
+    assert ratio < 2
+
+
+def test_climbing_surfaces_match_the_paper():
+    surfaces = defaultdict(list)
+    with reference("paper/profiles.csv").open() as file:
+        for row in csv.DictReader(file):
+            if row["degree"] == "4":
+                key = row["model"], row["a"], row["speed_rps"]
+                surfaces[key].append((float(row["r_over_R"]), float(row["h_over_R"])))
+    distances = []
+    for (model, a, speed), points in surfaces.items():
+        r, h = np.array(points).T
+        if h[0] > 0:
+            slip = {} if model == "oldroyd_b" else {"a": a}
+            ours = solved(
+                model, **slip, speed=speed, container_radius="23R", surface_tension=0.0309
+            )
+            distances.append(np.abs(np.interp(r, *ours.profile) - h).max() / h[0])
+            print(f"\nsurface {model} {a} {speed}: {distances[-1]:.2%} of H")
+    assert len(distances) == 24
+    assert max(distances) < 0.01
