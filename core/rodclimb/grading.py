@@ -75,7 +75,9 @@ class Grading:
         width, depth = tank.radius - 1, tank.fill - tank.gap
         # Rounded, so that a sweep over the fluid's properties needs few meshes.
         capillary = 2.0 ** round(math.log2(min(tank.capillary_length, 8))) if tank.pinned else None
-        contact = min(0.25, width / 2, depth / 2, capillary or 1 / 32) * scale**2
+        contact = min(0.25, width / 2, depth / 2, capillary or 1 / 32)
+        # Without surface tension the contact line is as delicate as the rod's edge.
+        contact /= 2.0 ** (level.bulk if tank.pinned else level.edge)
         if tank.contact_angle != 90:
             contact /= 4
         wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale

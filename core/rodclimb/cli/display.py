@@ -9,9 +9,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from rodclimb.output.labels import with_error
 
@@ -21,6 +18,10 @@ def print_json(content: object) -> None:
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
     for row in rows:
         table.add_row(*map(Text, row))
@@ -44,6 +45,9 @@ def progress() -> Iterator[Callable[[str], None]]:
     start = time.perf_counter()
     with _stdout_to_stderr():
         if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.text import Text
+
             with Console(stderr=True).status("Starting") as status:
                 yield lambda message: status.update(Text(message))
         else:

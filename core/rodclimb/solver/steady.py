@@ -186,7 +186,7 @@ class Ladder:
             return ConvergenceError(
                 f"No valid solution: with {solution.dofs:,} unknowns {defect}. Try a lower --speed."
             )
-        cause = ", limited by the singular stress at the rod's edge" if self.edge_fails else ""
+        cause = ", limited by a singular corner of the flow" if self.edge_fails else ""
         advice = (
             f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
         )
