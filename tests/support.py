@@ -1,13 +1,14 @@
 """Helpers that several test files use."""
 
+import os
 import subprocess
 import sys
 from functools import cache
 from pathlib import Path
 
 import pytest
-from hypothesis import strategies
 import rodclimb
+from hypothesis import strategies
 
 ROOT = Path(__file__).parent.parent
 SMALL = {"container_radius": "4R", "fill_height": "4R", "refine": 0}
@@ -73,6 +74,20 @@ def python(*arguments, timeout=300, **keywords):
         capture_output=True,
         text=True,
         timeout=timeout,
+        **keywords,
+    )
+
+
+def mpi(*arguments, **keywords):
+    """Runs Python on two ranks."""
+    allow = ["ALLOW_RUN_AS_ROOT", "ALLOW_RUN_AS_ROOT_CONFIRM", "MCA_rmaps_base_oversubscribe"]
+    return subprocess.run(
+        ["mpiexec", "-n", "2", sys.executable, *map(str, arguments)],
+        env=os.environ | {f"OMPI_{name}": "1" for name in allow},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=300,
         **keywords,
     )
 

@@ -38,6 +38,9 @@ BAD_INPUT = [
     ("--model oldroyd_b --refine 1e300", "1,000,000 unknowns"),
     ("--model oldroyd_b --refine 1 --tolerance 1e-3", "only one"),
     ("--model oldroyd_b --out /dev/null/run", "--out"),
+    ("--model oldroyd_b --dt 0.01", "--dt needs --transient"),
+    ("--model oldroyd_b --transient --end-time 0", "--end-time"),
+    ("--model oldroyd_b --transient --dt 1e-9", "steps"),
     ("--case missing.toml", "--case"),
 ]
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import floats
 from rodclimb import runtime
 from rodclimb.grading import Grading, Level, Tank, expected_unknowns
 from rodclimb.triangulation import Boundary
+from support import floats
 
 runtime.start_firedrake()
 

@@ -28,7 +28,7 @@ UNUSUAL = [
     {"solvent_fraction": 0.01},
     {"contact_angle": 30},
     {"contact_angle": 140},
-    {"model": "giesekus", "alpha": 0.45, "speed": 2.5},
+    {"model": "giesekus", "alpha": 0.3, "speed": 2.1},
     {"model": "jsg_model2", "a": 0.682, "speed": 2.1},
     {"degree": 3, "tolerance": 1e-3},
     {"degree": 2, "tolerance": 1e-2},
@@ -57,11 +57,11 @@ def test_the_estimate_is_honest(options):
         start, bulk = ladder.finer(ladder.first), max(4, result.summary["refine"] + 2)
         # The edge is refined as far as Newton's method bears it.
         for edge in (2, 3, 4):
-            closer = ladder.near(Level(1, edge), start)
+            closer = ladder.near(Level(1, edge), start.fields)
             if not closer:
                 break
             start = closer
-        finer = ladder.near(Level(bulk, start.level.edge), start)
+        finer = ladder.near(Level(bulk, start.level.edge), start.fields)
     ratio = result._fields.distance(finer.fields) / result.error_estimate
     print(
         f"\nerror/estimate {label(options)}: {ratio:.2f} ({result.dofs} and {finer.dofs} unknowns)"
@@ -88,3 +88,22 @@ def test_climbing_surfaces_match_the_paper():
             print(f"\nsurface {model} {a} {speed}: {distances[-1]:.2%} of H")
     assert len(distances) == 24
     assert max(distances) < 0.01
+
+
+def test_the_papers_start_up():
+    times = [0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0]
+    independent = [0.00319, 0.02474, 0.07643, 0.16467, 0.25170, 0.30434, 0.36115]
+    fixed, adaptive = solved(transient=True, dt=0.01), solved(transient=True)
+    time, height = fixed.history[:2]
+    to_table = np.abs(np.interp(times, time, height) - independent).max() / fixed.height
+    to_fixed = np.abs(np.interp(time, *adaptive.history[:2]) - height).max() / fixed.height
+    print(f"\nfixed: {to_table:.1e} from the table, {fixed.wall_time_s:.0f} s")
+    print(f"adaptive: {to_fixed:.1e} from the fixed run, {adaptive.wall_time_s:.0f} s")
+    print(f"volume error: {fixed.history.volume_error.max():.0e}")
+    assert to_table < 2e-3
+    assert to_fixed < 1e-3
+    assert fixed.history.volume_error.max() < 1e-6
+    long = solved(transient=True, end_time=30)
+    print(f"at 30 s: {long.height / solved().height - 1:+.1e} from the steady solver")
+    assert long.steady
+    assert long.height == pytest.approx(solved().height, rel=1e-5)

@@ -15,6 +15,7 @@ _runtime.limit_threads()
 if TYPE_CHECKING:
     from rodclimb.case import Case as Case
     from rodclimb.output.state import load as load
+    from rodclimb.studies.run import resume as resume
     from rodclimb.studies.run import solve as solve
 
 # Loaded on first use, so that a plugin's `import rodclimb.plugin` pulls in none of them.
@@ -29,6 +30,7 @@ _HOMES = {
     "load": "output.state",
     "load_case": "casefile",
     "models": "registry",
+    "resume": "studies.run",
     "solve": "studies.run",
 }
 __all__ = list(_HOMES)

@@ -7,7 +7,17 @@ from typing import Any
 from rodclimb import definition, registry
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.grading import Tank, check_size
-from rodclimb.options import DEFAULT_DEGREE, DEFAULT_REFINE, DEFAULT_TOLERANCE, OPTIONS, Option
+from rodclimb.options import (
+    DEFAULT_DEGREE,
+    DEFAULT_END_TIME,
+    DEFAULT_RAMP,
+    DEFAULT_REFINE,
+    DEFAULT_TOLERANCE,
+    IN_TIME,
+    MAX_STEPS,
+    OPTIONS,
+    Option,
+)
 from rodclimb.plugin import Model
 
 
@@ -53,6 +63,11 @@ class Case:
     tolerance: Any = field(default=None, kw_only=True)
     degree: Any = field(default=None, kw_only=True)
     refine: Any = field(default=None, kw_only=True)
+    transient: bool = field(default=False, kw_only=True)
+    end_time: Any = field(default=None, kw_only=True)
+    dt: Any = field(default=None, kw_only=True)
+    ramp: Any = field(default=None, kw_only=True)
+    checkpoint_every: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, str):
@@ -65,6 +80,7 @@ class Case:
         self._check_geometry()
         self._check_fluid()
         self._check_discretisation()
+        self._check_time()
 
     def replace(self, **changes: Any) -> "Case":
         """A case with some options, or parameters of the model, changed."""
@@ -119,9 +135,25 @@ class Case:
             )
 
     def _check_discretisation(self) -> None:
-        if self.tolerance is not None and self.refine is not None:
+        if self.tolerance is not None and self.refine is not None and not self.transient:
             raise InputError("--refine fixes the mesh and --tolerance adapts it. Give only one.")
         check_size(tank_of(self), degree_of(self), fixed_level(self))
+
+    def _check_time(self) -> None:
+        if not isinstance(self.transient, bool):
+            raise InputError(f"transient must be true or false, not {self.transient!r}.")
+        if not self.transient:
+            for name in IN_TIME:
+                if getattr(self, name) is not None:
+                    raise InputError(f"{flag(name)} needs --transient.")
+            return
+        for name, default in [("end_time", DEFAULT_END_TIME), ("ramp", DEFAULT_RAMP)]:
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, default)
+        if self.dt and self.end_time / self.dt > MAX_STEPS:
+            raise InputError(
+                f"--dt {self.dt:g} s needs more than the limit of {MAX_STEPS:,} steps."
+            )
 
 
 DEFAULTS = {item.name: item.default for item in fields(Case) if item.kw_only}
@@ -156,10 +188,12 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     """`base` overridden by `changes`, less whatever the changes make obsolete."""
     changes = dict(changes)
     changes.update(changes.pop("parameters", {}))
-    obsolete = set()
+    obsolete: set[str] = set()
+    if changes.get("transient") is False:
+        obsolete.update(IN_TIME)
     if changes.get("refine") is not None:
         obsolete.add("tolerance")
-    if changes.get("tolerance") is not None:
+    if changes.get("tolerance") is not None and not changes.get("transient", base.get("transient")):
         obsolete.add("refine")
     if "model" in changes and "model" in base:
         old = registry.models().get(base["model"], base["model"])

@@ -14,8 +14,8 @@ RESERVED = frozenset(
     """
     model parameters speed viscosity solvent_fraction relaxation_time density surface_tension
     gravity rod_radius container_radius fill_height gap contact_angle tolerance degree refine
-    transient end_time dt ramp checkpoint_every snapshot_every stability case out force json quiet
-    debug help version plugin vary jobs data profile heights free seed samples rates
+    transient steady end_time dt ramp checkpoint_every snapshot_every stability case out force json
+    quiet debug help version plugin vary jobs data profile heights free seed samples rates
     length_unit speed_unit columns
     name stress conformation_residual free_energy height error_estimate converged
     """.split()  # noqa: SIM905

@@ -31,6 +31,14 @@ class ConvergenceError(RodclimbError):
         self.reached = reached
 
 
+class Interrupted(KeyboardInterrupt):
+    """SIGINT or SIGTERM stopped the work. The message says how to go on."""
+
+    def __init__(self, message: str, signal: int) -> None:
+        super().__init__(message)
+        self.signal = signal
+
+
 def flag(name: str) -> str:
     """The command-line spelling of an option or a parameter."""
     return "--" + name.replace("_", "-")

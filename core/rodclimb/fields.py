@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb import lagrange
 from rodclimb.pointwise import Array
-from rodclimb.triangulation import Boundary, Indices, Triangulation
+from rodclimb.triangulation import Indices, Triangulation
 
 NAMES = ("velocity", "pressure", "conformation", "displacement")
 
@@ -36,6 +36,27 @@ class Fields:
     displacement: Array
     """Of the mesh, in r and z, in rod radii."""
 
+    @classmethod
+    def zero(cls, mesh: Triangulation, degree: int) -> "Fields":
+        shapes = [(degree, 3), (degree - 1, 1), (degree - 1, 6), (degree, 2)]
+        return cls(
+            mesh, *(np.zeros((len(mesh.cells), len(lagrange.nodes(p)), n)) for p, n in shapes)
+        )
+
+    def on(self, mesh: Triangulation, degree: int) -> "Fields":
+        """Interpolated to another mesh of the same tank."""
+        degrees = (degree, degree - 1, degree - 1, degree)
+        values = [
+            self.in_cells(name, mesh.corners, lagrange.nodes(p))
+            for name, p in zip(NAMES, degrees, strict=True)
+        ]
+        return Fields(mesh, *values)
+
+    def in_cells(self, name: str, corners: Array, points: Array) -> Array:
+        """A field at barycentric points of any triangles. A point on an edge counts as inside."""
+        cells = self.mesh.locate((points + 1e-5 * (1 / 3 - points)) @ corners)
+        return self.at(name, cells, points @ corners)
+
     @property
     def degree(self) -> int:
         return lagrange.degree_for(self.velocity.shape[1])
@@ -60,33 +81,29 @@ class Fields:
         """The gradient on the undeformed mesh, shape (cells, k, components, 2)."""
         values = getattr(self, name)
         basis = lagrange.basis_gradient(lagrange.degree_for(values.shape[1]), points)
-        return np.einsum("knd,enc->ekcd", basis, values) @ self.mesh.inverse_maps[:, None]
+        return (
+            np.tensordot(values, basis, (1, 1)).transpose(0, 2, 1, 3)
+            @ self.mesh.inverse_maps[:, None]
+        )
 
     def deformation_gradient(self, points: Array) -> Array:
         return np.eye(2) + self.reference_gradient("displacement", points)
 
-    @cached_property
-    def _surface(self) -> tuple[Array, Indices]:
-        """The radii of the surface's vertices, and the cell below each edge."""
-        radii = np.unique(self.mesh.vertices[self.mesh.boundary(Boundary.SURFACE), 0])
-        middles = (radii[1:] + radii[:-1]) / 2
-        return radii, self.mesh.locate(np.stack([middles, 0 * middles], axis=-1))
-
     def surface_radii(self, per_edge: int) -> Array:
         """Radii that cut each edge of the surface into equal parts."""
-        radii = self._surface[0]
+        radii = self.mesh.surface[0]
         steps = np.linspace(0, len(radii) - 1, per_edge * (len(radii) - 1) + 1)
         return np.interp(steps, np.arange(len(radii)), radii)
 
     def surface_height(self, r: Array) -> Array:
-        radii, cells = self._surface
+        radii, cells = self.mesh.surface
         edges = np.clip(np.searchsorted(radii, r) - 1, 0, len(cells) - 1)
         return self.at("displacement", cells[edges], np.stack([r, 0 * r], axis=-1))[..., 1]
 
     @cached_property
     def profile(self) -> Profile:
         """The surface, at enough points for straight lines between them to be accurate."""
-        per_edge = max(4 * self.degree, _PROFILE_POINTS // len(self._surface[1]))
+        per_edge = max(4 * self.degree, _PROFILE_POINTS // len(self.mesh.surface[1]))
         r = self.surface_radii(per_edge)
         return Profile(r, self.surface_height(r))
 

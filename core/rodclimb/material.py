@@ -6,7 +6,6 @@ Everything here evaluates the plugin's own methods, in whatever consistent units
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-
 from typing import cast
 
 import numpy as np

@@ -9,6 +9,9 @@ from rodclimb.errors import InputError, flag
 DEFAULT_TOLERANCE = 1e-3
 DEFAULT_DEGREE = 4
 DEFAULT_REFINE = 1
+DEFAULT_END_TIME = 5.0
+DEFAULT_RAMP = 1.0
+MAX_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -72,4 +75,17 @@ OPTIONS = {
     ),
     "degree": Option("Polynomial degree of the velocity", low=2, high=8, whole=True),
     "refine": Option("Fixed mesh level; each about doubles the unknowns", low=0, whole=True),
+    "end_time": Option("With --transient: when to stop", "s", "s or ms", low=0, strict=True),
+    "dt": Option("A fixed time step instead of an adaptive one", "s", "s or ms", 0, strict=True),
+    "ramp": Option("Time that the rod takes to reach its speed", "s", "s or ms", low=0),
+    "checkpoint_every": Option(
+        "Simulated time between checkpoints, instead of a minute of wall time",
+        "s",
+        "s or ms",
+        0,
+        strict=True,
+    ),
 }
+IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every")
+"""The options that only a transient run has."""
+STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)

@@ -72,6 +72,13 @@ class Triangulation:
         """The facets of one part."""
         return self.facets[self.markers == part]
 
+    @cached_property
+    def surface(self) -> tuple[Array, Indices]:
+        """The radii of the surface's vertices, and the cell below each edge."""
+        radii = np.unique(self.vertices[self.boundary(Boundary.SURFACE), 0])
+        middles = (radii[1:] + radii[:-1]) / 2
+        return radii, self.locate(np.stack([middles, 0 * middles], axis=-1))
+
     @property
     def rod_edge(self) -> Array:
         """The corner between the rod's mantle and its end."""

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from rodclimb import parallel
 from rodclimb.output.labels import with_error
 
 
@@ -35,7 +36,7 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> No
 
 
 def warn(messages: Iterable[str]) -> None:
-    for message in messages:
+    for message in messages if parallel.is_root() else ():
         click.echo(f"Warning: {message}", err=True)
 
 
@@ -44,7 +45,9 @@ def progress() -> Iterator[Callable[[str], None]]:
     """A function that shows what is going on: a spinner on a terminal, and lines elsewhere."""
     start = time.perf_counter()
     with _stdout_to_stderr():
-        if sys.stderr.isatty():
+        if not parallel.is_root():
+            yield lambda message: None
+        elif sys.stderr.isatty():
             from rich.console import Console
             from rich.text import Text
 
@@ -74,11 +77,13 @@ def print_summary(summary: dict[str, Any], label: str, folder: object) -> None:
     groups = [
         f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None
     ]
+    state = "steady" if summary["steady"] else "not yet steady"
     height = with_error(summary["height"], summary["error_estimate"])
     print_table(
         [
             ("Case", label),
             ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.4g} mm)"),
+            *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),
             ("Torque", f"{summary['torque_N_m']:.3g} N m"),
             ("Zero-shear viscosity", f"{summary['zero_shear_viscosity_Pa_s']:.4g} Pa s"),
             ("Groups", ", ".join(groups)),

@@ -1,15 +1,22 @@
 """The `rodclimb` command: its subcommands, and how errors become exit statuses."""
 
+import os
+import signal
 import sys
+import time
+import traceback
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
-from rodclimb.errors import ConvergenceError, RodclimbError, suggestion
+from rodclimb import parallel
+from rodclimb.errors import ConvergenceError, Interrupted, RodclimbError, suggestion
 
-COMMANDS = ("run", "models")
-BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR, INTERRUPTED = 2, 3, 70, 130
+COMMANDS = ("run", "resume", "models")
+BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR = 2, 3, 70
+_PATIENCE = 5.0
+"""Seconds that a failed rank waits for the others."""
 
 
 class _Commands(click.Group):
@@ -49,22 +56,44 @@ def cli() -> None:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     arguments = sys.argv[1:] if arguments is None else arguments
+    world = parallel.world()
+    # A communicator of its own, which no half-finished collective of the solver can block.
+    ranks = world and world.Dup()
+    if not parallel.is_root():
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     try:
-        status = cli.main(arguments, prog_name="rodclimb", standalone_mode=False)
-    except click.ClickException as error:
-        _stop(error.format_message(), BAD_INPUT)
-    except click.Abort:
-        _stop("Interrupted.", INTERRUPTED)
-    except Exception as error:
-        if "--debug" in arguments:
-            raise
-        if isinstance(error, RodclimbError):
-            _stop(str(error), NO_SOLUTION if isinstance(error, ConvergenceError) else BAD_INPUT)
-        cause = str(error).strip().partition("\n")[0]
-        _stop(f"{type(error).__name__}: {cause}. Add --debug to see where.", INTERNAL_ERROR)
-    sys.exit(status)
+        with cli.make_context("rodclimb", list(arguments)) as context:
+            cli.invoke(context)
+    except click.exceptions.Exit as done:
+        sys.exit(done.exit_code)
+    except (Exception, KeyboardInterrupt) as error:
+        message, status = _explain(error)
+        _stop(traceback.format_exc() if "--debug" in arguments else message, status, ranks)
+    sys.exit(0)
 
 
-def _stop(message: str, status: int) -> NoReturn:
-    click.echo(f"Error: {message}", err=True)
+def _explain(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, Interrupted):
+        return str(error), 128 + error.signal
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted.", 128 + signal.SIGINT
+    if isinstance(error, click.ClickException):
+        return f"Error: {error.format_message()}", BAD_INPUT
+    if isinstance(error, RodclimbError):
+        return f"Error: {error}", NO_SOLUTION if isinstance(error, ConvergenceError) else BAD_INPUT
+    cause = str(error).strip().partition("\n")[0]
+    return f"Error: {type(error).__name__}: {cause}. Add --debug to see where.", INTERNAL_ERROR
+
+
+def _stop(message: str, status: int, ranks: Any) -> NoReturn:
+    """Say it once if every rank has failed. If some have not, end them."""
+    if ranks:
+        everyone, deadline = ranks.Ibarrier(), time.monotonic() + _PATIENCE
+        while not everyone.Test():
+            if time.monotonic() > deadline:
+                click.echo(f"{message} (on rank {ranks.rank})", err=True)
+                ranks.Abort(status)
+            time.sleep(0.01)
+    if parallel.is_root():
+        click.echo(message, err=True)
     sys.exit(status)

@@ -1,7 +1,7 @@
 """Options that several commands share, and the case that they describe."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,11 +11,23 @@ import click
 from rodclimb import casefile, definition, registry
 from rodclimb.case import DEFAULTS, merge
 from rodclimb.errors import InputError, flag
-from rodclimb.options import DEFAULT_DEGREE, DEFAULT_TOLERANCE, OPTIONS
+from rodclimb.options import (
+    DEFAULT_DEGREE,
+    DEFAULT_END_TIME,
+    DEFAULT_RAMP,
+    DEFAULT_TOLERANCE,
+    IN_TIME,
+    OPTIONS,
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SHOWN_DEFAULTS = DEFAULTS | {"tolerance": DEFAULT_TOLERANCE, "degree": DEFAULT_DEGREE}
+_SHOWN_DEFAULTS = DEFAULTS | {
+    "tolerance": DEFAULT_TOLERANCE,
+    "degree": DEFAULT_DEGREE,
+    "end_time": DEFAULT_END_TIME,
+    "ramp": DEFAULT_RAMP,
+}
 
 
 def output_options(command: F) -> F:
@@ -38,13 +50,17 @@ class CaseCommand(click.Command):
     The callback gets those that were given, with the case file's beneath them, as `options`.
     """
 
-    def __init__(self, *args: Any, case_options: Iterable[str] = OPTIONS, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, case_options: Collection[str] = OPTIONS, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._own = [
             click.Option(["--model"], metavar="NAME", help="The fluid; see `rodclimb models`."),
             click.Option(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
             *(_case_option(name) for name in case_options),
         ]
+        if "end_time" in case_options:
+            help = "Follow the start-up in time, or solve for the steady state.  [default: steady]"
+            switch = click.Option(["--transient/--steady"], default=None, help=help)
+            self._own.insert(-len(IN_TIME), switch)
         self._rest = self.params
         self.params = [*self._own, *self._rest]
 

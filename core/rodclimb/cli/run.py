@@ -1,5 +1,8 @@
 """rodclimb run"""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +14,8 @@ from rodclimb.cli.options import CaseCommand, folder_options, output_options
 from rodclimb.errors import ConvergenceError
 from rodclimb.output import folders
 from rodclimb.output.labels import case_label
-from rodclimb.output.result import unsolved_summary
-from rodclimb.studies.run import solve
+from rodclimb.output.result import Result, unsolved_summary
+from rodclimb.studies.run import Progress, execute
 
 
 @click.command("run", cls=CaseCommand)
@@ -25,13 +28,22 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     parameters.
     """
     case = Case.from_options(options)
-    claim = folders.claim(out, force) if out else folders.claim_new(folders.default_name(case))
-    try:
-        with claim as folder, display.progress() as report:
-            result = solve(case, progress=report)
-            from rodclimb.output import files
+    show(case, folders.claim(out, force) if out else None, partial(execute, case), as_json)
 
-            files.write_all(result, folder)
+
+def show(
+    case: Case,
+    claim: AbstractContextManager[Path] | None,
+    work: Callable[[Path, Progress], Result],
+    as_json: bool,
+) -> None:
+    """Do the work in the claimed folder, or in a new one, and print what comes of it."""
+    try:
+        with (
+            claim or folders.claim_new(folders.default_name(case)) as folder,
+            display.progress() as report,
+        ):
+            result = work(folder, report)
     except ConvergenceError as error:
         if as_json:
             failure = {"message": str(error), "reached": error.reached}

@@ -90,29 +90,30 @@ class Unknowns:
         """Interpolate a solution from any mesh of this tank. From this mesh, that is exact."""
         parts = []
         for field, name in enumerate(NAMES):
-            nodes = self._nodes[field]
-            # A node on an edge belongs to this cell's side of it.
-            cells = fields.mesh.locate((nodes + 1e-5 * (1 / 3 - nodes)) @ self._corners)
-            values = self._owned(field, fields.at(name, cells, nodes @ self._corners))
+            values = self._owned(field, fields.in_cells(name, self._corners, self._nodes[field]))
             parts.append(values[:, 1] if field == DISPLACEMENT else values.ravel())
         return np.concatenate(parts)
 
-    def to_fields(self, function: Any) -> Fields:
-        """The whole solution, on every rank."""
+    @cached_property
+    def _export(self) -> tuple[list[Array], Indices]:
+        """Each cell's matrices from Firedrake's nodes to ours, and the order of all cells."""
         mesh = self.system.triangulation
         corners = self._corners[: self.system.mesh.cell_set.size]
         cells = mesh.locate(corners.mean(axis=1))
         # Firedrake orders a cell's vertices its own way.
         reorder = np.rint(mesh.barycentric(cells[:, None], corners))
+        bases = [lagrange.basis(lagrange.degree_for(len(n)), n @ reorder) for n in self._nodes]
         order = np.argsort(np.concatenate(self.comm.allgather(cells)))
+        return [np.linalg.inv(basis) for basis in bases], order
+
+    def to_fields(self, function: Any) -> Fields:
+        """The whole solution, on every rank."""
+        mesh, (matrices, order) = self.system.triangulation, self._export
         arrays = []
-        for space, nodes, part in zip(self.spaces, self._nodes, function.subfunctions, strict=True):
+        for space, matrix, part in zip(self.spaces, matrices, function.subfunctions, strict=True):
             values = part.dat.data_ro_with_halos[space.cell_node_map().values]
-            basis = lagrange.basis(lagrange.degree_for(len(nodes)), nodes @ reorder)
-            values = values.reshape(len(cells), len(nodes), space.block_size)
-            arrays.append(
-                np.concatenate(self.comm.allgather(np.linalg.solve(basis, values)))[order]
-            )
+            values = matrix @ values.reshape(*matrix.shape[:2], space.block_size)
+            arrays.append(np.concatenate(self.comm.allgather(values))[order])
         velocity, pressure, conformation, u = arrays
         return Fields(mesh, velocity, pressure, conformation, np.concatenate([0 * u, u], axis=-1))
 

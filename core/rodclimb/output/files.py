@@ -6,8 +6,11 @@ import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from rodclimb import casefile
-from rodclimb.output import folders, profile_plot, state
+from rodclimb.motion import History
+from rodclimb.output import folders, history_plot, profile_plot, state
 from rodclimb.output.result import Result
 
 
@@ -30,15 +33,29 @@ def profile_table(result: Result) -> bytes:
     return table(["r_over_R", "h_over_R", "r_m", "h_m"], zip(*columns, strict=True))
 
 
+def write_checkpoint(result: Result, folder: Path) -> None:
+    """What a run in time needs to go on, into a claimed folder."""
+    _write(folder, _essentials(result))
+
+
 def write_all(result: Result, folder: Path) -> None:
     """Write into a claimed folder. The summary comes last, so it marks a complete result."""
-    contents = {
-        "state.h5": state.dumps(result),
-        "case.toml": casefile.dumps(result.case).encode(),
-        "profile.csv": profile_table(result),
-        "profile.png": profile_plot.png(result),
-        "summary.json": document(result.summary).encode(),
-    }
-    folders.replace_files(folder, contents)
-    for name in set(folders.RESULT_FILES) - contents.keys():
-        (folder / name).unlink(missing_ok=True)
+    contents = _essentials(result)
+    contents["profile.csv"] = profile_table(result)
+    contents["profile.png"] = profile_plot.png(result)
+    if result.history:
+        contents["history.png"] = history_plot.png(result, result.history)
+    contents["summary.json"] = document(result.summary).encode()
+    _write(folder, contents)
+
+
+def _essentials(result: Result) -> dict[str, bytes]:
+    contents = {"state.h5": state.dumps(result), "case.toml": casefile.dumps(result.case).encode()}
+    if result.history:
+        contents["history.csv"] = table(History._fields, np.transpose(result.history).tolist())
+    return contents
+
+
+def _write(folder: Path, contents: dict[str, bytes]) -> None:
+    outdated = [name for name in folders.RESULT_FILES if name not in contents]
+    folders.replace_files(folder, contents, remove=["summary.json", *outdated])

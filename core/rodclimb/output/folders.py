@@ -5,12 +5,13 @@ import fcntl
 import itertools
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from rodclimb import parallel
 from rodclimb.case import Case
-from rodclimb.errors import InputError
+from rodclimb.errors import InputError, RodclimbError
 
 RESULT_FILES = (
     "summary.json",
@@ -18,6 +19,7 @@ RESULT_FILES = (
     "profile.csv",
     "profile.png",
     "history.csv",
+    "history.png",
     "case.toml",
 )
 
@@ -27,9 +29,43 @@ def default_name(case: Case) -> str:
     return "_".join([case.model_name, *parameters, f"{case.speed:g}rps"])
 
 
-@contextmanager
-def claim_new(name: str) -> Iterator[Path]:
+def claim(path: Path, force: bool) -> AbstractContextManager[Path]:
+    """Hold the folder against other runs. If it is new and stays empty, it is removed again."""
+    return _for_all_ranks(_claim(path, force))
+
+
+def claim_new(name: str) -> AbstractContextManager[Path]:
     """Claim the first of name, name-2, name-3 … that does not exist."""
+    return _for_all_ranks(_claim_new(name))
+
+
+@contextmanager
+def noted(folder: Path, case_text: str) -> Iterator[None]:
+    """Keep case.toml in the folder, so that a run killed before any checkpoint can be resumed."""
+
+    def note() -> bool:
+        new = not any((folder / name).exists() for name in RESULT_FILES)
+        if new:
+            replace_files(folder, {"case.toml": case_text.encode()})
+        return new
+
+    new = parallel.on_root(note)
+    try:
+        yield
+    except RodclimbError:
+        if new and parallel.is_root() and not (folder / "state.h5").exists():
+            (folder / "case.toml").unlink()
+        raise
+
+
+@contextmanager
+def _for_all_ranks(claimed: AbstractContextManager[Path]) -> Iterator[Path]:
+    with ExitStack() as stack:
+        yield parallel.on_root(lambda: stack.enter_context(claimed))
+
+
+@contextmanager
+def _claim_new(name: str) -> Iterator[Path]:
     for count in itertools.count(1):
         path = Path(name if count == 1 else f"{name}-{count}")
         try:
@@ -42,15 +78,14 @@ def claim_new(name: str) -> Iterator[Path]:
                 f"Cannot create a result folder here: {error.strerror}. Name one with --out."
             ) from None
     try:
-        with claim(path, force=False):
+        with _claim(path, force=False):
             yield path
     finally:
         _remove_if_empty([path])
 
 
 @contextmanager
-def claim(path: Path, force: bool) -> Iterator[Path]:
-    """Hold the folder against other runs. If it is new and stays empty, it is removed again."""
+def _claim(path: Path, force: bool) -> Iterator[Path]:
     with ExitStack() as stack:
         try:
             stack.callback(_remove_if_empty, [p for p in (path, *path.parents) if not p.exists()])
@@ -86,8 +121,8 @@ def _remove_if_empty(folders: list[Path]) -> None:
             folder.rmdir()
 
 
-def replace_files(folder: Path, contents: dict[str, bytes]) -> None:
-    """Put each file in place, in order, once all of them are safely on the disk."""
+def replace_files(folder: Path, contents: dict[str, bytes], remove: Iterable[str] = ()) -> None:
+    """Once all the files are safely on the disk, remove others and put each in place, in order."""
     partial = {name: folder / f".{name}.partial" for name in contents}
     try:
         for name, data in contents.items():
@@ -95,6 +130,8 @@ def replace_files(folder: Path, contents: dict[str, bytes]) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
+        for name in remove:
+            (folder / name).unlink(missing_ok=True)
         for name, path in partial.items():
             path.replace(folder / name)
         descriptor = os.open(folder, os.O_RDONLY)

@@ -26,7 +26,8 @@ def png(result: Result) -> bytes:
 
 def _draw(result: Result) -> Figure:
     figure = Figure(figsize=(7.2, 6.4))
-    figure.suptitle(case_label(result.case), y=0.985, fontsize=10)
+    when = "" if result.time_s is None else f", t = {result.time_s:g} s"
+    figure.suptitle(case_label(result.case) + when, y=0.985, fontsize=10)
     surface = figure.add_axes((0.105, 0.595, 0.45, 0.3))
     near = figure.add_axes((0.66, 0.595, 0.32, 0.3))
     whole = figure.add_axes((0.105, 0.115, 0.865, 0.365))
@@ -71,7 +72,7 @@ def _draw(result: Result) -> Figure:
 
 def _secondary_flow(result: Result) -> tuple[tri.Triangulation, Array] | None:
     fields = result._fields
-    if result.case.speed == 0:
+    if (not result.time_s and result.speed == 0) or not fields.velocity.any():
         return None
     parts = int(np.clip(np.sqrt(_MOST_TRIANGLES / len(fields.mesh.cells)), 2, 14))
     fine = FineMesh.of(fields, parts)

@@ -1,13 +1,15 @@
 """The result of a run."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rodclimb import runtime
-from rodclimb.case import Case
+from rodclimb import parallel, runtime
+from rodclimb.case import Case, tolerance_of
 from rodclimb.fields import Fields, Profile
+from rodclimb.motion import History, Motion, ramped_speed
 from rodclimb.scaling import Scaling
 
 
@@ -25,6 +27,28 @@ class Result:
     versions: dict[str, str] = field(default_factory=runtime.versions, repr=False)
     _level: int = field(repr=False)
     _fields: Fields = field(repr=False)
+    _motion: Motion | None = field(default=None, repr=False)
+
+    @property
+    def time_s(self) -> float | None:
+        """The simulated time, or None for a steady state."""
+        return self._motion.time if self._motion else None
+
+    @property
+    def history(self) -> History | None:
+        return self._motion.history if self._motion else None
+
+    @property
+    def steady(self) -> bool:
+        """False for a run in time whose surface still moves by more than the tolerance."""
+        return not self._motion or self._motion.settled(self.case.ramp, tolerance_of(self.case))
+
+    @property
+    def speed(self) -> float:
+        """Of the rod at this moment, in rev/s."""
+        if not self._motion:
+            return self.case.speed
+        return ramped_speed(self.case, self._motion.initial_speed, self._motion.time)
 
     @property
     def height(self) -> float:
@@ -52,7 +76,11 @@ class Result:
             "height": self.height,
             "height_m": self.height_m,
             "error_estimate": self.error_estimate,
-            "largest_deflection": self._fields.deflection,
+            "largest_deflection": self._motion.largest_deflection
+            if self._motion
+            else self._fields.deflection,
+            "time_s": self.time_s,
+            "steady": self.steady,
             "torque_N_m": self.torque_N_m,
             "volume_error": self.volume_error,
             "dofs": self.dofs,
@@ -68,8 +96,19 @@ class Result:
         from rodclimb.output import files, folders
 
         with folders.claim(Path(folder), force) as path:
-            files.write_all(self, path)
+            parallel.on_root(lambda: files.write_all(self, path))
         return path
+
+
+def standing_warnings(case: Case) -> list[str]:
+    """What every result of this case should say."""
+    viscosity = Scaling(case).zero_shear_viscosity
+    if math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
+        return []
+    return [
+        f"This fluid's zero-shear viscosity is {viscosity:.4g} Pa s, not the nominal --viscosity "
+        f"of {case.viscosity:g} Pa s."
+    ]
 
 
 def unsolved_summary(case: Case) -> dict[str, Any]:
@@ -85,6 +124,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine"]),
         "groups": scaling.groups(),
         "time_s": None,
+        "steady": None,
         "wall_time_s": None,
         "warnings": [],
         "versions": runtime.versions(),

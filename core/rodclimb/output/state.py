@@ -4,6 +4,7 @@ import io
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -12,6 +13,7 @@ from rodclimb import casefile, lagrange
 from rodclimb.case import Case
 from rodclimb.errors import InputError
 from rodclimb.fields import NAMES, Fields
+from rodclimb.motion import History, Motion
 from rodclimb.output.result import Result
 from rodclimb.plugin import Model
 from rodclimb.triangulation import Boundary, Triangulation
@@ -20,6 +22,8 @@ FORMAT = "rodclimb state"
 FORMAT_VERSION = 1
 
 _MESH = ("vertices", "cells", "facets", "markers")
+_RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
+_RESTART_FIELDS = ("coarse_mesh", "coarse_step")
 _DESCRIPTIONS = {
     "velocity": ("m/s", "r phi z"),
     "pressure": ("Pa", "p"),
@@ -35,21 +39,48 @@ def dumps(result: Result) -> bytes:
         file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
         file["case"] = casefile.dumps(result.case)
         file["summary"] = json.dumps(result.summary)
-        for name in _MESH:
-            file.create_dataset(
-                f"mesh/{name}", data=getattr(result._fields.mesh, name), fletcher32=True
-            )
-        file["mesh/vertices"].attrs["units"] = "R"
-        file["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
-        for name in NAMES:
-            values = getattr(result._fields, name)
-            degree = lagrange.degree_for(values.shape[1])
-            units, components = _DESCRIPTIONS[name]
-            dataset = file.create_dataset(f"fields/{name}", data=values, fletcher32=True)
-            dataset.attrs.update(
-                units=units, components=components, degree=degree, nodes=lagrange.nodes(degree)
-            )
+        _write_fields(file, result._fields)
+        if result._motion:
+            _write_motion(file, result._motion)
     return image.getvalue()
+
+
+def _write_fields(group: h5py.Group, fields: Fields) -> None:
+    for name in _MESH:
+        group.create_dataset(f"mesh/{name}", data=getattr(fields.mesh, name), fletcher32=True)
+    group["mesh/vertices"].attrs["units"] = "R"
+    group["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
+    for name in NAMES:
+        values = getattr(fields, name)
+        degree = lagrange.degree_for(values.shape[1])
+        units, components = _DESCRIPTIONS[name]
+        dataset = group.create_dataset(f"fields/{name}", data=values, fletcher32=True)
+        dataset.attrs.update(
+            units=units, components=components, degree=degree, nodes=lagrange.nodes(degree)
+        )
+
+
+def _write_motion(file: h5py.File, motion: Motion) -> None:
+    for name, column in motion.history._asdict().items():
+        file.create_dataset(f"history/{name}", data=column, fletcher32=True)
+    restart = file.create_group("restart")
+    restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
+    for name in _RESTART_FIELDS:
+        _write_fields(restart.create_group(name), getattr(motion, name))
+
+
+def _read_fields(group: h5py.Group) -> Fields:
+    mesh = Triangulation(*(np.array(group["mesh"][name]) for name in _MESH))
+    return Fields(mesh, *(np.array(group["fields"][name]) for name in NAMES))
+
+
+def _read_motion(file: h5py.File) -> Motion:
+    restart = file["restart"]
+    members: dict[str, Any] = {name: float(restart.attrs[name]) for name in _RESTART_NUMBERS}
+    members |= {name: _read_fields(restart[name]) for name in _RESTART_FIELDS}
+    return Motion(
+        History(*(np.array(file["history"][name]) for name in History._fields)), **members
+    )
 
 
 def load(path: str | os.PathLike[str], *, model: type[Model] | None = None) -> Result:
@@ -71,7 +102,7 @@ def load(path: str | os.PathLike[str], *, model: type[Model] | None = None) -> R
     except PermissionError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        cause = "is damaged" if h5py.is_hdf5(path) else "is not an HDF5 file"
+        cause = "is damaged or truncated" if h5py.is_hdf5(path) else "is not an HDF5 file"
         raise InputError(f"{path} {cause}: {error}") from None
 
 
@@ -97,7 +128,6 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Result:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     summary = json.loads(file["summary"].asstr()[()])
-    mesh = Triangulation(*(np.array(file["mesh"][name]) for name in _MESH))
     return Result(
         case=case,
         error_estimate=summary["error_estimate"],
@@ -107,5 +137,6 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Result:
         warnings=tuple(summary["warnings"]),
         versions=summary["versions"],
         _level=summary["refine"],
-        _fields=Fields(mesh, *(np.array(file["fields"][name]) for name in NAMES)),
+        _fields=_read_fields(file),
+        _motion=_read_motion(file) if case.transient else None,
     )

@@ -15,6 +15,9 @@ ROUNDING_LEVEL = 1e-6
 SLOW = 0.5
 """A step above this fraction of the one before asks for new factors."""
 MAX_UPDATES = 20
+USUAL_UPDATES = 6
+FACTORISATION_COST = 30
+"""In iterations. Factors that have cost this many more than they did at their best are renewed."""
 MAX_FACTORISATIONS = 10
 
 
@@ -23,7 +26,7 @@ def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | N
     # From rest, the first step finds the swirl and only the second finds the surface.
     grace = 1 if problem.largest(x) else 2
     with np.errstate(all="ignore"):
-        if problem.factorised:
+        if problem.factorised and problem.upkeep.wasted < FACTORISATION_COST:
             x, converged, _ = _iterate(problem, x, tolerance, fresh=False)
             if converged:
                 return x
@@ -56,6 +59,11 @@ def _iterate(
     while math.isfinite(size):
         x = x + step
         if size < tolerance:
+            upkeep = problem.upkeep
+            upkeep.fewest = min(
+                len(steps), USUAL_UPDATES if upkeep.fewest is None else upkeep.fewest
+            )
+            upkeep.wasted += len(steps) - upkeep.fewest
             return x, True, first
         dual = metric * step
         steps.append((step, dual / problem.dot(dual, step)))

@@ -1,5 +1,6 @@
 """The discrete problem as algebra: a residual, and a factorised Jacobian to solve with."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,16 @@ from rodclimb.solver.lu import LU
 from rodclimb.triangulation import Indices
 
 
+@dataclass
+class Upkeep:
+    """How well the present factors have served."""
+
+    fewest: int | None = None
+    """The fewest iterations that a solve has taken with them."""
+    wasted: int = 0
+    """All iterations beyond that."""
+
+
 class Problem:
     """Vectors are NumPy arrays of this rank's entries.
 
@@ -32,7 +43,8 @@ class Problem:
         self.unknowns = Unknowns(system)
         self.comm = self.unknowns.comm
         self.dofs: int = system.space.dim()
-        self.factorisations = 0
+        self.upkeep = Upkeep()
+        self._inverse_step = self._factorised_step = 0.0
         # `assemble` would expand the derivatives on every call, just to find the cached kernels.
         self._residual = OneFormAssembler(system.residual)
         self._jacobian = TwoFormAssembler(system.jacobian, mat_type="aij")
@@ -53,6 +65,9 @@ class Problem:
         self.numbers = numbers
         self.system.assign(numbers, inverse_step)
         self._steady = inverse_step == 0
+        if not 0.8 * self._factorised_step <= inverse_step <= 1.25 * self._factorised_step:
+            self.factorised = False
+        self._inverse_step = inverse_step
         layout = (numbers.pinned, numbers.elastic, self._steady)
         if layout != self._layout:
             self._layout, self.factorised = layout, False
@@ -94,7 +109,7 @@ class Problem:
         matrix = self._jacobian.assemble(tensor=self._matrix).petscmat
         matrix.axpy(-1.0, self._replaced, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix.zeroRows(self._rows(np.concatenate([self._held, self._gauge])), diag=1.0)
-        self.factorisations += 1
+        self._factorised_step, self.upkeep = self._inverse_step, Upkeep()
         self.factorised = self._lu.factorise()
         if self.factorised and self._steady:
             unit = np.zeros_like(x)

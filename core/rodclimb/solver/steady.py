@@ -36,9 +36,11 @@ class Solution:
     dofs: int
 
 
-def solve(case: Case, workspace: Workspace, report: Report) -> tuple[Solution, float]:
+def solve(
+    case: Case, workspace: Workspace, report: Report, guess: Fields | None = None
+) -> tuple[Solution, float]:
     """The solution and its error estimate, in rod radii. Raises ConvergenceError."""
-    ladder = Ladder(case, workspace, report)
+    ladder = Ladder(case, workspace, report, guess)
     level = fixed_level(case)
     return ladder.to_tolerance(tolerance_of(case)) if level is None else ladder.to_level(level)
 
@@ -46,8 +48,10 @@ def solve(case: Case, workspace: Workspace, report: Report) -> tuple[Solution, f
 class Ladder:
     """One case on the meshes of its family."""
 
-    def __init__(self, case: Case, workspace: Workspace, report: Report) -> None:
-        self.case, self.workspace, self.report = case, workspace, report
+    def __init__(
+        self, case: Case, workspace: Workspace, report: Report, guess: Fields | None = None
+    ) -> None:
+        self.case, self.workspace, self.report, self.guess = case, workspace, report, guess
         self.numbers = Scaling(case).numbers
         self.solved: dict[Level, Solution | None] = {}
         self.finest_edge = USUAL_FINEST_EDGE
@@ -97,12 +101,14 @@ class Ladder:
 
         If a level at least halves the error, this is at least the error of the finer surface.
         """
-        coarser = self.near(solution.level.coarser, solution)
+        coarser = self.near(solution.level.coarser, solution.fields)
         return solution.fields.distance(coarser.fields) if coarser else math.inf
 
     @cached_property
     def first(self) -> Solution:
-        """The solution on a coarse mesh, found from rest."""
+        """The solution on a coarse mesh, found from the guess or else from rest."""
+        if self.guess and (found_near := self.near(FIRST_LEVELS[0], self.guess)):
+            return found_near
         limit = fixed_level(self.case)
         best: tuple[Progress, Fields] | None = None
         for level in FIRST_LEVELS[: None if limit is None else limit + 1]:
@@ -123,11 +129,11 @@ class Ladder:
         level = Level(
             bulk, edge + 1 if edge < self.finest_edge or not self.numbers.elastic else edge
         )
-        found = self.near(level, solution)
+        found = self.near(level, solution.fields)
         if not found and level.edge > edge:
             self.finest_edge, self.edge_fails = edge, True
             level = Level(bulk, edge)
-            found = self.near(level, solution)
+            found = self.near(level, solution.fields)
         if found:
             return found
         if bulk > FIRST_LEVELS[-1].bulk:
@@ -141,11 +147,11 @@ class Ladder:
             raise self._unreached(progress, problem.fields(progress.x))
         return self._keep(level, problem, progress)
 
-    def near(self, level: Level, guess: Solution) -> Solution | None:
+    def near(self, level: Level, guess: Fields) -> Solution | None:
         """The solution on a mesh, if Newton's method finds it from that on another."""
         if level not in self.solved:
             problem = self._problem(level)
-            found = continuation.attempt(problem, problem.unknowns.from_fields(guess.fields))
+            found = continuation.attempt(problem, problem.unknowns.from_fields(guess))
             if isinstance(found, str):
                 self.solved[level], self.obstacle = None, found
             else:

@@ -7,6 +7,12 @@ from rodclimb.equations.system import System
 from rodclimb.grading import Grading
 from rodclimb.plugin import Model
 from rodclimb.solver.problem import Problem
+from rodclimb.triangulation import Triangulation
+
+
+def shared_mesh(grading: Grading, degree: int, comm: Any) -> Triangulation:
+    """The same mesh on every rank."""
+    return comm.bcast(triangulate(grading, degree) if comm.rank == 0 else None)
 
 
 class Workspace:
@@ -23,7 +29,7 @@ class Workspace:
         if problem is None:
             while len(self._problems) >= self.capacity:
                 self._problems.pop(next(iter(self._problems))).release()
-            mesh = self.comm.bcast(triangulate(grading, degree) if self.comm.rank == 0 else None)
+            mesh = shared_mesh(grading, degree, self.comm)
             problem = Problem(System(mesh, degree, model, self.comm))
         self._problems[key] = problem
         return problem

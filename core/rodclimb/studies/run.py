@@ -1,59 +1,217 @@
-"""One run, from a case to its result."""
+"""One run, from a case or from an earlier result to a new result."""
 
-import math
+import os
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from rodclimb import runtime
-from rodclimb.case import Case, tolerance_of
-from rodclimb.errors import InputError
-from rodclimb.output.result import Result
+from rodclimb import casefile, parallel, runtime
+from rodclimb.case import Case, tank_of, tolerance_of
+from rodclimb.errors import InputError, flag
+from rodclimb.fields import Fields
+from rodclimb.grading import Grading, Level
+from rodclimb.output import folders
+from rodclimb.output.result import Result, standing_warnings
+from rodclimb.plugin import Model
 from rodclimb.scaling import Scaling
 
+if TYPE_CHECKING:
+    from rodclimb.solver.workspace import Workspace
 
-def solve(case: Case, *, progress: Callable[[str], None] | None = None) -> Result:
+Progress = Callable[[str], None]
+PathLike = str | os.PathLike[str]
+
+_TANK = ("rod_radius", "container_radius", "fill_height", "gap")
+_CLOCK = {"end_time", "dt", "checkpoint_every", "snapshot_every", "tolerance"}
+"""A run in time goes on as the same run when only these change."""
+
+
+def solve(
+    case: Case,
+    *,
+    progress: Progress | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+) -> Result:
     """Solve a case. `progress` is called with a line of text at each stage.
 
+    With `out`, the result folder is written, and a run in time keeps its checkpoints there.
     Raises ConvergenceError rather than return a surface that cannot be trusted.
     """
     if not isinstance(case, Case):
         raise InputError(f"solve needs a rodclimb.Case, not {type(case).__name__}.")
-    start = time.perf_counter()
+    with _claim(out, force) as folder:
+        return execute(case, folder, progress)
+
+
+def resume(
+    path: PathLike,
+    *,
+    progress: Progress | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    model: type[Model] | None = None,
+    **changes: Any,
+) -> Result:
+    """Go on from a stored result or checkpoint, with some options changed.
+
+    If only the end time, the step or the tolerance changes, a run in time goes on in its own
+    folder. Any other change starts a new run from that state, which is stored only in `out`.
+    """
+    plan = Resumption(Path(path), changes, model)
+    with plan.claim(None if out is None else Path(out), force) or nullcontext() as folder:
+        return plan.execute(folder, progress)
+
+
+class Resumption:
+    """What `resume` is to do."""
+
+    def __init__(
+        self, path: Path, changes: dict[str, Any], model: type[Model] | None = None
+    ) -> None:
+        from rodclimb.output import state
+
+        self.home = path if path.is_dir() else path.parent
+        self.origin: Result | None = None
+        if (path / "case.toml").is_file() and not (path / "state.h5").exists():
+            # The run was killed before its first checkpoint.
+            before = casefile.load_case(path / "case.toml", **({"model": model} if model else {}))
+        else:
+            self.origin = state.load(path, model=model)
+            before = self.origin.case
+        self.case = before.replace(**changes)
+        old, new = before.options(), self.case.options()
+        changed = {name for name in old | new if old.get(name) != new.get(name)}
+        for name in changed.intersection(("model", *_TANK)):
+            raise InputError(f"resume cannot change {flag(name)}. Start a new run instead.")
+        self.goes_on = changed <= _CLOCK if before.transient else not changed
+        self.in_place = self.goes_on and (path.is_dir() or path.name == "state.h5")
+        reached = self.origin and self.origin.time_s
+        if self.goes_on and reached and self.case.end_time < reached:
+            raise InputError(
+                f"--end-time {self.case.end_time:g} s is past: the run is at {reached:g} s."
+            )
+
+    def claim(self, out: Path | None, force: bool) -> AbstractContextManager[Path] | None:
+        """The folder to write, if `out` names one or the run goes on in its own."""
+        if out is None:
+            return folders.claim(self.home, force=True) if self.in_place else None
+        if out.resolve() == self.home.resolve():
+            if not self.goes_on:
+                raise InputError(
+                    f"--out {out} is the result that this run starts from. Choose another."
+                )
+            force = force or self.in_place
+        return folders.claim(out, force)
+
+    def execute(self, folder: Path | None, progress: Progress | None) -> Result:
+        origin = self.origin
+        if origin and self.goes_on and origin.time_s == self.case.end_time:
+            _store(origin, folder)
+            return origin
+        return execute(self.case, folder, progress, origin, self.goes_on and origin is not None)
+
+
+def execute(
+    case: Case,
+    folder: Path | None,
+    progress: Progress | None,
+    origin: Result | None = None,
+    goes_on: bool = False,
+) -> Result:
+    """Run a case, from rest or from `origin`, and write it to a folder that is claimed already."""
+    start = time.perf_counter() - (origin.wall_time_s if origin and goes_on else 0)
     report = progress or (lambda message: None)
-    scaling = Scaling(case)
-    scaling.numbers  # noqa: B018  (A faulty model is refused before the slow import.)
-    report("Loading Firedrake")
-    runtime.start_firedrake()
-    from mpi4py import MPI
+    Scaling(case).numbers  # noqa: B018  (A faulty model is refused before the slow import.)
+    early = case.transient and origin is None
+    with folders.noted(folder, casefile.dumps(case)) if folder and early else nullcontext():
+        report("Loading Firedrake")
+        runtime.start_firedrake()
+        from mpi4py import MPI
 
+        from rodclimb.solver.workspace import Workspace
+        from rodclimb.studies import startup
+
+        with closing(Workspace(MPI.COMM_WORLD)) as workspace:
+            if not case.transient:
+                result = solve_steady(case, workspace, report, origin, start)
+            elif origin is None:
+                origin = _at_rest(case, workspace, report)
+        if case.transient:
+            assert origin
+            result = startup.integrate(
+                case,
+                origin,
+                goes_on,
+                folder,
+                report,
+                MPI.COMM_WORLD,
+                lambda: time.perf_counter() - start,
+            )
+    _store(result, folder)
+    return result
+
+
+def solve_steady(
+    case: Case,
+    workspace: "Workspace",
+    report: Progress,
+    origin: Result | None = None,
+    start: float | None = None,
+) -> Result:
+    """The steady state. `origin` is a first guess, and `start` the time to count from."""
     from rodclimb.solver import steady
-    from rodclimb.solver.workspace import Workspace
 
-    with closing(Workspace(MPI.COMM_WORLD)) as workspace:
-        solution, estimate = steady.solve(case, workspace, report)
+    start = time.perf_counter() if start is None else start
+    scaling = Scaling(case)
+    guess = Scaling(origin.case).from_si(origin._fields) if origin else None
+    solution, estimate = steady.solve(case, workspace, report, guess)
+    warnings, deflection = [], solution.fields.deflection
+    if estimate > tolerance_of(case) * deflection:
+        warnings.append(
+            f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
+            "of the largest deflection. Raise --refine, or give --tolerance instead."
+        )
     return Result(
         case=case,
         error_estimate=estimate,
         torque_N_m=solution.torque * scaling.torque,
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
-        warnings=tuple(_warnings(scaling, estimate, solution.fields.deflection)),
+        warnings=(*warnings, *standing_warnings(case)),
         _level=solution.level.bulk,
         _fields=scaling.to_si(solution.fields),
     )
 
 
-def _warnings(scaling: Scaling, estimate: float, deflection: float) -> list[str]:
-    case, messages = scaling.case, []
-    if estimate > tolerance_of(case) * deflection:
-        messages.append(
-            f"This fixed mesh is coarse: the error may be {estimate / deflection:.1%} of the "
-            "largest deflection. Raise --refine, or give --tolerance instead."
-        )
-    if not math.isclose(scaling.zero_shear_viscosity, case.viscosity, rel_tol=1e-6):
-        messages.append(
-            f"This fluid's zero-shear viscosity is {scaling.zero_shear_viscosity:.4g} Pa s, not "
-            f"the nominal --viscosity of {case.viscosity:g} Pa s."
-        )
-    return messages
+def _at_rest(case: Case, workspace: "Workspace", report: Progress) -> Result:
+    """The liquid before the rod starts: flat, or with its meniscus."""
+    still = case.replace(speed=0, transient=False)
+    if case.contact_angle != 90:
+        return solve_steady(still, workspace, report)
+    from rodclimb.solver.workspace import shared_mesh
+
+    mesh = shared_mesh(Grading.of(tank_of(case), Level(0, 0)), 4, workspace.comm)
+    flat = Scaling(still).to_si(Fields.zero(mesh, 2))
+    return Result(
+        case=still,
+        error_estimate=0.0,
+        torque_N_m=0.0,
+        dofs=0,
+        wall_time_s=0.0,
+        _level=0,
+        _fields=flat,
+    )
+
+
+def _claim(out: PathLike | None, force: bool) -> AbstractContextManager[Path | None]:
+    return nullcontext() if out is None else folders.claim(Path(out), force)
+
+
+def _store(result: Result, folder: Path | None) -> None:
+    if folder:
+        from rodclimb.output import files
+
+        parallel.on_root(lambda: files.write_all(result, folder))

@@ -1,0 +1,26 @@
+"""rodclimb resume"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rodclimb.cli.options import CaseCommand, folder_options, output_options
+from rodclimb.cli.run import show
+from rodclimb.studies.run import Resumption
+
+
+@click.command("resume", cls=CaseCommand)
+@click.argument("path", type=Path)
+@folder_options
+@output_options
+def command(
+    path: Path, options: dict[str, Any], out: Path | None, force: bool, as_json: bool
+) -> None:
+    """Go on from a result folder or its state.h5.
+
+    A run in time goes on in its own folder, to its end time or to a new --end-time. With a changed
+    speed or parameter, a new run starts from that state at t = 0, in a new folder.
+    """
+    plan = Resumption(path, options)
+    show(plan.case, plan.claim(out, force), plan.execute, as_json)

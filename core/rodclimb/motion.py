@@ -1,0 +1,56 @@
+"""What a run in time knows beyond its present fields."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rodclimb.case import Case
+from rodclimb.fields import Fields
+from rodclimb.pointwise import Array
+
+
+def ramped_speed(case: Case, initial_speed: float, time: float) -> float:
+    """The rod's speed at a time, in rev/s."""
+    done = min(time / case.ramp, 1.0) if case.ramp else 1.0
+    return (1 - done) * initial_speed + done * case.speed
+
+
+class History(NamedTuple):
+    """One entry per time step, from t = 0. The height is in rod radii."""
+
+    time_s: Array
+    height: Array
+    torque_N_m: Array
+    volume_error: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """With the case and the fields, this is all that is needed to go on. It is in SI."""
+
+    history: History
+    coarse_mesh: Fields
+    """The same run on the next coarser mesh."""
+    coarse_step: Fields
+    """On that mesh, with steps twice as long."""
+    initial_speed: float
+    """In rev/s. The ramp leads from it to the case's speed."""
+    step: float
+    """The next adaptive step, in seconds."""
+    expected_deflection: float
+    """The scale of the step control, in rod radii."""
+    largest_deflection: float
+    """So far."""
+
+    @property
+    def time(self) -> float:
+        return float(self.history.time_s[-1])
+
+    def settled(self, ramp: float, tolerance: float) -> bool:
+        """Whether H kept within the tolerance over the last quarter of the time since the ramp."""
+        time, height = self.history.time_s, self.history.height
+        if self.time <= ramp:
+            return False
+        first = np.searchsorted(time, self.time - (self.time - ramp) / 4, side="right") - 1
+        return bool(np.ptp(height[first:]) <= tolerance * self.largest_deflection)

@@ -1,0 +1,117 @@
+"""A run in time, with its checkpoints."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing, nullcontext
+from pathlib import Path
+from typing import Any
+
+from rodclimb import parallel
+from rodclimb.case import Case, tolerance_of
+from rodclimb.errors import ConvergenceError, Interrupted
+from rodclimb.output import files
+from rodclimb.output.result import Result, standing_warnings
+from rodclimb.solver import transient
+from rodclimb.solver.steady import USELESS, Report
+from rodclimb.studies import interrupts
+
+CHECKPOINT_WALL_TIME = 60.0
+"""Seconds between checkpoints, unless the case asks for an interval of simulated time."""
+_REPORT_WALL_TIME = 1.0
+
+
+def integrate(
+    case: Case,
+    origin: Result,
+    goes_on: bool,
+    folder: Path | None,
+    report: Report,
+    comm: Any,
+    clock: Callable[[], float],
+) -> Result:
+    """From `origin` to the end time: on its own clock if the run `goes_on`, and else from t = 0."""
+    with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
+        if goes_on:
+            assert origin._motion
+            drive = transient.Drive(case, origin._motion.initial_speed, comm, poll)
+            start = transient.Snapshot(
+                origin._fields, origin._motion, origin.error_estimate, origin._level
+            )
+        else:
+            drive = transient.Drive(case, origin.speed, comm, poll)
+            start = transient.begin(
+                drive, origin._fields, origin.torque_N_m, origin.error_estimate, report
+            )
+        with closing(transient.Run(drive, start)) as run:
+
+            def result() -> Result:
+                return _result(case, run, clock())
+
+            def save() -> None:
+                if folder:
+                    checkpoint = result()
+                    parallel.on_root(lambda: files.write_checkpoint(checkpoint, folder))
+
+            report(f"Stepping on mesh level {start.level}: {run.dofs:,} unknowns")
+            if not goes_on:
+                save()
+            try:
+                _advance(case, run, save, report)
+            except Interrupted as stop:
+                save()
+                message = f"Stopped at t = {run.time:.6g} s. Go on with: rodclimb resume {folder}"
+                raise Interrupted(message, stop.signal) from None
+            except ConvergenceError:
+                save()
+                raise
+            if run.estimate > USELESS * run.largest:
+                save()
+                raise ConvergenceError(
+                    f"This run's error may be above {USELESS:.0%}. Use a smaller --dt, or none."
+                )
+            return result()
+
+
+def _advance(case: Case, run: transient.Run, save: Callable[[], None], report: Report) -> None:
+    saved = reported = time.monotonic()
+    while run.time < case.end_time:
+        before = run.time
+        run.advance()
+        if case.checkpoint_every:
+            due = _passes(before, run.time, case.checkpoint_every)
+        else:
+            due = bool(parallel.largest(time.monotonic() - saved > CHECKPOINT_WALL_TIME))
+        if due and run.time < case.end_time:
+            save()
+            saved = time.monotonic()
+        if time.monotonic() - reported > _REPORT_WALL_TIME:
+            report(f"t = {run.time:.4g} of {case.end_time:g} s, H/R = {run.height:.5g}")
+            reported = time.monotonic()
+
+
+def _passes(before: float, after: float, interval: float) -> bool:
+    return math.floor(after / interval + 1e-9) > math.floor(before / interval + 1e-9)
+
+
+def _result(case: Case, run: transient.Run, wall_time: float) -> Result:
+    now, warnings = run.snapshot(), []
+    if now.estimate > tolerance_of(case) * max(run.largest, run.expected):
+        remedy = (
+            "a smaller --dt or a finer mesh" if case.dt else "a smaller --tolerance or a finer mesh"
+        )
+        warnings.append(
+            f"The error may be {now.estimate / max(run.largest, run.expected):.2%} of the largest "
+            f"deflection, which is above the tolerance. Use {remedy}."
+        )
+    return Result(
+        case=case,
+        error_estimate=now.estimate,
+        torque_N_m=float(now.motion.history.torque_N_m[-1]),
+        dofs=run.dofs,
+        wall_time_s=wall_time,
+        warnings=(*warnings, *standing_warnings(case)),
+        _level=now.level,
+        _fields=now.fields,
+        _motion=now.motion,
+    )
