@@ -1,6 +1,7 @@
 import pytest
-import rodclimb  # noqa: F401  (It limits the threads before NumPy loads.)
 from hypothesis import settings
+
+import rodclimb  # noqa: F401  (It limits the threads before NumPy loads.)
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-import rodclimb
 from hypothesis import strategies
+
+import rodclimb
 
 ROOT = Path(__file__).parent.parent
 SMALL = {"container_radius": "4R", "fill_height": "4R", "refine": 0}

@@ -4,10 +4,11 @@ import ast
 import re
 
 import click
+from support import ROOT
+
 import rodclimb
 from rodclimb import definition
 from rodclimb.cli.main import COMMANDS, cli
-from support import ROOT
 
 CORE = ROOT / "core" / "rodclimb"
 LAYERS = ["", "equations", "solver", "output", "studies", "cli"]

@@ -4,11 +4,12 @@ import math
 import pickle
 
 import pytest
-import rodclimb
 from hypothesis import given
 from hypothesis import strategies as st
-from rodclimb import casefile
 from support import case, floats
+
+import rodclimb
+from rodclimb import casefile
 
 
 @pytest.mark.parametrize(

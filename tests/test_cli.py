@@ -8,8 +8,9 @@ from pathlib import Path
 import h5py
 import matplotlib.image
 import pytest
-import rodclimb
 from support import SMALL_FLAGS, command, python, small
+
+import rodclimb
 
 RUN = f"--model oldroyd_b {SMALL_FLAGS}"
 FILES = {"summary.json", "case.toml", "profile.csv", "profile.png", "state.h5"}

@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import case, small, solved
+
 import rodclimb
 from rodclimb.scaling import Scaling
 from rodclimb.solver import admissible
-from support import case, small, solved
 
 TANK = {"container_radius": "4R", "fill_height": "6R", "speed": 1}
 

@@ -6,6 +6,7 @@ nothing with the cylindrical calculus that is under test.
 
 import numpy as np
 import pytest
+
 import rodclimb
 from rodclimb import lagrange, runtime
 from rodclimb.fields import Fields
@@ -16,6 +17,7 @@ from rodclimb.triangulation import Boundary, Triangulation
 runtime.start_firedrake()
 
 import firedrake as fd  # noqa: E402
+
 from rodclimb.equations.system import System  # noqa: E402
 from rodclimb.solver import newton  # noqa: E402
 from rodclimb.solver.problem import Problem  # noqa: E402

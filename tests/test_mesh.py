@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import floats
+
 from rodclimb import runtime
 from rodclimb.grading import Grading, Level, Tank, expected_unknowns
 from rodclimb.triangulation import Boundary
-from support import floats
 
 runtime.start_firedrake()
 
 import firedrake as fd  # noqa: E402
+
 from rodclimb.equations.mesh import NEARLY_SINGULAR, distribute, triangulate  # noqa: E402
 
 DEFAULT = Tank(24, 12, 2, 0.3, 90)

@@ -13,9 +13,10 @@ import time
 import h5py
 import numpy as np
 import pytest
+from support import ROOT, SMALL_FLAGS, mpi, small
+
 import rodclimb
 from rodclimb.output import folders
-from support import ROOT, SMALL_FLAGS, mpi, small
 
 TIMES = {"transient": True, "ramp": 0.2, "end_time": 0.4, "dt": 0.025}
 RUN = f"--model oldroyd_b {SMALL_FLAGS} --transient --ramp 0.2 --dt 0.025"

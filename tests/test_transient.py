@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-import rodclimb
 import theory
 from support import SMALL, case, small
+
+import rodclimb
 
 
 def test_the_theta_scheme_is_of_second_order_and_keeps_the_volume():

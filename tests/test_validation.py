@@ -6,8 +6,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from rodclimb.grading import Level
 from support import HEIGHTS, label, reference, solved
+
+from rodclimb.grading import Level
 
 pytestmark = pytest.mark.validation
 
@@ -49,6 +50,7 @@ def test_heights(options, height, tolerance, allowed):
 def test_the_estimate_is_honest(options):
     result = solved(**options)
     from mpi4py import MPI
+
     from rodclimb.solver.steady import Ladder
     from rodclimb.solver.workspace import Workspace
 

@@ -159,6 +159,11 @@ class Case:
 DEFAULTS = {item.name: item.default for item in fields(Case) if item.kw_only}
 
 
+def as_case(model: Case | str | type[Model], options: Mapping[str, Any]) -> Case:
+    """A case from a case or a model, with some options set."""
+    return (model if isinstance(model, Case) else Case(model)).replace(**options)
+
+
 def tank_of(case: Case) -> Tank:
     """The geometry and the capillary length, in rod radii."""
     R = case.rod_radius
@@ -215,7 +220,7 @@ def _read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters
     values = {}
     for name, parameter in declared.items():
         low, high = definition.bounds(parameter)
-        option = Option(parameter.help, low=low, high=high)
+        option = Option(parameter.help, parameter.unit, low=low, high=high)
         values[name] = option.read(name, given.get(name, parameter.default))
     return Parameters(values)
 

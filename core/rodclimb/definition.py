@@ -2,11 +2,14 @@
 
 import math
 import re
+import sys
+import traceback
 from collections.abc import Mapping
 from numbers import Real
 
+from rodclimb import units
 from rodclimb.errors import PluginError, flag
-from rodclimb.plugin import Expr, Model, Parameter
+from rodclimb.plugin import API_VERSION, Expr, Model, Parameter, State
 
 # A parameter becomes an option, so it cannot have the name of one of ours. Adding to this list
 # would break released plugins.
@@ -17,9 +20,12 @@ RESERVED = frozenset(
     transient steady end_time dt ramp checkpoint_every snapshot_every stability case out force json
     quiet debug help version plugin vary jobs data profile heights free seed samples rates
     length_unit speed_unit columns
-    name stress conformation_residual free_energy height error_estimate converged
+    name api_version stress conformation_residual free_energy height error_estimate converged
     """.split()  # noqa: SIM905
 )
+
+BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: use ufl.conditional."
+_NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", *sys.stdlib_module_names}
 
 
 def parameters(model: type[Model]) -> dict[str, Parameter]:
@@ -36,9 +42,10 @@ def description(model: type[Model]) -> str:
 
 def parameter_help(parameter: Parameter) -> str:
     """What the parameter means, its bounds and its default."""
+    unit = parameter.unit and f" {parameter.unit}"
     limits = [("at least", parameter.min), ("at most", parameter.max)]
     words = [parameter.help, *(f"{word} {limit:g}" for word, limit in limits if limit is not None)]
-    return f"{', '.join(filter(None, words))}  [default: {parameter.default:g}]"
+    return f"{', '.join(filter(None, words))}  [default: {parameter.default:g}{unit}]"
 
 
 def bounds(parameter: Parameter) -> tuple[float, float]:
@@ -48,11 +55,40 @@ def bounds(parameter: Parameter) -> tuple[float, float]:
     )
 
 
-def bind(model: type[Model], values: Mapping[str, Expr]) -> Model:
-    """An instance whose parameters are the given UFL scalars."""
-    instance = model()
-    vars(instance).update(values)
-    return instance
+def call(model: type[Model], values: Mapping[str, Expr], method: str, state: State) -> Expr:
+    """One of the model's methods, with UFL scalars as its parameters. Raises PluginError."""
+    try:
+        instance = model()
+        vars(instance).update(values)
+        answer = getattr(instance, method)(state)
+    except Exception as error:
+        advice = f" {BRANCH_ADVICE}" if "as bool" in str(error) else ""
+        raise PluginError(f"Model {model.name}, {method}: {describe(error)}{advice}") from error
+    if method == "free_energy" and answer is None:
+        return None
+    shape, kind = ((), "a scalar") if method == "free_energy" else ((3, 3), "a 3 × 3 tensor")
+    found = () if isinstance(answer, Real) else getattr(answer, "ufl_shape", type(answer).__name__)
+    if found != shape or getattr(answer, "ufl_free_indices", ()):
+        what = f"shape {found}" if isinstance(found, tuple) else found
+        raise PluginError(
+            f"Model {model.name}, {method}: it must return {kind} of UFL, not {what}."
+        )
+    return answer
+
+
+def describe(error: BaseException) -> str:
+    """The error, with the last line that the plugin's own code was in."""
+    frames = [
+        (frame.f_code.co_filename, line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_PLUGINS
+    ]
+    where = (
+        " ({}, line {})".format(*frames[-1])
+        if frames and not isinstance(error, SyntaxError)
+        else ""
+    )
+    return f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}{where}."
 
 
 def validate(model: object) -> None:
@@ -62,6 +98,11 @@ def validate(model: object) -> None:
     name = getattr(model, "name", None)
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII)):
         raise PluginError(f"{model.__name__} needs a `name` of letters, digits, _ and -")
+    if not isinstance(model.api_version, int) or model.api_version > API_VERSION:
+        raise PluginError(
+            f"model {name} needs plugin API {model.api_version}, which is newer than this "
+            f"rodclimb's {API_VERSION}: upgrade rodclimb"
+        )
     for method in ("stress", "conformation_residual"):
         if getattr(model, method) is getattr(Model, method):
             raise PluginError(f"model {name} has no method {method}")
@@ -70,6 +111,12 @@ def validate(model: object) -> None:
             raise PluginError(
                 f"parameter {key} of model {name} collides with the core's {flag(key)}"
             )
+        try:
+            units.dimensions(parameter.unit)
+        except (ValueError, AttributeError):
+            raise PluginError(
+                f"parameter {key} of model {name} needs an SI unit such as s or Pa"
+            ) from None
         low, high = bounds(parameter)
         if not all(isinstance(number, Real) for number in (low, high, parameter.default)):
             raise PluginError(f"parameter {key} of model {name} needs plain numbers")

@@ -5,10 +5,11 @@ Everything here evaluates the plugin's own methods, in whatever consistent units
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
+import ufl
 
 from rodclimb import definition
 from rodclimb.errors import PluginError
@@ -37,17 +38,29 @@ def unpack(components: Array) -> Array:
 BASIS = unpack(np.eye(6))
 
 
-@cache
-def _evaluator(model: type[Model], method: str) -> Evaluator:
-    symbols = {name: Symbol(f"parameter {name}") for name in definition.parameters(model)}
+@lru_cache(maxsize=64)
+def _evaluator(
+    model: type[Model], method: str, numbers: tuple[float, ...] | None
+) -> Evaluator | None:
+    names = definition.parameters(model)
+    values = dict(
+        zip(names, numbers or [Symbol(f"parameter {name}") for name in names], strict=True)
+    )
+    B, by_B = tensor_symbol("B"), method == "free_energy_gradient"
     state = State(
-        B=tensor_symbol("B"),
+        B=ufl.variable(B) if by_B else B,
         B_dot=tensor_symbol("B_dot"),
         L=tensor_symbol("L"),
         G=Symbol("G"),
         tau=Symbol("tau"),
     )
-    return Evaluator(getattr(definition.bind(model, symbols), method)(state))
+    answer = definition.call(model, values, "free_energy" if by_B else method, state)
+    if answer is None:
+        return None
+    try:
+        return Evaluator(ufl.diff(ufl.as_ufl(answer), state.B) if by_B else answer)
+    except (TypeError, ValueError) as error:
+        raise PluginError(f"Model {model.name}, {method}: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -58,15 +71,53 @@ class Material:
     parameters: Mapping[str, float]
     G: float
     tau: float
+    literal: bool = False
+    """Give the methods plain numbers as parameters, where the solver gives them symbols."""
+
+    def _method(self, method: str) -> Evaluator | None:
+        numbers = tuple(map(float, self.parameters.values())) if self.literal else None
+        return _evaluator(cast(type, self.model), method, numbers)
+
+    @property
+    def has_free_energy(self) -> bool:
+        return self._method("free_energy") is not None
 
     def evaluate(self, method: str, B: Array, L: Array = 0 * I, B_dot: Array = 0 * I) -> Array:
-        """One of the model's methods."""
-        return _evaluator(cast(type, self.model), method)(
+        """One of the model's methods, or "free_energy_gradient" for ∂ψ/∂B."""
+        evaluator = self._method(method)
+        assert evaluator
+        return evaluator(
             {f"parameter {name}": value for name, value in self.parameters.items()}
             | {"G": self.G, "tau": self.tau}
             | tensor_values("B", B)
             | tensor_values("L", L)
             | tensor_values("B_dot", B_dot)
+        )
+
+    def rate(self, B: Array, L: Array) -> Array:
+        """The B_dot that solves the model's equation."""
+        trials = np.concatenate([[0 * I], BASIS / self.tau])
+        residual = pack(self.residual(B[..., None, :, :], L[..., None, :, :], trials))
+        still = residual[..., :1, :]
+        # The differences must not drown in the other terms, so they are taken at that size.
+        size = np.maximum(1, np.abs(still).max(axis=-1, keepdims=True) * self.tau)
+        if size.max() > 1e3:
+            residual = pack(
+                self.residual(B[..., None, :, :], L[..., None, :, :], size[..., None] * trials)
+            )
+        else:
+            size = np.ones_like(size)
+        coefficients = (residual[..., 1:, :] - still).mT * self.tau / size
+        return unpack(np.linalg.solve(coefficients, -still.mT)[..., 0])
+
+    def growth_rate(self, B: Array, L: Array) -> float:
+        """That of the least stable disturbance of a steady B."""
+        step = 1e-6 * np.abs(B).max()
+        jacobian = pack(self.rate(B + step * BASIS, L) - self.rate(B - step * BASIS, L)) / (
+            2 * step
+        )
+        return (
+            float(np.linalg.eigvals(jacobian).real.max()) if np.isfinite(jacobian).all() else np.nan
         )
 
     def residual(self, B: Array, L: Array = 0 * I, B_dot: Array = 0 * I) -> Array:
@@ -114,18 +165,28 @@ class Material:
             except np.linalg.LinAlgError:
                 return None
             B = B + step
-            if np.abs(step).max() < 1e-12 * scale:
+            if np.abs(step).max() < 1e-10 * scale:
                 return B
         return None
 
-    def viscosity(self, rate: float) -> float:
-        """The polymer's viscosity in steady shear at a rate well below 1/τ."""
+    def _slow_shear(self, rate: float) -> Array:
         B = self.steady(rate * SHEAR)
         if B is None:
             raise PluginError(f"Model {self.model.name} has no steady state in slow shear.")
-        return float(self.stress(B, rate * SHEAR)[0, 1] / rate)
+        return self.stress(B, rate * SHEAR)
+
+    def viscosity(self, rate: float) -> float:
+        """The polymer's viscosity in steady shear at a rate well below 1/τ."""
+        return float(self._slow_shear(rate)[0, 1] / rate)
 
     @cached_property
     def zero_shear_viscosity(self) -> float:
         """The polymer's share of it."""
         return self.viscosity(1e-12 / self.tau)
+
+    @cached_property
+    def climbing_constant(self) -> float:
+        """β = Ψ1/2 + 2Ψ2 at zero shear. The rate balances rounding against the next order."""
+        rate = 1e-4 / self.tau
+        xx, yy, zz = np.diag(self._slow_shear(rate))
+        return float(((xx - yy) / 2 + 2 * (yy - zz)) / rate**2)

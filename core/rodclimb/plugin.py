@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 import pluggy
 import ufl
 
-__all__ = ["Expr", "Model", "Parameter", "State", "hookimpl"]
+__all__ = ["API_VERSION", "Expr", "Model", "Parameter", "State", "hookimpl"]
+
+API_VERSION = 1
+"""Rises when this interface gains something. Plugins for earlier versions keep working."""
 
 Expr: TypeAlias = Any
 """A UFL expression, scalar or 3 × 3."""
@@ -21,6 +24,9 @@ class Parameter:
 
     Inside the model's methods, `self.<name>` is a UFL scalar and not a Python number. That is
     why a new value compiles nothing.
+
+    `unit` is an SI unit such as "s" or "Pa". The default and the bounds are in that unit, and the
+    methods get the value in the same system as `State`.
     """
 
     default: float
@@ -28,6 +34,7 @@ class Parameter:
     min: float | None = None
     max: float | None = None
     help: str = ""
+    unit: str = ""
 
     if TYPE_CHECKING:
 
@@ -69,6 +76,8 @@ class Model:
     """A constitutive law. Subclass it, give it a `name` and write the first two methods."""
 
     name: ClassVar[str]
+    api_version: ClassVar[int] = 1
+    """The lowest `API_VERSION` that the model works with."""
 
     def stress(self, s: State) -> Expr:
         """The polymer's part of the Cauchy stress."""

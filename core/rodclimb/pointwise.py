@@ -9,7 +9,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 from ufl import classes
-from ufl.algorithms import expand_derivatives, expand_indices
+from ufl.algorithms import expand_derivatives, expand_indices, strip_variables
 
 from rodclimb.plugin import Expr
 
@@ -33,6 +33,13 @@ class Symbol(classes.ConstantValue):
 
     def __str__(self) -> str:
         return self.name
+
+    def evaluate(self, *arguments: object, **keywords: object) -> float:
+        """UFL calls this for float(). Its own version would call float() again, without end."""
+        raise TypeError("a UFL symbol has no value")
+
+    def __float__(self) -> float:
+        raise TypeError("a UFL symbol is no Python number: use ufl.exp for math.exp, and so on")
 
 
 def tensor_symbol(name: str) -> Expr:
@@ -92,7 +99,8 @@ class Evaluator:
     """An expression of symbols as a function of their values, for many points at once."""
 
     def __init__(self, expression: Expr) -> None:
-        expression = expand_derivatives(ufl.as_ufl(expression))
+        # expand_indices would give every component of a variable the value of the first.
+        expression = strip_variables(expand_derivatives(ufl.as_ufl(expression)))
         self.shape = expression.ufl_shape
         self._slots: dict[Expr, int] = {}
         self._steps: list[tuple[Callable[..., Any] | str | float, Sequence[int]]] = []
@@ -102,8 +110,6 @@ class Evaluator:
         ]
 
     def _slot(self, node: Expr) -> int:
-        if isinstance(node, classes.Variable):
-            return self._slot(node.ufl_operands[0])
         if node not in self._slots:
             action: Callable[..., Any] | str | float
             if isinstance(node, Symbol):

@@ -1,14 +1,19 @@
 """The registry of models, filled from the entry-point group `rodclimb` through pluggy."""
 
+import sys
+import zlib
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
 
 import pluggy
 
-from rodclimb.definition import validate
+from rodclimb.definition import describe, validate
 from rodclimb.errors import InputError, PluginError, suggestion
-from rodclimb.plugin import Model
+from rodclimb.plugin import Model, hookimpl
 
 GROUP = "rodclimb"
 
@@ -51,8 +56,8 @@ class Registry:
     def discover(self) -> None:
         """Load every installed plugin."""
 
-        def order(point: object) -> tuple[bool, str]:
-            package = point.dist.name  # type: ignore[attr-defined]
+        def order(point: EntryPoint) -> tuple[bool, str]:
+            package = point.dist.name if point.dist else ""
             # Of two models with one name the first stays, so a stranger cannot replace ours.
             return package != GROUP, package
 
@@ -60,7 +65,9 @@ class Registry:
             assert point.dist is not None
             package, version = point.dist.name, point.dist.version
             try:
-                self.add(point.load(), point.name, package, version)
+                with redirect_stdout(sys.stderr):
+                    module = point.load()
+                self.add(module, point.name, package, version)
             except (Exception, SystemExit) as error:
                 self.failures.append(Failure(point.name, package, _reason(error)))
 
@@ -68,7 +75,7 @@ class Registry:
         """Take in the models that the module's `rodclimb_models` hook returns."""
         if self._manager.is_registered(module):
             return
-        self._manager.register(module, f"{package}:{plugin}")
+        self._manager.register(module, f"{package}:{plugin}:{id(module)}")
         others = self._manager.get_plugins() - {module}
         hook = self._manager.subset_hook_caller("rodclimb_models", others)
         models = [model for answer in hook() for model in answer]
@@ -82,7 +89,36 @@ class Registry:
                     raise PluginError(f"the model name {model.name!r} is taken by {owner}")
                 self.entries[model.name] = Entry(model, package, version)
             except PluginError as error:
-                self.failures.append(Failure(plugin, package, str(error)))
+                name = getattr(model, "name", None)
+                self.failures.append(
+                    Failure(name if isinstance(name, str) else plugin, package, str(error))
+                )
+
+    def add_file(self, path: Path) -> None:
+        """Run a Python file and take in its models, with or without a hook. Raises PluginError."""
+        source = str(path.resolve())
+        if any(entry.package == source for entry in self.entries.values()):
+            return
+        if not path.is_file():
+            raise PluginError(f"--plugin: there is no file {path}.")
+        name = f"rodclimb_plugin_{zlib.crc32(source.encode()):x}"
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = source
+        known = len(self.failures)
+        try:
+            with redirect_stdout(sys.stderr):
+                exec(compile(path.read_bytes(), source, "exec"), vars(module))
+            if not hasattr(module, "rodclimb_models"):
+                classes = [
+                    c for c in vars(module).values() if isinstance(c, type) and c.__module__ == name
+                ]
+                named = [c for c in classes if issubclass(c, Model) and "name" in vars(c)]
+                vars(module)["rodclimb_models"] = hookimpl(lambda: named)
+            self.add(module, path.stem, source, None)
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"--plugin {path}: {_reason(error)}") from error
+        for failure in self.failures[known:]:
+            raise PluginError(f"--plugin {path}: {failure.reason}.")
 
     def find(self, name: str) -> type[Model]:
         if name in self.entries:
@@ -92,12 +128,12 @@ class Registry:
                 raise PluginError(f"--model {name}: its plugin failed to load: {failure.reason}")
         raise InputError(
             f"--model {name!r} is not installed.{suggestion(name, self.entries)} "
-            f"The models are {', '.join(self.entries)}."
+            f"The models are {', '.join(self.entries)}. A model in a file needs --plugin FILE."
         )
 
 
 def _reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, PluginError) else describe(error)
 
 
 @cache

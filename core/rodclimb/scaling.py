@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rodclimb import definition, units
 from rodclimb.case import Case, tank_of
 from rodclimb.errors import InputError
 from rodclimb.fields import Fields
@@ -52,6 +53,23 @@ class Numbers:
         return replace(self, spin=fraction * self.spin, wetting=fraction * self.wetting)
 
 
+def material_of(
+    case: Case, rate: float = 1, stress: float | None = 1, length: float = 1
+) -> Material:
+    """The case's model, in units of these sizes. A `stress` of None stands for the modulus G."""
+    tau = rate * case.relaxation_time or _VANISHING_TIME
+    polymer = (1 - case.solvent_fraction) * case.viscosity
+    if stress is None:
+        tau, polymer = 1, polymer or case.viscosity
+        stress = polymer * rate
+    base = (stress * length / rate**2, length, 1 / rate)
+    values = {
+        name: case.parameters[name] / math.prod(map(pow, base, units.dimensions(parameter.unit)))
+        for name, parameter in definition.parameters(case.model_class).items()
+    }
+    return Material(case.model_class, values, polymer * rate / stress / tau, tau)
+
+
 @dataclass(frozen=True)
 class Scaling:
     case: Case
@@ -78,9 +96,7 @@ class Scaling:
     @cached_property
     def material(self) -> Material:
         """The model in scaled units."""
-        tau = self.rate * self.case.relaxation_time or _VANISHING_TIME
-        G = (1 - self.case.solvent_fraction) / tau
-        return Material(self.case.model_class, dict(self.case.parameters), G, tau)
+        return material_of(self.case, self.rate, self.stress, self.case.rod_radius)
 
     @cached_property
     def zero_shear_viscosity(self) -> float:
@@ -111,8 +127,6 @@ class Scaling:
             raise InputError(
                 f"--relaxation-time 0: {case.model_name} is not Newtonian in that limit."
             )
-        if self.zero_shear_viscosity <= 0:
-            raise InputError("--solvent-fraction 0 leaves this fluid without any viscosity.")
         return replace(numbers, solvent=self.zero_shear_viscosity / case.viscosity, G=0.0)
 
     def groups(self) -> dict[str, float | None]:

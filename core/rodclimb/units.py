@@ -82,6 +82,7 @@ def factor(unit: str, target: str) -> float:
     return float(f"{given.to(wanted.units).magnitude:.15g}")
 
 
+@cache
 def dimensions(unit: str) -> tuple[float, float, float]:
     """The powers of mass, length and time in an SI unit. Raises ValueError for any other."""
     if not unit:

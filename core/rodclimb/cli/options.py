@@ -22,6 +22,7 @@ from rodclimb.options import (
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+FLUID = ("viscosity", "solvent_fraction", "relaxation_time")
 _SHOWN_DEFAULTS = DEFAULTS | {
     "tolerance": DEFAULT_TOLERANCE,
     "degree": DEFAULT_DEGREE,
@@ -61,10 +62,16 @@ class CaseCommand(click.Command):
             help = "Follow the start-up in time, or solve for the steady state.  [default: steady]"
             switch = click.Option(["--transient/--steady"], default=None, help=help)
             self._own.insert(-len(IN_TIME), switch)
-        self._rest = self.params
+        help = "A Python file with a model, to use without installing it."
+        plugin = click.Option(
+            ["--plugin"], metavar="FILE", multiple=True, expose_value=False, help=help
+        )
+        self._rest = [plugin, *self.params]
         self.params = [*self._own, *self._rest]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for path in values_of("--plugin", args):
+            registry.installed().add_file(Path(path))
         parameters = _parameter_options(_chosen_model(args))
         self.params = [self._own[0], *parameters, *self._own[1:], *self._rest]
         remaining = super().parse_args(ctx, args)

@@ -74,10 +74,9 @@ class System:
         ]
         self._values.dat.data[: len(values)] = values
 
-    def _build_forms(self, model_class: type[Model]) -> None:
+    def _build_forms(self, model: type[Model]) -> None:
         c = {name: self._values[index] for index, name in enumerate(_NAMES)}
         parameters = {name: self._values[len(c) + n] for n, name in enumerate(self._parameters)}
-        model = definition.bind(model_class, parameters)
         v, p, S, u = ufl.split(self.state)
         v_old, _, S_old, u_old = ufl.split(self.previous)
         test = fd.TestFunction(self.space)
@@ -94,7 +93,11 @@ class System:
             G=c["G"],
             tau=c["tau"],
         )
-        T = -p * I + 2 * c["solvent"] * s.D + model.stress(s)
+        stress, evolution = (
+            definition.call(model, parameters, method, s)
+            for method in ("stress", "conformation_residual")
+        )
+        T = -p * I + 2 * c["solvent"] * s.D + stress
 
         # UFL's own estimate of the degree is many times larger, and gains nothing.
         dx = ufl.dx(domain=self.mesh, degree=2 * self.degree + 2)
@@ -113,7 +116,7 @@ class System:
         liquid = (
             terms.momentum(frame, c["inertia"], frame.acceleration(v, v_t), T, phi)
             + terms.incompressibility(frame, v, q)
-            + terms.conformation(frame, model.conformation_residual(s), A)
+            + terms.conformation(frame, evolution, A)
         )
         surface = (
             c["gravity"] * terms.weight(frame, phi)

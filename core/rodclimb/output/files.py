@@ -3,15 +3,13 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from rodclimb import casefile
-from rodclimb.motion import History
+from rodclimb import casefile, parallel
 from rodclimb.output import folders, history_plot, profile_plot, state
 from rodclimb.output.result import Result
+from rodclimb.pointwise import Array
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
@@ -19,6 +17,18 @@ def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *rows])
     return text.getvalue().encode()
+
+
+def columns(content: Mapping[str, Array]) -> bytes:
+    """A CSV file of named columns. A value that does not exist is an empty cell."""
+    rows = zip(*(column.tolist() for column in content.values()), strict=True)
+    return table(list(content), [["" if x != x else x for x in row] for row in rows])
+
+
+def write_study(folder: Path, contents: dict[str, bytes], summary: object) -> None:
+    """Some files and then their summary, into a claimed folder."""
+    contents = contents | {"summary.json": document(summary).encode()}
+    parallel.on_root(lambda: folders.replace_files(folder, contents))
 
 
 def document(content: object) -> str:
@@ -29,8 +39,7 @@ def document(content: object) -> str:
 def profile_table(result: Result) -> bytes:
     r, h = result.profile
     R = result.case.rod_radius
-    columns = [column.tolist() for column in (r, h, r * R, h * R)]
-    return table(["r_over_R", "h_over_R", "r_m", "h_m"], zip(*columns, strict=True))
+    return columns({"r_over_R": r, "h_over_R": h, "r_m": r * R, "h_m": h * R})
 
 
 def write_checkpoint(result: Result, folder: Path) -> None:
@@ -52,7 +61,7 @@ def write_all(result: Result, folder: Path) -> None:
 def _essentials(result: Result) -> dict[str, bytes]:
     contents = {"state.h5": state.dumps(result), "case.toml": casefile.dumps(result.case).encode()}
     if result.history:
-        contents["history.csv"] = table(History._fields, np.transpose(result.history).tolist())
+        contents["history.csv"] = columns(result.history._asdict())
     return contents
 
 

@@ -39,6 +39,11 @@ def claim_new(name: str) -> AbstractContextManager[Path]:
     return _for_all_ranks(_claim_new(name))
 
 
+def claim_any(out: Path | None, force: bool, name: str) -> AbstractContextManager[Path]:
+    """Claim `out`, or else a new folder."""
+    return claim(out, force) if out else claim_new(name)
+
+
 @contextmanager
 def noted(folder: Path, case_text: str) -> Iterator[None]:
     """Keep case.toml in the folder, so that a run killed before any checkpoint can be resumed."""

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rodclimb import casefile, parallel, runtime
+from rodclimb import casefile, checks, parallel, runtime
 from rodclimb.case import Case, tank_of, tolerance_of
 from rodclimb.errors import InputError, flag
 from rodclimb.fields import Fields
@@ -15,7 +15,7 @@ from rodclimb.grading import Grading, Level
 from rodclimb.output import folders
 from rodclimb.output.result import Result, standing_warnings
 from rodclimb.plugin import Model
-from rodclimb.scaling import Scaling
+from rodclimb.scaling import Scaling, material_of
 
 if TYPE_CHECKING:
     from rodclimb.solver.workspace import Workspace
@@ -114,6 +114,14 @@ class Resumption:
         return execute(self.case, folder, progress, origin, self.goes_on and origin is not None)
 
 
+def vet(case: Case) -> None:
+    """Refuse a faulty model now, before the slow import of Firedrake."""
+    scaling = Scaling(case)
+    checks.preflight(material_of(case, 1 / (case.relaxation_time or 1), stress=None))
+    if scaling.zero_shear_viscosity <= 0 or not scaling.numbers.solvent:
+        raise InputError(f"With these parameters {case.model_name} has no positive viscosity.")
+
+
 def execute(
     case: Case,
     folder: Path | None,
@@ -124,7 +132,7 @@ def execute(
     """Run a case, from rest or from `origin`, and write it to a folder that is claimed already."""
     start = time.perf_counter() - (origin.wall_time_s if origin and goes_on else 0)
     report = progress or (lambda message: None)
-    Scaling(case).numbers  # noqa: B018  (A faulty model is refused before the slow import.)
+    vet(case)
     early = case.transient and origin is None
     with folders.noted(folder, casefile.dumps(case)) if folder and early else nullcontext():
         report("Loading Firedrake")

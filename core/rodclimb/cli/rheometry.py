@@ -1,0 +1,63 @@
+"""rodclimb rheometry"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from rodclimb import ranges
+from rodclimb.case import Case
+from rodclimb.cli import display
+from rodclimb.cli.options import FLUID, CaseCommand, folder_options, output_options
+from rodclimb.output import folders
+from rodclimb.output.labels import fluid_label
+from rodclimb.studies.rheometry import rheometry
+
+_COLUMNS = {
+    "rate, 1/s": ("steady_shear", "rate_per_s"),
+    "η, Pa s": ("steady_shear", "viscosity_Pa_s"),
+    "Ψ1, Pa s²": ("steady_shear", "psi1_Pa_s2"),
+    "Ψ2, Pa s²": ("steady_shear", "psi2_Pa_s2"),
+    "η ext., Pa s": ("extension", "extensional_viscosity_Pa_s"),
+    "G′, Pa": ("oscillation", "storage_modulus_Pa"),
+    "G″, Pa": ("oscillation", "loss_modulus_Pa"),
+}
+
+
+@click.command("rheometry", cls=CaseCommand, case_options=FLUID)
+@click.option(
+    "--rates", metavar="VALUES", help="In 1/s: 1,10,100, or START:STOP:COUNT on a log scale."
+)
+@folder_options
+@output_options
+def command(
+    options: dict[str, Any], rates: str | None, out: Path | None, force: bool, as_json: bool
+) -> None:
+    """Material functions in shear, extension and small oscillations."""
+    case = Case.from_options(options)
+    values = None if rates is None else ranges.expand(rates, "--rates", np.geomspace)
+    with (
+        folders.claim_any(out, force, f"{case.model_name}_rheometry") as folder,
+        display.progress(),
+    ):
+        result = rheometry(case, rates=values)
+        result._write(folder)
+    display.warn(result.warnings)
+    if as_json:
+        display.print_json(result.summary)
+        return
+    rows = np.transpose([getattr(result, table)[column] for table, column in _COLUMNS.values()])
+    shown = rows[:: 5 if rates is None else 1]
+    display.print_table(
+        [[f"{x:.5g}" if np.isfinite(x) else "none" for x in row] for row in shown], list(_COLUMNS)
+    )
+    click.echo()
+    display.print_table(
+        [
+            ("Fluid", fluid_label(case)),
+            ("Zero-shear viscosity", f"{result.zero_shear_viscosity_Pa_s:.6g} Pa s"),
+            ("Climbing constant", f"{result.climbing_constant_Pa_s2:.6g} Pa s²"),
+            ("Result folder", str(folder)),
+        ]
+    )

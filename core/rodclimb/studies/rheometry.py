@@ -1,0 +1,203 @@
+"""Material functions in homogeneous flow, from the plugin's own two methods. All is in SI."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rodclimb import checks
+from rodclimb.case import Case, as_case
+from rodclimb.errors import InputError
+from rodclimb.material import BASIS, SHEAR, I, Material, pack, unpack
+from rodclimb.options import Option
+from rodclimb.plugin import Model
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Scaling, material_of
+
+Table = dict[str, Array]
+
+EXTENSION = np.diag([1, -0.5, -0.5])
+_RATE = Option("", "1/s", "1/s", low=0, strict=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Rheometry:
+    """Each table maps column names to arrays. NaN marks a rate with no steady state."""
+
+    case: Case
+    zero_shear_viscosity_Pa_s: float
+    climbing_constant_Pa_s2: float
+    steady_shear: Table
+    startup_shear: Table
+    extension: Table
+    oscillation: Table
+    warnings: tuple[str, ...]
+
+    @property
+    def _tables(self) -> dict[str, Table]:
+        names = ("steady_shear", "startup_shear", "extension", "oscillation")
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        tables = {
+            name: {
+                key: [x if np.isfinite(x) else None for x in column.tolist()]
+                for key, column in table.items()
+            }
+            for name, table in self._tables.items()
+        }
+        return {
+            "model": self.case.model_name,
+            "parameters": dict(self.case.parameters),
+            "zero_shear_viscosity_Pa_s": self.zero_shear_viscosity_Pa_s,
+            "climbing_constant_Pa_s2": self.climbing_constant_Pa_s2,
+            "warnings": list(self.warnings),
+            **tables,
+        }
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write the tables as CSV, the plot and the summary."""
+        from rodclimb.output import folders
+
+        with folders.claim(Path(folder), force) as path:
+            self._write(path)
+        return path
+
+    def _write(self, folder: Path) -> None:
+        from rodclimb.output import files, rheometry_plot
+
+        contents = {f"{name}.csv": files.columns(table) for name, table in self._tables.items()}
+        contents["rheometry.png"] = rheometry_plot.png(self.case, self._tables)
+        files.write_study(folder, contents, self.summary)
+
+
+def rheometry(
+    model: Case | str | type[Model], *, rates: Iterable[Any] | None = None, **options: Any
+) -> Rheometry:
+    """The material functions of a fluid, at rates and angular frequencies in 1/s."""
+    case = as_case(model, options)
+    tau = case.relaxation_time
+    if tau == 0:
+        raise InputError("rheometry needs a --relaxation-time above 0.")
+    material = material_of(case)
+    checks.preflight(material)
+    solvent = case.solvent_fraction * case.viscosity
+    if rates is None:
+        grid, few = np.geomspace(0.01, 100, 41) / tau, np.array([0.1, 1, 10]) / tau
+    else:
+        grid = np.unique([_RATE.read("rates", rate) for rate in rates])
+        few = grid[np.unique([0, len(grid) // 2, len(grid) - 1])]
+    dense = _steady_shear(material, solvent, np.geomspace(0.01, 1000, 250) / tau)
+    return Rheometry(
+        case,
+        Scaling(case).zero_shear_viscosity,
+        material.climbing_constant,
+        _steady_shear(material, solvent, grid),
+        _startup_shear(material, solvent, few),
+        _extension(material, solvent, grid),
+        _oscillation(material, solvent, grid),
+        tuple(_banding(dense)),
+    )
+
+
+def _steady_branch(material: Material, flow: Array, rates: Array) -> Array:
+    """B at each of the rising rates, followed from rest, and NaN beyond the branch's end."""
+    states = np.full((len(rates), 3, 3), np.nan)
+    rate, B, factor = min(1e-4 / material.tau, rates[0] / 2), material.rest * I, 2.0
+    for index, goal in enumerate(rates):
+        while rate < goal:
+            trial = min(goal, rate * factor)
+            found = material.steady(trial * flow, B)
+            # A leap to another branch, or across a pole, lands on an unphysical or unstable B.
+            if (
+                found is not None
+                and np.abs(found - B).max() < np.abs(B).max()
+                and material.growth_rate(found, trial * flow) < 0
+            ):
+                rate, B, factor = trial, found, min(2, factor**1.5)
+            elif (factor := (trial / rate) ** 0.5) < 1 + 1e-6:
+                return states
+        states[index] = B
+    return states
+
+
+def _shear_columns(stress: Array, solvent: float, rate: Array) -> Table:
+    viscosity = solvent + stress[..., 0, 1] / rate
+    return {
+        "shear_stress_Pa": viscosity * rate,
+        "viscosity_Pa_s": viscosity,
+        "psi1_Pa_s2": (stress[..., 0, 0] - stress[..., 1, 1]) / rate**2,
+        "psi2_Pa_s2": (stress[..., 1, 1] - stress[..., 2, 2]) / rate**2,
+    }
+
+
+def _steady_shear(material: Material, solvent: float, rates: Array) -> Table:
+    stress = material.stress(_steady_branch(material, SHEAR, rates), rates[:, None, None] * SHEAR)
+    return {"rate_per_s": rates, **_shear_columns(stress, solvent, rates)}
+
+
+def _startup_shear(material: Material, solvent: float, rates: Array) -> Table:
+    from scipy.integrate import solve_ivp
+
+    times = np.linspace(0, 10, 201) * material.tau
+    stress = np.full((len(rates), len(times), 3, 3), np.nan)
+    for index, L in enumerate(rates[:, None, None] * SHEAR):
+        path = solve_ivp(
+            lambda _, B, L=L: pack(material.rate(unpack(B), L)),
+            (0, times[-1]),
+            pack(material.rest * I),
+            method="LSODA",
+            t_eval=times,
+            rtol=1e-10,
+            atol=1e-12,
+        )
+        stress[index, : len(path.t)] = material.stress(unpack(path.y.T), L)
+    rate, time = np.repeat(rates, len(times)), np.tile(times, len(rates))
+    return {
+        "rate_per_s": rate,
+        "time_s": time,
+        **_shear_columns(stress.reshape(-1, 3, 3), solvent, rate),
+    }
+
+
+def _extension(material: Material, solvent: float, rates: Array) -> Table:
+    stress = material.stress(
+        _steady_branch(material, EXTENSION, rates), rates[:, None, None] * EXTENSION
+    )
+    viscosity = 3 * solvent + (stress[:, 0, 0] - stress[:, 1, 1]) / rates
+    return {"rate_per_s": rates, "extensional_viscosity_Pa_s": viscosity}
+
+
+def _oscillation(material: Material, solvent: float, frequencies: Array) -> Table:
+    """About rest, the shear component b of B obeys ḃ = k b + c γ̇, and the stress is s b + m γ̇."""
+    rest, small = material.rest * I, 1e-12
+    B, L = rest + small * BASIS[3], small / material.tau * SHEAR
+    k, s = (f(B, 0 * I)[0, 1] / small for f in (material.rate, material.stress))
+    c, m = (f(rest, L)[0, 1] / L[0, 1] for f in (material.rate, material.stress))
+    modulus = 1j * frequencies * (solvent + m + s * c / (1j * frequencies - k))
+    return {
+        "frequency_rad_per_s": frequencies,
+        "storage_modulus_Pa": modulus.real,
+        "loss_modulus_Pa": modulus.imag,
+    }
+
+
+def _banding(curve: Table) -> list[str]:
+    rates, stress = curve["rate_per_s"], curve["shear_stress_Pa"]
+    (falling,) = np.nonzero(np.diff(stress) < -1e-9 * np.abs(stress[1:]))
+    messages = []
+    if falling.size:
+        messages.append(
+            f"The flow curve is not monotonic: the shear stress falls between "
+            f"{rates[falling[0]]:.3g} and {rates[falling[-1] + 1]:.3g} 1/s. Uniform shear is "
+            "unstable there (shear banding)."
+        )
+    if np.isnan(stress[-1]):
+        messages.append(
+            f"Steady shear has no stable solution from {rates[np.isnan(stress)][0]:.3g} 1/s."
+        )
+    return messages
