@@ -41,7 +41,8 @@ def test_imports_point_downwards():
 
 
 def test_the_solver_and_its_forms_name_no_model():
-    for path in CORE.rglob("*.py"):
+    # The paper's studies use its fluids by name, as any user does.
+    for path in set(CORE.rglob("*.py")) - set(CORE.glob("studies/paper/*.py")):
         assert not re.search(
             r"oldroyd_b|jsg_model|rodclimb_giesekus|\"giesekus\"", path.read_text()
         ), path

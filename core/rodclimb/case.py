@@ -68,6 +68,7 @@ class Case:
     dt: Any = field(default=None, kw_only=True)
     ramp: Any = field(default=None, kw_only=True)
     checkpoint_every: Any = field(default=None, kw_only=True)
+    snapshot_every: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, str):
@@ -169,9 +170,11 @@ def tank_of(case: Case) -> Tank:
     R = case.rod_radius
     weight = case.density * case.gravity
     capillary = (case.surface_tension / weight) ** 0.5 / R if weight else float("inf")
-    return Tank(
-        case.container_radius / R, case.fill_height / R, case.gap / R, capillary, case.contact_angle
+    # Rounded, so that 24R is 24 whatever the rod, and such cases share their meshes.
+    radius, fill, gap = (
+        float(f"{x / R:.13g}") for x in (case.container_radius, case.fill_height, case.gap)
     )
+    return Tank(radius, fill, gap, capillary, case.contact_angle)
 
 
 def degree_of(case: Case) -> int:

@@ -5,6 +5,7 @@ Lengths are in rod radii, and z is measured from the fill level.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Tank:
     gap: float
     capillary_length: float
     contact_angle: float
+
+    @property
+    def walls(self) -> tuple[float, float, float]:
+        return self.radius, self.fill, self.gap
 
     @property
     def pinned(self) -> bool:
@@ -156,6 +161,7 @@ def expected_unknowns(tank: Tank, degree: int, level: int) -> float:
     return Grading.of(tank, Level(level, 0)).expected_cells() * per_cell * splits
 
 
+@lru_cache(maxsize=256)
 def check_size(tank: Tank, degree: int, level: int | None) -> None:
     """Raise InputError if the mesh of this level, or the first adaptive one, is too large."""
     limit = f"more than the limit of {MAX_UNKNOWNS:,} unknowns"

@@ -85,7 +85,10 @@ OPTIONS = {
         0,
         strict=True,
     ),
+    "snapshot_every": Option(
+        "Simulated time between states kept for `export`", "s", "s or ms", 0, strict=True
+    ),
 }
-IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every")
+IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every", "snapshot_every")
 """The options that only a transient run has."""
 STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)

@@ -50,6 +50,7 @@ class Registry:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}
         self.failures: list[Failure] = []
+        self.files: list[Path] = []
         self._manager = pluggy.PluginManager(GROUP)
         self._manager.add_hookspecs(_Hooks)
 
@@ -97,7 +98,7 @@ class Registry:
     def add_file(self, path: Path) -> None:
         """Run a Python file and take in its models, with or without a hook. Raises PluginError."""
         source = str(path.resolve())
-        if any(entry.package == source for entry in self.entries.values()):
+        if Path(source) in self.files:
             return
         if not path.is_file():
             raise PluginError(f"--plugin: there is no file {path}.")
@@ -119,6 +120,7 @@ class Registry:
             raise PluginError(f"--plugin {path}: {_reason(error)}") from error
         for failure in self.failures[known:]:
             raise PluginError(f"--plugin {path}: {failure.reason}.")
+        self.files.append(Path(source))
 
     def find(self, name: str) -> type[Model]:
         if name in self.entries:

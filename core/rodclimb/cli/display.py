@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from rodclimb import parallel
-from rodclimb.output.labels import with_error
+from rodclimb.output.labels import cell, with_error
 
 
 def print_json(content: object) -> None:
@@ -33,6 +33,11 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> No
     with console.capture() as captured:
         console.print(table)
     click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_records(rows: Iterable[dict[str, Any]], keys: Sequence[str]) -> None:
+    header = [key.replace("_", " ") for key in keys]
+    print_table([[cell(row[key]) for key in keys] for row in rows], header)
 
 
 def warn(messages: Iterable[str]) -> None:

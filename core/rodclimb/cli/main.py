@@ -13,7 +13,18 @@ import click
 from rodclimb import parallel
 from rodclimb.errors import ConvergenceError, Interrupted, RodclimbError, suggestion
 
-COMMANDS = ("run", "resume", "models", "new-model", "check", "rheometry")
+COMMANDS = (
+    "run",
+    "resume",
+    "models",
+    "new-model",
+    "check",
+    "rheometry",
+    "sweep",
+    "convergence",
+    "export",
+    "reproduce",
+)
 BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR = 2, 3, 70
 _PATIENCE = 5.0
 """Seconds that a failed rank waits for the others."""

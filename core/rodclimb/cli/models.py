@@ -1,24 +1,21 @@
 """rodclimb models"""
 
 from dataclasses import asdict
-from pathlib import Path
 
 import click
 
 from rodclimb import definition, registry
 from rodclimb.cli import display
-from rodclimb.cli.options import output_options
+from rodclimb.cli.options import output_options, plugin_option
 from rodclimb.errors import flag
 
 
 @click.command("models")
-@click.option("--plugin", type=Path, metavar="FILE", multiple=True, help="List its models too.")
+@plugin_option
 @output_options
-def command(plugin: tuple[Path, ...], as_json: bool) -> None:
+def command(as_json: bool) -> None:
     """List the installed models, and plugins that failed to load."""
     found = registry.installed()
-    for path in plugin:
-        found.add_file(path)
     if as_json:
         models = [_record(entry) for entry in found.entries.values()]
         display.print_json({"models": models, "failed": [asdict(f) for f in found.failures]})

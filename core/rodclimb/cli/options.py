@@ -38,6 +38,24 @@ def output_options(command: F) -> F:
     return as_json(debug(command))
 
 
+def _load_plugins(ctx: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> None:
+    for path in paths:
+        registry.installed().add_file(Path(path))
+
+
+_PLUGIN: dict[str, Any] = {
+    "metavar": "FILE",
+    "multiple": True,
+    "expose_value": False,
+    "callback": _load_plugins,
+    "help": "A Python file with a model, to use without installing it.",
+}
+plugin_option = click.option("--plugin", **_PLUGIN)
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Processes to solve with."
+)
+
+
 def folder_options(command: F) -> F:
     """--out and --force."""
     out = click.option("--out", type=Path, metavar="DIR", help="Result folder. Default: a new one.")
@@ -62,11 +80,7 @@ class CaseCommand(click.Command):
             help = "Follow the start-up in time, or solve for the steady state.  [default: steady]"
             switch = click.Option(["--transient/--steady"], default=None, help=help)
             self._own.insert(-len(IN_TIME), switch)
-        help = "A Python file with a model, to use without installing it."
-        plugin = click.Option(
-            ["--plugin"], metavar="FILE", multiple=True, expose_value=False, help=help
-        )
-        self._rest = [plugin, *self.params]
+        self._rest = [click.Option(["--plugin"], **_PLUGIN), *self.params]
         self.params = [*self._own, *self._rest]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -2,7 +2,10 @@
 
 import io
 
+import numpy as np
 from matplotlib.figure import Figure
+
+from rodclimb.fields import Profile
 
 BLUE, RED, GREY = "#1f5fa8", "#c2452d", "#9a9a9a"
 DPI = 200
@@ -12,3 +15,9 @@ def png(figure: Figure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
     return image.getvalue()
+
+
+def visible_radius(profile: Profile) -> float:
+    """How far out a plot of the surface should go."""
+    r, h = profile
+    return min(r[-1], max(4, 1.25 * r[np.abs(h) > 0.03 * np.abs(h).max()].max(initial=1)))

@@ -25,6 +25,12 @@ def columns(content: Mapping[str, Array]) -> bytes:
     return table(list(content), [["" if x != x else x for x in row] for row in rows])
 
 
+def records(rows: Sequence[Mapping[str, object]]) -> bytes:
+    """A CSV file of dictionaries with the same keys."""
+    words = [[str(x).lower() if isinstance(x, bool) else x for x in row.values()] for row in rows]
+    return table(list(rows[0]), words)
+
+
 def write_study(folder: Path, contents: dict[str, bytes], summary: object) -> None:
     """Some files and then their summary, into a claimed folder."""
     contents = contents | {"summary.json": document(summary).encode()}
@@ -44,7 +50,19 @@ def profile_table(result: Result) -> bytes:
 
 def write_checkpoint(result: Result, folder: Path) -> None:
     """What a run in time needs to go on, into a claimed folder."""
-    _write(folder, _essentials(result))
+    _write(result, folder, _essentials(result))
+
+
+def write_snapshot(result: Result, folder: Path) -> None:
+    """Keep this state of a run in time, under the number of its step."""
+    (folder / folders.SNAPSHOTS).mkdir(exist_ok=True)
+    folders.replace_files(
+        folder / folders.SNAPSHOTS, {f"{_steps(result):08}.h5": state.dumps(result)}
+    )
+
+
+def _steps(result: Result) -> int:
+    return len(result.history.time_s) - 1 if result.history else 0
 
 
 def write_all(result: Result, folder: Path) -> None:
@@ -55,7 +73,7 @@ def write_all(result: Result, folder: Path) -> None:
     if result.history:
         contents["history.png"] = history_plot.png(result, result.history)
     contents["summary.json"] = document(result.summary).encode()
-    _write(folder, contents)
+    _write(result, folder, contents)
 
 
 def _essentials(result: Result) -> dict[str, bytes]:
@@ -65,6 +83,10 @@ def _essentials(result: Result) -> dict[str, bytes]:
     return contents
 
 
-def _write(folder: Path, contents: dict[str, bytes]) -> None:
+def _write(result: Result, folder: Path, contents: dict[str, bytes]) -> None:
     outdated = [name for name in folders.RESULT_FILES if name not in contents]
     folders.replace_files(folder, contents, remove=["summary.json", *outdated])
+    # Snapshots of an earlier run in this folder, or of steps that a kill has undone.
+    for path in folders.snapshots(folder):
+        if int(path.stem) > _steps(result) or not _steps(result):
+            path.unlink()

@@ -24,6 +24,13 @@ RESULT_FILES = (
 )
 
 
+SNAPSHOTS = "snapshots"
+
+
+def snapshots(folder: Path) -> list[Path]:
+    return sorted((folder / SNAPSHOTS).glob("[0-9]" * 8 + ".h5"))
+
+
 def default_name(case: Case) -> str:
     parameters = [f"{name}{value:g}" for name, value in case.parameters.items() if value]
     return "_".join([case.model_name, *parameters, f"{case.speed:g}rps"])

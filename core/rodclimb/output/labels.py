@@ -15,6 +15,13 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
+def cell(value: object) -> str:
+    """A value in a table."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
 def fluid_label(case: Case) -> str:
     values = [f"{name} = {value:g}" for name, value in case.parameters.items()]
     return ", ".join([case.model_name, *values])

@@ -14,8 +14,8 @@ from rodclimb.output.result import Result
 from rodclimb.output.streamlines import FineMesh, stream_function
 from rodclimb.pointwise import Array
 
-_LIQUID = "#e9f1f9"
-_LEVELS = np.array([0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.93])
+LIQUID = "#e9f1f9"
+LEVELS = np.array([0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.93])
 _MOST_TRIANGLES = 40_000
 
 
@@ -35,10 +35,9 @@ def _draw(result: Result) -> Figure:
     r, h = result.profile
     deflection = np.abs(h).max()
 
-    visible = r[np.abs(h) > 0.03 * deflection].max(initial=1)
     surface.axhline(0, color=GREY, linewidth=0.6)
     surface.plot(r, h, color="black", linewidth=1.4)
-    surface.set(xlim=(1, min(tank.radius, max(4, 1.25 * visible))), xlabel="r / R", ylabel="h / R")
+    surface.set(xlim=(1, figures.visible_radius(result.profile)), xlabel="r / R", ylabel="h / R")
     surface.set_title(
         f"(a) Surface: H/R = {with_error(result.height, result.error_estimate)}", y=1.04
     )
@@ -52,8 +51,8 @@ def _draw(result: Result) -> Figure:
         whole.set_aspect(1)
     near.set_title("(b) At the rod", y=1.04)
     whole.set_title("(c) Secondary flow in the tank")
-    flow = _secondary_flow(result)
-    for axes, levels in [(near, _LEVELS[2:]), (whole, _LEVELS)]:
+    flow = secondary_flow(result)
+    for axes, levels in [(near, LEVELS[2:]), (whole, LEVELS)]:
         _draw_tank(axes, result, flow, levels)
         axes.set(xlabel="r / R", ylabel="z / R")
     if flow:
@@ -70,7 +69,7 @@ def _draw(result: Result) -> Figure:
     return figure
 
 
-def _secondary_flow(result: Result) -> tuple[tri.Triangulation, Array] | None:
+def secondary_flow(result: Result) -> tuple[tri.Triangulation, Array] | None:
     fields = result._fields
     if (not result.time_s and result.speed == 0) or not fields.velocity.any():
         return None
@@ -80,26 +79,28 @@ def _secondary_flow(result: Result) -> tuple[tri.Triangulation, Array] | None:
     return tri.Triangulation(r, z, fine.triangles), fine.merged(stream_function(fields, fine.nodes))
 
 
+def streamlines(axes: Axes, mesh: tri.Triangulation, psi: Array, levels: Array) -> None:
+    """At these fractions of the largest ψ within the axes' limits."""
+    (left, right), (low, _) = axes.get_xlim(), axes.get_ylim()
+    shown = (left <= mesh.x) & (mesh.x <= right) & (low <= mesh.y)
+    levels = levels * np.abs(psi[shown]).max()
+    for sign, colour, style in [(1, BLUE, "solid"), (-1, RED, "dashed")]:
+        present = levels[levels < (sign * psi[shown]).max()]
+        if present.size:
+            axes.tricontour(
+                mesh, sign * psi, present, colors=colour, linewidths=0.6, linestyles=style
+            )
+
+
 def _draw_tank(
     axes: Axes, result: Result, flow: tuple[tri.Triangulation, Array] | None, levels: Array
 ) -> None:
     tank = tank_of(result.case)
     r, h = result.profile
     bottom, end = -tank.fill, tank.gap - tank.fill
-    axes.fill(
-        [*r, tank.radius, 0, 0, 1], [*h, bottom, bottom, end, end], color=_LIQUID, linewidth=0
-    )
+    axes.fill([*r, tank.radius, 0, 0, 1], [*h, bottom, bottom, end, end], color=LIQUID, linewidth=0)
     if flow:
-        mesh, psi = flow
-        (left, right), (low, _) = axes.get_xlim(), axes.get_ylim()
-        shown = (left <= mesh.x) & (mesh.x <= right) & (low <= mesh.y)
-        levels = levels * np.abs(psi[shown]).max()
-        for sign, colour, style in [(1, BLUE, "solid"), (-1, RED, "dashed")]:
-            present = levels[levels < (sign * psi[shown]).max()]
-            if present.size:
-                axes.tricontour(
-                    mesh, sign * psi, present, colors=colour, linewidths=0.6, linestyles=style
-                )
+        streamlines(axes, *flow, levels)
     top = h.max() + tank.fill + tank.radius
     axes.fill([0, 1, 1, 0], [end, end, top, top], color=GREY, linewidth=0, zorder=3)
     axes.plot(r, h, color="black", linewidth=1.2, zorder=4)

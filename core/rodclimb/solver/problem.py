@@ -44,6 +44,7 @@ class Problem:
         self.comm = self.unknowns.comm
         self.dofs: int = system.space.dim()
         self.upkeep = Upkeep()
+        self.last_solution: Array | None = None
         self._inverse_step = self._factorised_step = 0.0
         # `assemble` would expand the derivatives on every call, just to find the cached kernels.
         self._residual = OneFormAssembler(system.residual)

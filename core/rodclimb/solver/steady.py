@@ -9,8 +9,9 @@ from rodclimb.case import Case, degree_of, fixed_level, tank_of, tolerance_of
 from rodclimb.errors import ConvergenceError
 from rodclimb.fields import Fields
 from rodclimb.grading import Grading, Level, expected_unknowns
+from rodclimb.pointwise import Array
 from rodclimb.scaling import Scaling
-from rodclimb.solver import admissible, continuation
+from rodclimb.solver import admissible, continuation, newton
 from rodclimb.solver.continuation import Progress
 from rodclimb.solver.problem import Problem
 from rodclimb.solver.workspace import Workspace
@@ -151,7 +152,14 @@ class Ladder:
         """The solution on a mesh, if Newton's method finds it from that on another."""
         if level not in self.solved:
             problem = self._problem(level)
-            found = continuation.attempt(problem, problem.unknowns.from_fields(guess))
+            found: Array | str = "no first guess"
+            accuracy = newton.TOLERANCE
+            if self.workspace.warm:
+                accuracy = 1e-3 * tolerance_of(self.case)
+                if self.guess and problem.last_solution is not None:
+                    found = continuation.attempt(problem, problem.last_solution, accuracy)
+            if isinstance(found, str):
+                found = continuation.attempt(problem, problem.unknowns.from_fields(guess), accuracy)
             if isinstance(found, str):
                 self.solved[level], self.obstacle = None, found
             else:
@@ -168,6 +176,7 @@ class Ladder:
     def _keep(self, level: Level, problem: Problem, found: Progress) -> Solution:
         solution = Solution(level, problem.fields(found.x), problem.torque(found.x), problem.dofs)
         self.solved[level] = solution
+        problem.last_solution = found.x
         return solution
 
     def _report_fraction(self, fraction: float) -> None:

@@ -16,11 +16,16 @@ def shared_mesh(grading: Grading, degree: int, comm: Any) -> Triangulation:
 
 
 class Workspace:
-    """Keeps the most recently used problems, up to `capacity` of them."""
+    """Keeps the most recently used problems, up to `capacity` of them.
 
-    def __init__(self, comm: Any, capacity: int = 1) -> None:
+    If it is `warm`, a solve on a kept mesh starts from the last solution there, and Newton's method
+    stops at a thousandth of the tolerance.
+    """
+
+    def __init__(self, comm: Any, capacity: int = 1, warm: bool = False) -> None:
         self.comm = comm
         self.capacity = capacity
+        self.warm = warm
         self._problems: dict[tuple[Grading, int, type[Model]], Problem] = {}
 
     def problem(self, grading: Grading, degree: int, model: type[Model]) -> Problem:

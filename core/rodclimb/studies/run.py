@@ -140,39 +140,47 @@ def execute(
         from mpi4py import MPI
 
         from rodclimb.solver.workspace import Workspace
-        from rodclimb.studies import startup
 
         with closing(Workspace(MPI.COMM_WORLD)) as workspace:
-            if not case.transient:
-                result = solve_steady(case, workspace, report, origin, start)
-            elif origin is None:
-                origin = _at_rest(case, workspace, report)
-        if case.transient:
-            assert origin
-            result = startup.integrate(
-                case,
-                origin,
-                goes_on,
-                folder,
-                report,
-                MPI.COMM_WORLD,
-                lambda: time.perf_counter() - start,
+            result = compute(
+                case, workspace, report, origin, goes_on=goes_on, folder=folder, start=start
             )
     _store(result, folder)
     return result
 
 
-def solve_steady(
+def compute(
     case: Case,
     workspace: "Workspace",
     report: Progress,
     origin: Result | None = None,
+    *,
+    goes_on: bool = False,
+    folder: Path | None = None,
     start: float | None = None,
 ) -> Result:
-    """The steady state. `origin` is a first guess, and `start` the time to count from."""
+    """The result, with checkpoints in `folder` if it has any. `start` is the time to count from."""
+    from rodclimb.studies import startup
+
+    since = time.perf_counter() if start is None else start
+    if not case.transient:
+        return _steady(case, workspace, report, origin, since)
+    origin = origin or _at_rest(case, workspace, report)
+    workspace.close()
+    return startup.integrate(
+        case, origin, goes_on, folder, report, workspace.comm, lambda: time.perf_counter() - since
+    )
+
+
+def _steady(
+    case: Case,
+    workspace: "Workspace",
+    report: Progress,
+    origin: Result | None,
+    start: float,
+) -> Result:
     from rodclimb.solver import steady
 
-    start = time.perf_counter() if start is None else start
     scaling = Scaling(case)
     guess = Scaling(origin.case).from_si(origin._fields) if origin else None
     solution, estimate = steady.solve(case, workspace, report, guess)
@@ -198,7 +206,7 @@ def _at_rest(case: Case, workspace: "Workspace", report: Progress) -> Result:
     """The liquid before the rod starts: flat, or with its meniscus."""
     still = case.replace(speed=0, transient=False)
     if case.contact_angle != 90:
-        return solve_steady(still, workspace, report)
+        return compute(still, workspace, report)
     from rodclimb.solver.workspace import shared_mesh
 
     mesh = shared_mesh(Grading.of(tank_of(case), Level(0, 0)), 4, workspace.comm)

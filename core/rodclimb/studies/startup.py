@@ -54,10 +54,17 @@ def integrate(
                     parallel.on_root(lambda: files.write_checkpoint(checkpoint, folder))
 
             report(f"Stepping on mesh level {start.level}: {run.dofs:,} unknowns")
+
+            def keep() -> None:
+                if folder and case.snapshot_every:
+                    snapshot = result()
+                    parallel.on_root(lambda: files.write_snapshot(snapshot, folder))
+
             if not goes_on:
                 save()
+                keep()
             try:
-                _advance(case, run, save, report)
+                _advance(case, run, save if folder else None, keep, report)
             except Interrupted as stop:
                 save()
                 message = f"Stopped at t = {run.time:.6g} s. Go on with: rodclimb resume {folder}"
@@ -73,16 +80,28 @@ def integrate(
             return result()
 
 
-def _advance(case: Case, run: transient.Run, save: Callable[[], None], report: Report) -> None:
+def _advance(
+    case: Case,
+    run: transient.Run,
+    save: Callable[[], None] | None,
+    keep: Callable[[], None],
+    report: Report,
+) -> None:
     saved = reported = time.monotonic()
     while run.time < case.end_time:
         before = run.time
         run.advance()
-        if case.checkpoint_every:
+        if case.snapshot_every and (
+            _passes(before, run.time, case.snapshot_every) or run.time == case.end_time
+        ):
+            keep()
+        if save is None:
+            due = False
+        elif case.checkpoint_every:
             due = _passes(before, run.time, case.checkpoint_every)
         else:
             due = bool(parallel.largest(time.monotonic() - saved > CHECKPOINT_WALL_TIME))
-        if due and run.time < case.end_time:
+        if save and due and run.time < case.end_time:
             save()
             saved = time.monotonic()
         if time.monotonic() - reported > _REPORT_WALL_TIME:

@@ -1,0 +1,34 @@
+"""rodclimb reproduce"""
+
+from pathlib import Path
+
+import click
+
+from rodclimb.cli import display
+from rodclimb.cli.options import jobs_option, output_options
+from rodclimb.studies.paper.reproduce import STUDIES, reproduce
+
+
+@click.command("reproduce", epilog=f"STUDY is all (the default) or one of: {', '.join(STUDIES)}.")
+@click.argument("study", default="all")
+@click.option("--data", type=Path, metavar="DIR", help="Reference data to draw beside ours.")
+@click.option(
+    "--out", type=Path, default="paper", metavar="DIR", show_default=True, help="Result folder."
+)
+@click.option("--force", is_flag=True, help="Solve again what --out holds already.")
+@jobs_option
+@output_options
+def command(
+    study: str, data: Path | None, out: Path, force: bool, jobs: int, as_json: bool
+) -> None:
+    """Compute the paper's figures and tables."""
+    with display.progress() as report:
+        summary = reproduce(study, out=out, data=data, jobs=jobs, force=force, progress=report)
+    if as_json:
+        display.print_json(summary)
+    else:
+        times = [
+            (name, f"{done['wall_time_s']:.0f} s") for name, done in summary["studies"].items()
+        ]
+        display.print_table(times)
+        click.echo(f"\nThe comparison is in {out / 'report.md'}")

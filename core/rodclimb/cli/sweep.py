@@ -1,0 +1,62 @@
+"""rodclimb sweep"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rodclimb.case import Case
+from rodclimb.cli import display
+from rodclimb.cli.options import CaseCommand, folder_options, jobs_option, output_options
+from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.studies import sweep
+
+_MOST_ROWS = 60
+
+
+@click.command("sweep", cls=CaseCommand)
+@click.option(
+    "--vary",
+    metavar="NAME=VALUES",
+    multiple=True,
+    required=True,
+    help="VALUES is 1,1.5,2 or START:STOP:COUNT. Repeat for a grid.",
+)
+@jobs_option
+@folder_options
+@output_options
+def command(
+    options: dict[str, Any],
+    vary: tuple[str, ...],
+    jobs: int,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+) -> None:
+    """Solve many cases. Repeating the command computes only what is missing."""
+    axes: dict[str, str] = {}
+    for text in vary:
+        name, equals, values = text.removeprefix("--").partition("=")
+        if not (name and equals):
+            raise InputError(f"--vary needs NAME=VALUES, such as speed=1,1.5,2, not {text!r}.")
+        if name.replace("-", "_") in {other.replace("-", "_") for other in axes}:
+            raise InputError(f"--vary {name} is given twice.")
+        axes[name] = values
+    if "model" in axes:
+        options = options | {"model": axes["model"].partition(",")[0]}
+    grid = sweep.Grid(Case.from_options(options), axes)
+    folder = out or Path(grid.default_name)
+    with display.progress() as report:
+        result = sweep.run(grid, folder, force, jobs, report)
+    summary = result.summary
+    if as_json:
+        display.print_json(summary)
+    else:
+        if len(result.rows) <= _MOST_ROWS:
+            display.print_records(result.rows, [*axes, "height", "error_estimate", "converged"])
+        click.echo(f"\n{summary['cases']} cases, {result.computed} of them new, in {folder}")
+    failures = [row["message"] for row in result.rows if not row["converged"]]
+    if len(failures) == len(result.rows):
+        raise ConvergenceError(f"No case converged. The first: {failures[0]}")
+    if failures:
+        display.warn([f"{len(failures)} cases have no solution. sweep.csv says why."])

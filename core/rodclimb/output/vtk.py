@@ -1,0 +1,100 @@
+"""ParaView files in SI. Each cell is cut into small linear ones, to resolve its polynomials."""
+
+import tempfile
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from rodclimb import lagrange
+from rodclimb.material import I, unpack
+from rodclimb.output.result import Result
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Scaling, material_of
+from rodclimb.triangulation import Indices
+
+_SLICES = 48
+
+
+def half_plane(result: Result) -> bytes:
+    """In the plane y = 0, where the components r, φ, z are x, y, z."""
+    points, triangles, data = _sample(result, 2 * result._fields.degree)
+    return _file(points, "triangle", triangles, data)
+
+
+def revolved(result: Result) -> bytes:
+    """The whole tank, with Cartesian components."""
+    points, triangles, data = _sample(result, result._fields.degree)
+    angle = np.linspace(0, 2 * np.pi, _SLICES, endpoint=False)
+    cos, sin, zero = np.cos(angle), np.sin(angle), 0 * angle
+    Q = np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]).transpose(2, 0, 1)[
+        :, None
+    ]
+
+    def turned(values: Array) -> Array:
+        if values.ndim == 1:
+            return np.tile(values, _SLICES)
+        spun = (Q @ values[..., None])[..., 0] if values.ndim == 2 else Q @ values @ Q.mT
+        return spun.reshape(-1, *values.shape[1:]).astype(np.float32)
+
+    first = triangles + len(points) * np.arange(_SLICES)[:, None, None]
+    wedges = np.concatenate([np.roll(first, -1, axis=0), first], axis=-1).reshape(-1, 6)
+    return _file(
+        turned(points), "wedge", wedges, {name: turned(values) for name, values in data.items()}
+    )
+
+
+def collection(times_and_files: list[tuple[float, str]]) -> bytes:
+    """A .pvd file, which makes a time series of its files."""
+    sets = "".join(
+        f'    <DataSet timestep="{t!r}" file="{name}"/>\n' for t, name in times_and_files
+    )
+    return f'<VTKFile type="Collection" version="0.1">\n  <Collection>\n{sets}  </Collection>\n</VTKFile>\n'.encode()
+
+
+def _sample(result: Result, parts: int) -> tuple[Array, Indices, dict[str, Array]]:
+    """Points are not shared between cells, because the pressure and the stress jump there."""
+    fields, case, nodes = result._fields, result.case, lagrange.nodes(parts)
+    r, z = case.rod_radius * fields.positions(nodes).reshape(-1, 2).T
+    v = fields.sample("velocity", nodes).reshape(-1, 3)
+    gradient = fields.reference_gradient("velocity", nodes) @ np.linalg.inv(
+        fields.deformation_gradient(nodes)
+    )
+    d_r, d_z = np.moveaxis(gradient.reshape(-1, 3, 2), -1, 0) / case.rod_radius
+    over_r = np.divide(v, r[:, None], out=d_r.copy(), where=r[:, None] > 1e-12 * case.rod_radius)
+    L = np.stack([d_r, np.stack([-over_r[:, 1], over_r[:, 0], 0 * r], axis=-1), d_z], axis=-1)
+    D, B = (L + L.mT) / 2, unpack(fields.sample("conformation", nodes).reshape(-1, 6))
+    pressure = fields.sample("pressure", nodes).ravel() - case.density * case.gravity * z
+
+    material, numbers = material_of(case), Scaling(case).numbers
+    extra = 2 * numbers.solvent * case.viscosity * D + (
+        material.stress(B, L) if numbers.elastic else 0
+    )
+    data = {
+        "velocity": v,
+        "pressure": pressure,
+        "conformation": B,
+        "stress": extra - pressure[:, None, None] * I,
+    }
+    if material.has_free_energy:
+        with np.errstate(all="ignore"):
+            storing = (
+                material.evaluate("free_energy_gradient", B, L) * material.rate(B, L)
+                if numbers.elastic
+                else 0
+            )
+        data["dissipation"] = (extra * D - storing).sum(axis=(1, 2))
+    triangles = (
+        lagrange.subtriangles(parts) + len(nodes) * np.arange(len(fields.mesh.cells))[:, None, None]
+    )
+    return np.stack([r, 0 * r, z], axis=-1), triangles.reshape(-1, 3), data
+
+
+def _file(points: Array, kind: str, cells: Indices, data: dict[str, Array]) -> bytes:
+    flat = {
+        name: values.reshape(-1, 9) if values.ndim == 3 else values for name, values in data.items()
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch) / "mesh.vtu"
+        meshio.write(path, meshio.Mesh(points, [(kind, cells)], point_data=flat))
+        return path.read_bytes()

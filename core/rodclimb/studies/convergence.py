@@ -1,0 +1,134 @@
+"""The surface's error under refinement of the mesh and of the degree."""
+
+import math
+import os
+from contextlib import closing, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rodclimb import runtime
+from rodclimb.case import Case, tank_of
+from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.fields import Fields
+from rodclimb.grading import MAX_UNKNOWNS, Level, expected_unknowns
+from rodclimb.output import folders
+from rodclimb.studies.run import Progress, vet
+
+DEGREES = (2, 3, 4)
+_DEGREE_LEVEL = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """`rows` has the series "mesh" and then the series "degree". Errors are in rod radii."""
+
+    case: Case
+    reference: dict[str, Any]
+    rows: list[dict[str, Any]]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        case = self.case
+        return {
+            "model": case.model_name,
+            "parameters": dict(case.parameters),
+            "reference": self.reference,
+            "rows": self.rows,
+        }
+
+
+def convergence(
+    case: Case,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Convergence:
+    """Levels 0 to `case.refine` (4) at `case.degree` (2), and degrees 2 to 4 at level 1."""
+    with nullcontext() if out is None else folders.claim(Path(out), force) as folder:
+        return run(case, folder, progress)
+
+
+def run(case: Case, folder: Path | None, progress: Progress | None) -> Convergence:
+    degree = case.degree or DEGREES[0]
+    finest = (4 if degree < 4 else 2) if case.refine is None else case.refine
+    best = max(degree, DEGREES[-1])
+    reference_level = max(finest + (0 if degree == 2 else 2), _DEGREE_LEVEL + 2)
+    if case.transient or finest < 1:
+        raise InputError("convergence needs a steady case, and a --refine of at least 1.")
+    if expected_unknowns(tank_of(case), best, reference_level) > MAX_UNKNOWNS:
+        raise InputError(
+            f"--refine {finest} needs a reference of more than {MAX_UNKNOWNS:,} unknowns."
+        )
+    vet(case)
+    runtime.start_firedrake()
+    from mpi4py import MPI
+
+    from rodclimb.solver.steady import USUAL_FINEST_EDGE, Ladder
+    from rodclimb.solver.workspace import Workspace
+
+    with closing(Workspace(MPI.COMM_WORLD)) as workspace:
+        report = progress or (lambda message: None)
+        ladders = {
+            p: Ladder(
+                case.replace(degree=p, refine=reference_level if p == best else 0),
+                workspace,
+                report,
+            )
+            for p in {*DEGREES, degree}
+        }
+        reference, estimate = ladders[best].to_level(reference_level)
+        plan = [("mesh", degree, level) for level in range(finest + 1)]
+        plan += [("degree", p, _DEGREE_LEVEL) for p in DEGREES]
+        rows: list[dict[str, Any]] = []
+        for series, p, level in plan:
+            found = ladders[p].near(
+                Level(level, min(level, USUAL_FINEST_EDGE, reference.level.edge)), reference.fields
+            )
+            if not found:
+                raise ConvergenceError(
+                    f"Degree {p} on mesh level {level} has no solution: {ladders[p].obstacle}."
+                )
+            error = l2_distance(found.fields, reference.fields)
+            before = rows[-1]["l2_error"] if series == "mesh" and level else 0
+            order = math.log(before / error, math.sqrt(2)) if before and error else None
+            rows.append(
+                {
+                    "series": series,
+                    "degree": p,
+                    "refine": level,
+                    "dofs": found.dofs,
+                    "height": found.fields.height,
+                    "l2_error": error,
+                    "order": order,
+                }
+            )
+    about = {
+        "degree": best,
+        "refine": reference_level,
+        "dofs": reference.dofs,
+        "height": reference.fields.height,
+        "error_estimate": estimate,
+    }
+    result = Convergence(case, about, rows)
+    if folder:
+        from rodclimb.output import convergence_plot, files
+
+        contents = {
+            "convergence.csv": files.records(rows),
+            "convergence.png": convergence_plot.png(case, rows),
+        }
+        files.write_study(folder, contents, result.summary)
+    return result
+
+
+def l2_distance(one: Fields, other: Fields) -> float:
+    """√∫(h₁ − h₂)² dr, exactly."""
+    radii = np.union1d(one.mesh.surface[0], other.mesh.surface[0])
+    x, w = np.polynomial.legendre.leggauss(max(one.degree, other.degree) + 1)
+    half = np.diff(radii)[:, None] / 2
+    r = radii[:-1, None] + half * (x + 1)
+    return float(np.sqrt(np.sum(half * w * (one.surface_height(r) - other.surface_height(r)) ** 2)))

@@ -1,0 +1,1 @@
+"""The studies of Cach, Farrell, Málek and Tůma."""

@@ -1,0 +1,40 @@
+"""What every study is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rodclimb.case import Case
+from rodclimb.studies.paper.published import Data
+from rodclimb.studies.run import Progress
+from rodclimb.studies.sweep import Sweep, sweep
+
+
+@dataclass(frozen=True)
+class Context:
+    folder: Path
+    data: Data
+    jobs: int
+    force: bool
+    report: Progress
+
+    def sweep(self, name: str, case: Case, **vary: Any) -> Sweep:
+        """Each is kept in a folder of its own, so that a killed run goes on."""
+        return sweep(
+            case,
+            vary,
+            jobs=self.jobs,
+            out=self.folder / "runs" / name,
+            force=self.force,
+            progress=lambda message: self.report(f"{name}: {message}"),
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    text: str
+    rows: list[dict[str, Any]]
+    """The table for the report."""
+    picture: bytes
+    data: list[dict[str, Any]] = field(default_factory=list)
+    """What the picture shows, where the table does not hold it."""

@@ -1,0 +1,108 @@
+"""The paper's studies, and the page that sets our numbers beside the published ones."""
+
+import json
+import os
+import time
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from rodclimb import parallel
+from rodclimb.errors import InputError, suggestion
+from rodclimb.output import folders
+from rodclimb.output.labels import cell
+from rodclimb.studies.paper.context import Context
+from rodclimb.studies.paper.published import Data
+from rodclimb.studies.run import Progress
+
+# Imported when they run, because they load matplotlib.
+STUDIES = {
+    "convergence": "single.convergence",
+    "speeds": "surfaces.speeds",
+    "flow-picture": "single.flow_picture",
+    "slip-parameter": "surfaces.slip_parameter",
+    "experiments": "surfaces.experiments",
+    "giesekus-maps": "giesekus.maps",
+    "giesekus-offset": "giesekus.offset",
+}
+
+_INTRODUCTION = """\
+# rodclimb beside the paper
+
+The paper is J. Cach, P. E. Farrell, J. Málek and K. Tůma, "A thermodynamically consistent
+Johnson–Segalman–Giesekus model: numerical simulation of the rod climbing effect". All cases have
+the authors' tank of 23 R and their surface tension of 0.0309 N/m. Heights are in rod radii.
+
+The paper leaves the area factor out of the surface tension. That moves H by under 1 % in a climb,
+and by several per cent in strong descent. Its surfaces of degree 2 are not converged.
+"""
+
+
+def reproduce(
+    study: str = "all",
+    *,
+    out: str | os.PathLike[str] = "paper",
+    data: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Run one study or all, and add it to the report in `out`. Returns the summary."""
+    study = study.replace("_", "-").replace(" ", "-").lower()
+    if study not in {"all", *STUDIES}:
+        raise InputError(
+            f"Unknown study {study!r}.{suggestion(study, STUDIES)} There are {', '.join(STUDIES)}."
+        )
+    reference = Data(None if data is None else Path(data))
+    with folders.claim(Path(out), force=True) as folder:
+        from rodclimb.output import files
+
+        done = parallel.on_root(lambda: _earlier(folder, force))
+        context = Context(folder, reference, jobs, force, progress or (lambda message: None))
+        for name in STUDIES if study == "all" else [study]:
+            module, function = STUDIES[name].split(".")
+            start = time.perf_counter()
+            outcome = getattr(import_module(f"{__package__}.{module}"), function)(context)
+            done[name] = {
+                "text": outcome.text,
+                "rows": outcome.rows,
+                "wall_time_s": time.perf_counter() - start,
+            }
+            done = {key: done[key] for key in STUDIES if key in done}
+            contents = {f"{name}.png": outcome.picture, f"{name}.csv": files.records(outcome.rows)}
+            if outcome.data:
+                contents[f"{name}-data.csv"] = files.records(outcome.data)
+            files.write_study(
+                folder, contents | {"report.md": _page(done).encode()}, {"studies": done}
+            )
+    return {"studies": done}
+
+
+def _earlier(folder: Path, force: bool) -> dict[str, Any]:
+    """The studies that the folder holds already."""
+    try:
+        return json.loads((folder / "summary.json").read_text())["studies"]
+    except (OSError, ValueError, KeyError, TypeError):
+        if not force and any(
+            (folder / name).exists() for name in ("report.md", *folders.RESULT_FILES)
+        ):
+            raise InputError(
+                f"--out {folder} holds another result. Choose another, or add --force."
+            ) from None
+        return {}
+
+
+def _page(studies: dict[str, Any]) -> str:
+    parts = [_INTRODUCTION]
+    for name, study in studies.items():
+        header = [key.replace("_", " ") for key in study["rows"][0]]
+        lines = [
+            header,
+            ["---"] * len(header),
+            *([cell(x) for x in row.values()] for row in study["rows"]),
+        ]
+        table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        parts.append(
+            f"## {name.replace('-', ' ').capitalize()}\n\n{study['text']}\n\n![{name}]({name}.png)\n\n{table}"
+        )
+    return "\n".join(parts)

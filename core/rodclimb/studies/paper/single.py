@@ -1,0 +1,34 @@
+"""The studies of one case each: convergence and the flow picture."""
+
+from rodclimb.output import convergence_plot, cutaway
+from rodclimb.studies.convergence import convergence as study_convergence
+from rodclimb.studies.paper import published
+from rodclimb.studies.paper.context import Context, Outcome
+from rodclimb.studies.run import solve
+
+
+def convergence(context: Context) -> Outcome:
+    case = published.case(published.OLDROYD_B, speed=2.6)
+    result = study_convergence(case, progress=context.report)
+    theirs = published.HEIGHTS[published.OLDROYD_B, 1.0, 2.6]
+    text = (
+        "Oldroyd-B at 2.6 rev/s. The reference has degree {degree}, {dofs:,} unknowns and "
+        "H/R = {height:.5f}.".format(**result.reference)
+        + f" The paper has {theirs} at degree 4."
+    )
+    return Outcome(text, result.rows, convergence_plot.png(case, result.rows))
+
+
+def flow_picture(context: Context) -> Outcome:
+    result = solve(
+        published.case(published.OLDROYD_B, speed=2.9, refine=2), progress=context.report
+    )
+    theirs = published.HEIGHTS[published.OLDROYD_B, 1.0, 2.9]
+    row = {"height": result.height, "error_estimate": result.error_estimate, "paper_height": theirs}
+    data = [
+        {"r_over_R": float(r), "h_over_R": float(h)} for r, h in zip(*result.profile, strict=True)
+    ]
+    text = (
+        "Oldroyd-B at 2.9 rev/s, with the secondary flow on the left cut and the mesh on the right."
+    )
+    return Outcome(text, [row], cutaway.png(result), data)

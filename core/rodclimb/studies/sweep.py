@@ -1,0 +1,234 @@
+"""A grid of cases. Its folder holds each case as it is solved, so a killed sweep goes on."""
+
+import itertools
+import json
+import math
+import os
+import shutil
+import tempfile
+import time
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rodclimb import casefile, parallel, ranges
+from rodclimb.case import Case, tank_of
+from rodclimb.errors import InputError
+from rodclimb.fields import Profile
+from rodclimb.grading import Grading, Level
+from rodclimb.output import folders
+from rodclimb.pointwise import Array
+from rodclimb.studies import workers
+from rodclimb.studies.run import Progress, vet
+
+MAX_CASES = 10_000
+FORMAT_VERSION = 1
+_COLUMNS = (
+    "height",
+    "error_estimate",
+    "converged",
+    "height_m",
+    "torque_N_m",
+    "dofs",
+    "wall_time_s",
+    "message",
+)
+
+
+class Grid:
+    """The cases of a sweep. The last axis varies fastest."""
+
+    def __init__(self, base: Case, vary: Mapping[str, Iterable[Any] | str]) -> None:
+        given = {name: _values(name, values) for name, values in vary.items()}
+        self.shape = tuple(map(len, given.values()))
+        if not given or not 0 < math.prod(self.shape) <= MAX_CASES:
+            raise InputError(
+                f"--vary needs from 1 to {MAX_CASES:,} cases, not {math.prod(self.shape) * bool(given):,}."
+            )
+        keys = [name.replace("-", "_") for name in given]
+        self.cases = [
+            base.replace(**dict(zip(keys, values, strict=True)))
+            for values in itertools.product(*given.values())
+        ]
+        self.axes: dict[str, list[Any]] = {}
+        for axis, (name, key) in enumerate(zip(given, keys, strict=True)):
+            line = self.cases[:: math.prod(self.shape[axis + 1 :])][: self.shape[axis]]
+            self.axes[name] = [c.model_name if key == "model" else c.options()[key] for c in line]
+            if len(set(self.axes[name])) < len(line):
+                raise InputError(f"--vary {name} has a value twice.")
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "case": casefile.dumps(self.cases[0]),
+            "vary": self.axes,
+        }
+
+    @property
+    def default_name(self) -> str:
+        """The same for the same sweep, so that repeating a command finds its folder."""
+        mark = zlib.crc32(json.dumps(self.definition).encode())
+        return "_".join([self.cases[0].model_name, "sweep", *self.axes, f"{mark:08x}"])
+
+    def order(self) -> list[int]:
+        """To and fro through the grid, so that each case follows a neighbour, and mesh by mesh."""
+        path: list[tuple[int, ...]] = [()]
+        for values in self.axes.values():
+            line = sorted(range(len(values)), key=values.__getitem__)
+            path = [(*p, i) for n, p in enumerate(path) for i in (line[::-1] if n % 2 else line)]
+        meshes: dict[object, list[int]] = {}
+        for position in path:
+            index = int(np.ravel_multi_index(position, self.shape))
+            case = self.cases[index]
+            key = (case.model, case.degree, Grading.of(tank_of(case), Level(0, 0)))
+            meshes.setdefault(key, []).append(index)
+        return [index for indices in meshes.values() for index in indices]
+
+    def matches(self, stored: Mapping[str, Any], folder: Path) -> bool:
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} is a sweep of a newer format. Upgrade rodclimb.")
+        first, options = self.cases[0], casefile.loads(stored["case"], str(folder))
+        if options["model"] != first.model_name or list(stored["vary"].items()) != list(
+            self.axes.items()
+        ):
+            return False
+        return Case.from_options(options | {"model": first.model}) == first
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """`rows` and `profiles` have one entry per case, with the last axis varying fastest."""
+
+    case: Case
+    axes: dict[str, list[Any]]
+    rows: list[dict[str, Any]]
+    profiles: list[Profile | None]
+    computed: int
+    """The cases solved in this call. The others were in the folder."""
+    wall_time_s: float
+
+    @property
+    def heights(self) -> Array:
+        """H/R in the grid's shape, with NaN where a case failed."""
+        heights = np.array([row["height"] for row in self.rows], dtype=float)
+        return heights.reshape([len(values) for values in self.axes.values()])
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return {
+            "model": self.case.model_name,
+            "vary": self.axes,
+            "cases": len(self.rows),
+            "computed": self.computed,
+            "failed": sum(not row["converged"] for row in self.rows),
+            "wall_time_s": self.wall_time_s,
+            "rows": self.rows,
+        }
+
+
+def sweep(
+    case: Case,
+    vary: Mapping[str, Iterable[Any] | str],
+    *,
+    jobs: int = 1,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Solve the grid of all combinations of the values in `vary`. A failed case is a marked row."""
+    grid = Grid(case, vary)
+    if out is not None:
+        return run(grid, Path(out), force, jobs, progress)
+    scratch = Path(parallel.on_root(tempfile.mkdtemp))
+    try:
+        return run(grid, scratch, False, jobs, progress)
+    finally:
+        parallel.on_root(lambda: shutil.rmtree(scratch))
+
+
+def run(grid: Grid, folder: Path, force: bool, jobs: int, progress: Progress | None) -> Sweep:
+    if jobs < 1 or (jobs > 1 and parallel.world()):
+        raise InputError("--jobs must be at least 1. Under mpiexec, leave it out: the ranks work.")
+    start, report = time.perf_counter(), progress or (lambda message: None)
+    for case in {case.model: case for case in reversed(grid.cases)}.values():
+        vet(case)
+    with folders.claim(folder, force=True):
+        missing = parallel.on_root(lambda: _prepare(grid, folder, force))
+        left = list(missing)
+
+        def tick() -> None:
+            before = len(left)
+            left[:] = [index for index in left if not workers.record_path(folder, index).exists()]
+            if len(left) < before:
+                report(f"{len(grid.cases) - len(left)} of {len(grid.cases)} cases")
+
+        report(f"{len(missing)} of {len(grid.cases)} cases to solve")
+        workers.solve_all([(index, grid.cases[index]) for index in missing], folder, jobs, tick)
+        return parallel.on_root(lambda: _collect(grid, folder, len(missing), start))
+
+
+def _values(name: str, values: Iterable[Any] | str) -> list[Any]:
+    if not isinstance(values, str):
+        return list(values)
+    return values.split(",") if name == "model" else ranges.expand(values, f"--vary {name}")
+
+
+def _prepare(grid: Grid, folder: Path, force: bool) -> list[int]:
+    """Make the folder this sweep's, and say which cases it lacks."""
+    path = folder / "sweep.json"
+    try:
+        ours = path.exists() and grid.matches(json.loads(path.read_text()), folder)
+    except (KeyError, TypeError, json.JSONDecodeError):
+        ours = False
+    taken = [
+        name
+        for name in ("sweep.json", "sweep.csv", "cases", *folders.RESULT_FILES)
+        if (folder / name).exists()
+    ]
+    if taken and not (ours or force):
+        raise InputError(
+            f"--out {folder} holds another result. Choose another folder, or add --force."
+        )
+    if force or not ours:
+        for old in folder.glob("cases/[0-9][0-9][0-9][0-9][0-9].*"):
+            old.unlink()
+        outdated = ["sweep.csv", "sweep.png", *folders.RESULT_FILES]
+        folders.replace_files(
+            folder, {path.name: json.dumps(grid.definition, indent=2).encode()}, outdated
+        )
+    (folder / "cases").mkdir(exist_ok=True)
+    return [index for index in grid.order() if not workers.record_path(folder, index).exists()]
+
+
+def _collect(grid: Grid, folder: Path, computed: int, start: float) -> Sweep:
+    from rodclimb.output import files, sweep_plot
+
+    rows, profiles = [], []
+    for index, values in enumerate(itertools.product(*grid.axes.values())):
+        record = json.loads(workers.record_path(folder, index).read_text())
+        surface = workers.surface_path(folder, index)
+        row = dict(zip(grid.axes, values, strict=True)) | {
+            name: record.get(name) for name in _COLUMNS
+        }
+        row["message"] = row["message"] or " ".join(record["warnings"])
+        row["surface"] = surface.relative_to(folder).as_posix() if row["converged"] else None
+        rows.append(row)
+        columns = (
+            np.loadtxt(surface, delimiter=",", skiprows=1, usecols=(0, 1)).T
+            if row["converged"]
+            else None
+        )
+        profiles.append(None if columns is None else Profile(*columns))
+    result = Sweep(grid.cases[0], grid.axes, rows, profiles, computed, time.perf_counter() - start)
+    contents = {
+        "sweep.csv": files.records(rows),
+        "sweep.png": sweep_plot.png(result.case, grid.axes, result.heights, profiles),
+        "summary.json": files.document(result.summary).encode(),
+    }
+    folders.replace_files(folder, contents)
+    return result

@@ -1,0 +1,157 @@
+"""Solving many cases on several processes. Each worker writes its own results as it gets them."""
+
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from contextlib import closing, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rodclimb import parallel, registry, runtime
+from rodclimb.case import Case, tank_of
+from rodclimb.errors import ConvergenceError, InputError, RodclimbError
+from rodclimb.output import folders
+from rodclimb.output.result import Result, unsolved_summary
+from rodclimb.studies.run import compute
+
+if TYPE_CHECKING:
+    pass
+
+Task = tuple[int, Case]
+
+_KEPT_MESHES = 5
+_LONGEST_RUN = 32
+"""The most neighbouring cases that a worker takes at once."""
+
+
+def record_path(folder: Path, index: int) -> Path:
+    return folder / "cases" / f"{index:05}.json"
+
+
+def surface_path(folder: Path, index: int) -> Path:
+    return record_path(folder, index).with_suffix(".csv")
+
+
+class Worker:
+    """Keeps its meshes, factors and last solution from one case to the next."""
+
+    def __init__(self) -> None:
+        runtime.start_firedrake()
+        from mpi4py import MPI
+
+        from rodclimb.solver.workspace import Workspace
+
+        self.workspace: Workspace = Workspace(MPI.COMM_SELF, _KEPT_MESHES, warm=True)
+        self.last: Result | None = None
+
+    def solve(self, folder: Path, index: int, case: Case) -> None:
+        from rodclimb.output import files
+
+        contents = {}
+        try:
+            result = compute(case, self.workspace, lambda message: None, self._neighbour(case))
+            record = result.summary
+            contents[surface_path(folder, index).name] = files.profile_table(result)
+            self.last = result
+        except (ConvergenceError, InputError) as error:
+            reached = error.reached if isinstance(error, ConvergenceError) else None
+            record = {"converged": False, "height": None, "message": str(error), "reached": reached}
+            if isinstance(error, ConvergenceError):
+                record = unsolved_summary(case) | record
+        path = record_path(folder, index)
+        folders.replace_files(path.parent, contents | {path.name: json.dumps(record).encode()})
+
+    def _neighbour(self, case: Case) -> Result | None:
+        same_tank = self.last is not None and tank_of(self.last.case).walls == tank_of(case).walls
+        return self.last if same_tank and not case.transient else None
+
+    def close(self) -> None:
+        self.workspace.close()
+
+
+def solve_all(tasks: Sequence[Task], folder: Path, jobs: int, tick: Callable[[], None]) -> None:
+    """Solve the tasks, which come with neighbours next to each other. `tick` is called often."""
+    world = parallel.world()
+    if not tasks:
+        return
+    if world is None and min(jobs, len(tasks)) == 1:
+        with closing(Worker()) as worker:
+            for index, case in tasks:
+                worker.solve(folder, index, case)
+                tick()
+        return
+    count = world.size - 1 if world else min(jobs, len(tasks))
+    with _pool(world, count) as pool:
+        if pool is None:
+            return
+        pending = {pool.submit(_solve_run, folder, run) for run in _runs(tasks, count)}
+        try:
+            while pending:
+                done, pending = wait(pending, timeout=0.5)
+                for future in done:
+                    future.result()
+                tick()
+        except BrokenExecutor:
+            raise RodclimbError(
+                "A worker process died, perhaps for lack of memory. Run the same command again "
+                "with fewer --jobs: the solved cases are kept."
+            ) from None
+
+
+def _runs(tasks: Sequence[Task], workers: int) -> Iterator[Sequence[Task]]:
+    """Long runs first, for warm starts, and short ones last, so that all end together."""
+    start = 0
+    while start < len(tasks):
+        length = min(max((len(tasks) - start) // (2 * workers), 1), _LONGEST_RUN)
+        yield tasks[start : start + length]
+        start += length
+
+
+@contextmanager
+def _pool(world: Any, count: int) -> Iterator[Executor | None]:
+    if world:
+        from mpi4py.futures import MPICommExecutor
+
+        with MPICommExecutor(world) as pool:
+            yield pool
+        return
+    context = multiprocessing.get_context("spawn")
+    watched, held = context.Pipe(duplex=False)
+    files = registry.installed().files
+    with ProcessPoolExecutor(count, context, _start_process, (files, watched)) as pool:
+        try:
+            yield pool
+        except BaseException:
+            held.close()
+            raise
+
+
+def _start_process(plugin_files: list[Path], parent: Any) -> None:
+    def follow_parent() -> None:
+        parent.poll(None)  # Returns when the other end closes, even by SIGKILL.
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A parent that has started MPI leaves its address here, and this process is no rank of it.
+    for name in [
+        name for name in os.environ if name.startswith(("PMIX_", "OMPI_MCA_ess", "OMPI_MCA_orte"))
+    ]:
+        del os.environ[name]
+    for path in plugin_files:
+        registry.installed().add_file(path)
+
+
+@cache
+def _resident() -> Worker:
+    return Worker()
+
+
+def _solve_run(folder: Path, tasks: Sequence[Task]) -> None:
+    for index, case in tasks:
+        _resident().solve(folder, index, case)
