@@ -49,7 +49,8 @@ def collection(times_and_files: list[tuple[float, str]]) -> bytes:
     sets = "".join(
         f'    <DataSet timestep="{t!r}" file="{name}"/>\n' for t, name in times_and_files
     )
-    return f'<VTKFile type="Collection" version="0.1">\n  <Collection>\n{sets}  </Collection>\n</VTKFile>\n'.encode()
+    body = f"  <Collection>\n{sets}  </Collection>\n"
+    return f'<VTKFile type="Collection" version="0.1">\n{body}</VTKFile>\n'.encode()
 
 
 def _sample(result: Result, parts: int) -> tuple[Array, Indices, dict[str, Array]]:

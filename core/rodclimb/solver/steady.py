@@ -21,6 +21,8 @@ USUAL_FINEST_EDGE = 2
 """Smaller cells at the rod's edge resolve stresses so large that Newton's method often fails."""
 FIRST_LEVELS = (Level(0, 0), Level(1, -1), Level(2, -1))
 """Where continuation is tried. The later ones rule out a coarse mesh, or the edge, as the cause."""
+AMPLE = 0.15
+"""After an error below this share of the tolerance, a sweep tries its next case a level lower."""
 USELESS = 0.1
 """A fixed mesh with a relative error above this gives no answer."""
 
@@ -55,32 +57,54 @@ class Ladder:
         self.case, self.workspace, self.report, self.guess = case, workspace, report, guess
         self.numbers = Scaling(case).numbers
         self.solved: dict[Level, Solution | None] = {}
-        self.finest_edge = USUAL_FINEST_EDGE
         self.edge_fails = False
         self.obstacle = ""
 
     def to_tolerance(self, tolerance: float) -> tuple[Solution, float]:
-        solution = self.first
-        errors = [math.inf, math.inf]
+        hint = self.workspace.level_hint
+        solution = (self.near(hint, self.guess) if hint and self.guess else None) or self.finer(
+            self.first
+        )
+        errors = [math.inf] * 3
         while True:
-            before, solution = solution, self.finer(solution)
-            estimate = self.estimate(solution)
-            error = estimate / solution.fields.deflection if estimate else 0.0
+            estimate, deflection = self.estimate(solution), solution.fields.deflection
+            error = estimate / deflection if estimate else 0.0
             defect = admissible.indefinite(solution.fields, self.numbers)
             self.report(f"Estimated error {error:.1e}, tolerance {tolerance:g}")
             if error <= tolerance and not defect:
+                if self.workspace.warm:
+                    bulk, edge = solution.level.bulk, solution.level.edge
+                    spare = bulk > 1 and error < AMPLE * tolerance
+                    self.workspace.level_hint = Level(bulk - spare, edge)
                 return solution, estimate
-            stalled = error > 0.5 * errors[-2]
-            if solution.level.edge == before.level.edge and error > 0.7 * errors[-1]:
-                # The rest of the mesh was refined to little effect, so the error is the edge's.
-                stalled = self.edge_fails
-                self.finest_edge += 0 if self.edge_fails else 2
+            stalled = error > 0.5 * errors[-3] or bool(defect and len(errors) > 5)
             errors.append(error)
-            size = expected_unknowns(
-                tank_of(self.case), degree_of(self.case), solution.level.bulk + 1
-            )
-            if stalled or size > MAX_ADAPTIVE_UNKNOWNS or (defect and len(errors) > 4):
+            better = None if stalled else self.improved(solution, tolerance * deflection)
+            if not better:
                 raise self._unresolved(solution, min(errors), defect)
+            solution = better
+
+    def improved(self, solution: Solution, allowed: float) -> Solution | None:
+        """The solution on the next mesh, or None if there is no mesh that would help.
+
+        A ring more at the rod's edge costs far less than a level, so it is used where it will do.
+        """
+        bulk, edge = solution.level.bulk, solution.level.edge
+        coarser = self.solved[solution.level.coarser]
+        between = coarser and self.near(Level(bulk - 1, edge), solution.fields)
+        if coarser and between:
+            from_edge = between.fields.distance(coarser.fields)
+            if from_edge > between.fields.distance(solution.fields):
+                found = (
+                    None if self.edge_fails else self.near(Level(bulk, edge + 1), solution.fields)
+                )
+                if found:
+                    return found
+                self.edge_fails = True
+                if from_edge > allowed:
+                    return None
+        size = expected_unknowns(tank_of(self.case), degree_of(self.case), bulk + 1)
+        return self.finer(solution) if size <= MAX_ADAPTIVE_UNKNOWNS else None
 
     def to_level(self, bulk: int) -> tuple[Solution, float]:
         solution = self.first
@@ -127,13 +151,11 @@ class Ladder:
 
     def finer(self, solution: Solution) -> Solution:
         bulk, edge = solution.level.bulk + 1, solution.level.edge
-        level = Level(
-            bulk, edge + 1 if edge < self.finest_edge or not self.numbers.elastic else edge
-        )
+        deeper = not self.edge_fails and (edge < USUAL_FINEST_EDGE or not self.numbers.elastic)
+        level = Level(bulk, edge + deeper)
         found = self.near(level, solution.fields)
-        if not found and level.edge > edge:
-            self.finest_edge, self.edge_fails = edge, True
-            level = Level(bulk, edge)
+        if deeper and not found:
+            self.edge_fails, level = True, Level(bulk, edge)
             found = self.near(level, solution.fields)
         if found:
             return found

@@ -4,7 +4,7 @@ from typing import Any
 
 from rodclimb.equations.mesh import triangulate
 from rodclimb.equations.system import System
-from rodclimb.grading import Grading
+from rodclimb.grading import Grading, Level
 from rodclimb.plugin import Model
 from rodclimb.solver.problem import Problem
 from rodclimb.triangulation import Triangulation
@@ -26,6 +26,8 @@ class Workspace:
         self.comm = comm
         self.capacity = capacity
         self.warm = warm
+        self.level_hint: Level | None = None
+        """Where a warm workspace starts to refine its next case."""
         self._problems: dict[tuple[Grading, int, type[Model]], Problem] = {}
 
     def problem(self, grading: Grading, degree: int, model: type[Model]) -> Problem:

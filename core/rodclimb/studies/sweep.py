@@ -45,10 +45,9 @@ class Grid:
     def __init__(self, base: Case, vary: Mapping[str, Iterable[Any] | str]) -> None:
         given = {name: _values(name, values) for name, values in vary.items()}
         self.shape = tuple(map(len, given.values()))
-        if not given or not 0 < math.prod(self.shape) <= MAX_CASES:
-            raise InputError(
-                f"--vary needs from 1 to {MAX_CASES:,} cases, not {math.prod(self.shape) * bool(given):,}."
-            )
+        count = math.prod(self.shape) if given else 0
+        if not 0 < count <= MAX_CASES:
+            raise InputError(f"--vary needs from 1 to {MAX_CASES:,} cases, not {count:,}.")
         keys = [name.replace("-", "_") for name in given]
         self.cases = [
             base.replace(**dict(zip(keys, values, strict=True)))

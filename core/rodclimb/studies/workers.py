@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
@@ -24,9 +24,7 @@ if TYPE_CHECKING:
 
 Task = tuple[int, Case]
 
-_KEPT_MESHES = 5
-_LONGEST_RUN = 32
-"""The most neighbouring cases that a worker takes at once."""
+_KEPT_MESHES = 6
 
 
 def record_path(folder: Path, index: int) -> Path:
@@ -107,13 +105,13 @@ def _runs(tasks: Sequence[Task], workers: int) -> Iterator[Sequence[Task]]:
     """Long runs first, for warm starts, and short ones last, so that all end together."""
     start = 0
     while start < len(tasks):
-        length = min(max((len(tasks) - start) // (2 * workers), 1), _LONGEST_RUN)
+        length = max((len(tasks) - start) // (2 * workers), 1)
         yield tasks[start : start + length]
         start += length
 
 
 @contextmanager
-def _pool(world: Any, count: int) -> Iterator[Executor | None]:
+def _pool(world: Any, count: int) -> Iterator[Any]:
     if world:
         from mpi4py.futures import MPICommExecutor
 

@@ -102,7 +102,6 @@ def _page(studies: dict[str, Any]) -> str:
             *([cell(x) for x in row.values()] for row in study["rows"]),
         ]
         table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-        parts.append(
-            f"## {name.replace('-', ' ').capitalize()}\n\n{study['text']}\n\n![{name}]({name}.png)\n\n{table}"
-        )
+        title = name.replace("-", " ").capitalize()
+        parts.append(f"## {title}\n\n{study['text']}\n\n![{title}]({name}.png)\n\n{table}")
     return "\n".join(parts)

@@ -67,7 +67,7 @@ def experiments(context: Context) -> Outcome:
         part = [s for s in surfaces if s.speed == speed]
         axes.set_title(f"{speed} rev/s")
         _draw(axes, context, part, [f"{_NAMES[s.model]}, a = {s.a:g}" for s in part], 2.5)
-    text = "The measurements are Beavers and Joseph's (1975), and at 1.7 rev/s from Debbaut and Hocq (1992)."
+    text = "Measured by Beavers and Joseph (1975); 1.7 rev/s is from Debbaut and Hocq (1992)."
     return _outcome(text, surfaces, figure)
 
 
