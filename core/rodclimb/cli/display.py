@@ -40,9 +40,9 @@ def print_records(rows: Iterable[dict[str, Any]], keys: Sequence[str]) -> None:
     print_table([[cell(row[key]) for key in keys] for row in rows], header)
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str], kind: str = "Warning") -> None:
     for message in messages if parallel.is_root() else ():
-        click.echo(f"Warning: {message}", err=True)
+        click.echo(f"{kind}: {message}", err=True)
 
 
 @contextmanager

@@ -24,6 +24,8 @@ COMMANDS = (
     "convergence",
     "export",
     "reproduce",
+    "compare",
+    "fit",
 )
 BAD_INPUT, NO_SOLUTION, INTERNAL_ERROR = 2, 3, 70
 _PATIENCE = 5.0

@@ -14,6 +14,7 @@ from rodclimb import text
 from rodclimb.case import Case
 from rodclimb.errors import InputError
 from rodclimb.fields import Profile
+from rodclimb.measurements import Reading, read_profile
 
 _MAX_BYTES = 50_000_000
 _FILES = {
@@ -152,11 +153,8 @@ class Data:
 
     def measured(self, speed: float) -> Profile | None:
         for path in sorted(self.folder.glob(f"measured/*_{speed:g}rps.csv")) if self.folder else []:
-            lines = text.read(path, "--data", _MAX_BYTES).replace(",", ".").splitlines()
-            try:
-                return Profile(*np.loadtxt(lines, delimiter=";", ndmin=2).T)
-            except (ValueError, TypeError):
-                raise InputError(f"--data: {path} needs two columns, r/R; h/R.") from None
+            found = read_profile(path, speed, case(OLDROYD_B), Reading())
+            return Profile(found.r, found.h)
         return None
 
     def map_line(self, name: str, bond: float) -> np.ndarray:

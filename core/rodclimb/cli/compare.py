@@ -1,0 +1,93 @@
+"""rodclimb compare"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rodclimb.case import Case
+from rodclimb.cli import display
+from rodclimb.cli.options import CaseCommand, F, folder_options, output_options
+from rodclimb.options import STEADY
+from rodclimb.output import folders
+from rodclimb.output.labels import cell, with_error
+from rodclimb.studies.comparison import Comparison, compare
+
+CASE_OPTIONS = [name for name in STEADY if name != "speed"]
+
+
+def data_options(command: F) -> F:
+    for option in [
+        click.option(
+            "--columns", metavar="I,J[,K]", help="Of radius or speed, height, uncertainty."
+        ),
+        click.option(
+            "--speed-unit", metavar="UNIT", help="For a column without one: rev/s, rpm, rad/s."
+        ),
+        click.option(
+            "--length-unit", metavar="UNIT", help="For columns without one: m, cm, mm, R."
+        ),
+        click.option("--heights", metavar="FILE", multiple=True, help="Heights against speed."),
+        click.option(
+            "--profile",
+            "profiles",
+            nargs=2,
+            metavar="FILE SPEED",
+            multiple=True,
+            help="A measured surface.",
+        ),
+    ]:
+        command = option(command)
+    return folder_options(output_options(command))
+
+
+@click.command("compare", cls=CaseCommand, case_options=CASE_OPTIONS)
+@data_options
+def command(**given: Any) -> None:
+    """Set a model beside measured surfaces or heights."""
+    show(compare, **given)
+
+
+def show(
+    study: Callable[..., Comparison],
+    options: dict[str, Any],
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    **data: Any,
+) -> None:
+    case = Case.from_options(options)
+    with (
+        folders.claim_any(out, force, f"{case.model_name}_{study.__name__}") as folder,
+        display.progress() as report,
+    ):
+        result = study(case, progress=report, **data)
+        result._write(folder)
+    summary = result.summary
+    display.warn(summary["notes"], "Note")
+    display.warn(result.warnings)
+    if as_json:
+        display.print_json(summary)
+        return
+    total = {
+        "file": "all",
+        "speed": None,
+        "points": sum(s["points"] for s in summary["data_sets"]),
+        "rms": result.rms,
+    }
+    display.print_records([*summary["data_sets"], total], list(total))
+    errors = result.standard_errors | summary.get("derived_standard_errors", {})
+    values = result.parameters | {
+        name: summary[name] for name in ("climbing_constant_Pa_s2", "zero_shear_viscosity_Pa_s")
+    }
+    rows = [
+        (name, with_error(value, errors[name]) if errors.get(name) else cell(value))
+        for name, value in values.items()
+    ]
+    click.echo()
+    display.print_table([*rows, ("result folder", str(folder))])
+    if len(result.standard_errors) > 1:
+        click.echo()
+        table = [{"correlation": name} | row for name, row in summary["correlations"].items()]
+        display.print_records(table, list(table[0]))

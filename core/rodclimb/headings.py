@@ -1,0 +1,58 @@
+"""What a column's heading says: the quantity and its unit."""
+
+import re
+from dataclasses import dataclass
+
+RADIUS, HEIGHT, SPEED, UNCERTAINTY = "radius", "height", "speed", "uncertainty"
+
+_ERROR = r"(sigma|σ|std|stdev|std dev|standard deviation|sd|err|error|unc|uncertainty|±|\+-)"
+_NAMES = {
+    RADIUS: r"r|x|radius|radial (position|distance|coordinate)|rayon",
+    HEIGHT: r"h|y|z|height|(climbing|climb|surface) height|climb|elevation|höhe|hauteur",
+    SPEED: r"n|f|ω|omega|speed|frequency|drehzahl|(rod|rotation\w*|angular) (speed|rate|velocity)",
+    UNCERTAINTY: rf"{_ERROR}( h| height)?|(h|height) {_ERROR}|dh|δh|u h",
+}
+_SPEED_UNITS = r"rpm|rps|hz|rev/s|rev/min|rad/s"
+_FORMS = [
+    r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]",
+    r"(.*?)(?:\s*/\s*|[_ ]over[_ ]|\s+in\s+|\s*,\s*)(.+)",
+    r"(.*)[_ ](.+)",
+]
+
+
+@dataclass(frozen=True)
+class Heading:
+    quantity: str | None = None
+    unit: str | None = None
+
+
+def parse(cell: str) -> Heading:
+    """`r (mm)`, `h [cm]`, `r/R`, `r_over_R`, `speed_rpm`, `rpm`, `radius in mm` and the like."""
+    cell = cell.strip()
+    # The bracket of `r/R (-)` only says that there is no further unit.
+    cell = re.sub(r"\s*[(\[]\s*[-–1]?\s*[)\]]$", "", cell)
+    if quantity := _quantity(cell):
+        return Heading(quantity)
+    if re.fullmatch(_SPEED_UNITS, cell, re.IGNORECASE):
+        return Heading(SPEED, unit_of(cell))
+    splits = [match.groups() for form in _FORMS if (match := re.fullmatch(form, cell))]
+    for index, (name, unit) in enumerate(splits):
+        # After a space or _, only a known unit is one: `h_model` and `r_err` are other columns.
+        known = re.fullmatch(rf"[mcµμu]?m|in|R|{_SPEED_UNITS}", unit, re.IGNORECASE)
+        if (quantity := _quantity(name)) and (
+            known or (index == 0 and not re.fullmatch(r"\w+[_ ]\w+", cell))
+        ):
+            return Heading(quantity, unit_of(unit))
+    bracket = re.fullmatch(_FORMS[0], cell)
+    return Heading(None, unit_of(bracket[2]) if bracket else None)
+
+
+def unit_of(word: str) -> str:
+    """The spelling that `rodclimb.units` knows. In a heading, MM is a millimetre in capitals."""
+    word = word.strip("()[] ").lower()
+    return {"r": "R", "hz": "Hz", "1/min": "rpm", "u/min": "rpm", "r/min": "rpm"}.get(word, word)
+
+
+def _quantity(name: str) -> str | None:
+    words = re.sub(r"[\s_()]+", " ", name.lower()).strip()
+    return next((q for q, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)

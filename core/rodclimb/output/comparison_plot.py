@@ -1,0 +1,54 @@
+"""comparison.png: measurements, the model and the residuals."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rodclimb.case import Case
+from rodclimb.fields import Fields
+from rodclimb.measurements import Measurement
+from rodclimb.output import figures
+from rodclimb.output.labels import fluid_label
+from rodclimb.pointwise import Array
+
+_MANY = 300
+
+
+def png(
+    case: Case,
+    data: Sequence[Measurement],
+    surfaces: dict[float, Fields],
+    residuals: Sequence[Array],
+) -> bytes:
+    kinds = sorted({item.is_profile for item in data}, reverse=True)
+    figure = Figure(figsize=(1 + 5.4 * len(kinds), 5.6), layout="constrained")
+    figure.suptitle(f"{fluid_label(case)}, τ = {1e3 * case.relaxation_time:.4g} ms")
+    panels = figure.subplots(2, len(kinds), sharex="col", height_ratios=(5, 2), squeeze=False).T
+    for index, (item, misfit) in enumerate(zip(data, residuals, strict=True)):
+        top, bottom = panels[kinds.index(item.is_profile)]
+        x, few = item.r if item.is_profile else item.speed, len(item.h) < _MANY
+        style = {
+            "color": f"C{index}",
+            "marker": "o" if few else ",",
+            "markersize": 3.5,
+            "linestyle": "",
+        }
+        top.plot(x, item.h, **style)
+        bottom.errorbar(x, misfit, item.sigma if few else None, elinewidth=0.7, **style)
+        if item.is_profile:
+            r = np.linspace(1, x.max(), 300)
+            curve, label = (
+                (r, surfaces[abs(item.speed[0])].surface_height(r)),
+                f"{item.speed[0]:.4g} rev/s",
+            )
+        else:
+            curve, label = (x, item.h - misfit), Path(item.name).name.replace("$", "")
+        top.plot(*curve, color=f"C{index}" if few else "black", label=label)
+    for (top, bottom), is_profile in zip(panels, kinds, strict=True):
+        top.set(ylabel="h / R" if is_profile else "H / R")
+        top.legend(title="points measured, lines computed", title_fontsize=8, fontsize=8)
+        bottom.axhline(0, color=figures.GREY, linewidth=0.8)
+        bottom.set(xlabel="r / R" if is_profile else "speed, rev/s", ylabel="measured − computed")
+    return figures.png(figure)

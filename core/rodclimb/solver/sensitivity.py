@@ -1,0 +1,30 @@
+"""How the steady surface answers a change of the case, from the factors at the solution."""
+
+from collections.abc import Sequence
+
+from rodclimb.fields import Fields
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Numbers
+from rodclimb.solver.problem import Problem
+
+
+def derivatives(
+    problem: Problem, x: Array, changes: Sequence[tuple[Numbers, Numbers, float]]
+) -> list[Fields] | None:
+    """dx/dp = −J⁻¹ ∂F/∂p for each (numbers below, numbers above, difference in p).
+
+    Only the residual is differenced, so each parameter costs two back-substitutions and no solve.
+    None if the Jacobian is singular.
+    """
+    numbers = problem.numbers
+    if not problem.factorise(x):
+        return None
+    slopes = []
+    for below, above, difference in changes:
+        steps = []
+        for changed in (below, above):
+            problem.system.assign(changed, 0.0)
+            steps.append(problem.correction(x))
+        slopes.append(problem.fields((steps[1] - steps[0]) / difference))
+    problem.system.assign(numbers, 0.0)
+    return slopes

@@ -1,0 +1,212 @@
+"""A model beside measurements."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rodclimb import casefile, runtime
+from rodclimb.case import Case
+from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.fields import Fields
+from rodclimb.measurements import Measurement, Reading, read_heights, read_profile
+from rodclimb.output import folders
+from rodclimb.output.result import standing_warnings
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Scaling, material_of
+from rodclimb.studies.run import PathLike, Progress, vet
+
+if TYPE_CHECKING:
+    from rodclimb.solver.steady import Solution
+    from rodclimb.solver.workspace import Workspace
+
+_KEPT_MESHES = 6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """What `compare` and `fit` return. Misfits are in rod radii."""
+
+    case: Case
+    """The fluid; after a fit, the fitted one."""
+    error_estimate: float
+    """The largest of the computed surfaces'."""
+    standard_errors: dict[str, float | None] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    _data: Sequence[Measurement] = field(repr=False)
+    _surfaces: dict[float, Fields] = field(repr=False)
+    _statistics: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The model's parameters, and whatever else was fitted."""
+        return dict(self.case.parameters) | {
+            name: self.case.options()[name] for name in self.standard_errors
+        }
+
+    @property
+    def residuals(self) -> list[Array]:
+        """Measured less computed heights, for each file, in the order of speed and radius."""
+        return [item.h - predict(item, self._surfaces) for item in self._data]
+
+    @property
+    def rms(self) -> float:
+        return _rms(np.concatenate(self.residuals))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        sets = [
+            {
+                "file": item.name,
+                "speed": float(item.speed[0]) if item.is_profile else None,
+                "points": len(item.h),
+                "rms": _rms(misfit),
+            }
+            for item, misfit in zip(self._data, self.residuals, strict=True)
+        ]
+        return {
+            "model": self.case.model_name,
+            "parameters": self.parameters,
+            **({"standard_errors": self.standard_errors} if self.standard_errors else {}),
+            "rms": self.rms,
+            "error_estimate": self.error_estimate,
+            "data_sets": sets,
+            **derived(self.case),
+            **self._statistics,
+            "notes": [note for item in self._data for note in item.notes],
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write the plot, the residuals, the fluid's case.toml and the summary."""
+        with folders.claim(Path(folder), force) as path:
+            self._write(path)
+        return path
+
+    def _write(self, folder: Path) -> None:
+        from rodclimb.output import comparison_plot, files
+
+        residuals = self.residuals
+        columns = {
+            "file": [np.full(len(item.h), item.name) for item in self._data],
+            "speed_rps": [item.speed for item in self._data],
+            "r_over_R": [item.r for item in self._data],
+            "measured_over_R": [item.h for item in self._data],
+            "residual_over_R": residuals,
+        }
+        contents = {
+            "case.toml": casefile.dumps(self.case).encode(),
+            "residuals.csv": files.columns(
+                {name: np.concatenate(parts) for name, parts in columns.items()}
+            ),
+            "comparison.png": comparison_plot.png(self.case, self._data, self._surfaces, residuals),
+        }
+        files.write_study(folder, contents, self.summary)
+
+
+def compare(
+    case: Case,
+    *,
+    profiles: Iterable[tuple[PathLike, Any]] = (),
+    heights: Iterable[PathLike] | PathLike = (),
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    columns: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed."""
+    data = read_all(case, profiles, heights, Reading(length_unit, speed_unit, columns))
+    with open_workspace(case) as workspace:
+        solutions, estimate = solve_speeds(
+            case, speeds_of(data), workspace, progress or (lambda message: None)
+        )
+    return Comparison(
+        case=case,
+        error_estimate=estimate,
+        warnings=tuple(standing_warnings(case)),
+        _data=data,
+        _surfaces={speed: solution.fields for speed, solution in solutions.items()},
+    )
+
+
+def read_all(
+    case: Case,
+    profiles: Iterable[tuple[PathLike, Any]],
+    heights: Iterable[PathLike] | PathLike,
+    reading: Reading,
+) -> list[Measurement]:
+    if case.transient:
+        raise InputError("Measurements are compared with steady states. Leave out --transient.")
+    paths = [heights] if isinstance(heights, str | os.PathLike) else heights
+    data = [read_profile(Path(path), speed, case, reading) for path, speed in profiles]
+    data += [read_heights(Path(path), case, reading) for path in paths]
+    if not data:
+        raise InputError("Give measurements with --profile FILE SPEED or --heights FILE.")
+    return data
+
+
+@contextmanager
+def open_workspace(case: Case) -> Iterator["Workspace"]:
+    vet(case)
+    runtime.start_firedrake()
+    from mpi4py import MPI
+
+    from rodclimb.solver.workspace import Workspace
+
+    with closing(Workspace(MPI.COMM_WORLD, _KEPT_MESHES)) as workspace:
+        yield workspace
+
+
+def speeds_of(data: Sequence[Measurement]) -> list[float]:
+    """The surface does not depend on the sense of the rotation."""
+    return np.unique(np.abs(np.concatenate([item.speed for item in data]))).tolist()
+
+
+def solve_speeds(
+    case: Case,
+    speeds: Sequence[float],
+    workspace: "Workspace",
+    report: Progress,
+    guesses: dict[float, Fields] | None = None,
+) -> tuple[dict[float, "Solution"], float]:
+    """The solutions to the case's tolerance, and their largest error estimate."""
+    from rodclimb.solver import steady
+
+    solutions, largest, guess = {}, 0.0, None
+    for speed in speeds:
+        report(f"Solving at {speed:.4g} rev/s")
+        try:
+            guess = guesses[speed] if guesses else guess
+            solutions[speed], estimate = steady.solve(
+                case.replace(speed=speed), workspace, lambda message: None, guess
+            )
+        except ConvergenceError as error:
+            raise ConvergenceError(f"At {speed:.4g} rev/s: {error}", error.reached) from None
+        largest, guess = max(largest, estimate), solutions[speed].fields
+    return solutions, largest
+
+
+def predict(item: Measurement, surfaces: dict[float, Fields]) -> Array:
+    """The computed heights at the measured points."""
+    heights = np.empty(len(item.h))
+    for speed in np.unique(np.abs(item.speed)):
+        rows = np.abs(item.speed) == speed
+        heights[rows] = surfaces[speed].surface_height(item.r[rows])
+    return heights
+
+
+def derived(case: Case) -> dict[str, float]:
+    return {
+        "climbing_constant_Pa_s2": material_of(case).climbing_constant
+        if case.relaxation_time
+        else 0.0,
+        "zero_shear_viscosity_Pa_s": Scaling(case).zero_shear_viscosity,
+    }
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,0 +1,316 @@
+"""A fluid's parameters from measured climbs, by least squares on the full free-surface problem."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rodclimb import definition
+from rodclimb.case import Case, degree_of, tank_of
+from rodclimb.errors import ConvergenceError, InputError, flag, suggestion
+from rodclimb.fields import Fields
+from rodclimb.grading import Grading, Level
+from rodclimb.measurements import Measurement, Reading
+from rodclimb.options import OPTIONS
+from rodclimb.output.result import standing_warnings
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Scaling
+from rodclimb.studies import uncertainty
+from rodclimb.studies.comparison import (
+    Comparison,
+    derived,
+    open_workspace,
+    predict,
+    read_all,
+    solve_speeds,
+    speeds_of,
+)
+from rodclimb.studies.run import PathLike, Progress
+
+if TYPE_CHECKING:
+    from rodclimb.solver.workspace import Workspace
+
+PROPERTIES = (
+    "viscosity",
+    "solvent_fraction",
+    "relaxation_time",
+    "density",
+    "surface_tension",
+    "contact_angle",
+)
+MAX_TRIALS = 60
+_DIFFERENCE = 1e-4
+_MESH_CHOICES = 3
+
+
+@dataclass(frozen=True)
+class Free:
+    """The free parameters. The optimiser sees them as multiples of `scale`."""
+
+    case: Case
+    names: list[str]
+    low: Array
+    high: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, case: Case, given: Iterable[str]) -> "Free":
+        declared = definition.parameters(case.model_class)
+        limits = {name: definition.bounds(parameter) for name, parameter in declared.items()}
+        limits |= {name: (OPTIONS[name].low, OPTIONS[name].high) for name in PROPERTIES}
+        names = list(dict.fromkeys(name.removeprefix("--").replace("-", "_") for name in given))
+        for name in names or [""]:
+            if name not in limits:
+                choice = ", ".join(flag(key)[2:] for key in limits)
+                raise InputError(
+                    f"--free needs one of {choice}, not {name!r}.{suggestion(name, limits)}"
+                )
+            if name in PROPERTIES and not getattr(case, name):
+                raise InputError(
+                    f"--free {flag(name)[2:]} needs a first guess above 0: give {flag(name)}."
+                )
+        low, high = np.array([limits[name] for name in names], dtype=float).T
+        start = np.abs([case.options()[name] for name in names])
+        scale = np.where(np.isfinite(high - low), (high - low) / 2, np.where(start > 0, start, 1))
+        return cls(case, names, low / scale, high / scale, scale)
+
+    @property
+    def start(self) -> Array:
+        """Off the bounds, where the optimiser would crawl."""
+        z = np.array([self.case.options()[name] for name in self.names]) / self.scale
+        return np.clip(z, self.low + 0.01, self.high - 0.01)
+
+    def at(self, z: Array) -> Case:
+        return self.case.replace(**dict(zip(self.names, (z * self.scale).tolist(), strict=True)))
+
+    def around(self, z: Array) -> list[tuple[Case, Case, float]]:
+        """For each parameter, the cases to either side and their distance."""
+        sides = []
+        for step in _DIFFERENCE * np.eye(len(z)):
+            below, above = (
+                np.maximum(z - step, (z + self.low) / 2),
+                np.minimum(z + step, (z + self.high) / 2),
+            )
+            sides.append((self.at(below), self.at(above), float((above - below).sum())))
+        return sides
+
+
+class Misfit:
+    """The weighted residuals and their Jacobian, on meshes that stay, so that both are smooth."""
+
+    def __init__(
+        self,
+        free: Free,
+        data: Sequence[Measurement],
+        workspace: "Workspace",
+        meshes: dict[float, Grading],
+        guesses: dict[float, Fields],
+        report: Progress,
+    ) -> None:
+        self.free, self.data, self.workspace, self.meshes, self.report = (
+            free,
+            data,
+            workspace,
+            meshes,
+            report,
+        )
+        self.surfaces = guesses
+        """At the last point that the optimiser accepted."""
+        self.measured = np.concatenate([item.h for item in data])
+        self.sigma = np.concatenate(
+            [np.ones(len(item.h)) if item.sigma is None else item.sigma for item in data]
+        )
+        self.failures = 0
+        self._trial: tuple[Array, dict[float, Array]] | None = None
+        self._accepted: tuple[Array, dict[float, Array]] | None = None
+
+    def residuals(self, z: Array) -> Array:
+        """Infinite where a solve fails, which makes SciPy shorten the step."""
+        from rodclimb.solver import continuation
+
+        states, surfaces = {}, {}
+        for speed in self.meshes:
+            try:
+                problem = self._problem(z, speed)
+                guess = (
+                    self._accepted[1][speed]
+                    if self._accepted
+                    else problem.unknowns.from_fields(self.surfaces[speed])
+                )
+                found = continuation.attempt(problem, guess)
+            except InputError as error:
+                found = str(error)
+            if isinstance(found, str):
+                self.failures += 1
+                self.report(f"Trial {self.words(z)}: no solution at {speed:.4g} rev/s")
+                return np.full(len(self.measured), np.inf)
+            states[speed], surfaces[speed] = found, problem.fields(found)
+        self._trial = z.copy(), states
+        misfit = self._heights(surfaces) - self.measured
+        self.report(f"Trial {self.words(z)}: RMS {np.sqrt(np.mean(misfit**2)):.4g}")
+        return misfit / self.sigma
+
+    def jacobian(self, z: Array) -> Array:
+        from rodclimb.solver import sensitivity
+
+        if self._trial is None or (self._trial[0] != z).any():
+            self.residuals(z)
+        assert self._trial
+        self._accepted, sides, slopes = self._trial, self.free.around(z), {}
+        for speed, x in self._accepted[1].items():
+            problem = self._problem(z, speed)
+            changes = [
+                (_numbers(below, speed), _numbers(above, speed), size)
+                for below, above, size in sides
+            ]
+            found = sensitivity.derivatives(problem, x, changes)
+            if found is None:
+                raise ConvergenceError(f"The problem is singular at {self.words(z)}.")
+            slopes[speed], self.surfaces[speed] = found, problem.fields(x)
+        columns = [
+            self._heights({speed: slopes[speed][n] for speed in slopes}) for n in range(len(z))
+        ]
+        return np.transpose(columns) / self.sigma[:, None]
+
+    def minimise(self, z: Array) -> Any:
+        from scipy.optimize import least_squares
+
+        if not np.isfinite(self.residuals(z)).all():
+            raise ConvergenceError(
+                f"The fit cannot start from {self.words(z)}. Give other first guesses."
+            )
+        # SciPy's test of the gradient is absolute, so it is left to the tests of the step and cost.
+        return least_squares(
+            self.residuals,
+            z,
+            self.jacobian,
+            (self.free.low, self.free.high),
+            ftol=1e-5,
+            xtol=1e-5,
+            gtol=1e-15,
+            max_nfev=MAX_TRIALS,
+        )
+
+    def _problem(self, z: Array, speed: float) -> Any:
+        case = self.free.at(z)
+        problem = self.workspace.problem(self.meshes[speed], degree_of(case), case.model_class)
+        problem.configure(_numbers(case, speed))
+        return problem
+
+    def _heights(self, surfaces: dict[float, Fields]) -> Array:
+        return np.concatenate([predict(item, surfaces) for item in self.data])
+
+    def words(self, z: Array) -> str:
+        return ", ".join(
+            f"{name} = {value:.6g}"
+            for name, value in zip(self.free.names, z * self.free.scale, strict=True)
+        )
+
+
+def fit(
+    case: Case,
+    free: Iterable[str] | str,
+    *,
+    profiles: Iterable[tuple[PathLike, Any]] = (),
+    heights: Iterable[PathLike] | PathLike = (),
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    columns: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """As `compare`, with the `free` parameters fitted to all data. The case is the first guess."""
+    unknown = Free.of(case, [free] if isinstance(free, str) else free)
+    data = read_all(case, profiles, heights, Reading(length_unit, speed_unit, columns))
+    weighted = {item.sigma is not None for item in data}
+    if len(weighted) > 1:
+        raise InputError(
+            "Some files have uncertainties and some not, so they cannot be weighed. Give them in "
+            "all, or leave them out with --columns."
+        )
+    if sum(len(item.h) for item in data) < len(unknown.names):
+        raise InputError(
+            f"--free has {len(unknown.names)} parameters, which is more than the data has points."
+        )
+    report, speeds, z = progress or (lambda message: None), speeds_of(data), unknown.start
+    with open_workspace(case) as workspace:
+        # Most of the way is made on the coarsest mesh.
+        surfaces = _first_guesses(unknown.at(z), speeds, workspace, report)
+        meshes = dict.fromkeys(speeds, Grading.of(tank_of(unknown.at(z)), Level(0, 0)))
+        for _ in range(_MESH_CHOICES):
+            misfit = Misfit(unknown, data, workspace, meshes, surfaces, report)
+            found = misfit.minimise(z)
+            z, fitted = found.x, unknown.at(found.x)
+            if found.status == 0 or (
+                misfit.failures and uncertainty.could_improve(found, unknown.low, unknown.high)
+            ):
+                raise ConvergenceError(
+                    f"The fit found no minimum. It stopped at {misfit.words(z)}, after "
+                    f"{found.nfev} trials of which {misfit.failures} had no steady state. Free "
+                    "fewer parameters, or leave out the fastest data."
+                )
+            solutions, estimate = solve_speeds(fitted, speeds, workspace, report, misfit.surfaces)
+            surfaces = {speed: solution.fields for speed, solution in solutions.items()}
+            before, meshes = (
+                meshes,
+                {speed: Grading.of(tank_of(fitted), s.level) for speed, s in solutions.items()},
+            )
+            if meshes == before:
+                break
+    errors = uncertainty.Errors(unknown.names, found.jac, found.fun, known_scatter=weighted.pop())
+    slopes = np.array(
+        [
+            (np.array([*derived(b).values()]) - [*derived(a).values()]) / size
+            for a, b, size in unknown.around(z)
+        ]
+    )
+    statistics = {
+        "correlations": errors.correlations(),
+        "derived_standard_errors": dict(
+            zip(derived(fitted), map(errors.of, slopes.T), strict=True)
+        ),
+        "reduced_chi_squared": errors.reduced_chi_squared,
+    }
+    return Comparison(
+        case=fitted,
+        error_estimate=estimate,
+        standard_errors=dict(
+            zip(unknown.names, map(errors.of, np.diag(unknown.scale)), strict=True)
+        ),
+        warnings=(*_on_bounds(unknown, z), *errors.warnings(), *standing_warnings(fitted)),
+        _data=data,
+        _surfaces=surfaces,
+        _statistics=statistics,
+    )
+
+
+def _numbers(case: Case, speed: float) -> Any:
+    return Scaling(case.replace(speed=speed)).numbers
+
+
+def _first_guesses(
+    case: Case, speeds: Sequence[float], workspace: "Workspace", report: Progress
+) -> dict[float, Fields]:
+    from rodclimb.solver.steady import Ladder
+
+    guesses, last = {}, None
+    for speed in speeds:
+        report(f"First guess at {speed:.4g} rev/s")
+        try:
+            guesses[speed] = last = Ladder(
+                case.replace(speed=speed), workspace, lambda message: None, last
+            ).first.fields
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f"The fit's first guess fails at {speed:.4g} rev/s. {error}", error.reached
+            ) from None
+    return guesses
+
+
+def _on_bounds(free: Free, z: Array) -> list[str]:
+    near = np.minimum(z - free.low, free.high - z) < 1e-3
+    return [
+        f"{name} sits on its bound, so its standard error means little."
+        for name, on in zip(free.names, near, strict=True)
+        if on
+    ]

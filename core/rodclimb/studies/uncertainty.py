@@ -1,0 +1,83 @@
+"""The linearised statistics of a least-squares fit."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from rodclimb.pointwise import Array
+
+ENTANGLED = 0.99
+"""A correlation above this gets a warning."""
+_BLIND = 1e-6
+"""A direction that moves the residuals less than this, relative to the best, is not seen."""
+
+
+class Errors:
+    """The scatter is `known` if the residuals are divided by their uncertainties."""
+
+    def __init__(
+        self, names: list[str], jacobian: Array, residuals: Array, known_scatter: bool
+    ) -> None:
+        self.names = names
+        _, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
+        seen = sizes > _BLIND * sizes[0]
+        self._unseen = directions[~seen]
+        self._inverse = directions[seen].T / sizes[seen] ** 2 @ directions[seen]
+        spare = len(residuals) - int(seen.sum())
+        scatter = float(residuals @ residuals / spare) if spare else None
+        self.reduced_chi_squared = scatter if known_scatter else None
+        self._variance = 1.0 if known_scatter else scatter
+
+    def of(self, slope: Array) -> float | None:
+        """The standard error of a quantity with this gradient; None if the data leave it open."""
+        if self._variance is None or not self._determined(slope):
+            return None
+        return float(np.sqrt(self._variance * slope @ self._inverse @ slope))
+
+    def correlations(self) -> dict[str, dict[str, float | None]]:
+        known = [self._determined(unit) for unit in np.eye(len(self.names))]
+        spread = np.sqrt(np.diag(self._inverse))
+        return {
+            row: {
+                column: float(self._inverse[i, j] / spread[i] / spread[j])
+                if known[i] and known[j]
+                else None
+                for j, column in enumerate(self.names)
+            }
+            for i, row in enumerate(self.names)
+        }
+
+    def warnings(self) -> list[str]:
+        messages, table = [], self.correlations()
+        unknown = [name for name in self.names if table[name][name] is None]
+        if len(unknown) == 1:
+            messages.append(f"The data do not determine {unknown[0]}.")
+        elif unknown:
+            messages.append(f"The data cannot tell {' and '.join(unknown)} apart. Fix one of them.")
+        for one, other in itertools.combinations(self.names, 2):
+            if abs(table[one][other] or 0) > ENTANGLED:
+                messages.append(
+                    f"The data can hardly tell {one} and {other} apart: their correlation is "
+                    f"{table[one][other]:.4f}."
+                )
+        if self._variance is None:
+            messages.append("There are no more points than parameters, so there are no error bars.")
+        if (self.reduced_chi_squared or 0) > 3:
+            messages.append(
+                "The misfit exceeds the given uncertainties (reduced χ² = "
+                f"{self.reduced_chi_squared:.3g}), "
+                "so the standard errors are too small."
+            )
+        return messages
+
+    def _determined(self, slope: Array) -> bool:
+        return bool(np.linalg.norm(self._unseen @ slope) <= 1e-3 * np.linalg.norm(slope))
+
+
+def could_improve(found: Any, low: Array, high: Array) -> bool:
+    """Whether the linearised problem at SciPy's result still promises a clearly lower cost."""
+    from scipy.optimize import lsq_linear
+
+    step = lsq_linear(found.jac, -found.fun, (low - found.x, high - found.x))
+    return bool(step.cost < 0.99 * found.cost and np.abs(step.x).max() > 1e-3)

@@ -1,0 +1,144 @@
+"""Fits to data that the solver has made itself."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import SMALL, SMALL_FLAGS, case, small
+
+import rodclimb
+from rodclimb.grading import Grading, Level
+from rodclimb.measurements import Measurement
+from rodclimb.scaling import Scaling
+
+TRUE = {"a": 0.85, "relaxation_time": 0.015}
+
+
+def write(path, r, h, sigma=None):
+    columns = [r, h] if sigma is None else [r, h, sigma + 0 * r]
+    np.savetxt(
+        path, np.transpose(columns), header=" ".join(["r/R", "h/R", "sigma/R"][: len(columns)])
+    )
+    return path
+
+
+def surface(speed, r):
+    return small("jsg_model1", **TRUE, speed=speed)._fields.surface_height(r)
+
+
+def test_compare_gives_the_misfit_of_each_file_and_of_all(cli):
+    small().save("own")
+    r, h = small().profile
+    write("shifted.txt", r, h + 0.01)
+    Path("heights.csv").write_text(f"speed (rpm);H/R\n102;{small().height + 0.03}\n")
+    files = "--profile own/profile.csv 1.7 --profile shifted.txt 102rpm --heights heights.csv"
+    status, out, _ = cli(f"compare --model oldroyd_b {SMALL_FLAGS} {files} --json")
+    summary = json.loads(out)
+    assert status == 0
+    assert [item["rms"] for item in summary["data_sets"]] == pytest.approx(
+        [0, 0.01, 0.03], abs=1e-8
+    )
+    assert summary["rms"] == pytest.approx(np.sqrt((len(r) * 1e-4 + 9e-4) / (2 * len(r) + 1)))
+    assert Path("oldroyd_b_compare/comparison.png").exists()
+
+
+def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
+    for speed, count in [(1, 20), (2, 100_000)]:
+        r = np.linspace(1, 3, count)
+        write(f"{speed}.txt", r, surface(speed, r))
+    line = f"fit --model jsg_model1 {SMALL_FLAGS} --profile 1.txt 1 --profile 2.txt 2"
+    line += " --free a --free relaxation-time"
+    status, out, _ = cli(f"{line} --a 0.7 --out fitted --json")
+    summary = json.loads(out)
+    assert status == 0
+    assert summary["parameters"] == pytest.approx(TRUE | {"alpha": 0}, rel=1e-4)
+    assert summary["climbing_constant_Pa_s2"] == pytest.approx(
+        13.14 * 0.015 * 0.85**2 * 0.7, rel=1e-3
+    )
+    assert rodclimb.load_case("fitted/case.toml").parameters["a"] == summary["parameters"]["a"]
+
+
+def test_sensitivities_match_finite_differences():
+    from rodclimb.case import tank_of
+    from rodclimb.studies.comparison import open_workspace
+    from rodclimb.studies.fit import PROPERTIES, Free, Misfit
+
+    base, r = case("jsg_model1", **SMALL, **TRUE, alpha=0.1, contact_angle=80), np.linspace(1, 3, 9)
+    free = Free.of(base, ["a", "alpha", *PROPERTIES])
+    data = [Measurement("", 1 + 0 * r, r, 0 * r, None, (), True)]
+    near = small("jsg_model1", **TRUE, speed=1)
+    guess = {1.0: Scaling(near.case).from_si(near._fields)}
+    with open_workspace(base) as workspace:
+        misfit = Misfit(
+            free, data, workspace, {1.0: Grading.of(tank_of(base), Level(0, 0))}, guess, print
+        )
+        z = free.start
+        for column, step in zip(misfit.jacobian(z).T, 1e-3 * np.eye(len(z)), strict=True):
+            difference = (misfit.residuals(z + step) - misfit.residuals(z - step)) / 2e-3
+            np.testing.assert_allclose(column, difference, atol=1e-3 * np.abs(difference).max())
+
+
+@pytest.mark.validation
+def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
+    r, random, fits = np.linspace(1, 3, 30), np.random.default_rng(0), []
+    for _ in range(30):
+        path = write(tmp_path / "noisy.txt", r, surface(2, r) + random.normal(0, 2e-3, len(r)))
+        fits.append(
+            rodclimb.fit(
+                case("jsg_model1", **SMALL, **TRUE), ["a", "surface_tension"], profiles=[(path, 2)]
+            )
+        )
+    for name in ("a", "surface_tension"):
+        scatter = np.std([fit.parameters[name] for fit in fits], ddof=1)
+        ratio = scatter / np.mean([fit.standard_errors[name] for fit in fits])
+        print(f"\nscatter over standard error, {name}: {ratio:.2f}")
+        assert ratio == pytest.approx(1, abs=0.35)  # 2.7 standard deviations for 30 fits.
+
+
+def test_given_uncertainties_set_the_error_bars(tmp_path):
+    r = np.linspace(1, 3, 30)
+    path = write(tmp_path / "exact.txt", r, surface(1, r), sigma=1e-3)
+    result = rodclimb.fit(case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)])
+    error = result.standard_errors["a"]
+    # One standard error away, χ² has risen by one.
+    moved = small("jsg_model1", **TRUE | {"a": 0.85 + error}, speed=1)._fields.surface_height(r)
+    assert np.sum((moved - surface(1, r)) ** 2) / 1e-6 == pytest.approx(1, rel=0.03)
+
+
+def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path):
+    r = np.linspace(1, 3, 10)
+    too_high = write(tmp_path / "high.txt", r, 1.2 * small(speed=1)._fields.surface_height(r))
+    result = rodclimb.fit(case("jsg_model1", **SMALL), "a", profiles=[(too_high, 1)])
+    assert result.parameters["a"] == pytest.approx(1, abs=1e-3)
+    assert any("a sits on its bound" in warning for warning in result.warnings)
+    # At rest, the meniscus knows only the ratio of density and surface tension.
+    meniscus = write(
+        tmp_path / "rest.txt", r, small(speed=0, contact_angle=60)._fields.surface_height(r)
+    )
+    result = rodclimb.fit(
+        case(**SMALL, contact_angle=60, density=1000),
+        ["density", "surface_tension"],
+        profiles=[(meniscus, 0)],
+    )
+    assert any(
+        "cannot tell density and surface_tension apart" in warning for warning in result.warnings
+    )
+    assert result.standard_errors == {"density": None, "surface_tension": None}
+
+
+def test_a_trial_without_a_solution_shortens_the_step(tmp_path, monkeypatch):
+    r = np.linspace(1, 3, 10)
+    path = write(tmp_path / "exact.txt", r, surface(1, r))
+    from rodclimb.solver import continuation
+
+    attempt, messages = continuation.attempt, []
+
+    def fragile(problem, *arguments):
+        return "lost" if problem.numbers.parameters["a"] > 0.86 else attempt(problem, *arguments)
+
+    monkeypatch.setattr(continuation, "attempt", fragile)
+    start = case("jsg_model1", **SMALL, **TRUE | {"a": 0.6})
+    result = rodclimb.fit(start, "a", profiles=[(path, 1)], progress=messages.append)
+    assert any("no solution" in message for message in messages)
+    assert result.parameters["a"] == pytest.approx(0.85, rel=1e-4)
