@@ -132,10 +132,14 @@ def test_a_trial_without_a_solution_shortens_the_step(tmp_path, monkeypatch):
     path = write(tmp_path / "exact.txt", r, surface(1, r))
     from rodclimb.solver import continuation
 
-    attempt, messages = continuation.attempt, []
+    attempt, messages, reached = continuation.attempt, [], [0.6]
 
     def fragile(problem, *arguments):
-        return "lost" if problem.numbers.parameters["a"] > 0.86 else attempt(problem, *arguments)
+        a = problem.numbers.parameters["a"]
+        if abs(a - reached[-1]) > 0.1:
+            return "too far"
+        reached.append(a)
+        return attempt(problem, *arguments)
 
     monkeypatch.setattr(continuation, "attempt", fragile)
     start = case("jsg_model1", **SMALL, **TRUE | {"a": 0.6})

@@ -38,7 +38,7 @@ def revolved(result: Result) -> bytes:
         return spun.reshape(-1, *values.shape[1:]).astype(np.float32)
 
     first = triangles + len(points) * np.arange(_SLICES)[:, None, None]
-    wedges = np.concatenate([np.roll(first, -1, axis=0), first], axis=-1).reshape(-1, 6)
+    wedges = np.concatenate([first, np.roll(first, -1, axis=0)], axis=-1).reshape(-1, 6)
     return _file(
         turned(points), "wedge", wedges, {name: turned(values) for name, values in data.items()}
     )

@@ -83,7 +83,7 @@ def maps(context: Context) -> Outcome:
             ylabel="Λ",
             ylim=(elasticity[0], elasticity[-1]),
         )
-        axes.legend(fontsize=8, loc="lower right")
+        axes.legend(fontsize=8, loc="upper right")
     text = (
         "The Λ = 4(μp/μ)(1 − 2α)We/Re at which H = 0. An empty cell means no crossing in the map."
     )
@@ -98,7 +98,8 @@ def offset(context: Context) -> Outcome:
     }
     for radius, fill in TANKS:
         # At We = 0.01, H is linear in α, so two values give the crossing.
-        tank = {"container_radius": f"{radius}R", "fill_height": f"{fill}R"}
+        # Deep tanks are costly, and this tolerance still fixes the crossing to half a per cent.
+        tank = {"container_radius": f"{radius}R", "fill_height": f"{fill}R", "tolerance": "4e-3"}
         elasticity, heights = _solve(
             context, f"offset-{radius}-{fill}", "d", bonds, (0.49, 0.44), **tank
         )
