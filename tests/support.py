@@ -79,7 +79,7 @@ def python(*arguments, timeout=300, **keywords):
     )
 
 
-def mpi(*arguments, **keywords):
+def mpi(*arguments, timeout=240, **keywords):
     """Runs Python on two ranks."""
     allow = ["ALLOW_RUN_AS_ROOT", "ALLOW_RUN_AS_ROOT_CONFIRM", "MCA_rmaps_base_oversubscribe"]
     return subprocess.run(
@@ -88,7 +88,7 @@ def mpi(*arguments, **keywords):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=timeout,
         **keywords,
     )
 

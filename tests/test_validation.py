@@ -6,8 +6,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from support import HEIGHTS, label, reference, solved
+from support import HEIGHTS, case, label, reference, solved
 
+import rodclimb
 from rodclimb.grading import Level
 
 pytestmark = pytest.mark.validation
@@ -109,3 +110,40 @@ def test_the_papers_start_up():
     print(f"at 30 s: {long.height / solved().height - 1:+.1e} from the steady solver")
     assert long.steady
     assert long.height == pytest.approx(solved().height, rel=1e-5)
+
+
+MEASURED = {1.7: "debbaut-hocq-1992", **dict.fromkeys((2.1, 2.6, 2.9), "beavers-joseph-1975")}
+
+
+def measured(*speeds):
+    return [(reference(f"measured/{MEASURED[speed]}_{speed}rps.csv"), speed) for speed in speeds]
+
+
+@pytest.mark.parametrize(("speed", "a"), [(1.7, 0.83), (2.1, 0.815), (2.6, 0.805), (2.9, 0.805)])
+def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(speed, a):
+    def attempt(study, model, a, *free):
+        fluid = case(model, a=a, tolerance=5e-3)
+        try:
+            result = study(fluid, *free, profiles=measured(speed))
+        except rodclimb.ConvergenceError:
+            print(f"\n{speed} {model} from a = {a} {free}: not reached")
+            return np.inf
+        print(f"\n{speed} {model} {free}: a = {result.parameters['a']:.4f}, RMS {result.rms:.4f}")
+        return result.rms
+
+    by_hand = attempt(rodclimb.compare, "jsg_model1", a)
+    for slip in (0.716, 0.682) if speed < 2.9 else ():
+        attempt(rodclimb.compare, "jsg_model2", slip)
+    one = attempt(rodclimb.fit, "jsg_model1", a, "a")
+    two = attempt(rodclimb.fit, "jsg_model2", 0.7, "a") if speed < 2.9 else np.inf
+    assert one <= by_hand < 0.03
+    assert one < two or speed < 2.6
+
+
+def test_with_the_relaxation_time_free_both_models_fit_alike():
+    fits = []
+    for model in ("jsg_model1", "jsg_model2"):
+        fluid = case(model, a=0.9, relaxation_time=0.011)
+        fits.append(rodclimb.fit(fluid, ["a", "relaxation_time"], profiles=measured(*MEASURED)))
+        print(f"\njoint {model}: {fits[-1].summary}")
+    assert fits[0].rms == pytest.approx(fits[1].rms, rel=0.1)

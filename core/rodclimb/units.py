@@ -79,7 +79,7 @@ def factor(unit: str, target: str) -> float:
     given, wanted = _unit(unit), _unit(target)
     if given.dimensionality != wanted.dimensionality:
         raise ValueError(f"{unit} is not a multiple of {target}")
-    return float(f"{given.to(wanted.units).magnitude:.15g}")
+    return float(given.to(wanted.units).magnitude)
 
 
 @cache
@@ -89,7 +89,7 @@ def dimensions(unit: str) -> tuple[float, float, float]:
         return 0, 0, 0
     powers = _unit(unit).dimensionality
     mass, length, time = (powers.get(name, 0) for name in ("[mass]", "[length]", "[time]"))
-    if factor(unit, f"kg^{mass:g}*m^{length:g}*s^{time:g}") != 1:
+    if not math.isclose(factor(unit, f"kg^{mass:g}*m^{length:g}*s^{time:g}"), 1):
         raise ValueError(f"{unit} is not an SI unit")
     return mass, length, time
 
@@ -116,7 +116,7 @@ def parse(value: object, unit: str, option: str, examples: str = "") -> float:
     if not given:
         return number
     try:
-        return float(f"{number * factor(given, unit):.15g}")
+        return float(f"{number * factor(given, unit):.14g}")
     except ValueError:
         wanted = f"Use {examples or unit}." if unit else "It is a plain number."
         raise InputError(f"{option} cannot be given in {given!r}. {wanted}") from None

@@ -115,6 +115,7 @@ def _pool(world: Any, count: int) -> Iterator[Any]:
     if world:
         from mpi4py.futures import MPICommExecutor
 
+        runtime.start_firedrake()  # The import is collective, so the first rank must join in.
         with MPICommExecutor(world) as pool:
             yield pool
         return
