@@ -11,6 +11,9 @@ from pathlib import Path
 
 from rodclimb.errors import InstallationError
 
+KERNEL_CACHES = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
+"""Firedrake's own place for kernels is inside the environment, so each clone would compile."""
+
 _PACKAGES = ("rodclimb", "firedrake", "petsc4py", "netgen-mesher", "ngsPETSc", "h5py", "numpy")
 
 
@@ -44,9 +47,8 @@ def _quick_import() -> Iterator[None]:
 def start_firedrake() -> None:
     """Import Firedrake, or say how to get it."""
     limit_threads()
-    # Firedrake's own place for kernels is inside the environment, so each clone would compile.
-    os.environ.setdefault("PYOP2_CACHE_DIR", str(cache_folder() / "pyop2"))
-    os.environ.setdefault("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", str(cache_folder() / "tsfc"))
+    for name, part in KERNEL_CACHES.items():
+        os.environ.setdefault(name, str(cache_folder() / part))
     try:
         with _quick_import():
             import firedrake  # noqa: F401

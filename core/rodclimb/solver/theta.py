@@ -57,15 +57,23 @@ class Stepper:
         rates = (*now.rates, (now.time + length, (first - now.x) / length))
         ahead = ((1 - THETA) * first + (2 * THETA - 1) * now.x) / THETA
         x = self._euler(ahead, end, length, rates)
-        fields = self.problem.fields(x)
-        defect = admissible.inverted(fields)
-        if defect:
-            raise StepFailed(defect)
-        return Instant(end, x, fields, (*rates[-3:], (end, (x - ahead) / length)))
+        return Instant(end, x, self._valid(x), (*rates[-3:], (end, (x - ahead) / length)))
+
+    def rough_step(self, now: Instant, end: float) -> Instant:
+        """One implicit Euler step. It is of first order, but bears far longer steps."""
+        x = self._euler(now.x, end, end - now.time, ())
+        return Instant(end, x, self._valid(x))
 
     def torque(self, latest: Instant) -> float:
         """In N m, at the end of the step just taken."""
         return self.problem.torque(latest.x) * self.scaling.torque
+
+    def _valid(self, x: Array) -> Fields:
+        fields = self.problem.fields(x)
+        defect = admissible.inverted(fields)
+        if defect:
+            raise StepFailed(defect)
+        return fields
 
     def _euler(
         self, start: Array, end: float, length: float, rates: tuple[tuple[float, Array], ...]

@@ -33,12 +33,14 @@ STEP_SHARE = 0.04
 """For what one pair of steps adds to the error."""
 CHORD_SHARE = 0.5
 """For the distance of H(t) from straight lines between the history's rows."""
+NEWTON_SHARE = 5e-3
 
 FIXED_STEP_NEWTON = 1e-10
 """So tight that a resumed run, which has other factors, equals one that was never stopped."""
 SHORTEST_STEP = 1e-6
 """Relative to the end time."""
 PILOT_STEPS = 4
+PILOT_NEWTON = 1e-5
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,18 @@ class Drive:
     ) -> None:
         self.case, self.initial_speed, self.comm, self.poll = case, initial_speed, comm, poll
         self.scaling = Scaling(case)
+        self.spare: list[Problem] = []
+        """The pilot's, for the run to take over."""
 
     def speed(self, time: float) -> float:
         return ramped_speed(self.case, self.initial_speed, time)
 
     def stepper(self, mesh: Triangulation, tolerance: float) -> Stepper:
-        problem = Problem(System(mesh, degree_of(self.case), self.case.model_class, self.comm))
+        problem = next((p for p in self.spare if p.system.triangulation is mesh), None)
+        if problem:
+            self.spare.remove(problem)
+        else:
+            problem = Problem(System(mesh, degree_of(self.case), self.case.model_class, self.comm))
         return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
 
     def mesh(self, level: Level) -> Triangulation:
@@ -96,14 +104,18 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
         if error <= allowed or stuck or size > MAX_ADAPTIVE_UNKNOWNS:
             break
         bulk, before = bulk + 1, error
-    fields, coarse = (origin.on(drive.mesh(at), degree_of(case)) for at in (level, level.coarser))
+    expected = max(state.deflection for state in pilot(level.coarser))
+    fields, coarse = (
+        origin.on(pilots[at][0].mesh if at in pilots else drive.mesh(at), degree_of(case))
+        for at in (level, level.coarser)
+    )
     motion = Motion(
         History(*np.array([[0.0], [fields.height], [torque], [fields.volume_error()]])),
         coarse_mesh=coarse,
         coarse_step=coarse,
         initial_speed=drive.initial_speed,
         step=min(case.ramp or case.relaxation_time or case.end_time, case.end_time) / 32,
-        expected_deflection=max(state.deflection for state in pilot(level.coarser)),
+        expected_deflection=expected,
         largest_deflection=fields.deflection,
     )
     return Snapshot(fields, motion, estimate, bulk)
@@ -111,7 +123,7 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
 
 def _pilot(drive: Drive, origin: Fields, level: Level) -> list[Fields]:
     """The state at a few times, by the longest steps that work, as far as any do."""
-    stepper = drive.stepper(drive.mesh(level), 1e-5)
+    stepper = drive.stepper(drive.mesh(level), PILOT_NEWTON)
     now = stepper.start(0.0, origin)
     states, step = [now.fields], drive.case.end_time / PILOT_STEPS
     goals = list(step * np.arange(1, PILOT_STEPS + 1))
@@ -119,7 +131,7 @@ def _pilot(drive: Drive, origin: Fields, level: Level) -> list[Fields]:
     while goals and failures < 6:
         end = goals[0] if now.time + 1.01 * step > goals[0] else now.time + step
         try:
-            now = stepper.step(now, end)
+            now = stepper.rough_step(now, end)
         except StepFailed:
             step, failures = step / 4, failures + 1
             continue
@@ -127,7 +139,7 @@ def _pilot(drive: Drive, origin: Fields, level: Level) -> list[Fields]:
         if end == goals[0]:
             states.append(now.fields)
             goals.pop(0)
-    stepper.problem.release()
+    drive.spare.append(stepper.problem)
     return states
 
 
@@ -138,10 +150,12 @@ class Run:
         self.drive, self.case = drive, drive.case
         self.tolerance = tolerance_of(self.case)
         motion = start.motion
-        rough = 1e-3 * self.tolerance
+        rough = NEWTON_SHARE * self.tolerance
         origins = (start.fields, motion.coarse_mesh, motion.coarse_step)
         accuracies = (FIXED_STEP_NEWTON if self.case.dt else rough, rough, rough)
         self.steppers = [drive.stepper(f.mesh, a) for f, a in zip(origins, accuracies, strict=True)]
+        while drive.spare:
+            drive.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
         self.rows = list(zip(*motion.history, strict=True))
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate

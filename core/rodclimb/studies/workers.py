@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rodclimb import parallel, registry, runtime
 from rodclimb.case import Case, tank_of
@@ -18,9 +18,6 @@ from rodclimb.errors import ConvergenceError, InputError, RodclimbError
 from rodclimb.output import folders
 from rodclimb.output.result import Result, unsolved_summary
 from rodclimb.studies.run import compute
-
-if TYPE_CHECKING:
-    pass
 
 Task = tuple[int, Case]
 

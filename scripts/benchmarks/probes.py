@@ -1,0 +1,91 @@
+"""Measurements inside the solver. `probes.py NAME ARGUMENTS` runs one and prints it as JSON."""
+
+import json
+import resource
+import sys
+import time
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+import rodclimb
+from rodclimb import runtime
+from rodclimb.case import tank_of
+from rodclimb.grading import Grading, Level
+from rodclimb.scaling import Scaling
+
+runtime.start_firedrake()
+
+from mpi4py import MPI  # noqa: E402
+
+from rodclimb.solver import steady, transient  # noqa: E402
+from rodclimb.solver.workspace import Workspace  # noqa: E402
+
+CASE = rodclimb.Case("oldroyd_b")
+PAPER_LEVEL = Level(5, 2)
+PAPER_STEP = 0.01
+
+
+def silent(message: str = "") -> None:
+    pass
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def newton_step(bulk: str, edge: str) -> dict[str, Any]:
+    """Assembly, factorisation and one correction, near the solution. The best of three."""
+    with closing(Workspace(MPI.COMM_WORLD)) as workspace:
+        before = peak_megabytes()
+        guess = steady.Ladder(CASE, workspace, silent).first.fields
+        grading = Grading.of(tank_of(CASE), Level(int(bulk), int(edge)))
+        problem = workspace.problem(grading, 4, CASE.model_class)
+        problem.configure(Scaling(CASE).numbers)
+        x, times = problem.unknowns.from_fields(guess), []
+        for _ in range(4):
+            start = time.perf_counter()
+            problem.factorise(x)
+            x = x + problem.correction(x)
+            times.append(time.perf_counter() - start)
+        # The first has MUMPS's analysis in it.
+        return {"dofs": problem.dofs, "time": min(times[1:]), "memory": peak_megabytes() - before}
+
+
+def paper_method(end_time: str) -> dict[str, Any]:
+    """One θ-scheme run with the paper's mesh size and step, and no error estimate."""
+    drive = transient.Drive(CASE.replace(transient=True), 0.0, MPI.COMM_WORLD, silent)
+    stepper = drive.stepper(drive.mesh(PAPER_LEVEL), transient.FIXED_STEP_NEWTON)
+    rest = stepper.problem.fields(np.zeros(stepper.problem.unknowns.size))
+    now, heights, clock = stepper.start(0.0, drive.scaling.to_si(rest)), [0.0], []
+    for count in range(1, round(float(end_time) / PAPER_STEP) + 1):
+        now = stepper.step(now, count * PAPER_STEP)
+        heights.append(now.fields.height)
+        clock.append(time.perf_counter())
+    return {"dofs": stepper.problem.dofs, "heights": heights, "step": np.mean(np.diff(clock))}
+
+
+def degrees() -> dict[str, Any]:
+    """For degrees 2 to 4, the time to each level's answer with its estimate, and its true error."""
+    with closing(Workspace(MPI.COMM_WORLD)) as workspace:
+        ladder = steady.Ladder(CASE, workspace, silent)
+        near = ladder.near(Level(1, 4), ladder.to_level(2)[0].fields)
+        best = near and ladder.near(Level(4, 4), near.fields)
+        assert best
+    series = {}
+    for degree, levels in [(2, range(6)), (3, range(4)), (4, range(4))]:
+        rodclimb.solve(CASE.replace(degree=degree, refine=0))  # Loads or compiles the kernels.
+        results = [rodclimb.solve(CASE.replace(degree=degree, refine=level)) for level in levels]
+        series[str(degree)] = [
+            (result.wall_time_s, result._fields.distance(best.fields) / best.fields.height)
+            for result in results
+        ]
+    return series
+
+
+if __name__ == "__main__":
+    probes: dict[str, Any] = {f.__name__: f for f in (newton_step, paper_method, degrees)}
+    figures = probes[sys.argv[1]](*sys.argv[2:])
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(figures))

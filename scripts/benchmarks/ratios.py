@@ -1,0 +1,177 @@
+"""Time whole processes against `python -c "import firedrake"`, measured in between them."""
+
+import json
+import os
+import random
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import click
+import numpy as np
+from matplotlib.figure import Figure
+
+from rodclimb import runtime
+from rodclimb.cli import display
+
+HERE = Path(__file__).parent
+AUTHORS = 340
+"""The authors' script takes this many imports of Firedrake for the default case."""
+SHORT_BASELINE = 0.15
+SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
+
+Row = tuple[str, float, str]
+
+
+@dataclass(frozen=True)
+class Process:
+    time: float
+    megabytes: float
+    output: Any
+
+
+class Bench:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        # A copy of the kernels, so that the throwaway plugin leaves none behind.
+        self.environment = dict(os.environ)
+        for name, part in runtime.KERNEL_CACHES.items():
+            source = Path(os.environ.get(name) or runtime.cache_folder() / part)
+            self.environment[name] = str(shutil.copytree(source, folder / part))
+        self.imports: list[float] = []
+
+    def run(self, *arguments: object, ranks: int = 1) -> Process:
+        launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+        command = [*launcher, sys.executable, *map(str, arguments)]
+        log, start = self.folder / "log", time.perf_counter()
+        with log.open("w") as errors:
+            child = subprocess.Popen(
+                command,
+                cwd=self.folder,
+                env=self.environment | _AS_ROOT,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+            )
+            assert child.stdout
+            output = child.stdout.read()
+            _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            raise click.ClickException(f"{' '.join(command)} failed:\n{log.read_text()}")
+        elapsed = time.perf_counter() - start
+        return Process(elapsed, usage.ru_maxrss / 1024, json.loads(output or "null"))
+
+    def rodclimb(self, line: str) -> Process:
+        self.imports.append(self.run("-c", "import firedrake").time)
+        click.echo(f"rodclimb {line}", err=True)
+        return self.run("-m", "rodclimb", *line.split(), "--json", "--force", "--out", "result")
+
+    def probe(self, *arguments: object, ranks: int = 1) -> Process:
+        click.echo(" ".join(map(str, arguments)), err=True)
+        return self.run(HERE / "probes.py", *arguments, ranks=ranks)
+
+    def new_plugin(self) -> str:
+        """Linear PTT, with a literal number in both methods so that no kernel is cached."""
+        source = (HERE.parents[1] / "docs/examples/ptt/rodclimb_ptt.py").read_text()
+        source = source.replace("return ", f"return {1 + 1e-9 * random.random()} * ", 2)
+        (self.folder / "fresh.py").write_text(source.replace('"ptt"', '"fresh"'))
+        return "--plugin fresh.py --model fresh"
+
+
+_AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+def runs(bench: Bench, full: bool) -> Iterator[Row]:
+    bench.rodclimb("--model oldroyd_b")  # Fills the system's file cache.
+    defaults = [bench.rodclimb("--model oldroyd_b") for _ in range(3)]
+    default = statistics.median(process.time for process in defaults)
+    tight = bench.rodclimb("--model oldroyd_b --tolerance 1e-4")
+    start_up = bench.rodclimb("--model oldroyd_b --transient")
+    history = np.loadtxt(bench.folder / "result/history.csv", delimiter=",", skiprows=1).T
+    sweep = bench.rodclimb(f"sweep {SWEEP}")
+    plugin = bench.rodclimb(bench.new_plugin())
+    unit = statistics.median(bench.imports)
+    yield "import of Firedrake, s", unit, ""
+    yield "default run / import", default / unit, "≤ 3"
+    yield "default run, MB", max(process.megabytes for process in defaults), "≤ 600"
+    more = (sweep.time - default) / (sweep.output["cases"] - 1)
+    yield "one more case in a sweep / import", more / unit, "≤ 0.15"
+    yield "run at tolerance 1e-4 / import", tight.time / unit, "≤ 12"
+    yield "start-up to 5 s / import", start_up.time / unit, "≤ 10"
+    yield "first run of a new plugin / import", plugin.time / unit, "≤ 10"
+    yield (
+        f"the authors' script ({AUTHORS} imports) / default run",
+        AUTHORS * unit / default,
+        "≥ 100",
+    )
+
+    paper = bench.probe("paper_method", 5 if full else SHORT_BASELINE)
+    heights = paper.output["heights"]
+    baseline = paper.time + (501 - len(heights)) * paper.output["step"]
+    name = "baseline" if full else f"baseline scaled up from {SHORT_BASELINE} s"
+    name += f", {paper.output['dofs']:,} unknowns"
+    yield f"{name} / default run", baseline / default, ""
+    yield f"{name} / start-up", baseline / start_up.time, ""
+    if full:
+        ours = np.interp(np.linspace(0, 5, len(heights)), *history[:2])
+        error = np.abs(ours - heights).max() / heights[-1]
+        yield "start-up's distance from the baseline / H", error, "≤ 0.001"
+
+
+def growth(bench: Bench) -> Iterator[Row]:
+    small, large = (bench.probe("newton_step", *level).output for level in [(1, 1), (5, 2)])
+    power = 1 / np.log10(large["dofs"] / small["dofs"])
+    span = f"10 times the unknowns (from {small['dofs']:,} and {large['dofs']:,})"
+    yield f"{span}: time of a Newton step", (large["time"] / small["time"]) ** power, "≤ 20"
+    yield f"{span}: memory", (large["memory"] / small["memory"]) ** power, "≤ 15"
+    if (os.cpu_count() or 1) > 1:
+        parallel = bench.probe("newton_step", 5, 2, ranks=2).output
+        yield "Newton step on 1 rank / on 2", large["time"] / parallel["time"], "≥ 1.5"
+
+
+def plot(series: dict[str, list[list[float]]], path: Path) -> None:
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
+    for degree, points in series.items():
+        axes.loglog(*np.transpose(points), "o-", label=f"degree {degree}")
+    axes.set(xlabel="time to solve and estimate, s", ylabel="largest error of the surface / H")
+    axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid(which="both", alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=150)
+
+
+def verdict(value: float, target: str) -> str:
+    if not target:
+        return ""
+    sign, limit = target.split()
+    return "met" if (value <= float(limit) if sign == "≤" else value >= float(limit)) else "MISSED"
+
+
+@click.command()
+@click.option("--full", is_flag=True, help="Run the baseline to 5 s, and check the start-up by it.")
+@click.option("--plot", "picture", type=Path, help="Only draw error against time, into this file.")
+def main(full: bool, picture: Path | None) -> None:
+    """Measure rodclimb's speed as ratios. Leave the machine idle meanwhile."""
+    with TemporaryDirectory() as folder:
+        bench = Bench(Path(folder))
+        if picture:
+            plot(bench.probe("degrees").output, picture)
+            return
+        rows = [*runs(bench, full), *growth(bench)]
+    display.print_table(
+        [(name, f"{value:.3g}", target, verdict(value, target)) for name, value, target in rows],
+        ["work", "measured", "target", ""],
+    )
+
+
+if __name__ == "__main__":
+    main()
