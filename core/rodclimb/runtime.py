@@ -1,5 +1,6 @@
 """What must be settled before Firedrake is imported, and that import."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -14,6 +15,7 @@ from rodclimb.errors import InstallationError
 KERNEL_CACHES = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
 """Firedrake's own place for kernels is inside the environment, so each clone would compile."""
 
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _PACKAGES = ("rodclimb", "firedrake", "petsc4py", "netgen-mesher", "ngsPETSc", "h5py", "numpy")
 
 
@@ -39,14 +41,27 @@ def _quick_import() -> Iterator[None]:
         sys.argv = arguments
         # The import leaves a million objects that live for good, and need not be scanned again.
         gc.freeze()
+        gc.set_threshold(max(gc.get_threshold()[0], 50_000))
         if collecting:
             gc.enable()
+
+
+def _keep_freed_memory() -> None:
+    """MUMPS allocates its work space anew for each factorisation. If glibc returns it to the
+    system in between, page faults take a fifth of the time."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt:
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
 @cache
 def start_firedrake() -> None:
     """Import Firedrake, or say how to get it."""
     limit_threads()
+    _keep_freed_memory()
+    # Firedrake caches whole kernels, so loopy's own cache only costs the time to hash them.
+    os.environ.setdefault("LOOPY_NO_CACHE", "1")
     for name, part in KERNEL_CACHES.items():
         os.environ.setdefault(name, str(cache_folder() / part))
     try:
