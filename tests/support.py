@@ -63,10 +63,10 @@ def small(model="oldroyd_b", **options):
 
 def reference(name):
     """A file of the published reference data, which is not part of this repository."""
-    path = ROOT.parent / "shared" / "reference" / name
-    if not path.exists():
-        pytest.skip("the reference data is not beside this checkout")
-    return path
+    folder = os.environ.get("RODCLIMB_REFERENCE")
+    if not folder:
+        pytest.skip("RODCLIMB_REFERENCE does not name the reference data")
+    return Path(folder).resolve() / name
 
 
 def python(*arguments, timeout=300, **keywords):

@@ -30,9 +30,9 @@ def test_a_coarse_fixed_mesh_comes_with_a_warning():
 
 
 def test_an_unreachable_tolerance_gives_no_answer(monkeypatch):
-    from rodclimb.solver import steady
+    from rodclimb.solver import ladder
 
-    monkeypatch.setattr(steady, "MAX_ADAPTIVE_UNKNOWNS", 10_000)
+    monkeypatch.setattr(ladder, "MAX_ADAPTIVE_UNKNOWNS", 10_000)
     with pytest.raises(rodclimb.ConvergenceError, match="tolerance is 1e-07"):
         rodclimb.solve(case(**TANK, tolerance=1e-7))
 

@@ -8,7 +8,6 @@ import pytest
 from support import SMALL, SMALL_FLAGS, case, small
 
 import rodclimb
-from rodclimb.grading import Grading, Level
 from rodclimb.measurements import Measurement
 from rodclimb.scaling import Scaling
 
@@ -60,7 +59,6 @@ def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
 
 
 def test_sensitivities_match_finite_differences():
-    from rodclimb.case import tank_of
     from rodclimb.studies.comparison import open_workspace
     from rodclimb.studies.fit import PROPERTIES, Free, Misfit
 
@@ -70,9 +68,7 @@ def test_sensitivities_match_finite_differences():
     near = small("jsg_model1", **TRUE, speed=1)
     guess = {1.0: Scaling(near.case).from_si(near._fields)}
     with open_workspace(base) as workspace:
-        misfit = Misfit(
-            free, data, workspace, {1.0: Grading.of(tank_of(base), Level(0, 0))}, guess, print
-        )
+        misfit = Misfit(free, data, workspace, guess, print)
         z = free.start
         for column, step in zip(misfit.jacobian(z).T, 1e-3 * np.eye(len(z)), strict=True):
             difference = (misfit.residuals(z + step) - misfit.residuals(z - step)) / 2e-3

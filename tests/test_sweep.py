@@ -65,7 +65,7 @@ def test_a_failed_case_is_a_marked_row(cli):
     table = rows("s")
     assert (status, json.loads(out)["failed"], "1 cases" in err) == (0, 1, True)
     assert [row["converged"] for row in table] == ["true", "false", "true"]
-    assert (table[1]["height"], "Continuation" in table[1]["message"]) == ("", True)
+    assert (table[1]["height"], "fold" in table[1]["message"]) == ("", True)
     assert np.loadtxt(Path("s") / table[2]["surface"], delimiter=",", skiprows=1)[0, 1] == float(
         table[2]["height"]
     )

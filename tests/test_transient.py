@@ -35,6 +35,14 @@ def test_a_run_starts_from_the_meniscus_which_stays_at_rest():
     assert result.history.height == pytest.approx(expected, rel=1e-3)
 
 
+def test_on_a_fixed_mesh_the_tolerance_governs_the_step():
+    options = {"transient": True, "ramp": 0.2, "end_time": 0.1}
+    loose, usual = small(**options, tolerance=0.05), small(**options)
+    assert loose.dofs == usual.dofs
+    assert len(loose.history.time_s) < len(usual.history.time_s)
+    assert loose.case.replace(transient=False).tolerance is None
+
+
 def test_a_failed_step_is_retried_smaller(monkeypatch):
     small()
     from rodclimb.solver import theta

@@ -52,7 +52,7 @@ def test_the_estimate_is_honest(options):
     result = solved(**options)
     from mpi4py import MPI
 
-    from rodclimb.solver.steady import Ladder
+    from rodclimb.solver.ladder import Ladder
     from rodclimb.solver.workspace import Workspace
 
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:

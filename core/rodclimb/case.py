@@ -63,6 +63,7 @@ class Case:
     tolerance: Any = field(default=None, kw_only=True)
     degree: Any = field(default=None, kw_only=True)
     refine: Any = field(default=None, kw_only=True)
+    stability: bool = field(default=False, kw_only=True)
     transient: bool = field(default=False, kw_only=True)
     end_time: Any = field(default=None, kw_only=True)
     dt: Any = field(default=None, kw_only=True)
@@ -141,8 +142,11 @@ class Case:
         check_size(tank_of(self), degree_of(self), fixed_level(self))
 
     def _check_time(self) -> None:
-        if not isinstance(self.transient, bool):
-            raise InputError(f"transient must be true or false, not {self.transient!r}.")
+        for name in ("transient", "stability"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
+        if self.transient and self.stability:
+            raise InputError("--stability is for steady states. Leave out --transient.")
         if not self.transient:
             for name in IN_TIME:
                 if getattr(self, name) is not None:
@@ -199,6 +203,10 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     obsolete: set[str] = set()
     if changes.get("transient") is False:
         obsolete.update(IN_TIME)
+        if base.get("refine") is not None:
+            obsolete.add("tolerance")  # It governed only the step.
+    if changes.get("transient"):
+        obsolete.add("stability")
     if changes.get("refine") is not None:
         obsolete.add("tolerance")
     if changes.get("tolerance") is not None and not changes.get("transient", base.get("transient")):

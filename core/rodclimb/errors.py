@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class RodclimbError(Exception):
@@ -26,7 +27,7 @@ class ConvergenceError(RodclimbError):
     `reached` describes the last state on the way that was solved, if there was one.
     """
 
-    def __init__(self, message: str, reached: dict[str, float] | None = None) -> None:
+    def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
         super().__init__(message)
         self.reached = reached
 

@@ -2,24 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from rodclimb import lagrange
 from rodclimb.pointwise import Array
+from rodclimb.surface import Profile, Surface
 from rodclimb.triangulation import Indices, Triangulation
 
 NAMES = ("velocity", "pressure", "conformation", "displacement")
-
-_PROFILE_POINTS = 600
-
-
-class Profile(NamedTuple):
-    """Points along the free surface from the rod outwards, in rod radii."""
-
-    r_over_R: Array
-    h_over_R: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +35,7 @@ class Fields:
         )
 
     def on(self, mesh: Triangulation, degree: int) -> "Fields":
-        """Interpolated to another mesh of the same tank."""
+        """Interpolated to another mesh of the same undeformed shape."""
         degrees = (degree, degree - 1, degree - 1, degree)
         values = [
             self.in_cells(name, mesh.corners, lagrange.nodes(p))
@@ -89,42 +80,49 @@ class Fields:
     def deformation_gradient(self, points: Array) -> Array:
         return np.eye(2) + self.reference_gradient("displacement", points)
 
-    def surface_radii(self, per_edge: int) -> Array:
-        """Radii that cut each edge of the surface into equal parts."""
-        radii = self.mesh.surface[0]
-        steps = np.linspace(0, len(radii) - 1, per_edge * (len(radii) - 1) + 1)
-        return np.interp(steps, np.arange(len(radii)), radii)
-
-    def surface_height(self, r: Array) -> Array:
-        radii, cells = self.mesh.surface
-        edges = np.clip(np.searchsorted(radii, r) - 1, 0, len(cells) - 1)
-        return self.at("displacement", cells[edges], np.stack([r, 0 * r], axis=-1))[..., 1]
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface(self._on_surface(self.positions(lagrange.nodes(self.degree))))
 
     @cached_property
+    def shift(self) -> Surface:
+        """The displacement along the surface. Of a derivative, it tells how the surface moves."""
+        return Surface(self._on_surface(self.displacement))
+
+    def _on_surface(self, values: Array) -> Array:
+        cells, start, stop = self.mesh.surface
+        t = np.linspace(0, 1, self.degree + 1)[:, None]
+        points = (1 - t) * np.eye(3)[start, None] + t * np.eye(3)[stop, None]
+        nearest = np.abs(points[..., None, :] - lagrange.nodes(self.degree)).sum(-1).argmin(-1)
+        return values[cells[:, None], nearest]
+
+    def surface_height(self, r: Array) -> Array:
+        """Of a surface that does not overhang."""
+        return self.surface.at(self.surface.above(r))[..., 1]
+
+    @property
     def profile(self) -> Profile:
-        """The surface, at enough points for straight lines between them to be accurate."""
-        per_edge = max(4 * self.degree, _PROFILE_POINTS // len(self.mesh.surface[1]))
-        r = self.surface_radii(per_edge)
-        return Profile(r, self.surface_height(r))
+        return self.surface.profile
 
     @property
     def height(self) -> float:
-        return float(self.profile.h_over_R[0])
+        return float(self.surface.points[0, 0, 1])
 
     @property
     def deflection(self) -> float:
         """The largest |h|."""
         return float(np.abs(self.profile.h_over_R).max())
 
-    def steepest_slope(self) -> float:
-        """In degrees."""
-        r, h = self.profile
-        return float(np.degrees(np.abs(np.arctan2(np.diff(h), np.diff(r))).max()))
-
     def distance(self, other: "Fields") -> float:
-        """The largest difference between the two surfaces."""
-        r = np.concatenate([self.profile.r_over_R, other.profile.r_over_R])
-        return float(np.abs(self.surface_height(r) - other.surface_height(r)).max())
+        """The largest difference between the two surfaces: in h, or across them if steep."""
+        if self.mesh.flat and other.mesh.flat:
+            r = np.concatenate([self.profile.r_over_R, other.profile.r_over_R])
+            return float(np.abs(self.surface_height(r) - other.surface_height(r)).max())
+        across = [
+            np.abs(one.surface.offsets(np.transpose(two.profile))).max()
+            for one, two in [(self, other), (other, self)]
+        ]
+        return float(max(*across, abs(self.height - other.height)))
 
     def volume_error(self) -> float:
         """The relative change of the liquid's volume, integrated over the deformed cells."""
@@ -132,8 +130,9 @@ class Fields:
         s, t = (grid.ravel() for grid in np.meshgrid((x + 1) / 2, (x + 1) / 2))
         points = np.stack([(1 - s) * (1 - t), s * (1 - t), t], axis=-1)
         weights = np.outer(
-            1 / np.linalg.det(self.mesh.inverse_maps), np.outer(w, w).ravel() * (1 - t)
+            1 / np.linalg.det(self.mesh.inverse_maps), np.outer(w, w).ravel() * (1 - t) / 4
         )
         before = (points @ self.mesh.corners)[..., 0]
         after = self.positions(points)[..., 0] * np.linalg.det(self.deformation_gradient(points))
-        return float(abs(np.sum(weights * (after - before))) / np.sum(weights * before))
+        chords = Surface(self.surface.points - self.shift.points).volume()
+        return float(abs(np.sum(weights * (after - before)) + chords) / np.sum(weights * before))

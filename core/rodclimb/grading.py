@@ -19,7 +19,8 @@ UNSPLIT_DEGREE = 4
 """Below this degree, Scott–Vogelius elements are stable only if each cell is split in three."""
 
 RING_RATIO = 0.3
-_SHORTEST_PINNED = 0.01
+_SHORTEST_CAPILLARY = 0.01
+_MOST_RIPPLES = 80
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,23 @@ class Tank:
         It does so through a meniscus one capillary length wide. Without surface tension that
         is a jump, which no mesh resolves, so the surface is then let go.
         """
-        return self.capillary_length >= _SHORTEST_PINNED
+        return self.smooth
+
+    @property
+    def smooth(self) -> bool:
+        """Whether surface tension damps ripples of the cells' size. If it does not, a mesh that
+        is fitted to the surface chases them."""
+        return self.capillary_length >= _SHORTEST_CAPILLARY
+
+    @property
+    def ripple_size(self) -> float:
+        """A cell size for the ripples that decay slowest, which are 2π capillary lengths long."""
+        return 2.5 * self.capillary_length
+
+    @property
+    def ripples_fit(self) -> bool:
+        """Whether cells of that size along the whole surface are affordable."""
+        return self.radius - 1 <= _MOST_RIPPLES * self.ripple_size
 
 
 @dataclass(frozen=True)
@@ -57,10 +74,12 @@ class Level:
 
     bulk: int
     edge: int
+    ripples: bool = False
+    """Whether the whole surface is to resolve ripples, which a steady state does not have."""
 
     @property
     def coarser(self) -> "Level":
-        return Level(self.bulk - 1, self.edge - 1)
+        return Level(self.bulk - 1, self.edge - 1, self.ripples)
 
 
 @dataclass(frozen=True)
@@ -73,6 +92,8 @@ class Grading:
     level: Level
     contact_size: float
     wall_size: float
+    surface_size: float
+    """The largest anywhere along the surface."""
 
     @classmethod
     def of(cls, tank: Tank, level: Level) -> "Grading":
@@ -88,7 +109,8 @@ class Grading:
         wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale
         # In a narrow tank the level at the wall drops by much, and the meniscus there is steep.
         wall = min(wall, 0.02 * width * max(width, 1) * scale**2)
-        return cls(tank.radius, tank.fill, tank.gap, level, contact, wall)
+        along = max(tank.ripple_size, width / _MOST_RIPPLES) * scale if level.ripples else math.inf
+        return cls(tank.radius, tank.fill, tank.gap, level, contact, wall, along)
 
     @property
     def scale(self) -> float:
@@ -126,6 +148,7 @@ class Grading:
             (ring, np.maximum(to_edge - ring, 0)),
             (self.wall_size, np.hypot(r - self.radius, z)),
             (self.scale * 0.35, np.hypot(np.maximum(r - 2, 0), z)),  # The climbing bulge.
+            (self.surface_size, np.abs(z)),
             (self.scale * mantle, to_mantle),
             (self.scale * 2 * self.gap, to_slit),
             (self.scale * (self.radius - 1), np.maximum(self.edge - z, 0)),
@@ -151,6 +174,12 @@ def clustered(start: float, stop: float, count: int) -> Array:
     """Points from start to stop that crowd geometrically towards both ends."""
     half = np.concatenate([[0], np.geomspace(1e-9, 0.5, count)])
     return start + (stop - start) * np.concatenate([half, 1 - half[-2::-1]])
+
+
+def spread(places: Array, sizes: Array) -> Array:
+    """Points from the first place to the last, no further apart than the sizes there."""
+    count = np.concatenate([[0], np.cumsum(np.diff(places) * (1 / sizes[1:] + 1 / sizes[:-1]) / 2)])
+    return np.interp(np.linspace(0, count[-1], math.ceil(count[-1]) + 1), count, places)
 
 
 def expected_unknowns(tank: Tank, degree: int, level: int) -> float:

@@ -73,17 +73,41 @@ class Triangulation:
         return self.facets[self.markers == part]
 
     @cached_property
-    def surface(self) -> tuple[Array, Indices]:
-        """The radii of the surface's vertices, and the cell below each edge."""
-        radii = np.unique(self.vertices[self.boundary(Boundary.SURFACE), 0])
-        middles = (radii[1:] + radii[:-1]) / 2
-        return radii, self.locate(np.stack([middles, 0 * middles], axis=-1))
+    def surface(self) -> tuple[Indices, Indices, Indices]:
+        """For each edge of the surface from the rod outwards: its cell, and which of the cell's
+        corners it starts and stops at."""
+        edges = {frozenset(pair) for pair in self.boundary(Boundary.SURFACE).tolist()}
+        # An anticlockwise cell runs along the surface towards the rod.
+        starts = {
+            cell[corner]: (number, corner, (corner - 1) % 3)
+            for number, cell in enumerate(self.cells.tolist())
+            for corner in range(3)
+            if frozenset((cell[corner], cell[corner - 1])) in edges
+        }
+        vertex, chain = self._meeting(Boundary.MANTLE, Boundary.SURFACE), []
+        while vertex in starts:
+            chain.append(starts.pop(vertex))
+            vertex = self.cells[chain[-1][0], chain[-1][2]]
+        cells, start, stop = np.transpose(chain)
+        return cells, start, stop
+
+    @cached_property
+    def relief(self) -> float:
+        """The largest |z| of the surface's vertices."""
+        return float(np.abs(self.vertices[self.boundary(Boundary.SURFACE), 1]).max())
+
+    @property
+    def flat(self) -> bool:
+        """Whether this is a mesh of the tank at rest, and not one made for a deformed surface."""
+        return not self.relief
+
+    def _meeting(self, one: Boundary, other: Boundary) -> int:
+        return int(np.intersect1d(self.boundary(one), self.boundary(other)).item())
 
     @property
     def rod_edge(self) -> Array:
         """The corner between the rod's mantle and its end."""
-        (vertex,) = np.intersect1d(self.boundary(Boundary.MANTLE), self.boundary(Boundary.ROD_END))
-        return self.vertices[vertex]
+        return self.vertices[self._meeting(Boundary.MANTLE, Boundary.ROD_END)]
 
     def split(self, chosen: Indices) -> "Triangulation":
         """The mesh with each chosen cell cut in three at its centroid."""

@@ -19,7 +19,8 @@ runtime.start_firedrake()
 
 from mpi4py import MPI  # noqa: E402
 
-from rodclimb.solver import steady, transient  # noqa: E402
+from rodclimb.solver import transient  # noqa: E402
+from rodclimb.solver.ladder import Ladder  # noqa: E402
 from rodclimb.solver.workspace import Workspace  # noqa: E402
 
 CASE = rodclimb.Case("oldroyd_b")
@@ -39,7 +40,7 @@ def newton_step(bulk: str, edge: str) -> dict[str, Any]:
     """Assembly, factorisation and one correction, near the solution. The best of three."""
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
         before = peak_megabytes()
-        guess = steady.Ladder(CASE, workspace, silent).first.fields
+        guess = Ladder(CASE, workspace, silent).first.fields
         grading = Grading.of(tank_of(CASE), Level(int(bulk), int(edge)))
         problem = workspace.problem(grading, 4, CASE.model_class)
         problem.configure(Scaling(CASE).numbers)
@@ -69,7 +70,7 @@ def paper_method(end_time: str) -> dict[str, Any]:
 def degrees() -> dict[str, Any]:
     """For degrees 2 to 4, the time to each level's answer with its estimate, and its true error."""
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
-        ladder = steady.Ladder(CASE, workspace, silent)
+        ladder = Ladder(CASE, workspace, silent)
         near = ladder.near(Level(1, 4), ladder.to_level(2)[0].fields)
         best = near and ladder.near(Level(4, 4), near.fields)
         assert best

@@ -78,6 +78,30 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+def _stability_rows(found: dict[str, Any] | None) -> list[tuple[str, str]]:
+    if not found:
+        return []
+    title, rate, frequency = (
+        "Axisymmetric stability",
+        found["growth_rate_per_s"],
+        found["frequency_Hz"],
+    )
+    verdict = {True: "stable", False: "UNSTABLE", None: "undecided"}[found["stable"]]
+    if rate is None:
+        return [(title, f"{verdict}; the meshes do not resolve the leading eigenvalue")]
+    if found["stable"] is not None:
+        fate = "the slowest disturbance decays" if rate < 0 else "a disturbance grows"
+        verdict += f"; {fate} by e in {1 / abs(rate):.3g} s"
+    verdict += f", oscillating at {frequency:.3g} Hz" if frequency else ""
+    error = found["error_estimate_per_s"]
+    values = [f"{re:.4g}" + (f"±{im:.2g}i" if im else "") for re, im in found["eigenvalues_per_s"]]
+    return [
+        (title, verdict),
+        ("Growth rate", f"{with_error(rate, error)} 1/s, largest at r = {found['r_over_R']:.3g} R"),
+        ("Eigenvalues, 1/s", ", ".join(values)),
+    ]
+
+
 def print_summary(summary: dict[str, Any], label: str, folder: object) -> None:
     groups = [
         f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None
@@ -89,6 +113,7 @@ def print_summary(summary: dict[str, Any], label: str, folder: object) -> None:
             ("Case", label),
             ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.4g} mm)"),
             *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),
+            *_stability_rows(summary["stability"]),
             ("Torque", f"{summary['torque_N_m']:.3g} N m"),
             ("Zero-shear viscosity", f"{summary['zero_shear_viscosity_Pa_s']:.4g} Pa s"),
             ("Groups", ", ".join(groups)),

@@ -79,7 +79,9 @@ class CaseCommand(click.Command):
         if "end_time" in case_options:
             help = "Follow the start-up in time, or solve for the steady state.  [default: steady]"
             switch = click.Option(["--transient/--steady"], default=None, help=help)
-            self._own.insert(-len(IN_TIME), switch)
+            help = "Find the steady state's leading eigenvalues, and say whether it is stable."
+            stability = click.Option(["--stability/--no-stability"], default=None, help=help)
+            self._own[-len(IN_TIME) : -len(IN_TIME)] = [stability, switch]
         self._rest = [click.Option(["--plugin"], **_PLUGIN), *self.params]
         self.params = [*self._own, *self._rest]
 

@@ -53,7 +53,10 @@ def command(
         display.print_json(summary)
     else:
         if len(result.rows) <= _MOST_ROWS:
-            display.print_records(result.rows, [*axes, "height", "error_estimate", "converged"])
+            shown = [*axes, "height", "error_estimate", "converged"]
+            display.print_records(result.rows, shown + ["stable"] * result.case.stability)
+        for end in result.ends:
+            click.echo(f"\n{end['message']}")
         click.echo(f"\n{summary['cases']} cases, {result.computed} of them new, in {folder}")
     failures = [row["message"] for row in result.rows if not row["converged"]]
     if len(failures) == len(result.rows):

@@ -1,9 +1,4 @@
-"""Axisymmetric calculus on the moving mesh. Components are ordered r, φ, z.
-
-The point (R, Z) of the mesh at rest lies at (r, z) = (R, Z + u). So with J = 1 + ∂u/∂Z,
-
-    ∂/∂z = (∂/∂Z)/J,    ∂/∂r = ∂/∂R − (∂u/∂R) ∂/∂z,    dV = 2π r J dR dZ.
-"""
+"""Axisymmetric calculus on the moving mesh. Components are ordered r, φ, z."""
 
 from dataclasses import dataclass
 
@@ -24,11 +19,18 @@ def symmetric(components: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class Frame:
-    """The mesh with radius r, displaced upwards by u and rising at u_t."""
+    """A mesh whose point X = (R, Z) is displaced upwards by u, and rises at u_t.
 
-    r: Expr
+    With J = 1 + ∂u/∂Z:  ∂/∂z = (∂/∂Z)/J,  ∂/∂r = ∂/∂R − (∂u/∂R) ∂/∂z,  dV = 2π r J dR dZ.
+    """
+
+    X: Expr
     u: Expr
     u_t: Expr
+
+    @property
+    def r(self) -> Expr:
+        return self.X[0]
 
     @property
     def J(self) -> Expr:
@@ -45,6 +47,24 @@ class Frame:
     def d_r(self, f: Expr) -> Expr:
         return f.dx(0) - self.u.dx(0) * self.d_z(f)
 
+    def relative(self, v: Expr) -> tuple[Expr, Expr]:
+        """The flow in r and z as seen from the mesh."""
+        return v[0], v[2] - self.u_t
+
+    @property
+    def h(self) -> Expr:
+        """On the surface: its height above the fill level."""
+        return self.u
+
+    def d_s(self, f: Expr) -> Expr:
+        """On the surface: the derivative by the undeformed length from the rod."""
+        return f.dx(0)
+
+    @property
+    def tangent(self) -> tuple[Expr, Expr]:
+        """On the surface: ∂r/∂s and ∂z/∂s."""
+        return 1, self.d_s(self.u)
+
     def grad(self, v: Expr) -> Expr:
         """∂v_i/∂x_j of a vector."""
         d_phi = (-v[1] / self.r, v[0] / self.r, 0)
@@ -55,7 +75,8 @@ class Frame:
 
     def advection(self, v: Expr, f: Expr) -> Expr:
         """What the flow in the half plane, relative to the mesh, adds to a scalar's rate."""
-        return v[0] * self.d_r(f) + (v[2] - self.u_t) * self.d_z(f)
+        w_r, w_z = self.relative(v)
+        return w_r * self.d_r(f) + w_z * self.d_z(f)
 
     def acceleration(self, v: Expr, v_t: Expr) -> Expr:
         """The material derivative of v, from its rate v_t at a point of the mesh."""
@@ -66,3 +87,42 @@ class Frame:
         """The material derivative of a symmetric tensor, given by its six components."""
         carried = symmetric([S_t[n] + self.advection(v, S[n]) for n in range(6)])
         return carried + v[1] / self.r * (TURN * symmetric(S) - symmetric(S) * TURN)
+
+
+class FreeFrame(Frame):
+    """A mesh whose point X lies at X + u, with u in both r and z. Its kernels cost more."""
+
+    @property
+    def r(self) -> Expr:
+        return self.X[0] + self.u[0]
+
+    @property
+    def J(self) -> Expr:
+        u = self.u
+        return (1 + u[0].dx(0)) * (1 + u[1].dx(1)) - u[0].dx(1) * u[1].dx(0)
+
+    def d_z(self, f: Expr) -> Expr:
+        return ((1 + self.u[0].dx(0)) * f.dx(1) - self.u[0].dx(1) * f.dx(0)) * (1 / self.J)
+
+    def d_r(self, f: Expr) -> Expr:
+        return ((1 + self.u[1].dx(1)) * f.dx(0) - self.u[1].dx(0) * f.dx(1)) * (1 / self.J)
+
+    def relative(self, v: Expr) -> tuple[Expr, Expr]:
+        return v[0] - self.u_t[0], v[2] - self.u_t[1]
+
+    @property
+    def h(self) -> Expr:
+        return self.X[1] + self.u[1]
+
+    @property
+    def chord(self) -> Expr:
+        """On the surface: the undeformed unit tangent."""
+        n = ufl.FacetNormal(ufl.domain.extract_unique_domain(self.X))
+        return ufl.as_vector([n[1], -n[0]])
+
+    def d_s(self, f: Expr) -> Expr:
+        return ufl.dot(ufl.grad(f), self.chord)
+
+    @property
+    def tangent(self) -> tuple[Expr, Expr]:
+        return self.chord[0] + self.d_s(self.u[0]), self.chord[1] + self.d_s(self.u[1])

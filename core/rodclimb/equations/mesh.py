@@ -1,15 +1,18 @@
-"""The mesh of the tank at rest: made by Netgen, handed to Firedrake through ngsPETSc."""
+"""The mesh of the tank: made by Netgen, handed to Firedrake through ngsPETSc."""
 
-import math
+from collections.abc import Callable
 from typing import Any
 
 import firedrake
 import numpy as np
 from netgen import geom2d, meshing
 from ngsPETSc import MeshMapping
+from numpy.typing import ArrayLike
 
-from rodclimb.grading import UNSPLIT_DEGREE, Grading, clustered
+from rodclimb.grading import UNSPLIT_DEGREE, Grading, clustered, spread
 from rodclimb.pointwise import Array
+from rodclimb.spacing import Spacing
+from rodclimb.surface import Surface
 from rodclimb.triangulation import Boundary, Triangulation
 
 NEARLY_SINGULAR = 0.4
@@ -17,9 +20,12 @@ _SECTORS = 5
 _RIM = "rim"
 
 
-def triangulate(grading: Grading, degree: int) -> Triangulation:
-    """A mesh on which Scott–Vogelius elements of this degree are stable."""
-    mesh = _generate(grading)
+def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -> Triangulation:
+    """A mesh on which Scott–Vogelius elements of this degree are stable.
+
+    It fills the tank up to the surface, or else up to the fill level.
+    """
+    mesh = _generate(grading, surface)
     if degree < UNSPLIT_DEGREE:
         return mesh.split(np.arange(len(mesh.cells)))
     # Netgen leaves singular vertices: lone cells in corners, pairs of cells on a straight wall
@@ -30,7 +36,7 @@ def triangulate(grading: Grading, degree: int) -> Triangulation:
     return mesh.split(np.unique(np.array(best, dtype=int)))
 
 
-def _generate(grading: Grading) -> Triangulation:
+def _generate(grading: Grading, surface: Surface | None) -> Triangulation:
     """Netgen's mesh of the tank, less a disc about the rod's edge that is filled with rings.
 
     Most of the error comes from that edge. Rings have the same shape at every level, so that this
@@ -40,21 +46,19 @@ def _generate(grading: Grading) -> Triangulation:
     angles = np.linspace(np.pi / 2, -np.pi, _SECTORS + 1)
     rim = edge + grading.rings[0] * np.stack([np.cos(angles), np.sin(angles)], axis=1).round(15)
     axis = np.array([0, grading.edge])
+    spacing = Spacing(grading, surface) if surface else None
+    size = spacing.size if spacing else grading.size
+    top = spacing.vertices() if spacing else _divide((outer, 0), (1, 0), size)
     sides = [
-        (Boundary.BOTTOM, (0, bottom), (outer, bottom)),
-        (Boundary.WALL, (outer, bottom), (outer, 0)),
-        (Boundary.SURFACE, (outer, 0), (1, 0)),
-        (Boundary.MANTLE, (1, 0), rim[0]),
-        (Boundary.ROD_END, rim[-1], axis),
-        (Boundary.AXIS, axis, (0, bottom)),
+        (Boundary.BOTTOM.name, _divide((0, bottom), (outer, bottom), size)),
+        (Boundary.WALL.name, _divide((outer, bottom), top[0], size)),
+        (Boundary.SURFACE.name, top),
+        (Boundary.MANTLE.name, _divide(top[-1], rim[0], size)),
+        (_RIM, rim),
+        (Boundary.ROD_END.name, _divide(rim[-1], axis, size)),
+        (Boundary.AXIS.name, _divide(axis, (0, bottom), size)),
     ]
-    outline = []
-    for part, start, stop in sides:
-        outline += [
-            (point, part.name) for point in _divide(np.array(start), np.array(stop), grading)
-        ]
-        if part == Boundary.MANTLE:
-            outline += [(point, _RIM) for point in rim[:-1]]
+    outline = [(point, name) for name, points in sides for point in points[:-1]]
     return _add_rings(_fill(outline, grading.growth), edge, grading.rings / grading.rings[0])
 
 
@@ -102,14 +106,11 @@ def _add_rings(mesh: Triangulation, edge: Array, fractions: Array) -> Triangulat
     return Triangulation(np.array(vertices), np.array(cells), np.array(facets), np.array(markers))
 
 
-def _divide(start: Array, stop: Array, grading: Grading) -> Array:
-    """Points from start up to stop, spaced as the grading asks."""
-    t = clustered(0, 1, 400)
-    r, z = (start + t[:, None] * (stop - start)).T
-    density = np.linalg.norm(stop - start) / grading.size(r, z)
-    count = np.concatenate([[0], np.cumsum(np.diff(t) * (density[1:] + density[:-1]) / 2)])
-    steps = np.linspace(0, count[-1], math.ceil(count[-1]), endpoint=False)
-    return start + np.interp(steps, count, t)[:, None] * (stop - start)
+def _divide(first: ArrayLike, last: ArrayLike, size: Callable[[Array, Array], Array]) -> Array:
+    """Points from first to last, spaced as `size` asks."""
+    start, stop, t = np.array(first), np.array(last), clustered(0, 1, 400)
+    sizes = size(*(start + t[:, None] * (stop - start)).T) / np.linalg.norm(stop - start)
+    return start + spread(t, sizes)[:, None] * (stop - start)
 
 
 def distribute(mesh: Triangulation, comm: Any) -> Any:

@@ -9,7 +9,7 @@ import ufl
 
 from rodclimb import definition
 from rodclimb.equations import terms
-from rodclimb.equations.calculus import Frame, symmetric
+from rodclimb.equations.calculus import Frame, FreeFrame, symmetric
 from rodclimb.equations.mesh import distribute
 from rodclimb.plugin import Expr, Model, State
 from rodclimb.scaling import Numbers
@@ -42,19 +42,23 @@ class System:
     """The residual of one implicit Euler step from `previous`, of length 1/`inverse_step`.
 
     With `inverse_step` zero it is the steady problem. Every number is a Constant, so the kernels
-    depend only on the model's class and on the degree.
+    depend only on the model's class, the degree, and whether the mesh is `free`.
     """
 
     def __init__(self, mesh: Triangulation, degree: int, model: type[Model], comm: Any) -> None:
         self.triangulation = mesh
         self.degree = degree
+        self.free = not mesh.flat
+        """A mesh of the tank at rest moves only vertically. Any other moves in r and z."""
         self.mesh = distribute(mesh, comm)
         self.space = fd.MixedFunctionSpace(
             [
                 fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=3),
                 fd.FunctionSpace(self.mesh, "DG", degree - 1),
                 fd.VectorFunctionSpace(self.mesh, "CG", degree - 1, dim=6),
-                fd.FunctionSpace(self.mesh, "CG", degree),
+                (fd.VectorFunctionSpace if self.free else fd.FunctionSpace)(
+                    self.mesh, "CG", degree
+                ),
             ]
         )
         self.state = fd.Function(self.space)
@@ -84,7 +88,7 @@ class System:
         v_t, S_t, u_t = (c["inverse_step"] * d for d in (v - v_old, S - S_old, u - u_old))
 
         X = ufl.SpatialCoordinate(self.mesh)
-        frame = Frame(X[0], u, u_t)
+        frame = (FreeFrame if self.free else Frame)(X, u, u_t)
         I = ufl.Identity(3)
         s = State(
             B=c["rest"] * I + c["tau"] * symmetric(S),
@@ -107,6 +111,8 @@ class System:
         )
 
         def mesh_equation(u: Expr) -> ufl.Form:
+            if self.free:
+                return terms.free_mesh_motion(ufl.CellVolume(self.mesh), u, psi) * dx
             depth = c["depth"]
             return (
                 terms.mesh_motion(X, u, psi, depth) * dx
@@ -122,12 +128,15 @@ class System:
             c["gravity"] * terms.weight(frame, phi)
             + c["tension"] * terms.surface_tension(frame, phi)
             + c["tension"] * c["wetting"] * terms.wetting(frame, phi, c["radius"])
-            + terms.kinematic(frame, v, psi)
+            + terms.kinematic(frame, v, psi[1] if self.free else psi)
         )
         trial = fd.TrialFunction(self.space)
         self.residual = liquid * dx + surface * ds + mesh_equation(u)
         self.jacobian = ufl.derivative(self.residual, self.state, trial)
         # At the surface's nodes the kinematic condition replaces this part of the Jacobian.
         self.mesh_matrix = mesh_equation(ufl.split(trial)[-1])
-        # Applied to the state, this gives the change of volume over 2π.
-        self.volume = frame.r * psi * ds
+        # The derivative of the volume over 2π by the state.
+        self.volume = terms.outwards(frame, *(psi if self.free else (0, psi))) * ds
+        if isinstance(frame, FreeFrame):
+            self.excess_volume = terms.excess_volume(frame) * ds
+            self.tangents = ufl.dot(frame.chord, psi) * ds

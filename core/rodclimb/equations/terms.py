@@ -1,6 +1,6 @@
 """The terms of the weak form, scaled as in `rodclimb.scaling`. Each returns an integrand.
 
-Volume terms are per dR dZ and surface terms per dR, both without the factor 2π.
+Volume terms are per dR dZ and surface terms per undeformed length, both without the factor 2π.
 """
 
 import ufl
@@ -50,24 +50,39 @@ def mesh_guide(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
     return depth * _stiffness(X, depth) * u.dx(1) * psi.dx(1)
 
 
+def free_mesh_motion(area: Expr, u: Expr, psi: Expr) -> Expr:
+    """Elasticity with a stiffness of 1/area, so that small cells move almost rigidly."""
+    return ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(psi)) / area
+
+
+def outwards(frame: Frame, w_r: Expr, w_z: Expr) -> Expr:
+    """r w·n, times the surface's stretch."""
+    r_s, z_s = frame.tangent
+    return frame.r * (w_z * r_s - w_r * z_s)
+
+
 def weight(frame: Frame, phi: Expr) -> Expr:
     """The hydrostatic pressure of the raised liquid, h n·φ, per 1/St."""
-    r, h = frame.r, frame.u
-    return r * h * (phi[2] - h.dx(0) * phi[0])
+    return frame.h * outwards(frame, phi[0], phi[2])
 
 
 def surface_tension(frame: Frame, phi: Expr) -> Expr:
     """The variation of the surface's area, div_s φ, per 1/Ca."""
-    r, slope = frame.r, frame.u.dx(0)
-    length = ufl.sqrt(1 + slope**2)
-    return r * (phi[0].dx(0) + slope * phi[2].dx(0)) / length + length * phi[0]
+    r_s, z_s = frame.tangent
+    length = ufl.sqrt(r_s**2 + z_s**2)
+    return frame.r * (r_s * frame.d_s(phi[0]) + z_s * frame.d_s(phi[2])) / length + length * phi[0]
 
 
 def wetting(frame: Frame, phi: Expr, tank_radius: Expr) -> Expr:
     """The pull −φ_z at the contact line, per cos θ/Ca, as the integral of a derivative."""
-    return (phi[2] * (tank_radius - frame.r) / (tank_radius - 1)).dx(0)
+    return frame.d_s(phi[2] * (tank_radius - frame.X[0]) / (tank_radius - 1))
 
 
 def kinematic(frame: Frame, v: Expr, psi: Expr) -> Expr:
-    """∂h/∂t = v_z − v_r ∂h/∂r."""
-    return frame.r * (frame.u_t + v[0] * frame.u.dx(0) - v[2]) * psi
+    """No liquid crosses the surface: (v − u_t)·n = 0."""
+    return -outwards(frame, *frame.relative(v)) * psi
+
+
+def excess_volume(frame: Frame) -> Expr:
+    """The volume above the fill level, over 2π."""
+    return outwards(frame, 0, frame.h)

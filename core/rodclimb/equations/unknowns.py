@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb import lagrange
+from rodclimb import lagrange, transfer
 from rodclimb.equations import system as layout
 from rodclimb.equations.system import CONFORMATION, DISPLACEMENT, PHI, VELOCITY, System, Z
 from rodclimb.fields import NAMES, Fields
@@ -47,10 +47,16 @@ class Unknowns:
     def _velocity(self, component: int, nodes: Indices) -> Indices:
         return self.slices[VELOCITY].start + 3 * nodes + component
 
+    def _displacements(self, *parts: Boundary) -> Indices:
+        """Shape (nodes, components). The last component is z."""
+        count = self.spaces[DISPLACEMENT].block_size
+        first = self.slices[DISPLACEMENT].start + count * self._on(DISPLACEMENT, *parts)
+        return first[:, None] + np.arange(count)
+
     @cached_property
     def surface(self) -> Indices:
-        """The displacements of the free surface."""
-        return self.slices[DISPLACEMENT].start + self._on(DISPLACEMENT, Boundary.SURFACE)
+        """The displacements of the free surface, shape (nodes, components)."""
+        return self._displacements(Boundary.SURFACE)
 
     @cached_property
     def turning(self) -> Array:
@@ -67,10 +73,10 @@ class Unknowns:
         for part, components in layout.HELD_VELOCITY.items():
             for component in components:
                 mask[self._velocity(component, self._on(VELOCITY, part))] = True
-        displacement = mask[self.slices[DISPLACEMENT]]
-        displacement[self._on(DISPLACEMENT, *layout.HELD_MESH)] = True
+        mask[self._displacements(*layout.HELD_MESH)] = True
+        mask[self._displacements(Boundary.MANTLE, Boundary.WALL)[:, :-1]] = True
         if numbers.pinned:
-            displacement[self._on(DISPLACEMENT, Boundary.WALL)] = True
+            mask[self._displacements(Boundary.WALL)] = True
         else:
             wall, surface = (self._on(VELOCITY, part) for part in (Boundary.WALL, Boundary.SURFACE))
             mask[self._velocity(Z, np.intersect1d(wall, surface))] = False
@@ -84,14 +90,18 @@ class Unknowns:
         Stresses are derivatives, so in tiny cells they magnify rounding errors. They count for
         little: an error in them that matters shows in the velocity.
         """
-        return [1.0, np.inf, 300.0, 1e-6 / (numbers.gravity + numbers.tension)]
+        raised = self.system.triangulation.relief
+        return [1.0, np.inf, 300.0, raised + 1e-6 / (numbers.gravity + numbers.tension)]
 
     def from_fields(self, fields: Fields) -> Array:
-        """Interpolate a solution from any mesh of this tank. From this mesh, that is exact."""
+        """Carry a solution over from any mesh of this tank. From this mesh, that is exact."""
+        mesh = self.system.triangulation
+        if fields.mesh is not mesh and not (mesh.flat and fields.mesh.flat):
+            fields = transfer.carried(fields, mesh, self.system.degree)
         parts = []
         for field, name in enumerate(NAMES):
             values = self._owned(field, fields.in_cells(name, self._corners, self._nodes[field]))
-            parts.append(values[:, 1] if field == DISPLACEMENT else values.ravel())
+            parts.append(values[:, -self.spaces[field].block_size :].ravel())
         return np.concatenate(parts)
 
     @cached_property
@@ -114,8 +124,9 @@ class Unknowns:
             values = part.dat.data_ro_with_halos[space.cell_node_map().values]
             values = matrix @ values.reshape(*matrix.shape[:2], space.block_size)
             arrays.append(np.concatenate(self.comm.allgather(values))[order])
-        velocity, pressure, conformation, u = arrays
-        return Fields(mesh, velocity, pressure, conformation, np.concatenate([0 * u, u], axis=-1))
+        if not self.system.free:
+            arrays[DISPLACEMENT] = arrays[DISPLACEMENT] * [0, 1]
+        return Fields(mesh, *arrays)
 
 
 def _barycentric_nodes(space: Any) -> Array:

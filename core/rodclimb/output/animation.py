@@ -8,9 +8,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from rodclimb.fields import Profile
 from rodclimb.output import figures
 from rodclimb.output.profile_plot import LIQUID
+from rodclimb.surface import Profile
 
 _LENGTH_MS = 5000
 
@@ -28,7 +28,7 @@ def gif(label: str, times: Sequence[float], profiles: Sequence[Profile]) -> byte
     frames = []
     for time, (r, h) in zip(times, profiles, strict=True):
         drawn = [
-            axes.fill_between(r, low - margin, h, color=LIQUID),
+            *axes.fill([*r, r[-1], 1], [*h, low - margin, low - margin], color=LIQUID),
             *axes.plot(r, h, color="black"),
         ]
         axes.set_title(f"{label}, t = {time:.3g} s", fontsize=10)

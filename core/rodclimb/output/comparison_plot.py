@@ -38,11 +38,9 @@ def png(
         top.plot(x, item.h, **style)
         bottom.errorbar(x, misfit, item.sigma if few else None, elinewidth=0.7, **style)
         if item.is_profile:
-            r = np.linspace(1, x.max(), 300)
-            curve, label = (
-                (r, surfaces[abs(item.speed[0])].surface_height(r)),
-                f"{item.speed[0]:.4g} rev/s",
-            )
+            r, h = surfaces[abs(item.speed[0])].profile
+            end = np.flatnonzero(r <= x.max())[-1] + 2
+            curve, label = (r[:end], h[:end]), f"{item.speed[0]:.4g} rev/s"
         else:
             curve, label = (x, item.h - misfit), Path(item.name).name.replace("$", "")
         top.plot(*curve, color=f"C{index}" if few else "black", label=label)

@@ -8,9 +8,10 @@ from typing import Any
 
 from rodclimb import parallel, runtime
 from rodclimb.case import Case, tolerance_of
-from rodclimb.fields import Fields, Profile
+from rodclimb.fields import Fields
 from rodclimb.motion import History, Motion, ramped_speed
 from rodclimb.scaling import Scaling
+from rodclimb.surface import Profile
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,6 +25,7 @@ class Result:
     dofs: int
     wall_time_s: float
     warnings: tuple[str, ...] = ()
+    stability: dict[str, Any] | None = None
     versions: dict[str, str] = field(default_factory=runtime.versions, repr=False)
     _level: int = field(repr=False)
     _fields: Fields = field(repr=False)
@@ -81,6 +83,7 @@ class Result:
             else self._fields.deflection,
             "time_s": self.time_s,
             "steady": self.steady,
+            "stability": self.stability,
             "torque_N_m": self.torque_N_m,
             "volume_error": self.volume_error,
             "dofs": self.dofs,
@@ -125,6 +128,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "groups": scaling.groups(),
         "time_s": None,
         "steady": None,
+        "stability": None,
         "wall_time_s": None,
         "warnings": [],
         "versions": runtime.versions(),

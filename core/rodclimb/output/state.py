@@ -135,6 +135,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Result:
         dofs=summary["dofs"],
         wall_time_s=summary["wall_time_s"],
         warnings=tuple(summary["warnings"]),
+        stability=summary.get("stability"),
         versions=summary["versions"],
         _level=summary["refine"],
         _fields=_read_fields(file),

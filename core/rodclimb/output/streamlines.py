@@ -63,13 +63,15 @@ def stream_function(fields: Fields, points: Array) -> Array:
     )
     tails, heads = fine.triangles.ravel(), np.roll(fine.triangles, -1, axis=1).ravel()
     unit = sparse.identity(len(fine.chosen), format="csr")
-    z = fine.merged(fine.nodes @ fields.mesh.corners)[:, 1]
+    size, (cells, first, last) = len(fine.chosen), fields.mesh.surface
+    on_surface = np.zeros(size, dtype=bool)
+    on_surface[fine.numbers[cells][fine.nodes.T[3 - first - last] < 1e-9]] = True
     # An edge that only one triangle has lies on the boundary. Only the surface can be crossed.
-    pairs = np.minimum(tails, heads) * len(z) + np.maximum(tails, heads)
+    pairs = np.minimum(tails, heads) * size + np.maximum(tails, heads)
     _, edge, count = np.unique(pairs, return_inverse=True, return_counts=True)
-    solid = (count[edge] == 1) & (np.minimum(z[tails], z[heads]) < 0)
-    free = np.setdiff1d(np.arange(len(z)), [tails[solid], heads[solid]])
+    solid = (count[edge] == 1) & ~(on_surface[tails] & on_surface[heads])
+    free = np.setdiff1d(np.arange(size), [tails[solid], heads[solid]])
     difference = (unit[heads] - unit[tails])[:, free]
-    psi = np.zeros(len(z))
+    psi = np.zeros(size)
     psi[free] = spsolve((difference.T @ difference).tocsc(), difference.T @ np.ravel(flux))
     return psi[fine.numbers] @ lagrange.basis(degree, points).T

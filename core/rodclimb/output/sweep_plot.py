@@ -11,23 +11,35 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rodclimb.case import Case
-from rodclimb.fields import Profile
 from rodclimb.options import OPTIONS
 from rodclimb.output import figures
 from rodclimb.pointwise import Array
+from rodclimb.surface import Profile
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
+_CAUSES = {
+    "fold": "fold",
+    "contact": "contact",
+    "indefinite": "B indefinite",
+    "resolution": "resolution lost",
+}
 
 
 def png(
-    case: Case, axes: dict[str, list[Any]], heights: Array, profiles: Sequence[Profile | None]
+    case: Case,
+    axes: dict[str, list[Any]],
+    heights: Array,
+    profiles: Sequence[Profile | None],
+    ends: Sequence[dict[str, Any]],
 ) -> bytes:
     varied = {name: values for name, values in axes.items() if len(values) > 1} or dict(
         [*axes.items()][:1]
     )
     heights = heights.reshape([len(values) for values in varied.values()])
-    figure = _curves(varied, heights, profiles) if len(varied) == 1 else _maps(varied, heights)
+    figure = (
+        _curves(varied, heights, profiles, ends) if len(varied) == 1 else _maps(varied, heights)
+    )
     fixed = [f"{name} = {value:g}" for name, value in case.parameters.items() if name not in axes]
     names = [] if "model" in varied else [case.model_name]
     speed = [] if "speed" in varied else [f"{case.speed:.4g} rev/s"]
@@ -67,7 +79,10 @@ def _word(value: Any) -> str:
 
 
 def _curves(
-    axes: dict[str, list[Any]], heights: Array, profiles: Sequence[Profile | None]
+    axes: dict[str, list[Any]],
+    heights: Array,
+    profiles: Sequence[Profile | None],
+    ends: Sequence[dict[str, Any]],
 ) -> Figure:
     ((name, values),) = axes.items()
     figure = Figure(figsize=(9, 3.8), layout="constrained")
@@ -75,6 +90,12 @@ def _curves(
     order = np.argsort(values)
     x, y = np.array(values)[order], heights[order]
     curve.plot(x, y, "o" if isinstance(values[0], str) else "o-", color="black", markersize=4)
+    for end in ends:
+        curve.plot(*np.transpose(end["branch"]), color=figures.BLUE, linewidth=1)
+        label = f"{_CAUSES[end['cause']]} at {end['value']:.4g}"
+        curve.plot(
+            end["value"], end["end_height"], "D", color=figures.BLUE, markersize=5, label=label
+        )
     if np.isnan(y).any():
         failed = x[np.isnan(y)]
         along = curve.get_xaxis_transform()

@@ -9,6 +9,8 @@ from rodclimb.scaling import Numbers
 
 CORNER_RADIUS = 0.25
 """In rod radii. The stress is unbounded at the rod's edge, so polynomials overshoot near it."""
+TOUCHING = 0.005
+"""In rod radii. The air in a thinner gap would matter, and it is not modelled."""
 
 
 def inverted(fields: Fields) -> str | None:
@@ -16,6 +18,24 @@ def inverted(fields: Fields) -> str | None:
     points = lagrange.nodes(2 * fields.degree)
     J = np.linalg.det(fields.deformation_gradient(points))
     return None if J.min() > 0 else f"a cell is inverted {_where(fields, points, J)}"
+
+
+def touching(fields: Fields) -> str | None:
+    """A description of where the surface all but touches itself or the rod, if it does."""
+    (r, z), (to_rod, to_itself) = fields.profile, fields.surface.clearances
+    edge = fields.mesh.rod_edge[1]
+    to_end = np.hypot(r - 1, z - edge) - 1.25 * min(0.6, -edge / 2)
+    to_bottom = z - 0.9 * fields.mesh.vertices[:, 1].min()
+    for gaps, what in [
+        (to_rod, "closes in on the rod"),
+        (to_itself, "touches itself"),
+        (to_end, "nears the rod's end"),
+        (to_bottom, "nears the bottom"),
+    ]:
+        if gaps.min() < TOUCHING:
+            at = gaps.argmin()
+            return f"the surface {what} at r = {max(r[at], 1):.3g} R, z = {z[at]:.3g} R"
+    return None
 
 
 def indefinite(scaled: Fields, numbers: Numbers) -> str | None:

@@ -30,6 +30,7 @@ def attempt(problem: Problem, guess: Array, tolerance: float = newton.TOLERANCE)
     """The solution near the guess, or the reason why there is none."""
     if problem.numbers.spin == problem.numbers.wetting == 0:
         return np.zeros_like(guess)
+    problem.anchor(guess)
     x = newton.solve(problem, guess, tolerance)
     if x is None:
         return "Newton's method does not converge"

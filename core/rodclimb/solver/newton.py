@@ -2,11 +2,12 @@
 
 import itertools
 import math
+from typing import Protocol
 
 import numpy as np
 
 from rodclimb.pointwise import Array
-from rodclimb.solver.problem import Problem
+from rodclimb.solver.problem import Upkeep
 
 TOLERANCE = 1e-9
 """On the last step, relative to the size of each field."""
@@ -21,7 +22,25 @@ FACTORISATION_COST = 30
 MAX_FACTORISATIONS = 10
 
 
-def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | None:
+class Equations(Protocol):
+    """What the method needs. `Problem` explains the members."""
+
+    factorised: bool
+    upkeep: Upkeep
+
+    def factorise(self, x: Array, /) -> bool: ...
+    def correction(self, x: Array, /) -> Array: ...
+    def weights(self, x: Array, /) -> Array: ...
+    def largest(self, x: Array, /) -> float: ...
+    def dot(self, a: Array, b: Array, /) -> float: ...
+
+
+def solve(
+    problem: Equations,
+    x: Array,
+    tolerance: float = TOLERANCE,
+    factorisations: int = MAX_FACTORISATIONS,
+) -> Array | None:
     """The solution near x, or None if the iteration does not find one."""
     # From rest, the first step finds the swirl and only the second finds the surface.
     grace = 1 if problem.largest(x) else 2
@@ -31,7 +50,7 @@ def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | N
             if converged:
                 return x
         sizes: list[float] = []
-        for _ in range(MAX_FACTORISATIONS):
+        for _ in range(factorisations):
             if not problem.factorise(x):
                 break
             x, converged, size = _iterate(problem, x, tolerance, fresh=True)
@@ -47,7 +66,7 @@ def solve(problem: Problem, x: Array, tolerance: float = TOLERANCE) -> Array | N
 
 
 def _iterate(
-    problem: Problem, x: Array, tolerance: float, fresh: bool
+    problem: Equations, x: Array, tolerance: float, fresh: bool
 ) -> tuple[Array, bool, float]:
     """Steps with one set of factors: the last good state, whether it is the solution, and the
     size of the first step."""

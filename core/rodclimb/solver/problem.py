@@ -1,13 +1,16 @@
 """The discrete problem as algebra: a residual, and a factorised Jacobian to solve with."""
 
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from firedrake import Cofunction, Function
-from firedrake.assemble import OneFormAssembler, TwoFormAssembler
+from firedrake.assemble import OneFormAssembler, TwoFormAssembler, ZeroFormAssembler
 from mpi4py import MPI
 from petsc4py import PETSc
+from scipy import sparse
 
 from rodclimb.equations.system import System
 from rodclimb.equations.unknowns import Unknowns
@@ -15,6 +18,7 @@ from rodclimb.fields import Fields
 from rodclimb.pointwise import Array
 from rodclimb.scaling import Numbers
 from rodclimb.solver.lu import LU
+from rodclimb.solver.trail import Trail
 from rodclimb.triangulation import Indices
 
 
@@ -44,7 +48,8 @@ class Problem:
         self.comm = self.unknowns.comm
         self.dofs: int = system.space.dim()
         self.upkeep = Upkeep()
-        self.last_solution: Array | None = None
+        self.trail: Trail = deque(maxlen=3)
+        """The latest steady solutions on this mesh."""
         self._inverse_step = self._factorised_step = 0.0
         # `assemble` would expand the derivatives on every call, just to find the cached kernels.
         self._residual = OneFormAssembler(system.residual)
@@ -55,7 +60,9 @@ class Problem:
         self._first_row = self._matrix.petscmat.getOwnershipRange()[0]
         self._lu = LU(self._matrix.petscmat)
         self._work = self._matrix.petscmat.createVecs()
-        self._volume = self._assemble(OneFormAssembler(system.volume))
+        self._volume_slope = OneFormAssembler(system.volume)
+        self._volume = self._assemble(self._volume_slope)
+        self._relaxed = np.zeros(self.unknowns.size)
         self._held: Indices = np.array([], dtype=int)
         self._layout: tuple[bool, ...] = ()
         self._raised = np.zeros(self.unknowns.size)
@@ -79,6 +86,11 @@ class Problem:
         """The state that an implicit Euler step starts from."""
         _store(x, self.system.previous)
 
+    def anchor(self, x: Array) -> None:
+        """Let a free mesh be without stress as it is in x."""
+        if self.system.free:
+            self._relaxed = self._times(self._mesh_matrix, x) - self._times(self._replaced, x)
+
     def dot(self, a: Array, b: Array) -> float:
         return float(self.comm.allreduce(float(a @ b)))
 
@@ -99,10 +111,7 @@ class Problem:
     def forces(self, x: Array) -> Array:
         """The residual before boundary conditions. At held entries it is their reaction."""
         _store(x, self.system.state)
-        state, product = self._work
-        state.array[:] = x
-        self._replaced.mult(state, product)
-        return self._assemble(self._residual) - product.array_r
+        return self._assemble(self._residual) - self._times(self._replaced, x) - self._relaxed
 
     def factorise(self, x: Array) -> bool:
         """Factorise the Jacobian at x. False if it is singular."""
@@ -113,6 +122,8 @@ class Problem:
         self._factorised_step, self.upkeep = self._inverse_step, Upkeep()
         self.factorised = self._lu.factorise()
         if self.factorised and self._steady:
+            if self.system.free:
+                self._volume = self._assemble(self._volume_slope)
             unit = np.zeros_like(x)
             unit[self._gauge] = 1
             raised = self._lu.solve(unit)
@@ -124,11 +135,33 @@ class Problem:
         residual = self.forces(x)
         held = self._held
         residual[held] = x[held] - self.numbers.spin * self.unknowns.turning[held]
-        residual[self._gauge] = 0
-        step = -self._lu.solve(residual)
-        if self._steady:
-            step -= self.dot(self._volume, x + step) * self._raised
-        return step
+        if not self._steady:
+            return -self.solve(residual)
+        excess = self._excess.assemble() if self.system.free else self.dot(self._volume, x)
+        return -self.solve(residual, excess)
+
+    def solve(self, load: Array, volume: float = 0.0) -> Array:
+        """The change that answers this load and, in a steady state, adds this volume."""
+        if not self._steady:
+            return self._lu.solve(load)
+        load = load.copy()
+        load[self._gauge] = 0
+        change = self._lu.solve(load)
+        return change + (volume - self.dot(self._volume, change)) * self._raised
+
+    def inertia(self, x: Array) -> Callable[[Array], Array]:
+        """The mass matrix at x, as a function. The residual is affine in the rates."""
+
+        def forces(rate: Array) -> Array:
+            self.set_previous(x - rate)
+            self.system.assign(self.numbers, 1.0)
+            found = self.forces(x)
+            self.system.assign(self.numbers, self._inverse_step)
+            found[self._held] = 0
+            return found
+
+        still = forces(0 * x)
+        return lambda rate: forces(rate) - still
 
     def torque(self, x: Array) -> float:
         """The scaled torque that turns the rod."""
@@ -150,19 +183,45 @@ class Problem:
     def _rows(self, entries: Indices) -> Indices:
         return (self._first_row + entries).astype(PETSc.IntType)
 
+    def _times(self, matrix: PETSc.Mat, x: Array) -> Array:
+        vector, product = self._work
+        vector.array[:] = x
+        matrix.mult(vector, product)
+        return np.array(product.array_r)
+
+    @cached_property
+    def _excess(self) -> ZeroFormAssembler:
+        return ZeroFormAssembler(self.system.excess_volume)
+
+    @cached_property
+    def _mesh_matrix(self) -> PETSc.Mat:
+        return TwoFormAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
+
     @cached_property
     def _replaced(self) -> PETSc.Mat:
-        """The mesh equation's rows at the surface."""
-        matrix = TwoFormAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
-        matrix = matrix.copy()
-        matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, False)
-        others = np.setdiff1d(np.arange(self.unknowns.size), self.unknowns.surface)
-        matrix.zeroRows(self._rows(others), diag=0.0)
-        return matrix
+        """What is taken from the mesh equation's rows at the surface.
+
+        The z rows give way to the kinematic condition. In a free mesh the r rows become those
+        along the surface, so that its nodes slide without friction.
+        """
+        surface, size = self.unknowns.surface, self.unknowns.size
+        rows = sparse.lil_array((size, size))
+        rows[surface, surface] = 1
+        if self.system.free:
+            tangents = self._assemble(OneFormAssembler(self.system.tangents))[surface]
+            tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+            rows[surface[:, [0, 0]], surface] = [1, 0] - tangents
+        csr = rows.tocsr()
+        arrays = csr.indptr.astype(PETSc.IntType), self._rows(csr.indices), csr.data
+        choice = PETSc.Mat().createAIJ(
+            self._mesh_matrix.sizes, csr=arrays, comm=self._mesh_matrix.comm
+        )
+        return choice.matMult(self._mesh_matrix)
 
     def _choose_gauge(self) -> Indices:
         """The free point of the surface with the largest share of the volume, if it is ours."""
-        share = self._volume.copy()
+        share, heights = np.zeros_like(self._volume), self.unknowns.surface[:, -1]
+        share[heights] = self._volume[heights]
         share[self._held] = 0
         _, owner = self.comm.allreduce((share.max(initial=0), self.comm.rank), op=MPI.MAXLOC)
         return np.array([share.argmax()] if owner == self.comm.rank else [], dtype=int)

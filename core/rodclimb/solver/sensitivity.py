@@ -17,6 +17,7 @@ def derivatives(
     None if the Jacobian is singular.
     """
     numbers = problem.numbers
+    problem.anchor(x)
     if not problem.factorise(x):
         return None
     slopes = []

@@ -1,233 +1,128 @@
-"""The steady state to a tolerance: solves on finer and finer meshes until two of them agree."""
+"""The steady state: on meshes of the tank at rest, or along its branch where those give out."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
-from rodclimb.case import Case, degree_of, fixed_level, tank_of, tolerance_of
+from rodclimb.case import Case, degree_of, fixed_level, tank_of
 from rodclimb.errors import ConvergenceError
 from rodclimb.fields import Fields
-from rodclimb.grading import Grading, Level, expected_unknowns
-from rodclimb.pointwise import Array
+from rodclimb.grading import Grading, Level
 from rodclimb.scaling import Scaling
-from rodclimb.solver import admissible, continuation, newton
-from rodclimb.solver.continuation import Progress
-from rodclimb.solver.problem import Problem
+from rodclimb.solver import admissible, continuation, limit
+from rodclimb.solver.branch import Cause, End, Point
+from rodclimb.solver.ladder import Ladder, Lost, Report, Solution, Stalled
+from rodclimb.solver.limit import Arrival, Limit
 from rodclimb.solver.workspace import Workspace
+from rodclimb.spacing import STEEP, is_steep
 
-MAX_ADAPTIVE_UNKNOWNS = 400_000
-USUAL_FINEST_EDGE = 2
-"""Smaller cells at the rod's edge resolve stresses so large that Newton's method often fails."""
-FIRST_LEVELS = (Level(0, 0), Level(1, -1), Level(2, -1))
-"""Where continuation is tried. The later ones rule out a coarse mesh, or the edge, as the cause."""
-AMPLE = 0.15
-"""After an error below this share of the tolerance, a sweep tries its next case a level lower."""
-USELESS = 0.1
-"""A fixed mesh with a relative error above this gives no answer."""
-
-Report = Callable[[str], None]
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The scaled solution on one mesh."""
-
-    level: Level
-    fields: Fields
-    torque: float
-    dofs: int
+_RETREAT = 0.88
+"""From where vertical motion fails, to where it can be trusted."""
+_MOST_RETREATS = 12
+_RIPPLES = "with so little surface tension, nothing damps ripples of the cells' size"
 
 
 def solve(
     case: Case, workspace: Workspace, report: Report, guess: Fields | None = None
 ) -> tuple[Solution, float]:
     """The solution and its error estimate, in rod radii. Raises ConvergenceError."""
-    ladder = Ladder(case, workspace, report, guess)
-    level = fixed_level(case)
-    return ladder.to_tolerance(tolerance_of(case)) if level is None else ladder.to_level(level)
+    return _reach(case, workspace, report, guess, Ladder.answer)
 
 
-class Ladder:
-    """One case on the meshes of its family."""
+def rough(
+    case: Case, workspace: Workspace, report: Report, guess: Fields | None = None
+) -> Solution:
+    """The solution on a coarse mesh, with no estimate."""
+    return _reach(case, workspace, report, guess, lambda ladder: (ladder.first, math.inf))[0]
 
-    def __init__(
-        self, case: Case, workspace: Workspace, report: Report, guess: Fields | None = None
-    ) -> None:
-        self.case, self.workspace, self.report, self.guess = case, workspace, report, guess
-        self.numbers = Scaling(case).numbers
-        self.solved: dict[Level, Solution | None] = {}
-        self.edge_fails = False
-        self.obstacle = ""
 
-    def to_tolerance(self, tolerance: float) -> tuple[Solution, float]:
-        hint = self.workspace.level_hint
-        solution = (self.near(hint, self.guess) if hint and self.guess else None) or self.finer(
-            self.first
-        )
-        errors = [math.inf] * 3
-        while True:
-            estimate, deflection = self.estimate(solution), solution.fields.deflection
-            error = estimate / deflection if estimate else 0.0
-            defect = admissible.indefinite(solution.fields, self.numbers)
-            self.report(f"Estimated error {error:.1e}, tolerance {tolerance:g}")
-            if error <= tolerance and not defect:
-                if self.workspace.warm:
-                    bulk, edge = solution.level.bulk, solution.level.edge
-                    spare = bulk > 1 and error < AMPLE * tolerance
-                    self.workspace.level_hint = Level(bulk - spare, edge)
-                return solution, estimate
-            stalled = error > 0.5 * errors[-3] or bool(defect and len(errors) > 5)
-            errors.append(error)
-            better = None if stalled else self.improved(solution, tolerance * deflection)
-            if not better:
-                raise self._unresolved(solution, min(errors), defect)
-            solution = better
-
-    def improved(self, solution: Solution, allowed: float) -> Solution | None:
-        """The solution on the next mesh, or None if there is no mesh that would help.
-
-        A ring more at the rod's edge costs far less than a level, so it is used where it will do.
-        """
-        bulk, edge = solution.level.bulk, solution.level.edge
-        coarser = self.solved[solution.level.coarser]
-        between = coarser and self.near(Level(bulk - 1, edge), solution.fields)
-        if coarser and between:
-            from_edge = between.fields.distance(coarser.fields)
-            if from_edge > between.fields.distance(solution.fields):
-                found = (
-                    None if self.edge_fails else self.near(Level(bulk, edge + 1), solution.fields)
-                )
-                if found:
-                    return found
-                self.edge_fails = True
-                if from_edge > allowed:
-                    return None
-        size = expected_unknowns(tank_of(self.case), degree_of(self.case), bulk + 1)
-        return self.finer(solution) if size <= MAX_ADAPTIVE_UNKNOWNS else None
-
-    def to_level(self, bulk: int) -> tuple[Solution, float]:
-        solution = self.first
-        while solution.level.bulk < bulk:
-            solution = self.finer(solution)
-        estimate = self.estimate(solution)
-        defect = admissible.indefinite(solution.fields, self.numbers)
-        if not defect and estimate > USELESS * solution.fields.deflection:
-            defect = f"its error may be above {USELESS:.0%}"
-        if defect:
+def _reach(
+    case: Case,
+    workspace: Workspace,
+    report: Report,
+    guess: Fields | None,
+    climb: Callable[[Ladder], tuple[Solution, float]],
+) -> tuple[Solution, float]:
+    if guess and not guess.mesh.flat and not is_steep(guess):
+        guess = None  # From rest it is quicker than on meshes made for one case.
+    ladder, smooth = Ladder(case, workspace, report, guess), tank_of(case).smooth
+    try:
+        return climb(ladder)
+    except Stalled as stall:
+        fraction, level = stall.fraction, stall.level
+        if not smooth:
+            end = End(fraction, None, Cause.RESOLUTION, _RIPPLES)
+            raise _unreached(case, Limit(end, None, [])) from None
+    except ConvergenceError as error:
+        tried = next(solution.fields for solution in ladder.solved.values() if solution)
+        if not (smooth and is_steep(tried) and (tried.mesh.flat or isinstance(error, Lost))):
+            raise
+        fraction, level = 1.0, Level(0, 0)
+    start, finest = _start(case, fraction, level, workspace), fixed_level(case)
+    while True:
+        found = limit.pursue(case, Scaling(case).numbers.driven, start, level, workspace, report)
+        if isinstance(found, Limit):
+            raise _unreached(case, found)
+        if finest is not None and found.level.bulk > finest:
             raise ConvergenceError(
-                f"The mesh of --refine {bulk} does not resolve this case: {defect}. "
-                "Raise --refine, or give --tolerance instead."
+                f"The mesh of --refine {finest} is too coarse to reach this case. Raise --refine, "
+                "or give --tolerance instead."
             )
-        return solution, estimate
+        try:
+            solution, estimate = climb(Ladder(case, workspace, report, found.fields, found.level))
+            return replace(solution, warnings=_past_folds(case, found)), estimate
+        except (Lost, Stalled):
+            level = limit.deeper(found.level)
+            if level.bulk > limit.FINEST_BULK:
+                raise ConvergenceError(
+                    "The solution is lost on finer meshes, so it cannot be trusted. Try a lower "
+                    "--speed."
+                ) from None
 
-    def estimate(self, solution: Solution) -> float:
-        """The distance to the surface one level coarser.
 
-        If a level at least halves the error, this is at least the error of the finer surface.
-        """
-        coarser = self.near(solution.level.coarser, solution.fields)
-        return solution.fields.distance(coarser.fields) if coarser else math.inf
+def _start(case: Case, fraction: float, level: Level, workspace: Workspace) -> Point:
+    """A valid state some way short of this fraction."""
+    grading, numbers = Grading.of(tank_of(case), level), Scaling(case).numbers
+    problem = workspace.problem(grading, degree_of(case), case.model_class)
+    for _ in range(_MOST_RETREATS):
+        fraction *= _RETREAT
+        progress = continuation.follow(problem, numbers.driven(fraction), lambda fraction: None)
+        fraction, fields = fraction * progress.fraction, problem.fields(progress.x)
+        if not fraction:
+            break
+        gentle = fields.surface.steepest_slope < STEEP + 5
+        if progress.fraction == 1 and gentle and not admissible.indefinite(fields, numbers):
+            return Point(fraction, fields)
+    end = End(0.0, None, Cause.RESOLUTION, "not even a small part of the speed can be solved")
+    raise _unreached(case, Limit(end, None, []))
 
-    @cached_property
-    def first(self) -> Solution:
-        """The solution on a coarse mesh, found from the guess or else from rest."""
-        if self.guess and (found_near := self.near(FIRST_LEVELS[0], self.guess)):
-            return found_near
-        limit = fixed_level(self.case)
-        best: tuple[Progress, Fields] | None = None
-        for level in FIRST_LEVELS[: None if limit is None else limit + 1]:
-            problem = self._problem(level)
-            start = best and Progress(best[0].fraction, problem.unknowns.from_fields(best[1]))
-            found = continuation.follow(problem, self.numbers, self._report_fraction, start)
-            if found.fraction == 1:
-                return self._keep(level, problem, found)
-            gain = found.fraction / best[0].fraction if best and best[0].fraction else math.inf
-            best = found, problem.fields(found.x)
-            if gain < 1.05:
-                break
-        assert best
-        raise self._unreached(*best)
 
-    def finer(self, solution: Solution) -> Solution:
-        bulk, edge = solution.level.bulk + 1, solution.level.edge
-        deeper = not self.edge_fails and (edge < USUAL_FINEST_EDGE or not self.numbers.elastic)
-        level = Level(bulk, edge + deeper)
-        found = self.near(level, solution.fields)
-        if deeper and not found:
-            self.edge_fails, level = True, Level(bulk, edge)
-            found = self.near(level, solution.fields)
-        if found:
-            return found
-        if bulk > FIRST_LEVELS[-1].bulk:
-            raise ConvergenceError(
-                f"The solution on {solution.dofs:,} unknowns is lost on the next finer mesh "
-                f"({self.obstacle}), so it cannot be trusted. Try a lower --speed."
-            )
-        problem = self._problem(level)
-        progress = continuation.follow(problem, self.numbers, self._report_fraction, first_step=0.5)
-        if progress.fraction < 1:
-            raise self._unreached(progress, problem.fields(progress.x))
-        return self._keep(level, problem, progress)
+def _past_folds(case: Case, arrival: Arrival) -> tuple[str, ...]:
+    return tuple(
+        f"The branch from rest has a fold near {fold.fraction * case.speed:.3g} rev/s, so there "
+        "may be several steady states. --stability tells whether this one is stable."
+        for fold in arrival.folds[:1]
+    )
 
-    def near(self, level: Level, guess: Fields) -> Solution | None:
-        """The solution on a mesh, if Newton's method finds it from that on another."""
-        if level not in self.solved:
-            problem = self._problem(level)
-            found: Array | str = "no first guess"
-            accuracy = newton.TOLERANCE
-            if self.workspace.warm:
-                accuracy = 1e-3 * tolerance_of(self.case)
-                if self.guess and problem.last_solution is not None:
-                    found = continuation.attempt(problem, problem.last_solution, accuracy)
-            if isinstance(found, str):
-                found = continuation.attempt(problem, problem.unknowns.from_fields(guess), accuracy)
-            if isinstance(found, str):
-                self.solved[level], self.obstacle = None, found
-            else:
-                self._keep(level, problem, Progress(1.0, found))
-        return self.solved[level]
 
-    def _problem(self, level: Level) -> Problem:
-        grading = Grading.of(tank_of(self.case), level)
-        problem = self.workspace.problem(grading, degree_of(self.case), self.case.model_class)
-        problem.configure(self.numbers)
-        self.report(f"Solving on mesh level {level.bulk}: {problem.dofs:,} unknowns")
-        return problem
-
-    def _keep(self, level: Level, problem: Problem, found: Progress) -> Solution:
-        solution = Solution(level, problem.fields(found.x), problem.torque(found.x), problem.dofs)
-        self.solved[level] = solution
-        problem.last_solution = found.x
-        return solution
-
-    def _report_fraction(self, fraction: float) -> None:
-        self.report(f"Continuation: {fraction:.0%} of the way")
-
-    def _unreached(self, progress: Progress, fields: Fields) -> ConvergenceError:
-        fraction, case = progress.fraction, self.case
-        speed = fraction * case.speed
-        angle = math.degrees(math.acos(fraction * self.numbers.wetting))
-        where = f"{speed:.3g} of {case.speed:.4g} rev/s"
-        if case.contact_angle != 90:
-            where += f" and a contact angle of {angle:.0f}° for {case.contact_angle:g}°"
-        return ConvergenceError(
-            f"No steady state was found. Continuation from rest reached {where} "
-            f"({fraction:.0%} of the way), where the surface's steepest slope is "
-            f"{fields.steepest_slope():.0f}°; beyond that {progress.obstacle}. Try a milder case.",
-            reached={"fraction": fraction, "speed": speed, "contact_angle": angle},
-        )
-
-    def _unresolved(self, solution: Solution, error: float, defect: str | None) -> ConvergenceError:
-        if defect:
-            return ConvergenceError(
-                f"No valid solution: with {solution.dofs:,} unknowns {defect}. Try a lower --speed."
-            )
-        cause = ", limited by a singular corner of the flow" if self.edge_fails else ""
-        advice = (
-            f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
-        )
-        return ConvergenceError(
-            f"The error estimate stays at {error:.1e} up to {solution.dofs:,} unknowns{cause}, "
-            f"and the tolerance is {tolerance_of(self.case):g}. {advice}."
-        )
+def _unreached(case: Case, found: Limit) -> ConvergenceError:
+    end = found.end
+    speed = end.fraction * case.speed
+    angle = math.degrees(math.acos(end.fraction * Scaling(case).numbers.wetting))
+    parts = [f"{speed:.3g} of {case.speed:.4g} rev/s"] if case.speed else []
+    if case.contact_angle != 90:
+        parts.append(f"a contact angle of {angle:.0f}° for {case.contact_angle:g}°")
+    where = " and ".join(parts)
+    return ConvergenceError(
+        f"No steady state was found. The branch from rest reached {where} ({end.fraction:.0%} of "
+        f"the way), where {found.reason} Try a milder case, or --transient to see what the "
+        "liquid does.",
+        reached={
+            "fraction": end.fraction,
+            "speed": speed,
+            "contact_angle": angle,
+            "cause": end.cause.value,
+            "end_height": end.height,
+            "movement": found.movement,
+        },
+    )

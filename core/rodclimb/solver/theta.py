@@ -83,6 +83,7 @@ class Stepper:
         numbers = replace(self.scaling.numbers, spin=2 * math.pi * self.speed(end) / rate)
         self.problem.configure(numbers, 1 / (rate * length))
         self.problem.set_previous(start)
+        self.problem.anchor(start)
         x = newton.solve(self.problem, start + length * _expected_rate(rates, end), self.tolerance)
         if x is None:
             raise StepFailed("Newton's method does not converge")

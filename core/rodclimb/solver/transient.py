@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rodclimb import spacing, transfer
 from rodclimb.case import Case, degree_of, fixed_level, tank_of, tolerance_of
 from rodclimb.equations.system import System
 from rodclimb.errors import ConvergenceError
@@ -21,10 +22,12 @@ from rodclimb.motion import History, Motion, ramped_speed
 from rodclimb.pointwise import Array
 from rodclimb.scaling import Scaling
 from rodclimb.solver import admissible
+from rodclimb.solver.branch import Cause
+from rodclimb.solver.ladder import MAX_ADAPTIVE_UNKNOWNS, USELESS, USUAL_FINEST_EDGE, Report
 from rodclimb.solver.problem import Problem
-from rodclimb.solver.steady import MAX_ADAPTIVE_UNKNOWNS, USELESS, USUAL_FINEST_EDGE, Report
 from rodclimb.solver.theta import Instant, StepFailed, Stepper
 from rodclimb.solver.workspace import shared_mesh
+from rodclimb.surface import Surface
 from rodclimb.triangulation import Triangulation
 
 # Shares of the tolerance.
@@ -75,8 +78,18 @@ class Drive:
             problem = Problem(System(mesh, degree_of(self.case), self.case.model_class, self.comm))
         return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
 
-    def mesh(self, level: Level) -> Triangulation:
-        return shared_mesh(Grading.of(tank_of(self.case), level), degree_of(self.case), self.comm)
+    def grading(self, level: Level) -> Grading:
+        return Grading.of(tank_of(self.case), level)
+
+    def mesh(self, level: Level, surface: Surface | None = None) -> Triangulation:
+        return shared_mesh(self.grading(level), degree_of(self.case), self.comm, surface)
+
+    def first_mesh(self, level: Level, origin: Fields) -> Triangulation:
+        return self.mesh(level, None if origin.mesh.flat else origin.surface)
+
+
+def _level(bulk: int) -> Level:
+    return Level(bulk, min(bulk, USUAL_FINEST_EDGE))
 
 
 def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: Report) -> Snapshot:
@@ -92,7 +105,7 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
 
     bulk, before = 1 if fixed is None else fixed, math.inf
     while True:
-        level = Level(bulk, min(bulk, USUAL_FINEST_EDGE))
+        level = _level(bulk)
         if fixed is not None:
             break
         pairs = list(zip(pilot(level.coarser), pilot(level), strict=False))
@@ -106,7 +119,11 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
         bulk, before = bulk + 1, error
     expected = max(state.deflection for state in pilot(level.coarser))
     fields, coarse = (
-        origin.on(pilots[at][0].mesh if at in pilots else drive.mesh(at), degree_of(case))
+        transfer.carried(
+            origin,
+            pilots[at][0].mesh if at in pilots else drive.first_mesh(at, origin),
+            degree_of(case),
+        )
         for at in (level, level.coarser)
     )
     motion = Motion(
@@ -123,7 +140,7 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
 
 def _pilot(drive: Drive, origin: Fields, level: Level) -> list[Fields]:
     """The state at a few times, by the longest steps that work, as far as any do."""
-    stepper = drive.stepper(drive.mesh(level), PILOT_NEWTON)
+    stepper = drive.stepper(drive.first_mesh(level, origin), PILOT_NEWTON)
     now = stepper.start(0.0, origin)
     states, step = [now.fields], drive.case.end_time / PILOT_STEPS
     goals = list(step * np.arange(1, PILOT_STEPS + 1))
@@ -189,6 +206,8 @@ class Run:
 
     def advance(self) -> None:
         """Take the next pair of steps. Raises ConvergenceError."""
+        if tank_of(self.case).smooth:
+            self._remesh()
         if self.case.dt:
             try:
                 self._take(self._fixed_times())
@@ -215,6 +234,22 @@ class Run:
     def close(self) -> None:
         for stepper in self.steppers:
             stepper.problem.release()
+
+    def _remesh(self) -> None:
+        """Fit a new mesh to each surface that has outgrown its own."""
+        level, degree = _level(self.level), degree_of(self.case)
+        for runs, at in [([0], level), ([1, 2], level.coarser)]:
+            states = [self.now[run].fields for run in runs]
+            if not spacing.worn(states[0], self.drive.grading(at)):
+                continue
+            mesh = self.drive.mesh(at, states[0].surface)
+            for run, fields in zip(
+                runs, transfer.carried_together(states, mesh, degree), strict=True
+            ):
+                old = self.steppers[run]
+                self.steppers[run] = new = self.drive.stepper(mesh, old.tolerance)
+                self.now[run] = new.start(self.time, self.drive.scaling.to_si(fields))
+                old.problem.release()
 
     def _fixed_times(self) -> list[float]:
         """Multiples of the step, so that stops and resumes do not shift them."""
@@ -259,25 +294,32 @@ class Run:
             )
             largest = max(largest, fine.fields.deflection)
         in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_lag).max() / 3
-        defect = admissible.indefinite(fine.fields, self.drive.scaling.numbers)
-        if not defect and in_space > USELESS * scale:
-            defect = f"the error in space passes {USELESS:.0%}"
-        if defect:
-            raise self._stopped(f"the mesh no longer resolves the flow: {defect}")
+        if not fine.fields.mesh.flat and (defect := admissible.touching(fine.fields)):
+            raise self._stopped(defect, Cause.CONTACT)
+        if defect := admissible.indefinite(fine.fields, self.drive.scaling.numbers):
+            raise self._stopped(defect, Cause.INDEFINITE)
+        if in_space > USELESS * scale:
+            raise self._stopped(f"the error in space passes {USELESS:.0%}")
         self.now, self.largest = [fine, coarse, double], largest
         self.rows += rows
         self.estimate = max(self.estimate, float(in_space + in_time))
         return excess
 
-    def _stopped(self, cause: str) -> ConvergenceError:
-        slope = self.now[0].fields.steepest_slope()
+    def _stopped(self, reason: str, cause: Cause = Cause.RESOLUTION) -> ConvergenceError:
+        slope = self.now[0].fields.surface.steepest_slope
         return ConvergenceError(
             f"The run cannot go on from t = {self.time:.4g} s, where the surface's steepest slope "
-            f"is {slope:.0f}°: {cause}.",
-            reached={"time_s": self.time, "speed": self.drive.speed(self.time)},
+            f"is {slope:.0f}°: {reason}.",
+            reached={
+                "time_s": self.time,
+                "speed": self.drive.speed(self.time),
+                "cause": cause.value,
+            },
         )
 
 
 def _lag(coarse: Instant, double: Instant) -> Array:
-    """How far the surface of the run with long steps is off."""
-    return coarse.fields.profile.h_over_R - double.fields.profile.h_over_R
+    """How far the surface of the run with long steps is off. Both have the same mesh."""
+    one, other = coarse.fields.surface, double.fields.surface
+    apart = one.at(one.samples) - other.at(one.samples)
+    return apart[:, 1] if coarse.fields.mesh.flat else np.vecdot(apart, one.normal(one.samples))

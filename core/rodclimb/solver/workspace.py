@@ -1,25 +1,32 @@
 """Meshes, forms and factors that outlive one solve."""
 
+from collections.abc import Callable
 from typing import Any
 
 from rodclimb.equations.mesh import triangulate
 from rodclimb.equations.system import System
+from rodclimb.fields import Fields
 from rodclimb.grading import Grading, Level
 from rodclimb.plugin import Model
 from rodclimb.solver.problem import Problem
+from rodclimb.surface import Surface
 from rodclimb.triangulation import Triangulation
 
+_Key = tuple[object, Surface | None, int, type[Model]]
 
-def shared_mesh(grading: Grading, degree: int, comm: Any) -> Triangulation:
+
+def shared_mesh(
+    grading: Grading, degree: int, comm: Any, surface: Surface | None = None
+) -> Triangulation:
     """The same mesh on every rank."""
-    return comm.bcast(triangulate(grading, degree) if comm.rank == 0 else None)
+    return comm.bcast(triangulate(grading, degree, surface) if comm.rank == 0 else None)
 
 
 class Workspace:
     """Keeps the most recently used problems, up to `capacity` of them.
 
-    If it is `warm`, a solve on a kept mesh starts from the last solution there, and Newton's method
-    stops at a thousandth of the tolerance.
+    If it is `warm`, a solve on a kept mesh starts from the last solutions there, and Newton's
+    method stops well short of rounding error.
     """
 
     def __init__(self, comm: Any, capacity: int = 1, warm: bool = False) -> None:
@@ -28,16 +35,31 @@ class Workspace:
         self.warm = warm
         self.level_hint: Level | None = None
         """Where a warm workspace starts to refine its next case."""
-        self._problems: dict[tuple[Grading, int, type[Model]], Problem] = {}
+        self._problems: dict[_Key, Problem] = {}
 
-    def problem(self, grading: Grading, degree: int, model: type[Model]) -> Problem:
-        key = (grading, degree, model)
+    def problem(
+        self, grading: Grading, degree: int, model: type[Model], surface: Surface | None = None
+    ) -> Problem:
+        """On a mesh up to the surface, or else of the tank at rest."""
+        key = (grading, surface, degree, model)
+        return self._use(key, lambda: shared_mesh(grading, degree, self.comm, surface))
+
+    def problem_of(self, fields: Fields, model: type[Model]) -> Problem:
+        """On the mesh that these fields have."""
+        kind = (fields.degree, model)
+        kept = (
+            key
+            for key, problem in self._problems.items()
+            if problem.system.triangulation is fields.mesh and key[2:] == kind
+        )
+        return self._use(next(kept, (fields.mesh, None, *kind)), lambda: fields.mesh)
+
+    def _use(self, key: _Key, mesh: Callable[[], Triangulation]) -> Problem:
         problem = self._problems.pop(key, None)
         if problem is None:
             while len(self._problems) >= self.capacity:
                 self._problems.pop(next(iter(self._problems))).release()
-            mesh = shared_mesh(grading, degree, self.comm)
-            problem = Problem(System(mesh, degree, model, self.comm))
+            problem = Problem(System(mesh(), *key[2:], self.comm))
         self._problems[key] = problem
         return problem
 

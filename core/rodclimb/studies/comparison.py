@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rodclimb import casefile, runtime
+from rodclimb import casefile, misfit, runtime
 from rodclimb.case import Case
 from rodclimb.errors import ConvergenceError, InputError
 from rodclimb.fields import Fields
@@ -21,7 +21,7 @@ from rodclimb.scaling import Scaling, material_of
 from rodclimb.studies.run import PathLike, Progress, vet
 
 if TYPE_CHECKING:
-    from rodclimb.solver.steady import Solution
+    from rodclimb.solver.ladder import Solution
     from rodclimb.solver.workspace import Workspace
 
 _KEPT_MESHES = 6
@@ -50,8 +50,8 @@ class Comparison:
 
     @property
     def residuals(self) -> list[Array]:
-        """Measured less computed heights, for each file, in the order of speed and radius."""
-        return [item.h - predict(item, self._surfaces) for item in self._data]
+        """Measured less computed, for each file, in the order of speed and radius."""
+        return [misfit.residuals(item, self._surfaces, set()) for item in self._data]
 
     @property
     def rms(self) -> float:
@@ -64,9 +64,15 @@ class Comparison:
                 "file": item.name,
                 "speed": float(item.speed[0]) if item.is_profile else None,
                 "points": len(item.h),
-                "rms": _rms(misfit),
+                "rms": _rms(residuals),
             }
-            for item, misfit in zip(self._data, self.residuals, strict=True)
+            for item, residuals in zip(self._data, self.residuals, strict=True)
+        ]
+        notes = [note for item in self._data for note in item.notes] + [
+            f"{item.name}: The computed surface is all but vertical or overhangs, so the misfit is "
+            "measured across it."
+            for item in self._data
+            if item.is_profile and misfit.upright(self._surfaces[abs(item.speed[0])])
         ]
         return {
             "model": self.case.model_name,
@@ -77,7 +83,7 @@ class Comparison:
             "data_sets": sets,
             **derived(self.case),
             **self._statistics,
-            "notes": [note for item in self._data for note in item.notes],
+            "notes": notes,
             "warnings": list(self.warnings),
         }
 
@@ -188,15 +194,6 @@ def solve_speeds(
             raise ConvergenceError(f"At {speed:.4g} rev/s: {error}", error.reached) from None
         largest, guess = max(largest, estimate), solutions[speed].fields
     return solutions, largest
-
-
-def predict(item: Measurement, surfaces: dict[float, Fields]) -> Array:
-    """The computed heights at the measured points."""
-    heights = np.empty(len(item.h))
-    for speed in np.unique(np.abs(item.speed)):
-        rows = np.abs(item.speed) == speed
-        heights[rows] = surfaces[speed].surface_height(item.r[rows])
-    return heights
 
 
 def derived(case: Case) -> dict[str, float]:

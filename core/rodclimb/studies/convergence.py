@@ -67,20 +67,19 @@ def run(case: Case, folder: Path | None, progress: Progress | None) -> Convergen
     runtime.start_firedrake()
     from mpi4py import MPI
 
-    from rodclimb.solver.steady import USUAL_FINEST_EDGE, Ladder
+    from rodclimb.solver import steady
+    from rodclimb.solver.ladder import USUAL_FINEST_EDGE, Ladder
     from rodclimb.solver.workspace import Workspace
 
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
         report = progress or (lambda message: None)
         ladders = {
-            p: Ladder(
-                case.replace(degree=p, refine=reference_level if p == best else 0),
-                workspace,
-                report,
-            )
+            p: Ladder(case.replace(degree=p, refine=0), workspace, report)
             for p in {*DEGREES, degree}
         }
-        reference, estimate = ladders[best].to_level(reference_level)
+        reference, estimate = steady.solve(
+            case.replace(degree=best, refine=reference_level), workspace, report
+        )
         plan = [("mesh", degree, level) for level in range(finest + 1)]
         plan += [("degree", p, _DEGREE_LEVEL) for p in DEGREES]
         rows: list[dict[str, Any]] = []
@@ -126,8 +125,11 @@ def run(case: Case, folder: Path | None, progress: Progress | None) -> Convergen
 
 
 def l2_distance(one: Fields, other: Fields) -> float:
-    """√∫(h₁ − h₂)² dr, exactly."""
-    radii = np.union1d(one.mesh.surface[0], other.mesh.surface[0])
+    """√∫(h₁ − h₂)² dr or, for meshes fitted to a steep surface, the same across and along it."""
+    if not (one.mesh.flat and other.mesh.flat):
+        offsets = one.surface.offsets(np.transpose(other.profile))
+        return float(np.sqrt(np.trapezoid(offsets**2, other.surface.arc)))
+    radii = np.union1d(*(fields.surface.points[:, [0, -1], 0] for fields in (one, other)))
     x, w = np.polynomial.legendre.leggauss(max(one.degree, other.degree) + 1)
     half = np.diff(radii)[:, None] / 2
     r = radii[:-1, None] + half * (x + 1)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rodclimb import definition
-from rodclimb.case import Case, degree_of, tank_of
+from rodclimb import definition, misfit
+from rodclimb.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError, flag, suggestion
 from rodclimb.fields import Fields
-from rodclimb.grading import Grading, Level
+from rodclimb.grading import Grading
 from rodclimb.measurements import Measurement, Reading
 from rodclimb.options import OPTIONS
 from rodclimb.output.result import standing_warnings
@@ -21,7 +21,6 @@ from rodclimb.studies.comparison import (
     Comparison,
     derived,
     open_workspace,
-    predict,
     read_all,
     solve_speeds,
     speeds_of,
@@ -97,27 +96,20 @@ class Free:
 
 
 class Misfit:
-    """The weighted residuals and their Jacobian, on meshes that stay, so that both are smooth."""
+    """The weighted residuals and their Jacobian. The guesses' meshes stay, so both are smooth."""
 
     def __init__(
         self,
         free: Free,
         data: Sequence[Measurement],
         workspace: "Workspace",
-        meshes: dict[float, Grading],
         guesses: dict[float, Fields],
         report: Progress,
     ) -> None:
-        self.free, self.data, self.workspace, self.meshes, self.report = (
-            free,
-            data,
-            workspace,
-            meshes,
-            report,
-        )
-        self.surfaces = guesses
+        self.free, self.data, self.workspace, self.report = free, data, workspace, report
+        self.surfaces = dict(guesses)
         """At the last point that the optimiser accepted."""
-        self.measured = np.concatenate([item.h for item in data])
+        self.across = {speed for speed, fields in guesses.items() if misfit.upright(fields)}
         self.sigma = np.concatenate(
             [np.ones(len(item.h)) if item.sigma is None else item.sigma for item in data]
         )
@@ -130,7 +122,7 @@ class Misfit:
         from rodclimb.solver import continuation
 
         states, surfaces = {}, {}
-        for speed in self.meshes:
+        for speed in self.surfaces:
             try:
                 problem = self._problem(z, speed)
                 guess = (
@@ -144,12 +136,12 @@ class Misfit:
             if isinstance(found, str):
                 self.failures += 1
                 self.report(f"Trial {self.words(z)}: no solution at {speed:.4g} rev/s")
-                return np.full(len(self.measured), np.inf)
+                return np.full(len(self.sigma), np.inf)
             states[speed], surfaces[speed] = found, problem.fields(found)
         self._trial = z.copy(), states
-        misfit = self._heights(surfaces) - self.measured
-        self.report(f"Trial {self.words(z)}: RMS {np.sqrt(np.mean(misfit**2)):.4g}")
-        return misfit / self.sigma
+        gaps = np.concatenate([misfit.residuals(item, surfaces, self.across) for item in self.data])
+        self.report(f"Trial {self.words(z)}: RMS {np.sqrt(np.mean(gaps**2)):.4g}")
+        return gaps / self.sigma
 
     def jacobian(self, z: Array) -> Array:
         from rodclimb.solver import sensitivity
@@ -169,7 +161,7 @@ class Misfit:
                 raise ConvergenceError(f"The problem is singular at {self.words(z)}.")
             slopes[speed], self.surfaces[speed] = found, problem.fields(x)
         columns = [
-            self._heights({speed: slopes[speed][n] for speed in slopes}) for n in range(len(z))
+            self._response({speed: slopes[speed][n] for speed in slopes}) for n in range(len(z))
         ]
         return np.transpose(columns) / self.sigma[:, None]
 
@@ -194,12 +186,14 @@ class Misfit:
 
     def _problem(self, z: Array, speed: float) -> Any:
         case = self.free.at(z)
-        problem = self.workspace.problem(self.meshes[speed], degree_of(case), case.model_class)
+        problem = self.workspace.problem_of(self.surfaces[speed], case.model_class)
         problem.configure(_numbers(case, speed))
         return problem
 
-    def _heights(self, surfaces: dict[float, Fields]) -> Array:
-        return np.concatenate([predict(item, surfaces) for item in self.data])
+    def _response(self, slopes: dict[float, Fields]) -> Array:
+        return np.concatenate(
+            [misfit.response(item, self.surfaces, self.across, slopes) for item in self.data]
+        )
 
     def words(self, z: Array) -> str:
         return ", ".join(
@@ -236,27 +230,28 @@ def fit(
     with open_workspace(case) as workspace:
         # Most of the way is made on the coarsest mesh.
         surfaces = _first_guesses(unknown.at(z), speeds, workspace, report)
-        meshes = dict.fromkeys(speeds, Grading.of(tank_of(unknown.at(z)), Level(0, 0)))
+        meshes = None
         for _ in range(_MESH_CHOICES):
-            misfit = Misfit(unknown, data, workspace, meshes, surfaces, report)
-            found = misfit.minimise(z)
+            trials = Misfit(unknown, data, workspace, surfaces, report)
+            found = trials.minimise(z)
             z, fitted = found.x, unknown.at(found.x)
             if found.status == 0 or (
-                misfit.failures and uncertainty.could_improve(found, unknown.low, unknown.high)
+                trials.failures and uncertainty.could_improve(found, unknown.low, unknown.high)
             ):
                 raise ConvergenceError(
-                    f"The fit found no minimum. It stopped at {misfit.words(z)}, after "
-                    f"{found.nfev} trials of which {misfit.failures} had no steady state. Free "
+                    f"The fit found no minimum. It stopped at {trials.words(z)}, after "
+                    f"{found.nfev} trials of which {trials.failures} had no steady state. Free "
                     "fewer parameters, or leave out the fastest data."
                 )
-            solutions, estimate = solve_speeds(fitted, speeds, workspace, report, misfit.surfaces)
+            solutions, estimate = solve_speeds(fitted, speeds, workspace, report, trials.surfaces)
             surfaces = {speed: solution.fields for speed, solution in solutions.items()}
-            before, meshes = (
-                meshes,
-                {speed: Grading.of(tank_of(fitted), s.level) for speed, s in solutions.items()},
-            )
-            if meshes == before:
+            chosen = [
+                (Grading.of(tank_of(fitted), s.level), misfit.upright(s.fields))
+                for s in solutions.values()
+            ]
+            if chosen == meshes:
                 break
+            meshes = chosen
     errors = uncertainty.Errors(unknown.names, found.jac, found.fun, known_scatter=weighted.pop())
     slopes = np.array(
         [
@@ -291,15 +286,15 @@ def _numbers(case: Case, speed: float) -> Any:
 def _first_guesses(
     case: Case, speeds: Sequence[float], workspace: "Workspace", report: Progress
 ) -> dict[float, Fields]:
-    from rodclimb.solver.steady import Ladder
+    from rodclimb.solver import steady
 
     guesses, last = {}, None
     for speed in speeds:
         report(f"First guess at {speed:.4g} rev/s")
         try:
-            guesses[speed] = last = Ladder(
+            guesses[speed] = last = steady.rough(
                 case.replace(speed=speed), workspace, lambda message: None, last
-            ).first.fields
+            ).fields
         except ConvergenceError as error:
             raise ConvergenceError(
                 f"The fit's first guess fails at {speed:.4g} rev/s. {error}", error.reached

@@ -179,12 +179,12 @@ def _steady(
     origin: Result | None,
     start: float,
 ) -> Result:
-    from rodclimb.solver import steady
+    from rodclimb.solver import stability, steady
 
     scaling = Scaling(case)
     guess = Scaling(origin.case).from_si(origin._fields) if origin else None
     solution, estimate = steady.solve(case, workspace, report, guess)
-    warnings, deflection = [], solution.fields.deflection
+    warnings, deflection = [*solution.warnings], solution.fields.deflection
     if estimate > tolerance_of(case) * deflection:
         warnings.append(
             f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
@@ -192,6 +192,7 @@ def _steady(
         )
     return Result(
         case=case,
+        stability=stability.assess(case, solution, workspace, report) if case.stability else None,
         error_estimate=estimate,
         torque_N_m=solution.torque * scaling.torque,
         dofs=solution.dofs,

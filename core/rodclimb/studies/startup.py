@@ -13,7 +13,7 @@ from rodclimb.errors import ConvergenceError, Interrupted
 from rodclimb.output import files
 from rodclimb.output.result import Result, standing_warnings
 from rodclimb.solver import transient
-from rodclimb.solver.steady import USELESS, Report
+from rodclimb.solver.ladder import USELESS, Report
 from rodclimb.studies import interrupts
 
 CHECKPOINT_WALL_TIME = 60.0

@@ -15,15 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb import casefile, parallel, ranges
+from rodclimb import casefile, parallel, ranges, runtime
 from rodclimb.case import Case, tank_of
 from rodclimb.errors import InputError
-from rodclimb.fields import Profile
 from rodclimb.grading import Grading, Level
 from rodclimb.output import folders
 from rodclimb.pointwise import Array
-from rodclimb.studies import workers
+from rodclimb.studies import branch_ends, workers
 from rodclimb.studies.run import Progress, vet
+from rodclimb.surface import Profile
 
 MAX_CASES = 10_000
 FORMAT_VERSION = 1
@@ -110,6 +110,8 @@ class Sweep:
     computed: int
     """The cases solved in this call. The others were in the folder."""
     wall_time_s: float
+    ends: list[dict[str, Any]]
+    """In a sweep of one number: where the branch ends between a solved case and a failed one."""
 
     @property
     def heights(self) -> Array:
@@ -127,6 +129,7 @@ class Sweep:
             "failed": sum(not row["converged"] for row in self.rows),
             "wall_time_s": self.wall_time_s,
             "rows": self.rows,
+            "ends": self.ends,
         }
 
 
@@ -168,7 +171,9 @@ def run(grid: Grid, folder: Path, force: bool, jobs: int, progress: Progress | N
 
         report(f"{len(missing)} of {len(grid.cases)} cases to solve")
         workers.solve_all([(index, grid.cases[index]) for index in missing], folder, jobs, tick)
-        return parallel.on_root(lambda: _collect(grid, folder, len(missing), start))
+        if parallel.world():
+            runtime.start_firedrake()  # The import is collective, and the first rank may need it.
+        return parallel.on_root(lambda: _collect(grid, folder, len(missing), start, report))
 
 
 def _values(name: str, values: Iterable[Any] | str) -> list[Any]:
@@ -196,7 +201,7 @@ def _prepare(grid: Grid, folder: Path, force: bool) -> list[int]:
     if force or not ours:
         for old in folder.glob("cases/[0-9][0-9][0-9][0-9][0-9].*"):
             old.unlink()
-        outdated = ["sweep.csv", "sweep.png", *folders.RESULT_FILES]
+        outdated = ["ends.json", "sweep.csv", "sweep.png", *folders.RESULT_FILES]
         folders.replace_files(
             folder, {path.name: json.dumps(grid.definition, indent=2).encode()}, outdated
         )
@@ -204,7 +209,20 @@ def _prepare(grid: Grid, folder: Path, force: bool) -> list[int]:
     return [index for index in grid.order() if not workers.record_path(folder, index).exists()]
 
 
-def _collect(grid: Grid, folder: Path, computed: int, start: float) -> Sweep:
+def _ends(grid: Grid, folder: Path, solved: list[bool], report: Progress) -> list[dict[str, Any]]:
+    varied = [name.replace("-", "_") for name, values in grid.axes.items() if len(values) > 1]
+    gaps = branch_ends.gaps(varied[0], grid.cases, solved) if len(varied) == 1 else []
+    if not gaps:
+        return []
+    path = folder / "ends.json"
+    if not path.exists():
+        report("Locating the end of the branch")
+        ends = [branch_ends.locate(varied[0], *gap, lambda message: None) for gap in gaps]
+        folders.replace_files(folder, {path.name: json.dumps([*filter(None, ends)]).encode()})
+    return json.loads(path.read_text())
+
+
+def _collect(grid: Grid, folder: Path, computed: int, start: float, report: Progress) -> Sweep:
     from rodclimb.output import files, sweep_plot
 
     rows, profiles = [], []
@@ -214,6 +232,9 @@ def _collect(grid: Grid, folder: Path, computed: int, start: float) -> Sweep:
         row = dict(zip(grid.axes, values, strict=True)) | {
             name: record.get(name) for name in _COLUMNS
         }
+        if grid.cases[0].stability:
+            found = record.get("stability") or {}
+            row |= {name: found.get(name) for name in ("stable", "growth_rate_per_s")}
         row["message"] = row["message"] or " ".join(record["warnings"])
         row["surface"] = surface.relative_to(folder).as_posix() if row["converged"] else None
         rows.append(row)
@@ -223,10 +244,12 @@ def _collect(grid: Grid, folder: Path, computed: int, start: float) -> Sweep:
             else None
         )
         profiles.append(None if columns is None else Profile(*columns))
-    result = Sweep(grid.cases[0], grid.axes, rows, profiles, computed, time.perf_counter() - start)
+    ends = _ends(grid, folder, [row["converged"] for row in rows], report)
+    elapsed = time.perf_counter() - start
+    result = Sweep(grid.cases[0], grid.axes, rows, profiles, computed, elapsed, ends)
     contents = {
         "sweep.csv": files.records(rows),
-        "sweep.png": sweep_plot.png(result.case, grid.axes, result.heights, profiles),
+        "sweep.png": sweep_plot.png(result.case, grid.axes, result.heights, profiles, ends),
         "summary.json": files.document(result.summary).encode(),
     }
     folders.replace_files(folder, contents)

@@ -13,8 +13,8 @@ import numpy as np
 from rodclimb import text
 from rodclimb.case import Case
 from rodclimb.errors import InputError
-from rodclimb.fields import Profile
 from rodclimb.measurements import Reading, read_profile
+from rodclimb.surface import Profile
 
 _MAX_BYTES = 50_000_000
 _FILES = {

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rodclimb.fields import Profile
 from rodclimb.output import figures
 from rodclimb.studies.paper import published
 from rodclimb.studies.paper.context import Context, Outcome
 from rodclimb.studies.paper.published import HEIGHTS, MODEL_I, MODEL_II, OLDROYD_B
+from rodclimb.surface import Profile
 
 _STYLES = {"the paper": (0, (4, 3)), "Figueiredo 2016": ":", "Luo 1999": "-."}
 _NAMES = {MODEL_I: "Model I", MODEL_II: "Model II"}

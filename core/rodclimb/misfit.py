@@ -1,0 +1,69 @@
+"""How far measured points lie from a computed surface."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rodclimb.fields import Fields
+from rodclimb.measurements import Measurement
+from rodclimb.pointwise import Array
+from rodclimb.surface import Surface
+
+UPRIGHT = 85.0
+"""In degrees. A steeper surface has no one height at a radius, or none that can be measured."""
+
+
+def upright(fields: Fields) -> bool:
+    return fields.surface.steepest_slope > UPRIGHT
+
+
+def residuals(item: Measurement, surfaces: dict[float, Fields], across: set[float]) -> Array:
+    """Measured less computed: in h, or along the normal for profiles at the speeds in `across`."""
+    found = np.empty(len(item.h))
+    for _, rows, gap in _gaps(item, surfaces, across):
+        found[rows] = np.vecdot(gap.points - gap.surface.at(gap.t), gap.direction)
+    return found
+
+
+def response(
+    item: Measurement,
+    surfaces: dict[float, Fields],
+    across: set[float],
+    slopes: dict[float, Fields],
+) -> Array:
+    """The derivative of the residuals, from that of the solutions."""
+    found = np.empty(len(item.h))
+    for speed, rows, gap in _gaps(item, surfaces, across):
+        found[rows] = -np.vecdot(slopes[speed].shift.at(gap.t), gap.direction)
+    return found
+
+
+@dataclass(frozen=True)
+class _Gap:
+    surface: Surface
+    points: Array
+    t: Array
+    """Where the points are compared with the surface."""
+    vertical: bool
+
+    @cached_property
+    def direction(self) -> Array:
+        normal = self.surface.normal(self.t)
+        return normal / normal[:, 1:] if self.vertical else normal
+
+
+def _gaps(
+    item: Measurement, surfaces: dict[float, Fields], across: set[float]
+) -> Iterator[tuple[float, Any, _Gap]]:
+    for speed in np.unique(np.abs(item.speed)).tolist():
+        rows, surface = np.abs(item.speed) == speed, surfaces[speed].surface
+        points = np.column_stack([item.r[rows], item.h[rows]])
+        if not item.is_profile:
+            yield speed, rows, _Gap(surface, points, np.zeros(len(points)), True)
+        elif speed in across or upright(surfaces[speed]):
+            yield speed, rows, _Gap(surface, points, surface.nearest(points), False)
+        else:
+            yield speed, rows, _Gap(surface, points, surface.above(points[:, 0]), True)

@@ -1,0 +1,250 @@
+"""Solves on finer and finer meshes, until two of them agree within the tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from rodclimb.case import Case, degree_of, fixed_level, tank_of, tolerance_of
+from rodclimb.errors import ConvergenceError
+from rodclimb.fields import Fields
+from rodclimb.grading import Grading, Level, expected_unknowns
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Scaling
+from rodclimb.solver import admissible, continuation, newton, trail
+from rodclimb.solver.continuation import Progress
+from rodclimb.solver.problem import Problem
+from rodclimb.solver.workspace import Workspace
+from rodclimb.spacing import STEEP, is_steep
+from rodclimb.surface import Surface
+
+MAX_ADAPTIVE_UNKNOWNS = 400_000
+USUAL_FINEST_EDGE = 2
+"""Smaller cells at the rod's edge resolve stresses so large that Newton's method often fails."""
+FIRST_LEVELS = (Level(0, 0), Level(1, -1), Level(2, -1))
+"""Where continuation is tried. The later ones rule out a coarse mesh, or the edge, as the cause."""
+AMPLE = 0.15
+"""After an error below this share of the tolerance, a sweep tries its next case a level lower."""
+WARM_NEWTON = 1e-2
+"""The share of the tolerance at which Newton's method stops in a sweep."""
+SHEARED = 0.005
+"""With a larger error on a steep surface, fitted meshes are quicker than finer ones."""
+USELESS = 0.1
+"""A fixed mesh with a relative error above this gives no answer."""
+
+Report = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The scaled solution on one mesh."""
+
+    level: Level
+    fields: Fields
+    torque: float
+    dofs: int
+    warnings: tuple[str, ...] = ()
+
+
+class Stalled(Exception):
+    """On the meshes of the tank at rest, continuation ends at this fraction of the way."""
+
+    def __init__(self, fraction: float, level: Level) -> None:
+        self.fraction, self.level = fraction, level
+
+
+class Lost(ConvergenceError):
+    """A finer mesh has no solution near that of a coarser one."""
+
+
+class Ladder:
+    """One case on the meshes of its family. `start` is the level on which to try the guess.
+
+    A guess on a mesh that was fitted to its surface leads to such meshes on every level.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        workspace: Workspace,
+        report: Report,
+        guess: Fields | None = None,
+        start: Level = FIRST_LEVELS[0],
+    ) -> None:
+        self.case, self.workspace, self.report, self.guess = case, workspace, report, guess
+        self.numbers, self.start = Scaling(case).numbers, start
+        self.solved: dict[Level, Solution | None] = {}
+        self.edge_fails = False
+        self.obstacle = ""
+
+    def answer(self) -> tuple[Solution, float]:
+        """The solution and its error estimate. Raises Stalled or ConvergenceError."""
+        level = fixed_level(self.case)
+        return self.to_tolerance(tolerance_of(self.case)) if level is None else self.to_level(level)
+
+    def to_tolerance(self, tolerance: float) -> tuple[Solution, float]:
+        hint = self.workspace.level_hint
+        solution = (self.near(hint, self.guess) if hint and self.guess else None) or self.finer(
+            self.first
+        )
+        errors = [math.inf] * 3
+        while True:
+            estimate, deflection = self.estimate(solution), solution.fields.deflection
+            error = estimate / deflection if estimate else 0.0
+            defect = admissible.indefinite(solution.fields, self.numbers)
+            self.report(f"Estimated error {error:.1e}, tolerance {tolerance:g}")
+            if error <= tolerance and not defect:
+                if self.workspace.warm:
+                    bulk, edge = solution.level.bulk, solution.level.edge
+                    spare = bulk > 1 and error < AMPLE * tolerance
+                    self.workspace.level_hint = Level(bulk - spare, edge)
+                return solution, estimate
+            steep = solution.fields.mesh.flat and solution.fields.surface.steepest_slope > STEEP
+            if steep and error > SHEARED and tank_of(self.case).smooth:
+                raise Lost("The surface is too steep for a mesh of the tank at rest.")
+            stalled = error > 0.5 * errors[-3] or bool(defect and len(errors) > 5)
+            errors.append(error)
+            better = None if stalled else self.improved(solution, tolerance * deflection)
+            if not better:
+                raise self._unresolved(solution, min(errors), defect)
+            solution = better
+
+    def improved(self, solution: Solution, allowed: float) -> Solution | None:
+        """The solution on the next mesh, or None if there is no mesh that would help.
+
+        A ring more at the rod's edge costs far less than a level, so it is used where it will do.
+        """
+        bulk, edge = solution.level.bulk, solution.level.edge
+        coarser = self.solved[solution.level.coarser]
+        between = coarser and self.near(Level(bulk - 1, edge), solution.fields)
+        if coarser and between:
+            from_edge = between.fields.distance(coarser.fields)
+            if from_edge > between.fields.distance(solution.fields):
+                found = (
+                    None if self.edge_fails else self.near(Level(bulk, edge + 1), solution.fields)
+                )
+                if found:
+                    return found
+                self.edge_fails = True
+                if from_edge > allowed:
+                    return None
+        size = expected_unknowns(tank_of(self.case), degree_of(self.case), bulk + 1)
+        return self.finer(solution) if size <= MAX_ADAPTIVE_UNKNOWNS else None
+
+    def to_level(self, bulk: int) -> tuple[Solution, float]:
+        solution = self.first
+        while solution.level.bulk < bulk:
+            solution = self.finer(solution)
+        estimate = self.estimate(solution)
+        defect = admissible.indefinite(solution.fields, self.numbers)
+        if not defect and estimate > USELESS * solution.fields.deflection:
+            defect = f"its error may be above {USELESS:.0%}"
+        if defect:
+            raise ConvergenceError(
+                f"The mesh of --refine {bulk} does not resolve this case: {defect}. "
+                "Raise --refine, or give --tolerance instead."
+            )
+        return solution, estimate
+
+    def estimate(self, solution: Solution) -> float:
+        """The distance to the surface one level coarser.
+
+        If a level at least halves the error, this is at least the error of the finer surface.
+        """
+        coarser = self.near(solution.level.coarser, solution.fields)
+        return solution.fields.distance(coarser.fields) if coarser else math.inf
+
+    @cached_property
+    def first(self) -> Solution:
+        """The solution on a coarse mesh, found from the guess or else from rest."""
+        if self.guess and (found_near := self.near(self.start, self.guess)):
+            return found_near
+        limit = fixed_level(self.case)
+        best: tuple[Progress, Fields, Level] | None = None
+        for level in FIRST_LEVELS[: None if limit is None else limit + 1]:
+            problem = self._problem(level)
+            start = best and Progress(best[0].fraction, problem.unknowns.from_fields(best[1]))
+            found = continuation.follow(problem, self.numbers, self._report_fraction, start)
+            if found.fraction == 1:
+                return self._keep(level, problem, found)
+            gain = found.fraction / best[0].fraction if best and best[0].fraction else math.inf
+            if gain > 1:
+                best = found, problem.fields(found.x), level
+            if gain < 1.05 or (best and is_steep(best[1])):
+                break
+        assert best
+        raise Stalled(best[0].fraction, best[2])
+
+    def finer(self, solution: Solution) -> Solution:
+        bulk, edge = solution.level.bulk + 1, solution.level.edge
+        deeper = not self.edge_fails and (edge < USUAL_FINEST_EDGE or not self.numbers.elastic)
+        level = Level(bulk, edge + deeper)
+        found = self.near(level, solution.fields)
+        if deeper and not found:
+            self.edge_fails, level = True, Level(bulk, edge)
+            found = self.near(level, solution.fields)
+        if found:
+            return found
+        if (
+            bulk > FIRST_LEVELS[-1].bulk
+            or is_steep(solution.fields)
+            or not solution.fields.mesh.flat
+        ):
+            raise Lost(
+                f"The solution on {solution.dofs:,} unknowns is lost on the next finer mesh "
+                f"({self.obstacle}), so it cannot be trusted. Try a lower --speed."
+            )
+        problem = self._problem(level)
+        progress = continuation.follow(problem, self.numbers, self._report_fraction, first_step=0.5)
+        if progress.fraction < 1:
+            raise Stalled(progress.fraction, level)
+        return self._keep(level, problem, progress)
+
+    def near(self, level: Level, guess: Fields) -> Solution | None:
+        """The solution on a mesh, if Newton's method finds it from that on another."""
+        if level not in self.solved:
+            problem = self._problem(level, None if guess.mesh.flat else guess.surface)
+            found: Array | str = "no first guess"
+            accuracy = newton.TOLERANCE
+            if self.workspace.warm:
+                accuracy = WARM_NEWTON * tolerance_of(self.case)
+                if self.guess and problem.trail:
+                    expected = trail.extrapolated(problem.trail, self.case.options())
+                    found = continuation.attempt(problem, expected, accuracy)
+            if isinstance(found, str):
+                found = continuation.attempt(problem, problem.unknowns.from_fields(guess), accuracy)
+            if isinstance(found, str):
+                self.solved[level], self.obstacle = None, found
+            else:
+                self._keep(level, problem, Progress(1.0, found))
+        return self.solved[level]
+
+    def _problem(self, level: Level, surface: Surface | None = None) -> Problem:
+        case, grading = self.case, Grading.of(tank_of(self.case), level)
+        problem = self.workspace.problem(grading, degree_of(case), case.model_class, surface)
+        problem.configure(self.numbers)
+        self.report(f"Solving on mesh level {level.bulk}: {problem.dofs:,} unknowns")
+        return problem
+
+    def _keep(self, level: Level, problem: Problem, found: Progress) -> Solution:
+        solution = Solution(level, problem.fields(found.x), problem.torque(found.x), problem.dofs)
+        self.solved[level] = solution
+        problem.trail.append((self.case.options(), found.x))
+        return solution
+
+    def _report_fraction(self, fraction: float) -> None:
+        self.report(f"Continuation: {fraction:.0%} of the way")
+
+    def _unresolved(self, solution: Solution, error: float, defect: str | None) -> ConvergenceError:
+        if defect:
+            return ConvergenceError(
+                f"No valid solution: with {solution.dofs:,} unknowns {defect}. Try a lower --speed."
+            )
+        cause = ", limited by a singular corner of the flow" if self.edge_fails else ""
+        advice = (
+            f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
+        )
+        return ConvergenceError(
+            f"The error estimate stays at {error:.1e} up to {solution.dofs:,} unknowns{cause}, "
+            f"and the tolerance is {tolerance_of(self.case):g}. {advice}."
+        )

@@ -1,0 +1,86 @@
+"""Whether a steady state is stable, judged on finer and finer meshes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rodclimb.case import Case, tank_of
+from rodclimb.errors import ConvergenceError
+from rodclimb.fields import Fields
+from rodclimb.grading import Level
+from rodclimb.pointwise import Array
+from rodclimb.scaling import Scaling
+from rodclimb.solver import spectrum
+from rodclimb.solver.ladder import Ladder, Report, Solution
+from rodclimb.solver.workspace import Workspace
+
+SETTLED = 0.01
+"""The most that the leading eigenvalue may move from one level to the next, relative."""
+MOST_UNKNOWNS = 60_000
+"""After a mesh with more, no finer one is tried."""
+_NUMBERS = (
+    "growth_rate_per_s",
+    "error_estimate_per_s",
+    "decay_time_s",
+    "frequency_Hz",
+    "r_over_R",
+    "eigenvalues_per_s",
+)
+
+
+@dataclass(frozen=True)
+class _Modes:
+    values: Array
+    """In 1/s, the leading one first."""
+    radius: float
+    """Where that one moves the surface most."""
+
+
+def assess(case: Case, solution: Solution, workspace: Workspace, report: Report) -> dict[str, Any]:
+    """The summary's `stability`. It has no verdict if the error could change the sign, and no
+    numbers if they have not settled."""
+    ladder, found = Ladder(case, workspace, report), list[_Modes]()
+    # Coarse cells have slow modes of their own, on which two levels might agree by chance.
+    allowed = SETTLED if tank_of(case).ripples_fit else SETTLED / 5
+    bulk, edge = solution.level.bulk - 1, solution.level.edge - 1
+    for step in range(4):
+        state = ladder.near(Level(bulk + step, edge + min(step, 1), ripples=True), solution.fields)
+        if not state:
+            break
+        report(f"Eigenvalues on mesh level {state.level.bulk}")
+        found.append(_modes(case, state.fields, workspace))
+        if step and (_change(found) <= allowed or state.dofs > MOST_UNKNOWNS):
+            break
+    if len(found) < 2:
+        raise ConvergenceError("The eigenvalues have no error estimate. Lower --tolerance.")
+    first, before = complex(found[-1].values[0]), complex(found[-2].values[0])
+    error = abs(first.real - before.real)
+    stable = None if error >= abs(first.real) else first.real < 0
+    if _change(found) > allowed:
+        return {"stable": stable, **dict.fromkeys(_NUMBERS)}
+    numbers = (
+        first.real,
+        error,
+        -1 / first.real if stable else None,
+        first.imag / (2 * math.pi),
+        found[-1].radius,
+        [[float(value.real), float(value.imag)] for value in found[-1].values],
+    )
+    return {"stable": stable, **dict(zip(_NUMBERS, numbers, strict=True))}
+
+
+def _change(found: list[_Modes]) -> float:
+    return float(abs(found[-2].values[0] / found[-1].values[0] - 1))
+
+
+def _modes(case: Case, fields: Fields, workspace: Workspace) -> _Modes:
+    scaling, problem = Scaling(case), workspace.problem_of(fields, case.model_class)
+    values, mode = spectrum.leading(problem, scaling.numbers, problem.unknowns.from_fields(fields))
+    surface, t = fields.surface, fields.surface.samples
+    across = [
+        np.vecdot(problem.fields(part).shift.at(t), surface.normal(t))
+        for part in (mode.real, mode.imag)
+    ]
+    return _Modes(scaling.rate * values, float(surface.profile[0][np.hypot(*across).argmax()]))

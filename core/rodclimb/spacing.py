@@ -1,0 +1,99 @@
+"""The cell sizes for a deformed tank, and when a mesh no longer suits its surface."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rodclimb import lagrange
+from rodclimb.fields import Fields
+from rodclimb.grading import Grading, spread
+from rodclimb.pointwise import Array
+from rodclimb.surface import Surface
+
+TURN = 0.4
+"""The angle through which one edge of level 0 may turn, in radians."""
+SMALLEST = 2e-4
+"""In rod radii, at level 0."""
+MOST_DISTORTION = 3.0
+"""The ratio of a free cell's largest stretch to its smallest."""
+MOST_OVERSIZE = 2.0
+STEEP = 60.0
+"""In degrees. Vertical motion shears the cells under a steeper surface too much."""
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The grading of the tank at rest, made finer where the surface bends or nears something."""
+
+    grading: Grading
+    surface: Surface
+
+    @cached_property
+    def for_bends(self) -> Array:
+        """At each sample of the surface: the length over which it turns by TURN."""
+        arc, scale = self.surface.arc, self.grading.scale
+        turned = np.concatenate([[0], np.abs(np.diff(self.surface.angles)).cumsum()]) + 1e-9 * arc
+        ahead, behind = (turned + sign * scale * TURN / 2 for sign in (1, -1))
+        length = np.interp(ahead, turned, arc, right=np.inf) - arc
+        back = arc - np.interp(behind, turned, arc, left=-np.inf)
+        # The mean of both sides, or twice the only one.
+        both = np.where(np.isfinite(length + back), length + back, 2 * np.minimum(length, back))
+        return np.maximum(both, SMALLEST * scale)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """At each sample of the surface."""
+        grading, arc, (r, z) = self.grading, self.surface.arc, self.surface.profile
+        unrolled = 1 + arc * (grading.radius - 1) / arc[-1]
+        wanted = np.min(
+            [
+                grading.size(unrolled, 0 * r),
+                grading.size(r, 0 * r) + np.where(r < 2, grading.growth * arc, 0),
+                np.where(r < 2, 0.35 * grading.scale, np.inf),
+                grading.size(r, np.minimum(z, 0)),
+                self.for_bends,
+                np.maximum(4 * np.min(self.surface.clearances, axis=0), SMALLEST),
+            ],
+            axis=0,
+        )
+        rise = grading.growth * arc
+        forwards = np.minimum.accumulate(wanted - rise) + rise
+        return np.minimum.accumulate((forwards + rise)[::-1])[::-1] - rise
+
+    def vertices(self) -> Array:
+        """On the surface, from the wall to the rod."""
+        surface = self.surface
+        points = surface.at(
+            np.interp(spread(surface.arc, self.sizes), surface.arc, surface.samples)
+        )
+        points[[0, -1], 0] = 1, self.grading.radius
+        return points[::-1]
+
+    def size(self, r: Array, z: Array) -> Array:
+        """The wanted cell size at (r, z) on the solid walls."""
+        grading, (radii, heights) = self.grading, self.surface.profile
+        apart = np.hypot(r[:, None] - radii, z[:, None] - heights)
+        top = np.interp(r, [1, grading.radius], heights[[0, -1]])
+        at_rest = np.where(z > grading.edge, grading.edge * (top - z) / (top - grading.edge), z)
+        return np.minimum(
+            (self.sizes + grading.growth * apart).min(axis=1), grading.size(r, at_rest)
+        )
+
+
+def is_steep(fields: Fields) -> bool:
+    """Whether the slope may be to blame when a mesh of the tank at rest fails."""
+    return fields.surface.steepest_slope > 0.7 * STEEP
+
+
+def worn(fields: Fields, grading: Grading) -> bool:
+    """Whether the cells are distorted, or too large for the surface's bends."""
+    surface = fields.surface
+    per_edge = (len(surface.samples) - 1) // len(surface.points)
+    lengths = np.repeat(np.diff(surface.arc[::per_edge]), per_edge)
+    if (lengths > MOST_OVERSIZE * Spacing(grading, surface).for_bends[1:]).any():
+        return True
+    if fields.mesh.flat:
+        return surface.steepest_slope > STEEP
+    F = fields.deformation_gradient(lagrange.nodes(fields.degree))
+    return bool(np.linalg.cond(F).max() > MOST_DISTORTION)

@@ -1,0 +1,75 @@
+"""In a sweep of one number: the branch from a solved case towards a failed neighbour."""
+
+import itertools
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from rodclimb import runtime
+from rodclimb.case import Case, tank_of
+from rodclimb.errors import ConvergenceError
+from rodclimb.scaling import Numbers, Scaling
+from rodclimb.studies.run import Progress
+
+_START = 0.75
+"""The fraction that the solved case stands for. Steps along a branch are relative to it."""
+_NO_PATH = ("model", "tolerance", "degree", "refine", "stability")
+
+
+def gaps(name: str, cases: Sequence[Case], solved: Sequence[bool]) -> list[tuple[Case, Case]]:
+    """Pairs of a solved case and a failed neighbour in the same tank."""
+    if name in _NO_PATH or cases[0].transient:
+        return []
+    line = sorted(zip(cases, solved, strict=True), key=lambda pair: pair[0].options()[name])
+    return [
+        (one, other) if good else (other, one)
+        for (one, good), (other, also) in itertools.pairwise(line)
+        if good != also and tank_of(one).walls == tank_of(other).walls
+    ]
+
+
+def locate(name: str, solved: Case, failed: Case, report: Progress) -> dict[str, Any] | None:
+    """The end of the branch between the two, or None if it has none that can be found."""
+    runtime.start_firedrake()
+    from mpi4py import MPI
+
+    from rodclimb.solver import limit, steady
+    from rodclimb.solver.branch import Point
+    from rodclimb.solver.workspace import Workspace
+
+    near, far = solved.options()[name], failed.options()[name]
+
+    def value(fraction: float) -> float:
+        return near + (far - near) * (fraction - _START) / (1 - _START)
+
+    def path(fraction: float) -> Numbers:
+        if name == "speed":  # In the scales of one case, so that the path may start at rest.
+            return replace(Scaling(failed).numbers, spin=value(fraction) / abs(far))
+        return Scaling(solved.replace(**{name: value(fraction)})).numbers
+
+    def movement(old: float, new: float) -> float:
+        return abs(value(old) - value(new)) / max(abs(value(new)), abs(far - near))
+
+    with closing(Workspace(MPI.COMM_SELF)) as workspace:
+        try:
+            first = steady.rough(solved, workspace, report)
+        except ConvergenceError:
+            return None
+        fields = first.fields
+        if name == "speed":
+            fields = Scaling(failed).from_si(Scaling(solved).to_si(fields))
+        found = limit.pursue(
+            failed, path, Point(_START, fields), first.level, workspace, report, movement
+        )
+    if isinstance(found, limit.Arrival):
+        return None
+    return {
+        "value": value(found.end.fraction),
+        "end_height": found.end.height,
+        "cause": found.end.cause.value,
+        "movement": found.movement,
+        "message": f"The branch ends at {name} = {value(found.end.fraction):.4g}, where "
+        f"{found.reason}",
+        "branch": [[value(point.fraction), point.fields.height] for point in found.points],
+    }

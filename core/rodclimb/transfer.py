@@ -1,0 +1,98 @@
+"""Carrying a solution over to a mesh that was made for its deformed tank."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from rodclimb import lagrange
+from rodclimb.fields import Fields
+from rodclimb.pointwise import Array
+from rodclimb.surface import Surface
+from rodclimb.triangulation import Indices, Triangulation
+
+
+def carried(old: Fields, mesh: Triangulation, degree: int) -> Fields:
+    """The same flow, surface and volume on the new mesh."""
+    if mesh.flat and old.mesh.flat:
+        return old.on(mesh, degree)
+    return carried_together([old], mesh, degree)[0]
+
+
+def carried_together(states: Sequence[Fields], mesh: Triangulation, degree: int) -> list[Fields]:
+    """States that lie close together on one mesh, with their differences kept.
+
+    The new mesh was made for the surface of the first.
+    """
+    old, new = states[0], _bent(Fields.zero(mesh, degree), states[0].surface)
+    small = _straightened(old)
+    places = []
+    for nodes in map(lagrange.nodes, (degree, degree - 1)):
+        # A node on an edge takes its value from its own side.
+        found = small.locate(new.positions(nodes + 1e-5 * (1 / 3 - nodes)))
+        places.append(_pulled_back(old, small, found, new.positions(nodes)))
+    high, low = places
+    return [
+        Fields(
+            mesh,
+            state.at("velocity", *high),
+            state.at("pressure", *low),
+            state.at("conformation", *low),
+            new.displacement + (state.at("displacement", *high) - old.at("displacement", *high)),
+        )
+        for state in states
+    ]
+
+
+def _bent(straight: Fields, surface: Surface) -> Fields:
+    """The top cells bent, so that their edges follow the surface and enclose its volume."""
+    chords = straight.surface.points
+    along = np.linspace(0, 1, straight.degree + 1)[1:-1]
+    bubble = (along * (1 - along))[:, None]
+    sag = (surface.at(surface.nearest(chords[:, 1:-1])) - chords[:, 1:-1]) / bubble
+    normals = (chords[:, -1] - chords[:, 0])[:, None, ::-1] * [-1, 1]
+
+    def volume(lift: float) -> float:
+        points = chords.copy()
+        points[:, 1:-1] += (sag + lift * normals) * bubble
+        return Surface(points).volume()
+
+    step = 1e-6
+    sag += normals * step * (surface.volume() - volume(0)) / (volume(step) - volume(0))
+
+    # Each edge's bubble is continued into its cell, and vanishes on the cell's other edges.
+    cells, start, stop = straight.mesh.surface
+    nodes = lagrange.nodes(straight.degree).T
+    a, b = nodes[start], nodes[stop]
+    powers = straight.degree - 2
+    blend = polynomial.polyvander((1 + b - a) / 2, powers) @ np.linalg.inv(
+        polynomial.polyvander(along, powers)
+    )
+    displacement = np.zeros_like(straight.displacement)
+    np.add.at(displacement, cells, (a * b)[..., None] * (blend @ sag))
+    return replace(straight, displacement=displacement)
+
+
+def _straightened(fields: Fields) -> Triangulation:
+    """The deformed cells, each cut into degree² straight ones."""
+    corners = fields.positions(lagrange.nodes(fields.degree))
+    corners = corners[:, lagrange.subtriangles(fields.degree)].reshape(-1, 2)
+    none = np.zeros((0, 2), dtype=int)
+    return Triangulation(corners, np.arange(len(corners)).reshape(-1, 3), none, none[:, 0])
+
+
+def _pulled_back(
+    fields: Fields, small: Triangulation, found: Indices, targets: Array
+) -> tuple[Indices, Array]:
+    """The cells, and the points of the undeformed mesh, that have moved to the targets."""
+    cells, part = np.divmod(found, fields.degree**2)
+    corners = lagrange.nodes(fields.degree)[lagrange.subtriangles(fields.degree)[part]]
+    corners = corners @ fields.mesh.corners[cells]
+    points = np.einsum("...i,...ij->...j", small.barycentric(found, targets), corners)
+    # A straight part's map is close to the cell's, so it serves as Newton's Jacobian.
+    inverse = (corners[..., 1:, :] - corners[..., :1, :]).mT @ small.inverse_maps[found]
+    for _ in range(4):
+        miss = targets - points - fields.at("displacement", cells, points)
+        points = points + np.einsum("...ij,...j->...i", inverse, miss)
+    return cells, points
