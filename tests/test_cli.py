@@ -149,6 +149,7 @@ def test_a_case_without_a_steady_state_reports_how_far_it_came_and_no_height(cli
     summary = json.loads(out)
     assert (status, summary["converged"], summary["height"], os.listdir()) == (3, False, None, [])
     assert 0.3 < summary["reached"]["speed"] < 1.5
+    assert summary["reached"]["cause"] == "fold"
     assert f"reached {summary['reached']['speed']:.3g} of 2 rev/s" in err
 
 

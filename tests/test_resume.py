@@ -205,12 +205,13 @@ def test_an_error_on_all_ranks_is_printed_once(tmp_path):
 
 
 def test_an_error_on_one_rank_ends_all(tmp_path):
-    script = """
+    script = f"""
 from mpi4py import MPI
-from rodclimb import runtime
 from rodclimb.cli.main import main
-runtime.start_firedrake = (lambda: 1 / 0) if MPI.COMM_WORLD.rank else MPI.COMM_WORLD.Barrier
-main(["--model", "oldroyd_b"])
+from rodclimb.solver import admissible
+if MPI.COMM_WORLD.rank:
+    admissible.inverted = lambda fields: 1 / 0
+main("--model oldroyd_b {SMALL_FLAGS}".split())
 """
     done = mpi("-c", script, cwd=tmp_path)
     assert done.returncode == 70

@@ -58,17 +58,25 @@ def test_a_grid_equals_separate_runs_in_any_order():
     assert forth.heights[0, 2] == pytest.approx(solved(**tank, speed=1).height, rel=1e-3)
 
 
-def test_a_failed_case_is_a_marked_row(cli):
-    status, out, err = cli(
-        f"sweep --model jsg_model2 {SMALL_FLAGS} --speed 2 --vary a=1,-0.8,0.9 --out s --json"
-    )
-    table = rows("s")
-    assert (status, json.loads(out)["failed"], "1 cases" in err) == (0, 1, True)
+def test_a_failed_case_is_a_marked_row_and_the_fold_is_located(cli):
+    line = f"sweep --model jsg_model2 {SMALL_FLAGS} --a -0.8 --vary speed=0.6,2,0.3 --out s --json"
+    status, out, err = cli(line)
+    summary, table = json.loads(out), rows("s")
+    assert (status, summary["failed"], "1 cases" in err) == (0, 1, True)
     assert [row["converged"] for row in table] == ["true", "false", "true"]
     assert (table[1]["height"], "fold" in table[1]["message"]) == ("", True)
-    assert np.loadtxt(Path("s") / table[2]["surface"], delimiter=",", skiprows=1)[0, 1] == float(
-        table[2]["height"]
-    )
+    surface = np.loadtxt(Path("s") / table[2]["surface"], delimiter=",", skiprows=1)
+    assert surface[0, 1] == float(table[2]["height"])
+
+    (end,), reached = summary["ends"], json.loads(Path("s/cases/00001.json").read_text())["reached"]
+    assert end["cause"] == reached["cause"] == "fold"
+    assert end["value"] == pytest.approx(reached["speed"], rel=0.01)
+    assert end["movement"] < 0.01
+    speeds, heights = np.transpose(end["branch"])
+    assert speeds[-1] < speeds.max() <= end["value"]
+    assert heights[-1] < end["end_height"] < 0
+    assert json.loads(cli(line)[1])["ends"] == [end]
+
     status, _, err = cli(f"{SWEEP} --vary speed=1,2 --out s")
     assert (status, "--force" in err) == (2, True)
 

@@ -123,19 +123,15 @@ def measured(*speeds):
 def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(speed, a):
     def attempt(study, model, a, *free):
         fluid = case(model, a=a, tolerance=5e-3)
-        try:
-            result = study(fluid, *free, profiles=measured(speed))
-        except rodclimb.ConvergenceError:
-            print(f"\n{speed} {model} from a = {a} {free}: not reached")
-            return np.inf
+        result = study(fluid, *free, profiles=measured(speed))
         print(f"\n{speed} {model} {free}: a = {result.parameters['a']:.4f}, RMS {result.rms:.4f}")
         return result.rms
 
     by_hand = attempt(rodclimb.compare, "jsg_model1", a)
-    for slip in (0.716, 0.682) if speed < 2.9 else ():
+    for slip in (0.716, 0.682):
         attempt(rodclimb.compare, "jsg_model2", slip)
     one = attempt(rodclimb.fit, "jsg_model1", a, "a")
-    two = attempt(rodclimb.fit, "jsg_model2", 0.7, "a") if speed < 2.9 else np.inf
+    two = attempt(rodclimb.fit, "jsg_model2", 0.7, "a")
     assert one <= by_hand < 0.03
     assert one < two or speed < 2.6
 

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from rodclimb.errors import ConvergenceError
+
 T = TypeVar("T")
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -23,6 +25,12 @@ def world() -> Any | None:
 def is_root() -> bool:
     comm = world()
     return comm is None or comm.rank == 0
+
+
+def may_be_alone() -> bool:
+    """Whether an error is on its way up that other ranks may not have, so that a collective
+    clean-up would wait for them for ever."""
+    return world() is not None and not isinstance(sys.exception(), ConvergenceError | None)
 
 
 def on_root(action: Callable[[], T]) -> T:

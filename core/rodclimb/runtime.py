@@ -55,6 +55,15 @@ def _keep_freed_memory() -> None:
         mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
+def _keep_communicator() -> None:
+    """PETSc frees its communicator along with a rank's last object. If another rank has one left,
+    that rank waits for ever at exit. So one object is never freed."""
+    from petsc4py import PETSc
+
+    if PETSc.COMM_WORLD.size > 1:
+        PETSc.Vec().create(PETSc.COMM_WORLD).incRef()
+
+
 @cache
 def start_firedrake() -> None:
     """Import Firedrake, or say how to get it."""
@@ -78,6 +87,7 @@ def start_firedrake() -> None:
         raise InstallationError(
             f"ngsPETSc cannot be imported ({error}). Run: pip install ngsPETSc"
         ) from error
+    _keep_communicator()
 
 
 @cache

@@ -11,6 +11,8 @@ CORNER_RADIUS = 0.25
 """In rod radii. The stress is unbounded at the rod's edge, so polynomials overshoot near it."""
 TOUCHING = 0.005
 """In rod radii. The air in a thinner gap would matter, and it is not modelled."""
+CREASE = 0.01
+"""A radius of curvature, in rod radii."""
 
 
 def inverted(fields: Fields) -> str | None:
@@ -36,6 +38,16 @@ def touching(fields: Fields) -> str | None:
             at = gaps.argmin()
             return f"the surface {what} at r = {max(r[at], 1):.3g} R, z = {z[at]:.3g} R"
     return None
+
+
+def creased(fields: Fields) -> str | None:
+    """A description of the surface's sharpest bend, if that is all but a cusp."""
+    surface = fields.surface
+    curvature = np.abs(np.diff(surface.angles)) / np.diff(surface.arc)
+    if curvature.max() < 1 / CREASE:
+        return None
+    r, z = np.transpose(surface.profile)[curvature.argmax()]
+    return f"the surface sharpens towards a cusp at r = {r:.3g} R, z = {z:.3g} R"
 
 
 def indefinite(scaled: Fields, numbers: Numbers) -> str | None:

@@ -111,7 +111,10 @@ class Branch:
             raise _Blocked(Cause.RESOLUTION, "the steps make no headway")
         except _Blocked as stop:
             last = self.points[-1]
-            ends = [*self.folds, End(last.fraction, last.fields.height, stop.cause, stop.detail)]
+            detail = (
+                stop.cause is Cause.RESOLUTION and admissible.creased(last.fields)
+            ) or stop.detail
+            ends = [*self.folds, End(last.fraction, last.fields.height, stop.cause, detail)]
             return max(ends, key=lambda end: end.fraction)
 
     def _advance(self, here: _Station, step: float) -> tuple[_Station, float]:

@@ -14,6 +14,8 @@ from rodclimb.solver.workspace import Workspace
 SETTLED = 0.01
 """The most that an end may move on refinement."""
 FINEST_BULK = 3
+_PROMISING = 3.0
+"""An end that keeps moving is pursued while it is within this many of its moves from the goal."""
 _RUN_UP = 0.97
 """A finer mesh takes the branch up at this share of the way to the coarser mesh's end."""
 
@@ -80,7 +82,10 @@ def pursue(
             moved = movement(ends[-1].fraction, found.fraction)
             if moved < SETTLED and found.cause is ends[-1].cause:
                 return Limit(found, moved, points)
-            if level.bulk >= FINEST_BULK or (len(ends) > 1 and moved > 3 * SETTLED):
+            hopeless = (1 - found.fraction) > _PROMISING * abs(found.fraction - ends[-1].fraction)
+            if level.bulk >= FINEST_BULK or (
+                hopeless and (found.cause is Cause.RESOLUTION or len(ends) > 1)
+            ):
                 detail = found.detail or "it turns back, but at another place on each mesh"
                 return Limit(replace(found, cause=Cause.RESOLUTION, detail=detail), moved, points)
         ends.append(found)

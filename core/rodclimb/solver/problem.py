@@ -46,6 +46,7 @@ class Problem:
         self.system = system
         self.unknowns = Unknowns(system)
         self.comm = self.unknowns.comm
+        PETSc.garbage_cleanup(self.comm)  # In parallel, old meshes are freed only on request.
         self.dofs: int = system.space.dim()
         self.upkeep = Upkeep()
         self.trail: Trail = deque(maxlen=3)

@@ -43,9 +43,9 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
     numbers if they have not settled."""
     ladder, found = Ladder(case, workspace, report), list[_Modes]()
     # Coarse cells have slow modes of their own, on which two levels might agree by chance.
-    allowed = SETTLED if tank_of(case).ripples_fit else SETTLED / 5
+    allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
     bulk, edge = solution.level.bulk - 1, solution.level.edge - 1
-    for step in range(4):
+    for step in range(levels):
         state = ladder.near(Level(bulk + step, edge + min(step, 1), ripples=True), solution.fields)
         if not state:
             break

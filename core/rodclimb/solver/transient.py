@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb import spacing, transfer
+from rodclimb import parallel, spacing, transfer
 from rodclimb.case import Case, degree_of, fixed_level, tank_of, tolerance_of
 from rodclimb.equations.system import System
 from rodclimb.errors import ConvergenceError
@@ -232,7 +232,7 @@ class Run:
             return
 
     def close(self) -> None:
-        for stepper in self.steppers:
+        for stepper in [] if parallel.may_be_alone() else self.steppers:
             stepper.problem.release()
 
     def _remesh(self) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from rodclimb import parallel
 from rodclimb.equations.mesh import triangulate
 from rodclimb.equations.system import System
 from rodclimb.fields import Fields
@@ -64,5 +65,5 @@ class Workspace:
         return problem
 
     def close(self) -> None:
-        while self._problems:
+        while self._problems and not parallel.may_be_alone():
             self._problems.popitem()[1].release()

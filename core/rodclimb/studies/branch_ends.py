@@ -35,7 +35,7 @@ def locate(name: str, solved: Case, failed: Case, report: Progress) -> dict[str,
     from mpi4py import MPI
 
     from rodclimb.solver import limit, steady
-    from rodclimb.solver.branch import Point
+    from rodclimb.solver.branch import Cause, Point
     from rodclimb.solver.workspace import Workspace
 
     near, far = solved.options()[name], failed.options()[name]
@@ -64,6 +64,13 @@ def locate(name: str, solved: Case, failed: Case, report: Progress) -> dict[str,
         )
     if isinstance(found, limit.Arrival):
         return None
+    branch = [[value(point.fraction), point.fields.height] for point in found.points]
+    if found.end.cause is Cause.FOLD:
+        tip = [value(found.end.fraction), found.end.height or 0.0]
+        around = [(a[1] - tip[1]) * (b[1] - tip[1]) < 0 for a, b in itertools.pairwise(branch)]
+        branch.insert(
+            len(branch) - 1 - around[::-1].index(True) if any(around) else len(branch), tip
+        )
     return {
         "value": value(found.end.fraction),
         "end_height": found.end.height,
@@ -71,5 +78,5 @@ def locate(name: str, solved: Case, failed: Case, report: Progress) -> dict[str,
         "movement": found.movement,
         "message": f"The branch ends at {name} = {value(found.end.fraction):.4g}, where "
         f"{found.reason}",
-        "branch": [[value(point.fraction), point.fields.height] for point in found.points],
+        "branch": branch,
     }

@@ -1,16 +1,21 @@
 """The studies that compare surfaces: speeds, slip parameter and experiments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rodclimb.output import figures
+from rodclimb.case import Case
+from rodclimb.errors import ConvergenceError
+from rodclimb.output import figures, state
+from rodclimb.output.labels import with_error
+from rodclimb.output.result import Result
 from rodclimb.studies.paper import published
 from rodclimb.studies.paper.context import Context, Outcome
 from rodclimb.studies.paper.published import HEIGHTS, MODEL_I, MODEL_II, OLDROYD_B
+from rodclimb.studies.run import resume, solve
 from rodclimb.surface import Profile
 
 _STYLES = {"the paper": (0, (4, 3)), "Figueiredo 2016": ":", "Luo 1999": "-."}
@@ -25,10 +30,19 @@ class _Surface:
     speed: float
     row: dict[str, Any]
     profile: Profile | None
+    in_time: Result | None = None
+    """Where there is no steady state: the last state of a start-up."""
+    note: str = ""
+
+    @property
+    def line(self) -> Profile:
+        line = self.in_time.profile if self.in_time else self.profile
+        assert line
+        return line
 
 
 def speeds(context: Context) -> Outcome:
-    surfaces = _solve(
+    surfaces, _ = _solve(
         context, "speeds", OLDROYD_B, 1.0, speed=[s for m, _, s in HEIGHTS if m == OLDROYD_B]
     )
     figure = Figure(figsize=(7, 5), layout="constrained")
@@ -43,22 +57,24 @@ def speeds(context: Context) -> Outcome:
 
 def slip_parameter(context: Context) -> Outcome:
     figure, surfaces = Figure(figsize=(10, 7.5), layout="constrained"), []
+    text = "Models I and II at 1 rev/s."
     for panels, model in zip(figure.subplots(2, 2).T, _NAMES, strict=True):
-        line = _solve(
+        line, ends = _solve(
             context, f"slip-{model}", model, 1.0, a=[round(1 - 0.2 * n, 1) for n in range(11)]
         )
         for axes, part in zip(panels, (line[:6], line[5:]), strict=True):
             axes.set_title(f"{_NAMES[model]}, 1 rev/s")
             _draw(axes, context, part, [f"a = {s.a:g}" for s in part])
         surfaces += line
-    return _outcome("Models I and II at 1 rev/s.", surfaces, figure)
+        text += "".join(f" {_NAMES[model]}: {end}" for end in ends)
+    return _outcome(text, surfaces, figure)
 
 
 def experiments(context: Context) -> Outcome:
     surfaces = []
     for model, a in dict.fromkeys((m, a) for m, a, speed in HEIGHTS if m in _NAMES and speed > 1):
         wanted = [speed for speed in _SPEEDS if (model, a, speed) in HEIGHTS]
-        surfaces += _solve(context, f"experiments-{model}-{a}", model, a, speed=wanted)
+        surfaces += _solve(context, f"experiments-{model}-{a}", model, a, speed=wanted)[0]
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     for axes, speed in zip(figure.subplots(2, 2).flat, _SPEEDS, strict=True):
         measured = context.data.measured(speed)
@@ -73,14 +89,36 @@ def experiments(context: Context) -> Outcome:
 
 def _solve(
     context: Context, name: str, model: str, slip: float, **vary: list[float]
-) -> list[_Surface]:
+) -> tuple[list[_Surface], list[str]]:
+    """The surfaces, and the messages of the branch's ends."""
     case = published.case(model, speed=1, **({} if model == OLDROYD_B else {"a": slip}))
-    done = context.sweep(name, case, **vary)
-    pairs = zip(done.rows, done.profiles, strict=True)
-    return [
-        _Surface(model, row.get("a", slip), row.get("speed", 1.0), row, profile)
-        for row, profile in pairs
-    ]
+    done, surfaces = context.sweep(name, case, **vary), []
+    for index, (row, profile) in enumerate(zip(done.rows, done.profiles, strict=True)):
+        surface = _Surface(model, row.get("a", slip), row.get("speed", 1.0), row, profile)
+        if not profile:
+            failed = case.replace(**{key: row[key] for key in vary})
+            last, fate = _start_up(context, f"{name}-start-up-{index}", failed)
+            cause = row["message"].partition(" Try ")[0]
+            surface = replace(surface, in_time=last, note=f"{cause} {fate}")
+        surfaces.append(surface)
+    return surfaces, [end["message"] for end in done.ends]
+
+
+def _start_up(context: Context, name: str, case: Case) -> tuple[Result, str]:
+    """The last state of a coarse run in time, and what became of it."""
+    folder = context.folder / "runs" / name
+    context.report(f"{name}: no steady state, so running in time")
+    try:
+        if (folder / "state.h5").exists() and not context.force:
+            last = resume(folder)
+        else:
+            coarse = case.replace(transient=True, refine=0, tolerance=5e-3)
+            last = solve(coarse, out=folder, force=True)
+        fate = "It has settled." if last.steady else "It still moves."
+    except ConvergenceError as error:
+        last, fate = state.load(folder), str(error)
+    height = with_error(last.height, last.error_estimate)
+    return last, f"A start-up has H/R = {height} at {last.time_s:.3g} s. {fate}"
 
 
 def _draw(
@@ -88,10 +126,9 @@ def _draw(
 ) -> None:
     sources = set()
     for index, (surface, label) in enumerate(zip(surfaces, labels, strict=True)):
-        label += "" if surface.profile else " (not reached)"
-        axes.plot(
-            *(surface.profile or ([], [])), color=f"C{index}", linewidth=1.8, alpha=0.6, label=label
-        )
+        if surface.in_time:
+            label += f", not steady, t = {surface.in_time.time_s:.3g} s"
+        axes.plot(*surface.line, color=f"C{index}", linewidth=1.8, alpha=0.6, label=label)
         for source, profile in context.data.surfaces(
             surface.model, surface.a, surface.speed
         ).items():
@@ -115,10 +152,8 @@ def _outcome(text: str, surfaces: list[_Surface], figure: Figure) -> Outcome:
         row = key | {name: s.row[name] for name in ("height", "error_estimate")}
         row |= {"paper_height": theirs, "paper_degree": published.degree(s.model, s.a, s.speed)}
         row["difference_percent"] = s.profile and round(100 * (s.row["height"] / theirs - 1), 2)
-        row["note"] = "" if s.profile else f"Not reached. {s.row['message']}"
+        row["note"] = s.note
         rows.append(row)
-        if s.profile:
-            data += [
-                key | {"r_over_R": r, "h_over_R": h} for r, h in np.transpose(s.profile).tolist()
-            ]
+        key["time_s"] = s.in_time and s.in_time.time_s
+        data += [key | {"r_over_R": r, "h_over_R": h} for r, h in np.transpose(s.line).tolist()]
     return Outcome(text, rows, figures.png(figure), data)

@@ -1,0 +1,76 @@
+"""The eigenvalues of steady states."""
+
+import json
+from contextlib import closing
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from support import SMALL, SMALL_FLAGS, case, small
+
+import rodclimb
+from rodclimb import grading
+from rodclimb.grading import Level
+from rodclimb.scaling import Scaling
+
+DESCENT = {"model": "jsg_model2", "a": -0.8, "speed": 0.64}
+
+
+def test_the_slowest_eigenvalue_is_the_rate_at_which_a_start_up_settles(cli):
+    line = f"--model jsg_model2 --a -0.8 --speed 0.64 {SMALL_FLAGS} --stability --out run --json"
+    found = json.loads(cli(line)[1])["stability"]
+    assert (found["stable"], found["frequency_Hz"], found["r_over_R"]) == (True, 0, 1)
+    assert rodclimb.load("run").stability == found
+    height = small(**DESCENT, transient=True, ramp=0.4, dt=0.4, end_time=16).history.height
+    steps = np.diff(height)
+    assert 0.4 / np.log(steps[-2] / steps[-1]) == pytest.approx(found["decay_time_s"], rel=0.02)
+
+
+def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
+    before = small(**DESCENT)
+    from mpi4py import MPI
+
+    from rodclimb.solver import spectrum
+    from rodclimb.solver.branch import Branch, Point
+    from rodclimb.solver.workspace import Workspace
+
+    beyond = before.case.replace(speed=1)
+    scaling = Scaling(beyond)
+    with closing(Workspace(MPI.COMM_WORLD)) as workspace:
+        branch = Branch(beyond, scaling.numbers.driven, Level(0, 0), workspace, print)
+        end = branch.follow(Point(0.64, scaling.from_si(before._fields)), patience=1)
+        for point in (branch.points[0], branch.points[-1]):
+            problem = workspace.problem_of(point.fields, beyond.model_class)
+            x = problem.unknowns.from_fields(point.fields)
+            values, _ = spectrum.leading(problem, scaling.numbers.driven(point.fraction), x)
+            assert (values.real > 0).sum() == (point.fields.height < end.height)
+    assert branch.points[-1].fields.height < end.height
+
+
+def test_a_growing_oscillation_is_found_behind_many_slower_modes():
+    small()
+    from mpi4py import MPI
+
+    from rodclimb.solver import spectrum
+
+    J = block_diag(np.diag(np.linspace(0.1, 20, 200)), [[-0.5, 4], [-4, -0.5]])
+    problem = SimpleNamespace(comm=MPI.COMM_SELF, unknowns=SimpleNamespace(size=len(J)))
+    problem.anchor = problem.set_previous = problem.factorise = lambda x: True
+    problem.inertia = lambda x: lambda y: y
+    problem.configure = lambda numbers, shift: setattr(
+        problem, "solve", np.linalg.inv(J + shift * np.eye(len(J))).dot
+    )
+    values, _ = spectrum.leading(problem, None, None)
+    assert values[:2] == pytest.approx([0.5 + 4j, -0.1], rel=1e-3)
+
+
+def test_without_surface_tension_no_ripple_is_the_slowest(monkeypatch):
+    monkeypatch.setattr(grading, "_MOST_RIPPLES", 10)
+    found = small(speed=0, surface_tension=0, container_radius="1.3R", stability=True).stability
+    assert (found["growth_rate_per_s"], found["decay_time_s"]) == (None, None)
+
+
+def test_stability_is_refused_for_a_run_in_time():
+    with pytest.raises(rodclimb.InputError, match="--transient"):
+        case(**SMALL, stability=True, transient=True)
