@@ -4,7 +4,9 @@ import json
 import resource
 import sys
 import time
+from collections.abc import Iterator
 from contextlib import closing
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -36,22 +38,40 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def timed_steps(workspace: Workspace, level: Level) -> Iterator[tuple[int, float]]:
+    """The unknowns, and the time to assemble, factorise and correct once, near the solution."""
+    guess = Ladder(CASE, workspace, silent).first.fields
+    problem = workspace.problem(Grading.of(tank_of(CASE), level), 4, CASE.model_class)
+    problem.configure(Scaling(CASE).numbers)
+    x = problem.unknowns.from_fields(guess)
+    problem.factorise(x)  # This one has MUMPS's analysis in it.
+    while True:
+        start = time.perf_counter()
+        problem.factorise(x)
+        x = x + problem.correction(x)
+        yield problem.dofs, time.perf_counter() - start
+
+
 def newton_step(bulk: str, edge: str) -> dict[str, Any]:
-    """Assembly, factorisation and one correction, near the solution. The best of three."""
+    """The best of three."""
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
         before = peak_megabytes()
-        guess = Ladder(CASE, workspace, silent).first.fields
-        grading = Grading.of(tank_of(CASE), Level(int(bulk), int(edge)))
-        problem = workspace.problem(grading, 4, CASE.model_class)
-        problem.configure(Scaling(CASE).numbers)
-        x, times = problem.unknowns.from_fields(guess), []
-        for _ in range(4):
-            start = time.perf_counter()
-            problem.factorise(x)
-            x = x + problem.correction(x)
-            times.append(time.perf_counter() - start)
-        # The first has MUMPS's analysis in it.
-        return {"dofs": problem.dofs, "time": min(times[1:]), "memory": peak_megabytes() - before}
+        dofs, best = min(islice(timed_steps(workspace, Level(int(bulk), int(edge))), 3))
+        return {"dofs": dofs, "time": best, "memory": peak_megabytes() - before}
+
+
+def speed_up() -> float:
+    """Steps on all ranks and on the first alone take turns, as a machine's speed may drift."""
+    world, ratios = MPI.COMM_WORLD, []
+    with closing(Workspace(world)) as shared, closing(Workspace(MPI.COMM_SELF)) as own:
+        together, alone = timed_steps(shared, PAPER_LEVEL), timed_steps(own, PAPER_LEVEL)
+        for _ in range(5):
+            serial = 0.0 if world.rank else next(alone)[1]
+            everyone = world.Ibarrier()
+            while not everyone.Test():
+                time.sleep(0.01)
+            ratios.append(serial / next(together)[1])
+    return float(np.median(ratios))
 
 
 def paper_method(end_time: str) -> dict[str, Any]:
@@ -86,7 +106,7 @@ def degrees() -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    probes: dict[str, Any] = {f.__name__: f for f in (newton_step, paper_method, degrees)}
+    probes: dict[str, Any] = {f.__name__: f for f in (newton_step, speed_up, paper_method, degrees)}
     figures = probes[sys.argv[1]](*sys.argv[2:])
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(figures))

@@ -132,8 +132,7 @@ def growth(bench: Bench) -> Iterator[Row]:
     yield f"{span}: time of a Newton step", (large["time"] / small["time"]) ** power, "≤ 20"
     yield f"{span}: memory", (large["memory"] / small["memory"]) ** power, "≤ 15"
     if (os.cpu_count() or 1) > 1:
-        parallel = bench.probe("newton_step", 5, 2, ranks=2).output
-        yield "Newton step on 1 rank / on 2", large["time"] / parallel["time"], "≥ 1.5"
+        yield "Newton step on 1 rank / on 2", bench.probe("speed_up", ranks=2).output, "≥ 1.5"
 
 
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:

@@ -5,16 +5,25 @@ from petsc4py import PETSc
 
 from rodclimb.pointwise import Array
 
+# MUMPS's ICNTL settings.
 CONTROLS = {
-    # Approximate minimum fill: half the work of the default ordering on these graded meshes.
-    7: 2,
     # The zero pressure block delays many pivots, which takes more room than MUMPS predicts.
     14: 100,
 }
-"""MUMPS's ICNTL settings."""
 SERIAL_CONTROLS = {
+    # Approximate minimum fill: half the work of the default ordering on these graded meshes.
+    7: 2,
     # One pass of row and column scaling does as well as the default's several.
     8: 4,
+}
+PARALLEL_CONTROLS = {
+    # PORD's nested dissection gives the ranks like shares, and delays fewer pivots.
+    7: 4,
+    # On several ranks MUMPS has only its iterative scaling, which adds 40 % to the time. So we
+    # scale, with factors that are found once.
+    8: 0,
+    # The last front is small in two dimensions, and ScaLAPACK is slower on it than one rank.
+    13: 1,
 }
 _OUT_OF_WORKSPACE = (-8, -9, -17, -20)
 
@@ -30,14 +39,22 @@ class LU:
         self._pc.setFactorSolverType("mumps")
         self._pc.setFactorSetUpSolverType()
         self._factors = self._pc.getFactorMatrix()
-        for index, value in (CONTROLS | (SERIAL_CONTROLS if matrix.comm.size == 1 else {})).items():
+        controls = CONTROLS | (SERIAL_CONTROLS if matrix.comm.size == 1 else PARALLEL_CONTROLS)
+        for index, value in controls.items():
             self._factors.setMumpsIcntl(index, value)
         self._solution, self._load = matrix.createVecs()
+        self._rows = self._columns = np.ones(self._load.local_size)
+        self._scaled = False
 
     def factorise(self) -> bool:
         """False if the matrix is singular or holds values that are not numbers."""
         if not np.isfinite(self._matrix.norm()):
             return False
+        if self._matrix.comm.size > 1:
+            if not self._scaled:
+                self._equilibrate()
+            self._load.array[:], self._solution.array[:] = self._rows, self._columns
+            self._matrix.diagonalScale(self._load, self._solution)
         for _ in range(4):
             self._pc.setUp()
             status = self._factors.getMumpsInfog(1)
@@ -52,6 +69,17 @@ class LU:
         self._pc.destroy()
 
     def solve(self, load: Array) -> Array:
-        self._load.array[:] = load
+        self._load.array[:] = self._rows * load
         self._factors.solve(self._load, self._solution)
-        return np.array(self._solution.array_r)
+        return self._columns * self._solution.array_r
+
+    def _equilibrate(self) -> None:
+        """Scales that give each row a largest entry of 1, and then each column a sum of 1."""
+        matrix, tiny = self._matrix, 1e-100
+        starts, columns, values = matrix.getValuesCSR()
+        np.abs(values, out=values)
+        self._rows = 1 / np.maximum(np.maximum.reduceat(values, starts[:-1]), tiny)
+        values *= np.repeat(self._rows, np.diff(starts))
+        sums = matrix.comm.tompi4py().allreduce(np.bincount(columns, values, matrix.size[1]))
+        self._columns = 1 / np.maximum(sums[slice(*matrix.getOwnershipRange())], tiny)
+        self._scaled = True
