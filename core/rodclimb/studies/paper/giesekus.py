@@ -57,7 +57,7 @@ def maps(context: Context) -> Outcome:
                     "paper_crossing": theirs,
                     "difference_percent": difference,
                     "criterion": criterion(bond),
-                    "not_reached": int(np.isnan(line).sum()),
+                    "failed": int(np.isnan(line).sum()),
                 }
             )
             data += [
