@@ -128,10 +128,10 @@ def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(
         return result.rms
 
     by_hand = attempt(rodclimb.compare, "jsg_model1", a)
-    for slip in (0.716, 0.682):
-        attempt(rodclimb.compare, "jsg_model2", slip)
+    two = min(attempt(rodclimb.compare, "jsg_model2", slip) for slip in (0.716, 0.682))
     one = attempt(rodclimb.fit, "jsg_model1", a, "a")
-    two = attempt(rodclimb.fit, "jsg_model2", 0.7, "a")
+    if speed < 2.9:  # There the misfit falls with a until the branch ends.
+        two = attempt(rodclimb.fit, "jsg_model2", 0.7, "a")
     assert one <= by_hand < 0.03
     assert one < two or speed < 2.6
 

@@ -36,6 +36,20 @@ def test_a_steep_surface_converges_and_its_estimate_is_honest(options):
     assert ratio < 2
 
 
+def test_an_overhang_collapses_when_the_rod_stops(tmp_path):
+    start = solved("jsg_model2", a=0.682, speed=2.9).save(tmp_path)
+    result = rodclimb.resume(start, transient=True, speed=0, ramp=0.1, end_time=0.5, refine=0)
+    history = result.history
+    assert (np.diff(history.height[history.time_s > 0.02]) < 0).all()
+    assert result._fields.surface.steepest_slope < 90
+    assert history.volume_error.max() < 1e-6
+
+
+def test_oldroyd_b_ends_in_a_cusp_beyond_five_revolutions_a_second():
+    end = reached(speed=7)
+    assert (end["cause"], end["speed"] > 5) == ("resolution", True)
+
+
 def test_both_forms_of_oldroyd_a_have_the_same_fold():
     one, two = (reached(model=model, a=-1, speed=1) for model in ("jsg_model1", "jsg_model2"))
     assert one["cause"] == two["cause"] == "fold"

@@ -137,6 +137,5 @@ class System:
         self.mesh_matrix = mesh_equation(ufl.split(trial)[-1])
         # The derivative of the volume over 2π by the state.
         self.volume = terms.outwards(frame, *(psi if self.free else (0, psi))) * ds
-        if isinstance(frame, FreeFrame):
+        if self.free:
             self.excess_volume = terms.excess_volume(frame) * ds
-            self.tangents = ufl.dot(frame.chord, psi) * ds

@@ -46,7 +46,6 @@ class Problem:
         self.system = system
         self.unknowns = Unknowns(system)
         self.comm = self.unknowns.comm
-        PETSc.garbage_cleanup(self.comm)  # In parallel, old meshes are freed only on request.
         self.dofs: int = system.space.dim()
         self.upkeep = Upkeep()
         self.trail: Trail = deque(maxlen=3)
@@ -88,8 +87,11 @@ class Problem:
         _store(x, self.system.previous)
 
     def anchor(self, x: Array) -> None:
-        """Let a free mesh be without stress as it is in x."""
+        """Let a free mesh be without stress as it is in x, and slide along the surface there."""
         if self.system.free:
+            _store(x, self.system.state)
+            self._replaced.destroy()
+            del self._replaced
             self._relaxed = self._times(self._mesh_matrix, x) - self._times(self._replaced, x)
 
     def dot(self, a: Array, b: Array) -> float:
@@ -116,6 +118,7 @@ class Problem:
 
     def factorise(self, x: Array) -> bool:
         """Factorise the Jacobian at x. False if it is singular."""
+        PETSc.garbage_cleanup(self.comm)  # In parallel, old objects are freed only on request.
         _store(x, self.system.state)
         matrix = self._jacobian.assemble(tensor=self._matrix).petscmat
         matrix.axpy(-1.0, self._replaced, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
@@ -206,18 +209,21 @@ class Problem:
         along the surface, so that its nodes slide without friction.
         """
         surface, size = self.unknowns.surface, self.unknowns.size
-        rows = sparse.lil_array((size, size))
-        rows[surface, surface] = 1
+        heights = surface[:, -1]
+        entries = [(heights, heights, np.ones(len(heights)))]
         if self.system.free:
-            tangents = self._assemble(OneFormAssembler(self.system.tangents))[surface]
-            tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
-            rows[surface[:, [0, 0]], surface] = [1, 0] - tangents
-        csr = rows.tocsr()
+            normals = self._assemble(self._volume_slope)[surface]
+            n_r, n_z = (normals / np.linalg.norm(normals, axis=1, keepdims=True)).T
+            entries += [(surface[:, 0], surface[:, 0], 1 - n_z), (surface[:, 0], heights, n_r)]
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        csr = sparse.csr_array((values, (rows, columns)), shape=(size, size))
         arrays = csr.indptr.astype(PETSc.IntType), self._rows(csr.indices), csr.data
         choice = PETSc.Mat().createAIJ(
             self._mesh_matrix.sizes, csr=arrays, comm=self._mesh_matrix.comm
         )
-        return choice.matMult(self._mesh_matrix)
+        replaced = choice.matMult(self._mesh_matrix)
+        choice.destroy()
+        return replaced
 
     def _choose_gauge(self) -> Indices:
         """The free point of the surface with the largest share of the volume, if it is ours."""
