@@ -10,6 +10,9 @@ done
 python=$found
 [ -z "$python" ] || export PYTHON=$python
 
+quick_route="With micromamba, mamba or conda on the PATH, set-up takes 3 minutes and no root:"
+quick_route+=" get one from https://conda-forge.org/download and run this again."
+
 say() { printf 'setup: %s\n' "$*" >&2; }
 
 fail() {
@@ -35,4 +38,33 @@ step() {
         fail "that step failed. Its whole log is $log. Run scripts/setup again to go on from here."
     fi
     say "    done in $((SECONDS - start)) s"
+}
+
+# The functions below build into the environment $stack.
+
+pip_install() { "$stack/bin/python" -m pip install --constraint "$here/pins.txt" "$@"; }
+
+# pip's wheel cache may hold a build against another MPI or PETSc.
+compile() { pip_install --no-cache-dir --no-build-isolation "$@"; }
+
+# forget_partial ENVIRONMENT: pip takes a package that it was killed in the middle of for installed.
+# It writes INSTALLER after the package's files. Conda's packages are not pip's to mend.
+forget_partial() {
+    local record
+    for record in "$1"/lib/python3.*/site-packages/*.dist-info; do
+        if [ -d "$record" ] && [ ! -e "$record/INSTALLER" ] &&
+            ! grep -qsF "/${record##*/}/" "$1"/conda-meta/*.json; then
+            rm -r "$record"
+        fi
+    done
+}
+
+# stamped NAME TITLE: run build_NAME, unless it has left its stamp. So an interrupted build goes
+# on where it stopped.
+stamped() {
+    [ -e "$stack/steps/$1.done" ] && return
+    forget_partial "$stack"
+    step "$2" "$stack.$1.log" "build_$1"
+    mkdir -p "$stack/steps"
+    touch "$stack/steps/$1.done"
 }

@@ -15,6 +15,7 @@ from lab_cases import ANNULUS as ANNULUS
 from lab_cases import ROOT as ROOT
 
 import rodclimb
+from rodclimb import parallel
 
 SOLVES = "RODCLIMB_TEST_SOLVES"
 SMALL = {"container_radius": "4R", "fill_height": "4R", "refine": 0}
@@ -116,8 +117,10 @@ def mpi(*arguments, timeout=240, **keywords):
     """Runs Python on two ranks."""
     allow = ["ALLOW_RUN_AS_ROOT", "ALLOW_RUN_AS_ROOT_CONFIRM", "MCA_rmaps_base_oversubscribe"]
     return subprocess.run(
-        ["mpiexec", "-n", "2", sys.executable, *map(str, arguments)],
-        env=os.environ | {f"OMPI_{name}": "1" for name in allow},
+        [parallel.launcher(), "-n", "2", sys.executable, *map(str, arguments)],
+        env=os.environ
+        | {f"OMPI_{name}": "1" for name in allow}
+        | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,

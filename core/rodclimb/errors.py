@@ -1,10 +1,20 @@
 """The errors that rodclimb raises on purpose."""
 
-from collections.abc import Iterable
+import errno
+import math
+import re
+import resource
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
 OUT_OF_MEMORY = "The machine ran out of memory."
+_NO_MEMORY = re.compile(
+    "failed to map segment|cannot map zero-fill pages|[Cc]annot allocate memory|std::bad_alloc"
+    "|can't start new thread"
+)
+"""The words of the dynamic loader, the C and C++ libraries and Python's threads for it."""
 
 
 class RodclimbError(Exception):
@@ -36,8 +46,52 @@ class DiskError(ResourceError, InputError):
 
 
 def lacks_memory(error: BaseException) -> bool:
-    """Whether it is Python's error for that, or PETSc's."""
-    return isinstance(error, MemoryError) or getattr(error, "ierr", None) == 55
+    """Whether that is its cause, however Python, PETSc or the system has put it."""
+    seen: list[BaseException] = []
+    link: BaseException | None = error
+    while link is not None and link not in seen:
+        if (
+            isinstance(link, MemoryError)
+            or getattr(link, "ierr", None) == 55
+            or getattr(link, "errno", None) == errno.ENOMEM
+            or (isinstance(link, ImportError | OSError | RuntimeError) and _says_no_memory(link))
+        ):
+            return True
+        seen.append(link)
+        link = link.__cause__ or link.__context__
+    return False
+
+
+def _says_no_memory(error: BaseException) -> bool:
+    """The loader also fails to map a library from a file system that forbids programs. So its
+    words count only under a limit on memory."""
+    found = _NO_MEMORY.search(str(error))
+    return bool(found and (memory_limit() < math.inf or found[0] != "failed to map segment"))
+
+
+def memory_limit() -> float:
+    """In bytes, as `ulimit -v` or `ulimit -d` has set it."""
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min(math.inf if limit == resource.RLIM_INFINITY else limit for limit in limits)
+
+
+def cannot_load(what: str) -> ResourceError:
+    return ResourceError(
+        f"{OUT_OF_MEMORY} {what} could not be loaded. Raise the job's limit, or that of "
+        "`ulimit -v`, to 3 GB."
+    )
+
+
+@contextmanager
+def importing(what: str, advice: str) -> Iterator[None]:
+    """Tell a broken installation from too little memory to load it."""
+    try:
+        yield
+    except Exception as error:  # A mismatch with PETSc has an error type of its own.
+        if lacks_memory(error):
+            raise cannot_load(what) from error
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InstallationError(f"{what} cannot be imported ({cause}). {advice}") from error
 
 
 class ConvergenceError(RodclimbError):
@@ -57,6 +111,12 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, message: str, signal: int) -> None:
         super().__init__(message)
         self.signal = signal
+
+
+def legible(name: object) -> str:
+    """A file's name as text that can be printed and stored. A byte that is not UTF-8 becomes
+    an escape such as \\xe9."""
+    return str(name).encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def flag(name: str) -> str:

@@ -11,6 +11,7 @@ SET_UP = (
     "Run scripts/setup in a clone of rodclimb, or install Firedrake as in "
     "https://www.firedrakeproject.org/install.html."
 )
+DOCTOR = "`rodclimb doctor` names the mend."
 _NEEDED = ("firedrake>=2026.10.0.dev0,<2026.11", "ngsPETSc>=0.3.0", "netgen-mesher>=6.2.2605")
 
 

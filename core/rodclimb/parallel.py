@@ -3,19 +3,34 @@
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
-from rodclimb.errors import ConvergenceError, InstallationError
+from rodclimb.errors import ConvergenceError, InstallationError, importing
 
 T = TypeVar("T")
 
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-"""Set by launchers. PMIX_RANK would not do: any process that has started MPI hands it down."""
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+"""Set by launchers, the innermost first. PMIX_RANK would not do: any process that has started
+MPI hands it down."""
 
 
-def launched() -> bool:
-    """Whether a launcher has started several tasks. For one, MPI can wait until it is needed."""
-    return any(os.environ.get(name, "1") != "1" for name in _SIZE_VARIABLES)
+def launched() -> str | None:
+    """The variable by which a launcher has started several tasks, if one has. For a single task,
+    MPI can wait until it is needed."""
+    name = next((name for name in _SIZE_VARIABLES if name in os.environ), None)
+    return name if name and os.environ[name] != "1" else None
+
+
+def launcher() -> str:
+    """The mpiexec that belongs to this Python's MPI."""
+    beside = [Path(prefix) / "bin" / "mpiexec" for prefix in (sys.prefix, sys.base_prefix)]
+    return str(next((path for path in beside if path.exists()), "mpiexec"))
 
 
 def behind_a_launcher() -> bool:
@@ -32,14 +47,16 @@ def world() -> Any | None:
     """The communicator of all ranks, or None if there is only one."""
     if "mpi4py.MPI" not in sys.modules and not launched():
         return None
-    try:
+    advice = "This is one of several MPI tasks. Run scripts/setup, or start a single task."
+    with importing("mpi4py", advice):
         from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InstallationError(
-            f"This is one of several MPI tasks, but mpi4py cannot be loaded ({error}). Run "
-            "scripts/setup, or start a single task."
-        ) from None
 
+    if MPI.COMM_WORLD.size == 1 and (name := launched()):
+        raise InstallationError(
+            f"A launcher has started {os.environ[name]} tasks, but MPI finds this one alone, so "
+            f"each would do the whole job. Start them with {launcher()}, or under Slurm with "
+            f"`srun --mpi=pmix`. If they are meant as separate jobs, unset {name} in each."
+        )
     return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 

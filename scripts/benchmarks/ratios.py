@@ -20,7 +20,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import rodclimb
-from rodclimb import runtime
+from rodclimb import parallel, runtime
 from rodclimb.cases import casefile
 from rodclimb.cli import display
 from rodclimb.errors import flag
@@ -56,7 +56,7 @@ class Bench:
     def run(
         self, *arguments: object, ranks: int = 1, status: int = 0, python: Path | None = None
     ) -> Process:
-        launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+        launcher = [parallel.launcher(), "-n", str(ranks)] if ranks > 1 else []
         command = [*launcher, str(python or sys.executable), *map(str, arguments)]
         log, start = self.folder / "log", time.perf_counter()
         with log.open("w") as errors:

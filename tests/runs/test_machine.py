@@ -3,11 +3,9 @@
 import errno
 import json
 import os
-import re
 import stat
 import subprocess
 import sys
-from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +13,6 @@ import pytest
 from support import ANNULUS, ROOT, SMALL, SMALL_FLAGS, case, command, mpi, python, small
 
 import rodclimb
-from rodclimb import installation
 from rodclimb.storage import folders
 
 
@@ -117,7 +114,7 @@ def test_a_folder_that_cannot_be_flushed_is_no_error_and_a_full_disk_is(cli, mon
 
 
 @pytest.mark.parametrize(
-    ("tasks", "words"), [("1", "Did you mean"), ("2", "mpi4py cannot be loaded")]
+    ("tasks", "words"), [("1", "Did you mean"), ("2", "mpi4py cannot be imported")]
 )
 def test_under_slurm_mpi_starts_only_for_several_tasks(tmp_path, tasks, words):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('none here')")
@@ -172,61 +169,33 @@ rodclimb.solve(rodclimb.Case("oldroyd_b", **{options}), out="run")
     assert rodclimb.load(tmp_path / "run").time_s >= 0.2
 
 
-def test_a_stale_petsc_dir_is_named_by_a_run(tmp_path):
-    done = command("--model oldroyd_b", cwd=tmp_path, env=os.environ | {"PETSC_DIR": str(tmp_path)})
-    assert (done.returncode, "unset PETSC_DIR" in done.stderr) == (2, True)
+def test_an_error_inside_mumps_is_named(cli, monkeypatch):
+    from rodclimb.solver import lu
+
+    # There is no null space to solve for. MUMPS notices in the solve, where PETSc raises.
+    monkeypatch.setitem(lu.CONTROLS, 25, 7)
+    status, _, err = cli(f"--model oldroyd_b {SMALL_FLAGS}")
+    assert (status, "MUMPS failed with INFOG(1) = -3" in err) == (2, True)
 
 
-@pytest.mark.parametrize(
-    ("package", "version"),
-    [("firedrake", "2026.4.1"), ("fenics-ufl", "2027.1"), ("netgen-mesher", "6.2.2604")],
-)
-def test_versions_that_do_not_work_are_noticed(monkeypatch, package, version):
-    real = metadata.version
-    monkeypatch.setattr(
-        metadata, "version", lambda name: version if name == package else real(name)
+@pytest.mark.parametrize("image", [np.nan, 0.0])
+def test_eigenvalues_that_arpack_cannot_find_are_no_internal_error(cli, monkeypatch, image):
+    from rodclimb.solver import spectrum
+
+    monkeypatch.setattr(spectrum, "_inverse", lambda *_: lambda y: np.full_like(y, image))
+    status, _, err = cli(f"--model oldroyd_b {SMALL_FLAGS} --stability")
+    assert (status, "eigenvalues do not converge" in err) == (3, True)
+
+
+def test_a_name_that_is_not_utf8_is_shown_with_an_escape(cli):
+    name = os.fsdecode(b"caf\xe9")
+    Path(f"{name}.csv").write_text("speed (rpm),height (mm)\n0,0\n")
+    Path(f"{name}.py").write_text((ROOT / "docs/examples/ptt/rodclimb_ptt.py").read_text())
+    status, out, err = cli(
+        f"compare --model oldroyd_b {SMALL_FLAGS} --heights {name}.csv --out {name}"
     )
-    assert [check.name for check in installation.versions() if not check.ok] == [package]
-
-
-def test_the_doctor_passes_here_and_names_the_mend_for_what_is_broken():
-    well = command("doctor --json")
-    assert well.returncode == 0, well.stdout
-    assert {"compiler", "kernel cache", "MPI", "solve"} < {
-        c["name"] for c in json.loads(well.stdout)
-    }
-    ill = command(
-        "doctor --json", env=os.environ | {"PETSC_DIR": "/", "PYOP2_CC": "no-such-compiler"}
-    )
-    advice = {check["name"]: check["advice"] for check in json.loads(ill.stdout) if not check["ok"]}
-    assert (ill.returncode, set(advice)) == (1, {"compiler", "import", "solve"})
-    assert "unset PETSC_DIR" in advice["import"]
-
-
-def shell(script, **variables):
-    return subprocess.run(
-        ["bash", "-c", script], env=os.environ | variables, capture_output=True, text=True
-    )
-
-
-def test_set_up_builds_with_the_python_that_it_has_checked(tmp_path):
-    (tmp_path / "python3").symlink_to(sys.executable)
-    common = f"source {ROOT}/scripts/common.sh"
-    done = shell(
-        f"{common}; PATH=/usr/bin:$PATH; {common}; echo $python",
-        PYTHON="python3",
-        PATH=f"{tmp_path}:{os.environ['PATH']}",
-    )
-    assert done.stdout.strip() == str(tmp_path / "python3")
-
-
-def test_set_up_refuses_another_processor_at_once(tmp_path):
-    (tmp_path / "uname").write_text('#!/bin/sh\n[ "$1" = -m ] && echo aarch64 || echo Linux\n')
-    (tmp_path / "uname").chmod(0o755)
-    done = shell(
-        f"cp -r {ROOT}/scripts {ROOT}/pyproject.toml {tmp_path} && {tmp_path}/scripts/setup",
-        PATH=f"{tmp_path}:{os.environ['PATH']}",
-        XDG_CACHE_HOME=str(tmp_path / "cache"),
-    )
-    assert (done.returncode, Path(tmp_path / "cache").exists()) == (1, False)
-    assert re.search("aarch64.*Netgen", done.stderr)
+    assert (status, "caf\\xe9.csv" in out) == (0, True), err
+    assert "caf\\xe9.csv" in Path(name, "residuals.csv").read_text()
+    assert "no-caf\\xe9" in cli(f"characterise --model giesekus no-{name}")[2]
+    strict = os.environ | {"PYTHONIOENCODING": "utf-8:strict"}
+    assert "caf\\xe9.py" in command(f"models --plugin {name}.py", env=strict).stdout

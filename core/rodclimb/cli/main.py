@@ -1,5 +1,7 @@
 """The `rodclimb` command: its subcommands, and how errors become exit statuses."""
 
+import codecs
+import io
 import os
 import signal
 import sys
@@ -18,6 +20,7 @@ from rodclimb.errors import (
     ResourceError,
     RodclimbError,
     lacks_memory,
+    legible,
     suggestion,
 )
 
@@ -81,6 +84,7 @@ def cli() -> None:
 def main(arguments: list[str] | None = None) -> NoReturn:
     arguments = sys.argv[1:] if arguments is None else arguments
     ranks = None
+    _escape_what_cannot_be_printed()
     try:
         world = parallel.world()
         # A communicator of its own, which no half-finished collective of the solver can block.
@@ -101,6 +105,19 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         message, status = _explain(error)
         _stop(traceback.format_exc() if "--debug" in arguments else message, status, ranks)
     sys.exit(0)
+
+
+def _escape_what_cannot_be_printed() -> None:
+    """Such as a file's name that is not UTF-8, or Ψ on a terminal that lacks it."""
+
+    def escape(error: Any) -> tuple[bytes, int]:
+        words = legible(error.object[error.start : error.end])
+        return words.encode("ascii", "backslashreplace"), error.end
+
+    codecs.register_error("rodclimb", escape)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="rodclimb")
 
 
 def _silence(*descriptors: int) -> None:

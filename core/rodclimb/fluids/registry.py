@@ -1,5 +1,6 @@
 """The registry of models, filled from the entry-point group `rodclimb` through pluggy."""
 
+import os
 import sys
 import zlib
 from contextlib import redirect_stdout
@@ -11,7 +12,7 @@ from types import ModuleType
 
 import pluggy
 
-from rodclimb.errors import InputError, PluginError, suggestion
+from rodclimb.errors import InputError, PluginError, lacks_memory, suggestion
 from rodclimb.fluids.definition import describe, validate
 from rodclimb.plugin import Model, hookimpl
 
@@ -70,6 +71,8 @@ class Registry:
                     module = point.load()
                 self.add(module, point.name, package, version)
             except (Exception, SystemExit) as error:
+                if lacks_memory(error):
+                    raise
                 self.failures.append(Failure(point.name, package, _reason(error)))
 
     def add(self, module: object, plugin: str, package: str, version: str | None) -> None:
@@ -102,7 +105,7 @@ class Registry:
             return
         if not path.is_file():
             raise PluginError(f"--plugin: there is no file {path}.")
-        name = f"rodclimb_plugin_{zlib.crc32(source.encode()):x}"
+        name = f"rodclimb_plugin_{zlib.crc32(os.fsencode(source)):x}"
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = source
         known = len(self.failures)

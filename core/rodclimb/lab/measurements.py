@@ -243,7 +243,7 @@ def _measurement(
         )
     if sigma is not None and sigma.min() <= 0:
         raise source.error(f"the uncertainty in line {lines[sigma.argmin()]} must be above 0")
-    order, name = np.lexsort((h, r, speed)), str(source.path)
+    order, name = np.lexsort((h, r, speed)), source.name
     notes = tuple(f"{name}: {note}" for note in source.notes)
     sigma = None if sigma is None else sigma[order]
     return Measurement(name, speed[order], r[order], h[order], sigma, notes, RADIUS in found)

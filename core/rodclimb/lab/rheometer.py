@@ -74,7 +74,7 @@ def read(paths: list[Path], option: str, choice: Choice = ()) -> Sample:
     rows: list[dict[str, object]] = [
         {
             "number": n,
-            "file": str(step.source.path),
+            "file": step.source.name,
             "name": step.name,
             "temperature_C": step.temperature,
             "kind": kinds[step] if step in usable else None,
@@ -105,7 +105,7 @@ def _within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve,
 
 def _label(index: int, step: Step, with_file: bool) -> str:
     temperature = step.temperature
-    words = [step.name, step.facts.get("sample", ""), step.source.path.name * with_file]
+    words = [step.name, step.facts.get("sample", ""), step.source.file_name * with_file]
     words += [] if temperature is None else [f"{temperature:.1f} °C"]
     return f"{index} ({', '.join(dict.fromkeys(filter(None, words)))})"
 

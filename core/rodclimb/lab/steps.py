@@ -44,7 +44,7 @@ class Step:
     @property
     def name(self) -> str:
         names = filter(None, [self.facts.get("test"), self.facts.get("name")])
-        return ": ".join(names) or self.source.path.name
+        return ": ".join(names) or self.source.file_name
 
     def has(self, quantity: str) -> bool:
         """Whether there is such a column, and it is not empty."""

@@ -47,7 +47,7 @@ def execute(
     early = case.transient and origin is None
     with folders.noted(folder, casefile.dumps(case)) if folder and early else nullcontext():
         report("Loading Firedrake")
-        with backend.workspace() as workspace:
+        with backend.workspace(report) as workspace:
             result = compute(
                 case, workspace, report, origin, goes_on=goes_on, folder=folder, start=start
             )

@@ -3,22 +3,60 @@
 import ctypes
 import gc
 import os
+import resource
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
-from rodclimb import installation
-from rodclimb.errors import InstallationError
+from rodclimb import installation, parallel
+from rodclimb.aliases import Report
+from rodclimb.errors import InstallationError, cannot_load, importing
 from rodclimb.runtime import KERNEL_CACHES, cache_folder, limit_threads
 
 if TYPE_CHECKING:
     from rodclimb.solver.workspace import Workspace
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+_TOO_LITTLE = 600e6
+"""Bytes of address space. No run fits in less, and MPI would end the process as it starts."""
+_QUIET = 5.0
+"""Seconds between two lines on compiling."""
+
+
+@dataclass
+class _Listener:
+    report: Report
+    kernels: int = 0
+    told: float = -_QUIET
+
+
+_listeners: list[_Listener] = []
+
+
+@contextmanager
+def compiling_reported(report: Report | None) -> Iterator[None]:
+    """Kernels compile at whatever stage first needs them. Meanwhile `report` is told of it."""
+    _listeners.append(_Listener(report or (lambda message: None)))
+    try:
+        yield
+    finally:
+        _listeners.pop()
+
+
+def _announce() -> None:
+    for listener in _listeners[-1:]:
+        listener.kernels += 1
+        if time.monotonic() > listener.told + _QUIET:
+            listener.told = time.monotonic()
+            listener.report(
+                f"Compiling kernel {listener.kernels}, once: later runs of this kind will reuse it"
+            )
 
 
 @contextmanager
@@ -58,7 +96,15 @@ def _keep_communicator() -> None:
 
 @cache
 def start_firedrake() -> None:
-    """Import Firedrake, or say how to get it."""
+    """Make Firedrake ready for use, or say what it lacks."""
+    import_firedrake()
+    from rodclimb.solver import compiler
+
+    compiler.prepare(_announce)
+    _keep_communicator()
+
+
+def import_firedrake() -> None:
     limit_threads()
     _keep_freed_memory()
     # Firedrake caches whole kernels, so loopy's own cache only costs the time to hash them.
@@ -68,32 +114,27 @@ def start_firedrake() -> None:
     for check in installation.versions():
         if not check.ok:
             raise InstallationError(f"{check.name}: {check.detail}. {check.advice}")
-    try:
-        with _quick_import():
-            import firedrake  # noqa: F401
-    except MemoryError:
-        raise
-    except Exception as error:  # A mismatch with PETSc has an error type of its own.
-        cause = " ".join(str(error).split()).rstrip(".")
-        raise InstallationError(
-            f"Firedrake cannot be imported ({cause}). {installation.import_advice()}"
-        ) from error
+    if 0 < resource.getrlimit(resource.RLIMIT_AS)[0] < _TOO_LITTLE:
+        raise cannot_load("Firedrake")
+    parallel.world()  # It refuses ranks that a wrong launcher has started.
+    with importing("Firedrake", installation.import_advice()), _quick_import():
+        import firedrake  # noqa: F401
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc would take a closed pipe for a crash.
-    try:
+    with importing("ngsPETSc", "Run: pip install ngsPETSc"):
         import ngsPETSc  # noqa: F401
-    except ImportError as error:
-        raise InstallationError(
-            f"ngsPETSc cannot be imported ({error}). Run: pip install ngsPETSc"
-        ) from error
-    _keep_communicator()
 
 
-def workspace(capacity: int = 1, *, alone: bool = False) -> "closing[Workspace]":
-    """A workspace for all ranks together, or for this one `alone`."""
+@contextmanager
+def workspace(
+    report: Report | None = None, capacity: int = 1, *, alone: bool = False
+) -> Iterator["Workspace"]:
+    """A workspace for all ranks together, or for this one `alone`. `report` hears of compiling."""
     start_firedrake()
     from mpi4py import MPI
 
     from rodclimb.solver.workspace import Workspace
 
-    return closing(Workspace(MPI.COMM_SELF if alone else MPI.COMM_WORLD, capacity))
+    comm = MPI.COMM_SELF if alone else MPI.COMM_WORLD
+    with compiling_reported(report), closing(Workspace(comm, capacity)) as opened:
+        yield opened

@@ -1,9 +1,14 @@
 """The sparse direct solver: MUMPS through PETSc."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from petsc4py import PETSc
 
 from rodclimb.aliases import Array
+from rodclimb.errors import InstallationError
+from rodclimb.installation import DOCTOR
 
 # MUMPS's ICNTL settings.
 CONTROLS = {
@@ -28,7 +33,18 @@ PARALLEL_CONTROLS = {
 _OUT_OF_WORKSPACE = (-8, -9, -11, -14, -17, -20)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _SINGULAR = (-6, -10)
+_IN_A_LIBRARY = 76
+"""PETSc's code for an error in MUMPS."""
 _TRIES = 6
+
+
+def _failure(status: int) -> Exception:
+    if status in _OUT_OF_MEMORY + _OUT_OF_WORKSPACE:
+        return MemoryError(f"MUMPS cannot allocate its arrays (INFOG(1) = {status})")
+    return InstallationError(
+        f"The linear solver MUMPS failed with INFOG(1) = {status}, which says nothing about the "
+        f"case. Look for options of yours in PETSC_OPTIONS and ~/.petscrc. {DOCTOR}"
+    )
 
 
 class LU:
@@ -67,7 +83,8 @@ class LU:
             self._load.array[:], self._solution.array[:] = self._rows, self._columns
             self._matrix.diagonalScale(self._load, self._solution)
         for _ in range(_TRIES):
-            self._pc.setUp()
+            with self._explained():
+                self._pc.setUp()
             status = self._factors.getMumpsInfog(1)
             if status >= 0:
                 return True
@@ -80,9 +97,17 @@ class LU:
                 break
         if status in _SINGULAR:
             return False
-        if status in _OUT_OF_MEMORY + _OUT_OF_WORKSPACE:
-            raise MemoryError(f"MUMPS cannot allocate its factors (INFOG(1) = {status})")
-        raise RuntimeError(f"MUMPS failed with INFOG(1) = {status}")
+        raise _failure(status)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """PETSc passes on the status of a factorisation, but raises for that of other phases."""
+        try:
+            yield
+        except PETSc.Error as error:
+            if error.ierr != _IN_A_LIBRARY:
+                raise
+            raise _failure(self._factors.getMumpsInfog(1)) from error
 
     def release(self) -> None:
         self._factors.destroy()
@@ -90,7 +115,8 @@ class LU:
 
     def solve(self, load: Array) -> Array:
         self._load.array[:] = self._rows * load
-        self._factors.solve(self._load, self._solution)
+        with self._explained():
+            self._factors.solve(self._load, self._solution)
         return self._columns * self._solution.array_r
 
     def _equilibrate(self) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
@@ -14,6 +14,7 @@ COUNT = 4
 REACH = 30.0
 """Of the search for growing modes, in units of its shift."""
 _VECTORS = 60
+_NO_EIGENVALUES = "The eigenvalues do not converge. Leave out --stability."
 
 
 def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]:
@@ -28,7 +29,7 @@ def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]
     held = numbers.no_slip or _is_stuck(problem, numbers, x)
     inverted, modes = _largest(problem, _inverse(problem, numbers, x, 0.0, held), restarts=40)
     if not inverted.size:
-        raise ConvergenceError("The eigenvalues do not converge. Leave out --stability.")
+        raise ConvergenceError(_NO_EIGENVALUES)
     slowest = -1 / inverted
     shift = max(1.0, np.abs(slowest).max())
     inverse = _inverse(problem, numbers, x, shift, held)
@@ -76,7 +77,10 @@ def _largest(
     ours = slice(ends[comm.rank], ends[comm.rank + 1])
 
     def whole(y: Array) -> Array:
-        return np.concatenate(comm.allgather(inverse(y[ours])))
+        image = np.concatenate(comm.allgather(inverse(y[ours])))
+        if not np.isfinite(image).all():  # The iterative solver for several modes has given up.
+            raise ConvergenceError(_NO_EIGENVALUES)
+        return image
 
     # Two applications rid the start of all that breaks a constraint.
     start = whole(whole(np.random.default_rng(0).standard_normal(ends[-1])))
@@ -85,4 +89,6 @@ def _largest(
         values, vectors = eigs(operator, COUNT, v0=start, ncv=_VECTORS, maxiter=restarts, tol=1e-4)
     except ArpackNoConvergence as partial:
         values, vectors = partial.eigenvalues, partial.eigenvectors
+    except ArpackError as error:
+        raise ConvergenceError(f"{_NO_EIGENVALUES} ({str(error).partition('.')[0]})") from error
     return values, vectors[ours]

@@ -54,7 +54,7 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
     def movement(old: float, new: float) -> float:
         return abs(value(old) - value(new)) / max(abs(value(new)), abs(far - near))
 
-    with backend.workspace(alone=True) as workspace:
+    with backend.workspace(report, alone=True) as workspace:
         try:
             first = steady.rough(solved, workspace, report)
         except ConvergenceError:

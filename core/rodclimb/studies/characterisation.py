@@ -12,7 +12,7 @@ from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile, modefile, modes
 from rodclimb.cases.case import ONE_MODE, Case, as_case
 from rodclimb.cases.scaling import liquid_of
-from rodclimb.errors import InputError, flag
+from rodclimb.errors import InputError, flag, legible
 from rodclimb.lab import rheometer
 from rodclimb.lab.curves import Curve
 from rodclimb.lab.rheology import LOSS, STORAGE, VISCOSITY
@@ -165,7 +165,8 @@ def _read(paths: list[Path], case: Case, step: Choice) -> Sample:
     omega = np.geomspace(0.03 / times.max(), 1 / times.min(), 80)
     modulus, every = spectrum.Maxwell(times, viscosities, 0).modulus(omega), omega > 0
     note = (
-        f"{path}: the moduli of its {len(long)} modes are fitted, without any parameters of theirs."
+        f"{legible(path)}: the moduli of its {len(long)} modes are fitted, without any parameters "
+        "of theirs."
     )
     curves = Curve(STORAGE, omega, modulus.real, every), Curve(LOSS, omega, modulus.imag, every)
     return Sample(curves, notes=(note,))

@@ -217,7 +217,7 @@ def compare(
     )
     data = read_all(case, profiles, heights, reading)
     sample = read_sample(case, rheometer, step)
-    with open_workspace(case) as workspace:
+    with open_workspace(case, progress) as workspace:
         solutions, estimate = solve_speeds(
             case, speeds_of(data), workspace, progress or (lambda message: None)
         )
@@ -262,9 +262,9 @@ def read_sample(case: Case, files: Iterable[PathLike] | PathLike, step: Choice) 
 
 
 @contextmanager
-def open_workspace(case: Case) -> Iterator["Workspace"]:
+def open_workspace(case: Case, report: Report | None) -> Iterator["Workspace"]:
     vet(case)
-    with backend.workspace(_KEPT_MESHES) as workspace:
+    with backend.workspace(report, _KEPT_MESHES) as workspace:
         yield workspace
 
 

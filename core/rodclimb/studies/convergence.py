@@ -67,7 +67,7 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
     from rodclimb.solver import steady
     from rodclimb.solver.ladder import USUAL_FINEST_EDGE, Ladder
 
-    with backend.workspace() as workspace:
+    with backend.workspace(progress) as workspace:
         report = progress or (lambda message: None)
         ladders = {
             p: Ladder(case.replace(degree=p, refine=0), workspace, report)

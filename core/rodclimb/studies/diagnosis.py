@@ -2,7 +2,7 @@
 
 import os
 import platform
-import shlex
+import re
 import shutil
 import subprocess
 import sys
@@ -13,10 +13,23 @@ from pathlib import Path
 from rodclimb import installation, parallel, runtime
 from rodclimb.aliases import Report
 from rodclimb.fluids import registry
-from rodclimb.installation import SET_UP, Check
+from rodclimb.installation import DOCTOR, Check
 
-_IMPORT = "from rodclimb.solver import backend; backend.start_firedrake(); print('imports')"
-_RANKS = "from mpi4py import MPI; assert MPI.COMM_WORLD.allreduce(1) == 2; print('two ranks work')"
+_IMPORT = "from rodclimb.solver import backend; backend.import_firedrake(); print('imports')"
+# Through PyOP2 itself, and with an empty cache.
+_COMPILE = """
+import os, tempfile
+os.environ["PYOP2_CACHE_DIR"] = (folder := tempfile.TemporaryDirectory()).name
+from rodclimb.solver import backend
+backend.start_firedrake()
+from rodclimb.solver import compiler
+print(compiler.probe())
+"""
+_RANKS = """
+from rodclimb import parallel
+assert parallel.world().allreduce(1) == 2
+print("two ranks work under", parallel.launcher())
+"""
 # A slow rod on a slipping bottom has the torque of Couette flow.
 _SOLVE = """
 import math, sys, rodclimb
@@ -29,6 +42,12 @@ assert abs(result.torque_N_m / exact - 1) < 0.01, "the torque is wrong"
 print("has the torque of Couette flow")
 """
 _VARIABLES = ("PETSC_", "PYOP2_", "FIREDRAKE_", "OMPI_", "SLURM_JOB_ID", "PYTHONPATH", "XDG_CACHE")
+_OVERSUBSCRIBED = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+"""For Open MPI 4 and 5."""
+_COMPILER_SETTINGS = ("OMPI_CC", "OMPI_CFLAGS", "MPICH_CC", "PYOP2_CFLAGS", "PYOP2_LDFLAGS")
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
@@ -41,21 +60,25 @@ def checks(report: Report) -> Iterator[Check]:
     yield _check(
         "models", bool(found.entries) and not failures, failures or ", ".join(found.entries), advice
     )
-    yield _compiler()
     yield _cache()
     report("Importing Firedrake")
     imported = _run("import", [sys.executable, "-c", _IMPORT], installation.import_advice())
     yield imported
+    report("Compiling a kernel")
+    compiled = _untried("compiler")
+    if imported.ok:
+        compiled = _run("compiler", [sys.executable, "-c", _COMPILE], _compiler_advice())
+    yield compiled
     report("Starting two MPI ranks")
     advice = "Put the mpiexec of the MPI that PETSc was built with first on the PATH."
-    yield _run("MPI", ["mpiexec", "-n", "2", sys.executable, "-c", _RANKS], advice, timeout=60)
-    if imported.ok and found.entries:
+    yield _run("MPI", [parallel.launcher(), "-n", "2", sys.executable, "-c", _RANKS], advice, 60)
+    if compiled.ok and found.entries:
         report("Solving a tiny case, which may compile for a minute")
         built_in = [name for name, entry in found.entries.items() if entry.package == "rodclimb"]
         advice = f"Mend the checks above, or delete {runtime.cache_folder()} and set up again."
         yield _run("solve", [sys.executable, "-c", _SOLVE, [*built_in, *found.entries][0]], advice)
     else:
-        yield Check("solve", False, "not tried", "Mend the checks above.")
+        yield _untried("solve")
 
 
 def about() -> dict[str, str]:
@@ -72,8 +95,12 @@ def _check(name: str, ok: bool, detail: str, advice: str) -> Check:
     return Check(name, ok, detail, "" if ok else advice)
 
 
+def _untried(name: str) -> Check:
+    return Check(name, False, "not tried", "Mend the checks above.")
+
+
 def _run(name: str, command: list[str], advice: str, timeout: float = 600) -> Check:
-    environment = os.environ | _AS_ROOT | {"OMPI_MCA_rmaps_base_oversubscribe": "1"}
+    environment = os.environ | _AS_ROOT | _OVERSUBSCRIBED
     for variable in parallel.inherited():
         del environment[variable]
     try:
@@ -90,22 +117,23 @@ def _run(name: str, command: list[str], advice: str, timeout: float = 600) -> Ch
             name, False, f"{command[0]}: {getattr(error, 'strerror', 'timed out')}", advice
         )
     lines = (done.stderr if done.returncode else done.stdout).strip("-\n ").splitlines()
-    return _check(
-        name, not done.returncode, "".join(lines[-1:]) or "works" * (not done.returncode), advice
-    )
+    # The last line of a traceback starts with the error's type.
+    last = re.sub(r"^rodclimb\.errors\.\w+: ", "", "".join(lines[-1:])).removesuffix(f" {DOCTOR}")
+    return _check(name, not done.returncode, last, advice)
 
 
-def _compiler() -> Check:
-    compiler = shlex.split(os.environ.get("PYOP2_CC", "mpicc"))
-    advice = (
-        f"Kernels are compiled as they are needed. Install a C compiler and MPI's mpicc. {SET_UP}"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder) / "probe.c"
-        source.write_text("#include <math.h>\ndouble probe(double x) { return sqrt(x); }\n")
-        return _run(
-            "compiler", [*compiler, "-shared", "-fPIC", str(source), "-o", f"{source}.so"], advice
+def _compiler_advice() -> str:
+    if given := [name for name in _COMPILER_SETTINGS if os.environ.get(name)]:
+        return f"Your shell changes the compiler. Run: unset {' '.join(given)}"
+    if (Path(sys.base_prefix) / "conda-meta").is_dir():
+        return (
+            "Kernels are compiled as they are needed. Run: conda install --prefix "
+            f"{sys.base_prefix} --channel conda-forge --force-reinstall gcc openmpi"
         )
+    return (
+        "Kernels are compiled as they are needed. Install the C compiler and the mpicc that PETSc "
+        "was built with. On Debian: apt-get install build-essential libopenmpi-dev"
+    )
 
 
 def _cache() -> Check:

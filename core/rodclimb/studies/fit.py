@@ -236,7 +236,7 @@ def fit(
             f"--free has {len(unknown.names)} parameters, which is more than the data has points."
         )
     report, speeds, z = progress or (lambda message: None), speeds_of(data), unknown.start
-    with open_workspace(case) as workspace:
+    with open_workspace(case, progress) as workspace:
         # Most of the way is made on the coarsest mesh.
         surfaces = _first_guesses(unknown.at(z), speeds, workspace, report)
         meshes = None

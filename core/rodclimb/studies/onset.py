@@ -74,7 +74,7 @@ def run(
         raise InputError("onset needs a steady case, and an --up-to above 0.")
     case = case.replace(speed=speed, stability=False)
     vet(case)
-    with backend.workspace(capacity=2) as workspace:
+    with backend.workspace(progress, capacity=2) as workspace:
         from rodclimb.solver.threshold import Scan
 
         scan = Scan(case, orders, workspace, progress or (lambda message: None))

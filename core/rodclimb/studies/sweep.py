@@ -204,7 +204,8 @@ def run(grid: Grid, folder: Path, force: bool, jobs: int, progress: Report | Non
                 report(f"{len(grid.cases) - len(left)} of {len(grid.cases)} cases")
 
         report(f"{len(missing)} of {len(grid.cases)} cases to solve")
-        workers.solve_all([(index, grid.cases[index]) for index in missing], folder, jobs, tick)
+        tasks = [(index, grid.cases[index]) for index in missing]
+        workers.solve_all(tasks, folder, jobs, tick, report)
         if parallel.world():
             backend.start_firedrake()  # The import is collective, and the first rank may need it.
         return parallel.on_root(lambda: _collect(grid, folder, len(missing), start, report))

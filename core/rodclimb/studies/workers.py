@@ -15,6 +15,7 @@ from typing import Any
 import cloudpickle
 
 from rodclimb import parallel
+from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError, ResourceError
 from rodclimb.fluids import registry
@@ -27,6 +28,8 @@ Task = tuple[int, Case]
 
 _KEPT_MESHES = 6
 _STOP = ".stop"
+_NEWS = ".news"
+"""Holds a worker's line of progress until the parent has passed it on."""
 
 
 def record_path(folder: Path, index: int) -> Path:
@@ -87,13 +90,15 @@ class Worker:
         self.workspace.close()
 
 
-def solve_all(tasks: Sequence[Task], folder: Path, jobs: int, tick: Callable[[], None]) -> None:
+def solve_all(
+    tasks: Sequence[Task], folder: Path, jobs: int, tick: Callable[[], None], report: Report
+) -> None:
     """Solve the tasks, which come with neighbours next to each other. `tick` is called often."""
     world = parallel.world()
     if not tasks:
         return
     if world is None and min(jobs, len(tasks)) == 1:
-        with closing(Worker()) as worker:
+        with backend.compiling_reported(report), closing(Worker()) as worker:
             for index, case in tasks:
                 worker.solve(folder, index, case)
                 tick()
@@ -111,6 +116,7 @@ def solve_all(tasks: Sequence[Task], folder: Path, jobs: int, tick: Callable[[],
                 done, pending = wait(pending, timeout=0.5)
                 for future in done:
                     future.result()
+                _pass_on(folder / _NEWS, report)
                 tick()
         except BrokenExecutor:
             raise ResourceError(
@@ -124,6 +130,12 @@ def solve_all(tasks: Sequence[Task], folder: Path, jobs: int, tick: Callable[[],
                 wait(pending)
                 (folder / _STOP).unlink()
             raise
+
+
+def _pass_on(news: Path, report: Report) -> None:
+    if news.exists() and (line := news.read_text()):
+        news.unlink()
+        report(line)
 
 
 def _runs(tasks: Sequence[Task], workers: int) -> Iterator[Sequence[Task]]:
@@ -174,7 +186,11 @@ def _resident() -> Worker:
 
 
 def _solve_run(folder: Path, tasks: bytes) -> None:
-    for index, case in cloudpickle.loads(tasks):
-        if (folder / _STOP).exists():
-            return
-        _resident().solve(folder, index, case)
+    def tell(line: str) -> None:
+        (folder / _NEWS).write_text(line)
+
+    with backend.compiling_reported(tell):
+        for index, case in cloudpickle.loads(tasks):
+            if (folder / _STOP).exists():
+                return
+            _resident().solve(folder, index, case)

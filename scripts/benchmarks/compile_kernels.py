@@ -38,5 +38,5 @@ if __name__ == "__main__":
     else:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             statuses = list(pool.map(run, product(rodclimb.models(), ["0.5", "0"])))
-        # Somebody else's plugin that fails must not block the set-up. If all fail, it is broken.
+        # Somebody else's plugin that fails must not block the benchmark. If all fail, it is broken.
         sys.exit(min(statuses))
