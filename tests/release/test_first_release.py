@@ -11,7 +11,7 @@ import pytest
 
 import rodclimb
 
-KEPT = Path(__file__).parent / "kept"
+KEPT = Path(__file__).parent / "first"
 NUMBERS = json.loads((KEPT / "numbers.json").read_text())
 SAME = 1e-6
 """Newton's method stops at this distance on another machine."""
@@ -22,8 +22,10 @@ def kept(tmp_path):
     return shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
 
 
-def test_the_fixtures_are_small():
-    assert sum(path.stat().st_size for path in KEPT.rglob("*") if path.is_file()) < 3e6
+@pytest.mark.parametrize("release", ["first", "second"])
+def test_the_fixtures_are_small(release):
+    files = KEPT.with_name(release).rglob("*")
+    assert 0 < sum(path.stat().st_size for path in files if path.is_file()) < 3e6
 
 
 @pytest.mark.parametrize("name", ["steady", "steep"])

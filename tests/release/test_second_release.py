@@ -1,0 +1,98 @@
+"""What users stored or wrote with the second release still loads, resumes and runs."""
+
+import json
+import pickle
+import runpy
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import rodclimb
+
+KEPT = Path(__file__).parent / "second"
+NUMBERS = json.loads((KEPT / "numbers.json").read_text())
+SAME = 1e-6
+"""Newton's method stops at this distance on another machine."""
+
+
+@pytest.fixture
+def kept(tmp_path):
+    return shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
+
+
+def assert_holds(new, old, where=""):
+    """A later summary may have more keys."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_holds(new[key], value, f"{where}/{key}")
+    elif isinstance(old, list):
+        for one, other in zip(new, old, strict=True):
+            assert_holds(one, other, where)
+    else:
+        assert new == (
+            pytest.approx(old, rel=SAME, abs=1e-14) if isinstance(old, float) else old
+        ), where
+
+
+def test_a_result_with_several_modes_loads_whole_resumes_and_exports(kept):
+    with h5py.File(kept / "modes/state.h5") as file:
+        assert file.attrs["format_version"] == 2
+    result = rodclimb.load(kept / "modes")
+    assert_holds(result.summary, json.loads((kept / "modes/summary.json").read_text()))
+    assert result.case == rodclimb.load_case(kept / "modes/case.toml")
+    assert len(result.case.modes) == 3
+    rows = np.loadtxt(kept / "modes/profile.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(result.profile, rows.T[:2], atol=1e-12)
+    assert rodclimb.resume(kept / "modes", speed=0.7).height == pytest.approx(
+        NUMBERS["modes"], rel=SAME
+    )
+    assert all(path.stat().st_size for path in rodclimb.export(kept / "modes"))
+
+
+def test_an_unfinished_run_with_several_modes_goes_on_to_its_end(kept, cli):
+    before = rodclimb.load("unfinished")
+    assert 0 < before.time_s < before.case.end_time
+    assert cli("resume unfinished")[0] == 0
+    heights = rodclimb.load("unfinished").history.height
+    assert heights.tolist() == pytest.approx(NUMBERS["unfinished"], rel=SAME)
+
+
+@pytest.mark.parametrize("line", NUMBERS["commands"])
+def test_a_characterised_liquid_gives_the_same_height(kept, cli, line):
+    status, out, err = cli(f"{line} --json")
+    assert status == 0, err
+    assert json.loads(out)["height"] == pytest.approx(NUMBERS["commands"][line], rel=SAME)
+
+
+@pytest.mark.parametrize("long", [False, pytest.param(True, marks=pytest.mark.validation)])
+def test_a_script_that_calls_every_new_name_prints_the_same(tmp_path, monkeypatch, capfd, long):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["script.py", *["--long"] * long])
+    runpy.run_path(str(KEPT / "script.py"))
+    found = json.loads(capfd.readouterr().out)
+    stored = json.loads((KEPT / "script.json").read_text())
+    assert stored.keys() - found.keys() == (set() if long else {"waves", "onset"})
+    for key, value in found.items():
+        # The optimiser stops at 1e-5, and ARPACK at 1e-4.
+        rough = key in ("characterise", "fit", "waves", "onset")
+        assert value == pytest.approx(stored[key], rel=1e-4 if rough else SAME), key
+
+
+def test_pickles_load_and_work(tmp_path):
+    kept = pickle.loads((KEPT / "objects.pickle").read_bytes())
+    for name, value in kept.items():
+        assert type(value) is getattr(rodclimb, name)
+        if hasattr(value, "save"):
+            assert (value.save(tmp_path / name) / "summary.json").exists()
+        if hasattr(value, "_repr_html_"):
+            assert "<img" in value._repr_html_()
+    for name, summary in NUMBERS["summaries"].items():
+        assert_holds(kept[name].summary, summary, name)
+    assert kept["Case"] == rodclimb.load_case(KEPT / "modes/case.toml")
+    assert kept["Case"].replace(speed=1).modes[0] == kept["Mode"]
+    assert rodclimb.load(tmp_path / "Result").height == rodclimb.load(KEPT / "modes").height
+    assert (kept["Sweep"].unfinished, kept["CheckReport"].passed) == (0, True)
+    assert kept["ResourceError"].reached == {"cause": "memory"}
