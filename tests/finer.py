@@ -8,30 +8,32 @@ from rodclimb.solver import backend
 
 
 def _finer(case, guess, bulk, workspace):
-    from rodclimb.solver.ladder import Ladder
+    from rodclimb.solver.steady.refinement import Refinement
 
-    ladder = Ladder(case, workspace, lambda message: None)
-    start = ladder.near(Level(1, 1), guess) or ladder.near(Level(bulk - 2, 1), guess)
+    refinement = Refinement(case, workspace, lambda message: None)
+    start = refinement.near(Level(1, 1), guess) or refinement.near(Level(bulk - 2, 1), guess)
     # The edge is refined as far as Newton's method bears it.
     for edge in range(2, 10) if start else ():
         beyond = start.fields.mesh.edge_size < 0.5 * guess.mesh.edge_size
-        if edge > (3 if ladder.scheme.stabilised else 4) and (beyond or not case.gap):
+        if edge > (3 if refinement.scheme.stabilised else 4) and (beyond or not case.gap):
             break
-        closer = ladder.near(Level(start.level.bulk, edge), start.fields)
+        closer = refinement.near(Level(start.level.bulk, edge), start.fields)
         if not closer:
             break
         start = closer
     for edge in range(start.level.edge, 0, -1) if start else ():
         # A leap of two levels is too much for Newton's method where the stress has thin layers.
-        between = ladder.scheme.stabilised and ladder.near(Level(bulk - 1, edge), start.fields)
-        if found := ladder.near(Level(bulk, edge), (between or start).fields):
+        between = refinement.scheme.stabilised and refinement.near(
+            Level(bulk - 1, edge), start.fields
+        )
+        if found := refinement.near(Level(bulk, edge), (between or start).fields):
             return found
     return None
 
 
 def _from_rest(case, bulk, workspace):
-    from rodclimb.solver import continuation
-    from rodclimb.solver.ladder import Solution
+    from rodclimb.solver.steady import continuation
+    from rodclimb.solver.steady.refinement import Solution
 
     scaling, level = Scaling(case), Level(bulk, 1)
     problem = workspace.problem(Grading.of(meshed_tank(case), level), scaling.scheme, None)
@@ -42,7 +44,7 @@ def _from_rest(case, bulk, workspace):
 
 
 def error_over_estimate(result, name, least=4):
-    from rodclimb.solver.workspace import shared_mesh
+    from rodclimb.solver.algebra.workspace import shared_mesh
 
     case, bulk = result.case.replace(degree=4), max(least, result.level + 2)
     with backend.workspace() as workspace:

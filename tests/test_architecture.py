@@ -22,12 +22,14 @@ MODULES = {
     if not path.stem.startswith("__")
 }
 MANUAL = (ROOT / "docs/architecture.md").read_text()
-LAYERS = [
-    re.findall(r"`(\w+)`", row.split("|")[1])
+ROWS = [
+    re.findall(r"`([\w/]+)`", row.split("|")[1])
     for row in MANUAL.partition("## Layers")[2].partition("\n## ")[0].splitlines()
     if row.startswith("| `")
 ][::-1]
 """From the bottom up. Folders in one row do not know each other."""
+LAYERS = [row for row in ROWS if "/" not in row[0]]
+INNER = {name: n for n, row in enumerate(ROWS) for name in row if "/" in name}
 
 
 def nodes(path, *kinds):
@@ -67,6 +69,29 @@ def test_imports_point_downwards():
             assert layer(other) < layer(own), f"{module} imports from {other}"
 
 
+def test_imports_point_downwards_inside_a_layer_too():
+    def inner(module):
+        return "/".join(module.split(".")[1:-1])
+
+    assert {inner(m) for m in MODULES if "/" in inner(m)} == {*INNER, "studies/paper"}
+    for module, path in MODULES.items():
+        for other in {inner(name) for name in own_imports(path)} & INNER.keys() - {inner(module)}:
+            if inner(module) in INNER and folder(module) == other.partition("/")[0]:
+                assert INNER[other] < INNER[inner(module)], f"{module} imports from {other}"
+
+
+def test_the_manual_names_one_folder_for_each_kind_of_change():
+    table = MANUAL.partition("## Where a change goes")[2].partition("\n## ")[0]
+    rows = [row.split("|")[2:4] for row in table.splitlines() if "`" in row]
+    assert len(rows) >= 5
+    for place, start in rows:
+        (name,) = re.findall("`(.*?)`", place)
+        found = {
+            path.stem for path in (ROOT if name == "plugins" else CORE).joinpath(name).iterdir()
+        }
+        assert set(re.findall("`([a-z_]+)`", start)) <= found
+
+
 def test_there_is_no_import_circle():
     graph = {module: own_imports(path) for module, path in MODULES.items()}
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
@@ -96,7 +121,7 @@ def test_each_folder_says_what_belongs_in_it_and_the_tests_mirror_them():
     folders = {name for row in LAYERS for name in row}
     assert folders == set(map(folder, MODULES)) - {""}
     assert not folders & set(rodclimb.__all__)
-    for name in folders:
+    for name in [*folders, *INNER]:
         assert re.fullmatch(r'"""[^\n]+"""\n', (CORE / name / "__init__.py").read_text())
     tested = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
     assert tested <= folders | {"release", "validation"}

@@ -70,10 +70,11 @@ _HOMES = {
     "runs.result": ("Result", "load"),
     "runs.resume": ("resume",),
     "runs.run": ("solve",),
-    "studies.characterisation": ("Characterisation", "characterise"),
-    "studies.comparison": ("Comparison", "compare"),
+    "inference.characterise": ("Characterisation", "characterise"),
+    "inference.compare": ("compare",),
+    "inference.comparison": ("Comparison",),
     "studies.convergence": ("Convergence", "convergence"),
-    "studies.fit": ("fit",),
+    "inference.fit": ("fit",),
     "studies.onset": ("Onset", "onset"),
     "studies.paper.reproduce": ("reproduce",),
     "studies.sweep": ("Sweep", "sweep"),
@@ -95,14 +96,15 @@ if TYPE_CHECKING:
         RodclimbError,
     )
     from rodclimb.fluids.registry import models
+    from rodclimb.inference.characterise import Characterisation, characterise
+    from rodclimb.inference.compare import compare
+    from rodclimb.inference.comparison import Comparison
+    from rodclimb.inference.fit import fit
     from rodclimb.runs.export import export
     from rodclimb.runs.result import Result, load
     from rodclimb.runs.resume import resume
     from rodclimb.runs.run import solve
-    from rodclimb.studies.characterisation import Characterisation, characterise
-    from rodclimb.studies.comparison import Comparison, compare
     from rodclimb.studies.convergence import Convergence, convergence
-    from rodclimb.studies.fit import fit
     from rodclimb.studies.onset import Onset, onset
     from rodclimb.studies.paper.reproduce import reproduce
     from rodclimb.studies.sweep import Sweep, sweep

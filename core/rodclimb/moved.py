@@ -12,10 +12,16 @@ _MOVED = {
     "motion": {"History": "solution.motion", "Motion": "solution.motion"},
     "surface": {"Profile": "geometry.surface", "Surface": "geometry.surface"},
     "triangulation": {"Triangulation": "geometry.triangulation"},
-    "measurements": {"Measurement": "lab.measurements"},
+    "measurements": {"Measurement": "lab.climbs.measurements"},
     "output": {},
     "output.result": {"Result": "runs.result"},
     "studies.rheometry": {"Rheometry": "authoring.rheometry"},
+    "studies.comparison": {"Comparison": "inference.comparison"},
+    "studies.characterisation": {"Characterisation": "inference.characterise"},
+    "lab.measurements": {"Measurement": "lab.climbs.measurements"},
+    "lab.rheometer": {"Sample": "lab.instruments.sample"},
+    "lab.curves": {"Curve": "lab.instruments.curves"},
+    "solver.ladder": {"Lost": "solver.steady.refinement"},
 }
 
 

@@ -19,8 +19,8 @@ def compile_model(model: str, solvent_fraction: str) -> None:
         fields = rodclimb.solve(case, out=folder).fields.scaled(Scaling(case))
     from mpi4py import MPI
 
-    from rodclimb.solver import continuation
-    from rodclimb.solver.workspace import Workspace
+    from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.steady import continuation
 
     grading = Grading.of(tank_of(case), Level(0, 0))
     problem = Workspace(MPI.COMM_WORLD).problem(grading, Scaling(case).scheme, fields.surface)

@@ -21,9 +21,10 @@ backend.start_firedrake()
 
 from mpi4py import MPI  # noqa: E402
 
-from rodclimb.solver import transient  # noqa: E402
-from rodclimb.solver.ladder import Ladder  # noqa: E402
-from rodclimb.solver.workspace import Workspace  # noqa: E402
+from rodclimb.solver.algebra.workspace import Workspace  # noqa: E402
+from rodclimb.solver.steady.first_solution import from_rest  # noqa: E402
+from rodclimb.solver.steady.refinement import Refinement  # noqa: E402
+from rodclimb.solver.time import step_control  # noqa: E402
 
 CASE = rodclimb.Case("oldroyd_b")
 PAPER_LEVEL = Level(5, 2)
@@ -40,7 +41,7 @@ def peak_megabytes() -> float:
 
 def timed_steps(workspace: Workspace, level: Level) -> Iterator[tuple[int, float]]:
     """The unknowns, and the time to assemble, factorise and correct once, near the solution."""
-    guess = Ladder(CASE, workspace, silent).first.fields
+    guess = from_rest(Refinement(CASE, workspace, silent)).fields
     problem = workspace.problem(Grading.of(tank_of(CASE), level), Scaling(CASE).scheme)
     problem.configure(Scaling(CASE).numbers)
     x = problem.unknowns.from_fields(guess)
@@ -76,8 +77,8 @@ def speed_up() -> float:
 
 def paper_method(end_time: str) -> dict[str, Any]:
     """One θ-scheme run with the paper's mesh size and step, and no error estimate."""
-    drive = transient.Drive(CASE.replace(transient=True), 0.0, MPI.COMM_WORLD, silent)
-    stepper = drive.stepper(drive.mesh(PAPER_LEVEL), transient.FIXED_STEP_NEWTON)
+    drive = step_control.Drive(CASE.replace(transient=True), 0.0, MPI.COMM_WORLD, silent)
+    stepper = drive.stepper(drive.mesh(PAPER_LEVEL), step_control.FIXED_STEP_NEWTON)
     rest = stepper.problem.fields(np.zeros(stepper.problem.unknowns.size))
     now, heights, clock = stepper.start(0.0, rest.to_si(drive.scaling)), [0.0], []
     for count in range(1, round(float(end_time) / PAPER_STEP) + 1):
@@ -90,9 +91,9 @@ def paper_method(end_time: str) -> dict[str, Any]:
 def degrees() -> dict[str, Any]:
     """For degrees 2 to 4, the time to each level's answer with its estimate, and its true error."""
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
-        ladder = Ladder(CASE, workspace, silent)
-        near = ladder.near(Level(1, 4), ladder.to_level(2)[0].fields)
-        best = near and ladder.near(Level(4, 4), near.fields)
+        refinement = Refinement(CASE, workspace, silent)
+        near = refinement.near(Level(1, 4), refinement.to_level(from_rest(refinement), 2)[0].fields)
+        best = near and refinement.near(Level(4, 4), near.fields)
         assert best
     series = {}
     for degree, levels in [(2, range(6)), (3, range(4)), (4, range(4))]:

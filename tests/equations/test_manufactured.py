@@ -20,8 +20,8 @@ backend.start_firedrake()
 import firedrake as fd  # noqa: E402
 
 from rodclimb.equations.system import System  # noqa: E402
-from rodclimb.solver import newton  # noqa: E402
-from rodclimb.solver.problem import Problem  # noqa: E402
+from rodclimb.solver.algebra import newton  # noqa: E402
+from rodclimb.solver.algebra.problem import Problem  # noqa: E402
 
 I = np.eye(3)
 X, Y, Z, T = range(4)

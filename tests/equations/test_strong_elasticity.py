@@ -48,7 +48,7 @@ def test_without_solvent_a_start_up_settles_at_the_rate_of_its_eigenvalue(tmp_pa
 
 
 def test_a_sweep_leads_from_one_case_to_a_distant_neighbour(monkeypatch):
-    from rodclimb.solver import continuation
+    from rodclimb.solver.steady import continuation
 
     options, height, accuracy = STRONG_HEIGHTS["PEO, We 10"]
     follow, from_rest = continuation.follow, []

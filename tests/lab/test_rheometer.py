@@ -10,8 +10,8 @@ import pytest
 import xlwt
 
 import rodclimb
-from rodclimb.lab import rheometer
-from rodclimb.lab.rheology import LOSS, N1, STORAGE, VISCOSITY
+from rodclimb.lab.instruments import sample
+from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 
 POINTS = [(1.5, 0.25, 1.25), (15.5, 20.5, 12.5), (155.5, 80.5, 1125.5)]
 
@@ -53,7 +53,7 @@ LAYOUTS = {
 
 def read(tmp_path, text, step=(), encoding="utf-8"):
     (tmp_path / "export.txt").write_bytes(text.encode(encoding))
-    return rheometer.read([tmp_path / "export.txt"], "FILE", step)
+    return sample.read([tmp_path / "export.txt"], "FILE", step)
 
 
 def assert_moduli(sample):
@@ -80,7 +80,7 @@ def test_an_export_reads_the_same_however_it_was_saved(tmp_path, layout):
             sheet.write(n, column, cell)
     for book, name in [(new, "book.xlsx"), (old, "book.xls")]:
         book.save(str(tmp_path / name))
-        assert_moduli(rheometer.read([tmp_path / name], "FILE"))
+        assert_moduli(sample.read([tmp_path / name], "FILE"))
 
 
 def test_bad_points_are_left_out_with_a_note(tmp_path):

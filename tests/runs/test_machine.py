@@ -27,7 +27,7 @@ def matrix(values):
 
 
 def test_factors_recover_from_a_singular_matrix():
-    from rodclimb.solver.lu import LU
+    from rodclimb.solver.algebra.lu import LU
 
     factors = LU(A := matrix(np.ones((2, 2))))
     assert not factors.factorise()
@@ -38,7 +38,7 @@ def test_factors_recover_from_a_singular_matrix():
 
 
 def test_factors_get_the_workspace_that_they_lack(monkeypatch):
-    from rodclimb.solver import lu
+    from rodclimb.solver.algebra import lu
 
     monkeypatch.setitem(lu.CONTROLS, 14, 0)
     assert rodclimb.solve(case(**SMALL)).height == pytest.approx(small().height, rel=1e-8)
@@ -47,7 +47,7 @@ def test_factors_get_the_workspace_that_they_lack(monkeypatch):
 @pytest.fixture
 def little_memory(monkeypatch):
     """MUMPS may take enough for mesh level 1, and not for level 3."""
-    from rodclimb.solver import lu
+    from rodclimb.solver.algebra import lu
 
     monkeypatch.setitem(lu.CONTROLS, 23, 90)
     return monkeypatch
@@ -64,7 +64,7 @@ def test_lack_of_memory_has_its_own_status_and_keeps_the_finest_result(cli, litt
 def test_a_sweep_tries_again_what_it_had_no_memory_for(cli, little_memory):
     line = f"sweep --model oldroyd_b {SMALL_FLAGS} --speed 0.1 --vary refine=0,3 --json"
     assert cli(line)[0] == 4
-    from rodclimb.solver import lu
+    from rodclimb.solver.algebra import lu
 
     little_memory.delitem(lu.CONTROLS, 23)
     status, out, _ = cli(line)
@@ -158,7 +158,7 @@ def test_under_mpi_checkpoints_do_not_wait_for_a_signal(tmp_path):
 import os, rodclimb
 from rodclimb.solver import backend
 backend.start_firedrake()
-from rodclimb.solver.transient import Run
+from rodclimb.solver.time.step_control import Run
 advance = Run.advance
 Run.advance = lambda run: advance(run) if run.time < 0.3 else os.kill(os.getpid(), 9)
 rodclimb.solve(rodclimb.Case("oldroyd_b", **{options}), out="run")
@@ -170,7 +170,7 @@ rodclimb.solve(rodclimb.Case("oldroyd_b", **{options}), out="run")
 
 
 def test_an_error_inside_mumps_is_named(cli, monkeypatch):
-    from rodclimb.solver import lu
+    from rodclimb.solver.algebra import lu
 
     # There is no null space to solve for. MUMPS notices in the solve, where PETSc raises.
     monkeypatch.setitem(lu.CONTROLS, 25, 7)
@@ -180,9 +180,11 @@ def test_an_error_inside_mumps_is_named(cli, monkeypatch):
 
 @pytest.mark.parametrize("image", [np.nan, 0.0])
 def test_eigenvalues_that_arpack_cannot_find_are_no_internal_error(cli, monkeypatch, image):
-    from rodclimb.solver import spectrum
+    from rodclimb.solver.stability import axisymmetric_eigenvalues
 
-    monkeypatch.setattr(spectrum, "_inverse", lambda *_: lambda y: np.full_like(y, image))
+    monkeypatch.setattr(
+        axisymmetric_eigenvalues, "_inverse", lambda *_: lambda y: np.full_like(y, image)
+    )
     status, _, err = cli(f"--model oldroyd_b {SMALL_FLAGS} --stability")
     assert (status, "eigenvalues do not converge" in err) == (3, True)
 

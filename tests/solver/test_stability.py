@@ -32,9 +32,9 @@ def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
     before = small(**DESCENT)
     from mpi4py import MPI
 
-    from rodclimb.solver import spectrum
-    from rodclimb.solver.branch import Branch, Point
-    from rodclimb.solver.workspace import Workspace
+    from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.stability import axisymmetric_eigenvalues
+    from rodclimb.solver.steady.branch import Branch, Point
 
     beyond = before.case.replace(speed=1)
     scaling = Scaling(beyond)
@@ -44,7 +44,9 @@ def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
         for point in (branch.points[0], branch.points[-1]):
             problem = workspace.problem_of(point.fields, scaling.scheme)
             x = problem.unknowns.from_fields(point.fields)
-            values, _ = spectrum.leading(problem, scaling.numbers.driven(point.fraction), x)
+            values, _ = axisymmetric_eigenvalues.leading(
+                problem, scaling.numbers.driven(point.fraction), x
+            )
             assert (values.real > 0).sum() == (point.fields.height < end.height)
     assert branch.points[-1].fields.height < end.height
 
@@ -53,7 +55,7 @@ def test_a_growing_oscillation_is_found_behind_many_slower_modes():
     small()
     from mpi4py import MPI
 
-    from rodclimb.solver import spectrum
+    from rodclimb.solver.stability import axisymmetric_eigenvalues
 
     J = block_diag(np.diag(np.linspace(0.1, 20, 200)), [[-0.5, 4], [-4, -0.5]])
     problem = SimpleNamespace(comm=MPI.COMM_SELF, unknowns=SimpleNamespace(size=len(J)))
@@ -62,7 +64,7 @@ def test_a_growing_oscillation_is_found_behind_many_slower_modes():
     problem.configure = lambda numbers, shift: setattr(
         problem, "solve", np.linalg.inv(J + shift * np.eye(len(J))).dot
     )
-    values, _ = spectrum.leading(problem, Scaling(case()).numbers, None)
+    values, _ = axisymmetric_eigenvalues.leading(problem, Scaling(case()).numbers, None)
     assert values[:2] == pytest.approx([0.5 + 4j, -0.1], rel=1e-3)
 
 
@@ -74,13 +76,13 @@ def test_without_surface_tension_no_ripple_is_the_slowest(monkeypatch):
 
 def test_growth_that_does_not_settle_is_no_verdict(monkeypatch):
     steady = small()
-    from rodclimb.solver import stability
+    from rodclimb.solver.stability import axisymmetric
 
     rates = iter([1.0, 1.2, 1.4, 1.6])
     monkeypatch.setattr(
-        stability, "_modes", lambda *_: stability._Modes(np.array([next(rates)]), 1)
+        axisymmetric, "_leading", lambda *_: axisymmetric._Leading(np.array([next(rates)]), 1)
     )
-    monkeypatch.setattr(stability, "MOST_UNKNOWNS", 0)
+    monkeypatch.setattr(axisymmetric, "MOST_UNKNOWNS", 0)
     assert rodclimb.solve(steady.case.replace(stability=True)).stability["stable"] is None
 
 

@@ -20,13 +20,15 @@ def test_a_fitted_mesh_gives_the_surface_of_a_mesh_that_moves_vertically():
     from rodclimb.cases.case import tank_of
     from rodclimb.geometry.grading import Grading
     from rodclimb.solution import transfer
-    from rodclimb.solver.ladder import Ladder
-    from rodclimb.solver.workspace import Workspace, shared_mesh
+    from rodclimb.solver.algebra.workspace import Workspace, shared_mesh
+    from rodclimb.solver.steady.first_solution import from_the_guess
+    from rodclimb.solver.steady.refinement import Refinement
 
     fields = vertical.fields.scaled(Scaling(case()))
     mesh = shared_mesh(Grading.of(tank_of(case()), Level(0, 0)), 4, MPI.COMM_WORLD, fields.surface)
     guess = transfer.carried(fields, mesh, 4)
-    fitted, estimate = Ladder(case(), Workspace(MPI.COMM_WORLD), print, guess).answer()
+    refinement = Refinement(case(), Workspace(MPI.COMM_WORLD), print, guess)
+    fitted, estimate = refinement.answer(lambda: from_the_guess(refinement))
     assert not fitted.fields.mesh.flat
     assert (
         fitted.fields.distance(fields) < estimate + vertical.error_estimate < 1e-3 * fields.height
@@ -55,9 +57,9 @@ def test_an_overhang_converges_and_every_command_takes_it(cli):
     surface = result.fields.surface
     t = np.linspace(0.5, len(surface.points) / 2, 40)
     np.savetxt("off.txt", surface.at(t) + 0.002 * surface.normal(t), header="r/R h/R")
-    from rodclimb.studies import comparison
+    from rodclimb.inference import compare
 
-    data = comparison.read_all(result.case, [("off.txt", 2.9)], [], comparison.Reading())
+    data = compare.read_all(result.case, [("off.txt", 2.9)], [], compare.Reading())
     found = rodclimb.Comparison(
         case=result.case, error_estimate=0, warnings=(), _data=data, _surfaces={2.9: result.fields}
     )

@@ -45,7 +45,7 @@ def test_on_a_fixed_mesh_the_tolerance_governs_the_step():
 
 def test_a_failed_step_is_retried_smaller(monkeypatch):
     small()
-    from rodclimb.solver import theta
+    from rodclimb.solver.time import theta
 
     step = theta.Stepper.step
 

@@ -20,8 +20,8 @@ from rodclimb.cases.scaling import Scaling
 def on_its_mesh(result, work):
     from mpi4py import MPI
 
-    from rodclimb.solver import azimuthal
-    from rodclimb.solver.workspace import Workspace
+    from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.stability import azimuthal
 
     with closing(Workspace(MPI.COMM_SELF)) as workspace:
         fields = result.fields.scaled(Scaling(result.case))
@@ -45,7 +45,7 @@ def test_couette_flow_has_the_eigenvalues_of_a_spectral_solver_and_shows_its_wav
 
 
 def test_without_a_wave_number_both_ways_give_the_same_eigenvalue():
-    from rodclimb.solver import spectrum
+    from rodclimb.solver.stability import axisymmetric_eigenvalues
 
     result = small(speed=1, **ANNULUS, container_radius="2R")
 
@@ -53,7 +53,7 @@ def test_without_a_wave_number_both_ways_give_the_same_eigenvalue():
         ours, problem = waves.search(0)[0].value, waves.problem
         problem.system.wind(0, 0)
         x = problem.unknowns.from_fields(result.fields.scaled(Scaling(result.case)))
-        return ours, spectrum.leading(problem, waves.numbers, x)[0][0]
+        return ours, axisymmetric_eigenvalues.leading(problem, waves.numbers, x)[0][0]
 
     ours, released = on_its_mesh(result, both)
     assert ours == pytest.approx(released, rel=1e-4)
@@ -102,14 +102,14 @@ def test_a_sideways_translation_crosses_the_axis_and_meets_no_force():
     ],
 )
 def test_a_verdict_needs_a_wave_that_has_settled(values, stable):
-    from rodclimb.solver.azimuthal import Verdict
+    from rodclimb.solver.stability.azimuthal import Growth
 
-    assert Verdict(1, [complex(value) for value in values], [], None).stable is stable
+    assert Growth(1, [complex(value) for value in values], [], None).stable is stable
 
 
 def test_a_rough_wave_that_may_grow_is_not_dropped_for_one_that_decays():
     small()
-    from rodclimb.solver.waves import Wave, Waves
+    from rodclimb.solver.stability.azimuthal_eigenvalues import Wave, Waves
 
     candidates = [Wave(-1 + 0j, None, 1e-9), Wave(0.1 - 1j, None, 1e-2)]
     waves = SimpleNamespace(

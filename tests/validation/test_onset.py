@@ -63,15 +63,16 @@ def test_taylor_vortices(tmp_path):
     ],
 )
 def test_sloshing(m, rig, inner):
-    from rodclimb.solver import azimuthal
-    from rodclimb.solver.ladder import Ladder
+    from rodclimb.solver.stability import azimuthal
+    from rodclimb.solver.steady.first_solution import from_rest
+    from rodclimb.solver.steady.refinement import Refinement
 
     liquid = case(**THIN_LIQUID, **rig)
     exact, rate = theory.sloshing(liquid, m, inner), Scaling(liquid).rate
     with backend.workspace(alone=True) as workspace:
-        ladder = Ladder(liquid, workspace, lambda message: None)
+        refinement = Refinement(liquid, workspace, lambda message: None)
         waves = azimuthal.waves_on(
-            liquid, ladder.near(Level(3, 0), ladder.first.fields).fields, workspace
+            liquid, refinement.near(Level(3, 0), from_rest(refinement).fields).fields, workspace
         )
         found = rate * np.array([w.value for w in waves.search(m, azimuthal.sloshing(liquid, m))])
     lowest = np.abs(found.imag)[np.abs(found.imag) > 10 * np.abs(found.real)].min()

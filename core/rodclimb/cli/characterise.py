@@ -9,9 +9,9 @@ from rodclimb.cases.case import Case
 from rodclimb.cases.modes import MAX_MODES
 from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, step_option
+from rodclimb.inference.characterise import characterise, write
+from rodclimb.inference.forward.coefficients import coefficient_rows
 from rodclimb.storage import folders
-from rodclimb.studies.characterisation import characterise, write
-from rodclimb.studies.coefficients import coefficient_rows
 
 
 @click.command("characterise", cls=CaseCommand, case_options=("density", "surface_tension"))

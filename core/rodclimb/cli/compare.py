@@ -18,11 +18,12 @@ from rodclimb.cli.options import (
     step_option,
 )
 from rodclimb.errors import ConvergenceError
-from rodclimb.lab.measurements import HEIGHTS_AT, HEIGHTS_FROM
+from rodclimb.inference.compare import compare
+from rodclimb.inference.comparison import Comparison, failed_summary, write
+from rodclimb.inference.fit import NoResult
+from rodclimb.inference.forward.coefficients import coefficient_rows
+from rodclimb.lab.climbs.measurements import HEIGHTS_AT, HEIGHTS_FROM
 from rodclimb.storage import folders
-from rodclimb.studies.coefficients import coefficient_rows
-from rodclimb.studies.comparison import Comparison, compare, failed_summary, write
-from rodclimb.studies.fit import NoResult
 
 CASE_OPTIONS = [name for name in STEADY if name != "speed"]
 _WIDEST_TABLE = 6

@@ -6,7 +6,7 @@ import click
 
 from rodclimb.cli import display
 from rodclimb.cli.options import output_options
-from rodclimb.studies import diagnosis
+from rodclimb.doctor import checks
 
 
 @click.command("doctor")
@@ -14,15 +14,15 @@ from rodclimb.studies import diagnosis
 def command(as_json: bool) -> None:
     """Check the installation, name the mends, and print what a bug report needs."""
     with display.progress() as report:
-        checks = list(diagnosis.checks(report))
+        found = list(checks.every(report))
     if as_json:
-        display.print_json([asdict(check) for check in checks])
+        display.print_json([asdict(check) for check in found])
     else:
         rows = []
-        for check in checks:
+        for check in found:
             rows.append(("ok" if check.ok else "FAILED", check.name, check.detail))
             rows += [("", "", check.advice)] * (not check.ok)
         display.print_table(rows)
         click.echo("\nFor a bug report, copy all of this:")
-        display.print_table(diagnosis.about().items())
-    raise click.exceptions.Exit(0 if all(check.ok for check in checks) else 1)
+        display.print_table(checks.about().items())
+    raise click.exceptions.Exit(0 if all(check.ok for check in found) else 1)

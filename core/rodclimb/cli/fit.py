@@ -6,7 +6,7 @@ import click
 
 from rodclimb.cli.compare import CASE_OPTIONS, data_options, show
 from rodclimb.cli.options import CaseCommand
-from rodclimb.studies.fit import fit
+from rodclimb.inference.fit import fit
 
 
 @click.command("fit", cls=CaseCommand, case_options=CASE_OPTIONS)

@@ -115,7 +115,7 @@ class Frame:
         return carried + v[1] / self.r * (TURN * symmetric(S) - symmetric(S) * TURN)
 
 
-class FreeFrame(Frame):
+class FittedFrame(Frame):
     """A mesh whose point X lies at X + u, with u in both r and z. Its kernels cost more."""
 
     @property

@@ -9,7 +9,7 @@ import ufl
 
 from rodclimb.cases.scaling import Numbers, Scheme
 from rodclimb.equations import damping, subgrid, terms
-from rodclimb.equations.calculus import Frame, FreeFrame, symmetric
+from rodclimb.equations.calculus import FittedFrame, Frame, symmetric
 from rodclimb.equations.mesh import distribute
 from rodclimb.fluids import definition
 from rodclimb.geometry.triangulation import Boundary, Triangulation
@@ -45,14 +45,14 @@ class System:
     """The residual of one implicit Euler step from `previous`, of length 1/`inverse_step`.
 
     With `inverse_step` zero it is the steady problem. Every number is a Constant, so the kernels
-    depend only on the scheme, and whether the mesh is `free`.
+    depend only on the scheme, and whether the mesh is `fitted`.
     """
 
     def __init__(self, mesh: Triangulation, scheme: Scheme, comm: Any) -> None:
         self.triangulation = mesh
         self.scheme = scheme
         self.degree = degree = scheme.degree
-        self.free = not mesh.flat
+        self.fitted = not mesh.flat
         """A mesh of the tank at rest moves only vertically. Any other moves in r and z."""
         self.mesh = distribute(mesh, comm)
         self.space = fd.MixedFunctionSpace(
@@ -60,7 +60,7 @@ class System:
                 fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=3),
                 fd.FunctionSpace(self.mesh, "DG", degree - 1),
                 fd.VectorFunctionSpace(self.mesh, "CG", degree - 1, dim=6),
-                (fd.VectorFunctionSpace if self.free else fd.FunctionSpace)(
+                (fd.VectorFunctionSpace if self.fitted else fd.FunctionSpace)(
                     self.mesh, "CG", degree
                 ),
             ]
@@ -119,7 +119,7 @@ class System:
 
         X = ufl.SpatialCoordinate(self.mesh)
         around = self._windings(test) if self.scheme.azimuthal else {}
-        frame = (FreeFrame if self.free else Frame)(X, u, u_t, around)
+        frame = (FittedFrame if self.fitted else Frame)(X, u, u_t, around)
         I = ufl.Identity(3)
         s = State(
             B=c["rest"] * I + c["tau"] * symmetric(S),
@@ -152,8 +152,8 @@ class System:
         at_nodes = ufl.ds(Boundary.MANTLE.value, domain=self.mesh, degree=self.degree, scheme="KMV")
 
         def mesh_equation(u: Expr) -> ufl.Form:
-            if self.free:
-                return terms.free_mesh_motion(ufl.CellVolume(self.mesh), u, psi) * dx
+            if self.fitted:
+                return terms.fitted_mesh_motion(ufl.CellVolume(self.mesh), u, psi) * dx
             depth = c["depth"]
             return (
                 terms.mesh_motion(X, u, psi, depth) * dx
@@ -170,7 +170,7 @@ class System:
             c["gravity"] * terms.weight(frame, phi)
             + c["tension"] * terms.surface_tension(frame, phi)
             + c["tension"] * c["wetting"] * terms.wetting(frame, phi, c["radius"])
-            + terms.kinematic(frame, v, psi[1] if self.free else psi)
+            + terms.kinematic(frame, v, psi[1] if self.fitted else psi)
         )
         trial = fd.TrialFunction(self.space)
         friction = c["friction"] * terms.rod_friction(frame, v, phi, c["top"])
@@ -179,6 +179,6 @@ class System:
         # At the surface's nodes the kinematic condition replaces this part of the Jacobian.
         self.mesh_matrix = mesh_equation(ufl.split(trial)[-1])
         # The derivative of the volume over 2π by the state.
-        self.volume = terms.outwards(frame, *(psi if self.free else (0, psi))) * ds
-        if self.free:
+        self.volume = terms.outwards(frame, *(psi if self.fitted else (0, psi))) * ds
+        if self.fitted:
             self.excess_volume = terms.excess_volume(frame) * ds

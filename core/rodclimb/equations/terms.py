@@ -50,7 +50,7 @@ def mesh_guide(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
     return depth * _stiffness(X, depth) * u.dx(1) * psi.dx(1)
 
 
-def free_mesh_motion(area: Expr, u: Expr, psi: Expr) -> Expr:
+def fitted_mesh_motion(area: Expr, u: Expr, psi: Expr) -> Expr:
     """Elasticity with a stiffness of 1/area, so that small cells move almost rigidly."""
     return ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(psi)) / area
 

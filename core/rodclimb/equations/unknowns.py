@@ -168,7 +168,7 @@ class Unknowns:
         for mode in range(1, len(self.conformations)):
             self.store(x, self.system.state, mode)
             arrays[CONFORMATION] = np.dstack([arrays[CONFORMATION], self._gathered(CONFORMATION)])
-        if not self.system.free:
+        if not self.system.fitted:
             arrays[DISPLACEMENT] = arrays[DISPLACEMENT] * [0, 1]
         return Fields(self.system.triangulation, *arrays)
 

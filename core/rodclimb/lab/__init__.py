@@ -1,1 +1,1 @@
-"""A lab's files, from bytes to tables to measurements, and their misfit."""
+"""A lab's files, from rows to tables to measurements."""

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
-from rodclimb.lab.measurements import Measurement
+from rodclimb.lab.climbs.measurements import Measurement
 from rodclimb.pictures import figures
 from rodclimb.pictures.labels import fluid_label, with_rig
 from rodclimb.solution.fields import Fields

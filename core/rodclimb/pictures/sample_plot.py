@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
-from rodclimb.lab.rheology import LOSS, N1, STORAGE, VISCOSITY
-from rodclimb.lab.rheometer import Sample
+from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
+from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import figures
 
 _PANELS = [

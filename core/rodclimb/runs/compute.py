@@ -18,8 +18,8 @@ from rodclimb.solution.record import Record, standing_warnings
 from rodclimb.storage import folders
 
 if TYPE_CHECKING:
-    from rodclimb.solver.ladder import Solution
-    from rodclimb.solver.workspace import Workspace
+    from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.steady.refinement import Solution
 
 
 def vet(case: Case) -> None:
@@ -96,13 +96,14 @@ def _steady(
     start: float,
     folder: Path | None,
 ) -> Record:
-    from rodclimb.solver import azimuthal, stability, steady, verdict
-    from rodclimb.solver.ladder import Guess
+    from rodclimb.solver.stability import axisymmetric, azimuthal
+    from rodclimb.solver.steady import strategy, unreached
+    from rodclimb.solver.steady.refinement import Guess
 
     guess = Guess(origin.fields.scaled(Scaling(origin.case)), origin.case) if origin else None
     try:
-        solution, estimate = steady.solve(case, workspace, report, guess)
-    except verdict.Unreached as error:
+        solution, estimate = strategy.solve(case, workspace, report, guess)
+    except unreached.Unreached as error:
         kept = error.fastest(workspace, report) if folder else None
         if not (folder and kept):
             raise ConvergenceError(str(error), error.reached) from None
@@ -117,13 +118,13 @@ def _steady(
             f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
             "of the largest deflection. Raise --refine, or give --tolerance instead."
         )
-    found = stability.assess(case, solution, workspace, report) if case.stability else None
+    found = axisymmetric.assess(case, solution, workspace, report) if case.stability else None
     wave = None
     if found and case.azimuthal:
-        verdicts = azimuthal.judge(case, solution, case.azimuthal, workspace, report)
-        rows = [verdict.row(Scaling(case).rate) for verdict in verdicts]
-        found |= {"modes": rows, "stable_in_3d": azimuthal.overall(verdicts)}
-        wave = azimuthal.least_stable(verdicts)
+        growths = azimuthal.judge(case, solution, case.azimuthal, workspace, report)
+        rows = [growth.row(Scaling(case).rate) for growth in growths]
+        found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
+        wave = azimuthal.least_stable(growths)
     record = _record(case, solution, estimate, start, *warnings)
     return replace(record, stability=found, disturbance=wave)
 
@@ -161,7 +162,7 @@ def _at_rest(case: Case, workspace: "Workspace", report: Report) -> Record:
     still = case.replace(speed=0, transient=False)
     if case.contact_angle != 90:
         return compute(still, workspace, report)
-    from rodclimb.solver.workspace import shared_mesh
+    from rodclimb.solver.algebra.workspace import shared_mesh
 
     mesh = shared_mesh(Grading.of(tank_of(case), Level(0, 0)), 4, workspace.comm)
     flat = Fields.zero(mesh, 2).to_si(Scaling(still))

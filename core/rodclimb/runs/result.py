@@ -59,11 +59,11 @@ def _write(record: Record, folder: Path) -> None:
 
 
 def _pictures(record: Record) -> dict[str, bytes]:
-    from rodclimb.pictures import history_plot, mode_plot, profile_plot
+    from rodclimb.pictures import disturbance_plot, history_plot, profile_plot
 
     pictures = {"profile.png": profile_plot.png(record)}
     if record.history:
         pictures["history.png"] = history_plot.png(record, record.history)
     if record.disturbance:
-        pictures["mode.png"] = mode_plot.png(record.case, record.disturbance)
+        pictures["mode.png"] = disturbance_plot.png(record.case, record.disturbance)
     return pictures

@@ -13,8 +13,8 @@ from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
 from rodclimb.errors import ConvergenceError, Interrupted
 from rodclimb.runs import interrupts
 from rodclimb.solution.record import Record, standing_warnings
-from rodclimb.solver import transient
-from rodclimb.solver.ladder import USELESS
+from rodclimb.solver.steady.refinement import USELESS
+from rodclimb.solver.time import step_control
 from rodclimb.storage import results
 
 CHECKPOINT_WALL_TIME = 60.0
@@ -37,16 +37,16 @@ def integrate(
     with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
         if goes_on:
             assert origin.motion
-            drive = transient.Drive(case, origin.motion.initial_speed, comm, poll)
-            start = transient.Snapshot(
+            drive = step_control.Drive(case, origin.motion.initial_speed, comm, poll)
+            start = step_control.Snapshot(
                 origin.fields, origin.motion, origin.error_estimate, origin.level
             )
         else:
-            drive = transient.Drive(case, origin.speed, comm, poll)
-            start = transient.begin(
+            drive = step_control.Drive(case, origin.speed, comm, poll)
+            start = step_control.begin(
                 drive, origin.fields, origin.torque_N_m or 0.0, origin.error_estimate, report
             )
-        with closing(transient.Run(drive, start)) as run:
+        with closing(step_control.Run(drive, start)) as run:
 
             def result() -> Record:
                 return _result(case, run, clock())
@@ -85,7 +85,7 @@ def integrate(
 
 def _advance(
     case: Case,
-    run: transient.Run,
+    run: step_control.Run,
     save: Callable[[], None] | None,
     keep: Callable[[], None],
     report: Report,
@@ -120,7 +120,7 @@ def _passes(before: float, after: float, interval: float) -> bool:
     return math.floor(after / interval + 1e-9) > math.floor(before / interval + 1e-9)
 
 
-def _result(case: Case, run: transient.Run, wall_time: float) -> Record:
+def _result(case: Case, run: step_control.Run, wall_time: float) -> Record:
     now, warnings = run.snapshot(), []
     if now.estimate > tolerance_of(case) * max(run.largest, run.expected):
         remedy = (

@@ -1,1 +1,1 @@
-"""Newton, continuation and refinement. This layer knows forms, not physics."""
+"""From the weak form to solutions: algebra, steady states, stability and time."""

@@ -20,7 +20,7 @@ from rodclimb.errors import InstallationError, cannot_load, importing
 from rodclimb.runtime import KERNEL_CACHES, cache_folder, limit_threads
 
 if TYPE_CHECKING:
-    from rodclimb.solver.workspace import Workspace
+    from rodclimb.solver.algebra.workspace import Workspace
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _TOO_LITTLE = 600e6
@@ -133,7 +133,7 @@ def workspace(
     start_firedrake()
     from mpi4py import MPI
 
-    from rodclimb.solver.workspace import Workspace
+    from rodclimb.solver.algebra.workspace import Workspace
 
     comm = MPI.COMM_SELF if alone else MPI.COMM_WORLD
     with compiling_reported(report), closing(Workspace(comm, capacity)) as opened:

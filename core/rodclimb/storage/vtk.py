@@ -28,18 +28,23 @@ def revolved(result: Record) -> bytes:
     return _revolve(*_sample(result, result.fields.degree), 0, _SLICES)
 
 
-def wave(result: Record, mode: Disturbance) -> bytes:
+def wave(result: Record, disturbance: Disturbance) -> bytes:
     """On the steady tank, with a largest velocity component of 1 m/s."""
-    scaling, nodes = Scaling(result.case), lagrange.nodes(mode.base.degree)
-    r, z = result.case.rod_radius * mode.base.positions(nodes).reshape(-1, 2).T
-    shift = mode.sample("displacement", nodes).reshape(-1, 2) / scaling.rate
+    scaling, nodes = Scaling(result.case), lagrange.nodes(disturbance.base.degree)
+    r, z = result.case.rod_radius * disturbance.base.positions(nodes).reshape(-1, 2).T
+    shift = disturbance.sample("displacement", nodes).reshape(-1, 2) / scaling.rate
     data = {
-        "velocity": mode.sample("velocity", nodes).reshape(-1, 3),
-        "pressure": mode.sample("pressure", nodes).ravel() * scaling.stress / scaling.velocity,
+        "velocity": disturbance.sample("velocity", nodes).reshape(-1, 3),
+        "pressure": disturbance.sample("pressure", nodes).ravel()
+        * scaling.stress
+        / scaling.velocity,
         "displacement": np.insert(shift, 1, 0, axis=1),
     }
-    points, triangles = np.stack([r, 0 * r, z], axis=-1), _triangles(mode.base, mode.base.degree)
-    return _revolve(points, triangles, data, mode.m, max(_SLICES, 8 * mode.m))
+    points, triangles = (
+        np.stack([r, 0 * r, z], axis=-1),
+        _triangles(disturbance.base, disturbance.base.degree),
+    )
+    return _revolve(points, triangles, data, disturbance.m, max(_SLICES, 8 * disturbance.m))
 
 
 def _revolve(

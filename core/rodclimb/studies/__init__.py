@@ -1,1 +1,1 @@
-"""Loops over runs: sweeps, convergence, fits and the paper."""
+"""Loops over runs: sweeps, convergence, onset and the paper."""

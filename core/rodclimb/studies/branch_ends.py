@@ -38,8 +38,8 @@ def _on_a_path(case: Case, name: str) -> bool:
 def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, Any] | None:
     """The end of the branch between the two, or None if it has none that can be found."""
     backend.start_firedrake()
-    from rodclimb.solver import limit, steady, verdict
-    from rodclimb.solver.branch import Cause, Point
+    from rodclimb.solver.steady import branch_end, strategy, unreached
+    from rodclimb.solver.steady.branch import Cause, Point
 
     near, far = value_of(solved, name), value_of(failed, name)
 
@@ -56,16 +56,16 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
 
     with backend.workspace(report, alone=True) as workspace:
         try:
-            first = steady.rough(solved, workspace, report)
+            first = strategy.rough(solved, workspace, report)
         except ConvergenceError:
             return None
         fields = first.fields
         if name == "speed":
             fields = fields.to_si(Scaling(solved)).scaled(Scaling(failed))
-        found = limit.pursue(
+        found = branch_end.pursue(
             failed, path, Point(_START, fields), first.level, workspace, report, movement
         )
-    if isinstance(found, limit.Arrival):
+    if isinstance(found, branch_end.Arrival):
         return None
     branch = [[value(point.fraction), point.fields.height] for point in found.points]
     if found.end.cause is Cause.FOLD:
@@ -76,7 +76,7 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
         )
     cause, why = found.end.cause, f", where {found.reason}"
     last = solved.replace(**{name: value(found.end.fraction)})
-    if verdict.banding_fraction(last) < 1:
+    if unreached.banding_fraction(last) < 1:
         cause, why = Cause.BANDING, f". {banding(last)}"
     return {
         "value": value(found.end.fraction),

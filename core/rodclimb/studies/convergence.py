@@ -64,28 +64,28 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
         )
     vet(case)
     backend.start_firedrake()
-    from rodclimb.solver import steady
-    from rodclimb.solver.ladder import USUAL_FINEST_EDGE, Ladder
+    from rodclimb.solver.steady import strategy
+    from rodclimb.solver.steady.refinement import USUAL_FINEST_EDGE, Refinement
 
     with backend.workspace(progress) as workspace:
         report = progress or (lambda message: None)
-        ladders = {
-            p: Ladder(case.replace(degree=p, refine=0), workspace, report)
+        refinements = {
+            p: Refinement(case.replace(degree=p, refine=0), workspace, report)
             for p in {*DEGREES, degree}
         }
-        reference, estimate = steady.solve(
+        reference, estimate = strategy.solve(
             case.replace(degree=best, refine=reference_level), workspace, report
         )
         plan = [("mesh", degree, level) for level in range(finest + 1)]
         plan += [("degree", p, _DEGREE_LEVEL) for p in DEGREES]
         rows: list[dict[str, Any]] = []
         for series, p, level in plan:
-            found = ladders[p].near(
+            found = refinements[p].near(
                 Level(level, min(level, USUAL_FINEST_EDGE, reference.level.edge)), reference.fields
             )
             if not found:
                 raise ConvergenceError(
-                    f"Degree {p} on mesh level {level} has no solution: {ladders[p].obstacle}."
+                    f"Degree {p} on mesh level {level} has no solution: {refinements[p].obstacle}."
                 )
             error = l2_distance(found.fields, reference.fields)
             before = rows[-1]["l2_error"] if series == "mesh" and level else 0

@@ -75,7 +75,7 @@ def run(
     case = case.replace(speed=speed, stability=False)
     vet(case)
     with backend.workspace(progress, capacity=2) as workspace:
-        from rodclimb.solver.threshold import Scan
+        from rodclimb.solver.stability.onset_speed import Scan
 
         scan = Scan(case, orders, workspace, progress or (lambda message: None))
         found = scan.run()
@@ -110,9 +110,9 @@ def run(
 
 
 def _pictures(result: Onset) -> dict[str, bytes]:
-    from rodclimb.pictures import mode_plot, onset_plot
+    from rodclimb.pictures import disturbance_plot, onset_plot
 
     pictures = {
         "onset.png": onset_plot.png(result.case, result.rows, result.kind, result.speed_rps)
     }
-    return pictures | ({"mode.png": mode_plot.png(*result._wave)} if result._wave else {})
+    return pictures | ({"mode.png": disturbance_plot.png(*result._wave)} if result._wave else {})

@@ -53,7 +53,7 @@ class Worker:
         backend.start_firedrake()
         from mpi4py import MPI
 
-        from rodclimb.solver.workspace import Workspace
+        from rodclimb.solver.algebra.workspace import Workspace
 
         self.workspace: Workspace = Workspace(MPI.COMM_SELF, _KEPT_MESHES, warm=True)
         self.last: Record | None = None

@@ -13,7 +13,7 @@ import numpy as np
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError
 from rodclimb.geometry.surface import Profile
-from rodclimb.lab.measurements import Reading, read_profiles
+from rodclimb.lab.climbs.measurements import Reading, read_profiles
 from rodclimb.parsing import text
 
 _MAX_BYTES = 50_000_000

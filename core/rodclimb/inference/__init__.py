@@ -1,0 +1,1 @@
+"""From measurements to a liquid: data, forward models, likelihood, optimiser, conclusions."""

@@ -1,0 +1,185 @@
+"""What `compare` and `fit` return, and its files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rodclimb import parallel
+from rodclimb.aliases import Array, PathLike
+from rodclimb.cases import casefile
+from rodclimb.cases.case import Case
+from rodclimb.cases.scaling import liquid_of
+from rodclimb.inference.data import Data
+from rodclimb.inference.forward import shear, surface
+from rodclimb.inference.forward.coefficients import coefficient_rows, derived
+from rodclimb.inference.parameters import LEVEL, fitted_value
+from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb.lab.instruments.sample import Sample
+from rodclimb.pictures import notebook
+from rodclimb.pictures.labels import fluid_label
+from rodclimb.solution.fields import Fields
+from rodclimb.solution.record import mode_rows
+from rodclimb.storage import folders
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """What `compare` and `fit` return. Misfits are in rod radii."""
+
+    case: Case
+    """The fluid; after a fit, the fitted one."""
+    error_estimate: float
+    """The largest of the computed surfaces'."""
+    standard_errors: dict[str, float | None] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    _data: Sequence[Measurement] = field(repr=False)
+    _surfaces: dict[float, Fields] = field(repr=False)
+    _statistics: dict[str, Any] = field(default_factory=dict, repr=False)
+    _sample: Sample | None = field(default=None, repr=False)
+    _level: float = field(default=0.0, repr=False)
+    """A fitted level at rest, in metres. It has been taken from the data."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The model's parameters, and whatever else was fitted."""
+        return dict(self.case.parameters) | {
+            name: self._level
+            if name == LEVEL and name not in self.case.parameters
+            else fitted_value(self.case, name)
+            for name in self.standard_errors
+        }
+
+    @property
+    def residuals(self) -> list[Array]:
+        """Measured less computed, for each file, in the order of speed and radius."""
+        return [surface.residuals(item, self.case, self._surfaces, set()) for item in self._data]
+
+    @property
+    def rms(self) -> float:
+        return _rms(np.concatenate(self.residuals))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        sets = [
+            {
+                "file": item.name,
+                "speed": float(item.speed[0]) if item.is_profile else None,
+                "points": len(item.h),
+                "rms": _rms(residuals),
+            }
+            for item, residuals in zip(self._data, self.residuals, strict=True)
+        ]
+        notes = [*dict.fromkeys(note for item in self._data for note in item.notes)] + [
+            f"{item.name}: The computed surface is all but vertical or overhangs, so the misfit is "
+            "measured across it."
+            for item in self._data
+            if item.is_profile and surface.upright(self._surfaces[abs(item.speed[0])])
+        ]
+        notes += self._sample.notes if self._sample else ()
+        in_shear = shear.residuals(self._sample, liquid_of(self.case)) if self._sample else {}
+        if self.case.rod_slip == "free":
+            notes.append(
+                "The rod slips freely here, as in the paper. Real liquids stick and climb several "
+                "per cent less, so a fit to real data is biased. Add --rod-slip 0."
+            )
+        return {
+            "model": self.case.model_name,
+            "parameters": self.parameters,
+            **({"standard_errors": self.standard_errors} if self.standard_errors else {}),
+            "rms": self.rms,
+            "error_estimate": self.error_estimate,
+            "data_sets": sets,
+            **(
+                {"rheometer_rms": {kind: _rms(x) for kind, x in in_shear.items()}}
+                if in_shear
+                else {}
+            ),
+            **({"modes": mode_rows(self.case)} if self.case.modes else {}),
+            **derived(self.case),
+            **self._statistics,
+            "notes": notes,
+            "warnings": list(self.warnings),
+        }
+
+    def _repr_html_(self) -> str:
+        rows = [*coefficient_rows(self.summary), ("RMS misfit / R", f"{self.rms:.3g}")]
+        return notebook.card(rows, _pictures(self).values(), self.warnings)
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write the plot, the residuals, the fluid's case.toml and the summary."""
+        with folders.claim(Path(folder), force) as path:
+            write(self, path)
+        return path
+
+
+def write(result: Comparison, folder: Path, failure: str | None = None) -> None:
+    """Into a claimed folder. After a `failure` there is no case, and the summary has no values."""
+    from rodclimb.storage import files
+
+    residuals = result.residuals
+    columns = {
+        "file": [np.full(len(item.h), item.name) for item in result._data],
+        "speed_rps": [item.speed for item in result._data],
+        "r_over_R": [item.r for item in result._data],
+        "measured_over_R": [item.h for item in result._data],
+        "residual_over_R": residuals,
+    }
+    contents = {
+        "case.toml": casefile.dumps(result.case).encode(),
+        "residuals.csv": files.columns(
+            {name: np.concatenate(parts) for name, parts in columns.items()}
+        ),
+    }
+    if failure:
+        del contents["case.toml"]
+        parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["case.toml"]))
+    summary = failed_summary(result, failure) if failure else result.summary
+    files.write_study(folder, contents | _pictures(result, bool(failure)), summary)
+
+
+def failed_summary(result: Comparison, message: str) -> dict[str, Any]:
+    summary = result.summary
+    unknown = {key: dict.fromkeys(summary[key]) for key in ("parameters", "standard_errors")}
+    shown = {key: summary[key] for key in ("model", "rms", "data_sets", "notes", "warnings")}
+    return {"converged": False, "message": message} | shown | unknown
+
+
+def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
+    from rodclimb.pictures import comparison_plot, sample_plot
+
+    case, sample = result.case, result._sample
+    pictures = {
+        "comparison.png": comparison_plot.png(
+            case, result._data, result._surfaces, result.residuals, result.summary["notes"], failed
+        )
+    }
+    if sample:
+        model = partial(shear.computed, liquid_of(case))
+        pictures["rheometer.png"] = sample_plot.png(fluid_label(case), sample, model)
+    return pictures
+
+
+def assembled(
+    data: Data,
+    surfaces: dict[float, Fields],
+    statistics: dict[str, Any] | None = None,
+    level: float = 0.0,
+    **public: Any,
+) -> Comparison:
+    """`surfaces` has the solution at each speed, and `statistics` a fit's part of the summary."""
+    return Comparison(
+        _data=data.climbs,
+        _surfaces=surfaces,
+        _statistics=statistics or {},
+        _sample=data.sample,
+        _level=level,
+        **public,
+    )
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -1,0 +1,123 @@
+"""All that was measured, as one value."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array, PathLike
+from rodclimb.cases import modes
+from rodclimb.cases.case import Case
+from rodclimb.errors import InputError, legible
+from rodclimb.inference.relaxation_spectrum import Maxwell
+from rodclimb.lab.climbs.measurements import Measurement, Reading, read_heights, read_profiles
+from rodclimb.lab.instruments import sample as exports
+from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.quantities import LOSS, STORAGE
+from rodclimb.lab.instruments.sample import Choice, Sample
+
+Paths = Iterable[PathLike] | PathLike
+Profiles = Iterable[tuple[PathLike, Any] | PathLike] | PathLike
+"""Files, each with its speed unless it says that itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The climbs, and what a rheometer measured of the same liquid."""
+
+    climbs: Sequence[Measurement]
+    sample: Sample | None = None
+
+    @property
+    def speeds(self) -> list[float]:
+        """The surface does not depend on the sense of the rotation."""
+        return np.unique(np.abs(np.concatenate([item.speed for item in self.climbs]))).tolist()
+
+    @property
+    def heights(self) -> Array:
+        return np.concatenate([item.h for item in self.climbs])
+
+    @property
+    def uncertainties(self) -> Array | None:
+        """Of the heights, if the files give any."""
+        given = [item.sigma for item in self.climbs if item.sigma is not None]
+        if 0 < len(given) < len(self.climbs):
+            raise InputError(
+                "Some files have uncertainties and some not, so they cannot be weighed. Give them "
+                "in all, or leave them out with --columns."
+            )
+        return np.concatenate(given) if given else None
+
+    @property
+    def far_level(self) -> float:
+        """The height furthest out, or at the lowest speed."""
+        return float(np.median([item.h[-1 if item.is_profile else 0] for item in self.climbs]))
+
+    def lowered(self, level: float) -> "Data":
+        return replace(self, climbs=[replace(item, h=item.h - level) for item in self.climbs])
+
+
+@dataclass(frozen=True)
+class Files:
+    """The files that the user named, and what is said of them."""
+
+    profiles: Profiles
+    heights: Paths
+    reading: Reading
+    rheometer: Paths
+    step: Choice
+
+    def climbs(self, case: Case, free_level: bool = False) -> list[Measurement]:
+        if case.transient:
+            raise InputError("Measurements are compared with steady states. Leave out --transient.")
+        reading = replace(self.reading, free_level=free_level)
+        items = [self.profiles] if isinstance(self.profiles, str | os.PathLike) else self.profiles
+        pairs = [(item, None) if isinstance(item, str | os.PathLike) else item for item in items]
+        found = [
+            m for path, speed in pairs for m in read_profiles(Path(path), speed, case, reading)
+        ]
+        found += [read_heights(path, case, reading) for path in exports.paths_of(self.heights)]
+        if (reading.heights_at, reading.heights_from) != ("rod", "level") and all(
+            item.is_profile for item in found
+        ):
+            raise InputError(
+                "--heights-at and --heights-from describe a file of --heights. Give one."
+            )
+        if not found:
+            raise InputError("Give measurements with --profile FILE [SPEED] or --heights FILE.")
+        return found
+
+    def sample(self, case: Case) -> Sample | None:
+        paths = exports.paths_of(self.rheometer)
+        if self.step and not paths:
+            raise InputError("--step picks a step of a --rheometer file. Give one.")
+        if paths and not case.relaxation_time:
+            raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
+        return exports.read(paths, "--rheometer", self.step) if paths else None
+
+
+def exports_or_modes(files: Paths, case: Case, step: Choice) -> Sample:
+    """A file of modes stands for the moduli that it has."""
+    paths = exports.paths_of(files)
+    if not paths:
+        raise InputError("characterise needs a rheometer's export.")
+    try:
+        return exports.read(paths, "FILE", step)
+    except InputError as error:
+        try:
+            (path,) = paths
+            long = modes.read(case.model_class, path, most=np.inf)
+        except ValueError:
+            raise InputError(str(error).removeprefix("FILE ").removeprefix("FILE: ")) from None
+    times, viscosities = np.transpose([(mode.relaxation_time, mode.viscosity) for mode in long])
+    omega = np.geomspace(0.03 / times.max(), 1 / times.min(), 80)
+    modulus, every = Maxwell(times, viscosities, 0).modulus(omega), omega > 0
+    note = (
+        f"{legible(path)}: the moduli of its {len(long)} modes are fitted, without any parameters "
+        "of theirs."
+    )
+    curves = Curve(STORAGE, omega, modulus.real, every), Curve(LOSS, omega, modulus.imag, every)
+    return Sample(curves, notes=(note,))

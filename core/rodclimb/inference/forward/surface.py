@@ -1,0 +1,80 @@
+"""How far measured points lie from a computed surface."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases.case import Case, tank_of
+from rodclimb.geometry import meniscus
+from rodclimb.geometry.surface import Surface
+from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb.solution.fields import Fields
+
+UPRIGHT = 85.0
+"""In degrees. A steeper surface has no one height at a radius, or none that can be measured."""
+
+
+def upright(fields: Fields) -> bool:
+    return fields.surface.steepest_slope > UPRIGHT
+
+
+def datum(item: Measurement, case: Case) -> float:
+    """The level that the item's heights count from."""
+    return meniscus.height(tank_of(case)) if item.from_meniscus else 0.0
+
+
+def residuals(
+    item: Measurement, case: Case, surfaces: dict[float, Fields], across: set[float]
+) -> Array:
+    """Measured less computed: in h, or along the normal for profiles at the speeds in `across`."""
+    found = np.empty(len(item.h))
+    for _, rows, gap in _gaps(item, surfaces, across):
+        found[rows] = np.vecdot(gap.points - gap.surface.at(gap.t), gap.direction)
+    return found + datum(item, case)
+
+
+def response(
+    item: Measurement,
+    surfaces: dict[float, Fields],
+    across: set[float],
+    slopes: dict[float, Fields],
+) -> Array:
+    """The derivative of the residuals, from that of the solutions and with the datum fixed."""
+    found = np.empty(len(item.h))
+    for speed, rows, gap in _gaps(item, surfaces, across):
+        found[rows] = -np.vecdot(slopes[speed].shift.at(gap.t), gap.direction)
+    return found
+
+
+@dataclass(frozen=True)
+class _Gap:
+    surface: Surface
+    points: Array
+    t: Array
+    """Where the points are compared with the surface."""
+    vertical: bool
+
+    @cached_property
+    def direction(self) -> Array:
+        normal = self.surface.normal(self.t)
+        return normal / normal[:, 1:] if self.vertical else normal
+
+
+def _gaps(
+    item: Measurement, surfaces: dict[float, Fields], across: set[float]
+) -> Iterator[tuple[float, Any, _Gap]]:
+    for speed in np.unique(np.abs(item.speed)).tolist():
+        rows, surface = np.abs(item.speed) == speed, surfaces[speed].surface
+        points = np.column_stack([item.r[rows], item.h[rows]])
+        if not item.is_profile:
+            t = np.zeros(len(points)) + (surface.peak if item.at_peak else 0)
+            points[:, 0] = surface.at(t)[:, 0]
+            yield speed, rows, _Gap(surface, points, t, True)
+        elif speed in across or upright(surfaces[speed]):
+            yield speed, rows, _Gap(surface, points, surface.nearest(points), False)
+        else:
+            yield speed, rows, _Gap(surface, points, surface.above(points[:, 0]), True)

@@ -1,0 +1,61 @@
+"""The parameters with the least sum of squares, by SciPy's trust-region method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.errors import ConvergenceError
+from rodclimb.inference.likelihood import Likelihood
+
+MAX_TRIALS = 60
+
+
+def with_climbs(likelihood: Likelihood, z: Array) -> Any:
+    """SciPy's result. Raises ConvergenceError unless it is a minimum."""
+    from scipy.optimize import least_squares
+
+    free = likelihood.free
+    if not np.isfinite(likelihood.residuals(z)).all():
+        raise ConvergenceError(
+            f"The fit cannot start from {free.words(z)}. Give other first guesses."
+        )
+    # SciPy's test of the gradient is absolute, so it is left to the tests of the step and cost.
+    found = least_squares(
+        likelihood.residuals,
+        z,
+        likelihood.jacobian,
+        (free.low, free.high),
+        ftol=1e-5,
+        xtol=1e-5,
+        gtol=1e-15,
+        max_nfev=MAX_TRIALS,
+    )
+    if found.status == 0 or (likelihood.failures and _could_improve(found, free.low, free.high)):
+        raise ConvergenceError(
+            f"The fit found no minimum. It stopped at {free.words(found.x)}, after "
+            f"{found.nfev} trials of which {likelihood.failures} had no steady state. Free "
+            "fewer parameters, or leave out the fastest data."
+        )
+    return found
+
+
+def by_differences(
+    residuals: Callable[[Array], Array], start: Array, low: Array, high: Array, scale: Array
+) -> Array:
+    """For residuals that are cheap, and have no derivatives of their own."""
+    from scipy.optimize import least_squares
+
+    inside = np.clip(start, low + 1e-3 * scale, high - 1e-3 * scale)
+    return least_squares(
+        residuals, inside, bounds=(low, high), x_scale=scale, diff_step=1e-5, ftol=1e-5, max_nfev=30
+    ).x
+
+
+def _could_improve(found: Any, low: Array, high: Array) -> bool:
+    """Whether the linearised problem at SciPy's result still promises a clearly lower cost."""
+    from scipy.optimize import lsq_linear
+
+    step = lsq_linear(found.jac, -found.fun, (low - found.x, high - found.x))
+    return bool(step.cost < 0.99 * found.cost and np.abs(step.x).max() > 1e-3)

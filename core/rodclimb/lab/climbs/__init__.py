@@ -1,0 +1,1 @@
+"""Measured surfaces and heights: from their tables to points in rod radii."""

@@ -1,0 +1,75 @@
+"""From a file's units to rev/s and rod radii."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.climbs import camera
+from rodclimb.lab.climbs.columns import Column
+from rodclimb.lab.headings import SPEED
+from rodclimb.lab.source import Source
+from rodclimb.parsing import units
+
+DIGITISING = 0.05
+"""A point up to this far inside the rod, in rod radii, is taken to lie on it."""
+_NEAR_ROD = 1.15
+"""Radii without a unit must start below this to be recognised."""
+
+
+@dataclass(frozen=True)
+class Converter:
+    source: Source
+    rod_radius: float
+    pixel: float | None = None
+    """In metres. With it, the file's own units of length do not count."""
+
+    def values(self, quantity: str, columns: Sequence[Column]) -> Array:
+        """Several columns of one quantity must agree."""
+        found = []
+        for numbers, spelled in columns:
+            factors = {unit: self._factor(quantity, unit) for unit in set(spelled)}
+            found.append(numbers * [factors[unit] for unit in spelled])
+        if not np.allclose(found, found[0], rtol=0, atol=2e-3 * np.abs(found).max()):
+            raise self.source.error(
+                f"its columns for the {quantity} disagree. Look at --rod-radius, or give --columns"
+            )
+        return found[0]
+
+    def length_unit(self, start: float) -> str:
+        """The one unit that puts the smallest radius at the rod."""
+        fits = {}
+        for unit in ("in", "um", "m", "cm", "mm", "R"):
+            if 1 - DIGITISING <= start * self._in_radii(unit) <= _NEAR_ROD:
+                fits[round(self._in_radii(unit), 9)] = unit
+        if len(fits) != 1:
+            which = f"both {' and '.join(fits.values())} put" if fits else "no unit puts"
+            raise self.source.error(
+                f"it gives no unit, and {which} its smallest radius, {start:g}, at the rod. Give "
+                f"--length-unit. {camera.ADVICE}"
+            )
+        (unit,) = fits.values()
+        self.source.note(
+            f"No unit is given. The radii start at {start:.4g}, so r and h were assumed to be in "
+            f"{'rod radii' if unit == 'R' else unit}."
+        )
+        return unit
+
+    def _factor(self, quantity: str, unit: str | None) -> float:
+        if self.pixel and quantity != SPEED:
+            return self.pixel / self.rod_radius
+        if not unit:
+            option = "--speed-unit" if quantity == SPEED else "--length-unit"
+            raise self.source.error(
+                f"the {quantity} has no unit. Put it in the header, or give {option}"
+            )
+        try:
+            return units.factor(unit, "rev/s") if quantity == SPEED else self._in_radii(unit)
+        except ValueError:
+            known = "rev/s, rpm or rad/s" if quantity == SPEED else "m, cm, mm or R"
+            known += {"px": f". {camera.ADVICE}", "1/s": ", as 1/s may be either"}.get(unit, "")
+            raise self.source.error(f"{unit!r} is no unit of the {quantity}. Use {known}") from None
+
+    def _in_radii(self, unit: str) -> float:
+        return 1.0 if unit == "R" else units.factor(unit, "m") / self.rod_radius

@@ -1,0 +1,32 @@
+"""When a mesh no longer suits its surface."""
+
+import numpy as np
+
+from rodclimb.geometry import lagrange
+from rodclimb.geometry.grading import Grading
+from rodclimb.geometry.spacing import Spacing
+from rodclimb.solution.fields import Fields
+
+MOST_DISTORTION = 3.0
+"""The ratio of a fitted cell's largest stretch to its smallest."""
+MOST_OVERSIZE = 2.0
+STEEP = 60.0
+"""In degrees. Vertical motion shears the cells under a steeper surface too much."""
+
+
+def is_steep(fields: Fields) -> bool:
+    """Whether the slope may be to blame when a mesh of the tank at rest fails."""
+    return fields.surface.steepest_slope > 0.7 * STEEP
+
+
+def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
+    """Whether the cells are distorted, or too large for the surface's bends."""
+    surface = fields.surface
+    per_edge = (len(surface.samples) - 1) // len(surface.points)
+    lengths = np.repeat(np.diff(surface.arc[::per_edge]), per_edge)
+    if (lengths > MOST_OVERSIZE * Spacing(grading, surface).for_bends[1:]).any():
+        return True
+    if fields.mesh.flat:
+        return surface.steepest_slope > STEEP
+    F = fields.deformation_gradient(lagrange.nodes(fields.degree))
+    return bool(np.linalg.cond(F).max() > MOST_DISTORTION)

@@ -1,0 +1,101 @@
+"""Newton's method that keeps its factors, with Broyden's updates, for as long as they work."""
+
+import itertools
+import math
+from typing import Protocol
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.solver.algebra.problem import Upkeep
+
+TOLERANCE = 1e-9
+"""On the last step, relative to the size of each field."""
+ROUNDING_LEVEL = 1e-6
+"""Steps this small that fresh factors cannot shrink are rounding error, as when We is tiny."""
+SLOW = 0.5
+"""A step above this fraction of the one before asks for new factors."""
+MAX_UPDATES = 20
+USUAL_UPDATES = 6
+FACTORISATION_COST = 30
+"""In iterations. Factors that have cost this many more than they did at their best are renewed."""
+MAX_FACTORISATIONS = 10
+
+
+class Equations(Protocol):
+    """What the method needs. `Problem` explains the members."""
+
+    factorised: bool
+    upkeep: Upkeep
+
+    def factorise(self, x: Array, /) -> bool: ...
+    def correction(self, x: Array, /) -> Array: ...
+    def weights(self, x: Array, /) -> Array: ...
+    def largest(self, x: Array, /) -> float: ...
+    def dot(self, a: Array, b: Array, /) -> float: ...
+
+
+def solve(
+    problem: Equations,
+    x: Array,
+    tolerance: float = TOLERANCE,
+    factorisations: int = MAX_FACTORISATIONS,
+    from_rest: bool = False,
+) -> Array | None:
+    """The solution near x, or None if the iteration does not find one."""
+    # From rest, the first step finds the swirl and only the second finds the surface.
+    grace = 2 if from_rest or not problem.largest(x) else 1
+    with np.errstate(all="ignore"):
+        if problem.factorised and problem.upkeep.wasted < FACTORISATION_COST:
+            x, converged, _ = _iterate(problem, x, tolerance, fresh=False)
+            if converged:
+                return x
+        sizes: list[float] = []
+        for _ in range(factorisations):
+            if not problem.factorise(x):
+                break
+            x, converged, size = _iterate(problem, x, tolerance, fresh=True)
+            if converged or (sizes and sizes[-1] * SLOW < size < ROUNDING_LEVEL):
+                return x
+            growing = len(sizes) > grace and size > sizes[-1]
+            crawling = len(sizes) > grace + 2 and size > SLOW * sizes[-3]
+            if growing or crawling or not math.isfinite(size):
+                break
+            sizes.append(size)
+    problem.factorised = False
+    return None
+
+
+def _iterate(
+    problem: Equations, x: Array, tolerance: float, fresh: bool
+) -> tuple[Array, bool, float]:
+    """Steps with one set of factors: the last good state, whether it is the solution, and the
+    size of the first step."""
+    start, step = x, problem.correction(x)
+    weights = problem.weights(x + step)
+    first = size = problem.largest(weights * step)
+    metric = weights**2
+    steps: list[tuple[Array, Array]] = []
+    while math.isfinite(size):
+        x = x + step
+        if size < tolerance:
+            upkeep = problem.upkeep
+            upkeep.fewest = min(
+                len(steps), USUAL_UPDATES if upkeep.fewest is None else upkeep.fewest
+            )
+            upkeep.wasted += len(steps) - upkeep.fewest
+            return x, True, first
+        dual = metric * step
+        steps.append((step, dual / problem.dot(dual, step)))
+        step = problem.correction(x)
+        for (_, dual), (later, _) in itertools.pairwise(steps):
+            step += problem.dot(dual, step) * later
+        last, dual = steps[-1]
+        contraction = math.sqrt(problem.dot(metric * step, step) / problem.dot(metric * last, last))
+        if not contraction < 1 and (len(steps) > 1 or not fresh):
+            return x - last, False, first
+        if not contraction < SLOW or len(steps) == MAX_UPDATES:
+            return x, False, first
+        step /= 1 - problem.dot(dual, step)
+        size = problem.largest(weights * step)
+    return start, False, first

@@ -1,0 +1,71 @@
+"""Meshes, forms and factors that outlive one solve."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from rodclimb import parallel
+from rodclimb.cases.case import Case
+from rodclimb.cases.scaling import Scheme
+from rodclimb.equations.mesh import triangulate
+from rodclimb.equations.system import System
+from rodclimb.geometry.grading import Grading, Level
+from rodclimb.geometry.surface import Surface
+from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.solution.fields import Fields
+from rodclimb.solver.algebra.problem import Problem
+
+_Key = tuple[object, Surface | None, Scheme]
+
+
+def shared_mesh(
+    grading: Grading, degree: int, comm: Any, surface: Surface | None = None
+) -> Triangulation:
+    """The same mesh on every rank."""
+    return comm.bcast(triangulate(grading, degree, surface) if comm.rank == 0 else None)
+
+
+class Workspace:
+    """Keeps the most recently used problems, up to `capacity` of them.
+
+    If it is `warm`, a solve on a kept mesh starts from the last solutions there, and Newton's
+    method stops well short of rounding error.
+    """
+
+    def __init__(self, comm: Any, capacity: int = 1, warm: bool = False) -> None:
+        self.comm = comm
+        self.capacity = capacity
+        self.warm = warm
+        self.level_hint: Level | None = None
+        """Where a warm workspace starts to refine its next case."""
+        self.finest: tuple[Case, Any, float] | None = None
+        """The best solution so far, with its case and estimate, in case memory runs out."""
+        self._problems: dict[_Key, Problem] = {}
+
+    def problem(self, grading: Grading, scheme: Scheme, surface: Surface | None = None) -> Problem:
+        """On a mesh up to the surface, or else of the tank at rest."""
+        key = (grading, surface, scheme)
+        return self._use(key, lambda: shared_mesh(grading, scheme.degree, self.comm, surface))
+
+    def problem_of(self, fields: Fields, scheme: Scheme) -> Problem:
+        """On the mesh that these fields have."""
+        scheme = replace(scheme, degree=fields.degree)
+        kept = (
+            key
+            for key, problem in self._problems.items()
+            if problem.system.triangulation is fields.mesh and key[2] == scheme
+        )
+        return self._use(next(kept, (fields.mesh, None, scheme)), lambda: fields.mesh)
+
+    def _use(self, key: _Key, mesh: Callable[[], Triangulation]) -> Problem:
+        problem = self._problems.pop(key, None)
+        if problem is None:
+            while len(self._problems) >= self.capacity:
+                self._problems.pop(next(iter(self._problems))).release()
+            problem = Problem(System(mesh(), key[2], self.comm))
+        self._problems[key] = problem
+        return problem
+
+    def close(self) -> None:
+        while self._problems and not parallel.may_be_alone():
+            self._problems.popitem()[1].release()

@@ -1,0 +1,93 @@
+"""Whether a steady state is stable, judged on finer and finer meshes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array, Report
+from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import ConvergenceError
+from rodclimb.geometry.grading import Level
+from rodclimb.solution.fields import Fields
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.stability import axisymmetric_eigenvalues
+from rodclimb.solver.steady.refinement import Refinement, Solution
+
+SETTLED = 0.01
+"""The most that the leading eigenvalue may move from one level to the next, relative."""
+MOST_UNKNOWNS = 60_000
+"""After a mesh with more, no finer one is tried."""
+_NUMBERS = (
+    "growth_rate_per_s",
+    "error_estimate_per_s",
+    "decay_time_s",
+    "frequency_Hz",
+    "r_over_R",
+    "eigenvalues_per_s",
+)
+
+
+@dataclass(frozen=True)
+class _Leading:
+    values: Array
+    """In 1/s, the leading one first."""
+    radius: float
+    """Where that one moves the surface most."""
+
+
+def assess(case: Case, solution: Solution, workspace: Workspace, report: Report) -> dict[str, Any]:
+    """The summary's `stability`. It has no verdict if the error could change the sign, and no
+    numbers if they have not settled."""
+    refinement, found = Refinement(case, workspace, report), list[_Leading]()
+    # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
+    allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
+    bulk, edge = solution.level.bulk - 1, solution.level.edge - 1
+    for step in range(levels):
+        state = refinement.near(
+            Level(bulk + step, edge + min(step, 1), ripples=True), solution.fields
+        )
+        if not state:
+            break
+        report(f"Eigenvalues on mesh level {state.level.bulk}")
+        found.append(_leading(case, state.fields, workspace))
+        if step and (_change(found) <= allowed or state.dofs > MOST_UNKNOWNS):
+            break
+    if len(found) < 2:
+        raise ConvergenceError("The eigenvalues have no error estimate. Lower --tolerance.")
+    first, before = complex(found[-1].values[0]), complex(found[-2].values[0])
+    error = abs(first.real - before.real)
+    stable = None if error >= abs(first.real) else first.real < 0
+    if _change(found) > allowed:
+        # Growth that does not settle may be the mesh's image of the continuous spectrum.
+        return {"stable": stable or None, **dict.fromkeys(_NUMBERS)}
+    numbers = (
+        first.real,
+        error,
+        -1 / first.real if stable else None,
+        first.imag / (2 * math.pi),
+        found[-1].radius,
+        [[float(value.real), float(value.imag)] for value in found[-1].values],
+    )
+    return {"stable": stable, **dict(zip(_NUMBERS, numbers, strict=True))}
+
+
+def _change(found: list[_Leading]) -> float:
+    return float(abs(found[-2].values[0] / found[-1].values[0] - 1))
+
+
+def _leading(case: Case, fields: Fields, workspace: Workspace) -> _Leading:
+    scaling = Scaling(case)
+    problem = workspace.problem_of(fields, scaling.scheme)
+    with problem.exactly():
+        values, shape = axisymmetric_eigenvalues.leading(
+            problem, scaling.numbers, problem.unknowns.from_fields(fields)
+        )
+    surface, t = fields.surface, fields.surface.samples
+    across = [
+        np.vecdot(problem.fields(part).shift.at(t), surface.normal(t))
+        for part in (shape.real, shape.imag)
+    ]
+    return _Leading(scaling.rate * values, float(surface.profile[0][np.hypot(*across).argmax()]))

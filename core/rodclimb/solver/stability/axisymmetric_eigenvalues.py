@@ -1,0 +1,94 @@
+"""Small axisymmetric disturbances of a steady state grow as exp(λt), where J y + λ M y = 0."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
+
+from rodclimb.aliases import Array
+from rodclimb.cases.scaling import Numbers
+from rodclimb.errors import ConvergenceError
+from rodclimb.solver.algebra.problem import Problem
+
+COUNT = 4
+REACH = 30.0
+"""Of the search for growing disturbances, in units of its shift."""
+_VECTORS = 60
+_NO_EIGENVALUES = "The eigenvalues do not converge. Leave out --stability."
+
+
+def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]:
+    """The scaled λ, by falling real part and with one of each conjugate pair, and the first's y.
+
+    Shift-and-invert about 0 finds the slowest. A disturbance that grows and oscillates fast is far
+    from 0, so a second search uses Cayley's transform, which maps all that grow, and no others,
+    outside the unit circle.
+    """
+    problem.anchor(x)
+    # Without slip no disturbance moves the contact line. At its limiting angle, some do.
+    held = numbers.no_slip or _is_stuck(problem, numbers, x)
+    inverted, shapes = _largest(problem, _inverse(problem, numbers, x, 0.0, held), restarts=40)
+    if not inverted.size:
+        raise ConvergenceError(_NO_EIGENVALUES)
+    slowest = -1 / inverted
+    shift = max(1.0, np.abs(slowest).max())
+    inverse = _inverse(problem, numbers, x, shift, held)
+    mapped, more = _largest(problem, inverse, restarts=2, transform=lambda y, z: 2 * shift * z - y)
+    others = shift * (mapped - 1) / (mapped + 1)
+    # The constraints' λ are infinite, and the fill level's is 0.
+    new = (np.abs(others) < REACH * shift) & (np.abs(others) > 1.001 * np.abs(slowest).max())
+    new &= others.real > 0
+    found, shapes = np.concatenate([slowest, others[new]]), np.hstack([shapes, more[:, new]])
+    return np.unique(found.real + 1j * np.abs(found.imag))[::-1], shapes[:, found.real.argmax()]
+
+
+def _is_stuck(problem: Problem, numbers: Numbers, x: Array) -> bool:
+    if not numbers.sticking:
+        return False
+    problem.configure(numbers)
+    if problem.factorise(x):
+        problem.correction(x)
+    return problem.stuck
+
+
+def _inverse(
+    problem: Problem, numbers: Numbers, x: Array, shift: float, held: bool
+) -> Callable[[Array], Array]:
+    """(J + shift M)⁻¹ M, which has the eigenvalues 1/(shift − λ)."""
+    problem.configure(numbers, shift)
+    problem.set_previous(x)
+    if not problem.factorise(x):
+        raise ConvergenceError("The Jacobian is singular, so there are no eigenvalues.")
+    mass = problem.inertia(x)
+    if held:
+        return lambda y: problem.holding_line(problem.solve(mass(y)))
+    return lambda y: problem.solve(mass(y))
+
+
+def _largest(
+    problem: Problem,
+    inverse: Callable[[Array], Array],
+    restarts: int,
+    transform: Callable[[Array, Array], Array] = lambda y, image: image,
+) -> tuple[Array, Array]:
+    """The values and vectors that ARPACK converges. Every rank runs it on the whole vector."""
+    comm = problem.comm
+    ends = np.cumsum([0, *comm.allgather(problem.unknowns.size)])
+    ours = slice(ends[comm.rank], ends[comm.rank + 1])
+
+    def whole(y: Array) -> Array:
+        image = np.concatenate(comm.allgather(inverse(y[ours])))
+        if not np.isfinite(image).all():  # The iterative solver for several modes has given up.
+            raise ConvergenceError(_NO_EIGENVALUES)
+        return image
+
+    # Two applications rid the start of all that breaks a constraint.
+    start = whole(whole(np.random.default_rng(0).standard_normal(ends[-1])))
+    operator = LinearOperator((ends[-1],) * 2, lambda y: transform(y, whole(y)), dtype=float)
+    try:
+        values, vectors = eigs(operator, COUNT, v0=start, ncv=_VECTORS, maxiter=restarts, tol=1e-4)
+    except ArpackNoConvergence as partial:
+        values, vectors = partial.eigenvalues, partial.eigenvectors
+    except ArpackError as error:
+        raise ConvergenceError(f"{_NO_EIGENVALUES} ({str(error).partition('.')[0]})") from error
+    return values, vectors[ours]

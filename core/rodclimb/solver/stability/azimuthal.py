@@ -1,0 +1,154 @@
+"""Whether a steady state is stable to waves round the rod, judged on finer and finer meshes."""
+
+import math
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from rodclimb.aliases import Report
+from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.scaling import Scaling
+from rodclimb.geometry.grading import Level
+from rodclimb.solution.disturbance import Disturbance
+from rodclimb.solution.fields import Fields
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.stability.axisymmetric import MOST_UNKNOWNS, SETTLED
+from rodclimb.solver.stability.azimuthal_eigenvalues import Wave, Waves
+from rodclimb.solver.steady.refinement import Refinement, Solution
+
+LEVELS = 3
+_LISTED = 6
+_STILL = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """For one m. Rates are scaled."""
+
+    m: int
+    values: list[complex]
+    """The leading eigenvalue on each mesh."""
+    others: list[complex]
+    wave: Disturbance | None
+
+    @property
+    def error(self) -> float:
+        return abs(self.values[-1] - self.values[-2]) if len(self.values) > 1 else math.inf
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.values) and self.error <= SETTLED * abs(self.values[-1])
+
+    @property
+    def stable(self) -> bool | None:
+        """A growing wave counts only if it has settled. None if the sign is in doubt."""
+        if len(self.values) < 2:
+            return None
+        before, now = (value.real for value in self.values[-2:])
+        if now > 0:
+            return False if self.settled and abs(now - before) < now / 2 else None
+        return True if abs(now - before) < -now / 2 or (before < 0 and now < before) else None
+
+    def row(self, rate: float) -> dict[str, Any]:
+        row: dict[str, Any] = {"m": self.m, "stable": self.stable}
+        names = ("growth_rate_per_s", "frequency_Hz", "error_estimate_per_s", "eigenvalues_per_s")
+        if not self.settled:
+            return row | dict.fromkeys(names)
+        value = rate * self.values[-1]
+        listed = [[rate * x.real, rate * x.imag] for x in (self.values[-1], *self.others)]
+        numbers = (value.real, abs(value.imag) / (2 * math.pi), rate * self.error, listed)
+        return row | dict(zip(names, numbers, strict=True))
+
+
+def waves_on(case: Case, fields: Fields, workspace: Workspace) -> Waves:
+    """`workspace` has a single rank."""
+    scaling = Scaling(case)
+    numbers = scaling.numbers
+    problem = workspace.problem_of(fields, replace(scaling.scheme, azimuthal=True))
+    stuck = bool(numbers.sticking) and abs(fields.height - numbers.resting_height) < _STILL
+    return Waves(problem, numbers, problem.unknowns.from_fields(fields), numbers.no_slip or stuck)
+
+
+def sloshing(case: Case, m: int) -> tuple[float, ...]:
+    """About the frequencies of the longest surface wave, unless viscosity damps it at once."""
+    tank, numbers = tank_of(case), Scaling(case).numbers
+    k = (m + 0.8) / (tank.radius + 1) if m else math.pi / (tank.radius - 1)
+    restoring = k * (numbers.gravity + k**2 * numbers.tension) * math.tanh(k * tank.fill)
+    frequency = math.sqrt(restoring / numbers.inertia)
+    damping = (k**2 + tank.fill**-2 + (tank.radius - 1) ** -2) / numbers.inertia
+    if 30 * damping > frequency:
+        return ()
+    return (frequency, -frequency) if m and numbers.spin else (frequency,)
+
+
+def judge(
+    case: Case, solution: Solution, orders: Iterable[int], workspace: Workspace, report: Report
+) -> list[Growth]:
+    """The coarsest mesh is searched. A finer one is too, unless the leading wave just stays put."""
+    refinement, scaling = Refinement(case, workspace, report), Scaling(case)
+    growths = {m: Growth(m, [], [], None) for m in orders}
+    bulk, edge = max(solution.level.bulk - 1, 0), solution.level.edge - 1
+    with closing(Workspace(MPI.COMM_SELF)) as own:
+        for step in range(LEVELS):
+            pending = [v for v in growths.values() if not v.settled or v.stable is None]
+            level = Level(bulk + step, edge + min(step, 1), tank_of(case).ripples_fit)
+            state = refinement.near(level, solution.fields) if pending else None
+            if not state:
+                break
+            waves = waves_on(case, state.fields, own)
+            for old in pending:
+                report(f"Waves with m = {old.m} on mesh level {level.bulk}")
+                growths[old.m] = _refined(case, old, waves, state.fields, scaling)
+            if step and state.dofs > MOST_UNKNOWNS / 2:
+                break
+    return list(growths.values())
+
+
+def _refined(case: Case, old: Growth, waves: Waves, base: Fields, scaling: Scaling) -> Growth:
+    m, others = old.m, old.others
+
+    def growth(wave: Wave) -> Growth:
+        value = wave.value if m else complex(wave.value.real, abs(wave.value.imag))
+        value = complex(value.real) if abs(value.imag) < 1e-6 * abs(value) else value
+        shape = wave.vector if wave.value.imag * value.imag >= 0 else wave.vector.conj()
+        speeds = shape[waves.problem.unknowns.slices[0]]
+        shape = shape / speeds[np.abs(speeds).argmax()]
+        parts = (waves.problem.fields(part) for part in (shape.real, shape.imag))
+        return Growth(
+            m, [*old.values, value], others, Disturbance(m, scaling.rate * value, base, *parts)
+        )
+
+    # In a strongly elastic liquid, a finer mesh may hold waves that a coarse one lacks.
+    tracked = old.values and scaling.memory < 1 and waves.track(m, old.values[-1])
+    if tracked and (found := growth(tracked)).settled:
+        return found
+    searched = waves.search(m, sloshing(case, m))
+    if not searched:
+        return Growth(m, [], [], None)
+    others = _distinct(searched)
+    return growth(searched[0])
+
+
+def _distinct(waves: list[Wave]) -> list[complex]:
+    """After the first: the next few that have converged, and the least damped fast one."""
+    found = [waves[0].value]
+    for wave in waves:
+        if wave.residual < 1e-3 and min(abs(wave.value / x - 1) for x in found) > 1e-3:
+            found.append(wave.value)
+    fast = [x for x in found[_LISTED:] if abs(x.imag) > 5 * abs(x.real)]
+    return found[1:_LISTED] + fast[:2]
+
+
+def overall(growths: Iterable[Growth]) -> bool | None:
+    answers = [growth.stable for growth in growths]
+    return False if False in answers else None if None in answers else True
+
+
+def least_stable(growths: Iterable[Growth]) -> Disturbance | None:
+    """Of the waves that have settled."""
+    waves = [growth.wave for growth in growths if growth.settled and growth.wave]
+    return max(waves, key=lambda wave: wave.eigenvalue.real, default=None)

@@ -1,0 +1,194 @@
+"""Disturbances exp(λt + imφ) of a steady state on one mesh, where J y + λ M y = 0."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from rodclimb.aliases import Array
+from rodclimb.cases.scaling import Numbers
+from rodclimb.errors import ConvergenceError
+from rodclimb.solver.algebra.lu import LU
+from rodclimb.solver.algebra.problem import Problem
+
+SHIFT_SPACING, SHIFT_OFFSET = 1.5, 0.25
+"""Along the imaginary axis and to the right of it, in units of the rod's speed."""
+SEARCH_STEPS, POLISH_STEPS = 40, 25
+_PLAUSIBLE = 0.03
+"""A Ritz value with a larger relative residual is no candidate."""
+_CONVERGED = 1e-4
+_RETRIES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    value: complex
+    vector: Array
+    """Complex, with all the problem's entries."""
+    residual: float
+    """Relative to the real part, where that is small."""
+
+
+class _ComplexLU:
+    """PETSc is real here, so each complex entry becomes a block of 2 × 2."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._real = not matrix.data.imag.any()
+        if self._real:
+            doubled = matrix.real.tocsr()
+        else:
+            a, b = matrix.data.real, matrix.data.imag
+            blocks = np.stack([a, -b, b, a], axis=-1).reshape(-1, 2, 2)
+            doubled = sparse.bsr_array(
+                (blocks, matrix.indices, matrix.indptr), shape=np.multiply(2, matrix.shape)
+            ).tocsr()
+        arrays = doubled.indptr.astype(PETSc.IntType), doubled.indices.astype(PETSc.IntType)
+        self._matrix = PETSc.Mat().createAIJ(
+            doubled.shape, csr=(*arrays, doubled.data), comm=PETSc.COMM_SELF
+        )
+        self._lu = LU(self._matrix)
+        if not self._lu.factorise():
+            self.close()
+            raise ConvergenceError("The Jacobian is singular, so there are no eigenvalues.")
+
+    def solve(self, load: Array) -> Array:
+        if self._real:
+            return self._lu.solve(load.real) + (
+                1j * self._lu.solve(load.imag) if load.imag.any() else 0j
+            )
+        return self._lu.solve(load.view(float)).view(complex)
+
+    def close(self) -> None:
+        self._lu.release()
+        self._matrix.destroy()
+
+
+class Waves:
+    """`problem` has an azimuthal scheme and a single rank. A `held` contact line stays put."""
+
+    def __init__(self, problem: Problem, numbers: Numbers, x: Array, held: bool) -> None:
+        self.problem, self.numbers, self.held = problem, numbers, held
+        problem.configure(numbers)
+        problem.anchor(x)
+        self._volume = problem.volume_constraint
+
+        def jacobian(of_test: float, of_change: float, rate: float = 0.0) -> sparse.csr_array:
+            problem.system.wind(of_test, of_change)
+            return problem.linearised(x, rate)
+
+        plain, test, change = jacobian(0, 0), jacobian(1, 0), jacobian(0, 1)
+        mass = jacobian(0, 0, 1) - plain
+        # The coefficients of 1, im and m².
+        self._J = plain, change - test, jacobian(1, 1) - test - change + plain
+        self._M = mass, mass + test - jacobian(1, 0, 1)
+        self._weights = problem.weights(x)
+        self._weights[problem.unknowns.surface] = 3
+
+    def pencil(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        """J and M on the free unknowns, and the matrix that gives all entries from those."""
+        J = self._J[0] + 1j * m * self._J[1] + m**2 * self._J[2]
+        M = self._M[0] + 1j * m * self._M[1]
+        if m == 0:
+            # The fill level is no disturbance, so one kinematic equation gives way to the volume.
+            gauge, volume = self._volume
+            unit = sparse.csr_array(([1.0], ([gauge], [0])), shape=(len(volume), 1))
+            others = sparse.eye_array(len(volume)) - unit @ unit.T
+            J, M = others @ J + unit @ sparse.csr_array(volume[None]), others @ M
+        tests, changes = self._bases(m)
+        return (tests @ J @ changes).tocsr(), (tests @ M @ changes).tocsr(), changes
+
+    def _bases(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+        unknowns = self.problem.unknowns
+        free = np.ones(unknowns.size, dtype=bool)
+        free[unknowns.held(self.numbers)] = False
+        r, phi, z = unknowns.on_axis().T
+        basis = sparse.eye_array(unknowns.size, dtype=complex, format="csc")
+        free[z] &= m == 0
+        if m == 1:  # The liquid crosses the axis, with v_φ = i v_r.
+            free[r] = True
+            free[unknowns.at_the_axis_ends()[: 1 if self.numbers.bottom_slips else 2]] = False
+            basis = basis + sparse.csc_array((1j + 0 * r, (phi, r)), shape=basis.shape)
+        rows = np.arange(unknowns.size)
+        if self.held:  # The line's height is known, and the force on it is not.
+            free[unknowns.contact_height] = False
+            rows[unknowns.contact_velocity] = unknowns.contact_height
+        return basis[:, rows[free]].conj().T.tocsr(), basis[:, np.flatnonzero(free)].tocsr()
+
+    def search(self, m: int, also: tuple[float, ...] = ()) -> list[Wave]:
+        """Waves by falling real part. The first has converged, or may grow and will not converge.
+
+        They travel with the liquid, so their frequencies lie from 0 to mω. `also` adds others.
+        """
+        pencil, spin = self.pencil(m), self.numbers.spin
+        frequencies = np.linspace(0, -m * spin, math.ceil(m * abs(spin) / SHIFT_SPACING) + 1)
+        # A liquid at rest relaxes at rates of any size, and none of them is positive.
+        shifts = [SHIFT_OFFSET * abs(spin) + 1j * f for f in frequencies]
+        shifts += [0.02 * abs(f) + 1j * f for f in also]
+        found = [w for shift in shifts for w in self._arnoldi(pencil, shift, SEARCH_STEPS)]
+        for _ in range(_RETRIES + 1):
+            found.sort(key=lambda wave: -wave.value.real)
+            if not found or found[0].residual < _CONVERGED:
+                break
+            rough = found.pop(0)
+            better = self._near(pencil, rough.value)
+            if not better and rough.value.real > 0:
+                return [rough, *found]  # Nothing rules it out, and a false "stable" is worst.
+            reach = max((abs(wave.value - rough.value) for wave in better), default=0)
+            # A rough value so close is one of those that have now converged.
+            found = [
+                w for w in found if abs(w.value - rough.value) > reach or w.residual < _CONVERGED
+            ] + better
+        return sorted(found, key=lambda wave: -wave.value.real)
+
+    def track(self, m: int, value: complex) -> Wave | None:
+        """The least stable of the waves that are closest to this value."""
+        return max(self._near(self.pencil(m), value), key=lambda w: w.value.real, default=None)
+
+    def _near(self, pencil: tuple[sparse.csr_array, ...], value: complex) -> list[Wave]:
+        shift = value + 0.02 * abs(value.real) + 1e-4 * abs(value)
+        return [w for w in self._arnoldi(pencil, shift, POLISH_STEPS) if w.residual < _CONVERGED]
+
+    def _arnoldi(
+        self, pencil: tuple[sparse.csr_array, ...], shift: complex, steps: int
+    ) -> list[Wave]:
+        """Ritz pairs of (J + shift M)⁻¹M, whose eigenvalues are 1/(shift − λ).
+
+        ARPACK would keep only those nearest to the shift, and those furthest right are wanted.
+        """
+        J, M, changes = pencil
+        weights = np.maximum(np.abs(changes).T @ self._weights, 1e-6)
+        V, H = np.zeros((steps + 1, len(weights)), complex), np.zeros((steps + 1, steps), complex)
+        with closing(_ComplexLU(J + shift * M)) as factors:
+            # Two applications rid the start of all that breaks a constraint.
+            start = np.random.default_rng(0).standard_normal(len(weights)) + 0j
+            start = weights * factors.solve(M @ factors.solve(M @ start))
+            V[0] = start / np.linalg.norm(start)
+            for k in range(steps):
+                image = weights * factors.solve(M @ (V[k] / weights))
+                for _ in range(2):
+                    shares = (V[: k + 1] @ image.conj()).conj()
+                    image, H[: k + 1, k] = image - shares @ V[: k + 1], H[: k + 1, k] + shares
+                H[k + 1, k] = np.linalg.norm(image)
+                V[k + 1] = image / H[k + 1, k]
+        values, vectors = np.linalg.eig(H[:-1])
+        residuals = np.abs(H[-1, -1] * vectors[-1] / values)
+        distances = 1 / np.abs(values)
+        window = max(
+            2 * SHIFT_SPACING * abs(self.numbers.spin), abs(shift) / 2, 5 * distances.min()
+        )
+        # Far from the shift, rounding errors swamp the real part.
+        good = (residuals < _PLAUSIBLE) & (distances < window)
+        residuals *= np.maximum(
+            distances / np.maximum(np.abs((shift - 1 / values).real), 1e-3 * distances), 1
+        )
+        return [
+            Wave(
+                complex(shift - 1 / values[n]),
+                changes @ (vectors[:, n] @ V[:-1] / weights),
+                float(residuals[n]),
+            )
+            for n in np.flatnonzero(good)
+        ]

@@ -1,0 +1,179 @@
+"""The first speed at which the steady branch stops being what a lab sees."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+from mpi4py import MPI
+
+from rodclimb.aliases import Report
+from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import ConvergenceError
+from rodclimb.geometry.grading import Level
+from rodclimb.solution.disturbance import Disturbance
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.stability import azimuthal
+from rodclimb.solver.steady import strategy
+from rodclimb.solver.steady.refinement import Guess, Refinement, Solution
+from rodclimb.solver.steady.unreached import Unreached
+
+SPEEDS = 5
+"""Evenly spaced, at which every m is searched."""
+_BEFORE_THE_END = 0.95
+_ASIDE = 3e-3
+"""Of the speed. At the onset itself the steady problem may be singular."""
+_MOST_STEPS = 8
+
+
+@dataclass(frozen=True)
+class OnsetSpeed:
+    """Speeds are in rev/s."""
+
+    kind: str
+    message: str
+    speed: float | None = None
+    error: float | None = None
+    m: int | None = None
+    frequency: float | None = None
+    wave: Disturbance | None = None
+    wave_speed: float | None = None
+
+
+@dataclass
+class Scan:
+    """Along the branch of a case, up to its speed. `rates` has (speed, m, λ in 1/s)."""
+
+    case: Case
+    orders: Sequence[int]
+    workspace: Workspace
+    report: Report
+    rates: list[tuple[float, int, complex]] = field(default_factory=list)
+    states: dict[float, Solution] = field(default_factory=dict)
+
+    def run(self) -> OnsetSpeed:
+        top, end = abs(self.case.speed), None
+        self.case = self.case.replace(speed=top)
+        try:
+            self._state(top)
+        except Unreached as error:
+            end, top = error, _BEFORE_THE_END * error.confirmed.end.fraction * top
+        safe = 0.0
+        for speed in (top * np.arange(1, SPEEDS + 1) / SPEEDS).tolist() if top else ():
+            self.report(f"Waves at {speed:.4g} rev/s")
+            try:
+                if found := self._examine(safe, speed, thorough=speed > 0.999 * top):
+                    return found
+            except ConvergenceError as error:
+                return _undecided(safe, f"At {speed:.3g} rev/s: {error}")
+            safe = speed
+        if end is None:
+            words = ", ".join(map(str, self.orders))
+            return OnsetSpeed(
+                "none", f"The state is stable up to {top:.4g} rev/s, for m = {words}."
+            )
+        return _ended(end, safe)
+
+    def _state(self, speed: float) -> Solution:
+        if speed not in self.states:
+            below = max((s for s in self.states if s < speed), default=None)
+            guess = Guess(self.states[below].fields, self._at(below)) if below else None
+            self.states[speed] = strategy.refinable(
+                self._at(speed), self.workspace, lambda _: None, guess
+            )
+        return self.states[speed]
+
+    def _at(self, speed: float) -> Case:
+        return self.case.replace(speed=speed)
+
+    def _examine(self, safe: float, speed: float, thorough: bool) -> OnsetSpeed | None:
+        """A coarse mesh tells which m to look at closely. At the last speed, all are."""
+        case, state = self._at(speed), self._state(speed)
+        rate, suspects = Scaling(case).rate, list(self.orders)
+        if not thorough:
+            with closing(Workspace(MPI.COMM_SELF)) as own:
+                waves = azimuthal.waves_on(case, state.fields, own)
+                for m in self.orders:
+                    found = waves.search(m, azimuthal.sloshing(case, m))
+                    if found and found[0].value.real < 0:
+                        suspects.remove(m)
+                        self.rates.append((speed, m, rate * found[0].value))
+        growths = azimuthal.judge(case, state, suspects, self.workspace, self.report)
+        self.rates += [(speed, v.m, rate * v.values[-1]) for v in growths if v.stable is not None]
+        # A wave that has settled too close to neutral for a verdict is at its onset.
+        crossings = [self._crossing(v, safe, speed) for v in growths if v.settled and not v.stable]
+        first = min(filter(None, crossings), key=lambda c: c.speed or 0, default=None)
+        doubtful = [v.m for v in growths if not v.stable and not v.settled]
+        if first:
+            return first
+        if doubtful or crossings:
+            words = ", ".join(str(v.m) for v in growths if not v.stable)
+            return _undecided(
+                safe,
+                f"At {speed:.3g} rev/s the waves with m = {words} do not settle on finer meshes.",
+            )
+        return None
+
+    def _crossing(self, growth: azimuthal.Growth, safe: float, speed: float) -> OnsetSpeed | None:
+        """Where that wave's growth rate is 0: on a coarse mesh, and then on a finer one."""
+        state, ripples = self._state(speed), tank_of(self.case).ripples_fit
+        bulk = max(state.level.bulk - 1, 0) + len(growth.values) - 1
+        fine = Level(bulk, state.level.edge, ripples)
+        points: list[tuple[float, complex]] = []
+
+        def visit(at: float, level: Level, expected: complex) -> complex:
+            self.report(f"Following m = {growth.m} to {at:.5g} rev/s")
+            case = self._at(at)
+            near = Refinement(case, self.workspace, lambda _: None).near(
+                level, self._state(at).fields
+            )
+            with closing(Workspace(MPI.COMM_SELF)) as own:
+                wave = near and azimuthal.waves_on(case, near.fields, own).track(growth.m, expected)
+            if not wave:
+                raise ConvergenceError(f"the wave with m = {growth.m} is lost at {at:.3g} rev/s.")
+            return wave.value
+
+        points.append((speed, visit(speed, fine.coarser, growth.values[-2])))
+        root, at, expected = speed, max((3 * speed + safe) / 4, 0.9 * speed), points[0][1]
+        for _ in range(_MOST_STEPS):
+            points.append((at, visit(at, fine.coarser, expected)))
+            (s0, v0), (s1, v1) = points[-2:]
+            slope = (v1 - v0) / (s1 - s0)
+            if not slope.real > 0:
+                return None
+            before, root = root, min(max(s1 - v1.real / slope.real, 0.7 * s1), 1.1 * speed)
+            if abs(root - s1) < 2 * _ASIDE * root:
+                break
+            at = (1 - _ASIDE) * root
+            expected = v1 + slope * (at - s1)
+        else:
+            return None
+        value = visit(s1, fine, v1)
+        onset = root - (value - v1).real / slope.real
+        error = abs(onset - root) + min(abs(root - before), abs(root - s1)) / 2
+        value += slope * (onset - s1)
+        if error > 0.1 * onset:
+            return None
+        self.rates += [(s, growth.m, 2 * math.pi * s * v) for s, v in points[1:]]
+        frequency = abs(value.imag) * onset if abs(value.imag) > 1e-6 else 0.0
+        message = f"A wave with m = {growth.m} grows from {onset:.4g} ± {error:.1g} rev/s, "
+        message += f"at {frequency:.3g} Hz."
+        return OnsetSpeed(
+            "instability", message, onset, error, growth.m, frequency, growth.wave, speed
+        )
+
+
+def _undecided(safe: float, why: str) -> OnsetSpeed:
+    known = f"No growing wave was found up to {safe:.3g} rev/s. " * (safe > 0)
+    return OnsetSpeed("undecided", f"{known}{why}", safe)
+
+
+def _ended(error: Unreached, safe: float) -> OnsetSpeed:
+    assert error.reached
+    speed, movement = error.reached["speed"], error.reached["movement"]
+    if error.reached["cause"] != "fold" or movement is None:
+        return _undecided(safe, str(error))
+    message = f"The state is stable up to {safe:.3g} rev/s, and its branch folds at {speed:.4g}."
+    return OnsetSpeed("fold", message, speed, movement * speed, 0, 0.0)

@@ -1,0 +1,239 @@
+"""A branch of steady states, followed round folds on meshes that follow the surface."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from rodclimb.aliases import Array, Report
+from rodclimb.cases.case import Case
+from rodclimb.cases.couette import meshed_tank
+from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import InputError
+from rodclimb.geometry.grading import Grading, Level
+from rodclimb.geometry.surface import Surface
+from rodclimb.solution import distortion
+from rodclimb.solution.fields import Fields
+from rodclimb.solver import admissible
+from rodclimb.solver.algebra import newton
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.steady import continuation
+from rodclimb.solver.steady.arclength import Extended, Path
+from rodclimb.solver.steady.continuation import ROUGH
+
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.06, 0.15, 1e-3
+"""Lengths along the branch, relative to the way made."""
+MOST_BEND = 0.5
+"""Between two steps, in radians."""
+MAX_STEPS = 60
+STEPS_PAST_A_FOLD = 8
+"""How long a branch that has turned back gets to turn forwards again."""
+
+
+class Cause(StrEnum):
+    FOLD = "fold"
+    CONTACT = "contact"
+    INDEFINITE = "indefinite"
+    RESOLUTION = "resolution"
+    BANDING = "banding"
+
+
+@dataclass(frozen=True)
+class Point:
+    """A steady state on the way."""
+
+    fraction: float
+    fields: Fields
+
+
+@dataclass(frozen=True)
+class End:
+    """The furthest that a branch gets."""
+
+    fraction: float
+    height: float | None
+    cause: Cause
+    detail: str
+
+
+@dataclass(frozen=True)
+class _Station:
+    """A point as one mesh holds it, with the branch's unit tangent there."""
+
+    point: Point
+    system: Extended
+    y: Array
+    tangent: Array
+    stuck: bool
+
+    @property
+    def forwards(self) -> bool:
+        return bool(self.tangent[-1] > 0)
+
+    @cached_property
+    def motion(self) -> Surface:
+        """Of the surface, along the tangent."""
+        return self.system.problem.fields(self.tangent[:-1]).shift
+
+
+class _Blocked(Exception):
+    def __init__(self, cause: Cause, detail: str) -> None:
+        self.cause, self.detail = cause, detail
+
+
+class Branch:
+    """On the meshes of one level. `points` holds the states found so far."""
+
+    def __init__(
+        self,
+        case: Case,
+        path: Path,
+        level: Level,
+        workspace: Workspace,
+        report: Report,
+    ) -> None:
+        self.case, self.path, self.workspace, self.report = case, path, workspace, report
+        self.grading = Grading.of(meshed_tank(case), level)
+        self.scheme = Scaling(case).scheme
+        self.points: list[Point] = []
+        self.folds: list[End] = []
+
+    def place(self, fraction: float) -> str:
+        speed = abs(self.case.speed) * self.path(fraction).spin
+        return f"{speed:.4g} rev/s, {fraction:.0%} of the way"
+
+    def follow(self, start: Point, patience: int = STEPS_PAST_A_FOLD) -> Point | End:
+        """The state at fraction 1, or why there is none."""
+        self.points.append(start)
+        try:
+            here, step, backwards = self._remeshed(start), FIRST_STEP, 0
+            self.points[-1] = here.point
+            for _ in range(MAX_STEPS):
+                here, step = self._advance(here, step)
+                if here.point.fraction == 1:
+                    return here.point
+                backwards = 0 if here.forwards else backwards + 1
+                if backwards > patience:
+                    break
+            raise _Blocked(Cause.RESOLUTION, "the steps make no headway")
+        except _Blocked as stop:
+            last = self.points[-1]
+            detail = (
+                stop.cause is Cause.RESOLUTION and admissible.creased(last.fields)
+            ) or stop.detail
+            ends = [*self.folds, End(last.fraction, last.fields.height, stop.cause, detail)]
+            return max(ends, key=lambda end: end.fraction)
+
+    def _advance(self, here: _Station, step: float) -> tuple[_Station, float]:
+        """The next station, and the step to try after it."""
+        remeshed = distortion.needs_new_mesh(here.point.fields, self.grading)
+        if remeshed:
+            here = self._remeshed(here.point, here)
+        while True:
+            try:
+                there = self._step(here, step * max(here.point.fraction, 0.1))
+                break
+            except _Blocked:
+                step /= 2
+                if step < SHORTEST_STEP or (not here.forwards and step < FIRST_STEP / 4):
+                    raise
+                if step < FIRST_STEP / 4 and not remeshed:
+                    here, remeshed = self._remeshed(here.point, here), True
+        if here.forwards and not there.forwards:
+            self.folds.append(_fold(here, there))
+        point = there.point
+        self.points.append(point)
+        self.report(
+            f"Following the branch: {self.place(point.fraction)}, H/R = "
+            f"{point.fields.height:.4g}, {there.system.problem.dofs:,} unknowns"
+        )
+        straight = here.system.inner(here.tangent, there.tangent) > math.cos(MOST_BEND / 2)
+        return there, min(step * (1.5 if straight else 1), LONGEST_STEP)
+
+    def _step(self, here: _Station, length: float) -> _Station:
+        system, normal = here.system, here.tangent
+        guess = here.y + length * here.tangent
+        if guess[-1] >= 1:
+            guess = here.y + (1 - here.y[-1]) / here.tangent[-1] * here.tangent
+            normal = _along_fraction(guess)
+        there = self._station(system, guess, normal)
+        turn = system.inner(here.tangent, there.tangent)
+        # The branch has a corner where the contact line comes loose.
+        corner = there.stuck != here.stuck
+        if (abs(turn) < math.cos(MOST_BEND) and not corner) or there.y[-1] > 1 + 1e-9:
+            raise _Blocked(Cause.RESOLUTION, "the branch bends too sharply to follow")
+        fields = there.point.fields
+        if defect := admissible.touching(fields, self.case.pinned):
+            raise _Blocked(Cause.CONTACT, defect)
+        if defect := admissible.indefinite(fields, system.problem.numbers, self.scheme.stabilised):
+            raise _Blocked(Cause.INDEFINITE, defect)
+        return replace(there, tangent=math.copysign(1, turn) * there.tangent)
+
+    def _station(self, system: Extended, guess: Array, normal: Array) -> _Station:
+        """The solution in the plane through the guess. Its tangent points forwards."""
+        system.hold(guess, normal)
+        system.problem.anchor(guess[:-1])
+        try:
+            y = newton.solve(system, guess, ROUGH, factorisations=3)
+        except InputError:  # An iterate has left the range of the path's parameter.
+            y, system.factorised = None, False
+        if y is None or not system.factorise(y):
+            raise _Blocked(Cause.RESOLUTION, "Newton's method does not converge")
+        fields = system.problem.fields(y[:-1])
+        if defect := admissible.inverted(fields):
+            raise _Blocked(Cause.RESOLUTION, defect)
+        tangent = system.slope / math.sqrt(system.inner(system.slope, system.slope))
+        return _Station(
+            Point(1.0 if abs(y[-1] - 1) < 1e-9 else float(y[-1]), fields),
+            system,
+            y,
+            tangent,
+            system.problem.stuck,
+        )
+
+    def _remeshed(self, point: Point, old: _Station | None = None) -> _Station:
+        """The nearest state on a mesh made for this one's surface, heading as `old` does."""
+        surface, motion = point.fields.surface, old and old.motion
+        problem = self.workspace.problem(self.grading, self.scheme, surface)
+        system = Extended(problem, self.path, point.fields.deflection or 1)
+        x: Array | str = ""
+        if self.scheme.stabilised and not old:
+            problem.configure(self.path(point.fraction))
+            x = continuation.carry_over(problem, point.fields, ROUGH)
+        if isinstance(x, str):
+            x = problem.unknowns.from_fields(point.fields)
+        guess = np.append(x, point.fraction)
+        problem.anchor(guess[:-1])
+        if not system.factorise(guess):
+            raise _Blocked(Cause.RESOLUTION, "the problem is singular on a new mesh")
+        new = self._station(system, guess, system.slope)
+        if old and motion:
+            # Only the motion across the surface means the same on both meshes.
+            t, fresh = surface.samples, new.point.fields.surface
+            ours = new.motion.at(fresh.nearest(surface.at(t)))
+            across = [np.vecdot(m, surface.normal(t)) / system.scale for m in (motion.at(t), ours)]
+            if np.mean(across[0] * across[1]) + old.tangent[-1] * new.tangent[-1] < 0:
+                new = replace(new, tangent=-new.tangent)
+            if old.forwards and not new.forwards:
+                self.folds.append(End(point.fraction, point.fields.height, Cause.FOLD, ""))
+        return new
+
+
+def _along_fraction(y: Array) -> Array:
+    return np.append(0 * y[:-1], 1)
+
+
+def _fold(before: _Station, after: _Station) -> End:
+    """Where the fraction is largest, by cubic interpolation between the two."""
+    chord = after.y - before.y
+    curve = CubicHermiteSpline(
+        [0, math.sqrt(before.system.inner(chord, chord))],
+        [[s.point.fraction, s.point.fields.height] for s in (before, after)],
+        [[s.tangent[-1], s.motion.points[0, 0, 1]] for s in (before, after)],
+    )
+    values = curve(np.linspace(0, curve.x[-1], 200))
+    fraction, height = values[values[:, 0].argmax()]
+    return End(float(fraction), float(height), Cause.FOLD, "")

@@ -1,0 +1,76 @@
+"""Why a case has no steady state, and the fastest state that can be kept in its place."""
+
+import math
+
+from rodclimb.aliases import Report
+from rodclimb.cases.case import Case
+from rodclimb.cases.couette import banding, couette
+from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import ConvergenceError
+from rodclimb.solver import admissible
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.steady.branch import Cause
+from rodclimb.solver.steady.branch_end import ConfirmedEnd
+from rodclimb.solver.steady.refinement import USELESS, Refinement, Solution
+
+_NEAR_BANDING = 0.5
+"""The rod's end and the bulge shear the liquid faster than the long rod does."""
+_MEANINGS = {
+    Cause.FOLD: "Beyond a fold this branch has no steady state.",
+    Cause.CONTACT: "A surface that closes has no steady state beyond that.",
+    Cause.INDEFINITE: "This is a limit of the method, and a steady state may still exist.",
+    Cause.RESOLUTION: "This is a limit of the method, and a steady state may still exist.",
+}
+_TRIES = 3
+
+
+def banding_fraction(case: Case) -> float:
+    """A branch that ends past this share of the speed does so because of the flow curve."""
+    speed = couette(case).banding_speed
+    return _NEAR_BANDING * speed if speed < 1 / _NEAR_BANDING else math.inf
+
+
+class Unreached(ConvergenceError):
+    """The branch from rest ends before the case."""
+
+    def __init__(self, case: Case, found: ConfirmedEnd) -> None:
+        end, self.case, self.confirmed = found.end, case, found
+        speed, cause, movement = end.fraction * case.speed, end.cause, found.movement
+        why = f", where {found.reason} {_MEANINGS[cause]}"
+        if end.fraction > banding_fraction(case):
+            cause, why = Cause.BANDING, f". {banding(case)}"
+        super().__init__(
+            f"No steady state was found. The branch from rest reached {speed:.3g} of "
+            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} Try a milder case, or "
+            "--transient to see what the liquid does.",
+            reached={
+                "fraction": end.fraction,
+                "speed": speed,
+                "contact_angle": case.contact_angle,
+                "cause": cause.value,
+                "end_height": end.height,
+                "movement": movement,
+            },
+        )
+
+    def fastest(self, workspace: Workspace, report: Report) -> tuple[Case, Solution, float] | None:
+        """The last state before the end that has an error estimate, with its own case."""
+        points, asked = self.confirmed.points, Scaling(self.case)
+        top = max(range(len(points)), key=lambda n: points[n].fraction, default=0)
+        allowed = min(0.99 * self.confirmed.end.fraction, couette(self.case).banding_speed)
+        for _ in range(_TRIES):
+            before = [point for point in points[: top + 1] if 0 < point.fraction <= allowed]
+            if not before:
+                return None
+            point, allowed = before[-1], 0.9 * before[-1].fraction
+            case = self.case.replace(speed=point.fraction * self.case.speed, stability=False)
+            refinement = Refinement(case, workspace, report)
+            guess = point.fields.to_si(asked).scaled(Scaling(case))
+            solution = refinement.near(self.confirmed.level, guess)
+            if solution and not admissible.indefinite(
+                solution.fields, refinement.numbers, refinement.scheme.stabilised
+            ):
+                estimate = refinement.estimate(solution)
+                if estimate < USELESS * solution.fields.deflection:
+                    return case, solution, estimate
+        return None

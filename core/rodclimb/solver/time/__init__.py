@@ -1,0 +1,1 @@
+"""Runs in time: the θ-scheme, and the control of its step and its error."""

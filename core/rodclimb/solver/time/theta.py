@@ -1,0 +1,99 @@
+"""Glowinski's θ-scheme, which is of second order and damps stiff modes fully.
+
+One step is an implicit Euler step over θΔt, an extrapolation to t + (1 − θ)Δt, and another
+implicit Euler step over θΔt. Both have the same Jacobian, so one set of factors serves many steps.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from rodclimb.aliases import Array
+from rodclimb.cases.scaling import Scaling
+from rodclimb.solution.fields import Fields
+from rodclimb.solver import admissible
+from rodclimb.solver.algebra import newton
+from rodclimb.solver.algebra.problem import Problem
+
+THETA = 1 - 1 / math.sqrt(2)
+
+
+class StepFailed(Exception):
+    """The message says why."""
+
+
+@dataclass(frozen=True)
+class Instant:
+    """The scaled solution at a time in seconds."""
+
+    time: float
+    x: Array
+    fields: Fields
+    rates: tuple[tuple[float, Array], ...] = ()
+    """The last few (time, dx/dt). They only make Newton's first guess."""
+
+
+class Stepper:
+    """Takes steps on one mesh. `speed` gives rev/s at a time, and `poll` is called often."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scaling: Scaling,
+        speed: Callable[[float], float],
+        tolerance: float,
+        poll: Callable[[], None],
+    ) -> None:
+        self.problem, self.scaling, self.speed = problem, scaling, speed
+        self.tolerance, self.poll = tolerance, poll
+
+    def start(self, time: float, fields: Fields) -> Instant:
+        """From fields in SI."""
+        x = self.problem.unknowns.from_fields(fields.scaled(self.scaling))
+        return Instant(time, x, self.problem.fields(x))
+
+    def step(self, now: Instant, end: float) -> Instant:
+        length = THETA * (end - now.time)
+        first = self._euler(now.x, now.time + length, length, now.rates)
+        rates = (*now.rates, (now.time + length, (first - now.x) / length))
+        ahead = ((1 - THETA) * first + (2 * THETA - 1) * now.x) / THETA
+        x = self._euler(ahead, end, length, rates)
+        return Instant(end, x, self._valid(x), (*rates[-3:], (end, (x - ahead) / length)))
+
+    def rough_step(self, now: Instant, end: float) -> Instant:
+        """One implicit Euler step. It is of first order, but bears far longer steps."""
+        x = self._euler(now.x, end, end - now.time, ())
+        return Instant(end, x, self._valid(x))
+
+    def torque(self, latest: Instant) -> float:
+        """In N m, at the end of the step just taken."""
+        return self.problem.torque(latest.x) * self.scaling.torque
+
+    def _valid(self, x: Array) -> Fields:
+        fields = self.problem.fields(x)
+        defect = admissible.inverted(fields)
+        if defect:
+            raise StepFailed(defect)
+        return fields
+
+    def _euler(
+        self, start: Array, end: float, length: float, rates: tuple[tuple[float, Array], ...]
+    ) -> Array:
+        self.poll()
+        rate = self.scaling.rate
+        numbers = replace(self.scaling.numbers, spin=2 * math.pi * self.speed(end) / rate)
+        self.problem.configure(numbers, 1 / (rate * length))
+        self.problem.set_previous(start)
+        self.problem.anchor(start)
+        x = newton.solve(self.problem, start + length * _expected_rate(rates, end), self.tolerance)
+        if x is None:
+            raise StepFailed("Newton's method does not converge")
+        return x
+
+
+def _expected_rate(rates: tuple[tuple[float, Array], ...], time: float) -> Array | float:
+    """Extrapolated from the same stage of the two steps before, as the stages' errors differ."""
+    if len(rates) < 4:
+        return rates[-1][1] if rates else 0.0
+    (t0, r0), (t1, r1) = rates[-4], rates[-2]
+    return r1 + (time - t1) / (t1 - t0) * (r1 - r0)
