@@ -29,7 +29,7 @@ HERE = Path(__file__).parent
 AUTHORS = 340
 """The authors' script takes this many imports of Firedrake for the default case."""
 SHORT_BASELINE = 0.15
-PARTS = ("default", "strong", "modes", "waves", "growth")
+PARTS = ("default", "strong", "modes", "waves", "growth", "files")
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
 
@@ -213,6 +213,25 @@ def growth(bench: Bench) -> Iterator[Row]:
         yield "Newton step on 1 rank / on 2", bench.probe("speed_up", ranks=2).output, "≥ 1.5"
 
 
+def files(bench: Bench) -> Iterator[Row]:
+    """An export with 25 columns and a logged test in time, as TRIOS saves them."""
+    liquid = runpy.run_path(str(HERE.parents[1] / "tests/made_up.py"))
+    done = []
+    for size in (1, 10):
+        path = liquid["export"](
+            bench.folder / "a.txt", 0.01, omega=np.geomspace(0.3, 600, 40 * size)
+        )
+        with path.open("a") as file:
+            file.write("[step]\nStress growth\nStep time\tStress" + "\tOther" * 23 + "\n")
+            np.savetxt(file, np.random.default_rng(0).random((1000 * size, 25)), "%.6g", "\t")
+        done.append(bench.rodclimb(f"characterise --model giesekus {path}"))
+        name = f"an export of {path.stat().st_size / 1e6:.2g} MB"
+        yield f"{name} / import", done[-1].time / statistics.median(bench.imports), ""
+        yield f"{name}, MB", done[-1].megabytes, ""
+    yield "10 times the export: time", done[1].time / done[0].time, "≤ 10"
+    yield "10 times the export: memory", done[1].megabytes / done[0].megabytes, "≤ 10"
+
+
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
@@ -251,6 +270,7 @@ def main(full: bool, picture: Path | None, peer: Path | None, only: tuple[str, .
             modes(bench),
             waves(bench),
             growth(bench),
+            files(bench),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

@@ -5,27 +5,36 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from rodclimb.errors import InputError
-from rodclimb.parsing import rows
-from rodclimb.parsing.rows import Row, number
+from rodclimb.parsing import numbers, rows
+from rodclimb.parsing.numbers import number
+from rodclimb.parsing.rows import Row
+from rodclimb.parsing.workbooks import NO_VALUE
 
 _NAMES = {
-    "relaxation_time": r"relaxation_time|tau|τ|lambda|λ",
-    "viscosity": r"viscosity|eta|η",
-    "modulus": r"modulus|g",
+    "relaxation_time": r"relaxation_time|relaxationszeit|temps_de_relaxation|tau|τ|lambda|λ",
+    "viscosity": r"viscosity|viskosität|viscosité|eta|η",
+    "modulus": r"modulus|module?|g",
     "": r"|mode|i|n|no|nr|index",
 }
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[,/]\s*(.+))?")
 _SPELLINGS = {"α": "alpha", "ε": "epsilon"}
+_WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d(?:e[-+]?\d+)?) ?([^\W\d].*)", re.IGNORECASE)
+_LONGEST = 80
+
+Cell = tuple[str, str]
+"""A number as it is written, and its unit."""
 
 
 def read(path: Path, option: str = "--modes") -> list[dict[str, str]]:
     """Each mode's values by name, with their units."""
-    sheets = rows.read(path, option)
+    sheets = [sheet for sheet in rows.read(path, option) if not sheet.hidden]
     found = [row for sheet in sheets for row in sheet.rows]
     try:
         if len(sheets) > 1:
             raise ValueError("it has several sheets. Keep only one")
-        return _table(found) or _reptate([row for row in found if not row.comment])
+        if formula := next((row for row in found if NO_VALUE in row.cells), None):
+            raise ValueError(f"line {formula.line} has a formula without a stored value")
+        return _ungrouped(_table(found) or _reptate([row for row in found if not row.comment]))
     except ValueError as error:
         raise InputError(f"{option} {path}: {error}.") from None
 
@@ -37,32 +46,61 @@ def reptate(modes: Iterable[tuple[float, float]], comments: Iterable[str]) -> st
     return "\n".join([*head, "#number of modes", str(len(lines)), "#   i\ttau_i\tG_i", *lines, ""])
 
 
+def _ungrouped(modes: list[dict[str, Cell]]) -> list[dict[str, str]]:
+    """People type modes to three decimals and without separators, so a point that nothing else
+    explains is a decimal mark. A comma is refused then."""
+    every = [word for mode in modes for word, _ in mode.values()]
+    marks = numbers.decimal_marks(every) or (set() if "," in "".join(every) else {"."})
+    found: list[dict[str, str]] = [{} for _ in modes]
+    for name in dict.fromkeys(name for mode in modes for name in mode):
+        cells = [mode.get(name, ("", "")) for mode in modes]
+        words = numbers.ungrouped([word for word, _ in cells], marks)
+        for mode, word, (_, unit) in zip(found, words, cells, strict=True):
+            if word:
+                mode[name] = f"{word.replace(',', '.')} {unit}".strip()
+    return found
+
+
 def _heading(cell: str) -> tuple[str, str]:
-    match = _HEADING.fullmatch(cell)
+    match = _HEADING.fullmatch(cell[:_LONGEST].replace("\n", " "))
     assert match
     word = re.sub(r"[\s-]+", "_", match[1]).removesuffix("_i").removesuffix("_k").rstrip(".")
     known = (name for name, pattern in _NAMES.items() if re.fullmatch(pattern, word.lower()))
     return next(known, _SPELLINGS.get(word, word)), match[2] or match[3] or ""
 
 
-def _table(found: list[Row]) -> list[dict[str, str]]:
+def _is_count(row: Row) -> bool:
+    return not row.comment and len(row.cells) == 1 and row.cells[0].isdecimal()
+
+
+def _table(found: list[Row]) -> list[dict[str, Cell]]:
     for at, header in enumerate(found):
-        headings = [_heading(cell) for cell in header.cells]
-        counted = any(not row.comment and len(row.cells) == 1 and row.numeric for row in found[:at])
-        if "relaxation_time" in dict(headings) and len(headings) > 1 and not counted:
+        headings = [] if header.numeric else [_heading(cell) for cell in header.cells]
+        if "relaxation_time" in dict(headings) and len(headings) > 1:
+            body = [row for row in found[at + 1 :] if not row.comment]
             break
     else:
         return []
-    body = [row for row in found[at + 1 :] if not row.comment]
+    counts = [row for row in [*found[:at], *body[:1]] if _is_count(row)]
+    body = body[1:] if body and _is_count(body[0]) else body
+    if counts and any(len(row.cells) != len(headings) for row in body):
+        return []  # The headings are a mere comment in RepTate's layout.
     if body and not any(re.match(r"[-+.\d]*\d", cell) for cell in body[0].cells):
         units = [cell.strip("()[] ") for cell in body.pop(0).cells] + [""] * len(headings)
         headings = [(name, unit or u) for (name, unit), u in zip(headings, units, strict=False)]
     if not body:
         raise ValueError("it has no rows under its headings")
+    if counts and header.comment:
+        _check_count(counts[-1].cells[0], len(body))
     return [_mode(headings, row) for row in body]
 
 
-def _mode(headings: list[tuple[str, str]], row: Row) -> dict[str, str]:
+def _check_count(announced: str, count: int) -> None:
+    if number(announced) != count:
+        raise ValueError(f"it announces {announced} modes and has {count}")
+
+
+def _mode(headings: list[tuple[str, str]], row: Row) -> dict[str, Cell]:
     if len(row.cells) > len(headings):
         raise ValueError(
             f"line {row.line} has more cells than the header. Is a comma both the separator and "
@@ -71,19 +109,22 @@ def _mode(headings: list[tuple[str, str]], row: Row) -> dict[str, str]:
     mode = {}
     for (name, unit), cell in zip(headings, row.cells, strict=False):
         if name and cell:
-            bare = number(cell) is not None and unit not in ("-", "1")
-            mode[name] = f"{cell.replace(',', '.')} {unit * bare}".strip()
+            own = None if number(cell) is not None else _WITH_UNIT.fullmatch(cell[:_LONGEST])
+            mode[name] = (own[1], own[2]) if own else (cell, "" if unit in ("-", "1") else unit)
     return mode
 
 
-def _reptate(found: list[Row]) -> list[dict[str, str]]:
+def _reptate(found: list[Row]) -> list[dict[str, Cell]]:
     start = next((n for n, row in enumerate(found) if row.numeric), len(found))
-    body = [[cell.replace(",", ".") for cell in row.cells if cell] for row in found[start:]]
-    if not body or len(body[0]) != 1 or any(len(cells) != 3 for cells in body[1:]):
+    body = [[cell for cell in row.cells if cell] for row in found[start:]]
+    if not body or len(body[0]) != 1 or {len(cells) for cells in body[1:]} not in ({2}, {3}):
         raise ValueError(
             "it has neither the headings relaxation-time and viscosity (or modulus), nor RepTate's "
-            "layout: the number of modes, then rows of index, τ and G"
+            "layout: the number of modes, then rows of τ and G, perhaps after an index"
         )
-    if number(body[0][0]) != len(body) - 1:
-        raise ValueError(f"it announces {body[0][0]} modes and has {len(body) - 1}")
-    return [{"relaxation_time": tau, "modulus": G} for _, tau, G in body[1:]]
+    _check_count(body[0][0], len(body) - 1)
+    if len(body[1]) == 3 and not all(
+        number(cells[0]) == round(number(cells[0]) or 0) for cells in body[1:]
+    ):
+        raise ValueError("it has three columns, and the first is no index. Add headings")
+    return [{"relaxation_time": (tau, ""), "modulus": (G, "")} for *_, tau, G in body[1:]]

@@ -8,8 +8,15 @@ import click
 from rodclimb.cases.case import Case
 from rodclimb.cases.modes import MAX_MODES
 from rodclimb.cli import display
-from rodclimb.cli.options import CaseCommand, folder_options, output_options, step_option
-from rodclimb.inference.characterise import characterise, write
+from rodclimb.cli.options import (
+    COLUMNS_HELP,
+    CaseCommand,
+    folder_options,
+    output_options,
+    step_option,
+)
+from rodclimb.inference.adequacy import NoResult
+from rodclimb.inference.characterise import characterise, failed_summary, write, write_failure
 from rodclimb.inference.forward.coefficients import coefficient_rows
 from rodclimb.storage import folders
 
@@ -17,6 +24,7 @@ from rodclimb.storage import folders
 @click.command("characterise", cls=CaseCommand, case_options=("density", "surface_tension"))
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @step_option
+@click.option("--columns", metavar="LIST", help=COLUMNS_HELP)
 @click.option("--max-modes", type=int, default=MAX_MODES, metavar="N", help="The most to use.")
 @folder_options
 @output_options
@@ -25,17 +33,26 @@ def command(
 ) -> None:
     """A liquid's modes and parameters, from a rheometer's export.
 
-    FILE is an export of TRIOS, RheoCompass or RepTate, a table with headings, or a file of modes to
-    shorten. A parameter of the model that is given stays fixed.
+    FILE is an export of TRIOS, RheoCompass, RheoPlus, RheoWin, rSpace or RepTate, any table, or a
+    file of modes to shorten. A parameter of the model that is given stays fixed.
     """
-    case = Case.from_options(options)
+    case, failure = Case.from_options(options), None
     given = {name: value for name, value in options.items() if name != "model"}
     with (
         folders.claim_any(out, force, f"{case.model_name}_fluid") as folder,
         display.progress(),
     ):
-        result = characterise(case.model, parameters=given, **data)
-        write(result, folder)
+        try:
+            result = characterise(case.model, parameters=given, **data)
+        except NoResult as error:
+            write_failure(error.attempt, folder, str(error))
+            failure = error
+        else:
+            write(result, folder)
+    if failure:
+        display.no_result(
+            failed_summary(failure.attempt, str(failure)), folder / "rheometer.png", as_json
+        )
     summary = result.summary
     display.warn(summary["notes"], "Note")
     display.warn(result.warnings)

@@ -10,6 +10,7 @@ from rodclimb.cases.case import Case
 from rodclimb.cases.options import STEADY
 from rodclimb.cli import display
 from rodclimb.cli.options import (
+    COLUMNS_HELP,
     CaseCommand,
     F,
     OptionalSecond,
@@ -17,10 +18,9 @@ from rodclimb.cli.options import (
     output_options,
     step_option,
 )
-from rodclimb.errors import ConvergenceError
+from rodclimb.inference.adequacy import NoResult
 from rodclimb.inference.compare import compare
 from rodclimb.inference.comparison import Comparison, failed_summary, write
-from rodclimb.inference.fit import NoResult
 from rodclimb.inference.forward.coefficients import coefficient_rows
 from rodclimb.lab.climbs.measurements import HEIGHTS_AT, HEIGHTS_FROM
 from rodclimb.storage import folders
@@ -56,6 +56,7 @@ def data_options(command: F) -> F:
         click.option("--scale", metavar="SIZE", help="For pixels: 80px/mm, or 12.5um/px."),
         click.option("--flip", is_flag=True, help="y grows downwards."),
         click.option("--origin", metavar="X,Y", help="Of the axis and the level at rest."),
+        click.option("--rheometer-columns", metavar="LIST", help=COLUMNS_HELP),
         step_option,
         click.option("--rheometer", metavar="FILE", multiple=True, help="A rheometer's export."),
         click.option("--heights", metavar="FILE", multiple=True, help="Heights against speed."),
@@ -95,16 +96,14 @@ def show(
         try:
             result = study(case, progress=report, **data)
         except NoResult as error:
-            write(error.comparison, folder, str(error))
+            write(error.attempt, folder, str(error))
             failure = error
         else:
             write(result, folder)
     if failure:
-        summary = failed_summary(failure.comparison, str(failure))
-        if as_json:
-            display.print_json(summary)
-        notes = "".join(f"\nNote: {note}" for note in summary["notes"])
-        raise ConvergenceError(f"{failure} Look at {folder / 'comparison.png'}.{notes}")
+        display.no_result(
+            failed_summary(failure.attempt, str(failure)), folder / "comparison.png", as_json
+        )
     summary = result.summary
     display.warn(summary["notes"], "Note")
     display.warn(result.warnings)

@@ -6,12 +6,14 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TextIO
+from pathlib import Path
+from typing import Any, NoReturn, TextIO
 
 import click
 
 from rodclimb import parallel
 from rodclimb.aliases import Report
+from rodclimb.errors import ConvergenceError
 from rodclimb.pictures.labels import cell
 
 
@@ -49,6 +51,14 @@ def print_records(rows: Iterable[dict[str, Any]], keys: Sequence[str]) -> None:
 def warn(messages: Iterable[str], kind: str = "Warning") -> None:
     for message in messages if parallel.is_root() else ():
         click.echo(f"{kind}: {message}", err=True)
+
+
+def no_result(summary: dict[str, Any], picture: Path, as_json: bool) -> NoReturn:
+    """End a fit that has a picture to show, and no values."""
+    if as_json:
+        print_json(summary)
+    notes = "".join(f"\nNote: {note}" for note in summary["notes"])
+    raise ConvergenceError(f"{summary['message']} Look at {picture}.{notes}")
 
 
 @contextmanager

@@ -55,6 +55,7 @@ plugin_option = click.option("--plugin", **_PLUGIN)
 step_option = click.option(
     "--step", metavar="STEP", multiple=True, help="A step of the export to use, by number or name."
 )
+COLUMNS_HELP = """For an export without known headings: "omega rad/s, G' Pa, -, G'' Pa"."""
 jobs_option = click.option(
     "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Processes to solve with."
 )

@@ -1,12 +1,14 @@
 """What can be concluded from a fit: whether it is a result, and what it leaves open."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.errors import ConvergenceError
 from rodclimb.inference.comparison import Comparison
 from rodclimb.inference.forward import shear
 from rodclimb.inference.forward.coefficients import WORDS
@@ -21,11 +23,64 @@ UNEXPLAINED = 0.5
 UNEXPLAINED_OFF_THE_ROD = 0.05
 """The same, for a profile that starts further out than OFF_THE_ROD."""
 OFF_THE_ROD = 1.15
+MISSED = {"moduli": 0.15, "viscosity": 0.25, "N1": 0.4}
+"""The RMS of the logarithms, beyond their scatter, from which a fit is no result."""
 POOR = 0.03
 """A larger RMS of the logarithms gets a warning, if the residuals have a trend."""
 NOISY = 0.25
 """A small G′ that no spectrum explains better than this is noise."""
 TERMINAL_SLOPE = 1.5
+
+
+class NoResult(ConvergenceError):
+    """The optimiser has ended, but its values say nothing of the liquid. `attempt` has them."""
+
+    def __init__(self, message: str, attempt: Any) -> None:
+        super().__init__(message)
+        self.attempt = attempt
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return ConvergenceError, (str(self),)
+
+
+def missed(case: Case, sample: Sample) -> str | None:
+    """Why a liquid is no fit to a rheometer's data, with the likely cause."""
+    found = shear.residuals(sample, liquid_of(case))
+    for kind, gaps in found.items():
+        total = float(np.sqrt(np.mean(gaps**2)))
+        # G′ may be noisy where the liquid is hardly elastic. The picture shows that.
+        trend, scatter = np.sqrt(_systematic(gaps) / len(gaps)), np.median(np.abs(gaps))
+        if trend > MISSED[kind] or scatter > MISSED[kind]:
+            return (
+                f"This fit is no result: it misses the {kind} by {total:.0%} (RMS of the "
+                f"logarithms). Likely causes: {'; '.join(_causes(kind, case, sample))}."
+            )
+    return None
+
+
+def _causes(kind: str, case: Case, sample: Sample) -> list[str]:
+    several = ["steps of different liquids or temperatures (see --step)"]
+    several *= sum(bool(step["used"]) for step in sample.steps) > 1
+    if kind == "moduli":
+        return [
+            *several,
+            "a wrong unit or column, or G′ and G″ swapped",
+            "points spoilt by inertia, slip or too large a strain",
+            *["too few --max-modes"] * (len(case.modes or ()) < 3),
+        ]
+    (rate, viscosity), liquid = sample.points(VISCOSITY), liquid_of(case)
+    ratio = viscosity[0] / abs(liquid.modulus(rate[:1])[0] / rate[0]) if len(rate) else 1
+    if abs(np.log(ratio)) > 0.3:
+        fact = f"at its lowest rate the flow curve is {ratio:.2g} times the sweep's viscosity"
+        return [
+            f"{fact}, so they may be of different liquids or temperatures (see --step)",
+            "a wrong unit",
+            "a yield stress",
+        ]
+    return [
+        f"{case.model_name} does not describe this liquid in fast shear: try another --model, or "
+        "leave out the flow curve with --step"
+    ]
 
 
 def objection(
@@ -100,8 +155,9 @@ def short_sweep(found: Maxwell, sample: Sample) -> str | None:
     if found.terminal_slope(slowest) >= TERMINAL_SLOPE and found.times[0] * slowest <= 1:
         return None
     return (
-        f"The sweep ends at {slowest:.3g} rad/s, before the terminal regime. So the slowest "
-        "mode is unknown, and with it η₀, Ψ1 and the climb. The modes hold only for faster "
+        f"The sweep ends at {slowest:.3g} rad/s, before the terminal regime: the viscosity has no "
+        "plateau there. So the slowest mode is unknown, and with it η₀, Ψ1 and the climb. The "
+        "modes hold only for faster "
         "flows. Measure down to where G′ falls as ω²."
     )
 

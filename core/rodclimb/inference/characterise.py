@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from rodclimb import parallel
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile, modefile, modes
 from rodclimb.cases.case import ONE_MODE, Case, as_case
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import InputError, flag
-from rodclimb.inference import adequacy, data, nonlinear_parameters, relaxation_spectrum
+from rodclimb.inference import adequacy, data, nonlinear_parameters, plateau, relaxation_spectrum
 from rodclimb.inference.forward import shear
 from rodclimb.inference.forward.coefficients import WORDS, coefficient_rows, derived
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
@@ -74,6 +75,22 @@ class Characterisation:
         return notebook.card(rows, [_picture(self)], self.warnings)
 
 
+def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
+    """It has the keys of a result, and no value of the liquid."""
+    summary = attempt.summary
+    shown = {key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings")}
+    return dict.fromkeys(summary) | {"converged": False, "message": message} | shown
+
+
+def write_failure(attempt: Characterisation, folder: Path, message: str) -> None:
+    """Into a claimed folder, which is left without a liquid."""
+    from rodclimb.storage import files
+
+    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["case.toml", "modes.txt"]))
+    picture = _picture(attempt, "NO RESULT: ")
+    files.write_study(folder, {"rheometer.png": picture}, failed_summary(attempt, message))
+
+
 def write(result: Characterisation, folder: Path) -> None:
     """Into a claimed folder."""
     from rodclimb.storage import files
@@ -93,12 +110,12 @@ def write(result: Characterisation, folder: Path) -> None:
     files.write_study(folder, contents, result.summary)
 
 
-def _picture(result: Characterisation) -> bytes:
+def _picture(result: Characterisation, prefix: str = "") -> bytes:
     from rodclimb.pictures import sample_plot
 
     case = result.case
     title = fluid_label(case) if case.modes else f"Newtonian, {case.viscosity:.4g} Pa s"
-    return sample_plot.png(title, result._sample, partial(shear.computed, liquid_of(case)))
+    return sample_plot.png(prefix + title, result._sample, partial(shear.computed, liquid_of(case)))
 
 
 def characterise(
@@ -107,6 +124,7 @@ def characterise(
     *,
     step: Choice = (),
     max_modes: int = modes.MAX_MODES,
+    columns: str | None = None,
     **options: Any,
 ) -> Characterisation:
     """Fit a model to rheometer exports, or a file of modes. A parameter in `options` is fixed."""
@@ -118,7 +136,7 @@ def characterise(
         raise InputError(f"--max-modes must be from 1 to {modes.MAX_MODES}, not {max_modes}.")
     vet(case)
     case = case.replace(**({"modes": None} if case.modes else {}))
-    sample = data.exports_or_modes(files, case, step)
+    sample = data.exports_or_modes(files, case, step, columns)
     kept = tuple(case.options() if isinstance(model, Case) else given)
     storage, loss = sample.points(STORAGE), sample.points(LOSS)
     found = (
@@ -135,6 +153,8 @@ def characterise(
         _mode_errors=fitted.mode_errors,
         _given=kept,
     )
+    if message := adequacy.missed(result.case, sample):
+        raise adequacy.NoResult(message, result)
     if warning := adequacy.short_sweep(found, sample):
         result = replace(result, warnings=(warning,), _unknown=(*WORDS,))
     doubts = adequacy.doubts(result.case, sample, result.standard_errors)
@@ -143,17 +163,8 @@ def characterise(
 
 def _newtonian(case: Case, sample: Sample) -> Characterisation:
     omega, loss = sample.points(LOSS)
-    viscosities = loss / omega if len(omega) else sample.points(VISCOSITY)[1]
-    # The plateau is the longest run of points within a tenth of each other.
-    logs, count = np.log(viscosities), len(viscosities)
-    runs = (
-        [(i, j) for i in range(count) for j in range(i + 1, count + 1) if np.ptp(logs[i:j]) < 0.1]
-        if count <= 200
-        else [(0, count)]
-    )
-    start, stop = max(runs, key=lambda run: run[1] - run[0])
-    plateau = viscosities[start:stop]
-    error = float(plateau.std(ddof=1) / np.sqrt(len(plateau))) if len(plateau) > 1 else None
+    rates, viscosities = (omega, loss / omega) if len(omega) else sample.points(VISCOSITY)
+    flat = plateau.of(rates, viscosities)
     unknown = () if len(omega) else _ELASTIC
     warnings = [
         "These data show no elasticity: G′ is within the noise, or too few of its values are good. "
@@ -162,19 +173,26 @@ def _newtonian(case: Case, sample: Sample) -> Characterisation:
         else "There is no frequency sweep, so the elasticity and the climb are unknown. The case "
         "holds only the viscosity."
     ]
-    if start > 1 or len(plateau) < min(count, 3):
-        unknown += ("zero_shear_viscosity_Pa_s",) * (len(plateau) < 3)
+    if flat.start > 1:
         warnings.append(
             "The viscosity has no plateau at the lowest rates. The case has that of the longest "
-            f"flat stretch, {len(plateau)} of {count} points."
+            f"flat stretch, {flat.points} of {len(rates)} points."
         )
     elastic = [replace(c, kept=c.kept & (c.quantity != STORAGE)) for c in sample.curves]
-    return Characterisation(
-        case=case.replace(
-            viscosity=float(np.median(plateau)), solvent_fraction=1, relaxation_time=0
-        ),
-        standard_errors={"zero_shear_viscosity_Pa_s": error},
+    result = Characterisation(
+        case=case.replace(viscosity=flat.viscosity, solvent_fraction=1, relaxation_time=0),
+        standard_errors={"zero_shear_viscosity_Pa_s": flat.error},
         warnings=tuple(warnings),
         _sample=replace(sample, curves=tuple(elastic)),
         _unknown=unknown,
     )
+    if not flat.holds:
+        raise adequacy.NoResult(
+            "There is no result: the viscosity has no plateau. It goes from "
+            f"{viscosities[0]:.3g} Pa s "
+            f"at {rates[0]:.3g} 1/s to {viscosities[-1]:.3g} Pa s at {rates[-1]:.3g} 1/s, so η₀ is "
+            "unknown. Likely causes: a gel or a yield stress; rates that are not low enough; a "
+            "torque below the instrument's range.",
+            replace(result, warnings=()),
+        )
+    return result

@@ -28,13 +28,14 @@ def compare(
     origin: Sequence[float] | str | None = None,
     flip: bool = False,
     scale: float | str | None = None,
+    rheometer_columns: str | None = None,
     progress: Report | None = None,
 ) -> Comparison:
     """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed."""
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    files = Files(profiles, heights, reading, rheometer, step)
+    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns)
     data = Data(files.climbs(case), files.sample(case))
     with climb.open_workspace(case, progress) as workspace:
         solutions, estimate = climb.solve_speeds(

@@ -16,6 +16,7 @@ from rodclimb.inference.relaxation_spectrum import Maxwell
 from rodclimb.lab.climbs.measurements import Measurement, Reading, read_heights, read_profiles
 from rodclimb.lab.instruments import sample as exports
 from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.exports import Columns
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.sample import Choice, Sample
 
@@ -69,6 +70,7 @@ class Files:
     reading: Reading
     rheometer: Paths
     step: Choice
+    rheometer_columns: str | None
 
     def climbs(self, case: Case, free_level: bool = False) -> list[Measurement]:
         if case.transient:
@@ -94,18 +96,21 @@ class Files:
         paths = exports.paths_of(self.rheometer)
         if self.step and not paths:
             raise InputError("--step picks a step of a --rheometer file. Give one.")
+        if self.rheometer_columns and not paths:
+            raise InputError("--rheometer-columns describes a --rheometer file. Give one.")
         if paths and not case.relaxation_time:
             raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
-        return exports.read(paths, "--rheometer", self.step) if paths else None
+        columns = Columns(self.rheometer_columns, "--rheometer-columns")
+        return exports.read(paths, "--rheometer", self.step, columns) if paths else None
 
 
-def exports_or_modes(files: Paths, case: Case, step: Choice) -> Sample:
+def exports_or_modes(files: Paths, case: Case, step: Choice, columns: str | None) -> Sample:
     """A file of modes stands for the moduli that it has."""
     paths = exports.paths_of(files)
     if not paths:
         raise InputError("characterise needs a rheometer's export.")
     try:
-        return exports.read(paths, "FILE", step)
+        return exports.read(paths, "FILE", step, Columns(columns))
     except InputError as error:
         try:
             (path,) = paths

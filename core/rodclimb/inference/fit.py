@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, tank_of
-from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.errors import InputError
 from rodclimb.geometry.grading import Grading
 from rodclimb.inference import adequacy, covariance, optimise
 from rodclimb.inference.comparison import Comparison, assembled
@@ -26,17 +26,6 @@ from rodclimb.solution.record import standing_warnings
 
 _MESH_CHOICES = 3
 _SETTLED_WEIGHTS = 0.2
-
-
-class NoResult(ConvergenceError):
-    """The optimiser has ended, but its values say nothing of the liquid."""
-
-    def __init__(self, message: str, comparison: Comparison) -> None:
-        super().__init__(message)
-        self.comparison = comparison
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return ConvergenceError, (str(self),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +54,14 @@ def fit(
     origin: Sequence[float] | str | None = None,
     flip: bool = False,
     scale: float | str | None = None,
+    rheometer_columns: str | None = None,
     progress: Report | None = None,
 ) -> Comparison:
     """As `compare`, with the `free` parameters fitted to all data. The case is the first guess."""
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    files = Files(profiles, heights, reading, rheometer, step)
+    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns)
     names, sample = [free] if isinstance(free, str) else list(free), files.sample(case)
     unknown = FreeParameters.of(case, names, bool(sample and len(sample.points(STORAGE)[0])))
     data = Data(files.climbs(case, unknown.has_level), sample)
@@ -83,7 +73,7 @@ def fit(
     result = _result(data, unknown, noise, optimum, level)
     asked = FreeParameters.of(case, names).names if names else []
     if message := adequacy.objection(result, data.climbs, unknown, asked):
-        raise NoResult(message, result)
+        raise adequacy.NoResult(message, result)
     return result
 
 

@@ -1,13 +1,13 @@
 """Rows in which a comma is both the separator and the decimal mark."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from functools import lru_cache
 
 from rodclimb.parsing.rows import Row
 
 TROUBLE = "A comma seems to be both the separator and the decimal mark"
+_WIDEST = 200
 _WHOLE = re.compile(r"[-+]?(0|[1-9]\d*)")
 _FRACTION = re.compile(r"\d+(e[-+]?\d+)?( ?[^\W\d]\S*)?", re.IGNORECASE)
 
@@ -24,8 +24,10 @@ def mended(header: Row, rows: list[Row]) -> list[Row]:
     found = []
     for row in rows:
         # Empty cells at the end are missing values or padding, and the header tells which.
+        if len(row.cells) > _WIDEST:
+            raise ValueError(f"line {row.line} has more cells than the header. {TROUBLE}")
         extra = {row.width - header.width, len(row.cells) - len(header.cells)}
-        ways = {way for count in extra for way in islice(_joined(tuple(row.cells), count), 9)}
+        ways = {way for count in extra for way in _joined(tuple(row.cells), count)}
         ways = {way for way in ways if len(way) <= len(header.cells)}
         if row.comment or not row.numeric:
             found.append(row)
@@ -39,14 +41,17 @@ def mended(header: Row, rows: list[Row]) -> list[Row]:
     return found
 
 
-def _joined(cells: tuple[str, ...], count: int) -> Iterator[tuple[str, ...]]:
-    """The ways to join `count` pairs of neighbours. No whole number starts with a needless 0."""
+@lru_cache(maxsize=_WIDEST**2)
+def _joined(cells: tuple[str, ...], count: int) -> tuple[tuple[str, ...], ...]:
+    """A few of the ways to join `count` pairs of neighbours. No whole number starts with a
+    needless 0."""
     if not 0 <= 2 * count <= len(cells):
-        return
+        return ()
     if not cells:
-        yield ()
-        return
+        return ((),)
+    ways = []
     if count and _WHOLE.fullmatch(cells[0]) and _FRACTION.fullmatch(cells[1]):
-        yield from ((f"{cells[0]},{cells[1]}", *rest) for rest in _joined(cells[2:], count - 1))
+        ways += [(f"{cells[0]},{cells[1]}", *rest) for rest in _joined(cells[2:], count - 1)]
     if not re.fullmatch(r"0\d+", cells[0]):
-        yield from ((cells[0], *rest) for rest in _joined(cells[1:], count))
+        ways += [(cells[0], *rest) for rest in _joined(cells[1:], count)]
+    return tuple(ways[:9])

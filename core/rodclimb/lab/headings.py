@@ -11,6 +11,8 @@ CHANGE = "Δh"
 """The climb to some, and the height's uncertainty to others."""
 LABEL = "name of the curve"
 
+LONGEST = 120
+"""A longer cell is prose, and no heading."""
 _ERROR = r"(sigma|σ|std|stdev|std dev|standard deviation|sd|err|error|unc|uncertainty|±|\+-)"
 _NAMES = {
     RADIUS: r"r|x|radius|radial (position|distance|coordinate)|rayon",
@@ -40,6 +42,8 @@ class Heading:
 def parse(cell: str) -> Heading:
     """`r (mm)`, `h [cm]`, `r/R`, `r_over_R`, `speed_rpm`, `rpm`, `radius in mm` and the like."""
     cell = cell.strip()
+    if len(cell) > LONGEST:
+        return Heading()
     if (speed := speed_in(cell)) is not None:
         rest = re.sub(r"[(\[]\s*[)\]]|\b(at|bei)\b|[@=]", "", _SPEED.sub("", cell)).strip(" _,:")
         found = parse(rest)
@@ -72,7 +76,7 @@ def unit_of(word: str) -> str:
 
 def speed_in(text: str) -> float | None:
     """In rev/s, if the text names exactly one speed."""
-    found = _SPEED.findall(text)
+    found = _SPEED.findall(text[: 4 * LONGEST])
     if len(found) != 1:
         return None
     return float(found[0][0].replace(",", ".")) * units.factor(unit_of(found[0][1]), "rev/s")

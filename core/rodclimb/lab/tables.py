@@ -12,10 +12,11 @@ from dataclasses import dataclass, replace
 from rodclimb.lab import commas, headings
 from rodclimb.lab.headings import Heading
 from rodclimb.lab.source import Source
-from rodclimb.parsing.rows import Row, Sheet, is_error, number
+from rodclimb.parsing.numbers import number
+from rodclimb.parsing.rows import Row, Sheet, is_error
 
 _UNIT_ROWS = 3
-_MARKER = re.compile(r"\[\D+\]|\D+:")
+MARKER = re.compile(r"\[\D+\]|\D+:")
 """How TRIOS and RheoCompass start what is not data."""
 
 
@@ -29,6 +30,13 @@ class Table:
     titles: list[Row]
     """All text between the table before and this one."""
     sheet: str = ""
+    continues: bool = False
+    """Whether it has no header of its own, and goes on under that of the table before."""
+    place: str = ""
+    """Where it stands, if it is one of several side by side."""
+
+    def words(self, column: int | None) -> list[str]:
+        return ["" if column is None else row.cell(column) for row in self.rows]
 
     def unit(self, column: int) -> str | None:
         return self.headings[column].unit if column < len(self.headings) else None
@@ -49,7 +57,9 @@ class Vocabulary:
 
 def is_data(row: Row) -> bool:
     """Whether it has two numbers, or errors in their place. Speeds alone are names of curves."""
-    words = [cell for n, cell in enumerate(row.cells) if n in row.numeric or is_error(cell)]
+    words = [row.cells[n] for n in row.numeric]
+    if len(words) < 2:
+        words += filter(is_error, row.cells)
     return (
         not row.comment
         and len(words) >= 2
@@ -60,17 +70,17 @@ def is_data(row: Row) -> bool:
 def named(source: Source, sheet: Sheet, words: Vocabulary) -> list[Table]:
     """The tables whose headers say what they hold."""
     rows = sheet.rows
-    starts = [n for n, row in enumerate(rows) if _is_header(row, words)]
+    starts = [n for n, row in enumerate(rows) if is_header(row, words)]
     found, titles = [], rows[: starts[0]] if starts else []
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
-        table = _with_units(rows[start], rows[start + 1 : stop], words)
+        table = with_units(rows[start], rows[start + 1 : stop], words)
         count = _length(table.rows, last=stop == len(rows))
         if any(map(_has_digits, table.rows[:count])):
-            body = _with_decimals(source, rows[start], table.rows[:count])
+            body = with_decimals(source, rows[start], table.rows[:count])
             found.append(replace(table, rows=body, titles=titles, sheet=sheet.name))
             titles = table.rows[count:]
         else:
-            titles = [*titles, *rows[start:stop]]
+            titles += rows[start:stop]
     return found
 
 
@@ -98,7 +108,7 @@ def unnamed(source: Source, sheet: Sheet, words: Vocabulary) -> Iterator[Table]:
         found = [words.heading(cell) for cell in above.cells]
         if all(units := [words.unit(cell) for cell in above.cells]):
             found = [replace(h, unit=unit) for h, unit in zip(found, units, strict=True)]
-        body = _with_decimals(source, above, rows[start:])
+        body = with_decimals(source, above, rows[start:])
         yield Table(above.cells, found, body, rows[:start], sheet.name)
         return
     if above and not above.comment and number(above.cells[0]) is not None:
@@ -106,7 +116,7 @@ def unnamed(source: Source, sheet: Sheet, words: Vocabulary) -> Iterator[Table]:
     yield Table([], [], rows[start:], rows[:start], sheet.name)
 
 
-def _with_decimals(source: Source, header: Row, rows: list[Row]) -> list[Row]:
+def with_decimals(source: Source, header: Row, rows: list[Row]) -> list[Row]:
     if not commas.suspected(rows, len(header.cells)):
         return rows
     try:
@@ -121,13 +131,13 @@ def _has_digits(row: Row) -> bool:
     return not row.comment and any(re.match(r"[-+.,]*\d", cell) for cell in row.cells)
 
 
-def _is_header(row: Row, words: Vocabulary) -> bool:
+def is_header(row: Row, words: Vocabulary) -> bool:
     if len(row.cells) < 2 or is_data(row):
         return False
     return words.complete({h.quantity for h in map(words.heading, row.cells) if h.quantity})
 
 
-def _with_units(header: Row, below: list[Row], words: Vocabulary) -> Table:
+def with_units(header: Row, below: list[Row], words: Vocabulary) -> Table:
     found = [words.heading(cell) for cell in header.cells]
     for n, row in enumerate(below[:_UNIT_ROWS]):
         if is_data(row):
@@ -141,7 +151,7 @@ def _with_units(header: Row, below: list[Row], words: Vocabulary) -> Table:
 
 def _length(rows: list[Row], last: bool) -> int:
     """Of the rows that belong to the table, and not to the next one's title."""
-    count = next((n for n, row in enumerate(rows) if _MARKER.fullmatch(row.cells[0])), len(rows))
+    count = next((n for n, row in enumerate(rows) if MARKER.fullmatch(row.cells[0])), len(rows))
     while count and not last and not is_data(rows[count - 1]):
         if rows[count - 1].numeric and number(rows[count - 1].cells[0]) is not None:
             break

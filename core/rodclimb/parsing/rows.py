@@ -8,24 +8,29 @@ from functools import cached_property
 from pathlib import Path
 
 from rodclimb.errors import InputError
-from rodclimb.parsing import text, workbooks
+from rodclimb.parsing import limits, text, workbooks
+from rodclimb.parsing.numbers import GROUPED, PLAIN, number
 
-MAX_BYTES = 20_000_000
 _COMMENT = ("#", "%", "//", "!")
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_WITH_UNIT = re.compile(rf"{_NUMBER.pattern}( ?[^\W\d][^\d,;\t|]{{0,6}})?", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    rf"{GROUPED.pattern}|{PLAIN.pattern}( ?[^\W\d][^\d,;\t|]{{0,6}})?", re.IGNORECASE
+)
 LENGTH_UNITS = r"[mcµμu]?m|in|R|px|pixels?"
 SPEED_UNITS = r"rpm|rps|hz|rev/s|rev/min|rad/s|[1ru]/min"
 _UNIT = re.compile(f"{LENGTH_UNITS}|{SPEED_UNITS}", re.IGNORECASE)
-_AMOUNT = re.compile(
-    rf"(?P<number>{_NUMBER.pattern})(?: ?(?P<unit>{_UNIT.pattern}))?", re.IGNORECASE
-)
+_AMOUNT = re.compile(rf"(?P<number>{PLAIN.pattern})(?: ?(?P<unit>{_UNIT.pattern}))?", re.IGNORECASE)
 _ERROR = re.compile(
-    r"(#¡?(DIV/0|VALUE|VALOR|VALEUR|WERT|REF|BEZUG|NUM|NOMBRE|ZAHL|NULL|SPILL|CALC|ERROR)!"
+    r"(#¡?(DIV/0|VALUE|VALOR|VALEUR|WERT|REF|BEZUG|NUM|NOMBRE|ZAHL|NULL|SPILL|CALC|ERROR|FORMULA)!"
     r"|#¿?(NAME|NOM|NOMBRE)\?|#N/?[AVD]|Err:\d+)(?!\w)",
     re.IGNORECASE,
 )
-_WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]])')
+_BRACKET = r"[(\[][^)\]]{0,80}[)\]]"
+_WORD = re.compile(rf'"([^"]*)"|([^\s(\[]+(?:\s{{0,8}}{_BRACKET})?|{_BRACKET})')
+_TYPED = str.maketrans(
+    dict.fromkeys("′ʹ’‘ʼ´`", "'") | dict.fromkeys("″ʺ”“˝", "''") | dict.fromkeys("º˚", "°")
+)
+"""Primes and degrees, however they are typed."""
+_LONGEST_NUMBER = 60
 _SPACES = " "
 
 
@@ -37,10 +42,13 @@ class Row:
     width: int = 0
     """With the empty cells at its end. Only rows that were cut at commas have one."""
 
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
     @cached_property
     def numeric(self) -> list[int]:
         """The cells that hold a number, perhaps with a unit."""
-        return [n for n, cell in enumerate(self.cells) if amount(cell)]
+        return [n for n, cell in enumerate(self.cells) if amount(cell) or GROUPED.fullmatch(cell)]
 
 
 @dataclass(frozen=True)
@@ -48,16 +56,12 @@ class Sheet:
     name: str
     """Empty for a text file."""
     rows: list[Row]
-
-
-def number(word: str) -> float | None:
-    """With a decimal point or a decimal comma."""
-    return float(word.replace(",", ".")) if _NUMBER.fullmatch(word) else None
+    hidden: bool = False
 
 
 def amount(word: str) -> tuple[float, str] | None:
     """A number, and the unit of a length or a speed that may follow it."""
-    match = _AMOUNT.fullmatch(word)
+    match = _AMOUNT.fullmatch(word) if len(word) <= _LONGEST_NUMBER else None
     return match and (float(match["number"].replace(",", ".")), match["unit"] or "")
 
 
@@ -68,18 +72,15 @@ def is_error(word: str) -> bool:
 
 def read(path: Path, option: str) -> list[Sheet]:
     """The sheets that are not empty, without empty rows and without trailing empty cells."""
-    data, source = text.read_bytes(path, option, MAX_BYTES), f"{option} {path}"
+    data, source = text.read_bytes(path, option, limits.MAX_BYTES), f"{option} {path}"
     if workbooks.is_workbook(data):
         sheets = [
-            Sheet(
-                name,
-                [Row(n, row, _is_comment("".join(row[:1]), "#")) for n, row in enumerate(cells, 1)],
-            )
-            for name, cells in workbooks.read(data, source, _plain).items()
+            Sheet(name, [Row(n, row, _is_comment(row[0], "#")) for n, row in rows], hidden)
+            for name, hidden, rows in workbooks.read(data, source, plain)
         ]
     else:
         try:
-            sheets = [Sheet("", _text(text.decode(data, source)))]
+            sheets = [Sheet("", _text(text.decode(data, source), limits.Budget(source)))]
         except csv.Error as error:
             raise InputError(f"{source} is not a table: {error}.") from None
     for sheet in sheets:
@@ -90,8 +91,9 @@ def read(path: Path, option: str) -> list[Sheet]:
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def _plain(content: str) -> str:
-    return unicodedata.normalize("NFKC", content).replace("−", "-")
+def plain(content: str) -> str:
+    """With one spelling for each kind of prime, degree, minus and superscript."""
+    return unicodedata.normalize("NFKC", content.translate(_TYPED)).replace("−", "-")
 
 
 def _is_comment(line: str, marks: str | tuple[str, ...] = _COMMENT) -> bool:
@@ -115,10 +117,12 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _text(content: str) -> list[Row]:
-    lines = [(n, line) for n, line in enumerate(_plain(content).split("\n"), 1) if line.strip()]
-    plain = [line for _, line in lines if not _is_comment(line)]
-    sample = plain[:: max(1, len(plain) // 200)]
+def _text(content: str, budget: limits.Budget) -> list[Row]:
+    if content.count("\n") > limits.MAX_ROWS:
+        raise budget.exceeded(limits.MAX_ROWS, "rows")
+    lines = [(n, line) for n, line in enumerate(plain(content).split("\n"), 1) if line.strip()]
+    bare = [line for _, line in lines if not _is_comment(line)]
+    sample = [line[:2000] for line in bare[:: max(1, len(bare) // 200)]]
 
     def score(delimiter: str) -> float:
         """Whether the delimiter gives rows of numbers, and does not cut any apart."""
@@ -132,8 +136,11 @@ def _text(content: str) -> list[Row]:
     rows = []
     for n, line in lines:
         comment = _is_comment(line)
-        remarks = [m.start() for m in re.finditer(" #", line) if _is_comment(line[m.start() :])]
-        words = line.lstrip().lstrip("#%/!") if comment else line[: min(remarks, default=None)]
-        cells = _split(words, delimiter)
+        marks = (m.start() for m in re.finditer(" #", line))
+        remark = next((at for at in marks if not _ERROR.match(line, at + 1)), None)
+        cells = _split(line.lstrip().lstrip("#%/!") if comment else line[:remark], delimiter)
+        if not comment:
+            budget.spend(n, len(cells) - next((k for k, c in enumerate(reversed(cells)) if c), 0))
+        del cells[limits.MAX_COLUMNS :]
         rows.append(Row(n, cells, comment, len(cells) if delimiter == "," else 0))
     return rows

@@ -12,10 +12,18 @@ from rodclimb.storage import folders
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
-    """A CSV file. Numbers keep all their digits."""
+    """A CSV file. Numbers keep all their digits, and text stays text."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in [header, *rows])
     return text.getvalue().encode()
+
+
+def _as_text(value: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula, unless an apostrophe leads it."""
+    formula = isinstance(value, str) and value.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r")
+    )
+    return f"'{value}" if formula else value
 
 
 def columns(content: Mapping[str, Array]) -> bytes:

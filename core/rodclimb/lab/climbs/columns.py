@@ -9,9 +9,10 @@ from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.lab import commas, headings
 from rodclimb.lab.headings import CHANGE, HEIGHT, LABEL, RADIUS, SPEED, UNCERTAINTY
-from rodclimb.lab.source import Source
+from rodclimb.lab.source import UNCOMPUTED, Source
 from rodclimb.lab.tables import Table
 from rodclimb.parsing.rows import Row, amount, is_error
+from rodclimb.parsing.workbooks import NO_VALUE
 
 Columns = dict[str, list[int]]
 """For each quantity, the columns that hold it."""
@@ -99,6 +100,10 @@ def choose(source: Source, table: Table, first: str, given: str | None) -> Colum
         return speeds | {
             q: [n for n in found if table.headings[n].unit] or found for q, found in columns.items()
         }
+    if formula := next((row for row in table.rows if NO_VALUE in row.cells), None):
+        raise source.error(
+            f"line {formula.line} has a formula without a stored value. {UNCOMPUTED}"
+        )
     used = {n for row in table.rows if not row.comment for n in row.numeric}
     free = sorted(used - {n for found in (speeds | columns).values() for n in found})
     lacking = [quantity for quantity in quantities[:2] if quantity not in columns]
@@ -152,7 +157,7 @@ def _settle_change(source: Source, table: Table, columns: Columns) -> None:
         source.note(f"{name} was taken as the climb.")
         return
     level = columns[HEIGHT][0]
-    _, found = numbers(replace(source, notes=[]), table, {HEIGHT: [level], CHANGE: change})
+    _, found = numbers(replace(source, notes={}), table, {HEIGHT: [level], CHANGE: change})
     h, delta = found[level][0], found[change[0]][0]
     units = [table.unit(level), table.unit(change[0])]
     if all(units) and len(set(units)) > 1 and np.ptp(delta):
@@ -197,6 +202,10 @@ def numbers(source: Source, table: Table, columns: Columns) -> tuple[list[Row], 
         if header and row.numeric and row.numeric[-1] >= len(header):
             raise source.error(f"line {row.line} has more cells than the header")
         words = ["".join(row.cells[n : n + 1]) for n in wanted]
+        if NO_VALUE in words:
+            raise source.error(
+                f"line {row.line} has a formula without a stored value. {UNCOMPUTED}"
+            )
         if any(
             is_error(word) or (word.lower() in _MISSING and n in needed)
             for n, word in zip(wanted, words, strict=True)

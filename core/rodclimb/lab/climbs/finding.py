@@ -7,8 +7,6 @@ from rodclimb.lab.headings import CHANGE, HEIGHT, SPEED, Heading
 from rodclimb.lab.instruments import quantities
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table, Vocabulary
-from rodclimb.parsing import rows
-from rodclimb.parsing.rows import Sheet
 
 _RHEOMETRY = {
     quantities.STORAGE,
@@ -21,7 +19,7 @@ _RHEOMETRY = {
 
 def find(source: Source, first: str, sheet: str | None, by_position: bool) -> list[Table]:
     """Those of heights against the quantity `first`. Columns may be chosen `by_position`."""
-    sheets = _chosen(source, rows.read(source.path, source.option), sheet)
+    sheets = source.sheets(sheet)
     words = Vocabulary(
         headings.parse,
         headings.bare_unit,
@@ -49,16 +47,6 @@ def find(source: Source, first: str, sheet: str | None, by_position: bool) -> li
     if not found:
         raise source.error("it has no rows with two numbers")
     return [_of_sweep(source, table) for table in found]
-
-
-def _chosen(source: Source, sheets: list[Sheet], name: str | None) -> list[Sheet]:
-    if name is None or not any(sheet.name for sheet in sheets):
-        return sheets
-    same = [sheet for sheet in sheets if sheet.name.strip().lower() == name.strip().lower()]
-    found = same or [sheet for n, sheet in enumerate(sheets, 1) if str(n) == name.strip()]
-    if not found:
-        raise source.error(f"--sheet {name} is none of {', '.join(s.name for s in sheets)}")
-    return found
 
 
 def _as_climb(table: Table) -> Table:

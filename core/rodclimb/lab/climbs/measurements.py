@@ -145,6 +145,8 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
                     curve.part(part, speed if speeds is not None or not n else None)
                     for n, part in enumerate(parts)
                 ]
+                if len(curves) > MAX_SPEEDS:
+                    raise source.error(f"it has more than the limit of {MAX_SPEEDS} curves")
     if words := reading.camera.words():
         source.note(words)
     return curves

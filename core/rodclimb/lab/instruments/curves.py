@@ -1,20 +1,25 @@
 """A step's moduli, viscosities and normal stresses, less the points that it shows to be bad."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.lab.instruments import layout, redundancy
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 
 SWEEP, FLOW, RAMP = "frequency sweep", "flow curve", "flow ramp"
+USABLE = (SWEEP, FLOW, RAMP)
+UNKNOWN = "its headings are not known"
 RAW_PHASE_LIMIT = 170.0
 """In degrees. Above it the torque goes into the instrument's own inertia."""
 PHASE_RESOLUTION = 0.005
 """In radians. A G′ below this share of G″ is noise."""
 _SPAN, _FEWEST = 3.0, 3
+_DECADES = 15
+"""To either side of 1, in SI."""
 # Anton Paar's marks for a torque or a speed out of range, and TRIOS's and people's words.
 _FLAGGED = re.compile(
     r"\b(ME?|n)[-+](?!\w)|invalid|error|over ?(load|speed)|\bbad\b", re.IGNORECASE
@@ -37,34 +42,100 @@ class Curve:
 
 def kind(step: Step) -> str:
     """SWEEP, FLOW or RAMP, or else why the step is none of them."""
+    if not layout.is_known(step.table):
+        return _unknown(step)
     temperatures = step.values(name.TEMPERATURE) if step.has(name.TEMPERATURE) else [0]
     if np.ptp(np.nanpercentile(temperatures, [5, 95])) > 2 * SAME_TEMPERATURE:
         return "the temperature changes"
-    if frequency := _frequency(step):
-        if not _spans(step.numbers(frequency)):
-            return "the frequency does not vary"
-        return SWEEP if _has_moduli(step) else "it has no moduli"
-    if _IN_TIME.search(step.facts.get("name", "")) or not step.has(name.RATE):
-        return "it is no sweep of the frequency or of the shear rate"
-    if not _spans(step.numbers(name.RATE)):
-        return "the shear rate does not vary"
+    if step.frequency:
+        if why := _too_narrow(step.columns[step.frequency], "frequency"):
+            return why
+        return SWEEP if _has_moduli(step) else _lacks(step, "moduli")
+    if _IN_TIME.search(step.facts.get("name", "")):
+        return "its name says that it is a test in time"
+    if not step.has(name.RATE):
+        timed = step.table.column(name.TIME) is not None
+        return (
+            "it is no sweep of the frequency or of the shear rate"
+            if timed
+            else _lacks(step, "frequency and no shear rate")
+        )
+    if why := _too_narrow(step.columns[name.RATE], "shear rate"):
+        return why
     if not (step.has(name.VISCOSITY) or step.has(name.STRESS)):
-        return "it has no viscosity"
-    return RAMP if "ramp" in step.facts.get("name", "").lower() else FLOW
+        return _lacks(step, "viscosity")
+    return RAMP if re.search("ramp", step.facts.get("name", ""), re.IGNORECASE) else FLOW
 
 
-def of(step: Step) -> list[Curve]:
-    """It adds a note to the step's source for all that is left out."""
-    return _oscillation(step) if kind(step) == SWEEP else _flow(step)
+def _unknown(step: Step) -> str:
+    """With the headings over numbers that mean nothing to us."""
+    table = step.table
+    words = [
+        table.header[n][:40]
+        for n in table.rows[0].numeric
+        if n < len(table.header) and table.header[n] and not table.headings[n].quantity
+    ]
+    return f"{UNKNOWN} ({'; '.join(words[:6]) or 'it has none'})"
 
 
-def _frequency(step: Step) -> str | None:
-    return next(filter(step.has, (name.ANGULAR, name.FREQUENCY)), None)
+def _lacks(step: Step, what: str) -> str:
+    unknown = any(
+        n < len(step.table.header)
+        and step.table.header[n] not in ("", "-")
+        and not step.table.headings[n].quantity
+        for n in step.table.rows[0].numeric
+    )
+    return (
+        f"{_unknown(step)}, and without them it has no {what}" if unknown else f"it has no {what}"
+    )
 
 
-def _spans(x: Array) -> bool:
+def _too_narrow(x: Array, what: str) -> str | None:
     x = np.unique(x[x > 0])
-    return len(x) >= _FEWEST and x[-1] >= _SPAN * x[0]
+    if len(x) < 2 or x[-1] < 1.2 * x[0]:
+        return f"the {what} does not vary"
+    if len(x) < _FEWEST:
+        return f"it has fewer than {_FEWEST} values of the {what}"
+    return f"the {what} varies by less than a factor of {_SPAN:g}" if x[-1] < _SPAN * x[0] else None
+
+
+def unit_fault(step: Step) -> str | None:
+    """What is wrong with the unit of a column that a usable step needs."""
+    if step.frequency:
+        polar = [name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY], [name.PHASE, name.LOSS_FACTOR]
+        both = step.has(name.STORAGE) and step.has(name.LOSS)
+        choices = [[step.frequency], *([[name.STORAGE], [name.LOSS]] if both else polar)]
+    else:
+        choices = [
+            [name.RATE],
+            [name.VISCOSITY, name.STRESS],
+            [name.N1, name.PSI1, name.NORMAL_STRESS],
+        ]
+    needed = filter(None, (next(filter(step.has, choice), None) for choice in choices))
+    return next(filter(None, map(step.unit_fault, needed)), None)
+
+
+def of(step: Step, silent: bool = False) -> list[Curve]:
+    """Unless it is `silent`, it adds a note to the step's source for all that is left out."""
+    if silent:
+        step = replace(step, source=replace(step.source, notes={}))
+    with np.errstate(all="ignore"):
+        return _oscillation(step) if kind(step) == SWEEP else _flow(step)
+
+
+def thinned(curve: Curve, most: int) -> Curve:
+    """Its good points as at most so many geometric means, and a like number of the others."""
+    if len(curve.x) <= most:
+        return curve
+    x, y = np.log([curve.x[curve.kept], curve.y[curve.kept]])
+    if len(x) > most:
+        bins = np.minimum((x - x.min()) / (np.ptp(x) or 1) * most, most - 1).astype(int)
+        counts = np.bincount(bins)
+        x, y = (np.bincount(bins, values)[counts > 0] / counts[counts > 0] for values in (x, y))
+    bad = np.flatnonzero(~curve.kept)
+    bad = bad[:: len(bad) // most + 1]
+    x, y = np.append(np.exp(x), curve.x[bad]), np.append(np.exp(y), curve.y[bad])
+    return replace(curve, x=x, y=y, kept=np.arange(len(x)) < len(x) - len(bad))
 
 
 def _has_moduli(step: Step) -> bool:
@@ -97,7 +168,15 @@ def _sift(step: Step, kept: Array, bad: Array, why: str, what: str = "points") -
 
 def _unflagged(step: Step) -> Array:
     flagged = np.array([bool(_FLAGGED.search(word)) for word in _statuses(step)])
-    return _sift(step, np.ones_like(flagged), flagged, "the instrument has flagged them")
+    kept = _sift(step, np.ones_like(flagged), flagged, "the instrument has flagged them")
+    return _sift(step, kept, redundancy.odd_rows(step), "their columns disagree")
+
+
+def _positive(step: Step, kept: Array, *columns: Array, what: str = "points") -> Array:
+    kept = _sift(step, kept, np.isnan(np.sum(columns, axis=0)), "a cell holds no number", what)
+    kept = _sift(step, kept, np.min(columns, axis=0) <= 0, "they are not positive", what)
+    absurd = np.abs(np.log10(columns)).max(axis=0) > _DECADES
+    return _sift(step, kept, absurd, "no rheometer measures such values", what)
 
 
 def _statuses(step: Step) -> list[str]:
@@ -109,16 +188,16 @@ def _statuses(step: Step) -> list[str]:
 
 
 def _oscillation(step: Step) -> list[Curve]:
-    omega = step.values(_frequency(step) or "")
+    omega = step.values(step.frequency or "")
     storage, loss = _moduli(step, omega)
-    kept = _sift(step, _unflagged(step), ~(omega > 0) | ~(loss > 0), "they are not positive")
+    kept = _positive(step, _unflagged(step), omega, loss)
     if step.has(name.RAW_PHASE):
         inertial = np.abs(step.values(name.RAW_PHASE)) > RAW_PHASE_LIMIT
         why = (
             f"their raw phase is above {RAW_PHASE_LIMIT:g}°, so the instrument's inertia dominates"
         )
         kept = _sift(step, kept, inertial, why)
-    elastic = _sift(step, kept, ~(storage > 0), "they are not positive", "values of G′")
+    elastic = _positive(step, kept, storage, what="values of G′")
     # Next to a negative G′, one of the same size is noise too.
     floor = max(
         PHASE_RESOLUTION,
@@ -136,10 +215,9 @@ def _oscillation(step: Step) -> list[Curve]:
 
 def _flow(step: Step) -> list[Curve]:
     rate = step.values(name.RATE)
-    with np.errstate(all="ignore"):
-        known = step.has(name.STRESS) and not step.has(name.VISCOSITY)
-        viscosity = step.values(name.STRESS) / rate if known else step.values(name.VISCOSITY)
-    kept = _sift(step, _unflagged(step), ~(rate > 0) | ~(viscosity > 0), "they are not positive")
+    known = step.has(name.STRESS) and not step.has(name.VISCOSITY)
+    viscosity = step.values(name.STRESS) / rate if known else step.values(name.VISCOSITY)
+    kept = _positive(step, _unflagged(step), rate, viscosity)
     stress = viscosity * rate
     noise = np.max(-stress, initial=0, where=(rate > 0) & (stress < 0))
     if noise < 0.01 * np.max(stress[kept], initial=0):
@@ -156,13 +234,15 @@ def _normal(step: Step, rate: Array, kept: Array) -> list[Curve]:
     first = step.values(column) * (rate**2 if column == name.PSI1 else 1)
     order = np.flatnonzero(kept & np.isfinite(first))
     order = order[np.argsort(rate[order])]
+    if not len(order):
+        return []
     # N1 grows about as the rate squared. Until it does, the values are the transducer's offset.
     start = first[order[:4]]
     grows = (start > 0).all() and (
         np.diff(np.log(np.abs(start) + 1e-300)) > 0.5 * np.diff(np.log(rate[order[:4]]))
     ).all()
     offset = max(0 if grows else np.abs(start).max(), np.max(-first[order], initial=0))
-    good = kept & (first > 10 * offset)
+    good = kept & (first > 10 * offset) & (np.abs(np.log10(first)) < _DECADES)
     geometry = step.facts.get("geometry", "").lower()
     other = re.search(r"concentric|cylinder|couette|vane|double|parallel|\b(pp|cc|dg)\d", geometry)
     if good.sum() < _FEWEST or (other and column == name.NORMAL_STRESS):

@@ -1,8 +1,10 @@
-"""What a rheometer's headings and units mean."""
+"""What a rheometer's headings and units mean, in English, German and French."""
 
 import re
+import unicodedata
+from functools import lru_cache
 
-from rodclimb.lab.headings import Heading
+from rodclimb.lab.headings import LONGEST, Heading
 from rodclimb.lab.tables import Vocabulary
 from rodclimb.parsing import units
 
@@ -15,57 +17,168 @@ ANGULAR, FREQUENCY, STORAGE, LOSS = (
 COMPLEX_MODULUS, COMPLEX_VISCOSITY, PHASE, LOSS_FACTOR = "|G*|", "|η*|", "phase angle", "tan δ"
 RATE, STRESS, VISCOSITY = "shear rate", "shear stress", "viscosity"
 N1, NORMAL_STRESS, PSI1 = "N1", "normal stress", "Ψ1"
-TEMPERATURE, RAW_PHASE, STATUS, SAMPLE = "temperature", "raw phase", "status", "sample"
-TORQUE = "torque"
+TEMPERATURE, RAW_PHASE, STATUS, SAMPLE, STEP = (
+    "temperature",
+    "raw phase",
+    "status",
+    "sample",
+    "step",
+)
+TORQUE, TIME = "torque", "time"
+
+OF_A_SWEEP = (
+    ANGULAR,
+    FREQUENCY,
+    STORAGE,
+    LOSS,
+    COMPLEX_MODULUS,
+    COMPLEX_VISCOSITY,
+    PHASE,
+    LOSS_FACTOR,
+)
+OF_A_FLOW = (RATE, STRESS, VISCOSITY, N1, NORMAL_STRESS, PSI1)
+MEASURED = (*OF_A_SWEEP, *OF_A_FLOW, TEMPERATURE, RAW_PHASE)
+"""The quantities whose numbers are used."""
 
 _FIRST = r"(1st|first) norm(al|\.) ?str(ess|\.)"
-# Each quantity's names, and the unit that it is read into.
+_MODULE = r"module (de |d')?"
+# Each quantity's unit, and its names in small letters and without accents.
 _QUANTITIES = {
-    ANGULAR: (r"(angular|ang\.?) ?(frequency|freq\.?)( ω| omega)?|kreisfrequenz", "rad/s"),
-    FREQUENCY: (r"frequency|freq\.?|frequenz|f|ω|w|omega", "rad/s"),
-    STORAGE: (r"(storage|elastic) modulus( g')?|g ?'|g ?prime|gp|g1|speichermodul", "Pa"),
-    LOSS: (r"(loss|viscous) modulus( g'')?|g ?''|g ?double ?prime|gpp|g2|verlustmodul", "Pa"),
-    COMPLEX_MODULUS: (r"complex (shear )?modulus|\|?g\*\|?", "Pa"),
-    COMPLEX_VISCOSITY: (r"complex viscosity|\|?(η|eta)\*\|?", "Pa s"),
-    PHASE: (r"phase (shift )?angle|δ|delta", "rad"),
-    LOSS_FACTOR: (r"tan ?\(?(δ|delta)\)?|(loss|damping) factor", ""),
-    RATE: (r"(shear ?)?rate|γ\u0307|gamma ?dot|gdot|scherrate|schergeschwindigkeit", "1/s"),
-    STRESS: (r"(shear ?)?stress|σ|sigma|schubspannung", "Pa"),
-    VISCOSITY: (r"(shear |apparent )?viscosity|η|eta|viskosität", "Pa s"),
-    N1: (rf"n ?1|{_FIRST} ?diff(erence|\.)?( n1)?|normal stress difference", "Pa"),
-    NORMAL_STRESS: (r"normal stress", "Pa"),
-    PSI1: (rf"ψ ?1|psi ?1|{_FIRST} ?coeff(icient|\.)?", "Pa s^2"),
-    TEMPERATURE: (r"temperature?|temp\.?", "°C"),
-    RAW_PHASE: (r"raw phase", "deg"),
-    STATUS: (r"status|flags?", ""),
-    SAMPLE: (r"sample( name)?", ""),
+    ANGULAR: (
+        "rad/s",
+        r"(angular|ang\.?) ?(frequency|freq\.?)|(kreis|winkel)frequenz|pulsation"
+        r"|frequence angulaire",
+    ),
+    FREQUENCY: ("rad/s", r"(oscillation )?(frequency|freq\.?|frequenz|frequence)|f|ω|w|omega"),
+    STORAGE: (
+        "Pa",
+        r"(shear )?(storage|elastic) (shear )?modulus|shear modulus \(?elastic component\)?|storage"
+        rf"|speichermodul|{_MODULE}(conservation|stockage|elastique|elasticite)|g ?'|g ?prime"
+        r"|gp|g1",
+    ),
+    LOSS: (
+        "Pa",
+        r"(shear )?(loss|viscous) (shear )?modulus|shear modulus \(?viscous component\)?|loss"
+        rf"|verlustmodul|{_MODULE}(pertes?|visqueux|dissipation)"
+        r"|g ?' ?'|g ?(double|dbl|d|2) ?prime|g ?prime ?prime|g ?seconde?|gpp|gdp|g2",
+    ),
+    COMPLEX_MODULUS: (
+        "Pa",
+        r"complex (shear )?modulus|shear modulus \(?complex component\)?|komplexer (schub)?modul"
+        r"|module complexe|\|?g ?(\*|star)\|?",
+    ),
+    COMPLEX_VISCOSITY: (
+        "Pa s",
+        r"complex (shear )?viscosity|shear viscosity \(?complex component\)?|viscosite complexe"
+        r"|komplexe viskositae?t|betrag ?\(?viskositae?t\)?|\|?(η|eta) ?(\*|star)\|?",
+    ),
+    PHASE: (
+        "rad",
+        r"phase ?(shift )?angle|(phasen(verschiebungs)?|verlust)winkel|dephasage"
+        r"|angle de (phase|perte)|δ|delta",
+    ),
+    LOSS_FACTOR: (
+        "",
+        r"tan ?\(?(δ|delta)\)?|(loss|damping) (factor|tangent)|verlustfaktor|facteur de perte",
+    ),
+    RATE: (
+        "1/s",
+        r"(shear ?)?rate|[γɣ]|gamma ?(dot|punkt|point)|gdot|scher(rate|geschwindigkeit|gefae?lle)"
+        r"|(taux|vitesse|gradient) de cisaillement|gradient de vitesse",
+    ),
+    STRESS: (
+        "Pa",
+        r"(shear ?)?stress|σ|sigma|τ|tau|(schub|scher)spannung|contrainte( de cisaillement)?",
+    ),
+    VISCOSITY: (
+        "Pa s",
+        r"(shear |apparent )?(viscosity|visc\.?)|η|eta|(scher)?viskositae?t"
+        r"|viscosite( apparente| de cisaillement)?",
+    ),
+    N1: (
+        "Pa",
+        rf"n ?1|{_FIRST} ?diff(erence|\.)?|normal stress difference"
+        r"|(1\. ?|erste )normalspannungsdifferenz|premiere difference des? contraintes normales",
+    ),
+    NORMAL_STRESS: ("Pa", r"normal ?stress|normalspannung|contrainte normale"),
+    PSI1: ("Pa s^2", rf"ψ ?1|psi ?1|{_FIRST} ?coeff(icient|\.)?"),
+    TEMPERATURE: ("°C", r"temperature?|temp\.?"),
+    RAW_PHASE: ("deg", r"raw phase"),
+    STATUS: ("", r"status|statut|etat|flags?"),
+    SAMPLE: ("", r"sample( name| description| id)?|probe(nname)?|echantillon|batch|material"),
+    STEP: (
+        "",
+        r"(action|step|test|result) name|step( no\.?)?|seg ?index|segment|interval( no\.?)?|test"
+        r"|run|abschnitt|etape",
+    ),
     # These only show that a row is a header.
-    TORQUE: (r"torque|drehmoment", ""),
-    "time": (r"(step )?time", ""),
-    "point": (r"point no\.?", ""),
-    "strain": (r"(oscillation |shear )?strain", ""),
-    "speed": (r"rotational speed|velocity", ""),
+    TORQUE: ("", r"torque|(dreh)?moment|couple"),
+    TIME: ("", r"(step )?time|zeit|temps"),
+    "point": ("", r"point( no\.?)?|meas\. pts\.|messpkt\.|messpunkte?"),
+    "strain": ("", r"(oscillation |(complex )?shear )?strain|deformation"),
+    "speed": ("", r"rotational speed|speed|velocity|drehzahl"),
 }
-_PRIMES = str.maketrans({"′": "'", "’": "'", "´": "'", "`": "'", '"': "''", "”": "''"})
-_FORMS = [r"(.*?)\s*[(\[]\s*(.*?)\s*[)\]]", r"(.*?)(?:\s*/\s*|\s+in\s+|\s*,\s*)(.+)"]
+_PATTERNS = {quantity: re.compile(names) for quantity, (_, names) in _QUANTITIES.items()}
+# Short names that mean different things with different units. The last three are RheoWin's γ̇, τ
+# and η, as its own font shows them.
+_BY_UNIT = {"t": [TEMPERATURE], "gp": [RATE, STORAGE], "tau": [STRESS], "τ": [STRESS]}
+_BY_UNIT |= {"γ": [RATE], "ɣ": [RATE], "a": [RATE], "‚": [STRESS], "ƒ": [VISCOSITY]}
+_FORMS = [r"(.*?)\s*[(\[]\s*([^(\[]*?)\s*[)\]]", r"(.*?)(?:\s*/\s*|\s+(?:in|en)\s+|\s*,\s*)(.+)"]
 _UNIT = re.compile(
-    r"[mkgμ]?pa([ ._*·⋅-]?s(\^?2)?)?|c?p|rad[/_ ](per_)?(s|sec)|rad[ .·]s\^?-1|k?hz|1/s"
-    r"|s\^?-1|per_s|1/min|dyn/cm\^?2|bar|[°º] ?[cf]?|deg ?c?|rad|k|c|%|s|min|[mμ]?n[ .·]?m",
+    r"[mkgμ]?pa([ ._*·⋅-]?s(ec)?(\^?2)?)?|c?p|rad ?[/_ ] ?(per_)?(s|sec)|rad[ .·*]?s\^?-1|k?hz"
+    r"|1 ?/ ?s(ec)?|s(ec)?\^?-1|per_s|1/min|dyn/cm\^?2|n/m\^?2|bar|° ?[cf]?|deg ?c?|rad|k|c|%|s|min"
+    r"|[mμ]?n[ .·]?m",
     re.IGNORECASE,
 )
 
 
+@lru_cache(maxsize=8192)
 def heading(cell: str) -> Heading:
-    cell = cell.translate(_PRIMES).strip()
-    # A bare T is a temperature only with such a unit, since t is the time.
+    if len(cell) > LONGEST:
+        return Heading()
+    cell = re.sub(r"\s+", " ", cell.replace('"', "''")).strip()
     for name, unit in _readings(cell):
-        words = re.sub(r"[\s_]+", " ", name.lower()).strip()
-        for quantity, (pattern, _) in _QUANTITIES.items():
-            if re.fullmatch(pattern, words):
-                return Heading(quantity, unit)
-        if words == "t" and re.fullmatch(r"([°º]|deg)? ?[cf]|k", unit or "", re.IGNORECASE):
-            return Heading(TEMPERATURE, unit)
+        if quantity := _quantity(_folded(name), unit):
+            return Heading(quantity, unit)
     return Heading()
+
+
+def _folded(name: str) -> str:
+    letters = unicodedata.normalize(
+        "NFKD", name.lower().replace("γ\u0307", "rate").replace("ɣ\u0307", "rate")
+    )
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.sub(r"[\s_]+", " ", plain).strip()
+
+
+def _quantity(words: str, unit: str | None) -> str | None:
+    if words in _BY_UNIT:
+        fitting = (quantity for quantity in _BY_UNIT[words] if unit and fits(quantity, unit))
+        return next(fitting, STORAGE if words == "gp" else None)
+    if found := _named(words):
+        return found
+    # A name beside its symbol, as in `Storage modulus G'` or `η (viscosity)`.
+    for gap in re.finditer(r"[ ,:(-]+", words):
+        pair = {_named(part.strip("() ")) for part in (words[: gap.start()], words[gap.end() :])}
+        if pair == {ANGULAR, FREQUENCY}:
+            return ANGULAR
+        if len(pair) == 1 and None not in pair:
+            return pair.pop()
+    return None
+
+
+def _named(words: str) -> str | None:
+    return next((q for q, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def fits(quantity: str, unit: str) -> bool:
+    if quantity == TEMPERATURE:
+        return bool(re.fullmatch(r"(°|deg)? ?[cf]|k", unit, re.IGNORECASE))
+    try:
+        conversion(quantity, unit)
+    except ValueError:
+        return False
+    return True
 
 
 def _readings(cell: str) -> list[tuple[str, str | None]]:
@@ -84,15 +197,18 @@ def bare_unit(cell: str) -> str | None:
     return unit if _UNIT.fullmatch(unit) else None
 
 
-VOCABULARY = Vocabulary(heading, bare_unit, lambda found: len(found) >= 2)
+VOCABULARY = Vocabulary(heading, bare_unit, lambda found: len(found - {SAMPLE, STEP}) >= 2)
+
+
+def unit_of(quantity: str) -> str:
+    """That which it is read into."""
+    return _QUANTITIES[quantity][0]
 
 
 def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
     """The factor and the offset that lead to SI, or to °C. Raises ValueError with the cause."""
-    target, word = (
-        _QUANTITIES[quantity][1],
-        (unit or "").lower().replace("per_", "/").replace("_/", "/"),
-    )
+    target = unit_of(quantity)
+    word = (unit or "").lower().replace("per_", "/").replace("_/", "/").replace("sec", "s")
     if quantity == TEMPERATURE:
         return {"k": (1, -273.15), "f": (5 / 9, -160 / 9)}.get(word[-1:], (1, 0))
     if not target or (quantity == RAW_PHASE and not word):
@@ -101,7 +217,7 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         raise ValueError(
             f"the {quantity} has no unit. Put it in the header, as in `{quantity} ({target})`"
         )
-    word = re.sub(r"^(/s|s\^?-1)$", "1/s", re.sub(r"^rad[_ .·](s|s\^?-1)$", "rad/s", word))
+    word = re.sub(r"^(1? ?/ ?s|s\^?-1)$", "1/s", re.sub(r"^rad[_ .·*]?(s|s\^?-1)$", "rad/s", word))
     if target == "rad/s" and word == "1/s":
         if quantity == ANGULAR:
             return 1, 0
@@ -113,7 +229,7 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
     elif unit.startswith("MPa"):
         word = "M" + word[1:]
     spelled = re.sub(r"pa[ ._*·⋅-]?(?=s)", "pa ", word).replace("pa", "Pa").replace("hz", "Hz")
-    spelled = {"cp": "cP", "p": "P", "gPa": "GPa", "º": "deg"}.get(spelled, spelled)
+    spelled = {"cp": "cP", "p": "P", "gPa": "GPa"}.get(spelled, spelled.replace("n/m", "N/m"))
     try:
         return units.factor(spelled, target), 0
     except ValueError:

@@ -1,6 +1,9 @@
-"""One liquid's data from rheometer exports. Samples and temperatures are never merged."""
+"""One liquid's data from rheometer exports. What is of another liquid is never merged with it."""
 
+import itertools
+import math
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,12 +12,18 @@ import numpy as np
 
 from rodclimb.aliases import Array, PathLike
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import curves, steps
-from rodclimb.lab.instruments.curves import FLOW, RAMP, SWEEP, Curve
+from rodclimb.lab.instruments import agreement, curves, exports, names, redundancy
+from rodclimb.lab.instruments.curves import RAMP, SWEEP, UNKNOWN, USABLE, Curve
+from rodclimb.lab.instruments.exports import Columns
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 
 BEYOND_THE_SWEEP = 3.0
+MOST_POINTS = 150
+"""Of one curve. A denser one is binned, as the fit learns nothing more from it."""
+NUMBERED_REPEATS = 0.15
+"""Steps that the user picks by their numbers may differ by this much."""
+_LISTED = 60
 Choice = Iterable[int | str] | int | str
 
 
@@ -36,53 +45,194 @@ def paths_of(files: Iterable[PathLike] | PathLike) -> list[Path]:
     return [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
 
 
-def read(paths: list[Path], option: str, choice: Choice = ()) -> Sample:
-    found = [step for path in paths for step in steps.read(path, option)]
-    kinds = {step: curves.kind(step) for step in found}
-    usable = [step for step in found if kinds[step] in (SWEEP, FLOW, RAMP)]
-    labels = {step: _label(n, step, len(paths) > 1) for n, step in enumerate(found, 1)}
-    listing = "".join(f"\n  {labels[step]}: {kinds[step]}" for step in found)
-    picked = _picked(found, [choice] if isinstance(choice, int | str) else list(choice), listing)
+class _Steps:
+    """All that the files hold, numbered from 1."""
+
+    def __init__(self, found: list[Step], several_files: bool, columns: Columns) -> None:
+        self.found, self.columns = found, columns
+        self.numbers = {step: n for n, step in enumerate(found, 1)}
+        self.kinds = {step: curves.kind(step) for step in found}
+        self.labels = {step: _label(n, step, several_files) for step, n in self.numbers.items()}
+
+    def kind_in_words(self, step: Step) -> str:
+        kind = self.kinds[step]
+        return f"{kind}. {self.columns.advice(step.table)}" if kind.startswith(UNKNOWN) else kind
+
+    def refusal(self, cause: str) -> InputError:
+        lines = [
+            f"{self.labels[step]}: {self.kind_in_words(step)}" for step in self.found[:_LISTED]
+        ]
+        lines += [f"and {len(self.found) - _LISTED} more"] * (len(self.found) > _LISTED)
+        return InputError("\n  ".join([f"{cause}:", *lines]))
+
+    def picked(self, choice: list[int | str]) -> tuple[list[Step], bool]:
+        """Also whether they were all picked by their numbers."""
+        picked, numbered = [], bool(choice)
+        for word in (str(item).strip().lower() for item in choice):
+            numbers = [int(part) if part.strip().isdecimal() else 0 for part in word.split(",")]
+            if all(0 < n <= len(self.found) for n in numbers):
+                picked += [self.found[n - 1] for n in numbers]
+                continue
+            named, numbered = self._named(word), False
+            if not named:
+                raise self.refusal(f"--step {word} is not the number or the name of a step")
+            picked += [step for step in named if self.kinds[step] in USABLE] or named
+        return list(dict.fromkeys(picked)), numbered
+
+    def _named(self, word: str) -> list[Step]:
+        def own(step: Step) -> list[str]:
+            facts = [step.facts.get(key, "") for key in ("sample", "test", "name")]
+            return [x.lower() for x in (step.name, *facts, step.table.sheet)]
+
+        degrees = re.fullmatch(r"(-?\d+(?:\.\d+)?) ?(°|deg)? ?c?", word)
+        same = [step for step in self.found if word in own(step)]
+        warm = [
+            step
+            for step in self.found
+            if degrees
+            and step.temperature is not None
+            and abs(step.temperature - float(degrees[1])) <= 0.5
+        ]
+        like = [step for step in self.found if word in " ".join(own(step))]
+        return same or warm or like or [s for s in self.found if word in s.source.file_name.lower()]
+
+
+def read(
+    paths: list[Path], option: str, choice: Choice = (), columns: Columns | None = None
+) -> Sample:
+    columns = columns or Columns()
+    steps = _Steps(exports.read(paths, option, columns), len(paths) > 1, columns)
+    picked, numbered = steps.picked([choice] if isinstance(choice, int | str) else list(choice))
+    usable = [step for step in steps.found if steps.kinds[step] in USABLE]
     # A ramp is no steady flow, so it serves only where there is nothing else.
-    used = picked or [step for step in usable if kinds[step] != RAMP] or usable
+    used = picked or [step for step in usable if steps.kinds[step] != RAMP] or usable
     if not used or not set(used) <= set(usable):
         what = "--step picks a step that is no" if used else f"{option} {paths[0]}: there is no"
-        raise InputError(f"{what} frequency sweep or flow curve. The steps are:{listing}")
-    if clash := _clash(used, kinds, bool(picked)):
-        raise InputError(
-            f"The steps are of several {clash}, which are never merged. Pick those of one with "
-            f"--step NUMBER, which can be repeated:{listing}"
-        )
-    data = tuple(curve for step in used for curve in curves.of(step))
-    fates: dict[str, list[str]] = {}
-    for step in found:
-        fate = (
-            f"Used as a {kinds[step]}"
-            if step in used
-            else f"Left out, as {_why(kinds[step], bool(picked))}"
-        )
-        fates.setdefault(fate, []).append(labels[step])
-    notes = [
-        f"{fate}: step{'s' * (len(ours) > 1)} {', '.join(ours)}." for fate, ours in fates.items()
-    ]
+        raise steps.refusal(f"{what} frequency sweep or flow curve. The steps are")
+    for step in used:
+        if fault := curves.unit_fault(step):
+            raise step.source.error(f"{fault}. {columns.advice(step.table)}")
+        if fault := redundancy.fault(step):
+            raise step.source.error(fault)
+    data = {step: curves.of(step, silent=True) for step in used}
+    earlier = _earlier_passes(data) if picked and not numbered else []
+    used = [step for step in used if step not in earlier]
+    _refuse_several_liquids(steps, {step: data[step] for step in used}, bool(picked), numbered)
+    notes = _fates(steps, used, earlier, bool(picked))
+    count = len(notes)
+    found = tuple(curve for step in used for curve in curves.of(step))
     notes += [
-        note for source in dict.fromkeys(step.source for step in used) for note in source.notes
+        note for source in dict.fromkeys(s.source for s in steps.found) for note in source.notes
     ]
-    data = _within_the_sweep(data, notes)
-    if not any(curve.kept.any() for curve in data):
-        raise InputError(f"{option} {paths[0]}: no point is good. {' '.join(notes[len(fates) :])}")
+    found = _within_the_sweep(_thinned(found, notes), notes)
+    if not any(curve.kept.any() for curve in found):
+        raise InputError(f"{option} {paths[0]}: no point is good. {' '.join(notes[count:])}")
     rows: list[dict[str, object]] = [
         {
             "number": n,
             "file": step.source.name,
             "name": step.name,
             "temperature_C": step.temperature,
-            "kind": kinds[step] if step in usable else None,
+            "kind": steps.kinds[step] if steps.kinds[step] in USABLE else None,
             "used": step in used,
         }
-        for n, step in enumerate(found, 1)
+        for step, n in steps.numbers.items()
     ]
-    return Sample(data, tuple(rows), tuple(notes))
+    return Sample(found, tuple(rows), tuple(notes))
+
+
+def _earlier_passes(data: dict[Step, list[Curve]]) -> list[Step]:
+    """Of one test's intervals that disagree, such as up and down, all but the last."""
+    tests: dict[object, list[Step]] = {}
+    for step in data:
+        if step.facts.get("test"):
+            key = (
+                step.source,
+                step.table.sheet,
+                step.facts["test"],
+                step.temperature,
+                curves.kind(step),
+            )
+            tests.setdefault(key, []).append(step)
+    return [
+        step
+        for passes in tests.values()
+        if len({step.facts.get("part") for step in passes}) == len(passes)
+        and agreement.conflict([data[step] for step in passes])
+        for step in passes[:-1]
+    ]
+
+
+def _refuse_several_liquids(
+    steps: _Steps, data: dict[Step, list[Curve]], picked: bool, numbered: bool
+) -> None:
+    def refusal(what: str) -> InputError:
+        return steps.refusal(
+            f"The steps are of several {what}. Pick those of one with --step NUMBER, which can be "
+            "repeated"
+        )
+
+    temperatures = [t for step in data if (t := step.temperature) is not None]
+    if temperatures and np.ptp(temperatures) > SAME_TEMPERATURE:
+        raise refusal("temperatures, which are never merged")
+    allowed = NUMBERED_REPEATS if numbered else agreement.REPEATABLE
+    if conflict := agreement.conflict(list(data.values()), allowed):
+        words = conflict.words([steps.numbers[step] for step in data])
+        raise refusal(f"liquids or states, which are never merged: {words}")
+    if picked:  # Names say less than the user does.
+        return
+    samples = {step.facts.get("sample", "").lower() for step in data} - {""}
+    if len(set(map(names.stem, samples))) > 1:
+        raise refusal("samples, which are never merged")
+    # Repeats under other names must show by their data that they are repeats.
+    origins = {
+        (s.source, s.facts.get("test"), s.facts.get("sample")): s
+        for s in data
+        if steps.kinds[s] == SWEEP
+    }
+    flows = {
+        (s.source, s.facts.get("test"), s.facts.get("sample")): s
+        for s in data
+        if steps.kinds[s] != SWEEP
+    }
+    pairs = [pair for alike in (origins, flows) for pair in itertools.pairwise(alike.values())]
+    if not all(agreement.overlap(data[a], data[b]) for a, b in pairs) or (
+        len(samples) > 1 and not pairs
+    ):
+        raise refusal("samples or tests whose data do not overlap, which are never merged unasked")
+
+
+def _fates(steps: _Steps, used: list[Step], earlier: list[Step], picked: bool) -> list[str]:
+    fates: dict[str, list[str]] = {}
+    for step, kind in steps.kinds.items():
+        if step in used:
+            fate = f"Used as a {kind}"
+        elif step in earlier:
+            fate = (
+                "Left out, as a later pass of its test differs, so the liquid depends on its "
+                "history"
+            )
+        elif kind not in USABLE:
+            fate = f"Left out, as {steps.kind_in_words(step)}"
+        else:
+            why = "it was not picked" if picked else "a ramp is no steady flow (--step can pick it)"
+            fate = f"Left out, as {why}"
+        fates.setdefault(fate, []).append(steps.labels[step])
+    return [
+        f"{fate}: step{'s' * (len(ours) > 1)} {', '.join(ours)}." for fate, ours in fates.items()
+    ]
+
+
+def _thinned(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, ...]:
+    """Many repeats share the points among them."""
+    most = max(math.ceil(MOST_POINTS * min(1, 10 / len(data))), 15)
+    found = tuple(curves.thinned(curve, most) for curve in data)
+    before, after = (sum(int(curve.kept.sum()) for curve in each) for each in (data, found))
+    if after < before:
+        notes.append(
+            f"The {before:,} good points are binned into {after:,}, evenly in their logarithms."
+        )
+    return found
 
 
 def _within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, ...]:
@@ -106,43 +256,6 @@ def _within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve,
 def _label(index: int, step: Step, with_file: bool) -> str:
     temperature = step.temperature
     words = [step.name, step.facts.get("sample", ""), step.source.file_name * with_file]
+    words += [step.table.sheet] * (step.table.sheet not in step.name)
     words += [] if temperature is None else [f"{temperature:.1f} °C"]
     return f"{index} ({', '.join(dict.fromkeys(filter(None, words)))})"
-
-
-def _why(kind: str, picked: bool) -> str:
-    if kind not in (SWEEP, FLOW, RAMP):
-        return kind
-    return "it was not picked" if picked else "a ramp is no steady flow (--step can pick it)"
-
-
-def _picked(found: list[Step], choice: list[int | str], listing: str) -> list[Step]:
-    picked = []
-    for word in (str(item).strip().lower() for item in choice):
-        numbers = [int(part) if part.strip().isdecimal() else 0 for part in word.split(",")]
-        if all(0 < n <= len(found) for n in numbers):
-            picked += [found[n - 1] for n in numbers]
-            continue
-        same = [step for step in found if word == step.name.lower()]
-        like = [
-            step for step in found if word in f"{step.name} {step.facts.get('sample', '')}".lower()
-        ]
-        warm = [s for s in found if s.temperature is not None and word == f"{s.temperature:.0f}"]
-        if not (same or warm or like):
-            raise InputError(f"--step {word} is not the number or the name of a step:{listing}")
-        picked += same or warm or like
-    return list(dict.fromkeys(picked))
-
-
-def _clash(used: list[Step], kinds: dict[Step, str], picked: bool) -> str | None:
-    temperatures = [t for step in used if (t := step.temperature) is not None]
-    if temperatures and np.ptp(temperatures) > SAME_TEMPERATURE:
-        return "temperatures"
-    if picked:  # Names say less than the user does.
-        return None
-    names = {step.facts.get("sample", "").lower() for step in used} - {""}
-    for sweeps in (True, False):
-        alike = [step for step in used if (kinds[step] == SWEEP) == sweeps]
-        if len(names) > 1 or len({(s.source, s.facts.get("test")) for s in alike}) > 1:
-            return "samples or tests"
-    return None

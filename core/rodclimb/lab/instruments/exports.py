@@ -1,0 +1,192 @@
+"""From files to their steps."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rodclimb.errors import InputError
+from rodclimb.lab.instruments import layout, names, parting, quantities, redundancy
+from rodclimb.lab.instruments.steps import Step
+from rodclimb.lab.source import UNCOMPUTED, Source
+from rodclimb.lab.tables import Table
+from rodclimb.parsing import numbers
+from rodclimb.parsing.workbooks import NO_VALUE
+
+MAX_STEPS = 1_000
+_OF_THE_WHOLE_FILE = ("sample", "geometry", "temperature")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The headings that the user gives, if any, and the option that takes them."""
+
+    given: str | None = None
+    option: str = "--columns"
+
+    def advice(self, table: Table) -> str:
+        return (
+            f'Name its columns, with - for one to skip: {self.option} "{layout.proposal(table)}", '
+            "if that is what they hold"
+        )
+
+
+@dataclass
+class _File:
+    source: Source
+    tables: list[tuple[Table, dict[str, str]]]
+    """Each with the facts that hold for it."""
+
+
+def read(paths: Sequence[Path], option: str, columns: Columns) -> list[Step]:
+    files = [_file(Source(path, option)) for path in paths]
+    if columns.given is not None:
+        _give_headings(files, columns)
+    steps: list[Step] = []
+    for file in files:
+        if not any(layout.is_known(table) for table, _ in file.tables):
+            raise _no_headings(file, columns)
+        steps += itertools.islice(_steps(file), MAX_STEPS + 1)
+        if len(steps) > MAX_STEPS:
+            raise file.source.error(f"it has more than the limit of {MAX_STEPS:,} steps")
+    return steps
+
+
+def _file(source: Source) -> _File:
+    found, general = [], dict[str, str]()
+    for sheet in source.sheets():
+        tables = layout.find(source, sheet)
+        if not any(map(layout.is_known, tables)):  # Such as TRIOS's sheet of details.
+            general |= names.facts(sheet.rows)
+        facts = {key: value for key, value in general.items() if key in _OF_THE_WHOLE_FILE}
+        for table in tables:
+            facts = {k: v for k, v in facts.items() if k != "interval"} | names.facts(table.titles)
+            found.append((table, facts))
+    return _File(source, found)
+
+
+def _is_readable(table: Table) -> bool:
+    meanings = {
+        h.quantity: h.unit for h in table.headings[::-1] if h.quantity in quantities.MEASURED
+    }
+    needed = [
+        (across, *results)
+        for across, results in [
+            *itertools.product(
+                (quantities.ANGULAR, quantities.FREQUENCY),
+                [
+                    (quantities.STORAGE, quantities.LOSS),
+                    (quantities.COMPLEX_MODULUS,),
+                    (quantities.COMPLEX_VISCOSITY,),
+                ],
+            ),
+            (quantities.RATE, (quantities.VISCOSITY,)),
+            (quantities.RATE, (quantities.STRESS,)),
+        ]
+    ]
+    return any(all(quantities.fits(q, meanings.get(q) or "") for q in group) for group in needed)
+
+
+def _give_headings(files: list[_File], columns: Columns) -> None:
+    """To the tables that need them. If none does, the user is correcting those that are known."""
+    given = layout.given_headings(columns.given or "", columns.option)
+    wide = [
+        table for file in files for table, _ in file.tables if layout.width(table) >= len(given)
+    ]
+    if not wide:
+        raise InputError(f"{columns.option} names {len(given)} columns, and no table has so many.")
+    chosen = {id(table) for table in [t for t in wide if not _is_readable(t)] or wide}
+    for file in files:
+        file.tables = [
+            (layout.with_headings(table, given) if id(table) in chosen else table, facts)
+            for table, facts in file.tables
+        ]
+
+
+def _no_headings(file: _File, columns: Columns) -> InputError:
+    cause = (
+        "it has no table with headings such as `angular frequency (rad/s)`, `G' (Pa)` and "
+        "`G'' (Pa)`, or `shear rate (1/s)` and `viscosity (Pa s)`"
+    )
+    if not file.tables:
+        return file.source.error(
+            " ".join([f"{cause}, and no rows of numbers.", *file.source.notes])[:-1]
+        )
+    longest = max((table for table, _ in file.tables), key=lambda table: len(table.rows))
+    return file.source.error(f"{cause}. {columns.advice(longest)}")
+
+
+def _steps(file: _File) -> Iterator[Step]:
+    source = file.source
+    marks = numbers.decimal_marks(
+        row.cells[n] for table, _ in file.tables for row in table.rows for n in row.numeric
+    )
+    # Where commas part the cells, a point that nothing else explains is a decimal mark.
+    marks = marks or ({"."} if any(table.rows[0].width for table, _ in file.tables) else set())
+    for whole, facts, labels in _joined(file.tables):
+        _check(source, whole)
+        tables = parting.side_by_side(whole)
+        for table in tables:
+            own = names.facts(table.titles)
+            name = (
+                own.get("name") or names.title(table.titles) or table.sheet or facts.get("name", "")
+            )
+            interval = f"interval {facts['interval']}" if "interval" in facts else ""
+            where = ", ".join(filter(None, [interval, table.place]))
+            step = _step(source, table, facts | own | {"name": name, "part": where}, marks)
+            yield from parting.parts(step, [labels.get(row.line, "") for row in table.rows])
+
+
+def _joined(
+    tables: list[tuple[Table, dict[str, str]]],
+) -> list[tuple[Table, dict[str, str], dict[int, str]]]:
+    """A table with the blocks that go on under its headings, and the names of those by line."""
+    found: list[tuple[Table, dict[str, str], dict[int, str]]] = []
+    for table, facts in tables:
+        if not (table.continues and found and not names.facts(table.titles)):
+            found.append((replace(table, rows=list(table.rows)), facts, {}))
+            continue
+        found[-1][0].rows.extend(table.rows)
+        name = names.title(table.titles) or f"from line {table.rows[0].line}"
+        found[-1][2].update((row.line, name) for row in table.rows)
+    return found
+
+
+def _check(source: Source, table: Table) -> None:
+    used = [n for n, h in enumerate(table.headings) if h.quantity in quantities.MEASURED]
+    for row in table.rows if layout.is_known(table) else ():
+        if NO_VALUE in row.cells and any(row.cell(n) == NO_VALUE for n in used):
+            raise source.error(
+                f"line {row.line} has a formula without a stored value. {UNCOMPUTED}"
+            )
+        # A workbook's cells cannot slip, and people put their own sums beside an export.
+        if (
+            table.header
+            and not table.sheet
+            and row.numeric
+            and row.numeric[-1] >= len(table.header)
+        ):
+            raise source.error(
+                f"line {row.line} has more numbers than the header has cells. Is a number cut in "
+                "two, at a thousands separator or a decimal comma"
+            )
+
+
+def _step(source: Source, table: Table, facts: dict[str, str], marks: set[str]) -> Step:
+    """Where no number shows the decimal mark, columns that follow from each other may."""
+    try:
+        return Step.of(source, table, facts, marks)
+    except numbers.Ambiguous as error:
+        tried = {
+            mark: Step.of(replace(source, notes={}), table, facts, {mark})
+            for mark in ".,"
+            if not marks
+        }
+        fitting = [
+            m
+            for m, s in tried.items()
+            if redundancy.has_checks(s) and not redundancy.odd_rows(s).any()
+        ]
+        if len(fitting) != 1:
+            raise source.error(str(error)) from None
+        return Step.of(source, table, facts, set(fitting))

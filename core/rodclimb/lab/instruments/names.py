@@ -1,0 +1,80 @@
+"""What the text round a table says of its step: its name, sample, geometry and temperature."""
+
+import re
+
+from rodclimb.parsing.numbers import number
+from rodclimb.parsing.rows import Row
+
+_KEYS = {
+    "sample": r"sample( name| description| id)?|probe(n(name|bezeichnung))?|[ée]chantillon"
+    r"|substan[cz]e?",
+    "test": r"test|name|nom|messreihe",
+    "name": r"step name|result|ergebnis|r[ée]sultat",
+    "interval": r"interval|abschnitt",
+    "geometry": r"geometry( name| type)?|(upper |measuring )geometry|measuring system|mess(system"
+    r"|geometrie)"
+    r"|sensor|g[ée]om[ée]trie",
+    "temperature": r"(test |set )?temp(eratur|erature|érature|\.)?( ?[(\[]°c[)\]])?",
+}
+_DEGREES = re.compile(
+    r"(?P<minus>(?:(?<![a-z\d])|(?<=(?<![a-z])t))-|(?<![a-z])(?:minus|neg|m(?=\d))[ _]?)?"
+    r"(?<![\d.,])(?P<value>\d{1,3}(?:[.,p]\d{1,2})?)[ _]?(?P<sign>°|deg(?:rees?)?)?[ _]?(?P<c>c)"
+    r"(?![a-z\d])",
+    re.IGNORECASE,
+)
+_KELVIN = re.compile(r"(?:\bT ?= ?|(?<![\w.,])(?=[\d.,]+ K))(\d{3}(?:[.,]\d+)?) ?K\b")
+_REPEAT = re.compile(r"[\W_]*(rep(eat|licate)?|run|trial|loading|no)?[\W_]*\d{1,2}\W*$")
+
+
+def facts(titles: list[Row]) -> dict[str, str]:
+    """Any of `name`, `sample`, `test`, `interval`, `geometry` and `temperature`."""
+    found, section = dict[str, str](), ""
+    for row in titles:
+        line = ";".join(row.cells)[:1000]
+        if pairs := dict(re.findall(r"\b(t|chem|mw)=([^;\s]+)", line, re.IGNORECASE)):
+            pairs = {key.lower(): value.rstrip(",") for key, value in pairs.items()}  # RepTate's.
+            sample = " ".join(pairs[key].lower() for key in ("chem", "mw") if key in pairs)
+            found |= {k: v for k, v in [("temperature", pairs.get("t")), ("sample", sample)] if v}
+            continue
+        key, *values = row.cells[0].split(":", 1) + row.cells[1:]
+        key, value = key.strip().lower(), " ".join(filter(None, map(str.strip, values)))[:200]
+        if key.startswith("["):
+            section = (re.findall(r"\w+", key) or [""])[0]
+        elif key == "name" and section:
+            found |= {section: value} if section in ("sample", "geometry") else {}
+        elif value and len(key) < 40:
+            found |= {fact: value for fact, keys in _KEYS.items() if re.fullmatch(keys, key)}
+    return found
+
+
+def title(titles: list[Row]) -> str:
+    """The line just above a table, if it is a name and no more."""
+    words = [cell for row in titles[-1:] for cell in row.cells if cell]
+    # RheoPlus ends its text with the settings, in a column further right.
+    lone = (len(words) == 1 and (titles[-1].cells[0] or "=" not in words[0])) or (
+        words and titles[-1].comment
+    )
+    name = " ".join(words)[:200] if lone and not facts(titles[-1:]) else ""
+    return "" if re.fullmatch(r"\[.*\]|Data Series Information", name) else name
+
+
+def temperature_in(name: str, strict: bool = False) -> float | None:
+    """In °C. A hyphen after a letter only joins words: `oil-10C` is at +10, and `oil_-10C` at −10.
+
+    If `strict`, a bare small c is no unit, as in `batch 2c`.
+    """
+    for found in _DEGREES.finditer(name[:300]):
+        if not strict or found["sign"] or found["c"] == "C":
+            value = float(re.sub("[,pP]", ".", found["value"]))
+            return -value if found["minus"] else value
+    kelvin = _KELVIN.search(name[:300])
+    return float(kelvin[1].replace(",", ".")) - 273.15 if kelvin else None
+
+
+def stated_temperature(words: str) -> float | None:
+    return number(words) if number(words) is not None else temperature_in(f"T={words}")
+
+
+def stem(sample: str) -> str:
+    """A sample's name without its temperature and without the number of a repeat."""
+    return re.sub(r"[\W_]+", "", _REPEAT.sub("", _DEGREES.sub("", sample.lower()).strip(" _-")))

@@ -1,0 +1,270 @@
+"""The steps that one table holds: side by side, or told apart by a column, by empty cells or by
+their data."""
+
+import itertools
+import re
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rodclimb.aliases import Array, Indices
+from rodclimb.lab.instruments import agreement, curves
+from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
+from rodclimb.lab.tables import Table
+from rodclimb.parsing.rows import Row
+
+_ACROSS = (name.ANGULAR, name.FREQUENCY, name.RATE)
+_RESULTS = (name.STORAGE, name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY, name.VISCOSITY, name.STRESS)
+_SHORTEST_RUN = 4
+_MOST_LABELS = 8
+"""Columns of unknown text that are tried as names."""
+
+
+def side_by_side(table: Table) -> list[Table]:
+    """Sets of columns that each have their own frequency or rate, or that share one."""
+    columns = range(len(table.headings))
+    starts = _starts(table)
+    if len(starts) > 1:
+        groups = [list(range(a, b)) for a, b in itertools.pairwise([*starts, len(columns)])]
+        return [part for group in groups if (part := _of_columns(table, group)).rows]
+    ranks, seen = [], dict[str | None, int]()
+    for meaning in table.headings:
+        ranks.append(seen.get(meaning.quantity, 0))
+        seen[meaning.quantity] = ranks[-1] + 1
+    count = seen.get(name.VISCOSITY, 0)
+    if name.STORAGE in seen:
+        count = min(seen[name.STORAGE], seen.get(name.LOSS, 0))
+    if count < 2:
+        return [table]
+    shared = [
+        n for n in columns if table.headings[n].quantity and seen[table.headings[n].quantity] == 1
+    ]
+    own = [
+        [n for n in columns if ranks[n] == k and seen[table.headings[n].quantity] == count]
+        for k in range(count)
+    ]
+    return [part for group in own if (part := _of_columns(table, group + shared, group)).rows]
+
+
+def _starts(table: Table) -> list[int]:
+    """A set ends at an empty heading, or where one of its headings comes again."""
+    starts, held = [0], set[str | None]()
+    meanings = [h.quantity for h in table.headings]
+    last_across = max((n for n, q in enumerate(meanings) if q in _ACROSS), default=-1)
+    last_result = max((n for n, q in enumerate(meanings) if q in _RESULTS), default=-1)
+    for n, (word, quantity) in enumerate(zip(table.header, meanings, strict=False)):
+        whole = held & {*_ACROSS} and held & {*_RESULTS} and n <= min(last_across, last_result)
+        again = (quantity in _ACROSS and quantity in held) or word == table.header[starts[-1]]
+        if whole and word and (again or not table.header[n - 1]):
+            starts.append(n)
+            held = set()
+        held.add(quantity)
+    return starts
+
+
+def _of_columns(table: Table, group: list[int], named: list[int] | None = None) -> Table:
+    def cut(rows: list[Row], columns: list[int]) -> list[Row]:
+        parts = (replace(row, cells=[row.cell(n) for n in columns]) for row in rows)
+        return [row for row in parts if any(row.cells)]
+
+    # A row with a name over each set is the last of the titles.
+    over = table.titles[-1:] if table.titles and sum(map(bool, table.titles[-1].cells)) > 1 else []
+    own = [replace(row, cells=list(filter(None, row.cells))) for row in cut(over, named or group)]
+    return replace(
+        table,
+        header=[table.header[n] for n in group],
+        headings=[table.headings[n] for n in group],
+        rows=[row for row in cut(table.rows, group) if row.numeric],
+        titles=[*table.titles, *own],
+        place=f"from column {group[0] + 1}",
+    )
+
+
+def parts(whole: Step, labels: Sequence[str]) -> list[Step]:
+    """`labels` has, for each row, the last line of text above it inside the table."""
+    steps = _unless_shattered(
+        whole, _by(whole, labels, lambda word: {"name": word} if word else {})
+    )
+    for split in (_by_names, _by_temperature, _by_kind, _by_runs, _by_data):
+        steps = [part for step in steps for part in split(step)]
+    return steps
+
+
+def _groups(keys: Sequence[Hashable]) -> dict[Hashable, Indices]:
+    groups: dict[Hashable, list[int]] = {}
+    for n, key in enumerate(keys):
+        groups.setdefault(key, []).append(n)
+    return {key: np.array(rows) for key, rows in groups.items()}
+
+
+def _by(step: Step, keys: Sequence[Hashable], facts: Callable[[str], dict[str, str]]) -> list[Step]:
+    """Keys that are nearly all different name points, and not steps."""
+    groups = _groups(keys)
+    if len(groups) * 3 > max(len(keys), 3):
+        return [step]
+    return [step.part(rows, **facts(str(key))) for key, rows in groups.items()]
+
+
+def _unless_shattered(whole: Step, found: list[Step]) -> list[Step]:
+    """A flow curve may be a segment for each rate, or have a remark between its points."""
+    lost = sum(len(step) for step in found if curves.kind(step) not in curves.USABLE)
+    if len(found) > 1 and lost and curves.kind(whole) in curves.USABLE:
+        short = sum(len(step) for step in found if len(step) < _SHORTEST_RUN)
+        if lost == len(whole) or (short >= lost and len(_runs(whole)) == 1):
+            return [whole]
+    return found
+
+
+def _filled(words: list[str]) -> list[str]:
+    """A name may stand only in the first of its rows."""
+    above = ""
+    return [above := word or above for word in words]
+
+
+def _by_names(step: Step) -> list[Step]:
+    def named(word: str) -> dict[str, str]:
+        return {"part": f"segment {word}"} if re.fullmatch(r"[\d.]+", word) else {"name": word}
+
+    steps = _by(
+        step, _filled(step.words(name.SAMPLE)), lambda word: {"sample": word} if word else {}
+    )
+    for n, meaning in enumerate(step.table.headings):
+        if meaning.quantity == name.STEP:
+            # RheoWin writes the segment and the point as 2|14.
+            steps = [
+                part
+                for s in steps
+                for keys in [[word.partition("|")[0] for word in _filled(s.table.words(n))]]
+                for part in (_unless_shattered(s, _by(s, keys, named)) if any(keys) else [s])
+            ]
+    return steps
+
+
+def _by_temperature(step: Step) -> list[Step]:
+    if not step.has(name.TEMPERATURE):
+        return [step]
+    values = step.values(name.TEMPERATURE)
+    known = np.isfinite(values)
+    levels = np.sort(values[known])
+    values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+    bands = np.searchsorted(levels[:-1][np.diff(levels) > SAME_TEMPERATURE], values)
+    return _by(step, bands.tolist(), lambda _: {})
+
+
+def _by_kind(step: Step) -> list[Step]:
+    """Oscillation and steady shear, each in the rows where its own columns are filled."""
+    if not (step.frequency and step.has(name.RATE)):
+        return [step]
+
+    def filled(*quantities: str) -> Array:
+        found = [step.columns[q] for q in quantities if q in step.columns]
+        return np.any(
+            [np.nan_to_num(values) != 0 for values in found] or [np.zeros(len(step))], axis=0
+        )
+
+    swept = filled(step.frequency) & filled(name.LOSS, name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY)
+    sheared = filled(name.RATE) & filled(name.VISCOSITY, name.STRESS)
+    if not _stands_apart(step):
+        sheared &= ~swept
+    if not sheared.any():
+        return [step]
+    flow = step.part(np.flatnonzero(sheared)).without(name.OF_A_SWEEP)
+    if not swept.any():
+        return [flow]
+    found = [step.part(np.flatnonzero(swept)).without(name.OF_A_FLOW), flow]
+    return found if swept.argmax() <= sheared.argmax() else found[::-1]
+
+
+def _stands_apart(step: Step) -> bool:
+    """Whether rates and viscosities beside moduli are a flow curve, and not those of the
+    oscillation."""
+    places = [
+        [n for n, h in enumerate(step.table.headings) if h.quantity in kind]
+        for kind in (name.OF_A_SWEEP, (name.RATE, name.STRESS, name.VISCOSITY))
+    ]
+    first, second = sorted(places)
+    if max(first) > min(second):
+        return False
+    omega, rate = step.columns[step.frequency or ""], step.columns[name.RATE]
+    if (np.isfinite(omega) != np.isfinite(rate)).any():
+        return True
+    with np.errstate(all="ignore"):
+        strain = rate / omega
+        # At one amplitude, the rate of an oscillation is in proportion to its frequency.
+        amplitude = np.nanmax(strain) < 1.3 * np.nanmin(strain) and not (rate == omega).all()
+    strained = step.table.column("strain") is not None
+    return step.has(name.VISCOSITY) and not (amplitude or strained)
+
+
+def _across(step: Step) -> Array:
+    """The frequency or the rate. Without either it is constant."""
+    quantity = step.frequency or (name.RATE if step.has(name.RATE) else None)
+    return step.columns[quantity] if quantity else np.zeros(len(step))
+
+
+def _runs(step: Step) -> list[Indices]:
+    """The stretches in which the frequency or rate rises, falls or stays."""
+    x, rows = _across(step), np.arange(len(step))
+    signs = np.where(np.isclose(x[1:], x[:-1], rtol=1e-4, atol=0), 0, np.sign(np.diff(x))).tolist()
+    cuts, start = [], 0
+    for n, sign in enumerate(signs):
+        if n > start and sign != signs[start]:
+            cuts.append(start := n + 1)
+    return np.split(rows, cuts)
+
+
+def _numbered(step: Step, groups: Sequence[Indices]) -> list[Step]:
+    def facts(rows: Indices) -> dict[str, str]:
+        where = f"from line {step.table.rows[rows[0]].line}"
+        return {"part": ", ".join(filter(None, [step.facts.get("part"), where]))}
+
+    return [step.part(rows, **facts(rows)) for rows in groups]
+
+
+def _by_runs(step: Step) -> list[Step]:
+    """A sweep beside a stretch at one frequency, such as an amplitude sweep, with nothing to name
+    them."""
+    runs, x = _runs(step), _across(step)
+    if len(runs) == 1 or min(map(len, runs)) < _SHORTEST_RUN:
+        return [step]
+    found = _numbered(step, runs)
+    usable = [curves.kind(part) in curves.USABLE for part in found]
+    return (
+        found
+        if any(usable) and any(np.ptp(x[rows]) <= 1e-3 * abs(x[rows[0]]) for rows in runs)
+        else [step]
+    )
+
+
+def _by_data(step: Step) -> list[Step]:
+    """Curves that nothing names. They are parted only if they disagree."""
+    if curves.kind(step) not in (curves.SWEEP, curves.FLOW) or curves.unit_fault(step):
+        return [step]
+    for found in _candidates(step):
+        if all(curves.kind(part) in curves.USABLE for part in found) and agreement.conflict(
+            [curves.of(part, silent=True) for part in found]
+        ):
+            return found
+    return [step]
+
+
+def _candidates(step: Step) -> Iterator[list[Step]]:
+    unknown = [n for n, h in enumerate(step.table.headings) if not h.quantity]
+    columns = ((n, _filled(step.table.words(n))) for n in unknown if step.table.rows[0].cell(n))
+    few = ((n, words) for n, words in columns if 1 < len(set(words)) <= len(words) / 3)
+    for n, words in itertools.islice(few, _MOST_LABELS):
+        heading = step.table.header[n] if n < len(step.table.header) else ""
+        yield _by(
+            step, [f"{heading} {word}".strip() for word in words], lambda word: {"part": word}
+        )
+    runs = _runs(step)
+    long = [rows for rows in runs if len(rows) >= 3]
+    if len(long) > 1 and sum(map(len, long)) > 0.9 * len(step):
+        cuts = [rows[0] for rows in long[1:]]
+        yield _numbered(step, np.split(np.arange(len(step)), cuts))
+    # Sorted by frequency or rate, so that each value comes once for each curve.
+    groups = _groups(np.nan_to_num(_across(step)).tolist()).values()
+    if len(sizes := set(map(len, groups))) == 1 and 1 < sizes.pop() <= _MOST_LABELS:
+        yield _numbered(step, list(np.transpose(list(groups))))
