@@ -31,6 +31,7 @@ def test_a_case_holds_the_totals_and_survives_its_file(tmp_path):
         "relaxation-time,viscosity\n0.1,2\n0.01,4\n",
         "Sample 3\n\nMode;Tau (ms);G [kPa]\n1;100;0,02\n2;10;0,4\n",
         "λ\tη\ns\tmPa.s\n0.1\t2000\n0.01\t4000\n",
+        "TAU (S),G (PA),Remarks\n0.1,20,slow\n0.01,400,\n",
         "relaxation time,modulus\n100 ms,20 Pa\n0.01 s,400 Pa\n",
         "# Maxwell modes\n2\n#   i\ttau_i\tG_i\n   1\t1e-01\t2e+01\n   2\t0.01\t400\n",
     ],

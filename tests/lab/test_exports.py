@@ -91,6 +91,11 @@ def test_the_refusal_of_unknown_headings_gives_the_option_that_mends_it(file, he
     assert_known(read(file, content, columns=columns), MODULI)
 
 
+def test_units_may_stand_in_the_cells(file):
+    rows = [[f"{w / 2 / np.pi:.7g} Hz", f"{a:.7g} Pa", f"{b / 1e3:.7g}kPa"] for w, a, b in sweep()]
+    assert_known(read(file, text([["f", "G'", "G'' (Pa)"], *rows])), MODULI)
+
+
 def test_columns_can_be_skipped_and_a_wrong_name_is_refused(file):
     content = text([[n, 7.0, *row] for n, row in enumerate(flow())])
     assert_known(read(file, content, columns="-, -, shear rate 1/s, viscosity Pa s"), [VISCOSITY])

@@ -19,6 +19,8 @@ _NAMES = {
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[,/]\s*(.+))?")
 _SPELLINGS = {"α": "alpha", "ε": "epsilon"}
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d(?:e[-+]?\d+)?) ?([^\W\d].*)", re.IGNORECASE)
+_UNITS = {"-": "", "1": "", "s": "s", "pa": "Pa", "kpa": "kPa", "pa s": "Pa s", "pa.s": "Pa s"}
+"""Those that mean the same in capitals."""
 _LONGEST = 80
 
 Cell = tuple[str, str]
@@ -90,6 +92,16 @@ def _table(found: list[Row]) -> list[dict[str, Cell]]:
         headings = [(name, unit or u) for (name, unit), u in zip(headings, units, strict=False)]
     if not body:
         raise ValueError("it has no rows under its headings")
+    # A column of remarks is no parameter. A misspelt one has numbers, and is refused later.
+    headings = [
+        (
+            name
+            if name in _NAMES or any(re.match(r"[-+.,]*\d", row.cell(n)) for row in body)
+            else "",
+            unit,
+        )
+        for n, (name, unit) in enumerate(headings)
+    ]
     if counts and header.comment:
         _check_count(counts[-1].cells[0], len(body))
     return [_mode(headings, row) for row in body]
@@ -110,7 +122,7 @@ def _mode(headings: list[tuple[str, str]], row: Row) -> dict[str, Cell]:
     for (name, unit), cell in zip(headings, row.cells, strict=False):
         if name and cell:
             own = None if number(cell) is not None else _WITH_UNIT.fullmatch(cell[:_LONGEST])
-            mode[name] = (own[1], own[2]) if own else (cell, "" if unit in ("-", "1") else unit)
+            mode[name] = (own[1], own[2]) if own else (cell, _UNITS.get(unit.lower(), unit))
     return mode
 
 

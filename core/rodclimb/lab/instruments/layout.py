@@ -21,6 +21,7 @@ from rodclimb.parsing.rows import Row, Sheet, is_error
 
 SHORTEST = 3
 """Fewer rows without known headings are a part of the text, such as a date."""
+_NUMBER_AND_UNIT = re.compile(r"([-+]?[\d.,]{1,30}(?:[eE][-+]?\d+)?)(?: |(?=[^\d.,]))(.{1,12})")
 _SWEEP = "omega rad/s, G' Pa, G'' Pa"
 _FLOW = "shear rate 1/s, viscosity Pa s"
 _REPTATE = [Heading(FREQUENCY, "rad/s"), Heading(STORAGE, "Pa"), Heading(LOSS, "Pa")]
@@ -30,7 +31,7 @@ _REPTATES_OTHERS = (".shear", ".uext", ".gt", ".creep", ".dls", ".gpc", ".sans",
 def find(source: Source, sheet: Sheet) -> list[Table]:
     if source.path.suffix.lower() in (".tts", ".osc") and (found := _reptate(sheet)):
         return found
-    found = list(_tables(source, sheet))
+    found = list(_tables(source, replace(sheet, rows=list(map(_units_apart, sheet.rows)))))
     if not any(map(is_known, found)) and source.path.suffix.lower() not in _REPTATES_OTHERS:
         first = " ".join(sheet.rows[0].cells)[:1000]
         if re.search(r"\b(T|Mw|chem)=", first, re.IGNORECASE) and "gdot" not in first:
@@ -39,6 +40,31 @@ def find(source: Source, sheet: Sheet) -> list[Table]:
                 _reptate(sheet) if bare or ";" in first or len(sheet.rows[0].cells) > 1 else []
             ) or found
     return found
+
+
+class WithUnit(str):
+    """A number whose cell had a unit too."""
+
+    unit: str
+
+
+def _units_apart(row: Row) -> Row:
+    """A row of numbers such as `0.1 Hz`, `16.1 Pa`."""
+
+    def apart(cell: str) -> str:
+        found = _NUMBER_AND_UNIT.fullmatch(cell)
+        if not (found and quantities.bare_unit(found[2])):
+            return cell
+        word = WithUnit(found[1])
+        word.unit = found[2]
+        return word
+
+    cells = [
+        apart(cell) if cell[-1:].isalpha() or cell[-1:] in "%1" else cell for cell in row.cells
+    ]
+    if not any(isinstance(cell, WithUnit) for cell in cells):
+        return row
+    return parted if tables.is_data(parted := replace(row, cells=cells)) else row
 
 
 def is_known(table: Table) -> bool:

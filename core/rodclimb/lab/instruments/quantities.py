@@ -217,7 +217,9 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         raise ValueError(
             f"the {quantity} has no unit. Put it in the header, as in `{quantity} ({target})`"
         )
-    word = re.sub(r"^(1? ?/ ?s|s\^?-1)$", "1/s", re.sub(r"^rad[_ .·*]?(s|s\^?-1)$", "rad/s", word))
+    word = re.sub(
+        r"^(1? ?/ ?s|s(\^?-|[ _])1)$", "1/s", re.sub(r"^rad[_ .·*]?(s|s\^?-1)$", "rad/s", word)
+    )
     if target == "rad/s" and word == "1/s":
         if quantity == ANGULAR:
             return 1, 0

@@ -7,6 +7,7 @@ import numpy as np
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.lab.instruments import names, quantities
+from rodclimb.lab.instruments.layout import WithUnit
 from rodclimb.lab.instruments.quantities import ANGULAR, FREQUENCY, TEMPERATURE
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table
@@ -33,6 +34,8 @@ class Step:
             if (n := table.column(quantity)) is not None:
                 words = numbers.ungrouped(written := table.words(n), marks)
                 values = np.array([numbers.number(word) for word in words], dtype=float)
+                if any(isinstance(word, WithUnit) for word in written):
+                    table, values = _in_one_unit(source, table, n, values)
                 columns[quantity] = np.where(np.isfinite(values), values, np.nan)
                 if example := next(
                     (p for p in zip(written, words, strict=True) if p[0] != p[1]), None
@@ -105,3 +108,18 @@ class Step:
             names.temperature_in(self.source.file_name),
         ]
         return next((value for value in found if value is not None), None)
+
+
+def _in_one_unit(source: Source, table: Table, column: int, values: Array) -> tuple[Table, Array]:
+    """A column whose cells have their own units, in SI."""
+    quantity, headings = table.headings[column].quantity or "", list(table.headings)
+    units = [w.unit if isinstance(w, WithUnit) else table.unit(column) for w in table.words(column)]
+    present = {unit for unit, value in zip(units, values, strict=True) if np.isfinite(value)}
+    try:
+        known = {unit: quantities.conversion(quantity, unit) for unit in present}
+    except ValueError as error:
+        raise source.error(str(error)) from None
+    factor, offset = np.transpose([known.get(unit, (1, 0)) for unit in units])
+    headings[column] = replace(headings[column], unit=quantities.unit_of(quantity))
+    with np.errstate(over="ignore"):
+        return replace(table, headings=headings), factor * values + offset
