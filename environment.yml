@@ -2,7 +2,6 @@
 name: rodclimb
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   # Firedrake 2026.10 takes this PETSc and no other, and rodclimb needs real scalars.
