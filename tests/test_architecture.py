@@ -159,13 +159,14 @@ def test_the_solver_and_its_forms_name_no_model():
     # The paper's studies use its fluids by name, as any user does.
     for path in set(CORE.rglob("*.py")) - set(CORE.glob("studies/paper/*.py")):
         assert not re.search(
-            r"oldroyd_b|jsg_model|rodclimb_giesekus|\"giesekus\"", path.read_text()
+            r"oldroyd_b|jsg_model|rodclimb_giesekus|\"giesekus\"|ptt|fene_|metzner|rolie|xpp|bmp",
+            path.read_text(),
         ), path
 
 
 def test_plugins_use_only_the_plugin_interface():
     paths = list(ROOT.glob("plugins/*/*/*.py"))
-    assert len(paths) == 4
+    assert len(paths) == 10
     for path in paths:
         for name in imports(path):
             assert name.startswith(("rodclimb.plugin.", "rodclimb.constitutive.", "ufl"))

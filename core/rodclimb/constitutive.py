@@ -7,9 +7,10 @@ from rodclimb.plugin import Expr, State
 __all__ = ["giesekus_relaxation", "gordon_schowalter", "neo_hookean_energy", "upper_convected"]
 
 
-def upper_convected(s: State) -> Expr:
-    """Ḃ − LB − BLᵀ."""
-    return s.B_dot - s.L * s.B - s.B * s.L.T
+def upper_convected(s: State, field: str | None = None) -> Expr:
+    """Ḃ − LB − BLᵀ, or the same of a tensor field."""
+    B, B_dot = (s.B, s.B_dot) if field is None else (s.fields[field], s.rates[field])
+    return B_dot - s.L * B - B * s.L.T
 
 
 def gordon_schowalter(s: State, a: Expr) -> Expr:

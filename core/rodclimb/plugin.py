@@ -1,14 +1,15 @@
-"""All that a model plugin needs: `Model`, `Parameter`, `State` and `hookimpl`."""
+"""All that a model plugin needs: `Model`, `Parameter`, `Field`, `State` and `hookimpl`."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import pluggy
 import ufl
 
-__all__ = ["API_VERSION", "Expr", "Model", "Parameter", "State", "hookimpl"]
+__all__ = ["API_VERSION", "Expr", "Field", "Model", "Parameter", "State", "hookimpl"]
 
-API_VERSION = 1
+API_VERSION = 2
 """Rises when this interface gains something. Plugins for earlier versions keep working."""
 
 Expr: TypeAlias = Any
@@ -41,6 +42,20 @@ class Parameter:
         def __get__(self, instance: object, owner: type) -> Expr: ...
 
 
+@dataclass(frozen=True)
+class Field:
+    """A dimensionless state of the model beside B, with an equation in `field_residuals`.
+
+    It is a scalar that is `rest` in a liquid at rest, or a symmetric `tensor` that is `rest` × I.
+    Each mode has its own.
+    """
+
+    rest: float
+    _: KW_ONLY
+    tensor: bool = False
+    help: str = ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class State:
     """The fluid at one point, as UFL tensors and scalars in one consistent system of units."""
@@ -55,6 +70,10 @@ class State:
     """The elastic modulus, μp/τ."""
     tau: Expr
     """The relaxation time."""
+    fields: Mapping[str, Expr] = field(default_factory=dict)
+    """The model's own, by name."""
+    rates: Mapping[str, Expr] = field(default_factory=dict)
+    """Their material derivatives."""
 
     @property
     def D(self) -> Expr:
@@ -86,6 +105,10 @@ class Model:
     def conformation_residual(self, s: State) -> Expr:
         """The evolution equation of B: zero on a solution, and affine in `s.B_dot`."""
         raise NotImplementedError
+
+    def field_residuals(self, s: State) -> Mapping[str, Expr]:
+        """Each field's evolution equation by name: zero on a solution, and affine in the rates."""
+        return {}
 
     def free_energy(self, s: State) -> Expr:
         """The stored energy per volume, or None if the model declares none."""

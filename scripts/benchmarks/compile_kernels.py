@@ -1,4 +1,4 @@
-"""Run every installed model on both kinds of mesh, plain and stabilised, to cache its kernels."""
+"""Run the benchmark's models on both kinds of mesh, plain and stabilised, to cache its kernels."""
 
 import os
 import subprocess
@@ -11,6 +11,8 @@ import rodclimb
 from rodclimb.cases.case import tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry.grading import Grading, Level
+
+RUNS = [*product(("oldroyd_b", "giesekus", "jsg_model1"), ("0.5", "0")), ("bmp", "0.5")]
 
 
 def compile_model(model: str, solvent_fraction: str) -> None:
@@ -37,6 +39,5 @@ if __name__ == "__main__":
         compile_model(*sys.argv[1:])
     else:
         with ThreadPoolExecutor(os.cpu_count()) as pool:
-            statuses = list(pool.map(run, product(rodclimb.models(), ["0.5", "0"])))
-        # Somebody else's plugin that fails must not block the benchmark. If all fail, it is broken.
-        sys.exit(min(statuses))
+            statuses = list(pool.map(run, RUNS))
+        sys.exit(max(statuses))

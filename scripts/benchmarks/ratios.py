@@ -184,6 +184,12 @@ def modes(bench: Bench) -> Iterator[Row]:
     for spectrum in ([rodclimb.Mode(tau, viscosity, {"alpha": 0.25})], four, eight):
         (bench.folder / "modes.toml").write_text(casefile.dumps(liquid.replace(modes=spectrum)))
         done.append(bench.rodclimb("--case modes.toml"))
+    # The same flow: without breakdown this fluid is Oldroyd-B, with a scalar that stays at rest.
+    pairs = [
+        [bench.rodclimb(f"--model {m}").time for m in ("oldroyd_b", "bmp --breakdown 0")]
+        for _ in range(3)
+    ]
+    yield "one scalar field / none", statistics.median(b / a for a, b in pairs), "≤ 1.3"
     yield "4 modes / 1: time", done[1].time / done[0].time, "≤ 4"
     yield "4 modes / 1: memory", done[1].megabytes / done[0].megabytes, "≤ 3"
     yield "8 modes / 4: time", done[2].time / done[1].time, "≤ 2.5"

@@ -9,7 +9,7 @@ import pytest
 
 import rodclimb
 from rodclimb.cases.scaling import Numbers, Scheme
-from rodclimb.fluids.material import pack
+from rodclimb.fluids.components import pack
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.triangulation import Boundary, Triangulation
 from rodclimb.solution.fields import Fields

@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -187,5 +188,32 @@ def test_an_exception_in_a_method_is_reported_with_its_line(add_site, cli):
     assert f"mine.py, line {line}" in err
 
 
-def test_the_tutorial_shows_the_example_as_it_is():
-    assert GOOD in (ROOT / "docs" / "tutorial.md").read_text()
+def test_a_users_plugin_wins_over_a_model_that_ships_since(examples, cli):
+    listed = {model["name"]: model for model in json.loads(cli("models --json")[1])["models"]}
+    assert (listed["ptt"]["package"], listed["ptt"]["replaces"]) == ("rodclimb-ptt", "rodclimb")
+    assert (listed["ptt_exp"]["package"], listed["ptt_exp"]["replaces"]) == ("rodclimb", None)
+    assert "replaces the fene_p that ships" in cli("models")[1]
+    assert cli("new-model xpp")[0] == 0
+
+
+def test_a_result_of_a_users_model_does_not_pass_for_one_of_its_shipped_namesake(add_site, cli):
+    for name, words in [
+        ("ptt", "computed with a plugin's ptt"),
+        ("bmp", "another model called bmp"),
+    ]:
+        model = type("Mine", (rodclimb.models()["oldroyd_b"],), {"name": name})
+        replace(small(), case=case(model, **SMALL)).save(name)
+        assert rodclimb.load(name, model=model).warnings == small().warnings
+        try:
+            said = rodclimb.load(name).warnings[-1]
+        except rodclimb.InputError as error:
+            said = str(error)
+        assert words in said
+
+
+@pytest.mark.parametrize("name", ["leonov", "ageing"])
+def test_the_tutorial_shows_models_that_do_not_ship_and_pass(name, own_registry, cli):
+    source = EXAMPLES / f"{name}.py"
+    assert source.read_text() in (ROOT / "docs" / "tutorial.md").read_text()
+    assert name not in rodclimb.models()
+    assert cli(f"check --model {name} --plugin", source)[0] == 0

@@ -14,12 +14,11 @@ from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.errors import InputError
 from rodclimb.fluids import checks
 from rodclimb.fluids.liquid import Liquid
-from rodclimb.fluids.material import SHEAR, I, Material, pack, unpack
+from rodclimb.fluids.material import EXTENSION, SHEAR, Material
 from rodclimb.plugin import Model
 
 Table = dict[str, Array]
 
-EXTENSION = np.diag([1, -0.5, -0.5])
 _RATE = Option("", "1/s", "1/s", low=0, strict=True)
 
 
@@ -134,16 +133,16 @@ def _started(material: Material, L: Array, times: Array) -> Array:
     from scipy.integrate import solve_ivp
 
     path = solve_ivp(
-        lambda _, B: pack(material.rate(unpack(B), L)),
+        lambda _, x: material.rate(x, L),
         (0, times[-1]),
-        pack(material.rest * I),
+        material.at_rest,
         method="LSODA",
         t_eval=times,
         rtol=1e-10,
         atol=1e-12,
     )
     stress = np.full((len(times), 3, 3), np.nan)
-    stress[: len(path.t)] = material.stress(unpack(path.y.T), L)
+    stress[: len(path.t)] = material.stress(path.y.T, L)
     return stress
 
 
@@ -159,7 +158,9 @@ def _startup_shear(liquid: Liquid, rates: Array, tau: float) -> Table:
 
 def _extension(liquid: Liquid, rates: Array) -> Table:
     L = rates[:, None, None] * EXTENSION
-    stress = np.sum([m.stress(m.steady_branch(EXTENSION, rates), L) for m in liquid.modes], axis=0)
+    stress = np.sum(
+        [m.steady_stress(m.steady_branch(EXTENSION, rates), L) for m in liquid.modes], axis=0
+    )
     viscosity = 3 * liquid.solvent + (stress[:, 0, 0] - stress[:, 1, 1]) / rates
     return {"rate_per_s": rates, "extensional_viscosity_Pa_s": viscosity}
 

@@ -78,7 +78,7 @@ def new_model(name: str, folder: PathLike | None = None) -> Path:
     """Write a plugin package into a new or empty folder. Returns the file with the equations."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*([_-][A-Za-z0-9]+)*", name):
         raise InputError(f"NAME needs letters, digits, _ and -, with a letter first, not {name!r}.")
-    if name in registry.models():
+    if (entry := registry.installed().entries.get(name)) and not entry.gives_way:
         raise InputError(f"A model called {name} is installed already. Choose another NAME.")
     words = re.split("[_-]", name.lower())
     module = "_".join(["rodclimb", *words])

@@ -5,7 +5,7 @@ speed or, for a rod at rest, the rate at which the surface levels.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, cast
 
@@ -14,7 +14,7 @@ from rodclimb.cases.modes import Mode
 from rodclimb.errors import InputError
 from rodclimb.fluids import definition
 from rodclimb.fluids.liquid import Liquid
-from rodclimb.fluids.material import Material, Response
+from rodclimb.fluids.material import Material, Own
 from rodclimb.geometry import meniscus
 from rodclimb.parsing import units
 from rodclimb.plugin import Model
@@ -23,6 +23,8 @@ STRONG = 0.9
 """A Weissenberg number."""
 THIN_SOLVENT = 0.06
 """A share of the zero-shear viscosity."""
+OF_A_FIELD = ("relaxation_rate", "weight", "compliance")
+"""The members of `Numbers` that describe B, and that each field has too."""
 _VANISHING_TIME = 1e-9
 
 
@@ -69,6 +71,8 @@ class Numbers:
     """A multiple of the usual diffusion at the rod's end."""
     floor: float = 0.0
     """The lowest eigenvalue that B can have."""
+    of_fields: dict[str, float] = field(default_factory=dict)
+    """By a field's name, a space and a name in `OF_A_FIELD`."""
     further: tuple["Numbers", ...] = ()
     """The other modes, each as a liquid that has nothing but its polymer stress."""
 
@@ -79,7 +83,9 @@ class Numbers:
 
     @property
     def slowest_rate(self) -> float:
-        return min(mode.relaxation_rate for mode in self.modes)
+        of_fields = (item for mode in self.modes for item in mode.of_fields.items())
+        rates = [rate for name, rate in of_fields if name.endswith(" relaxation_rate") and rate > 0]
+        return min(*rates, *(mode.relaxation_rate for mode in self.modes), math.inf)
 
     @property
     def elastic(self) -> bool:
@@ -100,12 +106,14 @@ class Numbers:
             for name, value in vars(other).items()
             if isinstance(value, float) and name not in ("floor", "resting_height")
         }
-        parameters = {
-            name: between(self.parameters[name], x) for name, x in other.parameters.items()
-        }
+        for member in ("parameters", "of_fields"):
+            ours = getattr(self, member)
+            changes[member] = {
+                n: between(ours.get(n, x), x) for n, x in getattr(other, member).items()
+            }
         pairs = zip(self.further, other.further, strict=True)
         further = tuple(ours.towards(theirs, fraction) for ours, theirs in pairs)
-        return replace(other, **changes, parameters=parameters, further=further)
+        return replace(other, **changes, further=further)
 
     def wetted(self, fraction: float) -> "Numbers":
         """At rest, on the way from a flat surface to the meniscus."""
@@ -123,6 +131,9 @@ class Scheme:
     """They share the kernels of one."""
     azimuthal: bool = False
     """Whether the Jacobian is to have the derivatives by φ."""
+    invariant: str | None = None
+    """What the model keeps constant, if the core is to pull it back."""
+    stress_has_rates: bool = False
 
 
 def material_of(
@@ -160,24 +171,30 @@ def unit_materials(case: Case) -> list[Material]:
 @lru_cache(maxsize=64)
 def _near_rest(
     model: type[Model], parameters: tuple[tuple[str, float], ...], G: float, tau: float
-) -> tuple[Response, float]:
+) -> tuple[tuple[Own, ...], float]:
     """A run scales its case many times."""
     material = Material(model, dict(parameters), G, tau)
-    return material.response, material.floor
+    return material.own, material.floor
 
 
 def _of_mode(numbers: Numbers, material: Material) -> Numbers:
     values = tuple(material.parameters.items())
-    response, floor = _near_rest(cast(type, material.model), values, material.G, material.tau)
+    own, floor = _near_rest(cast(type, material.model), values, material.G, material.tau)
+    of_B, *rest = ((part.relaxation_rate, part.weight, part.modulus / part.weight) for part in own)
     return replace(
         numbers,
         G=material.G,
         tau=material.tau,
         rest=material.rest,
         parameters=dict(material.parameters),
-        relaxation_rate=response.relaxation_rate,
-        compliance=response.modulus / response.weight,
-        weight=response.weight,
+        relaxation_rate=of_B[0],
+        weight=of_B[1],
+        compliance=of_B[2],
+        of_fields={
+            f"{part.name} {name}": value
+            for part, found in zip(material.layout.fields, rest, strict=True)
+            for name, value in zip(OF_A_FIELD, found, strict=True)
+        },
         floor=floor,
     )
 
@@ -278,8 +295,20 @@ class Scaling:
         numbers = self.numbers
         thin = numbers.solvent * self.case.viscosity < THIN_SOLVENT * self.zero_shear_viscosity
         stabilised = numbers.elastic and (self.memory > STRONG or thin)
+        materials = self.liquid.modes
+        if len({material.invariant for material in materials}) > 1:
+            raise InputError(
+                f"With these parameters some modes of {self.case.model_name} keep an invariant "
+                "of B, "
+                "and some do not. They cannot be solved together."
+            )
         return Scheme(
-            self.case.model_class, degree_of(self.case), bool(stabilised), len(numbers.modes)
+            self.case.model_class,
+            degree_of(self.case),
+            bool(stabilised),
+            len(numbers.modes),
+            invariant=materials[0].invariant,
+            stress_has_rates=materials[0].stress_has_rates,
         )
 
     def groups(self) -> dict[str, float | None]:

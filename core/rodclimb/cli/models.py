@@ -24,8 +24,12 @@ def command(as_json: bool) -> None:
         source = " ".join(filter(None, [entry.package, entry.version]))
         click.echo(f"{click.style(name, bold=True)}  ({source})")
         click.echo(f"  {definition.description(entry.model)}")
+        if entry.replaces:
+            click.echo(f"  It replaces the {name} that ships with {entry.replaces}.")
         for key, parameter in definition.parameters(entry.model).items():
             click.echo(f"  {flag(key):<10} {definition.parameter_help(parameter)}")
+        for key, field in definition.fields(entry.model).items():
+            click.echo(f"  field {key}{': ' * bool(field.help)}{field.help}")
     for failure in found.failures:
         label = click.style(failure.plugin, bold=True, fg="red")
         click.echo(f"{label}  ({failure.package})\n  Not loaded: {failure.reason}")
@@ -39,4 +43,6 @@ def _record(entry: registry.Entry) -> dict[str, object]:
         "package": entry.package,
         "version": entry.version,
         "parameters": {name: asdict(parameter) for name, parameter in parameters.items()},
+        "fields": {name: asdict(field) for name, field in definition.fields(entry.model).items()},
+        "replaces": entry.replaces,
     }

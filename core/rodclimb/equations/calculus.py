@@ -9,17 +9,11 @@ from dataclasses import dataclass, field
 
 import ufl
 
-from rodclimb.fluids.material import COMPONENTS
+from rodclimb.fluids.components import Part, symmetric
 from rodclimb.plugin import Expr
 
 TURN = ufl.as_matrix([[0, -1, 0], [1, 0, 0], [0, 0, 0]])
 """The derivative of the basis by φ: it turns e_r into e_φ."""
-
-
-def symmetric(components: Expr) -> Expr:
-    """The tensor with these six components."""
-    index = {pair: n for n, (i, j) in enumerate(COMPONENTS) for pair in [(i, j), (j, i)]}
-    return ufl.as_matrix([[components[index[i, j]] for j in range(3)] for i in range(3)])
 
 
 @dataclass(frozen=True)
@@ -109,8 +103,11 @@ class Frame:
         carried = ufl.as_vector([v_t[i] + self.advection(v, v[i]) for i in range(3)])
         return carried + v[1] / self.r * (TURN * v)
 
-    def tensor_rate(self, v: Expr, S: Expr, S_t: Expr) -> Expr:
-        """The material derivative of a symmetric tensor, given by its six components."""
+    def rate(self, v: Expr, part: Part, S: Expr, S_t: Expr) -> Expr:
+        """The material derivative of a scalar or a symmetric tensor among the components S."""
+        if not part.tensor:
+            return S_t[part.start] + self.advection(v, S[part.start])
+        S, S_t = part.components(S), part.components(S_t)
         carried = symmetric([S_t[n] + self.advection(v, S[n]) for n in range(6)])
         return carried + v[1] / self.r * (TURN * symmetric(S) - symmetric(S) * TURN)
 

@@ -6,8 +6,8 @@ at the rod's edge, so it falls with each level and the error estimate sees it.
 
 import ufl
 
-from rodclimb.equations.calculus import TURN, symmetric
-from rodclimb.fluids.material import COMPONENTS
+from rodclimb.equations.calculus import TURN
+from rodclimb.fluids.components import COMPONENTS, symmetric
 from rodclimb.plugin import Expr
 
 
@@ -24,6 +24,8 @@ def diffusivity(X: Expr, depth: Expr, spacing: Expr, size: Expr) -> Expr:
 
 def diffusion(X: Expr, S: Expr, A: Expr) -> Expr:
     """−∇²S on the undeformed mesh. Near the axis it has the hoop part, which keeps S regular."""
+    if len(S) == 1:
+        return ufl.inner(ufl.grad(S), ufl.grad(A)) * X[0]
     turned = symmetric(S)
     for _ in range(2):
         turned = TURN * turned - turned * TURN

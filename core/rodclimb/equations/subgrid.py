@@ -2,14 +2,15 @@
 
 That part is taken as −δ times the residual of B's equation, where δ is the time for which it
 lasts. So these terms vanish on the exact solution, and need nothing of the model but its residual.
+A model's own fields are treated alike.
 """
 
 from dataclasses import replace
 
 import ufl
 
-from rodclimb.equations.calculus import Frame, symmetric
-from rodclimb.fluids.material import COMPONENTS
+from rodclimb.equations.calculus import Frame
+from rodclimb.fluids.components import COMPONENTS, symmetric
 from rodclimb.plugin import Expr
 
 
@@ -23,7 +24,7 @@ def lifetime(frame: Frame, v: Expr, D: Expr, spacing: Expr, relaxation_rate: Exp
 def upwinded(frame: Frame, v: Expr, delta: Expr, A: Expr) -> Expr:
     """The test function of B's equation, leaning upstream (SUPG)."""
     flat = replace(frame, around={})  # There is no mesh round the rod, and so no wiggle.
-    return ufl.as_vector([A[n] + delta * flat.advection(v, A[n]) for n in range(6)])
+    return ufl.as_vector([A[n] + delta * flat.advection(v, A[n]) for n in range(len(A))])
 
 
 def stress(residual: Expr, delta: Expr, compliance: Expr) -> Expr:

@@ -7,16 +7,18 @@ import firedrake as fd
 import numpy as np
 import ufl
 
-from rodclimb.cases.scaling import Numbers, Scheme
+from rodclimb.cases.scaling import OF_A_FIELD, Numbers, Scheme
 from rodclimb.equations import damping, subgrid, terms
-from rodclimb.equations.calculus import FittedFrame, Frame, symmetric
+from rodclimb.equations.calculus import FittedFrame, Frame
 from rodclimb.equations.mesh import distribute
-from rodclimb.fluids import definition
+from rodclimb.fluids import definition, invariants
+from rodclimb.fluids.components import layout_of
 from rodclimb.geometry.triangulation import Boundary, Triangulation
-from rodclimb.plugin import Expr, Model, State
+from rodclimb.plugin import Expr, Model
 
 VELOCITY, PRESSURE, CONFORMATION, DISPLACEMENT = range(4)
-"""The fields of the unknown. The conformation is held as S = (B − B at rest)/We."""
+"""The fields of the unknown. The conformation is held as S = (B − B at rest)/We, and after its
+six components come those of the model's own fields, in the same way."""
 R, PHI, Z = range(3)
 
 ROD = (Boundary.MANTLE, Boundary.ROD_END)
@@ -54,12 +56,13 @@ class System:
         self.degree = degree = scheme.degree
         self.fitted = not mesh.flat
         """A mesh of the tank at rest moves only vertically. Any other moves in r and z."""
+        self.layout = layout_of(scheme.model)
         self.mesh = distribute(mesh, comm)
         self.space = fd.MixedFunctionSpace(
             [
                 fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=3),
                 fd.FunctionSpace(self.mesh, "DG", degree - 1),
-                fd.VectorFunctionSpace(self.mesh, "CG", degree - 1, dim=6),
+                fd.VectorFunctionSpace(self.mesh, "CG", degree - 1, dim=self.layout.width),
                 (fd.VectorFunctionSpace if self.fitted else fd.FunctionSpace)(
                     self.mesh, "CG", degree
                 ),
@@ -70,7 +73,12 @@ class System:
         # One Constant holds them all. UFL orders several by their serial numbers' spelling, so the
         # forms' signatures, which find the compiled kernels, would depend on what ran before.
         self._parameters = list(definition.parameters(scheme.model))
-        count = len(_NAMES) + max(len(self._parameters), _SLOTS) + 2 * scheme.azimuthal
+        self._of_fields = [f"{p.name} {name}" for p in self.layout.fields for name in OF_A_FIELD]
+        count = (
+            len(_NAMES)
+            + max(len(self._parameters) + len(self._of_fields), _SLOTS)
+            + 2 * scheme.azimuthal
+        )
         self._values = fd.Constant(np.zeros(count))
         self._build_forms(scheme.model)
 
@@ -88,6 +96,7 @@ class System:
         values = [known[name] for name in _NAMES] + [
             numbers.parameters[p] for p in self._parameters
         ]
+        values += [numbers.of_fields.get(name, 1.0) for name in self._of_fields]
         self._values.dat.data[: len(values)] = values
 
     def wind(self, of_test: float, of_change: float) -> None:
@@ -111,6 +120,8 @@ class System:
     def _build_forms(self, model: type[Model]) -> None:
         c = {name: self._values[index] for index, name in enumerate(_NAMES)}
         parameters = {name: self._values[len(c) + n] for n, name in enumerate(self._parameters)}
+        first = len(c) + len(parameters)
+        c |= {name: self._values[n] for n, name in enumerate(self._of_fields, first)}
         v, p, S, u = ufl.split(self.state)
         v_old, _, S_old, u_old = ufl.split(self.previous)
         test = fd.TestFunction(self.space)
@@ -121,27 +132,39 @@ class System:
         around = self._windings(test) if self.scheme.azimuthal else {}
         frame = (FittedFrame if self.fitted else Frame)(X, u, u_t, around)
         I = ufl.Identity(3)
-        s = State(
-            B=c["rest"] * I + c["tau"] * symmetric(S),
-            B_dot=c["tau"] * frame.tensor_rate(v, S, S_t),
+        layout = self.layout
+        rests = [c["rest"] * I, *(part.rest * (I if part.tensor else 1) for part in layout.fields)]
+        s = layout.state(
+            [
+                rest + c["tau"] * part.expression(S)
+                for part, rest in zip(layout, rests, strict=True)
+            ],
+            [c["tau"] * frame.rate(v, part, S, S_t) for part in layout],
             L=frame.grad(v) + _STIR,
             G=c["G"],
             tau=c["tau"],
         )
-        stress, evolution = (
-            definition.call(model, parameters, method, s)
-            for method in ("stress", "conformation_residual")
-        )
-        T = -p * I + 2 * c["solvent"] * s.D + stress
-        diffusion = 0
-        if self.scheme.stabilised:
-            spacing = ufl.sqrt(2 * ufl.CellVolume(self.mesh)) / (self.degree - 1)
-            delta = subgrid.lifetime(frame, v, s.D, spacing, c["relaxation_rate"])
-            nu = damping.diffusivity(X, c["depth"], spacing, c["damping"] * c["edge_size"])
-            T += subgrid.stress(evolution, delta, c["compliance"])
-            T += 2 * damping.viscosity(nu, c["G"], c["relaxation_rate"]) * s.D
-            diffusion = c["weight"] * c["tau"] * nu * damping.diffusion(X, S, A)
-            A = subgrid.upwinded(frame, v, delta, A)
+        s = invariants.restored(s, self.scheme.invariant, c["rest"])
+        T = -p * I + 2 * c["solvent"] * s.D + definition.call(model, parameters, "stress", s)
+        spacing = ufl.sqrt(2 * ufl.CellVolume(self.mesh)) / (self.degree - 1)
+        nu = damping.diffusivity(X, c["depth"], spacing, c["damping"] * c["edge_size"])
+        evolution = 0
+        for part, residual in zip(layout, definition.residuals(model, parameters, s), strict=True):
+            tested = part.components(A)
+            if self.scheme.stabilised:
+                rate, weight, compliance = (
+                    c[f"{part.name} {n}".removeprefix("B ")] for n in OF_A_FIELD
+                )
+                delta = subgrid.lifetime(frame, v, s.D, spacing, rate)
+                if part.tensor:
+                    modulus = compliance * weight if part.start else c["G"]
+                    T += subgrid.stress(residual, delta, compliance)
+                    T += 2 * damping.viscosity(nu, modulus, rate) * s.D
+                evolution += (
+                    weight * c["tau"] * nu * damping.diffusion(X, part.components(S), tested)
+                )
+                tested = subgrid.upwinded(frame, v, delta, tested)
+            evolution += terms.evolution(frame, part.listed(residual), tested)
 
         # UFL's own estimate of the degree is many times larger, and gains nothing.
         dx = ufl.dx(domain=self.mesh, degree=2 * self.degree + 2)
@@ -163,8 +186,7 @@ class System:
         liquid = (
             terms.momentum(frame, c["inertia"], frame.acceleration(v, v_t), T, phi)
             + terms.incompressibility(frame, v, q)
-            + terms.conformation(frame, evolution, A)
-            + diffusion
+            + evolution
         )
         surface = (
             c["gravity"] * terms.weight(frame, phi)

@@ -6,7 +6,6 @@ Volume terms are per dR dZ and surface terms per undeformed length, both without
 import ufl
 
 from rodclimb.equations.calculus import Frame
-from rodclimb.fluids.material import COMPONENTS
 from rodclimb.plugin import Expr
 
 SIDEWAYS_STIFFNESS = 0.05
@@ -22,9 +21,9 @@ def incompressibility(frame: Frame, v: Expr, q: Expr) -> Expr:
     return -frame.div(v) * q * frame.volume
 
 
-def conformation(frame: Frame, residual: Expr, A: Expr) -> Expr:
-    """The model's own equation for B."""
-    return sum(residual[pair] * A[n] for n, pair in enumerate(COMPONENTS)) * frame.volume
+def evolution(frame: Frame, residuals: list[Expr], A: Expr) -> Expr:
+    """The model's own equations for the components of B, or of a field."""
+    return sum(residual * A[n] for n, residual in enumerate(residuals)) * frame.volume
 
 
 def _stiffness(X: Expr, depth: Expr) -> Expr:

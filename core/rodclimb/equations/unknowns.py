@@ -140,7 +140,7 @@ class Unknowns:
         mesh = self.system.triangulation
         if fields.mesh is not mesh and not (mesh.flat and fields.mesh.flat):
             fields = transfer.carried(fields, mesh, self.system.degree)
-        fields = fields.with_modes(len(self.conformations))
+        fields = fields.with_modes(len(self.conformations), self.system.layout.width)
         v, p, S, u = (
             self._owned(field, fields.in_cells(name, self._corners, self._nodes[field]))
             for field, name in enumerate(NAMES)
@@ -170,7 +170,8 @@ class Unknowns:
             arrays[CONFORMATION] = np.dstack([arrays[CONFORMATION], self._gathered(CONFORMATION)])
         if not self.system.fitted:
             arrays[DISPLACEMENT] = arrays[DISPLACEMENT] * [0, 1]
-        return Fields(self.system.triangulation, *arrays)
+        v, p, S, u = arrays
+        return Fields(self.system.triangulation, v, p, S, u, self.system.layout.width)
 
     def store(self, x: Array, function: Any, mode: int = 0) -> None:
         with function.dat.vec_wo as vector:

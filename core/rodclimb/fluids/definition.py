@@ -6,10 +6,13 @@ import sys
 import traceback
 from collections.abc import Mapping
 from numbers import Real
+from typing import TypeVar
 
 from rodclimb.errors import PluginError, flag
 from rodclimb.parsing import units
-from rodclimb.plugin import API_VERSION, Expr, Model, Parameter, State
+from rodclimb.plugin import API_VERSION, Expr, Field, Model, Parameter, State
+
+T = TypeVar("T")
 
 # A parameter becomes an option, so it cannot have the name of one of the first release's. Adding
 # to this list would break released plugins, so later options give way to a model's parameter.
@@ -28,11 +31,19 @@ BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: us
 _NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", *sys.stdlib_module_names}
 
 
-def parameters(model: type[Model]) -> dict[str, Parameter]:
-    """The model's parameters, inherited ones first."""
+def _members(model: type[Model], kind: type[T]) -> dict[str, T]:
+    """Inherited ones first."""
     names = dict.fromkeys(name for base in reversed(model.__mro__) for name in vars(base))
     members = {name: getattr(model, name, None) for name in names}
-    return {name: member for name, member in members.items() if isinstance(member, Parameter)}
+    return {name: member for name, member in members.items() if isinstance(member, kind)}
+
+
+def parameters(model: type[Model]) -> dict[str, Parameter]:
+    return _members(model, Parameter)
+
+
+def fields(model: type[Model]) -> dict[str, Field]:
+    return _members(model, Field)
 
 
 def description(model: type[Model]) -> str:
@@ -66,14 +77,30 @@ def call(model: type[Model], values: Mapping[str, Expr], method: str, state: Sta
         raise PluginError(f"Model {model.name}, {method}: {describe(error)}{advice}") from error
     if method == "free_energy" and answer is None:
         return None
-    shape, kind = ((), "a scalar") if method == "free_energy" else ((3, 3), "a 3 × 3 tensor")
+    where = f"Model {model.name}, {method}"
+    if method != "field_residuals":
+        return _shaped(answer, method != "free_energy", f"{where}: it must return")
+    declared = fields(model)
+    if not isinstance(answer, Mapping) or answer.keys() != declared.keys():
+        raise PluginError(
+            f"{where}: it must return a dictionary with the keys {', '.join(declared)}."
+        )
+    return {n: _shaped(answer[n], f.tensor, f"{where}: {n} must be") for n, f in declared.items()}
+
+
+def _shaped(answer: Expr, tensor: bool, demand: str) -> Expr:
+    shape, kind = ((3, 3), "a 3 × 3 tensor") if tensor else ((), "a scalar")
     found = () if isinstance(answer, Real) else getattr(answer, "ufl_shape", type(answer).__name__)
     if found != shape or getattr(answer, "ufl_free_indices", ()):
         what = f"shape {found}" if isinstance(found, tuple) else found
-        raise PluginError(
-            f"Model {model.name}, {method}: it must return {kind} of UFL, not {what}."
-        )
+        raise PluginError(f"{demand} {kind} of UFL, not {what}.")
     return answer
+
+
+def residuals(model: type[Model], values: Mapping[str, Expr], state: State) -> list[Expr]:
+    """That of B, and then each field's."""
+    own = call(model, values, "field_residuals", state) if fields(model) else {}
+    return [call(model, values, "conformation_residual", state), *own.values()]
 
 
 def describe(error: BaseException) -> str:
@@ -106,6 +133,13 @@ def validate(model: object) -> None:
     for method in ("stress", "conformation_residual"):
         if getattr(model, method) is getattr(Model, method):
             raise PluginError(f"model {name} has no method {method}")
+    if fields(model) and model.field_residuals is Model.field_residuals:
+        raise PluginError(f"model {name} has fields, and no method field_residuals")
+    for key, field in fields(model).items():
+        if key == "B" or not (isinstance(field.rest, Real) and math.isfinite(field.rest)):
+            raise PluginError(
+                f"field {key} of model {name} needs a plain number at rest, and another name than B"
+            )
     for key, parameter in parameters(model).items():
         if key in RESERVED:
             raise PluginError(

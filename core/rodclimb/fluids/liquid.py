@@ -32,13 +32,10 @@ class Liquid:
     def shear_stress(self, rates: Array) -> Array:
         """The tensor in steady shear at rising rates. NaN where there is no steady state."""
         L = rates[:, None, None] * SHEAR
-        polymer = sum(mode.stress(mode.sheared(rates), L) for mode in self.modes)
+        polymer = sum(mode.steady_stress(mode.sheared(rates), L) for mode in self.modes)
         return polymer + self.solvent * (L + L.mT)
 
     def modulus(self, frequencies: Array) -> Array:
         """G′ + iG″ at these angular frequencies."""
-        s, viscosity = 1j * frequencies, self.solvent + 0j * frequencies
-        for mode in self.modes:
-            rate, strain, stiffness, direct, _ = mode.response
-            viscosity = viscosity + direct + stiffness * strain / (s + rate)
-        return s * viscosity
+        polymer = sum(mode.response.complex_viscosity(frequencies) for mode in self.modes)
+        return 1j * frequencies * (self.solvent + polymer)

@@ -4,80 +4,57 @@ Everything here evaluates the plugin's own methods, in whatever consistent units
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple, cast
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-import ufl
 
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
-from rodclimb.fluids import definition
-from rodclimb.fluids.pointwise import Evaluator, Symbol, tensor_symbol, tensor_values
-from rodclimb.plugin import Model, State
+from rodclimb.fluids import invariants, laws
+from rodclimb.fluids.components import SHEARED, I, Layout, layout_of, pack, unpack
+from rodclimb.fluids.pointwise import Evaluator, tensor_values
+from rodclimb.plugin import Model
 
-I = np.eye(3)
 SHEAR = np.outer(I[0], I[1])
 """The velocity gradient of simple shear at unit rate."""
-
-COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
-"""The order in which a symmetric tensor's six components are stored."""
-_ROWS, _COLUMNS = np.array(COMPONENTS).T
-
-
-def pack(tensor: Array) -> Array:
-    return tensor[..., _ROWS, _COLUMNS]
-
-
-def unpack(components: Array) -> Array:
-    tensor = np.empty((*components.shape[:-1], 3, 3))
-    tensor[..., _ROWS, _COLUMNS] = tensor[..., _COLUMNS, _ROWS] = components
-    return tensor
-
-
-BASIS = unpack(np.eye(6))
-
-
-@lru_cache(maxsize=64)
-def _evaluator(
-    model: type[Model], method: str, numbers: tuple[float, ...] | None
-) -> Evaluator | None:
-    names = definition.parameters(model)
-    values = dict(
-        zip(names, numbers or [Symbol(f"parameter {name}") for name in names], strict=True)
-    )
-    B, by_B = tensor_symbol("B"), method == "free_energy_gradient"
-    state = State(
-        B=ufl.variable(B) if by_B else B,
-        B_dot=tensor_symbol("B_dot"),
-        L=tensor_symbol("L"),
-        G=Symbol("G"),
-        tau=Symbol("tau"),
-    )
-    answer = definition.call(model, values, "free_energy" if by_B else method, state)
-    if answer is None:
-        return None
-    try:
-        return Evaluator(ufl.diff(ufl.as_ufl(answer), state.B) if by_B else answer)
-    except (TypeError, ValueError) as error:
-        raise PluginError(f"Model {model.name}, {method}: {error}") from error
+EXTENSION = np.diag([1, -0.5, -0.5])
 
 
 class Response(NamedTuple):
-    """Near rest, B's shear component b obeys ḃ = strain_per_shear γ̇ − relaxation_rate b, and the
-    stress is modulus b + viscosity γ̇. The model's residual holds ḃ with the factor `weight`."""
+    """Near rest, the tensors' shear components y obey ẏ = strain γ̇ − rates y, and the stress is
+    moduli·y + viscosity γ̇."""
+
+    rates: Array
+    strain: Array
+    moduli: Array
+    viscosity: float
+
+    def complex_viscosity(self, frequencies: Array) -> Array:
+        matrices = 1j * frequencies[:, None, None] * np.eye(len(self.rates)) + self.rates
+        return self.viscosity + np.linalg.solve(matrices, self.strain) @ self.moduli
+
+    def maxwell(self) -> list[tuple[float, float]]:
+        """The relaxation time and the modulus of each Maxwell mode that it amounts to."""
+        rates, shapes = np.linalg.eig(self.rates)
+        moduli = (self.moduli @ shapes) * np.linalg.lstsq(shapes, self.strain)[0]
+        return [(float(1 / r.real), float(G.real)) for r, G in zip(rates, moduli, strict=True) if G]
+
+
+class Own(NamedTuple):
+    """How B or a field acts by itself near rest. The stabilisation is scaled by this."""
 
     relaxation_rate: float
-    strain_per_shear: float
-    modulus: float
-    viscosity: float
     weight: float
+    """The factor of its rate in its residual."""
+    modulus: float
 
 
 @dataclass(frozen=True)
 class Material:
-    """A model with numbers. Tensors are arrays of shape (..., 3, 3)."""
+    """A model with numbers. A state x has the components of `layout` along its last axis, and a
+    velocity gradient L has the shape (..., 3, 3)."""
 
     model: type[Model]
     parameters: Mapping[str, float]
@@ -85,71 +62,125 @@ class Material:
     tau: float
     literal: bool = False
     """Give the methods plain numbers as parameters, where the solver gives them symbols."""
+    as_written: bool = False
+    """Without the pull on an invariant."""
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(self.model)
 
     def _method(self, method: str) -> Evaluator | None:
         numbers = tuple(map(float, self.parameters.values())) if self.literal else None
-        return _evaluator(cast(type, self.model), method, numbers)
+        return laws.evaluator(cast(type, self.model), method, numbers, self.invariant)
 
     @property
     def has_free_energy(self) -> bool:
         return self._method("free_energy") is not None
 
-    def evaluate(self, method: str, B: Array, L: Array = 0 * I, B_dot: Array = 0 * I) -> Array:
-        """One of the model's methods, or "free_energy_gradient" for ∂ψ/∂B."""
+    @cached_property
+    def stress_has_rates(self) -> bool:
+        stress = self._method("stress")
+        return bool(stress and stress.symbols & {f"r{n}" for n in range(self.layout.width)})
+
+    def evaluate(
+        self, method: str, x: Array, L: Array = 0 * I, rates: Array | None = None, **numbers: Any
+    ) -> Array:
+        """One of the model's methods, or of `laws`. `numbers` stand in for G, tau or `parameter
+        NAME`, and may be arrays over the points."""
         evaluator = self._method(method)
         assert evaluator
+        components = range(self.layout.width)
         return evaluator(
             {f"parameter {name}": value for name, value in self.parameters.items()}
-            | {"G": self.G, "tau": self.tau}
-            | tensor_values("B", B)
+            | {"G": self.G, "tau": self.tau, "rest": self.rest if self.invariant else 1.0}
+            | {f"x{n}": x[..., n] for n in components}
+            | {f"r{n}": 0.0 if rates is None else rates[..., n] for n in components}
             | tensor_values("L", L)
-            | tensor_values("B_dot", B_dot)
+            | numbers
         )
 
-    def rate(self, B: Array, L: Array) -> Array:
-        """The B_dot that solves the model's equation."""
-        trials = np.concatenate([[0 * I], BASIS / self.tau])
-        residual = pack(self.residual(B[..., None, :, :], L[..., None, :, :], trials))
+    def residual(self, x: Array, L: Array = 0 * I, rates: Array | None = None) -> Array:
+        return self.evaluate(laws.RESIDUALS, x, L, rates)
+
+    def rate(self, x: Array, L: Array = 0 * I) -> Array:
+        """The material derivatives that solve the model's equations."""
+        width = self.layout.width
+        trials = np.eye(width + 1, width, -1) / self.tau
+        x, L = x[..., None, :], L[..., None, :, :]
+        residual = self.residual(x, L, trials)
         still = residual[..., :1, :]
         # The differences must not drown in the other terms, so they are taken at that size.
         size = np.maximum(1, np.abs(still).max(axis=-1, keepdims=True) * self.tau)
-        if size.max() > 1e3:
-            residual = pack(
-                self.residual(B[..., None, :, :], L[..., None, :, :], size[..., None] * trials)
-            )
+        if (size > 1e3).any():
+            residual = self.residual(x, L, size * trials)
         else:
             size = np.ones_like(size)
         coefficients = (residual[..., 1:, :] - still).mT * self.tau / size
-        return unpack(np.linalg.solve(coefficients, -still.mT)[..., 0])
+        return np.linalg.solve(coefficients, -still.mT)[..., 0]
 
-    def growth_rate(self, B: Array, L: Array) -> float:
-        """That of the least stable disturbance of a steady B."""
-        step = 1e-6 * np.abs(B).max(axis=(-2, -1), keepdims=True)
-        B, L, offsets = B[..., None, :, :], L[..., None, :, :], step[..., None] * BASIS
-        jacobian = pack(self.rate(B + offsets, L) - self.rate(B - offsets, L)) / (2 * step)
+    def stress(self, x: Array, L: Array = 0 * I) -> Array:
+        """Along the model's own motion, since a stress may be written through the rates."""
+        return self.evaluate("stress", x, L, self.rate(x, L) if self.stress_has_rates else None)
+
+    def storing(self, x: Array, L: Array) -> Array:
+        """Each component's share of dψ/dt."""
+        return self.evaluate(laws.GRADIENT, x, L) * self.rate(x, L)
+
+    def linearised(self, x: Array, L: Array = 0 * I) -> Array:
+        """The derivative of each rate (rows) by each component."""
+        step = 1e-6 * np.abs(x).max(axis=-1)[..., None, None]
+        x, L, offsets = x[..., None, :], L[..., None, :, :], step * np.eye(self.layout.width)
+        return (self.rate(x + offsets, L) - self.rate(x - offsets, L)).mT / (2 * step)
+
+    def growth_rate(self, x: Array, L: Array) -> float:
+        """That of the least stable disturbance of a steady state."""
+        jacobian = self.linearised(x, L)
         finite = np.isfinite(jacobian).all()
         return float(np.linalg.eigvals(jacobian).real.max()) if finite else np.nan
 
-    def residual(self, B: Array, L: Array = 0 * I, B_dot: Array = 0 * I) -> Array:
-        return self.evaluate("conformation_residual", B, L, B_dot)
-
-    def stress(self, B: Array, L: Array = 0 * I) -> Array:
-        return self.evaluate("stress", B, L)
+    @cached_property
+    def invariant(self) -> str | None:
+        """What the model keeps constant, if nothing pulls that back to its value at rest."""
+        if self.as_written:
+            return None
+        written, at = replace(self, as_written=True), self.layout.at_rest
+        pulls = written.residual(
+            np.array([at(1.001), at(1) + np.eye(self.layout.width)[SHEARED] * 1e-3])
+        )
+        if not abs(pulls[0, 0]) < 1e-3 * abs(pulls[1, SHEARED]):
+            return None
+        F, L = np.random.default_rng(0).normal(size=(2, 8, 3, 3))
+        B, L = (
+            (I + 0.2 * F) @ (I + 0.2 * F).mT,
+            (L - np.linalg.trace(L)[:, None, None] * I / 3) / self.tau,
+        )
+        for invariant in (invariants.DETERMINANT, invariants.TRACE):
+            x = np.tile(at(1), (len(B), 1))
+            x[:, :6] = pack(on_it := invariants.projected(B, invariant, 1))
+            try:
+                if (
+                    invariants.drift(on_it, unpack(written.rate(x, L)[:, :6]), invariant) < 1e-9
+                ).all():
+                    return invariant
+            except np.linalg.LinAlgError:
+                break
+        return None
 
     @cached_property
     def rest(self) -> float:
         """The number b for which B = bI is the state of rest."""
-        if not self.residual(I).any():
+        at_rest, unit = self.layout.at_rest(0), self.layout.at_rest(1) - self.layout.at_rest(0)
+        if self.invariant or not self.residual(at_rest + unit)[:6].any():
             return 1.0
 
         def growth(b: Array) -> Array:
             """A positive multiple of db/dt in a fluid that stands still."""
-            B = b[:, None, None] * I
-            still = self.residual(B)[:, 0, 0]
-            return -still * (self.residual(B, B_dot=I / self.tau)[:, 0, 0] - still)
+            x = at_rest + b[:, None] * unit
+            still = self.residual(x)[:, 0]
+            return -still * (self.residual(x, rates=unit / self.tau)[:, 0] - still)
 
         # A pole, as in FENE-P, changes the sign too, but always from decay to growth.
-        grid = np.geomspace(1e-6, 1e6, 4001)
+        grid = np.geomspace(1e-6, 1e6, 401)
         for _ in range(7):
             rate = growth(grid)
             (roots,) = np.nonzero((rate[:-1] > 0) & (rate[1:] <= 0))
@@ -163,16 +194,34 @@ class Material:
         return float(grid[-1])
 
     @cached_property
+    def at_rest(self) -> Array:
+        return self.layout.at_rest(self.rest)
+
+    @cached_property
     def response(self) -> Response:
         """To a small shear strain from rest."""
-        rest, small = self.rest * I, 1e-12
-        B, L = rest + small * BASIS[3], small / self.tau * SHEAR
+        small, places = 1e-12, [part.start + SHEARED for part in self.layout if part.tensor]
+        x = self.at_rest + small * np.eye(self.layout.width + 1, self.layout.width)[[*places, -1]]
+        L = np.zeros((len(x), 3, 3))
+        L[-1] = small / self.tau * SHEAR
+        rates, stress = self.rate(x, L)[:, places] / small, self.stress(x, L)[:, 0, 1] / small
         return Response(
-            relaxation_rate=-float(self.rate(B, 0 * I)[0, 1] / small),
-            strain_per_shear=float(self.rate(rest, L)[0, 1] / L[0, 1]),
-            modulus=float(self.stress(B)[0, 1] / small),
-            viscosity=float(self.stress(rest, L)[0, 1] / L[0, 1]),
-            weight=float(self.residual(rest, B_dot=BASIS[3] / self.tau)[0, 1] * self.tau),
+            -rates[:-1].T, rates[-1] * self.tau, stress[:-1], float(stress[-1] * self.tau)
+        )
+
+    @cached_property
+    def own(self) -> tuple[Own, ...]:
+        """For each part of the layout."""
+        places = [part.start + SHEARED * part.tensor for part in self.layout]
+        units = np.eye(self.layout.width)[places]
+        still = self.residual(self.at_rest)
+        weights = (self.residual(self.at_rest, rates=units / self.tau) - still) * self.tau
+        tensors = iter(zip(np.diag(self.response.rates), self.response.moduli, strict=True))
+        decay = -np.diag(self.linearised(self.at_rest)) if self.layout.fields else np.zeros(6)
+        found = [next(tensors) if part.tensor else (decay[part.start], 0) for part in self.layout]
+        return tuple(
+            Own(float(rate), float(weight[place]), float(modulus))
+            for (rate, modulus), weight, place in zip(found, weights, places, strict=True)
         )
 
     @cached_property
@@ -181,9 +230,10 @@ class Material:
 
         It is the eigenvalue that a squeeze along its own direction no longer changes.
         """
-        B = self.rest * np.array([I, np.diag([0.5, 1, 1])])
-        squeeze = np.diag([1, -0.5, -0.5]) * 1e-6 / self.tau
-        at_rest, halved = (self.rate(B, squeeze) - self.rate(B, -squeeze))[:, 0, 0] * self.tau
+        x = np.array([self.at_rest, self.at_rest])
+        x[1, 0] /= 2
+        squeeze = EXTENSION * 1e-6 / self.tau
+        at_rest, halved = (self.rate(x, squeeze) - self.rate(x, -squeeze))[:, 0] * self.tau
         if abs(2 * halved - at_rest) < 1e-12:
             return 0.0
         if (at_rest - halved) * at_rest <= 1e-6 * at_rest**2:
@@ -191,62 +241,70 @@ class Material:
         return float(min(self.rest * (1 - at_rest / (2 * (at_rest - halved))), 0))
 
     def steady(self, L: Array, guess: Array | None = None) -> Array | None:
-        """The B that stands still under each velocity gradient L, or None if Newton misses any."""
-        B = self.rest * I + 0 * L if guess is None else guess
-        trials = 1e-6 * np.concatenate([[0 * I], BASIS, -BASIS])
+        """The state that stands still under each L, or None if Newton's method misses any."""
+        width = self.layout.width
+        x = self.at_rest + 0 * L[..., 0, :1] if guess is None else guess
+        trials = 1e-6 * np.vstack([np.zeros(width), np.eye(width), -np.eye(width)])
         for _ in range(30):
-            scale = np.abs(B).max(axis=(-2, -1), keepdims=True)
-            states = B[..., None, :, :] + scale[..., None] * trials
-            residual = pack(self.residual(states, L[..., None, :, :]))
-            jacobian = (residual[..., 1:7, :] - residual[..., 7:, :]).mT / (2e-6 * scale)
+            scale = np.abs(x).max(axis=-1, keepdims=True)
+            residual = self.residual(
+                x[..., None, :] + scale[..., None] * trials, L[..., None, :, :]
+            )
+            ahead, back = np.split(residual[..., 1:, :], 2, axis=-2)
             try:
-                step = unpack(np.linalg.solve(jacobian, -residual[..., 0, :, None])[..., 0])
+                step = np.linalg.solve(
+                    (ahead - back).mT / (2e-6 * scale[..., None]), -residual[..., 0, :, None]
+                )
             except np.linalg.LinAlgError:
                 return None
-            B = B + step
-            if (np.abs(step) < 1e-10 * scale).all():
-                return B
+            x = x + step[..., 0]
+            if (np.abs(step[..., 0]) < 1e-10 * scale).all():
+                return x
         return None
 
     def sheared(self, rates: Array) -> Array:
         """As `steady_branch` in simple shear. Where it can, it follows all rates at once."""
-        B, top = self.rest * I + np.zeros((len(rates), 1, 1)), 0.3 / self.tau
+        x, top = self.at_rest + np.zeros((len(rates), 1)), 0.3 / self.tau
         while True:
             L = np.minimum(rates, top)[:, None, None] * SHEAR
-            found = self.steady(L, B)
-            size = np.abs(B).max(axis=(1, 2), keepdims=True)
-            if found is None or not (np.abs(found - B) < 2.5 * size).all():
+            found = self.steady(L, x)
+            size = np.abs(x).max(axis=1, keepdims=True)
+            if found is None or not (np.abs(found - x) < 2.5 * size).all():
                 return self.steady_branch(SHEAR, rates)
             if top >= rates[-1]:
                 stable = self.growth_rate(found, L) < 0
                 return found if stable else self.steady_branch(SHEAR, rates)
-            B, top = found, 1.8 * top
+            x, top = found, 1.8 * top
 
     def steady_branch(self, flow: Array, rates: Array) -> Array:
-        """B at each of the rising rates, followed from rest, and NaN beyond the branch's end."""
-        states = np.full((len(rates), 3, 3), np.nan)
-        rate, B, factor = min(1e-4 / self.tau, rates[0] / 2), self.rest * I, 2.0
+        """The state at each of the rising rates, followed from rest. NaN beyond the branch's
+        end."""
+        states = np.full((len(rates), self.layout.width), np.nan)
+        rate, x, factor = min(1e-4 / self.tau, rates[0] / 2), self.at_rest, 2.0
         for index, goal in enumerate(rates):
             while rate < goal:
                 trial = min(goal, rate * factor)
-                found = self.steady(trial * flow, B)
+                found = self.steady(trial * flow, x)
                 # A leap to another branch, or across a pole, lands on an unphysical or unstable B.
                 if (
                     found is not None
-                    and np.abs(found - B).max() < np.abs(B).max()
+                    and np.abs(found - x).max() < np.abs(x).max()
                     and self.growth_rate(found, trial * flow) < 0
                 ):
-                    rate, B, factor = trial, found, min(2, factor**1.5)
+                    rate, x, factor = trial, found, min(2, factor**1.5)
                 elif (factor := (trial / rate) ** 0.5) < 1 + 1e-6:
                     return states
-            states[index] = B
+            states[index] = x
         return states
 
+    def steady_stress(self, x: Array, L: Array) -> Array:
+        return self.evaluate("stress", x, L)
+
     def _slow_shear(self, rate: float) -> Array:
-        B = self.steady(rate * SHEAR)
-        if B is None:
+        x = self.steady(rate * SHEAR)
+        if x is None:
             raise PluginError(f"Model {self.model.name} has no steady state in slow shear.")
-        return self.stress(B, rate * SHEAR)
+        return self.steady_stress(x, rate * SHEAR)
 
     def viscosity(self, rate: float) -> float:
         """The polymer's viscosity in steady shear at a rate well below 1/τ."""

@@ -107,6 +107,10 @@ class Evaluator:
             for index in np.ndindex(self.shape)
         ]
 
+    @property
+    def symbols(self) -> set[str]:
+        return {action for action, _ in self._steps if isinstance(action, str)}
+
     def _slot(self, node: Expr) -> int:
         if node not in self._slots:
             action: Callable[..., Any] | str | float

@@ -34,6 +34,10 @@ class Entry:
     model: type[Model]
     package: str
     version: str | None
+    gives_way: bool = False
+    """To a later model of its name. Its hook is marked `trylast`."""
+    replaces: str | None = None
+    """The package whose model has given way to it."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ class Registry:
 
         def order(point: EntryPoint) -> tuple[bool, str]:
             package = point.dist.name if point.dist else ""
-            # Of two models with one name the first stays, so a stranger cannot replace ours.
+            # Of two models with one name the first stays, unless it gives way.
             return package != GROUP, package
 
         for point in sorted(entry_points(group=GROUP), key=order):
@@ -85,13 +89,15 @@ class Registry:
         models = [model for answer in hook() for model in answer]
         if not models:
             raise PluginError("it has no rodclimb_models() marked @hookimpl that returns a model")
+        gives_way = package == GROUP and any(own.trylast for own in hook.get_hookimpls())
         for model in models:
             try:
                 validate(model)
-                if model.name in self.entries:
-                    owner = self.entries[model.name].package
-                    raise PluginError(f"the model name {model.name!r} is taken by {owner}")
-                self.entries[model.name] = Entry(model, package, version)
+                old = self.entries.get(model.name)
+                if old and not old.gives_way:
+                    raise PluginError(f"the model name {model.name!r} is taken by {old.package}")
+                replaces = old.package if old else None
+                self.entries[model.name] = Entry(model, package, version, gives_way, replaces)
             except PluginError as error:
                 name = getattr(model, "name", None)
                 self.failures.append(
@@ -124,6 +130,11 @@ class Registry:
         for failure in self.failures[known:]:
             raise PluginError(f"--plugin {path}: {failure.reason}.")
         self.files.append(Path(source))
+
+    def is_a_default(self, model: type[Model]) -> bool:
+        """Whether it ships under a name that users' own models may have too."""
+        entry = self.entries.get(model.name)
+        return bool(entry and entry.gives_way and entry.model is model)
 
     def find(self, name: str) -> type[Model]:
         if name in self.entries:

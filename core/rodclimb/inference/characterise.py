@@ -103,8 +103,8 @@ def write(result: Characterisation, folder: Path) -> None:
         "case.toml": (text + casefile.dumps(case, (*_LIQUID, *result._given))).encode(),
         "rheometer.png": _picture(result),
     }
-    responses = [mode.response for mode in liquid_of(case).modes] if case.modes else []
-    maxwell = [(1 / r.relaxation_rate, r.modulus * r.strain_per_shear) for r in responses]
+    materials = liquid_of(case).modes if case.modes else ()
+    maxwell = [pair for material in materials for pair in material.response.maxwell()]
     solvent = f"solvent viscosity: {case.solvent_fraction * case.viscosity:.6g} Pa s"
     contents["modes.txt"] = modefile.reptate(maxwell, [solvent]).encode()
     files.write_study(folder, contents, result.summary)

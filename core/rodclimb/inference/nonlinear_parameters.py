@@ -37,16 +37,19 @@ def with_spectrum(case: Case, spectrum: Maxwell) -> Case:
     for time, viscosity in zip(spectrum.times, spectrum.viscosities, strict=True):
         mode = Mode(float(time), float(viscosity), case.parameters)
         for _ in range(20):
-            rate, strain, stiffness, direct, _ = material_of(case.model_class, mode).response
-            if not (rate > 0 and stiffness * strain > 0):
+            response = material_of(case.model_class, mode).response
+            times, moduli = np.reshape(response.maxwell(), (-1, 2)).T
+            if not (len(times) and times.min() > 0 and moduli @ times > 0):
                 raise InputError(f"With these parameters {case.model_name} is not elastic.")
-            ratios = np.array([rate * time, viscosity * rate / (stiffness * strain)])
+            ratios = np.array(
+                [time * (moduli @ times) / (moduli @ times**2), viscosity / (moduli @ times)]
+            )
             if np.abs(ratios - 1).max() < 1e-10:
                 break
             tau, nominal = (ratios * [mode.relaxation_time, mode.viscosity]).tolist()
             mode = Mode(tau, nominal, case.parameters)
         modes.append(Mode(mode.relaxation_time, mode.viscosity))
-        solvent -= direct
+        solvent -= response.viscosity
     return case.replace(modes=modes, solvent_viscosity=max(solvent, 0))
 
 

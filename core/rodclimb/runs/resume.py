@@ -84,4 +84,8 @@ class Resumption:
             if folder:
                 write(origin, folder)
             return origin
+        if origin and progress:
+            for warning in origin.warnings:
+                if "--plugin" in warning:
+                    progress(warning)
         return execute(self.case, folder, progress, origin, self.goes_on and origin is not None)

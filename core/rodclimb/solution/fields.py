@@ -7,7 +7,7 @@ import numpy as np
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Scaling
-from rodclimb.fluids.material import I, pack, unpack
+from rodclimb.fluids.components import unpack
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.surface import Profile, Surface
 from rodclimb.geometry.triangulation import Triangulation
@@ -25,25 +25,26 @@ class Fields:
     pressure: Array
     """Less the hydrostatic pressure."""
     conformation: Array
-    """Components rr, φφ, zz, rφ, rz, φz, for one mode after another."""
+    """Components rr, φφ, zz, rφ, rz, φz, and then those of the model's own fields: `width` in all,
+    for one mode after another."""
     displacement: Array
     """Of the mesh, in r and z, in rod radii."""
+    width: int = 6
 
     @classmethod
     def zero(cls, mesh: Triangulation, degree: int) -> "Fields":
         shapes = [(degree, 3), (degree - 1, 1), (degree - 1, 6), (degree, 2)]
-        return cls(
-            mesh, *(np.zeros((len(mesh.cells), len(lagrange.nodes(p)), n)) for p, n in shapes)
-        )
+        v, p, B, u = (np.zeros((len(mesh.cells), len(lagrange.nodes(p)), n)) for p, n in shapes)
+        return cls(mesh, v, p, B, u)
 
     def on(self, mesh: Triangulation, degree: int) -> "Fields":
         """Interpolated to another mesh of the same undeformed shape."""
         degrees = (degree, degree - 1, degree - 1, degree)
-        values = [
+        v, pressure, B, u = [
             self.in_cells(name, mesh.corners, lagrange.nodes(p))
             for name, p in zip(NAMES, degrees, strict=True)
         ]
-        return Fields(mesh, *values)
+        return Fields(mesh, v, pressure, B, u, self.width)
 
     def in_cells(self, name: str, corners: Array, points: Array) -> Array:
         """A field at barycentric points of any triangles. A point on an edge counts as inside."""
@@ -53,11 +54,13 @@ class Fields:
     def to_si(self, scaling: Scaling) -> "Fields":
         """Velocity in m/s, pressure in Pa, and B from the solver's S = (B − B at rest)/We."""
         rest, tau = _offset_and_scale(scaling)
+        materials = scaling.liquid.modes
+        own = self.with_modes(len(materials), materials[0].layout.width)
         return replace(
-            self,
+            own,
             velocity=self.velocity * scaling.velocity,
             pressure=self.pressure * scaling.stress,
-            conformation=rest + tau * self.with_modes(len(tau) // 6).conformation,
+            conformation=rest + tau * own.conformation,
         )
 
     def scaled(self, scaling: Scaling) -> "Fields":
@@ -73,17 +76,26 @@ class Fields:
 
     @property
     def modes(self) -> int:
-        return self.conformation.shape[-1] // 6
+        return self.conformation.shape[-1] // self.width
 
-    def with_modes(self, count: int) -> "Fields":
-        """Scaled fields as a guess for this many modes. In slow flow they are all alike."""
-        if count == self.modes:
+    def with_modes(self, count: int, width: int) -> "Fields":
+        """Scaled fields as a guess for this many modes, of a model with this many components. In
+        slow flow the modes are all alike. Fields that are new start at rest."""
+        if (count, width) == (self.modes, self.width):
             return self
-        return replace(self, conformation=np.tile(self.conformation[..., :6], count))
+        each = np.split(self.conformation, self.modes, axis=-1)
+        each = each if count == self.modes else each[:1] * count
+        if width != self.width:
+            each = [np.pad(x[..., :6], [(0, 0), (0, 0), (0, width - 6)]) for x in each]
+        return replace(self, conformation=np.concatenate(each, axis=-1), width=width)
+
+    def states(self, points: Array) -> Array:
+        """All components at barycentric points, shape (modes, cells, k, width)."""
+        return np.array(np.split(self.sample("conformation", points), self.modes, axis=-1))
 
     def tensors(self, points: Array) -> Array:
-        """The conformation at barycentric points, shape (modes, cells, k, 3, 3)."""
-        return unpack(np.array(np.split(self.sample("conformation", points), self.modes, axis=-1)))
+        """B there, shape (modes, cells, k, 3, 3)."""
+        return unpack(self.states(points)[..., :6])
 
     @property
     def degree(self) -> int:
@@ -176,5 +188,6 @@ class Fields:
 
 
 def _offset_and_scale(scaling: Scaling) -> tuple[Array, Array]:
-    modes = scaling.numbers.modes
-    return np.concatenate([m.rest * pack(I) for m in modes]), np.repeat([m.tau for m in modes], 6)
+    modes, layout = scaling.numbers.modes, scaling.liquid.modes[0].layout
+    rest = np.concatenate([layout.at_rest(mode.rest) for mode in modes])
+    return rest, np.repeat([mode.tau for mode in modes], layout.width)

@@ -40,6 +40,7 @@ def carried_together(states: Sequence[Fields], mesh: Triangulation, degree: int)
             state.at("pressure", *low),
             state.at("conformation", *low),
             new.displacement + (state.at("displacement", *high) - old.at("displacement", *high)),
+            state.width,
         )
         for state in states
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rodclimb.cases.scaling import Numbers
-from rodclimb.fluids.material import I
+from rodclimb.fluids.components import I
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.triangulation import Boundary
 from rodclimb.solution.fields import Fields

@@ -12,6 +12,8 @@ from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError
+from rodclimb.fluids import registry
+from rodclimb.fluids.components import Layout, Part, layout_of
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.triangulation import Boundary, Triangulation
 from rodclimb.plugin import Model
@@ -21,8 +23,9 @@ from rodclimb.solution.motion import History, Motion
 from rodclimb.solution.record import Record
 
 FORMAT = "rodclimb state"
-FORMAT_VERSION = 2
-"""It adds modes. A case without any is still written as version 1, which older releases read."""
+FORMAT_VERSION = 3
+"""Version 2 adds modes, and 3 a model's own fields. A case is written in the oldest version that
+holds it, so that older releases read it."""
 
 _MESH = ("vertices", "cells", "facets", "markers")
 _RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
@@ -39,32 +42,40 @@ def dumps(result: Record) -> bytes:
     """The file's bytes. It is built in memory, so HDF5 never meets a full disk or a kill."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION if result.case.modes else 1)
+        layout = layout_of(result.case.model_class)
+        version = 3 if layout.fields else 2 if result.case.modes else 1
+        file.attrs.update(format=FORMAT, format_version=version)
+        if registry.installed().is_a_default(result.case.model_class):
+            file.attrs["shipped_model"] = True
         file["case"] = casefile.dumps(result.case)
         file["summary"] = json.dumps(result.summary)
-        _write_fields(file, result.fields)
+        _write_fields(file, result.fields, layout)
         if result.motion:
-            _write_motion(file, result.motion)
+            _write_motion(file, result.motion, layout)
         if wave := result.disturbance:
             group = file.create_group("disturbance")
             group.attrs.update(
                 m=wave.m, eigenvalue_per_s=[wave.eigenvalue.real, wave.eigenvalue.imag]
             )
             for name in PARTS:
-                _write_fields(group.create_group(name), getattr(wave, name), scaled=True)
+                _write_fields(group.create_group(name), getattr(wave, name), layout, scaled=True)
     return image.getvalue()
 
 
-def _write_fields(group: h5py.Group, fields: Fields, scaled: bool = False) -> None:
+def _write_fields(group: h5py.Group, fields: Fields, layout: Layout, scaled: bool = False) -> None:
     for name in _MESH:
         group.create_dataset(f"mesh/{name}", data=getattr(fields.mesh, name), fletcher32=True)
     group["mesh/vertices"].attrs["units"] = "R"
     group["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
-    for name in NAMES:
-        values = getattr(fields, name)
+    each = np.split(fields.conformation, fields.modes, axis=-1)
+    parts = {part: np.concatenate([x[..., part.span] for x in each], axis=-1) for part in layout}
+    datasets = {f"fields/{name}": (getattr(fields, name), *_DESCRIPTIONS[name]) for name in NAMES}
+    for part, values in parts.items():
+        components = _DESCRIPTIONS["conformation"][1] if part.tensor else part.name
+        datasets[_path(part)] = values, "1", components
+    for path, (values, units, components) in datasets.items():
         degree = lagrange.degree_for(values.shape[1])
-        units, components = _DESCRIPTIONS[name]
-        dataset = group.create_dataset(f"fields/{name}", data=values, fletcher32=True)
+        dataset = group.create_dataset(path, data=values, fletcher32=True)
         dataset.attrs.update(
             units="scaled" if scaled else units,
             components=components,
@@ -73,31 +84,38 @@ def _write_fields(group: h5py.Group, fields: Fields, scaled: bool = False) -> No
         )
 
 
-def _write_motion(file: h5py.File, motion: Motion) -> None:
+def _path(part: Part) -> str:
+    return f"model_fields/{part.name}" if part.start else "fields/conformation"
+
+
+def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
     for name, column in motion.history._asdict().items():
         file.create_dataset(f"history/{name}", data=column, fletcher32=True)
     restart = file.create_group("restart")
     restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
     for name in _RESTART_FIELDS:
-        _write_fields(restart.create_group(name), getattr(motion, name))
+        _write_fields(restart.create_group(name), getattr(motion, name), layout)
 
 
-def _read_fields(group: h5py.Group) -> Fields:
+def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
     mesh = Triangulation(*(np.array(group["mesh"][name]) for name in _MESH))
-    return Fields(mesh, *(np.array(group["fields"][name]) for name in NAMES))
+    v, p, B, u = (np.array(group["fields"][name]) for name in NAMES)
+    parts = [np.split(np.array(group[_path(part)]), B.shape[-1] // 6, axis=-1) for part in layout]
+    states = np.concatenate([x for mode in zip(*parts, strict=True) for x in mode], axis=-1)
+    return Fields(mesh, v, p, states, u, layout.width)
 
 
-def _read_motion(file: h5py.File) -> Motion:
+def _read_motion(file: h5py.File, layout: Layout) -> Motion:
     restart = file["restart"]
     members: dict[str, Any] = {name: float(restart.attrs[name]) for name in _RESTART_NUMBERS}
-    members |= {name: _read_fields(restart[name]) for name in _RESTART_FIELDS}
+    members |= {name: _read_fields(restart[name], layout) for name in _RESTART_FIELDS}
     return Motion(
         History(**{name: np.array(column) for name, column in file["history"].items()}), **members
     )
 
 
-def _read_disturbance(group: h5py.Group) -> Disturbance:
-    parts = (_read_fields(group[name]) for name in PARTS)
+def _read_disturbance(group: h5py.Group, layout: Layout) -> Disturbance:
+    parts = (_read_fields(group[name], layout) for name in PARTS)
     return Disturbance(int(group.attrs["m"]), complex(*group.attrs["eigenvalue_per_s"]), *parts)
 
 
@@ -143,6 +161,21 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     summary = json.loads(file["summary"].asstr()[()])
+    layout = layout_of(case.model_class)
+    stored = {
+        name: data.attrs["components"] != name
+        for name, data in file.get("model_fields", {}).items()
+    }
+    if stored != {part.name: part.tensor for part in layout.fields}:
+        raise InputError(
+            f"{path} is a result of another model called {case.model_name}, with "
+            f"{'the fields ' + ', '.join(stored) if stored else 'no fields'}. Give its --plugin."
+        )
+    if registry.installed().is_a_default(case.model_class) and "shipped_model" not in file.attrs:
+        summary["warnings"].append(
+            f"This result was computed with a plugin's {case.model_name}, and the one that ships "
+            "with rodclimb now stands in for it. If they differ, give that --plugin."
+        )
     return Record(
         case=case,
         error_estimate=summary["error_estimate"],
@@ -154,7 +187,9 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         versions=summary["versions"],
         level=summary["refine"],
         stabilised=bool(summary.get("method", {}).get("stabilisation")),
-        disturbance=_read_disturbance(file["disturbance"]) if "disturbance" in file else None,
-        fields=_read_fields(file),
-        motion=_read_motion(file) if case.transient else None,
+        disturbance=_read_disturbance(file["disturbance"], layout)
+        if "disturbance" in file
+        else None,
+        fields=_read_fields(file, layout),
+        motion=_read_motion(file, layout) if case.transient else None,
     )

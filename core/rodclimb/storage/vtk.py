@@ -8,13 +8,14 @@ import numpy as np
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Scaling, liquid_of
-from rodclimb.fluids.material import I
+from rodclimb.fluids.components import I
 from rodclimb.geometry import lagrange
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import Record
 
 _SLICES = 48
+_TAKEN = ("velocity", "pressure", "conformation", "stress", "dissipation")
 
 
 def half_plane(result: Record) -> bytes:
@@ -101,25 +102,23 @@ def _sample(result: Record, parts: int) -> tuple[Array, Indices, dict[str, Array
     d_r, d_z = np.moveaxis(gradient.reshape(-1, 3, 2), -1, 0) / case.rod_radius
     over_r = np.divide(v, r[:, None], out=d_r.copy(), where=r[:, None] > 1e-12 * case.rod_radius)
     L = np.stack([d_r, np.stack([-over_r[:, 1], over_r[:, 0], 0 * r], axis=-1), d_z], axis=-1)
-    D, B = (L + L.mT) / 2, fields.tensors(nodes).reshape(fields.modes, -1, 3, 3)
+    D, states = (L + L.mT) / 2, fields.states(nodes).reshape(fields.modes, -1, fields.width)
     pressure = fields.sample("pressure", nodes).ravel() - case.density * case.gravity * z
 
     materials, numbers = liquid_of(case).modes, Scaling(case).numbers
-    active = list(zip(materials, B, strict=True)) if numbers.elastic else []
+    active = list(zip(materials, states, strict=True)) if numbers.elastic else []
     extra = 2 * numbers.solvent * case.viscosity * D + sum(mode.stress(b, L) for mode, b in active)
-    names = [f"conformation_{n + 1}" for n in range(len(B))] if len(B) > 1 else ["conformation"]
-    data = {
-        "velocity": v,
-        "pressure": pressure,
-        **dict(zip(names, B, strict=True)),
-        "stress": extra - pressure[:, None, None] * I,
-    }
+    data = {"velocity": v, "pressure": pressure}
+    for part in materials[0].layout:
+        name = "conformation" if part.name == "B" else part.name
+        name = f"field_{name}" if part.start and name in _TAKEN else name
+        for n, state in enumerate(states, 1):
+            data[f"{name}_{n}" if len(states) > 1 else name] = part.of(state)
+    data["stress"] = extra - pressure[:, None, None] * I
     if materials[0].has_free_energy:
         with np.errstate(all="ignore"):
-            storing = sum(
-                m.evaluate("free_energy_gradient", b, L) * m.rate(b, L) for m, b in active
-            )
-        data["dissipation"] = (extra * D - storing).sum(axis=(1, 2))
+            storing = sum(mode.storing(x, L).sum(axis=-1) for mode, x in active)
+        data["dissipation"] = (extra * D).sum(axis=(1, 2)) - storing
     return np.stack([r, 0 * r, z], axis=-1), _triangles(fields, parts), data
 
 

@@ -263,7 +263,8 @@ class Problem:
     def inertia(self, x: Array) -> Callable[[Array], Array]:
         """The mass matrix at x, as a function.
 
-        The residual is affine in the rates, unless it is stabilised. They are then kept small.
+        The residual is affine in the rates, unless it is stabilised or the stress has them. They
+        are then kept small.
         """
 
         def forces(rate: Array, scale: float) -> Array:
@@ -271,7 +272,9 @@ class Problem:
             found[self._held] = 0
             return found
 
-        still, small = forces(0 * x, 1.0), 1e-6 if self.system.scheme.stabilised else 1.0
+        scheme = self.system.scheme
+        still = forces(0 * x, 1.0)
+        small = 1e-6 if scheme.stabilised or scheme.stress_has_rates else 1.0
 
         def times(rate: Array) -> Array:
             size = self.largest(rate) or 1.0

@@ -1,0 +1,28 @@
+"""Likhtman and Graham (2003), J. Non-Newtonian Fluid Mech. 114, 1."""
+
+from ufl import sqrt, tr
+
+from rodclimb.constitutive import upper_convected
+from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
+
+
+class RoliePoly(Model):
+    """Rolie-Poly: entangled linear chains that reptate, retract and release constraints."""
+
+    name = "rolie_poly"
+    time_ratio = Parameter(default=10, min=0, help="reptation time τ over the Rouse time")
+    beta = Parameter(default=1, min=0, max=1, help="convective constraint release")
+    delta = Parameter(default=-0.5, min=-1, max=0, help="how stretch suppresses that")
+
+    def stress(self, s: State) -> Expr:
+        return s.G * (s.B - s.I)
+
+    def conformation_residual(self, s: State) -> Expr:
+        retraction = 2 * self.time_ratio * (1 - sqrt(3 / tr(s.B)))
+        release = self.beta * (tr(s.B) / 3) ** self.delta * (s.B - s.I)
+        return upper_convected(s) + (s.B - s.I + retraction * (s.B + release)) / s.tau
+
+
+@hookimpl(trylast=True)
+def rodclimb_models() -> list[type[Model]]:
+    return [RoliePoly]
