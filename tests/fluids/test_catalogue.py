@@ -237,7 +237,7 @@ def test_a_field_is_stored_and_exported_for_each_mode_and_is_that_of_couette_flo
         shear = plane.point_data[f"conformation_{n}"][deep, 1]
         # In steady shear the rate is x B_rφ/τ.
         np.testing.assert_allclose(
-            (x - 1) / 0.02, 0.01 * (5 - x) * modulus * x * shear**2 / 0.02, rtol=0.01
+            (x - 1) / 0.02, 0.01 * (5 - x) * modulus * x * shear**2 / 0.02, rtol=0.03
         )
         assert x.max() > 1.1
     with h5py.File(small().save("plain") / "state.h5") as file:

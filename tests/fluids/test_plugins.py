@@ -211,7 +211,7 @@ def test_a_result_of_a_users_model_does_not_pass_for_one_of_its_shipped_namesake
         assert words in said
 
 
-@pytest.mark.parametrize("name", ["leonov", "ageing"])
+@pytest.mark.parametrize("name", ["larson", "ageing"])
 def test_the_tutorial_shows_models_that_do_not_ship_and_pass(name, own_registry, cli):
     source = EXAMPLES / f"{name}.py"
     assert source.read_text() in (ROOT / "docs" / "tutorial.md").read_text()
