@@ -42,7 +42,7 @@ def workbook(sheets, hidden=()):
 
 def read(path, content, step=(), columns=None):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return exports.read([path], "FILE", step, exports.Columns(columns))
+    return exports.read([path], "FILE", step, exports.Description(columns))
 
 
 def assert_known(sample, quantities=(STORAGE, LOSS, VISCOSITY), factor=1.0, rtol=1e-4):

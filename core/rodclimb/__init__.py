@@ -70,7 +70,8 @@ _HOMES = {
     "runs.result": ("Result", "load"),
     "runs.resume": ("resume",),
     "runs.run": ("solve",),
-    "inference.characterise": ("Characterisation", "characterise"),
+    "inference.characterisation": ("Characterisation",),
+    "inference.characterise": ("characterise",),
     "inference.compare": ("compare",),
     "inference.comparison": ("Comparison",),
     "studies.convergence": ("Convergence", "convergence"),
@@ -96,7 +97,8 @@ if TYPE_CHECKING:
         RodclimbError,
     )
     from rodclimb.fluids.registry import models
-    from rodclimb.inference.characterise import Characterisation, characterise
+    from rodclimb.inference.characterisation import Characterisation
+    from rodclimb.inference.characterise import characterise
     from rodclimb.inference.compare import compare
     from rodclimb.inference.comparison import Comparison
     from rodclimb.inference.fit import fit

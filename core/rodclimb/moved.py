@@ -17,7 +17,7 @@ _MOVED = {
     "output.result": {"Result": "runs.result"},
     "studies.rheometry": {"Rheometry": "authoring.rheometry"},
     "studies.comparison": {"Comparison": "inference.comparison"},
-    "studies.characterisation": {"Characterisation": "inference.characterise"},
+    "studies.characterisation": {"Characterisation": "inference.characterisation"},
     "lab.measurements": {"Measurement": "lab.climbs.measurements"},
     "lab.rheometer": {"Sample": "lab.instruments.sample"},
     "lab.curves": {"Curve": "lab.instruments.curves"},

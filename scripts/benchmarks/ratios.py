@@ -29,7 +29,7 @@ HERE = Path(__file__).parent
 AUTHORS = 340
 """The authors' script takes this many imports of Firedrake for the default case."""
 SHORT_BASELINE = 0.15
-PARTS = ("default", "strong", "modes", "waves", "growth", "files")
+PARTS = ("default", "strong", "modes", "waves", "growth", "files", "inference")
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
 
@@ -238,6 +238,40 @@ def files(bench: Bench) -> Iterator[Row]:
     yield "10 times the export: memory", done[1].megabytes / done[0].megabytes, "≤ 10"
 
 
+def inference(bench: Bench, exports: tuple[Path, ...]) -> Iterator[Row]:
+    """Three Giesekus modes between plates, and their climbs at four speeds."""
+    lab = runpy.run_path(str(HERE.parents[1] / "tests/made_up_lab.py"))
+    liquid, rng = lab["THREE_MODES"], np.random.default_rng(0)
+    own = lab["export"](bench.folder / "plates.csv", liquid, rng, 0.005, plates=True)
+    lab["climbs"](bench.folder / "climbs.csv", liquid, [0.13, 0.25, 0.42, 0.67], rng, 0.005)
+    (bench.folder / "lab.toml").write_text(casefile.dumps(liquid))
+    times = [
+        [
+            bench.rodclimb(f"characterise --model {m} {path.absolute()}").time
+            for path in (own, *exports)
+        ]
+        for m in ("giesekus", "all")
+    ]
+    joint = bench.rodclimb(
+        f"fit --case lab.toml --heights climbs.csv --rheometer {own} --free alpha"
+    )
+    fitted = rodclimb.Case.from_options(casefile.read(bench.folder / "result/case.toml"))
+    for name, case in [("with", fitted), ("without", fitted.replace(uncertainty=None))]:
+        (bench.folder / f"{name}.toml").write_text(casefile.dumps(case.replace(speed=0.67)))
+    pairs = [
+        [bench.rodclimb(f"--case {n}.toml").time for n in ("without", "with")] for _ in range(3)
+    ]
+    unit = statistics.median(bench.imports)
+    yield "characterise, the slowest file / import", max(times[0]) / unit, "≤ 2"
+    yield "the same with all models", max(times[1]) / unit, "≤ 6"
+    yield "joint fit / import", joint.time / unit, "≤ 25"
+    yield (
+        "a run with its liquid's uncertainty / without",
+        statistics.median(b / a for a, b in pairs),
+        "≤ 1.2",
+    )
+
+
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
@@ -263,7 +297,14 @@ def verdict(value: float, target: str) -> str:
 @click.option("--plot", "picture", type=Path, help="Only draw error against time, into this file.")
 @click.option("--pyoomph", "peer", type=Path, help="A Python that has pyoomph, to race against.")
 @click.option("--only", type=click.Choice(PARTS), multiple=True, help="Some parts alone.")
-def main(full: bool, picture: Path | None, peer: Path | None, only: tuple[str, ...]) -> None:
+@click.option("--export", "exports", type=Path, multiple=True, help="More to characterise.")
+def main(
+    full: bool,
+    picture: Path | None,
+    peer: Path | None,
+    only: tuple[str, ...],
+    exports: tuple[Path, ...],
+) -> None:
     """Measure rodclimb's speed as ratios. Leave the machine idle meanwhile."""
     with TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
@@ -277,6 +318,7 @@ def main(full: bool, picture: Path | None, peer: Path | None, only: tuple[str, .
             waves(bench),
             growth(bench),
             files(bench),
+            inference(bench, exports),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

@@ -24,7 +24,9 @@ SECONDS, BYTES = 20, 2e9
 CASE = rodclimb.Case("giesekus", rod_radius="5mm")
 READERS = {
     "export": lambda path: sample.read([path], "FILE"),
-    "picked": lambda path: sample.read([path], "FILE", 1, sample.Columns("w rad/s, G' Pa, G'' Pa")),
+    "picked": lambda path: sample.read(
+        [path], "FILE", 1, sample.Description("w rad/s, G' Pa, G'' Pa")
+    ),
     "modes": lambda path: CASE.replace(modes=path),
     "heights": lambda path: read_heights(path, CASE, Reading()),
     "profiles": lambda path: read_profiles(path, "2", CASE, Reading()),

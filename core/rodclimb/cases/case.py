@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from rodclimb.cases import modes as spectra
@@ -20,6 +20,7 @@ from rodclimb.cases.options import (
     read_orders,
 )
 from rodclimb.cases.parameters import Parameters, read_parameters
+from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
 from rodclimb.geometry.grading import Tank, check_size
@@ -95,6 +96,7 @@ class Case:
     ramp: OptionalQuantity = _given(None)
     checkpoint_every: OptionalQuantity = _given(None)
     snapshot_every: OptionalQuantity = _given(None)
+    uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, str):
@@ -106,6 +108,8 @@ class Case:
             if value is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, option.setting(name, value, self.rod_radius))
         self._read_modes(stated)
+        if self.uncertainty is not None:
+            object.__setattr__(self, "uncertainty", Uncertainty.read(self.uncertainty))
         for name in SWITCHES:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")

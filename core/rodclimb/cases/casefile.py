@@ -41,7 +41,7 @@ def loads(document: str, source: str) -> dict[str, Any]:
         name = "modes" if key == "mode" and isinstance(value, list) else key.replace("-", "_")
         if name in options:
             raise InputError(f"{source} sets {key} twice.")
-        if isinstance(value, dict):
+        if isinstance(value, dict) and name != "uncertainty":
             mend = "Write [[mode]]" if key == "mode" else "Options stand at the top level"
             raise InputError(f"{source}: unknown table [{key}]. {mend}.")
         options[name] = value
@@ -58,7 +58,7 @@ def _hint(document: str, error: tomllib.TOMLDecodeError) -> str:
     return f' That line is `{line}`. Numbers take a decimal point, and text takes quotes: "5 mm".'
 
 
-def dumps(case: Case, only: Collection[str] | None = None) -> str:
+def dumps(case: Case, only: Collection[str] | None = None, uncertainty: bool = True) -> str:
     """The whole case or `only` some options, written so that reading gives the same numbers."""
     options = {
         name: value
@@ -66,9 +66,13 @@ def dumps(case: Case, only: Collection[str] | None = None) -> str:
         if only is None or name in only or name in ("model", *case.parameters)
     }
     modes = options.pop("modes") if case.modes else ()
+    if case.uncertainty:
+        options.pop("uncertainty", None)
     lines = [_line(name, value) for name, value in (options | {"model": case.model_name}).items()]
     for mode in modes:
         lines += ["", "[[mode]]", *(_line(name, value) for name, value in mode.options().items())]
+    if case.uncertainty and uncertainty:
+        lines += ["", case.uncertainty.dumps().rstrip()]
     return "\n".join(lines) + "\n"
 
 

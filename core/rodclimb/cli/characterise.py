@@ -12,38 +12,55 @@ from rodclimb.cli.options import (
     COLUMNS_HELP,
     CaseCommand,
     folder_options,
+    geometry_option,
     output_options,
     step_option,
+    systematic_option,
 )
 from rodclimb.inference.adequacy import NoResult
-from rodclimb.inference.characterise import characterise, failed_summary, write, write_failure
+from rodclimb.inference.characterisation import failed_summary, write, write_failure
+from rodclimb.inference.characterise import characterise
 from rodclimb.inference.forward.coefficients import coefficient_rows
 from rodclimb.storage import folders
 
 
-@click.command("characterise", cls=CaseCommand, case_options=("density", "surface_tension"))
+@click.command(
+    "characterise", cls=CaseCommand, case_options=("density", "surface_tension"), ranks=True
+)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @step_option
 @click.option("--columns", metavar="LIST", help=COLUMNS_HELP)
 @click.option("--max-modes", type=int, default=MAX_MODES, metavar="N", help="The most to use.")
+@geometry_option
+@systematic_option
 @folder_options
 @output_options
 def command(
-    options: dict[str, Any], out: Path | None, force: bool, as_json: bool, **data: Any
+    options: dict[str, Any],
+    models: list[str] | None,
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    **data: Any,
 ) -> None:
     """A liquid's modes and parameters, from a rheometer's export.
 
     FILE is an export of TRIOS, RheoCompass, RheoPlus, RheoWin, rSpace or RepTate, any table, or a
     file of modes to shorten. A parameter of the model that is given stays fixed.
     """
-    case, failure = Case.from_options(options), None
+    case, failure = None if models else Case.from_options(options), None
     given = {name: value for name, value in options.items() if name != "model"}
     with (
-        folders.claim_any(out, force, f"{case.model_name}_fluid") as folder,
-        display.progress(),
+        folders.claim_any(out, force, f"{case.model_name if case else 'best'}_fluid") as folder,
+        display.progress() as report,
     ):
         try:
-            result = characterise(case.model, parameters=given, **data)
+            result = characterise(
+                case.model if case else models or (),
+                parameters=given,
+                progress=report if models else None,
+                **data,
+            )
         except NoResult as error:
             write_failure(error.attempt, folder, str(error))
             failure = error
@@ -59,6 +76,9 @@ def command(
     if as_json:
         display.print_json(summary)
         return
+    if len(summary["candidates"]) > 1:
+        display.print_candidates(summary["candidates"], "RMS")
+        click.echo(f"\nThe best, {summary['model']}:")
     if summary["modes"]:
         display.print_records(summary["modes"], list(summary["modes"][0])[:3])
         click.echo()

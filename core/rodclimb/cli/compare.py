@@ -15,6 +15,7 @@ from rodclimb.cli.options import (
     F,
     OptionalSecond,
     folder_options,
+    geometry_option,
     output_options,
     step_option,
 )
@@ -57,6 +58,7 @@ def data_options(command: F) -> F:
         click.option("--flip", is_flag=True, help="y grows downwards."),
         click.option("--origin", metavar="X,Y", help="Of the axis and the level at rest."),
         click.option("--rheometer-columns", metavar="LIST", help=COLUMNS_HELP),
+        geometry_option,
         step_option,
         click.option("--rheometer", metavar="FILE", multiple=True, help="A rheometer's export."),
         click.option("--heights", metavar="FILE", multiple=True, help="Heights against speed."),
@@ -90,7 +92,9 @@ def show(
 ) -> None:
     case, failure = Case.from_options(options), None
     with (
-        folders.claim_any(out, force, f"{case.model_name}_{study.__name__}") as folder,
+        folders.claim_any(
+            out, force, f"{'models' if data.get('models') else case.model_name}_{study.__name__}"
+        ) as folder,
         display.progress() as report,
     ):
         try:
@@ -117,6 +121,10 @@ def show(
         "rms": result.rms,
     }
     display.print_records([*summary["data_sets"], total], list(total))
+    if len(summary.get("candidates", ())) > 1:
+        click.echo()
+        display.print_candidates(summary["candidates"], "RMS / R")
+        click.echo(f"\nThe best, {summary['model']}:", nl=False)
     rows = coefficient_rows(summary)
     rows += [(f"RMS of the {k}", f"{x:.1%}") for k, x in summary.get("rheometer_rms", {}).items()]
     click.echo()

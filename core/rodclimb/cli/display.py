@@ -48,6 +48,24 @@ def print_records(rows: Iterable[dict[str, Any]], keys: Sequence[str]) -> None:
     print_table([[cell(row[key]) for key in keys] for row in rows], header)
 
 
+def print_candidates(candidates: Iterable[dict[str, Any]], rms: str) -> None:
+    def span(ends: list[float] | None) -> str:
+        return f"{ends[0]:.3g} to {ends[1]:.3g}" if ends else "unknown"
+
+    rows = [
+        [
+            row["model"],
+            "" if row["rms"] is None else f"{row['rms']:.2g}",
+            "yes" if row["plausible"] else "no",
+            span(row["climbing_constant_range_Pa_s2"]),
+            span(row["psi2_range_Pa_s2"]),
+            (row["message"] or "").partition(". ")[0],
+        ]
+        for row in candidates
+    ]
+    print_table(rows, ["model", rms, "plausible", "climbing constant, Pa s²", "Ψ2, Pa s²", ""])
+
+
 def warn(messages: Iterable[str], kind: str = "Warning") -> None:
     for message in messages if parallel.is_root() else ():
         click.echo(f"{kind}: {message}", err=True)

@@ -5,13 +5,28 @@ from typing import Any
 import click
 
 from rodclimb.cli.compare import CASE_OPTIONS, data_options, show
-from rodclimb.cli.options import CaseCommand
+from rodclimb.cli.options import CaseCommand, systematic_option
+from rodclimb.fluids import definition, registry
+from rodclimb.inference import ranking
 from rodclimb.inference.fit import fit
 
 
-@click.command("fit", cls=CaseCommand, case_options=CASE_OPTIONS)
-@click.option("--free", metavar="NAME", multiple=True, required=True, help="A parameter to fit.")
+@click.command("fit", cls=CaseCommand, case_options=CASE_OPTIONS, ranks=True)
+@click.option("--free", metavar="NAME", multiple=True, help="A parameter to fit.")
+@systematic_option
 @data_options
 def command(**given: Any) -> None:
     """Fit a fluid's parameters to measurements. The given values are the first guess."""
+    if not given["models"] and not given["free"]:
+        raise click.UsageError("Missing option '--free'.")
+    if given["models"] and "model" not in given["options"]:
+        given["options"]["model"] = _owner(given["models"], given["options"])
     show(fit, **given)
+
+
+def _owner(models: list[str], options: dict[str, Any]) -> Any:
+    """The first of the models that has the most of the given parameters."""
+    found = [registry.installed().find(str(model)) for model in ranking.named(models)]
+    return max(
+        found, key=lambda model: len(definition.parameters(model).keys() & options.keys())
+    ).name

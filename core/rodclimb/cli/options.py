@@ -56,6 +56,18 @@ step_option = click.option(
     "--step", metavar="STEP", multiple=True, help="A step of the export to use, by number or name."
 )
 COLUMNS_HELP = """For an export without known headings: "omega rad/s, G' Pa, -, G'' Pa"."""
+geometry_option = click.option(
+    "--geometry",
+    type=click.Choice(["cone", "plates", "cylinders"]),
+    help="The rheometer's, where the export does not say, or says wrongly.",
+)
+systematic_option = click.option(
+    "--systematic-error",
+    metavar="SHARE",
+    default="2%",
+    show_default=True,
+    help="Of the rheometer's calibration, in each step.",
+)
 jobs_option = click.option(
     "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Processes to solve with."
 )
@@ -88,13 +100,25 @@ class OptionalSecond(click.Option):
 class CaseCommand(click.Command):
     """A command with the options of a case, a model's own parameters among them.
 
-    The callback gets those that were given, with the case file's beneath them, as `options`.
+    The callback gets those that were given, with the case file's beneath them, as `options`. If the
+    command `ranks` models, it also gets `models`, which is None unless several were asked for.
     """
 
-    def __init__(self, *args: Any, case_options: Collection[str] = OPTIONS, **kwargs: Any) -> None:
+    def __init__(
+        self,
+        *args: Any,
+        case_options: Collection[str] = OPTIONS,
+        ranks: bool = False,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(*args, **kwargs)
+        self._ranks = ranks
+        about = (
+            "The fluid; see `rodclimb models`."
+            + " Repeat it, or say `all`, to rank several." * ranks
+        )
         self._own = [
-            click.Option(["--model"], metavar="NAME", help="The fluid; see `rodclimb models`."),
+            click.Option(["--model"], metavar="NAME", help=about),
             click.Option(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
             *(_case_option(name) for name in case_options),
         ]
@@ -125,7 +149,11 @@ class CaseCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         for path in values_of("--plugin", args):
             registry.installed().add_file(Path(path))
-        chosen = _chosen_model(args) or self._stored_model(args)
+        named = list(dict.fromkeys(values_of("--model", args)))
+        several = self._ranks and (
+            len(named) > 1 or ("all" in named and "all" not in registry.models())
+        )
+        chosen = None if several else _chosen_model(args) or self._stored_model(args)
         flags = {option.opts[0] for option in [*self._own, *self._rest]}
         parameters = _parameter_options(chosen, flags)
         taken = {option.opts[0] for option in parameters}
@@ -142,6 +170,10 @@ class CaseCommand(click.Command):
             if value is not None:
                 given[option.opts[0].removeprefix("--").replace("-", "_")] = value
         stored = casefile.read(Path(given.pop("case"))) if "case" in given else {}
+        if self._ranks:
+            ctx.params["models"] = named if several else None
+        if several:
+            del given["model"]
         ctx.params["options"] = merge(stored, given)
         return remaining
 

@@ -5,13 +5,23 @@ from typing import Any
 
 import click
 
+from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
 from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, jobs_option, output_options
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, InputError, ResourceError
+from rodclimb.pictures.labels import with_error
 from rodclimb.studies import sweep
 
 _MOST_ROWS = 60
+
+
+def _rounded(row: dict[str, Any]) -> dict[str, Any]:
+    if not row["material_uncertainty"]:
+        return row
+    larger = max(row["material_uncertainty"], row["error_estimate"])
+    errors = {name: f"{row[name]:.2g}" for name in ("material_uncertainty", "error_estimate")}
+    return row | errors | {"height": with_error(row["height"], larger).partition(" ")[0]}
 
 
 @click.command("sweep", cls=CaseCommand)
@@ -49,13 +59,16 @@ def command(
     with display.progress() as report:
         result = sweep.run(grid, folder, force, jobs, report)
     summary = result.summary
+    display.warn(dict.fromkeys(text for case in grid.cases for text in quantities.warnings(case)))
     if as_json:
         display.print_json(summary)
     else:
         if len(result.rows) <= _MOST_ROWS:
             shown = [*axes, "height", "error_estimate", "converged"]
+            uncertain = any(row["material_uncertainty"] is not None for row in result.rows)
+            shown[-1:-1] = ["material_uncertainty"] * uncertain
             shown += [name for name in ("stable", "stable_in_3d") if name in result.rows[0]]
-            display.print_records(result.rows, shown)
+            display.print_records(map(_rounded, result.rows), shown)
         for end in result.ends:
             click.echo(f"\n{end['message']}")
         click.echo(f"\n{summary['cases']} cases, {result.computed} of them new, in {folder}")

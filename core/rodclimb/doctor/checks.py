@@ -74,7 +74,11 @@ def every(report: Report) -> Iterator[Check]:
     yield _run("MPI", [parallel.launcher(), "-n", "2", sys.executable, "-c", _RANKS], advice, 60)
     if compiled.ok and found.entries:
         report("Solving a tiny case, which may compile for a minute")
-        built_in = [name for name, entry in found.entries.items() if entry.package == "rodclimb"]
+        built_in = [
+            name
+            for name, entry in found.entries.items()
+            if entry.package == "rodclimb" and not entry.gives_way
+        ]
         advice = f"Mend the checks above, or delete {runtime.cache_folder()} and set up again."
         yield _run("solve", [sys.executable, "-c", _SOLVE, [*built_in, *found.entries][0]], advice)
     else:

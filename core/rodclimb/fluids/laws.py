@@ -6,9 +6,9 @@ import ufl
 
 from rodclimb.errors import PluginError
 from rodclimb.fluids import definition, invariants
-from rodclimb.fluids.components import layout_of
+from rodclimb.fluids.components import SHEARED, Layout, layout_of
 from rodclimb.fluids.pointwise import Evaluator, Symbol, tensor_symbol
-from rodclimb.plugin import Model
+from rodclimb.plugin import Expr, Model, State
 
 RESIDUALS, GRADIENT = "residuals", "free_energy_gradient"
 """Besides the model's own methods: all its residuals as one vector, and ∂ψ by each component."""
@@ -28,19 +28,9 @@ def evaluator(
     )
     x, rates = (ufl.as_vector([Symbol(f"{kind}{n}") for n in range(layout.width)]) for kind in "xr")
     x = ufl.variable(x) if method == GRADIENT else x
-    state = layout.state(
-        [part.expression(x) for part in layout],
-        [part.expression(rates) for part in layout],
-        L=tensor_symbol("L"),
-        G=Symbol("G"),
-        tau=Symbol("tau"),
-    )
-    state = invariants.restored(state, invariant, Symbol("rest"))
+    state = _state(layout, x, rates, tensor_symbol("L"), invariant)
     if method == RESIDUALS:
-        found = definition.residuals(model, values, state)
-        answer = ufl.as_vector(
-            [c for part, r in zip(layout, found, strict=True) for c in part.listed(r)]
-        )
+        answer = ufl.as_vector(_listed(model, values, state))
     elif method.startswith(FIELD):
         answer = definition.call(model, values, FIELD, state)[method.partition(": ")[2]]
     else:
@@ -54,3 +44,36 @@ def evaluator(
     except (TypeError, ValueError) as error:
         where = "its residuals" if method == RESIDUALS else method
         raise PluginError(f"Model {model.name}, {where}: {error}") from error
+
+
+@lru_cache(maxsize=64)
+def in_shear(model: type[Model], invariant: str | None) -> tuple[Evaluator, list[int], list[int]]:
+    """The residuals, the shear stress, N1 and N2 in simple shear, as a function of the components
+    that it can change. Also their places among all, and the shear components' places among them."""
+    layout = layout_of(model)
+    live = [part.start + n for part in layout for n in range(SHEARED + 1 if part.tensor else 1)]
+    x, rates = (
+        ufl.as_vector(
+            [Symbol(f"{kind}{live.index(n)}") if n in live else 0 for n in range(layout.width)]
+        )
+        for kind in "xr"
+    )
+    state = _state(
+        layout, x, rates, ufl.as_matrix([[0, Symbol("rate"), 0], [0] * 3, [0] * 3]), invariant
+    )
+    values = {name: Symbol(f"parameter {name}") for name in definition.parameters(model)}
+    residuals, T = _listed(model, values, state), definition.call(model, values, "stress", state)
+    outputs = [*(residuals[n] for n in live), T[0, 1], T[0, 0] - T[1, 1], T[1, 1] - T[2, 2]]
+    sheared = [live.index(part.start + SHEARED) for part in layout if part.tensor]
+    return Evaluator(ufl.as_vector(outputs)), live, sheared
+
+
+def _state(layout: Layout, x: Expr, rates: Expr, L: Expr, invariant: str | None) -> State:
+    parts = ([part.expression(vector) for part in layout] for vector in (x, rates))
+    state = layout.state(*parts, L=L, G=Symbol("G"), tau=Symbol("tau"))
+    return invariants.restored(state, invariant, Symbol("rest"))
+
+
+def _listed(model: type[Model], values: dict[str, Expr], state: State) -> list[Expr]:
+    found = definition.residuals(model, values, state)
+    return [c for part, r in zip(layout_of(model), found, strict=True) for c in part.listed(r)]

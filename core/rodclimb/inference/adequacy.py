@@ -1,21 +1,22 @@
 """What can be concluded from a fit: whether it is a result, and what it leaves open."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import ConvergenceError
 from rodclimb.inference.comparison import Comparison
-from rodclimb.inference.forward import shear
-from rodclimb.inference.forward.coefficients import WORDS
+from rodclimb.inference.noise import ShearNoise
 from rodclimb.inference.parameters import LEVEL, FreeParameters
-from rodclimb.inference.relaxation_spectrum import Maxwell
 from rodclimb.lab.climbs.measurements import Measurement
-from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
+from rodclimb.lab.instruments.geometry import CYLINDERS, PLATES
+from rodclimb.lab.instruments.quantities import LOSS, N1, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
 
 UNEXPLAINED = 0.5
@@ -25,11 +26,12 @@ UNEXPLAINED_OFF_THE_ROD = 0.05
 OFF_THE_ROD = 1.15
 MISSED = {"moduli": 0.15, "viscosity": 0.25, "N1": 0.4}
 """The RMS of the logarithms, beyond their scatter, from which a fit is no result."""
-POOR = 0.03
-"""A larger RMS of the logarithms gets a warning, if the residuals have a trend."""
-NOISY = 0.25
-"""A small G′ that no spectrum explains better than this is noise."""
-TERMINAL_SLOPE = 1.5
+POOR = 0.01
+"""A larger trend in the logarithms gets a warning."""
+_BETWEEN_PLATES = {
+    VISCOSITY: ("corrected to the true one at the rim", "the apparent one at the rim"),
+    N1: ("N1 − N2 at the rim", "the normal force over πR²/2"),
+}
 
 
 class NoResult(ConvergenceError):
@@ -43,44 +45,127 @@ class NoResult(ConvergenceError):
         return ConvergenceError, (str(self),)
 
 
-def missed(case: Case, sample: Sample) -> str | None:
+def misfit(noise: ShearNoise, residuals: Array) -> float:
+    """The largest systematic part of any kind's residuals."""
+    return max(*noise.trends.values(), float(np.ptp(noise.offsets(residuals))) / 2)
+
+
+def _apart(noise: ShearNoise, residuals: Array) -> tuple[str, str, float]:
+    """The kinds of the two steps whose calibrations differ most, and their ratio."""
+    offsets = noise.offsets(residuals)
+    groups = sorted((offsets.argmin(), offsets.argmax()))
+    first, second = (str(noise.kinds[noise.groups == n][0]) for n in groups)
+    return first, second, float(np.exp(offsets[groups[1]] - offsets[groups[0]]))
+
+
+def missed(noise: ShearNoise, residuals: Array, case: Case, sample: Sample) -> str | None:
     """Why a liquid is no fit to a rheometer's data, with the likely cause."""
-    found = shear.residuals(sample, liquid_of(case))
-    for kind, gaps in found.items():
-        total = float(np.sqrt(np.mean(gaps**2)))
+    several = ["steps of different liquids or temperatures (see --step)"]
+    several *= sum(bool(step["used"]) for step in sample.steps) > 1
+    gaps = residuals - noise.offsets(residuals)[noise.groups]
+    for kind, trend in noise.trends.items():
         # G′ may be noisy where the liquid is hardly elastic. The picture shows that.
-        trend, scatter = np.sqrt(_systematic(gaps) / len(gaps)), np.median(np.abs(gaps))
-        if trend > MISSED[kind] or scatter > MISSED[kind]:
+        if max(trend, np.median(np.abs(gaps[noise.kinds == kind]))) > MISSED[kind]:
+            causes = [
+                f"{case.model_name} does not describe this liquid in fast shear: try another "
+                "--model, or leave out the flow curve with --step",
+                *several,
+            ]
+            if kind == "moduli":
+                causes = [
+                    *several,
+                    "a wrong unit or column, or G′ and G″ swapped",
+                    "points spoilt by inertia, slip or too large a strain",
+                ]
+                causes += ["too few --max-modes"] * (len(case.modes or ()) < 3)
+            total = np.sqrt(np.mean(residuals[noise.kinds == kind] ** 2))
             return (
                 f"This fit is no result: it misses the {kind} by {total:.0%} (RMS of the "
-                f"logarithms). Likely causes: {'; '.join(_causes(kind, case, sample))}."
+                f"logarithms). Likely causes: {'; '.join(causes)}."
             )
+    first, second, ratio = _apart(noise, residuals)
+    if abs(np.log(ratio)) > max(MISSED[first], MISSED[second]):
+        causes = [
+            *several,
+            "a wrong unit or --geometry",
+            f"a model that does not suit the liquid, as {case.model_name} may be",
+        ]
+        return (
+            f"This fit is no result: the measured {second} is {ratio:.2g} times what the {first} "
+            f"imply. Likely causes: {'; '.join(causes)}."
+        )
     return None
 
 
-def _causes(kind: str, case: Case, sample: Sample) -> list[str]:
-    several = ["steps of different liquids or temperatures (see --step)"]
-    several *= sum(bool(step["used"]) for step in sample.steps) > 1
-    if kind == "moduli":
-        return [
-            *several,
-            "a wrong unit or column, or G′ and G″ swapped",
-            "points spoilt by inertia, slip or too large a strain",
-            *["too few --max-modes"] * (len(case.modes or ()) < 3),
-        ]
-    (rate, viscosity), liquid = sample.points(VISCOSITY), liquid_of(case)
-    ratio = viscosity[0] / abs(liquid.modulus(rate[:1])[0] / rate[0]) if len(rate) else 1
-    if abs(np.log(ratio)) > 0.3:
-        fact = f"at its lowest rate the flow curve is {ratio:.2g} times the sweep's viscosity"
-        return [
-            f"{fact}, so they may be of different liquids or temperatures (see --step)",
-            "a wrong unit",
-            "a yield stress",
-        ]
-    return [
-        f"{case.model_name} does not describe this liquid in fast shear: try another --model, or "
-        "leave out the flow curve with --step"
+def doubts(noise: ShearNoise, residuals: Array, case: Case) -> list[str]:
+    """Each kind of data is judged by itself, so that many good points cannot hide a few bad
+    ones."""
+    messages = [
+        f"The model misses the {kind} by {trend:.1%}, beyond their scatter. The errors are widened "
+        f"for that, but {case.model_name} is not this liquid's law."
+        for kind, trend in noise.trends.items()
+        if trend > POOR
     ]
+    first, second, ratio = _apart(noise, residuals)
+    if noise.calibration > noise.systematic:
+        messages.append(
+            f"The measured {second} is {ratio:.2f} times what the {first} imply, which is "
+            "more than "
+            f"the systematic error explains. The errors allow for {noise.calibration:.1%} instead."
+        )
+    return messages
+
+
+def banding(case: Case, sample: Sample) -> list[str]:
+    """A warning, if the fitted flow curve turns over among the measured rates."""
+    rates = np.unique(sample.points(VISCOSITY)[0])
+    rises = not len(rates) or (np.diff(liquid_of(case).shear_stress(rates)[:, 0, 1]) >= 0).all()
+    return [] if rises else ["The fitted flow curve is not monotonic, so this liquid may band."]
+
+
+def with_assumptions(sample: Sample) -> Sample:
+    """With notes on what was assumed of the geometry, where that matters."""
+    notes = []
+    for curve in sample.good():
+        thins = curve.quantity == VISCOSITY and curve.y.min() < 0.9 * curve.y[:3].mean()
+        if not (thins or curve.quantity == N1):
+            continue
+        what = f"Step {curve.step}: the {curve.quantity}"
+        if curve.geometry is None:
+            notes.append(
+                f"{what} is taken as from a cone, as the file names no geometry. Between plates it "
+                "would mean something else: give --geometry."
+            )
+        elif curve.geometry == CYLINDERS and thins:
+            notes.append(f"{what} is taken as from a narrow gap between the cylinders.")
+        elif curve.geometry == PLATES:
+            true, apparent = _BETWEEN_PLATES[curve.quantity]
+            why = "" if curve.corrected is not None else ", as the file names no correction"
+            notes.append(
+                f"{what} is from parallel plates, and is taken as "
+                f"{true if curve.corrected else apparent}{why}."
+            )
+    return replace(sample, notes=(*sample.notes, *notes))
+
+
+def one_sided(case: Case, name: str, error: float) -> list[float] | None:
+    """The range that the data allow a quantity, if it is on a bound."""
+    value, (low, high) = quantities.value(case, name), quantities.bounds(case, name)
+    near = 1e-3 * (high - low) / 2 if np.isfinite(high - low) else 1e-3 * error
+    if value - low <= max(near, 0.05 * error) and value - low < error:
+        return [low, min(value + 2 * error, high)]
+    if high - value <= max(near, 0.05 * error) and high - value < error:
+        return [max(value - 2 * error, low), high]
+    return None
+
+
+def on_its_bound(case: Case, name: str, limit: list[float]) -> str:
+    above = abs(limit[0] - (value := quantities.value(case, name))) > abs(limit[1] - value)
+    return (
+        f"{name} sits on its bound, so it has no error bar: the data say only that it is "
+        f"{f'above {limit[0]:.4g}' if above else f'below {limit[1]:.4g}'}. They may ask for more "
+        "than the model has."
+    )
 
 
 def objection(
@@ -133,51 +218,12 @@ def _loose(result: Comparison, free: FreeParameters, asked: Sequence[str]) -> li
     ]
 
 
-def on_bounds(free: FreeParameters, z: Array) -> list[str]:
-    near = np.minimum(z - free.low, free.high - z) < 1e-3
-    return [
-        f"{name} sits on its bound, so its standard error means little."
-        for name, on in zip(free.names, near, strict=True)
-        if on and name != "solvent_viscosity"
-    ]
-
-
-def is_noise(found: Maxwell, sample: Sample) -> bool:
-    omega, storage = sample.points(STORAGE)
-    modulus = found.modulus(omega)
-    small = np.median(storage / modulus.imag) < 0.1
-    return bool(small and np.sqrt(np.mean(np.log(storage / modulus.real) ** 2)) > NOISY)
-
-
-def short_sweep(found: Maxwell, sample: Sample) -> str | None:
-    """A warning, if the sweep ends before the terminal regime."""
-    slowest = sample.points(LOSS)[0][0]
-    if found.terminal_slope(slowest) >= TERMINAL_SLOPE and found.times[0] * slowest <= 1:
-        return None
+def short_sweep(sample: Sample, known_viscosity: bool) -> str:
     return (
-        f"The sweep ends at {slowest:.3g} rad/s, before the terminal regime: the viscosity has no "
-        "plateau there. So the slowest mode is unknown, and with it η₀, Ψ1 and the climb. The "
-        "modes hold only for faster "
+        f"The sweep ends at {sample.points(LOSS)[0][0]:.3g} rad/s, before the terminal regime"
+        f"{'' if known_viscosity else ', and the viscosity has no plateau'}. So the slowest mode "
+        "is unknown, "
+        f"and with it {'' if known_viscosity else 'η₀, '}Ψ1 and the climb. The modes hold only for "
+        "faster "
         "flows. Measure down to where G′ falls as ω²."
     )
-
-
-def doubts(case: Case, sample: Sample, errors: dict[str, float | None]) -> list[str]:
-    liquid = liquid_of(case)
-    messages = [
-        f"The model misses the {kind} by {rms:.0%} (RMS), so the standard errors are too small."
-        for kind, x in shear.residuals(sample, liquid).items()
-        if (rms := np.sqrt(np.mean(x**2))) > POOR and x[1:] @ x[:-1] > 0.5 * x @ x
-    ]
-    if len(rates := sample.points(VISCOSITY)[0]):
-        stress = liquid.shear_stress(rates)[:, 0, 1]
-        if not (np.diff(stress) >= 0).all():
-            messages.append("The fitted flow curve is not monotonic, so this liquid may band.")
-    if unknown := [name for name in case.parameters if errors.get(name, 0) is None]:
-        also = [WORDS[name].partition(",")[0] for name in WORDS if errors[name] is None]
-        messages.append(
-            f"The data do not determine {' and '.join(unknown)}"
-            + f", and so not {', '.join(also)}" * bool(also)
-            + ". That takes a flow curve that thins, N1, or a climb with `fit --rheometer`."
-        )
-    return messages

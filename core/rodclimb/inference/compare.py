@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case
+from rodclimb.inference import adequacy
 from rodclimb.inference.comparison import Comparison, assembled
 from rodclimb.inference.data import Data, Files, Paths, Profiles
 from rodclimb.inference.forward import climb
@@ -29,14 +30,16 @@ def compare(
     flip: bool = False,
     scale: float | str | None = None,
     rheometer_columns: str | None = None,
+    geometry: str | None = None,
     progress: Report | None = None,
 ) -> Comparison:
     """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed."""
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns)
-    data = Data(files.climbs(case), files.sample(case))
+    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
+    sample = files.sample(case)
+    data = Data(files.climbs(case), sample and adequacy.with_assumptions(sample))
     with climb.open_workspace(case, progress) as workspace:
         solutions, estimate = climb.solve_speeds(
             case, data.speeds, workspace, progress or (lambda message: None)

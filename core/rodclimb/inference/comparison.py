@@ -42,6 +42,7 @@ class Comparison:
     _sample: Sample | None = field(default=None, repr=False)
     _level: float = field(default=0.0, repr=False)
     """A fitted level at rest, in metres. It has been taken from the data."""
+    _notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -80,7 +81,7 @@ class Comparison:
             if item.is_profile and surface.upright(self._surfaces[abs(item.speed[0])])
         ]
         notes += self._sample.notes if self._sample else ()
-        in_shear = shear.residuals(self._sample, liquid_of(self.case)) if self._sample else {}
+        in_shear = shear.rms(self._sample, liquid_of(self.case)) if self._sample else {}
         if self.case.rod_slip == "free":
             notes.append(
                 "The rod slips freely here, as in the paper. Real liquids stick and climb several "
@@ -93,15 +94,11 @@ class Comparison:
             "rms": self.rms,
             "error_estimate": self.error_estimate,
             "data_sets": sets,
-            **(
-                {"rheometer_rms": {kind: _rms(x) for kind, x in in_shear.items()}}
-                if in_shear
-                else {}
-            ),
+            **({"rheometer_rms": in_shear} if in_shear else {}),
             **({"modes": mode_rows(self.case)} if self.case.modes else {}),
             **derived(self.case),
             **self._statistics,
-            "notes": notes,
+            "notes": [*notes, *self._notes],
             "warnings": list(self.warnings),
         }
 
@@ -136,7 +133,8 @@ def write(result: Comparison, folder: Path, failure: str | None = None) -> None:
     }
     if failure:
         del contents["case.toml"]
-        parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["case.toml"]))
+    stale = [name for name in ("case.toml", "models.png") if name not in contents]
+    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=stale))
     summary = failed_summary(result, failure) if failure else result.summary
     files.write_study(folder, contents | _pictures(result, bool(failure)), summary)
 
@@ -149,7 +147,7 @@ def failed_summary(result: Comparison, message: str) -> dict[str, Any]:
 
 
 def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
-    from rodclimb.pictures import comparison_plot, sample_plot
+    from rodclimb.pictures import candidates_plot, comparison_plot, sample_plot
 
     case, sample = result.case, result._sample
     pictures = {
@@ -160,6 +158,8 @@ def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
     if sample:
         model = partial(shear.computed, liquid_of(case))
         pictures["rheometer.png"] = sample_plot.png(fluid_label(case), sample, model)
+    if len(result._statistics.get("candidates", ())) > 1 and not failed:
+        pictures["models.png"] = candidates_plot.png(result.summary)
     return pictures
 
 

@@ -1,10 +1,14 @@
 """The linearised statistics of a least-squares fit."""
 
 import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
 
 ENTANGLED = 0.99
 """A correlation above this gets a warning."""
@@ -27,12 +31,23 @@ class Errors:
         scatter = float(residuals @ residuals / spare) if spare else None
         self.reduced_chi_squared = scatter if known_scatter else None
         self._variance = 1.0 if known_scatter else scatter
+        self._jacobian, self._passed = jacobian, np.zeros_like(self._inverse)
+
+    def allow_for(self, jacobian: Array, covariance: Array) -> Array:
+        """Add what the errors of quantities that were held fixed do to the fitted ones. Returns the
+        covariance of both, with the fitted ones first."""
+        answer = -self._inverse @ self._jacobian.T @ jacobian
+        self._passed = answer @ covariance @ answer.T
+        # What the data leave open is known only to a third of its range.
+        unseen = self._unseen if self._variance is not None else np.eye(len(self.names))
+        own = (self._variance or 0) * self._inverse + self._passed + 0.6**2 * unseen.T @ unseen
+        return np.block([[own, answer @ covariance], [covariance @ answer.T, covariance]])
 
     def of(self, slope: Array) -> float | None:
         """The standard error of a quantity with this gradient; None if the data leave it open."""
         if self._variance is None or not self._determined(slope):
             return None
-        return float(np.sqrt(self._variance * slope @ self._inverse @ slope))
+        return float(np.sqrt(slope @ (self._variance * self._inverse + self._passed) @ slope))
 
     def correlations(self) -> dict[str, dict[str, float | None]]:
         known = [self._determined(unit) for unit in np.eye(len(self.names))]
@@ -74,26 +89,37 @@ class Errors:
         return bool(np.linalg.norm(self._unseen @ slope) <= 1e-3 * np.linalg.norm(slope))
 
 
-class Stages:
-    """Two fits in a row, with weighted residuals. The first sets some unknowns, with the Jacobian
-    `first`. The second takes them as they are, and has the Jacobians `passed` and `second`.
+def inverse(jacobian: Array, spread: Array) -> Array:
+    """The covariance, from weighted residuals and the standard deviations that hold without
+    data."""
+    _, sizes, directions = np.linalg.svd(
+        np.vstack([jacobian * spread, np.eye(len(spread))]), full_matrices=False
+    )
+    return directions.T / sizes**2 @ directions * np.outer(spread, spread)
 
-    The second's unknowns are in units of their range, so an error above a half leaves them open.
-    """
 
-    def __init__(self, first: Array, passed: Array, second: Array) -> None:
-        self._first, self._passed = np.linalg.pinv(first, 1e-9), passed
-        padded = np.vstack([second, np.zeros((second.shape[1],) * 2)])
-        left, sizes, directions = np.linalg.svd(padded, full_matrices=False)
-        seen = sizes > 2
-        self._unseen = directions[~seen]
-        self._second = directions[seen].T / sizes[seen] @ left[: len(second), seen].T
+def carried(
+    case: Case, names: Sequence[str], matrix: Array, warnings: Iterable[tuple[str, str]]
+) -> Case:
+    """The case with this covariance of its named quantities. Each warning names the one it is
+    about."""
+    if "uncertainty" in case.parameters:
+        return case
+    kept = [n for n, name in enumerate(names) if quantities.value(case, name) is not None]
+    table = {
+        "model": case.model_name,
+        "names": [names[n] for n in kept],
+        "values": [quantities.value(case, names[n]) for n in kept],
+        "covariance": matrix[np.ix_(kept, kept)],
+        "warnings": list(warnings),
+    }
+    return case.replace(uncertainty=table)
 
-    def of(self, slope: Array) -> float | None:
-        """The standard error of a quantity with this gradient; None if the data leave it open."""
-        early, late = np.split(slope, [len(self._first)])
-        if np.linalg.norm(self._unseen @ late) > 0.05 * np.linalg.norm(late):
-            return None
-        by_second = late @ self._second
-        by_first = (early - by_second @ self._passed) @ self._first
-        return float(np.sqrt(by_first @ by_first + by_second @ by_second))
+
+def warned(case: Case, texts: Iterable[str], about: str = "") -> Case:
+    """With more warnings about one quantity, or the whole liquid."""
+    if not (known := case.uncertainty):
+        return case
+    return case.replace(
+        uncertainty=replace(known, warnings=(*known.warnings, *((about, x) for x in texts)))
+    )

@@ -11,18 +11,26 @@ import numpy as np
 from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case
-from rodclimb.errors import InputError, legible
+from rodclimb.cases.options import Option
+from rodclimb.errors import InputError, flag, legible
 from rodclimb.inference.relaxation_spectrum import Maxwell
 from rodclimb.lab.climbs.measurements import Measurement, Reading, read_heights, read_profiles
 from rodclimb.lab.instruments import sample as exports
 from rodclimb.lab.instruments.curves import Curve
-from rodclimb.lab.instruments.exports import Columns
+from rodclimb.lab.instruments.exports import Description
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.sample import Choice, Sample
+
+SYSTEMATIC_ERROR = 0.02
+"""One standard error of a rheometer's calibration, in each step."""
 
 Paths = Iterable[PathLike] | PathLike
 Profiles = Iterable[tuple[PathLike, Any] | PathLike] | PathLike
 """Files, each with its speed unless it says that itself."""
+
+
+def systematic(given: float | str) -> float:
+    return Option("", examples="%", low=0, high=0.5).read("systematic_error", given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +48,23 @@ class Data:
     @property
     def heights(self) -> Array:
         return np.concatenate([item.h for item in self.climbs])
+
+    @property
+    def each_speed(self) -> Array:
+        return np.abs(np.concatenate([item.speed for item in self.climbs]))
+
+    def relative(self, gaps: Array) -> float:
+        return float(np.linalg.norm(gaps) / (np.linalg.norm(self.heights) or 1))
+
+    def scatter(self, gaps: Array) -> tuple[Array, int]:
+        """What is left of residuals after a smooth factor on the heights, and its degrees of
+        freedom. No misfit of a model's climbing constant, or of its trend with the speed, hides in
+        that."""
+        shapes = [self.heights, self.heights * self.each_speed][: 1 + (len(self.speeds) > 3)]
+        weights = 1 / np.sqrt(np.abs(self.heights) + 0.05 * (np.abs(self.heights).max() or 1))
+        columns = np.transpose(shapes)
+        factors = np.linalg.lstsq(columns * weights[:, None], gaps * weights)[0]
+        return gaps - columns @ factors, len(gaps) - len(shapes)
 
     @property
     def uncertainties(self) -> Array | None:
@@ -71,6 +96,7 @@ class Files:
     rheometer: Paths
     step: Choice
     rheometer_columns: str | None
+    geometry: str | None
 
     def climbs(self, case: Case, free_level: bool = False) -> list[Measurement]:
         if case.transient:
@@ -96,21 +122,22 @@ class Files:
         paths = exports.paths_of(self.rheometer)
         if self.step and not paths:
             raise InputError("--step picks a step of a --rheometer file. Give one.")
-        if self.rheometer_columns and not paths:
-            raise InputError("--rheometer-columns describes a --rheometer file. Give one.")
+        for name in ("rheometer_columns", "geometry"):
+            if getattr(self, name) and not paths:
+                raise InputError(f"{flag(name)} describes a --rheometer file. Give one.")
         if paths and not case.relaxation_time:
             raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
-        columns = Columns(self.rheometer_columns, "--rheometer-columns")
-        return exports.read(paths, "--rheometer", self.step, columns) if paths else None
+        said = Description(self.rheometer_columns, "--rheometer-columns", self.geometry)
+        return exports.read(paths, "--rheometer", self.step, said) if paths else None
 
 
-def exports_or_modes(files: Paths, case: Case, step: Choice, columns: str | None) -> Sample:
+def exports_or_modes(files: Paths, case: Case, step: Choice, said: Description) -> Sample:
     """A file of modes stands for the moduli that it has."""
     paths = exports.paths_of(files)
     if not paths:
         raise InputError("characterise needs a rheometer's export.")
     try:
-        return exports.read(paths, "FILE", step, Columns(columns))
+        return exports.read(paths, "FILE", step, said)
     except InputError as error:
         try:
             (path,) = paths

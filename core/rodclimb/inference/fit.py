@@ -1,45 +1,34 @@
-"""A fluid's parameters from measured climbs, by least squares on the full free-surface problem."""
+"""A fluid's parameters from measured climbs, and from a rheometer's data if there are any."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-
-from rodclimb.aliases import Array, Report
-from rodclimb.cases.case import Case, tank_of
-from rodclimb.errors import InputError
-from rodclimb.geometry.grading import Grading
-from rodclimb.inference import adequacy, covariance, optimise
-from rodclimb.inference.comparison import Comparison, assembled
-from rodclimb.inference.data import Data, Files, Paths, Profiles
-from rodclimb.inference.forward import climb, surface
-from rodclimb.inference.forward.coefficients import derived
-from rodclimb.inference.likelihood import Likelihood, noise_of
-from rodclimb.inference.noise import Noise
-from rodclimb.inference.parameters import FreeParameters
+from rodclimb.aliases import Report
+from rodclimb.cases import modes
+from rodclimb.cases.case import Case
+from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.fluids import definition, registry
+from rodclimb.inference import (
+    adequacy,
+    characterise,
+    climb_fit,
+    covariance,
+    findings,
+    joint_fit,
+    ranking,
+)
+from rodclimb.inference.comparison import Comparison
+from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Paths, Profiles, systematic
+from rodclimb.inference.parameters import FreeParameters, normalised
+from rodclimb.inference.ranking import Candidate, Models
 from rodclimb.lab.climbs.measurements import Reading
-from rodclimb.lab.instruments.quantities import STORAGE
-from rodclimb.lab.instruments.sample import Choice
-from rodclimb.solution.fields import Fields
-from rodclimb.solution.record import standing_warnings
-
-_MESH_CHOICES = 3
-_SETTLED_WEIGHTS = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class _Optimum:
-    z: Array
-    errors: covariance.Errors
-    surfaces: dict[float, Fields]
-    estimate: float
-    """The largest of the surfaces'."""
+from rodclimb.lab.instruments.quantities import N1, STORAGE
+from rodclimb.lab.instruments.sample import Choice, Sample
 
 
 def fit(
     case: Case,
-    free: Iterable[str] | str,
+    free: Iterable[str] | str = (),
     *,
     profiles: Profiles = (),
     heights: Paths = (),
@@ -55,93 +44,143 @@ def fit(
     flip: bool = False,
     scale: float | str | None = None,
     rheometer_columns: str | None = None,
+    geometry: str | None = None,
+    models: Models | None = None,
+    systematic_error: float | str = SYSTEMATIC_ERROR,
     progress: Report | None = None,
 ) -> Comparison:
-    """As `compare`, with the `free` parameters fitted to all data. The case is the first guess."""
+    """As `compare`, with the `free` parameters fitted to all data. The case is the first guess.
+    With `models`, each is fitted in place of the case's, and the best one is returned."""
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns)
-    names, sample = [free] if isinstance(free, str) else list(free), files.sample(case)
-    unknown = FreeParameters.of(case, names, bool(sample and len(sample.points(STORAGE)[0])))
-    data = Data(files.climbs(case, unknown.has_level), sample)
-    level = data.far_level if unknown.has_level else 0.0
+    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
+    names, sample = normalised([free] if isinstance(free, str) else free), files.sample(case)
+    floor, report = systematic(systematic_error), progress or (lambda message: None)
+    if models is None:
+        fits, ruled_out = [_one(case, names, files, sample, floor, report)], list[Candidate]()
+    else:
+        fits, ruled_out = _several(case, names, files, sample, floor, report, models)
+    ranked = ranking.ranked([*(candidate for _, candidate in fits), *ruled_out], floor)
+    best = next(result for result, candidate in fits if candidate is ranked[0])
+    summary = ranking.summary(ranked, floor)
+    spread = ranking.spread(summary)
+    best = replace(
+        best,
+        case=covariance.warned(best.case, spread),
+        warnings=(*best.warnings, *spread),
+        _statistics=best._statistics | summary,
+    )
+    if message := ranked[0].message:
+        raise adequacy.NoResult(message, best)
+    return best
+
+
+def _shows_a_spectrum(sample: Sample | None) -> bool:
+    return bool(sample and any(len(sample.points(quantity)[0]) for quantity in (STORAGE, N1)))
+
+
+def _one(
+    case: Case, names: list[str], files: Files, sample: Sample | None, floor: float, report: Report
+) -> tuple[Comparison, Candidate]:
+    free = FreeParameters.of(case, names, _shows_a_spectrum(sample))
+    data = Data(files.climbs(case, free.has_level), sample)
+    level = data.far_level if free.has_level else 0.0
     data = data.lowered(level)
-    noise = _noise(data, unknown)
-    optimum = _optimum(data, unknown, noise, progress or (lambda message: None))
-    data = data.lowered(unknown.level(optimum.z))
-    result = _result(data, unknown, noise, optimum, level)
-    asked = FreeParameters.of(case, names).names if names else []
-    if message := adequacy.objection(result, data.climbs, unknown, asked):
-        raise adequacy.NoResult(message, result)
-    return result
+    _refuse_the_unfittable(data, free)
+    if sample:
+        optimum, sample = joint_fit.optimum(data, sample, free, floor, report)
+    else:
+        optimum = climb_fit.optimum(data, free, report)
+    data = replace(data.lowered(free.level(optimum.z)), sample=sample)
+    result, candidate = findings.of(data, free, optimum, level)
+    return result, replace(candidate, message=adequacy.objection(result, data.climbs, free, names))
 
 
-def _noise(data: Data, free: FreeParameters) -> Noise:
-    """It refuses data that cannot be fitted."""
+def _refuse_the_unfittable(data: Data, free: FreeParameters) -> None:
     if free.case.pinned and not all(item.is_profile or item.at_peak for item in data.climbs):
         raise InputError(
             "A --pinned contact line has the same height at every speed, so there is nothing to "
             "fit. If these are the heights of the bulge, add --heights-at peak."
         )
-    noise = noise_of(data, free.case)
-    if len(noise.kinds) < len(free.names):
+    in_shear = sum(len(curve.x) for curve in data.sample.good()) if data.sample else 0
+    if len(data.heights) + in_shear < len(free.names):
         raise InputError(
             f"--free has {len(free.names)} parameters, which is more than the data has points."
         )
-    return noise
 
 
-def _optimum(data: Data, free: FreeParameters, noise: Noise, report: Report) -> _Optimum:
-    """Most of the way is made on the coarsest mesh. The fit is then repeated until the meshes that
-    meet the tolerance, and the noise, have settled."""
-    z, meshes = free.start, None
-    with climb.open_workspace(free.case, report) as workspace:
-        surfaces = climb.first_guesses(free.at(z), data.speeds, workspace, report)
-        for _ in range(_MESH_CHOICES + 2 * noise.adapts):
-            climbs, sigma = climb.Climbs(data.climbs, workspace, surfaces, free.at(z)), noise.sigma
-            found = optimise.with_climbs(Likelihood(free, data, climbs, sigma, report), z)
-            z, case = found.x, free.at(found.x)
-            solutions, estimate = climb.solve_speeds(
-                case, data.speeds, workspace, report, climbs.surfaces
-            )
-            surfaces = {speed: solution.fields for speed, solution in solutions.items()}
-            chosen = [
-                (Grading.of(tank_of(case), s.level), surface.upright(s.fields))
-                for s in solutions.values()
-            ]
-            if noise.update(found.fun, found.jac) < _SETTLED_WEIGHTS and chosen == meshes:
-                break
-            meshes = chosen
-    again, known = sigma / noise.sigma, noise.adapts or noise.given is not None
-    errors = covariance.Errors(free.names, found.jac * again[:, None], found.fun * again, known)
-    return _Optimum(z, errors, surfaces, estimate)
-
-
-def _result(
-    data: Data, free: FreeParameters, noise: Noise, optimum: _Optimum, level: float
-) -> Comparison:
-    z, errors, case = optimum.z, optimum.errors, free.at(optimum.z)
-    slopes = np.array(
-        [
-            (np.array([*derived(b).values()]) - [*derived(a).values()]) / size
-            for a, b, size in free.around(z)
-        ]
-    )
-    statistics: dict[str, Any] = {
-        "correlations": errors.correlations(),
-        "derived_standard_errors": dict(zip(derived(case), map(errors.of, slopes.T), strict=True)),
-        "reduced_chi_squared": errors.reduced_chi_squared,
+def _several(
+    case: Case,
+    names: list[str],
+    files: Files,
+    sample: Sample | None,
+    floor: float,
+    report: Report,
+    models: Models,
+) -> tuple[list[tuple[Comparison, Candidate]], list[Candidate]]:
+    """A model that has none of the named parameters has all of its own free. The climbs are
+    solved only for models that the rheometer leaves plausible."""
+    cases = [_as(case, model) for model in ranking.named(models)]
+    of_models = {
+        name for each in registry.models().values() for name in definition.parameters(each)
+    } | set(case.parameters)
+    common = [name for name in names if name not in of_models]
+    own = {
+        c.model_name: [n for n in names if n in c.parameters] or list(c.parameters) for c in cases
     }
-    if noise.adapts:
-        statistics["scatter"] = noise.levels | {"climb_proportional": noise.proportional}
-    return assembled(
-        data,
-        optimum.surfaces,
-        statistics,
-        (level + free.level(z)) * case.rod_radius,
-        case=case,
-        error_estimate=optimum.estimate,
-        standard_errors=dict(zip(free.names, map(errors.of, np.diag(free.scale)), strict=True)),
-        warnings=(*adequacy.on_bounds(free, z), *errors.warnings(), *standing_warnings(case)),
+    fits, ruled_out, errors = [], [], []
+    if sample and _shows_a_spectrum(sample):
+        fixed = [
+            name
+            for name in case.parameters
+            if name not in own.get(case.model_name, case.parameters)
+        ]
+        bare = [each.replace(modes=None) if each.modes else each for each in cases]
+        _, liquids, alone = characterise.of_sample(
+            bare, sample, fixed, floor, modes.MAX_MODES, report
+        )
+        flags = ranking.plausible(alone, floor) if alone else []
+        ruled_out = [
+            replace(
+                c,
+                message=c.message or "The rheometer's data alone rule it out.",
+                score=float("inf"),
+                misfit=float("inf"),
+            )
+            for c, flag in zip(alone, flags, strict=True)
+            if not flag
+        ]
+        cases = [liquids[c.model] for c, flag in zip(alone, flags, strict=True) if flag] or cases
+    for each in cases:
+        name = each.model_name
+        try:
+            fits.append(
+                _one(
+                    each,
+                    [*own[name], *common],
+                    files,
+                    sample,
+                    floor,
+                    _named(report, name),
+                )
+            )
+        except (ConvergenceError, InputError) as error:
+            errors.append(error)
+            ruled_out.append(Candidate(name, message=str(error)))
+    if not fits:
+        raise errors[0]
+    return fits, ruled_out
+
+
+def _named(report: Report, name: str) -> Report:
+    return lambda text: report(f"{name}: {text}")
+
+
+def _as(case: Case, model: "str | type") -> Case:
+    other = Case(model)
+    return (
+        case
+        if other.model_name == case.model_name
+        else case.replace(model=model, uncertainty=case.uncertainty)
     )

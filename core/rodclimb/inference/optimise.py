@@ -12,6 +12,29 @@ from rodclimb.inference.likelihood import Likelihood
 MAX_TRIALS = 60
 
 
+def cheap(
+    residuals: Callable[[Array], Array],
+    jacobian: Callable[[Array], Array],
+    z: Array,
+    low: Array,
+    high: Array,
+) -> Any:
+    """SciPy's result, for weighted residuals that take no climb to be solved."""
+    from scipy.optimize import least_squares
+
+    return least_squares(
+        residuals,
+        np.clip(z, low + 1e-6, high - 1e-6),
+        jacobian,
+        (low, high),
+        x_scale="jac",
+        ftol=1e-4,
+        xtol=1e-8,
+        gtol=1e-15,
+        max_nfev=40,
+    )
+
+
 def with_climbs(likelihood: Likelihood, z: Array) -> Any:
     """SciPy's result. Raises ConvergenceError unless it is a minimum."""
     from scipy.optimize import least_squares
@@ -39,18 +62,6 @@ def with_climbs(likelihood: Likelihood, z: Array) -> Any:
             "fewer parameters, or leave out the fastest data."
         )
     return found
-
-
-def by_differences(
-    residuals: Callable[[Array], Array], start: Array, low: Array, high: Array, scale: Array
-) -> Array:
-    """For residuals that are cheap, and have no derivatives of their own."""
-    from scipy.optimize import least_squares
-
-    inside = np.clip(start, low + 1e-3 * scale, high - 1e-3 * scale)
-    return least_squares(
-        residuals, inside, bounds=(low, high), x_scale=scale, diff_step=1e-5, ftol=1e-5, max_nfev=30
-    ).x
 
 
 def _could_improve(found: Any, low: Array, high: Array) -> bool:

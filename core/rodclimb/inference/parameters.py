@@ -1,16 +1,19 @@
 """The parameters that a fit may change, as the optimiser sees them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases.case import HYSTERESIS, ONE_MODE, Case, value_of
+from rodclimb.cases import quantities
+from rodclimb.cases.case import HYSTERESIS, ONE_MODE, Case
 from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition
+from rodclimb.fluids.shear_flow import Liquids
 
 PROPERTIES = (
     "viscosity",
@@ -36,14 +39,16 @@ class FreeParameters:
     low: Array
     high: Array
     scale: Array
+    of_the_spectrum: Array
+    """Marks the modes and the solvent, if a rheometer's data set them free."""
 
     @classmethod
     def of(cls, case: Case, given: Iterable[str], spectrum: bool = False) -> "FreeParameters":
         """With `spectrum`, all that the moduli depend on is free too."""
         declared = definition.parameters(case.model_class)
         limits = {name: definition.bounds(parameter) for name, parameter in declared.items()}
-        names = list(dict.fromkeys(name.removeprefix("--").replace("-", "_") for name in given))
-        fluid = [*_of_modes(case), "solvent_viscosity"] if case.modes else ONE_MODE
+        names = normalised(given)
+        fluid = [*quantities.of_modes(case), "solvent_viscosity"] if case.modes else ONE_MODE
         others = [
             name for name in (*fluid, *PROPERTIES[len(ONE_MODE) :], *RIG) if name not in declared
         ]
@@ -75,7 +80,22 @@ class FreeParameters:
             )
         if LEVEL in names and LEVEL not in declared:
             scale[names.index(LEVEL)] = case.rod_radius
-        return cls(case, names, low / scale, high / scale, scale)
+        return cls(case, names, low / scale, high / scale, scale, np.isin(names, fluid) & spectrum)
+
+    @property
+    def viscosities(self) -> Array:
+        """Marks the free parameters that all stresses are proportional to, taken together."""
+        return np.array(
+            ["viscosity" in name and name not in self.case.parameters for name in self.names]
+        )
+
+    @property
+    def held(self) -> tuple[list[str], Array]:
+        """The quantities that are not free and have errors from an earlier fit, and their
+        covariance."""
+        names, matrix = quantities.uncertain(self.case)
+        kept = [n for n, name in enumerate(names) if name not in self.names]
+        return [names[n] for n in kept], matrix[np.ix_(kept, kept)]
 
     @property
     def has_level(self) -> bool:
@@ -99,12 +119,11 @@ class FreeParameters:
         for name, nearer in zip(HYSTERESIS, (min, max), strict=True):
             if name in values and name not in self.case.parameters:
                 values[name] = nearer(values[name], resting)
-        modes = list(self.case.modes or ())
-        for name, (index, member) in _of_modes(self.case).items():
-            if name in values:
-                modes[index] = replace(modes[index], **{member: values.pop(name)})
-                values["modes"] = modes
-        return self.case.replace(**values)
+        return quantities.with_values(self.case, values)
+
+    def liquids(self, z: Array) -> Liquids:
+        """A row of z for each."""
+        return Liquids.of([liquid_of(self.at(row)) for row in z])
 
     def words(self, z: Array) -> str:
         values = zip(self.names, z * self.scale, strict=True)
@@ -122,17 +141,12 @@ class FreeParameters:
         return sides
 
 
-def _of_modes(case: Case) -> dict[str, tuple[int, str]]:
-    """Names such as relaxation_time_1, with the mode's index and its member."""
-    members = ("relaxation_time", "viscosity")
-    names = {f"{m}_{n + 1}": (n, m) for n in range(len(case.modes or ())) for m in members}
-    return {name: place for name, place in names.items() if name not in case.parameters}
+def normalised(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name.removeprefix("--").replace("-", "_") for name in names))
 
 
 def fitted_value(case: Case, name: str) -> Any:
-    if case.modes and (place := _of_modes(case).get(name)):
-        return getattr(case.modes[place[0]], place[1])
-    return 0.0 if name == LEVEL and name not in case.parameters else value_of(case, name)
+    return 0.0 if name == LEVEL and name not in case.parameters else quantities.value(case, name)
 
 
 def _limits(case: Case, name: str, free: Sequence[str]) -> tuple[float, float]:

@@ -15,6 +15,15 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
+def with_errors(value: float, mesh: float, material: float | None) -> str:
+    """Rounded to the larger of the two errors."""
+    if material is None:
+        return with_error(value, mesh)
+    if material < mesh:
+        return f"{with_error(value, mesh)} (mesh) ± {material:.1g} (material)"
+    return f"{with_error(value, material)} (material) ± {mesh:.1g} (mesh)"
+
+
 def cell(value: object) -> str:
     """A value in a table."""
     if isinstance(value, bool):

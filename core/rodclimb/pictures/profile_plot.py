@@ -11,7 +11,7 @@ from rodclimb.cases.case import tank_of
 from rodclimb.geometry import meniscus
 from rodclimb.pictures import figures
 from rodclimb.pictures.figures import BLUE, GREY, RED
-from rodclimb.pictures.labels import case_label, with_error
+from rodclimb.pictures.labels import case_label, with_errors
 from rodclimb.solution.record import Record
 from rodclimb.solution.streamlines import FineMesh, stream_function
 
@@ -41,10 +41,20 @@ def _draw(result: Record) -> Figure:
         surface.plot(
             *meniscus.surface(tank).profile, "--", color=GREY, linewidth=1, label="at rest"
         )
+    if result.material_band is not None:
+        shape = result.fields.surface
+        across = 2 * result.material_band[:, None] * shape.normal(shape.samples)
+        outline = np.vstack([np.transpose([r, h]) + across, (np.transpose([r, h]) - across)[::-1]])
+        surface.fill(
+            *outline.T, color=BLUE, alpha=0.25, linewidth=0, label="± 2 errors of the material"
+        )
+    if result.height_at_rest or result.material_band is not None:
         surface.legend(frameon=False)
     surface.set(xlim=(1, figures.visible_radius(result.profile)), xlabel="r / R", ylabel="h / R")
     name, value = ("peak h", result.peak_height) if result.case.pinned else ("H", result.height)
-    surface.set_title(f"(a) Surface: {name}/R = {with_error(value, result.error_estimate)}", y=1.04)
+    material = result.peak_uncertainty if result.case.pinned else result.material_uncertainty
+    words = f"{name}/R = {with_errors(value, result.error_estimate, material)}"
+    surface.set_title(f"(a) {'Surface: ' * (material is None)}{words}", y=1.04)
     surface.ticklabel_format(axis="y", scilimits=(-3, 4))
 
     width = min(tank.radius - 1, max(2.2, 2.5 * deflection))

@@ -1,11 +1,13 @@
 """rheometer.png: a rheometer's data, and the fitted liquid."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
+from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import figures
@@ -17,8 +19,11 @@ _PANELS = [
 ]
 
 
-def png(title: str, sample: Sample, model: Callable[[str, Array], Array]) -> bytes:
-    """`model` gives a quantity at rising frequencies or rates."""
+def png(title: str, sample: Sample, model: Callable[[list[Curve]], list[Array]]) -> bytes:
+    """`model` gives each curve's quantity at its x."""
+    good = sample.good()
+    lines = _lines(good)
+    fitted = list(zip(lines, model(lines), strict=True))
     present = {curve.quantity for curve in sample.curves if curve.kept.any()}
     panels = [panel for panel in _PANELS if present & panel[0].keys()]
     figure = Figure(figsize=(1 + 4.2 * len(panels), 4.2), layout="constrained")
@@ -32,9 +37,10 @@ def png(title: str, sample: Sample, model: Callable[[str, Array], Array]) -> byt
             x, y = sample.points(quantity)
             if len(x):
                 axes.loglog(x, y, "o", color=colour, markersize=4, label=label)
-                fine = np.geomspace(x[0], x[-1], 60)
-                fitted = model(quantity, fine)
-                axes.loglog(fine, np.where(fitted > 0, fitted, np.nan), color=colour, linewidth=1)
+            for line, y in (pair for pair in fitted if pair[0].quantity == quantity):
+                axes.loglog(line.x, np.where(y > 0, y, np.nan), color=colour, linewidth=1)
+            for c in (c for c in good if c.quantity == quantity and c.error is not None):
+                axes.errorbar(c.x, c.y, c.error, linestyle="", color=colour, elinewidth=0.7)
         ours = [curve for curve in sample.curves if curve.quantity in names]
         x, y = np.hstack([[c.x[~c.kept], c.y[~c.kept]] for c in ours])
         if (shown := (x > 0) & (y > 0)).any():
@@ -43,3 +49,14 @@ def png(title: str, sample: Sample, model: Callable[[str, Array], Array]) -> byt
         axes.grid(alpha=0.3)
         axes.legend(title="points measured, lines fitted", title_fontsize=8, fontsize=8)
     return figures.png(figure)
+
+
+def _lines(curves: list[Curve]) -> list[Curve]:
+    """One for each way in which a quantity was measured, over all its points."""
+    alike: dict[object, list[Curve]] = {}
+    for curve in curves:
+        alike.setdefault((curve.quantity, curve.geometry, bool(curve.corrected)), []).append(curve)
+    return [
+        replace(same[0], x=np.geomspace(min(c.x[0] for c in same), max(c.x[-1] for c in same), 50))
+        for same in alike.values()
+    ]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rodclimb.pictures.labels import with_error
+from rodclimb.pictures.labels import with_error, with_errors
 
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
 
@@ -47,12 +47,17 @@ def _meniscus_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             (
                 "Above the meniscus",
-                f"{with_error(height - rest, error)}, from H/R = {rest:.5g} at rest",
+                f"{with_errors(height - rest, error, summary['material_uncertainty'])}, from H/R = "
+                f"{rest:.5g} at rest",
             )
         )
     if peak > height + error and height > rest - error:
         rows.append(
-            ("Peak", f"h/R = {with_error(peak, error)} at r = {summary['peak_r_over_R']:.3g} R")
+            (
+                "Peak",
+                f"h/R = {with_errors(peak, error, summary['peak_material_uncertainty'])} at r = "
+                f"{summary['peak_r_over_R']:.3g} R",
+            )
         )
     if summary["contact_angle_deg"] != 90:
         rows.append(("Angle at the rod", f"{summary['contact_angle_deg']:.0f}°"))
@@ -67,10 +72,13 @@ def summary_rows(summary: dict[str, Any], label: str) -> list[tuple[str, str]]:
     method = [words for words in (stabilisation, mesh == "fitted" and "fitted mesh") if words]
     torque = summary["torque_N_m"]
     state = "steady" if summary["steady"] else "not yet steady"
-    height = with_error(summary["height"], summary["error_estimate"])
+    height = with_errors(
+        summary["height"], summary["error_estimate"], summary["material_uncertainty"]
+    )
+    digits = 4 if summary["material_uncertainty"] is None else 3
     return [
         ("Case", label),
-        ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.4g} mm)"),
+        ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.{digits}g} mm)"),
         *_meniscus_rows(summary),
         *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),
         *_stability_rows(summary["stability"]),

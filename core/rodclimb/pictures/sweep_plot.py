@@ -35,7 +35,9 @@ def png(
     heights: Array,
     profiles: Sequence[Profile | None],
     ends: Sequence[dict[str, Any]],
+    errors: Array,
 ) -> bytes:
+    """`errors` are the heights' from the liquid's data, or NaN."""
     varied = {name: values for name, values in axes.items() if len(values) > 1} or dict(
         [*axes.items()][:1]
     )
@@ -45,7 +47,7 @@ def png(
     heights = heights.reshape([len(values) for values in varied.values()])
     label = "peak h / R" if case.pinned else "H / R"
     figure = (
-        _curves(varied, heights, profiles, [] if case.pinned else ends, label)
+        _curves(varied, heights, profiles, [] if case.pinned else ends, label, errors)
         if len(varied) == 1
         else _maps(varied, heights, label)
     )
@@ -97,6 +99,7 @@ def _curves(
     profiles: Sequence[Profile | None],
     ends: Sequence[dict[str, Any]],
     height_label: str,
+    errors: Array,
 ) -> Figure:
     ((name, values),) = axes.items()
     figure = Figure(figsize=(9, 3.8), layout="constrained")
@@ -104,6 +107,12 @@ def _curves(
     order = np.arange(len(values)) if isinstance(values[0], str) else np.argsort(values)
     x, y = np.array(values)[order], heights[order]
     curve.plot(x, y, "o" if isinstance(values[0], str) else "o-", color="black", markersize=4)
+    if np.isfinite(errors).any():
+        reach, label = 2 * errors[order], "± 2 errors of the material"
+        curve.errorbar(x, y, reach, linestyle="", color=figures.BLUE, capsize=2, label=label)
+        if not isinstance(values[0], str):
+            curve.fill_between(x, y - reach, y + reach, color=figures.BLUE, alpha=0.15, linewidth=0)
+        curve.legend()
     for end in ends:
         curve.plot(*np.transpose(end["branch"]), color=figures.BLUE, linewidth=1)
         label = f"{_CAUSES[end['cause']]} at {end['value']:.4g}"

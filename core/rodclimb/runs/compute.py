@@ -97,7 +97,7 @@ def _steady(
     folder: Path | None,
 ) -> Record:
     from rodclimb.solver.stability import axisymmetric, azimuthal
-    from rodclimb.solver.steady import strategy, unreached
+    from rodclimb.solver.steady import sensitivity, strategy, unreached
     from rodclimb.solver.steady.refinement import Guess
 
     guess = Guess(origin.fields.scaled(Scaling(origin.case)), origin.case) if origin else None
@@ -118,6 +118,7 @@ def _steady(
             f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
             "of the largest deflection. Raise --refine, or give --tolerance instead."
         )
+    band = sensitivity.band(case, solution.fields, workspace)
     found = axisymmetric.assess(case, solution, workspace, report) if case.stability else None
     wave = None
     if found and case.azimuthal:
@@ -126,7 +127,7 @@ def _steady(
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
     record = _record(case, solution, estimate, start, *warnings)
-    return replace(record, stability=found, disturbance=wave)
+    return replace(record, stability=found, disturbance=wave, material_band=band)
 
 
 def _record(

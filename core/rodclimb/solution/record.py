@@ -6,6 +6,7 @@ from typing import Any
 
 from rodclimb import runtime
 from rodclimb.aliases import Array
+from rodclimb.cases import quantities
 from rodclimb.cases.case import (
     Case,
     modes_of,
@@ -47,6 +48,24 @@ class Record:
     stabilised: bool = field(default=False, repr=False)
     disturbance: Disturbance | None = field(default=None, repr=False)
     """The least stable wave round the rod, if any were tried."""
+    material_band: Array | None = field(default=None, repr=False)
+    """One standard error from the liquid's data, across the surface at each point of the
+    profile."""
+
+    @property
+    def material_uncertainty(self) -> float | None:
+        """One standard error of `height` from the liquid's data. None if the case carries none."""
+        if self.material_band is None:
+            return None
+        surface = self.fields.surface
+        return float(self.material_band[0] / abs(surface.normal(surface.samples[:1])[0, 1]))
+
+    @property
+    def peak_uncertainty(self) -> float | None:
+        """The same of `peak_height`."""
+        if self.material_band is None or self.peak_height == self.height:
+            return self.material_uncertainty
+        return float(self.material_band[self.profile.h_over_R.argmax()])
 
     @property
     def time_s(self) -> float | None:
@@ -123,6 +142,8 @@ class Record:
             "height_m": self.height_m,
             **{name: getattr(self, name) for name in _AT_THE_ROD},
             "error_estimate": self.error_estimate,
+            "material_uncertainty": self.material_uncertainty,
+            "peak_material_uncertainty": self.peak_uncertainty,
             "largest_deflection": self.motion.largest_deflection
             if self.motion
             else self.fields.deflection,
@@ -148,7 +169,11 @@ class Record:
 
 def standing_warnings(case: Case) -> list[str]:
     """What every result of this case should say."""
-    viscosity, messages = Scaling(case).zero_shear_viscosity, []
+    viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
+    if case.transient and quantities.uncertain(case)[0]:
+        messages.append(
+            "The liquid's uncertainty is not carried through a run in time. A steady run has it."
+        )
     if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
         messages.append(
             f"This fluid's zero-shear viscosity is {viscosity:.4g} Pa s, not the nominal "
@@ -188,7 +213,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "error_estimate", "largest_deflection"]
         ),
-        "torque_N_m": None,
+        **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),
         "groups": scaling.groups(),

@@ -47,7 +47,12 @@ def dumps(result: Record) -> bytes:
         file.attrs.update(format=FORMAT, format_version=version)
         if registry.installed().is_a_default(result.case.model_class):
             file.attrs["shipped_model"] = True
-        file["case"] = casefile.dumps(result.case)
+        file["case"] = casefile.dumps(result.case, uncertainty=False)
+        # Beside the case, where a release that does not know it passes it over.
+        if result.case.uncertainty:
+            file["uncertainty"] = result.case.uncertainty.dumps()
+        if result.material_band is not None:
+            file.create_dataset("material_band", data=result.material_band, fletcher32=True)
         file["summary"] = json.dumps(result.summary)
         _write_fields(file, result.fields, layout)
         if result.motion:
@@ -151,7 +156,8 @@ def _check_format(file: h5py.File, path: Path) -> None:
 
 
 def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
-    options = casefile.loads(file["case"].asstr()[()], str(path))
+    text = "".join(file[name].asstr()[()] for name in ("case", "uncertainty") if name in file)
+    options = casefile.loads(text, str(path))
     if model is not None:
         if model.name != options["model"]:
             raise InputError(f"{path} is a result of {options['model']}, not of {model.name}.")
@@ -183,6 +189,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         dofs=summary["dofs"],
         wall_time_s=summary["wall_time_s"],
         warnings=tuple(summary["warnings"]),
+        material_band=np.array(file["material_band"]) if "material_band" in file else None,
         stability=summary.get("stability"),
         versions=summary["versions"],
         level=summary["refine"],

@@ -24,7 +24,7 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Profile
 from rodclimb.parsing import ranges
 from rodclimb.pictures import notebook
-from rodclimb.pictures.labels import cell, with_error
+from rodclimb.pictures.labels import cell, with_errors
 from rodclimb.runs.compute import vet
 from rodclimb.solver import backend
 from rodclimb.storage import folders
@@ -43,7 +43,14 @@ _COLUMNS = (
     "wall_time_s",
     "message",
 )
-_LATER_COLUMNS = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
+_LATER_COLUMNS = (
+    "height_at_rest",
+    "peak_height",
+    "peak_r_over_R",
+    "contact_angle_deg",
+    "material_uncertainty",
+    "peak_material_uncertainty",
+)
 """After all others, for programs that count columns."""
 
 
@@ -57,7 +64,9 @@ class Grid:
         if not 0 < count <= MAX_CASES:
             raise InputError(f"--vary needs from 1 to {MAX_CASES:,} cases, not {count:,}.")
         keys = [name.replace("-", "_") for name in given]
-        for name in {"modes", "azimuthal"}.intersection(keys) - base.parameters.keys():
+        for name in {"modes", "azimuthal", "uncertainty"}.intersection(
+            keys
+        ) - base.parameters.keys():
             raise InputError(f"--vary cannot change --{name}. Run one sweep for each.")
         self.cases = [
             base.replace(**dict(zip(keys, values, strict=True)))
@@ -106,7 +115,8 @@ class Grid:
             self.axes.items()
         ):
             return False
-        return Case.from_options(options | {"model": first.model}) == first
+        case = Case.from_options(options | {"model": first.model})
+        return (case, case.uncertainty) == (first, first.uncertainty)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +158,8 @@ class Sweep:
         rows = [
             (
                 ", ".join(f"{name} = {cell(row[name])}" for name in self.axes),
-                f"H/R = {with_error(row['height'], row['error_estimate'])}"
+                "H/R = "
+                + with_errors(row["height"], row["error_estimate"], row.get("material_uncertainty"))
                 if row["converged"]
                 else "no solution",
             )
@@ -164,7 +175,9 @@ def _picture(result: Sweep) -> bytes:
     shown = result.heights
     if result.case.pinned:
         shown = np.array([row["peak_height"] for row in result.rows], dtype=float)
-    return sweep_plot.png(result.case, result.axes, shown, result.profiles, result.ends)
+    key = "peak_" * result.case.pinned + "material_uncertainty"
+    errors = np.array([row.get(key) for row in result.rows], dtype=float)
+    return sweep_plot.png(result.case, result.axes, shown, result.profiles, result.ends, errors)
 
 
 def sweep(

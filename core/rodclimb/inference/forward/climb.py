@@ -70,6 +70,17 @@ class Climbs:
             [surface.residuals(item, case, surfaces, self._across) for item in self.measured]
         )
 
+    def as_they_stand(self, case: Case) -> Array:
+        """The residuals of guesses that are solutions."""
+        return np.concatenate(
+            [surface.residuals(item, case, self.surfaces, self._across) for item in self.measured]
+        )
+
+    def solved(self, case: Case) -> dict[float, Fields]:
+        """Raises NoSteadyState."""
+        self.residuals(case)
+        return {speed: self._problem(case, speed).fields(x) for speed, x in self._latest.items()}
+
     def derivatives(self, case: Case, sides: Sides) -> Array | None:
         """A column for each parameter, at the case of the last residuals. None if singular."""
         from rodclimb.solver.steady import sensitivity

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.instruments import layout, redundancy
+from rodclimb.lab.instruments import geometry, layout, redundancy
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 
@@ -38,6 +38,19 @@ class Curve:
     y: Array
     kept: Array
     """Whether each point is good."""
+    error: Array | None = None
+    """Of each y, if the file gives it."""
+    step: int = 0
+    geometry: str | None = None
+    corrected: bool | None = None
+    """Between plates: whether the software has made true values of the apparent ones, if that is
+    known."""
+
+    def at(self, points: Array) -> "Curve":
+        error = None if self.error is None else self.error[points]
+        return replace(
+            self, x=self.x[points], y=self.y[points], kept=self.kept[points], error=error
+        )
 
 
 def kind(step: Step) -> str:
@@ -115,12 +128,21 @@ def unit_fault(step: Step) -> str | None:
     return next(filter(None, map(step.unit_fault, needed)), None)
 
 
-def of(step: Step, silent: bool = False) -> list[Curve]:
+def of(step: Step, silent: bool = False, number: int = 0) -> list[Curve]:
     """Unless it is `silent`, it adds a note to the step's source for all that is left out."""
     if silent:
         step = replace(step, source=replace(step.source, notes={}))
     with np.errstate(all="ignore"):
-        return _oscillation(step) if kind(step) == SWEEP else _flow(step)
+        found = _oscillation(step) if kind(step) == SWEEP else _flow(step)
+    return [replace(curve, step=number, geometry=geometry.of(step)) for curve in found]
+
+
+def _curve(step: Step, quantity: str, x: Array, y: Array, kept: Array, *columns: str) -> Curve:
+    """With the uncertainties of the first of these columns that has any."""
+    given = (step.relative_error(column) for column in (quantity, *columns))
+    return Curve(
+        quantity, x, y, kept, next((error * y for error in given if error is not None), None)
+    )
 
 
 def thinned(curve: Curve, most: int) -> Curve:
@@ -135,7 +157,8 @@ def thinned(curve: Curve, most: int) -> Curve:
     bad = np.flatnonzero(~curve.kept)
     bad = bad[:: len(bad) // most + 1]
     x, y = np.append(np.exp(x), curve.x[bad]), np.append(np.exp(y), curve.y[bad])
-    return replace(curve, x=x, y=y, kept=np.arange(len(x)) < len(x) - len(bad))
+    # A bin's scatter is found anew, as its points' errors may not be independent.
+    return replace(curve, x=x, y=y, kept=np.arange(len(x)) < len(x) - len(bad), error=None)
 
 
 def _has_moduli(step: Step) -> bool:
@@ -210,7 +233,10 @@ def _oscillation(step: Step) -> list[Curve]:
     )
     lost = (storage < min(floor, 0.1) * loss) | ["tad" in word.lower() for word in _statuses(step)]
     elastic = _sift(step, elastic, lost, "the phase is too close to 90° to tell", "values of G′")
-    return [Curve(name.STORAGE, omega, storage, elastic), Curve(name.LOSS, omega, loss, kept)]
+    return [
+        _curve(step, name.STORAGE, omega, storage, elastic),
+        _curve(step, name.LOSS, omega, loss, kept),
+    ]
 
 
 def _flow(step: Step) -> list[Curve]:
@@ -224,30 +250,69 @@ def _flow(step: Step) -> list[Curve]:
         kept = _sift(
             step, kept, stress < 10 * noise, "their stress is near that of the negative ones"
         )
-    return [Curve(name.VISCOSITY, rate, viscosity, kept), *_normal(step, rate, kept)]
+    corrected: bool | None = (
+        geometry.says_corrected(step, name.STRESS if known else name.VISCOSITY) or None
+    )
+    if geometry.of(step) == geometry.PLATES and (
+        told := geometry.from_the_torque(step, stress, kept)
+    ):
+        corrected, rate = corrected or told[0], rate / told[1]
+        if told[1] != 1:
+            step.source.note(
+                f"{step.name}: by its torque, its rates are those at {told[1]:.2f} of the plates' "
+                "radius."
+            )
+    flow = _curve(step, name.VISCOSITY, rate, viscosity, kept, name.STRESS)
+    return [replace(flow, corrected=corrected), *_normal(step, rate, kept)]
+
+
+def _normal_stress(step: Step, rate: Array) -> tuple[str, Array] | None:
+    if column := next(filter(step.has, (name.N1, name.PSI1, name.NORMAL_STRESS)), None):
+        return column, step.values(column) * (rate**2 if column == name.PSI1 else 1)
+    radius = geometry.radius(step)
+    if (
+        radius
+        and geometry.of(step)
+        and step.has(name.NORMAL_FORCE)
+        and not step.unit_fault(name.NORMAL_FORCE)
+    ):
+        return name.NORMAL_FORCE, 2 * step.values(name.NORMAL_FORCE) / (np.pi * radius**2)
+    return None
 
 
 def _normal(step: Step, rate: Array, kept: Array) -> list[Curve]:
-    column = next(filter(step.has, (name.N1, name.PSI1, name.NORMAL_STRESS)), None)
-    if not column or kept.sum() < _FEWEST:
+    if not (found := _normal_stress(step, rate)):
         return []
-    first = step.values(column) * (rate**2 if column == name.PSI1 else 1)
+    column, first = found
     order = np.flatnonzero(kept & np.isfinite(first))
     order = order[np.argsort(rate[order])]
-    if not len(order):
+    if len(order) < _FEWEST:
         return []
     # N1 grows about as the rate squared. Until it does, the values are the transducer's offset.
-    start = first[order[:4]]
+    start, error = first[order[:4]], step.relative_error(column)
     grows = (start > 0).all() and (
         np.diff(np.log(np.abs(start) + 1e-300)) > 0.5 * np.diff(np.log(rate[order[:4]]))
     ).all()
     offset = max(0 if grows else np.abs(start).max(), np.max(-first[order], initial=0))
-    good = kept & (first > 10 * offset) & (np.abs(np.log10(first)) < _DECADES)
-    geometry = step.facts.get("geometry", "").lower()
-    other = re.search(r"concentric|cylinder|couette|vane|double|parallel|\b(pp|cc|dg)\d", geometry)
-    if good.sum() < _FEWEST or (other and column == name.NORMAL_STRESS):
-        why = "it is an offset or noise" if good.sum() < _FEWEST else "only a cone measures N1"
+    above = (
+        first > 10 * offset
+        if error is None
+        else (first > 0) & (error < 0.5) & ((error > 0) | (first > 10 * offset))
+    )
+    good = kept & above & (np.abs(np.log10(first)) < _DECADES)
+    raw = column in (name.NORMAL_STRESS, name.NORMAL_FORCE)
+    if good.sum() < _FEWEST or (raw and geometry.of(step) == geometry.CYLINDERS):
+        why = "it is an offset or noise" if good.sum() < _FEWEST else "cylinders do not measure N1"
         step.source.note(f"{step.name}: the {column} is left out: {why}.")
         return []
-    good = _sift(step, kept, ~good, "they are near the transducer's offset", "values of N1")
-    return [Curve(name.N1, rate, first, good)]
+    good = _sift(
+        step,
+        kept & np.isfinite(first),
+        ~good,
+        "they are near the transducer's offset",
+        "values of N1",
+    )
+    corrected = (
+        False if column == name.NORMAL_FORCE else geometry.says_corrected(step, column) or None
+    )
+    return [replace(_curve(step, name.N1, rate, first, good, column), corrected=corrected)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import layout, names, parting, quantities, redundancy
+from rodclimb.lab.instruments import geometry, layout, names, parting, quantities, redundancy
 from rodclimb.lab.instruments.steps import Step
 from rodclimb.lab.source import UNCOMPUTED, Source
 from rodclimb.lab.tables import Table
@@ -14,15 +14,17 @@ from rodclimb.parsing import numbers
 from rodclimb.parsing.workbooks import NO_VALUE
 
 MAX_STEPS = 1_000
-_OF_THE_WHOLE_FILE = ("sample", "geometry", "temperature")
+_OF_THE_WHOLE_FILE = ("sample", "geometry", "diameter", "correction", "temperature")
 
 
 @dataclass(frozen=True)
-class Columns:
-    """The headings that the user gives, if any, and the option that takes them."""
+class Description:
+    """What the user says of exports that do not say it themselves."""
 
-    given: str | None = None
+    headings: str | None = None
     option: str = "--columns"
+    """The one that takes the headings."""
+    geometry: str | None = None
 
     def advice(self, table: Table) -> str:
         return (
@@ -38,14 +40,19 @@ class _File:
     """Each with the facts that hold for it."""
 
 
-def read(paths: Sequence[Path], option: str, columns: Columns) -> list[Step]:
+def read(paths: Sequence[Path], option: str, said: Description) -> list[Step]:
     files = [_file(Source(path, option)) for path in paths]
-    if columns.given is not None:
-        _give_headings(files, columns)
+    if said.headings is not None:
+        _give_headings(files, said)
+    if geometry.checked(said.geometry):
+        for file in files:
+            file.tables = [
+                (t, facts | {"given geometry": str(said.geometry)}) for t, facts in file.tables
+            ]
     steps: list[Step] = []
     for file in files:
         if not any(layout.is_known(table) for table, _ in file.tables):
-            raise _no_headings(file, columns)
+            raise _no_headings(file, said)
         steps += itertools.islice(_steps(file), MAX_STEPS + 1)
         if len(steps) > MAX_STEPS:
             raise file.source.error(f"it has more than the limit of {MAX_STEPS:,} steps")
@@ -87,14 +94,14 @@ def _is_readable(table: Table) -> bool:
     return any(all(quantities.fits(q, meanings.get(q) or "") for q in group) for group in needed)
 
 
-def _give_headings(files: list[_File], columns: Columns) -> None:
+def _give_headings(files: list[_File], said: Description) -> None:
     """To the tables that need them. If none does, the user is correcting those that are known."""
-    given = layout.given_headings(columns.given or "", columns.option)
+    given = layout.given_headings(said.headings or "", said.option)
     wide = [
         table for file in files for table, _ in file.tables if layout.width(table) >= len(given)
     ]
     if not wide:
-        raise InputError(f"{columns.option} names {len(given)} columns, and no table has so many.")
+        raise InputError(f"{said.option} names {len(given)} columns, and no table has so many.")
     chosen = {id(table) for table in [t for t in wide if not _is_readable(t)] or wide}
     for file in files:
         file.tables = [
@@ -103,7 +110,7 @@ def _give_headings(files: list[_File], columns: Columns) -> None:
         ]
 
 
-def _no_headings(file: _File, columns: Columns) -> InputError:
+def _no_headings(file: _File, said: Description) -> InputError:
     cause = (
         "it has no table with headings such as `angular frequency (rad/s)`, `G' (Pa)` and "
         "`G'' (Pa)`, or `shear rate (1/s)` and `viscosity (Pa s)`"
@@ -113,7 +120,7 @@ def _no_headings(file: _File, columns: Columns) -> InputError:
             " ".join([f"{cause}, and no rows of numbers.", *file.source.notes])[:-1]
         )
     longest = max((table for table, _ in file.tables), key=lambda table: len(table.rows))
-    return file.source.error(f"{cause}. {columns.advice(longest)}")
+    return file.source.error(f"{cause}. {said.advice(longest)}")
 
 
 def _steps(file: _File) -> Iterator[Step]:

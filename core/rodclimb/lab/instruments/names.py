@@ -14,6 +14,8 @@ _KEYS = {
     "geometry": r"geometry( name| type)?|(upper |measuring )geometry|measuring system|mess(system"
     r"|geometrie)"
     r"|sensor|g[ée]om[ée]trie",
+    "diameter": r"diameter|durchmesser|diam[èe]tre",
+    "correction": r".*(rabinowitsch|(stress|viscosity|plate) correction).*",
     "temperature": r"(test |set )?temp(eratur|erature|érature|\.)?( ?[(\[]°c[)\]])?",
 }
 _DEGREES = re.compile(
@@ -27,7 +29,8 @@ _REPEAT = re.compile(r"[\W_]*(rep(eat|licate)?|run|trial|loading|no)?[\W_]*\d{1,
 
 
 def facts(titles: list[Row]) -> dict[str, str]:
-    """Any of `name`, `sample`, `test`, `interval`, `geometry` and `temperature`."""
+    """Any of `name`, `sample`, `test`, `interval`, `geometry`, `diameter`, `correction` and
+    `temperature`."""
     found, section = dict[str, str](), ""
     for row in titles:
         line = ";".join(row.cells)[:1000]
@@ -43,7 +46,11 @@ def facts(titles: list[Row]) -> dict[str, str]:
         elif key == "name" and section:
             found |= {section: value} if section in ("sample", "geometry") else {}
         elif value and len(key) < 40:
-            found |= {fact: value for fact, keys in _KEYS.items() if re.fullmatch(keys, key)}
+            for fact in (fact for fact, keys in _KEYS.items() if re.fullmatch(keys, key)):
+                # TRIOS has both a name and a type.
+                found[fact] = (
+                    f"{found[fact]}; {value}" if fact == "geometry" and fact in found else value
+                )
     return found
 
 

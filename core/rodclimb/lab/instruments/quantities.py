@@ -24,7 +24,9 @@ TEMPERATURE, RAW_PHASE, STATUS, SAMPLE, STEP = (
     "sample",
     "step",
 )
-TORQUE, TIME = "torque", "time"
+TORQUE, NORMAL_FORCE, TIME = "torque", "normal force", "time"
+ERROR = "uncertainty"
+"""Of the column before it. With " of " and a quantity after it, of that quantity."""
 
 OF_A_SWEEP = (
     ANGULAR,
@@ -36,8 +38,8 @@ OF_A_SWEEP = (
     PHASE,
     LOSS_FACTOR,
 )
-OF_A_FLOW = (RATE, STRESS, VISCOSITY, N1, NORMAL_STRESS, PSI1)
-MEASURED = (*OF_A_SWEEP, *OF_A_FLOW, TEMPERATURE, RAW_PHASE)
+OF_A_FLOW = (RATE, STRESS, VISCOSITY, N1, NORMAL_STRESS, PSI1, NORMAL_FORCE)
+MEASURED = (*OF_A_SWEEP, *OF_A_FLOW, TEMPERATURE, RAW_PHASE, TORQUE)
 """The quantities whose numbers are used."""
 
 _FIRST = r"(1st|first) norm(al|\.) ?str(ess|\.)"
@@ -97,7 +99,7 @@ _QUANTITIES = {
     ),
     N1: (
         "Pa",
-        rf"n ?1|{_FIRST} ?diff(erence|\.)?|normal stress difference"
+        rf"n ?1( ?- ?n ?2)?|{_FIRST} ?diff(erence|\.)?|normal stress difference"
         r"|(1\. ?|erste )normalspannungsdifferenz|premiere difference des? contraintes normales",
     ),
     NORMAL_STRESS: ("Pa", r"normal ?stress|normalspannung|contrainte normale"),
@@ -111,14 +113,22 @@ _QUANTITIES = {
         r"(action|step|test|result) name|step( no\.?)?|seg ?index|segment|interval( no\.?)?|test"
         r"|run|abschnitt|etape",
     ),
+    TORQUE: ("N m", r"torque|(dreh)?moment|couple"),
+    NORMAL_FORCE: ("N", r"(normal|axial) force|normalkraft|force normale|fn"),
     # These only show that a row is a header.
-    TORQUE: ("", r"torque|(dreh)?moment|couple"),
     TIME: ("", r"(step )?time|zeit|temps"),
     "point": ("", r"point( no\.?)?|meas\. pts\.|messpkt\.|messpunkte?"),
     "strain": ("", r"(oscillation |(complex )?shear )?strain|deformation"),
     "speed": ("", r"rotational speed|speed|velocity|drehzahl"),
 }
 _PATTERNS = {quantity: re.compile(names) for quantity, (_, names) in _QUANTITIES.items()}
+_CORRECTED = re.compile(
+    r"\(?\b((un)?corrected|true|apparent|korrigierte?|wahre|corrigee|rabinowitsch)\b\)?"
+)
+_ERROR = re.compile(
+    r"(\b(uncertainty|unc|std|sd|stdev|std dev|standard (deviation|error)|error|err|fehler"
+    r"|unsicherheit|incertitude|u(?= ?\())\b|±|\+/-)( (of|in|von|de)\b)?"
+)
 # Short names that mean different things with different units. The last three are RheoWin's γ̇, τ
 # and η, as its own font shows them.
 _BY_UNIT = {"t": [TEMPERATURE], "gp": [RATE, STORAGE], "tau": [STRESS], "τ": [STRESS]}
@@ -127,7 +137,7 @@ _FORMS = [r"(.*?)\s*[(\[]\s*([^(\[]*?)\s*[)\]]", r"(.*?)(?:\s*/\s*|\s+(?:in|en)\
 _UNIT = re.compile(
     r"[mkgμ]?pa([ ._*·⋅-]?s(ec)?(\^?2)?)?|c?p|rad ?[/_ ] ?(per_)?(s|sec)|rad[ .·*]?s\^?-1|k?hz"
     r"|1 ?/ ?s(ec)?|s(ec)?\^?-1|per_s|1/min|dyn/cm\^?2|n/m\^?2|bar|° ?[cf]?|deg ?c?|rad|k|c|%|s|min"
-    r"|[mμ]?n[ .·]?m",
+    r"|[mμ]?n([ .·-]?m)?",
     re.IGNORECASE,
 )
 
@@ -155,8 +165,17 @@ def _quantity(words: str, unit: str | None) -> str | None:
     if words in _BY_UNIT:
         fitting = (quantity for quantity in _BY_UNIT[words] if unit and fits(quantity, unit))
         return next(fitting, STORAGE if words == "gp" else None)
-    if found := _named(words):
+    if found := _named(words) or _named(_CORRECTED.sub("", words).strip()):
         return found
+    if error := _ERROR.search(words):
+        rest = (words[: error.start()] + words[error.end() :]).strip("() ")
+        return (
+            ERROR
+            if not rest
+            else f"{ERROR} of {found}"
+            if (found := _named(rest)) in MEASURED
+            else None
+        )
     # A name beside its symbol, as in `Storage modulus G'` or `η (viscosity)`.
     for gap in re.finditer(r"[ ,:(-]+", words):
         pair = {_named(part.strip("() ")) for part in (words[: gap.start()], words[gap.end() :])}
@@ -224,6 +243,10 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         if quantity == ANGULAR:
             return 1, 0
         raise ValueError("a frequency in 1/s may be in rad/s or in Hz. Write one of those")
+    if target in ("N", "N m"):
+        if not (found := re.fullmatch(r"([mμu]?)n" + r"[ .·*-]?m" * (target == "N m"), word)):
+            raise ValueError(f"{unit!r} is no unit of the {quantity}. Use {target}")
+        return {"": 1, "m": 1e-3}.get(found[1], 1e-6), 0
     if word.startswith("mpa") and target == "Pa":
         if unit[:3] not in ("mPa", "MPa"):
             raise ValueError(f"{unit!r} may be mPa or MPa. Write one of those")

@@ -14,7 +14,7 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.errors import InputError
 from rodclimb.lab.instruments import agreement, curves, exports, names, redundancy
 from rodclimb.lab.instruments.curves import RAMP, SWEEP, UNKNOWN, USABLE, Curve
-from rodclimb.lab.instruments.exports import Columns
+from rodclimb.lab.instruments.exports import Description
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 
@@ -40,6 +40,22 @@ class Sample:
         x, y = np.hstack([np.zeros((2, 0)), *([c.x[c.kept], c.y[c.kept]] for c in ours)])
         return np.sort(x), y[np.argsort(x)]
 
+    def good(self) -> list[Curve]:
+        """The curves that have good points, with only those, by rising frequency or rate."""
+        return [
+            curve.at(np.flatnonzero(curve.kept)[np.argsort(curve.x[curve.kept])])
+            for curve in self.curves
+            if curve.kept.any()
+        ]
+
+    def as_read(self, good: list[Curve]) -> "Sample":
+        """With what a fit has found of whether its `good` curves are corrected."""
+        found = iter(good)
+        ours = (
+            replace(c, corrected=next(found).corrected) if c.kept.any() else c for c in self.curves
+        )
+        return replace(self, curves=tuple(ours))
+
 
 def paths_of(files: Iterable[PathLike] | PathLike) -> list[Path]:
     return [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files)]
@@ -48,15 +64,15 @@ def paths_of(files: Iterable[PathLike] | PathLike) -> list[Path]:
 class _Steps:
     """All that the files hold, numbered from 1."""
 
-    def __init__(self, found: list[Step], several_files: bool, columns: Columns) -> None:
-        self.found, self.columns = found, columns
+    def __init__(self, found: list[Step], several_files: bool, said: Description) -> None:
+        self.found, self.said = found, said
         self.numbers = {step: n for n, step in enumerate(found, 1)}
         self.kinds = {step: curves.kind(step) for step in found}
         self.labels = {step: _label(n, step, several_files) for step, n in self.numbers.items()}
 
     def kind_in_words(self, step: Step) -> str:
         kind = self.kinds[step]
-        return f"{kind}. {self.columns.advice(step.table)}" if kind.startswith(UNKNOWN) else kind
+        return f"{kind}. {self.said.advice(step.table)}" if kind.startswith(UNKNOWN) else kind
 
     def refusal(self, cause: str) -> InputError:
         lines = [
@@ -98,10 +114,10 @@ class _Steps:
 
 
 def read(
-    paths: list[Path], option: str, choice: Choice = (), columns: Columns | None = None
+    paths: list[Path], option: str, choice: Choice = (), said: Description | None = None
 ) -> Sample:
-    columns = columns or Columns()
-    steps = _Steps(exports.read(paths, option, columns), len(paths) > 1, columns)
+    said = said or Description()
+    steps = _Steps(exports.read(paths, option, said), len(paths) > 1, said)
     picked, numbered = steps.picked([choice] if isinstance(choice, int | str) else list(choice))
     usable = [step for step in steps.found if steps.kinds[step] in USABLE]
     # A ramp is no steady flow, so it serves only where there is nothing else.
@@ -111,7 +127,7 @@ def read(
         raise steps.refusal(f"{what} frequency sweep or flow curve. The steps are")
     for step in used:
         if fault := curves.unit_fault(step):
-            raise step.source.error(f"{fault}. {columns.advice(step.table)}")
+            raise step.source.error(f"{fault}. {said.advice(step.table)}")
         if fault := redundancy.fault(step):
             raise step.source.error(fault)
     data = {step: curves.of(step, silent=True) for step in used}
@@ -120,7 +136,7 @@ def read(
     _refuse_several_liquids(steps, {step: data[step] for step in used}, bool(picked), numbered)
     notes = _fates(steps, used, earlier, bool(picked))
     count = len(notes)
-    found = tuple(curve for step in used for curve in curves.of(step))
+    found = tuple(curve for step in used for curve in curves.of(step, number=steps.numbers[step]))
     notes += [
         note for source in dict.fromkeys(s.source for s in steps.found) for note in source.notes
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from rodclimb.aliases import Array, Indices
 from rodclimb.lab.instruments import names, quantities
 from rodclimb.lab.instruments.layout import WithUnit
-from rodclimb.lab.instruments.quantities import ANGULAR, FREQUENCY, TEMPERATURE
+from rodclimb.lab.instruments.quantities import ANGULAR, ERROR, FREQUENCY, TEMPERATURE
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table
 from rodclimb.parsing import numbers
@@ -44,6 +44,21 @@ class Step:
                         f"The {quantity} has thousands separators: {example[0]} is read as "
                         f"{example[1]}."
                     )
+        for n, meaning in enumerate(table.headings):
+            before = table.headings[n - 1].quantity if n else ""
+            quantity = (
+                before or ""
+                if meaning.quantity == ERROR
+                else (meaning.quantity or "").partition(f"{ERROR} of ")[2]
+            )
+            if quantity in columns:
+                errors = np.array(
+                    [numbers.number(w) for w in numbers.ungrouped(table.words(n), marks)],
+                    dtype=float,
+                )
+                columns[f"{ERROR} of {quantity}"] = _relative(
+                    table, quantity, meaning.unit, errors, columns[quantity]
+                )
         return cls(source, table, facts, columns)
 
     def part(self, rows: Indices, **facts: str) -> "Step":
@@ -91,6 +106,10 @@ class Step:
         with np.errstate(over="ignore"):
             return factor * self.columns[quantity] + offset
 
+    def relative_error(self, quantity: str) -> Array | None:
+        """If the file gives uncertainties of it. They are 0 where it gives none."""
+        return self.columns.get(f"{ERROR} of {quantity}")
+
     def _conversion(self, quantity: str) -> tuple[float, float]:
         return quantities.conversion(quantity, self.table.unit(self.table.column(quantity) or 0))
 
@@ -123,3 +142,16 @@ def _in_one_unit(source: Source, table: Table, column: int, values: Array) -> tu
     headings[column] = replace(headings[column], unit=quantities.unit_of(quantity))
     with np.errstate(over="ignore"):
         return replace(table, headings=headings), factor * values + offset
+
+
+def _relative(table: Table, quantity: str, unit: str | None, errors: Array, values: Array) -> Array:
+    own = table.unit(table.column(quantity) or 0)
+    with np.errstate(all="ignore"):
+        if unit == "%":
+            errors = errors / 100
+        elif unit and own and all(quantities.fits(quantity, x) for x in (unit, own)):
+            ours, theirs = (quantities.conversion(quantity, x)[0] for x in (unit, own))
+            errors = errors * ours / (values * theirs)
+        else:
+            errors = errors / values
+    return np.minimum(np.abs(np.nan_to_num(errors, posinf=0, neginf=0)), 1e3)

@@ -1,0 +1,57 @@
+"""What a fit knows of a liquid beyond its values, as a case carries it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from rodclimb.errors import InputError
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """It holds for those of the named quantities that still have these values."""
+
+    model: str
+    names: tuple[str, ...]
+    values: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    warnings: tuple[tuple[str, str], ...] = ()
+    """The name that each is about, or nothing if it is about the whole liquid, and its text."""
+
+    @classmethod
+    def read(cls, given: Any) -> "Uncertainty":
+        """From itself, or from its table in a case file."""
+        if isinstance(given, cls):
+            return given
+        try:
+            if not isinstance(given, Mapping):
+                raise TypeError("it is no table")
+            names, values = tuple(map(str, given["names"])), np.array(given["values"], dtype=float)
+            covariance = np.array(given["covariance"], dtype=float).reshape(len(names), len(names))
+            if (
+                values.shape != (len(names),)
+                or not np.isfinite(covariance).all()
+                or (np.diag(covariance) < 0).any()
+            ):
+                raise ValueError("its sizes or numbers do not fit")
+            warnings = tuple((str(about), str(text)) for about, text in given.get("warnings", ()))
+            rows = tuple(map(tuple, covariance.tolist()))
+            return cls(str(given["model"]), names, tuple(values.tolist()), rows, warnings)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The table [uncertainty] is damaged ({error}). `characterise` and `fit` write it. "
+                "Without it, a run has the mesh's error alone."
+            ) from None
+
+    def dumps(self) -> str:
+        def listed(items: tuple[Any, ...]) -> str:
+            return f"[{', '.join(tomli_w.dumps({'x': item})[4:-1] for item in items)}]"
+
+        lines = ["[uncertainty]", f"model = {listed((self.model,))[1:-1]}"]
+        lines += [f"names = {listed(self.names)}", f"values = {listed(self.values)}"]
+        for name, rows in [("covariance", self.covariance), ("warnings", self.warnings)]:
+            lines += [f"{name} = [", *(f"    {listed(row)}," for row in rows), "]"]
+        return "\n".join(lines) + "\n"

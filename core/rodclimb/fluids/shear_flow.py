@@ -1,0 +1,176 @@
+"""Steady and oscillating shear of many liquids of one model at once, as a fit needs it.
+
+It solves what `Material` does, for arrays of modes, rates and parameters. It does not test that a
+steady state is stable, so a fit's result is computed once more by `Material`.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.fluids import laws
+from rodclimb.fluids.liquid import Liquid
+from rodclimb.fluids.material import Material
+
+Numbers = dict[str, Array]
+_STEP = 1e-7
+_RATIO = 1.4
+"""Of two rates in a row, on the way up from rest."""
+
+
+@dataclass(frozen=True)
+class Liquids:
+    """Arrays have a row for each liquid and a column for each mode."""
+
+    tau: Array
+    G: Array
+    parameters: dict[str, Array]
+    solvent: Array
+
+    @classmethod
+    def of(cls, liquids: Sequence[Liquid]) -> "Liquids":
+        modes = [liquid.modes for liquid in liquids]
+        return cls(
+            np.array([[mode.tau for mode in row] for row in modes]),
+            np.array([[mode.G for mode in row] for row in modes]),
+            {
+                n: np.array([[m.parameters[n] for m in row] for row in modes])
+                for n in modes[0][0].parameters
+            },
+            np.array([liquid.solvent for liquid in liquids]),
+        )
+
+    def first(self) -> "Liquids":
+        values = {name: x[:1] for name, x in self.parameters.items()}
+        return replace(
+            self, tau=self.tau[:1], G=self.G[:1], parameters=values, solvent=self.solvent[:1]
+        )
+
+    @property
+    def numbers(self) -> Numbers:
+        """With a last axis for the rates."""
+        named = {f"parameter {name}": x for name, x in self.parameters.items()}
+        return {name: x[..., None] for name, x in (named | {"G": self.G, "tau": self.tau}).items()}
+
+
+class ShearFlow:
+    """States have the shape (liquids, modes, rates, components), with only those components that
+    shear can change. Stresses are the shear stress, N1 and N2. Both are NaN where there is none."""
+
+    def __init__(self, like: Material) -> None:
+        self._law, live, self._sheared = laws.in_shear(cast(type, like.model), like.invariant)
+        self._rest, self._size = like.at_rest[live], len(live)
+
+    def _evaluate(self, x: Array, numbers: Numbers, rate: Any, rates: Array | None = None) -> Array:
+        """The residuals, and then the stresses."""
+        values = {f"x{n}": x[..., n] for n in range(self._size)}
+        moving = {f"r{n}": 0.0 if rates is None else rates[..., n] for n in range(self._size)}
+        return self._law(numbers | values | moving | {"rate": rate, "rest": 1.0})
+
+    def _jacobian(self, x: Array, numbers: Numbers, rate: Any) -> tuple[Array, Array]:
+        size = _STEP * np.abs(x).max(axis=-1, keepdims=True)
+        trials = np.eye(self._size + 1, self._size, -1).reshape(-1, *[1] * (x.ndim - 1), self._size)
+        found = self._evaluate(x + size * trials, numbers, rate)[..., : self._size]
+        return found[0], np.moveaxis((found[1:] - found[0]) / size, 0, -1)
+
+    def _newton(self, x: Array, numbers: Numbers, rate: Any, tolerance: float = 1e-9) -> Array:
+        for _ in range(8):
+            residual, jacobian = self._jacobian(x, numbers, rate)
+            step = _solve(jacobian, -residual)
+            x = x + step
+            moving = np.abs(step).max(axis=-1) > tolerance * np.abs(x).max(axis=-1)
+            if not moving.any():
+                break
+        return np.where(moving[..., None], np.nan, x)
+
+    def rest(self, liquids: Liquids) -> Array:
+        return self._newton(np.tile(self._rest, (*liquids.tau.shape, 1, 1)), liquids.numbers, 0.0)
+
+    def stresses(self, x: Array, liquids: Liquids, rates: Array) -> Array:
+        return self._evaluate(x, liquids.numbers, rates)[..., self._size :]
+
+    def slow(self, liquids: Liquids, rates: Array) -> Array:
+        """At rates so low that Newton's method gets there from rest."""
+        return self._newton(self.rest(liquids) + 0 * rates[..., None], liquids.numbers, rates)
+
+    def steady(self, liquids: Liquids, rates: Array, guess: Array | None = None) -> Array:
+        """On the branch from rest, at rates that rise by at most `_RATIO`."""
+        numbers = liquids.numbers
+        if guess is not None:
+            x = self._newton(guess, numbers, rates)
+            both = (self.stresses(state, liquids, rates) for state in (guess, x))
+            if _follows(*both).all():
+                return x
+        slow = min(0.1 / np.nanmax(liquids.tau), rates[0])
+        run_up = np.geomspace(
+            slow, rates[0], 1 + int(np.ceil(np.log(rates[0] / slow) / np.log(_RATIO)))
+        )
+        way = np.append(run_up[:-1], rates)
+        points = {
+            name: np.broadcast_to(x[..., 0], liquids.tau.shape).ravel()
+            for name, x in numbers.items()
+        }
+        states = [self.slow(liquids, way[:1]).reshape(-1, self._size)]
+        for low, high in itertools.pairwise(way):
+            states.append(self._advance(states[-1], points, low, high, 4))
+        x = np.stack(states[-len(rates) :], axis=1).reshape(*liquids.tau.shape, len(rates), -1)
+        return self._newton(x, numbers, rates)
+
+    def _advance(self, x: Array, numbers: Numbers, low: float, high: float, halvings: int) -> Array:
+        found = self._newton(x, numbers, high, 1e-3)
+        before, after = (
+            self._evaluate(y, numbers, r)[:, self._size :] for y, r in [(x, low), (found, high)]
+        )
+        found[~(good := _follows(before, after))] = np.nan
+        again = ~good & np.isfinite(x).all(axis=1)
+        if halvings and again.any():
+            middle, theirs = np.sqrt(low * high), {name: y[again] for name, y in numbers.items()}
+            half = self._advance(x[again], theirs, low, middle, halvings - 1)
+            found[again] = self._advance(half, theirs, middle, high, halvings - 1)
+        return found
+
+    def nearby(self, x: Array, liquids: Liquids, rates: Array) -> Array:
+        """The states of liquids that are close to the first, whose states x are, to first order."""
+        _, jacobian = self._jacobian(x, liquids.first().numbers, rates)
+        residuals = self._evaluate(x, liquids.numbers, rates)[..., : self._size]
+        inverse = np.stack([_solve(jacobian, unit + 0 * x) for unit in np.eye(self._size)], axis=-1)
+        return x - np.einsum("...ij,...j->...i", inverse, residuals - residuals[:1])
+
+    def complex_viscosities(self, liquids: Liquids, omega: Array) -> Array:
+        """Of each mode, at the angular frequencies of each liquid: (liquids, 1 or modes, n)."""
+        small, count, numbers = 1e-12, len(self._sheared), liquids.numbers
+        trials = np.zeros((2 * count + 1, 1, 1, 1, 2 * self._size + 1))
+        places = [*self._sheared, *np.add(self._sheared, self._size), -1]
+        trials[range(len(places)), ..., places] = small
+        x, rates = self.rest(liquids) + trials[..., : self._size], trials[..., self._size : -1]
+        found = self._evaluate(x, numbers, trials[..., -1], rates)[
+            ..., [*self._sheared, self._size]
+        ]
+        found = np.moveaxis(found, 0, -1) / small
+        # Each row is a residual or the shear stress, and each column a component's amplitude.
+        system = found[..., :count] + 1j * omega[..., None, None] * found[..., count:-1]
+        drive = found[..., -1] + 0j * omega[..., None]
+        answer = _solve(system[..., :count, :], -drive[..., :count])
+        return drive[..., count] + (system[..., count, :] * answer).sum(axis=-1)
+
+
+def _solve(matrices: Array, loads: Array) -> Array:
+    if matrices.shape[-1] == 1:
+        return loads / matrices[..., 0]
+    try:
+        return np.linalg.solve(matrices, loads[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        singular = ~(np.abs(np.linalg.det(matrices)) > 0)
+        return np.linalg.solve(
+            np.where(singular[..., None, None], np.nan, matrices), loads[..., None]
+        )[..., 0]
+
+
+def _follows(before: Array, after: Array) -> Array:
+    """A leap to another branch, or across a pole, changes the stress by more than a step can."""
+    near = np.abs(after - before).max(axis=-1) <= 1.5 * np.abs(before).max(axis=-1)
+    return near & (after[..., 0] * before[..., 0] >= 0)

@@ -1,0 +1,129 @@
+"""What `characterise` returns, and its files."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from rodclimb import parallel
+from rodclimb.aliases import PathLike
+from rodclimb.cases import casefile, modefile
+from rodclimb.cases.case import ONE_MODE, Case
+from rodclimb.cases.scaling import liquid_of
+from rodclimb.errors import flag
+from rodclimb.inference.forward import shear
+from rodclimb.inference.forward.coefficients import coefficient_rows, derived
+from rodclimb.lab.instruments.sample import Sample
+from rodclimb.pictures import notebook
+from rodclimb.pictures.labels import fluid_label
+from rodclimb.solution.record import mode_rows
+from rodclimb.storage import folders
+
+LIQUID = (*ONE_MODE, "modes", "solvent_viscosity")
+_UNRANKED: dict[str, Any] = {
+    "candidates": [],
+    "climbing_constant_range_Pa_s2": None,
+    "psi2_range_Pa_s2": None,
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Characterisation:
+    """What `characterise` returns. `case` is the fitted liquid."""
+
+    case: Case
+    standard_errors: dict[str, float | None]
+    warnings: tuple[str, ...]
+    _sample: Sample = field(repr=False)
+    _unknown: tuple[str, ...] = field(default=(), repr=False)
+    """The coefficients of which the data say nothing."""
+    _mode_errors: list[dict[str, float | None]] = field(default_factory=list, repr=False)
+    _given: tuple[str, ...] = field(default=(), repr=False)
+    """The options that the user set."""
+    _statistics: dict[str, Any] | None = field(default=None, repr=False)
+    """The ranking of the models, and the limits."""
+
+    @cached_property
+    def _rms(self) -> dict[str, float]:
+        return shear.rms(self._sample, liquid_of(self.case)) if self.case.modes else {}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        case = self.case
+        return {
+            "model": case.model_name,
+            "parameters": dict(case.parameters),
+            "modes": mode_rows(case),
+            "solvent_viscosity_Pa_s": case.solvent_fraction * case.viscosity,
+            **derived(case),
+            **dict.fromkeys(self._unknown),
+            "standard_errors": self.standard_errors | dict.fromkeys(self._unknown),
+            "mode_standard_errors": self._mode_errors,
+            "rms": dict(self._rms),
+            **_UNRANKED | (self._statistics or {}),
+            "steps": list(self._sample.steps),
+            "notes": list(self._sample.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write case.toml, the modes in RepTate's format, the picture and the summary."""
+        with folders.claim(Path(folder), force) as path:
+            write(self, path)
+        return path
+
+    def _repr_html_(self) -> str:
+        rows = [("modes", str(len(self.case.modes or ()))), *coefficient_rows(self.summary)]
+        return notebook.card(rows, _pictures(self).values(), self.warnings)
+
+
+def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
+    """It has the keys of a result, and no value of the liquid."""
+    summary = attempt.summary
+    shown = {key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings")}
+    return dict.fromkeys(summary) | {"converged": False, "message": message} | shown
+
+
+def write_failure(attempt: Characterisation, folder: Path, message: str) -> None:
+    """Into a claimed folder, which is left without a liquid."""
+    from rodclimb.storage import files
+
+    parallel.on_root(
+        lambda: folders.replace_files(folder, {}, remove=["case.toml", "modes.txt", "models.png"])
+    )
+    files.write_study(folder, _pictures(attempt, "NO RESULT: "), failed_summary(attempt, message))
+
+
+def write(result: Characterisation, folder: Path) -> None:
+    """Into a claimed folder."""
+    from rodclimb.storage import files
+
+    case = result.case
+    unset = [name for name in ("density", "surface_tension") if name not in result._given]
+    remarks = [
+        *(f"Warning: {warning}" for warning in result.warnings),
+        *(f"Add the liquid's {flag(name)[2:]}." for name in unset),
+    ]
+    text = "".join(f"# {remark}\n" for remark in remarks)
+    contents = {
+        "case.toml": (text + casefile.dumps(case, (*LIQUID, *result._given))).encode(),
+        **_pictures(result),
+    }
+    materials = liquid_of(case).modes if case.modes else ()
+    maxwell = [pair for material in materials for pair in material.response.maxwell()]
+    solvent = f"solvent viscosity: {case.solvent_fraction * case.viscosity:.6g} Pa s"
+    contents["modes.txt"] = modefile.reptate(maxwell, [solvent]).encode()
+    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["models.png"]))
+    files.write_study(folder, contents, result.summary)
+
+
+def _pictures(result: Characterisation, prefix: str = "") -> dict[str, bytes]:
+    from rodclimb.pictures import candidates_plot, sample_plot
+
+    case, summary = result.case, result.summary
+    title = fluid_label(case) if case.modes else f"Newtonian, {case.viscosity:.4g} Pa s"
+    model = partial(shear.computed, liquid_of(case))
+    pictures = {"rheometer.png": sample_plot.png(prefix + title, result._sample, model)}
+    if len(summary["candidates"]) > 1 and not prefix:
+        pictures["models.png"] = candidates_plot.png(summary)
+    return pictures

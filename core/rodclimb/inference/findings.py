@@ -1,0 +1,117 @@
+"""What a fit to climbs found: its values, their errors, and the case that carries them."""
+
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
+from rodclimb.inference import adequacy, covariance
+from rodclimb.inference.climb_fit import Optimum
+from rodclimb.inference.comparison import Comparison, assembled
+from rodclimb.inference.data import Data
+from rodclimb.inference.forward.coefficients import CLIMBING, PSI2, derived
+from rodclimb.inference.parameters import LEVEL, FreeParameters
+from rodclimb.inference.ranking import Candidate, Range
+from rodclimb.solution.record import standing_warnings
+
+
+def of(
+    data: Data, free: FreeParameters, optimum: Optimum, level: float
+) -> tuple[Comparison, Candidate]:
+    z, errors, case = optimum.z, optimum.errors, free.at(optimum.z).replace(uncertainty=None)
+    held, known = free.held
+    matrix = errors.allow_for(optimum.held, known)
+    own = dict(zip(free.names, map(errors.of, np.diag(free.scale)), strict=True))
+    limits = {
+        name: limit
+        for name, error in own.items()
+        if name != LEVEL and (limit := adequacy.one_sided(case, name, error or 0))
+    }
+    # A liquid may well have no solvent.
+    bound = [
+        (name, adequacy.on_its_bound(case, name, limit))
+        for name, limit in limits.items()
+        if name != "solvent_viscosity" or not data.sample
+    ]
+    earlier = free.case.uncertainty.warnings if held and free.case.uncertainty else ()
+    warnings = [
+        *bound,
+        *(("", text) for text in (*optimum.warnings, *errors.warnings())),
+        *((about, text) for about, text in earlier if about in ("", *held)),
+    ]
+    of_derived, ranges = _derived_errors(case, free, optimum, matrix)
+    scale = np.append(free.scale, np.ones(len(held)))
+    statistics: dict[str, Any] = optimum.statistics | {
+        "correlations": errors.correlations(),
+        "derived_standard_errors": of_derived,
+        "reduced_chi_squared": errors.reduced_chi_squared,
+        "limits": limits,
+    }
+    result = assembled(
+        data,
+        optimum.surfaces,
+        statistics,
+        (level + free.level(z)) * case.rod_radius,
+        case=covariance.carried(
+            case, [*free.names, *held], matrix * np.outer(scale, scale), warnings
+        ),
+        error_estimate=optimum.estimate,
+        standard_errors=own | dict.fromkeys(name for name, _ in bound),
+        warnings=(*(text for _, text in warnings), *standing_warnings(case)),
+        _notes=(_basis(data, free),),
+    )
+    values = derived(case)
+    candidate = Candidate(
+        case.model_name,
+        optimum.score,
+        result.rms,
+        optimum.misfit,
+        dict(case.parameters),
+        {name: values[name] for name in (CLIMBING, PSI2)},
+        ranges,
+        informed=True,
+    )
+    return result, candidate
+
+
+def _derived_errors(
+    case: Case, free: FreeParameters, optimum: Optimum, matrix: Array
+) -> tuple[dict[str, float | None], dict[str, Range] | None]:
+    """Two standard errors reach to the far end of a coefficient's range."""
+    held, known = free.held
+    sides = [
+        *free.around(optimum.z),
+        *(quantities.side(case, *each) for each in zip(held, np.sqrt(np.diag(known)), strict=True)),
+    ]
+    slopes = np.array(
+        [(np.array([*derived(b).values()]) - [*derived(a).values()]) / size for a, b, size in sides]
+    )
+    errors: dict[str, float | None] = {}
+    ranges = {}
+    for (name, value), slope in zip(derived(case).items(), slopes.T, strict=True):
+        span = optimum.ranges.get(name, (value, value))
+        if span is None or optimum.errors.of(slope[: len(free.names)]) is None:
+            errors[name] = None
+            continue
+        error = float(np.sqrt(max(slope @ matrix @ slope, 0)))
+        ranges[name] = min(value - 2 * error, span[0]), max(value + 2 * error, span[1])
+        errors[name] = max(value - ranges[name][0], ranges[name][1] - value) / 2
+    return errors, ranges if ranges.keys() >= {CLIMBING, PSI2} else None
+
+
+def _basis(data: Data, free: FreeParameters) -> str:
+    if data.sample and free.of_the_spectrum.any():
+        return (
+            f"The parameters' errors hold if {free.case.model_name} is this liquid's law. Those of "
+            "Ψ2 and the "
+            "climbing constant also allow for another law. The rig, the density and the surface "
+            "tension count as exact."
+        )
+    rest = (
+        "The rest of the liquid has the errors that its case carries"
+        if free.held[0]
+        else "All that is not free counts as exact, and Ψ2 rests on the Ψ1 that follows from it"
+    )
+    return f"The errors hold if {free.case.model_name} is this liquid's law. {rest}."

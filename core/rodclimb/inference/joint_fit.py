@@ -1,0 +1,249 @@
+"""The best parameters for climbs and a rheometer's data, and how far the two agree."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array, Report
+from rodclimb.cases.scaling import liquid_of
+from rodclimb.errors import ConvergenceError
+from rodclimb.inference import adequacy, conclusions, covariance
+from rodclimb.inference.climb_fit import Optimum, by_what_is_held
+from rodclimb.inference.data import Data
+from rodclimb.inference.evidence import Evidence, Solution, Tangent
+from rodclimb.inference.first_look import first_look
+from rodclimb.inference.forward import climb, coefficients
+from rodclimb.inference.forward.coefficients import (
+    CLIMBING,
+    PSI1,
+    PSI2,
+    RATIO,
+    VISCOSITY_0,
+    derived,
+)
+from rodclimb.inference.likelihood import Likelihood
+from rodclimb.inference.parameters import FreeParameters
+from rodclimb.inference.ranking import Range
+from rodclimb.lab.instruments.sample import Sample
+from rodclimb.pictures.labels import with_error
+
+_STEPS, _HALVINGS, _MESH_CHOICES = 15, 5, 4
+_SAME_MESHES = 0.02
+"""Meshes are chosen again once the surfaces have moved by this share."""
+_NONLINEAR = 0.15
+"""How far models that thin alike differ in a climb, as a share of Ψ1's thinning at the rod."""
+
+
+def optimum(
+    data: Data, sample: Sample, free: FreeParameters, systematic: float, report: Report
+) -> tuple[Optimum, Sample]:
+    """Also the sample as it was understood. The derivatives come from the coarsest meshes, and
+    what the fine ones add to the heights is kept fixed between two solves on them."""
+    report("Fitting the rheometer's data")
+    sample, _, leeway = first_look(sample)
+    evidence = Evidence(data, sample, free, systematic)
+    z, ones = evidence.rheometer_alone.z, np.ones(len(data.heights))
+    with climb.open_workspace(free.case, report) as workspace:
+        try:
+            surfaces = climb.first_guesses(free.at(z), data.speeds, workspace, report)
+        except ConvergenceError:
+            z = free.start
+            surfaces = climb.first_guesses(free.at(z), data.speeds, workspace, report)
+        coarse = Likelihood(
+            free, climb.Climbs(data.climbs, workspace, surfaces, free.at(z)), ones, report
+        )
+        if not np.isfinite(gaps := coarse.residuals(z)).all():
+            raise ConvergenceError(
+                f"The fit cannot start from {free.words(z)}. Give other first guesses."
+            )
+        tangent, best = _descend(evidence, coarse, Tangent(z, gaps, coarse.jacobian(z)), 0 * ones)
+        for _ in range(_MESH_CHOICES):
+            z = best.z
+            solutions, estimate = climb.solve_speeds(
+                free.at(z), data.speeds, workspace, report, coarse.climbs.surfaces
+            )
+            fine = climb.Climbs(
+                data.climbs,
+                workspace,
+                {speed: s.fields for speed, s in solutions.items()},
+                free.at(z),
+            )
+            gaps = fine.as_they_stand(free.at(z)) - free.level(z)
+            evidence.climb_noise.least = max(
+                estimate / (np.abs(data.heights).max() or 1), evidence.climb_noise.least
+            )
+            tangent, best = _descend(
+                evidence, coarse, Tangent(z, gaps, tangent.slopes), gaps - coarse.residuals(z)
+            )
+            if data.relative(tangent(best.z) - gaps) < _SAME_MESHES:
+                break
+        else:
+            raise ConvergenceError(
+                f"The fit did not settle on the fine meshes, near {free.words(z)}."
+            )
+        try:
+            surfaces = fine.solved(free.at(best.z))
+            held = (
+                by_what_is_held(coarse.climbs, free, best.z, len(ones))
+                / evidence.climb_noise.sigma[:, None]
+            )
+        except climb.NoSteadyState as error:
+            raise ConvergenceError(f"At {free.words(best.z)} there is {error}.") from None
+    sample = adequacy.with_assumptions(sample.as_read(evidence.rheometer.curves))
+    errors = covariance.Errors(free.names, best.jacobian, best.weighted, True)
+    held = np.pad(held, [(0, len(best.weighted) - len(held)), (0, 0)])
+    found = Optimum(best.z, errors, held, surfaces, estimate, *_standing(evidence, tangent))
+    return _judged(found, evidence, tangent, sample, leeway), sample
+
+
+def _descend(
+    evidence: Evidence, coarse: Likelihood, tangent: Tangent, correction: Array
+) -> tuple[Tangent, Solution]:
+    """Until the next step would hardly move the climbs. A step without a steady state is halved."""
+    for _ in range(_STEPS):
+        best = evidence.weigh(tangent)
+        step = best.z - tangent.z
+        if evidence.data.relative(np.abs(tangent.slopes) @ np.abs(step)) < _SAME_MESHES:
+            return tangent, best
+        for share in 0.5 ** np.arange(_HALVINGS):
+            z = tangent.z + share * step
+            if np.isfinite(gaps := coarse.residuals(z)).all():
+                tangent = Tangent(z, gaps + correction, coarse.jacobian(z))
+                break
+        else:
+            break
+    raise ConvergenceError(
+        f"The fit found no minimum. It stopped at {coarse.free.words(tangent.z)}, and "
+        f"{coarse.failures} "
+        "of its trials had no steady state. Free fewer parameters, or leave out the fastest data."
+    )
+
+
+def _standing(evidence: Evidence, tangent: Tangent) -> tuple[float, float]:
+    """The score and the misfit of the fit to everything, even where that is not the result."""
+    z, data = evidence.together.z, evidence.data
+    in_shear, gaps = evidence.term.residuals(z), tangent(z)
+    noise = evidence.noise.after(in_shear)
+    variance = max(float(np.mean(gaps**2)), float(np.mean(evidence.climb_noise.sigma**2)))
+    score = (
+        noise.unlikeliness(in_shear) + len(gaps) * np.log(variance) + len(z) * np.log(len(in_shear))
+    )
+    return float(score), max(adequacy.misfit(noise, in_shear), _beyond_scatter(data, gaps))
+
+
+def _beyond_scatter(data: Data, gaps: Array) -> float:
+    return data.relative(gaps - data.scatter(gaps)[0])
+
+
+def _judged(
+    found: Optimum, evidence: Evidence, tangent: Tangent, sample: Sample, leeway: Array
+) -> Optimum:
+    free, noise, alone = evidence.free, evidence.noise, evidence.rheometer_alone
+    case, values = free.at(found.z), derived(free.at(found.z))
+    warnings = adequacy.doubts(noise, evidence.term.residuals(alone.z), case)
+    climbs, statistics = _of_the_climbs(evidence, tangent), dict[str, Any]()
+    ranges: dict[str, Range | None] = dict.fromkeys((CLIMBING, PSI2))
+    if free.of_the_spectrum.any():
+        unknown, leeway, slow = conclusions.slow_end(case, sample, leeway, values)
+        warnings += [text for _, text in slow]
+        ranges = dict.fromkeys(unknown)
+        for name in values.keys() - ranges.keys():
+            value, error = climbs.get(name, (values[name], 0.0))
+            share = {VISCOSITY_0: leeway[0], RATIO: 0}.get(name, leeway[1])
+            error = np.hypot(error, share * value)
+            ranges[name] = value - 2 * error, value + 2 * error
+    if evidence.conflict:
+        sides = {"rheometer": _of(evidence, alone), "climbs": climbs}
+        statistics["conflict"] = {
+            side: {
+                name: dict(zip(("value", "standard_error"), said[name], strict=True))
+                for name in (CLIMBING, PSI2)
+            }
+            for side, said in sides.items()
+        }
+        words = [
+            f"a climbing constant of {with_error(*said[CLIMBING])} and Ψ2 = "
+            f"{with_error(*said[PSI2])} Pa s²"
+            for said in sides.values()
+        ]
+        warnings.insert(
+            0,
+            f"The climbs and the rheometer conflict: as {case.model_name}, they disagree beyond "
+            "their scatter. "
+            f"The rheometer alone gives {words[0]}. The climbs alone, with Ψ1 from the rheometer, "
+            f"give {words[1]}. "
+            "The result follows the climbs and the moduli, and leaves out the thinning of the flow "
+            "curve. "
+            "Likely causes: another law (try --model all); another temperature or batch; a "
+            "wrong rig.",
+        )
+    missed = _beyond_scatter(evidence.data, tangent(found.z))
+    if (
+        missed > 2 * noise.systematic
+        and np.mean((tangent(found.z) / evidence.climb_noise.sigma) ** 2) > 2
+    ):
+        warnings.append(f"The model misses the climbs by {missed:.1%}, beyond their scatter.")
+    own = evidence.climb_noise
+    statistics["scatter"] = (
+        noise.levels
+        | ({"climb": own.level} if own.given is None else {})
+        | {"climb_proportional": own.proportional}
+    )
+    return replace(
+        found, ranges=ranges, warnings=tuple(warnings), statistics={"conflict": None} | statistics
+    )
+
+
+def _slopes(evidence: Evidence, z: Array) -> tuple[dict[str, float], dict[str, Array]]:
+    values = derived(evidence.free.at(z))
+    return values, coefficients.slopes(values, evidence.term.slopes(z)[1])
+
+
+def _of(evidence: Evidence, solution: Solution) -> dict[str, tuple[float, float]]:
+    """Each coefficient with its standard error."""
+    values, slopes = _slopes(evidence, solution.z)
+    matrix = covariance.inverse(solution.jacobian, np.ones(len(solution.z)))
+    return {name: (values[name], float(np.sqrt(x @ matrix @ x))) for name, x in slopes.items()}
+
+
+def _of_the_climbs(evidence: Evidence, tangent: Tangent) -> dict[str, tuple[float, float]]:
+    """The same from the climbs and slow shear, with as little trust in the model as they allow.
+
+    Two more unknowns are fitted, to first order. One scales the part of the climb that thinning
+    takes away. The other frees the climbing constant, where no parameter of the model can.
+    """
+    free, data, solution = evidence.free, evidence.data, evidence.without_thinning
+    z, sigma = solution.z, evidence.climb_noise.sigma
+    values, slopes = _slopes(evidence, z)
+    liquid, rates = (
+        liquid_of(free.at(evidence.rheometer_alone.z)),
+        4 * np.pi * np.maximum(data.each_speed, 1e-6),
+    )
+    distinct, places = np.unique(rates, return_inverse=True)
+    T = liquid.shear_stress(distinct)
+    kept = (T[:, 0, 0] - T[:, 1, 1]) / distinct**2 / liquid.normal_stress_coefficients[0]
+    thinned = np.nan_to_num(np.clip(np.abs(1 - kept), 0, 1), nan=1)[places]
+    inside = (z - free.low > 0.01) & (free.high - z > 0.01)
+    stuck = not (np.abs(slopes[RATIO])[inside & ~free.of_the_spectrum] > 1e-2).any()
+    stronger = tangent.slopes @ np.where(free.viscosities, z, 0)
+    columns = (
+        np.column_stack([_NONLINEAR * thinned * data.heights, stuck * stronger]) / sigma[:, None]
+    )
+    jacobian = np.hstack(
+        [
+            solution.jacobian[:, inside],
+            np.pad(columns, [(0, len(solution.weighted) - len(sigma)), (0, 0)]),
+        ]
+    )
+    matrix = covariance.inverse(jacobian, np.ones(jacobian.shape[1]))
+    step = -matrix @ jacobian.T @ solution.weighted
+    extra = {CLIMBING: 1, PSI2: 0.5, RATIO: -0.5 / values[PSI1]}
+    rows = {
+        name: np.append(slopes[name][inside], [0, stuck * share * values[CLIMBING]])
+        for name, share in extra.items()
+    }
+    return {
+        name: (values[name] + float(x @ step), float(np.sqrt(x @ matrix @ x)))
+        for name, x in rows.items()
+    }

@@ -1,0 +1,36 @@
+"""models.png: how well each model fits, and what it says of Ψ2 and of the climbing constant."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from rodclimb.pictures import figures
+
+_PANELS = {"psi2": "Ψ2, Pa s²", "climbing_constant": "climbing constant, Pa s²"}
+
+
+def png(summary: dict[str, Any]) -> bytes:
+    rows = summary["candidates"]
+    figure = Figure(figsize=(10, 1.6 + 0.3 * len(rows)), layout="constrained")
+    figure.suptitle(
+        "Best first. Grey models are not plausible, and the band is what the others span.",
+        fontsize=10,
+    )
+    misfit, *panels = figure.subplots(1, 3, sharey=True)
+    colours = [figures.BLUE if row["plausible"] else figures.GREY for row in rows]
+    misfit.barh(
+        [row["model"] for row in rows], [100 * (row["rms"] or 0) for row in rows], color=colours
+    )
+    misfit.set(xlabel="RMS misfit, %", xscale="symlog", ylim=(len(rows) - 0.5, -0.5))
+    misfit.set_xscale("symlog", linthresh=1)
+    misfit.xaxis.set_major_formatter("{x:g}")
+    for axes, (name, label) in zip(panels, _PANELS.items(), strict=True):
+        if span := summary[f"{name}_range_Pa_s2"]:
+            axes.axvspan(*span, color=figures.BLUE, alpha=0.12, linewidth=0)
+        for n, (row, colour) in enumerate(zip(rows, colours, strict=True)):
+            if row[f"{name}_range_Pa_s2"] and not row["message"]:
+                axes.plot(row[f"{name}_range_Pa_s2"], [n, n], color=colour)
+                axes.plot(row[f"{name}_Pa_s2"], n, "o", color=colour, markersize=4)
+        axes.axvline(0, color="black", linewidth=0.5)
+        axes.set(xlabel=f"{label}, ± 2 errors")
+    return figures.png(figure)
