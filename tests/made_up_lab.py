@@ -7,8 +7,13 @@ from scipy.interpolate import CubicSpline
 import rodclimb
 from rodclimb.cases.scaling import liquid_of
 
-THREE_MODES = rodclimb.Case(
-    "giesekus",
+
+def case(**options):
+    return rodclimb.Case.from_options(options)
+
+
+THREE_MODES = case(
+    model="giesekus",
     alpha=0.2,
     modes=[(1.8, 2.5), (0.3, 4.0), (0.05, 3.0)],
     solvent_viscosity=0.5,
@@ -39,13 +44,13 @@ def drawn(rng, law, broad):
     shares[:2] *= [0.15, 0.5][:count] if broad else 1
     modes = list(zip(times.tolist(), (10 * shares / shares.sum()).tolist(), strict=True))
     value = float(np.exp(rng.uniform(np.log(low), np.log(high))))
-    return rodclimb.Case(law, **{name: value}, modes=modes, solvent_viscosity=rng.uniform(0.2, 2))
+    return case(model=law, **{name: value}, modes=modes, solvent_viscosity=rng.uniform(0.2, 2))
 
 
-def in_shear(case, rates, plates):
+def in_shear(liquid, rates, plates):
     """The viscosity and the normal stress, as software gives them that corrects nothing."""
     grid = np.geomspace(rates[0] / 60, rates[-1], 45) if plates else rates
-    T = liquid_of(case).shear_stress(grid)
+    T = liquid_of(liquid).shear_stress(grid)
     stress, N1, N2 = T[:, 0, 1], T[:, 0, 0] - T[:, 1, 1], T[:, 1, 1] - T[:, 2, 2]
     if not plates:
         return stress / rates, N1
@@ -57,7 +62,16 @@ def in_shear(case, rates, plates):
 
 
 def export(
-    path, case, rng, noise, *, calibration=0.0, plates=False, lowest=0.03, sweep=True, normal=False
+    path,
+    liquid,
+    rng,
+    noise,
+    *,
+    calibration=0.0,
+    plates=False,
+    lowest=0.03,
+    sweep=True,
+    normal=False,
 ):
     """A sweep from the `lowest` frequency and a flow curve, each with an error of its
     calibration."""
@@ -74,16 +88,16 @@ def export(
     omega, rates = np.geomspace(lowest, 300, 22), np.geomspace(0.05, 100, 17)
     text = f"Geometry name\t40mm {'parallel plate' if plates else '2° cone plate'}\n"
     if sweep:
-        modulus = liquid_of(case).modulus(omega)
+        modulus = liquid_of(liquid).modulus(omega)
         header = "Angular frequency\tStorage modulus\tLoss modulus\nrad/s\tPa\tPa"
         text += step("Frequency sweep - 1", header, omega, modulus.real, modulus.imag)
     header = "Shear rate\tViscosity" + "\tNormal stress" * normal + "\n1/s\tPa.s" + "\tPa" * normal
-    text += step("Flow sweep - 2", header, rates, *in_shear(case, rates, plates)[: 1 + normal])
+    text += step("Flow sweep - 2", header, rates, *in_shear(liquid, rates, plates)[: 1 + normal])
     path.write_text(text)
     return path
 
 
-def climbs(path, case, speeds, rng, noise):
-    heights = rodclimb.sweep(case, {"speed": speeds}).heights * rng.normal(1, noise, len(speeds))
+def climbs(path, liquid, speeds, rng, noise):
+    heights = rodclimb.sweep(liquid, {"speed": speeds}).heights * rng.normal(1, noise, len(speeds))
     np.savetxt(path, np.transpose([speeds, heights]), delimiter=",", header="speed (rev/s),h/R")
     return path

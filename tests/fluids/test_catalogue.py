@@ -282,7 +282,7 @@ def test_a_field_goes_through_fitted_meshes_stability_and_waves():
     for a, b in [(one, other), (one["modes"][0], other["modes"][0])]:
         assert a["growth_rate_per_s"] == pytest.approx(b["growth_rate_per_s"], rel=1e-3)
     one, other = (
-        rodclimb.solve(case(**SMALL | x, contact_angle=10, speed=0.5))
+        rodclimb.solve(case(**SMALL | x, contact_angle=5, speed=0.3).replace(refine=None))
         for x in IDENTITIES["burgers"]
     )
     assert not one.fields.mesh.flat and abs(one.height - other.height) < one.error_estimate

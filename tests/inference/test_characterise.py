@@ -29,7 +29,7 @@ def test_exact_data_give_back_the_liquid_without_firedrake(tmp_path):
     summary = json.loads(done.stdout)
     assert "firedrake" not in done.stderr.replace("rodclimb/firedrake", "")
     assert [summary["psi1_Pa_s2"], summary["psi2_Pa_s2"]] == pytest.approx([PSI1, PSI2], rel=1e-3)
-    assert summary["warnings"] == []
+    assert ["model's assumption" in warning for warning in summary["warnings"]] == [True]
     liquid = rodclimb.load_case(tmp_path / "case.toml")
     assert liquid.density == 950
     for modes in (liquid.modes, case(modes=tmp_path / "modes.txt").modes):

@@ -59,7 +59,6 @@ def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
 
 
 def test_sensitivities_match_finite_differences():
-    from rodclimb.inference.data import Data
     from rodclimb.inference.forward.climb import Climbs, open_workspace
     from rodclimb.inference.likelihood import Likelihood
     from rodclimb.inference.parameters import PROPERTIES, FreeParameters
@@ -71,7 +70,7 @@ def test_sensitivities_match_finite_differences():
     guess = {1.0: near.fields.scaled(Scaling(near.case))}
     with open_workspace(base, None) as workspace:
         climbs = Climbs(data, workspace, guess, base)
-        misfit = Likelihood(free, Data(data), climbs, np.ones(len(r)), print)
+        misfit = Likelihood(free, climbs, np.ones(len(r)), print)
         z = free.start
         for column, step in zip(misfit.jacobian(z).T, 1e-3 * np.eye(len(z)), strict=True):
             difference = (misfit.residuals(z + step) - misfit.residuals(z - step)) / 2e-3

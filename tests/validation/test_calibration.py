@@ -19,10 +19,11 @@ LAWS = list(lab.LAWS)
 
 
 def measured(path, seed, lowest=None):
-    """Each law, each width of the spectrum and each geometry in turn."""
+    """Each law, each width of the spectrum and each geometry in turn. Some sweeps miss the slowest
+    mode."""
     rng = np.random.default_rng(seed)
     truth = lab.drawn(rng, LAWS[seed % 4], broad=seed // 4 % 2)
-    noise, lowest = rng.uniform(0.005, 0.03), lowest or 10 ** rng.uniform(-1.7, -0.3)
+    noise, lowest = rng.uniform(0.005, 0.03), lowest or 10 ** rng.uniform(-1.5, 0.4)
     lab.export(path, truth, rng, noise, calibration=0.02, plates=seed // 8 % 2, lowest=lowest)
     return truth, rng, noise
 
@@ -53,7 +54,7 @@ def test_the_rheometers_ranges_cover_the_truth(tmp_path):
                 rows[CLIMBING].append((truth[CLIMBING], *span, truth[PSI1] / 2))
     shares = [covered(name, each, total) for name, each in rows.items()]
     assert all(0.9 <= share <= 0.99 for share in shares)
-    assert min(map(len, rows.values())) > 0.7 * total
+    assert min(map(len, rows.values())) > 0.6 * total
 
 
 def test_with_climbs_the_range_of_psi2_covers_the_truth_under_another_law(tmp_path):

@@ -65,7 +65,9 @@ def missed(noise: ShearNoise, residuals: Array, case: Case, sample: Sample) -> s
     gaps = residuals - noise.offsets(residuals)[noise.groups]
     for kind, trend in noise.trends.items():
         # G′ may be noisy where the liquid is hardly elastic. The picture shows that.
-        if max(trend, np.median(np.abs(gaps[noise.kinds == kind]))) > MISSED[kind]:
+        ours = noise.kinds == kind
+        shifted = np.hypot(trend, np.mean((residuals - gaps)[ours])) * (trend > MISSED[kind] / 2)
+        if max(shifted, np.median(np.abs(gaps[ours]))) > MISSED[kind]:
             causes = [
                 f"{case.model_name} does not describe this liquid in fast shear: try another "
                 "--model, or leave out the flow curve with --step",
@@ -78,7 +80,7 @@ def missed(noise: ShearNoise, residuals: Array, case: Case, sample: Sample) -> s
                     "points spoilt by inertia, slip or too large a strain",
                 ]
                 causes += ["too few --max-modes"] * (len(case.modes or ()) < 3)
-            total = np.sqrt(np.mean(residuals[noise.kinds == kind] ** 2))
+            total = np.sqrt(np.mean(residuals[ours] ** 2))
             return (
                 f"This fit is no result: it misses the {kind} by {total:.0%} (RMS of the "
                 f"logarithms). Likely causes: {'; '.join(causes)}."
@@ -91,8 +93,8 @@ def missed(noise: ShearNoise, residuals: Array, case: Case, sample: Sample) -> s
             f"a model that does not suit the liquid, as {case.model_name} may be",
         ]
         return (
-            f"This fit is no result: the measured {second} is {ratio:.2g} times what the {first} "
-            f"imply. Likely causes: {'; '.join(causes)}."
+            f"This fit is no result: the measured {second} is {ratio:.2g} times what follows from "
+            f"the {first}. Likely causes: {'; '.join(causes)}."
         )
     return None
 
@@ -109,7 +111,7 @@ def doubts(noise: ShearNoise, residuals: Array, case: Case) -> list[str]:
     first, second, ratio = _apart(noise, residuals)
     if noise.calibration > noise.systematic:
         messages.append(
-            f"The measured {second} is {ratio:.2f} times what the {first} imply, which is "
+            f"The measured {second} is {ratio:.2f} times what follows from the {first}, which is "
             "more than "
             f"the systematic error explains. The errors allow for {noise.calibration:.1%} instead."
         )

@@ -1,7 +1,7 @@
 """What `compare` and `fit` return, and its files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.inference import covariance, ranking
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
@@ -178,6 +179,17 @@ def assembled(
         _sample=data.sample,
         _level=level,
         **public,
+    )
+
+
+def among_others(result: Comparison, summary: dict[str, Any]) -> Comparison:
+    """With the `summary` of a ranking that it leads."""
+    spread = ranking.spread(summary)
+    return replace(
+        result,
+        case=covariance.warned(result.case, spread),
+        warnings=(*result.warnings, *spread),
+        _statistics=result._statistics | summary,
     )
 
 

@@ -49,7 +49,8 @@ def drawn(fit: LiquidFit, sample: Sample, swept_leeway: Array) -> Conclusions:
         name: float(np.sqrt(max(slope @ matrix @ slope, 0))) for name, slope in slopes.items()
     }
     own = range(unknowns.first_parameter, unknowns.first_parameter + len(unknowns.axes))
-    open_ = [n for n in own if sigma[n] > _OPEN * unknowns.spread[n]]
+    pushed = (np.minimum(z - unknowns.low, unknowns.high - z) < 2e-3) & (np.abs(z) > 0.05)
+    open_ = [n for n in own if sigma[n] > _OPEN * unknowns.spread[n] and not pushed[n]]
     errors: dict[str, float | None] = {
         names[n]: None if n in open_ else float(sigma[n] * natural[n]) for n in own
     }
@@ -71,6 +72,7 @@ def drawn(fit: LiquidFit, sample: Sample, swept_leeway: Array) -> Conclusions:
         name: (values[name] - 2 * spread[name], values[name] + 2 * spread[name])
         for name in (CLIMBING, PSI2)
     }
+    message = adequacy.missed(fit.noise, fit.residuals, case, sample)
     candidate = Candidate(
         case.model_name,
         fit.score,
@@ -78,10 +80,10 @@ def drawn(fit: LiquidFit, sample: Sample, swept_leeway: Array) -> Conclusions:
         adequacy.misfit(fit.noise, fit.residuals),
         dict(case.parameters),
         {name: None if name in unknown else values[name] for name in ranges},
-        None if PSI2 in unknown else ranges,
+        None if PSI2 in unknown or message else ranges,
         informed=any(c.quantity in (VISCOSITY, N1) for c in fit.curves)
         and (len(open_) < len(own) or not own),
-        message=adequacy.missed(fit.noise, fit.residuals, case, sample),
+        message=message,
     )
     modes = np.reshape((sigma * natural)[: 2 * unknowns.count], (2, -1)).T.tolist()
     return Conclusions(
@@ -140,8 +142,12 @@ def _with_leeway(
     """The slowest mode takes up what the few modes of the fit leave out of the errors of η₀ and
     Ψ1."""
     rows = np.array([slopes[name] / values[name] for name in (VISCOSITY_0, PSI1)])
-    counted = len(np.unique(fit.noise.groups))
-    own = np.einsum("ij,jk,ik->i", rows, matrix, rows) - fit.noise.calibration**2 / counted
+    # The leeway is that of the sweeps by themselves, if there are any, and without their
+    # calibration.
+    ours = (fit.noise.kinds == "moduli") | ("moduli" not in fit.noise.levels)
+    alone = covariance.inverse(fit.jacobian[ours], fit.unknowns.spread)
+    counted = len(np.unique(fit.noise.groups[ours]))
+    own = np.einsum("ij,jk,ik->i", rows, alone, rows) - fit.noise.calibration**2 / counted
     slowest, change = [0, fit.unknowns.count], np.zeros(len(matrix))
     change[slowest] = np.linalg.lstsq(
         rows[:, slowest], np.sqrt(np.maximum(leeway**2 - np.maximum(own, 0), 0))

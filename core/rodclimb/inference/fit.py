@@ -12,12 +12,11 @@ from rodclimb.inference import (
     adequacy,
     characterise,
     climb_fit,
-    covariance,
     findings,
     joint_fit,
     ranking,
 )
-from rodclimb.inference.comparison import Comparison
+from rodclimb.inference.comparison import Comparison, among_others
 from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Paths, Profiles, systematic
 from rodclimb.inference.parameters import FreeParameters, normalised
 from rodclimb.inference.ranking import Candidate, Models
@@ -64,13 +63,7 @@ def fit(
     ranked = ranking.ranked([*(candidate for _, candidate in fits), *ruled_out], floor)
     best = next(result for result, candidate in fits if candidate is ranked[0])
     summary = ranking.summary(ranked, floor)
-    spread = ranking.spread(summary)
-    best = replace(
-        best,
-        case=covariance.warned(best.case, spread),
-        warnings=(*best.warnings, *spread),
-        _statistics=best._statistics | summary,
-    )
+    best = among_others(best, summary)
     if message := ranked[0].message:
         raise adequacy.NoResult(message, best)
     return best

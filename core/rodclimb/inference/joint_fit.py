@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Array, Report
+from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import ConvergenceError
 from rodclimb.inference import adequacy, conclusions, covariance
@@ -31,8 +32,9 @@ from rodclimb.pictures.labels import with_error
 _STEPS, _HALVINGS, _MESH_CHOICES = 15, 5, 4
 _SAME_MESHES = 0.02
 """Meshes are chosen again once the surfaces have moved by this share."""
-_NONLINEAR = 0.15
-"""How far models that thin alike differ in a climb, as a share of Ψ1's thinning at the rod."""
+_ALIKE, _UNALIKE = 0.15, 0.6
+"""How far two models differ in a climb: as a share of Ψ1's thinning at the rod if they thin alike,
+and of the difference between their thinnings."""
 
 
 def optimum(
@@ -216,20 +218,12 @@ def _of_the_climbs(evidence: Evidence, tangent: Tangent) -> dict[str, tuple[floa
     free, data, solution = evidence.free, evidence.data, evidence.without_thinning
     z, sigma = solution.z, evidence.climb_noise.sigma
     values, slopes = _slopes(evidence, z)
-    liquid, rates = (
-        liquid_of(free.at(evidence.rheometer_alone.z)),
-        4 * np.pi * np.maximum(data.each_speed, 1e-6),
-    )
-    distinct, places = np.unique(rates, return_inverse=True)
-    T = liquid.shear_stress(distinct)
-    kept = (T[:, 0, 0] - T[:, 1, 1]) / distinct**2 / liquid.normal_stress_coefficients[0]
-    thinned = np.nan_to_num(np.clip(np.abs(1 - kept), 0, 1), nan=1)[places]
+    measured, modelled = (_thinning(free.at(x), data) for x in (evidence.rheometer_alone.z, z))
+    doubt = np.hypot(_ALIKE * measured, _UNALIKE * (measured - modelled))
     inside = (z - free.low > 0.01) & (free.high - z > 0.01)
     stuck = not (np.abs(slopes[RATIO])[inside & ~free.of_the_spectrum] > 1e-2).any()
     stronger = tangent.slopes @ np.where(free.viscosities, z, 0)
-    columns = (
-        np.column_stack([_NONLINEAR * thinned * data.heights, stuck * stronger]) / sigma[:, None]
-    )
+    columns = np.column_stack([doubt * data.heights, stuck * stronger]) / sigma[:, None]
     jacobian = np.hstack(
         [
             solution.jacobian[:, inside],
@@ -247,3 +241,12 @@ def _of_the_climbs(evidence: Evidence, tangent: Tangent) -> dict[str, tuple[floa
         name: (values[name] + float(x @ step), float(np.sqrt(x @ matrix @ x)))
         for name, x in rows.items()
     }
+
+
+def _thinning(case: Case, data: Data) -> Array:
+    """The share of Ψ1 that is lost at the rod's rate of shear, at each measured point."""
+    liquid = liquid_of(case)
+    rates, places = np.unique(4 * np.pi * np.maximum(data.each_speed, 1e-6), return_inverse=True)
+    T = liquid.shear_stress(rates)
+    kept = (T[:, 0, 0] - T[:, 1, 1]) / rates**2 / liquid.normal_stress_coefficients[0]
+    return np.nan_to_num(np.clip(1 - kept, -1, 1), nan=1)[places]

@@ -40,6 +40,7 @@ class ShearNoise:
         self._curves = np.repeat(range(len(curves)), sizes)
         self.given = np.concatenate([0 * c.y if c.error is None else c.error / c.y for c in curves])
         self.systematic = self.calibration = systematic
+        self._of_groups = [kind for _, kind in dict.fromkeys(groups)]
         self.levels = dict.fromkeys(self.kinds.tolist(), FIRST_GUESS)
         self.trends = dict.fromkeys(self.levels, 0.0)
         """The RMS of the part of each kind's residuals that neighbours share, if that is no
@@ -55,12 +56,26 @@ class ShearNoise:
         )
         return np.hypot(inflation * np.hypot(levels, self.given), self.extra)
 
+    @property
+    def widths(self) -> Array:
+        """Of each group's calibration, relative. Beside moduli, which any model can fit, a flow
+        curve's level also takes up an error of the model that is as large as its residuals."""
+        beside = "moduli" in self.levels and self.calibration
+        return np.array(
+            [
+                np.hypot(1, self.levels[kind] / self.calibration)
+                if beside and kind != "moduli"
+                else 1.0
+                for kind in self._of_groups
+            ]
+        )
+
     def whitener(self) -> "Whitener":
-        return Whitener(self.sigma, self.groups, self.calibration)
+        return Whitener(self.sigma, self.groups, self.calibration * self.widths)
 
     def offsets(self, residuals: Array) -> Array:
         """The likeliest calibration error of each group."""
-        weights, variance = self.sigma**-2, self.calibration**2
+        weights, variance = self.sigma**-2, (self.calibration * self.widths) ** 2
         total = np.bincount(self.groups, weights)
         return variance * np.bincount(self.groups, weights * residuals) / (1 + variance * total)
 
@@ -69,7 +84,7 @@ class ShearNoise:
         offsets = self.offsets(residuals)
         gaps, total = (
             residuals - offsets[self.groups],
-            offsets @ offsets / (self.systematic or 1) ** 2,
+            np.sum((offsets / self.widths) ** 2) / (self.systematic or 1) ** 2,
         )
         for kind in self.levels:
             ours = self.kinds == kind
@@ -96,15 +111,24 @@ class ShearNoise:
                 else max(FIRST_GUESS, _rms(gaps[ours]))
             )
             scaled = gaps[ours] / np.hypot(self.levels[kind], self.given[ours])
-            shared = np.diff(self._curves[ours]) == 0
-            rho = (scaled[1:] * scaled[:-1]) @ shared / (scaled @ scaled or 1)
             # Residuals that follow their neighbours are fewer than they seem.
-            rho = min(rho, 0.95) if rho > 2 / np.sqrt(len(scaled)) else 0.0
+            rho = _smooth_share(scaled, self._curves[ours])
             self._inflation[kind] = np.sqrt(min((1 + rho) / (1 - rho), max(len(scaled) / 2, 1)))
             self.trends[kind] = float(np.sqrt(rho) * _rms(gaps[ours]))
         if self.systematic:  # Steps that are far apart show that it is larger.
             self.calibration = max(self.systematic, np.ptp(offsets) / 4)
         return float(np.abs(np.log(self.sigma / before)).max())
+
+
+def _smooth_share(x: Array, curves: Array) -> float:
+    """Of the variance; 0 if chance explains it. Short curves show it only in their small bends."""
+    count, variance = len(x), np.mean(x**2) or 1
+    rho = (x[1:] * x[:-1]) @ (np.diff(curves) == 0) / count / variance
+    bends = np.diff(x, 2)[curves[2:] == curves[:-2]]
+    rough = np.mean(bends**2) / 6 / variance if len(bends) >= 4 else 1
+    if rough * (1 + 60 / count) < 1:
+        return float(min(max(rho, 1 - rough), 0.95))
+    return float(min(rho, 0.95)) if rho > 2 / np.sqrt(count) else 0.0
 
 
 def _rms(x: Array) -> float:
@@ -124,7 +148,7 @@ def _level(gaps: Array, given: Array, count: float) -> float:
 class Whitener:
     """Makes residuals independent and of unit variance, though each group shares an error."""
 
-    def __init__(self, sigma: Array, groups: Array, shared: float) -> None:
+    def __init__(self, sigma: Array, groups: Array, shared: Array) -> None:
         self._weights, self._groups = 1 / sigma, groups
         totals = np.bincount(groups, self._weights**2)
         self._shrink = (1 - 1 / np.sqrt(1 + shared**2 * totals)) / totals

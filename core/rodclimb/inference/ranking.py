@@ -47,7 +47,7 @@ def plausible(candidates: Sequence[Candidate], systematic: float) -> list[bool]:
     """A model is ruled out only if it misses by two systematic errors more than the best one
     does."""
     least = min(candidate.misfit for candidate in candidates)
-    return [not c.message and bool(c.misfit <= np.hypot(least, 2 * systematic)) for c in candidates]
+    return [not c.message and bool(c.misfit <= least + 2 * systematic) for c in candidates]
 
 
 def summary(candidates: Sequence[Candidate], systematic: float) -> dict[str, Any]:

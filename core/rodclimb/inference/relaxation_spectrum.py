@@ -142,8 +142,8 @@ def from_a_flow_curve(viscosity: Points, normal: Points, most: int) -> Maxwell:
 def leeway(storage: Points, loss: Points, found: Maxwell) -> Array:
     """Standard errors of ln η₀ and ln Ψ1 that allow for any spectrum, and for slower modes.
 
-    They are half of how far these can be pushed from the fitted values before χ² rises by 4, with
-    modes of up to `_SLOWER` times the slowest that was found.
+    They are half of how far these can be pushed to either side, as an RMS, before χ² rises by 4,
+    with modes of up to `_SLOWER` times the slowest that was found.
     """
     from scipy.optimize import brentq, nnls
 
@@ -176,5 +176,5 @@ def leeway(storage: Points, loss: Points, found: Maxwell) -> Array:
             best + side if excess(best + side) < 0 else brentq(excess, best, best + side, xtol=1e-4)
             for side in (-1.5, 1.5)
         ]
-        errors.append(np.abs(ends).max() / 2)
+        errors.append(np.sqrt(np.mean(np.square(ends))) / 2)
     return np.array(errors)

@@ -65,6 +65,8 @@ class Axis:
         if self.logarithmic:
             return [-2, 0, 2]
         low, high = np.clip(self.limits, -1, 1)
+        if self.low < 0 < self.typical:  # Shear often cannot tell its sign. The default's is kept.
+            low = max(low, -self.typical / self._size)
         return [low + share * (high - low) for share in (0.05, 0.45, 0.9)]
 
 

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
-_TOO_LITTLE = 600e6
-"""Bytes of address space. No run fits in less, and MPI would end the process as it starts."""
+_TOO_LITTLE = 1e9
+"""Bytes of address space. No run fits in less, and the libraries may abort or hang as they load."""
 _QUIET = 5.0
 """Seconds between two lines on compiling."""
 

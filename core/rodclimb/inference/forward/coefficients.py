@@ -46,7 +46,7 @@ def coefficient_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         if value is None:
             words = "unknown"
         elif limit := summary.get("limits", {}).get(name):
-            words = f"{cell(value)}, on its bound: from {limit[0]:.3g} to {limit[1]:.3g}"
+            words = f"{cell(round(value, 6))}, on its bound: from {limit[0]:.3g} to {limit[1]:.3g}"
         elif errors.get(name):
             words = with_error(value, errors[name])
         else:

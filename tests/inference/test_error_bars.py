@@ -1,0 +1,154 @@
+"""Errors that allow for the instrument and the model, and their way into a climb."""
+
+import json
+from pathlib import Path
+
+import made_up_lab as lab
+import numpy as np
+import pytest
+from support import ANNULUS
+
+import rodclimb
+from rodclimb.cases import quantities
+from rodclimb.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
+
+RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
+TRUTH = lab.THREE_MODES.replace(modes=[(1.0, 4.0), (0.1, 5.0)], **RIG)
+OTHER = TRUTH.replace(model="ptt_exp", epsilon=0.8)
+
+
+def export(folder, liquid=TRUTH, **how):
+    return lab.export(folder / "export.txt", liquid, np.random.default_rng(1), 0.005, **how)
+
+
+def holds(summary, name, liquid=TRUTH):
+    errors = summary.get("derived_standard_errors") or summary["standard_errors"]
+    return abs(summary[name] - derived(liquid)[name]) < 2 * errors[name]
+
+
+@pytest.fixture(scope="module")
+def climbs(tmp_path_factory):
+    path = tmp_path_factory.mktemp("climbs") / "h.csv"
+    return lab.climbs(path, TRUTH, [0.08, 0.15, 0.25, 0.35], np.random.default_rng(1), 0.003)
+
+
+@pytest.fixture(scope="module")
+def liquid(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("liquid")
+    rig = {
+        name: getattr(TRUTH, name) for name in (*RIG, "rod_radius", "density", "surface_tension")
+    }
+    rodclimb.characterise("giesekus", export(folder), **rig).save(folder / "out")
+    return rodclimb.load_case(folder / "out/case.toml")
+
+
+@pytest.mark.parametrize("normal", [False, True])
+def test_parallel_plates_are_modelled(tmp_path, normal):
+    path = export(tmp_path, plates=True, normal=normal)
+    found = rodclimb.characterise("giesekus", path)
+    assert abs(found.case.parameters["alpha"] - 0.2) < 2 * found.standard_errors["alpha"] < 0.015
+    assert max(found.summary["rms"].values()) < 0.008
+    if not normal:
+        assert (
+            rodclimb.characterise("giesekus", path, geometry="cone").case.parameters["alpha"] < 0.16
+        )
+
+
+def test_a_flow_curve_with_n1_is_an_elastic_liquid(tmp_path):
+    found = rodclimb.characterise("giesekus", export(tmp_path, sweep=False, normal=True)).summary
+    assert found["rms"]["N1"] < 0.01
+    assert all(holds(found, name) for name in (VISCOSITY_0, PSI1))
+    assert "no frequency sweep" in found["warnings"][0]
+
+
+def test_the_systematic_error_is_the_floor_of_an_error_bar(tmp_path):
+    path = export(tmp_path)
+    for given, low, high in [(0, 0, 0.004), ("5%", 0.04, 0.05)]:
+        found = rodclimb.characterise("giesekus", path, systematic_error=given).summary
+        assert low < found["standard_errors"][VISCOSITY_0] / found[VISCOSITY_0] < high
+
+
+def test_a_parameter_on_its_bound_has_a_limit_and_no_error(tmp_path):
+    found = rodclimb.characterise("ptt", export(tmp_path, OTHER.replace(epsilon=1))).summary
+    assert found["standard_errors"]["epsilon"] is None
+    assert 0.5 < found["limits"]["epsilon"][0] < found["limits"]["epsilon"][1] == 1
+    assert any("misses the viscosity" in warning for warning in found["warnings"])
+
+
+def test_models_are_ranked(cli):
+    path = export(Path(), OTHER)
+    status, out, err = cli(
+        f"characterise --model giesekus --model ptt_exp --model oldroyd_b {path} --out out --json"
+    )
+    found = json.loads(out)
+    assert (status, rodclimb.load_case("out/case.toml").model_name) == (0, "ptt_exp"), err
+    assert [(c["model"], c["plausible"]) for c in found["candidates"]] == [
+        ("ptt_exp", True),
+        ("giesekus", True),
+        ("oldroyd_b", False),
+    ]
+    low, high = found["climbing_constant_range_Pa_s2"]
+    assert low < found["candidates"][1][CLIMBING] < derived(OTHER)[CLIMBING] < high
+    assert Path("out/models.png").exists()
+    strict = rodclimb.characterise(["giesekus", "ptt_exp"], path, systematic_error="0.2%").summary
+    assert [c["plausible"] for c in strict["candidates"]] == [True, False]
+
+
+def test_a_run_carries_the_covariance(liquid, tmp_path):
+    result = rodclimb.solve(liquid.replace(speed=0.25))
+    names, covariance = quantities.uncertain(liquid)
+    values, vectors = np.linalg.eigh(covariance)
+    centre, changes = np.array([quantities.value(liquid, name) for name in names]), []
+    for step in 0.2 * (vectors * np.sqrt(values.clip(0))).T:
+        moved = quantities.with_values(
+            result.case, dict(zip(names, (centre + step).tolist(), strict=True))
+        )
+        changes.append(
+            (rodclimb.solve(moved.replace(uncertainty=None)).height - result.height) / 0.2
+        )
+    assert result.material_uncertainty == pytest.approx(np.linalg.norm(changes), rel=0.02)
+    assert any("model's assumption" in warning for warning in result.warnings)
+    loaded = rodclimb.load(result.save(tmp_path / "run"))
+    assert loaded.summary["material_uncertainty"] == result.material_uncertainty
+    grid = rodclimb.sweep(liquid, {"speed": [0.25]})
+    assert grid.rows[0]["material_uncertainty"] == pytest.approx(
+        result.material_uncertainty, rel=1e-3
+    )
+
+
+def test_an_overridden_value_drops_out_with_its_warning(liquid):
+    assert "alpha" in quantities.uncertain(liquid)[0]
+    fixed = liquid.replace(alpha=0.3)
+    assert quantities.uncertain(fixed)[0] == quantities.uncertain(liquid)[0][:-1]
+    assert quantities.warnings(fixed) == []
+    assert rodclimb.solve(TRUTH.replace(speed=0.25)).summary["material_uncertainty"] is None
+
+
+def test_climbs_alone_inherit_the_errors_of_the_modes(liquid, climbs):
+    carried, exact = (
+        rodclimb.fit(c, "alpha", heights=climbs).summary
+        for c in (liquid, liquid.replace(uncertainty=None))
+    )
+    assert holds(carried, PSI2)
+    assert carried["derived_standard_errors"][PSI2] > 3 * exact["derived_standard_errors"][PSI2]
+
+
+def test_a_conflict_is_reported_with_what_each_side_says(tmp_path, climbs):
+    found = rodclimb.fit(TRUTH, "alpha", heights=climbs, rheometer=export(tmp_path, OTHER)).summary
+    assert "conflict" in found["warnings"][0]
+    said = {
+        side: each[PSI2]["value"] / derived(TRUTH)[PSI2] for side, each in found["conflict"].items()
+    }
+    assert said["rheometer"] > 1.7
+    assert said["climbs"] == pytest.approx(1, abs=0.1)
+    assert holds(found, PSI2)
+
+
+def test_the_climb_narrows_the_range_of_the_models(tmp_path, climbs):
+    path, models = export(tmp_path, plates=True), ["ptt_exp", "giesekus"]
+    before = rodclimb.characterise(models, path).summary["psi2_range_Pa_s2"]
+    found = rodclimb.fit(TRUTH, heights=climbs, rheometer=path, models=models).summary
+    assert (found["model"], found["conflict"], found["warnings"]) == ("giesekus", None, [])
+    assert found[PSI2] == pytest.approx(derived(TRUTH)[PSI2], rel=0.02)
+    assert [c["plausible"] for c in found["candidates"]] == [True, False]
+    assert np.ptp(found["psi2_range_Pa_s2"]) < 0.6 * np.ptp(before)
