@@ -36,12 +36,17 @@ class Errors:
     def allow_for(self, jacobian: Array, covariance: Array) -> Array:
         """Add what the errors of quantities that were held fixed do to the fitted ones. Returns the
         covariance of both, with the fitted ones first."""
-        answer = -self._inverse @ self._jacobian.T @ jacobian
+        self._answer = answer = -self._inverse @ self._jacobian.T @ jacobian
         self._passed = answer @ covariance @ answer.T
         # What the data leave open is known only to a third of its range.
         unseen = self._unseen if self._variance is not None else np.eye(len(self.names))
         own = (self._variance or 0) * self._inverse + self._passed + 0.6**2 * unseen.T @ unseen
         return np.block([[own, answer @ covariance], [covariance @ answer.T, covariance]])
+
+    def passed_on(self, slope: Array, covariance: Array) -> float:
+        """The part of a quantity's error that comes from those of `allow_for`."""
+        total = slope[: len(self.names)] @ self._answer + slope[len(self.names) :]
+        return float(np.sqrt(max(total @ covariance @ total, 0)))
 
     def of(self, slope: Array) -> float | None:
         """The standard error of a quantity with this gradient; None if the data leave it open."""

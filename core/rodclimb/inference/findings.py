@@ -88,6 +88,8 @@ def _derived_errors(
     slopes = np.array(
         [(np.array([*derived(b).values()]) - [*derived(a).values()]) / size for a, b, size in sides]
     )
+    # The climbs' own temperature moves the fit, but the coefficients are given at the stated one.
+    slopes[[name == "temperature" for name in [""] * len(free.names) + held]] = 0
     errors: dict[str, float | None] = {}
     ranges = {}
     for (name, value), slope in zip(derived(case).items(), slopes.T, strict=True):
@@ -96,8 +98,14 @@ def _derived_errors(
             errors[name] = None
             continue
         error = float(np.sqrt(max(slope @ matrix @ slope, 0)))
-        ranges[name] = min(value - 2 * error, span[0]), max(value + 2 * error, span[1])
-        errors[name] = max(value - ranges[name][0], ranges[name][1] - value) / 2
+        passed = optimum.errors.passed_on(slope, known)
+        middle, half = np.mean(span), np.hypot(np.ptp(span) / 2, 2 * passed)
+        ends = [middle - half, middle + half]
+        # A model that the climbs contradict has no say in the range.
+        if not (optimum.statistics.get("conflict") and name in (CLIMBING, PSI2)):
+            ends += [value - 2 * error, value + 2 * error]
+        ranges[name] = float(min(ends)), float(max(ends))
+        errors[name] = max(error, float(np.abs(np.subtract(ends, value)).max()) / 2)
     return errors, ranges if ranges.keys() >= {CLIMBING, PSI2} else None
 
 

@@ -32,7 +32,7 @@ from rodclimb.pictures.labels import with_error
 _STEPS, _HALVINGS, _MESH_CHOICES = 15, 5, 4
 _SAME_MESHES = 0.02
 """Meshes are chosen again once the surfaces have moved by this share."""
-_ALIKE, _UNALIKE = 0.15, 0.6
+_ALIKE, _UNALIKE = 0.4, 0.6
 """How far two models differ in a climb: as a share of Ψ1's thinning at the rod if they thin alike,
 and of the difference between their thinnings."""
 
@@ -244,9 +244,10 @@ def _of_the_climbs(evidence: Evidence, tangent: Tangent) -> dict[str, tuple[floa
 
 
 def _thinning(case: Case, data: Data) -> Array:
-    """The share of Ψ1 that is lost at the rod's rate of shear, at each measured point."""
+    """The logarithm of how much Ψ1 has fallen at the rod's rate of shear, at each measured
+    point."""
     liquid = liquid_of(case)
     rates, places = np.unique(4 * np.pi * np.maximum(data.each_speed, 1e-6), return_inverse=True)
     T = liquid.shear_stress(rates)
     kept = (T[:, 0, 0] - T[:, 1, 1]) / rates**2 / liquid.normal_stress_coefficients[0]
-    return np.nan_to_num(np.clip(1 - kept, -1, 1), nan=1)[places]
+    return -np.log(np.nan_to_num(kept).clip(0.01, 100))[places]
