@@ -11,6 +11,7 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.cases.case import Case, as_case
 from rodclimb.cases.options import Option
 from rodclimb.cases.scaling import Scaling, liquid_of
+from rodclimb.cases.temperature import shifted
 from rodclimb.errors import InputError
 from rodclimb.fluids import checks
 from rodclimb.fluids.liquid import Liquid
@@ -91,7 +92,7 @@ def rheometry(
 ) -> Rheometry:
     """The material functions of a fluid, at rates and angular frequencies in 1/s."""
     case = as_case(model, options)
-    tau = case.relaxation_time
+    tau = shifted(case).relaxation_time
     if tau == 0:
         raise InputError("rheometry needs a --relaxation-time above 0.")
     liquid = liquid_of(case)

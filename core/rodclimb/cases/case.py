@@ -20,10 +20,13 @@ from rodclimb.cases.options import (
     read_orders,
 )
 from rodclimb.cases.parameters import Parameters, read_parameters
+from rodclimb.cases.shift import Shift
 from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
 from rodclimb.geometry.grading import Tank, check_size
+from rodclimb.parsing import temperatures
+from rodclimb.parsing.temperatures import Kelvin
 from rodclimb.plugin import Model
 
 
@@ -60,7 +63,8 @@ class Case:
     `model` is a registered name or a `Model` class. Each quantity is a number or a string with a
     unit, such as "120 rpm" or "24R". Once built, a case holds plain numbers: the speed in rev/s,
     angles in degrees and all else in SI. With `modes`, the viscosity and the solvent fraction are
-    their totals, and the relaxation time is their longest.
+    their totals, and the relaxation time is their longest. With a `shift` law, all these are the
+    values at its reference temperature.
     """
 
     model: str | type[Model]
@@ -96,6 +100,9 @@ class Case:
     ramp: OptionalQuantity = _given(None)
     checkpoint_every: OptionalQuantity = _given(None)
     snapshot_every: OptionalQuantity = _given(None)
+    temperature: Converted[Kelvin | str | None, Kelvin | None] = _given(None)
+    temperature_uncertainty: OptionalQuantity = _given(None)
+    shift: Converted[Shift | Mapping[str, Any] | None, Shift | None] = _given(None)
     uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -108,6 +115,7 @@ class Case:
             if value is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, option.setting(name, value, self.rod_radius))
         self._read_modes(stated)
+        self._read_shift()
         if self.uncertainty is not None:
             object.__setattr__(self, "uncertainty", Uncertainty.read(self.uncertainty))
         for name in SWITCHES:
@@ -183,6 +191,14 @@ class Case:
         vars(self).update(zip(ONE_MODE, map(_Implied, totals), strict=True))
         vars(self).update(modes=modes, solvent_viscosity=solvent)
 
+    def _read_shift(self) -> None:
+        if self.shift is not None:
+            shift = Shift.read(self.shift, self.temperature)
+            vars(self).update(shift=shift, temperature=self.temperature or shift.reference)
+            shift.factors(self.temperature or shift.reference)
+        elif self.temperature_uncertainty:
+            raise InputError(f"--temperature-uncertainty needs a shift law. {_GET_A_LAW}")
+
     def _check_geometry(self) -> None:
         if self.container_radius <= self.rod_radius:
             raise InputError(
@@ -254,6 +270,20 @@ DEFAULTS = {item.name: item.default for item in fields(Case) if item.kw_only}
 SWITCHES = tuple(name for name, default in DEFAULTS.items() if default is False)
 ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
 HYSTERESIS = ("receding_angle", "advancing_angle")
+SAME_LIQUID = 0.2
+"""In kelvin. A liquid without a shift law may be used this far from its temperature."""
+_GET_A_LAW = (
+    "Give `characterise` measurements at two or more temperatures, or type a known law into the "
+    "case file's table [shift]."
+)
+
+
+def without_a_law(known: float, asked: float) -> InputError:
+    return InputError(
+        f"This liquid is known only at {temperatures.words(known)}, and has no shift law that "
+        "leads "
+        f"to {temperatures.words(asked)}. {_GET_A_LAW}"
+    )
 
 
 def value_of(case: Case, name: str) -> Any:
@@ -369,7 +399,27 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         if isinstance(old, type):
             new = _model_class(changes["model"])
             obsolete |= definition.parameters(old).keys() - definition.parameters(new).keys()
+    if "temperature" in changes and "temperature" not in (
+        definition.parameters(_model_class(model)) if model else ()
+    ):
+        if isinstance(changes.get("shift"), Mapping) and base.get("temperature"):
+            changes["shift"] = {"reference": base["temperature"], **changes["shift"]}
+        base = _before_another_temperature(base, changes)
     return {name: value for name, value in base.items() if name not in obsolete} | changes
+
+
+def _before_another_temperature(
+    base: Mapping[str, Any], changes: Mapping[str, Any]
+) -> Mapping[str, Any]:
+    """The liquid stays tied to the temperature that it was given at."""
+    if None in (base.get("temperature"), changes["temperature"]) or changes.get("shift"):
+        return base
+    old, new = (temperatures.read(each["temperature"], "--temperature") for each in (base, changes))
+    if base.get("shift") is not None and "shift" not in changes:
+        return {**base, "shift": Shift.read(base["shift"], old)}
+    if abs(new - old) > SAME_LIQUID and not changes.keys() & {"modes", "viscosity"}:
+        raise without_a_law(old, new)
+    return base
 
 
 def _model_class(model: str | type[Model]) -> type[Model]:

@@ -12,7 +12,7 @@ from rodclimb.aliases import PathLike
 from rodclimb.cases.case import Case, merge
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError
-from rodclimb.parsing import text, units
+from rodclimb.parsing import temperatures, text, units
 
 MAX_BYTES = 1_000_000
 
@@ -41,7 +41,7 @@ def loads(document: str, source: str) -> dict[str, Any]:
         name = "modes" if key == "mode" and isinstance(value, list) else key.replace("-", "_")
         if name in options:
             raise InputError(f"{source} sets {key} twice.")
-        if isinstance(value, dict) and name != "uncertainty":
+        if isinstance(value, dict) and name not in ("uncertainty", "shift"):
             mend = "Write [[mode]]" if key == "mode" else "Options stand at the top level"
             raise InputError(f"{source}: unknown table [{key}]. {mend}.")
         options[name] = value
@@ -68,9 +68,12 @@ def dumps(case: Case, only: Collection[str] | None = None, uncertainty: bool = T
     modes = options.pop("modes") if case.modes else ()
     if case.uncertainty:
         options.pop("uncertainty", None)
+    shift = options.pop("shift", None) if case.shift else None
     lines = [_line(name, value) for name, value in (options | {"model": case.model_name}).items()]
     for mode in modes:
         lines += ["", "[[mode]]", *(_line(name, value) for name, value in mode.options().items())]
+    if shift:
+        lines += ["", "[shift]", *(_line(name, value) for name, value in shift.options().items())]
     if case.uncertainty and uncertainty:
         lines += ["", case.uncertainty.dumps().rstrip()]
     return "\n".join(lines) + "\n"
@@ -80,5 +83,9 @@ def _line(name: str, value: object) -> str:
     unit = OPTIONS[name].unit if name in OPTIONS else ""
     if isinstance(value, units.RodRadii):
         value, unit = f"{value.multiple!r}R".replace(".0R", "R"), ""
+    if isinstance(value, temperatures.Kelvin):
+        value, unit = temperatures.text(value), ""
+    elif name == "measured" and isinstance(value, tuple):
+        return f'{name} = ["{temperatures.text(value[0])}", "{temperatures.text(value[1])}"]'
     line = tomli_w.dumps({name.replace("_", "-"): value}).rstrip()
     return f"{line}  # {unit}" if unit else line

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rodclimb.errors import InputError, flag
-from rodclimb.parsing import units
+from rodclimb.parsing import temperatures, units
 
 DEFAULT_TOLERANCE = 1e-3
 DEFAULT_DEGREE = 4
@@ -66,6 +66,21 @@ class Option:
         return " and ".join(f"{word} {limit:g}" for word, limit in limits if math.isfinite(limit))
 
 
+class Temperature(Option):
+    def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+        return temperatures.read(value, flag(name))
+
+
+class Kelvins(Option):
+    """A difference of temperatures."""
+
+    def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+        number, unit = units.split(value, flag(name))
+        if not (scale := temperatures.scale(unit or "K")):
+            raise InputError(f"{flag(name)} cannot be given in {unit!r}. Use K.")
+        return super().read(name, number * scale[0])
+
+
 def _length(help: str, strict: bool = True, words: tuple[str, ...] = ()) -> Option:
     return Option(help, "m", "m, cm, mm or R", 0, strict=strict, in_rod_radii=True, words=words)
 
@@ -81,6 +96,8 @@ OPTIONS = {
     "solvent_fraction": Option("Solvent's share μs/μ of the viscosity", low=0, high=1),
     "relaxation_time": Option("Relaxation time τ", "s", "s or ms", low=0),
     "solvent_viscosity": Option("With --modes: the solvent's", "Pa s", "Pa.s, mPa.s, P or cP", 0),
+    "temperature": Temperature("Of the liquid; another needs a shift law", "K", "degC or K"),
+    "temperature_uncertainty": Kelvins("One standard error of it", "K", "K", low=0, high=20),
     "density": Option("Density", "kg/m^3", "kg/m^3 or g/cm^3", low=0, strict=True),
     "surface_tension": Option("Surface tension", "N/m", "N/m, mN/m or dyn/cm", low=0),
     "gravity": Option("Acceleration of gravity", "m/s^2", "m/s^2 or cm/s^2", low=0),

@@ -11,6 +11,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import DEFAULTS, Case, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.fluids import definition
+from rodclimb.parsing.temperatures import Kelvin
 
 Side = tuple[Case, Case, float]
 """The cases to either side of a quantity's value, and their distance."""
@@ -24,10 +25,17 @@ def of_modes(case: Case) -> dict[str, tuple[int, str]]:
     return {name: place for name, place in names.items() if name not in case.parameters}
 
 
+def of_the_law(case: Case) -> list[str]:
+    """Names such as shift_c1."""
+    return [f"shift_{name}" for name in case.shift.constants] if case.shift else []
+
+
 def value(case: Case, name: str) -> Any:
     """None if the case has no such quantity."""
     if case.modes and (place := of_modes(case).get(name)):
         return getattr(case.modes[place[0]], place[1])
+    if name in of_the_law(case):
+        return getattr(case.shift, name.removeprefix("shift_"))
     return value_of(case, name) if name in case.parameters or name in DEFAULTS else None
 
 
@@ -38,25 +46,47 @@ def with_values(case: Case, values: Mapping[str, float]) -> Case:
         if name in changes:
             modes[index] = replace(modes[index], **{member: changes.pop(name)})
             changes["modes"] = modes
+    law = {
+        name.removeprefix("shift_"): changes.pop(name)
+        for name in of_the_law(case)
+        if name in changes
+    }
+    if law and case.shift:
+        changes["shift"] = replace(case.shift, **law)
+    if "temperature" in changes and case.temperature:
+        changes["temperature"] = Kelvin(changes["temperature"])
     return case.replace(**changes)
 
 
 def bounds(case: Case, name: str) -> tuple[float, float]:
     if name in case.parameters:
         return definition.bounds(definition.parameters(case.model_class)[name])
+    if name == "shift_c2" and case.shift and case.shift.measured:  # Its pole stays below the data.
+        return max(case.shift.reference - case.shift.measured[0], 0) + 2, math.inf
+    if name == "shift_vertical":
+        return -math.inf, math.inf
     return (OPTIONS[name].low, OPTIONS[name].high) if name in OPTIONS else (0, math.inf)
 
 
 def uncertain(case: Case) -> tuple[list[str], Array]:
-    """The quantities that the user has not overridden, and their covariance."""
+    """The fitted quantities that the user has not overridden, the temperature, and their
+    covariance."""
+    names, covariance = fitted(case)
+    if case.temperature_uncertainty:
+        names, covariance = [*names, "temperature"], np.pad(covariance, (0, 1))
+        covariance[-1, -1] = case.temperature_uncertainty**2
+    return names, covariance
+
+
+def fitted(case: Case) -> tuple[list[str], Array]:
     known = case.uncertainty
     if known is None:
         return [], np.zeros((0, 0))
     kept = [
         n
-        for n, (name, fitted) in enumerate(zip(known.names, known.values, strict=True))
+        for n, (name, then) in enumerate(zip(known.names, known.values, strict=True))
         if isinstance(now := value(case, name), float)
-        and math.isclose(now, fitted, rel_tol=1e-12)
+        and math.isclose(now, then, rel_tol=1e-12)
         and (known.model == case.model_name or name not in case.parameters)
     ]
     covariance = np.reshape(known.covariance, (len(known.names),) * 2)
@@ -65,7 +95,7 @@ def uncertain(case: Case) -> tuple[list[str], Array]:
 
 def warnings(case: Case) -> list[str]:
     """Those of the fit that still apply."""
-    names, known = uncertain(case)[0], case.uncertainty
+    names, known = fitted(case)[0], case.uncertainty
     if known is None:
         return []
     found = [text for about, text in known.warnings if about in names or (names and not about)]

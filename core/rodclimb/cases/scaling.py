@@ -11,6 +11,7 @@ from typing import Any, cast
 
 from rodclimb.cases.case import Case, degree_of, modes_of, sticking_angles, tank_of
 from rodclimb.cases.modes import Mode
+from rodclimb.cases.temperature import shifted
 from rodclimb.errors import InputError
 from rodclimb.fluids import definition
 from rodclimb.fluids.liquid import Liquid
@@ -151,6 +152,7 @@ def material_of(
 
 def liquid_of(case: Case, rate: float = 1, stress: float = 1, length: float = 1) -> Liquid:
     """In units of these sizes, which are SI by default."""
+    case = shifted(case)
     modes = (material_of(case.model_class, mode, rate, stress, length) for mode in modes_of(case))
     return Liquid(case.solvent_fraction * (case.viscosity * rate / stress), tuple(modes))
 
@@ -158,7 +160,7 @@ def liquid_of(case: Case, rate: float = 1, stress: float = 1, length: float = 1)
 def unit_materials(case: Case) -> list[Material]:
     """Each mode in units of its own τ and G. Those that then are alike count once."""
     found: list[Material] = []
-    for mode in modes_of(case):
+    for mode in modes_of(shifted(case)):
         tau, viscosity = mode.relaxation_time or 1, mode.viscosity or case.viscosity
         unit = material_of(
             case.model_class, Mode(tau, viscosity, mode.parameters), 1 / tau, viscosity / tau
@@ -214,6 +216,10 @@ def _sticking(case: Case) -> tuple[float, float]:
 @dataclass(frozen=True)
 class Scaling:
     case: Case
+    """Its liquid is that at the run's temperature."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "case", shifted(self.case))
 
     @property
     def omega(self) -> float:

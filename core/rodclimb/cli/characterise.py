@@ -20,12 +20,15 @@ from rodclimb.cli.options import (
 from rodclimb.inference.adequacy import NoResult
 from rodclimb.inference.characterisation import failed_summary, write, write_failure
 from rodclimb.inference.characterise import characterise
-from rodclimb.inference.forward.coefficients import coefficient_rows
+from rodclimb.inference.forward.coefficients import coefficient_rows, shift_rows
 from rodclimb.storage import folders
 
 
 @click.command(
-    "characterise", cls=CaseCommand, case_options=("density", "surface_tension"), ranks=True
+    "characterise",
+    cls=CaseCommand,
+    case_options=("temperature", "density", "surface_tension"),
+    ranks=True,
 )
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @step_option
@@ -84,6 +87,7 @@ def command(
         click.echo()
     display.print_table(
         [
+            *shift_rows(summary),
             ("solvent viscosity, Pa s", f"{summary['solvent_viscosity_Pa_s']:.4g}"),
             *coefficient_rows(summary | ({} if summary["modes"] else {"parameters": {}})),
             *((f"RMS of the {kind}", f"{rms:.1%}") for kind, rms in summary["rms"].items()),

@@ -23,7 +23,7 @@ from rodclimb.fluids import definition, registry
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-FLUID = (*ONE_MODE, "solvent_viscosity")
+FLUID = (*ONE_MODE, "solvent_viscosity", "temperature")
 _SHOWN_DEFAULTS = DEFAULTS | {
     "tolerance": DEFAULT_TOLERANCE,
     "degree": DEFAULT_DEGREE,

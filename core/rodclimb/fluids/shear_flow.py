@@ -5,7 +5,7 @@ steady state is stable, so a fit's result is computed once more by `Material`.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -30,6 +30,8 @@ class Liquids:
     G: Array
     parameters: dict[str, Array]
     solvent: Array
+    shifts: Sequence[Callable[[float], tuple[float, float]]] = ()
+    """For each, the factors of its times and its moduli at another temperature."""
 
     @classmethod
     def of(cls, liquids: Sequence[Liquid]) -> "Liquids":

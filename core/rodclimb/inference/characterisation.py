@@ -1,5 +1,6 @@
 """What `characterise` returns, and its files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import Any
 
 from rodclimb import parallel
 from rodclimb.aliases import PathLike
-from rodclimb.cases import casefile, modefile
+from rodclimb.cases import casefile, modefile, quantities
 from rodclimb.cases.case import ONE_MODE, Case
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.cases.shift import SUMMARY_KEYS
 from rodclimb.errors import flag
 from rodclimb.inference.forward import shear
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
@@ -42,6 +44,8 @@ class Characterisation:
     """The options that the user set."""
     _statistics: dict[str, Any] | None = field(default=None, repr=False)
     """The ranking of the models, and the limits."""
+    _factors: Sequence[dict[str, float]] = field(default=(), repr=False)
+    """The measured ones of a shift."""
 
     @cached_property
     def _rms(self) -> dict[str, float]:
@@ -59,6 +63,10 @@ class Characterisation:
             **dict.fromkeys(self._unknown),
             "standard_errors": self.standard_errors | dict.fromkeys(self._unknown),
             "mode_standard_errors": self._mode_errors,
+            "temperature_K": case.temperature and float(case.temperature),
+            "shift": case.shift
+            and case.shift.summary()
+            | {"standard_errors": _of_the_law(case), "factors": list(self._factors)},
             "rms": dict(self._rms),
             **_UNRANKED | (self._statistics or {}),
             "steps": list(self._sample.steps),
@@ -77,6 +85,16 @@ class Characterisation:
         return notebook.card(rows, _pictures(self).values(), self.warnings)
 
 
+def _of_the_law(case: Case) -> dict[str, float]:
+    names, matrix = quantities.fitted(case)
+    errors = dict(zip(names, (matrix.diagonal() ** 0.5).tolist(), strict=True))
+    return {
+        key: errors[f"shift_{name}"]
+        for name, key in SUMMARY_KEYS.items()
+        if f"shift_{name}" in errors
+    }
+
+
 def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
     """It has the keys of a result, and no value of the liquid."""
     summary = attempt.summary
@@ -89,7 +107,9 @@ def write_failure(attempt: Characterisation, folder: Path, message: str) -> None
     from rodclimb.storage import files
 
     parallel.on_root(
-        lambda: folders.replace_files(folder, {}, remove=["case.toml", "modes.txt", "models.png"])
+        lambda: folders.replace_files(
+            folder, {}, remove=["case.toml", "modes.txt", "models.png", "shift.png"]
+        )
     )
     files.write_study(folder, _pictures(attempt, "NO RESULT: "), failed_summary(attempt, message))
 
@@ -106,19 +126,21 @@ def write(result: Characterisation, folder: Path) -> None:
     ]
     text = "".join(f"# {remark}\n" for remark in remarks)
     contents = {
-        "case.toml": (text + casefile.dumps(case, (*LIQUID, *result._given))).encode(),
+        "case.toml": (
+            text + casefile.dumps(case, (*LIQUID, "temperature", "shift", *result._given))
+        ).encode(),
         **_pictures(result),
     }
     materials = liquid_of(case).modes if case.modes else ()
     maxwell = [pair for material in materials for pair in material.response.maxwell()]
     solvent = f"solvent viscosity: {case.solvent_fraction * case.viscosity:.6g} Pa s"
     contents["modes.txt"] = modefile.reptate(maxwell, [solvent]).encode()
-    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["models.png"]))
+    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["models.png", "shift.png"]))
     files.write_study(folder, contents, result.summary)
 
 
 def _pictures(result: Characterisation, prefix: str = "") -> dict[str, bytes]:
-    from rodclimb.pictures import candidates_plot, sample_plot
+    from rodclimb.pictures import candidates_plot, sample_plot, shift_plot
 
     case, summary = result.case, result.summary
     title = fluid_label(case) if case.modes else f"Newtonian, {case.viscosity:.4g} Pa s"
@@ -126,4 +148,6 @@ def _pictures(result: Characterisation, prefix: str = "") -> dict[str, bytes]:
     pictures = {"rheometer.png": sample_plot.png(prefix + title, result._sample, model)}
     if len(summary["candidates"]) > 1 and not prefix:
         pictures["models.png"] = candidates_plot.png(summary)
+    if case.shift and result._factors:
+        pictures["shift.png"] = shift_plot.png(case.shift, result._factors)
     return pictures

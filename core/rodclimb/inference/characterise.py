@@ -9,6 +9,7 @@ import numpy as np
 from rodclimb.aliases import Report
 from rodclimb.cases import modes, quantities
 from rodclimb.cases.case import Case, as_case
+from rodclimb.cases.temperature import extrapolation
 from rodclimb.errors import InputError, flag
 from rodclimb.inference import (
     adequacy,
@@ -18,6 +19,7 @@ from rodclimb.inference import (
     liquid_fit,
     plateau,
     ranking,
+    setting,
 )
 from rodclimb.inference.characterisation import LIQUID, Characterisation
 from rodclimb.inference.conclusions import Conclusions
@@ -25,6 +27,7 @@ from rodclimb.inference.data import SYSTEMATIC_ERROR, Paths
 from rodclimb.inference.first_look import first_look
 from rodclimb.inference.forward.coefficients import VISCOSITY_0, WORDS
 from rodclimb.inference.ranking import Candidate, Models
+from rodclimb.inference.superposition import Superposition
 from rodclimb.lab.instruments.exports import Description
 from rodclimb.lab.instruments.quantities import LOSS, VISCOSITY
 from rodclimb.lab.instruments.sample import Choice, Sample
@@ -52,8 +55,13 @@ def characterise(
     systematic = data.systematic(systematic_error)
     sample = data.exports_or_modes(files, cases[0], step, Description(columns, geometry=geometry))
     kept = tuple(cases[0].options() if isinstance(model, Case) else given)
+    first, sample, master = setting.of(cases[0], sample, systematic)
+    own = {name: x for name in ("temperature", "shift") if (x := getattr(first, name))}
+    cases = [
+        case.replace(**{n: x for n, x in own.items() if n not in case.parameters}) for case in cases
+    ]
     result = of_sample(
-        cases, sample, given, systematic, max_modes, progress or (lambda message: None)
+        cases, sample, given, systematic, max_modes, progress or (lambda message: None), master
     )[0]
     return replace(result, _given=kept)
 
@@ -69,7 +77,17 @@ def _cases(model: Case | Models, given: dict[str, Any]) -> list[Case]:
         case.replace(**{n: x for n, x in given.items() if n in case.parameters or n not in owned})
         for case in cases
     ]
-    return [case.replace(**({"modes": None} if case.modes else {})) for case in cases]
+    return list(map(unfitted, cases))
+
+
+def unfitted(case: Case) -> Case:
+    """Ready for modes at its temperature."""
+    case = (
+        case.replace(shift=case.shift.about(case.temperature))
+        if case.shift and case.temperature
+        else case
+    )
+    return case.replace(modes=None) if case.modes else case
 
 
 def of_sample(
@@ -79,12 +97,14 @@ def of_sample(
     systematic: float,
     most: int,
     report: Report,
+    master: Superposition | None = None,
 ) -> tuple[Characterisation, dict[str, Case], list[Candidate]]:
     """Also the liquid of each model that gave one, and the ranking. Raises NoResult."""
+    fixed = [*fixed, *([] if master else quantities.of_the_law(cases[0]))]
     sample, spectrum, leeway = first_look(sample, most)
     if spectrum is None:
         vet(cases[0])
-        return _newtonian(cases[0], sample, systematic), {}, []
+        return _newtonian(cases[0], sample, systematic, master), {}, []
     found: dict[str, tuple[Conclusions, Sample]] = {}
     failed = []
     for case in cases:
@@ -92,10 +112,8 @@ def of_sample(
         try:
             vet(case)
             fit = liquid_fit.fitted(case, sample.good(), spectrum, fixed, systematic, most)
-            found[case.model_name] = (
-                conclusions.drawn(fit, sample, leeway),
-                sample.as_read(fit.curves),
-            )
+            ours = setting.reduced(sample.as_read(fit.curves), fit.unknowns.at(fit.z))
+            found[case.model_name] = conclusions.drawn(fit, ours, leeway), ours
         except InputError as error:  # Somebody's plugin must not end the comparison.
             if not found and case is cases[-1]:
                 raise
@@ -109,7 +127,8 @@ def of_sample(
     result = Characterisation(
         case=case,
         standard_errors=best.errors,
-        warnings=tuple(quantities.warnings(case)),
+        warnings=(*quantities.warnings(case), *extrapolation(case)),
+        _factors=master.rows() if master else (),
         _sample=adequacy.with_assumptions(sample),
         _unknown=best.unknown,
         _mode_errors=best.mode_errors,
@@ -124,7 +143,9 @@ def of_sample(
     )
 
 
-def _newtonian(case: Case, sample: Sample, systematic: float) -> Characterisation:
+def _newtonian(
+    case: Case, sample: Sample, systematic: float, master: Superposition | None
+) -> Characterisation:
     omega, loss = sample.points(LOSS)
     rates, viscosities = (omega, loss / omega) if len(omega) else sample.points(VISCOSITY)
     flat = plateau.of(rates, viscosities)
@@ -142,12 +163,14 @@ def _newtonian(case: Case, sample: Sample, systematic: float) -> Characterisatio
         )
     error = float(np.hypot(flat.error or 0, systematic * flat.viscosity))
     case = case.replace(viscosity=flat.viscosity, solvent_fraction=1, relaxation_time=0)
+    names = ["viscosity", *(quantities.of_the_law(case) if master else ())]
+    matrix = np.pad(master.covariance if master else np.zeros((0, 0)), (1, 0))
+    matrix[0, 0] = error**2
     result = Characterisation(
-        case=covariance.carried(
-            case, ["viscosity"], np.array([[error**2]]), [("", x) for x in warnings]
-        ),
+        _factors=master.rows() if master else (),
+        case=covariance.carried(case, names, matrix, [("", x) for x in warnings]),
         standard_errors={VISCOSITY_0: error},
-        warnings=tuple(warnings),
+        warnings=(*warnings, *extrapolation(case)),
         _sample=sample,
         _unknown=() if len(omega) else tuple(name for name in WORDS if name != VISCOSITY_0),
         _statistics={"systematic_error": systematic},

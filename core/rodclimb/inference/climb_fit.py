@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Array, Report
-from rodclimb.cases import quantities
 from rodclimb.cases.case import tank_of
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.grading import Grading
@@ -16,6 +15,7 @@ from rodclimb.inference.forward import climb, surface
 from rodclimb.inference.likelihood import Likelihood
 from rodclimb.inference.parameters import FreeParameters
 from rodclimb.inference.ranking import Range
+from rodclimb.lab.climbs.measurements import Run
 from rodclimb.solution.fields import Fields
 
 _MESH_CHOICES = 3
@@ -27,7 +27,7 @@ class Optimum:
     errors: covariance.Errors
     held: Array
     """The derivatives of the weighted residuals by what `FreeParameters.held` names."""
-    surfaces: dict[float, Fields]
+    surfaces: dict[Run, Fields]
     estimate: float
     """The largest of the surfaces'."""
     score: float
@@ -45,13 +45,13 @@ def optimum(data: Data, free: FreeParameters, report: Report) -> Optimum:
     z, meshes, given = free.start, None, data.uncertainties
     sigma = np.ones(len(data.heights)) if given is None else given
     with climb.open_workspace(free.case, report) as workspace:
-        surfaces = climb.first_guesses(free.at(z), data.speeds, workspace, report)
+        surfaces = climb.first_guesses(free.at(z), data.runs, workspace, report)
         for _ in range(_MESH_CHOICES):
             climbs = climb.Climbs(data.climbs, workspace, surfaces, free.at(z))
             found = optimise.with_climbs(Likelihood(free, climbs, sigma, report), z)
             z, case = found.x, free.at(found.x)
-            solutions, estimate = climb.solve_speeds(
-                case, data.speeds, workspace, report, climbs.surfaces
+            solutions, estimate = climb.solve_runs(
+                case, data.runs, workspace, report, climbs.surfaces
             )
             surfaces = {speed: solution.fields for speed, solution in solutions.items()}
             chosen = [
@@ -71,13 +71,9 @@ def optimum(data: Data, free: FreeParameters, report: Report) -> Optimum:
 
 def by_what_is_held(climbs: climb.Climbs, free: FreeParameters, z: Array, count: int) -> Array:
     """The derivatives of the `count` residuals by the uncertain quantities that are not free."""
-    names, matrix = free.held
-    if not names:
+    if not (sides := free.around_the_held(z)):
         return np.zeros((count, 0))
     case = free.at(z)
-    sides = [
-        quantities.side(case, *each) for each in zip(names, np.sqrt(np.diag(matrix)), strict=True)
-    ]
     climbs.residuals(case)
     if (found := climbs.derivatives(case, sides)) is None:
         raise ConvergenceError(f"The problem is singular at {free.words(z)}.")

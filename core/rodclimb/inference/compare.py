@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case
-from rodclimb.inference import adequacy
+from rodclimb.inference import adequacy, setting
 from rodclimb.inference.comparison import Comparison, assembled
-from rodclimb.inference.data import Data, Files, Paths, Profiles
+from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Paths, Profiles
 from rodclimb.inference.forward import climb
 from rodclimb.lab.climbs.measurements import Reading
 from rodclimb.lab.instruments.sample import Choice
@@ -39,11 +39,20 @@ def compare(
     )
     files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
     sample = files.sample(case)
+    if sample:
+        case, sample, _ = setting.of(case, sample, SYSTEMATIC_ERROR, refit=False)
     data = Data(files.climbs(case), sample and adequacy.with_assumptions(sample))
     with climb.open_workspace(case, progress) as workspace:
-        solutions, estimate = climb.solve_speeds(
-            case, data.speeds, workspace, progress or (lambda message: None)
+        solutions, estimate = climb.solve_runs(
+            case, data.runs, workspace, progress or (lambda message: None)
         )
     surfaces = {speed: solution.fields for speed, solution in solutions.items()}
-    warnings = tuple(standing_warnings(case))
-    return assembled(data, surfaces, case=case, error_estimate=estimate, warnings=warnings)
+    warnings = (*standing_warnings(case), *setting.warnings(case, data, estimate))
+    return assembled(
+        data,
+        surfaces,
+        case=case,
+        error_estimate=estimate,
+        warnings=warnings,
+        _notes=tuple(setting.notes(case, data)),
+    )

@@ -18,7 +18,7 @@ from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
 from rodclimb.inference.parameters import LEVEL, fitted_value
-from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import notebook
 from rodclimb.pictures.labels import fluid_label
@@ -38,7 +38,7 @@ class Comparison:
     standard_errors: dict[str, float | None] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     _data: Sequence[Measurement] = field(repr=False)
-    _surfaces: dict[float, Fields] = field(repr=False)
+    _surfaces: dict[Run, Fields] = field(repr=False)
     _statistics: dict[str, Any] = field(default_factory=dict, repr=False)
     _sample: Sample | None = field(default=None, repr=False)
     _level: float = field(default=0.0, repr=False)
@@ -166,7 +166,7 @@ def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
 
 def assembled(
     data: Data,
-    surfaces: dict[float, Fields],
+    surfaces: dict[Run, Fields],
     statistics: dict[str, Any] | None = None,
     level: float = 0.0,
     **public: Any,

@@ -110,7 +110,12 @@ def carried(
     about."""
     if "uncertainty" in case.parameters:
         return case
-    kept = [n for n, name in enumerate(names) if quantities.value(case, name) is not None]
+    kept = [
+        n
+        for n, name in enumerate(names)
+        if quantities.value(case, name) is not None
+        and (name != "temperature" or name in case.parameters)
+    ]
     table = {
         "model": case.model_name,
         "names": [names[n] for n in kept],

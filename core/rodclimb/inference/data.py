@@ -13,8 +13,9 @@ from rodclimb.cases import modes
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import Option
 from rodclimb.errors import InputError, flag, legible
+from rodclimb.inference.forward.climb import parts
 from rodclimb.inference.relaxation_spectrum import Maxwell
-from rodclimb.lab.climbs.measurements import Measurement, Reading, read_heights, read_profiles
+from rodclimb.lab.climbs.measurements import Measurement, Reading, Run, read_heights, read_profiles
 from rodclimb.lab.instruments import sample as exports
 from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.exports import Description
@@ -41,9 +42,9 @@ class Data:
     sample: Sample | None = None
 
     @property
-    def speeds(self) -> list[float]:
+    def runs(self) -> list[Run]:
         """The surface does not depend on the sense of the rotation."""
-        return np.unique(np.abs(np.concatenate([item.speed for item in self.climbs]))).tolist()
+        return sorted({run for item in self.climbs for run in item.runs}, key=parts)
 
     @property
     def heights(self) -> Array:
@@ -60,7 +61,7 @@ class Data:
         """What is left of residuals after a smooth factor on the heights, and its degrees of
         freedom. No misfit of a model's climbing constant, or of its trend with the speed, hides in
         that."""
-        shapes = [self.heights, self.heights * self.each_speed][: 1 + (len(self.speeds) > 3)]
+        shapes = [self.heights, self.heights * self.each_speed][: 1 + (len(self.runs) > 3)]
         weights = 1 / np.sqrt(np.abs(self.heights) + 0.05 * (np.abs(self.heights).max() or 1))
         columns = np.transpose(shapes)
         factors = np.linalg.lstsq(columns * weights[:, None], gaps * weights)[0]

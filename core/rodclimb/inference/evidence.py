@@ -17,7 +17,7 @@ from rodclimb.inference.forward.shear import KINDS, Rheometer
 from rodclimb.inference.likelihood import ShearTerm
 from rodclimb.inference.liquid_fit import with_conventions
 from rodclimb.inference.noise import SMALLEST, ClimbNoise, ShearNoise
-from rodclimb.inference.parameters import FreeParameters
+from rodclimb.inference.parameters import FreeParameters, liquids_of
 from rodclimb.lab.instruments.quantities import STORAGE
 from rodclimb.lab.instruments.sample import Sample
 
@@ -114,6 +114,19 @@ class Evidence:
         self.climb_noise = replace(own_noise, given=own_noise.sigma * left)
         widened, self.climb_noise = self._solve(tangent.z, self._weakened, tangent), own_noise
         return widened
+
+    def by_what_is_held(self, z: Array, of_the_climbs: Array) -> Array:
+        """The derivatives of all weighted rows, from those of the climbs' residuals."""
+        sides, rheometer = self.free.around_the_held(z), self.rheometer
+        found = rheometer.residuals(
+            rheometer.predict(
+                liquids_of([self.free.at(z), *(c for side in sides for c in side[:2])])
+            )
+        )
+        slopes = (found[2::2] - found[1::2]) / np.array([size for *_, size in sides])[:, None]
+        white = (self._weakened if self.conflict else self.noise).whitener()
+        rows = [of_the_climbs / self.climb_noise.sigma[:, None], white(slopes).T]
+        return np.vstack([*rows, np.zeros((len(self._prior), len(sides)))])
 
     def _solve(self, z: Array, noise: ShearNoise, tangent: Tangent | None) -> Solution:
         white, sigma, free = noise.whitener(), self.climb_noise.sigma, self.free

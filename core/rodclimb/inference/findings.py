@@ -1,13 +1,13 @@
 """What a fit to climbs found: its values, their errors, and the case that carries them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
-from rodclimb.inference import adequacy, covariance
+from rodclimb.inference import adequacy, covariance, setting
 from rodclimb.inference.climb_fit import Optimum
 from rodclimb.inference.comparison import Comparison, assembled
 from rodclimb.inference.data import Data
@@ -49,6 +49,7 @@ def of(
         "reduced_chi_squared": errors.reduced_chi_squared,
         "limits": limits,
     }
+    data = replace(data, sample=data.sample and setting.reduced(data.sample, case))
     result = assembled(
         data,
         optimum.surfaces,
@@ -59,8 +60,12 @@ def of(
         ),
         error_estimate=optimum.estimate,
         standard_errors=own | dict.fromkeys(name for name, _ in bound),
-        warnings=(*(text for _, text in warnings), *standing_warnings(case)),
-        _notes=(_basis(data, free),),
+        warnings=(
+            *(text for _, text in warnings),
+            *standing_warnings(case),
+            *setting.warnings(case, data, optimum.estimate),
+        ),
+        _notes=(_basis(data, free), *setting.notes(case, data)),
     )
     values = derived(case)
     candidate = Candidate(
@@ -83,7 +88,7 @@ def _derived_errors(
     held, known = free.held
     sides = [
         *free.around(optimum.z),
-        *(quantities.side(case, *each) for each in zip(held, np.sqrt(np.diag(known)), strict=True)),
+        *free.around_the_held(optimum.z),
     ]
     slopes = np.array(
         [(np.array([*derived(b).values()]) - [*derived(a).values()]) / size for a, b, size in sides]

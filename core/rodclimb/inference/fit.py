@@ -15,11 +15,13 @@ from rodclimb.inference import (
     findings,
     joint_fit,
     ranking,
+    setting,
 )
 from rodclimb.inference.comparison import Comparison, among_others
 from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Paths, Profiles, systematic
 from rodclimb.inference.parameters import FreeParameters, normalised
 from rodclimb.inference.ranking import Candidate, Models
+from rodclimb.inference.superposition import Superposition
 from rodclimb.lab.climbs.measurements import Reading
 from rodclimb.lab.instruments.quantities import N1, STORAGE
 from rodclimb.lab.instruments.sample import Choice, Sample
@@ -56,10 +58,13 @@ def fit(
     files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
     names, sample = normalised([free] if isinstance(free, str) else free), files.sample(case)
     floor, report = systematic(systematic_error), progress or (lambda message: None)
+    master = None
+    if sample:
+        case, sample, master = setting.of(case, sample, floor)
     if models is None:
         fits, ruled_out = [_one(case, names, files, sample, floor, report)], list[Candidate]()
     else:
-        fits, ruled_out = _several(case, names, files, sample, floor, report, models)
+        fits, ruled_out = _several(case, names, files, sample, floor, report, models, master)
     ranked = ranking.ranked([*(candidate for _, candidate in fits), *ruled_out], floor)
     best = next(result for result, candidate in fits if candidate is ranked[0])
     summary = ranking.summary(ranked, floor)
@@ -76,7 +81,8 @@ def _shows_a_spectrum(sample: Sample | None) -> bool:
 def _one(
     case: Case, names: list[str], files: Files, sample: Sample | None, floor: float, report: Report
 ) -> tuple[Comparison, Candidate]:
-    free = FreeParameters.of(case, names, _shows_a_spectrum(sample))
+    superposed = bool(sample and len(sample.by_temperature()) > 1)
+    free = FreeParameters.of(case, names, _shows_a_spectrum(sample), superposed)
     data = Data(files.climbs(case, free.has_level), sample)
     level = data.far_level if free.has_level else 0.0
     data = data.lowered(level)
@@ -111,6 +117,7 @@ def _several(
     floor: float,
     report: Report,
     models: Models,
+    master: Superposition | None,
 ) -> tuple[list[tuple[Comparison, Candidate]], list[Candidate]]:
     """A model that has none of the named parameters has all of its own free. The climbs are
     solved only for models that the rheometer leaves plausible."""
@@ -129,9 +136,9 @@ def _several(
             for name in case.parameters
             if name not in own.get(case.model_name, case.parameters)
         ]
-        bare = [each.replace(modes=None) if each.modes else each for each in cases]
+        bare = list(map(characterise.unfitted, cases))
         _, liquids, alone = characterise.of_sample(
-            bare, sample, fixed, floor, modes.MAX_MODES, report
+            bare, sample, fixed, floor, modes.MAX_MODES, report, master
         )
         flags = ranking.plausible(alone, floor) if alone else []
         ruled_out = [

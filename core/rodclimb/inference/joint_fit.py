@@ -48,10 +48,10 @@ def optimum(
     z, ones = evidence.rheometer_alone.z, np.ones(len(data.heights))
     with climb.open_workspace(free.case, report) as workspace:
         try:
-            surfaces = climb.first_guesses(free.at(z), data.speeds, workspace, report)
+            surfaces = climb.first_guesses(free.at(z), data.runs, workspace, report)
         except ConvergenceError:
             z = free.start
-            surfaces = climb.first_guesses(free.at(z), data.speeds, workspace, report)
+            surfaces = climb.first_guesses(free.at(z), data.runs, workspace, report)
         coarse = Likelihood(
             free, climb.Climbs(data.climbs, workspace, surfaces, free.at(z)), ones, report
         )
@@ -62,8 +62,8 @@ def optimum(
         tangent, best = _descend(evidence, coarse, Tangent(z, gaps, coarse.jacobian(z)), 0 * ones)
         for _ in range(_MESH_CHOICES):
             z = best.z
-            solutions, estimate = climb.solve_speeds(
-                free.at(z), data.speeds, workspace, report, coarse.climbs.surfaces
+            solutions, estimate = climb.solve_runs(
+                free.at(z), data.runs, workspace, report, coarse.climbs.surfaces
             )
             fine = climb.Climbs(
                 data.climbs,
@@ -86,15 +86,12 @@ def optimum(
             )
         try:
             surfaces = fine.solved(free.at(best.z))
-            held = (
-                by_what_is_held(coarse.climbs, free, best.z, len(ones))
-                / evidence.climb_noise.sigma[:, None]
-            )
+            held = by_what_is_held(coarse.climbs, free, best.z, len(ones))
         except climb.NoSteadyState as error:
             raise ConvergenceError(f"At {free.words(best.z)} there is {error}.") from None
     sample = adequacy.with_assumptions(sample.as_read(evidence.rheometer.curves))
     errors = covariance.Errors(free.names, best.jacobian, best.weighted, True)
-    held = np.pad(held, [(0, len(best.weighted) - len(held)), (0, 0)])
+    held = evidence.by_what_is_held(best.z, held)
     found = Optimum(best.z, errors, held, surfaces, estimate, *_standing(evidence, tangent))
     return _judged(found, evidence, tangent, sample, leeway), sample
 

@@ -97,7 +97,7 @@ def _fitted(
     tried = rheometer.residuals(rheometer.predict(unknowns.liquids(starts)))
     noise = ShearNoise(curves, systematic)
     z = starts[np.argmin(np.sum(noise.whitener()(tried) ** 2, axis=1))]
-    centre = np.append(z[: unknowns.first_parameter], np.zeros(len(unknowns.axes)))
+    centre = np.append(z[: unknowns.first_parameter], np.zeros(len(z) - unknowns.first_parameter))
     looseness = np.where(np.arange(len(z)) < unknowns.first_parameter, 1, _LOOSER)
     term, pull = ShearTerm(rheometer, unknowns), 1 / (looseness * unknowns.spread)
     residuals = term.residuals(z)

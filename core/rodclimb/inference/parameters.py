@@ -1,7 +1,8 @@
 """The parameters that a fit may change, as the optimiser sees them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,11 @@ class FreeParameters:
     """Marks the modes and the solvent, if a rheometer's data set them free."""
 
     @classmethod
-    def of(cls, case: Case, given: Iterable[str], spectrum: bool = False) -> "FreeParameters":
-        """With `spectrum`, all that the moduli depend on is free too."""
+    def of(
+        cls, case: Case, given: Iterable[str], spectrum: bool = False, law: bool = False
+    ) -> "FreeParameters":
+        """With `spectrum`, all that the moduli depend on is free too, and with `law` the shift's
+        constants."""
         declared = definition.parameters(case.model_class)
         limits = {name: definition.bounds(parameter) for name, parameter in declared.items()}
         names = normalised(given)
@@ -71,6 +75,8 @@ class FreeParameters:
             if case.modes and all(name in mode.parameters for mode in case.modes):
                 raise InputError(f"--free {name} would change nothing: every mode has its own.")
         names += [name for name in fluid if name not in names] * spectrum
+        names += quantities.of_the_law(case) * law
+        limits |= {name: quantities.bounds(case, name) for name in quantities.of_the_law(case)}
         low, high = np.array([limits[name] for name in names], dtype=float).T
         start = np.abs([fitted_value(case, name) for name in names])
         scale = np.where(np.isfinite(high - low), (high - low) / 2, np.where(start > 0, start, 1))
@@ -123,11 +129,16 @@ class FreeParameters:
 
     def liquids(self, z: Array) -> Liquids:
         """A row of z for each."""
-        return Liquids.of([liquid_of(self.at(row)) for row in z])
+        return liquids_of([self.at(row) for row in z])
 
     def words(self, z: Array) -> str:
         values = zip(self.names, z * self.scale, strict=True)
         return ", ".join(f"{name} = {value:.6g}" for name, value in values)
+
+    def around_the_held(self, z: Array) -> list[quantities.Side]:
+        names, matrix = self.held
+        errors = np.sqrt(np.diag(matrix))
+        return [quantities.side(self.at(z), *each) for each in zip(names, errors, strict=True)]
 
     def around(self, z: Array) -> list[tuple[Case, Case, float]]:
         """For each parameter, the cases to either side and their distance."""
@@ -139,6 +150,11 @@ class FreeParameters:
             )
             sides.append((self.at(below), self.at(above), float((above - below).sum())))
         return sides
+
+
+def liquids_of(cases: Sequence[Case]) -> Liquids:
+    shifts = [partial(case.shift.factors, base=case.temperature) for case in cases if case.shift]
+    return replace(Liquids.of([liquid_of(case) for case in cases]), shifts=shifts)
 
 
 def normalised(names: Iterable[str]) -> list[str]:

@@ -14,7 +14,7 @@ SIGNIFICANCE = 0.01
 _BEYOND = 30.0
 """How far relaxation times may lie outside the measured range."""
 
-_SLOWER = 4.0
+_SLOWER = 3.0
 
 Points = tuple[Array, Array]
 

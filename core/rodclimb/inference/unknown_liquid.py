@@ -3,7 +3,8 @@ parameters."""
 
 import itertools
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import DEFAULTS, Case
 from rodclimb.cases.modes import Mode
+from rodclimb.cases.shift import Shift
 from rodclimb.fluids import definition
 from rodclimb.fluids.shear_flow import Liquids
 from rodclimb.inference.relaxation_spectrum import Maxwell
@@ -87,16 +89,21 @@ class UnknownLiquid:
             for name, value in case.parameters.items()
             if name not in fixed
         ]
+        self.law = [
+            Axis(name, *quantities.bounds(case, name), quantities.value(case, name))
+            for name in quantities.of_the_law(case)
+            if name not in fixed
+        ]
         self._unit = float(max(spectrum.viscosities.min(), spectrum.solvent))
         self.first_parameter = 2 * self.count + 1
         limits = [(-np.inf, np.inf)] * (2 * self.count) + [
             (0, np.inf),
-            *(axis.limits for axis in self.axes),
+            *(axis.limits for axis in self.axes + self.law),
         ]
         self.low, self.high = np.transpose(limits)
         modes = (3.0, 3.0, 10.0) if measured else (0.7, 2.0, 1.0)
         self.spread = np.append(
-            np.repeat(modes, [self.count, self.count, 1]), [a.spread for a in self.axes]
+            np.repeat(modes, [self.count, self.count, 1]), [a.spread for a in self.axes + self.law]
         )
 
     @property
@@ -104,7 +111,7 @@ class UnknownLiquid:
         modes = [
             f"{m}_{n + 1}" for m in ("relaxation_time", "viscosity") for n in range(self.count)
         ]
-        return [*modes, "solvent_viscosity", *(axis.name for axis in self.axes)]
+        return [*modes, "solvent_viscosity", *(axis.name for axis in self.axes + self.law)]
 
     def liquids(self, z: Array) -> Liquids:
         """A row of z for each."""
@@ -112,7 +119,15 @@ class UnknownLiquid:
         values = {name: value + 0 * tau for name, value in self.case.parameters.items()}
         for n, axis in enumerate(self.axes, self.first_parameter):
             values[axis.name] = axis.value(z[:, n : n + 1]) + 0 * tau
-        return Liquids(tau, viscosity / tau, values, z[:, 2 * self.count] * self._unit)
+        shifts = [shift.factors for row in z if (shift := self._shift(row))]
+        return Liquids(tau, viscosity / tau, values, z[:, 2 * self.count] * self._unit, shifts)
+
+    def _shift(self, z: Array) -> Shift | None:
+        entries = zip(self.law, z[len(z) - len(self.law) :], strict=True)
+        values: dict[str, Any] = {
+            a.name.removeprefix("shift_"): float(a.value(x)) for a, x in entries
+        }
+        return self.case.shift and replace(self.case.shift, **values)
 
     def with_modes(self, z: Array, liquids: Liquids) -> Array:
         modes = [
@@ -133,11 +148,13 @@ class UnknownLiquid:
             *np.log(self.spectrum.viscosities),
             self.spectrum.solvent / self._unit,
         ]
-        return np.hstack([np.tile(modes, (len(values), 1)), values])
+        return np.hstack(
+            [np.tile(modes, (len(values), 1)), values, np.zeros((len(values), len(self.law)))]
+        )
 
     def slopes(self, z: Array) -> Array:
         """Of each named quantity by its entry."""
-        own = zip(self.axes, z[self.first_parameter :], strict=True)
+        own = zip(self.axes + self.law, z[self.first_parameter :], strict=True)
         return np.array(
             [*np.exp(z[: 2 * self.count]), self._unit, *(axis.slope(x) for axis, x in own)]
         )
@@ -155,7 +172,8 @@ class UnknownLiquid:
         ]
         values = {name: float(x[0, 0]) for name, x in liquid.parameters.items()}
         solvent = float(liquid.solvent[0]) if z[2 * self.count] > 1e-6 else 0.0
-        return self.case.replace(**values, modes=modes, solvent_viscosity=solvent)
+        law = {"shift": self._shift(z)} if self.law else {}
+        return self.case.replace(**values, **law, modes=modes, solvent_viscosity=solvent)
 
 
 def _typical(case: Case, name: str, spectrum: Maxwell) -> float:

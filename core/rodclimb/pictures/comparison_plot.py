@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
-from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.pictures import figures
 from rodclimb.pictures.labels import fluid_label, with_rig
 from rodclimb.solution.fields import Fields
@@ -20,7 +20,7 @@ _MANY = 300
 def png(
     case: Case,
     data: Sequence[Measurement],
-    surfaces: dict[float, Fields],
+    surfaces: dict[Run, Fields],
     residuals: Sequence[Array],
     notes: Sequence[str] = (),
     failed: bool = False,
@@ -52,6 +52,9 @@ def png(
             curve, label = (r[:end], h[:end]), f"{item.speed[0]:.4g} rev/s"
         else:
             curve, label = (x, item.h - misfit), Path(item.name).name.replace("$", "")
+        if item.warmer is not None and np.ptp(item.warmer):  # They lie on no one line.
+            top.plot(*curve, "_", color=f"C{index}", markersize=14, label=label)
+            continue
         top.plot(*curve, color=f"C{index}" if few else "black", label=label)
     for (top, bottom), is_profile in zip(panels, kinds, strict=True):
         top.set(ylabel="h / R" if is_profile else _height_label(data[-1]))

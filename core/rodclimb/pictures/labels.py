@@ -3,6 +3,7 @@
 import math
 
 from rodclimb.cases.case import Case, modes_of, sticking_angles
+from rodclimb.parsing import temperatures
 
 
 def with_error(value: float, error: float) -> str:
@@ -37,7 +38,8 @@ def fluid_label(case: Case) -> str:
         low, high = (pick(mode.parameters[name] for mode in modes_of(case)) for pick in (min, max))
         values.append(f"{name} = {low:g}" + f" to {high:g}" * (low < high))
     count = len(modes_of(case))
-    return ", ".join([case.model_name, *values, *[f"{count} modes"] * (count > 1)])
+    warmth = [temperatures.words(case.temperature)] if case.temperature else []
+    return ", ".join([case.model_name, *values, *[f"{count} modes"] * (count > 1), *warmth])
 
 
 def rig_label(case: Case) -> str:

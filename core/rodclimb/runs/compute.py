@@ -13,6 +13,7 @@ from rodclimb.fluids import checks
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.pictures.labels import with_error
 from rodclimb.runs.result import Result
+from rodclimb.solution import heating
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import Record, standing_warnings
 from rodclimb.storage import folders
@@ -127,7 +128,10 @@ def _steady(
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
     record = _record(case, solution, estimate, start, *warnings)
-    return replace(record, stability=found, disturbance=wave, material_band=band)
+    record = replace(record, stability=found, disturbance=wave, material_band=band)
+    climb = abs(record.peak_height - record.height_at_rest) or deflection or 1
+    heat = heating.warnings(case, max(estimate, record.peak_uncertainty or 0) / climb)
+    return replace(record, warnings=(*record.warnings, *heat))
 
 
 def _record(

@@ -18,6 +18,7 @@ from rodclimb.cases.case import (
 )
 from rodclimb.cases.couette import banding, couette
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.surface import Profile
 from rodclimb.solution.disturbance import Disturbance
@@ -174,6 +175,7 @@ def standing_warnings(case: Case) -> list[str]:
         messages.append(
             "The liquid's uncertainty is not carried through a run in time. A steady run has it."
         )
+    messages, case = messages + extrapolation(case), shifted(case)
     if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
         messages.append(
             f"This fluid's zero-shear viscosity is {viscosity:.4g} Pa s, not the nominal "
@@ -198,7 +200,7 @@ def mode_rows(case: Case) -> list[dict[str, float]]:
             "modulus_Pa": mode.modulus,
             **mode.parameters,
         }
-        for mode in (modes_of(case) if case.relaxation_time else ())
+        for mode in (modes_of(shifted(case)) if case.relaxation_time else ())
     ]
 
 
@@ -209,6 +211,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "model": case.model_name,
         "parameters": dict(case.parameters),
         **({"modes": mode_rows(case)} if case.modes else {}),
+        **({"temperature_K": float(case.temperature)} if case.temperature else {}),
         "converged": False,
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "error_estimate", "largest_deflection"]

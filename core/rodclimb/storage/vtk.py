@@ -8,6 +8,7 @@ import numpy as np
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Scaling, liquid_of
+from rodclimb.cases.temperature import shifted
 from rodclimb.fluids.components import I
 from rodclimb.geometry import lagrange
 from rodclimb.solution.disturbance import Disturbance
@@ -107,7 +108,9 @@ def _sample(result: Record, parts: int) -> tuple[Array, Indices, dict[str, Array
 
     materials, numbers = liquid_of(case).modes, Scaling(case).numbers
     active = list(zip(materials, states, strict=True)) if numbers.elastic else []
-    extra = 2 * numbers.solvent * case.viscosity * D + sum(mode.stress(b, L) for mode, b in active)
+    extra = 2 * numbers.solvent * shifted(case).viscosity * D + sum(
+        mode.stress(b, L) for mode, b in active
+    )
     data = {"velocity": v, "pressure": pressure}
     for part in materials[0].layout:
         name = "conformation" if part.name == "B" else part.name

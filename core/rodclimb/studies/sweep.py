@@ -17,7 +17,7 @@ import numpy as np
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile
-from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
+from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of, without_a_law
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError
 from rodclimb.geometry.grading import Grading, Level
@@ -64,7 +64,7 @@ class Grid:
         if not 0 < count <= MAX_CASES:
             raise InputError(f"--vary needs from 1 to {MAX_CASES:,} cases, not {count:,}.")
         keys = [name.replace("-", "_") for name in given]
-        for name in {"modes", "azimuthal", "uncertainty"}.intersection(
+        for name in {"modes", "azimuthal", "uncertainty", "shift"}.intersection(
             keys
         ) - base.parameters.keys():
             raise InputError(f"--vary cannot change --{name}. Run one sweep for each.")
@@ -72,6 +72,9 @@ class Grid:
             base.replace(**dict(zip(keys, values, strict=True)))
             for values in itertools.product(*given.values())
         ]
+        warmths = [case.temperature for case in self.cases if case.temperature and not case.shift]
+        if warmths and max(warmths) > min(warmths):
+            raise without_a_law(min(warmths), max(warmths))
         self.axes: dict[str, list[Any]] = {}
         for axis, (name, key) in enumerate(zip(given, keys, strict=True)):
             line = self.cases[:: math.prod(self.shape[axis + 1 :])][: self.shape[axis]]

@@ -9,9 +9,10 @@ import numpy as np
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Numbers, Scaling
+from rodclimb.cases.temperature import warmer
 from rodclimb.errors import ConvergenceError, InputError
 from rodclimb.inference.forward import surface
-from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.runs.compute import vet
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import backend
@@ -37,34 +38,34 @@ class Climbs:
         self,
         measured: Sequence[Measurement],
         workspace: "Workspace",
-        guesses: dict[float, Fields],
+        guesses: dict[Run, Fields],
         start: Case,
     ) -> None:
         self.measured, self.workspace = measured, workspace
         self.surfaces = dict(guesses)
         """Where the derivatives were last taken."""
-        self._schemes = {speed: Scaling(start.replace(speed=speed)).scheme for speed in guesses}
-        self._across = {speed for speed, fields in guesses.items() if surface.upright(fields)}
-        self._latest: dict[float, Array] = {}
-        self._accepted: dict[float, Array] = {}
+        self._schemes = {run: Scaling(case_of(start, run)).scheme for run in guesses}
+        self._across = {run for run, fields in guesses.items() if surface.upright(fields)}
+        self._latest: dict[Run, Array] = {}
+        self._accepted: dict[Run, Array] = {}
 
     def residuals(self, case: Case) -> Array:
         """Raises NoSteadyState."""
         from rodclimb.solver.steady import continuation
 
         states, surfaces = {}, {}
-        for speed, fields in self.surfaces.items():
+        for run, fields in self.surfaces.items():
             try:
-                problem = self._problem(case, speed)
-                guess = self._accepted.get(speed)
+                problem = self._problem(case, run)
+                guess = self._accepted.get(run)
                 found = continuation.attempt(
                     problem, problem.unknowns.from_fields(fields) if guess is None else guess
                 )
             except InputError as error:
                 found = str(error)
             if isinstance(found, str):
-                raise NoSteadyState(f"no solution at {speed:.4g} rev/s")
-            states[speed], surfaces[speed] = found, problem.fields(found)
+                raise NoSteadyState(f"no solution at {words(run)}")
+            states[run], surfaces[run] = found, problem.fields(found)
         self._latest = states
         return np.concatenate(
             [surface.residuals(item, case, surfaces, self._across) for item in self.measured]
@@ -76,38 +77,36 @@ class Climbs:
             [surface.residuals(item, case, self.surfaces, self._across) for item in self.measured]
         )
 
-    def solved(self, case: Case) -> dict[float, Fields]:
+    def solved(self, case: Case) -> dict[Run, Fields]:
         """Raises NoSteadyState."""
         self.residuals(case)
-        return {speed: self._problem(case, speed).fields(x) for speed, x in self._latest.items()}
+        return {run: self._problem(case, run).fields(x) for run, x in self._latest.items()}
 
     def derivatives(self, case: Case, sides: Sides) -> Array | None:
         """A column for each parameter, at the case of the last residuals. None if singular."""
         from rodclimb.solver.steady import sensitivity
 
         self._accepted, slopes = self._latest, {}
-        for speed, x in self._accepted.items():
-            problem = self._problem(case, speed)
-            changes = [(_numbers(a, speed), _numbers(b, speed), size) for a, b, size in sides]
+        for run, x in self._accepted.items():
+            problem = self._problem(case, run)
+            changes = [(_numbers(a, run), _numbers(b, run), size) for a, b, size in sides]
             found = sensitivity.derivatives(problem, x, changes)
             if found is None:
                 return None
-            slopes[speed], self.surfaces[speed] = found, problem.fields(x)
+            slopes[run], self.surfaces[run] = found, problem.fields(x)
         return np.transpose(
             [
-                self._response({speed: slopes[speed][n] for speed in slopes}, *side)
+                self._response({run: slopes[run][n] for run in slopes}, *side)
                 for n, side in enumerate(sides)
             ]
         )
 
-    def _problem(self, case: Case, speed: float) -> Any:
-        problem = self.workspace.problem_of(self.surfaces[speed], self._schemes[speed])
-        problem.configure(_numbers(case, speed))
+    def _problem(self, case: Case, run: Run) -> Any:
+        problem = self.workspace.problem_of(self.surfaces[run], self._schemes[run])
+        problem.configure(_numbers(case, run))
         return problem
 
-    def _response(
-        self, slopes: dict[float, Fields], below: Case, above: Case, size: float
-    ) -> Array:
+    def _response(self, slopes: dict[Run, Fields], below: Case, above: Case, size: float) -> Array:
         return np.concatenate(
             [
                 surface.response(item, self.surfaces, self._across, slopes)
@@ -117,8 +116,22 @@ class Climbs:
         )
 
 
-def _numbers(case: Case, speed: float) -> Numbers:
-    return Scaling(case.replace(speed=speed)).numbers
+def parts(run: Run) -> tuple[float, float]:
+    return run if isinstance(run, tuple) else (run, 0.0)
+
+
+def case_of(case: Case, run: Run) -> Case:
+    speed, kelvins = parts(run)
+    return warmer(case, kelvins).replace(speed=speed)
+
+
+def words(run: Run) -> str:
+    speed, kelvins = parts(run)
+    return f"{speed:.4g} rev/s" + f" and {kelvins:+.3g} K" * bool(kelvins)
+
+
+def _numbers(case: Case, run: Run) -> Numbers:
+    return Scaling(case_of(case, run)).numbers
 
 
 @contextmanager
@@ -129,46 +142,46 @@ def open_workspace(case: Case, report: Report | None) -> Iterator["Workspace"]:
 
 
 def first_guesses(
-    case: Case, speeds: Sequence[float], workspace: "Workspace", report: Report
-) -> dict[float, Fields]:
+    case: Case, runs: Sequence[Run], workspace: "Workspace", report: Report
+) -> dict[Run, Fields]:
     from rodclimb.solver.steady import strategy
     from rodclimb.solver.steady.refinement import Guess
 
     guesses, last = {}, None
-    for speed in speeds:
-        report(f"First guess at {speed:.4g} rev/s")
+    for run in runs:
+        report(f"First guess at {words(run)}")
         try:
-            turning = case.replace(speed=speed)
-            guesses[speed] = strategy.rough(turning, workspace, lambda message: None, last).fields
-            last = Guess(guesses[speed], turning)
+            turning = case_of(case, run)
+            guesses[run] = strategy.rough(turning, workspace, lambda message: None, last).fields
+            last = Guess(guesses[run], turning)
         except ConvergenceError as error:
             raise ConvergenceError(
-                f"The fit's first guess fails at {speed:.4g} rev/s. {error}", error.reached
+                f"The fit's first guess fails at {words(run)}. {error}", error.reached
             ) from None
     return guesses
 
 
-def solve_speeds(
+def solve_runs(
     case: Case,
-    speeds: Sequence[float],
+    runs: Sequence[Run],
     workspace: "Workspace",
     report: Report,
-    guesses: dict[float, Fields] | None = None,
-) -> tuple[dict[float, "Solution"], float]:
+    guesses: dict[Run, Fields] | None = None,
+) -> tuple[dict[Run, "Solution"], float]:
     """The solutions to the case's tolerance, and their largest error estimate."""
     from rodclimb.solver.steady import strategy
     from rodclimb.solver.steady.refinement import Guess
 
     solutions, largest, guess = {}, 0.0, None
-    for speed in speeds:
-        report(f"Solving at {speed:.4g} rev/s")
+    for run in runs:
+        report(f"Solving at {words(run)}")
         try:
-            turning = case.replace(speed=speed)
-            guess = Guess(guesses[speed], turning) if guesses else guess
-            solutions[speed], estimate = strategy.solve(
+            turning = case_of(case, run)
+            guess = Guess(guesses[run], turning) if guesses else guess
+            solutions[run], estimate = strategy.solve(
                 turning, workspace, lambda message: None, guess
             )
         except ConvergenceError as error:
-            raise ConvergenceError(f"At {speed:.4g} rev/s: {error}", error.reached) from None
-        largest, guess = max(largest, estimate), Guess(solutions[speed].fields, turning)
+            raise ConvergenceError(f"At {words(run)}: {error}", error.reached) from None
+        largest, guess = max(largest, estimate), Guess(solutions[run].fields, turning)
     return solutions, largest

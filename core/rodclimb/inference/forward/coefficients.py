@@ -7,6 +7,8 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Scaling, liquid_of
+from rodclimb.cases.shift import SUMMARY_KEYS
+from rodclimb.parsing import temperatures
 from rodclimb.pictures.labels import cell, with_error
 
 WORDS = {
@@ -36,6 +38,24 @@ def slopes(values: dict[str, float], found: Array) -> dict[str, Array]:
     second = np.where(np.abs(second) < 1e-4 * values[PSI1], 0, second)
     ratio = -(second + values[RATIO] * first) / values[PSI1]
     return dict(zip(WORDS, (first / 2 + 2 * second, viscosity, first, second, ratio), strict=True))
+
+
+def shift_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The temperature and the law of a characterised liquid."""
+    rows = (
+        [("temperature", temperatures.words(summary["temperature_K"]))]
+        if summary["temperature_K"]
+        else []
+    )
+    if law := summary["shift"]:
+        errors = law["standard_errors"]
+        rows.append(("shift law", law["law"]))
+        rows += [
+            (key, with_error(law[key], errors[key]) if errors.get(key) else cell(law[key]))
+            for key in SUMMARY_KEYS.values()
+            if key in law
+        ]
+    return rows
 
 
 def coefficient_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -117,7 +117,8 @@ class Rheometer:
     def predict(self, liquids: Liquids, nearby: bool = False) -> Prediction:
         """If the liquids are `nearby`, only the first is solved for."""
         with np.errstate(all="ignore"):
-            xs = [curve.x + 0 * liquids.solvent[:, None] for curve in self.curves]
+            factors = [_factors(curve, liquids) for curve in self.curves]
+            xs = [curve.x * a for curve, (a, _) in zip(self.curves, factors, strict=True)]
             swept = [KINDS[curve.quantity] == "moduli" for curve in self.curves]
             flows = [x for x, sweep in zip(xs, swept, strict=True) if not sweep]
             functions = self._table(liquids, np.hstack(flows), nearby) if flows else None
@@ -129,6 +130,10 @@ class Rheometer:
                 if functions and not sweep
                 else _part(curve, next(moduli))
                 for curve, x, sweep in zip(self.curves, xs, swept, strict=True)
+            ]
+            values = [
+                y * b * a ** (curve.quantity == VISCOSITY)
+                for y, curve, (a, b) in zip(values, self.curves, factors, strict=True)
             ]
             return Prediction(np.hstack(values), self._coefficients(liquids))
 
@@ -183,6 +188,15 @@ class Rheometer:
                     liquids, tau=tau, G=liquids.G * liquids.tau / tau * viscosities / viscosity
                 )
         return replace(liquids, solvent=np.maximum(liquids.solvent - fast.real.sum(axis=1), 0))
+
+
+def _factors(curve: Curve, liquids: Liquids) -> Array:
+    """Of the times and the moduli, beyond those that the curve is reduced by; a column of each."""
+    if not (curve.temperature and liquids.shifts):
+        return np.ones((2, len(liquids.solvent), 1))
+    return np.divide([shift(curve.temperature) for shift in liquids.shifts], curve.factors).T[
+        ..., None
+    ]
 
 
 def _functions(stresses: Array, rates: Array, liquids: Liquids) -> Array:

@@ -11,7 +11,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.surface import Surface
-from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.solution.fields import Fields
 
 UPRIGHT = 85.0
@@ -28,9 +28,9 @@ def datum(item: Measurement, case: Case) -> float:
 
 
 def residuals(
-    item: Measurement, case: Case, surfaces: dict[float, Fields], across: set[float]
+    item: Measurement, case: Case, surfaces: dict[Run, Fields], across: set[Run]
 ) -> Array:
-    """Measured less computed: in h, or along the normal for profiles at the speeds in `across`."""
+    """Measured less computed: in h, or along the normal for profiles of the runs in `across`."""
     found = np.empty(len(item.h))
     for _, rows, gap in _gaps(item, surfaces, across):
         found[rows] = np.vecdot(gap.points - gap.surface.at(gap.t), gap.direction)
@@ -39,14 +39,14 @@ def residuals(
 
 def response(
     item: Measurement,
-    surfaces: dict[float, Fields],
-    across: set[float],
-    slopes: dict[float, Fields],
+    surfaces: dict[Run, Fields],
+    across: set[Run],
+    slopes: dict[Run, Fields],
 ) -> Array:
     """The derivative of the residuals, from that of the solutions and with the datum fixed."""
     found = np.empty(len(item.h))
-    for speed, rows, gap in _gaps(item, surfaces, across):
-        found[rows] = -np.vecdot(slopes[speed].shift.at(gap.t), gap.direction)
+    for run, rows, gap in _gaps(item, surfaces, across):
+        found[rows] = -np.vecdot(slopes[run].shift.at(gap.t), gap.direction)
     return found
 
 
@@ -65,16 +65,17 @@ class _Gap:
 
 
 def _gaps(
-    item: Measurement, surfaces: dict[float, Fields], across: set[float]
-) -> Iterator[tuple[float, Any, _Gap]]:
-    for speed in np.unique(np.abs(item.speed)).tolist():
-        rows, surface = np.abs(item.speed) == speed, surfaces[speed].surface
+    item: Measurement, surfaces: dict[Run, Fields], across: set[Run]
+) -> Iterator[tuple[Run, Any, _Gap]]:
+    runs = item.runs
+    for run in dict.fromkeys(runs):
+        rows, surface = np.array([run == run for run in runs]), surfaces[run].surface
         points = np.column_stack([item.r[rows], item.h[rows]])
         if not item.is_profile:
             t = np.zeros(len(points)) + (surface.peak if item.at_peak else 0)
             points[:, 0] = surface.at(t)[:, 0]
-            yield speed, rows, _Gap(surface, points, t, True)
-        elif speed in across or upright(surfaces[speed]):
-            yield speed, rows, _Gap(surface, points, surface.nearest(points), False)
+            yield run, rows, _Gap(surface, points, t, True)
+        elif run in across or upright(surfaces[run]):
+            yield run, rows, _Gap(surface, points, surface.nearest(points), False)
         else:
-            yield speed, rows, _Gap(surface, points, surface.above(points[:, 0]), True)
+            yield run, rows, _Gap(surface, points, surface.above(points[:, 0]), True)

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from rodclimb.aliases import Array, Indices
-from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.case import SAME_LIQUID, Case, tank_of, without_a_law
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, flag
-from rodclimb.lab.climbs import blocks, camera, columns, finding
+from rodclimb.lab.climbs import blocks, camera, columns, finding, warmth
 from rodclimb.lab.climbs.camera import Camera
 from rodclimb.lab.climbs.conversion import DIGITISING, Converter
 from rodclimb.lab.headings import HEIGHT, RADIUS, SPEED, UNCERTAINTY
@@ -24,6 +24,8 @@ from rodclimb.parsing.rows import Row
 MAX_SPEEDS = 200
 HEIGHTS_AT = ("rod", "peak")
 HEIGHTS_FROM = ("level", "meniscus")
+Run = float | tuple[float, float]
+"""What one solve is for: a speed, and perhaps how much warmer than the case the liquid is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,14 @@ class Measurement:
     """Whether heights against speed are those of the highest point, and not at the rod."""
     from_meniscus: bool = False
     """Whether they count from the contact line at rest, and not from the fill level."""
+    warmer: Array | None = None
+    """Than the case, in kelvin, if the file gives temperatures."""
+
+    @property
+    def runs(self) -> list[Run]:
+        warmer = np.zeros(len(self.h)) if self.warmer is None else self.warmer
+        pairs = zip(np.abs(self.speed).tolist(), warmer.tolist(), strict=True)
+        return [(speed, kelvins) if kelvins else speed for speed, kelvins in pairs]
 
 
 @dataclass(frozen=True)
@@ -112,7 +122,7 @@ def read_profiles(path: Path, speed: object, case: Case, reading: Reading) -> li
 def read_heights(path: Path, case: Case, reading: Reading) -> Measurement:
     source = Source(path, "--heights")
     curves = _curves(source, SPEED, case, reading)
-    if len(curves) > 1 and _clash(curves, SPEED):
+    if len(curves) > 1 and warmth.TEMPERATURE not in curves[0].found and _clash(curves, SPEED):
         raise source.error(
             f"it holds {_listed(curves)} that differ. Keep one, or pick it with --sheet"
         )
@@ -135,11 +145,17 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
     for whole in finding.find(source, first, sheet, bool(reading.columns)):
         for table in [whole] if reading.columns else columns.side_by_side(whole, first):
             kept, found = _quantities(source, table, first, case, reading)
+            if first == SPEED and (column := warmth.column(table)):
+                if case.temperature is None:
+                    source.note("Its temperatures are left out, as the liquid has none.")
+                else:
+                    found[warmth.TEMPERATURE] = warmth.values(source, kept, *column)
             every = _Curve(None, np.array([row.line for row in kept]), found)
             speeds = found.get(SPEED) if first == RADIUS else None
             for points, speed in blocks.named(table, kept, speeds):
                 curve = every.part(points, speed)
                 parts = blocks.traced(curve.lines, curve.found[first], curve.found[HEIGHT])
+                parts = [np.arange(len(points))] if warmth.TEMPERATURE in found else parts
                 # A name belongs to the curve below it, but a column holds for every row.
                 curves += [
                     curve.part(part, speed if speeds is not None or not n else None)
@@ -224,8 +240,9 @@ def _listed(curves: list[_Curve]) -> str:
 
 
 def _joined(source: Source, curves: list[_Curve]) -> _Curve:
-    if len({UNCERTAINTY in curve.found for curve in curves}) > 1:
-        raise source.error("some of its tables have uncertainties, and some have none")
+    for quantity, plural in [(UNCERTAINTY, "uncertainties"), (warmth.TEMPERATURE, "temperatures")]:
+        if len({quantity in curve.found for curve in curves}) > 1:
+            raise source.error(f"some of its tables have {plural}, and some have none")
     if len(curves) > 1:
         source.note(f"Its {_listed(curves)} were taken as parts or repeats of one.")
     shared = set.intersection(*(set(curve.found) for curve in curves))
@@ -248,4 +265,21 @@ def _measurement(
     order, name = np.lexsort((h, r, speed)), source.name
     notes = tuple(f"{name}: {note}" for note in source.notes)
     sigma = None if sigma is None else sigma[order]
-    return Measurement(name, speed[order], r[order], h[order], sigma, notes, RADIUS in found)
+    warmer = (
+        _warmer(source, case, found[warmth.TEMPERATURE][order])
+        if warmth.TEMPERATURE in found
+        else None
+    )
+    return Measurement(
+        name, speed[order], r[order], h[order], sigma, notes, RADIUS in found, warmer=warmer
+    )
+
+
+def _warmer(source: Source, case: Case, kelvins: Array) -> Array:
+    warmer = np.round(kelvins - (case.temperature or 0), 9)
+    if case.shift:
+        return warmer
+    if np.abs(warmer).max() > SAME_LIQUID:
+        error = without_a_law(case.temperature or 0, kelvins[np.abs(warmer).argmax()])
+        raise source.error(f"its climbs have another temperature. {str(error).rstrip('.')}")
+    return 0 * warmer

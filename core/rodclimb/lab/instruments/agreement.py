@@ -37,13 +37,13 @@ class Conflict:
 
 def conflict(steps: Sequence[Sequence[Curve]], allowed: float = REPEATABLE) -> Conflict | None:
     """The first pair of steps that disagree where they overlap."""
-    traces = [{c.quantity: _trace(c) for c in step if c.quantity != N1} for step in steps]
+    traces = [{c.quantity: trace(c) for c in step if c.quantity != N1} for step in steps]
     earlier: dict[str, list[int]] = {}
     for second, ours in enumerate(traces):
-        for quantity, trace in ours.items():
+        for quantity, own in ours.items():
             before = earlier.setdefault(quantity, [])
             for first in dict.fromkeys([*before[:1], *before[-_NEIGHBOURS:]]):
-                if found := _apart(traces[first][quantity], trace, allowed):
+                if found := _apart(traces[first][quantity], own, allowed):
                     return Conflict(first, second, quantity, *found)
             before.append(second)
     return None
@@ -52,10 +52,10 @@ def conflict(steps: Sequence[Sequence[Curve]], allowed: float = REPEATABLE) -> C
 def overlap(one: Sequence[Curve], other: Sequence[Curve]) -> bool:
     """Whether they share enough to be held against each other."""
     pairs = ((a, b) for a in one for b in other if a.quantity == b.quantity)
-    return any(len(_gaps(_trace(a), _trace(b))[0]) >= 3 for a, b in pairs)
+    return any(len(_gaps(trace(a), trace(b))[0]) >= 3 for a, b in pairs)
 
 
-def _trace(curve: Curve) -> Array:
+def trace(curve: Curve) -> Array:
     """The logarithms of x and y, and the scatter of the second near each point."""
     curve = thinned(curve, 60)
     x, inverse = np.unique(np.log(curve.x[curve.kept]), return_inverse=True)
@@ -76,7 +76,7 @@ def _gaps(one: Array, other: Array) -> tuple[Array, Array, Array]:
     if min(one.shape[1], other.shape[1]) < 2:
         return np.zeros(0), np.zeros(0), np.zeros(0)
     low, high = max(one[0, 0], other[0, 0]) - 1e-3, min(one[0, -1], other[0, -1]) + 1e-3
-    inside = [(low <= trace[0]) & (trace[0] <= high) for trace in (one, other)]
+    inside = [(low <= each[0]) & (each[0] <= high) for each in (one, other)]
     # The denser curve is interpolated to the points of the other.
     flip = inside[0].sum() < inside[1].sum()
     dense, (x, y, noise) = (other, one[:, inside[0]]) if flip else (one, other[:, inside[1]])

@@ -9,6 +9,7 @@ from rodclimb.aliases import Array
 from rodclimb.lab.instruments import geometry, layout, redundancy
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
+from rodclimb.parsing.temperatures import ZERO_CELSIUS
 
 SWEEP, FLOW, RAMP = "frequency sweep", "flow curve", "flow ramp"
 USABLE = (SWEEP, FLOW, RAMP)
@@ -45,6 +46,16 @@ class Curve:
     corrected: bool | None = None
     """Between plates: whether the software has made true values of the apparent ones, if that is
     known."""
+    temperature: float | None = None
+    """In kelvin."""
+    factors: tuple[float, float] = (1.0, 1.0)
+    """Of the times and of the moduli, which have been taken out of x and y."""
+
+    def reduced(self, factors: tuple[float, float]) -> "Curve":
+        times, moduli = np.divide(factors, self.factors)
+        size = moduli * times ** (self.quantity == name.VISCOSITY)
+        error = None if self.error is None else self.error / size
+        return replace(self, x=self.x * times, y=self.y / size, error=error, factors=factors)
 
     def at(self, points: Array) -> "Curve":
         error = None if self.error is None else self.error[points]
@@ -134,7 +145,11 @@ def of(step: Step, silent: bool = False, number: int = 0) -> list[Curve]:
         step = replace(step, source=replace(step.source, notes={}))
     with np.errstate(all="ignore"):
         found = _oscillation(step) if kind(step) == SWEEP else _flow(step)
-    return [replace(curve, step=number, geometry=geometry.of(step)) for curve in found]
+    kelvin = None if step.temperature is None else round(step.temperature + ZERO_CELSIUS, 2)
+    return [
+        replace(curve, step=number, geometry=geometry.of(step), temperature=kelvin)
+        for curve in found
+    ]
 
 
 def _curve(step: Step, quantity: str, x: Array, y: Array, kept: Array, *columns: str) -> Curve:

@@ -84,4 +84,8 @@ def stated_temperature(words: str) -> float | None:
 
 def stem(sample: str) -> str:
     """A sample's name without its temperature and without the number of a repeat."""
-    return re.sub(r"[\W_]+", "", _REPEAT.sub("", _DEGREES.sub("", sample.lower()).strip(" _-")))
+    return re.sub(
+        r"[\W_]+",
+        "",
+        _REPEAT.sub("", _DEGREES.sub("", _KELVIN.sub("", sample).lower()).strip(" _-()")),
+    )

@@ -4,9 +4,10 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ MOST_POINTS = 150
 NUMBERED_REPEATS = 0.15
 """Steps that the user picks by their numbers may differ by this much."""
 _LISTED = 60
+_Item = TypeVar("_Item")
 Choice = Iterable[int | str] | int | str
 
 
@@ -48,6 +50,16 @@ class Sample:
             if curve.kept.any()
         ]
 
+    def by_temperature(self) -> dict[float, list[Curve]]:
+        """The good curves that have one, from cold to warm, by the mean of those that are alike."""
+        known = {curve: curve.temperature for curve in self.good() if curve.temperature}
+        return {round(float(np.mean([known[c] for c in same])), 2): same for same in _alike(known)}
+
+    def reduced(self, factors: Callable[[float], tuple[float, float]]) -> "Sample":
+        """Each curve without the factors of its temperature."""
+        ours = (c.reduced(factors(c.temperature)) if c.temperature else c for c in self.curves)
+        return replace(self, curves=tuple(ours))
+
     def as_read(self, good: list[Curve]) -> "Sample":
         """With what a fit has found of whether its `good` curves are corrected."""
         found = iter(good)
@@ -55,6 +67,15 @@ class Sample:
             replace(c, corrected=next(found).corrected) if c.kept.any() else c for c in self.curves
         )
         return replace(self, curves=tuple(ours))
+
+
+def _alike(temperatures: dict[_Item, float]) -> list[list[_Item]]:
+    groups: list[list[_Item]] = []
+    for item in sorted(temperatures, key=temperatures.__getitem__):
+        if not groups or temperatures[item] - temperatures[groups[-1][0]] > SAME_TEMPERATURE:
+            groups.append([])
+        groups[-1].append(item)
+    return groups
 
 
 def paths_of(files: Iterable[PathLike] | PathLike) -> list[Path]:
@@ -133,14 +154,20 @@ def read(
     data = {step: curves.of(step, silent=True) for step in used}
     earlier = _earlier_passes(data) if picked and not numbered else []
     used = [step for step in used if step not in earlier]
-    _refuse_several_liquids(steps, {step: data[step] for step in used}, bool(picked), numbered)
+    groups = _alike({step: t for step in used if (t := step.temperature) is not None})
+    if len(groups) > 1:
+        _refuse_several_samples(steps, used, numbered)
+    for group in groups if len(groups) > 1 else [used]:
+        ours = {step: data[step] for step in used if step in group}
+        _refuse_several_liquids(steps, ours, bool(picked), numbered)
     notes = _fates(steps, used, earlier, bool(picked))
     count = len(notes)
     found = tuple(curve for step in used for curve in curves.of(step, number=steps.numbers[step]))
     notes += [
         note for source in dict.fromkeys(s.source for s in steps.found) for note in source.notes
     ]
-    found = _within_the_sweep(_thinned(found, notes), notes)
+    found = _thinned(found, notes)
+    found = found if len(groups) > 1 else within_the_sweep(found, notes)
     if not any(curve.kept.any() for curve in found):
         raise InputError(f"{option} {paths[0]}: no point is good. {' '.join(notes[count:])}")
     rows: list[dict[str, object]] = [
@@ -179,6 +206,33 @@ def _earlier_passes(data: dict[Step, list[Curve]]) -> list[Step]:
     ]
 
 
+def _refuse_several_samples(steps: _Steps, used: list[Step], numbered: bool) -> None:
+    """Any two liquids of one family superpose, so here the names must decide."""
+    advice = "Pick those of one sample with --step NUMBER, which can be repeated"
+    if any(step.temperature is None for step in used):
+        raise steps.refusal(f"The steps are of several temperatures, and some name none. {advice}")
+
+    def origin(step: Step) -> tuple[str, ...]:
+        sample = step.facts.get("sample", "")
+        others = (
+            []
+            if sample
+            else [step.table.sheet, step.source.file_name.rpartition(".")[0], step.name]
+        )
+        return tuple(map(names.stem, [sample, step.facts.get("test", ""), *others]))
+
+    samples = {origin(step)[0] for step in used} - {""}
+    kinds = {steps.kinds[step] for step in used}
+    if not numbered and (
+        len(samples) > 1 or len({(steps.kinds[s], origin(s)) for s in used}) > len(kinds)
+    ):
+        raise steps.refusal(
+            "The steps are of several temperatures, and by their names of several samples, "
+            "which are "
+            f"never superposed unasked. {advice}"
+        )
+
+
 def _refuse_several_liquids(
     steps: _Steps, data: dict[Step, list[Curve]], picked: bool, numbered: bool
 ) -> None:
@@ -188,9 +242,6 @@ def _refuse_several_liquids(
             "repeated"
         )
 
-    temperatures = [t for step in data if (t := step.temperature) is not None]
-    if temperatures and np.ptp(temperatures) > SAME_TEMPERATURE:
-        raise refusal("temperatures, which are never merged")
     allowed = NUMBERED_REPEATS if numbered else agreement.REPEATABLE
     if conflict := agreement.conflict(list(data.values()), allowed):
         words = conflict.words([steps.numbers[step] for step in data])
@@ -251,7 +302,7 @@ def _thinned(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, ...]:
     return found
 
 
-def _within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, ...]:
+def within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, ...]:
     """Faster modes than the sweep has seen pass for solvent, which does not thin."""
     swept = [curve.x[curve.kept] for curve in data if curve.quantity == STORAGE]
     limit = BEYOND_THE_SWEEP * np.concatenate([[0], *swept]).max() or np.inf

@@ -26,6 +26,7 @@ from rodclimb.cases.case import (
 )
 from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.temperature import shifted
 from rodclimb.equations.system import System
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.grading import Grading, Level, expected_unknowns
@@ -144,7 +145,9 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
         coarse_mesh=coarse,
         coarse_step=coarse,
         initial_speed=drive.initial_speed,
-        step=min(ramp_of(case) or case.relaxation_time or end_time_of(case), end_time_of(case))
+        step=min(
+            ramp_of(case) or shifted(case).relaxation_time or end_time_of(case), end_time_of(case)
+        )
         / 32,
         expected_deflection=expected,
         largest_deflection=fields.deflection,

@@ -1,0 +1,143 @@
+"""How a liquid changes with its temperature: all its times by one factor, and its moduli by
+another."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from rodclimb.errors import InputError, suggestion
+from rodclimb.parsing import temperatures, units
+from rodclimb.parsing.temperatures import Kelvin
+
+WLF, ARRHENIUS = "wlf", "arrhenius"
+GAS_CONSTANT = 8.314462618
+CONSTANTS = {WLF: ("c1", "c2"), ARRHENIUS: ("activation_energy",)}
+SUMMARY_KEYS = {
+    "c1": "c1",
+    "c2": "c2_K",
+    "activation_energy": "activation_energy_J_mol",
+    "vertical": "vertical_per_K",
+}
+_UNITS: dict[str, dict[str, float]] = {
+    "c1": {},
+    "c2": {"K": 1},
+    "activation_energy": {"J/mol": 1, "kJ/mol": 1e3},
+    "vertical": {"/K": 1, "1/K": 1},
+}
+_DECADES = 12
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A case's modes and parameters are those at the `reference` temperature. In SI."""
+
+    law: str
+    reference: Kelvin
+    c1: float | None = None
+    c2: float | None = None
+    activation_energy: float | None = None
+    vertical: float | None = None
+    """The moduli's relative change for each kelvin."""
+    measured: tuple[Kelvin, Kelvin] | None = None
+    """The range of temperatures that the law was fitted to."""
+
+    @classmethod
+    def read(cls, given: Any, temperature: Kelvin | None) -> "Shift":
+        """From itself, or from its table in a case file."""
+        if isinstance(given, cls):
+            return given
+        if (
+            not isinstance(given, Mapping)
+            or (law := str(given.get("law", "")).lower()) not in CONSTANTS
+        ):
+            raise InputError(
+                '[shift] needs law = "wlf" with c1 and c2, or law = "arrhenius" with '
+                "activation-energy."
+            )
+        names = {key.lower(): name for name, key in SUMMARY_KEYS.items()}
+        table = {
+            names.get(k := str(key).lower().replace("-", "_"), k): x for key, x in given.items()
+        }
+        allowed = [*CONSTANTS[law], "vertical", "law", "reference", "measured"]
+        for key in table.keys() - allowed:
+            raise InputError(f"[shift]: the law {law} has no {key}.{suggestion(key, allowed)}")
+        for key in CONSTANTS[law] - table.keys():
+            raise InputError(f"[shift]: the law {law} needs {key.replace('_', '-')}.")
+        if (reference := table.get("reference", temperature)) is None:
+            raise InputError(
+                '[shift] needs the temperature that the liquid is given at, as reference = "25 '
+                'degC".'
+            )
+        ends = table.get("measured")
+        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
+            raise InputError(
+                '[shift]: measured needs two temperatures, as in ["5 degC", "55 degC"].'
+            )
+        measured: Any = ends and tuple(
+            sorted(temperatures.read(end, "[shift] measured") for end in ends)
+        )
+        values = {name: _constant(name, table[name]) for name in _UNITS.keys() & table.keys()}
+        return cls(
+            law, temperatures.read(reference, "[shift] reference"), **values, measured=measured
+        )
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return {name: value for name in _UNITS if (value := getattr(self, name)) is not None}
+
+    def factors(self, temperature: float, base: float | None = None) -> tuple[float, float]:
+        """Of the times and of the moduli, from `base` or else the reference."""
+        base = self.reference if base is None else base
+        times = self.logarithm(temperature) - self.logarithm(base)
+        if not abs(times) < _DECADES * math.log(10):
+            raise InputError(
+                f"At {temperatures.words(temperature)} the shift law changes the liquid by "
+                "more than "
+                f"{_DECADES} decades, or has passed its pole."
+            )
+        return math.exp(times), math.exp((self.vertical or 0) * (temperature - base))
+
+    def logarithm(self, temperature: float) -> float:
+        """Of the factor of the times, from the reference."""
+        if self.c1 is None or self.c2 is None:
+            return (
+                (self.activation_energy or 0)
+                / GAS_CONSTANT
+                * (1 / temperature - 1 / self.reference)
+            )
+        rise = temperature - self.reference
+        return -math.log(10) * self.c1 * rise / (self.c2 + rise) if self.c2 + rise > 0 else math.inf
+
+    def per_kelvin(self, temperature: float) -> float:
+        """The share by which Ψ1 falls for each kelvin."""
+        times, moduli = self.factors(temperature + 0.05, temperature - 0.05)
+        return -10 * math.log(times**2 * moduli)
+
+    def about(self, reference: Kelvin) -> "Shift":
+        """The same law, for a liquid that is given at another temperature."""
+        self.factors(reference)
+        if self.c1 is None or self.c2 is None:
+            return replace(self, reference=reference)
+        c2 = self.c2 + reference - self.reference
+        return replace(self, reference=reference, c1=self.c1 * self.c2 / c2, c2=c2)
+
+    def options(self) -> dict[str, Any]:
+        return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
+
+    def summary(self) -> dict[str, Any]:
+        constants = {SUMMARY_KEYS[name]: value for name, value in self.constants.items()}
+        return {"law": self.law, "reference_K": float(self.reference), **constants}
+
+
+def _constant(name: str, given: object) -> float:
+    option = f"[shift] {name.replace('_', '-')}"
+    number, unit = units.split(given, option)
+    if unit and unit not in _UNITS[name]:
+        raise InputError(
+            f"{option} cannot be given in {unit!r}. Use "
+            f"{' or '.join(_UNITS[name]) or 'a plain number'}."
+        )
+    if number <= 0 and name != "vertical":
+        raise InputError(f"{option} must be above 0, not {given}.")
+    return number * _UNITS[name].get(unit, 1)

@@ -1,0 +1,87 @@
+"""The temperatures of a case, of a rheometer's data and of the climbs, brought together."""
+
+from functools import partial
+
+from rodclimb.cases import temperature
+from rodclimb.cases.case import SAME_LIQUID, Case, without_a_law
+from rodclimb.inference import superposition
+from rodclimb.inference.data import Data
+from rodclimb.inference.forward.climb import case_of, parts
+from rodclimb.inference.forward.coefficients import CLIMBING, derived
+from rodclimb.inference.noise import FIRST_GUESS
+from rodclimb.inference.superposition import Superposition
+from rodclimb.lab.instruments.sample import Sample
+from rodclimb.parsing.temperatures import Kelvin, words
+from rodclimb.solution import heating
+
+
+def of(
+    case: Case, sample: Sample, systematic: float, *, refit: bool = True
+) -> tuple[Case, Sample, Superposition | None]:
+    """The case with a temperature, and the sample at that one. Steps at several temperatures give
+    a law, unless the case has one and is not to be `refit`."""
+    levels = list(sample.by_temperature())
+    if not levels or case.parameters.keys() & {"temperature", "shift"}:
+        if len(levels) > 1:
+            raise without_a_law(levels[0], levels[-1])
+        return case, sample, None
+    found = None
+    if len(levels) > 1 and (refit or not case.shift):
+        sample, found = superposition.of(
+            sample, case.shift.reference if case.shift else case.temperature, systematic
+        )
+        case = case.replace(shift=found.shift)
+    elif case.temperature is None:
+        case = case.replace(temperature=Kelvin(levels[0]))
+    elif not case.shift and abs(case.temperature - levels[0]) > SAME_LIQUID:
+        raise without_a_law(levels[0], case.temperature)
+    return case, reduced(sample, case), found
+
+
+def reduced(sample: Sample, case: Case) -> Sample:
+    """To the case's temperature, by its law."""
+    return (
+        sample.reduced(partial(case.shift.factors, base=case.temperature)) if case.shift else sample
+    )
+
+
+def notes(case: Case, data: Data) -> list[str]:
+    """On climbs that have no temperature of their own."""
+    measured = list(data.sample.by_temperature()) if data.sample else []
+    if case.temperature is None or all(item.warmer is not None for item in data.climbs):
+        return []
+    if all(
+        abs(case.temperature - T) > SAME_LIQUID
+        for T in measured or [case.shift.reference if case.shift else case.temperature]
+    ):
+        return []  # The user has given it.
+    text = (
+        f"The climbs are taken to be at {words(case.temperature)}, equal to the rheometer's "
+        "temperature."
+    )
+    if not case.shift:
+        return [
+            f"{text} The liquid has no shift law, so the errors do not allow for a difference. Ψ1 "
+            "often changes by 5 to 10 % for each kelvin."
+        ]
+    share = case.shift.per_kelvin(case.temperature)
+    return [
+        f"{text} One kelvin would change Ψ1 by {abs(share):.1%}, and the Ψ2 that follows from a "
+        "climb by about "
+        f"{abs(share * derived(case)[CLIMBING] / 2):.2g} Pa s². Give --temperature and "
+        "--temperature-uncertainty, or a column T."
+    ]
+
+
+def warnings(case: Case, data: Data, estimate: float) -> list[str]:
+    """On the coldest and the warmest climb, and on the heat of the fastest."""
+    offsets = [kelvins for _, kelvins in map(parts, data.runs) if kelvins]
+    ends = dict.fromkeys([min(offsets), max(offsets)] if offsets else [])
+    fastest, given = data.each_speed.argmax(), data.uncertainties
+    error = FIRST_GUESS * abs(data.heights[fastest]) if given is None else given[fastest]
+    return [
+        *(text for x in ends for text in temperature.extrapolation(temperature.warmer(case, x))),
+        *heating.warnings(
+            case_of(case, data.runs[-1]), max(error, estimate) / (abs(data.heights[fastest]) or 1)
+        ),
+    ]
