@@ -84,4 +84,5 @@ def test_the_notebook_goes_from_an_export_to_the_second_normal_stress(tmp_path, 
     assert sum("<img" in output.get("data", {}).get("text/html", "") for output in outputs) == 3
     summary = json.loads(outputs[-1]["text"])
     error = summary["derived_standard_errors"]["minus_psi2_over_psi1"]
-    assert abs(summary["minus_psi2_over_psi1"] - 0.1) < 3 * error < 0.02
+    assert abs(summary["minus_psi2_over_psi1"] - 0.1) < 2 * error < 0.03
+    assert [row["plausible"] for row in summary["candidates"]] == [True, False]

@@ -194,12 +194,10 @@ def test_noisy_repeats_merge(file):
 
 def test_temperatures_in_the_names_of_blocks_sheets_and_files_keep_steps_apart(file):
     blocks = text([*rheoplus("solution 20°C 1", sweep()), *rheoplus("solution 30°C 1", sweep())])
-    for content in (
-        blocks.encode("cp1252"),
-        workbook({"T_-10C": [SWEEP, *sweep()], "T_10C": [FLOW, *flow()]}),
-    ):
-        with pytest.raises(InputError, match="temperatures"):
-            read(file, content)
+    assert list(read(file, blocks.encode("cp1252")).by_temperature()) == [293.15, 303.15]
+    read(file, workbook({"T_-10C": [SWEEP, *sweep()], "T_10C": [FLOW, *flow()]}))
+    with pytest.raises(InputError, match="at -10 °C and 10 °C have too little in common"):
+        rodclimb.characterise("giesekus", file)
     paths = [file.with_name(name) for name in ("oil_-10C.csv", "oil_10C.csv")]
     for path in paths:
         path.write_text(text([SWEEP, *sweep()]))

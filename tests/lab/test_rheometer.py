@@ -111,8 +111,9 @@ def test_temperatures_and_samples_are_never_merged(tmp_path):
             *rows(other),
         ]
         text = "\n".join(map(";".join, table))
-        with pytest.raises(rodclimb.InputError, match=r"never merged.*--step"):
-            read(tmp_path, text)
+        (tmp_path / "both.csv").write_text(text)
+        with pytest.raises(rodclimb.InputError, match=r"(never merged|not superpose).*--step"):
+            rodclimb.characterise("giesekus", tmp_path / "both.csv")
         assert_moduli(read(tmp_path, text, step=2))
 
 
@@ -144,8 +145,9 @@ def test_the_real_exports():
     assert 0.0209 < micelles["psi1_Pa_s2"] < 0.0225
     assert real("rheocompass-frequency-sweep.csv")["modes"] == []
     assert "terminal" in real("trios-three-steps.txt")["warnings"][0]
-    for name in ("trios-lims-temperatures.txt", "rheocompass-flow-curves.csv"):
-        with pytest.raises(rodclimb.InputError, match="temperatures"):
-            real(name)
+    melt = real("trios-lims-temperatures.txt")
+    assert (len(melt["shift"]["factors"]), melt["rms"]["moduli"] < 0.03) == (3, True)
+    with pytest.raises(rodclimb.InputError, match="temperatures"):
+        real("rheocompass-flow-curves.csv")
     thin = real("rheocompass-flow-curves.csv", step="80C")
     assert (thin["zero_shear_viscosity_Pa_s"], thin["psi1_Pa_s2"]) == (pytest.approx(0.0103), None)

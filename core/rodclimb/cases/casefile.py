@@ -1,5 +1,6 @@
 """Case files: TOML with the options' names as keys."""
 
+import json
 import re
 import tomllib
 from collections.abc import Collection
@@ -86,6 +87,6 @@ def _line(name: str, value: object) -> str:
     if isinstance(value, temperatures.Kelvin):
         value, unit = temperatures.text(value), ""
     elif name == "measured" and isinstance(value, tuple):
-        return f'{name} = ["{temperatures.text(value[0])}", "{temperatures.text(value[1])}"]'
+        return f"{name} = {json.dumps(list(map(temperatures.text, value)))}"
     line = tomli_w.dumps({name.replace("_", "-"): value}).rstrip()
     return f"{line}  # {unit}" if unit else line

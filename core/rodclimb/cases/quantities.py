@@ -72,9 +72,10 @@ def uncertain(case: Case) -> tuple[list[str], Array]:
     """The fitted quantities that the user has not overridden, the temperature, and their
     covariance."""
     names, covariance = fitted(case)
-    if case.temperature_uncertainty:
+    doubt = case.shift.doubt(case.temperature) if case.shift and case.temperature and names else 0
+    if error := math.hypot(case.temperature_uncertainty or 0, doubt):
         names, covariance = [*names, "temperature"], np.pad(covariance, (0, 1))
-        covariance[-1, -1] = case.temperature_uncertainty**2
+        covariance[-1, -1] = error**2
     return names, covariance
 
 

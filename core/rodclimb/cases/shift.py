@@ -26,6 +26,8 @@ _UNITS: dict[str, dict[str, float]] = {
     "vertical": {"/K": 1, "1/K": 1},
 }
 _DECADES = 12
+_CURVATURE = 1 / 150 - 1 / 300
+"""In 1/K: by how much WLF's law with a usual c2 bends away from Arrhenius's near 300 K."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Shift:
     activation_energy: float | None = None
     vertical: float | None = None
     """The moduli's relative change for each kelvin."""
-    measured: tuple[Kelvin, Kelvin] | None = None
-    """The range of temperatures that the law was fitted to."""
+    measured: tuple[Kelvin, ...] | None = None
+    """The temperatures that the law was fitted to, from cold to warm."""
 
     @classmethod
     def read(cls, given: Any, temperature: Kelvin | None) -> "Shift":
@@ -70,9 +72,9 @@ class Shift:
                 'degC".'
             )
         ends = table.get("measured")
-        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) == 2):
+        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) >= 2):
             raise InputError(
-                '[shift]: measured needs two temperatures, as in ["5 degC", "55 degC"].'
+                '[shift]: measured needs a list of temperatures, as in ["5 degC", "55 degC"].'
             )
         measured: Any = ends and tuple(
             sorted(temperatures.read(end, "[shift] measured") for end in ends)
@@ -113,6 +115,13 @@ class Shift:
         """The share by which Ψ1 falls for each kelvin."""
         times, moduli = self.factors(temperature + 0.05, temperature - 0.05)
         return -10 * math.log(times**2 * moduli)
+
+    def doubt(self, temperature: float) -> float:
+        """Two temperatures cannot tell the laws apart. This is their difference, as an error in
+        kelvin."""
+        if self.law != ARRHENIUS or not self.measured or len(self.measured) > 2:
+            return 0.0
+        return _CURVATURE * abs(math.prod(temperature - end for end in self.measured))
 
     def about(self, reference: Kelvin) -> "Shift":
         """The same law, for a liquid that is given at another temperature."""

@@ -55,7 +55,7 @@ def warmer(case: Case, kelvins: float) -> Case:
 def extrapolation(case: Case) -> list[str]:
     if not (case.shift and case.shift.measured and case.temperature):
         return []
-    low, high = case.shift.measured
+    low, *_, high = case.shift.measured
     if low - _MARGIN <= case.temperature <= high + _MARGIN:
         return []
     return [

@@ -48,6 +48,12 @@ def drawn(fit: LiquidFit, sample: Sample, swept_leeway: Array) -> Conclusions:
     spread = {
         name: float(np.sqrt(max(slope @ matrix @ slope, 0))) for name, slope in slopes.items()
     }
+    if case.shift and case.temperature:
+        share = case.shift.doubt(case.temperature) * case.shift.per_kelvin(case.temperature)
+        powers = {VISCOSITY_0: 0.5, RATIO: 0}
+        spread = {
+            n: float(np.hypot(x, powers.get(n, 1) * share * values[n])) for n, x in spread.items()
+        }
     own = range(unknowns.first_parameter, unknowns.first_parameter + len(unknowns.axes))
     pushed = (np.minimum(z - unknowns.low, unknowns.high - z) < 2e-3) & (np.abs(z) > 0.05)
     open_ = [n for n in own if sigma[n] > _OPEN * unknowns.spread[n] and not pushed[n]]

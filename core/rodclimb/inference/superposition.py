@@ -76,7 +76,7 @@ def of(sample: Sample, reference: Kelvin | None, systematic: float) -> tuple[Sam
     shift = replace(
         shift,
         vertical=float(slope) if vertical else None,
-        measured=(Kelvin(levels[0]), Kelvin(levels[-1])),
+        measured=tuple(map(Kelvin, levels)),
     )
     master = sample.reduced(shift.factors)
     notes = [
@@ -184,7 +184,8 @@ def _refuse_unless_alike(sample: Sample, cold: float, warm: float, step: _Step) 
         raise _refusal(
             sample,
             f"{both} differ in shape by {step.misfit:.0%} however they are shifted. The liquid's "
-            "structure may change with its temperature, or these are two liquids",
+            "structure may change with its temperature, some points may be bad, or these are two "
+            "liquids",
         )
     if step.logs[0] > 0.05 + 2 * step.errors[0]:
         raise _refusal(

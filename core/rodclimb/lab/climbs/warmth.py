@@ -15,7 +15,7 @@ TEMPERATURE = "temperature"
 _HEADING = re.compile(
     r"(t|temp(?:[eé]rature?)?\.?)(?:(?:\s*[(\[/,_ ]|\s+in\s)\s*(.*?)[)\]]?)?", re.IGNORECASE
 )
-_CELL = re.compile(r"\s*([-+−\d.,]*)\s*(.*)", re.DOTALL)
+_CELL = re.compile(r"\s*([-+−\d.,]*(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
 
 def column(table: Table) -> tuple[int, str] | None:

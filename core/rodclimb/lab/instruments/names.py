@@ -82,10 +82,10 @@ def stated_temperature(words: str) -> float | None:
     return number(words) if number(words) is not None else temperature_in(f"T={words}")
 
 
-def stem(sample: str) -> str:
-    """A sample's name without its temperature and without the number of a repeat."""
-    return re.sub(
-        r"[\W_]+",
-        "",
-        _REPEAT.sub("", _DEGREES.sub("", _KELVIN.sub("", sample).lower()).strip(" _-()")),
-    )
+def stem(sample: str, celsius: float | None = None) -> str:
+    """A sample's name without its temperature, which may be a bare `celsius` as in oil_20_full, and
+    without the number of a repeat."""
+    name = _DEGREES.sub("", _KELVIN.sub("", sample).lower())
+    if celsius is not None:
+        name = re.sub(rf"_-?{abs(round(celsius))}(?=_)", "", name)
+    return re.sub(r"[\W_]+", "", _REPEAT.sub("", name.strip(" _-()")))

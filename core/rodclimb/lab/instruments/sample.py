@@ -219,7 +219,9 @@ def _refuse_several_samples(steps: _Steps, used: list[Step], numbered: bool) -> 
             if sample
             else [step.table.sheet, step.source.file_name.rpartition(".")[0], step.name]
         )
-        return tuple(map(names.stem, [sample, step.facts.get("test", ""), *others]))
+        return tuple(
+            names.stem(x, step.temperature) for x in [sample, step.facts.get("test", ""), *others]
+        )
 
     samples = {origin(step)[0] for step in used} - {""}
     kinds = {steps.kinds[step] for step in used}
