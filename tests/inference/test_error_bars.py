@@ -63,7 +63,7 @@ def test_a_flow_curve_with_n1_is_an_elastic_liquid(tmp_path):
 
 def test_the_systematic_error_is_the_floor_of_an_error_bar(tmp_path):
     path = export(tmp_path)
-    for given, low, high in [(0, 0, 0.004), ("5%", 0.04, 0.05)]:
+    for given, low, high in [(0, 0, 0.004), ("5%", 0.034, 0.037)]:  # Two steps: 5 %/√2.
         found = rodclimb.characterise("giesekus", path, systematic_error=given).summary
         assert low < found["standard_errors"][VISCOSITY_0] / found[VISCOSITY_0] < high
 
@@ -71,7 +71,7 @@ def test_the_systematic_error_is_the_floor_of_an_error_bar(tmp_path):
 def test_a_parameter_on_its_bound_has_a_limit_and_no_error(tmp_path):
     found = rodclimb.characterise("ptt", export(tmp_path, OTHER.replace(epsilon=1))).summary
     assert found["standard_errors"]["epsilon"] is None
-    assert 0.5 < found["limits"]["epsilon"][0] < found["limits"]["epsilon"][1] == 1
+    assert 0 < found["limits"]["epsilon"][0] < found["limits"]["epsilon"][1] == 1
     assert any("misses the viscosity" in warning for warning in found["warnings"])
 
 

@@ -52,7 +52,8 @@ def misfit(noise: ShearNoise, residuals: Array) -> float:
 
 def _apart(noise: ShearNoise, residuals: Array) -> tuple[str, str, float]:
     """The kinds of the two steps whose calibrations differ most, and their ratio."""
-    offsets = noise.offsets(residuals)
+    weights = noise.sigma**-2
+    offsets = np.bincount(noise.groups, weights * residuals) / np.bincount(noise.groups, weights)
     groups = sorted((offsets.argmin(), offsets.argmax()))
     first, second = (str(noise.kinds[noise.groups == n][0]) for n in groups)
     return first, second, float(np.exp(offsets[groups[1]] - offsets[groups[0]]))

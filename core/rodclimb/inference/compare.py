@@ -54,5 +54,5 @@ def compare(
         case=case,
         error_estimate=estimate,
         warnings=warnings,
-        _notes=tuple(setting.notes(case, data)),
+        notes=setting.notes(case, data),
     )

@@ -169,6 +169,7 @@ def assembled(
     surfaces: dict[Run, Fields],
     statistics: dict[str, Any] | None = None,
     level: float = 0.0,
+    notes: Sequence[str] = (),
     **public: Any,
 ) -> Comparison:
     """`surfaces` has the solution at each speed, and `statistics` a fit's part of the summary."""
@@ -178,6 +179,7 @@ def assembled(
         _statistics=statistics or {},
         _sample=data.sample,
         _level=level,
+        _notes=tuple(notes),
         **public,
     )
 

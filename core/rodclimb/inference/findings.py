@@ -65,7 +65,7 @@ def of(
             *standing_warnings(case),
             *setting.warnings(case, data, optimum.estimate),
         ),
-        _notes=(_basis(data, free), *setting.notes(case, data)),
+        notes=(_basis(data, free), *setting.notes(case, data)),
     )
     values = derived(case)
     candidate = Candidate(

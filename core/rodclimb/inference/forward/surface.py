@@ -69,7 +69,7 @@ def _gaps(
 ) -> Iterator[tuple[Run, Any, _Gap]]:
     runs = item.runs
     for run in dict.fromkeys(runs):
-        rows, surface = np.array([run == run for run in runs]), surfaces[run].surface
+        rows, surface = np.array([each == run for each in runs]), surfaces[run].surface
         points = np.column_stack([item.r[rows], item.h[rows]])
         if not item.is_profile:
             t = np.zeros(len(points)) + (surface.peak if item.at_peak else 0)
