@@ -267,7 +267,7 @@ def test_a_dense_export_is_binned(file):
 @pytest.mark.parametrize(
     ("model", "rows", "words"),
     [
-        ("giesekus", [SWEEP, *sweep(), FLOW, *flow(3)], "viscosity is 3 times what follows"),
+        ("giesekus", [SWEEP, *sweep(), FLOW, *flow(3)], "times what follows from the moduli"),
         ("oldroyd_b", [SWEEP, *sweep(), FLOW, *flow()], "try another --model"),
         ("giesekus", [SWEEP, *([w, b, a] for w, a, b in sweep())], "swapped"),
         ("giesekus", [FLOW, *([x, 5 / x**0.8] for x, _ in flow())], "no plateau"),

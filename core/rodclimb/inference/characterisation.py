@@ -1,7 +1,7 @@
 """What `characterise` returns, and its files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -83,6 +83,29 @@ class Characterisation:
     def _repr_html_(self) -> str:
         rows = [("modes", str(len(self.case.modes or ()))), *coefficient_rows(self.summary)]
         return notebook.card(rows, _pictures(self).values(), self.warnings)
+
+
+def assembled(
+    sample: Sample,
+    unknown: tuple[str, ...],
+    statistics: dict[str, Any],
+    factors: Sequence[dict[str, float]],
+    mode_errors: Sequence[dict[str, float | None]] = (),
+    **public: Any,
+) -> Characterisation:
+    return Characterisation(
+        _sample=sample,
+        _unknown=unknown,
+        _statistics=statistics,
+        _factors=factors,
+        _mode_errors=list(mode_errors),
+        **public,
+    )
+
+
+def keeping(result: Characterisation, options: tuple[str, ...]) -> Characterisation:
+    """Its case file is to hold these options too."""
+    return replace(result, _given=options)
 
 
 def _of_the_law(case: Case) -> dict[str, float]:

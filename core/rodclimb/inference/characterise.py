@@ -21,7 +21,7 @@ from rodclimb.inference import (
     ranking,
     setting,
 )
-from rodclimb.inference.characterisation import LIQUID, Characterisation
+from rodclimb.inference.characterisation import LIQUID, Characterisation, assembled, keeping
 from rodclimb.inference.conclusions import Conclusions
 from rodclimb.inference.data import SYSTEMATIC_ERROR, Paths
 from rodclimb.inference.first_look import first_look
@@ -63,7 +63,7 @@ def characterise(
     result = of_sample(
         cases, sample, given, systematic, max_modes, progress or (lambda message: None), master
     )[0]
-    return replace(result, _given=kept)
+    return keeping(result, kept)
 
 
 def _cases(model: Case | Models, given: dict[str, Any]) -> list[Case]:
@@ -124,15 +124,15 @@ def of_sample(
     (best, sample), summary = found[candidates[0].model], ranking.summary(candidates, systematic)
     case = covariance.warned(best.case, adequacy.banding(best.case, sample))
     case = covariance.warned(case, ranking.spread(summary), next(iter(case.parameters), ""))
-    result = Characterisation(
+    result = assembled(
         case=case,
         standard_errors=best.errors,
         warnings=(*quantities.warnings(case), *extrapolation(case)),
-        _factors=master.rows() if master else (),
-        _sample=adequacy.with_assumptions(sample),
-        _unknown=best.unknown,
-        _mode_errors=best.mode_errors,
-        _statistics=summary | {"limits": best.limits},
+        factors=master.rows() if master else (),
+        sample=adequacy.with_assumptions(sample),
+        unknown=best.unknown,
+        mode_errors=best.mode_errors,
+        statistics=summary | {"limits": best.limits},
     )
     if message := candidates[0].message:
         raise adequacy.NoResult(message, result)
@@ -166,14 +166,14 @@ def _newtonian(
     names = ["viscosity", *(quantities.of_the_law(case) if master else ())]
     matrix = np.pad(master.covariance if master else np.zeros((0, 0)), (1, 0))
     matrix[0, 0] = error**2
-    result = Characterisation(
-        _factors=master.rows() if master else (),
+    result = assembled(
+        factors=master.rows() if master else (),
         case=covariance.carried(case, names, matrix, [("", x) for x in warnings]),
         standard_errors={VISCOSITY_0: error},
         warnings=(*warnings, *extrapolation(case)),
-        _sample=sample,
-        _unknown=() if len(omega) else tuple(name for name in WORDS if name != VISCOSITY_0),
-        _statistics={"systematic_error": systematic},
+        sample=sample,
+        unknown=() if len(omega) else tuple(name for name in WORDS if name != VISCOSITY_0),
+        statistics={"systematic_error": systematic},
     )
     if not flat.holds:
         raise adequacy.NoResult(

@@ -34,7 +34,9 @@ class Optimum:
     misfit: float
     """These two are a `Candidate`'s."""
     ranges: dict[str, Range | None] = field(default_factory=dict)
-    """Of coefficients whose errors the covariance understates. None if the data set no limit."""
+    """Of the coefficients, under any law. None if the data set no limit."""
+    spans: dict[str, Range | None] = field(default_factory=dict)
+    """What two of their standard errors must reach to, where the covariance understates that."""
     warnings: tuple[str, ...] = ()
     statistics: dict[str, Any] = field(default_factory=dict)
 

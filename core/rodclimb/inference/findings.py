@@ -84,7 +84,6 @@ def of(
 def _derived_errors(
     case: Case, free: FreeParameters, optimum: Optimum, matrix: Array
 ) -> tuple[dict[str, float | None], dict[str, Range] | None]:
-    """Two standard errors reach to the far end of a coefficient's range."""
     held, known = free.held
     sides = [
         *free.around(optimum.z),
@@ -98,29 +97,34 @@ def _derived_errors(
     errors: dict[str, float | None] = {}
     ranges = {}
     for (name, value), slope in zip(derived(case).items(), slopes.T, strict=True):
-        span = optimum.ranges.get(name, (value, value))
+        span, wide = (each.get(name, (value, value)) for each in (optimum.spans, optimum.ranges))
         if span is None or optimum.errors.of(slope[: len(free.names)]) is None:
             errors[name] = None
             continue
         error = float(np.sqrt(max(slope @ matrix @ slope, 0)))
         passed = optimum.errors.passed_on(slope, known)
-        middle, half = np.mean(span), np.hypot(np.ptp(span) / 2, 2 * passed)
-        ends = [middle - half, middle + half]
-        # A model that the climbs contradict has no say in the range.
-        if not (optimum.statistics.get("conflict") and name in (CLIMBING, PSI2)):
-            ends += [value - 2 * error, value + 2 * error]
-        ranges[name] = float(min(ends)), float(max(ends))
-        errors[name] = max(error, float(np.abs(np.subtract(ends, value)).max()) / 2)
+        errors[name] = max(error, *(abs(end - value) / 2 for end in _widened(span, passed)))
+        if wide:
+            # A model that the climbs contradict has no say in the range.
+            own = (
+                [] if optimum.statistics.get("conflict") else [value - 2 * error, value + 2 * error]
+            )
+            ends = [*_widened(wide, passed), *own]
+            ranges[name] = min(ends), max(ends)
     return errors, ranges if ranges.keys() >= {CLIMBING, PSI2} else None
+
+
+def _widened(span: Range, error: float) -> Range:
+    middle, half = float(np.mean(span)), float(np.hypot(np.ptp(span) / 2, 2 * error))
+    return middle - half, middle + half
 
 
 def _basis(data: Data, free: FreeParameters) -> str:
     if data.sample and free.of_the_spectrum.any():
         return (
-            f"The parameters' errors hold if {free.case.model_name} is this liquid's law. Those of "
-            "Ψ2 and the "
-            "climbing constant also allow for another law. The rig, the density and the surface "
-            "tension count as exact."
+            f"The error bars hold if {free.case.model_name} is this liquid's law. The ranges of Ψ2 "
+            "and the climbing constant also allow for another, and slower climbs narrow them. The "
+            "rig, the density and the surface tension count as exact."
         )
     rest = (
         "The rest of the liquid has the errors that its case carries"

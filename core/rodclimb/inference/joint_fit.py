@@ -35,6 +35,8 @@ _SAME_MESHES = 0.02
 _ALIKE, _UNALIKE = 0.4, 0.6
 """How far two models differ in a climb: as a share of Ψ1's thinning at the rod if they thin alike,
 and of the difference between their thinnings."""
+_SHAPELESS = 0.3
+"""The share of that which follows no known shape, so that fast climbs count for less."""
 
 
 def optimum(
@@ -143,15 +145,14 @@ def _judged(
     warnings = adequacy.doubts(noise, evidence.term.residuals(alone.z), case)
     climbs, statistics = _of_the_climbs(evidence, tangent), dict[str, Any]()
     ranges: dict[str, Range | None] = dict.fromkeys((CLIMBING, PSI2))
+    spans: dict[str, Range | None] = {}
     if free.of_the_spectrum.any():
         unknown, leeway, slow = conclusions.slow_end(case, sample, leeway, values)
         warnings += [text for _, text in slow]
-        ranges = dict.fromkeys(unknown)
-        for name in values.keys() - ranges.keys():
-            value, error = climbs.get(name, (values[name], 0.0))
-            share = {VISCOSITY_0: leeway[0], RATIO: 0}.get(name, leeway[1])
-            error = np.hypot(error, share * value)
-            ranges[name] = value - 2 * error, value + 2 * error
+        trusting = _of(evidence, evidence.without_thinning)
+        ranges = spans = _spans(trusting | climbs, leeway) | dict.fromkeys(unknown)
+        if not evidence.conflict:
+            spans = _spans(trusting, leeway) | dict.fromkeys(unknown)
     if evidence.conflict:
         sides = {"rheometer": _of(evidence, alone), "climbs": climbs}
         statistics["conflict"] = {
@@ -190,8 +191,19 @@ def _judged(
         | {"climb_proportional": own.proportional}
     )
     return replace(
-        found, ranges=ranges, warnings=tuple(warnings), statistics={"conflict": None} | statistics
+        found,
+        spans=spans,
+        ranges=ranges,
+        warnings=tuple(warnings),
+        statistics={"conflict": None} | statistics,
     )
+
+
+def _spans(found: dict[str, tuple[float, float]], leeway: Array) -> dict[str, Range | None]:
+    """Two standard errors to either side, with the leeway that slower modes give."""
+    shares = dict.fromkeys(found, leeway[1]) | {VISCOSITY_0: leeway[0], RATIO: 0}
+    halves = {name: 2 * np.hypot(error, shares[name] * x) for name, (x, error) in found.items()}
+    return {name: (x - halves[name], x + halves[name]) for name, (x, _) in found.items()}
 
 
 def _slopes(evidence: Evidence, z: Array) -> tuple[dict[str, float], dict[str, Array]]:
@@ -227,8 +239,11 @@ def _of_the_climbs(evidence: Evidence, tangent: Tangent) -> dict[str, tuple[floa
             np.pad(columns, [(0, len(solution.weighted) - len(sigma)), (0, 0)]),
         ]
     )
+    trust = np.ones(len(jacobian))
+    trust[: len(sigma)] = sigma / np.hypot(sigma, _SHAPELESS * doubt * data.heights)
+    jacobian = jacobian * trust[:, None]
     matrix = covariance.inverse(jacobian, np.ones(jacobian.shape[1]))
-    step = -matrix @ jacobian.T @ solution.weighted
+    step = -matrix @ jacobian.T @ (solution.weighted * trust)
     extra = {CLIMBING: 1, PSI2: 0.5, RATIO: -0.5 / values[PSI1]}
     rows = {
         name: np.append(slopes[name][inside], [0, stuck * share * values[CLIMBING]])
