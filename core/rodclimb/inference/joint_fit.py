@@ -36,7 +36,8 @@ _ALIKE, _UNALIKE = 0.4, 0.6
 """How far two models differ in a climb: as a share of Ψ1's thinning at the rod if they thin alike,
 and of the difference between their thinnings."""
 _SHAPELESS = 0.3
-"""The share of that which follows no known shape, so that fast climbs count for less."""
+"""The most of that which follows no known shape, if the model misses the climbs' trend with the
+speed. Fast climbs then count for less."""
 
 
 def optimum(
@@ -239,8 +240,13 @@ def _of_the_climbs(evidence: Evidence, tangent: Tangent) -> dict[str, tuple[floa
             np.pad(columns, [(0, len(solution.weighted) - len(sigma)), (0, 0)]),
         ]
     )
+    gaps, size = tangent(z), np.abs(data.heights)
+    trend = np.linalg.norm(
+        (gaps - data.scatter(gaps)[0]) / np.maximum(size, 0.05 * size.max() or 1)
+    )
+    shapeless = min(_SHAPELESS, 2 * float(trend / (np.linalg.norm(doubt) or 1)))
     trust = np.ones(len(jacobian))
-    trust[: len(sigma)] = sigma / np.hypot(sigma, _SHAPELESS * doubt * data.heights)
+    trust[: len(sigma)] = sigma / np.hypot(sigma, shapeless * doubt * data.heights)
     jacobian = jacobian * trust[:, None]
     matrix = covariance.inverse(jacobian, np.ones(jacobian.shape[1]))
     step = -matrix @ jacobian.T @ (solution.weighted * trust)

@@ -31,7 +31,7 @@ def png(
     lines = [line for note in notes for line in textwrap.wrap(note, 15 + 90 * len(kinds))]
     figure = Figure(figsize=(1 + 5.4 * len(kinds), 5.6 + 0.13 * len(lines)), layout="constrained")
     time = "" if case.modes else f", τ = {1e3 * case.relaxation_time:.4g} ms"
-    figure.suptitle(with_rig("NO RESULT: " * failed + fluid_label(case) + time, case))
+    figure.suptitle(with_rig("NO RESULT: " * failed + fluid_label(case) + time, case), wrap=True)
     if lines:
         figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=7.5)
     panels = figure.subplots(2, len(kinds), sharex="col", height_ratios=(5, 2), squeeze=False).T

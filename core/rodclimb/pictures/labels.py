@@ -36,7 +36,7 @@ def fluid_label(case: Case) -> str:
     values = []
     for name in case.parameters:
         low, high = (pick(mode.parameters[name] for mode in modes_of(case)) for pick in (min, max))
-        values.append(f"{name} = {low:g}" + f" to {high:g}" * (low < high))
+        values.append(f"{name} = {low:.4g}" + f" to {high:.4g}" * (low < high))
     count = len(modes_of(case))
     warmth = [temperatures.words(case.temperature)] if case.temperature else []
     return ", ".join([case.model_name, *values, *[f"{count} modes"] * (count > 1), *warmth])

@@ -27,7 +27,7 @@ def png(result: Record) -> bytes:
 
 def _draw(result: Record) -> Figure:
     figure = Figure(figsize=(7.2, 6.4))
-    figure.suptitle(case_label(result.case, time=result.time_s), y=0.993, fontsize=10)
+    figure.suptitle(case_label(result.case, time=result.time_s), y=0.993, fontsize=10, wrap=True)
     surface = figure.add_axes((0.105, 0.595, 0.45, 0.3))
     near = figure.add_axes((0.66, 0.595, 0.32, 0.3))
     whole = figure.add_axes((0.105, 0.115, 0.865, 0.365))

@@ -29,7 +29,7 @@ def png(title: str, sample: Sample, model: Callable[[list[Curve]], list[Array]])
     present = {curve.quantity for curve in sample.curves if curve.kept.any()}
     panels = [panel for panel in _PANELS if present & panel[0].keys()]
     figure = Figure(figsize=(1 + 4.2 * len(panels), 4.2), layout="constrained")
-    figure.suptitle(title)
+    figure.suptitle(title, wrap=True)
     for axes, (names, across, unit) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
