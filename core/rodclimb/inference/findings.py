@@ -41,7 +41,7 @@ def of(
         *(("", text) for text in (*optimum.warnings, *errors.warnings())),
         *((about, text) for about, text in earlier if about in ("", *held)),
     ]
-    of_derived, ranges = _derived_errors(case, free, optimum, matrix)
+    of_derived, ranges, if_true = _derived_errors(case, free, optimum, matrix)
     scale = np.append(free.scale, np.ones(len(held)))
     statistics: dict[str, Any] = optimum.statistics | {
         "correlations": errors.correlations(),
@@ -77,13 +77,15 @@ def of(
         {name: values[name] for name in (CLIMBING, PSI2)},
         ranges,
         informed=True,
+        contradicted=if_true if ranges and statistics.get("conflict") else None,
     )
     return result, candidate
 
 
 def _derived_errors(
     case: Case, free: FreeParameters, optimum: Optimum, matrix: Array
-) -> tuple[dict[str, float | None], dict[str, Range] | None]:
+) -> tuple[dict[str, float | None], dict[str, Range] | None, dict[str, Range]]:
+    """Also the ranges under any law, and under this one."""
     held, known = free.held
     sides = [
         *free.around(optimum.z),
@@ -95,23 +97,22 @@ def _derived_errors(
     # The climbs' own temperature moves the fit, but the coefficients are given at the stated one.
     slopes[[name == "temperature" for name in [""] * len(free.names) + held]] = 0
     errors: dict[str, float | None] = {}
-    ranges = {}
+    ranges, if_true = {}, {}
     for (name, value), slope in zip(derived(case).items(), slopes.T, strict=True):
         span, wide = (each.get(name, (value, value)) for each in (optimum.spans, optimum.ranges))
         if span is None or optimum.errors.of(slope[: len(free.names)]) is None:
             errors[name] = None
             continue
         error = float(np.sqrt(max(slope @ matrix @ slope, 0)))
+        if_true[name] = value - 2 * error, value + 2 * error
         passed = optimum.errors.passed_on(slope, known)
         errors[name] = max(error, *(abs(end - value) / 2 for end in _widened(span, passed)))
         if wide:
             # A model that the climbs contradict has no say in the range.
-            own = (
-                [] if optimum.statistics.get("conflict") else [value - 2 * error, value + 2 * error]
-            )
+            own = () if optimum.statistics.get("conflict") else if_true[name]
             ends = [*_widened(wide, passed), *own]
             ranges[name] = min(ends), max(ends)
-    return errors, ranges if ranges.keys() >= {CLIMBING, PSI2} else None
+    return errors, ranges if ranges.keys() >= {CLIMBING, PSI2} else None, if_true
 
 
 def _widened(span: Range, error: float) -> Range:

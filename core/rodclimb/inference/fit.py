@@ -62,7 +62,10 @@ def fit(
     if sample:
         case, sample, master = setting.of(case, sample, floor)
     if models is None:
-        fits, ruled_out = [_one(case, names, files, sample, floor, report)], list[Candidate]()
+        fits, ruled_out = (
+            [_one(case, names, names, files, sample, floor, report)],
+            list[Candidate](),
+        )
     else:
         fits, ruled_out = _several(case, names, files, sample, floor, report, models, master)
     ranked = ranking.ranked([*(candidate for _, candidate in fits), *ruled_out], floor)
@@ -79,7 +82,13 @@ def _shows_a_spectrum(sample: Sample | None) -> bool:
 
 
 def _one(
-    case: Case, names: list[str], files: Files, sample: Sample | None, floor: float, report: Report
+    case: Case,
+    names: list[str],
+    asked: list[str],
+    files: Files,
+    sample: Sample | None,
+    floor: float,
+    report: Report,
 ) -> tuple[Comparison, Candidate]:
     superposed = bool(sample and len(sample.by_temperature()) > 1)
     free = FreeParameters.of(case, names, _shows_a_spectrum(sample), superposed)
@@ -93,7 +102,7 @@ def _one(
         optimum = climb_fit.optimum(data, free, report)
     data = replace(data.lowered(free.level(optimum.z)), sample=sample)
     result, candidate = findings.of(data, free, optimum, level)
-    return result, replace(candidate, message=adequacy.objection(result, data.climbs, free, names))
+    return result, replace(candidate, message=adequacy.objection(result, data.climbs, free, asked))
 
 
 def _refuse_the_unfittable(data: Data, free: FreeParameters) -> None:
@@ -159,6 +168,7 @@ def _several(
                 _one(
                     each,
                     [*own[name], *common],
+                    [n for n in names if n in (*own[name], *common)],
                     files,
                     sample,
                     floor,

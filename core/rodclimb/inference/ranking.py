@@ -1,7 +1,7 @@
 """Several models side by side: which are plausible, and what they span."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ class Candidate:
     """Whether the data say anything of Ψ2 under this model."""
     message: str | None = None
     """Why it gave no result."""
+    contradicted: dict[str, Range] | None = None
+    """If the climbs conflict with it: its ranges were it true. Its `ranges` then allow for any
+    law."""
 
 
 def named(models: Models) -> list[str | type[Model]]:
@@ -53,6 +56,9 @@ def plausible(candidates: Sequence[Candidate], systematic: float) -> list[bool]:
 def summary(candidates: Sequence[Candidate], systematic: float) -> dict[str, Any]:
     """They come best first."""
     flags = plausible(candidates, systematic)
+    # Where some law fits without a conflict, the others need not stand in for an unknown one.
+    if any(flag and not c.contradicted for c, flag in zip(candidates, flags, strict=True)):
+        candidates = [replace(c, ranges=c.contradicted or c.ranges) for c in candidates]
     kept = [candidate for candidate, flag in zip(candidates, flags, strict=True) if flag]
     rows = [
         {"model": c.model, "rms": c.rms, "plausible": flag}
