@@ -13,6 +13,7 @@ from rodclimb import InputError
 from rodclimb.cases import casefile
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
+from rodclimb.lab.climbs.measurements import Reading, read_heights
 from rodclimb.solution import heating
 
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
@@ -168,6 +169,23 @@ def test_climbs_at_their_own_temperatures_give_the_true_psi2(tmp_path):
     slow = 0.5 * TRUTH.shift.per_kelvin(295.15) * alone["climbing_constant_Pa_s2"] / 2
     assert alone["derived_standard_errors"][PSI2] == pytest.approx(slow, rel=0.5)
     assert found["derived_standard_errors"][PSI2] > 0.5 * slow
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "warmer"),
+    [
+        ("Temperatur in °C", "22", -3),
+        ("T_K", "295.15", -3),
+        ("room T (°C),liquid temperature [degC]", "19,22", -3),
+        ("T", "22 °C", -3),
+        ("t (s)", "22", None),
+    ],
+)
+def test_the_column_of_temperatures(tmp_path, heading, cell, warmer):
+    (tmp_path / "h.csv").write_text(f"speed (rpm),h (mm),{heading}\n8,0.1,{cell}\n")
+    found = read_heights(tmp_path / "h.csv", TRUTH, Reading()).warmer
+    assert (found if found is None else found[0]) == warmer
+    assert read_heights(tmp_path / "h.csv", PLAIN, Reading()).warmer is None
 
 
 def test_a_climb_without_a_temperature_gets_a_note(tmp_path):

@@ -150,6 +150,7 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
                     source.note("Its temperatures are left out, as the liquid has none.")
                 else:
                     found[warmth.TEMPERATURE] = warmth.values(source, kept, *column)
+                    source.note(f"Each climb is at the temperature in `{table.header[column[0]]}`.")
             every = _Curve(None, np.array([row.line for row in kept]), found)
             speeds = found.get(SPEED) if first == RADIUS else None
             for points, speed in blocks.named(table, kept, speeds):

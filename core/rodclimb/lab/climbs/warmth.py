@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.lab.headings import LONGEST
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table
 from rodclimb.parsing import temperatures
@@ -12,20 +13,21 @@ from rodclimb.parsing.numbers import number
 from rodclimb.parsing.rows import Row
 
 TEMPERATURE = "temperature"
-_HEADING = re.compile(
-    r"(t|temp(?:[eé]rature?)?\.?)(?:(?:\s*[(\[/,_ ]|\s+in\s)\s*(.*?)[)\]]?)?", re.IGNORECASE
-)
+_NAME = re.compile(r"temp[eé]ratur|(?<![a-z])temp(?![a-z])|^t(?![a-z])", re.IGNORECASE)
+_NO_UNIT = re.compile(r"T|(?i:temp([eé]rature?)?\.?)")
+_OF_SOMETHING_ELSE = re.compile(r"room|ambient|air|set|sigma|std|err|unc|±|δ", re.IGNORECASE)
 _CELL = re.compile(r"\s*([-+−\d.,]*(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
 
 def column(table: Table) -> tuple[int, str] | None:
     """Its index and its unit. A `t` without a temperature's unit is a time."""
-    for n, cell in enumerate(table.header):
-        if found := _HEADING.fullmatch(cell.strip()[:60]):
-            unit = found[2] or table.unit(n) or ""
-            if temperatures.scale(unit) or (not unit and found[1] != "t"):
-                return n, unit
-    return None
+    found = []
+    for n, cell in enumerate(text.strip()[:LONGEST] for text in table.header):
+        words = [re.split(r"[\s(\[/,_]+", cell.rstrip(")] "))[-1], table.unit(n) or ""]
+        unit = next((word for word in words if temperatures.scale(word)), "")
+        if _NAME.search(cell) and (unit or (_NO_UNIT.fullmatch(cell) and not words[1])):
+            found.append((bool(_OF_SOMETHING_ELSE.search(cell)), n, unit))
+    return min(found)[1:] if found else None
 
 
 def values(source: Source, rows: list[Row], index: int, unit: str) -> Array:
