@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from rodclimb.cases import modes as spectra
+from rodclimb.cases import overrides
 from rodclimb.cases.modes import Mode, Spectrum
 from rodclimb.cases.options import (
     DEFAULT_DEGREE,
@@ -14,18 +15,19 @@ from rodclimb.cases.options import (
     DEFAULT_REFINE,
     DEFAULT_TOLERANCE,
     FREE,
+    HYSTERESIS,
     IN_TIME,
     MAX_STEPS,
+    ONE_MODE,
     OPTIONS,
     read_orders,
 )
 from rodclimb.cases.parameters import Parameters, read_parameters
-from rodclimb.cases.shift import Shift
+from rodclimb.cases.shift import GET_A_LAW, Shift
 from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
 from rodclimb.geometry.grading import Tank, check_size
-from rodclimb.parsing import temperatures
 from rodclimb.parsing.temperatures import Kelvin
 from rodclimb.plugin import Model
 
@@ -134,7 +136,7 @@ class Case:
 
     def replace(self, **changes: Any) -> "Case":
         """A case with some options, or parameters of the model, changed."""
-        return Case.from_options(merge(self.options(), changes))
+        return Case.from_options(overrides.merge(self.options(), changes))
 
     def options(self) -> dict[str, Any]:
         """The model, its parameters and every option that is set, in one flat dictionary."""
@@ -159,14 +161,14 @@ class Case:
         model = options["model"]
         if not isinstance(model, str):
             definition.validate(model)
-        ours = DEFAULTS.keys() - definition.parameters(_model_class(model))
+        ours = DEFAULTS.keys() - definition.parameters(overrides.model_class(model))
         core = {name: value for name, value in options.items() if name in ours}
         rest = {name: value for name, value in options.items() if name not in {"model", *core}}
         return cls(model, rest, **core)
 
     @property
     def model_class(self) -> type[Model]:
-        return _model_class(self.model)
+        return overrides.model_class(self.model)
 
     @property
     def model_name(self) -> str:
@@ -197,7 +199,7 @@ class Case:
             vars(self).update(shift=shift, temperature=self.temperature or shift.reference)
             shift.factors(self.temperature or shift.reference)
         elif self.temperature_uncertainty:
-            raise InputError(f"--temperature-uncertainty needs a shift law. {_GET_A_LAW}")
+            raise InputError(f"--temperature-uncertainty needs a shift law. {GET_A_LAW}")
 
     def _check_geometry(self) -> None:
         if self.container_radius <= self.rod_radius:
@@ -268,22 +270,6 @@ class Case:
 
 DEFAULTS = {item.name: item.default for item in fields(Case) if item.kw_only}
 SWITCHES = tuple(name for name, default in DEFAULTS.items() if default is False)
-ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
-HYSTERESIS = ("receding_angle", "advancing_angle")
-SAME_LIQUID = 0.2
-"""In kelvin. A liquid without a shift law may be used this far from its temperature."""
-_GET_A_LAW = (
-    "Give `characterise` measurements at two or more temperatures, or type a known law into the "
-    "case file's table [shift]."
-)
-
-
-def without_a_law(known: float, asked: float) -> InputError:
-    return InputError(
-        f"This liquid is known only at {temperatures.words(known)}, and has no shift law that "
-        "leads "
-        f"to {temperatures.words(asked)}. {_GET_A_LAW}"
-    )
 
 
 def value_of(case: Case, name: str) -> Any:
@@ -361,69 +347,6 @@ def fixed_level(case: Case) -> int | None:
     if case.refine is None and case.degree is not None and case.tolerance is None:
         return DEFAULT_REFINE
     return case.refine
-
-
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` overridden by `changes`, less whatever the changes make obsolete."""
-    changes = dict(changes)
-    changes.update(changes.pop("parameters", {}))
-    obsolete: set[str] = set()
-    if changes.get("transient") is False:
-        obsolete.update(IN_TIME)
-        if base.get("refine") is not None:
-            obsolete.add("tolerance")  # It governed only the step.
-    if changes.get("transient"):
-        obsolete.add("stability")
-    if changes.get("pinned") is True:
-        obsolete.update(HYSTERESIS)
-    if base.get("pinned") is True and any(changes.get(name) for name in HYSTERESIS):
-        obsolete.add("pinned")
-    if changes.get("refine") is not None:
-        obsolete.add("tolerance")
-    if changes.get("tolerance") is not None and not changes.get("transient", base.get("transient")):
-        obsolete.add("refine")
-    model = changes.get("model", base.get("model"))
-    theirs = (
-        definition.parameters(_model_class(model))
-        if model and changes.keys() & {"modes", "transient", "stability"}
-        else {}
-    )
-    if (
-        changes.get("transient") or changes.get("stability") is False
-    ) and "azimuthal" not in theirs:
-        obsolete.add("azimuthal")
-    if "modes" in changes and "modes" not in theirs:
-        obsolete.update(["solvent_viscosity"] if changes["modes"] is None else ONE_MODE)
-    if "model" in changes and "model" in base:
-        old = registry.models().get(base["model"], base["model"])
-        if isinstance(old, type):
-            new = _model_class(changes["model"])
-            obsolete |= definition.parameters(old).keys() - definition.parameters(new).keys()
-    if "temperature" in changes and "temperature" not in (
-        definition.parameters(_model_class(model)) if model else ()
-    ):
-        if isinstance(changes.get("shift"), Mapping) and base.get("temperature"):
-            changes["shift"] = {"reference": base["temperature"], **changes["shift"]}
-        base = _before_another_temperature(base, changes)
-    return {name: value for name, value in base.items() if name not in obsolete} | changes
-
-
-def _before_another_temperature(
-    base: Mapping[str, Any], changes: Mapping[str, Any]
-) -> Mapping[str, Any]:
-    """The liquid stays tied to the temperature that it was given at."""
-    if None in (base.get("temperature"), changes["temperature"]) or changes.get("shift"):
-        return base
-    old, new = (temperatures.read(each["temperature"], "--temperature") for each in (base, changes))
-    if base.get("shift") is not None and "shift" not in changes:
-        return {**base, "shift": Shift.read(base["shift"], old)}
-    if abs(new - old) > SAME_LIQUID and not changes.keys() & {"modes", "viscosity"}:
-        raise without_a_law(old, new)
-    return base
-
-
-def _model_class(model: str | type[Model]) -> type[Model]:
-    return registry.installed().find(model) if isinstance(model, str) else model
 
 
 def _read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:

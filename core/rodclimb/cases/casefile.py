@@ -10,8 +10,9 @@ from typing import Any
 import tomli_w
 
 from rodclimb.aliases import PathLike
-from rodclimb.cases.case import Case, merge
+from rodclimb.cases.case import Case
 from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text, units
 

@@ -133,6 +133,8 @@ OPTIONS = {
 }
 IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every", "snapshot_every")
 """The options that only a transient run has."""
+ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
+HYSTERESIS = ("receding_angle", "advancing_angle")
 STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)
 
 

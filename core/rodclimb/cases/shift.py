@@ -28,6 +28,12 @@ _UNITS: dict[str, dict[str, float]] = {
 _DECADES = 12
 _CURVATURE = 1 / 150 - 1 / 300
 """In 1/K: by how much WLF's law with a usual c2 bends away from Arrhenius's near 300 K."""
+SAME_LIQUID = 0.2
+"""In kelvin. A liquid without a shift law may be used this far from its temperature."""
+GET_A_LAW = (
+    "Give `characterise` measurements at two or more temperatures, or type a known law into the "
+    "case file's table [shift]."
+)
 
 
 @dataclass(frozen=True)
@@ -137,6 +143,14 @@ class Shift:
     def summary(self) -> dict[str, Any]:
         constants = {SUMMARY_KEYS[name]: value for name, value in self.constants.items()}
         return {"law": self.law, "reference_K": float(self.reference), **constants}
+
+
+def without_a_law(known: float, asked: float) -> InputError:
+    return InputError(
+        f"This liquid is known only at {temperatures.words(known)}, and has no shift law that "
+        "leads "
+        f"to {temperatures.words(asked)}. {GET_A_LAW}"
+    )
 
 
 def _constant(name: str, given: object) -> float:

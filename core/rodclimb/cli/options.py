@@ -9,15 +9,17 @@ from typing import Any, TypeVar
 import click
 
 from rodclimb.cases import casefile
-from rodclimb.cases.case import DEFAULTS, ONE_MODE, merge
+from rodclimb.cases.case import DEFAULTS
 from rodclimb.cases.options import (
     DEFAULT_DEGREE,
     DEFAULT_END_TIME,
     DEFAULT_RAMP,
     DEFAULT_TOLERANCE,
     IN_TIME,
+    ONE_MODE,
     OPTIONS,
 )
+from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import definition, registry
 

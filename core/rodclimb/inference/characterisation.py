@@ -9,7 +9,8 @@ from typing import Any
 from rodclimb import parallel
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile, modefile, quantities
-from rodclimb.cases.case import ONE_MODE, Case
+from rodclimb.cases.case import Case
+from rodclimb.cases.options import ONE_MODE
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.cases.shift import SUMMARY_KEYS
 from rodclimb.errors import flag

@@ -9,8 +9,8 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
-from rodclimb.cases.case import HYSTERESIS, ONE_MODE, Case
-from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.case import Case
+from rodclimb.cases.options import HYSTERESIS, ONE_MODE, OPTIONS
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition

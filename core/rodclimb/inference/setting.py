@@ -3,7 +3,8 @@
 from functools import partial
 
 from rodclimb.cases import temperature
-from rodclimb.cases.case import SAME_LIQUID, Case, without_a_law
+from rodclimb.cases.case import Case
+from rodclimb.cases.shift import SAME_LIQUID, without_a_law
 from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward.climb import case_of, parts

@@ -17,8 +17,9 @@ import numpy as np
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile
-from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of, without_a_law
+from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.shift import without_a_law
 from rodclimb.errors import InputError
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Profile

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from rodclimb.aliases import Array, Indices
-from rodclimb.cases.case import SAME_LIQUID, Case, tank_of, without_a_law
+from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.shift import SAME_LIQUID, without_a_law
 from rodclimb.errors import InputError, flag
 from rodclimb.lab.climbs import blocks, camera, columns, finding, warmth
 from rodclimb.lab.climbs.camera import Camera
