@@ -144,6 +144,7 @@ def test_a_conflict_is_reported_with_what_each_side_says(tmp_path, climbs):
     assert holds(found, PSI2)
 
 
+@pytest.mark.validation
 def test_the_climb_narrows_the_range_of_the_models(tmp_path, climbs):
     path, models = export(tmp_path, plates=True), ["ptt_exp", "giesekus"]
     before = rodclimb.characterise(models, path).summary["psi2_range_Pa_s2"]

@@ -150,7 +150,7 @@ def newer(path):
 
 def other_model(path):
     with h5py.File(path, "a") as file:
-        file["case"][()] = file["case"].asstr()[()].replace("oldroyd_b", "rolie_poly")
+        file["case"][()] = file["case"].asstr()[()].replace("oldroyd_b", "someone_elses")
 
 
 @pytest.mark.parametrize(
@@ -160,7 +160,7 @@ def other_model(path):
         (scribble, "damaged"),
         (foreign, "not a rodclimb state"),
         (newer, "format version 99"),
-        (other_model, "'rolie_poly' is not installed"),
+        (other_model, "'someone_elses' is not installed"),
         (lambda path: path.write_text("text"), "not an HDF5 file"),
     ],
 )
