@@ -21,11 +21,7 @@ def shifted(case: Case) -> Case:
     declared = definition.parameters(case.model_class)
 
     def scaled(values: Mapping[str, float]) -> dict[str, float]:
-        powers = {name: units.dimensions(declared[name].unit) for name in values}
-        return {
-            n: values[n] * moduli**mass * times ** (time + 2 * mass)
-            for n, (mass, _, time) in powers.items()
-        }
+        return {n: units.rescaled(x, declared[n].unit, moduli, times) for n, x in values.items()}
 
     more = times * moduli
     liquid: dict[str, object] = {

@@ -13,7 +13,7 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
-from rodclimb.inference import covariance, ranking
+from rodclimb.inference import covariance, noise, ranking
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
@@ -62,7 +62,7 @@ class Comparison:
 
     @property
     def rms(self) -> float:
-        return _rms(np.concatenate(self.residuals))
+        return noise.rms(np.concatenate(self.residuals))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -71,7 +71,7 @@ class Comparison:
                 "file": item.name,
                 "speed": float(item.speed[0]) if item.is_profile else None,
                 "points": len(item.h),
-                "rms": _rms(residuals),
+                "rms": noise.rms(residuals),
             }
             for item, residuals in zip(self._data, self.residuals, strict=True)
         ]
@@ -193,7 +193,3 @@ def among_others(result: Comparison, summary: dict[str, Any]) -> Comparison:
         warnings=(*result.warnings, *spread),
         _statistics=result._statistics | summary,
     )
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -4,7 +4,7 @@ The climbs are linearised about a solved point, so nothing here solves a surface
 """
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,8 +23,6 @@ from rodclimb.lab.instruments.sample import Sample
 
 CONFLICT = 12.0
 """The rise in χ² from the separate fits to the joint one that chance does not explain."""
-_PASSES = 4
-_SETTLED_WEIGHTS = 0.15
 _REACH = 0.7
 """The largest step away from the solved point, relative."""
 
@@ -65,12 +63,12 @@ class Evidence:
             z = self._solve(z, self.noise, None).z
             self.rheometer.curves = with_conventions(self.rheometer, free, z)
             self.noise.extra[:] = 0
-        for _ in range(_PASSES):
+        for _ in range(noises.PASSES):
             z = (found := self._solve(z, self.noise, None)).z
             count = len(self.noise.kinds)
             if (
                 self.noise.update(self.term.residuals(z), noises.spare(found.jacobian)[:count])
-                < _SETTLED_WEIGHTS
+                < noises.SETTLED
             ):
                 break
         self.rheometer_alone = self.without_thinning = self.together = self._solve(
@@ -107,13 +105,10 @@ class Evidence:
         if not self.conflict:
             return self.together
         # A misfit that is left counts as the climbs' scatter.
-        own_noise, gaps = self.climb_noise, tangent(self.without_thinning.z)
-        left = np.sqrt(np.mean((gaps / own_noise.sigma) ** 2))
+        left = noises.rms(tangent(self.without_thinning.z) / self.climb_noise.sigma)
         if left <= 1:
             return self.without_thinning
-        self.climb_noise = replace(own_noise, given=own_noise.sigma * left)
-        widened, self.climb_noise = self._solve(tangent.z, self._weakened, tangent), own_noise
-        return widened
+        return self._solve(tangent.z, self._weakened, tangent, widening=left)
 
     def by_what_is_held(self, z: Array, of_the_climbs: Array) -> Array:
         """The derivatives of all weighted rows, from those of the climbs' residuals."""
@@ -128,8 +123,10 @@ class Evidence:
         rows = [of_the_climbs / self.climb_noise.sigma[:, None], white(slopes).T]
         return np.vstack([*rows, np.zeros((len(self._prior), len(sides)))])
 
-    def _solve(self, z: Array, noise: ShearNoise, tangent: Tangent | None) -> Solution:
-        white, sigma, free = noise.whitener(), self.climb_noise.sigma, self.free
+    def _solve(
+        self, z: Array, noise: ShearNoise, tangent: Tangent | None, widening: float = 1.0
+    ) -> Solution:
+        white, sigma, free = noise.whitener(), self.climb_noise.sigma * widening, self.free
         reach = _REACH * np.maximum(np.abs(z), 1) if tangent else np.inf
 
         def residuals(z: Array) -> Array:

@@ -37,10 +37,7 @@ def optimum(
         coarse = Likelihood(
             free, climb.Climbs(data.climbs, workspace, surfaces, free.at(z)), ones, report
         )
-        if not np.isfinite(gaps := coarse.residuals(z)).all():
-            raise ConvergenceError(
-                f"The fit cannot start from {free.words(z)}. Give other first guesses."
-            )
+        gaps = coarse.at_the_start(z)
         tangent, best = _descend(evidence, coarse, Tangent(z, gaps, coarse.jacobian(z)), 0 * ones)
         for _ in range(_MESH_CHOICES):
             z = best.z

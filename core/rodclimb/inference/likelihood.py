@@ -64,6 +64,14 @@ class Likelihood:
         self.report(f"Trial {self.free.words(z)}: RMS {np.sqrt(np.mean(gaps**2)):.4g}")
         return gaps / self.sigma
 
+    def at_the_start(self, z: Array) -> Array:
+        """The residuals, where a failed solve leaves no step to shorten."""
+        if not np.isfinite(found := self.residuals(z)).all():
+            raise ConvergenceError(
+                f"The fit cannot start from {self.free.words(z)}. Give other first guesses."
+            )
+        return found
+
     def jacobian(self, z: Array) -> Array:
         if self._solved is None or (self._solved != z).any():
             self.residuals(z)

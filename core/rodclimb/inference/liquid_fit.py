@@ -20,8 +20,6 @@ from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 
-_PASSES = 4
-_SETTLED_WEIGHTS = 0.15
 _LOOSER = 3.0
 """The optimiser is held to what is known without data this much more loosely than the errors
 are."""
@@ -103,7 +101,7 @@ def _fitted(
     residuals = term.residuals(z)
     if swept:  # The moduli fit already. A flow curve that does not must not pull them away.
         noise.update(residuals, np.ones(len(residuals)))
-    for _ in range(_PASSES):
+    for _ in range(noises.PASSES):
         white = noise.whitener()
         found = optimise.cheap(
             lambda z, white=white: np.append(white(term.residuals(z)), pull * (z - centre)),  # type: ignore[misc]
@@ -113,7 +111,7 @@ def _fitted(
             unknowns.high,
         )
         z, residuals = found.x, term.residuals(found.x)
-        if noise.update(residuals, noises.spare(found.jac)[: len(residuals)]) < _SETTLED_WEIGHTS:
+        if noise.update(residuals, noises.spare(found.jac)[: len(residuals)]) < noises.SETTLED:
             break
     z = z[unknowns.slowest_first(z)]
     slopes, of_coefficients = term.slopes(z)

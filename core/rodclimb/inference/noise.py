@@ -10,6 +10,8 @@ from rodclimb.inference.forward.shear import KINDS
 from rodclimb.lab.instruments.curves import Curve
 
 FIRST_GUESS = 0.02
+PASSES, SETTLED = 4, 0.15
+"""A fit is repeated at most this often, until no weight changes by more than this share."""
 SMALLEST = 1e-4
 """Relative. No data are trusted further, so that exact ones do not silence all others."""
 _FLOOR = 0.05
@@ -108,13 +110,13 @@ class ShearNoise:
             self.levels[kind] = (
                 _level(gaps[ours], self.given[ours], max(count, 1))
                 if count > 0.9
-                else max(FIRST_GUESS, _rms(gaps[ours]))
+                else max(FIRST_GUESS, rms(gaps[ours]))
             )
             scaled = gaps[ours] / np.hypot(self.levels[kind], self.given[ours])
             # Residuals that follow their neighbours are fewer than they seem.
             rho = _smooth_share(scaled, self._curves[ours])
             self._inflation[kind] = np.sqrt(min((1 + rho) / (1 - rho), max(len(scaled) / 2, 1)))
-            self.trends[kind] = float(np.sqrt(rho) * _rms(gaps[ours]))
+            self.trends[kind] = float(np.sqrt(rho) * rms(gaps[ours]))
         if self.systematic:  # Steps that are far apart show that it is larger.
             self.calibration = max(self.systematic, np.ptp(offsets) / 4)
         return float(np.abs(np.log(self.sigma / before)).max())
@@ -131,7 +133,7 @@ def _smooth_share(x: Array, curves: Array) -> float:
     return float(min(rho, 0.95)) if rho > 2 / np.sqrt(count) else 0.0
 
 
-def _rms(x: Array) -> float:
+def rms(x: Array) -> float:
     return float(np.sqrt(np.mean(x**2)))
 
 

@@ -40,10 +40,7 @@ def with_climbs(likelihood: Likelihood, z: Array) -> Any:
     from scipy.optimize import least_squares
 
     free = likelihood.free
-    if not np.isfinite(likelihood.residuals(z)).all():
-        raise ConvergenceError(
-            f"The fit cannot start from {free.words(z)}. Give other first guesses."
-        )
+    likelihood.at_the_start(z)
     # SciPy's test of the gradient is absolute, so it is left to the tests of the step and cost.
     found = least_squares(
         likelihood.residuals,

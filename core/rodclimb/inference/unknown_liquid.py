@@ -180,9 +180,8 @@ def _typical(case: Case, name: str, spectrum: Maxwell) -> float:
     """A default with a dimension suits the default liquid. It is scaled to this one's time and
     modulus."""
     parameter = definition.parameters(case.model_class)[name]
-    mass, _, time = units.dimensions(parameter.unit)
     viscosity = spectrum.viscosities.sum()
     slower = spectrum.viscosities @ spectrum.times / viscosity / DEFAULTS["relaxation_time"]
     stiffer = viscosity / DEFAULTS["viscosity"] / slower
-    value = case.parameters[name] * stiffer**mass * slower ** (time + 2 * mass)
+    value = units.rescaled(case.parameters[name], parameter.unit, stiffer, slower)
     return float(np.clip(value, *definition.bounds(parameter)))

@@ -94,6 +94,12 @@ def dimensions(unit: str) -> tuple[float, float, float]:
     return mass, length, time
 
 
+def rescaled(value: float, unit: str, stresses: float, times: float) -> float:
+    """A value in an SI unit, once all stresses and all times have grown by these factors."""
+    mass, _, time = dimensions(unit)
+    return float(value * stresses**mass * times ** (time + 2 * mass))
+
+
 def split(value: object, option: str) -> tuple[float, str]:
     """The finite number in `value`, and the unit written after it."""
     match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None

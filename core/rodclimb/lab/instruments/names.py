@@ -4,6 +4,7 @@ import re
 
 from rodclimb.parsing.numbers import number
 from rodclimb.parsing.rows import Row
+from rodclimb.parsing.temperatures import ZERO_CELSIUS
 
 _KEYS = {
     "sample": r"sample( name| description| id)?|probe(n(name|bezeichnung))?|[ée]chantillon"
@@ -75,7 +76,7 @@ def temperature_in(name: str, strict: bool = False) -> float | None:
             value = float(re.sub("[,pP]", ".", found["value"]))
             return -value if found["minus"] else value
     kelvin = _KELVIN.search(name[:300])
-    return float(kelvin[1].replace(",", ".")) - 273.15 if kelvin else None
+    return float(kelvin[1].replace(",", ".")) - ZERO_CELSIUS if kelvin else None
 
 
 def stated_temperature(words: str) -> float | None:
