@@ -70,6 +70,8 @@ class Numbers:
     """The factor of Ḃ in that residual."""
     damping: float = 1.0
     """A multiple of the usual diffusion at the rod's end."""
+    rounding: float = 1.0
+    """A multiple of the radius that the mesh gives to a crease's tip."""
     floor: float = 0.0
     """The lowest eigenvalue that B can have."""
     of_fields: dict[str, float] = field(default_factory=dict)
@@ -80,7 +82,7 @@ class Numbers:
     @property
     def modes(self) -> list["Numbers"]:
         """The equations of the whole liquid are the sum of theirs."""
-        return [self, *(replace(mode, damping=self.damping) for mode in self.further)]
+        return [self, *(replace(mode, damping=self.damping, rounding=self.rounding) for mode in self.further)]
 
     @property
     def slowest_rate(self) -> float:

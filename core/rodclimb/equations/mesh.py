@@ -1,6 +1,7 @@
 """The mesh of the tank: made by Netgen, handed to Firedrake through ngsPETSc."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import firedrake
@@ -14,6 +15,7 @@ from rodclimb.geometry import layers
 from rodclimb.geometry.grading import UNSPLIT_DEGREE, Grading, clustered, spread
 from rodclimb.geometry.spacing import Spacing
 from rodclimb.geometry.surface import Surface
+from rodclimb.geometry.tall import spacing_for
 from rodclimb.geometry.triangulation import Boundary, Triangulation
 
 NEARLY_SINGULAR = 0.4
@@ -26,7 +28,12 @@ def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -
 
     It fills the tank up to the surface, or else up to the fill level.
     """
-    mesh = layers.lined(_generate(grading, surface), 2.4 * grading.layer * grading.scale)
+    spacing = spacing_for(grading, surface) if surface else None
+    mesh = layers.lined(_generate(grading, spacing), 2.4 * grading.layer * grading.scale)
+    return replace(_stable(mesh, degree), crease=spacing.crease if spacing else None)
+
+
+def _stable(mesh: Triangulation, degree: int) -> Triangulation:
     if degree < UNSPLIT_DEGREE:
         return mesh.split(np.arange(len(mesh.cells)))
     # Netgen leaves singular vertices: lone cells in corners, pairs of cells on a straight wall
@@ -37,14 +44,14 @@ def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -
     return mesh.split(np.unique(np.array(best, dtype=int)))
 
 
-def _generate(grading: Grading, surface: Surface | None) -> Triangulation:
+def _generate(grading: Grading, spacing: Spacing | None) -> Triangulation:
     """Netgen's mesh of the tank, less a disc about the rod's edge that is filled with rings.
 
     Most of the error comes from that edge. Rings have the same shape at every level, so that this
     error falls by the same factor each time, and two levels cannot agree by chance.
     """
     outer, bottom, edge = grading.radius, -grading.fill, np.array([1, grading.edge])
-    spacing = Spacing(grading, surface) if surface else None
+    inside = spacing.inside() if spacing else np.zeros((0, 3))
     size = spacing.size if spacing else grading.size
     top = spacing.vertices() if spacing else _divide((outer, 0), (1, 0), size)
     foot = np.array([0 if grading.gap else 1, bottom])
@@ -54,7 +61,8 @@ def _generate(grading: Grading, surface: Surface | None) -> Triangulation:
         (Boundary.SURFACE.name, top),
     ]
     if not grading.gap:
-        return _fill([*sides, (Boundary.MANTLE.name, _divide(top[-1], foot, size))], grading.growth)
+        sides.append((Boundary.MANTLE.name, _divide(top[-1], foot, size)))
+        return _fill(sides, grading.growth, inside)
     angles = np.linspace(np.pi / 2, -np.pi, _SECTORS + 1)
     rim = edge + grading.rings[0] * np.stack([np.cos(angles), np.sin(angles)], axis=1).round(15)
     axis = np.array([0, grading.edge])
@@ -64,10 +72,10 @@ def _generate(grading: Grading, surface: Surface | None) -> Triangulation:
         (Boundary.ROD_END.name, _divide(rim[-1], axis, size)),
         (Boundary.AXIS.name, _divide(axis, foot, size)),
     ]
-    return _add_rings(_fill(sides, grading.growth), edge, grading.rings / grading.rings[0])
+    return _add_rings(_fill(sides, grading.growth, inside), edge, grading.rings / grading.rings[0])
 
 
-def _fill(sides: list[tuple[str, Array]], growth: float) -> Triangulation:
+def _fill(sides: list[tuple[str, Array]], growth: float, inside: Array) -> Triangulation:
     """Mesh a polygon, given as each side's name and points. The rim's marker is 0."""
     outline = [(point, name) for name, points in sides for point in points[:-1]]
     geometry = geom2d.SplineGeometry()
@@ -78,6 +86,8 @@ def _fill(sides: list[tuple[str, Array]], growth: float) -> Triangulation:
     parameters = meshing.MeshingParameters(
         grading=0.65 * growth, segmentsperedge=0.1, curvaturesafety=0.1, optsteps2d=5
     )
+    for r, z, size in inside:
+        parameters.RestrictH(x=r, y=z, z=0, h=size)
     made = geometry.GenerateMesh(mp=parameters)
     segments = list(made.Elements1D())
     numbers = {_RIM: 0} | {part.name: part.value for part in Boundary}

@@ -13,6 +13,10 @@ from rodclimb.equations.calculus import Frame
 from rodclimb.fluids.components import COMPONENTS, symmetric
 from rodclimb.plugin import Expr
 
+SWIRL_SHARE = 0.1
+"""Of the shear rate, for the upwinding of a tall climb. The swirl's shear stretches no wiggle in r
+and z, and counted in full it would leave the strong secondary flow hardly upwinded."""
+
 
 def lifetime(frame: Frame, v: Expr, D: Expr, spacing: Expr, relaxation_rate: Expr) -> Expr:
     """δ: the shortest of the relaxation time, half a node's passage and the time to shear by 1."""

@@ -1,6 +1,6 @@
 """The coupled problem on one mesh: its unknowns, weak form and boundary conditions."""
 
-from dataclasses import fields
+from dataclasses import astuple, fields
 from typing import Any
 
 import firedrake as fd
@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 
 from rodclimb.cases.scaling import OF_A_FIELD, Numbers, Scheme
-from rodclimb.equations import damping, subgrid, terms
+from rodclimb.equations import damping, rounding, subgrid, terms
 from rodclimb.equations.calculus import FittedFrame, Frame
 from rodclimb.equations.mesh import distribute
 from rodclimb.fluids import definition, invariants
@@ -26,6 +26,8 @@ HELD_MESH = (Boundary.BOTTOM, Boundary.ROD_END, Boundary.AXIS)
 
 _NAMES = [item.name for item in fields(Numbers) if item.type is float]
 _NAMES += ["inverse_step", "radius", "depth", "top", "edge_size"]
+_OF_THE_TIP = ["tip_r", "tip_z", "tip_angle", "tip_radius"]
+_NAMES += _OF_THE_TIP
 _SLOTS = 8
 """Room for parameters. Models that fit in it share the kernels that they do not appear in."""
 _STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
@@ -47,7 +49,7 @@ class System:
     """The residual of one implicit Euler step from `previous`, of length 1/`inverse_step`.
 
     With `inverse_step` zero it is the steady problem. Every number is a Constant, so the kernels
-    depend only on the scheme, and whether the mesh is `fitted`.
+    depend only on the scheme, and on whether the mesh is `fitted` and has a crease.
     """
 
     def __init__(self, mesh: Triangulation, scheme: Scheme, comm: Any) -> None:
@@ -91,8 +93,9 @@ class System:
             "radius": mesh.vertices[:, 0].max(),
             "depth": -mesh.rod_edge[1],
             "top": mesh.contact_point[1],
-            "edge_size": share * mesh.edge_size,
+            "edge_size": share * mesh.edge_size * self.scheme.stabilised,
         }
+        known |= zip(_OF_THE_TIP, astuple(mesh.crease) if mesh.crease else [0] * 4, strict=True)
         values = [known[name] for name in _NAMES] + [
             numbers.parameters[p] for p in self._parameters
         ]
@@ -148,10 +151,15 @@ class System:
         T = -p * I + 2 * c["solvent"] * s.D + definition.call(model, parameters, "stress", s)
         spacing = ufl.sqrt(2 * ufl.CellVolume(self.mesh)) / (self.degree - 1)
         nu = damping.diffusivity(X, c["depth"], spacing, c["damping"] * c["edge_size"])
-        evolution = 0
+        evolution, creased = 0, self.triangulation.crease is not None
+        if creased:
+            tip = c["rounding"] * c["tip_radius"]
+            W = rounding.window(X, c["tip_r"], c["tip_z"], tip)
+            mobility = W * rounding.mobility(v, tip)
+            nu += rounding.diffusivity(mobility, W, tip, spacing, c["relaxation_rate"])
         for part, residual in zip(layout, definition.residuals(model, parameters, s), strict=True):
             tested = part.components(A)
-            if self.scheme.stabilised:
+            if self.scheme.stabilised or creased:
                 rate, weight, compliance = (
                     c[f"{part.name} {n}".removeprefix("B ")] for n in OF_A_FIELD
                 )
@@ -163,6 +171,8 @@ class System:
                 evolution += (
                     weight * c["tau"] * nu * damping.diffusion(X, part.components(S), tested)
                 )
+                if creased:
+                    delta = subgrid.lifetime(frame, v, subgrid.SWIRL_SHARE * s.D, spacing, rate)
                 tested = subgrid.upwinded(frame, v, delta, tested)
             evolution += terms.evolution(frame, part.listed(residual), tested)
 
@@ -194,6 +204,8 @@ class System:
             + c["tension"] * c["wetting"] * terms.wetting(frame, phi, c["radius"])
             + terms.kinematic(frame, v, psi[1] if self.fitted else psi)
         )
+        if creased:
+            surface += rounding.film(frame, mobility, c['tip_angle'], psi[1])
         trial = fd.TrialFunction(self.space)
         friction = c["friction"] * terms.rod_friction(frame, v, phi, c["top"])
         self.residual = liquid * dx + surface * ds + friction * at_nodes + mesh_equation(u)

@@ -103,9 +103,11 @@ class Grading:
     sharp_edge: bool
     """False for a rod down to a slipping bottom, where the flow is smooth."""
     layer: float = math.inf
+    creased: bool = False
+    """Whether the surface has a crease, whose tip is to be rounded."""
 
     @classmethod
-    def of(cls, tank: Tank, level: Level) -> "Grading":
+    def of(cls, tank: Tank, level: Level, creased: bool = False) -> "Grading":
         scale = 2 ** (-level.bulk / 2)
         width, depth = tank.radius - 1, tank.fill - tank.gap
         # Rounded, so that a sweep over the fluid's properties needs few meshes.
@@ -125,7 +127,13 @@ class Grading:
             tank.layer if math.isinf(tank.layer) else 2 ** (round(2 * math.log2(tank.layer)) / 2)
         )
         sharp = bool(tank.gap) or not tank.bottom_slips
-        return cls(tank.radius, tank.fill, tank.gap, level, contact, wall, along, sharp, layer)
+        return cls(tank.radius, tank.fill, tank.gap, level, contact, wall, along, sharp, layer, creased)
+
+    @property
+    def rounding(self) -> float:
+        """The radius of a crease's tip. Its error is of first order, so each level takes more
+        than half of it."""
+        return 0.05 * 0.4**self.level.bulk
 
     @property
     def scale(self) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.geometry.crease import Crease
 from rodclimb.geometry.grading import Grading, spread
 from rodclimb.geometry.surface import Surface
 
@@ -22,6 +23,23 @@ class Spacing:
     grading: Grading
     surface: Surface
 
+    @property
+    def crease(self) -> Crease | None:
+        return None
+
+    @property
+    def smallest(self) -> float:
+        """A bend asks for no smaller cells."""
+        return SMALLEST * self.grading.scale
+
+    def limit(self, r: Array, z: Array) -> Array:
+        """The largest size at (r, z), whatever the boundary asks."""
+        return np.full_like(r, np.inf)
+
+    def inside(self) -> Array:
+        """Rows of r, z and that limit, where the mesh is to be finer than its boundary makes it."""
+        return np.zeros((0, 3))
+
     @cached_property
     def for_bends(self) -> Array:
         """At each sample of the surface: the length over which it turns by TURN."""
@@ -32,7 +50,7 @@ class Spacing:
         back = arc - np.interp(behind, turned, arc, left=-np.inf)
         # The mean of both sides, or twice the only one.
         both = np.where(np.isfinite(length + back), length + back, 2 * np.minimum(length, back))
-        return np.maximum(both, SMALLEST * scale)
+        return np.maximum(both, self.smallest)
 
     @cached_property
     def sizes(self) -> Array:
@@ -46,6 +64,7 @@ class Spacing:
                 np.where(r < 2, 0.35 * grading.scale, np.inf),
                 grading.size(r, np.minimum(z, 0)),
                 self.for_bends,
+                self.limit(r, z),
                 np.maximum(4 * np.min(self.surface.clearances, axis=0), SMALLEST),
             ],
             axis=0,
@@ -72,6 +91,5 @@ class Spacing:
         apart = np.hypot(r[:, None] - radii, z[:, None] - heights)
         top = np.interp(r, [1, grading.radius], heights[[0, -1]])
         at_rest = np.where(z > grading.edge, grading.edge * (top - z) / (top - grading.edge), z)
-        return np.minimum(
-            (self.sizes + grading.growth * apart).min(axis=1), grading.size(r, at_rest)
-        )
+        from_surface = (self.sizes + grading.growth * apart).min(axis=1)
+        return np.min([from_surface, grading.size(r, at_rest), self.limit(r, z)], axis=0)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rodclimb.aliases import Array, Indices
+from rodclimb.geometry.crease import Crease
 
 
 class Boundary(IntEnum):
@@ -30,6 +31,8 @@ class Triangulation:
     """The boundary's edges, as pairs of vertices."""
     markers: Indices
     """The `Boundary` of each facet."""
+    crease: Crease | None = None
+    """The equations on this mesh round the surface there."""
 
     @cached_property
     def corners(self) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.grading import Grading
-from rodclimb.geometry.spacing import Spacing
+from rodclimb.geometry.crease import Crease
+from rodclimb.geometry.tall import spacing_for
 from rodclimb.solution.fields import Fields
 
 MOST_DISTORTION = 3.0
@@ -24,9 +25,18 @@ def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
     surface = fields.surface
     per_edge = (len(surface.samples) - 1) // len(surface.points)
     lengths = np.repeat(np.diff(surface.arc[::per_edge]), per_edge)
-    if (lengths > MOST_OVERSIZE * Spacing(grading, surface).for_bends[1:]).any():
+    if (lengths > MOST_OVERSIZE * spacing_for(grading, surface).for_bends[1:]).any():
         return True
     if fields.mesh.flat:
         return surface.steepest_slope > STEEP
+    if fields.crease and fields.mesh.crease and _has_drifted(fields, fields.mesh.crease, fields.crease):
+        return True
     F = fields.deformation_gradient(lagrange.nodes(fields.degree))
     return bool(np.linalg.cond(F).max() > MOST_DISTORTION)
+
+
+def _has_drifted(fields: Fields, crease: Crease, now: Crease) -> bool:
+    """Whether the tip has left the place in the mesh where it is rounded, or has turned."""
+    place = np.array([crease.r, crease.z])
+    moved = place + fields.at("displacement", fields.mesh.locate(place), place)
+    return bool(now.distance(*moved) > 2 * crease.radius or abs(now.angle - crease.angle) > 0.4)

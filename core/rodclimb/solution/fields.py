@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Scaling
 from rodclimb.fluids.components import unpack
 from rodclimb.geometry import lagrange
+from rodclimb.geometry.crease import WINDOW, Crease
 from rodclimb.geometry.surface import Profile, Surface
 from rodclimb.geometry.triangulation import Triangulation
 
@@ -162,15 +164,28 @@ class Fields:
         """The largest |h|."""
         return float(np.abs(self.profile.h_over_R).max())
 
+    @cached_property
+    def crease(self) -> Crease | None:
+        """Where the rounded tip is now. That of the mesh says where it was."""
+        return self.mesh.crease and Crease.on(self.surface, self.mesh.crease.radius)
+
+    def clear_of_crease(self, r: Array, z: Array) -> NDArray[np.bool_]:
+        """Which points lie where the rounding does not itself reshape the surface."""
+        if not self.crease:
+            return np.ones(len(r), dtype=bool)
+        return self.crease.distance(r, z) > 2 * WINDOW * self.crease.radius
+
     def distance(self, other: "Fields") -> float:
-        """The largest difference between the two surfaces: in h, or across them if steep."""
+        """The largest difference between the two surfaces: in h, or across them if steep.
+
+        The rounded tip of a crease is left out."""
         if self.mesh.flat and other.mesh.flat:
             r = np.concatenate([self.profile.r_over_R, other.profile.r_over_R])
             return float(np.abs(self.surface_height(r) - other.surface_height(r)).max())
-        across = [
-            np.abs(one.surface.offsets(np.transpose(two.profile))).max()
-            for one, two in [(self, other), (other, self)]
-        ]
+        across = []
+        for one, two in [(self, other), (other, self)]:
+            clear = self.clear_of_crease(*two.profile) & other.clear_of_crease(*two.profile)
+            across.append(np.abs(one.surface.offsets(np.transpose(two.profile)[clear])).max())
         return float(max(*across, abs(self.height - other.height)))
 
     def volume_error(self) -> float:

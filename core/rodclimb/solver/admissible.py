@@ -69,6 +69,7 @@ def indefinite(scaled: Fields, numbers: Numbers, stabilised: bool = False) -> st
     rod's edge. In a stabilised scheme the rod's whole end and the contact line are left out too."""
     points = lagrange.nodes(scaled.degree + 1)
     mesh, lowest = scaled.mesh, []
+    stabilised = stabilised or mesh.crease is not None
     for mode, S in zip(numbers.modes, scaled.tensors(points), strict=True):
         values = np.linalg.eigvalsh(mode.rest * I + mode.tau * S)
         slack = OVERSHOOT * stabilised * np.abs(values).max(axis=(1, 2))[:, None]

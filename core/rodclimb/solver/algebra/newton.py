@@ -20,6 +20,8 @@ USUAL_UPDATES = 6
 FACTORISATION_COST = 30
 """In iterations. Factors that have cost this many more than they did at their best are renewed."""
 MAX_FACTORISATIONS = 10
+MAX_DAMPED_STEPS = 16
+LEAST_SHARE = 0.02
 
 
 class Equations(Protocol):
@@ -62,6 +64,36 @@ def solve(
             if growing or crawling or not math.isfinite(size):
                 break
             sizes.append(size)
+    problem.factorised = False
+    return None
+
+
+def approach(problem: Equations, x: Array) -> Array | None:
+    """A state from which `solve` is likely to succeed, by Deuflhard's damped steps.
+
+    Each is shortened until the step after it, with the same factors, would be smaller. That takes
+    new factors every time, but bears a poor guess.
+    """
+    weights, share = problem.weights(x), 1.0
+
+    def length(step: Array) -> float:
+        return math.sqrt(problem.dot(weights * step, weights * step))
+
+    with np.errstate(all="ignore"):
+        for _ in range(MAX_DAMPED_STEPS):
+            if not problem.factorise(x):
+                break
+            step, share = problem.correction(x), min(1, 3 * share)
+            while not (left := length(problem.correction(x + share * step)) / length(step)) < (
+                1 - share / 4
+            ):
+                share /= 2
+                if share < LEAST_SHARE:
+                    problem.factorised = False
+                    return None
+            x = x + share * step
+            if share == 1 and left < 0.2:
+                return x
     problem.factorised = False
     return None
 

@@ -20,7 +20,7 @@ from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.workspace import Workspace
-from rodclimb.solver.steady import continuation
+from rodclimb.solver.steady import aids, continuation, creasing
 from rodclimb.solver.steady.arclength import Extended, Path
 from rodclimb.solver.steady.continuation import ROUGH
 
@@ -31,6 +31,8 @@ MOST_BEND = 0.5
 MAX_STEPS = 60
 STEPS_PAST_A_FOLD = 8
 """How long a branch that has turned back gets to turn forwards again."""
+MOST_DAMPED = 2.5e-3
+"""Of the deflection. If the damping at the rod's end moves a tall climb more, a ring is added."""
 
 
 class Cause(StrEnum):
@@ -84,8 +86,19 @@ class _Blocked(Exception):
         self.cause, self.detail = cause, detail
 
 
+class Creasing(Exception):
+    """The foot of the bulge becomes a crease. `start` is a state from before that."""
+
+    def __init__(self, points: list[Point]) -> None:
+        self.start = creasing.take_up(points)
+
+
 class Branch:
-    """On the meshes of one level. `points` holds the states found so far."""
+    """On the meshes of one level. `points` holds the states found so far.
+
+    If it is `creased`, its meshes round the foot of the bulge, and gain rings at the rod's edge as
+    they need them. Otherwise it raises Creasing as soon as it is plain that they should.
+    """
 
     def __init__(
         self,
@@ -94,10 +107,12 @@ class Branch:
         level: Level,
         workspace: Workspace,
         report: Report,
+        creased: bool = False,
     ) -> None:
         self.case, self.path, self.workspace, self.report = case, path, workspace, report
-        self.grading = Grading.of(meshed_tank(case), level)
+        self.grading = Grading.of(meshed_tank(case), level, creased)
         self.scheme = Scaling(case).scheme
+        self._may_deepen = creased and self.scheme.stabilised
         self.points: list[Point] = []
         self.folds: list[End] = []
 
@@ -115,22 +130,26 @@ class Branch:
                 here, step = self._advance(here, step)
                 if here.point.fraction == 1:
                     return here.point
+                if not self.grading.creased and here.forwards and creasing.looms(self.points):
+                    raise Creasing(self.points)
                 backwards = 0 if here.forwards else backwards + 1
                 if backwards > patience:
                     break
             raise _Blocked(Cause.RESOLUTION, "the steps make no headway")
         except _Blocked as stop:
             last = self.points[-1]
-            detail = (
-                stop.cause is Cause.RESOLUTION and admissible.creased(last.fields)
-            ) or stop.detail
+            detail = stop.detail
+            if stop.cause is Cause.RESOLUTION and not self.grading.creased:
+                detail = admissible.creased(last.fields) or detail
             ends = [*self.folds, End(last.fraction, last.fields.height, stop.cause, detail)]
             return max(ends, key=lambda end: end.fraction)
 
     def _advance(self, here: _Station, step: float) -> tuple[_Station, float]:
         """The next station, and the step to try after it."""
-        remeshed = distortion.needs_new_mesh(here.point.fields, self.grading)
-        if remeshed:
+        remeshed = True
+        if self._is_overdamped(here):
+            here = self._deepened(here)
+        elif remeshed := distortion.needs_new_mesh(here.point.fields, self.grading):
             here = self._remeshed(here.point, here)
         while True:
             try:
@@ -153,6 +172,24 @@ class Branch:
         straight = here.system.inner(here.tangent, there.tangent) > math.cos(MOST_BEND / 2)
         return there, min(step * (1.5 if straight else 1), LONGEST_STEP)
 
+    def _is_overdamped(self, here: _Station) -> bool:
+        if not self._may_deepen or self.grading.level.edge >= creasing.FINEST_EDGE:
+            return False
+        fields = here.point.fields
+        moved = aids.by_damping(here.system.problem, here.y[:-1], fields)
+        return moved > MOST_DAMPED * fields.deflection
+
+    def _deepened(self, here: _Station) -> _Station:
+        """With one ring more at the rod's edge, if the state can be found there."""
+        grading = self.grading
+        level = replace(grading.level, edge=grading.level.edge + 1)
+        self.grading = Grading.of(meshed_tank(self.case), level, creased=True)
+        try:
+            return self._remeshed(here.point, here)
+        except _Blocked:
+            self.grading, self._may_deepen = grading, False
+            return self._remeshed(here.point, here)
+
     def _step(self, here: _Station, length: float) -> _Station:
         system, normal = here.system, here.tangent
         guess = here.y + length * here.tangent
@@ -168,7 +205,9 @@ class Branch:
         fields = there.point.fields
         if defect := admissible.touching(fields, self.case.pinned):
             raise _Blocked(Cause.CONTACT, defect)
-        if defect := admissible.indefinite(fields, system.problem.numbers, self.scheme.stabilised):
+        # Coarse cells miss the layer that leaves a crease. Only the answer must hold it.
+        numbers, stabilised = system.problem.numbers, self.scheme.stabilised
+        if not self.grading.creased and (defect := admissible.indefinite(fields, numbers, stabilised)):
             raise _Blocked(Cause.INDEFINITE, defect)
         return replace(there, tangent=math.copysign(1, turn) * there.tangent)
 
@@ -200,7 +239,7 @@ class Branch:
         problem = self.workspace.problem(self.grading, self.scheme, surface)
         system = Extended(problem, self.path, point.fields.deflection or 1)
         x: Array | str = ""
-        if self.scheme.stabilised and not old:
+        if self.grading.creased or (self.scheme.stabilised and not old):
             problem.configure(self.path(point.fraction))
             x = continuation.carry_over(problem, point.fields, ROUGH)
         if isinstance(x, str):

@@ -9,8 +9,9 @@ from rodclimb.cases.case import Case
 from rodclimb.geometry.grading import Level
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.steady import creasing
 from rodclimb.solver.steady.arclength import Path
-from rodclimb.solver.steady.branch import STEPS_PAST_A_FOLD, Branch, Cause, End, Point
+from rodclimb.solver.steady.branch import STEPS_PAST_A_FOLD, Branch, Cause, Creasing, End, Point
 from rodclimb.solver.steady.refinement import USUAL_FINEST_EDGE
 
 SETTLED = 0.01
@@ -29,8 +30,12 @@ class Arrival:
     fields: Fields
     level: Level
     folds: list[End]
-    run_up: Point
-    """Where a finer mesh may take it up."""
+    points: list[Point]
+
+    @property
+    def run_up(self) -> Point:
+        """Where a finer mesh may take it up."""
+        return self.points[_take_up(self.points, 1.0)]
 
 
 @dataclass(frozen=True)
@@ -53,9 +58,14 @@ class ConfirmedEnd:
         return f"{reason}. That end moves by {100 * self.movement:.2g}% on a finer mesh."
 
 
+def finest_bulk(creased: bool) -> int:
+    """A crease's meshes have as many cells as others have two levels finer."""
+    return FINEST_BULK - creased
+
+
 def deeper(level: Level) -> Level:
     """The rod's edge is refined too, because a fold that the edge causes must move."""
-    return Level(level.bulk + 1, min(level.edge + 1, USUAL_FINEST_EDGE))
+    return Level(level.bulk + 1, level.edge + (level.edge < USUAL_FINEST_EDGE))
 
 
 def pursue(
@@ -67,27 +77,33 @@ def pursue(
     report: Report,
     movement: Callable[[float, float], float] = lambda old, new: abs(old / new - 1),
     banding: float = math.inf,
+    creased: bool = False,
 ) -> Arrival | ConfirmedEnd:
     """Follow the branch on finer and finer meshes, until it arrives or its end settles.
 
     Past the fraction `banding` the liquid is the cause of an end, and no finer mesh is tried.
+    Unless it is `creased` already, it raises Creasing where a crease is in the way.
     """
     points: list[Point] = []
     folds: list[End] = []
     ends: list[End] = []
     while True:
-        branch = Branch(case, path, level, workspace, report)
+        branch = Branch(case, path, level, workspace, report, creased)
         found = branch.follow(start, patience=1 if ends else STEPS_PAST_A_FOLD)
+        level = branch.grading.level
         if isinstance(found, Point):
             points += branch.points
-            run_up = points[_take_up(points, 1.0)]
-            return Arrival(found.fields, level, folds + branch.folds, run_up)
+            return Arrival(found.fields, level, folds + branch.folds, points)
         if len(branch.points) == 1 and points:
             start = points.pop()  # The finer mesh may end before the place where it began.
             continue
         points += branch.points
         if found.fraction > banding:
             return ConfirmedEnd(found, None, points, level)
+        lost = found.cause in (Cause.RESOLUTION, Cause.INDEFINITE)
+        last_hope = found.fraction < creasing.FAR or level.bulk >= FINEST_BULK - 1
+        if lost and last_hope and not creased and creasing.is_sharp(points[-1].fields):
+            raise Creasing(points)
         if ends and len(points) == 1:
             detail = "a finer mesh finds no state on it"
             return ConfirmedEnd(
@@ -98,7 +114,7 @@ def pursue(
             if moved < SETTLED and found.cause is ends[-1].cause:
                 return ConfirmedEnd(found, moved, points, level)
             hopeless = (1 - found.fraction) > _PROMISING * abs(found.fraction - ends[-1].fraction)
-            if level.bulk >= FINEST_BULK or (
+            if level.bulk >= finest_bulk(creased) or (
                 hopeless and (found.cause is Cause.RESOLUTION or len(ends) > 1)
             ):
                 detail = found.detail or "it turns back, but at another place on each mesh"

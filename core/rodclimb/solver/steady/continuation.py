@@ -20,6 +20,7 @@ MAX_STEPS = 40
 ROUGH = 1e-5
 """Newton's tolerance on the way."""
 _EASING = 1e-3
+_ASTRAY = "Newton's method does not converge"
 
 
 @dataclass(frozen=True)
@@ -41,40 +42,64 @@ def attempt(problem: Problem, guess: Array, tolerance: float = newton.TOLERANCE)
     from_rest = abs(problem.dot(guess, problem.unknowns.turning)) < 1e-9 * abs(problem.numbers.spin)
     x = newton.solve(problem, guess, tolerance, from_rest=from_rest)
     if x is None:
-        return "Newton's method does not converge"
+        return _ASTRAY
     defect = admissible.inverted(problem.fields(x))
     if defect:
         problem.factorised = False
     return defect or x
 
 
+def persist(problem: Problem, guess: Array, tolerance: float) -> Array | str:
+    """As `attempt`, but from a poorer guess, at a higher cost."""
+    problem.anchor(guess)
+    nearer = newton.approach(problem, guess)
+    return _ASTRAY if nearer is None else attempt(problem, nearer, tolerance)
+
+
 def carry_over(problem: Problem, guess: Fields, tolerance: float = newton.TOLERANCE) -> Array | str:
-    """As `attempt`, from another mesh. The flow at the rod's edge changes much with the damping
-    there, so a stabilised scheme starts with that of the guess, or with more."""
+    """As `attempt`, from another mesh. The flow changes much with the damping at the rod's edge,
+    and with the rounding of a crease. So it starts with those of the guess, or with more."""
     numbers, x = problem.numbers, problem.unknowns.from_fields(guess)
-    if not problem.system.scheme.stabilised:
-        return attempt(problem, x, tolerance)
-    ratio = guess.mesh.edge_size / problem.system.triangulation.edge_size
+    mesh = problem.system.triangulation
+    dampings = [1.0]
+    if problem.system.scheme.stabilised:
+        ratio = guess.mesh.edge_size / mesh.edge_size
+        dampings = [ratio, 5 * ratio] if ratio > 1.5 else [1, 5]
+        if mesh.crease:  # Much more damping would turn the flow along the rod round.
+            dampings = [dampings[0], 2 * dampings[0]]
+    rounding = 1.0
+    if mesh.crease and guess.mesh.crease:
+        rounding = guess.mesh.crease.radius / mesh.crease.radius
     found: Array | str = ""
-    for most in (ratio, 5 * ratio) if ratio > 1.5 else (1, 5):
-        problem.configure(replace(numbers, damping=most))
-        found = attempt(problem, x, tolerance if most == 1 else _EASING)
+    for damping in dampings:
+        start = replace(numbers, damping=damping, rounding=rounding)
+        way = max(math.log(damping), abs(math.log(rounding)))
+        problem.configure(start)
+        found = (persist if mesh.crease else attempt)(problem, x, _EASING if way else tolerance)
         if isinstance(found, str):
             continue
-        if most > 1:
+        if way:
             eased = _walk(
                 problem,
-                lambda fraction, most=most: replace(numbers, damping=most ** (1 - fraction)),  # type: ignore[misc]
+                partial(_eased, start),
                 lambda progress: False,
                 Progress(0.0, found),
-                first_step=0.6 / math.log(most),
+                first_step=0.6 / way,
                 tolerances=(_EASING, tolerance),
                 smallest_step=0.25,
             )
             found = eased.obstacle or eased.x
+            if eased.obstacle and mesh.crease:
+                problem.configure(numbers)
+                found = persist(problem, eased.x, tolerance)
         break
     problem.configure(numbers)
     return found
+
+
+def _eased(start: Numbers, fraction: float) -> Numbers:
+    left = 1 - fraction
+    return replace(start, damping=start.damping**left, rounding=start.rounding**left)
 
 
 def lead_over(problem: Problem, guess: Fields, origin: Numbers) -> Array | str:

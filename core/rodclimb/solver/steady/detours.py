@@ -15,8 +15,8 @@ from rodclimb.solution.distortion import STEEP, is_steep
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace, shared_mesh
-from rodclimb.solver.steady import branch_end, continuation, unreached
-from rodclimb.solver.steady.branch import Cause, End, Point
+from rodclimb.solver.steady import branch_end, continuation, creasing, unreached
+from rodclimb.solver.steady.branch import Cause, Creasing, End, Point
 from rodclimb.solver.steady.branch_end import Arrival, ConfirmedEnd
 from rodclimb.solver.steady.refinement import Lost, Refinement, Solution, Stalled
 
@@ -77,33 +77,58 @@ def on_a_fitted_mesh(setback: Setback, attempt: Attempt) -> Answer | None:
 
 
 def along_the_branch(setback: Setback, attempt: Attempt) -> Answer:
-    """Follow the branch by arclength on fitted meshes, and on finer ones if its last state is lost.
+    """Follow the branch by arclength on fitted meshes, and past a crease with its tip rounded.
     It needs a valid state short of the setback. It raises Unreached where the branch ends."""
-    tried, level = setback.tried, setback.level
+    tried = setback.tried
+    start = _start(tried.case, setback.fraction, setback.level, tried.workspace, tried.way)
+    try:
+        return _to_the_case(tried, attempt, start, setback.level, creased=False)
+    except Creasing as found:
+        start = found.start
+    tried.report("The foot of the bulge becomes a crease, so its tip is rounded from here")
+    return _to_the_case(tried, attempt, start, Level(0, 0), creased=True)
+
+
+def _to_the_case(
+    tried: Refinement, attempt: Attempt, start: Point, level: Level, creased: bool
+) -> Answer:
+    """On finer meshes, if the branch's last state is lost."""
     case, workspace, report = tried.case, tried.workspace, tried.report
-    start, finest = _start(case, setback.fraction, level, workspace, tried.way), fixed_level(case)
     path, banding = Scaling(case).numbers.driven, unreached.banding_fraction(case)
+    finest, known = fixed_level(case), dict[Level, Solution | None]()
     while True:
-        found = branch_end.pursue(case, path, start, level, workspace, report, banding=banding)
+        found = branch_end.pursue(
+            case, path, start, level, workspace, report, banding=banding, creased=creased
+        )
         if isinstance(found, ConfirmedEnd):
+            lost = found.end.cause in (Cause.RESOLUTION, Cause.INDEFINITE)
+            if lost and not creased and found.end.fraction <= banding and found.points and creasing.is_sharp(found.points[-1].fields):
+                raise Creasing(found.points)
             raise unreached.Unreached(case, found)
         if finest is not None and found.level.bulk > finest:
             raise ConvergenceError(
                 f"The mesh of --refine {finest} is too coarse to reach this case. Raise --refine, "
                 "or give --tolerance instead."
             )
+        refinement = Refinement(case, workspace, report, found.fields, found.level)
+        if creased:
+            refinement.solved = known
+            refinement.adopt(found.level, found.fields)
         try:
-            solution, estimate = attempt(
-                Refinement(case, workspace, report, found.fields, found.level)
-            )
+            solution, estimate = attempt(refinement)
             return replace(solution, warnings=_past_folds(case, found)), estimate
         except (Lost, Stalled):
             level, start = branch_end.deeper(found.level), found.run_up
-            if level.bulk > branch_end.FINEST_BULK:
-                end = End(start.fraction, None, Cause.RESOLUTION, _LOST)
-                raise unreached.Unreached(
-                    case, ConfirmedEnd(end, None, [start], found.level)
-                ) from None
+            known = {at: state for at, state in refinement.solved.items() if state}
+            if level.bulk <= branch_end.finest_bulk(creased):
+                continue
+            end = End(start.fraction, None, Cause.RESOLUTION, _LOST)
+            failure = unreached.Unreached(case, ConfirmedEnd(end, None, [start], found.level))
+        except ConvergenceError as error:
+            failure = error
+        if not creased and creasing.is_sharp(found.fields):
+            raise Creasing(found.points)
+        raise failure
 
 
 def _start(

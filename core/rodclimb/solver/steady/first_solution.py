@@ -24,7 +24,7 @@ def from_the_guessed_case(refinement: Refinement) -> Solution | None:
     guess, origin = refinement.guess, refinement.origin
     if not (guess and origin and refinement.scheme.stabilised):
         return None
-    problem = refinement.problem_on(refinement.start, None if guess.mesh.flat else guess.surface)
+    problem = refinement.problem_on(refinement.start, guess)
     x = continuation.lead_over(problem, guess, Scaling(origin).numbers)
     return (
         None if isinstance(x, str) else refinement.keep(refinement.start, problem, Progress(1.0, x))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
-from rodclimb.solver.steady import continuation, extrapolation
+from rodclimb.solver.steady import aids, continuation, creasing, extrapolation
 from rodclimb.solver.steady.branch import Point
 from rodclimb.solver.steady.continuation import Progress
 
@@ -38,6 +39,7 @@ SHEARED = 0.005
 USELESS = 0.1
 """A fixed mesh with a relative error above this gives no answer."""
 _MOST_RINGS = 7
+_MOST_TRIES = 4
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Solution:
     dofs: int
     damped: float = 0.0
     """How far the surface would move without the damping at the rod's end, to first order."""
+    rounded: float = 0.0
+    """And without the rounding of a crease."""
     warnings: tuple[str, ...] = ()
 
 
@@ -85,7 +89,8 @@ def _stalled(error: float, earlier: list[float], level: Level) -> bool:
 class Refinement:
     """One case on the meshes of its family. `start` is the level on which to try the guess.
 
-    A guess on a mesh that was fitted to its surface leads to such meshes on every level.
+    A guess on a mesh that was fitted to its surface leads to such meshes on every level, and one
+    whose crease is rounded to meshes that round it.
     `origin` is the case that the guess solves.
     """
 
@@ -115,7 +120,35 @@ class Refinement:
         if level is not None:
             return self.to_level(first(), level)
         warm = self.near(hint, self.guess) if hint and self.guess else None
-        return self.to_tolerance(warm or self.finer(first()), tolerance_of(self.case))
+        solution = warm or first()
+        creased = solution.fields.crease is not None
+        if not (warm or (creased and solution.level.bulk)):
+            solution = self.finer(solution)
+        if creased and self.case.tolerance is None:
+            return self.as_far_as_pays(solution)
+        return self.to_tolerance(solution, tolerance_of(self.case))
+
+    def as_far_as_pays(self, solution: Solution) -> tuple[Solution, float]:
+        """A crease may put the default tolerance out of reach. The best mesh then gives the answer."""
+        tried: list[tuple[float, Solution]] = []
+        while True:
+            estimate, deflection = self.estimate(solution), solution.fields.deflection
+            defect = admissible.indefinite(solution.fields, self.numbers, self.scheme.stabilised)
+            self.report(f"H/R = {solution.fields.height:.4g}, estimated error {estimate / deflection:.1e}")
+            tried.append((math.inf if defect else estimate, solution))
+            least, best = min(tried, key=lambda pair: pair[0])
+            error, better = least / deflection, None
+            if error > tolerance_of(self.case) and creasing.worth_refining(error, solution.dofs) and len(tried) < _MOST_TRIES:
+                with suppress(Lost):
+                    better = self.improved(solution, min(estimate, deflection) / 2)
+            if not better:
+                break
+            solution = better
+        if error <= creasing.USABLE:
+            return best, least
+        if not defect and math.isinf(error):
+            raise Lost("The coarser meshes lose this state, so it has no error estimate.")
+        raise self._unresolved(solution, error, defect if math.isinf(error) else None)
 
     def to_tolerance(self, solution: Solution, tolerance: float) -> tuple[Solution, float]:
         errors = [math.inf] * 3
@@ -151,7 +184,7 @@ class Refinement:
         A ring more at the rod's edge costs far less than a level, so it is used where it will do.
         """
         bulk, edge = solution.level.bulk, solution.level.edge
-        coarser = self.solved[solution.level.coarser]
+        coarser = self.solved.get(solution.level.coarser)
         from_edge, from_bulk = 2 * solution.damped, allowed
         if from_edge <= allowed:
             between = coarser and self.near(Level(bulk - 1, edge), solution.fields)
@@ -190,11 +223,13 @@ class Refinement:
         """The distance to the surface one level coarser.
 
         If a level at least halves the error, this is at least the error of the finer surface.
-        The damping's effect may hide in that distance or grow as it fades, so it counts by itself.
+        The damping's effect may hide in that distance or grow as it fades, so it counts by itself,
+        and so does that of a crease's rounding.
         """
         coarser = self.near(solution.level.coarser, solution.fields)
         distance = solution.fields.distance(coarser.fields) if coarser else math.inf
-        estimate, finest = max(distance, 2 * solution.damped), self.workspace.finest
+        self.report(f'DBG {solution.level} H {solution.fields.height:.4f} coarser {coarser and coarser.fields.height} dist {distance:.4f} damped {solution.damped:.4f} rounded {solution.rounded:.4f} foot {creasing.foot_radius(solution.fields.surface):.4f}')
+        estimate, finest = max(distance, 2 * (solution.damped + solution.rounded)), self.workspace.finest
         if estimate < USELESS * solution.fields.deflection and not (
             finest and finest[2] < estimate
         ):
@@ -203,7 +238,8 @@ class Refinement:
 
     def finer(self, solution: Solution) -> Solution:
         bulk, edge = solution.level.bulk + 1, solution.level.edge
-        deeper = not self.edge_fails and (edge < USUAL_FINEST_EDGE or not self.numbers.elastic)
+        most = creasing.FINEST_EDGE if solution.fields.crease else USUAL_FINEST_EDGE
+        deeper = not self.edge_fails and (edge < most or not self.numbers.elastic)
         level = Level(bulk, edge + deeper)
         found = self.near(level, solution.fields)
         if deeper and not found:
@@ -229,7 +265,7 @@ class Refinement:
     def near(self, level: Level, guess: Fields) -> Solution | None:
         """The solution on a mesh, if Newton's method finds it from that on another."""
         if level not in self.solved:
-            problem = self.problem_on(level, None if guess.mesh.flat else guess.surface)
+            problem = self.problem_on(level, guess)
             found: Array | str = "no first guess"
             accuracy = newton.TOLERANCE
             if self.workspace.warm:
@@ -245,8 +281,18 @@ class Refinement:
                 self.keep(level, problem, Progress(1.0, found))
         return self.solved[level]
 
-    def problem_on(self, level: Level, surface: Surface | None = None) -> Problem:
-        grading = Grading.of(meshed_tank(self.case), level)
+    def adopt(self, level: Level, fields: Fields) -> None:
+        """Take a rough solution of this case on its own mesh, so that no new mesh can lose it."""
+        problem = self.workspace.problem_of(fields, self.scheme)
+        problem.configure(self.numbers)
+        found = continuation.attempt(problem, problem.unknowns.from_fields(fields))
+        if not isinstance(found, str):
+            self.keep(level, problem, Progress(1.0, found))
+
+    def problem_on(self, level: Level, guess: Fields | None = None) -> Problem:
+        """On a mesh of the same kind as the guess has."""
+        surface = guess.surface if guess and not guess.mesh.flat else None
+        grading = Grading.of(meshed_tank(self.case), level, bool(guess and guess.crease))
         problem = self.workspace.problem(grading, self.scheme, surface)
         problem.configure(self.numbers)
         self.report(f"Solving on mesh level {level.bulk}: {problem.dofs:,} unknowns")
@@ -255,7 +301,10 @@ class Refinement:
     def keep(self, level: Level, problem: Problem, found: Progress) -> Solution:
         fields = problem.fields(found.x)
         damped = self._damped(problem, found.x, fields) if self.scheme.stabilised else 0.0
-        solution = Solution(level, fields, problem.torque(found.x), problem.dofs, damped)
+        rounded = 0.0
+        if fields.crease and problem.factorise(found.x):
+            rounded = aids.by_rounding(problem, found.x, fields)
+        solution = Solution(level, fields, problem.torque(found.x), problem.dofs, damped, rounded)
         self.solved[level] = solution
         if self.solved.get(level.coarser):
             self.estimate(solution)
@@ -264,13 +313,10 @@ class Refinement:
 
     def _damped(self, problem: Problem, x: Array, fields: Fields) -> float:
         """Old factors will do, unless they give a value that matters."""
-        moved, t = 0.0, fields.surface.samples
+        moved = 0.0
         for fresh in (False, True):
             if problem.factorise(x) if fresh else problem.factorised:
-                problem.configure(replace(self.numbers, damping=0.0))
-                shift = problem.fields(problem.correction(x)).shift
-                problem.configure(self.numbers)
-                moved = float(np.abs(np.vecdot(shift.at(t), fields.surface.normal(t))).max())
+                moved = aids.by_damping(problem, x, fields)
                 if 2 * moved < tolerance_of(self.case) * fields.deflection:
                     break
         return moved

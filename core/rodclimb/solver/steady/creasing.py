@@ -1,0 +1,56 @@
+"""When the foot of a bulge counts as a crease, and what accuracy is then asked for."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from rodclimb.geometry.crease import foot_radius
+from rodclimb.solution.fields import Fields
+
+if TYPE_CHECKING:
+    from rodclimb.solver.steady.branch import Point
+
+SHARP = 0.15
+"""In rod radii. A foot with a smaller radius may be why the equations as they stand fail."""
+HOPELESS = 2e-3
+"""No mesh resolves a foot with a smaller radius."""
+FAR = 0.85
+"""Short of this fraction of the way, finer meshes would not get a crease to the goal."""
+FINEST_EDGE = 3
+"""Under a tall climb, the damping at the rod's end must be weaker than under others."""
+GOOD, USABLE = 0.02, 0.05
+"""Relative errors that will do if the user has asked for no tolerance."""
+_WORTHWHILE = ((0.0, 25_000), (GOOD, 45_000), (USABLE, 70_000))
+"""Above each error, a mesh with fewer unknowns than this is refined."""
+
+
+def is_sharp(fields: Fields) -> bool:
+    return foot_radius(fields.surface) < SHARP
+
+
+def looms(points: Sequence["Point"]) -> bool:
+    """Whether the foot will be past resolving at the goal. Its radius falls exponentially."""
+    last, radius = points[-1], foot_radius(points[-1].fields.surface)
+    if radius > SHARP or last.fraction > FAR:
+        return False
+    for point in reversed(points):
+        before = foot_radius(point.fields.surface)
+        if 2 * radius < before < math.inf and point.fraction < last.fraction:
+            rate = math.log(before / radius) / (last.fraction - point.fraction)
+            return radius * math.exp(-rate * (1 - last.fraction)) < HOPELESS
+    return False
+
+
+def take_up(points: Sequence["Point"]) -> "Point":
+    """The last state whose foot is still blunt, so that the rounding changes little."""
+    return next((point for point in reversed(points) if not is_sharp(point.fields)), points[0])
+
+
+def is_idle(fields: Fields) -> bool:
+    """Whether a mesh rounds a foot that is far blunter by itself."""
+    tip = fields.mesh.crease
+    return tip is not None and foot_radius(fields.surface) > 4 * tip.radius
+
+
+def worth_refining(error: float, unknowns: int) -> bool:
+    return any(error > above and unknowns < fewer for above, fewer in _WORTHWHILE)
