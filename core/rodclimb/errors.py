@@ -105,6 +105,15 @@ class ConvergenceError(RodclimbError):
         self.reached = reached
 
 
+class TimeIsUp(RodclimbError):
+    """The command's time limit has passed. It is no ConvergenceError, as it says nothing about
+    the case, and must not be taken for a reason to try something else."""
+
+    def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.reached = reached
+
+
 class Interrupted(KeyboardInterrupt):
     """SIGINT or SIGTERM stopped the work. The message says how to go on."""
 

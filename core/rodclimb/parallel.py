@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rodclimb.errors import ConvergenceError, InstallationError, importing
+from rodclimb.errors import ConvergenceError, InstallationError, TimeIsUp, importing
 
 T = TypeVar("T")
 
@@ -68,7 +68,9 @@ def is_root() -> bool:
 def may_be_alone() -> bool:
     """Whether an error is on its way up that other ranks may not have, so that a collective
     clean-up would wait for them for ever."""
-    return world() is not None and not isinstance(sys.exception(), ConvergenceError | None)
+    return world() is not None and not isinstance(
+        sys.exception(), ConvergenceError | TimeIsUp | None
+    )
 
 
 def on_root(action: Callable[[], T]) -> T:

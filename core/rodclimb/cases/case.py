@@ -88,6 +88,7 @@ class Case:
     gap: Quantity = _given("2R")
     rod_slip: Converted[float | str, float | Literal["free"]] = _given(FREE)
     bottom: Literal["no-slip", "slip"] = "no-slip"
+    wall: Literal["pinned", "sliding"] = "pinned"
     receding_angle: OptionalQuantity = _given(None)
     advancing_angle: OptionalQuantity = _given(None)
     pinned: bool = False
@@ -323,6 +324,7 @@ def tank_of(case: Case) -> Tank:
         slip_length=slip,
         sticks=receding < advancing,
         bottom_slips=case.bottom == "slip",
+        wall_slides=case.wall == "sliding",
     )
 
 

@@ -112,6 +112,9 @@ OPTIONS = {
     ),
     "rod_slip": _length("Slip along the rod: free, 0 for none, or a slip length", False, (FREE,)),
     "bottom": Option("The tank's bottom: no-slip or slip", words=("no-slip", "slip")),
+    "wall": Option(
+        "The contact line at the tank's wall: pinned or sliding", words=("pinned", "sliding")
+    ),
     "tolerance": Option(
         "Error of the surface, relative to its largest deflection", low=1e-7, high=0.1
     ),

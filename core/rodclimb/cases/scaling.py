@@ -82,7 +82,10 @@ class Numbers:
     @property
     def modes(self) -> list["Numbers"]:
         """The equations of the whole liquid are the sum of theirs."""
-        return [self, *(replace(mode, damping=self.damping, rounding=self.rounding) for mode in self.further)]
+        return [
+            self,
+            *(replace(mode, damping=self.damping, rounding=self.rounding) for mode in self.further),
+        ]
 
     @property
     def slowest_rate(self) -> float:
@@ -117,6 +120,12 @@ class Numbers:
         pairs = zip(self.further, other.further, strict=True)
         further = tuple(ours.towards(theirs, fraction) for ours, theirs in pairs)
         return replace(other, **changes, further=further)
+
+    def ratio(self, other: "Numbers") -> float:
+        """The largest factor by which a coefficient differs from that of another case."""
+        pairs = [(getattr(self, name), value) for name, value in vars(other).items()]
+        pairs += [(self.parameters[name], value) for name, value in other.parameters.items()]
+        return max(max(a / b, b / a) for a, b in pairs if isinstance(a, float) and a * b > 0)
 
     def wetted(self, fraction: float) -> "Numbers":
         """At rest, on the way from a flat surface to the meniscus."""

@@ -18,6 +18,7 @@ from rodclimb.cli.options import (
     geometry_option,
     output_options,
     step_option,
+    time_limit_option,
 )
 from rodclimb.inference.adequacy import NoResult
 from rodclimb.inference.compare import compare
@@ -72,7 +73,7 @@ def data_options(command: F) -> F:
         ),
     ]:
         command = option(command)
-    return folder_options(output_options(command))
+    return folder_options(time_limit_option(output_options(command)))
 
 
 @click.command("compare", cls=CaseCommand, case_options=CASE_OPTIONS)

@@ -8,13 +8,14 @@ import click
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import STEADY
 from rodclimb.cli import display
-from rodclimb.cli.options import CaseCommand, folder_options, output_options
+from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.storage import folders
 from rodclimb.studies import convergence
 
 
 @click.command("convergence", cls=CaseCommand, case_options=[n for n in STEADY if n != "tolerance"])
 @folder_options
+@time_limit_option
 @output_options
 def command(options: dict[str, Any], out: Path | None, force: bool, as_json: bool) -> None:
     """The surface's error and its order under mesh and degree refinement.

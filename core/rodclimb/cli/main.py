@@ -19,6 +19,7 @@ from rodclimb.errors import (
     Interrupted,
     ResourceError,
     RodclimbError,
+    TimeIsUp,
     lacks_memory,
     legible,
     suggestion,
@@ -137,7 +138,9 @@ def _explain(error: BaseException) -> tuple[str, int]:
     if lacks_memory(error):
         return f"Error: {OUT_OF_MEMORY}", NO_RESOURCES
     if isinstance(error, RodclimbError):
-        return f"Error: {error}", NO_SOLUTION if isinstance(error, ConvergenceError) else BAD_INPUT
+        return f"Error: {error}", NO_SOLUTION if isinstance(
+            error, ConvergenceError | TimeIsUp
+        ) else BAD_INPUT
     cause = str(error).strip().partition("\n")[0]
     return f"Error: {type(error).__name__}: {cause}. Add --debug to see where.", INTERNAL_ERROR
 

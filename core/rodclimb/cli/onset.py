@@ -8,7 +8,7 @@ import click
 from rodclimb.cases.case import Case
 from rodclimb.cli import display
 from rodclimb.cli.compare import CASE_OPTIONS
-from rodclimb.cli.options import CaseCommand, folder_options, output_options
+from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.storage import folders
 from rodclimb.studies import onset
 
@@ -21,6 +21,7 @@ from rodclimb.studies import onset
     help=f"Wave numbers round the rod.  [default: {onset.DEFAULT_ORDERS}]",
 )
 @folder_options
+@time_limit_option
 @output_options
 def command(
     options: dict[str, Any],

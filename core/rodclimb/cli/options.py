@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
+from rodclimb import deadline
 from rodclimb.cases import casefile
 from rodclimb.cases.case import DEFAULTS
 from rodclimb.cases.options import (
@@ -18,6 +19,7 @@ from rodclimb.cases.options import (
     IN_TIME,
     ONE_MODE,
     OPTIONS,
+    Option,
 )
 from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError, flag
@@ -72,6 +74,21 @@ systematic_option = click.option(
 )
 jobs_option = click.option(
     "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Processes to solve with."
+)
+
+
+def _limit_time(ctx: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        seconds = Option("", "s", "s, min or h", low=0, strict=True).read("time_limit", value)
+        ctx.with_resource(deadline.limited(seconds))
+
+
+time_limit_option = click.option(
+    "--time-limit",
+    metavar="TIME",
+    expose_value=False,
+    callback=_limit_time,
+    help="Stop after this long, such as 90s or 2min, and keep the best state so far.",
 )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from rodclimb.cli import display
-from rodclimb.cli.options import jobs_option, output_options
+from rodclimb.cli.options import jobs_option, output_options, time_limit_option
 from rodclimb.studies.paper.reproduce import STUDIES, reproduce
 
 
@@ -17,6 +17,7 @@ from rodclimb.studies.paper.reproduce import STUDIES, reproduce
 )
 @click.option("--force", is_flag=True, help="Solve again what --out holds already.")
 @jobs_option
+@time_limit_option
 @output_options
 def command(
     study: str, data: Path | None, out: Path, force: bool, jobs: int, as_json: bool

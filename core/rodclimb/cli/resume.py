@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rodclimb.cli.options import CaseCommand, folder_options, output_options
+from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.cli.run import show
 from rodclimb.runs.resume import Resumption
 
@@ -13,6 +13,7 @@ from rodclimb.runs.resume import Resumption
 @click.command("resume", cls=CaseCommand)
 @click.argument("path", type=Path)
 @folder_options
+@time_limit_option
 @output_options
 def command(
     path: Path, options: dict[str, Any], out: Path | None, force: bool, as_json: bool

@@ -11,8 +11,8 @@ import click
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case
 from rodclimb.cli import display
-from rodclimb.cli.options import CaseCommand, folder_options, output_options
-from rodclimb.errors import ConvergenceError, ResourceError
+from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
+from rodclimb.errors import ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.pictures.labels import case_label
 from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.runs.result import Result
@@ -23,6 +23,7 @@ from rodclimb.storage import folders
 
 @click.command("run", cls=CaseCommand)
 @folder_options
+@time_limit_option
 @output_options
 def command(options: dict[str, Any], out: Path | None, force: bool, as_json: bool) -> None:
     """Solve one case and write its result folder.
@@ -47,7 +48,7 @@ def show(
             display.progress() as report,
         ):
             result = work(folder, report)
-    except (ConvergenceError, ResourceError) as error:
+    except (ConvergenceError, ResourceError, TimeIsUp) as error:
         if as_json:
             failure = {"message": str(error), "reached": error.reached}
             display.print_json(unsolved_summary(case) | failure)

@@ -5,11 +5,18 @@ from typing import Any
 
 import click
 
+from rodclimb import deadline
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
 from rodclimb.cli import display
-from rodclimb.cli.options import CaseCommand, folder_options, jobs_option, output_options
-from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, InputError, ResourceError
+from rodclimb.cli.options import (
+    CaseCommand,
+    folder_options,
+    jobs_option,
+    output_options,
+    time_limit_option,
+)
+from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, InputError, ResourceError, TimeIsUp
 from rodclimb.pictures.labels import with_error
 from rodclimb.studies import sweep
 
@@ -34,6 +41,7 @@ def _rounded(row: dict[str, Any]) -> dict[str, Any]:
 )
 @jobs_option
 @folder_options
+@time_limit_option
 @output_options
 def command(
     options: dict[str, Any],
@@ -72,6 +80,8 @@ def command(
         for end in result.ends:
             click.echo(f"\n{end['message']}")
         click.echo(f"\n{summary['cases']} cases, {result.computed} of them new, in {folder}")
+    if deadline.passed() and summary["failed"]:
+        raise TimeIsUp("The --time-limit is reached. The same command does what is left.")
     if result.unfinished:
         raise ResourceError(
             f"{OUT_OF_MEMORY} The same command tries the {result.unfinished} cases that lack a "

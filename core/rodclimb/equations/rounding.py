@@ -31,10 +31,11 @@ def film(frame: Frame, nu: Expr, angle: Expr, psi: Expr) -> Expr:
     return nu * turned * frame.r * frame.d_s(psi)
 
 
-def diffusivity(nu: Expr, W: Expr, delta: Expr, spacing: Expr, relaxation_rate: Expr) -> Expr:
+def diffusivity(nu: Expr, W: Expr, delta: Expr, spread: Expr, relaxation_rate: Expr) -> Expr:
     """Of B. The liquid that enters at the tip takes its stress from its neighbours.
 
     The two flanks bring different stresses, which leave the tip side by side in a layer of no
-    width. A trace of diffusion in every cell spreads that layer over the cell's nodes.
+    width. A trace of diffusion in every cell spreads that layer over the cell's nodes: `spread` is
+    the square of their spacing, and grows and shrinks with δ.
     """
-    return 0.1 * nu + (W * delta**2 + 0.03 * spacing**2) * relaxation_rate
+    return 0.1 * nu + (W * delta**2 + 0.03 * spread) * relaxation_rate

@@ -156,7 +156,8 @@ class System:
             tip = c["rounding"] * c["tip_radius"]
             W = rounding.window(X, c["tip_r"], c["tip_z"], tip)
             mobility = W * rounding.mobility(v, tip)
-            nu += rounding.diffusivity(mobility, W, tip, spacing, c["relaxation_rate"])
+            spread = c["rounding"] * spacing**2
+            nu += rounding.diffusivity(mobility, W, tip, spread, c["relaxation_rate"])
         for part, residual in zip(layout, definition.residuals(model, parameters, s), strict=True):
             tested = part.components(A)
             if self.scheme.stabilised or creased:
@@ -205,7 +206,7 @@ class System:
             + terms.kinematic(frame, v, psi[1] if self.fitted else psi)
         )
         if creased:
-            surface += rounding.film(frame, mobility, c['tip_angle'], psi[1])
+            surface += rounding.film(frame, mobility, c["tip_angle"], psi[1])
         trial = fd.TrialFunction(self.space)
         friction = c["friction"] * terms.rod_friction(frame, v, phi, c["top"])
         self.residual = liquid * dx + surface * ds + friction * at_nodes + mesh_equation(u)

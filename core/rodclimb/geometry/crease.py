@@ -11,7 +11,8 @@ from rodclimb.geometry.surface import Surface
 WINDOW = 4.0
 """The reach of the rounding, in radii of the rounded tip."""
 _TURN = 0.5
-"""In radians. A hollow's radius is its mean over this turn, so that a kink between cells is none."""
+"""In radians. A hollow's radius is its mean over this turn, so that a kink between cells is
+none."""
 _CLEAR = 5.0
 """A hollow within this many of its radii from the rod or the wall is a meniscus."""
 _BULGE = 0.1
@@ -53,7 +54,8 @@ def foot_radius(surface: Surface) -> float:
 
 
 def _hollows(surface: Surface) -> Array:
-    """At each sample: the radius with which the surface turns towards the air."""
+    """At each sample where the surface falls: the radius with which the surface turns towards the
+    air."""
     arc, turns = surface.arc, np.diff(surface.angles)
     total, net = (np.append(0, x.cumsum()) for x in (np.abs(turns) + 1e-9 * np.diff(arc), turns))
     length, turn = (
@@ -62,4 +64,5 @@ def _hollows(surface: Surface) -> Array:
     )
     radii = length / np.maximum(turn, 1e-9)
     to_ends = np.minimum(arc, arc[-1] - arc)
-    return np.where(to_ends > np.minimum(_CLEAR * radii, 0.5), radii, math.inf)
+    falling = (to_ends > np.minimum(_CLEAR * radii, 0.5)) & (surface.angles < 0)
+    return np.where(falling, radii, math.inf)

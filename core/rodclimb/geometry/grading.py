@@ -38,6 +38,8 @@ class Tank:
     bottom_slips: bool = False
     layer: float = math.inf
     """The width in which a strongly elastic liquid is sheared."""
+    wall_slides: bool = False
+    """Whether the contact line at the outer wall does, at a right angle."""
 
     @property
     def walls(self) -> tuple[float, float, float]:
@@ -50,7 +52,7 @@ class Tank:
         It does so through a meniscus one capillary length wide. Without surface tension that
         is a jump, which no mesh resolves, so the surface is then let go.
         """
-        return self.smooth
+        return self.smooth and not self.wall_slides
 
     @property
     def smooth(self) -> bool:
@@ -111,12 +113,10 @@ class Grading:
         scale = 2 ** (-level.bulk / 2)
         width, depth = tank.radius - 1, tank.fill - tank.gap
         # Rounded, so that a sweep over the fluid's properties needs few meshes.
-        capillary = (
-            2.0 ** round(math.log2(min(tank.capillary_length, 8))) if tank.holds_wall else None
-        )
+        capillary = 2.0 ** round(math.log2(min(tank.capillary_length, 8))) if tank.smooth else None
         contact = min(0.25, width / 2, depth / 2, capillary or 1 / 32)
         # Without surface tension the contact line is as delicate as the rod's edge.
-        contact /= 2.0 ** (level.bulk if tank.holds_wall else level.edge)
+        contact /= 2.0 ** (level.bulk if tank.smooth else level.edge)
         if tank.contact_angle != 90 or tank.sticks or tank.slip_length < 1:
             contact /= 4
         wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale
@@ -127,7 +127,9 @@ class Grading:
             tank.layer if math.isinf(tank.layer) else 2 ** (round(2 * math.log2(tank.layer)) / 2)
         )
         sharp = bool(tank.gap) or not tank.bottom_slips
-        return cls(tank.radius, tank.fill, tank.gap, level, contact, wall, along, sharp, layer, creased)
+        return cls(
+            tank.radius, tank.fill, tank.gap, level, contact, wall, along, sharp, layer, creased
+        )
 
     @property
     def rounding(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.errors import ConvergenceError
+from rodclimb.errors import ConvergenceError, TimeIsUp
 from rodclimb.inference.likelihood import Likelihood
 
 MAX_TRIALS = 60
@@ -41,17 +41,27 @@ def with_climbs(likelihood: Likelihood, z: Array) -> Any:
 
     free = likelihood.free
     likelihood.at_the_start(z)
-    # SciPy's test of the gradient is absolute, so it is left to the tests of the step and cost.
-    found = least_squares(
-        likelihood.residuals,
-        z,
-        likelihood.jacobian,
-        (free.low, free.high),
-        ftol=1e-5,
-        xtol=1e-5,
-        gtol=1e-15,
-        max_nfev=MAX_TRIALS,
-    )
+    accepted = [z]
+
+    def jacobian(z: Array) -> Array:
+        accepted.append(z.copy())
+        return likelihood.jacobian(z)
+
+    try:
+        # SciPy's test of the gradient is absolute, so it is left to the tests of the step and cost.
+        found = least_squares(
+            likelihood.residuals,
+            z,
+            jacobian,
+            (free.low, free.high),
+            ftol=1e-5,
+            xtol=1e-5,
+            gtol=1e-15,
+            max_nfev=MAX_TRIALS,
+        )
+    except TimeIsUp as error:
+        best = free.words(accepted[-1])
+        raise TimeIsUp(f"{error} The best so far, which is no result, was {best}.") from None
     if found.status == 0 or (likelihood.failures and _could_improve(found, free.low, free.high)):
         raise ConvergenceError(
             f"The fit found no minimum. It stopped at {free.words(found.x)}, after "

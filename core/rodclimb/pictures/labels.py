@@ -60,6 +60,8 @@ def rig_label(case: Case) -> str:
         words.append("rod down to the bottom")
     if case.bottom == "slip":
         words.append("slipping bottom")
+    if case.wall == "sliding":
+        words.append("sliding at the wall")
     return ", ".join(words)
 
 

@@ -1,5 +1,7 @@
 """profile.png: the surface, and the secondary flow below it."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import rc_context, tri
 from matplotlib.axes import Axes
@@ -17,6 +19,14 @@ from rodclimb.solution.streamlines import FineMesh, stream_function
 
 LIQUID = "#e9f1f9"
 LEVELS = np.array([0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.93])
+CREASE: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "markersize": 9,
+    "color": RED,
+    "fillstyle": "none",
+    "zorder": 5,
+}
 _MOST_TRIANGLES = 40_000
 
 
@@ -48,7 +58,10 @@ def _draw(result: Record) -> Figure:
         surface.fill(
             *outline.T, color=BLUE, alpha=0.25, linewidth=0, label="± 2 errors of the material"
         )
-    if result.height_at_rest or result.material_band is not None:
+    if tip := result.fields.crease:
+        for axes in (surface, near):
+            axes.plot(tip.r, tip.z, label="crease, rounded", **CREASE)
+    if result.height_at_rest or result.material_band is not None or tip:
         surface.legend(frameon=False)
     surface.set(xlim=(1, figures.visible_radius(result.profile)), xlabel="r / R", ylabel="h / R")
     name, value = ("peak h", result.peak_height) if result.case.pinned else ("H", result.height)
@@ -57,7 +70,7 @@ def _draw(result: Record) -> Figure:
     surface.set_title(f"(a) {'Surface: ' * (material is None)}{words}", y=1.04)
     surface.ticklabel_format(axis="y", scilimits=(-3, 4))
 
-    width = min(tank.radius - 1, max(2.2, 2.5 * deflection))
+    width = min(tank.radius - 1, max(2.2, min(2.5 * deflection, deflection + 4)))
     top = h.max() + 0.1 * width
     near.set(xlim=(1 - 0.1 * width, 1 + width), ylim=(top - 0.95 * width, top), aspect=1)
     whole.set(xlim=(0, tank.radius), ylim=(-tank.fill, h.max() + 0.06 * tank.fill))

@@ -64,11 +64,18 @@ def _meniscus_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return rows
 
 
+def _crease_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    if not (tip := summary["crease"]):
+        return []
+    place = f"at r = {tip['r_over_R']:.2f} R, h = {tip['h_over_R']:.2f} R"
+    return [("Crease", f"{place}; {summary['method']['crease']}")]
+
+
 def summary_rows(summary: dict[str, Any], label: str) -> list[tuple[str, str]]:
     groups = [
         f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None
     ]
-    stabilisation, mesh = summary["method"].values()
+    stabilisation, mesh = (summary["method"][key] for key in ("stabilisation", "mesh"))
     method = [words for words in (stabilisation, mesh == "fitted" and "fitted mesh") if words]
     torque = summary["torque_N_m"]
     state = "steady" if summary["steady"] else "not yet steady"
@@ -80,6 +87,7 @@ def summary_rows(summary: dict[str, Any], label: str) -> list[tuple[str, str]]:
         ("Case", label),
         ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.{digits}g} mm)"),
         *_meniscus_rows(summary),
+        *_crease_rows(summary),
         *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),
         *_stability_rows(summary["stability"]),
         *map(_wave_row, (summary["stability"] or {}).get("modes", ())),

@@ -19,7 +19,7 @@ from rodclimb.pictures.labels import cell, with_rig
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
-_RIG = {"rod_slip", "pinned", "receding_angle", "advancing_angle", "gap", "bottom"}
+_RIG = {"rod_slip", "pinned", "receding_angle", "advancing_angle", "gap", "bottom", "wall"}
 _CAUSES = {
     "fold": "fold",
     "contact": "contact",

@@ -3,24 +3,22 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from rodclimb import deadline
 from rodclimb.aliases import Report
-from rodclimb.cases.case import Case, tank_of, tolerance_of, torque_diverges
+from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
 from rodclimb.cases.scaling import Scaling, unit_materials
-from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, InputError, ResourceError, lacks_memory
+from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, lacks_memory
 from rodclimb.fluids import checks
 from rodclimb.geometry.grading import Grading, Level
-from rodclimb.pictures.labels import with_error
-from rodclimb.runs.result import Result
-from rodclimb.solution import heating
+from rodclimb.runs import kept
+from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.record import Record, standing_warnings
-from rodclimb.storage import folders
+from rodclimb.solution.record import Record
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
-    from rodclimb.solver.steady.refinement import Solution
 
 
 def vet(case: Case) -> None:
@@ -45,8 +43,10 @@ def compute(
     """The result, with checkpoints in `folder` if it has any. `start` is the time to count from."""
     from rodclimb.runs import startup
 
-    since, workspace.finest = time.perf_counter() if start is None else start, None
+    since = time.perf_counter() if start is None else start
+    workspace.finest = workspace.latest = None
     try:
+        deadline.check(workspace.comm)
         if not case.transient:
             return _steady(case, workspace, report, origin, since, folder)
         origin = origin or _at_rest(case, workspace, report)
@@ -60,33 +60,15 @@ def compute(
             workspace.comm,
             lambda: time.perf_counter() - since,
         )
+    except TimeIsUp as error:
+        if case.transient:
+            raise
+        raise kept.out_of_time(error, case, workspace, folder, since) from None
     except Exception as error:
         if not lacks_memory(error):
             raise
     # Here the traceback has let go of what took the memory.
-    raise _starved(case, workspace, folder, since)
-
-
-def _starved(
-    case: Case, workspace: "Workspace", folder: Path | None, start: float
-) -> ResourceError:
-    finest = workspace.finest
-    workspace.close()
-    message = f"{OUT_OF_MEMORY} Loosen --tolerance, or give it more memory."
-    if case.transient and folder and (folder / "state.h5").exists():
-        return ResourceError(f"{message} The last checkpoint is kept: rodclimb resume {folder}")
-    if not finest or finest[0] != case:
-        return ResourceError(message)
-    warning = (
-        f"{OUT_OF_MEMORY} This is the finest result before that, and not all that was asked for."
-    )
-    record = _record(*finest, start, warning)
-    about: dict[str, Any] = {"height": record.height, "error_estimate": record.error_estimate}
-    message += f" The finest result was H/R = {with_error(record.height, record.error_estimate)}."
-    if folder:
-        path = Result(**vars(record)).save(folder / folders.FINEST_MESH, force=True)
-        message, about["folder"] = f"{message} It is kept in {path}.", str(path)
-    return ResourceError(message, {"cause": "memory", "kept": about})
+    raise kept.starved(case, workspace, folder, since)
 
 
 def _steady(
@@ -105,16 +87,18 @@ def _steady(
     try:
         solution, estimate = strategy.solve(case, workspace, report, guess)
     except unreached.Unreached as error:
-        kept = error.fastest(workspace, report) if folder else None
-        if not (folder and kept):
+        last = error.fastest(workspace, report) if folder else None
+        if not (folder and last):
             raise ConvergenceError(str(error), error.reached) from None
         warning = (
             f"This is not the case that was asked for. At {case.speed:.4g} rev/s no steady state "
-            f"was found, and this one is at {kept[0].speed:.4g} rev/s."
+            f"was found, and this one is at {last[0].speed:.4g} rev/s."
         )
-        raise _kept(error, _record(*kept, start, warning), folder) from None
+        raise kept.at_the_end(error, kept.record_of(*last, start, warning), folder) from None
     warnings, deflection = [*solution.warnings], solution.fields.deflection
-    if estimate > tolerance_of(case) * deflection:
+    if estimate > tolerance_of(case) * deflection and fixed_level(case) is None:
+        warnings.append(tall.above_tolerance(case, estimate / deflection))
+    elif estimate > tolerance_of(case) * deflection:
         warnings.append(
             f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
             "of the largest deflection. Raise --refine, or give --tolerance instead."
@@ -127,39 +111,13 @@ def _steady(
         rows = [growth.row(Scaling(case).rate) for growth in growths]
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
-    record = _record(case, solution, estimate, start, *warnings)
+    if solution.fields.crease:
+        warnings += tall.doubts(found)
+    record = kept.record_of(case, solution, estimate, start, *warnings)
     record = replace(record, stability=found, disturbance=wave, material_band=band)
     climb = abs(record.peak_height - record.height_at_rest) or deflection or 1
     heat = heating.warnings(case, max(estimate, record.peak_uncertainty or 0) / climb)
     return replace(record, warnings=(*record.warnings, *heat))
-
-
-def _record(
-    case: Case, solution: "Solution", estimate: float, start: float, *warnings: str
-) -> Record:
-    scaling = Scaling(case)
-    return Record(
-        case=case,
-        error_estimate=estimate,
-        torque_N_m=None if torque_diverges(case) else solution.torque * scaling.torque,
-        dofs=solution.dofs,
-        wall_time_s=time.perf_counter() - start,
-        warnings=(*warnings, *standing_warnings(case)),
-        level=solution.level.bulk,
-        fields=solution.fields.to_si(scaling),
-        stabilised=scaling.scheme.stabilised,
-    )
-
-
-def _kept(error: ConvergenceError, record: Record, folder: Path) -> ConvergenceError:
-    """The error, once the record is stored in a folder of its own."""
-    path = Result(**vars(record)).save(folder / folders.HIGHEST_SPEED, force=True)
-    about = {"folder": str(path), "speed": record.case.speed, "height": record.height}
-    return ConvergenceError(
-        f"{error} The state at {record.case.speed:.3g} rev/s, which is not the one asked for, is "
-        f"kept in {path}.",
-        (error.reached or {}) | {"kept": about | {"error_estimate": record.error_estimate}},
-    )
 
 
 def _at_rest(case: Case, workspace: "Workspace", report: Report) -> Record:

@@ -10,7 +10,7 @@ from typing import Any
 from rodclimb import parallel
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
-from rodclimb.errors import ConvergenceError, Interrupted
+from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.runs import interrupts
 from rodclimb.solution.record import Record, standing_warnings
 from rodclimb.solver.steady.refinement import USELESS
@@ -72,6 +72,12 @@ def integrate(
                 save()
                 message = f"Stopped at t = {run.time:.6g} s. Go on with: rodclimb resume {folder}"
                 raise Interrupted(message, stop.signal) from None
+            except TimeIsUp as stop:
+                save()
+                message = f"{stop} The run is at t = {run.time:.6g} s."
+                message += f" Go on with: rodclimb resume {folder}" * bool(folder)
+                reached = {"time_s": run.time, "speed": drive.speed(run.time), "cause": "time"}
+                raise TimeIsUp(message, reached) from None
             except ConvergenceError:
                 save()
                 raise
@@ -112,7 +118,11 @@ def _advance(
             if parallel.world():
                 interval = min((saved - begun) / CHECKPOINT_SHARE, CHECKPOINT_WALL_TIME)
         if time.monotonic() - reported > _REPORT_WALL_TIME:
-            report(f"t = {run.time:.4g} of {case.end_time:g} s, H/R = {run.height:.5g}")
+            speed = run.drive.speed(run.time)
+            report(
+                f"t = {run.time:.4g} of {case.end_time:g} s, {speed:.4g} rev/s, H/R = "
+                f"{run.height:.5g}"
+            )
             reported = time.monotonic()
 
 

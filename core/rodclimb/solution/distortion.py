@@ -3,8 +3,8 @@
 import numpy as np
 
 from rodclimb.geometry import lagrange
-from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.crease import Crease
+from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.tall import spacing_for
 from rodclimb.solution.fields import Fields
 
@@ -29,7 +29,11 @@ def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
         return True
     if fields.mesh.flat:
         return surface.steepest_slope > STEEP
-    if fields.crease and fields.mesh.crease and _has_drifted(fields, fields.mesh.crease, fields.crease):
+    if (
+        fields.crease
+        and fields.mesh.crease
+        and _has_drifted(fields, fields.mesh.crease, fields.crease)
+    ):
         return True
     F = fields.deformation_gradient(lagrange.nodes(fields.degree))
     return bool(np.linalg.cond(F).max() > MOST_DISTORTION)

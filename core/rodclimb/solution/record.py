@@ -21,6 +21,7 @@ from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.surface import Profile
+from rodclimb.solution import tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import History, Motion, ramped_speed
@@ -126,6 +127,12 @@ class Record:
         return min(max(self.fields.surface.contact_angle, receding), advancing)
 
     @property
+    def crease(self) -> dict[str, float] | None:
+        """Where the surface has one: its `r_over_R` and `h_over_R`."""
+        tip = self.fields.crease
+        return {"r_over_R": tip.r, "h_over_R": tip.z} if tip else None
+
+    @property
     def profile(self) -> Profile:
         return self.fields.profile
 
@@ -142,6 +149,7 @@ class Record:
             "height": self.height,
             "height_m": self.height_m,
             **{name: getattr(self, name) for name in _AT_THE_ROD},
+            "crease": self.crease,
             "error_estimate": self.error_estimate,
             "material_uncertainty": self.material_uncertainty,
             "peak_material_uncertainty": self.peak_uncertainty,
@@ -161,6 +169,7 @@ class Record:
                 if self.stabilised
                 else None,
                 "mesh": "vertical" if self.fields.mesh.flat else "fitted",
+                **({"crease": tall.treatment(tip)} if (tip := self.fields.crease) else {}),
             },
             "wall_time_s": self.wall_time_s,
             "warnings": list(self.warnings),
@@ -214,7 +223,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **({"temperature_K": float(case.temperature)} if case.temperature else {}),
         "converged": False,
         **dict.fromkeys(
-            ["height", "height_m", *_AT_THE_ROD, "error_estimate", "largest_deflection"]
+            ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
         **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,

@@ -16,6 +16,7 @@ TOUCHING = 0.005
 """In rod radii. The air in a thinner gap would matter, and it is not modelled."""
 FLUSH = 3.0
 """In degrees. No contact line holds a surface that leaves the rod at a smaller angle."""
+LET_GO = "where its line is pinned (--wall sliding lets it move)"
 CREASE, NECK = 0.01, 0.06
 """Radii of curvature, in rod radii."""
 
@@ -36,6 +37,8 @@ def touching(fields: Fields, pinned: bool = False) -> str | None:
             "the surface lies down on the rod, so the pinned line would have to move (give "
             "--receding-angle and --advancing-angle instead)"
         )
+    if abs(np.degrees(fields.surface.angles[-1])) > 90 - FLUSH:
+        return f"the surface lies down on the tank's wall, {LET_GO}"
     to_end = np.hypot(r - 1, z - edge) - 1.25 * min(0.6, -edge / 2)
     if Boundary.ROD_END not in fields.mesh.parts:
         to_end[:] = np.inf

@@ -11,7 +11,7 @@ from pathlib import Path
 from rodclimb import parallel
 from rodclimb.aliases import PathLike
 from rodclimb.cases.case import Case
-from rodclimb.errors import DiskError, InputError, RodclimbError
+from rodclimb.errors import DiskError, InputError, RodclimbError, TimeIsUp
 
 RESULT_FILES = (
     "summary.json",
@@ -73,6 +73,8 @@ def noted(folder: Path, case_text: str) -> Iterator[None]:
     new = parallel.on_root(note)
     try:
         yield
+    except TimeIsUp:
+        raise
     except RodclimbError:
         if new and parallel.is_root() and not (folder / "state.h5").exists():
             (folder / "case.toml").unlink()

@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from rodclimb.errors import InputError
 from rodclimb.fluids import registry
 from rodclimb.fluids.components import Layout, Part, layout_of
 from rodclimb.geometry import lagrange
+from rodclimb.geometry.crease import Crease
 from rodclimb.geometry.triangulation import Boundary, Triangulation
 from rodclimb.plugin import Model
 from rodclimb.solution.disturbance import PARTS, Disturbance
@@ -72,6 +74,8 @@ def _write_fields(group: h5py.Group, fields: Fields, layout: Layout, scaled: boo
         group.create_dataset(f"mesh/{name}", data=getattr(fields.mesh, name), fletcher32=True)
     group["mesh/vertices"].attrs["units"] = "R"
     group["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
+    if fields.mesh.crease:
+        group["mesh"].attrs["crease"] = astuple(fields.mesh.crease)
     each = np.split(fields.conformation, fields.modes, axis=-1)
     parts = {part: np.concatenate([x[..., part.span] for x in each], axis=-1) for part in layout}
     datasets = {f"fields/{name}": (getattr(fields, name), *_DESCRIPTIONS[name]) for name in NAMES}
@@ -103,7 +107,10 @@ def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
 
 
 def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
-    mesh = Triangulation(*(np.array(group["mesh"][name]) for name in _MESH))
+    vertices, cells, facets, markers = (np.array(group["mesh"][name]) for name in _MESH)
+    tip = group["mesh"].attrs.get("crease")
+    crease = None if tip is None else Crease(*map(float, tip))
+    mesh = Triangulation(vertices, cells, facets, markers, crease)
     v, p, B, u = (np.array(group["fields"][name]) for name in NAMES)
     parts = [np.split(np.array(group[_path(part)]), B.shape[-1] // 6, axis=-1) for part in layout]
     states = np.concatenate([x for mode in zip(*parts, strict=True) for x in mode], axis=-1)

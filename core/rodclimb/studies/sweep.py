@@ -8,6 +8,7 @@ import tempfile
 import time
 import zlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from rodclimb.cases import casefile
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import without_a_law
-from rodclimb.errors import InputError
+from rodclimb.errors import InputError, TimeIsUp
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Profile
 from rodclimb.parsing import ranges
@@ -137,7 +138,7 @@ class Sweep:
     ends: list[dict[str, Any]]
     """In a sweep of one number: where the branch ends between a solved case and a failed one."""
     unfinished: int = 0
-    """The cases that the machine had no memory for. The same sweep tries them again."""
+    """The cases that there was no memory or no time for. The same sweep tries them again."""
 
     @property
     def heights(self) -> Array:
@@ -317,7 +318,10 @@ def _collect(grid: Grid, folder: Path, computed: int, start: float, report: Repo
         )
         profiles.append(None if columns is None else Profile(*columns))
     unfinished = sum(not workers.is_done(folder, index) for index in range(len(rows)))
-    ends = [] if unfinished else _ends(grid, folder, [row["converged"] for row in rows], report)
+    ends: list[dict[str, Any]] = []
+    if not unfinished:
+        with suppress(TimeIsUp):  # The same command looks for them again.
+            ends = _ends(grid, folder, [row["converged"] for row in rows], report)
     elapsed = time.perf_counter() - start
     result = Sweep(grid.cases[0], grid.axes, rows, profiles, computed, elapsed, ends, unfinished)
     contents = {

@@ -14,10 +14,10 @@ from typing import Any
 
 import cloudpickle
 
-from rodclimb import parallel
+from rodclimb import deadline, parallel
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of
-from rodclimb.errors import ConvergenceError, InputError, ResourceError
+from rodclimb.errors import ConvergenceError, InputError, ResourceError, TimeIsUp
 from rodclimb.fluids import registry
 from rodclimb.runs.compute import compute
 from rodclimb.solution.record import Record, unsolved_summary
@@ -37,7 +37,7 @@ def record_path(folder: Path, index: int) -> Path:
 
 
 def is_done(folder: Path, index: int) -> bool:
-    """A case that the machine failed on is not."""
+    """A case that the machine or the time failed on is not."""
     path = record_path(folder, index)
     return path.exists() and not json.loads(path.read_text()).get("retry")
 
@@ -67,7 +67,7 @@ class Worker:
             record = result.summary
             contents[surface_path(folder, index).name] = results.profile_table(result)
             self.last = result
-        except ResourceError as error:
+        except (ResourceError, TimeIsUp) as error:
             record = {
                 "converged": False,
                 "message": str(error),
@@ -159,7 +159,9 @@ def _pool(world: Any, count: int) -> Iterator[Any]:
     context = multiprocessing.get_context("spawn")
     watched, held = context.Pipe(duplex=False)
     files = registry.installed().files
-    with ProcessPoolExecutor(count, context, _start_process, (files, watched)) as pool:
+    with ProcessPoolExecutor(
+        count, context, _start_process, (files, watched, deadline.end())
+    ) as pool:
         try:
             yield pool
         except BaseException:
@@ -167,11 +169,12 @@ def _pool(world: Any, count: int) -> Iterator[Any]:
             raise
 
 
-def _start_process(plugin_files: list[Path], parent: Any) -> None:
+def _start_process(plugin_files: list[Path], parent: Any, end: float) -> None:
     def follow_parent() -> None:
         parent.poll(None)  # Returns when the other end closes, even by SIGKILL.
         os._exit(1)
 
+    deadline.inherit(end)
     threading.Thread(target=follow_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for name in parallel.inherited():

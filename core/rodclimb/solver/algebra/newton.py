@@ -20,7 +20,7 @@ USUAL_UPDATES = 6
 FACTORISATION_COST = 30
 """In iterations. Factors that have cost this many more than they did at their best are renewed."""
 MAX_FACTORISATIONS = 10
-MAX_DAMPED_STEPS = 16
+MAX_DAMPED_STEPS = 12
 LEAST_SHARE = 0.02
 
 

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
+from rodclimb import deadline
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Numbers
 from rodclimb.equations.system import CONFORMATION, DISPLACEMENT, VELOCITY, System
@@ -161,6 +162,7 @@ class Problem:
 
     def factorise(self, x: Array) -> bool:
         """Factorise the Jacobian at x. False if it is singular."""
+        deadline.check(self.comm)
         PETSc.garbage_cleanup(self.comm)  # In parallel, old objects are freed only on request.
         for mode in reversed(range(len(self._modes))):
             self._load(x, self._previous, self._inverse_step, mode)
@@ -253,6 +255,7 @@ class Problem:
 
     def solve(self, load: Array, volume: float = 0.0) -> Array:
         """The change that answers this load and, in a steady state, adds this volume."""
+        deadline.check(self.comm)
         if not self._steady:
             return self._lu.solve(load)
         load = load.copy()

@@ -1,10 +1,12 @@
 """Meshes, forms and factors that outlive one solve."""
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from rodclimb import parallel
+from rodclimb import deadline, parallel
+from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Scheme
 from rodclimb.equations.mesh import triangulate
@@ -25,6 +27,17 @@ def shared_mesh(
     return comm.bcast(triangulate(grading, degree, surface) if comm.rank == 0 else None)
 
 
+@dataclass(frozen=True)
+class Waypoint:
+    """A scaled solution at a fraction of the case's speed."""
+
+    fraction: float
+    fields: Fields
+    torque: float
+    dofs: int
+    level: int
+
+
 class Workspace:
     """Keeps the most recently used problems, up to `capacity` of them.
 
@@ -40,6 +53,8 @@ class Workspace:
         """Where a warm workspace starts to refine its next case."""
         self.finest: tuple[Case, Any, float] | None = None
         """The best solution so far, with its case and estimate, in case memory runs out."""
+        self.latest: Waypoint | None = None
+        """Under a time limit: the last state on the way to the case."""
         self._problems: dict[_Key, Problem] = {}
 
     def problem(self, grading: Grading, scheme: Scheme, surface: Surface | None = None) -> Problem:
@@ -56,6 +71,12 @@ class Workspace:
             if problem.system.triangulation is fields.mesh and key[2] == scheme
         )
         return self._use(next(kept, (fields.mesh, None, scheme)), lambda: fields.mesh)
+
+    def note(self, fraction: float, problem: Problem, x: Array, level: Level) -> None:
+        """Keep this solution at hand, if time may run out."""
+        if math.isfinite(deadline.end()):
+            fields, torque = problem.fields(x), problem.torque(x)
+            self.latest = Waypoint(fraction, fields, torque, problem.dofs, level.bulk)
 
     def _use(self, key: _Key, mesh: Callable[[], Triangulation]) -> Problem:
         problem = self._problems.pop(key, None)

@@ -44,10 +44,10 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
     refinement, found = Refinement(case, workspace, report), list[_Leading]()
     # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
     allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
-    bulk, edge = solution.level.bulk - 1, solution.level.edge - 1
+    bulk, edge = solution.coarser.bulk, solution.coarser.edge
     for step in range(levels):
         state = refinement.near(
-            Level(bulk + step, edge + min(step, 1), ripples=True), solution.fields
+            Level(bulk + step, solution.level.edge if step else edge, ripples=True), solution.fields
         )
         if not state:
             break
@@ -55,6 +55,8 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
         found.append(_leading(case, state.fields, workspace))
         if step and (_change(found) <= allowed or state.dofs > MOST_UNKNOWNS):
             break
+    if len(found) < 2 and solution.fields.crease:
+        return {"stable": None, **dict.fromkeys(_NUMBERS)}
     if len(found) < 2:
         raise ConvergenceError("The eigenvalues have no error estimate. Lower --tolerance.")
     first, before = complex(found[-1].values[0]), complex(found[-2].values[0])

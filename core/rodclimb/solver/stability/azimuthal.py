@@ -91,11 +91,13 @@ def judge(
     """The coarsest mesh is searched. A finer one is too, unless the leading wave just stays put."""
     refinement, scaling = Refinement(case, workspace, report), Scaling(case)
     growths = {m: Growth(m, [], [], None) for m in orders}
-    bulk, edge = max(solution.level.bulk - 1, 0), solution.level.edge - 1
+    bulk, edge = max(solution.level.bulk - 1, 0), solution.coarser.edge
     with closing(Workspace(MPI.COMM_SELF)) as own:
         for step in range(LEVELS):
             pending = [v for v in growths.values() if not v.settled or v.stable is None]
-            level = Level(bulk + step, edge + min(step, 1), tank_of(case).ripples_fit)
+            level = Level(
+                bulk + step, solution.level.edge if step else edge, tank_of(case).ripples_fit
+            )
             state = refinement.near(level, solution.fields) if pending else None
             if not state:
                 break

@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from rodclimb import deadline
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
 from rodclimb.errors import ConvergenceError
@@ -167,6 +168,7 @@ class Waves:
             start = weights * factors.solve(M @ factors.solve(M @ start))
             V[0] = start / np.linalg.norm(start)
             for k in range(steps):
+                deadline.check()
                 image = weights * factors.solve(M @ (V[k] / weights))
                 for _ in range(2):
                     shares = (V[: k + 1] @ image.conj()).conj()

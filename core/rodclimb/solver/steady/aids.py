@@ -6,6 +6,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
+from rodclimb.geometry.surface import Surface
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.problem import Problem
 
@@ -14,18 +15,20 @@ _NUDGE = 0.1
 
 def by_damping(problem: Problem, x: Array, fields: Fields) -> float:
     """At the rod's end. It takes one back-substitution, with the factors as they are."""
-    return _moved(problem, x, fields, replace(problem.numbers, damping=0.0))
+    t = fields.surface.samples[fields.clear_of_crease(*fields.profile)]
+    return _moved(problem, x, fields.surface, t, replace(problem.numbers, damping=0.0))
 
 
 def by_rounding(problem: Problem, x: Array, fields: Fields) -> float:
-    """Of a crease. The equations are far from linear in its radius, so that changes a little."""
-    return _moved(problem, x, fields, replace(problem.numbers, rounding=1 - _NUDGE)) / _NUDGE
+    """Of a crease, at the top of the bulge. The tip's radius is changed only a little, as the
+    equations are far from linear in it."""
+    changed = replace(problem.numbers, rounding=1 - _NUDGE)
+    return _moved(problem, x, fields.surface, fields.surface.peak, changed) / _NUDGE
 
 
-def _moved(problem: Problem, x: Array, fields: Fields, changed: Numbers) -> float:
-    numbers, t = problem.numbers, fields.surface.samples
+def _moved(problem: Problem, x: Array, surface: Surface, t: Array, changed: Numbers) -> float:
+    numbers = problem.numbers
     problem.configure(changed)
     shift = problem.fields(problem.correction(x)).shift
     problem.configure(numbers)
-    across = np.vecdot(shift.at(t), fields.surface.normal(t))
-    return float(np.abs(across[fields.clear_of_crease(*fields.profile)]).max())
+    return float(np.abs(np.vecdot(shift.at(t), surface.normal(t))).max())

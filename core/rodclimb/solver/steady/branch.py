@@ -31,8 +31,9 @@ MOST_BEND = 0.5
 MAX_STEPS = 60
 STEPS_PAST_A_FOLD = 8
 """How long a branch that has turned back gets to turn forwards again."""
-MOST_DAMPED = 2.5e-3
-"""Of the deflection. If the damping at the rod's end moves a tall climb more, a ring is added."""
+MOST_DAMPED = 1e-4
+"""Of the deflection. If the damping at the rod's end moves a tall climb more, a ring is added.
+It is so little because the flow there takes a new ring well only while the speed is low."""
 
 
 class Cause(StrEnum):
@@ -87,10 +88,7 @@ class _Blocked(Exception):
 
 
 class Creasing(Exception):
-    """The foot of the bulge becomes a crease. `start` is a state from before that."""
-
-    def __init__(self, points: list[Point]) -> None:
-        self.start = creasing.take_up(points)
+    """The foot of the bulge is becoming a crease."""
 
 
 class Branch:
@@ -111,7 +109,8 @@ class Branch:
     ) -> None:
         self.case, self.path, self.workspace, self.report = case, path, workspace, report
         self.grading = Grading.of(meshed_tank(case), level, creased)
-        self.scheme = Scaling(case).scheme
+        scaling = Scaling(case)
+        self.numbers, self.scheme = scaling.numbers, scaling.scheme
         self._may_deepen = creased and self.scheme.stabilised
         self.points: list[Point] = []
         self.folds: list[End] = []
@@ -131,7 +130,7 @@ class Branch:
                 if here.point.fraction == 1:
                     return here.point
                 if not self.grading.creased and here.forwards and creasing.looms(self.points):
-                    raise Creasing(self.points)
+                    raise Creasing
                 backwards = 0 if here.forwards else backwards + 1
                 if backwards > patience:
                     break
@@ -165,9 +164,13 @@ class Branch:
             self.folds.append(_fold(here, there))
         point = there.point
         self.points.append(point)
+        problem = there.system.problem
+        if replace(problem.numbers, spin=self.numbers.spin) == self.numbers and self.numbers.spin:
+            share = self.path(point.fraction).spin / self.numbers.spin
+            self.workspace.note(share, problem, there.y[:-1], self.grading.level)
         self.report(
             f"Following the branch: {self.place(point.fraction)}, H/R = "
-            f"{point.fields.height:.4g}, {there.system.problem.dofs:,} unknowns"
+            f"{point.fields.height:.4g}, {problem.dofs:,} unknowns"
         )
         straight = here.system.inner(here.tangent, there.tangent) > math.cos(MOST_BEND / 2)
         return there, min(step * (1.5 if straight else 1), LONGEST_STEP)
@@ -207,7 +210,9 @@ class Branch:
             raise _Blocked(Cause.CONTACT, defect)
         # Coarse cells miss the layer that leaves a crease. Only the answer must hold it.
         numbers, stabilised = system.problem.numbers, self.scheme.stabilised
-        if not self.grading.creased and (defect := admissible.indefinite(fields, numbers, stabilised)):
+        if not self.grading.creased and (
+            defect := admissible.indefinite(fields, numbers, stabilised)
+        ):
             raise _Blocked(Cause.INDEFINITE, defect)
         return replace(there, tangent=math.copysign(1, turn) * there.tangent)
 

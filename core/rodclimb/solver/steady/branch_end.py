@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from rodclimb.aliases import Report
@@ -21,6 +22,7 @@ _PROMISING = 3.0
 """An end that keeps moving is pursued while it is within this many of its moves from the goal."""
 _RUN_UP = 0.97
 """A finer mesh takes the branch up at this share of the way to the coarser mesh's end."""
+_OF_THE_METHOD = (Cause.RESOLUTION, Cause.INDEFINITE)
 
 
 @dataclass(frozen=True)
@@ -81,29 +83,62 @@ def pursue(
 ) -> Arrival | ConfirmedEnd:
     """Follow the branch on finer and finer meshes, until it arrives or its end settles.
 
-    Past the fraction `banding` the liquid is the cause of an end, and no finer mesh is tried.
-    Unless it is `creased` already, it raises Creasing where a crease is in the way.
+    Where the foot of the bulge stops it, it goes on with the foot rounded. If it is `creased`, it
+    does so from the start. Past the fraction `banding` the liquid is the cause of an end, and no
+    finer mesh is tried.
     """
+
+    def branches(creased: bool) -> Callable[[Level], Branch]:
+        return lambda level: Branch(case, path, level, workspace, report, creased)
+
     points: list[Point] = []
+    if creased or start.fields.crease:
+        return _pursue(branches(True), start, level, movement, banding, points)
+    plain = None
+    with suppress(Creasing):
+        plain = _pursue(branches(False), start, level, movement, banding, points)
+        if isinstance(plain, Arrival) or plain.end.fraction > banding:
+            return plain
+        if plain.end.cause not in _OF_THE_METHOD or not creasing.is_suspect(points[-1].fields):
+            return plain
+    report("The foot of the bulge becomes a crease, so its tip is rounded from here")
+    start = creasing.take_up(points)
+    points = [point for point in points if point.fraction < start.fraction]
+    found = _pursue(branches(True), start, Level(0, 0), movement, banding, points)
+    if isinstance(found, ConfirmedEnd) and isinstance(plain, ConfirmedEnd):
+        return max(found, plain, key=lambda one: one.end.fraction)
+    return found
+
+
+def _pursue(
+    branch_on: Callable[[Level], Branch],
+    start: Point,
+    level: Level,
+    movement: Callable[[float, float], float],
+    banding: float,
+    points: list[Point],
+) -> Arrival | ConfirmedEnd:
+    """The states on the way are added to `points`, also when it raises Creasing."""
     folds: list[End] = []
     ends: list[End] = []
     while True:
-        branch = Branch(case, path, level, workspace, report, creased)
-        found = branch.follow(start, patience=1 if ends else STEPS_PAST_A_FOLD)
-        level = branch.grading.level
-        if isinstance(found, Point):
+        branch = branch_on(level)
+        try:
+            found = branch.follow(start, patience=1 if ends else STEPS_PAST_A_FOLD)
+        finally:
             points += branch.points
+        level, creased = branch.grading.level, branch.grading.creased
+        if isinstance(found, Point):
             return Arrival(found.fields, level, folds + branch.folds, points)
-        if len(branch.points) == 1 and points:
+        if len(branch.points) == 1 and len(points) > 1:
+            points.pop()
             start = points.pop()  # The finer mesh may end before the place where it began.
             continue
-        points += branch.points
         if found.fraction > banding:
             return ConfirmedEnd(found, None, points, level)
-        lost = found.cause in (Cause.RESOLUTION, Cause.INDEFINITE)
-        last_hope = found.fraction < creasing.FAR or level.bulk >= FINEST_BULK - 1
-        if lost and last_hope and not creased and creasing.is_sharp(points[-1].fields):
-            raise Creasing(points)
+        far = found.cause in _OF_THE_METHOD and found.fraction < creasing.FAR
+        if far and not creased and creasing.is_sharp(points[-1].fields):
+            raise Creasing
         if ends and len(points) == 1:
             detail = "a finer mesh finds no state on it"
             return ConfirmedEnd(
@@ -125,7 +160,7 @@ def pursue(
         folds += [fold for fold in branch.folds if fold.fraction < _RUN_UP * found.fraction]
         del points[_take_up(points, found.fraction) + 1 :]
         start, level = points.pop(), deeper(level)
-        report(f"Checking the branch's end on mesh level {level.bulk}")
+        branch.report(f"Checking the branch's end on mesh level {level.bulk}")
 
 
 def _take_up(points: list[Point], end: float) -> int:

@@ -126,7 +126,7 @@ def lead_over(problem: Problem, guess: Fields, origin: Numbers) -> Array | str:
 def follow(
     problem: Problem,
     numbers: Numbers,
-    report: Callable[[float], None],
+    report: Callable[[Progress], None],
     start: Progress | None = None,
     first_step: float = 1.0,
     steepest: float = math.inf,
@@ -153,7 +153,7 @@ def follow(
             return rest
 
     def halts(progress: Progress) -> bool:
-        report(progress.fraction)
+        report(progress)
         return problem.fields(progress.x).surface.steepest_slope > steepest
 
     return _walk(problem, numbers.driven, halts, rest, start, first_step if numbers.spin else 1)

@@ -10,8 +10,9 @@ from rodclimb.solution.fields import Fields
 if TYPE_CHECKING:
     from rodclimb.solver.steady.branch import Point
 
-SHARP = 0.15
-"""In rod radii. A foot with a smaller radius may be why the equations as they stand fail."""
+SHARP, BLUNT = 0.15, 0.5
+"""Radii of the foot, in rod radii. Below the first it is the likely cause of a failure. Up to the
+second it may be: a thinning liquid's crease starts as a slight kink in a wide hollow."""
 HOPELESS = 2e-3
 """No mesh resolves a foot with a smaller radius."""
 FAR = 0.85
@@ -26,6 +27,10 @@ _WORTHWHILE = ((0.0, 25_000), (GOOD, 45_000), (USABLE, 70_000))
 
 def is_sharp(fields: Fields) -> bool:
     return foot_radius(fields.surface) < SHARP
+
+
+def is_suspect(fields: Fields) -> bool:
+    return fields.crease is None and foot_radius(fields.surface) < BLUNT
 
 
 def looms(points: Sequence["Point"]) -> bool:
@@ -43,13 +48,15 @@ def looms(points: Sequence["Point"]) -> bool:
 
 def take_up(points: Sequence["Point"]) -> "Point":
     """The last state whose foot is still blunt, so that the rounding changes little."""
-    return next((point for point in reversed(points) if not is_sharp(point.fields)), points[0])
+    before = [point for point in points if point.fraction < 0.95 * points[-1].fraction]
+    return next((point for point in reversed(before) if not is_sharp(point.fields)), points[0])
 
 
-def is_idle(fields: Fields) -> bool:
-    """Whether a mesh rounds a foot that is far blunter by itself."""
-    tip = fields.mesh.crease
-    return tip is not None and foot_radius(fields.surface) > 4 * tip.radius
+def is_idle(fields: Fields, faster: bool) -> bool:
+    """Whether a mesh rounds a foot that needs none of it. `faster` is whether the rod turns faster
+    than in a case that did, where even a wide hollow still has its kink."""
+    tip = fields.crease
+    return tip is not None and foot_radius(fields.surface) > (BLUNT if faster else 4 * tip.radius)
 
 
 def worth_refining(error: float, unknowns: int) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from rodclimb.cases.case import Case, degree_of, fixed_level, tank_of
 from rodclimb.cases.couette import meshed_tank
-from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.scaling import Numbers, Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.grading import Grading, Level
@@ -16,7 +16,8 @@ from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace, shared_mesh
 from rodclimb.solver.steady import branch_end, continuation, creasing, unreached
-from rodclimb.solver.steady.branch import Cause, Creasing, End, Point
+from rodclimb.solver.steady.arclength import Path
+from rodclimb.solver.steady.branch import Cause, End, Point
 from rodclimb.solver.steady.branch_end import Arrival, ConfirmedEnd
 from rodclimb.solver.steady.refinement import Lost, Refinement, Solution, Stalled
 
@@ -79,31 +80,48 @@ def on_a_fitted_mesh(setback: Setback, attempt: Attempt) -> Answer | None:
 def along_the_branch(setback: Setback, attempt: Attempt) -> Answer:
     """Follow the branch by arclength on fitted meshes, and past a crease with its tip rounded.
     It needs a valid state short of the setback. It raises Unreached where the branch ends."""
-    tried = setback.tried
-    start = _start(tried.case, setback.fraction, setback.level, tried.workspace, tried.way)
-    try:
-        return _to_the_case(tried, attempt, start, setback.level, creased=False)
-    except Creasing as found:
-        start = found.start
-    tried.report("The foot of the bulge becomes a crease, so its tip is rounded from here")
-    return _to_the_case(tried, attempt, start, Level(0, 0), creased=True)
+    tried, case = setback.tried, setback.tried.case
+    start = _start(case, setback.fraction, setback.level, tried.workspace, tried.way)
+    return _to_the_case(tried, attempt, Scaling(case).numbers.driven, start, setback.level)
+
+
+def from_a_creased_guess(start: Refinement, attempt: Attempt) -> Answer | None:
+    """By arclength from the case that the guess solves. It needs a guess with a crease, and fails
+    if that way ends, or leads to a foot that needs no rounding."""
+    guess, case, origin = start.guess, start.case, start.origin
+    if not (guess and guess.crease):
+        return None
+    level = Level(0, 0)
+    tank = meshed_tank(case)
+    while tank.gap and Grading.of(tank, level).rings[-1] > 1.5 * guess.mesh.edge_size:
+        level = Level(0, level.edge + 1)
+    numbers = Scaling(case).numbers
+    first = Scaling(origin).numbers if origin else numbers
+    near = min(0.99, max(0.3, 1 / first.ratio(numbers)))
+
+    def path(fraction: float) -> Numbers:
+        return first.towards(numbers, (fraction - near) / (1 - near))
+
+    with suppress(ConvergenceError):
+        answer = _to_the_case(start, attempt, path, Point(near, guess), level)
+        faster = origin is None or abs(case.speed) > abs(origin.speed)
+        if not creasing.is_idle(answer[0].fields, faster):
+            return answer
+    return None
 
 
 def _to_the_case(
-    tried: Refinement, attempt: Attempt, start: Point, level: Level, creased: bool
+    tried: Refinement, attempt: Attempt, path: Path, start: Point, level: Level
 ) -> Answer:
-    """On finer meshes, if the branch's last state is lost."""
+    """Where the branch's last state is lost it goes on finer meshes, and then on creased ones."""
     case, workspace, report = tried.case, tried.workspace, tried.report
-    path, banding = Scaling(case).numbers.driven, unreached.banding_fraction(case)
-    finest, known = fixed_level(case), dict[Level, Solution | None]()
+    finest, banding = fixed_level(case), unreached.banding_fraction(case)
+    creased, known = False, dict[Level, Solution | None]()
     while True:
         found = branch_end.pursue(
             case, path, start, level, workspace, report, banding=banding, creased=creased
         )
         if isinstance(found, ConfirmedEnd):
-            lost = found.end.cause in (Cause.RESOLUTION, Cause.INDEFINITE)
-            if lost and not creased and found.end.fraction <= banding and found.points and creasing.is_sharp(found.points[-1].fields):
-                raise Creasing(found.points)
             raise unreached.Unreached(case, found)
         if finest is not None and found.level.bulk > finest:
             raise ConvergenceError(
@@ -111,7 +129,7 @@ def _to_the_case(
                 "or give --tolerance instead."
             )
         refinement = Refinement(case, workspace, report, found.fields, found.level)
-        if creased:
+        if creased := found.fields.crease is not None:
             refinement.solved = known
             refinement.adopt(found.level, found.fields)
         try:
@@ -119,16 +137,18 @@ def _to_the_case(
             return replace(solution, warnings=_past_folds(case, found)), estimate
         except (Lost, Stalled):
             level, start = branch_end.deeper(found.level), found.run_up
-            known = {at: state for at, state in refinement.solved.items() if state}
+            known = {at: state for at, state in known.items() if state}
             if level.bulk <= branch_end.finest_bulk(creased):
                 continue
             end = End(start.fraction, None, Cause.RESOLUTION, _LOST)
-            failure = unreached.Unreached(case, ConfirmedEnd(end, None, [start], found.level))
+            failure: ConvergenceError = unreached.Unreached(
+                case, ConfirmedEnd(end, None, [start], found.level)
+            )
         except ConvergenceError as error:
             failure = error
-        if not creased and creasing.is_sharp(found.fields):
-            raise Creasing(found.points)
-        raise failure
+        if not creasing.is_suspect(found.fields):
+            raise failure
+        start, level, creased = creasing.take_up(found.points), Level(0, 0), True
 
 
 def _start(

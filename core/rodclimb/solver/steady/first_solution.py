@@ -41,7 +41,7 @@ def from_rest(refinement: Refinement) -> Solution:
         start = None
         if best and best[0].fraction:
             start = Progress(best[0].fraction, problem.unknowns.from_fields(best[1]))
-        found = refinement.follow(problem, start)
+        found = refinement.follow(level, problem, start)
         if found.fraction == 1:
             return refinement.keep(level, problem, found)
         gain = found.fraction / best[0].fraction if best and best[0].fraction else math.inf

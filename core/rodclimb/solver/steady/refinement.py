@@ -6,15 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, degree_of, fixed_level, modes_of, tank_of, tolerance_of
 from rodclimb.cases.couette import banding, couette, meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.grading import Grading, Level, expected_unknowns
-from rodclimb.geometry.surface import Surface
 from rodclimb.solution.distortion import STEEP, is_steep
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
@@ -55,6 +52,13 @@ class Solution:
     rounded: float = 0.0
     """And without the rounding of a crease."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def coarser(self) -> Level:
+        """The level to compare with. A tall climb with the most rings keeps them there: more
+        damping would turn its flow along the rod round, which says nothing of this solution."""
+        keeps = self.fields.crease and self.level.edge >= creasing.FINEST_EDGE
+        return replace(self.level.coarser, edge=self.level.edge) if keeps else self.level.coarser
 
 
 class Guess(NamedTuple):
@@ -119,7 +123,9 @@ class Refinement:
         level, hint = fixed_level(self.case), self.workspace.level_hint
         if level is not None:
             return self.to_level(first(), level)
-        warm = self.near(hint, self.guess) if hint and self.guess else None
+        warm = (
+            self.near(hint, self.guess) if hint and self.guess and not self.guess.crease else None
+        )
         solution = warm or first()
         creased = solution.fields.crease is not None
         if not (warm or (creased and solution.level.bulk)):
@@ -129,16 +135,23 @@ class Refinement:
         return self.to_tolerance(solution, tolerance_of(self.case))
 
     def as_far_as_pays(self, solution: Solution) -> tuple[Solution, float]:
-        """A crease may put the default tolerance out of reach. The best mesh then gives the answer."""
+        """A crease may put the default tolerance out of reach. The best mesh then gives the
+        answer."""
         tried: list[tuple[float, Solution]] = []
         while True:
             estimate, deflection = self.estimate(solution), solution.fields.deflection
             defect = admissible.indefinite(solution.fields, self.numbers, self.scheme.stabilised)
-            self.report(f"H/R = {solution.fields.height:.4g}, estimated error {estimate / deflection:.1e}")
+            self.report(
+                f"H/R = {solution.fields.height:.4g}, estimated error {estimate / deflection:.1e}"
+            )
             tried.append((math.inf if defect else estimate, solution))
             least, best = min(tried, key=lambda pair: pair[0])
             error, better = least / deflection, None
-            if error > tolerance_of(self.case) and creasing.worth_refining(error, solution.dofs) and len(tried) < _MOST_TRIES:
+            if (
+                error > tolerance_of(self.case)
+                and creasing.worth_refining(error, solution.dofs)
+                and len(tried) < _MOST_TRIES
+            ):
                 with suppress(Lost):
                     better = self.improved(solution, min(estimate, deflection) / 2)
             if not better:
@@ -184,9 +197,11 @@ class Refinement:
         A ring more at the rod's edge costs far less than a level, so it is used where it will do.
         """
         bulk, edge = solution.level.bulk, solution.level.edge
-        coarser = self.solved.get(solution.level.coarser)
+        coarser = self.solved.get(solution.coarser)
         from_edge, from_bulk = 2 * solution.damped, allowed
-        if from_edge <= allowed:
+        if solution.fields.crease:
+            from_bulk = self.estimate(solution) - from_edge
+        elif from_edge <= allowed:
             between = coarser and self.near(Level(bulk - 1, edge), solution.fields)
             if coarser and between:
                 from_edge = between.fields.distance(coarser.fields)
@@ -226,10 +241,17 @@ class Refinement:
         The damping's effect may hide in that distance or grow as it fades, so it counts by itself,
         and so does that of a crease's rounding.
         """
-        coarser = self.near(solution.level.coarser, solution.fields)
+        coarser = self.near(solution.coarser, solution.fields)
         distance = solution.fields.distance(coarser.fields) if coarser else math.inf
-        self.report(f'DBG {solution.level} H {solution.fields.height:.4f} coarser {coarser and coarser.fields.height} dist {distance:.4f} damped {solution.damped:.4f} rounded {solution.rounded:.4f} foot {creasing.foot_radius(solution.fields.surface):.4f}')
-        estimate, finest = max(distance, 2 * (solution.damped + solution.rounded)), self.workspace.finest
+        self.report(
+            f"DBG {solution.level} H {solution.fields.height:.4f} coarser "
+            f"{coarser and coarser.fields.height} dist {distance:.4f} damped {solution.damped:.4f} "
+            f"rounded {solution.rounded:.4f} foot "
+            f"{creasing.foot_radius(solution.fields.surface):.4f}"
+        )
+        estimate, finest = max(distance, 2 * solution.damped), self.workspace.finest
+        if solution.fields.crease:  # The kink of a thinning liquid converges more slowly.
+            estimate = max(1.5 * distance, 2 * solution.rounded) + 2 * solution.damped
         if estimate < USELESS * solution.fields.deflection and not (
             finest and finest[2] < estimate
         ):
@@ -257,7 +279,7 @@ class Refinement:
                 f"({self.obstacle}), so it cannot be trusted. Try a lower --speed."
             )
         problem = self.problem_on(level)
-        progress = self.follow(problem, first_step=0.5)
+        progress = self.follow(level, problem, first_step=0.5)
         if progress.fraction < 1:
             raise Stalled(progress.fraction, level)
         return self.keep(level, problem, progress)
@@ -300,13 +322,14 @@ class Refinement:
 
     def keep(self, level: Level, problem: Problem, found: Progress) -> Solution:
         fields = problem.fields(found.x)
+        self.workspace.note(1.0, problem, found.x, level)
         damped = self._damped(problem, found.x, fields) if self.scheme.stabilised else 0.0
         rounded = 0.0
         if fields.crease and problem.factorise(found.x):
             rounded = aids.by_rounding(problem, found.x, fields)
         solution = Solution(level, fields, problem.torque(found.x), problem.dofs, damped, rounded)
         self.solved[level] = solution
-        if self.solved.get(level.coarser):
+        if self.solved.get(solution.coarser):
             self.estimate(solution)
         problem.recent.append((self.case.options(), found.x))
         return solution
@@ -322,13 +345,17 @@ class Refinement:
         return moved
 
     def follow(
-        self, problem: Problem, start: Progress | None = None, first_step: float = 1.0
+        self, level: Level, problem: Problem, start: Progress | None = None, first_step: float = 1.0
     ) -> Progress:
         """Raise the speed on one mesh, until the surface is too steep for it."""
 
-        def report(fraction: float) -> None:
-            speed = self.case.speed
-            self.report(f"Continuation: {fraction * speed:.3g} of {speed:.4g} rev/s")
+        def report(found: Progress) -> None:
+            speed, height = self.case.speed, problem.fields(found.x).height
+            self.workspace.note(found.fraction, problem, found.x, level)
+            self.report(
+                f"Continuation: {found.fraction * speed:.3g} of {speed:.4g} rev/s, "
+                f"H/R = {height:.4g}"
+            )
 
         steepest = max(STEEP, abs(self.case.contact_angle - 90)) + 10
         steepest = steepest if tank_of(self.case).smooth else math.inf

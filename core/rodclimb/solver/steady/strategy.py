@@ -8,7 +8,13 @@ from rodclimb.cases.case import Case
 from rodclimb.errors import ConvergenceError
 from rodclimb.solution.distortion import is_steep
 from rodclimb.solver.algebra.workspace import Workspace
-from rodclimb.solver.steady.detours import Answer, Setback, along_the_branch, on_a_fitted_mesh
+from rodclimb.solver.steady.detours import (
+    Answer,
+    Setback,
+    along_the_branch,
+    from_a_creased_guess,
+    on_a_fitted_mesh,
+)
 from rodclimb.solver.steady.first_solution import from_rest, from_the_guess, from_the_guessed_case
 from rodclimb.solver.steady.refinement import Guess, Refinement, Solution, Stalled
 
@@ -23,6 +29,10 @@ def _reach(start: Refinement, finish: Finish) -> Answer:
     def attempt(on: Refinement) -> Answer:
         return finish(on, lambda: from_the_guess(on) or from_the_guessed_case(on) or from_rest(on))
 
+    if start.guess and start.guess.crease:
+        if answer := from_a_creased_guess(start, attempt):
+            return answer
+        start = Refinement(start.case, start.workspace, start.report)
     try:
         return attempt(start)
     except (Stalled, ConvergenceError) as failure:

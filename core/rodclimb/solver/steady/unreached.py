@@ -9,7 +9,7 @@ from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
-from rodclimb.solver.steady.branch import Cause
+from rodclimb.solver.steady.branch import Cause, Point
 from rodclimb.solver.steady.branch_end import ConfirmedEnd
 from rodclimb.solver.steady.refinement import USELESS, Refinement, Solution
 
@@ -22,12 +22,27 @@ _MEANINGS = {
     Cause.RESOLUTION: "This is a limit of the method, and a steady state may still exist.",
 }
 _TRIES = 3
+_UPRIGHT = 70.0
 
 
 def banding_fraction(case: Case) -> float:
     """A branch that ends past this share of the speed does so because of the flow curve."""
     speed = couette(case).banding_speed
     return _NEAR_BANDING * speed if speed < 1 / _NEAR_BANDING else math.inf
+
+
+def _strains_the_wall(point: Point) -> bool:
+    return abs(math.degrees(point.fields.surface.angles[-1])) > _UPRIGHT
+
+
+def _advice(case: Case, cause: Cause) -> str:
+    """A run in time shows what lies beyond a fold, and on the way to a contact. It has the same
+    limits of the method, and the same trouble with bands."""
+    if cause not in (Cause.FOLD, Cause.CONTACT):
+        return "Try a milder case."
+    slip = " --rod-slip 0.01R" * (case.rod_slip == 0 and not case.pinned)
+    calm = " --no-stability" * case.stability
+    return f"Try a milder case, or --transient{slip}{calm} to see what the liquid does."
 
 
 class Unreached(ConvergenceError):
@@ -39,10 +54,11 @@ class Unreached(ConvergenceError):
         why = f", where {found.reason} {_MEANINGS[cause]}"
         if end.fraction > banding_fraction(case):
             cause, why = Cause.BANDING, f". {banding(case)}"
+        elif cause is not Cause.CONTACT and found.points and _strains_the_wall(found.points[-1]):
+            why += f" The surface is all but upright at the tank's wall, {admissible.LET_GO}."
         super().__init__(
             f"No steady state was found. The branch from rest reached {speed:.3g} of "
-            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} Try a milder case, or "
-            "--transient to see what the liquid does.",
+            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} {_advice(case, cause)}",
             reached={
                 "fraction": end.fraction,
                 "speed": speed,

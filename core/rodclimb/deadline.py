@@ -1,0 +1,40 @@
+"""The time limit of a command. The solver asks here between its steps."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rodclimb.errors import TimeIsUp
+
+_ends = [math.inf]
+
+
+@contextmanager
+def limited(seconds: float) -> Iterator[None]:
+    _ends.append(min(end(), time.time() + seconds))
+    try:
+        yield
+    finally:
+        _ends.pop()
+
+
+def end() -> float:
+    """As `time.time` counts. It is infinite without a limit."""
+    return _ends[-1]
+
+
+def inherit(parents_end: float) -> None:
+    """For a worker process."""
+    _ends[0] = parents_end
+
+
+def passed() -> bool:
+    return time.time() > end()
+
+
+def check(comm: Any = None) -> None:
+    """Raise TimeIsUp, on all ranks of `comm` together, once the limit has passed."""
+    if math.isfinite(end()) and (comm.allreduce(int(passed())) if comm else passed()):
+        raise TimeIsUp("The --time-limit is reached.")

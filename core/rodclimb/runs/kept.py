@@ -1,0 +1,115 @@
+"""The best state of a run that gives no answer, stored in a folder inside the run's."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rodclimb.cases.case import Case, torque_diverges
+from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
+from rodclimb.pictures.labels import with_error
+from rodclimb.runs.result import Result
+from rodclimb.solution.record import Record, standing_warnings
+from rodclimb.storage import folders
+
+if TYPE_CHECKING:
+    from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.steady.refinement import Solution
+
+
+def record_of(
+    case: Case, solution: "Solution", estimate: float, start: float, *warnings: str
+) -> Record:
+    scaling = Scaling(case)
+    return Record(
+        case=case,
+        error_estimate=estimate,
+        torque_N_m=None if torque_diverges(case) else solution.torque * scaling.torque,
+        dofs=solution.dofs,
+        wall_time_s=time.perf_counter() - start,
+        warnings=(*warnings, *standing_warnings(case)),
+        level=solution.level.bulk,
+        fields=solution.fields.to_si(scaling),
+        stabilised=scaling.scheme.stabilised,
+    )
+
+
+def at_the_end(error: ConvergenceError, record: Record, folder: Path) -> ConvergenceError:
+    """The error of a branch that ends, once its last state is stored."""
+    words, about = _slower(record, folder)
+    return ConvergenceError(f"{error} {words}", (error.reached or {}) | {"kept": about})
+
+
+def starved(case: Case, workspace: "Workspace", folder: Path | None, start: float) -> ResourceError:
+    finest = workspace.finest
+    workspace.close()
+    message = f"{OUT_OF_MEMORY} Loosen --tolerance, or give it more memory."
+    if case.transient and folder and (folder / "state.h5").exists():
+        return ResourceError(f"{message} The last checkpoint is kept: rodclimb resume {folder}")
+    if not finest or finest[0] != case:
+        return ResourceError(message)
+    words, about = _finest(OUT_OF_MEMORY, finest, folder, start)
+    return ResourceError(f"{message} {words}", {"cause": "memory", "kept": about})
+
+
+def out_of_time(
+    error: TimeIsUp, case: Case, workspace: "Workspace", folder: Path | None, start: float
+) -> TimeIsUp:
+    """For a steady run: its finest solution with an estimate, or else the last state on the way."""
+    finest, latest = workspace.finest, workspace.latest
+    reached: dict[str, Any] = {"cause": "time", "fraction": 0.0, "speed": 0.0, "end_height": None}
+    if finest and finest[0] == case:
+        words, about = _finest(str(error), finest, folder, start)
+        reached |= {"fraction": 1.0, "speed": case.speed, "kept": about}
+        return TimeIsUp(f"{error} {words}", reached)
+    if not latest:
+        return TimeIsUp(f"{error} No state had been found yet.", reached)
+    speed, fields = latest.fraction * case.speed, latest.fields
+    reached |= {"fraction": latest.fraction, "speed": speed, "end_height": fields.height}
+    message = f"{error} The branch had reached {speed:.3g} of {case.speed:.4g} rev/s."
+    if not folder:
+        return TimeIsUp(message, reached)
+    scaling, slower = Scaling(case), case.replace(speed=speed, stability=False)
+    warning = (
+        f"{error} This state, at {speed:.4g} of {case.speed:.4g} rev/s, is no answer: its error "
+        "was not estimated, and is given as its whole deflection. `rodclimb resume` goes on "
+        "from it."
+    )
+    record = Record(
+        case=slower,
+        error_estimate=fields.deflection,
+        torque_N_m=None if torque_diverges(case) else latest.torque * scaling.torque,
+        dofs=latest.dofs,
+        wall_time_s=time.perf_counter() - start,
+        warnings=(warning, *standing_warnings(slower)),
+        level=latest.level,
+        fields=fields.to_si(scaling),
+        stabilised=scaling.scheme.stabilised,
+    )
+    about = _slower(record, folder)[1]
+    return TimeIsUp(
+        f"{message} That state is kept. Go on with: rodclimb resume {about['folder']} "
+        f"--speed {case.speed:.12g}",
+        reached | {"kept": about},
+    )
+
+
+def _slower(record: Record, folder: Path) -> tuple[str, dict[str, Any]]:
+    path = Result(**vars(record)).save(folder / folders.HIGHEST_SPEED, force=True)
+    speed = record.case.speed
+    about = {"folder": str(path), "speed": speed, "height": record.height}
+    words = f"The state at {speed:.3g} rev/s, which is not the one asked for, is kept in {path}."
+    return words, about | {"error_estimate": record.error_estimate}
+
+
+def _finest(
+    cause: str, finest: tuple[Case, "Solution", float], folder: Path | None, start: float
+) -> tuple[str, dict[str, Any]]:
+    warning = f"{cause} This is the finest result before that, and not all that was asked for."
+    record = record_of(*finest, start, warning)
+    about: dict[str, Any] = {"height": record.height, "error_estimate": record.error_estimate}
+    words = f"The finest result was H/R = {with_error(record.height, record.error_estimate)}."
+    if folder:
+        path = Result(**vars(record)).save(folder / folders.FINEST_MESH, force=True)
+        words, about["folder"] = f"{words} It is kept in {path}.", str(path)
+    return words, about

@@ -1,0 +1,34 @@
+"""What a result with a crease has to say."""
+
+from typing import Any
+
+from rodclimb.cases.case import Case, tolerance_of
+from rodclimb.geometry.crease import Crease
+
+
+def treatment(crease: Crease) -> str:
+    return f"its tip is rounded to about {crease.radius:.2g} R by a film that keeps the volume"
+
+
+def above_tolerance(case: Case, error: float) -> str:
+    return (
+        f"The crease at the foot of the bulge puts the default tolerance of {tolerance_of(case):g} "
+        f"out of reach: the error may be {error:.1%} of the largest deflection. A --tolerance that "
+        "you give is met or refused."
+    )
+
+
+def doubts(stability: dict[str, Any] | None) -> list[str]:
+    """Unless its stability has been decided."""
+    found = stability or {}
+    if found.get("stable") is False or found.get("stable_in_3d") is not None:
+        return []
+    advice = (
+        "--stability has not settled that"
+        if "stable_in_3d" in found
+        else "--stability --azimuthal 0:2 may tell"
+    )
+    return [
+        "A steady climb with a crease may be unstable: real ones often wobble, breathe or shed "
+        f"drops. {advice}."
+    ]
