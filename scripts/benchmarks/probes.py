@@ -25,6 +25,7 @@ from rodclimb.solver.algebra.workspace import Workspace  # noqa: E402
 from rodclimb.solver.steady.first_solution import from_rest  # noqa: E402
 from rodclimb.solver.steady.refinement import Refinement  # noqa: E402
 from rodclimb.solver.time import step_control  # noqa: E402
+from rodclimb.solver.time.drive import Drive  # noqa: E402
 
 CASE = rodclimb.Case("oldroyd_b")
 PAPER_LEVEL = Level(5, 2)
@@ -77,7 +78,7 @@ def speed_up() -> float:
 
 def paper_method(end_time: str) -> dict[str, Any]:
     """One θ-scheme run with the paper's mesh size and step, and no error estimate."""
-    drive = step_control.Drive(CASE.replace(transient=True), 0.0, MPI.COMM_WORLD, silent)
+    drive = Drive(CASE.replace(transient=True), 0.0, MPI.COMM_WORLD, silent)
     stepper = drive.stepper(drive.mesh(PAPER_LEVEL), step_control.FIXED_STEP_NEWTON)
     rest = stepper.problem.fields(np.zeros(stepper.problem.unknowns.size))
     now, heights, clock = stepper.start(0.0, rest.to_si(drive.scaling)), [0.0], []

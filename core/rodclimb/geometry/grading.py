@@ -81,7 +81,8 @@ class Level:
     """
 
     bulk: int
-    edge: int
+    edge: float
+    """A whole number, but for a tall climb that bears only half of the last step."""
     ripples: bool = False
     """Whether the whole surface is to resolve ripples, which a steady state does not have."""
 

@@ -12,9 +12,11 @@ from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.runs import interrupts
+from rodclimb.solution import tall
 from rodclimb.solution.record import Record, standing_warnings
 from rodclimb.solver.steady.refinement import USELESS
 from rodclimb.solver.time import step_control
+from rodclimb.solver.time.drive import Drive, Snapshot, begin
 from rodclimb.storage import results
 
 CHECKPOINT_WALL_TIME = 60.0
@@ -37,13 +39,11 @@ def integrate(
     with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
         if goes_on:
             assert origin.motion
-            drive = step_control.Drive(case, origin.motion.initial_speed, comm, poll)
-            start = step_control.Snapshot(
-                origin.fields, origin.motion, origin.error_estimate, origin.level
-            )
+            drive = Drive(case, origin.motion.initial_speed, comm, poll)
+            start = Snapshot(origin.fields, origin.motion, origin.error_estimate, origin.level)
         else:
-            drive = step_control.Drive(case, origin.speed, comm, poll)
-            start = step_control.begin(
+            drive = Drive(case, origin.speed, comm, poll)
+            start = begin(
                 drive, origin.fields, origin.torque_N_m or 0.0, origin.error_estimate, report
             )
         with closing(step_control.Run(drive, start)) as run:
@@ -132,13 +132,16 @@ def _passes(before: float, after: float, interval: float) -> bool:
 
 def _result(case: Case, run: step_control.Run, wall_time: float) -> Record:
     now, warnings = run.snapshot(), []
-    if now.estimate > tolerance_of(case) * max(run.largest, run.expected):
+    error = now.estimate / (max(run.largest, run.expected) or 1)
+    if error > tolerance_of(case) and now.fields.crease and case.tolerance is None:
+        warnings.append(tall.above_tolerance(case, error))
+    elif error > tolerance_of(case):
         remedy = (
             "a smaller --dt or a finer mesh" if case.dt else "a smaller --tolerance or a finer mesh"
         )
         warnings.append(
-            f"The error may be {now.estimate / max(run.largest, run.expected):.2%} of the largest "
-            f"deflection, which is above the tolerance. Use {remedy}."
+            f"The error may be {error:.2%} of the largest deflection, which is above the "
+            f"tolerance. Use {remedy}."
         )
     return Record(
         case=case,

@@ -10,6 +10,8 @@ from rodclimb.solution.fields import Fields
 
 CORNER_RADIUS = 0.25
 """In rod radii. The stress is unbounded at the rod's edge, so polynomials overshoot near it."""
+WAKE = 0.5
+"""They do so as far from a crease, in the layer that leaves its tip."""
 OVERSHOOT = 0.02
 """Of a cell's largest eigenvalue. In strong shear the smallest is far below that error."""
 TOUCHING = 0.005
@@ -42,10 +44,12 @@ def touching(fields: Fields, pinned: bool = False) -> str | None:
     to_end = np.hypot(r - 1, z - edge) - 1.25 * min(0.6, -edge / 2)
     if Boundary.ROD_END not in fields.mesh.parts:
         to_end[:] = np.inf
+    # The flanks of a crease lie as close as its tip is rounded.
+    slack = max(TOUCHING - fields.crease.radius / 2, 0) if fields.crease else 0
     to_bottom = z - 0.9 * fields.mesh.vertices[:, 1].min()
     for gaps, what in [
         (to_rod, "closes in on the rod"),
-        (to_itself, "touches itself"),
+        (to_itself + slack, "touches itself"),
         (to_end, "nears the rod's end"),
         (to_bottom, "nears the bottom"),
     ]:
@@ -67,9 +71,12 @@ def creased(fields: Fields) -> str | None:
     return f"the surface sharpens {how} at r = {r:.3g} R, z = {z:.3g} R"
 
 
-def indefinite(scaled: Fields, numbers: Numbers, stabilised: bool = False) -> str | None:
+def indefinite(
+    scaled: Fields, numbers: Numbers, stabilised: bool = False, moving: bool = False
+) -> str | None:
     """A description of where B has an eigenvalue that the model cannot give it, away from the
-    rod's edge. In a stabilised scheme the rod's whole end and the contact line are left out too."""
+    rod's edge. In a stabilised scheme the rod's whole end and the contact line are left out too:
+    more of the latter if it is `moving`, as the stress is then singular there."""
     points = lagrange.nodes(scaled.degree + 1)
     mesh, lowest = scaled.mesh, []
     stabilised = stabilised or mesh.crease is not None
@@ -82,7 +89,12 @@ def indefinite(scaled: Fields, numbers: Numbers, stabilised: bool = False) -> st
     smallest[np.linalg.norm(places - mesh.rod_edge, axis=-1) < reach] = np.inf
     if stabilised:
         smallest[places[..., 1] < mesh.rod_edge[1] + 2 * reach] = np.inf
-        smallest[np.linalg.norm(places - mesh.contact_point, axis=-1).min(axis=1) < CREASE] = np.inf
+        to_line = np.linalg.norm(places - mesh.contact_point, axis=-1).min(axis=1)
+        smallest[to_line < (CORNER_RADIUS if moving else CREASE)] = np.inf
+    if scaled.crease:
+        smallest[scaled.crease.distance(*np.moveaxis(scaled.positions(points), -1, 0)) < WAKE] = (
+            np.inf
+        )
     if smallest.min() > 0:
         return None
     fault = "is below the model's bound" if numbers.floor else "is not positive definite"

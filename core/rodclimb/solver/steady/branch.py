@@ -1,6 +1,7 @@
 """A branch of steady states, followed round folds on meshes that follow the surface."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
@@ -34,6 +35,8 @@ STEPS_PAST_A_FOLD = 8
 MOST_DAMPED = 1e-4
 """Of the deflection. If the damping at the rod's end moves a tall climb more, a ring is added.
 It is so little because the flow there takes a new ring well only while the speed is low."""
+_RESPITE = 1.15
+"""After a ring has failed, none is tried until the fraction has grown by this factor."""
 
 
 class Cause(StrEnum):
@@ -111,7 +114,7 @@ class Branch:
         self.grading = Grading.of(meshed_tank(case), level, creased)
         scaling = Scaling(case)
         self.numbers, self.scheme = scaling.numbers, scaling.scheme
-        self._may_deepen = creased and self.scheme.stabilised
+        self._deepens_from = 0.0 if creased and self.scheme.stabilised else math.inf
         self.points: list[Point] = []
         self.folds: list[End] = []
 
@@ -147,7 +150,7 @@ class Branch:
         """The next station, and the step to try after it."""
         remeshed = True
         if self._is_overdamped(here):
-            here = self._deepened(here)
+            here = self._remeshed(here.point, here, deeper=True)
         elif remeshed := distortion.needs_new_mesh(here.point.fields, self.grading):
             here = self._remeshed(here.point, here)
         while True:
@@ -176,22 +179,31 @@ class Branch:
         return there, min(step * (1.5 if straight else 1), LONGEST_STEP)
 
     def _is_overdamped(self, here: _Station) -> bool:
-        if not self._may_deepen or self.grading.level.edge >= creasing.FINEST_EDGE:
+        if (
+            here.point.fraction < self._deepens_from
+            or self.grading.level.edge >= creasing.FINEST_EDGE
+        ):
             return False
         fields = here.point.fields
         moved = aids.by_damping(here.system.problem, here.y[:-1], fields)
         return moved > MOST_DAMPED * fields.deflection
 
-    def _deepened(self, here: _Station) -> _Station:
-        """With one ring more at the rod's edge, if the state can be found there."""
-        grading = self.grading
-        level = replace(grading.level, edge=grading.level.edge + 1)
-        self.grading = Grading.of(meshed_tank(self.case), level, creased=True)
-        try:
-            return self._remeshed(here.point, here)
-        except _Blocked:
-            self.grading, self._may_deepen = grading, False
-            return self._remeshed(here.point, here)
+    def _remeshed(
+        self, point: Point, old: _Station | None = None, deeper: bool = False
+    ) -> _Station:
+        """The nearest state on a new mesh, with a ring more at the rod's edge if it is `deeper`.
+        A tall climb takes as many rings as it bears."""
+        level = self.grading.level
+        motion, edges = old.motion if old else None, [level.edge]
+        if self.grading.creased and self.scheme.stabilised:
+            edges = [min(level.edge + 1, creasing.FINEST_EDGE)] * deeper + creasing.edges(
+                level.edge
+            )
+        for edge in edges[:-1]:
+            with suppress(_Blocked):
+                return self._on_new_mesh(replace(level, edge=edge), point, old, motion)
+            self._deepens_from = _RESPITE * point.fraction
+        return self._on_new_mesh(replace(level, edge=edges[-1]), point, old, motion)
 
     def _step(self, here: _Station, length: float) -> _Station:
         system, normal = here.system, here.tangent
@@ -238,9 +250,12 @@ class Branch:
             system.problem.stuck,
         )
 
-    def _remeshed(self, point: Point, old: _Station | None = None) -> _Station:
-        """The nearest state on a mesh made for this one's surface, heading as `old` does."""
-        surface, motion = point.fields.surface, old and old.motion
+    def _on_new_mesh(
+        self, level: Level, point: Point, old: _Station | None, motion: Surface | None
+    ) -> _Station:
+        """On one made for this state's surface, heading as `old` does with its `motion`."""
+        self.grading = Grading.of(meshed_tank(self.case), level, self.grading.creased)
+        surface = point.fields.surface
         problem = self.workspace.problem(self.grading, self.scheme, surface)
         system = Extended(problem, self.path, point.fields.deflection or 1)
         x: Array | str = ""
@@ -248,6 +263,8 @@ class Branch:
             problem.configure(self.path(point.fraction))
             x = continuation.carry_over(problem, point.fields, ROUGH)
         if isinstance(x, str):
+            if self.grading.creased:
+                raise _Blocked(Cause.RESOLUTION, f"{x} on a new mesh")
             x = problem.unknowns.from_fields(point.fields)
         guess = np.append(x, point.fraction)
         problem.anchor(guess[:-1])

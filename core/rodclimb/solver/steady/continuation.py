@@ -66,7 +66,7 @@ def carry_over(problem: Problem, guess: Fields, tolerance: float = newton.TOLERA
         ratio = guess.mesh.edge_size / mesh.edge_size
         dampings = [ratio, 5 * ratio] if ratio > 1.5 else [1, 5]
         if mesh.crease:  # Much more damping would turn the flow along the rod round.
-            dampings = [dampings[0], 2 * dampings[0]]
+            dampings = dampings[:1]
     rounding = 1.0
     if mesh.crease and guess.mesh.crease:
         rounding = guess.mesh.crease.radius / mesh.crease.radius

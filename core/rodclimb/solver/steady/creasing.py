@@ -15,6 +15,7 @@ SHARP, BLUNT = 0.15, 0.5
 second it may be: a thinning liquid's crease starts as a slight kink in a wide hollow."""
 HOPELESS = 2e-3
 """No mesh resolves a foot with a smaller radius."""
+_AT_HAND = 0.04
 FAR = 0.85
 """Short of this fraction of the way, finer meshes would not get a crease to the goal."""
 FINEST_EDGE = 3
@@ -46,6 +47,12 @@ def looms(points: Sequence["Point"]) -> bool:
     return False
 
 
+def in_time(fields: Fields) -> bool:
+    """Whether a run in time is to round the foot. It cannot look ahead, and it goes on rounding
+    until the bulge has all but sunk."""
+    return foot_radius(fields.surface) < (2 * BLUNT if fields.crease else _AT_HAND)
+
+
 def take_up(points: Sequence["Point"]) -> "Point":
     """The last state whose foot is still blunt, so that the rounding changes little."""
     before = [point for point in points if point.fraction < 0.95 * points[-1].fraction]
@@ -57,6 +64,12 @@ def is_idle(fields: Fields, faster: bool) -> bool:
     than in a case that did, where even a wide hollow still has its kink."""
     tip = fields.crease
     return tip is not None and foot_radius(fields.surface) > (BLUNT if faster else 4 * tip.radius)
+
+
+def edges(edge: float) -> list[float]:
+    """Those to try in turn on a new mesh. With little damping the flow under the rod has several
+    steady states, which hardly differ at the surface, and one of them may end at any step."""
+    return [edge - step for step in (0, 0.5, 1) if step == 0 or edge - step >= FINEST_EDGE - 1]
 
 
 def worth_refining(error: float, unknowns: int) -> bool:

@@ -55,9 +55,9 @@ class Solution:
 
     @property
     def coarser(self) -> Level:
-        """The level to compare with. A tall climb with the most rings keeps them there: more
+        """The level to compare with. A tall climb with many rings keeps them there: more
         damping would turn its flow along the rod round, which says nothing of this solution."""
-        keeps = self.fields.crease and self.level.edge >= creasing.FINEST_EDGE
+        keeps = self.fields.crease and self.level.edge > USUAL_FINEST_EDGE
         return replace(self.level.coarser, edge=self.level.edge) if keeps else self.level.coarser
 
 
@@ -241,7 +241,7 @@ class Refinement:
         The damping's effect may hide in that distance or grow as it fades, so it counts by itself,
         and so does that of a crease's rounding.
         """
-        coarser = self.near(solution.coarser, solution.fields)
+        coarser = self._at_hand(solution) or self.near(solution.coarser, solution.fields)
         distance = solution.fields.distance(coarser.fields) if coarser else math.inf
         self.report(
             f"DBG {solution.level} H {solution.fields.height:.4f} coarser "
@@ -258,15 +258,24 @@ class Refinement:
             self.workspace.finest = self.case, solution, estimate
         return estimate
 
+    def _at_hand(self, solution: Solution) -> Solution | None:
+        """The coarser solution, if it is known. For a tall climb, one with less damping will do."""
+        wanted = solution.coarser
+        others = [replace(wanted, edge=creasing.FINEST_EDGE)] * bool(solution.fields.crease)
+        return next(filter(None, map(self.solved.get, [wanted, *others])), None)
+
     def finer(self, solution: Solution) -> Solution:
         bulk, edge = solution.level.bulk + 1, solution.level.edge
         most = creasing.FINEST_EDGE if solution.fields.crease else USUAL_FINEST_EDGE
         deeper = not self.edge_fails and (edge < most or not self.numbers.elastic)
-        level = Level(bulk, edge + deeper)
+        level = Level(bulk, edge + deeper * (min(most - edge, 1) if self.numbers.elastic else 1))
         found = self.near(level, solution.fields)
         if deeper and not found:
             self.edge_fails, level = True, Level(bulk, edge)
             found = self.near(level, solution.fields)
+        for damped in creasing.edges(edge)[1:] if solution.fields.crease else ():
+            self.edge_fails |= not found
+            found = found or self.near(Level(bulk, damped), solution.fields)
         if found:
             return found
         if (
@@ -329,7 +338,7 @@ class Refinement:
             rounded = aids.by_rounding(problem, found.x, fields)
         solution = Solution(level, fields, problem.torque(found.x), problem.dofs, damped, rounded)
         self.solved[level] = solution
-        if self.solved.get(solution.coarser):
+        if self._at_hand(solution):
             self.estimate(solution)
         problem.recent.append((self.case.options(), found.x))
         return solution

@@ -6,44 +6,30 @@ the error in time, since the scheme is of second order. So steps are taken in pa
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rodclimb import parallel
-from rodclimb.aliases import Array, Report
+from rodclimb.aliases import Array
 from rodclimb.cases.case import (
-    Case,
     degree_of,
     end_time_of,
-    fixed_level,
     ramp_of,
     tank_of,
     tolerance_of,
     torque_diverges,
 )
-from rodclimb.cases.couette import meshed_tank
-from rodclimb.cases.scaling import Scaling
-from rodclimb.cases.temperature import shifted
-from rodclimb.equations.system import System
 from rodclimb.errors import ConvergenceError
-from rodclimb.geometry.grading import Grading, Level, expected_unknowns
-from rodclimb.geometry.surface import Surface
-from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution import distortion, transfer
-from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import History, Motion, ramped_speed
+from rodclimb.solution.motion import History, Motion
 from rodclimb.solver import admissible
-from rodclimb.solver.algebra.problem import Problem
-from rodclimb.solver.algebra.workspace import shared_mesh
+from rodclimb.solver.steady import creasing
 from rodclimb.solver.steady.branch import Cause
-from rodclimb.solver.steady.refinement import MAX_ADAPTIVE_UNKNOWNS, USELESS, USUAL_FINEST_EDGE
-from rodclimb.solver.time.theta import Instant, StepFailed, Stepper
+from rodclimb.solver.steady.refinement import USELESS
+from rodclimb.solver.time.drive import Drive, Snapshot
+from rodclimb.solver.time.theta import Instant, StepFailed
 
 # Shares of the tolerance.
-SPACE_SHARE = 0.8
 STEP_SHARE = 0.04
 """For what one pair of steps adds to the error."""
 CHORD_SHARE = 0.5
@@ -54,127 +40,6 @@ FIXED_STEP_NEWTON = 1e-10
 """So tight that a resumed run, which has other factors, equals one that was never stopped."""
 SHORTEST_STEP = 1e-6
 """Relative to the end time."""
-PILOT_STEPS = 4
-PILOT_NEWTON = 1e-5
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """The run at one time, in SI."""
-
-    fields: Fields
-    motion: Motion
-    estimate: float
-    level: int
-
-
-class Drive:
-    """What all three runs share."""
-
-    def __init__(
-        self, case: Case, initial_speed: float, comm: Any, poll: Callable[[], None]
-    ) -> None:
-        self.case, self.initial_speed, self.comm, self.poll = case, initial_speed, comm, poll
-        self.scaling = Scaling(case)
-        fastest = case.replace(speed=max(abs(case.speed), abs(initial_speed)))
-        self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
-        self.spare: list[Problem] = []
-        """The pilot's, for the run to take over."""
-
-    def speed(self, time: float) -> float:
-        return ramped_speed(self.case, self.initial_speed, time)
-
-    def stepper(self, mesh: Triangulation, tolerance: float) -> Stepper:
-        problem = next((p for p in self.spare if p.system.triangulation is mesh), None)
-        if problem:
-            self.spare.remove(problem)
-        else:
-            problem = Problem(System(mesh, self.scheme, self.comm))
-        return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
-
-    def grading(self, level: Level) -> Grading:
-        return Grading.of(self.tank, level)
-
-    def mesh(self, level: Level, surface: Surface | None = None) -> Triangulation:
-        return shared_mesh(self.grading(level), degree_of(self.case), self.comm, surface)
-
-    def first_mesh(self, level: Level, origin: Fields) -> Triangulation:
-        return self.mesh(level, None if origin.mesh.flat else origin.surface)
-
-
-def _level(bulk: int) -> Level:
-    return Level(bulk, min(bulk, USUAL_FINEST_EDGE))
-
-
-def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: Report) -> Snapshot:
-    """The run at t = 0, on a mesh that a quick pilot run shows to be fine enough."""
-    case, fixed = drive.case, fixed_level(drive.case)
-    pilots: dict[Level, list[Fields]] = {}
-
-    def pilot(level: Level) -> list[Fields]:
-        if level not in pilots:
-            report(f"Pilot run on mesh level {level.bulk}")
-            pilots[level] = _pilot(drive, origin, level)
-        return pilots[level]
-
-    bulk, before = 1 if fixed is None else fixed, math.inf
-    while True:
-        level = _level(bulk)
-        if fixed is not None:
-            break
-        pairs = list(zip(pilot(level.coarser), pilot(level), strict=False))
-        error = max(coarse.distance(fine) for coarse, fine in pairs)
-        allowed = SPACE_SHARE * tolerance_of(case) * max(fine.deflection for _, fine in pairs)
-        size = expected_unknowns(tank_of(case), degree_of(case), bulk + 1)
-        # A pilot that broke down says nothing of the mesh. The run itself will tell why.
-        stuck = len(pairs) <= PILOT_STEPS or error > 0.7 * before
-        if error <= allowed or stuck or size > MAX_ADAPTIVE_UNKNOWNS:
-            break
-        bulk, before = bulk + 1, error
-    expected = max(state.deflection for state in pilot(level.coarser))
-    fields, coarse = (
-        transfer.carried(
-            origin,
-            pilots[at][0].mesh if at in pilots else drive.first_mesh(at, origin),
-            degree_of(case),
-        )
-        for at in (level, level.coarser)
-    )
-    motion = Motion(
-        History(*np.array([[0.0], [fields.height], [torque], [fields.volume_error()]])),
-        coarse_mesh=coarse,
-        coarse_step=coarse,
-        initial_speed=drive.initial_speed,
-        step=min(
-            ramp_of(case) or shifted(case).relaxation_time or end_time_of(case), end_time_of(case)
-        )
-        / 32,
-        expected_deflection=expected,
-        largest_deflection=fields.deflection,
-    )
-    return Snapshot(fields, motion, estimate, bulk)
-
-
-def _pilot(drive: Drive, origin: Fields, level: Level) -> list[Fields]:
-    """The state at a few times, by the longest steps that work, as far as any do."""
-    stepper = drive.stepper(drive.first_mesh(level, origin), PILOT_NEWTON)
-    now = stepper.start(0.0, origin)
-    states, step = [now.fields], end_time_of(drive.case) / PILOT_STEPS
-    goals = list(step * np.arange(1, PILOT_STEPS + 1))
-    failures = 0
-    while goals and failures < 6:
-        end = goals[0] if now.time + 1.01 * step > goals[0] else now.time + step
-        try:
-            now = stepper.rough_step(now, end)
-        except StepFailed:
-            step, failures = step / 4, failures + 1
-            continue
-        step = min(2 * step, end_time_of(drive.case) / PILOT_STEPS)
-        if end == goals[0]:
-            states.append(now.fields)
-            goals.pop(0)
-    drive.spare.append(stepper.problem)
-    return states
 
 
 class Run:
@@ -182,9 +47,8 @@ class Run:
 
     def __init__(self, drive: Drive, start: Snapshot) -> None:
         self.drive, self.case = drive, drive.case
-        self.tolerance = tolerance_of(self.case)
         motion = start.motion
-        rough = NEWTON_SHARE * self.tolerance
+        rough = NEWTON_SHARE * tolerance_of(self.case)
         origins = (start.fields, motion.coarse_mesh, motion.coarse_step)
         accuracies = (FIXED_STEP_NEWTON if self.case.dt else rough, rough, rough)
         self.steppers = [drive.stepper(f.mesh, a) for f, a in zip(origins, accuracies, strict=True)]
@@ -194,6 +58,13 @@ class Run:
         self.rows = list(zip(*motion.history, strict=True))
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate
         self.expected, self.largest = motion.expected_deflection, motion.largest_deflection
+
+    @property
+    def tolerance(self) -> float:
+        """For the steps. Beside the error of a crease, those of the default are needlessly
+        short."""
+        relaxed = self.now[0].fields.crease and self.case.tolerance is None
+        return creasing.GOOD if relaxed else tolerance_of(self.case)
 
     @property
     def time(self) -> float:
@@ -225,8 +96,22 @@ class Run:
 
     def advance(self) -> None:
         """Take the next pair of steps. Raises ConvergenceError."""
-        if tank_of(self.case).smooth:
-            self._remesh()
+        if not tank_of(self.case).smooth:
+            self._advance()
+            return
+        fields, step = self.now[0].fields, self.step
+        self._remesh(creasing.in_time(fields))
+        try:
+            self._advance()
+        except ConvergenceError as error:
+            touches = error.reached and error.reached["cause"] == Cause.CONTACT
+            if touches or not creasing.is_suspect(self.now[0].fields):
+                raise
+            self.step = step
+            self._remesh(creased=True)
+            self._advance()
+
+    def _advance(self) -> None:
         if self.case.dt:
             try:
                 self._take(self._fixed_times(self.case.dt))
@@ -254,14 +139,15 @@ class Run:
         for stepper in [] if parallel.may_be_alone() else self.steppers:
             stepper.problem.release()
 
-    def _remesh(self) -> None:
-        """Fit a new mesh to each surface that has outgrown its own."""
-        level, degree = _level(self.level), degree_of(self.case)
+    def _remesh(self, creased: bool) -> None:
+        """Fit a new mesh to each surface that has outgrown its own, or has the wrong kind."""
+        level, degree = self.drive.level(self.level), degree_of(self.case)
         for runs, at in [([0], level), ([1, 2], level.coarser)]:
             states = [self.now[run].fields for run in runs]
-            if not distortion.needs_new_mesh(states[0], self.drive.grading(at)):
+            same_kind, grading = bool(states[0].crease) == creased, self.drive.grading(at, creased)
+            if same_kind and not distortion.needs_new_mesh(states[0], grading):
                 continue
-            mesh = self.drive.mesh(at, states[0].surface)
+            mesh = self.drive.mesh(at, states[0].surface, creased)
             for run, fields in zip(
                 runs, transfer.carried_together(states, mesh, degree), strict=True
             ):
@@ -318,7 +204,7 @@ class Run:
         ):
             raise self._stopped(defect, Cause.CONTACT)
         if defect := admissible.indefinite(
-            fine.fields, self.drive.scaling.numbers, self.drive.scheme.stabilised
+            fine.fields, self.drive.scaling.numbers, self.drive.scheme.stabilised, moving=True
         ):
             raise self._stopped(defect, Cause.INDEFINITE)
         if in_space > USELESS * scale:
@@ -345,4 +231,6 @@ def _lag(coarse: Instant, double: Instant) -> Array:
     """How far the surface of the run with long steps is off. Both have the same mesh."""
     one, other = coarse.fields.surface, double.fields.surface
     apart = one.at(one.samples) - other.at(one.samples)
-    return apart[:, 1] if coarse.fields.mesh.flat else np.vecdot(apart, one.normal(one.samples))
+    if coarse.fields.mesh.flat:
+        return apart[:, 1]
+    return np.vecdot(apart, one.normal(one.samples)) * coarse.fields.clear_of_crease(*one.profile)
