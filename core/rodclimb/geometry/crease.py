@@ -10,6 +10,9 @@ from rodclimb.geometry.surface import Surface
 
 WINDOW = 4.0
 """The reach of the rounding, in radii of the rounded tip."""
+BLUNT = 0.5
+"""In rod radii. A foot with a larger radius has no crease. With a smaller one it may: a thinning
+liquid's starts as a slight kink in a wide hollow."""
 _TURN = 0.5
 """In radians. A hollow's radius is its mean over this turn, so that a kink between cells is
 none."""

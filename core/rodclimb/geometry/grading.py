@@ -61,6 +61,11 @@ class Tank:
         return self.capillary_length >= _SHORTEST_CAPILLARY
 
     @property
+    def hardly_thins(self) -> bool:
+        """The stress of such a liquid carries what happens at the rod's end up to the surface."""
+        return 0.35 < self.layer < math.inf
+
+    @property
     def ripple_size(self) -> float:
         """A cell size for the ripples that decay slowest, which are 2π capillary lengths long."""
         return 2.5 * self.capillary_length

@@ -58,9 +58,9 @@ def _draw(result: Record) -> Figure:
         surface.fill(
             *outline.T, color=BLUE, alpha=0.25, linewidth=0, label="± 2 errors of the material"
         )
-    if tip := result.fields.crease:
+    if tip := result.crease:
         for axes in (surface, near):
-            axes.plot(tip.r, tip.z, label="crease, rounded", **CREASE)
+            axes.plot(tip["r_over_R"], tip["h_over_R"], label="crease, rounded", **CREASE)
     if result.height_at_rest or result.material_band is not None or tip:
         surface.legend(frameon=False)
     surface.set(xlim=(1, figures.visible_radius(result.profile)), xlabel="r / R", ylabel="h / R")

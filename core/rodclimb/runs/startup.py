@@ -40,6 +40,8 @@ def integrate(
         if goes_on:
             assert origin.motion
             drive = Drive(case, origin.motion.initial_speed, comm, poll)
+            if origin.stabilised:
+                drive.stabilise()
             start = Snapshot(origin.fields, origin.motion, origin.error_estimate, origin.level)
         else:
             drive = Drive(case, origin.speed, comm, poll)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rodclimb.geometry import lagrange
-from rodclimb.geometry.crease import Crease
+from rodclimb.geometry.crease import BLUNT, Crease, foot_radius
 from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.tall import spacing_for
 from rodclimb.solution.fields import Fields
@@ -41,6 +41,8 @@ def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
 
 def _has_drifted(fields: Fields, crease: Crease, now: Crease) -> bool:
     """Whether the tip has left the place in the mesh where it is rounded, or has turned."""
+    if foot_radius(fields.surface) > BLUNT:
+        return False
     place = np.array([crease.r, crease.z])
     moved = place + fields.at("displacement", fields.mesh.locate(place), place)
     return bool(now.distance(*moved) > 2 * crease.radius or abs(now.angle - crease.angle) > 0.4)

@@ -20,6 +20,7 @@ from rodclimb.cases.couette import banding, couette
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
+from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile
 from rodclimb.solution import tall
 from rodclimb.solution.disturbance import Disturbance
@@ -130,7 +131,9 @@ class Record:
     def crease(self) -> dict[str, float] | None:
         """Where the surface has one: its `r_over_R` and `h_over_R`."""
         tip = self.fields.crease
-        return {"r_over_R": tip.r, "h_over_R": tip.z} if tip else None
+        if not tip or foot_radius(self.fields.surface) > BLUNT:
+            return None
+        return {"r_over_R": tip.r, "h_over_R": tip.z}
 
     @property
     def profile(self) -> Profile:

@@ -12,7 +12,7 @@ def treatment(crease: Crease) -> str:
 
 def above_tolerance(case: Case, error: float) -> str:
     return (
-        f"The crease at the foot of the bulge puts the default tolerance of {tolerance_of(case):g} "
+        f"A tall climb, with its crease, puts the default tolerance of {tolerance_of(case):g} "
         f"out of reach: the error may be {error:.1%} of the largest deflection."
     )
 

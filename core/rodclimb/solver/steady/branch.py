@@ -32,9 +32,9 @@ MOST_BEND = 0.5
 MAX_STEPS = 60
 STEPS_PAST_A_FOLD = 8
 """How long a branch that has turned back gets to turn forwards again."""
-MOST_DAMPED = 1e-4
-"""Of the deflection. If the damping at the rod's end moves a tall climb more, a ring is added.
-It is so little because the flow there takes a new ring well only while the speed is low."""
+MOST_DAMPED, FIRST_SIGN = 2.5e-3, 1e-4
+"""Of the deflection. If the damping at the rod's end moves a tall climb more, a ring is added. A
+liquid that hardly thins will need them all, and takes them well only while the speed is low."""
 _RESPITE = 1.15
 """After a ring has failed, none is tried until the fraction has grown by this factor."""
 
@@ -186,7 +186,11 @@ class Branch:
             return False
         fields = here.point.fields
         moved = aids.by_damping(here.system.problem, here.y[:-1], fields)
-        return moved > MOST_DAMPED * fields.deflection
+        return (
+            moved
+            > (FIRST_SIGN if meshed_tank(self.case).hardly_thins else MOST_DAMPED)
+            * fields.deflection
+        )
 
     def _remeshed(
         self, point: Point, old: _Station | None = None, deeper: bool = False

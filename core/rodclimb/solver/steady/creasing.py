@@ -4,15 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from rodclimb.geometry.crease import foot_radius
+from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.solution.fields import Fields
 
 if TYPE_CHECKING:
     from rodclimb.solver.steady.branch import Point
 
-SHARP, BLUNT = 0.15, 0.5
-"""Radii of the foot, in rod radii. Below the first it is the likely cause of a failure. Up to the
-second it may be: a thinning liquid's crease starts as a slight kink in a wide hollow."""
+SHARP = 0.15
+"""In rod radii. A foot with a smaller radius is the likely cause of a failure."""
 HOPELESS = 2e-3
 """No mesh resolves a foot with a smaller radius."""
 _AT_HAND = 0.04

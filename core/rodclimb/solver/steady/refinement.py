@@ -266,7 +266,8 @@ class Refinement:
 
     def finer(self, solution: Solution) -> Solution:
         bulk, edge = solution.level.bulk + 1, solution.level.edge
-        most = creasing.FINEST_EDGE if solution.fields.crease else USUAL_FINEST_EDGE
+        pulls = solution.fields.crease and meshed_tank(self.case).hardly_thins
+        most = creasing.FINEST_EDGE if pulls else USUAL_FINEST_EDGE
         deeper = not self.edge_fails and (edge < most or not self.numbers.elastic)
         level = Level(bulk, edge + deeper * (min(most - edge, 1) if self.numbers.elastic else 1))
         found = self.near(level, solution.fields)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from rodclimb.geometry.grading import Grading, Level, expected_unknowns
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution import transfer
+from rodclimb.solution.distortion import is_steep
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import History, Motion, ramped_speed
 from rodclimb.solver.algebra.problem import Problem
@@ -37,9 +38,11 @@ SPACE_SHARE = 0.8
 """Of the tolerance."""
 PILOT_STEPS = 4
 PILOT_NEWTON = 1e-5
-_LONG_MEMORY, _WIDE_LAYER = 8.0, 0.35
-"""A liquid with a larger Weissenberg number and a wider shear layer hardly thins. Its stress
-carries the effect of the damping at the rod's end up to the surface."""
+_LONG_MEMORY = 8.0
+"""From this Weissenberg number, a liquid that hardly thins feels the damping at the rod's end."""
+_TALL, _TALL_MEMORY = 1.5, 0.6
+"""A run that climbs higher at a larger Weissenberg number is stabilised, though its steady state
+is not. In the fast flow of its start, the stress at the rod's edge would grow without bound."""
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,15 @@ class Drive:
         self.scaling = Scaling(case)
         fastest = case.replace(speed=max(abs(case.speed), abs(initial_speed)))
         self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
-        self._pulls = Scaling(fastest).memory > _LONG_MEMORY and self.tank.layer > _WIDE_LAYER
+        self.memory = Scaling(fastest).memory
+        self._pulls = self.memory > _LONG_MEMORY and self.tank.hardly_thins
         self.spare: list[Problem] = []
         """The pilot's, for the run to take over."""
+
+    def stabilise(self) -> None:
+        self.scheme = replace(self.scheme, stabilised=True)
+        while self.spare:
+            self.spare.pop().release()
 
     def speed(self, time: float) -> float:
         return ramped_speed(self.case, self.initial_speed, time)
@@ -78,7 +87,12 @@ class Drive:
         return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
 
     def level(self, bulk: int) -> Level:
-        return Level(bulk, creasing.FINEST_EDGE if self._pulls else min(bulk, USUAL_FINEST_EDGE))
+        return Level(bulk, USUAL_FINEST_EDGE if self._pulls else min(bulk, USUAL_FINEST_EDGE))
+
+    def is_creased(self, fields: Fields) -> bool:
+        """Whether to go on with the meshes of a crease. A liquid that hardly thins needs their
+        cells under the rod, and their upwinding, before it has one."""
+        return creasing.in_time(fields) or (self._pulls and is_steep(fields))
 
     def grading(self, level: Level, creased: bool) -> Grading:
         return Grading.of(self.tank, level, creased)
@@ -121,6 +135,8 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
         bulk, before = bulk + 1, error
     # Against its own first tiny deflections, no step of the run would be accurate enough.
     expected = max(*(state.deflection for state in pilot(level.coarser)), reached[level.coarser])
+    if expected > _TALL and drive.memory > _TALL_MEMORY and not drive.scheme.stabilised:
+        drive.stabilise()
     fields, coarse = (
         transfer.carried(
             origin,

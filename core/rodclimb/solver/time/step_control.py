@@ -100,7 +100,7 @@ class Run:
             self._advance()
             return
         fields, step = self.now[0].fields, self.step
-        self._remesh(creasing.in_time(fields))
+        self._remesh(self.drive.is_creased(fields))
         try:
             self._advance()
         except ConvergenceError as error:

@@ -1,0 +1,83 @@
+"""--time-limit. The clock is made to run out at a chosen line of progress, so nothing is timed."""
+
+import json
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from support import SMALL_FLAGS, small
+
+import rodclimb
+from rodclimb import deadline
+from rodclimb.cli import display
+
+TANK = "--model oldroyd_b --container-radius 4R --fill-height 4R"
+
+
+@pytest.fixture
+def runs_out(monkeypatch):
+    def at(words):
+        lines = []
+
+        @contextmanager
+        def progress():
+            yield lines.append
+
+        monkeypatch.setattr(display, "progress", progress)
+        monkeypatch.setattr(deadline, "passed", lambda: any(words in line for line in lines))
+        return lines
+
+    return at
+
+
+def test_a_branch_is_kept_as_far_as_it_came_and_can_be_resumed(cli, runs_out):
+    lines = runs_out("Continuation")
+    status, out, err = cli(
+        f"{TANK} --relaxation-time 0.1 --speed 1.6 --refine 0 --time-limit 2min --out a --json"
+    )
+    found = json.loads(out)
+    assert (status, found["height"], found["reached"]["cause"]) == (3, None, "time")
+    assert "rev/s, H/R =" in lines[-1]
+    kept = rodclimb.load("a/highest-speed")
+    assert 0 < kept.case.speed == found["reached"]["speed"] < 1.6
+    assert kept.error_estimate >= kept.height > 0
+    assert "no answer" in kept.warnings[0]
+    assert "rodclimb resume a/highest-speed --speed 1.6" in err
+    assert not Path("a/state.h5").exists()
+
+
+def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
+    runs_out("Estimated error")
+    assert cli(f"{TANK} --tolerance 1e-6 --time-limit 1h --out a")[0] == 3
+    kept = rodclimb.load("a/finest-mesh")
+    assert kept.height == pytest.approx(small().height, abs=small().error_estimate)
+    assert 0 < kept.error_estimate < 0.01
+
+
+def test_a_run_in_time_keeps_a_checkpoint(cli, runs_out):
+    runs_out("Stepping")
+    line = f"--model oldroyd_b {SMALL_FLAGS} --transient --dt 0.1 --end-time 0.2"
+    status, _, err = cli(f"{line} --time-limit 90s --out a")
+    assert (status, "rodclimb resume a" in err) == (3, True)
+    assert cli("resume a")[0] == 0
+    assert rodclimb.load("a").time_s == 0.2
+
+
+def test_a_sweep_keeps_its_solved_cases_and_does_the_rest_when_repeated(cli, runs_out):
+    runs_out("1 of 3 cases")
+    line = f"sweep --model oldroyd_b {SMALL_FLAGS} --vary speed=0.5,1,1.5 --out a --json"
+    status, out, err = cli(f"{line} --time-limit 1h")
+    assert (status, json.loads(out)["failed"], "--time-limit" in err) == (3, 2, True)
+    runs_out("never")
+    assert json.loads(cli(line)[1])["computed"] == 2
+
+
+def test_the_real_clock_ends_a_run_and_the_limit_ends_with_its_command(cli):
+    assert cli(f"--model oldroyd_b {SMALL_FLAGS} --time-limit 1e-6 --out a")[0] == 3
+    assert not deadline.passed()
+
+
+@pytest.mark.parametrize("limit", ["0", "-1min", "2kg", "soon"])
+def test_a_limit_that_is_no_time_is_refused(cli, limit):
+    status, _, err = cli(f"--model oldroyd_b --time-limit {limit}")
+    assert (status, "--time-limit" in err) == (2, True)
