@@ -127,6 +127,17 @@ class Numbers:
         pairs += [(self.parameters[name], value) for name, value in other.parameters.items()]
         return max(max(a / b, b / a) for a, b in pairs if isinstance(a, float) and a * b > 0)
 
+    def with_subgrid(self, share: float) -> "Numbers":
+        """With this share of the subgrid stress."""
+        of_fields = {
+            name: value * (share if name.endswith(" compliance") else 1)
+            for name, value in self.of_fields.items()
+        }
+        further = tuple(mode.with_subgrid(share) for mode in self.further)
+        return replace(
+            self, compliance=share * self.compliance, of_fields=of_fields, further=further
+        )
+
     def wetted(self, fraction: float) -> "Numbers":
         """At rest, on the way from a flat surface to the meniscus."""
         return replace(self, spin=0.0, wetting=fraction * self.wetting, sticking=None)

@@ -27,7 +27,7 @@ from rodclimb.solver.steady import creasing
 from rodclimb.solver.steady.branch import Cause
 from rodclimb.solver.steady.refinement import USELESS
 from rodclimb.solver.time.drive import Drive, Snapshot
-from rodclimb.solver.time.theta import Instant, StepFailed
+from rodclimb.solver.time.theta import THETA, Astray, Instant, StepFailed
 
 # Shares of the tolerance.
 STEP_SHARE = 0.04
@@ -55,6 +55,8 @@ class Run:
         while drive.spare:
             drive.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
+        self.wary = False
+        """Whether Newton's method has failed in this run."""
         self.rows = list(zip(*motion.history, strict=True))
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate
         self.expected, self.largest = motion.expected_deflection, motion.largest_deflection
@@ -114,7 +116,11 @@ class Run:
     def _advance(self) -> None:
         if self.case.dt:
             try:
-                self._take(self._fixed_times(self.case.dt))
+                try:
+                    self._take(self._fixed_times(self.case.dt))
+                except Astray:
+                    self.wary = True
+                    self._take(self._fixed_times(self.case.dt))
             except StepFailed as failure:
                 raise self._stopped(f"{failure}. Try a smaller --dt, or none") from None
             return
@@ -124,6 +130,7 @@ class Run:
             try:
                 excess = self._take(times)
             except StepFailed as failure:
+                self.wary |= isinstance(failure, Astray)
                 self.step = min(self.step, length) / 2
                 if self.step < SHORTEST_STEP * end_time_of(self.case):
                     raise self._stopped(f"{failure}, however short the step") from None
@@ -176,6 +183,11 @@ class Run:
         """Go through the times. Returns the steps' error over what is allowed."""
         fine_stepper, coarse_stepper, double_stepper = self.steppers
         fine, coarse, double = self.now
+        # A subgrid stress that outlasts the step can outweigh the stress that the step builds up,
+        # and is then no longer sure to resist the flow. All three runs take the same share of it.
+        turned = THETA * (times[0] - self.time) * self.drive.scaling.rate
+        for stepper in self.steppers:
+            stepper.subgrid = min(turned, 1) if self.wary or fine.fields.crease else 1
         lag = _lag(coarse, double)
         heights = [coarse.fields.height]
         double = double_stepper.step(double, times[-1])

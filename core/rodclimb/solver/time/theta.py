@@ -22,6 +22,10 @@ class StepFailed(Exception):
     """The message says why."""
 
 
+class Astray(StepFailed):
+    """Newton's method has found no solution."""
+
+
 @dataclass(frozen=True)
 class Instant:
     """The scaled solution at a time in seconds."""
@@ -46,6 +50,8 @@ class Stepper:
     ) -> None:
         self.problem, self.scaling, self.speed = problem, scaling, speed
         self.tolerance, self.poll = tolerance, poll
+        self.subgrid = 1.0
+        """The share of the subgrid stress that is used."""
 
     def start(self, time: float, fields: Fields) -> Instant:
         """From fields in SI."""
@@ -82,12 +88,12 @@ class Stepper:
         self.poll()
         rate = self.scaling.rate
         numbers = replace(self.scaling.numbers, spin=2 * math.pi * self.speed(end) / rate)
-        self.problem.configure(numbers, 1 / (rate * length))
+        self.problem.configure(numbers.with_subgrid(self.subgrid), 1 / (rate * length))
         self.problem.set_previous(start)
         self.problem.anchor(start)
         x = newton.solve(self.problem, start + length * _expected_rate(rates, end), self.tolerance)
         if x is None:
-            raise StepFailed("Newton's method does not converge")
+            raise Astray("Newton's method does not converge")
         return x
 
 
