@@ -30,6 +30,12 @@ def _beaker(alpha, viscosity, solvent, tau, density, tension, *millimetres):
 
 
 BOGER = _beaker(0, 14, 0.6, 0.8, 880, 29, 5, 40, 50, 10)
+TALL = {name: value for name, value in BOGER.items() if name != "alpha"} | {
+    "model": "oldroyd_b",
+    "container_radius": "75mm",
+    "fill_height": "60mm",
+    "speed": 2.5,
+}
 POLYISOBUTYLENE = _beaker(0.25, 18, 0.02, 0.6, 873, 29.7, 4.8, 50, 40, 10)
 PEO = _beaker(0.1, 2, 0.05, 0.2, 1000, 62, 4, 35, 60, 15)
 MELT = _beaker(0.3, 1000, 0, 0.05, 970, 21, 5, 30, 40, 0) | ANNULUS

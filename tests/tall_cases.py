@@ -4,7 +4,7 @@ import re
 from unittest import mock
 
 import numpy as np
-from lab_cases import BOGER, PEO, POLYISOBUTYLENE
+from lab_cases import PEO, POLYISOBUTYLENE, TALL
 
 import rodclimb
 from rodclimb.cases.scaling import Scaling
@@ -12,21 +12,15 @@ from rodclimb.geometry.crease import foot_radius
 from rodclimb.geometry.grading import Level
 from rodclimb.solver import backend
 
-EXAMPLE = {name: value for name, value in BOGER.items() if name != "alpha"} | {
-    "model": "oldroyd_b",
-    "container_radius": "75mm",
-    "fill_height": "60mm",
-    "speed": 2.5,
-}
 OIL = {"model": "oldroyd_b", "rod_slip": 0}
 
 # Each with a speed that is well past its crease.
 _KINDS = [
-    (EXAMPLE, 5),
+    (TALL, 5),
     (POLYISOBUTYLENE, 4),
     (PEO, 50),
     (OIL, 20),
-    (EXAMPLE | {"model": "fene_p", "max_extension": 1000}, 6),
+    (TALL | {"model": "fene_p", "max_extension": 1000}, 6),
 ]
 
 
@@ -98,3 +92,22 @@ def finer(result):
             if found := refinement.near(Level(result.level + 1, rings), fields):
                 return found
     return None
+
+
+def rounded(plain):
+    """The solution and its estimate with the foot rounded, from a result where it is not."""
+    with backend.workspace() as workspace:
+        from rodclimb.solver.steady import branch_end
+        from rodclimb.solver.steady.branch import Point
+        from rodclimb.solver.steady.first_solution import from_the_guess
+        from rodclimb.solver.steady.refinement import Refinement
+
+        scaling, level = Scaling(plain.case), Level(0, 0)
+        start = Point(1 - 1e-4, plain.fields.scaled(scaling))
+        arrival = branch_end.pursue(
+            plain.case, scaling.numbers.driven, start, level, workspace, print, creased=True
+        )
+        refinement = Refinement(
+            plain.case.replace(tolerance=None), workspace, print, arrival.fields, arrival.level
+        )
+        return refinement.answer(lambda: from_the_guess(refinement))

@@ -29,7 +29,7 @@ HERE = Path(__file__).parent
 AUTHORS = 340
 """The authors' script takes this many imports of Firedrake for the default case."""
 SHORT_BASELINE = 0.15
-PARTS = ("default", "strong", "modes", "waves", "growth", "files", "inference")
+PARTS = ("default", "strong", "tall", "modes", "waves", "growth", "files", "inference")
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
 
@@ -148,16 +148,12 @@ def _flags(options: dict[str, Any]) -> str:
 def strong(bench: Bench, peer: Path | None) -> Iterator[Row]:
     cases = _lab_cases()
     done = {name: bench.rodclimb(_flags(c[0])) for name, c in cases["STRONG_HEIGHTS"].items()}
-    ends = [
-        bench.rodclimb(line, status=3).time
-        for line in (FOLD, _flags(cases["POLYISOBUTYLENE"] | {"speed": "16.7rad/s"}))
-    ]
+    fold = bench.rodclimb(FOLD, status=3)
     unit, times = statistics.median(bench.imports), [process.time for process in done.values()]
     yield "strongly elastic cases, median / import", statistics.median(times) / unit, "≤ 5"
     yield "the slowest of them / import", max(times) / unit, "≤ 15"
     yield "the largest of them, MB", max(process.megabytes for process in done.values()), "≤ 1000"
-    yield "verdict of a fold / import", ends[0] / unit, "≤ 20"
-    yield "verdict of a narrowing neck / import", ends[1] / unit, "≤ 20"
+    yield "verdict of a fold / import", fold.time / unit, "≤ 20"
     ours = done["pyoomph's case"]
     yield "pyoomph's case / import", ours.time / unit, "≤ 2.5"
     if peer:
@@ -167,6 +163,25 @@ def strong(bench: Bench, peer: Path | None) -> Iterator[Row]:
         yield "pyoomph's error estimate / H", abs(coarse / fine - 1), ""
         yield "ours / H", ours.output["error_estimate"] / ours.output["height"], ""
         yield "difference of the two heights / H", abs(ours.output["height"] / fine - 1), ""
+
+
+def tall(bench: Bench) -> Iterator[Row]:
+    example = _lab_cases()["TALL"]
+    done = bench.rodclimb(_flags(example))
+    failures = {
+        "far beyond its end": {"speed": 8},
+        "just beyond its end": {"speed": 4.5},
+        "in a beaker with a pinned wall": {"container_radius": "40mm"},
+    }
+    times = {
+        name: bench.rodclimb(_flags(example | changes), status=3).time
+        for name, changes in failures.items()
+    }
+    unit = statistics.median(bench.imports)
+    yield "the tall climb / import", done.time / unit, "≤ 30"
+    yield "the tall climb, MB", done.megabytes, "≤ 2000"
+    for name, seconds in times.items():
+        yield f"its verdict {name} / import", seconds / unit, "≤ 40"
 
 
 def modes(bench: Bench) -> Iterator[Row]:
@@ -314,6 +329,7 @@ def main(
         parts = (
             runs(bench, full),
             strong(bench, peer and peer.absolute()),
+            tall(bench),
             modes(bench),
             waves(bench),
             growth(bench),

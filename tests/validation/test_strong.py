@@ -29,7 +29,7 @@ def outcome(seed):
         print(f"\ncase {seed}: {error}")
         end = error.reached or {"cause": "resolution", "movement": None}
         stands = end["movement"] is not None and end["movement"] < 0.01
-        ends = end["cause"] in ("fold", "contact") or "cusp" in str(error)
+        ends = end["cause"] in ("fold", "contact")
         return "end" if ends and stands else end["cause"], 0
     return "height", error_over_estimate(result, f"case {seed}", least=3)
 

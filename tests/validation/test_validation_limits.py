@@ -45,11 +45,6 @@ def test_an_overhang_collapses_when_the_rod_stops(tmp_path):
     assert history.volume_error.max() < 1e-6
 
 
-def test_oldroyd_b_ends_in_a_cusp_beyond_five_revolutions_a_second():
-    end = reached(speed=7)
-    assert (end["cause"], end["speed"] > 5) == ("resolution", True)
-
-
 def test_both_forms_of_oldroyd_a_have_the_same_fold():
     one, two = (reached(model=model, a=-1, speed=1) for model in ("jsg_model1", "jsg_model2"))
     assert one["cause"] == two["cause"] == "fold"

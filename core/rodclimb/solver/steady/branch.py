@@ -159,7 +159,8 @@ class Branch:
                 break
             except _Blocked:
                 step /= 2
-                if step < SHORTEST_STEP or (not here.forwards and step < FIRST_STEP / 4):
+                shortest = SHORTEST_STEP * (6 if self.grading.creased else 1)
+                if step < shortest or (not here.forwards and step < FIRST_STEP / 4):
                     raise
                 if step < FIRST_STEP / 4 and not remeshed:
                     here, remeshed = self._remeshed(here.point, here), True

@@ -22,6 +22,8 @@ _PROMISING = 3.0
 """An end that keeps moving is pursued while it is within this many of its moves from the goal."""
 _RUN_UP = 0.97
 """A finer mesh takes the branch up at this share of the way to the coarser mesh's end."""
+_HOPEFUL = 0.7
+"""A tall climb that is lost short of this fraction is not worth the cost of a finer mesh."""
 _OF_THE_METHOD = (Cause.RESOLUTION, Cause.INDEFINITE)
 
 
@@ -60,9 +62,10 @@ class ConfirmedEnd:
         return f"{reason}. That end moves by {100 * self.movement:.2g}% on a finer mesh."
 
 
-def finest_bulk(creased: bool) -> int:
-    """A crease's meshes have as many cells as others have two levels finer."""
-    return FINEST_BULK - creased
+def finest_bulk(creased: bool, cause: Cause = Cause.RESOLUTION) -> int:
+    """A crease's meshes have as many cells as others have two levels finer. Only an end that may
+    be the liquid's own is worth more."""
+    return FINEST_BULK - creased * (2 if cause in _OF_THE_METHOD else 1)
 
 
 def deeper(level: Level) -> Level:
@@ -139,6 +142,13 @@ def _pursue(
         far = found.cause in _OF_THE_METHOD and found.fraction < creasing.FAR
         if far and not creased and creasing.is_sharp(points[-1].fields):
             raise Creasing
+        if (
+            creased
+            and found.cause in _OF_THE_METHOD
+            and not ends
+            and (found.fraction < _HOPEFUL or level.bulk >= finest_bulk(creased))
+        ):
+            return ConfirmedEnd(found, None, points, level)
         if ends and len(points) == 1:
             detail = "a finer mesh finds no state on it"
             return ConfirmedEnd(
@@ -149,7 +159,7 @@ def _pursue(
             if moved < SETTLED and found.cause is ends[-1].cause:
                 return ConfirmedEnd(found, moved, points, level)
             hopeless = (1 - found.fraction) > _PROMISING * abs(found.fraction - ends[-1].fraction)
-            if level.bulk >= finest_bulk(creased) or (
+            if level.bulk >= finest_bulk(creased, found.cause) or (
                 hopeless and (found.cause is Cause.RESOLUTION or len(ends) > 1)
             ):
                 detail = found.detail or "it turns back, but at another place on each mesh"

@@ -139,7 +139,8 @@ class Run:
             if excess > 1:
                 self.step = length * 0.7
             elif excess < 0.3:
-                self.step = max(self.step, length * min(2, 0.8 / math.sqrt(excess + 1e-9)))
+                most = 1.25 if self.wary else 2
+                self.step = max(self.step, length * min(most, 0.8 / math.sqrt(excess + 1e-9)))
             return
 
     def close(self) -> None:

@@ -1,0 +1,97 @@
+"""Climbs with a crease, at length."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from lab_cases import PEO, POLYISOBUTYLENE, TALL
+from other_roundings import taut_band
+from support import ANNULUS, case, solved
+from tall_cases import OIL, crease_speed, finer, random_tall, rounded
+
+import rodclimb
+
+pytestmark = pytest.mark.validation
+
+BEAKER = {"container_radius": "8R", "fill_height": "6R", "wall": "sliding"}
+
+
+def shown(name, result):
+    share = result.error_estimate / result.fields.deflection
+    print(f"\n{name}: {result.height:.4f} ± {result.error_estimate:.4f} ({share:.1%})")
+    return result
+
+
+def test_the_example_is_good_to_two_per_cent_and_goes_on_to_eight_radii(tmp_path):
+    result = shown("the example", solved(**TALL))
+    assert result.error_estimate < 0.02 * result.height
+    assert result.volume_error < 1e-9
+    assert shown("at 3.55 rev/s", rodclimb.resume(result.save(tmp_path), speed=3.55)).height > 8
+
+
+@pytest.mark.parametrize(
+    "options", [POLYISOBUTYLENE | {"speed": 1.6}, PEO | {"speed": 25}, OIL | {"speed": 9.2}]
+)
+def test_other_liquids_go_half_as_fast_again_as_without_the_rounding(options):
+    assert shown(options, solved(**options)).crease
+
+
+@pytest.mark.parametrize(
+    "options",
+    [OIL | {"speed": 5.5}, TALL | {"speed": 1.3}, POLYISOBUTYLENE | {"speed": 0.9}],
+    ids=["oil", "Boger", "polyisobutylene"],
+)
+def test_a_foot_that_is_resolved_gives_the_same_surface_when_rounded(options):
+    plain = shown("resolved", solved(**options, tolerance=3e-3))
+    assert not plain.fields.crease
+    solution, estimate = rounded(plain)
+    distance = solution.fields.distance(plain.fields)
+    print(f"rounded: {solution.fields.height:.4f} ± {estimate:.4f}, distance {distance:.4f}")
+    assert distance < estimate
+
+
+def test_a_band_that_holds_the_tip_open_gives_the_height_that_the_film_gives():
+    options = ANNULUS | BEAKER | OIL | {"speed": 8}
+    film = shown("film", solved(**options))
+    with taut_band(0.3):
+        band = shown("band", rodclimb.solve(case(**options)))
+    assert band.crease
+    assert abs(film.height - band.height) < film.error_estimate + band.error_estimate
+
+
+def outcome(seed):
+    """What comes of a case and, for a height, its distance from a finer one over its estimate."""
+    drawn, multiple = random_tall(seed)
+    try:
+        result = rodclimb.solve(drawn.replace(speed=float(f"{multiple * crease_speed(drawn):.3g}")))
+    except rodclimb.ConvergenceError as error:
+        print(f"\ncase {seed}: {error}")
+        end = error.reached or {"cause": "resolution", "movement": None}
+        stands = end["movement"] is not None and end["movement"] < 0.01
+        return "end" if end["cause"] in ("fold", "contact") and stands else end["cause"], 0
+    reference = finer(shown(f"case {seed}", result))
+    if not reference:
+        return "height without a finer one", 0
+    return "height", abs(result.height - reference.fields.height) / result.error_estimate
+
+
+def test_random_tall_climbs():
+    kinds, ratios = zip(*map(outcome, range(20)), strict=True)
+    counts = Counter(kinds)
+    print(f"\n{dict(counts)}, error/estimate {np.round(ratios, 2)}")
+    assert max(ratios) < 2
+    assert counts["height"] + counts["end"] >= 16
+
+
+def test_a_slow_start_up_settles_on_the_steady_climb():
+    options = BEAKER | {"speed": 7}
+    steady = shown("steady", solved(**options))
+    run = shown("in time", solved(**options, transient=True, ramp=8, end_time=12))
+    assert run.crease
+    assert run.history.volume_error.max() < 1e-6
+    assert abs(run.height - steady.height) < run.error_estimate + steady.error_estimate
+
+
+def test_a_quick_start_up_overshoots_and_slumps_over_a_ring_of_air():
+    with pytest.raises(rodclimb.ConvergenceError, match="touches itself"):
+        rodclimb.solve(case(**BEAKER, speed=7.5, transient=True))
