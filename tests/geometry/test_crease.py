@@ -47,5 +47,5 @@ def test_the_rounding_more_than_halves_with_each_level_and_the_cells_resolve_it(
         spacing = spacing_for(Grading.of(tank, Level(level, 0), creased=True), bulge(0.05))
         radii.append(spacing.crease.radius)
         near = spacing.crease.distance(*spacing.surface.profile) < radii[-1]
-        assert spacing.sizes[near].max() <= radii[-1]
+        assert spacing.sizes[near].max() == pytest.approx(0.8 * radii[-1], rel=0.3)
     assert (np.diff(np.log(radii)) < -math.log(2)).all()

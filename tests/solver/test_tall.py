@@ -71,6 +71,7 @@ def test_a_sliding_wall_is_met_at_a_right_angle_and_its_level_is_that_of_the_bal
     assert result.height == pytest.approx(result.height_at_rest, rel=1e-3)
 
 
+@pytest.mark.validation
 def test_a_pinned_wall_that_ends_a_branch_is_named():
     with pytest.raises(rodclimb.ConvergenceError, match="--wall sliding"):
         rodclimb.solve(case(**ANNULUS, container_radius="2R", fill_height="4R", speed=4))

@@ -139,8 +139,7 @@ def _pursue(
             continue
         if found.fraction > banding:
             return ConfirmedEnd(found, None, points, level)
-        far = found.cause in _OF_THE_METHOD and found.fraction < creasing.FAR
-        if far and not creased and creasing.is_sharp(points[-1].fields):
+        if found.cause in _OF_THE_METHOD and creasing.bars_the_way(points[-1]):
             raise Creasing
         if (
             creased

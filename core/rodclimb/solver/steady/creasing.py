@@ -15,8 +15,10 @@ SHARP = 0.15
 HOPELESS = 2e-3
 """No mesh resolves a foot with a smaller radius."""
 _AT_HAND = 0.04
-FAR = 0.85
-"""Short of this fraction of the way, finer meshes would not get a crease to the goal."""
+"""A run in time rounds a foot with a smaller radius."""
+FAR, _VERY_FAR = 0.85, 0.65
+"""Short of these fractions of the way, finer meshes would not get a sharp foot to the goal, or
+any."""
 FINEST_EDGE = 3
 """Under a tall climb, the damping at the rod's end must be weaker than under others."""
 GOOD, USABLE = 0.02, 0.05
@@ -31,6 +33,11 @@ def is_sharp(fields: Fields) -> bool:
 
 def is_suspect(fields: Fields) -> bool:
     return fields.crease is None and foot_radius(fields.surface) < BLUNT
+
+
+def bars_the_way(last: "Point") -> bool:
+    """Whether a branch that is lost here needs the rounding, and no finer mesh would do."""
+    return is_suspect(last.fields) and last.fraction < (FAR if is_sharp(last.fields) else _VERY_FAR)
 
 
 def looms(points: Sequence["Point"]) -> bool:

@@ -261,7 +261,8 @@ class Refinement:
     def _at_hand(self, solution: Solution) -> Solution | None:
         """The coarser solution, if it is known. For a tall climb, one with less damping will do."""
         wanted = solution.coarser
-        others = [replace(wanted, edge=creasing.FINEST_EDGE)] * bool(solution.fields.crease)
+        edges = (USUAL_FINEST_EDGE, creasing.FINEST_EDGE) if solution.fields.crease else ()
+        others = [replace(wanted, edge=edge) for edge in edges if edge > wanted.edge]
         return next(filter(None, map(self.solved.get, [wanted, *others])), None)
 
     def finer(self, solution: Solution) -> Solution:
