@@ -75,3 +75,16 @@ def test_a_sliding_wall_is_met_at_a_right_angle_and_its_level_is_that_of_the_bal
 def test_a_pinned_wall_that_ends_a_branch_is_named():
     with pytest.raises(rodclimb.ConvergenceError, match="--wall sliding"):
         rodclimb.solve(case(**ANNULUS, container_radius="2R", fill_height="4R", speed=4))
+
+
+@pytest.mark.validation
+def test_a_fit_to_tall_climbs_allows_for_their_estimate(tmp_path):
+    found = rodclimb.sweep(case(**CREASED), {"speed": [7, 7.7, 8.5]})
+    rows = [f"{row['speed']},{row['height']}" for row in found.rows]
+    (tmp_path / "h.csv").write_text("\n".join(["speed (rev/s),height (R)", *rows]))
+    start = case(**CREASED, relaxation_time=0.0175)
+    fit = rodclimb.fit(start, ["relaxation_time"], heights=[tmp_path / "h.csv"])
+    error = fit.standard_errors["relaxation_time"]
+    assert abs(fit.case.relaxation_time - 0.018225) < 2 * error
+    # H grows no faster than τ², so that is the least that its error can do to τ.
+    assert error / 0.018225 > fit.error_estimate / 2 / found.heights.max() / 2

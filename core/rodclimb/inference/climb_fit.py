@@ -67,6 +67,9 @@ def optimum(data: Data, free: FreeParameters, report: Report) -> Optimum:
     count, squares = len(sigma), max(float(found.fun @ found.fun), 1e-300)
     score = (count * np.log(squares) if given is None else squares) + len(z) * np.log(count)
     errors = covariance.Errors(free.names, found.jac, found.fun, given is not None)
+    if any(fields.crease for fields in surfaces.values()):
+        # A tall climb's estimate is of the size of a lab's scatter. It counts as two errors.
+        errors.allow_for_bias(estimate / 2 * data.heights / np.abs(data.heights).max() / sigma)
     misfit = data.relative(found.fun * sigma)
     return Optimum(z, errors, held, surfaces, estimate, score, misfit)
 

@@ -32,12 +32,18 @@ class Errors:
         self.reduced_chi_squared = scatter if known_scatter else None
         self._variance = 1.0 if known_scatter else scatter
         self._jacobian, self._passed = jacobian, np.zeros_like(self._inverse)
+        self._bias = np.zeros_like(self._inverse)
+
+    def allow_for_bias(self, offsets: Array) -> None:
+        """Add one standard error that all weighted residuals share, and so no scatter shows."""
+        shift = self._inverse @ self._jacobian.T @ offsets
+        self._bias = np.outer(shift, shift)
 
     def allow_for(self, jacobian: Array, covariance: Array) -> Array:
         """Add what the errors of quantities that were held fixed do to the fitted ones. Returns the
         covariance of both, with the fitted ones first."""
         self._answer = answer = -self._inverse @ self._jacobian.T @ jacobian
-        self._passed = answer @ covariance @ answer.T
+        self._passed = answer @ covariance @ answer.T + self._bias
         # What the data leave open is known only to a third of its range.
         unseen = self._unseen if self._variance is not None else np.eye(len(self.names))
         own = (self._variance or 0) * self._inverse + self._passed + 0.6**2 * unseen.T @ unseen

@@ -18,6 +18,8 @@ from rodclimb.solver.steady.refinement import Refinement, Solution
 
 SETTLED = 0.01
 """The most that the leading eigenvalue may move from one level to the next, relative."""
+WITH_A_CREASE = 0.1
+"""Each level also sharpens a crease, which moves it by more."""
 MOST_UNKNOWNS = 60_000
 """After a mesh with more, no finer one is tried."""
 _NUMBERS = (
@@ -44,6 +46,8 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
     refinement, found = Refinement(case, workspace, report), list[_Leading]()
     # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
     allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
+    if solution.fields.crease:
+        allowed, levels = WITH_A_CREASE, 3
     bulk, edge = solution.coarser.bulk, solution.coarser.edge
     for step in range(levels):
         state = refinement.near(

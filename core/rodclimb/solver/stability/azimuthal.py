@@ -16,7 +16,7 @@ from rodclimb.geometry.grading import Level
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
-from rodclimb.solver.stability.axisymmetric import MOST_UNKNOWNS, SETTLED
+from rodclimb.solver.stability.axisymmetric import MOST_UNKNOWNS, SETTLED, WITH_A_CREASE
 from rodclimb.solver.stability.azimuthal_eigenvalues import Wave, Waves
 from rodclimb.solver.steady.refinement import Refinement, Solution
 
@@ -36,12 +36,16 @@ class Growth:
     wave: Disturbance | None
 
     @property
+    def allowed(self) -> float:
+        return WITH_A_CREASE if self.wave and self.wave.base.crease else SETTLED
+
+    @property
     def error(self) -> float:
         return abs(self.values[-1] - self.values[-2]) if len(self.values) > 1 else math.inf
 
     @property
     def settled(self) -> bool:
-        return bool(self.values) and self.error <= SETTLED * abs(self.values[-1])
+        return bool(self.values) and self.error <= self.allowed * abs(self.values[-1])
 
     @property
     def stable(self) -> bool | None:

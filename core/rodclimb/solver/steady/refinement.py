@@ -243,15 +243,11 @@ class Refinement:
         """
         coarser = self._at_hand(solution) or self.near(solution.coarser, solution.fields)
         distance = solution.fields.distance(coarser.fields) if coarser else math.inf
-        self.report(
-            f"DBG {solution.level} H {solution.fields.height:.4f} coarser "
-            f"{coarser and coarser.fields.height} dist {distance:.4f} damped {solution.damped:.4f} "
-            f"rounded {solution.rounded:.4f} foot "
-            f"{creasing.foot_radius(solution.fields.surface):.4f}"
-        )
         estimate, finest = max(distance, 2 * solution.damped), self.workspace.finest
-        if solution.fields.crease:  # The kink of a thinning liquid converges more slowly.
-            estimate = max(1.5 * distance, 2 * solution.rounded) + 2 * solution.damped
+        if tip := solution.fields.crease:
+            # The kink of a thinning liquid converges more slowly, and two levels may agree by
+            # chance.
+            estimate = max(1.5 * distance, 2 * solution.rounded, tip.radius) + 2 * solution.damped
         if estimate < USELESS * solution.fields.deflection and not (
             finest and finest[2] < estimate
         ):
