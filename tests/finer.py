@@ -33,7 +33,7 @@ def _finer(case, guess, bulk, workspace):
 
 def _from_rest(case, bulk, workspace):
     from rodclimb.solver.steady import continuation
-    from rodclimb.solver.steady.refinement import Solution
+    from rodclimb.solver.steady.solution import Solution
 
     scaling, level = Scaling(case), Level(bulk, 1)
     problem = workspace.problem(Grading.of(meshed_tank(case), level), scaling.scheme, None)

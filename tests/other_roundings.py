@@ -1,26 +1,60 @@
-"""Other ways past a crease, to hold rodclimb's own against."""
+"""Other ways past a crease, to hold rodclimb's own against. Each is a term on the surface."""
 
-from contextlib import contextmanager
 from unittest import mock
 
 import ufl
 
+from rodclimb.cases.scaling import Scaling
+from rodclimb.geometry.grading import Level
+from rodclimb.solver import backend
 
-@contextmanager
-def taut_band(tension):
-    """No liquid crosses the surface. The tip is held open by this much more surface tension in the
-    window, in units of μωR, and stays a stagnation point. The band's forces have no sum."""
+
+def leak(frame, nu, angle, psi, tip):
+    """v·n = −ν κ. It cuts the crease off where it is about 3δ wide, and makes liquid there. The
+    constraint on the volume takes that out again, far away."""
+    r_s, z_s = frame.tangent
+    cos, sin = ufl.cos(angle), ufl.sin(angle)
+    turned = ufl.atan2(z_s * cos - r_s * sin, r_s * cos + z_s * sin)
+    return turned * frame.d_s(nu * frame.r * psi)
+
+
+def band(frame, nu, angle, psi, tip):
+    """No liquid crosses the surface. More surface tension in the window holds the tip open, and
+    it stays a stagnation point. The band's forces have no sum."""
     from rodclimb.equations import rounding, terms
 
-    def pull(frame, window, angle, psi):
-        test = ufl.algorithms.extract_arguments(psi)[0]
-        return tension * window * terms.surface_tension(frame, [test[n] for n in range(3)])
+    test = ufl.algorithms.extract_arguments(psi)[0]
+    window = rounding.window(frame.X, tip[0], tip[1], tip[2])
+    return tip[3] * window * terms.surface_tension(frame, [test[n] for n in range(3)])
 
-    def diffusivity(window, W, delta, spread, rate):
-        return own(0, W, delta, spread, rate)
 
-    own = rounding.diffusivity
-    with mock.patch.multiple(
-        rounding, film=pull, mobility=lambda v, delta: 1, diffusivity=diffusivity
-    ):
-        yield
+def with_another(result, term, tension=0.0):
+    """The surface on a mesh of the result's level, once the film has given way to this term."""
+    with backend.workspace() as workspace:
+        import firedrake
+
+        from rodclimb.equations import rounding
+        from rodclimb.solver.steady import continuation
+        from rodclimb.solver.steady.detours import rings_of
+        from rodclimb.solver.steady.refinement import Refinement
+
+        values, film = firedrake.Constant([0.0] * 5), rounding.film
+
+        def blend(*arguments):
+            return (1 - values[4]) * film(*arguments) + values[4] * term(*arguments, values)
+
+        fields, share, step = result.fields.scaled(Scaling(result.case)), 0.0, 0.25
+        level = Level(result.level, rings_of(result.case, fields))
+        with mock.patch.object(rounding, "film", blend):
+            while share < 1:
+                assert step > 0.01, f"the film cannot be taken out beyond {share:.0%}"
+                problem = Refinement(result.case, workspace, print).problem_on(level, fields)
+                tip, goal = problem.system.triangulation.crease, min(share + step, 1)
+                values.assign([tip.r, tip.z, tip.radius, tension, goal])
+                x = continuation.carry_over(problem, fields, 1e-6)
+                if isinstance(x, str):
+                    step /= 2
+                else:
+                    fields, share = problem.fields(x), goal
+                    print(f"{share:.0%} of the other term: H/R = {fields.height:.4f}")
+    return fields

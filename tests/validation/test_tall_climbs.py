@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from lab_cases import PEO, POLYISOBUTYLENE, TALL
-from other_roundings import taut_band
+from other_roundings import band, leak, with_another
 from support import ANNULUS, case, solved
 from tall_cases import OIL, crease_speed, finer, random_tall, rounded
 
@@ -50,13 +50,15 @@ def test_a_foot_that_is_resolved_gives_the_same_surface_when_rounded(options):
     assert distance < estimate
 
 
-def test_a_band_that_holds_the_tip_open_gives_the_height_that_the_film_gives():
-    options = ANNULUS | BEAKER | OIL | {"speed": 8}
-    film = shown("film", solved(**options))
-    with taut_band(0.3):
-        band = shown("band", rodclimb.solve(case(**options)))
-    assert band.crease
-    assert abs(film.height - band.height) < film.error_estimate + band.error_estimate
+def test_a_leak_and_a_taut_band_tend_to_the_height_that_the_film_gives():
+    options, gaps = ANNULUS | BEAKER | {"fill_height": "4R", "speed": 7}, []
+    for level in (1, 2):
+        film = shown("film", solved(**options, refine=level))
+        others = with_another(film, leak), with_another(film, band, tension=0.1)
+        gaps.append(np.array([other.height - film.height for other in others]))
+    print(f"\nleak and band, less the film: {gaps}")
+    assert (np.abs(gaps[1]) < 0.7 * np.abs(gaps[0])).all()
+    assert np.abs(gaps[1]).max() < solved(**options, refine=1).error_estimate
 
 
 def outcome(seed):
@@ -83,15 +85,15 @@ def test_random_tall_climbs():
     assert counts["height"] + counts["end"] >= 16
 
 
-def test_a_slow_start_up_settles_on_the_steady_climb():
-    options = BEAKER | {"speed": 7}
+def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():
+    options = POLYISOBUTYLENE | BEAKER | {"speed": 1.3, "rod_slip": "free"}
     steady = shown("steady", solved(**options))
-    run = shown("in time", solved(**options, transient=True, ramp=8, end_time=12))
-    assert run.crease
+    run = shown("in time", solved(**options, transient=True, end_time=25))
+    assert run.crease and run.steady
     assert run.history.volume_error.max() < 1e-6
     assert abs(run.height - steady.height) < run.error_estimate + steady.error_estimate
 
 
-def test_a_quick_start_up_overshoots_and_slumps_over_a_ring_of_air():
+def test_the_oils_start_up_overshoots_and_slumps_over_a_ring_of_air():
     with pytest.raises(rodclimb.ConvergenceError, match="touches itself"):
         rodclimb.solve(case(**BEAKER, speed=7.5, transient=True))

@@ -14,7 +14,7 @@ from rodclimb.storage import folders
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
-    from rodclimb.solver.steady.refinement import Solution
+    from rodclimb.solver.steady.solution import Solution
 
 
 def record_of(

@@ -65,7 +65,8 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
     vet(case)
     backend.start_firedrake()
     from rodclimb.solver.steady import strategy
-    from rodclimb.solver.steady.refinement import USUAL_FINEST_EDGE, Refinement
+    from rodclimb.solver.steady.refinement import Refinement
+    from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE
 
     with backend.workspace(progress) as workspace:
         report = progress or (lambda message: None)

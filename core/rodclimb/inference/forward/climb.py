@@ -19,7 +19,7 @@ from rodclimb.solver import backend
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
-    from rodclimb.solver.steady.refinement import Solution
+    from rodclimb.solver.steady.solution import Solution
 
 _KEPT_MESHES = 6
 

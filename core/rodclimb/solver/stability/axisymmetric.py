@@ -14,12 +14,14 @@ from rodclimb.geometry.grading import Level
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.stability import axisymmetric_eigenvalues
-from rodclimb.solver.steady.refinement import Refinement, Solution
+from rodclimb.solver.steady.refinement import Refinement
+from rodclimb.solver.steady.solution import Solution
 
 SETTLED = 0.01
 """The most that the leading eigenvalue may move from one level to the next, relative."""
 WITH_A_CREASE = 0.1
-"""Each level also sharpens a crease, which moves it by more."""
+"""For a decay, as each level also sharpens the crease. Growth must settle as ever: the rounded
+tip has disturbances of its own, whose rates change with its radius."""
 MOST_UNKNOWNS = 60_000
 """After a mesh with more, no finer one is tried."""
 _NUMBERS = (
@@ -46,8 +48,8 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
     refinement, found = Refinement(case, workspace, report), list[_Leading]()
     # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
     allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
-    if solution.fields.crease:
-        allowed, levels = WITH_A_CREASE, 3
+    creased = solution.fields.crease is not None
+    levels = 3 if creased else levels
     bulk, edge = solution.coarser.bulk, solution.coarser.edge
     for step in range(levels):
         state = refinement.near(
@@ -57,9 +59,11 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
             break
         report(f"Eigenvalues on mesh level {state.level.bulk}")
         found.append(_leading(case, state.fields, workspace))
+        if creased:
+            allowed = WITH_A_CREASE if found[-1].values[0].real < 0 else SETTLED
         if step and (_change(found) <= allowed or state.dofs > MOST_UNKNOWNS):
             break
-    if len(found) < 2 and solution.fields.crease:
+    if len(found) < 2 and creased:
         return {"stable": None, **dict.fromkeys(_NUMBERS)}
     if len(found) < 2:
         raise ConvergenceError("The eigenvalues have no error estimate. Lower --tolerance.")

@@ -18,7 +18,8 @@ from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.stability.axisymmetric import MOST_UNKNOWNS, SETTLED, WITH_A_CREASE
 from rodclimb.solver.stability.azimuthal_eigenvalues import Wave, Waves
-from rodclimb.solver.steady.refinement import Refinement, Solution
+from rodclimb.solver.steady.refinement import Refinement
+from rodclimb.solver.steady.solution import Solution
 
 LEVELS = 3
 _LISTED = 6
@@ -37,7 +38,8 @@ class Growth:
 
     @property
     def allowed(self) -> float:
-        return WITH_A_CREASE if self.wave and self.wave.base.crease else SETTLED
+        creased = self.wave and self.wave.base.crease
+        return WITH_A_CREASE if creased and self.values[-1].real < 0 else SETTLED
 
     @property
     def error(self) -> float:

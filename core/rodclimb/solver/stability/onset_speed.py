@@ -17,7 +17,8 @@ from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.stability import azimuthal
 from rodclimb.solver.steady import strategy
-from rodclimb.solver.steady.refinement import Guess, Refinement, Solution
+from rodclimb.solver.steady.refinement import Guess, Refinement
+from rodclimb.solver.steady.solution import Solution
 from rodclimb.solver.steady.unreached import Unreached
 
 SPEEDS = 5

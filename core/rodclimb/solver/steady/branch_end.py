@@ -13,7 +13,7 @@ from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import creasing
 from rodclimb.solver.steady.arclength import Path
 from rodclimb.solver.steady.branch import STEPS_PAST_A_FOLD, Branch, Cause, Creasing, End, Point
-from rodclimb.solver.steady.refinement import USUAL_FINEST_EDGE
+from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE
 
 SETTLED = 0.01
 """The most that an end may move on refinement."""

@@ -20,7 +20,8 @@ from rodclimb.solver.steady import branch_end, continuation, creasing, unreached
 from rodclimb.solver.steady.arclength import Path
 from rodclimb.solver.steady.branch import Cause, End, Point
 from rodclimb.solver.steady.branch_end import Arrival, ConfirmedEnd
-from rodclimb.solver.steady.refinement import Lost, Refinement, Solution, Stalled
+from rodclimb.solver.steady.refinement import Lost, Refinement, Stalled
+from rodclimb.solver.steady.solution import Solution
 
 Answer = tuple[Solution, float]
 """With its error estimate, in rod radii."""

@@ -9,7 +9,8 @@ from rodclimb.solution.distortion import is_steep
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.steady import continuation
 from rodclimb.solver.steady.continuation import Progress
-from rodclimb.solver.steady.refinement import FIRST_LEVELS, Refinement, Solution, Stalled
+from rodclimb.solver.steady.refinement import FIRST_LEVELS, Refinement, Stalled
+from rodclimb.solver.steady.solution import Solution
 
 
 def from_the_guess(refinement: Refinement) -> Solution | None:

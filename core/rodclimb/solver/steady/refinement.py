@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, degree_of, fixed_level, modes_of, tank_of, tolerance_of
-from rodclimb.cases.couette import banding, couette, meshed_tank
+from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.grading import Grading, Level, expected_unknowns
@@ -21,10 +21,9 @@ from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import aids, continuation, creasing, extrapolation
 from rodclimb.solver.steady.branch import Point
 from rodclimb.solver.steady.continuation import Progress
+from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE, Solution, unresolved
 
 MAX_ADAPTIVE_UNKNOWNS = 400_000
-USUAL_FINEST_EDGE = 2
-"""Smaller cells at the rod's edge resolve stresses so large that Newton's method often fails."""
 FIRST_LEVELS = (Level(0, 0), Level(1, -1), Level(2, -1))
 """Where continuation is tried. The later ones rule out a coarse mesh, or the edge, as the cause."""
 AMPLE = 0.15
@@ -37,28 +36,6 @@ USELESS = 0.1
 """A fixed mesh with a relative error above this gives no answer."""
 _MOST_RINGS = 7
 _MOST_TRIES = 4
-
-
-@dataclass(frozen=True)
-class Solution:
-    """The scaled solution on one mesh."""
-
-    level: Level
-    fields: Fields
-    torque: float
-    dofs: int
-    damped: float = 0.0
-    """How far the surface would move without the damping at the rod's end, to first order."""
-    rounded: float = 0.0
-    """And without the rounding of a crease."""
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def coarser(self) -> Level:
-        """The level to compare with. A tall climb with many rings keeps them there: more
-        damping would turn its flow along the rod round, which says nothing of this solution."""
-        keeps = self.fields.crease and self.level.edge > USUAL_FINEST_EDGE
-        return replace(self.level.coarser, edge=self.level.edge) if keeps else self.level.coarser
 
 
 class Guess(NamedTuple):
@@ -161,7 +138,9 @@ class Refinement:
             return best, least
         if not defect and math.isinf(error):
             raise Lost("The coarser meshes lose this state, so it has no error estimate.")
-        raise self._unresolved(solution, error, defect if math.isinf(error) else None)
+        raise unresolved(
+            self.case, solution, error, defect if math.isinf(error) else None, self.edge_fails
+        )
 
     def to_tolerance(self, solution: Solution, tolerance: float) -> tuple[Solution, float]:
         errors = [math.inf] * 3
@@ -181,7 +160,7 @@ class Refinement:
             errors.append(error)
             better = None if stalled else self.improved(solution, tolerance * deflection)
             if not better:
-                raise self._unresolved(solution, min(errors), defect)
+                raise unresolved(self.case, solution, min(errors), defect, self.edge_fails)
             solution = better
 
     def refuse_if_sheared(self, fields: Fields, error: float = math.inf) -> None:
@@ -235,19 +214,10 @@ class Refinement:
         return solution, estimate
 
     def estimate(self, solution: Solution) -> float:
-        """The distance to the surface one level coarser.
-
-        If a level at least halves the error, this is at least the error of the finer surface.
-        The damping's effect may hide in that distance or grow as it fades, so it counts by itself,
-        and so does that of a crease's rounding.
-        """
+        """Against the solution one level coarser."""
         coarser = self._at_hand(solution) or self.near(solution.coarser, solution.fields)
-        distance = solution.fields.distance(coarser.fields) if coarser else math.inf
-        estimate, finest = max(distance, 2 * solution.damped), self.workspace.finest
-        if tip := solution.fields.crease:
-            # The kink of a thinning liquid converges more slowly, and two levels may agree by
-            # chance.
-            estimate = max(1.5 * distance, 2 * solution.rounded, tip.radius) + 2 * solution.damped
+        estimate = solution.estimate(coarser) if coarser else math.inf
+        finest = self.workspace.finest
         if estimate < USELESS * solution.fields.deflection and not (
             finest and finest[2] < estimate
         ):
@@ -375,23 +345,3 @@ class Refinement:
         if way:
             self.way = [point for point in self.way if point.fraction < way[0].fraction] + way
         return found
-
-    def _unresolved(self, solution: Solution, error: float, defect: str | None) -> ConvergenceError:
-        if defect:
-            return ConvergenceError(
-                f"No valid solution: with {solution.dofs:,} unknowns {defect}. Try a lower --speed."
-            )
-        cause = ", limited by a singular corner of the flow" if self.edge_fails else ""
-        if couette(self.case).banding_speed < 1:
-            return ConvergenceError(
-                f"The surface does not settle on finer meshes. {banding(self.case)}"
-            )
-        advice = (
-            f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
-        )
-        return ConvergenceError(
-            f"The error estimate stays at {error:.1e} up to {solution.dofs:,} unknowns{cause}, "
-            f"and the tolerance is {tolerance_of(self.case):g}. {advice}."
-            + " This is a limit of the method."
-            * self.scheme.stabilised
-        )

@@ -16,7 +16,8 @@ from rodclimb.solver.steady.detours import (
     on_a_fitted_mesh,
 )
 from rodclimb.solver.steady.first_solution import from_rest, from_the_guess, from_the_guessed_case
-from rodclimb.solver.steady.refinement import Guess, Refinement, Solution, Stalled
+from rodclimb.solver.steady.refinement import Guess, Refinement, Stalled
+from rodclimb.solver.steady.solution import Solution
 
 First = Callable[[], Solution]
 Finish = Callable[[Refinement, First], Answer]

@@ -11,7 +11,8 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady.branch import Cause, Point
 from rodclimb.solver.steady.branch_end import ConfirmedEnd
-from rodclimb.solver.steady.refinement import USELESS, Refinement, Solution
+from rodclimb.solver.steady.refinement import USELESS, Refinement
+from rodclimb.solver.steady.solution import Solution
 
 _NEAR_BANDING = 0.5
 """The rod's end and the bulge shear the liquid faster than the long rod does."""

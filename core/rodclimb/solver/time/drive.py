@@ -31,7 +31,8 @@ from rodclimb.solution.motion import History, Motion, ramped_speed
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.steady import creasing
-from rodclimb.solver.steady.refinement import MAX_ADAPTIVE_UNKNOWNS, USUAL_FINEST_EDGE
+from rodclimb.solver.steady.refinement import MAX_ADAPTIVE_UNKNOWNS
+from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE
 from rodclimb.solver.time.theta import StepFailed, Stepper
 
 SPACE_SHARE = 0.8
