@@ -5,7 +5,6 @@ from unittest import mock
 import ufl
 
 from rodclimb.cases.scaling import Scaling
-from rodclimb.geometry.grading import Level
 from rodclimb.solver import backend
 
 
@@ -35,7 +34,7 @@ def with_another(result, term, tension=0.0):
 
         from rodclimb.equations import rounding
         from rodclimb.solver.steady import continuation
-        from rodclimb.solver.steady.detours import rings_of
+        from rodclimb.solver.steady.creasing import level_of
         from rodclimb.solver.steady.refinement import Refinement
 
         values, film = firedrake.Constant([0.0] * 5), rounding.film
@@ -44,7 +43,7 @@ def with_another(result, term, tension=0.0):
             return (1 - values[4]) * film(*arguments) + values[4] * term(*arguments, values)
 
         fields, share, step = result.fields.scaled(Scaling(result.case)), 0.0, 0.25
-        level = Level(result.level, rings_of(result.case, fields))
+        level = level_of(result.case, fields)
         with mock.patch.object(rounding, "film", blend):
             while share < 1:
                 assert step > 0.01, f"the film cannot be taken out beyond {share:.0%}"

@@ -82,12 +82,12 @@ def crease_speed(case):
 def finer(result):
     """The solution with √2 times smaller cells and a tip 2.5 times as sharp, or None."""
     with backend.workspace() as workspace:
-        from rodclimb.solver.steady.detours import rings_of
+        from rodclimb.solver.steady.creasing import level_of
         from rodclimb.solver.steady.refinement import Refinement
 
         fields = result.fields.scaled(Scaling(result.case))
         refinement = Refinement(result.case, workspace, lambda message: None)
-        edge = rings_of(result.case, fields)
+        edge = level_of(result.case, fields).edge
         for rings in dict.fromkeys([max(edge, min(edge + 1, 3)), edge]):
             if found := refinement.near(Level(result.level + 1, rings), fields):
                 return found

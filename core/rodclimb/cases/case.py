@@ -240,7 +240,8 @@ class Case:
         if self.transient and self.rod_slip == 0 and not self.pinned:
             raise InputError(
                 "With --rod-slip 0 the contact line cannot move in time: the force on it would be "
-                "infinite. Give a slip length, such as --rod-slip 0.01R, or add --pinned."
+                "infinite. Give a slip length, such as --rod-slip 0.01R, or add --pinned. A fast "
+                "climb outruns such a line, and needs --rod-slip free."
             )
 
     def _check_discretisation(self) -> None:

@@ -115,6 +115,8 @@ class Branch:
         scaling = Scaling(case)
         self.numbers, self.scheme = scaling.numbers, scaling.scheme
         self._deepens_from = 0.0 if creased and self.scheme.stabilised else math.inf
+        # With a crease a failed step costs far more, and a much shorter one seldom gains much.
+        self._shortest = SHORTEST_STEP * (6 * 3 ** min(level.bulk, 1) if creased else 1)
         self.points: list[Point] = []
         self.folds: list[End] = []
 
@@ -159,8 +161,7 @@ class Branch:
                 break
             except _Blocked:
                 step /= 2
-                shortest = SHORTEST_STEP * (6 if self.grading.creased else 1)
-                if step < shortest or (not here.forwards and step < FIRST_STEP / 4):
+                if step < self._shortest or (not here.forwards and step < FIRST_STEP / 4):
                     raise
                 if step < FIRST_STEP / 4 and not remeshed:
                     here, remeshed = self._remeshed(here.point, here), True

@@ -135,6 +135,8 @@ def _pursue(
             return Arrival(found.fields, level, folds + branch.folds, points)
         if len(branch.points) == 1 and len(points) > 1:
             points.pop()
+            if creased and ends and ends[-1].cause in _OF_THE_METHOD:
+                return ConfirmedEnd(ends[-1], None, points, level)
             start = points.pop()  # The finer mesh may end before the place where it began.
             continue
         if found.fraction > banding:

@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from rodclimb.cases.case import Case
+from rodclimb.cases.couette import meshed_tank
 from rodclimb.geometry.crease import BLUNT, foot_radius
+from rodclimb.geometry.grading import Grading, Level
 from rodclimb.solution.fields import Fields
 
 if TYPE_CHECKING:
@@ -70,6 +73,20 @@ def is_idle(fields: Fields, faster: bool) -> bool:
     than in a case that did, where even a wide hollow still has its kink."""
     tip = fields.crease
     return tip is not None and foot_radius(fields.surface) > (BLUNT if faster else 4 * tip.radius)
+
+
+def level_of(case: Case, fields: Fields) -> Level:
+    """That whose meshes round a crease, and ring the rod's edge, as that of these fields does."""
+    tank, mesh = meshed_tank(case), fields.mesh
+
+    def miss(level: Level) -> float:
+        grading = Grading.of(tank, level)
+        at_edge = grading.rings[-1] if grading.gap else min(grading.edge_size, 1)
+        tip = mesh.crease.radius if mesh.crease else grading.rounding
+        return abs(math.log(at_edge / mesh.edge_size)) + abs(math.log(grading.rounding / tip))
+
+    edges = (0, 1, 2, 2.5, 3, 4)
+    return min((Level(bulk, edge) for bulk in range(6) for edge in edges), key=miss)
 
 
 def edges(edge: float) -> list[float]:

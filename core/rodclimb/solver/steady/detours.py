@@ -1,6 +1,5 @@
 """The steps that take over where meshes of the tank at rest give out."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -93,7 +92,7 @@ def from_a_creased_guess(start: Refinement, attempt: Attempt) -> Answer | None:
     guess, case, origin = start.guess, start.case, start.origin
     if not (guess and guess.crease):
         return None
-    level = Level(0, min(rings_of(case, guess), creasing.FINEST_EDGE))
+    level = Level(0, min(creasing.level_of(case, guess).edge, creasing.FINEST_EDGE))
     numbers = Scaling(case).numbers
     first = Scaling(origin).numbers if origin else numbers
     near = min(0.99, max(0.3, 1 / first.ratio(numbers)))
@@ -107,17 +106,6 @@ def from_a_creased_guess(start: Refinement, attempt: Attempt) -> Answer | None:
         if not creasing.is_idle(answer[0].fields, faster):
             return answer
     return None
-
-
-def rings_of(case: Case, fields: Fields) -> float:
-    """The `edge` of the level that has cells at the rod's edge like those of these fields."""
-
-    def miss(edge: float) -> float:
-        grading = Grading.of(meshed_tank(case), Level(0, edge))
-        size = grading.rings[-1] if grading.gap else grading.edge_size
-        return abs(math.log(size / fields.mesh.edge_size))
-
-    return min([0, 1, 2, 2.5, 3, 4], key=miss)
 
 
 def _to_the_case(

@@ -9,6 +9,7 @@ from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.steady import creasing
 from rodclimb.solver.steady.branch import Cause, Point
 from rodclimb.solver.steady.branch_end import ConfirmedEnd
 from rodclimb.solver.steady.refinement import USELESS, Refinement
@@ -41,7 +42,7 @@ def _advice(case: Case, cause: Cause) -> str:
     limits of the method, and the same trouble with bands."""
     if cause not in (Cause.FOLD, Cause.CONTACT):
         return "Try a milder case."
-    slip = " --rod-slip 0.01R" * (case.rod_slip == 0 and not case.pinned)
+    slip = " --rod-slip free" * (case.rod_slip == 0 and not case.pinned)
     calm = " --no-stability" * case.stability
     return f"Try a milder case, or --transient{slip}{calm} to see what the liquid does."
 
@@ -52,14 +53,16 @@ class Unreached(ConvergenceError):
     def __init__(self, case: Case, found: ConfirmedEnd) -> None:
         end, self.case, self.confirmed = found.end, case, found
         speed, cause, movement = end.fraction * case.speed, end.cause, found.movement
-        why = f", where {found.reason} {_MEANINGS[cause]}"
+        why, advice = f", where {found.reason} {_MEANINGS[cause]}", ""
         if end.fraction > banding_fraction(case):
             cause, why = Cause.BANDING, f". {banding(case)}"
-        elif cause is not Cause.CONTACT and found.points and _strains_the_wall(found.points[-1]):
-            why += f" The surface is all but upright at the tank's wall, {admissible.LET_GO}."
+        elif cause is not Cause.FOLD and found.points and _strains_the_wall(found.points[-1]):
+            cause, advice = Cause.CONTACT, "Try that, or a wider tank."
+            why = f", where the surface all but lies down on the tank's wall, {admissible.LET_GO}."
         super().__init__(
             f"No steady state was found. The branch from rest reached {speed:.3g} of "
-            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} {_advice(case, cause)}",
+            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} "
+            f"{advice or _advice(case, cause)}",
             reached={
                 "fraction": end.fraction,
                 "speed": speed,
@@ -83,7 +86,10 @@ class Unreached(ConvergenceError):
             case = self.case.replace(speed=point.fraction * self.case.speed, stability=False)
             refinement = Refinement(case, workspace, report)
             guess = point.fields.to_si(asked).scaled(Scaling(case))
-            solution = refinement.near(self.confirmed.level, guess)
+            level = creasing.level_of(case, guess) if guess.crease else self.confirmed.level
+            if guess.crease:
+                refinement.adopt(level, guess)
+            solution = refinement.near(level, guess)
             if solution and not admissible.indefinite(
                 solution.fields, refinement.numbers, refinement.scheme.stabilised
             ):
