@@ -98,9 +98,9 @@ def rounded(plain):
     """The solution and its estimate with the foot rounded, from a result where it is not."""
     with backend.workspace() as workspace:
         from rodclimb.solver.steady import branch_end
-        from rodclimb.solver.steady.branch import Point
         from rodclimb.solver.steady.first_solution import from_the_guess
         from rodclimb.solver.steady.refinement import Refinement
+        from rodclimb.solver.steady.solution import Point
 
         scaling, level = Scaling(plain.case), Level(0, 0)
         start = Point(1 - 1e-4, plain.fields.scaled(scaling))

@@ -34,7 +34,8 @@ def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
 
     from rodclimb.solver.algebra.workspace import Workspace
     from rodclimb.solver.stability import axisymmetric_eigenvalues
-    from rodclimb.solver.steady.branch import Branch, Point
+    from rodclimb.solver.steady.branch import Branch
+    from rodclimb.solver.steady.solution import Point
 
     beyond = before.case.replace(speed=1)
     scaling = Scaling(beyond)

@@ -39,7 +39,8 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
     """The end of the branch between the two, or None if it has none that can be found."""
     backend.start_firedrake()
     from rodclimb.solver.steady import branch_end, strategy, unreached
-    from rodclimb.solver.steady.branch import Cause, Point
+    from rodclimb.solver.steady.branch import Cause
+    from rodclimb.solver.steady.solution import Point
 
     near, far = value_of(solved, name), value_of(failed, name)
 

@@ -17,13 +17,13 @@ from rodclimb.errors import InputError
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Surface
 from rodclimb.solution import distortion
-from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import aids, continuation, creasing
 from rodclimb.solver.steady.arclength import Extended, Path
 from rodclimb.solver.steady.continuation import ROUGH
+from rodclimb.solver.steady.solution import Point
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.06, 0.15, 1e-3
 """Lengths along the branch, relative to the way made."""
@@ -45,14 +45,6 @@ class Cause(StrEnum):
     INDEFINITE = "indefinite"
     RESOLUTION = "resolution"
     BANDING = "banding"
-
-
-@dataclass(frozen=True)
-class Point:
-    """A steady state on the way."""
-
-    fraction: float
-    fields: Fields
 
 
 @dataclass(frozen=True)
@@ -181,18 +173,11 @@ class Branch:
         return there, min(step * (1.5 if straight else 1), LONGEST_STEP)
 
     def _is_overdamped(self, here: _Station) -> bool:
-        if (
-            here.point.fraction < self._deepens_from
-            or self.grading.level.edge >= creasing.FINEST_EDGE
-        ):
+        fraction, fields = here.point.fraction, here.point.fields
+        if fraction < self._deepens_from or self.grading.level.edge >= creasing.FINEST_EDGE:
             return False
-        fields = here.point.fields
-        moved = aids.by_damping(here.system.problem, here.y[:-1], fields)
-        return (
-            moved
-            > (FIRST_SIGN if meshed_tank(self.case).hardly_thins else MOST_DAMPED)
-            * fields.deflection
-        )
+        most = FIRST_SIGN if meshed_tank(self.case).hardly_thins else MOST_DAMPED
+        return aids.by_damping(here.system.problem, here.y[:-1], fields) > most * fields.deflection
 
     def _remeshed(
         self, point: Point, old: _Station | None = None, deeper: bool = False
@@ -202,9 +187,8 @@ class Branch:
         level = self.grading.level
         motion, edges = old.motion if old else None, [level.edge]
         if self.grading.creased and self.scheme.stabilised:
-            edges = [min(level.edge + 1, creasing.FINEST_EDGE)] * deeper + creasing.edges(
-                level.edge
-            )
+            more = [min(level.edge + 1, creasing.FINEST_EDGE)] if deeper else []
+            edges = more + creasing.edges(level.edge)
         for edge in edges[:-1]:
             with suppress(_Blocked):
                 return self._on_new_mesh(replace(level, edge=edge), point, old, motion)

@@ -12,8 +12,8 @@ from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import creasing
 from rodclimb.solver.steady.arclength import Path
-from rodclimb.solver.steady.branch import STEPS_PAST_A_FOLD, Branch, Cause, Creasing, End, Point
-from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE
+from rodclimb.solver.steady.branch import STEPS_PAST_A_FOLD, Branch, Cause, Creasing, End
+from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE, Point
 
 SETTLED = 0.01
 """The most that an end may move on refinement."""

@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.couette import meshed_tank
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.solution.fields import Fields
-
-if TYPE_CHECKING:
-    from rodclimb.solver.steady.branch import Point
+from rodclimb.solver.steady.solution import Point
 
 SHARP = 0.15
 """In rod radii. A foot with a smaller radius is the likely cause of a failure."""
@@ -38,12 +35,12 @@ def is_suspect(fields: Fields) -> bool:
     return fields.crease is None and foot_radius(fields.surface) < BLUNT
 
 
-def bars_the_way(last: "Point") -> bool:
+def bars_the_way(last: Point) -> bool:
     """Whether a branch that is lost here needs the rounding, and no finer mesh would do."""
     return is_suspect(last.fields) and last.fraction < (FAR if is_sharp(last.fields) else _VERY_FAR)
 
 
-def looms(points: Sequence["Point"]) -> bool:
+def looms(points: Sequence[Point]) -> bool:
     """Whether the foot will be past resolving at the goal. Its radius falls exponentially."""
     last, radius = points[-1], foot_radius(points[-1].fields.surface)
     if radius > SHARP or last.fraction > FAR:
@@ -62,7 +59,7 @@ def in_time(fields: Fields) -> bool:
     return foot_radius(fields.surface) < (2 * BLUNT if fields.crease else _AT_HAND)
 
 
-def take_up(points: Sequence["Point"]) -> "Point":
+def take_up(points: Sequence[Point]) -> Point:
     """The last state whose foot is still blunt, so that the rounding changes little."""
     before = [point for point in points if point.fraction < 0.95 * points[-1].fraction]
     return next((point for point in reversed(before) if not is_sharp(point.fields)), points[0])

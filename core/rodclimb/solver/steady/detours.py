@@ -17,10 +17,10 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace, shared_mesh
 from rodclimb.solver.steady import branch_end, continuation, creasing, unreached
 from rodclimb.solver.steady.arclength import Path
-from rodclimb.solver.steady.branch import Cause, End, Point
+from rodclimb.solver.steady.branch import Cause, End
 from rodclimb.solver.steady.branch_end import Arrival, ConfirmedEnd
 from rodclimb.solver.steady.refinement import Lost, Refinement, Stalled
-from rodclimb.solver.steady.solution import Solution
+from rodclimb.solver.steady.solution import Point, Solution
 
 Answer = tuple[Solution, float]
 """With its error estimate, in rod radii."""

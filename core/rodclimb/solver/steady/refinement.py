@@ -19,9 +19,8 @@ from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import aids, continuation, creasing, extrapolation
-from rodclimb.solver.steady.branch import Point
 from rodclimb.solver.steady.continuation import Progress
-from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE, Solution, unresolved
+from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE, Point, Solution, unresolved
 
 MAX_ADAPTIVE_UNKNOWNS = 400_000
 FIRST_LEVELS = (Level(0, 0), Level(1, -1), Level(2, -1))

@@ -14,6 +14,14 @@ USUAL_FINEST_EDGE = 2
 
 
 @dataclass(frozen=True)
+class Point:
+    """A steady state on the way."""
+
+    fraction: float
+    fields: Fields
+
+
+@dataclass(frozen=True)
 class Solution:
     """The scaled solution on one mesh."""
 

@@ -10,10 +10,10 @@ from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import creasing
-from rodclimb.solver.steady.branch import Cause, Point
+from rodclimb.solver.steady.branch import Cause
 from rodclimb.solver.steady.branch_end import ConfirmedEnd
 from rodclimb.solver.steady.refinement import USELESS, Refinement
-from rodclimb.solver.steady.solution import Solution
+from rodclimb.solver.steady.solution import Point, Solution
 
 _NEAR_BANDING = 0.5
 """The rod's end and the bulge shear the liquid faster than the long rod does."""
