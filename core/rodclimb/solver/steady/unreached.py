@@ -7,6 +7,7 @@ from rodclimb.cases.case import Case
 from rodclimb.cases.couette import banding, couette
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
+from rodclimb.geometry.grading import Level
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.steady import creasing
@@ -78,7 +79,7 @@ class Unreached(ConvergenceError):
         points, asked = self.confirmed.points, Scaling(self.case)
         top = max(range(len(points)), key=lambda n: points[n].fraction, default=0)
         allowed = min(0.99 * self.confirmed.end.fraction, couette(self.case).banding_speed)
-        for _ in range(_TRIES):
+        for _ in range(_TRIES - any(point.fields.crease for point in points)):
             before = [point for point in points[: top + 1] if 0 < point.fraction <= allowed]
             if not before:
                 return None
@@ -86,9 +87,11 @@ class Unreached(ConvergenceError):
             case = self.case.replace(speed=point.fraction * self.case.speed, stability=False)
             refinement = Refinement(case, workspace, report)
             guess = point.fields.to_si(asked).scaled(Scaling(case))
-            level = creasing.level_of(case, guess) if guess.crease else self.confirmed.level
+            level = self.confirmed.level
             if guess.crease:
-                refinement.adopt(level, guess)
+                # Level 0 misses the layer that leaves the tip. And the state had the damping of a
+                # faster case, which is like having half a ring less.
+                level = Level(1, creasing.edges(creasing.level_of(case, guess).edge)[:2][-1])
             solution = refinement.near(level, guess)
             if solution and not admissible.indefinite(
                 solution.fields, refinement.numbers, refinement.scheme.stabilised
