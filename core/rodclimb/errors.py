@@ -33,12 +33,16 @@ class InstallationError(RodclimbError):
     """Firedrake, or something it needs, is missing."""
 
 
-class ResourceError(RodclimbError):
-    """The machine ran out of memory or disk. `reached` describes what was kept, if anything."""
+class _Unfinished(RodclimbError):
+    """Work that stopped on the way. `reached` says how far it came."""
 
     def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
         super().__init__(message)
         self.reached = reached
+
+
+class ResourceError(_Unfinished):
+    """The machine ran out of memory or disk. `reached` describes what was kept, if anything."""
 
 
 class DiskError(ResourceError, InputError):
@@ -94,24 +98,16 @@ def importing(what: str, advice: str) -> Iterator[None]:
         raise InstallationError(f"{what} cannot be imported ({cause}). {advice}") from error
 
 
-class ConvergenceError(RodclimbError):
+class ConvergenceError(_Unfinished):
     """No trustworthy solution was found.
 
     `reached` describes the last state on the way that was solved, if there was one.
     """
 
-    def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
-        super().__init__(message)
-        self.reached = reached
 
-
-class TimeIsUp(RodclimbError):
+class TimeIsUp(_Unfinished):
     """The command's time limit has passed. It is no ConvergenceError, as it says nothing about
     the case, and must not be taken for a reason to try something else."""
-
-    def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
-        super().__init__(message)
-        self.reached = reached
 
 
 class Interrupted(KeyboardInterrupt):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rodclimb.geometry import lagrange
-from rodclimb.geometry.crease import BLUNT, Crease, foot_radius
+from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.tall import spacing_for
 from rodclimb.solution.fields import Fields
@@ -29,19 +29,16 @@ def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
         return True
     if fields.mesh.flat:
         return surface.steepest_slope > STEEP
-    if (
-        fields.crease
-        and fields.mesh.crease
-        and _has_drifted(fields, fields.mesh.crease, fields.crease)
-    ):
+    if _has_drifted(fields):
         return True
     F = fields.deformation_gradient(lagrange.nodes(fields.degree))
     return bool(np.linalg.cond(F).max() > MOST_DISTORTION)
 
 
-def _has_drifted(fields: Fields, crease: Crease, now: Crease) -> bool:
+def _has_drifted(fields: Fields) -> bool:
     """Whether the tip has left the place in the mesh where it is rounded, or has turned."""
-    if foot_radius(fields.surface) > BLUNT:
+    crease, now = fields.mesh.crease, fields.crease
+    if not (crease and now) or foot_radius(fields.surface) > BLUNT:
         return False
     place = np.array([crease.r, crease.z])
     moved = place + fields.at("displacement", fields.mesh.locate(place), place)
