@@ -18,6 +18,8 @@ import rodclimb
 from rodclimb import parallel
 
 SOLVES = "RODCLIMB_TEST_SOLVES"
+SAME = 1e-6
+"""Newton's method stops at this distance on another machine."""
 SMALL = {"container_radius": "4R", "fill_height": "4R", "refine": 0}
 """A tank and a mesh that solve in a second."""
 SMALL_FLAGS = "--container-radius 4R --fill-height 4R --refine 0"
@@ -57,6 +59,20 @@ RIG_HEIGHTS = [
 def floats(low, high):
     """Loading a compiled kernel switches subnormal numbers off, which Hypothesis would notice."""
     return strategies.integers(0, 10**12).map(lambda n: low + (high - low) * n / 10**12)
+
+
+def assert_holds(new, old, where=""):
+    """A later summary may have more keys."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_holds(new[key], value, f"{where}/{key}")
+    elif isinstance(old, list):
+        for one, other in zip(new, old, strict=True):
+            assert_holds(one, other, where)
+    else:
+        assert new == (
+            pytest.approx(old, rel=SAME, abs=1e-14) if isinstance(old, float) else old
+        ), where
 
 
 def label(options):

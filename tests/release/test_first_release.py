@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import SAME
 
 import rodclimb
 
 KEPT = Path(__file__).parent / "first"
 NUMBERS = json.loads((KEPT / "numbers.json").read_text())
-SAME = 1e-6
-"""Newton's method stops at this distance on another machine."""
 
 
 @pytest.fixture
@@ -22,7 +21,7 @@ def kept(tmp_path):
     return shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("release", ["first", "second"])
+@pytest.mark.parametrize("release", ["first", "second", "third"])
 def test_the_fixtures_are_small(release):
     files = KEPT.with_name(release).rglob("*")
     assert 0 < sum(path.stat().st_size for path in files if path.is_file()) < 3e6

@@ -7,35 +7,20 @@ import shutil
 from pathlib import Path
 
 import h5py
+import made_up
 import numpy as np
 import pytest
+from support import SAME, assert_holds
 
 import rodclimb
-from rodclimb.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0
 
 KEPT = Path(__file__).parent / "second"
 NUMBERS = json.loads((KEPT / "numbers.json").read_text())
-SAME = 1e-6
-"""Newton's method stops at this distance on another machine."""
 
 
 @pytest.fixture
 def kept(tmp_path):
     return shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
-
-
-def assert_holds(new, old, where=""):
-    """A later summary may have more keys."""
-    if isinstance(old, dict):
-        for key, value in old.items():
-            assert_holds(new[key], value, f"{where}/{key}")
-    elif isinstance(old, list):
-        for one, other in zip(new, old, strict=True):
-            assert_holds(one, other, where)
-    else:
-        assert new == (
-            pytest.approx(old, rel=SAME, abs=1e-14) if isinstance(old, float) else old
-        ), where
 
 
 def test_a_result_with_several_modes_loads_whole_resumes_and_exports(kept):
@@ -76,12 +61,12 @@ def test_a_script_that_calls_every_new_name_prints_the_same(tmp_path, monkeypatc
     found = json.loads(capfd.readouterr().out)
     stored = json.loads((KEPT / "script.json").read_text())
     assert stored.keys() - found.keys() == (set() if long else {"waves", "onset"})
-    # These fits now allow for the rheometer's calibration, which moves them within two errors.
-    errors = rodclimb.characterise("giesekus", KEPT / "export.txt", max_modes=2).summary
-    own = [errors["standard_errors"][key] for key in ("alpha", VISCOSITY_0, PSI1, PSI2)]
-    slowest = errors["mode_standard_errors"][0]["relaxation_time_s"]
-    for key, error in [("characterise", own), ("fit", [own[0], slowest])]:
-        assert (np.abs(np.subtract(found.pop(key), stored[key])) < 2 * np.array(error)).all(), key
+    # An estimate may move from one release to the next, but it stays as near the truth.
+    truth = [made_up.ALPHA, 10, made_up.PSI1, made_up.PSI2]
+    for values in (stored, found):
+        assert values["characterise"][1:3] == pytest.approx(truth[1:3], rel=0.04)
+        assert values.pop("characterise") == pytest.approx(truth, rel=0.12)  # Two modes for three.
+        assert values.pop("fit") == pytest.approx([made_up.ALPHA, made_up.TIMES[0]], rel=0.1)
     for key, value in found.items():
         rough = key in ("waves", "onset")  # ARPACK stops at 1e-4.
         assert value == pytest.approx(stored[key], rel=1e-4 if rough else SAME), key
