@@ -83,11 +83,15 @@ def dumps(case: Case, only: Collection[str] | None = None, uncertainty: bool = T
 
 def _line(name: str, value: object) -> str:
     unit = OPTIONS[name].unit if name in OPTIONS else ""
+    error = units.error_of(value)
     if isinstance(value, units.RodRadii):
         value, unit = f"{value.multiple!r}R".replace(".0R", "R"), ""
     if isinstance(value, temperatures.Kelvin):
         value, unit = temperatures.text(value), ""
     elif name == "measured" and isinstance(value, tuple):
         return f"{name} = {json.dumps(list(map(temperatures.text, value)))}"
+    if error:
+        own = f" {OPTIONS[name].unit}" if isinstance(value, str) else ""
+        value = f"{value} ± {error!r}{own}"
     line = tomli_w.dumps({name.replace("_", "-"): value}).rstrip()
     return f"{line}  # {unit}" if unit else line

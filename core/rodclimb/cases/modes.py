@@ -11,6 +11,7 @@ from rodclimb.cases.options import Option
 from rodclimb.cases.parameters import Parameters, read_parameters
 from rodclimb.errors import InputError, suggestion
 from rodclimb.fluids import definition
+from rodclimb.parsing import units
 from rodclimb.plugin import Model
 
 MAX_MODES = 12
@@ -80,11 +81,14 @@ def _mode(model: type[Model], item: Any) -> Mode:
         raise InputError(
             f"{name} is no parameter of {model.name}.{suggestion(name, [*_VALUES, *declared])}"
         )
-    values = {n: _VALUES[n].read(n, x) for n, x in given.items() if n not in declared}
+    values = {n: _VALUES[n].stated(n, x) for n, x in given.items() if n not in declared}
     if "relaxation_time" not in values or len(values) < 2:
         raise InputError("it needs a relaxation-time, and a viscosity or a modulus.")
     tau = values["relaxation_time"]
     viscosity = values.get("viscosity") or values["modulus"] * tau
     if abs(values.get("modulus", viscosity / tau) * tau / viscosity - 1) > 0.01:
         raise InputError("its viscosity is not its modulus times its relaxation-time. Give one.")
-    return Mode(tau, viscosity, read_parameters(model, given))
+    own = read_parameters(model, given)
+    if any(map(units.error_of, [values.get("modulus"), *own.values()])):
+        raise InputError("only its relaxation-time and its viscosity can have errors.")
+    return Mode(tau, viscosity, own)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from rodclimb.errors import InputError, flag
 from rodclimb.parsing import temperatures, units
@@ -41,7 +42,16 @@ class Option:
                 [*self.words, *["a length such as 0, 50um or 0.01R"] * bool(self.unit)]
             )
             raise InputError(f"{flag(name)} needs {choices}, not {value!r}.")
-        return self.read(name, value, rod_radius)
+        number = self.stated(name, value, rod_radius)
+        if units.error_of(number) and name in EXACT:
+            raise InputError(f"{flag(name)} is no measured quantity, so it takes no error.")
+        return number
+
+    def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+        """As `read`, with the standard error that may be written after it."""
+        free = replace(self, low=-math.inf, high=math.inf, whole=False)
+        read, size = (partial(each.read, name, rod_radius=rod_radius) for each in (self, free))
+        return units.with_error(value, flag(name), read, size)
 
     def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         """The value in this option's unit. Raises InputError if it is not allowed."""
@@ -69,6 +79,10 @@ class Option:
 class Temperature(Option):
     def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         return temperatures.read(value, flag(name))
+
+    def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+        size = partial(OPTIONS["temperature_uncertainty"].read, name)
+        return units.with_error(value, flag(name), partial(self.read, name), size, shares=False)
 
 
 class Kelvins(Option):
@@ -136,6 +150,7 @@ OPTIONS = {
 }
 IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every", "snapshot_every")
 """The options that only a transient run has."""
+EXACT = ("temperature_uncertainty", "tolerance", "degree", "refine", *IN_TIME)
 ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
 HYSTERESIS = ("receding_angle", "advancing_angle")
 STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)

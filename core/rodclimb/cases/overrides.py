@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE
+from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
 from rodclimb.fluids import definition, registry
-from rodclimb.parsing import temperatures
+from rodclimb.parsing.temperatures import Kelvin
 from rodclimb.plugin import Model
 
 
@@ -50,7 +50,8 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         definition.parameters(model_class(model)) if model else ()
     ):
         if isinstance(changes.get("shift"), Mapping) and base.get("temperature"):
-            changes["shift"] = {"reference": base["temperature"], **changes["shift"]}
+            given_at = OPTIONS["temperature"].stated("temperature", base["temperature"])
+            changes["shift"] = {"reference": given_at, **changes["shift"]}
         base = _before_another_temperature(base, changes)
     return {name: value for name, value in base.items() if name not in obsolete} | changes
 
@@ -61,7 +62,10 @@ def _before_another_temperature(
     """The liquid stays tied to the temperature that it was given at."""
     if None in (base.get("temperature"), changes["temperature"]) or changes.get("shift"):
         return base
-    old, new = (temperatures.read(each["temperature"], "--temperature") for each in (base, changes))
+    old, new = (
+        Kelvin(OPTIONS["temperature"].stated("temperature", each["temperature"]))
+        for each in (base, changes)
+    )
     if base.get("shift") is not None and "shift" not in changes:
         return {**base, "shift": Shift.read(base["shift"], old)}
     if abs(new - old) > SAME_LIQUID and not changes.keys() & {"modes", "viscosity"}:

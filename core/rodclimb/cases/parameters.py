@@ -31,5 +31,5 @@ def read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
         if name in given:
             low, high = definition.bounds(parameter)
             option = Option(parameter.help, parameter.unit, low=low, high=high)
-            values[name] = option.read(name, given[name])
+            values[name] = option.stated(name, given[name])
     return Parameters(values)

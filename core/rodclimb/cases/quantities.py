@@ -11,10 +11,13 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import DEFAULTS, Case, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.fluids import definition
+from rodclimb.parsing import units
 from rodclimb.parsing.temperatures import Kelvin
 
 Side = tuple[Case, Case, float]
 """The cases to either side of a quantity's value, and their distance."""
+LIQUID, LAW = "liquid", "law"
+"""In a budget: the covariance that a case carries, and the doubt about its constitutive law."""
 _DIFFERENCE = 1e-4
 
 
@@ -68,35 +71,76 @@ def bounds(case: Case, name: str) -> tuple[float, float]:
     return (OPTIONS[name].low, OPTIONS[name].high) if name in OPTIONS else (0, math.inf)
 
 
+def stated(case: Case) -> dict[str, float]:
+    """The standard errors that were given with the values. The temperature's needs a shift law,
+    and includes that law's `doubt`."""
+    names = [*case.parameters, *of_modes(case), *of_the_law(case), *OPTIONS]
+    errors = {name: units.error_of(value(case, name)) for name in names}
+    if "temperature" not in case.parameters:
+        given, errors["temperature"] = errors["temperature"], 0.0
+        if case.shift and case.temperature:
+            doubt = case.shift.doubt(case.temperature) * bool(_carried(case))
+            errors["temperature"] = math.hypot(max(given, case.temperature_uncertainty or 0), doubt)
+    return {name: error for name, error in errors.items() if error}
+
+
+def _carried(case: Case) -> list[str]:
+    """The names in the case's table that still have their values."""
+    known = case.uncertainty
+    return [
+        name
+        for name, then in (zip(known.names, known.values, strict=True) if known else ())
+        if isinstance(now := value(case, name), float)
+        and math.isclose(now, then, rel_tol=1e-12)
+        and known
+        and (known.model == case.model_name or name not in case.parameters)
+    ]
+
+
+def fitted(case: Case) -> list[str]:
+    """The quantities that a fit found, and that the user has not overridden."""
+    inputs = [*case.uncertainty.inputs, *stated(case)] if case.uncertainty else []
+    return [name for name in _carried(case) if name not in inputs]
+
+
 def uncertain(case: Case) -> tuple[list[str], Array]:
-    """The fitted quantities that the user has not overridden, the temperature, and their
-    covariance."""
-    names, covariance = fitted(case)
-    doubt = case.shift.doubt(case.temperature) if case.shift and case.temperature and names else 0
-    if error := math.hypot(case.temperature_uncertainty or 0, doubt):
-        names, covariance = [*names, "temperature"], np.pad(covariance, (0, 1))
-        covariance[-1, -1] = error**2
+    """The fitted quantities, then those with stated errors, and their covariance. What a fit owes
+    to a stated error stays correlated with it, so that it does not count twice."""
+    own, errors = fitted(case), stated(case)
+    names = [*own, *errors]
+    covariance = np.diag([0.0] * len(own) + [error**2 for error in errors.values()])
+    if known := case.uncertainty:
+        inputs = [name for name in _carried(case) if name in errors and name in known.inputs]
+        ours, theirs = ([each.index(n) for n in own + inputs] for each in (names, known.names))
+        table = np.reshape(known.covariance, (len(known.names),) * 2)[np.ix_(theirs, theirs)]
+        then = np.sqrt(np.diag(table))[len(own) :]
+        scale = np.append(np.ones(len(own)), [errors[name] for name in inputs] / (then + 1e-300))
+        covariance[np.ix_(ours, ours)] = table * np.outer(scale, scale)
     return names, covariance
 
 
-def fitted(case: Case) -> tuple[list[str], Array]:
-    known = case.uncertainty
-    if known is None:
-        return [], np.zeros((0, 0))
-    kept = [
-        n
-        for n, (name, then) in enumerate(zip(known.names, known.values, strict=True))
-        if isinstance(now := value(case, name), float)
-        and math.isclose(now, then, rel_tol=1e-12)
-        and (known.model == case.model_name or name not in case.parameters)
-    ]
-    covariance = np.reshape(known.covariance, (len(known.names),) * 2)
-    return [known.names[n] for n in kept], covariance[np.ix_(kept, kept)]
+def sources(case: Case) -> tuple[list[str], dict[str, Array]]:
+    """The same, with the covariance in parts: each stated error's, and LIQUID for the rest."""
+    (names, covariance), parts = uncertain(case), {}
+    for name in stated(case):
+        column = covariance[n := names.index(name)]
+        parts[name] = np.outer(column, column) / column[n]
+    return names, parts | ({LIQUID: covariance - sum(parts.values())} if fitted(case) else {})
+
+
+def of_the_law_itself(case: Case) -> float:
+    """One standard error of Ψ2/Ψ1 from not knowing the constitutive law. A user who sets one of
+    its fitted parameters has said what Ψ2 is."""
+    known, names = case.uncertainty, fitted(case)
+    if not (known and names):
+        return 0.0
+    overridden = (set(known.names) - {*names, *known.inputs}) & set(case.parameters)
+    return 0.0 if overridden and known.model == case.model_name else known.law
 
 
 def warnings(case: Case) -> list[str]:
     """Those of the fit that still apply."""
-    names, known = fitted(case)[0], case.uncertainty
+    names, known = fitted(case), case.uncertainty
     if known is None:
         return []
     found = [text for about, text in known.warnings if about in names or (names and not about)]
@@ -114,3 +158,14 @@ def side(case: Case, name: str, error: float) -> Side:
     step = _DIFFERENCE * (abs(here) if name in of_modes(case) else max(abs(here), error))
     below, above = max(here - step, (here + low) / 2), min(here + step, (here + high) / 2)
     return with_values(case, {name: below}), with_values(case, {name: above}), above - below
+
+
+def stiffer(case: Case) -> Side:
+    """For a derivative by the logarithm of all the viscosities together."""
+    names = [name for name in of_modes(case) if name.startswith("viscosity")]
+    names = [*names, "solvent_viscosity"] if case.modes else ["viscosity"]
+    below, above = (
+        with_values(case, {name: value(case, name) * (1 + step) for name in names})
+        for step in (-_DIFFERENCE, _DIFFERENCE)
+    )
+    return below, above, 2 * _DIFFERENCE

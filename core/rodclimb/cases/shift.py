@@ -4,6 +4,7 @@ another."""
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from rodclimb.errors import InputError, suggestion
@@ -87,7 +88,10 @@ class Shift:
         )
         values = {name: _constant(name, table[name]) for name in _UNITS.keys() & table.keys()}
         return cls(
-            law, temperatures.read(reference, "[shift] reference"), **values, measured=measured
+            law,
+            Kelvin(temperatures.read(reference, "[shift] reference")),
+            **values,
+            measured=measured,
         )
 
     @property
@@ -131,7 +135,7 @@ class Shift:
 
     def about(self, reference: Kelvin) -> "Shift":
         """The same law, for a liquid that is given at another temperature."""
-        self.factors(reference)
+        self.factors(reference := Kelvin(reference))
         if self.c1 is None or self.c2 is None:
             return replace(self, reference=reference)
         c2 = self.c2 + reference - self.reference
@@ -155,12 +159,18 @@ def without_a_law(known: float, asked: float) -> InputError:
 
 def _constant(name: str, given: object) -> float:
     option = f"[shift] {name.replace('_', '-')}"
+    read = partial(_number, name, option)
+    number = units.with_error(given, option, read, read)
+    if number <= 0 and name != "vertical":
+        raise InputError(f"{option} must be above 0, not {given}.")
+    return number
+
+
+def _number(name: str, option: str, given: object) -> float:
     number, unit = units.split(given, option)
     if unit and unit not in _UNITS[name]:
         raise InputError(
             f"{option} cannot be given in {unit!r}. Use "
             f"{' or '.join(_UNITS[name]) or 'a plain number'}."
         )
-    if number <= 0 and name != "vertical":
-        raise InputError(f"{option} must be above 0, not {given}.")
     return number * _UNITS[name].get(unit, 1)

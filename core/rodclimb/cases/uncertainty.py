@@ -20,6 +20,11 @@ class Uncertainty:
     covariance: tuple[tuple[float, ...], ...]
     warnings: tuple[tuple[str, str], ...] = ()
     """The name that each is about, or nothing if it is about the whole liquid, and its text."""
+    inputs: tuple[str, ...] = ()
+    """Those of the names that were not fitted, but stated with an error. They are here for their
+    correlations with the others."""
+    law: float = 0.0
+    """One standard error of Ψ2/Ψ1 that comes from not knowing the law, beyond the covariance."""
 
     @classmethod
     def read(cls, given: Any) -> "Uncertainty":
@@ -39,7 +44,11 @@ class Uncertainty:
                 raise ValueError("its sizes or numbers do not fit")
             warnings = tuple((str(about), str(text)) for about, text in given.get("warnings", ()))
             rows = tuple(map(tuple, covariance.tolist()))
-            return cls(str(given["model"]), names, tuple(values.tolist()), rows, warnings)
+            inputs, law = tuple(map(str, given.get("inputs", ()))), float(given.get("law", 0))
+            if not 0 <= law < np.inf:
+                raise ValueError("law is no standard error")
+            numbers = tuple(values.tolist())
+            return cls(str(given["model"]), names, numbers, rows, warnings, inputs, law)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"The table [uncertainty] is damaged ({error}). `characterise` and `fit` write it. "
@@ -52,6 +61,8 @@ class Uncertainty:
 
         lines = ["[uncertainty]", f"model = {listed((self.model,))[1:-1]}"]
         lines += [f"names = {listed(self.names)}", f"values = {listed(self.values)}"]
+        lines += [f"inputs = {listed(self.inputs)}"] * bool(self.inputs)
+        lines += [f"law = {self.law!r}"] * bool(self.law)
         for name, rows in [("covariance", self.covariance), ("warnings", self.warnings)]:
             lines += [f"{name} = [", *(f"    {listed(row)}," for row in rows), "]"]
         return "\n".join(lines) + "\n"

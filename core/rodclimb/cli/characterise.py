@@ -14,13 +14,15 @@ from rodclimb.cli.options import (
     folder_options,
     geometry_option,
     output_options,
+    prior_option,
     step_option,
     systematic_option,
+    time_limit_option,
 )
-from rodclimb.inference.adequacy import NoResult
 from rodclimb.inference.characterisation import failed_summary, write, write_failure
 from rodclimb.inference.characterise import characterise
 from rodclimb.inference.forward.coefficients import coefficient_rows, shift_rows
+from rodclimb.inference.results.adequacy import NoResult
 from rodclimb.storage import folders
 
 
@@ -36,7 +38,9 @@ from rodclimb.storage import folders
 @click.option("--max-modes", type=int, default=MAX_MODES, metavar="N", help="The most to use.")
 @geometry_option
 @systematic_option
+@prior_option
 @folder_options
+@time_limit_option
 @output_options
 def command(
     options: dict[str, Any],
@@ -81,7 +85,7 @@ def command(
         return
     if len(summary["candidates"]) > 1:
         display.print_candidates(summary["candidates"], "RMS")
-        click.echo(f"\nThe best, {summary['model']}:")
+        click.echo(f"\nThe modes of {summary['model']}, and the average of all:")
     if summary["modes"]:
         display.print_records(summary["modes"], list(summary["modes"][0])[:3])
         click.echo()

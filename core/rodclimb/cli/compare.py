@@ -17,13 +17,14 @@ from rodclimb.cli.options import (
     folder_options,
     geometry_option,
     output_options,
+    prior_option,
     step_option,
     time_limit_option,
 )
-from rodclimb.inference.adequacy import NoResult
 from rodclimb.inference.compare import compare
 from rodclimb.inference.comparison import Comparison, failed_summary, write
 from rodclimb.inference.forward.coefficients import coefficient_rows
+from rodclimb.inference.results.adequacy import NoResult
 from rodclimb.lab.climbs.measurements import HEIGHTS_AT, HEIGHTS_FROM
 from rodclimb.storage import folders
 
@@ -73,7 +74,7 @@ def data_options(command: F) -> F:
         ),
     ]:
         command = option(command)
-    return folder_options(time_limit_option(output_options(command)))
+    return folder_options(time_limit_option(output_options(prior_option(command))))
 
 
 @click.command("compare", cls=CaseCommand, case_options=CASE_OPTIONS)
@@ -125,7 +126,7 @@ def show(
     if len(summary.get("candidates", ())) > 1:
         click.echo()
         display.print_candidates(summary["candidates"], "RMS / R")
-        click.echo(f"\nThe best, {summary['model']}:", nl=False)
+        click.echo(f"\nThe parameters of {summary['model']}, and the average of all:", nl=False)
     rows = coefficient_rows(summary)
     rows += [(f"RMS of the {k}", f"{x:.1%}") for k, x in summary.get("rheometer_rms", {}).items()]
     click.echo()

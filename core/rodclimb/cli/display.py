@@ -56,14 +56,14 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str) -> None:
         [
             row["model"],
             "" if row["rms"] is None else f"{row['rms']:.2g}",
-            "yes" if row["plausible"] else "no",
+            f"{row['probability']:.2g}" if row["plausible"] else "ruled out" * bool(row["rms"]),
             span(row["climbing_constant_range_Pa_s2"]),
             span(row["psi2_range_Pa_s2"]),
             (row["message"] or "").partition(". ")[0],
         ]
         for row in candidates
     ]
-    print_table(rows, ["model", rms, "plausible", "climbing constant, Pa s²", "Ψ2, Pa s²", ""])
+    print_table(rows, ["model", rms, "probability", "climbing constant, Pa s²", "Ψ2, Pa s²", ""])
 
 
 def warn(messages: Iterable[str], kind: str = "Warning") -> None:

@@ -7,7 +7,7 @@ import click
 from rodclimb.cli.compare import CASE_OPTIONS, data_options, show
 from rodclimb.cli.options import CaseCommand, systematic_option
 from rodclimb.fluids import definition, registry
-from rodclimb.inference import ranking
+from rodclimb.inference import data
 from rodclimb.inference.fit import fit
 
 
@@ -26,7 +26,7 @@ def command(**given: Any) -> None:
 
 def _owner(models: list[str], options: dict[str, Any]) -> Any:
     """The first of the models that has the most of the given parameters."""
-    found = [registry.installed().find(str(model)) for model in ranking.named(models)]
+    found = [registry.installed().find(str(model)) for model in data.named(models)]
     return max(
         found, key=lambda model: len(definition.parameters(model).keys() & options.keys())
     ).name

@@ -72,6 +72,13 @@ systematic_option = click.option(
     show_default=True,
     help="Of the rheometer's calibration, in each step.",
 )
+prior_option = click.option(
+    "--prior",
+    "priors",
+    metavar="NAME=SIZE[,SPREAD]",
+    multiple=True,
+    help="Change a prior of the statistical model, as in phase_offset=0.005.",
+)
 jobs_option = click.option(
     "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Processes to solve with."
 )

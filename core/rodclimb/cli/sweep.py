@@ -24,10 +24,10 @@ _MOST_ROWS = 60
 
 
 def _rounded(row: dict[str, Any]) -> dict[str, Any]:
-    if not row["material_uncertainty"]:
-        return row
-    larger = max(row["material_uncertainty"], row["error_estimate"])
-    errors = {name: f"{row[name]:.2g}" for name in ("material_uncertainty", "error_estimate")}
+    if not (error := sweep.standard_error(row)):
+        return row | {"standard_error": None}
+    larger = max(error, row["error_estimate"])
+    errors = {"standard_error": f"{error:.2g}", "error_estimate": f"{row['error_estimate']:.2g}"}
     return row | errors | {"height": with_error(row["height"], larger).partition(" ")[0]}
 
 
@@ -73,8 +73,7 @@ def command(
     else:
         if len(result.rows) <= _MOST_ROWS:
             shown = [*axes, "height", "error_estimate", "converged"]
-            uncertain = any(row["material_uncertainty"] is not None for row in result.rows)
-            shown[-1:-1] = ["material_uncertainty"] * uncertain
+            shown[-1:-1] = ["standard_error"] * any(map(sweep.standard_error, result.rows))
             shown += [name for name in ("stable", "stable_in_3d") if name in result.rows[0]]
             display.print_records(map(_rounded, result.rows), shown)
         for end in result.ends:

@@ -1,7 +1,7 @@
 """What `characterise` returns, and its files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,7 @@ class Characterisation:
     _given: tuple[str, ...] = field(default=(), repr=False)
     """The options that the user set."""
     _statistics: dict[str, Any] | None = field(default=None, repr=False)
-    """The ranking of the models, and the limits."""
+    """The average over the laws, and what was found of the instrument."""
     _factors: Sequence[dict[str, float]] = field(default=(), repr=False)
     """The measured ones of a shift."""
 
@@ -91,7 +91,8 @@ def assembled(
     unknown: tuple[str, ...],
     statistics: dict[str, Any],
     factors: Sequence[dict[str, float]],
-    mode_errors: Sequence[dict[str, float | None]] = (),
+    mode_errors: Sequence[dict[str, float | None]],
+    given: tuple[str, ...],
     **public: Any,
 ) -> Characterisation:
     return Characterisation(
@@ -100,17 +101,13 @@ def assembled(
         _statistics=statistics,
         _factors=factors,
         _mode_errors=list(mode_errors),
+        _given=given,
         **public,
     )
 
 
-def keeping(result: Characterisation, options: tuple[str, ...]) -> Characterisation:
-    """Its case file is to hold these options too."""
-    return replace(result, _given=options)
-
-
 def _of_the_law(case: Case) -> dict[str, float]:
-    names, matrix = quantities.fitted(case)
+    names, matrix = quantities.uncertain(case)
     errors = dict(zip(names, (matrix.diagonal() ** 0.5).tolist(), strict=True))
     return {
         key: errors[f"shift_{name}"]

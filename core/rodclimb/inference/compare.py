@@ -4,10 +4,15 @@ from collections.abc import Sequence
 
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case
-from rodclimb.inference import adequacy, setting
+from rodclimb.inference import setting
 from rodclimb.inference.comparison import Comparison, assembled
-from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Paths, Profiles
-from rodclimb.inference.forward import climb
+from rodclimb.inference.data import Data, Files, Paths, Profiles
+from rodclimb.inference.model import priors as prior_table
+from rodclimb.inference.model.climbs import Heights
+from rodclimb.inference.model.free import Free
+from rodclimb.inference.model.priors import Changes
+from rodclimb.inference.results import instrument, of_climbs
+from rodclimb.inference.stages import climbs
 from rodclimb.lab.climbs.measurements import Reading
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.solution.record import standing_warnings
@@ -31,6 +36,7 @@ def compare(
     scale: float | str | None = None,
     rheometer_columns: str | None = None,
     geometry: str | None = None,
+    priors: Changes = None,
     progress: Report | None = None,
 ) -> Comparison:
     """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed."""
@@ -38,21 +44,19 @@ def compare(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
     files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
-    sample = files.sample(case)
+    sample, table = files.sample(case), prior_table.table(priors)
     if sample:
-        case, sample, _ = setting.of(case, sample, SYSTEMATIC_ERROR, refit=False)
-    data = Data(files.climbs(case), sample and adequacy.with_assumptions(sample))
-    with climb.open_workspace(case, progress) as workspace:
-        solutions, estimate = climb.solve_runs(
-            case, data.runs, workspace, progress or (lambda message: None)
-        )
-    surfaces = {speed: solution.fields for speed, solution in solutions.items()}
-    warnings = (*standing_warnings(case), *setting.warnings(case, data, estimate))
+        case, sample, _ = setting.of(case, sample, refit=False)
+    data = Data(files.climbs(case), sample and instrument.with_assumptions(sample))
+    experiment = climbs.Experiment(Heights(data), Free(case, []), table)
+    found = climbs.compared(experiment, progress or (lambda message: None))
+    estimate = found.tangent.estimate
     return assembled(
         data,
-        surfaces,
+        found.surfaces,
+        of_climbs.agreement(found) | {"priors": prior_table.summary(table)},
         case=case,
         error_estimate=estimate,
-        warnings=warnings,
+        warnings=(*standing_warnings(case), *setting.warnings(case, data, estimate, table)),
         notes=setting.notes(case, data),
     )

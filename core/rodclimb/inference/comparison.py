@@ -1,7 +1,7 @@
 """What `compare` and `fit` return, and its files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,10 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
-from rodclimb.inference import covariance, noise, ranking
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
-from rodclimb.inference.parameters import LEVEL, fitted_value
+from rodclimb.inference.model.free import LEVEL, fitted_value
 from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import notebook
@@ -62,7 +61,7 @@ class Comparison:
 
     @property
     def rms(self) -> float:
-        return noise.rms(np.concatenate(self.residuals))
+        return _rms(np.concatenate(self.residuals))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -71,7 +70,7 @@ class Comparison:
                 "file": item.name,
                 "speed": float(item.speed[0]) if item.is_profile else None,
                 "points": len(item.h),
-                "rms": noise.rms(residuals),
+                "rms": _rms(residuals),
             }
             for item, residuals in zip(self._data, self.residuals, strict=True)
         ]
@@ -184,12 +183,5 @@ def assembled(
     )
 
 
-def among_others(result: Comparison, summary: dict[str, Any]) -> Comparison:
-    """With the `summary` of a ranking that it leads."""
-    spread = ranking.spread(summary)
-    return replace(
-        result,
-        case=covariance.warned(result.case, spread),
-        warnings=(*result.warnings, *spread),
-        _statistics=result._statistics | summary,
-    )
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

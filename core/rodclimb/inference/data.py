@@ -11,27 +11,34 @@ import numpy as np
 from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case
-from rodclimb.cases.options import Option
 from rodclimb.errors import InputError, flag, legible
+from rodclimb.fluids import registry
 from rodclimb.inference.forward.climb import parts
-from rodclimb.inference.relaxation_spectrum import Maxwell
+from rodclimb.inference.model.priors import PRIORS
 from rodclimb.lab.climbs.measurements import Measurement, Reading, Run, read_heights, read_profiles
 from rodclimb.lab.instruments import sample as exports
 from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.exports import Description
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.sample import Choice, Sample
+from rodclimb.plugin import Model
 
-SYSTEMATIC_ERROR = 0.02
-"""One standard error of a rheometer's calibration, in each step."""
+SYSTEMATIC_ERROR = PRIORS["calibration"].size
+ALL = "all"
 
+Models = str | type[Model] | Iterable[str | type[Model]]
 Paths = Iterable[PathLike] | PathLike
 Profiles = Iterable[tuple[PathLike, Any] | PathLike] | PathLike
 """Files, each with its speed unless it says that itself."""
 
 
-def systematic(given: float | str) -> float:
-    return Option("", examples="%", low=0, high=0.5).read("systematic_error", given)
+def named(models: Models) -> list[str | type[Model]]:
+    found: list[str | type[Model]] = []
+    for model in [models] if isinstance(models, str | type) else models:
+        found += registry.models() if model == ALL and ALL not in registry.models() else [model]
+    if not found:
+        raise InputError("--model needs at least one model.")
+    return list(dict.fromkeys(found))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +60,6 @@ class Data:
     @property
     def each_speed(self) -> Array:
         return np.abs(np.concatenate([item.speed for item in self.climbs]))
-
-    def relative(self, gaps: Array) -> float:
-        return float(np.linalg.norm(gaps) / (np.linalg.norm(self.heights) or 1))
-
-    def scatter(self, gaps: Array) -> tuple[Array, int]:
-        """What is left of residuals after a smooth factor on the heights, and its degrees of
-        freedom. No misfit of a model's climbing constant, or of its trend with the speed, hides in
-        that."""
-        shapes = [self.heights, self.heights * self.each_speed][: 1 + (len(self.runs) > 3)]
-        weights = 1 / np.sqrt(np.abs(self.heights) + 0.05 * (np.abs(self.heights).max() or 1))
-        columns = np.transpose(shapes)
-        factors = np.linalg.lstsq(columns * weights[:, None], gaps * weights)[0]
-        return gaps - columns @ factors, len(gaps) - len(shapes)
 
     @property
     def uncertainties(self) -> Array | None:
@@ -147,7 +141,7 @@ def exports_or_modes(files: Paths, case: Case, step: Choice, said: Description) 
             raise InputError(str(error).removeprefix("FILE ").removeprefix("FILE: ")) from None
     times, viscosities = np.transpose([(mode.relaxation_time, mode.viscosity) for mode in long])
     omega = np.geomspace(0.03 / times.max(), 1 / times.min(), 80)
-    modulus, every = Maxwell(times, viscosities, 0).modulus(omega), omega > 0
+    modulus, every = 1j * omega * (1 / (1 + 1j * omega[:, None] * times) @ viscosities), omega > 0
     note = (
         f"{legible(path)}: the moduli of its {len(long)} modes are fitted, without any parameters "
         "of theirs."

@@ -3,28 +3,35 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from rodclimb.aliases import Report
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case
-from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.cases.options import ONE_MODE
+from rodclimb.errors import ConvergenceError, InputError, TimeIsUp
 from rodclimb.fluids import definition, registry
-from rodclimb.inference import (
-    adequacy,
-    characterise,
-    climb_fit,
-    findings,
-    joint_fit,
-    ranking,
-    setting,
-)
-from rodclimb.inference.comparison import Comparison, among_others
-from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Paths, Profiles, systematic
-from rodclimb.inference.parameters import FreeParameters, normalised
-from rodclimb.inference.ranking import Candidate, Models
-from rodclimb.inference.superposition import Superposition
+from rodclimb.inference import characterise, setting
+from rodclimb.inference.comparison import Comparison, assembled
+from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Models, Paths, Profiles, named
+from rodclimb.inference.model import free as unknowns
+from rodclimb.inference.model import priors as prior_table
+from rodclimb.inference.model.climbs import Heights
+from rodclimb.inference.model.free import LEVEL, Free
+from rodclimb.inference.model.priors import Changes, Priors
+from rodclimb.inference.results import adequacy, instrument, of_climbs
+from rodclimb.inference.results.average import PLAUSIBLE, Average
+from rodclimb.inference.results.of_climbs import Findings
+from rodclimb.inference.stages import climbs, law, linear, reduction
+from rodclimb.inference.stages.climbs import Experiment
+from rodclimb.inference.stages.linear import Linear
 from rodclimb.lab.climbs.measurements import Reading
-from rodclimb.lab.instruments.quantities import N1, STORAGE
-from rodclimb.lab.instruments.sample import Choice, Sample
+from rodclimb.lab.instruments.sample import Choice
+from rodclimb.solution.record import standing_warnings
+
+MOST_LAWS = 3
+"""With a rheometer's data, the climbs are solved for this many of the most probable laws, unless
+the user has named each. Ψ2's departure stands in for the others."""
 
 
 def fit(
@@ -48,139 +55,146 @@ def fit(
     geometry: str | None = None,
     models: Models | None = None,
     systematic_error: float | str = SYSTEMATIC_ERROR,
+    priors: Changes = None,
     progress: Report | None = None,
 ) -> Comparison:
     """As `compare`, with the `free` parameters fitted to all data. The case is the first guess.
-    With `models`, each is fitted in place of the case's, and the best one is returned."""
+    With `models`, each is fitted in place of the case's, and they are averaged."""
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
     files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
-    names, sample = normalised([free] if isinstance(free, str) else free), files.sample(case)
-    floor, report = systematic(systematic_error), progress or (lambda message: None)
-    master = None
+    names = unknowns.normalised([free] if isinstance(free, str) else free)
+    table, report = prior_table.table(priors, systematic_error), progress or (lambda message: None)
+    sample, found = files.sample(case), None
     if sample:
-        case, sample, master = setting.of(case, sample, floor)
-    if models is None:
-        fits, ruled_out = (
-            [_one(case, names, names, files, sample, floor, report)],
-            list[Candidate](),
-        )
-    else:
-        fits, ruled_out = _several(case, names, files, sample, floor, report, models, master)
-    ranked = ranking.ranked([*(candidate for _, candidate in fits), *ruled_out], floor)
-    best = next(result for result, candidate in fits if candidate is ranked[0])
-    summary = ranking.summary(ranked, floor)
-    best = among_others(best, summary)
-    if message := ranked[0].message:
-        raise adequacy.NoResult(message, best)
-    return best
-
-
-def _shows_a_spectrum(sample: Sample | None) -> bool:
-    return bool(sample and any(len(sample.points(quantity)[0]) for quantity in (STORAGE, N1)))
-
-
-def _one(
-    case: Case,
-    names: list[str],
-    asked: list[str],
-    files: Files,
-    sample: Sample | None,
-    floor: float,
-    report: Report,
-) -> tuple[Comparison, Candidate]:
-    superposed = bool(sample and len(sample.by_temperature()) > 1)
-    free = FreeParameters.of(case, names, _shows_a_spectrum(sample), superposed)
-    data = Data(files.climbs(case, free.has_level), sample)
-    level = data.far_level if free.has_level else 0.0
-    data = data.lowered(level)
-    _refuse_the_unfittable(data, free)
+        case, sample, master = setting.of(case, sample)
+    laws = _laws(case, names, models)
+    has_level = LEVEL in names and LEVEL not in case.parameters
+    data = Data(files.climbs(case, has_level), sample)
+    level = data.far_level * has_level
+    heights = Heights(data.lowered(level))
     if sample:
-        optimum, sample = joint_fit.optimum(data, sample, free, floor, report)
-    else:
-        optimum = climb_fit.optimum(data, free, report)
-    data = replace(data.lowered(free.level(optimum.z)), sample=sample)
-    result, candidate = findings.of(data, free, optimum, level)
-    return result, replace(candidate, message=adequacy.objection(result, data.climbs, free, asked))
+        report("Fitting the rheometer's data")
+        found = linear.fitted(sample, case.shift, bool(master), table)
+    _refuse_the_unfittable(case, data, [*laws.values()], found)
+    listed = [] if models is None else [models] if isinstance(models, str | type) else list(models)
+    experiments, failures = _experiments(
+        laws, heights, found, table, max(len(listed), MOST_LAWS), report
+    )
+    findings, errors = [], []
+    also = [name for name in ONE_MODE if name not in case.parameters] * (not case.modes)
+    for experiment in experiments:
+        name = experiment.free.case.model_name
+        try:
+            solved = climbs.fitted(experiment, _named(report, name) if models else report)
+            findings.append(Findings(solved, also * bool(experiment.law)))
+        except TimeIsUp:
+            raise
+        except (ConvergenceError, InputError) as error:
+            errors.append(error)
+            failures[name] = str(error)
+    if not findings:
+        raise errors[0]
+    each = {one.estimate(): one for one in findings}
+    average = Average.of([*each], failures)
+    result = _result(average, each[average.best], found, level)
+    if message := average.best.message:
+        raise adequacy.NoResult(message, result)
+    return result
 
 
-def _refuse_the_unfittable(data: Data, free: FreeParameters) -> None:
-    if free.case.pinned and not all(item.is_profile or item.at_peak for item in data.climbs):
+def _laws(case: Case, names: list[str], models: Models | None) -> dict[Case, list[str]]:
+    """Each law's case and its free names. One that has none of those named has all of its own."""
+    laws = {case: names}
+    if models is not None:
+        theirs = {
+            name for each in registry.models().values() for name in definition.parameters(each)
+        }
+        common = [name for name in names if name not in (*theirs, *case.parameters)]
+        laws = {
+            each: ([n for n in names if n in each.parameters] or [*each.parameters]) + common
+            for each in (_as(case, model) for model in named(models))
+        }
+    for each, own in laws.items():
+        unknowns.check(each, own)
+    return laws
+
+
+def _refuse_the_unfittable(
+    case: Case, data: Data, free: list[list[str]], found: Linear | None
+) -> None:
+    if not (any(free) or (found and found.elastic)):
+        unknowns.check(case, [""])
+    if case.pinned and not all(item.is_profile or item.at_peak for item in data.climbs):
         raise InputError(
             "A --pinned contact line has the same height at every speed, so there is nothing to "
             "fit. If these are the heights of the bulge, add --heights-at peak."
         )
-    in_shear = sum(len(curve.x) for curve in data.sample.good()) if data.sample else 0
-    if len(data.heights) + in_shear < len(free.names):
-        raise InputError(
-            f"--free has {len(free.names)} parameters, which is more than the data has points."
-        )
+    if not found and len(data.heights) < (count := min(map(len, free))):
+        raise InputError(f"--free has {count} parameters, which is more than the data has points.")
 
 
-def _several(
-    case: Case,
-    names: list[str],
-    files: Files,
-    sample: Sample | None,
-    floor: float,
+def _experiments(
+    laws: dict[Case, list[str]],
+    heights: Heights,
+    found: Linear | None,
+    priors: Priors,
+    most: int,
     report: Report,
-    models: Models,
-    master: Superposition | None,
-) -> tuple[list[tuple[Comparison, Candidate]], list[Candidate]]:
-    """A model that has none of the named parameters has all of its own free. The climbs are
-    solved only for models that the rheometer leaves plausible."""
-    cases = [_as(case, model) for model in ranking.named(models)]
-    of_models = {
-        name for each in registry.models().values() for name in definition.parameters(each)
-    } | set(case.parameters)
-    common = [name for name in names if name not in of_models]
-    own = {
-        c.model_name: [n for n in names if n in c.parameters] or list(c.parameters) for c in cases
-    }
-    fits, ruled_out, errors = [], [], []
-    if sample and _shows_a_spectrum(sample):
-        fixed = [
-            name
-            for name in case.parameters
-            if name not in own.get(case.model_name, case.parameters)
-        ]
-        bare = list(map(characterise.unfitted, cases))
-        _, liquids, alone = characterise.of_sample(
-            bare, sample, fixed, floor, modes.MAX_MODES, report, master
+) -> tuple[list[Experiment], dict[str, str]]:
+    """Those whose climbs are to be solved, and why the other laws' are not."""
+    if not (found and found.elastic):
+        each = [Free.of(case, names, priors) for case, names in laws.items()]
+        return [
+            Experiment(heights, x, priors, None, law.terms(found, x) if found else ()) for x in each
+        ], {}
+    count = len(next(iter(laws)).modes or ())
+    lines = reduction.fewest(found, count or 1, count or modes.MAX_MODES)
+    fixed = {case: [n for n in case.parameters if n not in names] for case, names in laws.items()}
+    fits, failures = characterise.each_law(lines, dict(fixed), report if len(laws) > 1 else None)
+    verdicts = {fit: adequacy.missed(fit, fit.liquid.at(fit.best.z)) for fit in fits}
+    fits.sort(key=lambda fit: (bool(verdicts[fit]), -round(fit.log_evidence, 1)))
+    experiments = []
+    for fit in fits:
+        case, odds = fit.liquid.case, fit.log_evidence - fits[0].log_evidence
+        if experiments and (verdicts[fit] or odds < np.log(PLAUSIBLE)):
+            failures[case.model_name] = verdicts[fit] or "The rheometer's data alone rule it out."
+        elif len(experiments) == most:
+            failures[case.model_name] = f"Only the {most} most probable laws were solved for."
+        else:
+            free = Free.of(case, laws[case], priors, fit.liquid)
+            experiments.append(Experiment(heights, free, priors, fit))
+    return experiments, failures
+
+
+def _result(average: Average, findings: Findings, found: Linear | None, level: float) -> Comparison:
+    """`level` has been taken from the data already."""
+    solved, case = findings.fit, average.case()
+    experiment, estimate = solved.tangent.experiment, solved.tangent.estimate
+    more = 0.0 if (n := experiment.free.level) is None else float(solved.z[n])
+    data = experiment.heights.data.lowered(more)
+    statistics = of_climbs.agreement(solved) | average.summary(experiment.priors)
+    statistics |= {"correlations": findings.correlations, "derived_standard_errors": average.errors}
+    if found and data.sample:
+        data = replace(
+            data, sample=instrument.understood(setting.reduced(data.sample, case), found)
         )
-        flags = ranking.plausible(alone, floor) if alone else []
-        ruled_out = [
-            replace(
-                c,
-                message=c.message or "The rheometer's data alone rule it out.",
-                score=float("inf"),
-                misfit=float("inf"),
-            )
-            for c, flag in zip(alone, flags, strict=True)
-            if not flag
-        ]
-        cases = [liquids[c.model] for c, flag in zip(alone, flags, strict=True) if flag] or cases
-    for each in cases:
-        name = each.model_name
-        try:
-            fits.append(
-                _one(
-                    each,
-                    [*own[name], *common],
-                    [n for n in names if n in (*own[name], *common)],
-                    files,
-                    sample,
-                    floor,
-                    _named(report, name),
-                )
-            )
-        except (ConvergenceError, InputError) as error:
-            errors.append(error)
-            ruled_out.append(Candidate(name, message=str(error)))
-    if not fits:
-        raise errors[0]
-    return fits, ruled_out
+        statistics |= {"conflict": findings.conflict, "instrument": instrument.summary(found)}
+        statistics["scatter"] |= instrument.scatter(found)
+    warnings = [text for _, text in average.warnings]
+    warnings += standing_warnings(case) + setting.warnings(case, data, estimate, experiment.priors)
+    return assembled(
+        data,
+        solved.surfaces,
+        statistics,
+        (level + more) * case.rod_radius,
+        case=case,
+        error_estimate=estimate,
+        standard_errors=average.best.errors,
+        warnings=tuple(dict.fromkeys(warnings)),
+        notes=(findings.basis, *setting.notes(case, data)),
+    )
 
 
 def _named(report: Report, name: str) -> Report:

@@ -9,7 +9,7 @@ from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward.climb import case_of, parts
 from rodclimb.inference.forward.coefficients import CLIMBING, derived
-from rodclimb.inference.noise import FIRST_GUESS
+from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.superposition import Superposition
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.parsing.temperatures import Kelvin, words
@@ -17,7 +17,7 @@ from rodclimb.solution import heating
 
 
 def of(
-    case: Case, sample: Sample, systematic: float, *, refit: bool = True
+    case: Case, sample: Sample, *, refit: bool = True
 ) -> tuple[Case, Sample, Superposition | None]:
     """The case with a temperature, and the sample at that one. Steps at several temperatures give
     a law, unless the case has one and is not to be `refit`."""
@@ -29,7 +29,7 @@ def of(
     found = None
     if len(levels) > 1 and (refit or not case.shift):
         sample, found = superposition.of(
-            sample, case.shift.reference if case.shift else case.temperature, systematic
+            sample, case.shift.reference if case.shift else case.temperature
         )
         case = case.replace(shift=found.shift)
     elif case.temperature is None:
@@ -74,12 +74,14 @@ def notes(case: Case, data: Data) -> list[str]:
     ]
 
 
-def warnings(case: Case, data: Data, estimate: float) -> list[str]:
+def warnings(case: Case, data: Data, estimate: float, priors: Priors) -> list[str]:
     """On the coldest and the warmest climb, and on the heat of the fastest."""
     offsets = [kelvins for _, kelvins in map(parts, data.runs) if kelvins]
     ends = dict.fromkeys([min(offsets), max(offsets)] if offsets else [])
     fastest, given = data.each_speed.argmax(), data.uncertainties
-    error = FIRST_GUESS * abs(data.heights[fastest]) if given is None else given[fastest]
+    error = (
+        priors["climb_noise"].size * abs(data.heights[fastest]) if given is None else given[fastest]
+    )
     return [
         *(text for x in ends for text in temperature.extrapolation(temperature.warmer(case, x))),
         *heating.warnings(

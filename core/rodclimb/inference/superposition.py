@@ -1,15 +1,13 @@
-"""Steps at several temperatures: the factors that make one curve of them, and their law."""
+"""Steps at several temperatures, slid onto each other without any model. That says whether they
+are of one liquid, and gives the shift law to start from."""
 
-import itertools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases.shift import ARRHENIUS, GAS_CONSTANT, WLF, Shift
+from rodclimb.cases.shift import WLF, Shift
 from rodclimb.errors import InputError
-from rodclimb.inference import covariance
 from rodclimb.lab.instruments.agreement import trace
 from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.quantities import VISCOSITY
@@ -19,166 +17,131 @@ from rodclimb.parsing.temperatures import Kelvin, words
 ROOM = 298.15
 APART = 0.06
 """Curves that differ by more than this, beyond their scatter, do not superpose."""
+NO_LAW = 0.2
+"""A factor that is further than this from the best law, in its logarithm, follows none."""
 _SHARED = 0.4
 """The share of the shorter curve's points that two shifted curves must have in common."""
-_WORTH_A_CONSTANT = 9.0
-"""In χ²."""
 _FINEST = 0.005
-_NO_LAW = 0.15
+
+
+@dataclass(frozen=True)
+class _Step:
+    """From one temperature to a warmer one."""
+
+    cold: float
+    warm: float
+    logs: Array
+    """Of the factors of the times and of the moduli."""
+    misfit: float
+    """The RMS that is left beyond the scatter; infinite if the curves share too little."""
 
 
 @dataclass(frozen=True)
 class Superposition:
     shift: Shift
-    covariance: Array
-    """Of the law's constants, from the factors alone."""
-    temperatures: list[float]
-    logs: Array
-    """Of each one's factors of the times and of the moduli, from the reference."""
+    """WLF's law with a vertical shift, of which the other laws are special cases."""
+    rigid: list[_Step]
+    loose: list[_Step]
+    """Without and with a vertical shift."""
 
-    def rows(self) -> list[dict[str, float]]:
-        pairs = zip(self.temperatures, np.exp(self.logs).tolist(), strict=True)
+    def rows(self, law: Shift) -> list[dict[str, float]]:
+        """The measured factors. The law sets only what the steps leave open, their common one."""
+        steps, levels = self.loose if law.vertical else self.rigid, np.array(law.measured)
+        expected = np.log([law.factors(T) for T in levels])
+        differences = np.array([1.0 * (levels == s.warm) - (levels == s.cold) for s in steps])
+        gaps = [step.logs for step in steps] - differences @ expected
+        factors = np.exp(expected + np.linalg.lstsq(differences, gaps)[0])
+        pairs = zip(levels.tolist(), factors.tolist(), strict=True)
         return [{"temperature_K": T, "a_T": a, "b_T": b} for T, (a, b) in pairs]
 
 
-def of(sample: Sample, reference: Kelvin | None, systematic: float) -> tuple[Sample, Superposition]:
+def of(sample: Sample, reference: Kelvin | None) -> tuple[Sample, Superposition]:
     """The sample as a master curve. The default reference is the temperature nearest a room's."""
     groups = sample.by_temperature()
     levels = list(groups)
     reference = reference or Kelvin(min(levels, key=lambda T: abs(T - ROOM)))
-    pairs = list(itertools.pairwise(levels))
-    floor = max(systematic, _FINEST)
+    pairs = _neighbours(groups)
     rigid, loose = (
-        [_pair(groups[a], groups[b], vertical) for a, b in pairs] for vertical in (False, True)
+        [_pair(groups, *pair, vertical) for pair in pairs] for vertical in (False, True)
     )
-    vertical = _asks_for_a_vertical_shift(levels, rigid, loose, floor)
-    steps = loose if vertical else rigid
-    for (cold, warm), step in zip(pairs, steps, strict=True):
-        _refuse_unless_alike(sample, cold, warm, step)
-    logs = np.cumsum([[0, 0], *(step.logs for step in steps)], axis=0)
-    errors = np.hypot(floor / 2, np.mean([step.errors[0] for step in steps]))
-    shift, matrix, offset = _law(np.array(levels), logs[:, 0], float(errors), reference)
-    if (
-        np.abs(np.add([shift.logarithm(T) for T in levels], offset) - logs[:, 0]).max()
-        > _NO_LAW + 3 * errors
-    ):
+    steps = [a if a.misfit <= APART else b for a, b in zip(rigid, loose, strict=True)]
+    for step in steps:
+        _refuse_unless_alike(sample, step)
+    shift, worst = _law(steps, levels, reference)
+    if worst > NO_LAW:
         listing = ", ".join(
-            f"{np.exp(x - offset):.3g} at {words(T)}"
-            for T, x in zip(levels, logs[:, 0], strict=True)
+            f"{np.exp(s.logs[0]):.3g} from {words(s.cold)} to {words(s.warm)}" for s in steps
         )
         raise _refusal(
             sample, f"their shift factors follow neither WLF's law nor Arrhenius's: {listing}"
         )
-    slope, level = np.polyfit(np.subtract(levels, reference), logs[:, 1], 1)
-    if vertical:
-        matrix = np.pad(matrix, (0, 1))
-        matrix[-1, -1] = floor**2 / (np.var(levels) * len(levels))
-    shift = replace(
-        shift,
-        vertical=float(slope) if vertical else None,
-        measured=tuple(map(Kelvin, levels)),
-    )
     master = sample.reduced(shift.factors)
     notes = [
         *master.notes,
         f"The steps at {len(levels)} temperatures are superposed at {words(reference)}.",
     ]
     master = replace(master, curves=within_the_sweep(master.curves, notes))
-    return replace(master, notes=tuple(notes)), Superposition(
-        shift, matrix, levels, logs - [offset, level]
-    )
+    return replace(master, notes=tuple(notes)), Superposition(shift, rigid, loose)
 
 
-@dataclass(frozen=True)
-class _Step:
-    """From one temperature to the next."""
-
-    logs: Array
-    errors: Array
-    misfit: float
-    """The RMS that is left beyond the scatter; infinite if the curves share too little."""
-
-
-def _pair(cold: list[Curve], warm: list[Curve], vertical: bool) -> _Step:
-    from scipy.interpolate import PchipInterpolator
-    from scipy.optimize import minimize_scalar
-
-    alike = [
+def _alike(cold: list[Curve], warm: list[Curve]) -> list[tuple[Curve, Curve]]:
+    return [
         (a, b) for a in cold for b in warm if (a.quantity, a.geometry) == (b.quantity, b.geometry)
     ]
-    raw = [(trace(a), trace(b), a.quantity == VISCOSITY) for a, b in alike]
-    traces = [
-        (PchipInterpolator(a[0], a[1:].T, extrapolate=False), a, b, v)
-        for a, b, v in raw
-        if min(a.shape[1], b.shape[1]) > 2
+
+
+def _neighbours(groups: dict[float, list[Curve]]) -> list[tuple[float, float]]:
+    """Each temperature with the next on either side that has the same kind of test."""
+    pairs = set()
+    for level, curves in groups.items():
+        others = [T for T in groups if level != T]
+        mates = [T for T in others if _alike(curves, groups[T])]
+        mates = mates or [min(others, key=lambda T: abs(T - level))]
+        pairs |= {(T, level) for T in [T for T in mates if level > T][-1:]}
+        pairs |= {(level, T) for T in [T for T in mates if level < T][:1]}
+    return sorted(pairs)
+
+
+def _pair(groups: dict[float, list[Curve]], cold: float, warm: float, vertical: bool) -> _Step:
+    raw = [
+        (trace(a), trace(b), a.quantity == VISCOSITY) for a, b in _alike(groups[cold], groups[warm])
     ]
-    least = max(_SHARED * sum(min(a.shape[1], b.shape[1]) for _, a, b, _ in traces), 3)
+    traces = [(a, b, viscous) for a, b, viscous in raw if min(a.shape[1], b.shape[1]) > 2]
+    least = max(_SHARED * sum(min(a.shape[1], b.shape[1]) for a, b, _ in traces), 3)
+    # Moduli go with a low power of the temperature, and two loadings differ by a few per cent.
+    most = vertical * (0.1 + 3 * np.log(warm / cold))
 
-    def compared(log: float) -> tuple[Array, Array, Array]:
-        """The gaps, their scatter, and their derivative by the logarithm of the times' factor."""
-        found = [np.zeros((3, 0))]
-        for curve, _, (x, y, noise), viscous in traces:
-            there, own = curve(x + log).T
-            found.append(
-                np.array(
-                    [
-                        y - viscous * log - there,
-                        np.hypot(noise, own),
-                        curve(x + log, 1)[:, 0] + viscous,
-                    ]
-                )
-            )
-        rows = np.hstack(found)
-        gaps, noise, slopes = rows[:, np.isfinite(rows[0])]
-        return gaps, np.hypot(noise, _FINEST), slopes
-
-    def level(gaps: Array, noise: Array) -> float:
-        return float(np.average(gaps, weights=noise**-2)) if vertical else 0.0
-
-    def cost(log: float) -> float:
-        gaps, noise, _ = compared(log)
-        if len(gaps) < least:
-            return 1e6
-        return float(np.average((gaps - level(gaps, noise)) ** 2, weights=noise**-2))
+    def compared(logs: Array) -> tuple[Array, Array, Array]:
+        """For each trial factor: the mean square of the gaps, their level, and their scatter."""
+        gaps, noise = [np.zeros((len(logs), 0))], [np.zeros((len(logs), 0))]
+        for (xs, ys, own), (x, y, theirs), viscous in traces:
+            at = x + logs[:, None]
+            gaps.append(y - viscous * logs[:, None] - np.interp(at, xs, ys, np.nan, np.nan))
+            noise.append(np.interp(at, xs, own) ** 2 + theirs**2 + _FINEST**2)
+        found = np.hstack(gaps)
+        shared = np.isfinite(found)
+        weights, found = shared / np.hstack(noise), np.nan_to_num(found)
+        total = weights.sum(axis=1) + 1e-300
+        level = np.clip(np.vecdot(weights, found) / total, -most, most)
+        squares = np.vecdot(weights, (found - level[:, None]) ** 2) / total
+        count = shared.sum(axis=1)
+        return np.where(count < least, np.inf, squares), level, count / total
 
     grid = np.linspace(-9, 3, 121)
-    best = grid[np.argmin([cost(log) for log in grid])]
-    if cost(best) == 1e6:
-        return _Step(np.zeros(2), np.full(2, np.inf), np.inf)
-    log = minimize_scalar(cost, bounds=(best - 0.1, best + 0.1), method="bounded").x
-    log = min(log, best, key=cost)
-    gaps, noise, slopes = compared(log)
-    scatter = len(noise) / np.sum(noise**-2)
-    columns = (
-        np.column_stack([slopes, 0 * slopes + vertical])
-        / (noise * np.sqrt(max(cost(log) / scatter, 1)))[:, None]
-    )
-    errors = np.sqrt(np.diag(covariance.inverse(columns, np.array([10, 10.0]))))
-    return _Step(
-        np.array([log, level(gaps, noise)]), errors, float(np.sqrt(max(cost(log) - 2 * scatter, 0)))
-    )
+    grid = grid[compared(grid)[0].argmin()] + np.linspace(-0.1, 0.1, 201)
+    squares, level, scatter = compared(grid)
+    n = squares.argmin()
+    misfit = float(np.sqrt(max(squares[n] - 2 * scatter[n], 0)))
+    return _Step(cold, warm, np.array([grid[n], level[n]]), misfit)
 
 
-def _asks_for_a_vertical_shift(
-    levels: list[float], rigid: list[_Step], loose: list[_Step], floor: float
-) -> bool:
-    """It must exceed what the steps' calibration explains, and be a size that a liquid can have."""
-    total, error = (
-        sum(step.logs[1] for step in loose),
-        np.linalg.norm([step.errors[1] for step in loose]),
-    )
-    if not abs(total) < 0.1 + 3 * np.log(levels[-1] / levels[0]):
-        return False
-    better = sum(step.misfit for step in loose) < 0.8 * sum(step.misfit for step in rigid)
-    return bool(better and abs(total) > 2 * np.hypot(error, np.sqrt(2) * floor))
-
-
-def _refuse_unless_alike(sample: Sample, cold: float, warm: float, step: _Step) -> None:
-    both = f"the curves at {words(cold)} and {words(warm)}"
+def _refuse_unless_alike(sample: Sample, step: _Step) -> None:
+    both = f"the curves at {words(step.cold)} and {words(step.warm)}"
     if step.misfit == np.inf:
         raise _refusal(
             sample,
-            f"{both} have too little in common: each temperature needs the same kind of test",
+            f"{both} have too little in common: each temperature needs the same kind of test as "
+            "another",
         )
     if step.misfit > APART:
         raise _refusal(
@@ -187,7 +150,7 @@ def _refuse_unless_alike(sample: Sample, cold: float, warm: float, step: _Step) 
             "structure may change with its temperature, some points may be bad, or these are two "
             "liquids",
         )
-    if step.logs[0] > 0.05 + 2 * step.errors[0]:
+    if step.logs[0] > APART:
         raise _refusal(
             sample,
             f"of {both}, the warmer is the slower. The liquid may cure or dry, or these are two "
@@ -208,38 +171,16 @@ def _refusal(sample: Sample, cause: str) -> InputError:
     return InputError("\n  ".join([first, *lines[:60]]))
 
 
-def _law(levels: Array, logs: Array, error: float, reference: Kelvin) -> tuple[Shift, Array, float]:
-    """Arrhenius's, unless WLF's is worth its second constant. Also the covariance, and the
-    logarithm at the reference."""
-    from scipy.optimize import least_squares
-
-    def fitted(first: Shift, low: list[float]) -> tuple[Any, Shift]:
-        def law(x: Array) -> Shift:
-            values: dict[str, Any] = dict(zip(first.constants, np.exp(x[1:]).tolist(), strict=True))
-            return replace(first, **values)
-
-        def residuals(x: Array) -> Array:
-            return np.array([x[0] + law(x).logarithm(T) for T in levels] - logs) / error
-
-        start = np.log([1, *first.constants.values()])
-        found = least_squares(
-            residuals, start, bounds=([-np.inf, *low], np.append(np.inf, start[1:] + 6))
-        )
-        return found, law(found.x)
-
-    slope = max(np.polyfit(1 / levels, logs, 1)[0], 10.0)
-    best, shift = fitted(
-        Shift(ARRHENIUS, reference, activation_energy=slope * GAS_CONSTANT), [-np.inf]
-    )
-    if len(levels) > 2:
-        pole = max(reference - levels[0], 0) + 5
-        other, curved = fitted(
-            Shift(WLF, reference, slope * (pole + 100) / reference**2 / np.log(10), pole + 100),
-            [-np.inf, np.log(pole)],
-        )
-        if 2 * (best.cost - other.cost) > _WORTH_A_CONSTANT:
-            best, shift = other, curved
-    values = [*shift.constants.values()]
-    scatter = max(2 * best.cost / max(len(levels) - len(best.x), 1), 1)
-    matrix = covariance.inverse(best.jac / np.sqrt(scatter), np.full(len(best.x), 3.0))[1:, 1:]
-    return shift, matrix * np.outer(values, values), float(best.x[0])
+def _law(steps: list[_Step], levels: list[float], reference: Kelvin) -> tuple[Shift, float]:
+    """The nearest of WLF's laws, and its largest miss of a step."""
+    pole, logs = max(reference - levels[0], 0), np.array([step.logs[0] for step in steps])
+    tried = []
+    for c2 in pole + np.geomspace(5, 1000, 60):
+        unit = Shift(WLF, reference, 1.0, float(c2), None, 0.0, tuple(map(Kelvin, levels)))
+        shape = np.array([unit.logarithm(s.warm) - unit.logarithm(s.cold) for s in steps])
+        c1 = max(float(shape @ logs / (shape @ shape)), 1e-3)
+        # Among laws that fit alike, the one with a usual c2.
+        miss = float(np.abs(c1 * shape - logs).max())
+        tried.append((miss + 1e-3 * abs(np.log(c2 / (pole + 150))), replace(unit, c1=c1)))
+    miss, shift = min(tried, key=lambda pair: pair[0])
+    return shift, miss

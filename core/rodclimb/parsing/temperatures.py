@@ -10,7 +10,7 @@ _UNIT = re.compile(r"(?:°|º|deg(?:rees?)?)?[ _]?(c|celsius|k|kelvin|f|fahrenhe
 _SCALES = {"c": (1, ZERO_CELSIUS), "k": (1, 0), "f": (5 / 9, ZERO_CELSIUS - 160 / 9)}
 
 
-class Kelvin(float):
+class Kelvin(units.Stated):
     """A temperature whose unit is known, so that it may stand where a bare number may not."""
 
 

@@ -1,7 +1,9 @@
 """Numbers with units, parsed at the edge of the program."""
 
+import copy
 import math
 import re
+from collections.abc import Callable
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -44,6 +46,7 @@ percent = 0.01
 
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*", re.IGNORECASE | re.DOTALL)
+_PLUS_MINUS = re.compile(r"±|\+/?[-−]")
 _FACTOR = r"[^\W\d_]+(?:(?:\^|\*\*)-?\d)?"
 _UNIT = re.compile(rf"(?:1?/ ?)?{_FACTOR}(?: ?[*/ ] ?\(?{_FACTOR}\)?)*")
 _SPELLINGS = str.maketrans(
@@ -128,7 +131,48 @@ def parse(value: object, unit: str, option: str, examples: str = "") -> float:
         raise InputError(f"{option} cannot be given in {given!r}. {wanted}") from None
 
 
-class RodRadii(float):
+class Stated(float):
+    """A number that may have been given with its standard error. Arithmetic drops that."""
+
+    error: float = 0.0
+
+
+def error_of(value: object) -> float:
+    return value.error if isinstance(value, Stated) else 0.0
+
+
+def with_error(
+    value: object,
+    option: str,
+    read: Callable[[object], float],
+    size: Callable[[str], float],
+    shares: bool = True,
+) -> float:
+    """A value such as "30 ± 1.5 mN/m" or "30 mN/m ± 5%", or one without an error. `read` takes the
+    value, and `size` a difference with its unit. Only with `shares` may an error be in per cent."""
+    parts = _PLUS_MINUS.split(value) if isinstance(value, str) else [value]
+    if len(parts) == 1:
+        number = read(value)
+        error = error_of(value) * (number / value if isinstance(value, Stated) and value else 1)
+    elif len(parts) == 2:
+        if str(value).lstrip().startswith("("):
+            parts = [str(parts[0]).replace("(", "", 1), str(parts[1]).replace(")", " ", 1)]
+        (first, unit), (error, its_unit) = (split(part, option) for part in parts)
+        relative = shares and its_unit == "%" != unit
+        number = read(f"{first!r} {unit or its_unit * (not relative)}".strip())
+        if error < 0:
+            raise InputError(f"{option} needs an error of at least 0, not {value!r}.")
+        error = abs(number) * error / 100 if relative else size(f"{error!r} {its_unit or unit}")
+    else:
+        raise InputError(f"{option} takes one error, not {value!r}.")
+    if not error:
+        return number
+    found = copy.copy(number) if isinstance(number, Stated) else Stated(number)
+    found.error = error
+    return found
+
+
+class RodRadii(Stated):
     """A length in metres that was given in rod radii, and so follows a change of the rod."""
 
     multiple: float

@@ -16,13 +16,13 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def with_errors(value: float, mesh: float, material: float | None) -> str:
+def with_errors(value: float, mesh: float, standard: float | None) -> str:
     """Rounded to the larger of the two errors."""
-    if material is None:
+    if standard is None:
         return with_error(value, mesh)
-    if material < mesh:
-        return f"{with_error(value, mesh)} (mesh) ± {material:.1g} (material)"
-    return f"{with_error(value, material)} (material) ± {mesh:.1g} (mesh)"
+    if standard < mesh:
+        return f"{with_error(value, mesh)} (mesh) ± {standard:.1g} (inputs)"
+    return f"{with_error(value, standard)} (inputs) ± {mesh:.1g} (mesh)"
 
 
 def cell(value: object) -> str:
@@ -72,3 +72,10 @@ def with_rig(label: str, case: Case, separator: str = "\n") -> str:
 def case_label(case: Case, separator: str = "\n", time: float | None = None) -> str:
     label = f"{fluid_label(case)}, {case.speed:.4g} rev/s, R = {case.rod_radius * 1e3:.4g} mm"
     return with_rig(label + ("" if time is None else f", t = {time:g} s"), case, separator)
+
+
+def budget_words(budget: dict[str, float]) -> str:
+    """The sources that make up all but a hundredth of the variance, the largest first."""
+    least = 0.1 * math.hypot(*budget.values()) / math.sqrt(len(budget) or 1)
+    rows = sorted(budget.items(), key=lambda row: -row[1])
+    return ", ".join(f"{name.replace('_', ' ')} {x:.2g}" for name, x in rows if x > least)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rodclimb.pictures.labels import with_error, with_errors
+from rodclimb.pictures.labels import budget_words, with_error, with_errors
 
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
 
@@ -47,7 +47,7 @@ def _meniscus_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             (
                 "Above the meniscus",
-                f"{with_errors(height - rest, error, summary['material_uncertainty'])}, from H/R = "
+                f"{height - rest:.4g} R = {summary['climb_m'] * 1e3:.3g} mm, from H/R = "
                 f"{rest:.5g} at rest",
             )
         )
@@ -79,13 +79,12 @@ def summary_rows(summary: dict[str, Any], label: str) -> list[tuple[str, str]]:
     method = [words for words in (stabilisation, mesh == "fitted" and "fitted mesh") if words]
     torque = summary["torque_N_m"]
     state = "steady" if summary["steady"] else "not yet steady"
-    height = with_errors(
-        summary["height"], summary["error_estimate"], summary["material_uncertainty"]
-    )
-    digits = 4 if summary["material_uncertainty"] is None else 3
+    height = with_errors(summary["height"], summary["error_estimate"], summary["standard_error"])
+    digits = 4 if summary["standard_error"] is None else 3
     return [
         ("Case", label),
         ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.{digits}g} mm)"),
+        *([("Errors of H/R", budget_words(summary["budget"]))] if summary["budget"] else []),
         *_meniscus_rows(summary),
         *_crease_rows(summary),
         *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),

@@ -108,7 +108,7 @@ def _curves(
     x, y = np.array(values)[order], heights[order]
     curve.plot(x, y, "o" if isinstance(values[0], str) else "o-", color="black", markersize=4)
     if np.isfinite(errors).any():
-        reach, label = 2 * errors[order], "± 2 errors of the material"
+        reach, label = 2 * errors[order], "± 2 standard errors"
         curve.errorbar(x, y, reach, linestyle="", color=figures.BLUE, capsize=2, label=label)
         if not isinstance(values[0], str):
             curve.fill_between(x, y - reach, y + reach, color=figures.BLUE, alpha=0.15, linewidth=0)

@@ -103,7 +103,7 @@ def _steady(
             f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
             "of the largest deflection. Raise --refine, or give --tolerance instead."
         )
-    band = sensitivity.band(case, solution.fields, workspace)
+    band, budget = sensitivity.errors(case, solution.fields, workspace)
     found = axisymmetric.assess(case, solution, workspace, report) if case.stability else None
     wave = None
     if found and case.azimuthal:
@@ -114,7 +114,9 @@ def _steady(
     if solution.fields.crease:
         warnings += tall.doubts(found)
     record = kept.record_of(case, solution, estimate, start, *warnings)
-    record = replace(record, stability=found, disturbance=wave, material_band=band)
+    record = replace(
+        record, stability=found, disturbance=wave, material_band=band, budget=budget or None
+    )
     climb = abs(record.peak_height - record.height_at_rest) or deflection or 1
     heat = heating.warnings(case, max(estimate, record.peak_uncertainty or 0) / climb)
     return replace(record, warnings=(*record.warnings, *heat))

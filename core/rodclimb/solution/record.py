@@ -18,10 +18,12 @@ from rodclimb.cases.case import (
 )
 from rodclimb.cases.couette import banding, couette
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.shift import GET_A_LAW
 from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile
+from rodclimb.parsing import units
 from rodclimb.solution import tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
@@ -54,6 +56,18 @@ class Record:
     material_band: Array | None = field(default=None, repr=False)
     """One standard error from the liquid's data, across the surface at each point of the
     profile."""
+    budget: dict[str, float] | None = field(default=None, repr=False)
+    """The standard error of `height` from each source but the mesh, in rod radii."""
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `height`, from all but the mesh. None if nothing in the case has an error."""
+        return math.hypot(*self.budget.values()) if self.budget else self.material_uncertainty
+
+    @property
+    def climb_m(self) -> float:
+        """The height above the contact line at rest."""
+        return (self.height - self.height_at_rest) * self.case.rod_radius
 
     @property
     def material_uncertainty(self) -> float | None:
@@ -151,9 +165,12 @@ class Record:
             "converged": True,
             "height": self.height,
             "height_m": self.height_m,
+            "climb_m": self.climb_m,
             **{name: getattr(self, name) for name in _AT_THE_ROD},
             "crease": self.crease,
             "error_estimate": self.error_estimate,
+            "standard_error": self.standard_error,
+            "budget": self.budget,
             "material_uncertainty": self.material_uncertainty,
             "peak_material_uncertainty": self.peak_uncertainty,
             "largest_deflection": self.motion.largest_deflection
@@ -187,6 +204,8 @@ def standing_warnings(case: Case) -> list[str]:
         messages.append(
             "The liquid's uncertainty is not carried through a run in time. A steady run has it."
         )
+    if units.error_of(case.temperature) and not case.shift:
+        messages.append(f"The temperature's error is left out: it needs a shift law. {GET_A_LAW}")
     messages, case = messages + extrapolation(case), shifted(case)
     if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
         messages.append(
@@ -228,6 +247,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
+        **dict.fromkeys(["climb_m", "standard_error", "budget"]),
         **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),

@@ -197,6 +197,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         wall_time_s=summary["wall_time_s"],
         warnings=tuple(summary["warnings"]),
         material_band=np.array(file["material_band"]) if "material_band" in file else None,
+        budget=summary.get("budget"),
         stability=summary.get("stability"),
         versions=summary["versions"],
         level=summary["refine"],

@@ -17,7 +17,7 @@ import numpy as np
 
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import without_a_law
@@ -52,6 +52,8 @@ _LATER_COLUMNS = (
     "contact_angle_deg",
     "material_uncertainty",
     "peak_material_uncertainty",
+    "climb_m",
+    "standard_error",
 )
 """After all others, for programs that count columns."""
 
@@ -121,7 +123,8 @@ class Grid:
         ):
             return False
         case = Case.from_options(options | {"model": first.model})
-        return (case, case.uncertainty) == (first, first.uncertainty)
+        ours, theirs = ((c, c.uncertainty, quantities.stated(c)) for c in (first, case))
+        return ours == theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +166,7 @@ class Sweep:
         rows = [
             (
                 ", ".join(f"{name} = {cell(row[name])}" for name in self.axes),
-                "H/R = "
-                + with_errors(row["height"], row["error_estimate"], row.get("material_uncertainty"))
+                "H/R = " + with_errors(row["height"], row["error_estimate"], standard_error(row))
                 if row["converged"]
                 else "no solution",
             )
@@ -174,14 +176,24 @@ class Sweep:
         return notebook.card(rows, [_picture(self)], [end["message"] for end in self.ends])
 
 
+def standard_error(row: Mapping[str, Any]) -> float | None:
+    """A row that an earlier release stored has only the material's."""
+    return row.get("standard_error") or row.get("material_uncertainty")
+
+
 def _picture(result: Sweep) -> bytes:
     from rodclimb.pictures import sweep_plot
 
     shown = result.heights
     if result.case.pinned:
         shown = np.array([row["peak_height"] for row in result.rows], dtype=float)
-    key = "peak_" * result.case.pinned + "material_uncertainty"
-    errors = np.array([row.get(key) for row in result.rows], dtype=float)
+    errors = np.array(
+        [
+            row.get("peak_material_uncertainty") if result.case.pinned else standard_error(row)
+            for row in result.rows
+        ],
+        dtype=float,
+    )
     return sweep_plot.png(result.case, result.axes, shown, result.profiles, result.ends, errors)
 
 

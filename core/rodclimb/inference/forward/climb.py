@@ -89,11 +89,11 @@ class Climbs:
         self._accepted, slopes = self._latest, {}
         for run, x in self._accepted.items():
             problem = self._problem(case, run)
-            changes = [(_numbers(a, run), _numbers(b, run), size) for a, b, size in sides]
-            found = sensitivity.derivatives(problem, x, changes)
-            if found is None:
+            self.surfaces[run] = problem.fields(x)
+            turning = [(case_of(a, run), case_of(b, run), size) for a, b, size in sides]
+            if (found := sensitivity.across(self.workspace, problem, x, turning)) is None:
                 return None
-            slopes[run], self.surfaces[run] = found, problem.fields(x)
+            slopes[run] = found
         return np.transpose(
             [
                 self._response({run: slopes[run][n] for run in slopes}, *side)
@@ -107,10 +107,13 @@ class Climbs:
         return problem
 
     def _response(self, slopes: dict[Run, Fields], below: Case, above: Case, size: float) -> Array:
+        """Heights were measured as lengths, so they are fewer radii of a thicker rod."""
+        thicker = np.log(above.rod_radius / below.rod_radius) / size
         return np.concatenate(
             [
                 surface.response(item, self.surfaces, self._across, slopes)
                 + (surface.datum(item, above) - surface.datum(item, below)) / size
+                - thicker * item.h
                 for item in self.measured
             ]
         )

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
-from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.cases.shift import SUMMARY_KEYS
 from rodclimb.parsing import temperatures
-from rodclimb.pictures.labels import cell, with_error
+from rodclimb.pictures.labels import budget_words, cell, with_error
 
 WORDS = {
     "climbing_constant_Pa_s2": "climbing constant, Pa s²",
@@ -29,15 +26,6 @@ def derived(case: Case) -> dict[str, float]:
     ratio = 0.0 - second / first if first else 0.0
     values = (first / 2 + 2 * second, Scaling(case).zero_shear_viscosity, first, second, ratio)
     return dict(zip(WORDS, values, strict=True))
-
-
-def slopes(values: dict[str, float], found: Array) -> dict[str, Array]:
-    """Those of all coefficients, from columns for η₀, Ψ1 and Ψ2."""
-    viscosity, first, second = found.T
-    # Rounding in a Ψ2 that nothing changes must not count as a dependence.
-    second = np.where(np.abs(second) < 1e-4 * values[PSI1], 0, second)
-    ratio = -(second + values[RATIO] * first) / values[PSI1]
-    return dict(zip(WORDS, (first / 2 + 2 * second, viscosity, first, second, ratio), strict=True))
 
 
 def shift_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -71,11 +59,13 @@ def coefficient_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             words = with_error(value, errors[name])
         else:
             words = cell(value) + " (not determined)" * (errors.get(name, 0) is None)
+        low, high = summary.get("intervals", {}).get(name, (None, None))
+        if low is not None and low != high:
+            words += f"   95 %: {low:.4g} " + ("or more" if high is None else f"to {high:.4g}")
         rows.append((WORDS.get(name, name), words))
-    for name in (CLIMBING, PSI2) if summary.get("candidates") else ():
-        span = summary[name.replace("_Pa_s2", "_range_Pa_s2")]
-        words = f"{span[0]:.3g} to {span[1]:.3g}" if span else "the data set no limit"
-        rows.append((f"range of {'the ' * (name == CLIMBING)}{WORDS[name]}", words))
+    named = PSI2 if summary.get("budget", {}).get(PSI2) else PSI1
+    if budget := summary.get("budget", {}).get(named):
+        rows.append((f"errors of {WORDS[named]}", budget_words(budget)))
     if "systematic_error" in summary:
         rows.append(
             (

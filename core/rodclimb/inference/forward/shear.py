@@ -5,7 +5,7 @@ that of a Newtonian liquid, and the normal force F by πR²/2, unless it correct
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +18,9 @@ from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
 
 KINDS = {STORAGE: "moduli", LOSS: "moduli", VISCOSITY: "viscosity", N1: "N1"}
-"""Each kind has a scatter of its own."""
 MISSED = 10.0
 """The residual where the model has no steady state, or the wrong sign."""
-_PER_DECADE, _STENCIL = 8, 6
+_PER_DECADE, _STENCIL, _MATCHINGS = 8, 6, 5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _RADII, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
@@ -81,16 +80,6 @@ def rms(sample: Sample, liquid: Liquid) -> dict[str, float]:
     return {kind: float(np.sqrt(np.mean(x**2))) for kind, x in kinds.items()}
 
 
-@dataclass(frozen=True)
-class Prediction:
-    """With a row for each liquid."""
-
-    values: Array
-    """At all points of the sample, curve after curve."""
-    coefficients: Array
-    """η, Ψ1 and Ψ2 in slow shear."""
-
-
 class Rheometer:
     """The same for many liquids, quickly: from a table over the rate, and from the last one's
     states."""
@@ -99,23 +88,11 @@ class Rheometer:
         self.curves, self._flow = curves, ShearFlow(like.modes[0])
         self._last: tuple[Array, Array] | None = None
 
-    @property
-    def measured(self) -> Array:
-        return np.concatenate([curve.y for curve in self.curves])
-
-    def residuals(self, found: Prediction) -> Array:
-        return gaps(self.measured, found.values)
-
-    def in_slow_shear(self, coefficients: Array) -> Array:
-        """What the flow curves would be if η, Ψ1 and Ψ2 kept these values."""
-
-        def functions(rates: Array) -> Array:
-            return np.broadcast_to(coefficients, (*rates.shape, 3))
-
-        return np.concatenate([reported(curve, functions, curve.x) for curve in self.curves])
-
-    def predict(self, liquids: Liquids, nearby: bool = False) -> Prediction:
-        """If the liquids are `nearby`, only the first is solved for."""
+    def predict(self, liquids: Liquids, nearby: bool = False) -> Array:
+        """All points, curve after curve, with a row for each liquid; 0 where it has no steady
+        state. If the liquids are `nearby`, only the first is solved for."""
+        if not np.isfinite([liquids.tau[0], liquids.G[0]]).all() or liquids.tau[0].min() <= 0:
+            return np.zeros((len(liquids.tau), sum(len(curve.x) for curve in self.curves)))
         with np.errstate(all="ignore"):
             factors = [_factors(curve, liquids) for curve in self.curves]
             xs = [curve.x * a for curve, (a, _) in zip(self.curves, factors, strict=True)]
@@ -135,7 +112,7 @@ class Rheometer:
                 y * b * a ** (curve.quantity == VISCOSITY)
                 for y, curve, (a, b) in zip(values, self.curves, factors, strict=True)
             ]
-            return Prediction(np.hstack(values), self._coefficients(liquids))
+            return np.nan_to_num(np.hstack(values), posinf=0, neginf=0)
 
     def _moduli(self, liquids: Liquids, omegas: list[Array]) -> list[Array]:
         if not omegas:
@@ -145,7 +122,8 @@ class Rheometer:
         ends = np.cumsum([x.shape[1] for x in omegas])[:-1]
         return np.split(1j * omega * (polymer + liquids.solvent[:, None]), ends, axis=1)
 
-    def _coefficients(self, liquids: Liquids) -> Array:
+    def coefficients(self, liquids: Liquids) -> Array:
+        """η, Ψ1 and Ψ2 in slow shear, with a row for each liquid."""
         # Slow for every mode, and yet fast enough to lift a fast mode's N1 above rounding.
         rates = 3e-3 / np.sqrt(liquids.tau * liquids.tau.max(axis=1, keepdims=True))[..., None]
         stresses = self._flow.stresses(self._flow.slow(liquids, rates), liquids, rates)
@@ -179,14 +157,15 @@ class Rheometer:
         """The nominal values that give each mode these as its true mean time and viscosity."""
         times, viscosities = liquids.tau, liquids.tau * liquids.G
         with np.errstate(all="ignore"):
-            for _ in range(3):
+            for _ in range(_MATCHINGS):
                 omega = np.array([1e-5, 1e9]) / liquids.tau[..., None]
                 slow, fast = np.moveaxis(self._flow.complex_viscosities(liquids, omega), -1, 0)
                 viscosity = (slow - fast).real
                 tau = liquids.tau * times / (-slow.imag / omega[..., 0] / viscosity)
-                liquids = replace(
-                    liquids, tau=tau, G=liquids.G * liquids.tau / tau * viscosities / viscosity
-                )
+                G = liquids.G * liquids.tau / tau * viscosities / viscosity
+                if np.allclose([tau, G], [liquids.tau, liquids.G], 1e-8, 0):
+                    break
+                liquids = replace(liquids, tau=tau, G=G)
         return replace(liquids, solvent=np.maximum(liquids.solvent - fast.real.sum(axis=1), 0))
 
 

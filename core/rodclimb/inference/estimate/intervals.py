@@ -1,0 +1,66 @@
+"""Intervals that hold the truth 95 times in 100."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.inference.estimate import optimum
+from rodclimb.inference.estimate.posterior import Posterior
+from rodclimb.inference.estimate.problem import Evaluated, Source, Term
+
+Z95 = 1.959964
+Function = Callable[[Array], tuple[float, Array]]
+"""From the unknowns to a quantity and its gradient."""
+_TRIALS = 12
+
+
+def profile(best: Posterior, function: Function, side: int) -> float:
+    """The end of a quantity's interval on one side, ±1: where the least χ²
+    with the quantity held has risen by Z95²."""
+    centre, gradient = function(best.z)
+    error = float(np.sqrt(gradient @ best.covariance @ gradient))
+    tight = Source("held", np.array([[(0.02 * error) ** 2]]))
+    inside, outside, z, distance = (0.0, 0.0), None, best.z, Z95 * error
+    for _ in range(_TRIALS):
+
+        def held(z: Array, target: float = centre + side * distance) -> Evaluated:
+            value, slopes = function(z)
+            return np.array([value - target]), lambda: slopes[None]
+
+        problem = replace(best.problem, terms=[*best.problem.terms, Term(held, [tight])])
+        straight = best.z + best.covariance @ gradient * side * distance / error**2
+        with np.errstate(all="ignore"):
+            starts = [
+                optimum.at(problem, np.clip(x, problem.low, problem.high)) for x in (z, straight)
+            ]
+            there = min(starts, key=lambda start: np.nan_to_num(start.chi_squared, nan=np.inf))
+        there = optimum.descend(there, settled=3 * optimum.SETTLED)
+        z, root = there.z, np.sqrt(max(there.chi_squared - best.chi_squared, 1e-4))
+        inside, outside = ((distance, root), outside) if root < Z95 else (inside, (distance, root))
+        if outside:
+            distance = float(np.interp(Z95, [inside[1], outside[1]], [inside[0], outside[0]]))
+        else:
+            distance *= min(Z95 / root, 3)
+        if abs(root - Z95) < 0.1:
+            break
+    return centre + side * distance
+
+
+def of_a_mixture(weights: Array, means: Array, errors: Array) -> tuple[float, float]:
+    """The central interval of a weighted sum of normal distributions."""
+    from scipy.special import ndtr
+
+    if not (errors.any() or np.ptp(means)):
+        return float(means[0]), float(means[0])
+    errors, ends = np.maximum(errors, 1e-300), []
+    for level in ndtr([-Z95, Z95]):
+        low, high = np.min(means - 3 * errors), np.max(means + 3 * errors)
+        for _ in range(60):
+            middle = (low + high) / 2
+            with np.errstate(over="ignore"):
+                below = weights @ ndtr((middle - means) / errors) < level * weights.sum()
+            low, high = (middle, high) if below else (low, middle)
+        ends.append(float(middle))
+    return ends[0], ends[1]

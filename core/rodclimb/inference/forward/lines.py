@@ -1,0 +1,74 @@
+"""What a rheometer shows of Maxwell lines under no particular law.
+
+Moduli are exact. A flow curve follows Cox and Merz's rule, η = |η*|, and N1 Laun's,
+N1 = 2G′(|G*|/G″)^1.4, both at ω = γ̇. They are exact in slow shear and rough beyond it.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.geometry import PLATES
+from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
+
+_MEAN_RADIUS = 0.78
+"""Between plates, an uncorrected value is close to the true one at this share of the radius."""
+
+
+class Points:
+    """Those of several curves, one after the other."""
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self.curves, self._counts = list(curves), [len(curve.x) for curve in curves]
+        self.x, self.y = (np.concatenate([getattr(c, name) for c in curves]) for name in "xy")
+        self.quantity, self.step = self.each(lambda c: c.quantity), self.each(lambda c: c.step)
+        self.curve = np.repeat(np.arange(len(curves)), self._counts)
+        self.averaged = self.each(
+            lambda c: c.geometry == PLATES and not c.corrected and c.quantity in (VISCOSITY, N1)
+        )
+        self.kinds = [self.quantity == name for name in (STORAGE, LOSS, VISCOSITY, N1)]
+
+    def each(self, value: Callable[[Curve], object]) -> Array:
+        return np.repeat(np.array([value(curve) for curve in self.curves]), self._counts, axis=0)
+
+    def split(self, values: Array) -> list[Array]:
+        return np.split(values, np.cumsum(self._counts)[:-1])
+
+
+def response(
+    points: Points, times: Array, viscosities: Array, solvent: float, factors: Array
+) -> tuple[Array, Callable[[], Array]]:
+    """`factors` has those of the times and of the moduli at each point. The derivatives are by the
+    logarithms of the times, the viscosities, the solvent's and the two factors."""
+    omega = points.x * np.where(points.averaged, _MEAN_RADIUS, 1)
+    a, b = factors.T
+    lag = 1 / (1 + 1j * (omega * a)[:, None] * times)
+    each = (a * b)[:, None] * np.column_stack([viscosities * lag, solvent + 0 * a])
+    eta = each.sum(axis=1)
+    laun = np.where(points.averaged, _MEAN_RADIUS**-2, 2) * omega * (abs(eta) / eta.real) ** 1.4
+    values = np.select(
+        points.kinds, [-omega * eta.imag, omega * eta.real, abs(eta), -laun * eta.imag]
+    )
+
+    def slopes() -> Array:
+        by_times = each[:, :-1] * (lag - 1)
+        changes = np.column_stack([by_times, each, eta + by_times.sum(axis=1), eta])
+        # Each change of ln(value) is the real part of this times the change of η*.
+        storage, loss = -1j / np.minimum(eta.imag, -1e-300), 1 / eta.real
+        weight = np.select(points.kinds, [storage, loss, 1 / eta, storage + 1.4 * (1 / eta - loss)])
+        return ((values * weight)[:, None] * changes).real
+
+    return values, slopes
+
+
+def nonlinearity(
+    rates: Array, normal: Array, times: Array, viscosities: Array, solvent: float
+) -> Array:
+    """From 0 in slow shear to 1: the share of η₀, or for a `normal` stress that of Ψ1, in lines
+    that the rate outruns. It starts in proportion to the rate, as exponential damping does."""
+    strain = rates[:, None] * times
+    fast, first = strain / (1 + strain), times * viscosities
+    of_viscosity = fast @ viscosities / (viscosities.sum() + solvent)
+    return np.where(normal, fast @ first / (first.sum() or 1), of_viscosity)

@@ -1,0 +1,93 @@
+"""The errors of measured heights and profiles, and what a law misses of them."""
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases.case import Case
+from rodclimb.inference.data import Data
+from rodclimb.inference.estimate.problem import Source, independent, shared, smooth
+from rodclimb.inference.forward.climb import case_of
+from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
+from rodclimb.inference.model.priors import Priors
+from rodclimb.solution import second_order
+
+STATED, MESH = "stated_climb_errors", "mesh"
+SCATTER = (STATED, "understated_noise", "climb_noise", "climb_floor")
+MISSES = ("speed_discrepancy", "profile_discrepancy")
+_MOST_ROWS, _PER_CURVE = 300, 40
+"""Denser data are binned: what a law misses varies slowly, so they say nothing more."""
+_ROUNDING = 1e-5
+_SPEEDS, _RADII = 1.0, 0.5
+"""In ln Ω and ln r: the lengths over which a miss changes."""
+
+
+class Heights:
+    """All measured points, in bins."""
+
+    def __init__(self, data: Data) -> None:
+        self.data, self._runs = data, [run for item in data.climbs for run in item.runs]
+        most = int(np.clip(_MOST_ROWS // len(data.climbs), 4, _PER_CURVE))
+        keys = []
+        for n, item in enumerate(data.climbs):
+            places = np.arange(len(item.h))
+            if item.is_profile:
+                places = places * most // len(places)
+            elif len(places) > _MOST_ROWS:
+                places = np.unique(np.abs(item.speed), return_inverse=True)[1]
+            keys.append(n * 10**7 + places)
+        self._bins = np.unique(np.concatenate(keys), return_inverse=True)[1]
+        self.counts = np.bincount(self._bins)
+        each = np.concatenate(keys) // 10**7
+        self.item = self.mean(each).round().astype(int)
+        self.r = self.mean(np.concatenate([item.r for item in data.climbs]))
+        self.h, self.speed = self.mean(data.heights), self.mean(data.each_speed)
+        self.largest = float(np.abs(self.h).max()) or 1e-3
+
+    def mean(self, values: Array) -> Array:
+        """Of each bin, for a vector or for each column."""
+        found = np.zeros((len(self.counts), *values.shape[1:]))
+        np.add.at(found, self._bins, values)
+        return (found.T / self.counts).T
+
+    def at_each_point(self, values: Array) -> Array:
+        return values[self._bins]
+
+    def scatter(self, priors: Priors) -> list[Source]:
+        root, given = np.sqrt(self.counts), self.data.uncertainties
+        found = [independent(MESH, np.full(len(root), _ROUNDING * self.largest))]
+        if given is None:
+            shapes = {"climb_noise": self.h, "climb_floor": self.largest}
+        else:
+            shapes = {"understated_noise": np.sqrt(self.mean(given**2))}
+            found.append(independent(STATED, shapes["understated_noise"] / root))
+        return found + [independent(n, x / root, *priors[n]) for n, x in shapes.items()]
+
+    def by_psi2(self, case: Case, elastic: Array) -> tuple[Array, Array]:
+        """The change of each bin's height with Ψ2/Ψ1, from the `elastic` part of each point's; and
+        its Weissenberg number at the rod."""
+        found, radii = np.zeros((len(elastic), 2)), self.at_each_point(self.r)
+        for run in self.data.runs:
+            rows, turning = np.array([each == run for each in self._runs]), case_of(case, run)
+            values = derived(turning)
+            found[rows, 0] = second_order.by_psi2(turning, elastic[rows], radii[rows])
+            found[rows, 1] = 2 * np.pi * turning.speed * values[PSI1] / values[VISCOSITY_0]
+        response, weissenberg = self.mean(found).T
+        return response, weissenberg
+
+    def misses(
+        self, by_psi2: Array, weissenberg: Array, estimate: float, priors: Priors
+    ) -> list[Source]:
+        """The law's miss changes smoothly with the speed and the radius, and vanishes in slow
+        flow. A profile also has a miss of its own, for which the rig or the picture may be to
+        blame."""
+        radial = smooth(np.log(np.maximum(self.r, 1)), _RADII)
+        # A quarter of the response is the climb of a liquid without Ψ2.
+        envelope = by_psi2 / 4 * weissenberg**2 / (1 + weissenberg**2)
+        fast = shared(MISSES[0], envelope, 0 * envelope, *priors[MISSES[0]])
+        fast.matrix[:] *= smooth(np.log(self.speed + 1e-9), _SPEEDS) * radial
+        sizes = np.array([item.is_profile * np.abs(item.h).max() for item in self.data.climbs])
+        along = shared(MISSES[1], sizes[self.item], self.item, *priors[MISSES[1]])
+        along.matrix[:] *= radial
+        # The mesh's estimate is a bound, and counts as two errors.
+        mesh = shared(MESH, estimate / 2 * self.h / self.largest, 0 * self.h)
+        return [source for source in (fast, along, mesh) if source.size and source.matrix.any()]

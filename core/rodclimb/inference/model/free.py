@@ -1,0 +1,168 @@
+"""What a fit to climbs may change: a liquid that a rheometer measured, and the named quantities."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.cases.case import DEFAULTS, Case
+from rodclimb.cases.options import HYSTERESIS, ONE_MODE, OPTIONS
+from rodclimb.cases.scaling import liquid_of
+from rodclimb.errors import InputError, flag, suggestion
+from rodclimb.fluids.shear_flow import Liquids
+from rodclimb.inference.model import axes
+from rodclimb.inference.model.axes import Axis
+from rodclimb.inference.model.liquid import UnknownLiquid
+from rodclimb.inference.model.priors import Priors
+from rodclimb.parsing import units
+
+PROPERTIES = (*ONE_MODE, "density", "surface_tension", "contact_angle")
+RIG = ("rod_slip", *HYSTERESIS)
+LEVEL = "level"
+"""The data's level at rest. It belongs to no case."""
+_SOLVENT = ("solvent_fraction", "solvent_viscosity")
+_DIFFERENCE = 1e-4
+
+
+def normalised(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name.removeprefix("--").replace("-", "_") for name in names))
+
+
+def of_the_fluid(case: Case) -> list[str]:
+    """The names of all that the moduli depend on under any law."""
+    names = [*quantities.of_modes(case), "solvent_viscosity"] if case.modes else ONE_MODE
+    return [name for name in names if name not in case.parameters]
+
+
+def fitted_value(case: Case, name: str) -> Any:
+    return 0.0 if name == LEVEL and name not in case.parameters else quantities.value(case, name)
+
+
+def check(case: Case, names: Sequence[str]) -> None:
+    """Refuse what cannot be set free."""
+    known = [*case.parameters, *of_the_fluid(case), *PROPERTIES[len(ONE_MODE) :], *RIG, LEVEL]
+    for name in names:
+        if name not in known:
+            choice = ", ".join(flag(key)[2:] for key in dict.fromkeys(known))
+            raise InputError(
+                f"--free needs one of {choice}, not {name!r}.{suggestion(name, known)}"
+            )
+        needs_a_guess = name not in (*case.parameters, *_SOLVENT, LEVEL)
+        if needs_a_guess and fitted_value(case, name) in (0, None, "free"):
+            raise InputError(
+                f"--free {flag(name)[2:]} needs a first guess above 0: give {flag(name)}."
+            )
+        if case.modes and all(name in mode.parameters for mode in case.modes):
+            raise InputError(f"--free {name} would change nothing: every mode has its own.")
+
+
+@dataclass(frozen=True, eq=False)
+class Free:
+    """The unknowns are the liquid's, if there is one, and then those of the axes."""
+
+    case: Case
+    axes: list[Axis]
+    liquid: UnknownLiquid | None = None
+
+    @classmethod
+    def of(
+        cls, case: Case, names: Sequence[str], priors: Priors, liquid: UnknownLiquid | None = None
+    ) -> "Free":
+        taken = [*liquid.names, *of_the_fluid(case)] if liquid else []
+        return cls(case, [_axis(case, n, names, priors) for n in names if n not in taken], liquid)
+
+    @property
+    def first(self) -> int:
+        """The place of the first axis."""
+        return self.liquid.size if self.liquid else 0
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [*(self.liquid.names if self.liquid else ()), *(axis.name for axis in self.axes)]
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        low, high = axes.limits(self.axes, self.first)
+        if self.liquid:
+            low[: self.first], high[: self.first] = self.liquid.low, self.liquid.high
+        return low, high
+
+    @property
+    def parameters(self) -> dict[int, Axis]:
+        """The axes of the law's parameters and the named quantities, by their places."""
+        own = self.liquid.axes if self.liquid else []
+        return dict(enumerate([*own, *self.axes], self.first - len(own)))
+
+    @property
+    def level(self) -> int | None:
+        """Its place. Its unknown is in rod radii."""
+        ours = LEVEL in self.names and LEVEL not in self.case.parameters
+        return self.names.index(LEVEL) if ours else None
+
+    def start(self, liquid: Array) -> Array:
+        """With the case's values as the first guess of the axes."""
+        return np.append(liquid, [a.unknown(fitted_value(self.case, a.name)) for a in self.axes])
+
+    def at(self, z: Array) -> Case:
+        case = self.liquid.at(z) if self.liquid else self.case
+        pairs = enumerate(self.axes, self.first)
+        values = {axis.name: float(axis.value(z[n])) for n, axis in pairs if n != self.level}
+        resting = values.get("contact_angle", case.contact_angle)
+        for name, nearer in zip(HYSTERESIS, (min, max), strict=True):
+            if name in values and name not in case.parameters:
+                values[name] = nearer(values[name], resting)
+        return quantities.with_values(case, values) if values else case
+
+    def liquids(self, rows: Array) -> Liquids:
+        cases = [self.at(z) for z in rows]
+        shifts = [partial(c.shift.factors, base=c.temperature) for c in cases if c.shift]
+        return replace(Liquids.of([liquid_of(case) for case in cases]), shifts=shifts)
+
+    def sides(self, z: Array) -> list[quantities.Side]:
+        """For a derivative by each unknown."""
+        (low, high), found = self.limits, []
+        for step in _DIFFERENCE * np.eye(len(z)):
+            below, above = np.maximum(z - step, (z + low) / 2), np.minimum(z + step, (z + high) / 2)
+            found.append((self.at(below), self.at(above), float((above - below).sum())))
+        return found
+
+    def words(self, z: Array) -> str:
+        named = self.parameters.items()
+        return ", ".join(f"{a.name} = {a.value(z[n]):.6g}" for n, a in named) or "these modes"
+
+
+def _axis(case: Case, name: str, free: Sequence[str], priors: Priors) -> Axis:
+    """No prior depends on a first guess. A value with a stated error is no guess, but the prior."""
+    value, vague = fitted_value(case, name), priors["property"].size
+    if name in case.parameters:
+        usual = DEFAULTS["relaxation_time"], DEFAULTS["viscosity"]
+        axis = axes.of_a_parameter(case, name, priors, *usual)
+        return replace(axis, spread=vague) if axis.unit is None else axis
+    if name == LEVEL:
+        return Axis(name, 0.0, vague, -np.inf, np.inf, case.rod_radius)
+    low, high = _limits(case, name, free)
+    if error := units.error_of(value):
+        return Axis(name, value, 1.0, low, high, error)
+    if np.isfinite(high):
+        inside = 1e-6 * (high - low)
+        spread = priors["bounded_parameter"].size
+        return Axis(name, (low + high) / 2, spread, low + inside, high - inside, high - low)
+    usual = {"rod_slip": 0.1 * case.rod_radius, "solvent_viscosity": DEFAULTS["viscosity"] / 10}
+    return Axis(name, usual.get(name) or DEFAULTS[name.rstrip("_0123456789")], vague)
+
+
+def _limits(case: Case, name: str, free: Sequence[str]) -> tuple[float, float]:
+    """An option's range. Angles that are not free also bound the others."""
+    if name not in OPTIONS:
+        return 0, np.inf
+    low, high = OPTIONS[name].low, OPTIONS[name].high
+    order = [HYSTERESIS[0], "contact_angle", HYSTERESIS[1]]
+    if name not in order:
+        return low, high
+    fixed = [None if other in free else getattr(case, other) for other in order]
+    at = order.index(name)
+    return max([low, *filter(None, fixed[:at])]), min([high, *filter(None, fixed[at + 1 :])])

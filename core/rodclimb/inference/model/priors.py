@@ -1,0 +1,104 @@
+"""Every prior of the statistical model. docs/error-bars.md gives the reasons."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from rodclimb.cases.options import Option
+from rodclimb.errors import InputError, suggestion
+
+
+class Prior(NamedTuple):
+    """With a spread, the size is inferred, and its logarithm is normal about that of `size`."""
+
+    size: float
+    spread: float = 0.0
+
+
+PRIORS = {
+    # The spectrum: second differences of ln η over steps of 0.5 in ln τ.
+    "spectrum_roughness": Prior(2.0, 0.3),
+    "spectrum_fall": Prior(0.3),
+    "spectrum_reach": Prior(2.0),
+    # The rheometer: shares, unless a unit is given.
+    "calibration": Prior(0.02),
+    "calibration_excess": Prior(0.002, 2.0),
+    "thermometer": Prior(0.1, 0.7),  # K
+    "magnitude_noise": Prior(0.003, 1.5),
+    "phase_noise": Prior(0.001, 1.5),  # rad
+    "modulus_noise": Prior(0.003, 1.5),
+    "modulus_floor": Prior(1e-4, 2.5),  # Pa
+    "phase_offset": Prior(0.002, 1.0),  # rad
+    "storage_offset": Prior(1e-4, 2.0),  # Pa
+    "viscosity_noise": Prior(0.005, 1.5),
+    "viscosity_drift": Prior(0.003, 1.0),
+    "stress_floor": Prior(1e-4, 2.5),  # Pa
+    "stress_offset": Prior(1e-3, 2.0),  # Pa
+    "stress_ripple": Prior(1e-4, 2.5),  # Pa
+    "n1_noise": Prior(0.02, 1.0),
+    "n1_floor": Prior(0.3, 2.0),  # Pa
+    "wild_chance": Prior(0.05),
+    "wild_size": Prior(0.5),
+    "reduction": Prior(0.005, 1.5),
+    # What a law misses.
+    "rule_discrepancy": Prior(0.3, 0.5),
+    "flow_discrepancy": Prior(0.03, 1.5),
+    "laun_rule": Prior(0.1),
+    "psi2_departure": Prior(0.1),
+    "departure_share": Prior(0.2, 2.0),
+    "speed_discrepancy": Prior(0.03, 1.5),
+    "profile_discrepancy": Prior(0.01, 1.5),
+    # The climbs' scatter.
+    "climb_noise": Prior(0.01, 1.2),
+    "climb_floor": Prior(0.003, 1.2),
+    "understated_noise": Prior(0.1, 2.0),
+    # Unknowns: a share of a bounded range, or an error of a logarithm.
+    "bounded_parameter": Prior(0.3),
+    "positive_parameter": Prior(2.0),
+    "property": Prior(5.0),
+}
+Priors = Mapping[str, Prior]
+Changes = Mapping[str, Any] | Iterable[str] | None
+"""By name, a size or a size and a spread; or texts such as phase_offset=0.005,0.5."""
+_MAY_VANISH = (
+    *("offset", "floor", "drift", "ripple", "calibration", "excess", "thermometer"),
+    *("discrepancy", "departure", "fall"),
+)
+
+
+def table(changes: Changes = None, systematic_error: float | str | None = None) -> dict[str, Prior]:
+    """With the user's changes. A size alone keeps the table's spread."""
+    found = dict(PRIORS)
+    if systematic_error is not None:
+        share = Option("", examples="%", low=0, high=0.5).read("systematic_error", systematic_error)
+        found["calibration"] = Prior(share)
+    if not isinstance(changes, Mapping):
+        texts = [changes] if isinstance(changes, str) else changes or ()
+        changes = {text.partition("=")[0].strip(): text.partition("=")[2] for text in texts}
+    for key, given in changes.items():
+        if (name := key.replace("-", "_")) not in PRIORS:
+            raise InputError(f"--prior: there is no prior {key!r}.{suggestion(name, PRIORS)}")
+        found[name] = _read(name, given)
+    return found
+
+
+def _read(name: str, given: Any) -> Prior:
+    if isinstance(given, Mapping):
+        given = [given.get(key) for key in Prior._fields]
+    parts = given.split(",") if isinstance(given, str) else given
+    parts = list(parts) if isinstance(parts, Iterable) else [parts]
+    if len(parts) not in (1, 2):
+        raise InputError(f"--prior {name} needs SIZE or SIZE,SPREAD, not {given!r}.")
+    may_vanish = name.endswith(_MAY_VANISH)
+    high = {"wild_chance": 0.5, "spectrum_reach": 5}.get(name, math.inf)
+    size = Option("", examples="%", low=0, high=high, strict=not may_vanish)
+    spread = Option("", low=0, high=4 if PRIORS[name].spread else 0)
+    found = Prior(size.read(f"prior {name}", parts[0]), PRIORS[name].spread)
+    if len(parts) == 2:
+        found = found._replace(spread=spread.read(f"prior {name}: the spread", parts[1]))
+    return found if found.size else Prior(0.0)
+
+
+def summary(priors: Priors) -> dict[str, dict[str, float]]:
+    """As `table` reads it."""
+    return {name: prior._asdict() for name, prior in priors.items()}

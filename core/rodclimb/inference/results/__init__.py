@@ -1,0 +1,1 @@
+"""What is said of an estimate: the average over laws, the budget, notes and warnings."""

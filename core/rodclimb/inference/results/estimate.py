@@ -1,0 +1,125 @@
+"""What one law gives for a liquid, in the form that every fit reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
+from rodclimb.inference.estimate.intervals import Z95
+from rodclimb.inference.forward.coefficients import RATIO, VISCOSITY_0
+
+Interval = tuple[float | None, float | None]
+Budget = dict[str, float]
+"""The variance from each source."""
+OPEN = 0.5
+"""A quantity is not determined if this share of its prior's error is left."""
+_GROUPS = {
+    "calibration": ("calibration", "calibration_excess"),
+    "rheometer_noise": (
+        *("magnitude_noise", "phase_noise", "modulus_noise", "modulus_floor", "viscosity_noise"),
+        *(
+            "stress_floor",
+            "stress_ripple",
+            "n1_noise",
+            "n1_floor",
+            "stated_errors",
+            "rounding",
+            "wild_points",
+        ),
+    ),
+    "rheometer_offsets": ("phase_offset", "storage_offset", "stress_offset", "viscosity_drift"),
+    "spectrum": ("spectrum", "spectrum_roughness", "reduction", "rule_discrepancy"),
+    "temperature": ("thermometer",),
+    quantities.LAW: (
+        *("flow_discrepancy", "psi2_departure", "departure_share", "speed_discrepancy"),
+    ),
+    "climbs": ("stated_climb_errors", "understated_noise", "climb_noise", "climb_floor"),
+    "profile_shape": ("profile_discrepancy",),
+}
+_GROUP_OF = {name: group for group, names in _GROUPS.items() for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficient:
+    """Its posterior is a weighted sum of normal distributions."""
+
+    value: float
+    weights: Array
+    means: Array
+    errors: Array
+    budget: Budget
+    open: tuple[bool, bool] = (False, False)
+    """Whether the data set no lower end, and no upper one."""
+
+    @property
+    def known(self) -> bool:
+        return not any(self.open)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    case: Case
+    names: list[str]
+    covariance: Array
+    """Of the case's named quantities: the fitted ones, and then the inputs with errors."""
+    coefficients: dict[str, Coefficient]
+    errors: dict[str, float | None]
+    """Of the fitted quantities; None for one that is open, or on a bound."""
+    limits: dict[str, list[float]]
+    """For each one on a bound, the range that the data allow."""
+    log_evidence: float
+    rms: float
+    warnings: list[tuple[str, str]] = field(default_factory=list)
+    """The name that each is about, or nothing, and its text."""
+    unknown: tuple[str, ...] = ()
+    """The coefficients that have no value."""
+    message: str | None = None
+    """Why it is no result."""
+    law: float = 0.0
+    """The error of Ψ2/Ψ1 that the covariance lacks."""
+
+
+def budget(gradient: Array, parts: Mapping[str, Array]) -> Budget:
+    found: Budget = {}
+    for name, matrix in parts.items():
+        group = _GROUP_OF.get(name, name)
+        found[group] = found.get(group, 0) + max(float(gradient @ matrix @ gradient), 0)
+    return found
+
+
+def standard_error(value: float, low: float, high: float) -> float:
+    """That of a normal distribution whose interval reaches as far, in the RMS of its two sides.
+    That of a positive quantity is taken in its logarithm."""
+    if min(value, low) > 0:
+        return value * standard_error(0.0, np.log(low / value), np.log(high / value))
+    return float(np.hypot(value - low, high - value) / np.sqrt(2) / Z95)
+
+
+def shift_doubt(case: Case, name: str) -> float:
+    """The relative error of a coefficient from the unknown curvature of a shift law."""
+    if not (case.shift and case.temperature):
+        return 0.0
+    share = case.shift.doubt(case.temperature) * abs(case.shift.per_kelvin(case.temperature))
+    return {VISCOSITY_0: 0.5, RATIO: 0}.get(name, 1) * share
+
+
+def one_sided(case: Case, name: str, error: float) -> list[float] | None:
+    """The range that the data allow a quantity, if it is on a bound."""
+    value, (low, high) = quantities.value(case, name), quantities.bounds(case, name)
+    if min(value - low, high - value) > 0.05 * error:
+        return None
+    if value - low < high - value:
+        return [low, min(value + Z95 * error, high)]
+    return [max(value - Z95 * error, low), high]
+
+
+def on_its_bound(case: Case, name: str, limit: list[float]) -> str:
+    above = abs(limit[0] - (value := quantities.value(case, name))) > abs(limit[1] - value)
+    return (
+        f"{name} sits on its bound, so it has no error bar: the data say only that it is "
+        f"{f'above {limit[0]:.4g}' if above else f'below {limit[1]:.4g}'}. They may ask for more "
+        "than the model has."
+    )

@@ -1,0 +1,205 @@
+"""What a rheometer's data say of a liquid under one law, and how surely."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
+from rodclimb.inference.estimate.intervals import Z95
+from rodclimb.inference.forward.coefficients import (
+    CLIMBING,
+    PSI1,
+    PSI2,
+    RATIO,
+    VISCOSITY_0,
+    WORDS,
+    derived,
+)
+from rodclimb.inference.model.axes import PRIOR
+from rodclimb.inference.model.liquid import differences
+from rodclimb.inference.results import adequacy
+from rodclimb.inference.results.estimate import (
+    OPEN,
+    Budget,
+    Coefficient,
+    Estimate,
+    budget,
+    on_its_bound,
+    one_sided,
+    shift_doubt,
+)
+from rodclimb.inference.stages.law import DEPARTURE, LawFit
+from rodclimb.inference.stages.linear import Linear
+from rodclimb.lab.instruments.geometry import PLATES
+from rodclimb.lab.instruments.quantities import LOSS, N1
+
+_NODES = np.linspace(-4, 4, 81)
+"""Of a standard normal variable."""
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+
+
+def _positive(case: Case, name: str, distances: Array, parts: Budget, open_: bool) -> Coefficient:
+    """Its logarithm is normal on either side of the value, with the interval's own two widths."""
+    value, doubt = derived(case)[name], shift_doubt(case, name)
+    widths = np.hypot(distances / Z95, doubt)[(_NODES > 0).astype(int)]
+    means = value * np.exp(np.minimum(_NODES * widths, 50))
+    parts = parts | {"temperature": parts.get("temperature", 0) + doubt**2}
+    variances = {source: x * value**2 for source, x in parts.items()}
+    return Coefficient(value, _WEIGHTS, means, 0.06 * widths * means, variances, (False, open_))
+
+
+def estimate(fit: LawFit) -> Estimate:
+    liquid, z, linear = fit.liquid, fit.best.z, fit.reduction.linear
+    case, names = liquid.at(z), liquid.names
+    slopes = differences(liquid.values, z, liquid.high)[1]
+    covariance = slopes @ fit.covariance @ slopes.T
+    errors: dict[str, float | None] = dict(
+        zip(names, np.sqrt(np.diag(covariance)).tolist(), strict=True)
+    )
+    open_, limits = [], {}
+    for n, axis in enumerate(liquid.axes, liquid.spectrum.size):
+        if fit.covariance[n, n] > (OPEN * axis.spread) ** 2 and not adequacy.pushed(fit.best, n):
+            open_.append(axis.name)
+        elif limit := one_sided(case, axis.name, errors[axis.name] or 0):
+            limits[axis.name] = limit
+    coefficients = _coefficients(fit, case)
+    unknown = tuple(name for name in (VISCOSITY_0, PSI1) if not coefficients[name].known)
+    unknown += (PSI2, CLIMBING, RATIO) * (PSI1 in unknown)
+    warnings = [("", text) for text in slow_end(linear)]
+    warnings += [(name, on_its_bound(case, name, limit)) for name, limit in limits.items()]
+    warnings += [("", text) for text in adequacy.doubts(fit, case)]
+    warnings += _on_psi2(fit, case, open_, coefficients) * (PSI2 not in unknown)
+    return Estimate(
+        case,
+        names,
+        covariance,
+        coefficients,
+        errors | dict.fromkeys([*open_, *limits]),
+        limits,
+        fit.log_evidence,
+        float(np.sqrt(np.mean(np.concatenate(adequacy.misfits(fit)) ** 2))),
+        warnings,
+        unknown,
+        adequacy.missed(fit, case),
+        linear.priors[DEPARTURE].size,
+    )
+
+
+def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
+    """Ψ2 and the climbing constant are Ψ1 times a share, which is the law's with its departure."""
+    reduction, linear, values = fit.reduction, fit.reduction.linear, derived(case)
+    parts, units = reduction.parts(), np.eye(len(reduction.features))
+    found = {
+        name: _positive(case, name, ends, budget(units[n], parts), linear.open[n])
+        for n, (name, ends) in enumerate(
+            zip((VISCOSITY_0, PSI1), reduction.distances(), strict=True)
+        )
+    }
+    first, own = found[PSI1], budget(fit.ratio[1], fit.parts)
+    for name, error in quantities.stated(case).items():
+        below, above, size = quantities.side(case, name, error)
+        own[name] = ((derived(above)[RATIO] - derived(below)[RATIO]) / size * error) ** 2
+    assumed = own.get(PRIOR, 0) > sum(own.values()) / 2 or linear.readings[-1].swept
+    own[quantities.LAW] = own.get(quantities.LAW, 0) + linear.priors[DEPARTURE].size ** 2
+    ratio, error, open_ = values[RATIO], np.sqrt(sum(own.values())), assumed or not first.known
+    found[RATIO] = Coefficient(
+        ratio, np.ones(1), np.array([ratio]), np.array([error]), own, (open_, open_)
+    )
+    for name, share, slope in [(PSI2, -ratio, 1), (CLIMBING, 0.5 - 2 * ratio, 2)]:
+        variances = {source: x * share**2 for source, x in first.budget.items()}
+        for source, x in own.items():
+            variances[source] = variances.get(source, 0) + x * (slope * first.value) ** 2
+        errors = np.hypot(share * first.errors, slope * error * first.means)
+        found[name] = Coefficient(
+            values[name], _WEIGHTS, share * first.means, errors, variances, (open_, open_)
+        )
+    return found
+
+
+def slow_end(linear: Linear) -> list[str]:
+    """A warning, if the data do not reach the slowest modes."""
+    viscous, elastic = (not each for each in linear.open)
+    if not linear.elastic_sweep:
+        text = (
+            "There is no frequency sweep. The modes give this flow curve and N1, but others would "
+            "too, so they rest on the model."
+        )
+        if not viscous:
+            return [f"{text} The viscosity has no plateau, so η₀, Ψ1 and the climb are unknown."]
+        lacks = " N1 does not rise as the rate squared at its lowest rates, so Ψ1 and a slow climb"
+        return [text if elastic else f"{text}{lacks} are unknown."]
+    if viscous and elastic:
+        return []
+    sweeps = linear.readings[0]
+    lowest = (sweeps.x * np.exp(linear.spectrum.factors(linear.best.z, sweeps)[:, 0])).min()
+    return [
+        f"The sweep ends at {lowest:.3g} rad/s, before the terminal regime"
+        f"{'' if viscous else ', and the viscosity has no plateau'}. So the slowest mode is "
+        f"unknown, and {'' if viscous else 'η₀, '}Ψ1 and the climb have no upper limit. The modes "
+        "hold only for faster flows. Measure down to where G′ falls as ω²."
+    ]
+
+
+def _on_psi2(
+    fit: LawFit, case: Case, open_: list[str], coefficients: dict[str, Coefficient]
+) -> list[tuple[str, str]]:
+    found, named = [], enumerate(fit.liquid.axes, fit.liquid.spectrum.size)
+    moving = [axis.name for n, axis in named if fit.ratio[1][n]]
+    if open_ or not coefficients[PSI2].known:
+        also = [WORDS[name].partition(",")[0] for name in WORDS if not coefficients[name].known]
+        what = ", and so not ".join(filter(None, [" and ".join(open_), ", ".join(also)]))
+        advice = "That takes a flow curve that thins, N1, or a climb with `fit --rheometer`."
+        found.append((next(iter(open_), ""), f"The data do not determine {what}. {advice}"))
+    if coefficients[PSI2].known:
+        flows = fit.reduction.linear.readings[-1].curves
+        plates = any(curve.quantity == N1 and curve.geometry == PLATES for curve in flows)
+        source = f"{'N1 between plates and' if plates else 'only'} the thinning of the flow curve"
+        basis = f"Ψ2 follows from {source if moving else 'the parameters that were given'}"
+        basis = basis if coefficients[PSI2].value else f"{case.model_name} has no Ψ2"
+        sign = " So is the dip that it predicts: the liquid may well climb."
+        found.append(
+            (
+                next(iter(moving), ""),
+                f"{basis}. That is the model's assumption and no measurement, so Ψ2, the climbing "
+                f"constant and any predicted climb have wide errors."
+                f"{sign * (coefficients[CLIMBING].value < 0)} Measure a climb and use `fit`.",
+            )
+        )
+    return found
+
+
+def newtonian(linear: Linear, case: Case) -> Estimate:
+    """Of data that show no elasticity."""
+    spectrum, best = linear.spectrum, linear.best
+    (centre, *_), rows = spectrum.features(best.z)
+    viscosity, law = float(np.exp(centre)), {"shift": linear.shift} if spectrum.law else {}
+    case = case.replace(viscosity=viscosity, solvent_fraction=1, relaxation_time=0, **law)
+    ends = linear.ends[0] - centre
+    found = _positive(case, VISCOSITY_0, ends, budget(rows[0], best.parts()), linear.open[0])
+    swept = linear.has(LOSS)
+    none = Coefficient(0.0, np.ones(1), np.zeros(1), np.zeros(1), {}, (not swept, not swept))
+    constants = zip(spectrum.law, best.z[spectrum.first_constant :], strict=True)
+    scale = np.array([viscosity, *(axis.slope(z) for axis, z in constants)])
+    slopes = np.delete(rows, 1, axis=0) * scale[:, None]
+    text = (
+        "These data show no elasticity: G′ is within the noise, or too few of its values are good. "
+        "The liquid is taken as Newtonian, and does not climb."
+        if swept
+        else "There is no frequency sweep and no N1, so the elasticity and the climb are unknown. "
+        "The case holds only the viscosity."
+    )
+    result = Estimate(
+        case,
+        ["viscosity", *(axis.name for axis in spectrum.law)],
+        slopes @ best.covariance @ slopes.T,
+        dict.fromkeys(WORDS, none) | {VISCOSITY_0: found},
+        {},
+        {},
+        0.0,
+        float(np.sqrt(np.mean(best.residuals[0] ** 2))),
+        [("", text)],
+        () if swept else (CLIMBING, PSI1, PSI2, RATIO),
+    )
+    return result if found.known else replace(result, message=adequacy.no_plateau(linear))

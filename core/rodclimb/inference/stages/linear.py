@@ -1,0 +1,244 @@
+"""The first stage: the continuous spectrum and the instrument, under no particular law.
+
+It alone sets η₀, Ψ1 and the shift law, so that no nonlinear law can bend them.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases.shift import ARRHENIUS, GAS_CONSTANT, Shift
+from rodclimb.inference.estimate import intervals
+from rodclimb.inference.estimate.optimum import optimum
+from rodclimb.inference.estimate.posterior import Posterior
+from rodclimb.inference.estimate.problem import Problem, Source, Term
+from rodclimb.inference.forward import lines
+from rodclimb.inference.model import axes
+from rodclimb.inference.model.priors import Priors
+from rodclimb.inference.model.rheometer import Readings
+from rodclimb.inference.model.spectrum import STEP, Spectrum, law_axes
+from rodclimb.lab.instruments import curves as of_curves
+from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.geometry import PLATES
+from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
+from rodclimb.lab.instruments.sample import Sample
+
+RULE = "rule_discrepancy"
+_MOST_POINTS = 400
+"""Of all curves. The cost goes with its cube, so more are binned."""
+_THINNED = 0.9
+"""A flow curve shows the spectrum from where it has fallen to this share of its plateau."""
+_FIRST_NOISE = dict.fromkeys(["modulus_noise", "viscosity_noise", "n1_noise"], 0.1)
+"""To start with, while the spectrum is still far off."""
+_STARTS = np.array([-0.5, 1.0, 2.5])
+"""The longest time is sought from these, in ln τ above the mean time."""
+_FASTER = 1.5
+"""In ln τ. Lines that are faster than all data by more than this pass for solvent."""
+_FEWEST = 3
+_UNSEEN = 0.5
+_SIMPLER = 3.0
+"""The prior odds for the simpler of two shift laws."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    spectrum: Spectrum
+    best: Posterior
+    """Its first terms are those of the readings."""
+    readings: list[Readings]
+    priors: Priors
+    elastic_sweep: bool
+    """Whether there is a G′ that is more than the instrument's errors."""
+    longest: float
+    """ln τ of the slowest relaxation that the data could show."""
+
+    @property
+    def shift(self) -> Shift | None:
+        return self.spectrum.shift_at(self.best.z)
+
+    def has(self, quantity: str) -> bool:
+        return any(quantity in each.quantity for each in self.readings)
+
+    @property
+    def elastic(self) -> bool:
+        return self.elastic_sweep or self.has(N1)
+
+    @cached_property
+    def ends(self) -> Array:
+        """Of the intervals of ln η₀ and, if the liquid is elastic, of ln Ψ1, in rows."""
+
+        def feature(n: int, z: Array) -> tuple[float, Array]:
+            values, rows = self.spectrum.features(z)
+            return values[n], rows[n]
+
+        each = [partial(feature, n) for n in range(1 + self.elastic)]
+        return np.array([[intervals.profile(self.best, f, side) for side in (-1, 1)] for f in each])
+
+    @cached_property
+    def open(self) -> list[bool]:
+        """Of η₀ and Ψ1, whether the data set no upper end. That is so if they have not seen most of
+        it: a line shows at a rate below 1/τ, by the share 1/(1 + ω²τ²) of what it has."""
+        times, viscosities, solvent = self.spectrum.lines(self.best.z)
+        unseen = 1 - 1 / (1 + (times / np.exp(self.longest)) ** 2)
+        viscous = unseen @ viscosities > _UNSEEN * (viscosities.sum() + solvent)
+        return [bool(viscous), bool(unseen * times @ viscosities > _UNSEEN * times @ viscosities)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    spectrum: Spectrum
+    centre: Array
+    """Of its vague priors."""
+    priors: Priors
+
+    def fitted(self, parts: list[list[Curve]], z: Array, sizes: dict[str, float]) -> Posterior:
+        """To sweeps, flow curves or both. Their errors are those that suit the liquid z."""
+        spectrum = self.spectrum
+        terms = [_term(Readings(part), spectrum, z, self.priors) for part in parts if part]
+        low, high = axes.limits(spectrum.law, spectrum.first_constant)
+        if spectrum.shortest is not None:
+            low[0] = spectrum.shortest + 1
+        problem = Problem([*terms, *spectrum.prior(self.centre, self.priors)], low, high)
+        return optimum(problem.sized(sizes), z)
+
+    def newtonian(self, parts: list[list[Curve]], z: Array) -> tuple["_Model", Posterior]:
+        """A viscosity alone, with the instrument's errors as they suit the spectrum z."""
+        spectrum, terms = replace(self.spectrum, count=0, shortest=None), []
+        for readings in map(Readings, filter(None, parts)):
+            sources = _instrument(readings, self.spectrum, z, self.priors)
+            terms.append(readings.term(spectrum.forward(readings), sources, self.priors))
+        z = np.append(self.spectrum.features(z)[0][0], z[self.spectrum.first_constant :])
+        problem = Problem([*terms, *spectrum.prior(z, self.priors)], *axes.limits(spectrum.law, 1))
+        return _Model(spectrum, z, self.priors), optimum(problem.sized(_FIRST_NOISE), z, 0.05)
+
+
+def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> Linear:
+    """`shift` is the law to use or, if it is to be `refit`, to start from."""
+    curves = _binned(sample.reduced(lambda kelvin: (1.0, 1.0)).good())
+    sweeps = [curve for curve in curves if curve.quantity in (STORAGE, LOSS)]
+    flows = [curve for curve in curves if curve not in sweeps]
+    model, starts = _continuous(curves, shift, refit, priors)
+    tried = [model.fitted([sweeps or flows], z, _FIRST_NOISE) for z in starts]
+    best = max(tried, key=lambda each: each.log_evidence)
+    elastic = sum(len(c.x) for c in sweeps if c.quantity == STORAGE) > _FEWEST
+    elastic = elastic and best.log_evidence > model.newtonian([sweeps], best.z)[1].log_evidence
+    if elastic:
+        flows = [_with_its_convention(curve, model.spectrum, best.z) for curve in flows]
+    # What the rules miss depends on the spectrum, so that is found again.
+    for _ in range(2 if flows else 1):
+        best = model.fitted([sweeps, flows], best.z, best.problem.sizes)
+    longest = model.centre[0]
+    if not (elastic or any(curve.quantity == N1 for curve in flows)):
+        both = [(model, best), model.newtonian([sweeps, flows], best.z)]
+        model, best = max(both, key=lambda pair: pair[1].log_evidence)
+    if refit:
+        simplest = _simplest(model.spectrum, best)
+        model = replace(model, spectrum=replace(model.spectrum, shift=simplest))
+        z = np.append(best.z[: model.spectrum.first_constant], _constants(model.spectrum, simplest))
+        best = model.fitted([sweeps, flows], z, best.problem.sizes)
+    readings = [Readings(part) for part in (sweeps, flows) if part]
+    return Linear(model.spectrum, best, readings, priors, elastic, longest)
+
+
+def _continuous(
+    curves: list[Curve], shift: Shift | None, refit: bool, priors: Priors
+) -> tuple[_Model, list[Array]]:
+    """The model, and first guesses that differ in their longest time."""
+    curves = [
+        c.reduced(shift.factors(c.temperature)) if shift and c.temperature else c for c in curves
+    ]
+    shortest, longest = _range(curves)
+    shortest, longest = shortest - _FASTER, max(longest, shortest + 1)
+    spectrum = Spectrum(round((longest - shortest) / STEP) + 1, shortest, shift, refit)
+
+    def guess(end: float) -> Array:
+        grid = np.exp(np.linspace(shortest, end, spectrum.count))
+        return np.r_[end, _first_guess(curves, grid), _constants(spectrum, shift)]
+
+    mean = np.diff(spectrum.features(guess(longest))[0][:2])[0] - np.log(2)
+    ends = np.unique(np.maximum(mean + _STARTS, shortest + 1))
+    return _Model(spectrum, guess(longest), priors), list(map(guess, ends))
+
+
+def _constants(spectrum: Spectrum, shift: Shift | None) -> list[float]:
+    return [axis.unknown(getattr(shift, axis.name[len("shift_") :])) for axis in spectrum.law]
+
+
+def _binned(curves: list[Curve]) -> list[Curve]:
+    lengths = np.array([len(curve.x) for curve in curves])
+    fitting = (
+        n for n in range(lengths.max(), 4, -1) if np.minimum(lengths, n).sum() <= _MOST_POINTS
+    )
+    most = next(fitting, 5)
+    return [of_curves.thinned(curve, most) for curve in curves]
+
+
+def _instrument(readings: Readings, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:
+    expected = spectrum.forward(readings)(z)[0]
+    return readings.instrument(expected, spectrum.per_kelvin(z, readings), priors)
+
+
+def _term(readings: Readings, spectrum: Spectrum, z: Array, priors: Priors) -> Term:
+    sources = _instrument(readings, spectrum, z, priors)
+    if not readings.swept:
+        sources.append(readings.discrepancy(RULE, spectrum, z, priors))
+    return readings.term(spectrum.forward(readings), sources, priors)
+
+
+def _range(curves: list[Curve]) -> tuple[float, float]:
+    """The logarithms of the shortest and the longest time that the data show."""
+    lowest = []
+    for curve in curves:
+        x = curve.x[0]
+        if curve.quantity == VISCOSITY:
+            falling = np.maximum.accumulate(curve.y[::-1])[::-1] / np.median(curve.y[:3])
+            x = np.exp(np.interp(-_THINNED, -falling, np.log(curve.x)))
+        lowest.append(x)
+    return -float(np.log(max(curve.x[-1] for curve in curves))), -float(np.log(min(lowest)))
+
+
+def _first_guess(curves: list[Curve], grid: Array) -> Array:
+    """A time τ has about the viscosity that the curves show at the rate 1/τ."""
+
+    def shown(quantity: str, power: float) -> Array:
+        ours = [curve for curve in curves if curve.quantity == quantity]
+        x, y = np.log(np.hstack([np.ones((2, 0)), *([c.x, c.y] for c in ours)]))
+        if not len(x):
+            return np.full(len(grid), np.inf)
+        order, at = np.argsort(x), -np.log(grid)
+        return np.interp(at, x[order], (y - power * x)[order]) - 2 * np.maximum(x.min() - at, 0)
+
+    viscous = np.minimum(shown(LOSS, 1), shown(VISCOSITY, 0))
+    logs = np.minimum(viscous - 1, np.minimum(shown(STORAGE, 1), shown(N1, 1))) + np.log(STEP / 2)
+    return np.append(logs, viscous[0] - 2)
+
+
+def _with_its_convention(curve: Curve, spectrum: Spectrum, z: Array) -> Curve:
+    """Between plates, a corrected normal stress is twice the other in slow shear. So if the file
+    does not say which it has, the sweep's Ψ1 does."""
+    if (curve.quantity, curve.geometry, curve.corrected) != (N1, PLATES, None):
+        return curve
+    ratios = curve.y / spectrum.forward(lines.Points([curve]))(z)[0]
+    return replace(curve, corrected=bool(np.median(ratios[:3]) > np.sqrt(2)))
+
+
+def _simplest(spectrum: Spectrum, best: Posterior) -> Shift | None:
+    """The most probable shift law, by Savage and Dickey's ratio. Arrhenius's is WLF's with
+    c2 = T₀."""
+    shift = spectrum.shift_at(best.z)
+    assert shift and shift.c1 and shift.c2
+
+    def favoured(name: str, value: float) -> bool:
+        n, axis = next((n, a) for n, a in enumerate(law_axes(shift)) if a.name == name)
+        n, z = n + spectrum.first_constant, axis.unknown(value)
+        error = np.sqrt(best.covariance[n, n])
+        ratio = np.log(axis.spread / error) + (z / axis.spread) ** 2 / 2
+        return bool(ratio - ((z - best.z[n]) / error) ** 2 / 2 > -np.log(_SIMPLER))
+
+    found = replace(shift, vertical=None) if favoured("shift_vertical", 0.0) else shift
+    if favoured("shift_c2", shift.reference):
+        energy = np.log(10) * shift.c1 / shift.c2 * GAS_CONSTANT * shift.reference**2
+        found = replace(found, law=ARRHENIUS, c1=None, c2=None, activation_energy=float(energy))
+    return found
