@@ -69,11 +69,12 @@ def drawn(rng, kind):
     return Liquid(times, viscosities, rng.uniform(0.05, 1), rng.choice([wagner, papanastasiou]))
 
 
-def export(path, liquid, rng):
+def export(path, liquid, rng, lowest=(-2, -1)):
     """A sweep and, in two cases of three, a flow curve. Each has 2 % of calibration, noise and a
-    floor of torque. The phase and the stress have offsets, and some sweeps end in wild points."""
+    floor of torque. The phase and the stress have offsets, and some sweeps end in wild points.
+    The sweep starts between these powers of ten."""
     noise, floor = 10 ** rng.uniform(-2.5, -1.7), 10 ** rng.uniform(-4.5, -3)
-    omega = np.geomspace(10 ** rng.uniform(-2, -1), 10 ** rng.uniform(2, 2.7), rng.integers(18, 36))
+    omega = np.geomspace(10 ** rng.uniform(*lowest), 10 ** rng.uniform(2, 2.7), rng.integers(18, 36))
 
     def scatter(count):
         return np.exp(rng.normal(0, 0.02) + rng.normal(0, noise, count))

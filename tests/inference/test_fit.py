@@ -60,20 +60,21 @@ def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
 
 def test_sensitivities_match_finite_differences():
     from rodclimb.inference.forward.climb import Climbs, open_workspace
-    from rodclimb.inference.likelihood import Likelihood
-    from rodclimb.inference.parameters import PROPERTIES, FreeParameters
+    from rodclimb.inference.model.free import PROPERTIES, Free
+    from rodclimb.inference.model.priors import PRIORS
 
     base, r = case("jsg_model1", **SMALL, **TRUE, alpha=0.1, contact_angle=80), np.linspace(1, 3, 9)
-    free = FreeParameters.of(base, ["a", "alpha", *PROPERTIES])
+    free = Free.of(base, ["a", "alpha", *PROPERTIES], PRIORS)
     data = [Measurement("", 1 + 0 * r, r, 0 * r, None, (), True)]
     near = small("jsg_model1", **TRUE, speed=1)
     guess = {1.0: near.fields.scaled(Scaling(near.case))}
     with open_workspace(base, None) as workspace:
-        climbs = Climbs(data, workspace, guess, base)
-        misfit = Likelihood(free, climbs, np.ones(len(r)), print)
-        z = free.start
-        for column, step in zip(misfit.jacobian(z).T, 1e-3 * np.eye(len(z)), strict=True):
-            difference = (misfit.residuals(z + step) - misfit.residuals(z - step)) / 2e-3
+        climbs, z = Climbs(data, workspace, guess, base), free.start([])
+        climbs.residuals(base)
+        slopes = climbs.derivatives(base, free.sides(z))
+        for column, step in zip(slopes.T, 1e-3 * np.eye(len(z)), strict=True):
+            below, above = (climbs.residuals(free.at(x)) for x in (z - step, z + step))
+            difference = (above - below) / 2e-3
             np.testing.assert_allclose(column, difference, atol=1e-3 * np.abs(difference).max())
 
 

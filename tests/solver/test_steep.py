@@ -1,5 +1,7 @@
 """Surfaces that overhang, and branches that end."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import theory
@@ -57,9 +59,9 @@ def test_an_overhang_converges_and_every_command_takes_it(cli):
     surface = result.fields.surface
     t = np.linspace(0.5, len(surface.points) / 2, 40)
     np.savetxt("off.txt", surface.at(t) + 0.002 * surface.normal(t), header="r/R h/R")
-    from rodclimb.inference import compare
+    from rodclimb.lab.climbs.measurements import Reading, read_profiles
 
-    data = compare.read_all(result.case, [("off.txt", 2.9)], [], compare.Reading())
+    data = read_profiles(Path("off.txt"), 2.9, result.case, Reading())
     found = rodclimb.Comparison(
         case=result.case, error_estimate=0, warnings=(), _data=data, _surfaces={2.9: result.fields}
     )

@@ -1,95 +1,167 @@
-"""How often the stated errors hold the truth, for liquids that the fitted model does not
-describe."""
+"""How often the intervals hold the truth. docs/validation.md has the figures.
 
-from contextlib import suppress
+The priors were settled on seeds below 1000 and the kinds in TUNED. These seeds are others.
+"""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import made_up_lab as lab
+import made_up_spectra as spectra
 import numpy as np
 import pytest
-from support import ANNULUS
+from scipy.special import ndtr
+from support import ANNULUS, SMALL, case, small
 
 import rodclimb
 from rodclimb.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
 
 pytestmark = pytest.mark.validation
 
+FIRST_SEED = int(os.environ.get("RODCLIMB_FIRST_SEED", 10_000))
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
-RIG |= {"rod_radius": "5mm", "density": 950, "surface_tension": 0.03}
+STATED = {
+    "rod_radius": (0.005, 1e-4),
+    "density": (950, 19),
+    "surface_tension": (0.03, 0.0015),
+    "contact_angle": (80, 5),
+}
+KINDS = (*spectra.TUNED, *spectra.HELD_OUT)
 LAWS = list(lab.LAWS)
 
 
-def measured(path, seed, lowest=None):
-    """Each law, each width of the spectrum and each geometry in turn. Some sweeps miss the slowest
-    mode."""
+def trials(function, count):
+    with ProcessPoolExecutor(min(os.cpu_count(), 4), get_context("spawn")) as pool:
+        return list(pool.map(function, range(FIRST_SEED, FIRST_SEED + count)))
+
+
+def holds(interval, truth):
+    low, high = interval
+    return (low is None or low <= truth) and (high is None or truth <= high)
+
+
+def liquid(seed):
+    """For η₀ and Ψ1: the truth, the value and the interval. A refusal counts as a miss."""
     rng = np.random.default_rng(seed)
-    truth = lab.drawn(rng, LAWS[seed % 4], broad=seed // 4 % 2)
-    noise, lowest = rng.uniform(0.005, 0.03), lowest or 10 ** rng.uniform(-1.5, 0.4)
-    lab.export(path, truth, rng, noise, calibration=0.02, plates=seed // 8 % 2, lowest=lowest)
-    return truth, rng, noise
+    truth = spectra.drawn(rng, KINDS[seed % len(KINDS)])
+    with TemporaryDirectory() as folder:
+        try:
+            path = spectra.export(Path(folder, "a.txt"), truth, rng)
+            found = rodclimb.characterise("giesekus", path).summary
+        except rodclimb.ConvergenceError:
+            return [(x, None, (0, 0)) for x in truth.truth]
+    names = zip((VISCOSITY_0, PSI1), truth.truth, strict=True)
+    return [(x, found[name], found["intervals"][name]) for name, x in names]
 
 
-def covered(name, rows, total):
-    """Each row has the truth, the two ends, and the scale of the width."""
-    truth, low, high, scale = np.transpose(rows)
-    share = np.mean((low <= truth) & (truth <= high))
-    width = np.median((high - low) / scale)
-    print(
-        f"\n{name}: given for {len(rows)} of {total}, covered {share:.1%}, median width {width:.1%}"
-    )
-    return share
+def pp_plot(rows, path):
+    """The truth's place in a distribution that is log-normal on each side of the value."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(4.8, 4.6), layout="constrained")
+    axes, p = figure.add_subplot(aspect=1, xlim=(0, 1), ylim=(0, 1)), np.linspace(0, 1, 200)
+    band = 2 * np.sqrt(p * (1 - p) / len(rows))
+    axes.fill_between(p, p - band, p + band, color="0.88", label="chance, 95 %")
+    for n, name in enumerate(["η₀", "Ψ1"]):
+        known = [(x, value, *ends) for x, value, ends in (row[n] for row in rows) if value]
+        truth, value, low, high = np.log(known).T
+        places = ndtr(1.96 * (truth - value) / np.where(truth < value, value - low, high - value))
+        axes.plot(np.sort(places), np.linspace(0, 1, len(places)), label=name)
+    axes.set(xlabel="stated probability", ylabel="share of truths below it")
+    axes.set_title(f"{len(rows)} liquids that were not tuned on", fontsize=10)
+    axes.legend()
+    figure.savefig(path, dpi=110)
 
 
-def test_the_rheometers_ranges_cover_the_truth(tmp_path):
-    rows, total = {VISCOSITY_0: [], PSI1: [], CLIMBING: []}, 208
-    for seed in range(total):
-        truth = derived(measured(tmp_path / "a.txt", seed)[0])
-        with suppress(rodclimb.ConvergenceError):
-            found = rodclimb.characterise(LAWS, tmp_path / "a.txt").summary
-            for name in (VISCOSITY_0, PSI1):
-                if error := found["standard_errors"][name]:
-                    rows[name].append(
-                        (truth[name], found[name] - 2 * error, found[name] + 2 * error, truth[name])
-                    )
-            if span := found["climbing_constant_range_Pa_s2"]:
-                rows[CLIMBING].append((truth[CLIMBING], *span, truth[PSI1] / 2))
-    shares = [covered(name, each, total) for name, each in rows.items()]
-    assert all(0.9 <= share <= 0.99 for share in shares)
-    assert min(map(len, rows.values())) > 0.6 * total
+def test_the_intervals_of_a_liquid_hold_the_truth(tmp_path):
+    rows = trials(liquid, 420)
+    kinds = np.array(KINDS)[np.arange(FIRST_SEED, FIRST_SEED + len(rows)) % len(KINDS)]
+    pp_plot(rows, picture := tmp_path / "calibration.png")
+    print(f"\nP–P plot: {picture}")
+    totals = []
+    for n, (name, widest) in enumerate([(VISCOSITY_0, 0.12), (PSI1, 0.5)]):
+        held = np.array([holds(row[n][2], row[n][0]) for row in rows])
+        widths = np.array([np.log(r[n][2][1] / r[n][2][0]) if r[n][1] else np.inf for r in rows])
+        for kind in (*KINDS, "all"):
+            ours = (kinds == kind) | (kind == "all")
+            found = held[ours].mean(), np.isfinite(widths[ours]).mean(), np.median(widths[ours])
+            print("{}, {}: held {:.1%}, both ends {:.1%}, width {:.3f}".format(name, kind, *found))
+        totals.append((*found, widest))
+    for covered, closed, width, widest in totals:
+        assert 0.9 <= covered <= 0.99 and closed >= 0.8 and width <= widest
 
 
-def test_with_climbs_the_range_of_psi2_covers_the_truth_under_another_law(tmp_path):
-    rows, total = [], 24
-    for seed in range(total):
-        truth, rng, noise = measured(tmp_path / "a.txt", seed, lowest=0.03)
-        lab.climbs(
-            tmp_path / "h.csv", truth.replace(**RIG), [0.04, 0.07, 0.11, 0.16, 0.22], rng, noise
+def experiment(seed):
+    """A rheometer's export and five climbs on a rig that is off by its errors, under another law.
+    Gives the true Ψ2 and its interval, over Ψ1."""
+    rng = np.random.default_rng(seed)
+    truth = lab.drawn(rng, LAWS[seed % 4], broad=False)
+    truth = truth.replace(**RIG, **{name: rng.normal(*each) for name, each in STATED.items()})
+    other = "giesekus" if truth.model_name != "giesekus" else LAWS[1 + seed // 4 % 3]
+    rig = RIG | {name: f"{value} ± {error}" for name, (value, error) in STATED.items()}
+    speeds, noise = np.array([0.03, 0.05, 0.08, 0.13, 0.2]), rng.uniform(0.005, 0.02)
+    runs = rodclimb.sweep(truth, {"speed": speeds.tolist()}).rows
+    climbs = [1e3 * row["climb_m"] for row in runs] * rng.normal(1, noise, len(speeds))
+    with TemporaryDirectory() as folder:
+        export, heights = Path(folder, "a.txt"), Path(folder, "h.csv")
+        lab.export(export, truth, rng, noise, calibration=0.02, plates=seed // 12 % 2)
+        np.savetxt(
+            heights, np.transpose([speeds, climbs]), header="speed (rev/s)\th (mm)", delimiter="\t"
         )
-        other = "ptt_exp" if truth.model_name == "giesekus" else "giesekus"
-        with suppress(rodclimb.ConvergenceError):
-            guess = rodclimb.characterise(other, tmp_path / "a.txt", max_modes=4).case.replace(
-                **RIG
+        data = {"heights": heights, "heights_from": "meniscus", "rheometer": export}
+        try:
+            found = rodclimb.fit(case(other, **rig), models=other, **data).summary
+        except rodclimb.ConvergenceError as error:
+            print(f"{seed}: {error}", flush=True)
+            return 0, np.inf, -np.inf
+    values = derived(truth)
+    row = np.array([values[PSI2], *found["intervals"][PSI2]], dtype=float) / values[PSI1]
+    print(f"{seed}: {truth.model_name} as {other}: {row.round(3)}", flush=True)
+    return row
+
+
+def test_a_whole_experiment_under_another_law_holds_psi2():
+    truth, low, high = np.transpose(trials(experiment, 30))
+    held, width = np.sum((low <= truth) & (truth <= high)), np.median(np.abs(high - low))
+    print(f"\nΨ2: held {held} of 30, median width {width:.1%} of Ψ1")
+    assert held >= 27 and width <= 0.05
+
+
+def few_climbs(seed):
+    """Whether 2, 3 and 5 climbs without errors hold the truth, with 0.5 to 5 % of either kind of
+    noise."""
+    rng, found = np.random.default_rng(seed), []
+    for speeds in ([1, 2], [1, 1.5, 2], [0.7, 1, 1.5, 1.7, 2]):
+        heights = np.array([small(speed=speed).height for speed in speeds])
+        size = heights if rng.random() < 0.5 else heights.mean()
+        noisy = heights + size * rng.normal(0, 0.005 * 10 ** rng.random(), len(speeds))
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "h.csv")
+            np.savetxt(
+                path, np.transpose([speeds, noisy]), delimiter=",", header="speed (rev/s),h/R"
             )
-            found = rodclimb.fit(
-                guess, guess.parameters, heights=tmp_path / "h.csv", rheometer=tmp_path / "a.txt"
-            ).summary
-            if span := found["psi2_range_Pa_s2"]:
-                rows.append((derived(truth)[PSI2], *span, derived(truth)[PSI1]))
-                print(
-                    f"\n{seed}, {truth.model_name}: Ψ2/Ψ1 = {rows[-1][0] / rows[-1][3]:.3f} in "
-                    f"{np.divide(span, rows[-1][3]).round(3)}",
-                    flush=True,
-                )
-    assert covered(PSI2, rows, total) >= 0.9
-    assert len(rows) >= 20
+            fit = rodclimb.fit(
+                case(**SMALL, relaxation_time=0.015), "relaxation_time", heights=path
+            )
+        found.append(holds(fit.summary["intervals"][CLIMBING], derived(case())[CLIMBING]))
+    return found
+
+
+def test_a_few_climbs_alone_hold_the_truth():
+    shares = np.mean(trials(few_climbs, 150), axis=0)
+    print(f"\n2, 3 and 5 climbs: held {shares.round(3)}")
+    assert ((shares >= 0.9) & (shares <= 0.99)).all()
 
 
 def test_the_materials_uncertainty_is_the_scatter_of_repeated_measurements(tmp_path):
     truth, rng, found = lab.THREE_MODES, np.random.default_rng(0), []
     for _ in range(30):
         export = lab.export(tmp_path / "a.txt", truth, rng, 0.015, calibration=0.02)
-        result = rodclimb.solve(
-            rodclimb.characterise("giesekus", export).case.replace(**RIG, speed=0.3)
-        )
+        liquid = rodclimb.characterise("giesekus", export).case
+        result = rodclimb.solve(liquid.replace(**RIG, rod_radius="5mm", speed=0.3))
         found.append((result.height, result.material_uncertainty))
     heights, errors = np.transpose(found)
     ratio = np.median(errors) / np.std(heights, ddof=1)

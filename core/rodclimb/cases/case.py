@@ -270,7 +270,7 @@ class Case:
             )
 
 
-DEFAULTS = {item.name: item.default for item in fields(Case) if item.kw_only}
+DEFAULTS: dict[str, Any] = {item.name: item.default for item in fields(Case) if item.kw_only}
 SWITCHES = tuple(name for name, default in DEFAULTS.items() if default is False)
 
 

@@ -73,14 +73,14 @@ def fit(
     has_level = LEVEL in names and LEVEL not in case.parameters
     data = Data(files.climbs(case, has_level), sample)
     level = data.far_level * has_level
-    heights = Heights(data.lowered(level))
+    binned = Heights(data.lowered(level))
     if sample:
         report("Fitting the rheometer's data")
         found = linear.fitted(sample, case.shift, bool(master), table)
     _refuse_the_unfittable(case, data, [*laws.values()], found)
     listed = [] if models is None else [models] if isinstance(models, str | type) else list(models)
     experiments, failures = _experiments(
-        laws, heights, found, table, max(len(listed), MOST_LAWS), report
+        laws, binned, found, table, max(len(listed), MOST_LAWS), report
     )
     findings, errors = [], []
     also = [name for name in ONE_MODE if name not in case.parameters] * (not case.modes)
@@ -153,9 +153,9 @@ def _experiments(
     lines = reduction.fewest(found, count or 1, count or modes.MAX_MODES)
     fixed = {case: [n for n in case.parameters if n not in names] for case, names in laws.items()}
     fits, failures = characterise.each_law(lines, dict(fixed), report if len(laws) > 1 else None)
-    verdicts = {fit: adequacy.missed(fit, fit.liquid.at(fit.best.z)) for fit in fits}
+    verdicts = {fit: adequacy.missed(fit, fit.case) for fit in fits}
     fits.sort(key=lambda fit: (bool(verdicts[fit]), -round(fit.log_evidence, 1)))
-    experiments = []
+    experiments: list[Experiment] = []
     for fit in fits:
         case, odds = fit.liquid.case, fit.log_evidence - fits[0].log_evidence
         if experiments and (verdicts[fit] or odds < np.log(PLAUSIBLE)):

@@ -54,7 +54,8 @@ def _cost(problem: Problem, found: list[Evaluated]) -> float:
 
 def optimum(problem: Problem, z: Array, settled: float = SETTLED) -> Posterior:
     """The unknowns and the sizes are improved in turn, the sizes by the evidence."""
-    here, pace, last = at(problem, np.clip(z, problem.low, problem.high)), 1.0, 0.0
+    here = at(problem, np.clip(z, problem.low, problem.high))
+    pace, last = 1.0, np.zeros(len(problem.sizes))
     if not np.isfinite(here.chi_squared):
         raise ConvergenceError("The fit cannot start: the model has no value at its first guess.")
     for _ in range(_ROUNDS):
@@ -62,7 +63,7 @@ def optimum(problem: Problem, z: Array, settled: float = SETTLED) -> Posterior:
         moved, (gradient, curvature) = before - here.chi_squared, here.of_the_sizes
         step = np.linalg.solve(curvature, gradient)
         # Steps that turn back are shortened.
-        pace = pace / 2 if np.sum(last * gradient) < 0 else min(1.2 * pace, 1)
+        pace = pace / 2 if last @ gradient < 0 else min(1.2 * pace, 1)
         last, change = step, pace * float(step @ gradient)
         terms = list(here.problem.terms)
         for n, term in enumerate(terms):

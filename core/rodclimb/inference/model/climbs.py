@@ -3,22 +3,23 @@
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.scaling import liquid_of
 from rodclimb.inference.data import Data
 from rodclimb.inference.estimate.problem import Source, independent, shared, smooth
-from rodclimb.inference.forward.climb import case_of
+from rodclimb.inference.forward.climb import case_of, parts
 from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
 from rodclimb.inference.model.priors import Priors
 from rodclimb.solution import second_order
 
 STATED, MESH = "stated_climb_errors", "mesh"
 SCATTER = (STATED, "understated_noise", "climb_noise", "climb_floor")
-MISSES = ("speed_discrepancy", "profile_discrepancy")
+MISSES = ("speed_discrepancy", "profile_discrepancy", "thinning_discrepancy")
 _MOST_ROWS, _PER_CURVE = 300, 40
 """Denser data are binned: what a law misses varies slowly, so they say nothing more."""
 _ROUNDING = 1e-5
-_SPEEDS, _RADII = 1.0, 0.5
-"""In ln Ω and ln r: the lengths over which a miss changes."""
+_SPEEDS, _RADII, _THINNING = 1.0, 0.5, 4.0
+"""The lengths over which a miss changes: in ln Ω, in ln r, and in ln Ω for that of thinning."""
 
 
 class Heights:
@@ -91,3 +92,19 @@ class Heights:
         # The mesh's estimate is a bound, and counts as two errors.
         mesh = shared(MESH, estimate / 2 * self.h / self.largest, 0 * self.h)
         return [source for source in (fast, along, mesh) if source.size and source.matrix.any()]
+
+    def thinning(self, case: Case, by_psi2: Array, said: float, priors: Priors) -> Source:
+        """A miss in proportion to the fall of ln Ψ1 at the mean rate near the rod. A parameter that
+        moves Ψ2 also spoils the thinning, so the miss is larger the more of Ψ2's variance is `said`
+        by the law's parameters."""
+        fall = np.zeros(len(self._runs))
+        for run in (run for run in self.data.runs if parts(run)[0]):
+            turning = case_of(case, run)
+            rate = 3 * np.pi * turning.speed / (1 - tank_of(turning).radius ** -2)
+            T = liquid_of(turning).shear_stress(np.array([rate]))[0]
+            ratio = (T[0, 0] - T[1, 1]) / rate**2 / derived(turning)[PSI1]
+            fall[[each == run for each in self._runs]] = np.log(ratio) if ratio > 0 else -1
+        shape = by_psi2 / 4 * self.mean(fall) * np.hypot(said**0.5, priors["thinning_kept"].size)
+        source = shared(MISSES[2], shape, 0 * shape, *priors[MISSES[2]])
+        source.matrix[:] *= smooth(np.log(self.speed + 1e-9), _THINNING)
+        return source

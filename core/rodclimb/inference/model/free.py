@@ -25,7 +25,7 @@ RIG = ("rod_slip", *HYSTERESIS)
 LEVEL = "level"
 """The data's level at rest. It belongs to no case."""
 _SOLVENT = ("solvent_fraction", "solvent_viscosity")
-_DIFFERENCE = 1e-4
+_DIFFERENCE = 2e-5
 
 
 def normalised(names: Iterable[str]) -> list[str]:
@@ -124,11 +124,8 @@ class Free:
 
     def sides(self, z: Array) -> list[quantities.Side]:
         """For a derivative by each unknown."""
-        (low, high), found = self.limits, []
-        for step in _DIFFERENCE * np.eye(len(z)):
-            below, above = np.maximum(z - step, (z + low) / 2), np.minimum(z + step, (z + high) / 2)
-            found.append((self.at(below), self.at(above), float((above - below).sum())))
-        return found
+        steps, case = np.where(z + _DIFFERENCE > self.limits[1], -1, 1) * _DIFFERENCE, self.at(z)
+        return [(case, self.at(z + step), float(step.sum())) for step in np.diag(steps)]
 
     def words(self, z: Array) -> str:
         named = self.parameters.items()
@@ -139,8 +136,8 @@ def _axis(case: Case, name: str, free: Sequence[str], priors: Priors) -> Axis:
     """No prior depends on a first guess. A value with a stated error is no guess, but the prior."""
     value, vague = fitted_value(case, name), priors["property"].size
     if name in case.parameters:
-        usual = DEFAULTS["relaxation_time"], DEFAULTS["viscosity"]
-        axis = axes.of_a_parameter(case, name, priors, *usual)
+        time, viscosity = DEFAULTS["relaxation_time"], DEFAULTS["viscosity"]
+        axis = axes.of_a_parameter(case, name, priors, time, viscosity)
         return replace(axis, spread=vague) if axis.unit is None else axis
     if name == LEVEL:
         return Axis(name, 0.0, vague, -np.inf, np.inf, case.rod_radius)

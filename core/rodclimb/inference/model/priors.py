@@ -45,7 +45,9 @@ PRIORS = {
     "flow_discrepancy": Prior(0.03, 1.5),
     "laun_rule": Prior(0.1),
     "psi2_departure": Prior(0.1),
-    "departure_share": Prior(0.2, 2.0),
+    "departure_share": Prior(1.3, 1.1),
+    "thinning_discrepancy": Prior(0.7, 1.4),
+    "thinning_kept": Prior(0.2),
     "speed_discrepancy": Prior(0.03, 1.5),
     "profile_discrepancy": Prior(0.01, 1.5),
     # The climbs' scatter.
@@ -53,7 +55,7 @@ PRIORS = {
     "climb_floor": Prior(0.003, 1.2),
     "understated_noise": Prior(0.1, 2.0),
     # Unknowns: a share of a bounded range, or an error of a logarithm.
-    "bounded_parameter": Prior(0.3),
+    "bounded_parameter": Prior(0.4),
     "positive_parameter": Prior(2.0),
     "property": Prior(5.0),
 }

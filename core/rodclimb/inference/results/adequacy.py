@@ -134,8 +134,7 @@ def doubts(fit: LawFit, case: Case) -> list[str]:
             "more than the systematic error explains. The errors are widened for that."
         )
     flows = linear.readings[-1]
-    rates = flows.x * np.exp(linear.spectrum.factors(linear.best.z, flows)[:, 0])
-    rates = np.unique(rates[flows.quantity == VISCOSITY])
+    rates = np.unique(linear.rates(flows)[flows.quantity == VISCOSITY])
     if len(rates) and (np.diff(liquid_of(case).shear_stress(rates)[:, 0, 1]) < 0).any():
         messages.append("The fitted flow curve is not monotonic, so this liquid may band.")
     return messages
@@ -156,6 +155,7 @@ def no_plateau(linear: Linear) -> str:
 def objection(fit: ClimbFit, blind: list[str]) -> str | None:
     """Why a fit to climbs is none. `blind` names the free parameters, if the data see none."""
     heights, left = fit.tangent.experiment.heights, fit.best.residuals[0]
+    left = left - fit.best.share(0, MISSES[2])  # The flow curve accounts for that.
     start = min((float(x.r.min()) for x in heights.data.climbs if x.is_profile), default=1.0)
     # The scatter between neighbours is no miss.
     scatter = np.mean(np.diff(left) ** 2) / 2 if len(left) >= 8 else 0.0

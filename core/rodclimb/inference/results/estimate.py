@@ -35,6 +35,7 @@ _GROUPS = {
     "temperature": ("thermometer",),
     quantities.LAW: (
         *("flow_discrepancy", "psi2_departure", "departure_share", "speed_discrepancy"),
+        "thinning_discrepancy",
     ),
     "climbs": ("stated_climb_errors", "understated_noise", "climb_noise", "climb_floor"),
     "profile_shape": ("profile_discrepancy",),

@@ -132,8 +132,7 @@ def slow_end(linear: Linear) -> list[str]:
         return [text if elastic else f"{text}{lacks} are unknown."]
     if viscous and elastic:
         return []
-    sweeps = linear.readings[0]
-    lowest = (sweeps.x * np.exp(linear.spectrum.factors(linear.best.z, sweeps)[:, 0])).min()
+    lowest = linear.rates(linear.readings[0]).min()
     return [
         f"The sweep ends at {lowest:.3g} rad/s, before the terminal regime"
         f"{'' if viscous else ', and the viscosity has no plateau'}. So the slowest mode is "

@@ -192,7 +192,7 @@ class Findings:
             return None
         alone = replace(best, problem=best.problem.sized({SHARE: 3.0}))
         step, beyond, covariance = self._moments(alone)
-        ours, theirs = derived(self.fit.case), derived(law.liquid.at(law.best.z))
+        ours, theirs = derived(self.fit.case), derived(law.case)
         sides: dict[str, Any] = {"rheometer": {}, "climbs": {}}
         for name in _OF_PSI2:
             slopes, own = self._slopes[name], self._slopes[name][: law.liquid.size]

@@ -105,10 +105,13 @@ class Tangent:
         heights, known, size = self.experiment.heights, len(self.z), len(self.sides) + 1
         slopes = np.column_stack([self.slopes, -self.departure * self.by_psi2])
         misses = heights.misses(self.by_psi2, self.weissenberg, self.estimate, priors)
+        if law and self.doubt:
+            said = 1 - (self.departure / self.doubt) ** 2
+            misses.append(heights.thinning(law.case, self.by_psi2, said, priors))
+        share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
         terms = [Term(linear(-slopes, centre), heights.scatter(priors) + misses)]
         terms += [replace(t, evaluate=partial(_padded, t, known)) for t in self.experiment.flows]
-        share = priors[SHARE] if law else (1.0, 0.0)
         terms.append(
             Term(linear(np.eye(1, size, size - 1), 0), [independent(SHARE, np.ones(1), *share)])
         )

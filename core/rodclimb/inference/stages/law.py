@@ -39,6 +39,10 @@ class LawFit:
     """Its first terms are those of the readings, and the next holds the features."""
 
     @cached_property
+    def case(self) -> Case:
+        return self.liquid.at(self.best.z)
+
+    @cached_property
     def parts(self) -> dict[str, Array]:
         """Of the unknowns' covariance, with the errors of what was held."""
         parts, gain = self.best.parts(), self.best.gains()[len(self.reduction.terms)]
@@ -54,14 +58,13 @@ class LawFit:
     @cached_property
     def log_evidence(self) -> float:
         """With the law's prior odds. A viscosity alone cannot tell laws apart whose N1 differ, and
-        real liquids keep close to Laun's rule. So one that does at the highest rate is preferred."""
+        real liquids keep close to Laun's rule. A law that does so at the top rate is preferred."""
         linear, flows = self.reduction.linear, self.reduction.linear.readings[-1]
         if flows.swept or linear.has(N1):
             return self.best.log_evidence
-        rates = flows.x * np.exp(linear.spectrum.factors(linear.best.z, flows)[:, 0])
-        top = [Curve(N1, rates.max(keepdims=True), np.ones(1), np.ones(1, bool))]
+        top = [Curve(N1, linear.rates(flows).max(keepdims=True), np.ones(1), np.ones(1, bool))]
         rule = self.reduction.spectrum.forward(Points(top))(self.reduction.z)[0]
-        like = liquid_of(self.liquid.at(self.best.z))
+        like = liquid_of(self.case)
         own = Rheometer(top, like).predict(self.liquid.liquids(self.best.z[None]))[0]
         miss = float(gaps(own, rule)[0]) / linear.priors["laun_rule"].size
         return self.best.log_evidence - float(np.log1p(miss**2))

@@ -32,6 +32,8 @@ _THINNED = 0.9
 """A flow curve shows the spectrum from where it has fallen to this share of its plateau."""
 _FIRST_NOISE = dict.fromkeys(["modulus_noise", "viscosity_noise", "n1_noise"], 0.1)
 """To start with, while the spectrum is still far off."""
+_FIRST_APART = {"calibration_excess": 0.3}
+"""To start with, when the flow curves join the sweeps."""
 _STARTS = np.array([-0.5, 1.0, 2.5])
 """The longest time is sought from these, in ln τ above the mean time."""
 _FASTER = 1.5
@@ -51,8 +53,6 @@ class Linear:
     priors: Priors
     elastic_sweep: bool
     """Whether there is a G′ that is more than the instrument's errors."""
-    longest: float
-    """ln τ of the slowest relaxation that the data could show."""
 
     @property
     def shift(self) -> Shift | None:
@@ -81,9 +81,18 @@ class Linear:
         """Of η₀ and Ψ1, whether the data set no upper end. That is so if they have not seen most of
         it: a line shows at a rate below 1/τ, by the share 1/(1 + ω²τ²) of what it has."""
         times, viscosities, solvent = self.spectrum.lines(self.best.z)
-        unseen = 1 - 1 / (1 + (times / np.exp(self.longest)) ** 2)
-        viscous = unseen @ viscosities > _UNSEEN * (viscosities.sum() + solvent)
-        return [bool(viscous), bool(unseen * times @ viscosities > _UNSEEN * times @ viscosities)]
+        rates = np.concatenate(list(map(self.rates, self.readings)))
+        quantity = np.concatenate([each.quantity for each in self.readings])
+        # How a viscosity thins is no measure of Ψ1.
+        lowest = rates.min(), rates[quantity != VISCOSITY].min(initial=rates.max())
+        unseen = 1 - 1 / (1 + np.outer(lowest, times) ** 2)
+        parts = [unseen[0] @ viscosities, unseen[1] * times @ viscosities]
+        wholes = [viscosities.sum() + solvent, times @ viscosities]
+        return [bool(part > _UNSEEN * whole) for part, whole in zip(parts, wholes, strict=True)]
+
+    def rates(self, readings: Readings) -> Array:
+        """Or frequencies, at the reference temperature."""
+        return readings.x * np.exp(self.spectrum.factors(self.best.z, readings)[:, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +136,8 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
     if elastic:
         flows = [_with_its_convention(curve, model.spectrum, best.z) for curve in flows]
     # What the rules miss depends on the spectrum, so that is found again.
-    for _ in range(2 if flows else 1):
-        best = model.fitted([sweeps, flows], best.z, best.problem.sizes)
-    longest = model.centre[0]
+    for apart in [_FIRST_APART] * bool(flows) + [{}]:
+        best = model.fitted([sweeps, flows], best.z, best.problem.sizes | apart)
     if not (elastic or any(curve.quantity == N1 for curve in flows)):
         both = [(model, best), model.newtonian([sweeps, flows], best.z)]
         model, best = max(both, key=lambda pair: pair[1].log_evidence)
@@ -139,7 +147,7 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
         z = np.append(best.z[: model.spectrum.first_constant], _constants(model.spectrum, simplest))
         best = model.fitted([sweeps, flows], z, best.problem.sizes)
     readings = [Readings(part) for part in (sweeps, flows) if part]
-    return Linear(model.spectrum, best, readings, priors, elastic, longest)
+    return Linear(model.spectrum, best, readings, priors, elastic)
 
 
 def _continuous(

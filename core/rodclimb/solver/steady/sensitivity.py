@@ -23,7 +23,8 @@ def derivatives(
 ) -> list[Fields] | None:
     """dx/dp = −J⁻¹ ∂F/∂p for each (numbers below, numbers above, difference in p).
 
-    Only the residual is differenced, so each parameter costs two back-substitutions and no solve.
+    Only the residual is differenced, so each parameter costs no solve: one back-substitution for
+    each side that is not the problem's own numbers.
     None if the Jacobian is singular.
     """
     numbers = problem.numbers
@@ -32,11 +33,12 @@ def derivatives(
     with problem.exactly():
         if not problem.factorise(x):
             return None
+        own = problem.correction(x)
         for below, above, difference in changes:
             steps = []
             for changed in (below, above):
                 problem.configure(changed)
-                steps.append(problem.correction(x))
+                steps.append(own if changed == numbers else problem.correction(x))
             slopes.append(problem.fields((steps[1] - steps[0]) / difference))
     problem.configure(numbers)
     return slopes
