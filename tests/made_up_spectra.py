@@ -74,7 +74,9 @@ def export(path, liquid, rng, lowest=(-2, -1)):
     floor of torque. The phase and the stress have offsets, and some sweeps end in wild points.
     The sweep starts between these powers of ten."""
     noise, floor = 10 ** rng.uniform(-2.5, -1.7), 10 ** rng.uniform(-4.5, -3)
-    omega = np.geomspace(10 ** rng.uniform(*lowest), 10 ** rng.uniform(2, 2.7), rng.integers(18, 36))
+    omega = np.geomspace(
+        10 ** rng.uniform(*lowest), 10 ** rng.uniform(2, 2.7), rng.integers(18, 36)
+    )
 
     def scatter(count):
         return np.exp(rng.normal(0, 0.02) + rng.normal(0, noise, count))

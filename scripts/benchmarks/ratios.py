@@ -267,9 +267,8 @@ def inference(bench: Bench, exports: tuple[Path, ...]) -> Iterator[Row]:
         ]
         for m in ("giesekus", "all")
     ]
-    joint = bench.rodclimb(
-        f"fit --case lab.toml --heights climbs.csv --rheometer {own} --free alpha"
-    )
+    line = f"fit --case lab.toml --heights climbs.csv --rheometer {own}"
+    every, joint = (bench.rodclimb(f"{line} {x}") for x in ("--model all", "--free alpha"))
     fitted = rodclimb.Case.from_options(casefile.read(bench.folder / "result/case.toml"))
     for name, case in [("with", fitted), ("without", fitted.replace(uncertainty=None))]:
         (bench.folder / f"{name}.toml").write_text(casefile.dumps(case.replace(speed=0.67)))
@@ -279,7 +278,8 @@ def inference(bench: Bench, exports: tuple[Path, ...]) -> Iterator[Row]:
     unit = statistics.median(bench.imports)
     yield "characterise, the slowest file / import", max(times[0]) / unit, "≤ 2"
     yield "the same with all models", max(times[1]) / unit, "≤ 6"
-    yield "joint fit / import", joint.time / unit, "≤ 25"
+    yield "joint fit / import", joint.time / unit, "≤ 15"
+    yield "the same with all models", every.time / unit, "≤ 60"
     yield (
         "a run with its liquid's uncertainty / without",
         statistics.median(b / a for a, b in pairs),

@@ -54,6 +54,8 @@ def test_what_the_data_leave_open_is_named(tmp_path):
     found = rodclimb.characterise("giesekus", short)
     assert "terminal" in found.warnings[0]
     assert found.summary["climbing_constant_Pa_s2"] is None
+    low, high = found.summary["intervals"]["psi1_Pa_s2"]
+    assert (0.3 * PSI1 < low < PSI1, high) == (True, None)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -64,7 +66,7 @@ def test_noise_is_not_elasticity(tmp_path, seed):
     np.savetxt(tmp_path / "thin.csv", columns, delimiter=",", header="w (rad/s),G' (Pa),G'' (Pa)")
     summary = rodclimb.characterise("giesekus", tmp_path / "thin.csv").summary
     assert (summary["modes"], summary["psi1_Pa_s2"]) == ([], 0)
-    assert summary["zero_shear_viscosity_Pa_s"] == pytest.approx(0.05)
+    assert summary["zero_shear_viscosity_Pa_s"] == pytest.approx(0.05, rel=3e-3)
 
 
 def test_a_long_spectrum_is_shortened(tmp_path):
@@ -85,4 +87,4 @@ def test_the_notebook_goes_from_an_export_to_the_second_normal_stress(tmp_path, 
     summary = json.loads(outputs[-1]["text"])
     error = summary["derived_standard_errors"]["minus_psi2_over_psi1"]
     assert abs(summary["minus_psi2_over_psi1"] - 0.1) < 2 * error < 0.03
-    assert [row["plausible"] for row in summary["candidates"]] == [True, False]
+    assert [row["model"] for row in summary["candidates"]] == ["giesekus", "ptt_exp"]

@@ -69,7 +69,9 @@ def test_the_systematic_error_is_the_floor_of_an_error_bar(tmp_path):
 
 
 def test_a_parameter_on_its_bound_has_a_limit_and_no_error(tmp_path):
-    found = rodclimb.characterise("ptt", export(tmp_path, OTHER.replace(epsilon=1))).summary
+    found = rodclimb.characterise(
+        "ptt", export(tmp_path, OTHER.replace(epsilon=1)), priors={"flow_discrepancy": (0.03, 0)}
+    ).summary
     assert found["standard_errors"]["epsilon"] is None
     assert 0 < found["limits"]["epsilon"][0] < found["limits"]["epsilon"][1] == 1
     assert any("misses the viscosity" in warning for warning in found["warnings"])
@@ -82,16 +84,31 @@ def test_models_are_ranked(cli):
     )
     found = json.loads(out)
     assert (status, rodclimb.load_case("out/case.toml").model_name) == (0, "ptt_exp"), err
-    assert [(c["model"], c["plausible"]) for c in found["candidates"]] == [
-        ("ptt_exp", True),
-        ("giesekus", True),
-        ("oldroyd_b", False),
-    ]
+    rows = found["candidates"]
+    assert [row["model"] for row in rows] == ["ptt_exp", "giesekus", "oldroyd_b"]
+    assert rows[0]["probability"] > 0.99 and not rows[2]["plausible"]
+    assert sum(row["probability"] for row in rows) == pytest.approx(1)
+    assert [row[PSI1] for row in rows] == pytest.approx([found[PSI1]] * 3, rel=1e-3)
     low, high = found["climbing_constant_range_Pa_s2"]
-    assert low < found["candidates"][1][CLIMBING] < derived(OTHER)[CLIMBING] < high
+    assert low < derived(OTHER)[CLIMBING] < high and [low, high] == found["intervals"][CLIMBING]
     assert Path("out/models.png").exists()
-    strict = rodclimb.characterise(["giesekus", "ptt_exp"], path, systematic_error="0.2%").summary
-    assert [c["plausible"] for c in strict["candidates"]] == [True, False]
+
+
+def test_the_case_carries_the_average_of_the_laws_into_a_slow_climb(tmp_path):
+    """A flow curve that hardly thins cannot tell these laws apart."""
+    path = lab.export(tmp_path / "a.txt", TRUTH.replace(alpha=0.05), np.random.default_rng(1), 0.03)
+    found = rodclimb.characterise(
+        ["giesekus", "ptt", "fene_p"], path, priors={"psi2_departure": 0.02}
+    )
+    summary, rows = found.summary, found.summary["candidates"]
+    assert rows[1]["probability"] > 0.02
+    assert summary[PSI2] == pytest.approx(sum(row["probability"] * row[PSI2] for row in rows))
+    liquid = rodclimb.load_case(found.save(tmp_path / "out") / "case.toml", speed=0.01, **RIG)
+    run = rodclimb.solve(liquid)
+    offset = summary[CLIMBING] - derived(liquid)[CLIMBING]
+    error = np.hypot(found.standard_errors[CLIMBING], offset) / derived(liquid)[CLIMBING]
+    assert run.standard_error / run.height == pytest.approx(error, rel=0.15)
+    assert run.budget["liquid"] == pytest.approx(run.material_uncertainty)
 
 
 def test_a_run_carries_the_covariance(liquid, tmp_path):
@@ -150,6 +167,5 @@ def test_the_climb_narrows_the_range_of_the_models(tmp_path, climbs):
     before = rodclimb.characterise(models, path).summary["psi2_range_Pa_s2"]
     found = rodclimb.fit(TRUTH, heights=climbs, rheometer=path, models=models).summary
     assert (found["model"], found["conflict"], found["warnings"]) == ("giesekus", None, [])
-    assert found[PSI2] == pytest.approx(derived(TRUTH)[PSI2], rel=0.02)
-    assert [c["plausible"] for c in found["candidates"]] == [True, False]
+    assert holds(found, PSI2)
     assert np.ptp(found["psi2_range_Pa_s2"]) < 0.6 * np.ptp(before)

@@ -98,11 +98,30 @@ def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
 def test_given_uncertainties_set_the_error_bars(tmp_path):
     r = np.linspace(1, 3, 30)
     path = write(tmp_path / "exact.txt", r, surface(1, r), sigma=1e-3)
-    result = rodclimb.fit(case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)])
-    error = result.standard_errors["a"]
+    trusting = {"speed_discrepancy": 0, "profile_discrepancy": 0, "understated_noise": 0}
+    error, wider = (
+        rodclimb.fit(
+            case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)], priors=priors
+        ).standard_errors["a"]
+        for priors in (trusting, None)
+    )
+    assert error < wider < 3 * error
     # One standard error away, χ² has risen by one.
     moved = small("jsg_model1", **TRUE | {"a": 0.85 + error}, speed=1).fields.surface_height(r)
     assert np.sum((moved - surface(1, r)) ** 2) / 1e-6 == pytest.approx(1, rel=0.03)
+
+
+def test_a_smooth_miss_widens_the_error_however_many_points_show_it(tmp_path):
+    errors = []
+    for count in (30, 3000):
+        r = np.linspace(1, 3, count)
+        h = surface(1, r) * (1 + 0.03 * np.cos(4 * r))
+        path = write(tmp_path / "bent.txt", r, h, sigma=1e-4)
+        found = rodclimb.fit(case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)])
+        errors.append(found.standard_errors["a"])
+        assert abs(found.parameters["a"] - 0.85) < 2.5 * errors[-1]
+        assert any("exceeds the given uncertainties" in text for text in found.warnings)
+    assert errors[1] > errors[0] / 2
 
 
 def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path):

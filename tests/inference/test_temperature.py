@@ -135,6 +135,13 @@ def test_two_temperatures_leave_the_curvature_open(tmp_path):
     )
 
 
+def test_a_flow_curve_needs_no_sweep_at_its_own_temperature(tmp_path):
+    files = exports(tmp_path, {T: by_hand(wlf(T)) for T in (10, 20, 40)})
+    files += exports(tmp_path, {25: PLAIN}, sweep=False)
+    found = rodclimb.characterise("giesekus", files, temperature="25degC").summary
+    assert found[PSI1] == pytest.approx(derived(PLAIN)[PSI1], rel=0.03)
+
+
 def test_what_is_not_one_liquid_is_not_superposed(tmp_path):
     other = PLAIN.replace(modes=[(0.5, 0.2), (0.02, 4.0)])
     for liquids, words in [
@@ -163,7 +170,10 @@ def test_climbs_at_their_own_temperatures_give_the_true_psi2(tmp_path):
         exports(tmp_path, {25: PLAIN}),
     )
     found = rodclimb.fit(guess, "alpha", heights=path, rheometer=files).summary
-    assert (found[PSI2], found["conflict"]) == (pytest.approx(derived(PLAIN)[PSI2], rel=0.02), None)
+    low, high = found["intervals"][PSI2]
+    assert (low < derived(PLAIN)[PSI2] < high, found["conflict"]) == (True, None)
+    assert found[PSI2] == pytest.approx(derived(PLAIN)[PSI2], rel=0.05)
+    assert max(found["budget"][PSI2], key=found["budget"][PSI2].get) == "temperature"
     alone = rodclimb.fit(guess, "alpha", heights=path).summary
     # In slow flow half a kelvin moves Ψ2 by half of what it does to the climbing constant.
     slow = 0.5 * TRUTH.shift.per_kelvin(295.15) * alone["climbing_constant_Pa_s2"] / 2

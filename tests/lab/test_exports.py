@@ -268,7 +268,11 @@ def test_a_dense_export_is_binned(file):
     ("model", "rows", "words"),
     [
         ("giesekus", [SWEEP, *sweep(), FLOW, *flow(3)], "times what follows from the moduli"),
-        ("oldroyd_b", [SWEEP, *sweep(), FLOW, *flow()], "try another --model"),
+        (
+            "oldroyd_b",
+            [SWEEP, *sweep(), FLOW, *([x, y / (1 + x / 30)] for x, y in flow())],
+            "try another --model",
+        ),
         ("giesekus", [SWEEP, *([w, b, a] for w, a, b in sweep())], "swapped"),
         ("giesekus", [FLOW, *([x, 5 / x**0.8] for x, _ in flow())], "no plateau"),
     ],

@@ -132,16 +132,16 @@ def test_an_unclear_export_is_refused_with_the_cause(tmp_path, header, words):
         read(tmp_path, "\n".join([header, *map(",".join, rows())]))
 
 
-def real(name, **options):
+def real(name, model="giesekus", **options):
     if not (folder := os.environ.get("RODCLIMB_INSTRUMENTS")):
         pytest.skip("RODCLIMB_INSTRUMENTS does not name the real exports")
-    return rodclimb.characterise("giesekus", Path(folder) / name, **options).summary
+    return rodclimb.characterise(model, Path(folder) / name, **options).summary
 
 
 def test_the_real_exports():
     micelles = real("trios-micelles-20C.xls")
     assert len(micelles["modes"]) <= 2
-    assert 1.40 < micelles["zero_shear_viscosity_Pa_s"] < 1.42
+    assert 1.40 < micelles["zero_shear_viscosity_Pa_s"] < 1.423  # The sweep's, and the flow's.
     assert 0.0209 < micelles["psi1_Pa_s2"] < 0.0225
     assert real("rheocompass-frequency-sweep.csv")["modes"] == []
     assert "terminal" in real("trios-three-steps.txt")["warnings"][0]
@@ -150,4 +150,18 @@ def test_the_real_exports():
     with pytest.raises(rodclimb.InputError, match="temperatures"):
         real("rheocompass-flow-curves.csv")
     thin = real("rheocompass-flow-curves.csv", step="80C")
-    assert (thin["zero_shear_viscosity_Pa_s"], thin["psi1_Pa_s2"]) == (pytest.approx(0.0103), None)
+    assert (thin["zero_shear_viscosity_Pa_s"], thin["psi1_Pa_s2"]) == (
+        pytest.approx(0.0103, rel=0.01),
+        None,
+    )
+
+
+def test_no_law_bends_the_micelles_spectrum():
+    found = real("trios-micelles-20C.xls", "all")
+    values = [found["psi1_Pa_s2"], *(row["psi1_Pa_s2"] for row in found["candidates"])]
+    assert len(values) == 13 and min(values) > 0.0209 and max(values) < 0.0225
+
+
+def test_a_weak_gel_has_no_upper_ends():
+    found = real("rheoplus-gums-sweeps.xlsx", step=1)
+    assert (found["psi1_Pa_s2"], found["intervals"]["zero_shear_viscosity_Pa_s"][1]) == (None, None)

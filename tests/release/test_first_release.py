@@ -94,7 +94,11 @@ def test_a_script_that_calls_every_public_name_prints_the_same(tmp_path, monkeyp
     assert stored.keys() - found.keys() == (set() if long else {"convergence", "reproduce"})
     for key, value in found.items():
         # The optimiser stops at 1e-5, and an estimate is a small difference.
-        assert value == pytest.approx(stored[key], rel=1e-4 if key in ("fit", "estimate") else SAME)
+        if key == "fit":  # The data are not the model's, which the released error left out.
+            assert value[0] == pytest.approx(stored[key][0], rel=0.02)
+            assert stored[key][1] < value[1] < 0.02
+            continue
+        assert value == pytest.approx(stored[key], rel=1e-4 if key == "estimate" else SAME)
 
 
 def test_pickles_load_and_work(tmp_path):

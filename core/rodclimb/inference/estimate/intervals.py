@@ -39,12 +39,13 @@ def profile(best: Posterior, function: Function, side: int) -> float:
         there = optimum.descend(there, settled=3 * optimum.SETTLED)
         z, root = there.z, np.sqrt(max(there.chi_squared - best.chi_squared, 1e-4))
         inside, outside = ((distance, root), outside) if root < Z95 else (inside, (distance, root))
-        if outside:
-            distance = float(np.interp(Z95, [inside[1], outside[1]], [inside[0], outside[0]]))
+        if abs(root - Z95) < 0.1:
+            return centre + side * distance * Z95 / float(root)
+        if outside:  # False position, kept off the ends so that it cannot stall.
+            share = np.clip((Z95 - inside[1]) / (outside[1] - inside[1]), 0.2, 0.8)
+            distance = inside[0] + float(share) * (outside[0] - inside[0])
         else:
             distance *= min(Z95 / root, 3)
-        if abs(root - Z95) < 0.1:
-            break
     return centre + side * distance
 
 

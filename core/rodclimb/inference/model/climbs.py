@@ -1,5 +1,7 @@
 """The errors of measured heights and profiles, and what a law misses of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rodclimb.aliases import Array
@@ -18,7 +20,7 @@ MISSES = ("speed_discrepancy", "profile_discrepancy", "thinning_discrepancy")
 _MOST_ROWS, _PER_CURVE = 300, 40
 """Denser data are binned: what a law misses varies slowly, so they say nothing more."""
 _ROUNDING = 1e-5
-_SPEEDS, _RADII, _THINNING = 1.0, 0.5, 4.0
+_SPEEDS, _RADII, _THINNING = 1.0, 0.3, 4.0
 """The lengths over which a miss changes: in ln Ω, in ln r, and in ln Ω for that of thinning."""
 
 
@@ -92,6 +94,15 @@ class Heights:
         # The mesh's estimate is a bound, and counts as two errors.
         mesh = shared(MESH, estimate / 2 * self.h / self.largest, 0 * self.h)
         return [source for source in (fast, along, mesh) if source.size and source.matrix.any()]
+
+    def apart_from(self, miss: Source, slopes: Array) -> Source:
+        """With the part that parameters of these slopes can mimic independent of the rest. A miss
+        then widens their errors, and does not draw them from the best fit (Plumlee 2017)."""
+        given = self.data.uncertainties
+        weights = np.sqrt(self.counts / (1 if given is None else self.mean(given**2)))
+        along = slopes @ np.linalg.pinv(weights[:, None] * slopes, 1e-6) * weights
+        rest = np.eye(len(along)) - along
+        return replace(miss, matrix=along @ miss.matrix @ along.T + rest @ miss.matrix @ rest.T)
 
     def thinning(self, case: Case, by_psi2: Array, said: float, priors: Priors) -> Source:
         """A miss in proportion to the fall of ln Ψ1 at the mean rate near the rod. A parameter that

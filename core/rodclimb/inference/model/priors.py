@@ -64,7 +64,7 @@ Changes = Mapping[str, Any] | Iterable[str] | None
 """By name, a size or a size and a spread; or texts such as phase_offset=0.005,0.5."""
 _MAY_VANISH = (
     *("offset", "floor", "drift", "ripple", "calibration", "excess", "thermometer"),
-    *("discrepancy", "departure", "fall"),
+    *("discrepancy", "departure", "fall", "understated_noise", "kept"),
 )
 
 

@@ -24,7 +24,7 @@ CALIBRATION = ("calibration", "calibration_excess")
 OFFSETS = ("phase_offset", "storage_offset", "stress_offset")
 _ROUNDING = 1e-3
 """No reading counts as more precise. A calibration is linear only to about this."""
-_LINEAR = 0.05
+_LINEAR = 0.015
 """Below this share of |G*|, a modulus is compared as it is and not by its logarithm."""
 _THINNING, _DRIFT, _RIPPLE = 1.5, 4.0, 1.0
 """In ln γ̇: the lengths over which a law's miss changes, a drift, and a false torque."""

@@ -84,8 +84,13 @@ class Findings:
 
     @cached_property
     def covariance(self) -> Array:
-        (steps, _, covariances), weights = self._mixture, self._draws[1]
+        """Of the mixture without its widest twentieth, which the intervals leave out too."""
+        (steps, _, covariances), weights = self._mixture, self._draws[1].copy()
         steps = steps - self._moments(self.fit.best)[0]
+        variances = np.diagonal(covariances, axis1=1, axis2=2) + steps**2
+        order = np.argsort(variances @ (1 / (weights @ variances)))
+        weights[order] *= np.cumsum(weights[order]) - weights[order] < 0.95
+        weights /= weights.sum()
         return np.tensordot(weights, covariances, 1) + steps.T * weights @ steps
 
     @cached_property

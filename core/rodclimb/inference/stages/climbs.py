@@ -28,7 +28,7 @@ from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.climb import Climbs, NoSteadyState
 from rodclimb.inference.forward.coefficients import RATIO, WORDS, derived
 from rodclimb.inference.model import axes
-from rodclimb.inference.model.climbs import SCATTER, Heights
+from rodclimb.inference.model.climbs import MISSES, SCATTER, Heights
 from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.stages.law import DEPARTURE, LawFit
@@ -105,9 +105,15 @@ class Tangent:
         heights, known, size = self.experiment.heights, len(self.z), len(self.sides) + 1
         slopes = np.column_stack([self.slopes, -self.departure * self.by_psi2])
         misses = heights.misses(self.by_psi2, self.weissenberg, self.estimate, priors)
-        if law and self.doubt:
+        # With Ψ2 in doubt, it is a coefficient of slow flow, and fast climbs are to count for less.
+        # Otherwise the parameters are those that follow the data best.
+        named, slow = self.slopes[:, list(free.parameters)], MISSES[0] if self.doubt else None
+        misses = [x if x.name == slow else heights.apart_from(x, named) for x in misses]
+        if self.doubt:
             said = 1 - (self.departure / self.doubt) ** 2
-            misses.append(heights.thinning(law.case, self.by_psi2, said, priors))
+            misses.append(
+                heights.thinning(law.case if law else free.case, self.by_psi2, said, priors)
+            )
         share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
         terms = [Term(linear(-slopes, centre), heights.scatter(priors) + misses)]

@@ -136,7 +136,7 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
     if elastic:
         flows = [_with_its_convention(curve, model.spectrum, best.z) for curve in flows]
     # What the rules miss depends on the spectrum, so that is found again.
-    for apart in [_FIRST_APART] * bool(flows) + [{}]:
+    for apart in [_FIRST_APART if sweeps else {}] * bool(flows) + [{}]:
         best = model.fitted([sweeps, flows], best.z, best.problem.sizes | apart)
     if not (elastic or any(curve.quantity == N1 for curve in flows)):
         both = [(model, best), model.newtonian([sweeps, flows], best.z)]
