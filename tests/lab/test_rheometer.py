@@ -163,5 +163,7 @@ def test_no_law_bends_the_micelles_spectrum():
 
 
 def test_a_weak_gel_has_no_upper_ends():
+    with pytest.raises(rodclimb.ConvergenceError, match="no plateau"):
+        real("rheoplus-gums-flow.xlsx", step=1)
     found = real("rheoplus-gums-sweeps.xlsx", step=1)
     assert (found["psi1_Pa_s2"], found["intervals"]["zero_shear_viscosity_Pa_s"][1]) == (None, None)

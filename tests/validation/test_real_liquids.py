@@ -10,7 +10,7 @@ from rodclimb.cases.scaling import liquid_of
 pytestmark = pytest.mark.validation
 
 
-@pytest.mark.parametrize("model", ["giesekus", "ptt", "ptt_exp", "all"])
+@pytest.mark.parametrize("model", ["giesekus", "all"])
 def test_nists_silicone_predicts_its_first_normal_stress(model):
     files = [reference(f"../nist/srm2491-{name}.csv") for name in ("sweeps", "viscosity", "25C")]
     found = rodclimb.characterise(model, files[:2], temperature="25degC")

@@ -39,7 +39,7 @@ def profile(best: Posterior, function: Function, side: int) -> float:
         there = optimum.descend(there, settled=3 * optimum.SETTLED)
         z, root = there.z, np.sqrt(max(there.chi_squared - best.chi_squared, 1e-4))
         inside, outside = ((distance, root), outside) if root < Z95 else (inside, (distance, root))
-        if abs(root - Z95) < 0.1:
+        if abs(root - Z95) < 0.05:
             return centre + side * distance * Z95 / float(root)
         if outside:  # False position, kept off the ends so that it cannot stall.
             share = np.clip((Z95 - inside[1]) / (outside[1] - inside[1]), 0.2, 0.8)

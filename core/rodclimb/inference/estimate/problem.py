@@ -29,6 +29,11 @@ class Source:
     shape: Array | None = None
     """Of an error that residuals share: what one unit of it adds to each."""
 
+    def smooth(self, x: Array, length: float) -> "Source":
+        """With a shared error turned into a random function of x, of Matérn's kind 3/2."""
+        distance = np.sqrt(3) * np.abs(x[:, None] - x) / length
+        return replace(self, matrix=self.matrix * (1 + distance) * np.exp(-distance), shape=None)
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
@@ -115,9 +120,3 @@ def independent(name: str, errors: Array, size: float = 1.0, spread: float = 0.0
 def shared(name: str, shape: Array, alike: Array, size: float = 1.0, spread: float = 0.0) -> Source:
     """One error, times `shape`, for all residuals that have the same label in `alike`."""
     return Source(name, np.outer(shape, shape) * (alike[:, None] == alike), size, spread, shape)
-
-
-def smooth(x: Array, length: float) -> Array:
-    """The correlations of a random function of x that has one derivative (Matérn's 3/2)."""
-    distance = np.sqrt(3) * np.abs(x[:, None] - x) / length
-    return (1 + distance) * np.exp(-distance)

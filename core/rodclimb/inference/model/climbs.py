@@ -8,7 +8,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.inference.data import Data
-from rodclimb.inference.estimate.problem import Source, independent, shared, smooth
+from rodclimb.inference.estimate.problem import Source, independent, shared
 from rodclimb.inference.forward.climb import case_of, parts
 from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
 from rodclimb.inference.model.priors import Priors
@@ -83,14 +83,14 @@ class Heights:
         """The law's miss changes smoothly with the speed and the radius, and vanishes in slow
         flow. A profile also has a miss of its own, for which the rig or the picture may be to
         blame."""
-        radial = smooth(np.log(np.maximum(self.r, 1)), _RADII)
+        radii = np.log(np.maximum(self.r, 1))
         # A quarter of the response is the climb of a liquid without Ψ2.
         envelope = by_psi2 / 4 * weissenberg**2 / (1 + weissenberg**2)
         fast = shared(MISSES[0], envelope, 0 * envelope, *priors[MISSES[0]])
-        fast.matrix[:] *= smooth(np.log(self.speed + 1e-9), _SPEEDS) * radial
+        fast = fast.smooth(np.log(self.speed + 1e-9), _SPEEDS).smooth(radii, _RADII)
         sizes = np.array([item.is_profile * np.abs(item.h).max() for item in self.data.climbs])
         along = shared(MISSES[1], sizes[self.item], self.item, *priors[MISSES[1]])
-        along.matrix[:] *= radial
+        along = along.smooth(radii, _RADII)
         # The mesh's estimate is a bound, and counts as two errors.
         mesh = shared(MESH, estimate / 2 * self.h / self.largest, 0 * self.h)
         return [source for source in (fast, along, mesh) if source.size and source.matrix.any()]
@@ -117,5 +117,4 @@ class Heights:
             fall[[each == run for each in self._runs]] = np.log(ratio) if ratio > 0 else -1
         shape = by_psi2 / 4 * self.mean(fall) * np.hypot(said**0.5, priors["thinning_kept"].size)
         source = shared(MISSES[2], shape, 0 * shape, *priors[MISSES[2]])
-        source.matrix[:] *= smooth(np.log(self.speed + 1e-9), _THINNING)
-        return source
+        return source.smooth(np.log(self.speed + 1e-9), _THINNING)

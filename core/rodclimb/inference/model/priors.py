@@ -27,6 +27,7 @@ PRIORS = {
     "magnitude_noise": Prior(0.003, 1.5),
     "phase_noise": Prior(0.001, 1.5),  # rad
     "modulus_noise": Prior(0.003, 1.5),
+    "modulus_drift": Prior(0.002),
     "modulus_floor": Prior(1e-4, 2.5),  # Pa
     "phase_offset": Prior(0.002, 1.0),  # rad
     "storage_offset": Prior(1e-4, 2.0),  # Pa

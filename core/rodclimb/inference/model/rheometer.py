@@ -12,7 +12,6 @@ from rodclimb.inference.estimate.problem import (
     Term,
     independent,
     shared,
-    smooth,
 )
 from rodclimb.inference.forward.lines import Points, nonlinearity
 from rodclimb.inference.model.priors import Priors
@@ -26,8 +25,9 @@ _ROUNDING = 1e-3
 """No reading counts as more precise. A calibration is linear only to about this."""
 _LINEAR = 0.015
 """Below this share of |G*|, a modulus is compared as it is and not by its logarithm."""
-_THINNING, _DRIFT, _RIPPLE = 1.5, 4.0, 1.0
-"""In ln γ̇: the lengths over which a law's miss changes, a drift, and a false torque."""
+_THINNING, _DRIFT, _RIPPLE, _SWEPT = 1.5, 4.0, 1.0, 2.0
+"""In ln γ̇ or ln ω: the lengths over which a law's miss changes, the drift of a viscosity, a false
+torque, and the drift of a modulus."""
 
 
 class Readings(Points):
@@ -84,6 +84,9 @@ class Readings(Points):
         def common(name: str, shape: Array, alike: Array) -> Source:
             return shared(name, shape, alike, *priors[name])
 
+        def slow(name: str, shape: Array, length: float) -> Source:
+            return common(name, shape, self.step).smooth(np.log(self.x), length)
+
         # This turns a difference from the expected value into a residual, however large it is.
         near = expected * (1 + 1e-9 * np.isclose(expected, self.y, 1e-12, 0))
         gain = self.gaps(near) / (self.y - near)
@@ -103,6 +106,7 @@ class Readings(Points):
             sources += [
                 common("magnitude_noise", size, pair.ravel()),
                 common("phase_noise", turn, pair.ravel()),
+                *(slow("modulus_drift", shape, _SWEPT) for shape in (size, turn)),
                 own("modulus_noise", size),
                 own("modulus_floor", gain),
                 common("phase_offset", turn, self.step),
@@ -111,16 +115,12 @@ class Readings(Points):
         else:
             normal = self.quantity == N1
             stress = ~normal * gain / self.x
-            drift = common("viscosity_drift", 1.0 * ~normal, self.step)
-            drift.matrix[:] *= smooth(np.log(self.x), _DRIFT)
-            ripple = common("stress_ripple", stress, self.step)
-            ripple.matrix[:] *= smooth(np.log(self.x), _RIPPLE)
             sources += [
                 own("viscosity_noise", 1.0 * ~normal),
                 own("stress_floor", stress),
                 common("stress_offset", stress, self.step),
-                drift,
-                ripple,
+                slow("viscosity_drift", 1.0 * ~normal, _DRIFT),
+                slow("stress_ripple", stress, _RIPPLE),
                 own("n1_noise", 1.0 * normal),
                 own("n1_floor", normal * gain),
                 common("n1_floor", normal * gain, self.step),
@@ -131,6 +131,4 @@ class Readings(Points):
         """A smooth function of the reduced rate for each quantity, which vanishes in slow shear."""
         rates = self.x * np.exp(spectrum.factors(z, self)[:, 0])
         envelope = nonlinearity(rates, self.quantity == N1, *spectrum.lines(z))
-        source = shared(name, envelope, self.quantity, *priors[name])
-        source.matrix[:] *= smooth(np.log(rates), _THINNING)
-        return source
+        return shared(name, envelope, self.quantity, *priors[name]).smooth(np.log(rates), _THINNING)

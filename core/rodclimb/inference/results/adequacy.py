@@ -54,12 +54,12 @@ def pushed(best: Posterior, n: int) -> bool:
     return bool(room < 1e-3 * abs(best.z[n]))
 
 
-def misfits(fit: LawFit) -> list[Array]:
-    """The readings' residuals, less the instrument's offsets, and with wild points at 0."""
-    linear, best = fit.reduction.linear, fit.best
+def misfits(fit: LawFit, wild: bool = False) -> list[Array]:
+    """The readings' residuals, less the instrument's offsets. Those of `wild` points may be 0."""
+    tame = fit.reduction.linear.best.wild
     return [
-        (best.residuals[n] - best.share(n, *OFFSETS)) * (linear.best.wild(n)[0] < 0.5)
-        for n in range(len(linear.readings))
+        (fit.best.residuals[n] - offsets) * (wild | (tame(n)[0] < 0.5))
+        for n, offsets in enumerate(_shares(fit, *OFFSETS))
     ]
 
 
@@ -78,7 +78,7 @@ def _shares(fit: LawFit, *names: str) -> list[Array]:
 
 def _apart(fit: LawFit) -> tuple[str, str, float]:
     """The two kinds of data whose levels differ most, and their ratio."""
-    shares = _by_kind(fit, _shares(fit, *CALIBRATION, "viscosity_drift"))
+    shares = _by_kind(fit, _shares(fit, *CALIBRATION, "viscosity_drift", "modulus_drift"))
     levels = {kind: float(np.median(values)) for kind, values in shares.items()}
     ends = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
     first, second = sorted(ends, key=list(levels).index)
@@ -96,7 +96,7 @@ def missed(fit: LawFit, case: Case) -> str | None:
             f"This fit is no result: the measured {second} is {ratio:.2g} times what follows from "
             f"the {first}. Likely causes: {'; '.join(causes)}."
         )
-    whole = _by_kind(fit, list(fit.best.residuals[: len(fit.reduction.terms)]))
+    whole = _by_kind(fit, misfits(fit, wild=True))
     for kind, miss in rms(fit).items():
         if (miss := max(miss, float(np.median(np.abs(whole[kind]))))) > MISSED[kind]:
             causes = [

@@ -30,7 +30,13 @@ _GROUPS = {
             "wild_points",
         ),
     ),
-    "rheometer_offsets": ("phase_offset", "storage_offset", "stress_offset", "viscosity_drift"),
+    "rheometer_offsets": (
+        "phase_offset",
+        "storage_offset",
+        "stress_offset",
+        "viscosity_drift",
+        "modulus_drift",
+    ),
     "spectrum": ("spectrum", "spectrum_roughness", "reduction", "rule_discrepancy"),
     "temperature": ("thermometer",),
     quantities.LAW: (

@@ -13,7 +13,7 @@ from rodclimb.cases.shift import ARRHENIUS, GAS_CONSTANT, Shift
 from rodclimb.inference.estimate import intervals
 from rodclimb.inference.estimate.optimum import optimum
 from rodclimb.inference.estimate.posterior import Posterior
-from rodclimb.inference.estimate.problem import Problem, Source, Term
+from rodclimb.inference.estimate.problem import Problem, Term
 from rodclimb.inference.forward import lines
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.priors import Priors
@@ -39,7 +39,8 @@ _STARTS = np.array([-0.5, 1.0, 2.5])
 _FASTER = 1.5
 """In ln τ. Lines that are faster than all data by more than this pass for solvent."""
 _FEWEST = 3
-_UNSEEN = 0.5
+_UNSEEN = (0.2, 0.5)
+"""The shares of η₀ and of Ψ1 that may be extrapolated."""
 _SIMPLER = 3.0
 """The prior odds for the simpler of two shift laws."""
 
@@ -78,17 +79,18 @@ class Linear:
 
     @cached_property
     def open(self) -> list[bool]:
-        """Of η₀ and Ψ1, whether the data set no upper end. That is so if they have not seen most of
-        it: a line shows at a rate below 1/τ, by the share 1/(1 + ω²τ²) of what it has."""
+        """Of η₀ and Ψ1, whether the data set no upper end. That is so if too much of it is
+        unseen: a line shows at a rate below 1/τ, by the share 1/(1 + ω²τ²) of what it has."""
         times, viscosities, solvent = self.spectrum.lines(self.best.z)
+        tame = np.concatenate([self.best.wild(n)[0] < 0.5 for n in range(len(self.readings))])
         rates = np.concatenate(list(map(self.rates, self.readings)))
-        quantity = np.concatenate([each.quantity for each in self.readings])
         # How a viscosity thins is no measure of Ψ1.
-        lowest = rates.min(), rates[quantity != VISCOSITY].min(initial=rates.max())
+        elastic = np.concatenate([each.quantity != VISCOSITY for each in self.readings])
+        lowest = [rates[rows].min(initial=rates.max()) for rows in (tame, tame & elastic)]
         unseen = 1 - 1 / (1 + np.outer(lowest, times) ** 2)
         parts = [unseen[0] @ viscosities, unseen[1] * times @ viscosities]
         wholes = [viscosities.sum() + solvent, times @ viscosities]
-        return [bool(part > _UNSEEN * whole) for part, whole in zip(parts, wholes, strict=True)]
+        return list(map(bool, parts > np.multiply(_UNSEEN, wholes)))
 
     def rates(self, readings: Readings) -> Array:
         """Or frequencies, at the reference temperature."""
@@ -113,14 +115,11 @@ class _Model:
         return optimum(problem.sized(sizes), z)
 
     def newtonian(self, parts: list[list[Curve]], z: Array) -> tuple["_Model", Posterior]:
-        """A viscosity alone, with the instrument's errors as they suit the spectrum z."""
-        spectrum, terms = replace(self.spectrum, count=0, shortest=None), []
-        for readings in map(Readings, filter(None, parts)):
-            sources = _instrument(readings, self.spectrum, z, self.priors)
-            terms.append(readings.term(spectrum.forward(readings), sources, self.priors))
+        """A viscosity alone, starting from that of the spectrum z."""
         z = np.append(self.spectrum.features(z)[0][0], z[self.spectrum.first_constant :])
-        problem = Problem([*terms, *spectrum.prior(z, self.priors)], *axes.limits(spectrum.law, 1))
-        return _Model(spectrum, z, self.priors), optimum(problem.sized(_FIRST_NOISE), z, 0.05)
+        bare = _Model(replace(self.spectrum, count=0, shortest=None), z, self.priors)
+        rough = bare.fitted(parts, z, _FIRST_NOISE)
+        return bare, bare.fitted(parts, rough.z, rough.problem.sizes)
 
 
 def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> Linear:
@@ -183,16 +182,12 @@ def _binned(curves: list[Curve]) -> list[Curve]:
     return [of_curves.thinned(curve, most) for curve in curves]
 
 
-def _instrument(readings: Readings, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:
-    expected = spectrum.forward(readings)(z)[0]
-    return readings.instrument(expected, spectrum.per_kelvin(z, readings), priors)
-
-
 def _term(readings: Readings, spectrum: Spectrum, z: Array, priors: Priors) -> Term:
-    sources = _instrument(readings, spectrum, z, priors)
+    forward = spectrum.forward(readings)
+    sources = readings.instrument(forward(z)[0], spectrum.per_kelvin(z, readings), priors)
     if not readings.swept:
         sources.append(readings.discrepancy(RULE, spectrum, z, priors))
-    return readings.term(spectrum.forward(readings), sources, priors)
+    return readings.term(forward, sources, priors)
 
 
 def _range(curves: list[Curve]) -> tuple[float, float]:
