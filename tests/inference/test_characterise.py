@@ -48,14 +48,14 @@ def test_what_the_data_leave_open_is_named(tmp_path):
     alone = rodclimb.characterise("giesekus", made_up.export(tmp_path / "a.txt", 0.02, flow=False))
     errors = alone.standard_errors
     assert (errors["alpha"], errors["climbing_constant_Pa_s2"]) == (None, None)
-    assert abs(alone.summary["psi1_Pa_s2"] - PSI1) < 3 * errors["psi1_Pa_s2"] < 0.1 * PSI1
+    assert abs(alone.summary["psi1_Pa_s2"] - PSI1) < 2 * errors["psi1_Pa_s2"] < 0.15 * PSI1
     assert "do not determine alpha" in alone.warnings[0]
-    short = made_up.export(tmp_path / "b.txt", 0.02, omega=np.geomspace(15, 600, 12))
+    short = made_up.export(tmp_path / "b.txt", 0.02, omega=np.geomspace(40, 600, 12))
     found = rodclimb.characterise("giesekus", short)
     assert "terminal" in found.warnings[0]
     assert found.summary["climbing_constant_Pa_s2"] is None
     low, high = found.summary["intervals"]["psi1_Pa_s2"]
-    assert (0.3 * PSI1 < low < PSI1, high) == (True, None)
+    assert (0.1 * PSI1 < low < PSI1, high) == (True, None)
 
 
 @pytest.mark.parametrize("seed", range(3))

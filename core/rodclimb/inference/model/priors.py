@@ -30,7 +30,7 @@ PRIORS = {
     "modulus_drift": Prior(0.002),
     "modulus_floor": Prior(1e-4, 2.5),  # Pa
     "phase_offset": Prior(0.002, 1.0),  # rad
-    "storage_offset": Prior(1e-4, 2.0),  # Pa
+    "storage_offset": Prior(1e-3, 2.0),  # Pa
     "viscosity_noise": Prior(0.005, 1.5),
     "viscosity_drift": Prior(0.003, 1.0),
     "stress_floor": Prior(1e-4, 2.5),  # Pa

@@ -78,7 +78,7 @@ def _shares(fit: LawFit, *names: str) -> list[Array]:
 
 def _apart(fit: LawFit) -> tuple[str, str, float]:
     """The two kinds of data whose levels differ most, and their ratio."""
-    shares = _by_kind(fit, _shares(fit, *CALIBRATION, "viscosity_drift", "modulus_drift"))
+    shares = _by_kind(fit, _shares(fit, *CALIBRATION, "viscosity_drift"))
     levels = {kind: float(np.median(values)) for kind, values in shares.items()}
     ends = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
     first, second = sorted(ends, key=list(levels).index)

@@ -63,7 +63,9 @@ def fewest(linear: Linear, least: int, most: int) -> Reduction:
     if linear.readings[0].swept:
         size = linear.readings[0].y / np.hypot(linear.readings[0].y, linear.readings[0].scale)
         coarse = independent(REDUCTION, size, *priors[REDUCTION])
-        terms[0] = replace(terms[0], sources=[*terms[0].sources, coarse])
+        # The lines are to follow the moduli as they were measured, with any drift.
+        sources = [source for source in terms[0].sources if source.name != "modulus_drift"]
+        terms[0] = replace(terms[0], sources=[*sources, coarse])
     if not linear.elastic_sweep:
         rates = np.concatenate([each.x for each in linear.readings])
         span = np.log(linear.spectrum.lines(best.z)[0].max() * rates.max())
