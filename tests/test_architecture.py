@@ -14,6 +14,7 @@ from rodclimb.cli.main import COMMANDS
 from rodclimb.cli.main import cli as group
 from rodclimb.errors import flag
 from rodclimb.fluids import definition
+from rodclimb.inference.model.priors import PRIORS
 
 CORE = ROOT / "core" / "rodclimb"
 MODULES = {
@@ -191,3 +192,9 @@ def test_every_option_command_and_public_name_is_documented():
     manual = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
     wanted = [*core_options(), *(f"rodclimb {name}" for name in COMMANDS), *rodclimb.__all__]
     assert [word for word in wanted if not re.search(rf"{word}(?![\w-])", manual)] == []
+
+
+def test_the_manual_has_every_prior_as_the_code_has_it():
+    page = (ROOT / "docs/statistics.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| ([\d.]+)[^|]*\| ([\d.]*) ?\|", page, re.MULTILINE)
+    assert {name: (float(size), float(spread or 0)) for name, size, spread in rows} == PRIORS

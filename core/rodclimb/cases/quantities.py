@@ -71,15 +71,15 @@ def bounds(case: Case, name: str) -> tuple[float, float]:
     return (OPTIONS[name].low, OPTIONS[name].high) if name in OPTIONS else (0, math.inf)
 
 
-def stated(case: Case) -> dict[str, float]:
+def stated(case: Case, fitting: bool = False) -> dict[str, float]:
     """The standard errors that were given with the values. The temperature's needs a shift law,
-    and includes that law's `doubt`."""
+    and includes that law's `doubt` if the liquid was fitted, or one is `fitting` it."""
     names = [*case.parameters, *of_modes(case), *of_the_law(case), *OPTIONS]
     errors = {name: units.error_of(value(case, name)) for name in names}
     if "temperature" not in case.parameters:
         given, errors["temperature"] = errors["temperature"], 0.0
         if case.shift and case.temperature:
-            doubt = case.shift.doubt(case.temperature) * bool(_carried(case))
+            doubt = case.shift.doubt(case.temperature) * bool(fitting or _carried(case))
             errors["temperature"] = math.hypot(max(given, case.temperature_uncertainty or 0), doubt)
     return {name: error for name, error in errors.items() if error}
 
@@ -103,10 +103,10 @@ def fitted(case: Case) -> list[str]:
     return [name for name in _carried(case) if name not in inputs]
 
 
-def uncertain(case: Case) -> tuple[list[str], Array]:
+def uncertain(case: Case, fitting: bool = False) -> tuple[list[str], Array]:
     """The fitted quantities, then those with stated errors, and their covariance. What a fit owes
     to a stated error stays correlated with it, so that it does not count twice."""
-    own, errors = fitted(case), stated(case)
+    own, errors = fitted(case), stated(case, fitting)
     names = [*own, *errors]
     covariance = np.diag([0.0] * len(own) + [error**2 for error in errors.values()])
     if known := case.uncertainty:
@@ -119,10 +119,10 @@ def uncertain(case: Case) -> tuple[list[str], Array]:
     return names, covariance
 
 
-def sources(case: Case) -> tuple[list[str], dict[str, Array]]:
+def sources(case: Case, fitting: bool = False) -> tuple[list[str], dict[str, Array]]:
     """The same, with the covariance in parts: each stated error's, and LIQUID for the rest."""
-    (names, covariance), parts = uncertain(case), {}
-    for name in stated(case):
+    (names, covariance), parts = uncertain(case, fitting), {}
+    for name in stated(case, fitting):
         column = covariance[n := names.index(name)]
         parts[name] = np.outer(column, column) / column[n]
     return names, parts | ({LIQUID: covariance - sum(parts.values())} if fitted(case) else {})

@@ -42,6 +42,9 @@ class Uncertainty:
                 or (np.diag(covariance) < 0).any()
             ):
                 raise ValueError("its sizes or numbers do not fit")
+            errors = np.sqrt(np.diag(covariance)) + 1e-150
+            if np.linalg.eigvalsh(covariance / np.outer(errors, errors)).min(initial=0) < -1e-6:
+                raise ValueError("no quantities can have these correlations")
             warnings = tuple((str(about), str(text)) for about, text in given.get("warnings", ()))
             rows = tuple(map(tuple, covariance.tolist()))
             inputs, law = tuple(map(str, given.get("inputs", ()))), float(given.get("law", 0))

@@ -13,6 +13,7 @@ from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.priors import Changes
 from rodclimb.inference.results import instrument, of_climbs
 from rodclimb.inference.stages import climbs
+from rodclimb.inference.stages.tangent import Experiment
 from rodclimb.lab.climbs.measurements import Reading
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.solution.record import standing_warnings
@@ -48,7 +49,7 @@ def compare(
     if sample:
         case, sample, _ = setting.of(case, sample, refit=False)
     data = Data(files.climbs(case), sample and instrument.with_assumptions(sample))
-    experiment = climbs.Experiment(Heights(data), Free(case, []), table)
+    experiment = Experiment(Heights(data), Free(case, []), table)
     found = climbs.compared(experiment, progress or (lambda message: None))
     estimate = found.tangent.estimate
     return assembled(

@@ -23,8 +23,8 @@ from rodclimb.inference.results import adequacy, instrument, of_climbs
 from rodclimb.inference.results.average import PLAUSIBLE, Average
 from rodclimb.inference.results.of_climbs import Findings
 from rodclimb.inference.stages import climbs, law, linear, reduction
-from rodclimb.inference.stages.climbs import Experiment
 from rodclimb.inference.stages.linear import Linear
+from rodclimb.inference.stages.tangent import Experiment
 from rodclimb.lab.climbs.measurements import Reading
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.solution.record import standing_warnings

@@ -1,4 +1,4 @@
-"""models.png: how well each model fits, and what it says of Ψ2 and of the climbing constant."""
+"""models.png: how probable each model is, and what it says of Ψ2 and of the climbing constant."""
 
 from typing import Any
 
@@ -13,17 +13,16 @@ def png(summary: dict[str, Any]) -> bytes:
     rows = summary["candidates"]
     figure = Figure(figsize=(10, 1.6 + 0.3 * len(rows)), layout="constrained")
     figure.suptitle(
-        "Best first. Grey models are not plausible, and the band is what the others span.",
+        "Grey models are not plausible, and the band is the interval of the average.",
         fontsize=10,
     )
-    misfit, *panels = figure.subplots(1, 3, sharey=True)
+    odds, *panels = figure.subplots(1, 3, sharey=True)
     colours = [figures.BLUE if row["plausible"] else figures.GREY for row in rows]
-    misfit.barh(
-        [row["model"] for row in rows], [100 * (row["rms"] or 0) for row in rows], color=colours
+    # A summary of an earlier release has no probabilities.
+    odds.barh(
+        [row["model"] for row in rows], [row.get("probability", 0) for row in rows], color=colours
     )
-    misfit.set(xlabel="RMS misfit, %", xscale="symlog", ylim=(len(rows) - 0.5, -0.5))
-    misfit.set_xscale("symlog", linthresh=1)
-    misfit.xaxis.set_major_formatter("{x:g}")
+    odds.set(xlabel="probability", xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
     for axes, (name, label) in zip(panels, _PANELS.items(), strict=True):
         if span := summary[f"{name}_range_Pa_s2"]:
             axes.axvspan(*span, color=figures.BLUE, alpha=0.12, linewidth=0)
@@ -32,5 +31,5 @@ def png(summary: dict[str, Any]) -> bytes:
                 axes.plot(row[f"{name}_range_Pa_s2"], [n, n], color=colour)
                 axes.plot(row[f"{name}_Pa_s2"], n, "o", color=colour, markersize=4)
         axes.axvline(0, color="black", linewidth=0.5)
-        axes.set(xlabel=f"{label}, ± 2 errors")
+        axes.set(xlabel=f"{label}, 95 % interval")
     return figures.png(figure)

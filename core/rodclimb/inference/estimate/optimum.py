@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rodclimb import deadline
+from rodclimb import deadline, parallel
 from rodclimb.aliases import Array
 from rodclimb.errors import ConvergenceError
 from rodclimb.inference.estimate.posterior import Posterior
@@ -22,6 +22,7 @@ def at(problem: Problem, z: Array) -> Posterior:
     return Posterior(problem, z, [r for r, _ in found], [slopes() for _, slopes in found])
 
 
+@np.errstate(all="ignore")  # A trial may overflow. Its χ² then rules it out.
 def descend(here: Posterior, steps: int = _STEPS, settled: float = SETTLED) -> Posterior:
     """To the least χ² with the sizes as they are, by Levenberg and Marquardt's method."""
     problem, damping = here.problem, 1e-2
@@ -29,7 +30,7 @@ def descend(here: Posterior, steps: int = _STEPS, settled: float = SETTLED) -> P
         if here.gain < settled:
             break
         for _ in range(_DAMPINGS):
-            deadline.check()
+            deadline.check(parallel.world())
             step = here.step(damping)
             if np.abs(step).max() <= _STRIDE:
                 trial = [term.evaluate(here.z + step) for term in problem.terms]

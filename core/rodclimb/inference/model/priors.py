@@ -1,4 +1,4 @@
-"""Every prior of the statistical model. docs/error-bars.md gives the reasons."""
+"""Every prior of the statistical model. docs/statistics.md gives the reasons."""
 
 import math
 from collections.abc import Iterable, Mapping

@@ -47,7 +47,11 @@ def _error(found: Coefficient) -> float | None:
     low, high = _interval(found)
     if low is None or high is None:
         return None
-    return standard_error(found.value, low, high) if any(found.budget.values()) else 0.0
+    if not any(found.budget.values()):
+        return 0.0
+    if found.positive:
+        return found.value * standard_error(*np.log([found.value, low, high]).tolist())
+    return standard_error(found.value, low, high)
 
 
 def _range(found: Coefficient) -> list[float | None] | None:
@@ -101,6 +105,7 @@ class Average:
             np.concatenate([one.errors for one in each]),
             budget,
             (bool(low), bool(high)),
+            all(one.positive for one in each),
         )
 
     @cached_property
@@ -136,7 +141,9 @@ class Average:
             "values": [values[n] for n in kept],
             "covariance": best.covariance[np.ix_(kept, kept)],
             "warnings": self.warnings,
-            "inputs": [name for name in best.names if name in quantities.stated(best.case)],
+            "inputs": [
+                name for name in best.names if name in quantities.stated(best.case, fitting=True)
+            ],
             "law": round(law, 6),
         }
         return replace(best.case, uncertainty=None).replace(uncertainty=table)

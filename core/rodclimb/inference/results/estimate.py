@@ -60,6 +60,8 @@ class Coefficient:
     budget: Budget
     open: tuple[bool, bool] = (False, False)
     """Whether the data set no lower end, and no upper one."""
+    positive: bool = False
+    """Whether its error is taken in its logarithm."""
 
     @property
     def known(self) -> bool:
@@ -89,6 +91,15 @@ class Estimate:
     """The error of Ψ2/Ψ1 that the covariance lacks."""
 
 
+def log_normal(value: float, errors: Array, parts: Budget, open_: tuple[bool, bool]) -> Coefficient:
+    """With an error of the logarithm below the value, and one above it."""
+    nodes = np.linspace(-4, 4, 81)
+    weights, widths = np.exp(-(nodes**2) / 2), errors[(nodes > 0).astype(int)]
+    means = value * np.exp(np.minimum(nodes * widths, 50))
+    blur = np.minimum(0.06 * widths, 0.2) * means  # It fills the gaps between the nodes.
+    return Coefficient(value, weights / weights.sum(), means, blur, parts, open_, True)
+
+
 def budget(gradient: Array, parts: Mapping[str, Array]) -> Budget:
     found: Budget = {}
     for name, matrix in parts.items():
@@ -98,10 +109,7 @@ def budget(gradient: Array, parts: Mapping[str, Array]) -> Budget:
 
 
 def standard_error(value: float, low: float, high: float) -> float:
-    """That of a normal distribution whose interval reaches as far, in the RMS of its two sides.
-    That of a positive quantity is taken in its logarithm."""
-    if min(value, low) > 0:
-        return value * standard_error(0.0, np.log(low / value), np.log(high / value))
+    """That of a normal distribution whose interval reaches as far, in the RMS of its two sides."""
     return float(np.hypot(value - low, high - value) / np.sqrt(2) / Z95)
 
 

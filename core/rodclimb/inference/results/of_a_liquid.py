@@ -26,6 +26,7 @@ from rodclimb.inference.results.estimate import (
     Coefficient,
     Estimate,
     budget,
+    log_normal,
     on_its_bound,
     one_sided,
     shift_doubt,
@@ -35,19 +36,13 @@ from rodclimb.inference.stages.linear import Linear
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1
 
-_NODES = np.linspace(-4, 4, 81)
-"""Of a standard normal variable."""
-_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-
 
 def _positive(case: Case, name: str, distances: Array, parts: Budget, open_: bool) -> Coefficient:
-    """Its logarithm is normal on either side of the value, with the interval's own two widths."""
+    """From the distances to the ends of its interval and its variance's parts, as logarithms."""
     value, doubt = derived(case)[name], shift_doubt(case, name)
-    widths = np.hypot(distances / Z95, doubt)[(_NODES > 0).astype(int)]
-    means = value * np.exp(np.minimum(_NODES * widths, 50))
     parts = parts | {"temperature": parts.get("temperature", 0) + doubt**2}
     variances = {source: x * value**2 for source, x in parts.items()}
-    return Coefficient(value, _WEIGHTS, means, 0.06 * widths * means, variances, (False, open_))
+    return log_normal(value, np.hypot(distances / Z95, doubt), variances, (False, open_))
 
 
 def estimate(fit: LawFit) -> Estimate:
@@ -113,7 +108,7 @@ def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
             variances[source] = variances.get(source, 0) + x * (slope * first.value) ** 2
         errors = np.hypot(share * first.errors, slope * error * first.means)
         found[name] = Coefficient(
-            values[name], _WEIGHTS, share * first.means, errors, variances, (open_, open_)
+            values[name], first.weights, share * first.means, errors, variances, (open_, open_)
         )
     return found
 

@@ -1,4 +1,4 @@
-"""What a fit to climbs found under one law, and how surely."""
+"""What is said of a fit to climbs under one law."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -9,185 +9,28 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
-from rodclimb.inference.estimate import intervals
-from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward.coefficients import (
-    CLIMBING,
-    PSI1,
     PSI2,
-    RATIO,
-    VISCOSITY_0,
-    WORDS,
     derived,
 )
-from rodclimb.inference.model.axes import PRIOR
 from rodclimb.inference.model.climbs import SCATTER
-from rodclimb.inference.model.free import LEVEL, Free, fitted_value
 from rodclimb.inference.results import adequacy, of_a_liquid
 from rodclimb.inference.results.estimate import (
     OPEN,
-    Coefficient,
     Estimate,
-    budget,
     on_its_bound,
     one_sided,
-    shift_doubt,
-    standard_error,
 )
-from rodclimb.inference.stages.climbs import SHARE, ClimbFit
-from rodclimb.parsing import units
+from rodclimb.inference.results.marginals import OF_PSI2, Marginals
+from rodclimb.inference.stages.climbs import ClimbFit
+from rodclimb.inference.stages.tangent import SHARE
 
 ENTANGLED = 0.99
 """A correlation above this gets a warning."""
-_OF_PSI2 = {PSI2: 1.0, CLIMBING: 2.0}
-"""Their changes with Ψ2 at a fixed Ψ1."""
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """The sizes of the errors are integrated out. An input keeps its stated value and error, and
-    the free quantities are correlated with it (Schmidt 1966)."""
-
-    fit: ClimbFit
-    also: list[str]
-    """Quantities to report that follow from the free ones."""
-
-    @property
-    def free(self) -> Free:
-        return self.fit.tangent.experiment.free
-
-    @property
-    def _inputs(self) -> slice:
-        return slice(len(self.fit.z), -1)
-
-    @cached_property
-    def _draws(self) -> tuple[list[Posterior], Array, float]:
-        # Many points pin the sizes, and each draw then costs more.
-        rows = len(self.fit.best.weighted[1])
-        return self.fit.best.over_the_sizes(int(np.clip(30_000 // rows, 48, 600)))
-
-    def _moments(self, posterior: Posterior) -> tuple[Array, Array, Array]:
-        """The step to the mean, what the bounds keep it from, and the covariance."""
-        step, covariance = posterior.step(), posterior.covariance.copy()
-        beyond = posterior.unbounded_step - step
-        step[-1] += posterior.z[-1]
-        step[self._inputs] = beyond[self._inputs] = 0
-        covariance[self._inputs, self._inputs] = sum(self.fit.tangent.parts.values())
-        return step, beyond, covariance
-
-    @cached_property
-    def _mixture(self) -> tuple[Array, Array, Array]:
-        steps, beyond, covariances = map(
-            np.array, zip(*map(self._moments, self._draws[0]), strict=True)
-        )
-        return steps, beyond, covariances
-
-    @cached_property
-    def covariance(self) -> Array:
-        """Of the mixture without its widest twentieth, which the intervals leave out too."""
-        (steps, _, covariances), weights = self._mixture, self._draws[1].copy()
-        steps = steps - self._moments(self.fit.best)[0]
-        variances = np.diagonal(covariances, axis1=1, axis2=2) + steps**2
-        order = np.argsort(variances @ (1 / (weights @ variances)))
-        weights[order] *= np.cumsum(weights[order]) - weights[order] < 0.95
-        weights /= weights.sum()
-        return np.tensordot(weights, covariances, 1) + steps.T * weights @ steps
-
-    @cached_property
-    def _parts(self) -> dict[str, Array]:
-        gains = self.fit.best.gains()
-        for gain in gains:
-            gain[self._inputs] = 0
-        if count := len(self.fit.tangent.inputs):
-            gains[-1][self._inputs] = np.eye(count)
-        return self.fit.best.parts(gains)
-
-    def _marginal(self, value: float, slopes: Array, beyond: Array | None = None) -> Coefficient:
-        """Of a quantity with these derivatives, and those of its part that no bound holds."""
-        steps, outside, covariances = self._mixture
-        beyond = 0 * slopes if beyond is None else beyond
-        errors = np.sqrt(np.maximum(covariances @ slopes @ slopes, 0))
-        parts = budget(slopes, self._parts)
-        assumed = parts.get(PRIOR, 0) > sum(parts.values()) / 2
-        return Coefficient(
-            value
-            + self._draws[1] @ (slopes[-1] * steps[:, -1])
-            + self._moments(self.fit.best)[1] @ beyond,
-            self._draws[1],
-            value + steps @ slopes + outside @ beyond,
-            errors,
-            parts,
-            (assumed, assumed),
-        )
-
-    @cached_property
-    def _slopes(self) -> dict[str, Array]:
-        """Of the coefficients, with the departure's."""
-        tangent, first = self.fit.tangent, derived(self.fit.case)[PSI1]
-        last = {name: first * x for name, x in _OF_PSI2.items()} | {RATIO: -1.0}
-        rows = zip(WORDS, tangent.coefficients, strict=True)
-        return {name: np.append(row, last.get(name, 0) * tangent.departure) for name, row in rows}
-
-    @cached_property
-    def coefficients(self) -> dict[str, Coefficient]:
-        """If the law's Ψ2 is in doubt, no bound of a parameter holds Ψ2 back."""
-        case, law, values = self.fit.case, self.fit.tangent.experiment.law, derived(self.fit.case)
-        ratio, found = self._slopes[RATIO] * bool(self.fit.tangent.doubt), {}
-        for name, value in values.items():
-            beyond = ratio if name == RATIO else -ratio * values[PSI1] * _OF_PSI2.get(name, 0)
-            one = self._marginal(value, self._slopes[name], beyond)
-            means, errors, open_ = one.means, one.errors, one.open
-            if name in (VISCOSITY_0, PSI1) and value > 0:
-                doubt = value * shift_doubt(case, name) * bool(law or quantities.fitted(case))
-                one.budget["temperature"] = one.budget.get("temperature", 0) + doubt**2
-                errors = np.hypot(errors, doubt)
-            if law and law.reduction.linear.open[name != VISCOSITY_0]:
-                open_ = (name not in (VISCOSITY_0, PSI1), True)
-            found[name] = Coefficient(one.value, one.weights, means, errors, one.budget, open_)
-        return found
-
-    @cached_property
-    def _named(self) -> dict[str, Array]:
-        """The derivatives of the free quantities, those that follow, and the inputs."""
-        tangent, found = self.fit.tangent, {}
-        for name in [*self.free.names, *self.also, *tangent.inputs]:
-            row = [(fitted_value(b, name) - fitted_value(a, name)) / x for a, b, x in tangent.sides]
-            if name in tangent.inputs:  # Without what follows it, such as a length in rod radii.
-                row = np.eye(len(row))[len(tangent.z) + tangent.inputs.index(name)] * row
-            found[name] = np.append(row, 0)
-        if (n := self.free.level) is not None:
-            found[LEVEL][n] = self.fit.case.rod_radius
-        return found
-
-    @cached_property
-    def _open(self) -> list[str]:
-        best = self.fit.best
-        return [
-            axis.name
-            for n, axis in self.free.parameters.items()
-            if self.covariance[n, n] > (OPEN * axis.spread) ** 2
-            and not adequacy.pushed(best, n)
-            and not units.error_of(fitted_value(self.free.case, axis.name))
-        ]
-
-    def _error(self, name: str) -> float:
-        one = self._marginal(0.0, self._named[name])
-        return standard_error(0.0, *intervals.of_a_mixture(one.weights, one.means, one.errors))
-
-    @cached_property
-    def correlations(self) -> dict[str, dict[str, float | None]]:
-        names = [*self.free.names, *self.also]
-        rows = np.array([self._named[name] for name in names])
-        matrix = rows @ self.covariance @ rows.T
-        matrix /= np.outer(*[np.sqrt(np.diag(matrix)) + 1e-150] * 2)
-        return {
-            one: {
-                other: None if {one, other} & {*self._open} else float(matrix[i, j])
-                for j, other in enumerate(names)
-            }
-            for i, one in enumerate(names)
-        }
-
+class Findings(Marginals):
     @cached_property
     def conflict(self) -> dict[str, Any] | None:
         """What the rheometer predicts under the law and what the climbs say by themselves, if that
@@ -196,11 +39,11 @@ class Findings:
         if not law or not self.coefficients[PSI2].known:
             return None
         alone = replace(best, problem=best.problem.sized({SHARE: 3.0}))
-        step, beyond, covariance = self._moments(alone)
+        step, beyond, covariance = self.moments(alone)
         ours, theirs = derived(self.fit.case), derived(law.case)
         sides: dict[str, Any] = {"rheometer": {}, "climbs": {}}
-        for name in _OF_PSI2:
-            slopes, own = self._slopes[name], self._slopes[name][: law.liquid.size]
+        for name in OF_PSI2:
+            slopes, own = self.slopes[name], self.slopes[name][: law.liquid.size]
             for side, value, variance in [
                 ("rheometer", theirs[name], own @ law.covariance @ own),
                 ("climbs", ours[name] + slopes @ (step + beyond), slopes @ covariance @ slopes),
@@ -220,10 +63,12 @@ class Findings:
                 f"curve, and {climbs} by the climbs. A climb measures it and a flow curve only "
                 "implies it, so the result follows the climbs. Check the law, and the rig."
             )
-        if len(self._open) > 1:
-            texts.append(f"The data cannot tell {' and '.join(self._open)} apart. Fix one of them.")
-        elif self._open:
-            texts.append(f"The data do not determine {self._open[0]}.")
+        if len(self.undetermined) > 1:
+            texts.append(
+                f"The data cannot tell {' and '.join(self.undetermined)} apart. Fix one of them."
+            )
+        elif self.undetermined:
+            texts.append(f"The data do not determine {self.undetermined[0]}.")
         named = [axis.name for axis in self.free.parameters.values()]
         texts += [
             f"The data can hardly tell {one} and {other} apart: their correlation is {value:.4f}."
@@ -250,24 +95,24 @@ class Findings:
 
     def estimate(self) -> Estimate:
         fit, free, law = self.fit, self.free, self.fit.tangent.experiment.law
-        errors: dict[str, float | None] = {n: self._error(n) for n in [*free.names, *self.also]}
+        errors: dict[str, float | None] = {n: self.error(n) for n in [*free.names, *self.also]}
         limits = {
             axis.name: limit
             for n, axis in free.parameters.items()
             if n != free.level
-            and axis.name not in self._open
+            and axis.name not in self.undetermined
             and (limit := one_sided(fit.case, axis.name, errors[axis.name] or 0))
         }
-        names = [n for n in self._named if n not in self.also]
-        rows = np.array([self._named[name] for name in names])
+        names = [n for n in self.named if n not in self.also]
+        rows = np.array([self.named[name] for name in names])
         return Estimate(
             fit.case,
             names,
             rows @ self.covariance @ rows.T,
             self.coefficients,
-            errors | dict.fromkeys([*self._open, *limits]),
+            errors | dict.fromkeys([*self.undetermined, *limits]),
             limits,
-            self._draws[2] + (law.log_evidence if law else 0),
+            self.draws[2] + (law.log_evidence if law else 0),
             float(np.sqrt(np.mean(_plain(fit) ** 2))),
             self._warnings(limits),
             message=(law and adequacy.missed(law, fit.case))
@@ -296,13 +141,13 @@ class Findings:
         named = {n: a for n, a in self.free.parameters.items() if n != self.free.level}
         if (
             self.free.liquid
-            or {axis.name for axis in named.values()} != set(self._open)
+            or {axis.name for axis in named.values()} != set(self.undetermined)
             or not named
         ):
             return []
         spreads = np.array([axis.spread for axis in named.values()])
         left = self.covariance[np.ix_([*named], [*named])] / np.outer(spreads, spreads)
-        return self._open if np.linalg.eigvalsh(left)[0] > OPEN**2 else []
+        return self.undetermined if np.linalg.eigvalsh(left)[0] > OPEN**2 else []
 
 
 def _errors_apart(sides: dict[str, Any]) -> float:

@@ -1,156 +1,27 @@
-"""The last stage: the climbs, with what the rheometer or an earlier fit found as the prior.
+"""The last stage: the climbs, with what the rheometer or an earlier fit found as the prior. They
+are linearised about a solved point, and solved again until that point stands."""
 
-The climbs are linearised about a solved point, and solved again until that point stands. The
-linear problem's unknowns are the free ones, then the inputs that have errors, then Ψ2's departure.
-"""
-
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from rodclimb.aliases import Array, Report
-from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp
-from rodclimb.inference.estimate.optimum import optimum
 from rodclimb.inference.estimate.posterior import Posterior
-from rodclimb.inference.estimate.problem import (
-    Evaluated,
-    Problem,
-    Source,
-    Term,
-    independent,
-    linear,
-)
 from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.climb import Climbs, NoSteadyState
-from rodclimb.inference.forward.coefficients import RATIO, WORDS, derived
-from rodclimb.inference.model import axes
-from rodclimb.inference.model.climbs import MISSES, SCATTER, Heights
-from rodclimb.inference.model.free import Free
-from rodclimb.inference.model.priors import Priors
-from rodclimb.inference.stages.law import DEPARTURE, LawFit
+from rodclimb.inference.model.climbs import SCATTER
+from rodclimb.inference.stages.tangent import Experiment, Tangent, binned_gaps, tangent_at
 from rodclimb.lab.climbs.measurements import Run
 from rodclimb.solution.fields import Fields
 
-SHARE = "departure_share"
 _STEPS, _HALVINGS, _FINE_STEPS = 40, 6, 8
 _SAME_MESHES = 0.02
 """Meshes and derivatives hold until the surfaces have moved by this share."""
 _ROUGH = 0.01
 """About how far a derivative on the coarsest mesh is off."""
-
-
-@dataclass(frozen=True, eq=False)
-class Experiment:
-    heights: Heights
-    free: Free
-    priors: Priors
-    law: LawFit | None = None
-    """The second stage, if the free liquid is that of a rheometer."""
-    flows: Sequence[Term] = ()
-    """Of a rheometer's data that show no spectrum, as functions of the free unknowns."""
-
-
-@dataclass(frozen=True, eq=False)
-class Tangent:
-    """The climbs' residuals, in bins, as a linear function of all unknowns."""
-
-    experiment: Experiment
-    z: Array
-    case: Case
-    gaps: Array
-    sides: list[quantities.Side]
-    """For the free unknowns and then the inputs. An input's unit is its standard error."""
-    slopes: Array
-    by_psi2: Array
-    weissenberg: Array
-    inputs: list[str]
-    errors: Array
-    parts: dict[str, Array]
-    """Of the inputs' correlations."""
-    estimate: float = 0.0
-    """Of the meshes."""
-
-    @cached_property
-    def coefficients(self) -> Array:
-        """The derivatives of `derived` in rows. They are given at the stated temperature, whatever
-        the climbs had."""
-        columns = [
-            np.subtract([*derived(above).values()], [*derived(below).values()]) / size
-            for below, above, size in self.sides
-        ]
-        stated = np.array([*[""] * len(self.z), *self.inputs]) != "temperature"
-        return np.reshape(columns, (-1, len(WORDS))).T * stated
-
-    @cached_property
-    def doubt(self) -> float:
-        """The prior error of Ψ2/Ψ1 beyond the law's. A liquid that the user typed has none."""
-        if self.experiment.law:
-            return self.experiment.priors[DEPARTURE].size
-        return quantities.of_the_law_itself(self.experiment.free.case)
-
-    @cached_property
-    def departure(self) -> float:
-        """The part of that doubt which the free parameters cannot express."""
-        slopes, named = self.coefficients[list(WORDS).index(RATIO)], self.experiment.free.parameters
-        said = sum((slopes[n] * axis.spread) ** 2 for n, axis in named.items())
-        return float(np.sqrt(max(self.doubt**2 - said, 0)))
-
-    def problem(self) -> Problem:
-        """Its first term is that of the climbs, and its last that of any inputs."""
-        free, priors, law = self.experiment.free, self.experiment.priors, self.experiment.law
-        heights, known, size = self.experiment.heights, len(self.z), len(self.sides) + 1
-        slopes = np.column_stack([self.slopes, -self.departure * self.by_psi2])
-        misses = heights.misses(self.by_psi2, self.weissenberg, self.estimate, priors)
-        # With Ψ2 in doubt, it is a coefficient of slow flow, and fast climbs are to count for less.
-        # Otherwise the parameters are those that follow the data best.
-        named, slow = self.slopes[:, list(free.parameters)], MISSES[0] if self.doubt else None
-        misses = [x if x.name == slow else heights.apart_from(x, named) for x in misses]
-        if self.doubt:
-            said = 1 - (self.departure / self.doubt) ** 2
-            misses.append(
-                heights.thinning(law.case if law else free.case, self.by_psi2, said, priors)
-            )
-        share = priors[SHARE] if law else (1.0, 0.0)
-        centre = self.gaps - slopes[:, :known] @ self.z
-        terms = [Term(linear(-slopes, centre), heights.scatter(priors) + misses)]
-        terms += [replace(t, evaluate=partial(_padded, t, known)) for t in self.experiment.flows]
-        terms.append(
-            Term(linear(np.eye(1, size, size - 1), 0), [independent(SHARE, np.ones(1), *share)])
-        )
-        if law:
-            spreads = [0.0] * law.liquid.spectrum.size + [axis.spread for axis in law.liquid.axes]
-            sources = [Source(name, matrix) for name, matrix in law.parts.items()]
-            sources.append(independent(SHARE, np.array(spreads), *share))
-            terms.append(Term(linear(np.eye(free.first, size), law.best.z), sources))
-        terms += [axes.prior(free.axes, free.first, size)] * bool(free.axes)
-        if count := len(self.inputs):
-            sources = [
-                Source(name, part + 1e-9 * np.eye(count)) for name, part in self.parts.items()
-            ]
-            terms.append(Term(linear(np.eye(count, size, known), 0), sources))
-        low, high = (
-            np.pad(x, (0, size - known), constant_values=sign * np.inf)
-            for x, sign in zip(free.limits, (-1, 1), strict=True)
-        )
-        return Problem(terms, low, high)
-
-    def best(self) -> Posterior:
-        start = np.pad(self.z, (0, len(self.inputs) + 1))
-        return optimum(self.problem().sized({SHARE: 1.0, "climb_floor": 0.05}), start, 1e-4)
-
-    def moved(self, step: Array) -> float:
-        """The most that a step of the free unknowns could change the heights by, as a share."""
-        changes = np.abs(self.slopes[:, : len(step)]) @ np.abs(step)
-        return float(changes.max() / self.experiment.heights.largest)
-
-
-def _padded(term: Term, count: int, z: Array) -> Evaluated:
-    residuals, slopes = term.evaluate(z[:count])
-    return residuals, lambda: np.pad(slopes(), ((0, 0), (0, len(z) - count)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,33 +39,6 @@ class ClimbFit:
         return self.tangent.experiment.free.at(self.z)
 
 
-def _gaps(experiment: Experiment, found: Array, z: Array) -> Array:
-    level = experiment.free.level
-    return experiment.heights.mean(found) - (0 if level is None else z[level])
-
-
-def _tangent(experiment: Experiment, climbs: Climbs, z: Array) -> Tangent:
-    """Raises NoSteadyState."""
-    free, heights, case = experiment.free, experiment.heights, experiment.free.at(z)
-    gaps = _gaps(experiment, climbs.residuals(case), z)
-    names, parts = quantities.sources(replace(case, uncertainty=free.case.uncertainty))
-    total = np.diag(sum(parts.values(), np.zeros((len(names),) * 2)))
-    held = [n for n, x in enumerate(names) if x not in (*free.names, "speed") and total[n] > 0]
-    inputs, errors = [names[n] for n in held], np.sqrt(total[held])
-    parts = {name: x[np.ix_(held, held)] / np.outer(errors, errors) for name, x in parts.items()}
-    sides = free.sides(z)
-    for name, error in zip(inputs, errors, strict=True):
-        below, above, size = quantities.side(case, name, error)
-        sides.append((below, above, size / error))
-    if (slopes := climbs.derivatives(case, [*sides, quantities.stiffer(case)])) is None:
-        raise ConvergenceError(f"The problem is singular at {free.words(z)}.")
-    if free.level is not None:
-        slopes[:, free.level] = -1
-    elastic = heights.by_psi2(case, -slopes[:, -1])
-    slopes = heights.mean(slopes[:, :-1])
-    return Tangent(experiment, z, case, gaps, sides, slopes, *elastic, inputs, errors, parts)
-
-
 class _Search:
     """Gauss and Newton's method on the coarsest meshes. What finer ones add to the heights is kept
     fixed between two solves on them."""
@@ -203,7 +47,7 @@ class _Search:
         self.experiment, self.coarse, self.report = experiment, coarse, report
         self.failures = 0
         try:
-            self.tangent = _tangent(experiment, coarse, z)
+            self.tangent = tangent_at(experiment, coarse, z)
         except NoSteadyState:
             words = experiment.free.words(z)
             raise ConvergenceError(
@@ -231,7 +75,7 @@ class _Search:
             z = self.tangent.z + share * step
             words = self.experiment.free.words(z)
             try:
-                self.tangent = _tangent(self.experiment, self.coarse, z)
+                self.tangent = tangent_at(self.experiment, self.coarse, z)
             except (NoSteadyState, InputError) as error:
                 self.failures += 1
                 self.report(f"Trial {words}: {error}")
@@ -261,9 +105,9 @@ class _Search:
                 )
                 fields = {run: solution.fields for run, solution in solutions.items()}
                 fine, chosen_at = Climbs(data.climbs, workspace, fields, case), z
-                gaps = _gaps(experiment, fine.as_they_stand(case), z)
+                gaps = binned_gaps(experiment, fine.as_they_stand(case), z)
             else:
-                gaps = _gaps(experiment, fine.residuals(case), z)
+                gaps = binned_gaps(experiment, fine.residuals(case), z)
             here = self.tangent
             correction = gaps - here.gaps - here.slopes[:, : len(z)] @ (z - here.z)
             best = self.descend(correction, estimate)
@@ -307,7 +151,7 @@ def compared(experiment: Experiment, report: Report) -> ClimbFit:
         solutions, estimate = climb.solve_runs(case, data.runs, workspace, report)
         surfaces = {run: solution.fields for run, solution in solutions.items()}
         try:
-            tangent = _tangent(
+            tangent = tangent_at(
                 experiment, Climbs(data.climbs, workspace, surfaces, case), np.zeros(0)
             )
         except NoSteadyState as error:
