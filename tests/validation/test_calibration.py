@@ -1,6 +1,6 @@
 """How often the intervals hold the truth. docs/validation.md has the figures.
 
-The priors were settled on seeds below 1000 and the kinds in TUNED. These seeds are others.
+The priors were settled on other seeds than these, and without the kinds in HELD_OUT.
 """
 
 import os
@@ -33,9 +33,9 @@ KINDS = (*spectra.TUNED, *spectra.HELD_OUT)
 LAWS = list(lab.LAWS)
 
 
-def trials(function, count):
+def trials(function, count, first=FIRST_SEED):
     with ProcessPoolExecutor(min(os.cpu_count(), 4), get_context("spawn")) as pool:
-        return list(pool.map(function, range(FIRST_SEED, FIRST_SEED + count)))
+        return list(pool.map(function, range(first, first + count)))
 
 
 def holds(interval, truth):
@@ -124,7 +124,7 @@ def experiment(seed):
 
 
 def test_a_whole_experiment_under_another_law_holds_psi2():
-    truth, low, high = np.transpose(trials(experiment, 30))
+    truth, low, high = np.transpose(trials(experiment, 30, FIRST_SEED + 10_000))
     held, width = np.sum((low <= truth) & (truth <= high)), np.median(np.abs(high - low))
     print(f"\nΨ2: held {held} of 30, median width {width:.1%} of Ψ1")
     assert held >= 27 and width <= 0.05

@@ -31,4 +31,4 @@ def by_psi2(case: Case, elastic: Any, r: Any) -> Any:
     stiffness = weight + 4 * math.sqrt(weight * case.surface_tension) / R
     theory = thinned * rate**2 / (stiffness or 16 * case.surface_tension / R**2) / R / r**4
     share = constant / first
-    return (2 * elastic * share + theory * _SMALL**2) / (share**2 + _SMALL**2)
+    return (2 * elastic * share**3 + theory * _SMALL**4) / (share**4 + _SMALL**4)

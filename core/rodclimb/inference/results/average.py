@@ -34,7 +34,7 @@ def probabilities(estimates: Sequence[Estimate]) -> Array:
     failed = np.array([bool(each.message) for each in estimates])
     logs = np.array([each.log_evidence for each in estimates])
     logs = np.where(failed & ~failed.all(), -np.inf, logs)
-    weights = np.exp(logs - logs.max())
+    weights = np.exp(np.round(logs - logs.max(), 1))  # Finer differences are the optimiser's.
     return weights / weights.sum()
 
 
@@ -71,10 +71,9 @@ class Average:
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate], failures: Mapping[str, str]) -> "Average":
-        """Of laws that are as probable to two digits, the first that was named leads."""
-        chances = probabilities(estimates)
-        ranks = np.round(np.log(chances / chances.max() + 1e-300), 1)
-        return cls([estimates[n] for n in np.argsort(-ranks, kind="stable")], failures)
+        """Of laws that are as probable, the first that was named leads."""
+        order = np.argsort(-probabilities(estimates), kind="stable")
+        return cls([estimates[n] for n in order], failures)
 
     @property
     def best(self) -> Estimate:

@@ -58,11 +58,14 @@ class LawFit:
     @cached_property
     def log_evidence(self) -> float:
         """With the law's prior odds. A viscosity alone cannot tell laws apart whose N1 differ, and
-        real liquids keep close to Laun's rule. A law that does so at the top rate is preferred."""
+        real liquids keep close to Laun's rule. A law that does so is preferred. That is
+        judged at a Weissenberg number of 1, or at the top rate if that is lower."""
         linear, flows = self.reduction.linear, self.reduction.linear.readings[-1]
         if flows.swept or linear.has(N1):
             return self.best.log_evidence
-        top = [Curve(N1, linear.rates(flows).max(keepdims=True), np.ones(1), np.ones(1, bool))]
+        viscosity, first = np.exp(self.reduction.features[:2])
+        rate = min(linear.rates(flows).max(), 2 * viscosity / first)
+        top = [Curve(N1, np.array([rate]), np.ones(1), np.ones(1, bool))]
         rule = self.reduction.spectrum.forward(Points(top))(self.reduction.z)[0]
         like = liquid_of(self.case)
         own = Rheometer(top, like).predict(self.liquid.liquids(self.best.z[None]))[0]

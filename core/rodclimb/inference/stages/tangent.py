@@ -82,10 +82,12 @@ class Tangent:
 
     @cached_property
     def departure(self) -> float:
-        """The part of that doubt which the free parameters cannot express."""
+        """The part of that doubt which the free parameters cannot express, or only with a wrong
+        thinning."""
         slopes, named = self.coefficients[list(WORDS).index(RATIO)], self.experiment.free.parameters
         said = sum((slopes[n] * axis.spread) ** 2 for n, axis in named.items())
-        return float(np.sqrt(max(self.doubt**2 - said, 0)))
+        least = self.experiment.priors["departure_kept"].size * self.doubt
+        return float(np.sqrt(max(self.doubt**2 - said, least**2)))
 
     def problem(self) -> Problem:
         """Its first term is that of the climbs, and its last that of any inputs."""
