@@ -5,11 +5,12 @@ from typing import Any
 
 import made_up_lab as lab
 import numpy as np
+from scipy.special import betainc
 
 from rodclimb.cases.scaling import liquid_of
 
-TUNED = ("discrete", "broad", "zimm", "lognormal", "power")
-HELD_OUT = ("blend", "stretched")
+TUNED = ("discrete", "broad", "zimm", "lognormal", "power", "blend", "stretched")
+HELD_OUT = ("reptation", "davidson")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,15 @@ def drawn(rng, kind):
     elif kind == "blend":  # Long chains among short ones.
         long, short = (np.exp(-(((logs - x) / rng.uniform(0.3, 0.9)) ** 2) / 2) for x in (0, -3))
         viscosities = rng.uniform(0.1, 1) * long + short
+    elif kind == "reptation":  # Doi and Edwards's modes, and Rouse's within the tube.
+        odd, count = np.arange(1, 60.0, 2), rng.integers(4, 30)
+        rouse = np.arange(1, 20.0 * count) ** -2 / (3 * count)
+        times = np.append(odd**-2, rouse)
+        viscosities = np.append(8 / np.pi**2 * odd**-4, rouse / count)
+    elif kind == "davidson":  # η* = (1 + iωτ)^−β, whose spectrum is singular at its end.
+        beta, edges = rng.uniform(0.3, 0.85), np.exp(-np.linspace(12, 0, 241))
+        times = np.sqrt(edges[1:] * edges[:-1])
+        viscosities = np.diff(betainc(beta, 1 - beta, edges))
     else:  # A power law that ends as a stretched exponential.
         viscosities = times ** rng.uniform(0.4, 1) * np.exp(-(times ** rng.uniform(0.4, 1)))
     viscosities = 10 * viscosities / viscosities.sum()

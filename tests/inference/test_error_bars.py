@@ -45,7 +45,7 @@ def liquid(tmp_path_factory):
 @pytest.mark.parametrize("normal", [False, True])
 def test_parallel_plates_are_modelled(tmp_path, normal):
     path = export(tmp_path, plates=True, normal=normal)
-    found = rodclimb.characterise("giesekus", path)
+    found = rodclimb.characterise("giesekus", path, priors={"flow_discrepancy": 0})
     assert abs(found.case.parameters["alpha"] - 0.2) < 2 * found.standard_errors["alpha"] < 0.015
     assert max(found.summary["rms"].values()) < 0.008
     if not normal:

@@ -88,7 +88,7 @@ def table(changes: Changes = None, systematic_error: float | str | None = None) 
 
 def _read(name: str, given: Any) -> Prior:
     if isinstance(given, Mapping):
-        given = [given.get(key) for key in Prior._fields]
+        given = [given.get("size"), given.get("spread")]
     parts = given.split(",") if isinstance(given, str) else given
     parts = list(parts) if isinstance(parts, Iterable) else [parts]
     if len(parts) not in (1, 2):

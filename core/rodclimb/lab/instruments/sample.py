@@ -60,14 +60,6 @@ class Sample:
         ours = (c.reduced(factors(c.temperature)) if c.temperature else c for c in self.curves)
         return replace(self, curves=tuple(ours))
 
-    def as_read(self, good: list[Curve]) -> "Sample":
-        """With what a fit has found of whether its `good` curves are corrected."""
-        found = iter(good)
-        ours = (
-            replace(c, corrected=next(found).corrected) if c.kept.any() else c for c in self.curves
-        )
-        return replace(self, curves=tuple(ours))
-
 
 def _alike(temperatures: dict[_Item, float]) -> list[list[_Item]]:
     groups: list[list[_Item]] = []
