@@ -31,11 +31,12 @@ LAWS = {
     "ptt_exp": ("epsilon", 0.03, 0.8),
     "fene_p": ("max_extension", 10, 300),
 }
+OTHER_LAWS = {"rolie_poly": ("time_ratio", 1, 10), "xpp": ("alpha", 0.03, 0.4)}
 
 
 def drawn(rng, law, broad):
     """The slowest mode relaxes in about a second. A broad spectrum spans four decades."""
-    name, low, high = LAWS[law]
+    name, low, high = (LAWS | OTHER_LAWS)[law]
     count = 8 if broad else rng.integers(1, 4)
     times = 10 ** (
         rng.uniform(-0.3, 0.3) - np.arange(count) * rng.uniform(0.45, 0.65 if broad else 0.9)

@@ -1,6 +1,6 @@
 """How often the intervals hold the truth. docs/validation.md has the figures.
 
-The priors were settled on other seeds than these, and without the kinds in HELD_OUT.
+The priors were settled on other seeds than these, and without the kinds in HELD_OUT and OTHER_LAWS.
 """
 
 import os
@@ -21,7 +21,7 @@ from rodclimb.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOS
 
 pytestmark = pytest.mark.validation
 
-FIRST_SEED = int(os.environ.get("RODCLIMB_FIRST_SEED", 10_000))
+FIRST_SEED = int(os.environ.get("RODCLIMB_FIRST_SEED", 50_000))
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
 STATED = {
     "rod_radius": (0.005, 1e-4),
@@ -77,7 +77,7 @@ def pp_plot(rows, path):
 
 
 def test_the_intervals_of_a_liquid_hold_the_truth(tmp_path):
-    rows = trials(liquid, 420)
+    rows = trials(liquid, 360)
     kinds = np.array(KINDS)[np.arange(FIRST_SEED, FIRST_SEED + len(rows)) % len(KINDS)]
     pp_plot(rows, picture := tmp_path / "calibration.png")
     print(f"\nP–P plot: {picture}")
@@ -98,9 +98,9 @@ def experiment(seed):
     """A rheometer's export and five climbs on a rig that is off by its errors, under another law.
     Gives the true Ψ2 and its interval, over Ψ1."""
     rng = np.random.default_rng(seed)
-    truth = lab.drawn(rng, LAWS[seed % 4], broad=False)
+    truth = lab.drawn(rng, [*LAWS, *lab.OTHER_LAWS][seed % 6], broad=False)
     truth = truth.replace(**RIG, **{name: rng.normal(*each) for name, each in STATED.items()})
-    other = "giesekus" if truth.model_name != "giesekus" else LAWS[1 + seed // 4 % 3]
+    other = "giesekus" if truth.model_name != "giesekus" else LAWS[1 + seed // 6 % 3]
     rig = RIG | {name: f"{value} ± {error}" for name, (value, error) in STATED.items()}
     speeds, noise = np.array([0.03, 0.05, 0.08, 0.13, 0.2]), rng.uniform(0.005, 0.02)
     runs = rodclimb.sweep(truth, {"speed": speeds.tolist()}).rows

@@ -104,10 +104,10 @@ class Heights:
         rest = np.eye(len(along)) - along
         return replace(miss, matrix=along @ miss.matrix @ along.T + rest @ miss.matrix @ rest.T)
 
-    def thinning(self, case: Case, by_psi2: Array, said: float, priors: Priors) -> Source:
+    def thinning(self, case: Case, by_psi2: Array, moved: float, priors: Priors) -> Source:
         """A miss in proportion to the fall of ln Ψ1 at the mean rate near the rod. A parameter that
-        moves Ψ2 also spoils the thinning, so the miss is larger the more of Ψ2's variance is `said`
-        by the law's parameters."""
+        moves Ψ2 also spoils the thinning, so the miss grows as the parameters have `moved` Ψ2
+        from the flow curve's, up to 1 for its whole prior error."""
         fall = np.zeros(len(self._runs))
         for run in (run for run in self.data.runs if parts(run)[0]):
             turning = case_of(case, run)
@@ -115,6 +115,6 @@ class Heights:
             T = liquid_of(turning).shear_stress(np.array([rate]))[0]
             ratio = (T[0, 0] - T[1, 1]) / rate**2 / derived(turning)[PSI1]
             fall[[each == run for each in self._runs]] = np.log(ratio) if ratio > 0 else -1
-        shape = by_psi2 / 4 * self.mean(fall) * np.hypot(said**0.5, priors["thinning_kept"].size)
+        shape = by_psi2 / 4 * self.mean(fall) * np.hypot(moved, priors["thinning_kept"].size)
         source = shared(MISSES[2], shape, 0 * shape, *priors[MISSES[2]])
         return source.smooth(np.log(self.speed + 1e-9), _THINNING)

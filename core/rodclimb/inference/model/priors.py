@@ -48,8 +48,8 @@ PRIORS = {
     "psi2_departure": Prior(0.1),
     "departure_share": Prior(2.0, 0.7),
     "departure_kept": Prior(0.2),
-    "thinning_discrepancy": Prior(2.0, 1.7),
-    "thinning_kept": Prior(0.2),
+    "thinning_discrepancy": Prior(6.0, 1.3),
+    "thinning_kept": Prior(0.04),
     "speed_discrepancy": Prior(0.03, 1.5),
     "profile_discrepancy": Prior(0.01, 1.5),
     # The climbs' scatter.

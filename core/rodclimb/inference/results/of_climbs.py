@@ -9,24 +9,18 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
-from rodclimb.inference.forward.coefficients import (
-    PSI2,
-    derived,
-)
-from rodclimb.inference.model.climbs import SCATTER
+from rodclimb.inference.forward.coefficients import PSI2, derived
+from rodclimb.inference.model.climbs import MISSES, SCATTER
 from rodclimb.inference.results import adequacy, of_a_liquid
-from rodclimb.inference.results.estimate import (
-    OPEN,
-    Estimate,
-    on_its_bound,
-    one_sided,
-)
+from rodclimb.inference.results.estimate import OPEN, Estimate, on_its_bound, one_sided
 from rodclimb.inference.results.marginals import OF_PSI2, Marginals
 from rodclimb.inference.stages.climbs import ClimbFit
 from rodclimb.inference.stages.tangent import SHARE
 
 ENTANGLED = 0.99
 """A correlation above this gets a warning."""
+MISFIT = 3.0
+"""So does a reduced χ² above this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +28,11 @@ class Findings(Marginals):
     @cached_property
     def conflict(self) -> dict[str, Any] | None:
         """What the rheometer predicts under the law and what the climbs say by themselves, if that
-        is too far apart."""
+        is too far apart. It tests the law, so its thinning is taken as right."""
         law, best = self.fit.tangent.experiment.law, self.fit.best
         if not law or not self.coefficients[PSI2].known:
             return None
-        alone = replace(best, problem=best.problem.sized({SHARE: 3.0}))
+        alone = replace(best, problem=best.problem.sized({SHARE: 3.0, MISSES[2]: 1e-3}))
         step, beyond, covariance = self.moments(alone)
         ours, theirs = derived(self.fit.case), derived(law.case)
         sides: dict[str, Any] = {"rheometer": {}, "climbs": {}}
@@ -75,14 +69,12 @@ class Findings(Marginals):
             for one, other in itertools.combinations(named, 2)
             if abs(value := self.correlations[one][other] or 0) > ENTANGLED
         ]
-        squares = agreement(self.fit)["reduced_chi_squared"]
-        if (
-            self.fit.tangent.experiment.heights.data.uncertainties is not None
-            and (squares or 0) > 3
-        ):
+        if (squares := agreement(self.fit)["reduced_chi_squared"] or 0) > MISFIT:
+            given = self.fit.tangent.experiment.heights.data.uncertainties is not None
             texts.append(
-                f"The misfit exceeds the given uncertainties (reduced χ² = {squares:.3g}). The "
-                "errors are widened for that."
+                f"The misfit exceeds the {'given uncertainties' if given else 'scatter'} (reduced "
+                f"χ² = {squares:.3g}), and the fitted liquid misses the climbs by up to "
+                f"{np.abs(_plain(self.fit)).max():.2g} R. The errors are widened for that."
             )
         if law:
             texts += of_a_liquid.slow_end(law.reduction.linear) + adequacy.doubts(law, case)
@@ -126,9 +118,10 @@ class Findings(Marginals):
         tangent, case = self.fit.tangent, self.fit.case
         rig = ("rod_radius", "density", "surface_tension", "contact_angle")
         exact = [n.replace("_", " ") for n in rig if n not in (*tangent.inputs, *self.free.names)]
+        slowest = min(tangent.weissenberg[tangent.weissenberg > 0], default=0)
         text = (
             "The errors of Ψ2 and the climbing constant allow for another law, and slower climbs "
-            "narrow them."
+            f"narrow them: the slowest has ΩΨ1/η₀ = {slowest:.2g}, and 0.3 is good."
             if tangent.doubt
             else f"The errors hold if {case.model_name} is this liquid's law in slow flow, and Ψ2 "
             "rests on the Ψ1 that follows from the case."

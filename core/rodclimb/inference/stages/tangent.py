@@ -100,10 +100,9 @@ class Tangent:
         named, slow = self.slopes[:, list(free.parameters)], MISSES[0] if self.doubt else None
         misses = [x if x.name == slow else heights.apart_from(x, named) for x in misses]
         if self.doubt:
-            said = 1 - (self.departure / self.doubt) ** 2
-            misses.append(
-                heights.thinning(law.case if law else free.case, self.by_psi2, said, priors)
-            )
+            before = law.case if law else free.case
+            moved = (derived(free.at(self.z))[RATIO] - derived(before)[RATIO]) / self.doubt
+            misses.append(heights.thinning(before, self.by_psi2, np.tanh(moved), priors))
         share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
         terms = [Term(linear(-slopes, centre), heights.scatter(priors) + misses)]
