@@ -77,6 +77,39 @@ def test_a_parameter_on_its_bound_has_a_limit_and_no_error(tmp_path):
     assert any("misses the viscosity" in warning for warning in found["warnings"])
 
 
+def test_a_short_chain_is_fitted_although_its_rest_lies_beyond_the_defaults_pole(tmp_path):
+    path = export(tmp_path, TRUTH.replace(model="fene_p", max_extension=2))
+    found = rodclimb.characterise("fene_p", path)
+    assert found.case.parameters["max_extension"] == pytest.approx(2, rel=0.15)
+
+
+def test_a_normal_force_that_is_off_does_not_move_the_viscosity(tmp_path):
+    rates = np.geomspace(0.01, 30, 18)
+    viscosity, first = lab.in_shear(TRUTH, rates, False)
+    header = "shear rate (1/s),viscosity (Pa s),N1 (Pa)"
+    np.savetxt(
+        tmp_path / "a.csv", np.c_[rates, viscosity, 0.7 * first], delimiter=",", header=header
+    )
+    found = rodclimb.characterise("giesekus", [tmp_path / "a.csv"]).summary
+    assert found[VISCOSITY_0] == pytest.approx(derived(TRUTH)[VISCOSITY_0], rel=0.01)
+
+
+def test_a_liquid_that_hardly_thins_has_the_psi1_of_its_n1(tmp_path):
+    boger = TRUTH.replace(model="fene_p", max_extension=300)
+    found = rodclimb.characterise("giesekus", export(tmp_path, boger, sweep=False, normal=True))
+    assert found.summary[PSI1] == pytest.approx(derived(boger)[PSI1], rel=0.03)
+
+
+def test_a_prior_without_a_spread_keeps_its_size(tmp_path):
+    errors = [
+        rodclimb.characterise(
+            "giesekus", export(tmp_path), priors={"modulus_noise": (size, 0)}
+        ).summary["budget"][PSI1]["rheometer_noise"]
+        for size in (0.005, 0.05)
+    ]
+    assert errors[1] > 2 * errors[0]
+
+
 def test_models_are_ranked(cli):
     path = export(Path(), OTHER)
     status, out, err = cli(

@@ -12,6 +12,8 @@ from rodclimb.cases.scaling import Scaling
 from rodclimb.lab.climbs.measurements import Measurement
 
 TRUE = {"a": 0.85, "relaxation_time": 0.015}
+TRUSTING = {"speed_discrepancy": 0, "profile_discrepancy": 0, "understated_noise": 0}
+"""Priors for data that the model itself has made."""
 
 
 def write(path, r, h, sigma=None):
@@ -85,7 +87,10 @@ def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
         path = write(tmp_path / "noisy.txt", r, surface(2, r) + random.normal(0, 2e-3, len(r)))
         fits.append(
             rodclimb.fit(
-                case("jsg_model1", **SMALL, **TRUE), ["a", "surface_tension"], profiles=[(path, 2)]
+                case("jsg_model1", **SMALL, **TRUE),
+                ["a", "surface_tension"],
+                profiles=[(path, 2)],
+                priors=TRUSTING,
             )
         )
     for name in ("a", "surface_tension"):
@@ -98,12 +103,11 @@ def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
 def test_given_uncertainties_set_the_error_bars(tmp_path):
     r = np.linspace(1, 3, 30)
     path = write(tmp_path / "exact.txt", r, surface(1, r), sigma=1e-3)
-    trusting = {"speed_discrepancy": 0, "profile_discrepancy": 0, "understated_noise": 0}
     error, wider = (
         rodclimb.fit(
             case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)], priors=priors
         ).standard_errors["a"]
-        for priors in (trusting, None)
+        for priors in (TRUSTING, None)
     )
     assert error < wider < 3 * error
     # One standard error away, χ² has risen by one.
@@ -171,9 +175,9 @@ def test_a_trial_without_a_solution_shortens_the_step(tmp_path, monkeypatch):
 def test_the_slip_length_and_the_angles_are_recovered_from_climbs_above_the_meniscus(tmp_path):
     rig = {"rod_slip": "0.1R", "contact_angle": 70, "advancing_angle": 80}
     runs = [small(**rig, speed=speed) for speed in (1, 1.7, 2.6)]
-    rows = [f"{run.speed},{run.height - run.height_at_rest}" for run in runs]
-    (tmp_path / "climb.csv").write_text("\n".join(["speed (rev/s),h/R", *rows]))
-    data = {"heights": tmp_path / "climb.csv", "heights_from": "meniscus"}
+    rows = [f"{run.speed},{run.height - run.height_at_rest},1e-5" for run in runs]
+    (tmp_path / "climb.csv").write_text("\n".join(["speed (rev/s),h/R,sigma/R", *rows]))
+    data = {"heights": tmp_path / "climb.csv", "heights_from": "meniscus", "priors": TRUSTING}
     for guess in [{"rod_slip": "0.3R", "advancing_angle": 75}, {"contact_angle": 65}]:
         result = rodclimb.fit(case(**SMALL, **rig | guess), list(guess), **data)
         wanted = {name: getattr(runs[0].case, name) for name in guess}

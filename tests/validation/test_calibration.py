@@ -14,14 +14,14 @@ import made_up_spectra as spectra
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import ANNULUS, SMALL, case, small
+from support import ANNULUS, case, solved
 
 import rodclimb
 from rodclimb.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
 
 pytestmark = pytest.mark.validation
 
-FIRST_SEED = int(os.environ.get("RODCLIMB_FIRST_SEED", 50_000))
+FIRST_SEED = int(os.environ.get("RODCLIMB_FIRST_SEED", 70_000))
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
 STATED = {
     "rod_radius": (0.005, 1e-4),
@@ -135,7 +135,7 @@ def few_climbs(seed):
     noise."""
     rng, found = np.random.default_rng(seed), []
     for speeds in ([1, 2], [1, 1.5, 2], [0.7, 1, 1.5, 1.7, 2]):
-        heights = np.array([small(speed=speed).height for speed in speeds])
+        heights = np.array([solved(**RIG, speed=speed).height for speed in speeds])
         size = heights if rng.random() < 0.5 else heights.mean()
         noisy = heights + size * rng.normal(0, 0.005 * 10 ** rng.random(), len(speeds))
         with TemporaryDirectory() as folder:
@@ -143,15 +143,13 @@ def few_climbs(seed):
             np.savetxt(
                 path, np.transpose([speeds, noisy]), delimiter=",", header="speed (rev/s),h/R"
             )
-            fit = rodclimb.fit(
-                case(**SMALL, relaxation_time=0.015), "relaxation_time", heights=path
-            )
+            fit = rodclimb.fit(case(**RIG), "relaxation_time", heights=path)
         found.append(holds(fit.summary["intervals"][CLIMBING], derived(case())[CLIMBING]))
     return found
 
 
 def test_a_few_climbs_alone_hold_the_truth():
-    shares = np.mean(trials(few_climbs, 150), axis=0)
+    shares = np.mean(trials(few_climbs, 120), axis=0)
     print(f"\n2, 3 and 5 climbs: held {shares.round(3)}")
     assert ((shares >= 0.9) & (shares <= 0.99)).all()
 

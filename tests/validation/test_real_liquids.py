@@ -29,7 +29,7 @@ def test_nists_solution_is_interpolated_in_temperature():
         low, high = found.summary["intervals"]["zero_shear_viscosity_Pa_s"]
         T = liquid_of(found.case).shear_stress(np.array([1.0, 10.0]))
         print(f"\nfrom {used}: η₀ from {low:.1f} to {high:.1f}, N1 {T[:, 0, 0] - T[:, 1, 1]}")
-        assert low < 98.1 < high
+        assert low < 98.1 < high < (1.1 if 25 in used else 1.5) * low
 
 
 def test_beavers_and_josephs_surfaces_give_one_climbing_constant():

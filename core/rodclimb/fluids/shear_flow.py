@@ -6,12 +6,14 @@ steady state is stable, so a fit's result is computed once more by `Material`.
 
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.errors import PluginError
 from rodclimb.fluids import laws
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.material import Material
@@ -65,7 +67,8 @@ class ShearFlow:
 
     def __init__(self, like: Material) -> None:
         self._law, live, self._sheared = laws.in_shear(cast(type, like.model), like.invariant)
-        self._rest, self._size = like.at_rest[live], len(live)
+        self._like, self._live, self._size = like, live, len(live)
+        self._rest = like.at_rest[live]
 
     def _evaluate(self, x: Array, numbers: Numbers, rate: Any, rates: Array | None = None) -> Array:
         """The residuals, and then the stresses."""
@@ -90,7 +93,22 @@ class ShearFlow:
         return np.where(moving[..., None], np.nan, x)
 
     def rest(self, liquids: Liquids) -> Array:
-        return self._newton(np.tile(self._rest, (*liquids.tau.shape, 1, 1)), liquids.numbers, 0.0)
+        """Other parameters may put a pole between the first guess and that state, as a short
+        chain's length does. The guess then comes from the material's own search."""
+        guess = np.tile(self._rest, (*liquids.tau.shape, 1, 1))
+        x = self._newton(guess, liquids.numbers, 0.0)
+        lost = np.argwhere(np.isnan(x).any(axis=(2, 3)) & np.isfinite(liquids.tau * liquids.G))
+        searched: dict[tuple[float, ...], Array] = {}
+        for row, mode in lost:
+            values = {name: float(f"{y[row, mode]:.3g}") for name, y in liquids.parameters.items()}
+            if (key := tuple(values.values())) not in searched:
+                searched[key] = self._rest
+                with suppress(PluginError):
+                    searched[key] = replace(self._like, parameters=values).at_rest[self._live]
+            guess[row, mode] = searched[key]
+        if len(lost):
+            x, self._rest = self._newton(guess, liquids.numbers, 0.0), guess[0, 0, 0]
+        return x
 
     def stresses(self, x: Array, liquids: Liquids, rates: Array) -> Array:
         return self._evaluate(x, liquids.numbers, rates)[..., self._size :]

@@ -58,9 +58,11 @@ class Term:
         return lapack.dtrtri(np.linalg.cholesky(self.covariance()), lower=True)[0]
 
     def sized(self, sizes: Mapping[str, float]) -> "Term":
-        if all(sizes.get(source.name, source.size) == source.size for source in self.sources):
+        """A known size stays."""
+        new = [sizes.get(s.name, s.size) if s.spread else s.size for s in self.sources]
+        if new == [source.size for source in self.sources]:
             return self
-        sources = [replace(s, size=sizes.get(s.name, s.size)) for s in self.sources]
+        sources = [replace(s, size=size) for s, size in zip(self.sources, new, strict=True)]
         return replace(self, sources=sources)
 
     def frozen(self) -> "Term":

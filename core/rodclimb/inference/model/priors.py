@@ -23,6 +23,7 @@ PRIORS = {
     # The rheometer: shares, unless a unit is given.
     "calibration": Prior(0.02),
     "calibration_excess": Prior(0.002, 2.0),
+    "normal_excess": Prior(0.02, 1.5),
     "thermometer": Prior(0.1, 0.7),  # K
     "magnitude_noise": Prior(0.003, 1.5),
     "phase_noise": Prior(0.001, 1.5),  # rad
@@ -43,6 +44,7 @@ PRIORS = {
     "reduction": Prior(0.005, 1.5),
     # What a law misses.
     "rule_discrepancy": Prior(0.3, 0.5),
+    "rule_shift": Prior(1.5),
     "flow_discrepancy": Prior(0.03, 1.5),
     "laun_rule": Prior(0.1),
     "psi2_departure": Prior(0.1),
@@ -50,7 +52,7 @@ PRIORS = {
     "departure_kept": Prior(0.2),
     "thinning_discrepancy": Prior(6.0, 1.3),
     "thinning_kept": Prior(0.04),
-    "speed_discrepancy": Prior(0.03, 1.5),
+    "speed_discrepancy": Prior(0.01, 1.5),
     "profile_discrepancy": Prior(0.01, 1.5),
     # The climbs' scatter.
     "climb_noise": Prior(0.01, 1.2),

@@ -19,7 +19,7 @@ from rodclimb.inference.model.spectrum import Spectrum
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE
 
 STATED, ROUNDING = "stated_errors", "rounding"
-CALIBRATION = ("calibration", "calibration_excess")
+CALIBRATION = ("calibration", "calibration_excess", "normal_excess")
 OFFSETS = ("phase_offset", "storage_offset", "stress_offset")
 _ROUNDING = 1e-3
 """No reading counts as more precise. A calibration is linear only to about this."""
@@ -96,7 +96,8 @@ class Readings(Points):
             independent(ROUNDING, _ROUNDING * size + 1e-6),
             independent(STATED, np.concatenate(stated) * gain),
             common(CALIBRATION[0], size, self.step),
-            common(CALIBRATION[1], size, 2 * self.step + (self.quantity == N1)),
+            common(CALIBRATION[1], size * (self.quantity != N1), self.step),
+            common(CALIBRATION[2], size * (self.quantity == N1), self.step),
             common("thermometer", per_kelvin * size, self.step),
         ]
         if self.swept:

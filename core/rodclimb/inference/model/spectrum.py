@@ -14,6 +14,7 @@ from rodclimb.inference.forward.lines import Points
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.axes import Axis
 from rodclimb.inference.model.priors import Priors
+from rodclimb.lab.instruments.quantities import N1, VISCOSITY
 
 SPECTRUM, ROUGHNESS = "spectrum", "spectrum_roughness"
 STEP = 0.5
@@ -51,6 +52,8 @@ class Spectrum:
     shortest: float | None = None
     shift: Shift | None = None
     fitted: bool = False
+    pace: float | None = 0.0
+    """ln c, where a flow curve follows its rules at ω = cγ̇. None if it is one more unknown."""
 
     @cached_property
     def law(self) -> list[Axis]:
@@ -91,16 +94,22 @@ class Spectrum:
 
         return points.each(lambda curve: at((curve.temperature or shift.reference) + warmer))
 
+    def _paced(self, z: Array, points: Points, warmer: float = 0.0) -> Array:
+        """The factors that also shift a flow curve's rate, and keep its η₀ and Ψ1."""
+        power = np.select([points.quantity == VISCOSITY, points.quantity == N1], [1, 2])
+        pace = z[self.size] if self.pace is None else self.pace
+        return self.factors(z, points, warmer) + pace * np.column_stack([power > 0, -power])
+
     def forward(self, points: Points) -> Evaluation:
         def evaluate(z: Array) -> Evaluated:
-            logs = self.factors(z, points)
+            logs = self._paced(z, points)
             values, slopes = lines.response(points, *self.lines(z), np.exp(logs))
 
             def derivatives() -> Array:
                 found = slopes()
                 by_law = [
-                    np.vecdot(found[:, -2:], self.factors(z + step, points) - logs) / 1e-6
-                    for step in 1e-6 * np.eye(self.size)[self.first_constant :]
+                    np.vecdot(found[:, -2:], self._paced(z + step, points) - logs) / 1e-6
+                    for step in 1e-6 * np.eye(len(z))[self.first_constant :]
                 ]
                 by_times = found[:, : self.count] @ self._places
                 return np.column_stack([by_times, found[:, self.count : -2], *by_law])
@@ -112,7 +121,7 @@ class Spectrum:
     def per_kelvin(self, z: Array, points: Points) -> Array:
         """The change of each value's logarithm with its temperature."""
         here, there = (
-            lines.response(points, *self.lines(z), np.exp(self.factors(z, points, warmer)))[0]
+            lines.response(points, *self.lines(z), np.exp(self._paced(z, points, warmer)))[0]
             for warmer in (0, 0.01)
         )
         return (there - here) / (here + 1e-300) / 0.01

@@ -17,7 +17,7 @@ Budget = dict[str, float]
 OPEN = 0.5
 """A quantity is not determined if this share of its prior's error is left."""
 _GROUPS = {
-    "calibration": ("calibration", "calibration_excess"),
+    "calibration": ("calibration", "calibration_excess", "normal_excess"),
     "rheometer_noise": (
         *("magnitude_noise", "phase_noise", "modulus_noise", "modulus_floor", "viscosity_noise"),
         *(

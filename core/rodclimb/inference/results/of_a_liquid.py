@@ -174,7 +174,7 @@ def newtonian(linear: Linear, case: Case) -> Estimate:
     found = _positive(case, VISCOSITY_0, ends, budget(rows[0], best.parts()), linear.open[0])
     swept = linear.has(LOSS)
     none = Coefficient(0.0, np.ones(1), np.zeros(1), np.zeros(1), {}, (not swept, not swept))
-    constants = zip(spectrum.law, best.z[spectrum.first_constant :], strict=True)
+    constants = zip(spectrum.law, best.z[spectrum.first_constant : -1], strict=True)
     scale = np.array([viscosity, *(axis.slope(z) for axis, z in constants)])
     slopes = np.delete(rows, 1, axis=0) * scale[:, None]
     text = (

@@ -19,8 +19,9 @@ from rodclimb.inference.stages.tangent import SHARE
 
 ENTANGLED = 0.99
 """A correlation above this gets a warning."""
-MISFIT = 3.0
-"""So does a reduced χ² above this."""
+MISFIT = {True: 3.0, False: 10.0}
+"""So does a reduced χ² above this: in given uncertainties, or in a scatter that a few climbs show
+only roughly."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +70,8 @@ class Findings(Marginals):
             for one, other in itertools.combinations(named, 2)
             if abs(value := self.correlations[one][other] or 0) > ENTANGLED
         ]
-        if (squares := agreement(self.fit)["reduced_chi_squared"] or 0) > MISFIT:
-            given = self.fit.tangent.experiment.heights.data.uncertainties is not None
+        given = self.fit.tangent.experiment.heights.data.uncertainties is not None
+        if (squares := agreement(self.fit)["reduced_chi_squared"] or 0) > MISFIT[given]:
             texts.append(
                 f"The misfit exceeds the {'given uncertainties' if given else 'scatter'} (reduced "
                 f"χ² = {squares:.3g}), and the fitted liquid misses the climbs by up to "

@@ -66,7 +66,7 @@ class LawFit:
         viscosity, first = np.exp(self.reduction.features[:2])
         rate = min(linear.rates(flows).max(), 2 * viscosity / first)
         top = [Curve(N1, np.array([rate]), np.ones(1), np.ones(1, bool))]
-        rule = self.reduction.spectrum.forward(Points(top))(self.reduction.z)[0]
+        rule = replace(self.reduction.spectrum, pace=0.0).forward(Points(top))(self.reduction.z)[0]
         like = liquid_of(self.case)
         own = Rheometer(top, like).predict(self.liquid.liquids(self.best.z[None]))[0]
         miss = float(gaps(own, rule)[0]) / linear.priors["laun_rule"].size

@@ -16,6 +16,7 @@ from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.estimate.problem import Problem, Term
 from rodclimb.inference.forward import lines
 from rodclimb.inference.model import axes
+from rodclimb.inference.model.axes import Axis
 from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.model.rheometer import Readings
 from rodclimb.inference.model.spectrum import STEP, Spectrum, law_axes
@@ -108,11 +109,15 @@ class _Model:
         """To sweeps, flow curves or both. Their errors are those that suit the liquid z."""
         spectrum = self.spectrum
         terms = [_term(Readings(part), spectrum, z, self.priors) for part in parts if part]
-        low, high = axes.limits(spectrum.law, spectrum.first_constant)
+        pace = Axis("pace", 1.0, self.priors["rule_shift"].size)
+        terms += [
+            *spectrum.prior(self.centre, self.priors, len(z)),
+            axes.prior([pace], spectrum.size, len(z)),
+        ]
+        low, high = axes.limits([*spectrum.law, pace], spectrum.first_constant)
         if spectrum.shortest is not None:
             low[0] = spectrum.shortest + 1
-        problem = Problem([*terms, *spectrum.prior(self.centre, self.priors)], low, high)
-        return optimum(problem.sized(sizes), z)
+        return optimum(Problem(terms, low, high).sized(sizes), z)
 
     def newtonian(self, parts: list[list[Curve]], z: Array) -> tuple["_Model", Posterior]:
         """A viscosity alone, starting from that of the spectrum z."""
@@ -143,7 +148,8 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
     if refit:
         simplest = _simplest(model.spectrum, best)
         model = replace(model, spectrum=replace(model.spectrum, shift=simplest))
-        z = np.append(best.z[: model.spectrum.first_constant], _constants(model.spectrum, simplest))
+        constants = _constants(model.spectrum, simplest)
+        z = np.r_[best.z[: model.spectrum.first_constant], constants, best.z[-1]]
         best = model.fitted([sweeps, flows], z, best.problem.sizes)
     readings = [Readings(part) for part in (sweeps, flows) if part]
     return Linear(model.spectrum, best, readings, priors, elastic)
@@ -158,11 +164,11 @@ def _continuous(
     ]
     shortest, longest = _range(curves)
     shortest, longest = shortest - _FASTER, max(longest, shortest + 1)
-    spectrum = Spectrum(round((longest - shortest) / STEP) + 1, shortest, shift, refit)
+    spectrum = Spectrum(round((longest - shortest) / STEP) + 1, shortest, shift, refit, None)
 
     def guess(end: float) -> Array:
         grid = np.exp(np.linspace(shortest, end, spectrum.count))
-        return np.r_[end, _first_guess(curves, grid), _constants(spectrum, shift)]
+        return np.r_[end, _first_guess(curves, grid), _constants(spectrum, shift), 0]
 
     mean = np.diff(spectrum.features(guess(longest))[0][:2])[0] - np.log(2)
     ends = np.unique(np.maximum(mean + _STARTS, shortest + 1))

@@ -73,7 +73,7 @@ def fewest(linear: Linear, least: int, most: int) -> Reduction:
 
     def start(z: Array) -> tuple[Spectrum, Posterior]:
         count = (len(z) - len(linear.spectrum.law) - 1) // 2
-        spectrum = replace(linear.spectrum, count=count, shortest=None)
+        spectrum = replace(linear.spectrum, count=count, shortest=None, pace=best.z[-1])
         ours = [
             replace(term, evaluate=readings.residuals(spectrum.forward(readings)))
             for term, readings in zip(terms, linear.readings, strict=True)
@@ -115,7 +115,7 @@ def _merged(linear: Linear, most: int) -> list[Array]:
     while rows:
         times, viscosities, weights = np.transpose(rows)
         found.append(
-            np.r_[np.log(np.r_[times, viscosities, solvent]), z[spectrum.first_constant :]]
+            np.r_[np.log(np.r_[times, viscosities, solvent]), z[spectrum.first_constant : -1]]
         )
         if len(rows) == 1:
             break
