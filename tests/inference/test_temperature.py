@@ -174,7 +174,8 @@ def test_climbs_at_their_own_temperatures_give_the_true_psi2(tmp_path):
     assert (low < derived(PLAIN)[PSI2] < high, found["conflict"]) == (True, None)
     assert found[PSI2] == pytest.approx(derived(PLAIN)[PSI2], rel=0.05)
     assert max(found["budget"][PSI2], key=found["budget"][PSI2].get) == "temperature"
-    alone = rodclimb.fit(guess, "alpha", heights=path).summary
+    # Exact heights would show the temperature by their curvature, so they get a lab's scatter.
+    alone = rodclimb.fit(guess, "alpha", heights=path, priors={"climb_noise": (0.02, 0)}).summary
     # In slow flow half a kelvin moves Ψ2 by half of what it does to the climbing constant.
     slow = 0.5 * TRUTH.shift.per_kelvin(295.15) * alone["climbing_constant_Pa_s2"] / 2
     assert alone["derived_standard_errors"][PSI2] == pytest.approx(slow, rel=0.5)
