@@ -8,6 +8,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.lab.instruments import geometry, layout, redundancy
 from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments.drives import OSCILLATION, STRAINS, Drive
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 from rodclimb.parsing.temperatures import ZERO_CELSIUS
 
@@ -18,6 +19,8 @@ RAW_PHASE_LIMIT = 170.0
 """In degrees. Above it the torque goes into the instrument's own inertia."""
 PHASE_RESOLUTION = 0.005
 """In radians. A G′ below this share of G″ is noise."""
+CLEAR_OF_NOISE = 10
+"""A signal counts from this many times its transducer's noise or offset."""
 _SPAN, _FEWEST = 3.0, 3
 _DECADES = 15
 """To either side of 1, in SI."""
@@ -32,7 +35,8 @@ _IN_TIME = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One of STORAGE and LOSS against ω, or VISCOSITY and N1 against the shear rate. In SI."""
+    """One of STORAGE and LOSS against ω, or VISCOSITY and N1 against the shear rate; or one of
+    the quantities of `drives` against the time since its step began. In SI."""
 
     quantity: str
     x: Array
@@ -50,12 +54,20 @@ class Curve:
     """In kelvin."""
     factors: tuple[float, float] = (1.0, 1.0)
     """Of the times and of the moduli, which have been taken out of x and y."""
+    drive: Drive | None = None
+    """Of a test in time. Its y may have either sign."""
 
     def reduced(self, factors: tuple[float, float]) -> "Curve":
-        times, moduli = np.divide(factors, self.factors)
-        size = moduli * times ** (self.quantity == name.VISCOSITY)
-        error = None if self.error is None else self.error / size
-        return replace(self, x=self.x * times, y=self.y / size, error=error, factors=factors)
+        times, moduli = np.divide(factors, self.factors).tolist()
+        size = moduli ** (self.quantity not in STRAINS) * times ** (self.quantity == name.VISCOSITY)
+        return replace(
+            self,
+            x=self.x / times if self.drive else self.x * times,
+            y=self.y / size,
+            error=None if self.error is None else self.error / size,
+            factors=factors,
+            drive=self.drive and self.drive.reduced(self.quantity, times, moduli),
+        )
 
     def at(self, points: Array) -> "Curve":
         error = None if self.error is None else self.error[points]
@@ -68,17 +80,16 @@ def kind(step: Step) -> str:
     """SWEEP, FLOW or RAMP, or else why the step is none of them."""
     if not layout.is_known(step.table):
         return _unknown(step)
-    temperatures = step.values(name.TEMPERATURE) if step.has(name.TEMPERATURE) else [0]
-    if np.ptp(np.nanpercentile(temperatures, [5, 95])) > 2 * SAME_TEMPERATURE:
+    if warms(step):
         return "the temperature changes"
     if step.frequency:
         if why := _too_narrow(step.columns[step.frequency], "frequency"):
             return why
         return SWEEP if _has_moduli(step) else _lacks(step, "moduli")
     if _IN_TIME.search(step.facts.get("name", "")):
-        return "its name says that it is a test in time"
+        return "its name says that it is a test in time, and it has no times"
     if not step.has(name.RATE):
-        timed = step.table.column(name.TIME) is not None
+        timed = step.has(name.TIME) or step.has(name.STEP_TIME)
         return (
             "it is no sweep of the frequency or of the shear rate"
             if timed
@@ -89,6 +100,12 @@ def kind(step: Step) -> str:
     if not (step.has(name.VISCOSITY) or step.has(name.STRESS)):
         return _lacks(step, "viscosity")
     return RAMP if re.search("ramp", step.facts.get("name", ""), re.IGNORECASE) else FLOW
+
+
+def warms(step: Step) -> bool:
+    """Or cools."""
+    temperatures = step.values(name.TEMPERATURE) if step.has(name.TEMPERATURE) else [0]
+    return bool(np.ptp(np.nanpercentile(temperatures, [5, 95])) > 2 * SAME_TEMPERATURE)
 
 
 def _unknown(step: Step) -> str:
@@ -145,11 +162,12 @@ def of(step: Step, silent: bool = False, number: int = 0) -> list[Curve]:
         step = replace(step, source=replace(step.source, notes={}))
     with np.errstate(all="ignore"):
         found = _oscillation(step) if kind(step) == SWEEP else _flow(step)
+    return [placed(curve, step, number) for curve in found]
+
+
+def placed(curve: Curve, step: Step, number: int) -> Curve:
     kelvin = None if step.temperature is None else round(step.temperature + ZERO_CELSIUS, 2)
-    return [
-        replace(curve, step=number, geometry=geometry.of(step), temperature=kelvin)
-        for curve in found
-    ]
+    return replace(curve, step=number, geometry=geometry.of(step), temperature=kelvin)
 
 
 def _curve(step: Step, quantity: str, x: Array, y: Array, kept: Array, *columns: str) -> Curve:
@@ -164,6 +182,8 @@ def thinned(curve: Curve, most: int) -> Curve:
     """Its good points as at most so many geometric means, and a like number of the others."""
     if len(curve.x) <= most:
         return curve
+    if curve.drive:
+        return _smoothed(curve.at(np.flatnonzero(curve.kept)), most)
     x, y = np.log([curve.x[curve.kept], curve.y[curve.kept]])
     if len(x) > most:
         bins = np.minimum((x - x.min()) / (np.ptp(x) or 1) * most, most - 1).astype(int)
@@ -174,6 +194,22 @@ def thinned(curve: Curve, most: int) -> Curve:
     x, y = np.append(np.exp(x), curve.x[bad]), np.append(np.exp(y), curve.y[bad])
     # A bin's scatter is found anew, as its points' errors may not be independent.
     return replace(curve, x=x, y=y, kept=np.arange(len(x)) < len(x) - len(bad), error=None)
+
+
+def _smoothed(curve: Curve, most: int) -> Curve:
+    """A curve in time bends too much for means. A bin has the middle of its best parabola."""
+    if len(curve.x) <= most:
+        return curve
+    curve = curve.at(np.argsort(curve.x))
+    x = curve.x if curve.quantity == OSCILLATION else np.log(curve.x)
+    bins = np.minimum((x - x[0]) / (np.ptp(x) or 1) * most, most - 1).astype(int)
+    groups = np.split(np.arange(len(x)), np.flatnonzero(np.diff(bins)) + 1)
+    middles = np.array([rows[len(rows) // 2] for rows in groups])
+    y = [
+        np.linalg.lstsq(np.vander(x[rows] - x[middle], 3), curve.y[rows])[0][-1]
+        for rows, middle in zip(groups, middles, strict=True)
+    ]
+    return replace(curve.at(middles), y=np.array(y), error=None)
 
 
 def _has_moduli(step: Step) -> bool:
@@ -204,9 +240,12 @@ def _sift(step: Step, kept: Array, bad: Array, why: str, what: str = "points") -
     return kept & ~bad
 
 
+def flagged(step: Step) -> Array:
+    return np.array([bool(_FLAGGED.search(word)) for word in _statuses(step)])
+
+
 def _unflagged(step: Step) -> Array:
-    flagged = np.array([bool(_FLAGGED.search(word)) for word in _statuses(step)])
-    kept = _sift(step, np.ones_like(flagged), flagged, "the instrument has flagged them")
+    kept = _sift(step, np.ones(len(step), bool), flagged(step), "the instrument has flagged them")
     return _sift(step, kept, redundancy.odd_rows(step), "their columns disagree")
 
 
@@ -263,7 +302,10 @@ def _flow(step: Step) -> list[Curve]:
     noise = np.max(-stress, initial=0, where=(rate > 0) & (stress < 0))
     if noise < 0.01 * np.max(stress[kept], initial=0):
         kept = _sift(
-            step, kept, stress < 10 * noise, "their stress is near that of the negative ones"
+            step,
+            kept,
+            stress < CLEAR_OF_NOISE * noise,
+            "their stress is near that of the negative ones",
         )
     corrected: bool | None = (
         geometry.says_corrected(step, name.STRESS if known else name.VISCOSITY) or None
@@ -281,7 +323,7 @@ def _flow(step: Step) -> list[Curve]:
     return [replace(flow, corrected=corrected), *_normal(step, rate, kept)]
 
 
-def _normal_stress(step: Step, rate: Array) -> tuple[str, Array] | None:
+def normal_stress(step: Step, rate: Array) -> tuple[str, Array] | None:
     if column := next(filter(step.has, (name.N1, name.PSI1, name.NORMAL_STRESS)), None):
         return column, step.values(column) * (rate**2 if column == name.PSI1 else 1)
     radius = geometry.radius(step)
@@ -296,7 +338,7 @@ def _normal_stress(step: Step, rate: Array) -> tuple[str, Array] | None:
 
 
 def _normal(step: Step, rate: Array, kept: Array) -> list[Curve]:
-    if not (found := _normal_stress(step, rate)):
+    if not (found := normal_stress(step, rate)):
         return []
     column, first = found
     order = np.flatnonzero(kept & np.isfinite(first))
@@ -310,9 +352,9 @@ def _normal(step: Step, rate: Array, kept: Array) -> list[Curve]:
     ).all()
     offset = max(0 if grows else np.abs(start).max(), np.max(-first[order], initial=0))
     above = (
-        first > 10 * offset
+        first > CLEAR_OF_NOISE * offset
         if error is None
-        else (first > 0) & (error < 0.5) & ((error > 0) | (first > 10 * offset))
+        else (first > 0) & (error < 0.5) & ((error > 0) | (first > CLEAR_OF_NOISE * offset))
     )
     good = kept & above & (np.abs(np.log10(first)) < _DECADES)
     raw = column in (name.NORMAL_STRESS, name.NORMAL_FORCE)

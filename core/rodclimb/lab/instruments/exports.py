@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import geometry, layout, names, parting, quantities, redundancy
+from rodclimb.lab.instruments import (
+    geometry,
+    given_columns,
+    layout,
+    names,
+    parting,
+    quantities,
+    redundancy,
+)
 from rodclimb.lab.instruments.steps import Step
 from rodclimb.lab.source import UNCOMPUTED, Source
 from rodclimb.lab.tables import Table
@@ -28,7 +36,7 @@ class Description:
 
     def advice(self, table: Table) -> str:
         return (
-            f'Name its columns, with - for one to skip: {self.option} "{layout.proposal(table)}", '
+            f'Name its columns, with - for one to skip: {self.option} "{given_columns.proposal(table)}", '
             "if that is what they hold"
         )
 
@@ -89,6 +97,15 @@ def _is_readable(table: Table) -> bool:
             ),
             (quantities.RATE, (quantities.VISCOSITY,)),
             (quantities.RATE, (quantities.STRESS,)),
+            *itertools.product(
+                (quantities.TIME, quantities.STEP_TIME),
+                [
+                    (quantities.RELAXATION_MODULUS,),
+                    (quantities.COMPLIANCE,),
+                    (quantities.EXTENSIONAL_VISCOSITY,),
+                    (quantities.STRAIN, quantities.STRESS),
+                ],
+            ),
         ]
     ]
     return any(all(quantities.fits(q, meanings.get(q) or "") for q in group) for group in needed)
@@ -96,16 +113,19 @@ def _is_readable(table: Table) -> bool:
 
 def _give_headings(files: list[_File], said: Description) -> None:
     """To the tables that need them. If none does, the user is correcting those that are known."""
-    given = layout.given_headings(said.headings or "", said.option)
+    given = given_columns.given_headings(said.headings or "", said.option)
     wide = [
-        table for file in files for table, _ in file.tables if layout.width(table) >= len(given)
+        table
+        for file in files
+        for table, _ in file.tables
+        if given_columns.width(table) >= len(given)
     ]
     if not wide:
         raise InputError(f"{said.option} names {len(given)} columns, and no table has so many.")
     chosen = {id(table) for table in [t for t in wide if not _is_readable(t)] or wide}
     for file in files:
         file.tables = [
-            (layout.with_headings(table, given) if id(table) in chosen else table, facts)
+            (given_columns.with_headings(table, given) if id(table) in chosen else table, facts)
             for table, facts in file.tables
         ]
 

@@ -10,6 +10,8 @@ from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import Step
 
 CONE, PLATES, CYLINDERS = GEOMETRIES = ("cone", "plates", "cylinders")
+MEAN_RADIUS = 0.78
+"""Between plates, an uncorrected value is close to the true one at this share of the radius."""
 _WORDS = {
     CONE: r"con[eu]|c[ôo]ne|kegel|(?<![a-z])(cp ?-?\d|c\d\d/\d)",
     CYLINDERS: r"concentric|[cz]ylind|couette|vane|double|\bbob\b|(?<![a-z])(cc|dg) ?\d|\bz\d\d\b",

@@ -87,7 +87,7 @@ def parts(whole: Step, labels: Sequence[str]) -> list[Step]:
     steps = _unless_shattered(
         whole, _by(whole, labels, lambda word: {"name": word} if word else {})
     )
-    for split in (_by_names, _by_temperature, _by_kind, _by_runs, _by_data):
+    for split in (_by_names, _by_temperature, _by_time, _by_kind, _by_runs, _by_data):
         steps = [part for step in steps for part in split(step)]
     return steps
 
@@ -151,6 +151,25 @@ def _by_temperature(step: Step) -> list[Step]:
     values = values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
     bands = np.searchsorted(levels[:-1][np.diff(levels) > SAME_TEMPERATURE], values)
     return _by(step, bands.tolist(), lambda _: {})
+
+
+def _by_time(step: Step) -> list[Step]:
+    """Tests in time: where the clock starts anew, or a constant stress is removed."""
+    clock = next(filter(step.has, (name.STEP_TIME, name.TIME)), None)
+    if not clock or step.frequency:
+        return [step]
+    cuts = np.diff(step.columns[clock]) < 0
+    if step.has(name.STRESS):
+        stress = np.abs(step.columns[name.STRESS])
+        loaded = stress > 0.5 * np.nanmax(stress)
+        if np.allclose(stress[loaded], np.nanmax(stress), 0.05, 0):
+            cuts |= loaded[:-1] & (stress[1:] < 0.01 * np.nanmax(stress))
+    groups = np.split(np.arange(len(step)), np.flatnonzero(cuts) + 1)
+    found = _numbered(step, groups) if min(map(len, groups)) > _SHORTEST_RUN else []
+    swept = (
+        part.has(name.RATE) and len(_runs(part)) == 1 and np.ptp(_across(part)) for part in found
+    )
+    return found if len(found) > 1 and not any(swept) else [step]
 
 
 def _by_kind(step: Step) -> list[Step]:

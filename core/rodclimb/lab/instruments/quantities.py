@@ -25,6 +25,13 @@ TEMPERATURE, RAW_PHASE, STATUS, SAMPLE, STEP = (
     "step",
 )
 TORQUE, NORMAL_FORCE, TIME = "torque", "normal force", "time"
+STEP_TIME, STRAIN, DISPLACEMENT, VELOCITY = "step time", "strain", "displacement", "speed"
+RELAXATION_MODULUS = "relaxation modulus"
+COMPLIANCE, RECOVERABLE_COMPLIANCE = "creep compliance", "recoverable compliance"
+EXTENSION_RATE, HENCKY_STRAIN, TENSILE_STRESS, EXTENSIONAL_VISCOSITY = OF_AN_EXTENSION = (
+    *("extension rate", "Hencky strain"),
+    *("extensional stress", "extensional viscosity"),
+)
 ERROR = "uncertainty"
 """Of the column before it. With " of " and a quantity after it, of that quantity."""
 
@@ -39,10 +46,15 @@ OF_A_SWEEP = (
     LOSS_FACTOR,
 )
 OF_A_FLOW = (RATE, STRESS, VISCOSITY, N1, NORMAL_STRESS, PSI1, NORMAL_FORCE)
-MEASURED = (*OF_A_SWEEP, *OF_A_FLOW, TEMPERATURE, RAW_PHASE, TORQUE)
+IN_TIME = (
+    *(TIME, STEP_TIME, STRAIN, DISPLACEMENT, VELOCITY),
+    *(RELAXATION_MODULUS, COMPLIANCE, RECOVERABLE_COMPLIANCE, *OF_AN_EXTENSION),
+)
+MEASURED = (*OF_A_SWEEP, *OF_A_FLOW, *IN_TIME, TEMPERATURE, RAW_PHASE, TORQUE)
 """The quantities whose numbers are used."""
 
 _FIRST = r"(1st|first) norm(al|\.) ?str(ess|\.)"
+_STRETCHING = r"((uniaxial )?(extension|elongation)(al)?|tensile)"
 _MODULE = r"module (de |d')?"
 # Each quantity's unit, and its names in small letters and without accents.
 _QUANTITIES = {
@@ -115,11 +127,35 @@ _QUANTITIES = {
     ),
     TORQUE: ("N m", r"torque|(dreh)?moment|couple"),
     NORMAL_FORCE: ("N", r"(normal|axial) force|normalkraft|force normale|fn"),
-    # These only show that a row is a header.
-    TIME: ("", r"(step )?time|zeit|temps"),
+    TIME: ("s", r"(elapsed |test )?time|zeit|temps"),
+    STEP_TIME: ("s", r"(step|interval|segment) time|time \(?(step|action)\)?|t seg|abschnittszeit"),
+    STRAIN: ("", r"(oscillation |(complex )?shear )?strain|(scher)?deformation"),
+    DISPLACEMENT: ("rad", r"(angular )?displacement|deflection angle|auslenkwinkel"),
+    VELOCITY: ("rad/s", r"rotational speed|speed|velocity|drehzahl"),
+    RELAXATION_MODULUS: (
+        "Pa",
+        rf"((stress )?relaxation |shear )?modulus( g\(t\))?|g ?\(t\)|relaxationsmodul"
+        rf"|{_MODULE}relaxation",
+    ),
+    COMPLIANCE: (
+        "1/Pa",
+        r"(shear |creep )?compliance( j\(t\))?|j( ?\(t\))?|(kriech)?(nachgiebigkeit|komplianz)"
+        r"|complaisance",
+    ),
+    RECOVERABLE_COMPLIANCE: ("1/Pa", r"recover(able|ed|y) compliance|j ?r( ?\(t\))?"),
+    EXTENSION_RATE: (
+        "1/s",
+        rf"({_STRETCHING}|hencky)( strain)? rate|eps(ilon)? ?dot|dehn(rate|geschwindigkeit)",
+    ),
+    HENCKY_STRAIN: ("", rf"({_STRETCHING}|hencky) strain|hencky ?dehnung"),
+    TENSILE_STRESS: ("Pa", rf"{_STRETCHING} stress|(dehn|zug)spannung"),
+    EXTENSIONAL_VISCOSITY: (
+        "Pa s",
+        rf"(transient )?{_STRETCHING} (viscosity|stress growth (coefficient|function))"
+        r"|(η|eta) ?e ?\+?|dehnviskositae?t|viscosite (elongationnelle|extensionnelle)",
+    ),
+    # This only shows that a row is a header.
     "point": ("", r"point( no\.?)?|meas\. pts\.|messpkt\.|messpunkte?"),
-    "strain": ("", r"(oscillation |(complex )?shear )?strain|deformation"),
-    "speed": ("", r"rotational speed|speed|velocity|drehzahl"),
 }
 _PATTERNS = {quantity: re.compile(names) for quantity, (_, names) in _QUANTITIES.items()}
 _CORRECTED = re.compile(
@@ -131,13 +167,13 @@ _ERROR = re.compile(
 )
 # Short names that mean different things with different units. The last three are RheoWin's γ̇, τ
 # and η, as its own font shows them.
-_BY_UNIT = {"t": [TEMPERATURE], "gp": [RATE, STORAGE], "tau": [STRESS], "τ": [STRESS]}
-_BY_UNIT |= {"γ": [RATE], "ɣ": [RATE], "a": [RATE], "‚": [STRESS], "ƒ": [VISCOSITY]}
+_BY_UNIT = {"t": [TEMPERATURE, TIME], "gp": [RATE, STORAGE], "tau": [STRESS], "τ": [STRESS]}
+_BY_UNIT |= {"γ": [RATE, STRAIN], "ɣ": [RATE, STRAIN], "a": [RATE], "‚": [STRESS], "ƒ": [VISCOSITY]}
 _FORMS = [r"(.*?)\s*[(\[]\s*([^(\[]*?)\s*[)\]]", r"(.*?)(?:\s*/\s*|\s+(?:in|en)\s+|\s*,\s*)(.+)"]
 _UNIT = re.compile(
     r"[mkgμ]?pa([ ._*·⋅-]?s(ec)?(\^?2)?)?|c?p|rad ?[/_ ] ?(per_)?(s|sec)|rad[ .·*]?s\^?-1|k?hz"
     r"|1 ?/ ?s(ec)?|s(ec)?\^?-1|per_s|1/min|dyn/cm\^?2|n/m\^?2|bar|° ?[cf]?|deg ?c?|rad|k|c|%|s|min"
-    r"|[mμ]?n([ .·-]?m)?",
+    r"|[mμ]?n([ .·-]?m)?|ms|sec|[mμ]rad|1 ?/ ?[mkg]?pa|[mkg]?pa\^?-1",
     re.IGNORECASE,
 )
 
@@ -230,6 +266,10 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
     word = (unit or "").lower().replace("per_", "/").replace("_/", "/").replace("sec", "s")
     if quantity == TEMPERATURE:
         return {"k": (1, -273.15), "f": (5 / 9, -160 / 9)}.get(word[-1:], (1, 0))
+    if quantity in (STRAIN, HENCKY_STRAIN):
+        if word not in ("", "-", "1", "%", "strain units"):
+            raise ValueError(f"{unit!r} is no unit of the {quantity}. Use % or none")
+        return 0.01 if word == "%" else 1, 0
     if not target or (quantity == RAW_PHASE and not word):
         return 1, 0
     if not unit:
@@ -247,6 +287,8 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         if not (found := re.fullmatch(r"([mμu]?)n" + r"[ .·*-]?m" * (target == "N m"), word)):
             raise ValueError(f"{unit!r} is no unit of the {quantity}. Use {target}")
         return {"": 1, "m": 1e-3}.get(found[1], 1e-6), 0
+    if target == "1/Pa" and (found := re.fullmatch(r"1 ?/ ?(\w+)|(\w+)\^?-1", unit)):
+        return 1 / conversion(STRESS, found[1] or found[2])[0], 0
     if word.startswith("mpa") and target == "Pa":
         if unit[:3] not in ("mPa", "MPa"):
             raise ValueError(f"{unit!r} may be mPa or MPa. Write one of those")

@@ -13,12 +13,14 @@ import numpy as np
 
 from rodclimb.aliases import Array, PathLike
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import agreement, curves, exports, names, redundancy
-from rodclimb.lab.instruments.curves import RAMP, SWEEP, UNKNOWN, USABLE, Curve
+from rodclimb.lab.instruments import agreement, curves, exports, in_time, names, redundancy
+from rodclimb.lab.instruments.curves import RAMP, SWEEP, UNKNOWN, Curve
+from rodclimb.lab.instruments.drives import STARTUP, TESTS
 from rodclimb.lab.instruments.exports import Description
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 
+USABLE = (*curves.USABLE, *TESTS)
 BEYOND_THE_SWEEP = 3.0
 MOST_POINTS = 150
 """Of one curve. A denser one is binned, as the fit learns nothing more from it."""
@@ -50,6 +52,10 @@ class Sample:
             if curve.kept.any()
         ]
 
+    def steady(self) -> "Sample":
+        """Without its tests in time."""
+        return replace(self, curves=tuple(curve for curve in self.curves if not curve.drive))
+
     def by_temperature(self) -> dict[float, list[Curve]]:
         """The good curves that have one, from cold to warm, by the mean of those that are alike."""
         known = {curve: curve.temperature for curve in self.good() if curve.temperature}
@@ -80,8 +86,15 @@ class _Steps:
     def __init__(self, found: list[Step], several_files: bool, said: Description) -> None:
         self.found, self.said = found, said
         self.numbers = {step: n for n, step in enumerate(found, 1)}
-        self.kinds = {step: curves.kind(step) for step in found}
+        self.timed = in_time.read(found)
+        self.kinds = {s: self.timed[s].kind if s in self.timed else curves.kind(s) for s in found}
         self.labels = {step: _label(n, step, several_files) for step, n in self.numbers.items()}
+
+    def doubt(self, step: Step) -> str | None:
+        """Why a usable step serves only where there is nothing else."""
+        if step in self.timed and not self.timed[step].meant:
+            return "its rate is held, and its name does not call it a start-up"
+        return "a ramp is no steady flow" if self.kinds[step] == RAMP else None
 
     def kind_in_words(self, step: Step) -> str:
         kind = self.kinds[step]
@@ -133,31 +146,37 @@ def read(
     steps = _Steps(exports.read(paths, option, said), len(paths) > 1, said)
     picked, numbered = steps.picked([choice] if isinstance(choice, int | str) else list(choice))
     usable = [step for step in steps.found if steps.kinds[step] in USABLE]
-    # A ramp is no steady flow, so it serves only where there is nothing else.
-    used = picked or [step for step in usable if steps.kinds[step] != RAMP] or usable
+    used = picked or [step for step in usable if not steps.doubt(step)] or usable
     if not used or not set(used) <= set(usable):
         what = "--step picks a step that is no" if used else f"{option} {paths[0]}: there is no"
-        raise steps.refusal(f"{what} frequency sweep or flow curve. The steps are")
-    for step in used:
+        raise steps.refusal(f"{what} frequency sweep, flow curve or test in time. The steps are")
+    steady = [step for step in used if step not in steps.timed]
+    for step in steady:
         if fault := curves.unit_fault(step):
             raise step.source.error(f"{fault}. {said.advice(step.table)}")
         if fault := redundancy.fault(step):
             raise step.source.error(fault)
-    data = {step: curves.of(step, silent=True) for step in used}
+    data = {step: curves.of(step, silent=True) for step in steady}
     earlier = _earlier_passes(data) if picked and not numbered else []
     used = [step for step in used if step not in earlier]
-    groups = _alike({step: t for step in used if (t := step.temperature) is not None})
+    steady = [step for step in used if step in data]
+    groups = _alike({step: t for step in steady if (t := step.temperature) is not None})
     if len(groups) > 1:
-        _refuse_several_samples(steps, used, numbered)
-    for group in groups if len(groups) > 1 else [used]:
-        ours = {step: data[step] for step in used if step in group}
+        _refuse_several_samples(steps, steady, numbered)
+    for group in groups if len(groups) > 1 else [steady]:
+        ours = {step: data[step] for step in steady if step in group}
         _refuse_several_liquids(steps, ours, bool(picked), numbered)
+    if len(steady) < len(used) and not picked:
+        _refuse_other_samples_in_time(steps, used)
     notes = _fates(steps, used, earlier, bool(picked))
     count = len(notes)
-    found = tuple(curve for step in used for curve in curves.of(step, number=steps.numbers[step]))
-    notes += [
-        note for source in dict.fromkeys(s.source for s in steps.found) for note in source.notes
-    ]
+    found = tuple(curve for step in steady for curve in curves.of(step, number=steps.numbers[step]))
+    found += tuple(
+        in_time.curves_of({s: steps.timed[s] for s in used if s not in data}, steps.numbers)
+    )
+    notes += {
+        n: None for source in dict.fromkeys(s.source for s in steps.found) for n in source.notes
+    }
     found = _thinned(found, notes)
     found = found if len(groups) > 1 else within_the_sweep(found, notes)
     if not any(curve.kept.any() for curve in found):
@@ -263,11 +282,22 @@ def _refuse_several_liquids(
         raise refusal("samples or tests whose data do not overlap, which are never merged unasked")
 
 
+def _refuse_other_samples_in_time(steps: _Steps, used: list[Step]) -> None:
+    """Tests in time overlap with nothing, so their names decide, and then the fit. Numbers in a
+    name, such as a molar mass, may be rounded differently from file to file."""
+    samples = {re.sub(r"\d", "", names.stem(step.facts.get("sample", ""))) for step in used}
+    if len(samples - {""}) > 1:
+        raise steps.refusal(
+            "The steps are of several samples, which are never merged. Pick those of one with "
+            "--step NUMBER, which can be repeated"
+        )
+
+
 def _fates(steps: _Steps, used: list[Step], earlier: list[Step], picked: bool) -> list[str]:
     fates: dict[str, list[str]] = {}
     for step, kind in steps.kinds.items():
         if step in used:
-            fate = f"Used as a {kind}"
+            fate = f"Used as {kind}" if step in steps.timed else f"Used as a {kind}"
         elif step in earlier:
             fate = (
                 "Left out, as a later pass of its test differs, so the liquid depends on its "
@@ -276,7 +306,7 @@ def _fates(steps: _Steps, used: list[Step], earlier: list[Step], picked: bool) -
         elif kind not in USABLE:
             fate = f"Left out, as {steps.kind_in_words(step)}"
         else:
-            why = "it was not picked" if picked else "a ramp is no steady flow (--step can pick it)"
+            why = "it was not picked" if picked else f"{steps.doubt(step)} (--step can pick it)"
             fate = f"Left out, as {why}"
         fates.setdefault(fate, []).append(steps.labels[step])
     return [
@@ -300,12 +330,13 @@ def within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, 
     """Faster modes than the sweep has seen pass for solvent, which does not thin."""
     swept = [curve.x[curve.kept] for curve in data if curve.quantity == STORAGE]
     limit = BEYOND_THE_SWEEP * np.concatenate([[0], *swept]).max() or np.inf
-    cut = tuple(
-        curve
-        if curve.quantity in (STORAGE, LOSS)
-        else replace(curve, kept=curve.kept & (curve.x <= limit))
-        for curve in data
-    )
+
+    def rates(curve: Curve) -> Array | float:
+        if curve.drive:
+            return curve.drive.size * (TESTS[curve.quantity] == STARTUP)
+        return curve.x * (curve.quantity not in (STORAGE, LOSS))
+
+    cut = tuple(replace(curve, kept=curve.kept & (rates(curve) <= limit)) for curve in data)
     if any((old.kept != new.kept).any() for old, new in zip(data, cut, strict=True)):
         notes.append(
             f"Shear rates above {limit:.3g} 1/s are left out: they depend on faster modes than the "

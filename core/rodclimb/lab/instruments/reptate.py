@@ -1,0 +1,79 @@
+"""RepTate's files: a first line such as T=160;chem=PE;gdot=0.1; and rows of numbers.
+
+The suffix says what the columns hold. RepTate skips any headings, so files carry wrong ones.
+"""
+
+import re
+from dataclasses import replace
+
+from rodclimb.lab import tables
+from rodclimb.lab.headings import Heading
+from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.source import Source
+from rodclimb.lab.tables import Table
+from rodclimb.parsing.numbers import number
+from rodclimb.parsing.rows import Row, Sheet
+
+SWEEPS = (".tts", ".osc")
+OTHERS = (".dls", ".gpc", ".sans")
+"""These hold no rheometry."""
+_SWEEP = [Heading(name.FREQUENCY, "rad/s"), Heading(name.STORAGE, "Pa"), Heading(name.LOSS, "Pa")]
+_IN_TIME = {
+    ".gt": ("stress relaxation", [name.STRESS], "gamma", name.STRAIN),
+    ".creep": ("creep", [name.STRAIN], "stress", name.STRESS),
+    ".shear": ("start-up", [name.STRESS, name.N1], "gdot", name.RATE),
+    ".uext": ("extension", [name.TENSILE_STRESS], "gdot", name.EXTENSION_RATE),
+    ".laos": ("large oscillation", [name.STRAIN, name.STRESS], None, None),
+}
+"""The test, its columns after the time, and the key of the first line that holds its drive."""
+
+
+def _parted(sheet: Sheet, columns: int) -> tuple[list[Row], list[Row], str]:
+    """The text above the numbers, the rows that start with so many, and the parameters."""
+    lines = [
+        replace(row, cells=[w for c in row.cells for w in c.split() or [c]]) for row in sheet.rows
+    ]
+    data = [r for r in lines if not r.comment and r.numeric[:columns] == list(range(columns))]
+    above = [row for row in sheet.rows if data and row.line < data[0].line]
+    # A separator of cells may have been taken out of a value, as in gdot=0,1.
+    return above, data, ";".join(",".join(r.cells) for r in above if "=" in "".join(r.cells))
+
+
+def sweep(sheet: Sheet) -> list[Table]:
+    """ω, G′ and G″, in rad/s and Pa unless a header says otherwise."""
+    above, data, _ = _parted(sheet, 3)
+    if not data:
+        return []
+    headings = _SWEEP
+    for n, row in enumerate(above):
+        named = tables.with_units(row, above[n + 1 :], name.VOCABULARY).headings[:3]
+        if len(named) == 3 and all(h.quantity and h.unit for h in named):
+            headings = named
+    parameters = ";".join(cell for row in above for cell in row.cells if "=" in cell)
+    three = [replace(row, cells=row.cells[:3]) for row in data]
+    return [Table([], headings, three, [Row(0, [parameters])], sheet.name)]
+
+
+def in_time(source: Source, sheet: Sheet) -> list[Table]:
+    """The file's test, with its drive as one more column. Nothing if it is no such file."""
+    if (suffix := source.path.suffix.lower()) not in _IN_TIME:
+        return []
+    test, measured, key, driven = _IN_TIME[suffix]
+    above, data, parameters = _parted(sheet, 2)
+    if not data:
+        return []
+    pairs = re.findall(r"(\w+)\s*=[\s,]*([-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+)?)", parameters)
+    values = {word.lower(): value for word, value in pairs}
+    columns, drive = [name.STEP_TIME, *measured], [values[key]] if key in values else []
+    if key and not (drive and number(drive[0])):
+        raise source.error(f"its first line does not say how it was driven, as in `{key}=0.1;`")
+    if any("pa-s" in "".join(row.cells[:2]).lower().replace(".", "-") for row in above):
+        source.note(
+            f"The second column of a {suffix} file is a stress, as RepTate reads it, even where "
+            "its heading has the unit of a viscosity."
+        )
+    test = "recovery" if suffix == ".creep" and number(values.get("rec", "0")) else test
+    rows = [replace(row, cells=[*map(row.cell, range(len(columns))), *drive]) for row in data]
+    headings = [Heading(q, name.unit_of(q)) for q in [*columns, *filter(None, [driven])]]
+    titles = [Row(0, [parameters.replace(",", ";")]), Row(0, [f"Step name: {test}"])]
+    return [Table([], headings, rows, titles, sheet.name)]
