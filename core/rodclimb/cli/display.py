@@ -52,11 +52,16 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str) -> None:
     def span(ends: list[float] | None) -> str:
         return f"{ends[0]:.3g} to {ends[1]:.3g}" if ends else "unknown"
 
+    def chance(row: dict[str, Any]) -> str:
+        if test := row["ruled_out_by"]:
+            return f"ruled out by the {test}"
+        return f"{row['probability']:.2g}" if row["plausible"] else ""
+
     rows = [
         [
             row["model"],
             "" if row["rms"] is None else f"{row['rms']:.2g}",
-            f"{row['probability']:.2g}" if row["plausible"] else "ruled out" * bool(row["rms"]),
+            chance(row),
             span(row["climbing_constant_range_Pa_s2"]),
             span(row["psi2_range_Pa_s2"]),
             (row["message"] or "").partition(". ")[0],

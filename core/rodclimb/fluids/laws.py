@@ -47,9 +47,12 @@ def evaluator(
 
 
 @lru_cache(maxsize=64)
-def in_shear(model: type[Model], invariant: str | None) -> tuple[Evaluator, list[int], list[int]]:
+def in_shear(
+    model: type[Model], invariant: str | None, stretched: bool = False
+) -> tuple[Evaluator, list[int], list[int]]:
     """The residuals, the shear stress, N1 and N2 in simple shear, as a function of the components
-    that it can change. Also their places among all, and the shear components' places among them."""
+    that it can change. Also their places among all, and the shear components' places among them.
+    A liquid may also be `stretched` along the flow."""
     layout = layout_of(model)
     live = [part.start + n for part in layout for n in range(SHEARED + 1 if part.tensor else 1)]
     x, rates = (
@@ -58,9 +61,9 @@ def in_shear(model: type[Model], invariant: str | None) -> tuple[Evaluator, list
         )
         for kind in "xr"
     )
-    state = _state(
-        layout, x, rates, ufl.as_matrix([[0, Symbol("rate"), 0], [0] * 3, [0] * 3]), invariant
-    )
+    along = Symbol("extension") if stretched else 0
+    L = ufl.as_matrix([[along, Symbol("rate"), 0], [0, -along / 2, 0], [0, 0, -along / 2]])
+    state = _state(layout, x, rates, L, invariant)
     values = {name: Symbol(f"parameter {name}") for name in definition.parameters(model)}
     residuals, T = _listed(model, values, state), definition.call(model, values, "stress", state)
     outputs = [*(residuals[n] for n in live), T[0, 1], T[0, 0] - T[1, 1], T[1, 1] - T[2, 2]]

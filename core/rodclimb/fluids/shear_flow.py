@@ -157,8 +157,7 @@ class ShearFlow:
         """The states of liquids that are close to the first, whose states x are, to first order."""
         _, jacobian = self._jacobian(x, liquids.first().numbers, rates)
         residuals = self._evaluate(x, liquids.numbers, rates)[..., : self._size]
-        inverse = np.stack([_solve(jacobian, unit + 0 * x) for unit in np.eye(self._size)], axis=-1)
-        return x - np.einsum("...ij,...j->...i", inverse, residuals - residuals[:1])
+        return x - np.einsum("...ij,...j->...i", inverses(jacobian), residuals - residuals[:1])
 
     def complex_viscosities(self, liquids: Liquids, omega: Array) -> Array:
         """Of each mode, at the angular frequencies of each liquid: (liquids, 1 or modes, n)."""
@@ -184,10 +183,16 @@ def _solve(matrices: Array, loads: Array) -> Array:
     try:
         return np.linalg.solve(matrices, loads[..., None])[..., 0]
     except np.linalg.LinAlgError:
+        return (inverses(matrices) @ loads[..., None])[..., 0]
+
+
+def inverses(matrices: Array) -> Array:
+    """NaN for those that are singular."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
         singular = ~(np.abs(np.linalg.det(matrices)) > 0)
-        return np.linalg.solve(
-            np.where(singular[..., None, None], np.nan, matrices), loads[..., None]
-        )[..., 0]
+        return np.linalg.inv(np.where(singular[..., None, None], np.nan, matrices))
 
 
 def _follows(before: Array, after: Array) -> Array:

@@ -53,6 +53,7 @@ def characterise(
         case.replace(**{n: x for n, x in own.items() if n not in case.parameters}) for case in cases
     ]
     found = linear.fitted(sample, first.shift, bool(master), table)
+    unshifted = setting.unshifted(first, sample, instrument.levels(found))
     if found.elastic:
         lines = reduction.fewest(found, 1, max_modes)
         fits, failures = each_law(lines, dict.fromkeys(cases, given), progress)
@@ -72,7 +73,7 @@ def characterise(
         standard_errors=errors
         | average.errors
         | ({"solvent_viscosity_Pa_s": best.errors["solvent_viscosity"]} if case.modes else {}),
-        warnings=(*(text for _, text in average.warnings), *extrapolation(case)),
+        warnings=(*(text for _, text in average.warnings), *extrapolation(case), *unshifted),
         factors=master.rows(case.shift) if master and case.shift else (),
         sample=instrument.understood(setting.reduced(sample, case), found),
         unknown=best.unknown,

@@ -21,6 +21,7 @@ from rodclimb.inference.model.free import LEVEL, Free
 from rodclimb.inference.model.priors import Changes, Priors
 from rodclimb.inference.results import adequacy, instrument, of_climbs
 from rodclimb.inference.results.average import PLAUSIBLE, Average
+from rodclimb.inference.results.estimate import worst_test
 from rodclimb.inference.results.of_climbs import Findings
 from rodclimb.inference.stages import climbs, law, linear, reduction
 from rodclimb.inference.stages.linear import Linear
@@ -77,9 +78,10 @@ def fit(
     if sample:
         report("Fitting the rheometer's data")
         found = linear.fitted(sample, case.shift, bool(master), table)
+        setting.unshifted(case, sample, instrument.levels(found))  # It may refuse them.
     _refuse_the_unfittable(case, data, [*laws.values()], found)
     listed = [] if models is None else [models] if isinstance(models, str | type) else list(models)
-    experiments, failures = _experiments(
+    experiments, failures, blamed = _experiments(
         laws, binned, found, table, max(len(listed), MOST_LAWS), report
     )
     findings, errors = [], []
@@ -97,7 +99,7 @@ def fit(
     if not findings:
         raise errors[0]
     each = {one.estimate(): one for one in findings}
-    average = Average.of([*each], failures)
+    average = replace(Average.of([*each], failures), blamed=blamed)
     result = _result(average, each[average.best], found, level)
     if message := average.best.message:
         raise adequacy.NoResult(message, result)
@@ -142,30 +144,34 @@ def _experiments(
     priors: Priors,
     most: int,
     report: Report,
-) -> tuple[list[Experiment], dict[str, str]]:
-    """Those whose climbs are to be solved, and why the other laws' are not."""
+) -> tuple[list[Experiment], dict[str, str], dict[str, str | None]]:
+    """Those whose climbs are to be solved, why the other laws' are not, and the test to blame."""
     if not (found and found.elastic):
         each = [Free.of(case, names, priors) for case, names in laws.items()]
-        return [
-            Experiment(heights, x, priors, None, law.terms(found, x) if found else ()) for x in each
-        ], {}
+        flows = [law.terms(found, x) if found else () for x in each]
+        return (
+            [Experiment(heights, x, priors, None, y) for x, y in zip(each, flows, strict=True)],
+            {},
+            {},
+        )
     count = len(next(iter(laws)).modes or ())
     lines = reduction.fewest(found, count or 1, count or modes.MAX_MODES)
     fixed = {case: [n for n in case.parameters if n not in names] for case, names in laws.items()}
     fits, failures = characterise.each_law(lines, dict(fixed), report if len(laws) > 1 else None)
     verdicts = {fit: adequacy.missed(fit, fit.case) for fit in fits}
     fits.sort(key=lambda fit: (bool(verdicts[fit]), -round(fit.log_evidence, 1)))
-    experiments: list[Experiment] = []
+    experiments, blamed = list[Experiment](), {}
     for fit in fits:
         case, odds = fit.liquid.case, fit.log_evidence - fits[0].log_evidence
         if experiments and (verdicts[fit] or odds < np.log(PLAUSIBLE)):
             failures[case.model_name] = verdicts[fit] or "The rheometer's data alone rule it out."
+            blamed[case.model_name] = worst_test(fit.deviances, fits[0].deviances)
         elif len(experiments) == most:
             failures[case.model_name] = f"Only the {most} most probable laws were solved for."
         else:
             free = Free.of(case, laws[case], priors, fit.liquid)
             experiments.append(Experiment(heights, free, priors, fit))
-    return experiments, failures
+    return experiments, failures, blamed
 
 
 def _result(average: Average, findings: Findings, found: Linear | None, level: float) -> Comparison:
@@ -176,13 +182,14 @@ def _result(average: Average, findings: Findings, found: Linear | None, level: f
     data = experiment.heights.data.lowered(more)
     statistics = of_climbs.agreement(solved) | average.summary(experiment.priors)
     statistics |= {"correlations": findings.correlations, "derived_standard_errors": average.errors}
+    warnings = [text for _, text in average.warnings]
     if found and data.sample:
+        warnings += setting.unshifted(case, data.sample, instrument.levels(found))
         data = replace(
             data, sample=instrument.understood(setting.reduced(data.sample, case), found)
         )
         statistics |= {"conflict": findings.conflict, "instrument": instrument.summary(found)}
         statistics["scatter"] |= instrument.scatter(found)
-    warnings = [text for _, text in average.warnings]
     warnings += standing_warnings(case) + setting.warnings(case, data, estimate, experiment.priors)
     return assembled(
         data,

@@ -1,10 +1,14 @@
 """The temperatures of a case, of a rheometer's data and of the climbs, brought together."""
 
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from rodclimb.cases import temperature
 from rodclimb.cases.case import Case
 from rodclimb.cases.shift import SAME_LIQUID, without_a_law
+from rodclimb.errors import InputError
 from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward.climb import case_of, parts
@@ -14,6 +18,9 @@ from rodclimb.inference.superposition import Superposition
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.parsing.temperatures import Kelvin, words
 from rodclimb.solution import heating
+
+_ALIKE = 0.1
+"""In the logarithm. Two instruments may differ by this much at one temperature."""
 
 
 def of(
@@ -26,8 +33,10 @@ def of(
         if len(levels) > 1:
             raise without_a_law(levels[0], levels[-1])
         return case, sample, None
-    found = None
-    if len(levels) > 1 and (refit or not case.shift):
+    found, steady = None, list(sample.steady().by_temperature())
+    if len(levels) > 1 and len(steady) < 2 and not case.shift:
+        return of(case, _as_if_shifted(sample, steady), refit=refit)
+    if len(steady) > 1 and (refit or not case.shift):
         sample, found = superposition.of(
             sample, case.shift.reference if case.shift else case.temperature
         )
@@ -37,6 +46,43 @@ def of(
     elif not case.shift and abs(case.temperature - levels[0]) > SAME_LIQUID:
         raise without_a_law(levels[0], case.temperature)
     return case, reduced(sample, case), found
+
+
+def _as_if_shifted(sample: Sample, steady: list[float]) -> Sample:
+    """Tests in time give no shift law. Those at another temperature than the sweeps and flow curves
+    lose theirs, and `unshifted` says whether the data bear that out."""
+    groups = sample.by_temperature()
+    if not steady:
+        raise InputError(
+            f"The tests in time are of several temperatures ({', '.join(map(words, groups))}), and "
+            "only sweeps and flow curves can be superposed. Add some, or pick one with --step."
+        )
+    own = min(groups, key=lambda T: abs(T - steady[0]))
+    others = {curve.step for T, curves in groups.items() if own != T for curve in curves}
+    curves = (replace(c, temperature=None) if c.step in others else c for c in sample.curves)
+    return replace(sample, curves=tuple(curves))
+
+
+def unshifted(case: Case, sample: Sample, levels: dict[int, float]) -> list[str]:
+    """A warning on the steps that have lost their temperature. `levels` has the logarithm of each
+    step's data over the fitted liquid's."""
+    lost = {curve.step for curve in sample.curves if curve.temperature is None} & levels.keys()
+    stated = {step["number"]: step["temperature_C"] for step in sample.steps}
+    steps = [n for n in sorted(lost) if stated.get(n) is not None]
+    if not (steps and case.temperature):
+        return []
+    others = [level for n, level in levels.items() if n not in steps]
+    apart = float(np.median([levels[n] for n in steps]) - np.median(others))
+    text = (
+        f"The tests in time of step{'s' * (len(steps) > 1)} {', '.join(map(str, steps))} are said "
+        f"to be at {', '.join(dict.fromkeys(f'{stated[n]:.4g} °C' for n in steps))}, and the "
+        f"others at {words(case.temperature)}. At small strains they are {np.exp(apart):.2f} times "
+        "what follows from those"
+    )
+    if abs(apart) > _ALIKE:
+        advice = "Add a sweep at that temperature, or leave them out with --step."
+        raise InputError(f"{text}, and there is no shift law. {advice}")
+    return [f"{text}, so they are taken as shifted already. If they are not, leave them out."]
 
 
 def reduced(sample: Sample, case: Case) -> Sample:

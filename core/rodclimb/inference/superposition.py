@@ -56,8 +56,9 @@ class Superposition:
 
 
 def of(sample: Sample, reference: Kelvin | None) -> tuple[Sample, Superposition]:
-    """The sample as a master curve. The default reference is the temperature nearest a room's."""
-    groups = sample.by_temperature()
+    """The sample as a master curve. The default reference is the temperature nearest a room's.
+    Tests in time follow the law of the others."""
+    groups = sample.steady().by_temperature()
     levels = list(groups)
     reference = reference or Kelvin(min(levels, key=lambda T: abs(T - ROOM)))
     pairs = _neighbours(groups)

@@ -9,6 +9,7 @@ from rodclimb.geometry.surface import Profile
 
 BLUE, RED, GREY = "#1f5fa8", "#c2452d", "#9a9a9a"
 DPI = 200
+MOST_IN_A_LEGEND = 12
 
 
 def png(figure: Figure) -> bytes:

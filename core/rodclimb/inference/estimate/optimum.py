@@ -56,11 +56,12 @@ def _cost(problem: Problem, found: list[Evaluated]) -> float:
 def optimum(problem: Problem, z: Array, settled: float = SETTLED) -> Posterior:
     """The unknowns and the sizes are improved in turn, the sizes by the evidence."""
     here = at(problem, np.clip(z, problem.low, problem.high))
-    pace, last = 1.0, np.zeros(len(problem.sizes))
+    pace, change, last = 1.0, 0.0, np.zeros(len(problem.sizes))
     if not np.isfinite(here.chi_squared):
         raise ConvergenceError("The fit cannot start: the model has no value at its first guess.")
     for _ in range(_ROUNDS):
-        before, here = here.chi_squared, descend(here, 3, settled)
+        # While the sizes are far off, the unknowns need not be nearer.
+        before, here = here.chi_squared, descend(here, 3, max(settled, min(change / 2, 1)))
         moved, (gradient, curvature) = before - here.chi_squared, here.of_the_sizes
         step = np.linalg.solve(curvature, gradient)
         # Steps that turn back are shortened.

@@ -87,6 +87,13 @@ class Posterior:
         misfit = self._left @ self._left + np.sum(self.problem.surprises**2)
         return float(sum(volumes) - np.log(np.abs(np.diag(self._factors[1]))).sum() - misfit / 2)
 
+    def deviance(self, n: int) -> float:
+        """−2 ln of term n's likelihood, and of the priors of the sizes in it."""
+        term, problem = self.problem.terms[n], self.problem
+        own = np.isin([*problem.unknown], [source.name for source in term.sources])
+        misfit = np.sum(self._split(self._left)[n] ** 2) + np.sum(problem.surprises[own] ** 2)
+        return float(misfit - 2 * np.log(np.diag(term.whitener)).sum())
+
     @cached_property
     def _pulls(self) -> list[Array]:
         """K⁻¹r of each term."""
@@ -105,13 +112,13 @@ class Posterior:
 
     def share(self, n: int, *names: str) -> Array:
         """The part of term n's residuals that these sources most probably made."""
-        ours = [source for source in self.problem.terms[n].sources if source.name in names]
+        ours = [source for source in self.problem.terms[n].sources if source.family in names]
         return sum((s.size**2 * s.matrix @ self._pulls[n] for s in ours), 0 * self._pulls[n])
 
     def offset(self, n: int, name: str, rows: Array) -> tuple[float, float]:
-        """The value and the error of what these rows of term n share, by the source's name."""
+        """The value and the error of what these rows of term n share, by the source's family."""
         for source in self.problem.terms[n].sources:
-            if source.name == name and source.shape is not None:
+            if source.family == name and source.shape is not None and source.shape[rows].any():
                 shape = source.size**2 * source.shape * rows
                 seen = np.sum((self.problem.terms[n].whitener @ shape) ** 2)
                 variance = source.size**2 - seen + np.sum((shape @ self._leverages[n]) ** 2)
@@ -126,7 +133,7 @@ class Posterior:
         """The covariance that each source contributes. They add up to the whole."""
         found: dict[str, Array] = {}
         for term, gain in zip(self.problem.terms, gains or self.gains(), strict=True):
-            each = [(s.name, s.size**2 * gain @ s.matrix @ gain.T) for s in term.sources]
+            each = [(s.family, s.size**2 * gain @ s.matrix @ gain.T) for s in term.sources]
             each += [(WILD_POINTS, gain * term.discount @ gain.T)] * bool(np.any(term.discount))
             for name, matrix in each:
                 found[name] = found.get(name, 0) + matrix

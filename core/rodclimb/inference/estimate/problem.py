@@ -29,6 +29,11 @@ class Source:
     shape: Array | None = None
     """Of an error that residuals share: what one unit of it adds to each."""
 
+    @property
+    def family(self) -> str:
+        """Its name without what follows a colon. Sources of one family have one prior."""
+        return self.name.partition(":")[0]
+
     def smooth(self, x: Array, length: float) -> "Source":
         """With a shared error turned into a random function of x, of Matérn's kind 3/2."""
         distance = np.sqrt(3) * np.abs(x[:, None] - x) / length
@@ -58,8 +63,11 @@ class Term:
         return lapack.dtrtri(np.linalg.cholesky(self.covariance()), lower=True)[0]
 
     def sized(self, sizes: Mapping[str, float]) -> "Term":
-        """A known size stays."""
-        new = [sizes.get(s.name, s.size) if s.spread else s.size for s in self.sources]
+        """By the sources' names, or else by their families. A known size stays."""
+        new = [
+            sizes.get(s.name, sizes.get(s.family, s.size)) if s.spread else s.size
+            for s in self.sources
+        ]
         if new == [source.size for source in self.sources]:
             return self
         sources = [replace(s, size=size) for s, size in zip(self.sources, new, strict=True)]

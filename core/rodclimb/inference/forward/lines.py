@@ -10,11 +10,8 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.lab.instruments.curves import Curve
-from rodclimb.lab.instruments.geometry import PLATES
+from rodclimb.lab.instruments.geometry import MEAN_RADIUS, PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
-
-_MEAN_RADIUS = 0.78
-"""Between plates, an uncorrected value is close to the true one at this share of the radius."""
 
 
 class Points:
@@ -42,12 +39,12 @@ def response(
 ) -> tuple[Array, Callable[[], Array]]:
     """`factors` has those of the times and of the moduli at each point. The derivatives are by the
     logarithms of the times, the viscosities, the solvent's and the two factors."""
-    omega = points.x * np.where(points.averaged, _MEAN_RADIUS, 1)
+    omega = points.x * np.where(points.averaged, MEAN_RADIUS, 1)
     a, b = factors.T
     lag = 1 / (1 + 1j * (omega * a)[:, None] * times)
     each = (a * b)[:, None] * np.column_stack([viscosities * lag, solvent + 0 * a])
     eta = each.sum(axis=1)
-    laun = np.where(points.averaged, _MEAN_RADIUS**-2, 2) * omega * (abs(eta) / eta.real) ** 1.4
+    laun = np.where(points.averaged, MEAN_RADIUS**-2, 2) * omega * (abs(eta) / eta.real) ** 1.4
     values = np.select(
         points.kinds, [-omega * eta.imag, omega * eta.real, abs(eta), -laun * eta.imag]
     )

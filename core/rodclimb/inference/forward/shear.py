@@ -12,12 +12,16 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.shear_flow import Liquids, ShearFlow
+from rodclimb.inference.forward import in_time
+from rodclimb.inference.forward.lines import Points
 from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.drives import TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
 
 KINDS = {STORAGE: "moduli", LOSS: "moduli", VISCOSITY: "viscosity", N1: "N1"}
+KINDS |= {quantity: quantity for quantity in TESTS}
 MISSED = 10.0
 """The residual where the model has no steady state, or the wrong sign."""
 _PER_DECADE, _STENCIL, _MATCHINGS = 8, 6, 5
@@ -47,19 +51,18 @@ def computed(liquid: Liquid, curves: list[Curve]) -> list[Array]:
         wanted.append(rates.ravel())
         return np.zeros((*rates.shape, 3))
 
-    flows = [curve for curve in curves if KINDS[curve.quantity] != "moduli"]
+    flows = [curve for curve in curves if curve.quantity in (VISCOSITY, N1)]
     for curve in flows:
         reported(curve, note, curve.x)
     rates = np.unique(np.concatenate(wanted))
     T = liquid.shear_stress(rates) if len(rates) else np.zeros((0, 3, 3))
     normal = -np.diff(np.diagonal(T, axis1=1, axis2=2)) / rates[:, None] ** 2
     table = np.column_stack([T[:, 0, 1] / rates, normal])
-    return [
-        reported(curve, lambda x: table[np.searchsorted(rates, x)], curve.x)
-        if curve in flows
-        else _part(curve, liquid.modulus(curve.x))
-        for curve in curves
-    ]
+    found = {c: reported(c, lambda x: table[np.searchsorted(rates, x)], c.x) for c in flows}
+    if timed := [curve for curve in curves if curve.drive]:
+        values = in_time.Tests(timed, liquid).predict(Liquids.of([liquid]))[0]
+        found |= zip(timed, Points(timed).split(values), strict=True)
+    return [found[c] if c in found else _part(c, liquid.modulus(c.x)) for c in curves]
 
 
 def _part(curve: Curve, modulus: Array) -> Array:
@@ -72,11 +75,15 @@ def gaps(measured: Array, found: Array) -> Array:
 
 
 def rms(sample: Sample, liquid: Liquid) -> dict[str, float]:
-    """Of ln(measured/computed), for each kind that the sample has."""
+    """Of ln(measured/computed), for each kind that the sample has. In a test in time, values below
+    a tenth of the largest count less."""
     curves, kinds = sample.good(), dict[str, Array]()
     for curve, found in zip(curves, computed(liquid, curves), strict=True):
-        kind = KINDS[curve.quantity]
-        kinds[kind] = np.append(kinds.get(kind, []), gaps(curve.y, found))
+        kind, missed = KINDS[curve.quantity], gaps(curve.y, found)
+        if curve.drive:
+            scale = in_time.scale(curve, 0.1)
+            missed = np.arcsinh(curve.y / scale) - np.arcsinh(found / scale)
+        kinds[kind] = np.append(kinds.get(kind, []), missed)
     return {kind: float(np.sqrt(np.mean(x**2))) for kind, x in kinds.items()}
 
 
@@ -94,7 +101,7 @@ class Rheometer:
         if not np.isfinite([liquids.tau[0], liquids.G[0]]).all() or liquids.tau[0].min() <= 0:
             return np.zeros((len(liquids.tau), sum(len(curve.x) for curve in self.curves)))
         with np.errstate(all="ignore"):
-            factors = [_factors(curve, liquids) for curve in self.curves]
+            factors = [in_time.factors_of(curve, liquids)[..., None] for curve in self.curves]
             xs = [curve.x * a for curve, (a, _) in zip(self.curves, factors, strict=True)]
             swept = [KINDS[curve.quantity] == "moduli" for curve in self.curves]
             flows = [x for x, sweep in zip(xs, swept, strict=True) if not sweep]
@@ -167,15 +174,6 @@ class Rheometer:
                     break
                 liquids = replace(liquids, tau=tau, G=G)
         return replace(liquids, solvent=np.maximum(liquids.solvent - fast.real.sum(axis=1), 0))
-
-
-def _factors(curve: Curve, liquids: Liquids) -> Array:
-    """Of the times and the moduli, beyond those that the curve is reduced by; a column of each."""
-    if not (curve.temperature and liquids.shifts):
-        return np.ones((2, len(liquids.solvent), 1))
-    return np.divide([shift(curve.temperature) for shift in liquids.shifts], curve.factors).T[
-        ..., None
-    ]
 
 
 def _functions(stresses: Array, rates: Array, liquids: Liquids) -> Array:

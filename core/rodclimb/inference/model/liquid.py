@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Collection
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rodclimb.cases.modes import Mode
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.fluids.shear_flow import Liquids
 from rodclimb.inference.estimate.problem import Evaluated, Evaluation
+from rodclimb.inference.forward.in_time import Tests
 from rodclimb.inference.forward.shear import Rheometer
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.priors import Priors
@@ -30,19 +32,49 @@ def differences(
     return found[0], np.nan_to_num((found[1:] - found[0]).T / steps)
 
 
-def measured(
-    readings: Readings, like: Case, liquids: Callable[[Array], Liquids], high: Array
-) -> Evaluation:
-    """What the rheometer would read, by the law's own equations."""
-    rheometer = Rheometer(readings.curves, liquid_of(like))
+class Measured:
+    """What the rheometer would read, by the law's own equations. The tests in time are solved
+    together, and once for all their terms."""
 
-    def forward(z: Array) -> Evaluated:
-        def slopes() -> Array:
-            return differences(lambda rows: rheometer.predict(liquids(rows), True), z, high)[1]
+    def __init__(
+        self, readings: list[Readings], like: Case, liquids: Callable[[Array], Liquids], high: Array
+    ) -> None:
+        self._readings, self._liquids, self._high = readings, liquids, high
+        timed = [each for each in readings if each.curves[0].drive]
+        self._groups = [[each] for each in readings if each not in timed] + [timed] * bool(timed)
+        self._solvers = [
+            (Tests if group is timed else Rheometer)(
+                [curve for each in group for curve in each.curves], liquid_of(like)
+            )
+            for group in self._groups
+        ]
+        self._at = lru_cache(maxsize=1)(self._evaluated)
 
-        return rheometer.predict(liquids(z[None]))[0], slopes
+    def predict(self, rows: Array, nearby: bool = False) -> list[Array]:
+        """For each of the readings, a row for each liquid."""
+        found: dict[Readings, Array] = {}
+        for group, solver in zip(self._groups, self._solvers, strict=True):
+            ends = np.cumsum([len(each.x) for each in group])[:-1]
+            values = solver.predict(self._liquids(rows), nearby)
+            found |= zip(group, np.split(values, ends, axis=1), strict=True)
+        return [found[each] for each in self._readings]
 
-    return forward
+    def _evaluated(self, key: bytes) -> tuple[list[Array], Callable[[], list[Array]]]:
+        z, ends = np.frombuffer(key), np.cumsum([len(each.x) for each in self._readings])[:-1]
+
+        @cache
+        def slopes() -> list[Array]:
+            found = differences(lambda rows: np.hstack(self.predict(rows, True)), z, self._high)
+            return np.split(found[1], ends)
+
+        return [values[0] for values in self.predict(z[None])], slopes
+
+    def residuals(self, n: int) -> Evaluation:
+        def forward(z: Array) -> Evaluated:
+            values, slopes = self._at(z.tobytes())
+            return values[n], lambda: slopes()[n]
+
+        return self._readings[n].residuals(forward)
 
 
 class UnknownLiquid:

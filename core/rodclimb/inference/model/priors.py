@@ -39,12 +39,21 @@ PRIORS = {
     "stress_ripple": Prior(1e-4, 2.5),  # Pa
     "n1_noise": Prior(0.02, 1.0),
     "n1_floor": Prior(0.3, 2.0),  # Pa
+    "transient_noise": Prior(0.005, 1.5),
+    "transient_floor": Prior(0.001, 2.5),
+    "transducer_drift": Prior(0.001, 2.0),
+    "residual_torque": Prior(0.001, 1.0),
+    "step_time": Prior(0.01, 2.0),  # s
+    "settling": Prior(1e-4, 3.0),  # s²
+    "normal_lag": Prior(1.0, 0.5),
     "wild_chance": Prior(0.05),
     "wild_size": Prior(0.5),
     "reduction": Prior(0.005, 1.5),
     # What a law misses.
     "rule_discrepancy": Prior(0.3, 0.5),
     "rule_shift": Prior(1.5),
+    "damping": Prior(1.0),
+    "damping_discrepancy": Prior(0.3, 1.0),
     "flow_discrepancy": Prior(0.03, 1.5),
     "laun_rule": Prior(0.1),
     "psi2_departure": Prior(0.1),
@@ -69,6 +78,7 @@ Changes = Mapping[str, Any] | Iterable[str] | None
 _MAY_VANISH = (
     *("offset", "floor", "drift", "ripple", "calibration", "excess", "thermometer"),
     *("discrepancy", "departure", "fall", "understated_noise", "kept"),
+    *("residual_torque", "step_time", "settling", "lag", "damping"),
 )
 
 

@@ -16,26 +16,38 @@ from rodclimb.inference.estimate.problem import (
 from rodclimb.inference.forward.lines import Points, nonlinearity
 from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.model.spectrum import Spectrum
+from rodclimb.lab.instruments.curves import FLOW, SWEEP, Curve
+from rodclimb.lab.instruments.drives import EXTENSION, STARTUP_N1, STRAINS, TESTS
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE
 
 STATED, ROUNDING = "stated_errors", "rounding"
+RULE, MISS = "rule_discrepancy", "flow_discrepancy"
+NORMAL = (N1, STARTUP_N1)
 CALIBRATION = ("calibration", "calibration_excess", "normal_excess")
 OFFSETS = ("phase_offset", "storage_offset", "stress_offset")
 _ROUNDING = 1e-3
 """No reading counts as more precise. A calibration is linear only to about this."""
 _LINEAR = 0.015
 """Below this share of |G*|, a modulus is compared as it is and not by its logarithm."""
-_THINNING, _DRIFT, _RIPPLE, _SWEPT = 1.5, 4.0, 1.0, 2.0
+THINNING, _DRIFT, _RIPPLE, _SWEPT = 1.5, 4.0, 1.0, 2.0
 """In ln γ̇ or ln ω: the lengths over which a law's miss changes, the drift of a viscosity, a false
 torque, and the drift of a modulus."""
+
+
+def test_of(curve: Curve) -> str:
+    return SWEEP if curve.quantity in (STORAGE, LOSS) else TESTS.get(curve.quantity, FLOW)
 
 
 class Readings(Points):
     """Of sweeps, or of flow curves. A residual is relative, except for a modulus near zero."""
 
     @property
+    def test(self) -> str:
+        return test_of(self.curves[0])
+
+    @property
     def swept(self) -> bool:
-        return self.curves[0].quantity in (STORAGE, LOSS)
+        return self.test == SWEEP
 
     def other_modulus(self) -> Array:
         """At each point, G″ for G′ and G′ for G″, as measured in the same step."""
@@ -74,9 +86,39 @@ class Readings(Points):
     def scale(self) -> Array:
         return _LINEAR * np.hypot(self.y, self.other_modulus()) if self.swept else 1e-3 * self.y
 
-    def instrument(self, expected: Array, per_kelvin: Array, priors: Priors) -> list[Source]:
-        """`expected` is an earlier fit's value at each point, and `per_kelvin` the change of its
-        logarithm with the temperature."""
+    def rates(self, spectrum: Spectrum, z: Array) -> Array:
+        """Or frequencies, at the reference temperature."""
+        return self.x * np.exp(spectrum.factors(z, self)[:, 0])
+
+    def instrument(self, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:
+        """The errors that suit the liquid z of an earlier fit."""
+        expected = spectrum.forward(self)(z)[0]
+        # This turns a difference from the expected value into a residual, however large it is.
+        near = expected + 1e-6 * self.scale * (np.abs(expected - self.y) < 1e-9 * self.scale)
+        gain = self.gaps(near) / (self.y - near)
+        size = np.copysign(np.sqrt(np.abs(expected * self.y)), expected) * gain
+        stiffer = np.where(np.isin(self.quantity, STRAINS), -size, size)
+        stated = [np.zeros(len(c.x)) if c.error is None else c.error for c in self.curves]
+        # A series of tests in time is usually of one loading, and has one calibration.
+        loading = self.step * (self.test not in TESTS)
+        normal = np.isin(self.quantity, (*NORMAL, EXTENSION))
+        excess = {CALIBRATION[1]: ~normal, CALIBRATION[2]: normal}
+        warmer = spectrum.per_kelvin(z, self) * size
+        sources = [
+            independent(ROUNDING, _ROUNDING * np.abs(size) + 1e-6),
+            independent(STATED, np.concatenate(stated) * gain),
+            shared(CALIBRATION[0], stiffer, loading, *priors[CALIBRATION[0]]),
+            *(shared(n, stiffer * x, self.step, *priors[n]) for n, x in excess.items()),
+            shared("thermometer", warmer, self.step, *priors["thermometer"]),
+            *self._own(spectrum, z, size, gain, priors),
+        ]
+        return [source for source in sources if source.size and source.matrix.any()]
+
+    def _own(
+        self, spectrum: Spectrum, z: Array, size: Array, gain: Array, priors: Priors
+    ) -> list[Source]:
+        """Of this kind of test. `size` is what a relative error of 1 does to each residual, and
+        `gain` what an absolute one does."""
 
         def own(name: str, shape: Array) -> Source:
             return independent(name, shape, *priors[name])
@@ -87,24 +129,11 @@ class Readings(Points):
         def slow(name: str, shape: Array, length: float) -> Source:
             return common(name, shape, self.step).smooth(np.log(self.x), length)
 
-        # This turns a difference from the expected value into a residual, however large it is.
-        near = expected * (1 + 1e-9 * np.isclose(expected, self.y, 1e-12, 0))
-        gain = self.gaps(near) / (self.y - near)
-        size = np.sqrt(np.abs(expected * self.y)) * gain
-        stated = [np.zeros(len(c.x)) if c.error is None else c.error for c in self.curves]
-        sources = [
-            independent(ROUNDING, _ROUNDING * size + 1e-6),
-            independent(STATED, np.concatenate(stated) * gain),
-            common(CALIBRATION[0], size, self.step),
-            common(CALIBRATION[1], size * (self.quantity != N1), self.step),
-            common(CALIBRATION[2], size * (self.quantity == N1), self.step),
-            common("thermometer", per_kelvin * size, self.step),
-        ]
         if self.swept:
             storage = self.quantity == STORAGE
             turn = np.where(storage, 1, -1) * self.other_modulus() * gain
             pair = np.unique(np.column_stack([self.step, self.x]), axis=0, return_inverse=True)[1]
-            sources += [
+            return [
                 common("magnitude_noise", size, pair.ravel()),
                 common("phase_noise", turn, pair.ravel()),
                 *(slow("modulus_drift", shape, _SWEPT) for shape in (size, turn)),
@@ -113,23 +142,36 @@ class Readings(Points):
                 common("phase_offset", turn, self.step),
                 common("storage_offset", storage * gain, self.step),
             ]
-        else:
-            normal = self.quantity == N1
-            stress = ~normal * gain / self.x
-            sources += [
-                own("viscosity_noise", 1.0 * ~normal),
-                own("stress_floor", stress),
-                common("stress_offset", stress, self.step),
-                slow("viscosity_drift", 1.0 * ~normal, _DRIFT),
-                slow("stress_ripple", stress, _RIPPLE),
-                own("n1_noise", 1.0 * normal),
-                own("n1_floor", normal * gain),
-                common("n1_floor", normal * gain, self.step),
-            ]
-        return [source for source in sources if source.size and source.matrix.any()]
+        normal = self.quantity == N1
+        stress = ~normal * gain / self.x
+        return [
+            own("viscosity_noise", 1.0 * ~normal),
+            own("stress_floor", stress),
+            common("stress_offset", stress, self.step),
+            slow("viscosity_drift", 1.0 * ~normal, _DRIFT),
+            slow("stress_ripple", stress, _RIPPLE),
+            own("n1_noise", 1.0 * normal),
+            own("n1_floor", normal * gain),
+            common("n1_floor", normal * gain, self.step),
+        ]
 
-    def discrepancy(self, name: str, spectrum: Spectrum, z: Array, priors: Priors) -> Source:
-        """A smooth function of the reduced rate for each quantity, which vanishes in slow shear."""
-        rates = self.x * np.exp(spectrum.factors(z, self)[:, 0])
+    def damping(self, spectrum: Spectrum, z: Array) -> Array:
+        """About how far a large strain takes each point from what the first stage computes, in its
+        logarithm. The rules for a flow curve allow for that themselves."""
+        return 0 * self.x
+
+    def relative(self, spectrum: Spectrum, z: Array) -> Array:
+        """What a change of the computed values' logarithm does to the residuals."""
+        expected = spectrum.forward(self)(z)[0]
+        return expected / np.hypot(expected, self.scale)
+
+    def discrepancy(self, law: bool, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:
+        """What a `law` misses of a flow curve, or else the rules: a smooth function of the reduced
+        rate for each quantity, which vanishes in slow shear."""
+        if self.swept:
+            return []
+        name, rates = MISS if law else RULE, self.rates(spectrum, z)
         envelope = nonlinearity(rates, self.quantity == N1, *spectrum.lines(z))
-        return shared(name, envelope, self.quantity, *priors[name]).smooth(np.log(rates), _THINNING)
+        return [
+            shared(name, envelope, self.quantity, *priors[name]).smooth(np.log(rates), THINNING)
+        ]

@@ -9,7 +9,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.shift import Shift
 from rodclimb.inference.estimate.problem import Evaluated, Evaluation, Term, independent, linear
-from rodclimb.inference.forward import lines
+from rodclimb.inference.forward import in_time, lines
 from rodclimb.inference.forward.lines import Points
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.axes import Axis
@@ -94,6 +94,10 @@ class Spectrum:
 
         return points.each(lambda curve: at((curve.temperature or shift.reference) + warmer))
 
+    def _response(self, points: Points, z: Array, logs: Array) -> Evaluated:
+        response = in_time.response if points.curves[0].drive else lines.response
+        return response(points, *self.lines(z), np.exp(logs))
+
     def _paced(self, z: Array, points: Points, warmer: float = 0.0) -> Array:
         """The factors that also shift a flow curve's rate, and keep its η₀ and Ψ1."""
         power = np.select([points.quantity == VISCOSITY, points.quantity == N1], [1, 2])
@@ -103,7 +107,7 @@ class Spectrum:
     def forward(self, points: Points) -> Evaluation:
         def evaluate(z: Array) -> Evaluated:
             logs = self._paced(z, points)
-            values, slopes = lines.response(points, *self.lines(z), np.exp(logs))
+            values, slopes = self._response(points, z, logs)
 
             def derivatives() -> Array:
                 found = slopes()
@@ -121,8 +125,7 @@ class Spectrum:
     def per_kelvin(self, z: Array, points: Points) -> Array:
         """The change of each value's logarithm with its temperature."""
         here, there = (
-            lines.response(points, *self.lines(z), np.exp(self._paced(z, points, warmer)))[0]
-            for warmer in (0, 0.01)
+            self._response(points, z, self._paced(z, points, warmer))[0] for warmer in (0, 0.01)
         )
         return (there - here) / (here + 1e-300) / 0.01
 

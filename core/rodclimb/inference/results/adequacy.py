@@ -11,14 +11,18 @@ from rodclimb.errors import ConvergenceError
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward.shear import KINDS
 from rodclimb.inference.model.climbs import MISSES
-from rodclimb.inference.model.rheometer import CALIBRATION, OFFSETS
+from rodclimb.inference.model.rheometer import CALIBRATION, MISS, OFFSETS
+from rodclimb.inference.model.transients import LIMITS
 from rodclimb.inference.stages.climbs import ClimbFit
-from rodclimb.inference.stages.law import MISS, LawFit
+from rodclimb.inference.stages.law import LawFit
 from rodclimb.inference.stages.linear import Linear
 from rodclimb.inference.stages.reduction import REDUCTION
+from rodclimb.lab.instruments.curves import FLOW
+from rodclimb.lab.instruments.drives import STARTUP_N1, TESTS
 from rodclimb.lab.instruments.quantities import STORAGE, VISCOSITY
 
 MISSED = {"moduli": 0.15, "viscosity": 0.5, "N1": 0.7}
+MISSED |= dict.fromkeys(TESTS, MISSED["viscosity"]) | {STARTUP_N1: MISSED["N1"]}
 """The RMS of the logarithms from which a fit is no result."""
 APART = 0.3
 """The same, between the levels of two kinds of data."""
@@ -59,7 +63,7 @@ def misfits(fit: LawFit, wild: bool = False) -> list[Array]:
     tame = fit.reduction.linear.best.wild
     return [
         (fit.best.residuals[n] - offsets) * (wild | (tame(n)[0] < 0.5))
-        for n, offsets in enumerate(_shares(fit, *OFFSETS))
+        for n, offsets in enumerate(_shares(fit, *OFFSETS, *LIMITS))
     ]
 
 
@@ -100,8 +104,8 @@ def missed(fit: LawFit, case: Case) -> str | None:
     for kind, miss in rms(fit).items():
         if (miss := max(miss, float(np.median(np.abs(whole[kind]))))) > MISSED[kind]:
             causes = [
-                f"{case.model_name} does not describe this liquid in fast shear: try another "
-                "--model, or leave out the flow curve with --step",
+                f"{case.model_name} does not describe this liquid in fast flow: try another "
+                "--model, or leave out that test with --step",
                 *several,
             ]
             if kind == "moduli":
@@ -133,8 +137,8 @@ def doubts(fit: LawFit, case: Case) -> list[str]:
             f"The measured {second} is {ratio:.2f} times what follows from the {first}, which is "
             "more than the systematic error explains. The errors are widened for that."
         )
-    flows = linear.readings[-1]
-    rates = np.unique(linear.rates(flows)[flows.quantity == VISCOSITY])
+    flows = linear.of(FLOW)
+    rates = np.unique(linear.rates(flows)[flows.quantity == VISCOSITY] if flows else np.zeros(0))
     if len(rates) and (np.diff(liquid_of(case).shear_stress(rates)[:, 0, 1]) < 0).any():
         messages.append("The fitted flow curve is not monotonic, so this liquid may band.")
     return messages

@@ -1,7 +1,7 @@
 """Several laws, averaged by their evidence, and the case that carries the result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,13 @@ from rodclimb.inference.forward.coefficients import (
     derived,
 )
 from rodclimb.inference.model import priors
-from rodclimb.inference.results.estimate import Coefficient, Estimate, Interval, standard_error
+from rodclimb.inference.results.estimate import (
+    Coefficient,
+    Estimate,
+    Interval,
+    standard_error,
+    worst_test,
+)
 
 PLAUSIBLE = 1e-3
 """A law is called plausible if it is at least this share as probable as the best."""
@@ -68,6 +74,8 @@ class Average:
     """The most probable first."""
     failures: Mapping[str, str]
     """The laws that were not fitted, and why."""
+    blamed: Mapping[str, str | None] = field(default_factory=dict)
+    """Of those that a rheometer's test ruled out, which did."""
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate], failures: Mapping[str, str]) -> "Average":
@@ -171,11 +179,15 @@ class Average:
         return {source: error * (x / total) ** 0.5 for source, x in rows if x > 1e-8 * total}
 
     def _candidates(self) -> list[dict[str, Any]]:
+        least = PLAUSIBLE * self.chances[0].item()
         rows: list[dict[str, Any]] = [
             {
                 "model": each.case.model_name,
                 "probability": chance,
-                "plausible": not each.message and chance >= PLAUSIBLE * self.chances[0].item(),
+                "plausible": (plausible := not each.message and chance >= least),
+                "ruled_out_by": None
+                if plausible or each is self.best
+                else worst_test(each.deviances, self.best.deviances),
                 "rms": each.rms,
                 **{
                     name: None if name in each.unknown else each.coefficients[name].value
@@ -191,4 +203,7 @@ class Average:
             for each, chance in zip(self.estimates, self.chances.tolist(), strict=True)
         ]
         unfitted = dict.fromkeys(rows[0]) | {"probability": 0.0, "plausible": False}
-        return rows + [unfitted | {"model": m, "message": x} for m, x in self.failures.items()]
+        return rows + [
+            unfitted | {"model": model, "message": text, "ruled_out_by": self.blamed.get(model)}
+            for model, text in self.failures.items()
+        ]

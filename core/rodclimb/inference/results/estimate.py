@@ -20,24 +20,17 @@ _GROUPS = {
     "calibration": ("calibration", "calibration_excess", "normal_excess"),
     "rheometer_noise": (
         *("magnitude_noise", "phase_noise", "modulus_noise", "modulus_floor", "viscosity_noise"),
-        *(
-            "stress_floor",
-            "stress_ripple",
-            "n1_noise",
-            "n1_floor",
-            "stated_errors",
-            "rounding",
-            "wild_points",
-        ),
+        *("stress_floor", "stress_ripple", "n1_noise", "n1_floor", "stated_errors", "rounding"),
+        *("wild_points", "transient_noise", "transient_floor", "settling"),
     ),
     "rheometer_offsets": (
-        "phase_offset",
-        "storage_offset",
-        "stress_offset",
-        "viscosity_drift",
-        "modulus_drift",
+        *("phase_offset", "storage_offset", "stress_offset", "viscosity_drift", "modulus_drift"),
+        *("transducer_drift", "residual_torque", "step_time", "normal_lag"),
     ),
-    "spectrum": ("spectrum", "spectrum_roughness", "reduction", "rule_discrepancy"),
+    "spectrum": (
+        *("spectrum", "spectrum_roughness", "reduction", "rule_discrepancy", "damping"),
+        "damping_discrepancy",
+    ),
     "temperature": ("thermometer",),
     quantities.LAW: (
         *("flow_discrepancy", "psi2_departure", "departure_share", "speed_discrepancy"),
@@ -89,6 +82,13 @@ class Estimate:
     """Why it is no result."""
     law: float = 0.0
     """The error of Ψ2/Ψ1 that the covariance lacks."""
+    deviances: Mapping[str, float] = field(default_factory=dict)
+    """−2 ln of the likelihood of each kind of test."""
+
+
+def worst_test(deviances: Mapping[str, float], best: Mapping[str, float]) -> str | None:
+    """That in which a law falls furthest behind the best."""
+    return max(deviances, key=lambda test: deviances[test] - best[test], default=None)
 
 
 def log_normal(value: float, errors: Array, parts: Budget, open_: tuple[bool, bool]) -> Coefficient:

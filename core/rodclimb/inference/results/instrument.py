@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb.inference.model.rheometer import CALIBRATION
+from rodclimb.inference.model.rheometer import CALIBRATION, NORMAL
 from rodclimb.inference.stages.linear import Linear
 from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.drives import STRAINS, TESTS
 from rodclimb.lab.instruments.geometry import CYLINDERS, PLATES
 from rodclimb.lab.instruments.quantities import N1, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
@@ -18,6 +19,8 @@ _OFFSETS = {
     "phase_offset": ("deg", -180 / np.pi, "the phase angle has an offset of {}°"),
     "storage_offset": ("Pa", 1.0, "G′ has an offset of {} Pa, as from a floor of torque"),
     "stress_offset": ("Pa", 1.0, "the stress has an offset of {} Pa, or that is a yield stress"),
+    "step_time": ("s", 1.0, "the step takes effect {} s late"),
+    "residual_torque": ("share", -1.0, "{} of the creep's stress is left in the recovery"),
 }
 _BETWEEN_PLATES = {
     VISCOSITY: ("corrected to the true one at the rim", "the apparent one at the rim"),
@@ -30,13 +33,16 @@ def summary(linear: Linear) -> dict[str, Any]:
     the errors that all steps share."""
     best, steps = linear.best, []
     for n, readings in enumerate(linear.readings):
-        wild = best.wild(n)[0] > 0.5
+        wild, apart = best.wild(n)[0] > 0.5, best.share(n, *CALIBRATION)
+        stiffer = readings.relative(linear.spectrum, best.z)
+        stiffer[np.isin(readings.quantity, STRAINS)] *= -1
         for step in np.unique(readings.step).tolist():
             rows = readings.step == step
-            parts = [best.offset(n, name, rows & (readings.quantity != N1)) for name in CALIBRATION]
-            found: dict[str, Any] = {"step": step, "calibration": sum(x for x, _ in parts)}
+            torque = rows & ~np.isin(readings.quantity, NORMAL)
+            level = np.linalg.lstsq(stiffer[torque, None], apart[torque])[0].item()
+            found: dict[str, Any] = {"step": step, "calibration": level}
             for name, (unit, factor, _) in _OFFSETS.items():
-                value, error = best.offset(n, name, rows)
+                value, error = best.offset(n, name, torque)
                 if error:
                     found[f"{name}_{unit}"] = {
                         "value": factor * value,
@@ -46,6 +52,10 @@ def summary(linear: Linear) -> dict[str, Any]:
     return {"steps": steps, "sizes": best.problem.sizes}
 
 
+def levels(linear: Linear) -> dict[int, float]:
+    return {row["step"]: row["calibration"] for row in summary(linear)["steps"]}
+
+
 def scatter(linear: Linear) -> dict[str, float]:
     """The relative noise of each kind of reading, without its floor."""
     sizes = linear.best.problem.sizes
@@ -53,7 +63,7 @@ def scatter(linear: Linear) -> dict[str, float]:
         "moduli": ("magnitude_noise", "modulus_noise"),
         "viscosity": ("viscosity_noise",),
         "N1": ("n1_noise",),
-    }
+    } | {quantity: (f"transient_noise:{quantity}",) for quantity in TESTS}
     found = {
         kind: [sizes[name] for name in names if name in sizes] for kind, names in kinds.items()
     }
@@ -72,7 +82,7 @@ def understood(sample: Sample, linear: Linear) -> Sample:
         if (curve.step, curve.quantity) not in found:
             return curve
         fitted, chance = found[curve.step, curve.quantity]
-        wild = np.interp(curve.x / curve.factors[0], fitted.x, chance) > 0.5
+        wild = np.interp(curve.reduced((1.0, 1.0)).x, fitted.x, chance) > 0.5
         return replace(curve, kept=curve.kept & ~wild, corrected=fitted.corrected)
 
     notes = []
@@ -84,6 +94,7 @@ def understood(sample: Sample, linear: Linear) -> Sample:
                 notes.append(f"Step {row['step']}: {text.format(size)}. The fit allows for it.")
         if wild := row["wild_points"]:
             unit = "1/s" if (row["step"], VISCOSITY) in found else "rad/s"
+            unit = "s" if any((row["step"], quantity) in found for quantity in TESTS) else unit
             places = ", ".join(f"{x:.3g}" for x in wild[:6]) + ", …" * (len(wild) > 6)
             what = (
                 f"{len(wild)} points are wild, and count"

@@ -33,8 +33,13 @@ from rodclimb.inference.results.estimate import (
 )
 from rodclimb.inference.stages.law import DEPARTURE, LawFit
 from rodclimb.inference.stages.linear import Linear
+from rodclimb.lab.instruments.curves import FLOW
+from rodclimb.lab.instruments.drives import EXTENSION, OSCILLATION, STARTUP, TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1
+
+_NONLINEAR = (FLOW, STARTUP, EXTENSION, OSCILLATION)
+"""The tests that are run for what a liquid does beyond small strains."""
 
 
 def _positive(case: Case, name: str, distances: Array, parts: Budget, open_: bool) -> Coefficient:
@@ -79,6 +84,7 @@ def estimate(fit: LawFit) -> Estimate:
         unknown,
         adequacy.missed(fit, case),
         linear.priors[DEPARTURE].size,
+        fit.deviances,
     )
 
 
@@ -89,14 +95,14 @@ def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
     found = {
         name: _positive(case, name, ends, budget(units[n], parts), linear.open[n])
         for n, (name, ends) in enumerate(
-            zip((VISCOSITY_0, PSI1), reduction.distances(), strict=True)
+            zip((VISCOSITY_0, PSI1), reduction.distances(fit.best.z), strict=True)
         )
     }
     first, own = found[PSI1], budget(fit.ratio[1], fit.parts)
     for name, error in quantities.stated(case).items():
         below, above, size = quantities.side(case, name, error)
         own[name] = ((derived(above)[RATIO] - derived(below)[RATIO]) / size * error) ** 2
-    assumed = own.get(PRIOR, 0) > sum(own.values()) / 2 or linear.readings[-1].swept
+    assumed = own.get(PRIOR, 0) > sum(own.values()) / 2 or not any(map(linear.of, _NONLINEAR))
     own[quantities.LAW] = own.get(quantities.LAW, 0) + linear.priors[DEPARTURE].size ** 2
     ratio, error, open_ = values[RATIO], np.sqrt(sum(own.values())), assumed or not first.known
     found[RATIO] = Coefficient(
@@ -116,7 +122,7 @@ def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
 def slow_end(linear: Linear) -> list[str]:
     """A warning, if the data do not reach the slowest modes."""
     viscous, elastic = (not each for each in linear.open)
-    if not linear.elastic_sweep:
+    if not linear.shown:
         text = (
             "There is no frequency sweep. The modes give this flow curve and N1, but others would "
             "too, so they rest on the model."
@@ -127,12 +133,15 @@ def slow_end(linear: Linear) -> list[str]:
         return [text if elastic else f"{text}{lacks} are unknown."]
     if viscous and elastic:
         return []
-    lowest = linear.rates(linear.readings[0]).min()
+    showing = [each for each in linear.readings if each.test != FLOW]
+    lowest = min(linear.rates(each).min() for each in showing)
+    what = "sweep ends at" if showing[-1].swept else "tests show as much as a sweep that ends at"
     return [
-        f"The sweep ends at {lowest:.3g} rad/s, before the terminal regime"
+        f"The {what} {lowest:.3g} rad/s, before the terminal regime"
         f"{'' if viscous else ', and the viscosity has no plateau'}. So the slowest mode is "
         f"unknown, and {'' if viscous else 'η₀, '}Ψ1 and the climb have no upper limit. The modes "
-        "hold only for faster flows. Measure down to where G′ falls as ω²."
+        "hold only for faster flows. Measure down to where G′ falls as ω², or add creep and "
+        "recovery."
     ]
 
 
@@ -147,9 +156,12 @@ def _on_psi2(
         advice = "That takes a flow curve that thins, N1, or a climb with `fit --rheometer`."
         found.append((next(iter(open_), ""), f"The data do not determine {what}. {advice}"))
     if coefficients[PSI2].known:
-        flows = fit.reduction.linear.readings[-1].curves
+        linear = fit.reduction.linear
+        flows = linear.readings[-1].curves
         plates = any(curve.quantity == N1 and curve.geometry == PLATES for curve in flows)
         source = f"{'N1 between plates and' if plates else 'only'} the thinning of the flow curve"
+        if any(map(linear.of, _NONLINEAR[1:])):
+            source = "the shape of the nonlinear tests"
         basis = f"Ψ2 follows from {source if moving else 'the parameters that were given'}"
         basis = basis if coefficients[PSI2].value else f"{case.model_name} has no Ψ2"
         sign = " So is the dip that it predicts: the liquid may well climb."
@@ -173,6 +185,7 @@ def newtonian(linear: Linear, case: Case) -> Estimate:
     ends = linear.ends[0] - centre
     found = _positive(case, VISCOSITY_0, ends, budget(rows[0], best.parts()), linear.open[0])
     swept = linear.has(LOSS)
+    timed = any(each.test in TESTS for each in linear.readings)
     none = Coefficient(0.0, np.ones(1), np.zeros(1), np.zeros(1), {}, (not swept, not swept))
     constants = zip(spectrum.law, best.z[spectrum.first_constant : -1], strict=True)
     scale = np.array([viscosity, *(axis.slope(z) for axis, z in constants)])
@@ -181,8 +194,8 @@ def newtonian(linear: Linear, case: Case) -> Estimate:
         "These data show no elasticity: G′ is within the noise, or too few of its values are good. "
         "The liquid is taken as Newtonian, and does not climb."
         if swept
-        else "There is no frequency sweep and no N1, so the elasticity and the climb are unknown. "
-        "The case holds only the viscosity."
+        else f"There is no frequency sweep{', no delay in the tests in time' * timed} and no N1, "
+        "so the elasticity and the climb are unknown. The case holds only the viscosity."
     )
     result = Estimate(
         case,

@@ -111,6 +111,7 @@ class Findings(Marginals):
             message=(law and adequacy.missed(law, fit.case))
             or adequacy.objection(fit, self._blind()),
             law=fit.tangent.departure * float(np.sqrt(self.covariance[-1, -1])),
+            deviances=(law.deviances if law else {}) | {"climbs": fit.best.deviance(0)},
         )
 
     @property

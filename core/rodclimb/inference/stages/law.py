@@ -1,6 +1,6 @@
 """The second stage: a law's parameters from the flow curves, with η₀, Ψ1 and the shift law held."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,18 +17,23 @@ from rodclimb.inference.forward.lines import Points
 from rodclimb.inference.forward.shear import Rheometer, gaps
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.free import Free
-from rodclimb.inference.model.liquid import UnknownLiquid, differences, measured
-from rodclimb.inference.model.rheometer import Readings
-from rodclimb.inference.stages.linear import RULE, Linear
+from rodclimb.inference.model.liquid import Measured, UnknownLiquid, differences
+from rodclimb.inference.model.rheometer import MISS, NORMAL, RULE
+from rodclimb.inference.model.transients import DAMPING
+from rodclimb.inference.stages.linear import Linear
 from rodclimb.inference.stages.reduction import Reduction
-from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.curves import FLOW, Curve
+from rodclimb.lab.instruments.drives import TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import N1
 
-MISS, DEPARTURE = "flow_discrepancy", "psi2_departure"
+DEPARTURE = "psi2_departure"
 _HELD = 1e-3
 """How closely a feature is held: far below any error that it has, and not so close that the
-optimiser crawls."""
+optimiser crawls. One that is hardly known is held to the cube of its error, and so left to the
+law."""
+_FIRST_MISS = {f"{MISS}:{quantity}": 0.2 for quantity in TESTS}
+"""To start with. Steps towards a law that is far off are then longer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +65,8 @@ class LawFit:
         """With the law's prior odds. A viscosity alone cannot tell laws apart whose N1 differ, and
         real liquids keep close to Laun's rule. A law that does so is preferred. That is
         judged at a Weissenberg number of 1, or at the top rate if that is lower."""
-        linear, flows = self.reduction.linear, self.reduction.linear.readings[-1]
-        if flows.swept or linear.has(N1):
+        linear, flows = self.reduction.linear, self.reduction.linear.of(FLOW)
+        if not flows or any(map(linear.has, NORMAL)):
             return self.best.log_evidence
         viscosity, first = np.exp(self.reduction.features[:2])
         rate = min(linear.rates(flows).max(), 2 * viscosity / first)
@@ -72,6 +77,12 @@ class LawFit:
         miss = float(gaps(own, rule)[0]) / linear.priors["laun_rule"].size
         return self.best.log_evidence - float(np.log1p(miss**2))
 
+    @property
+    def deviances(self) -> dict[str, float]:
+        """How badly the law meets each kind of test."""
+        readings = self.reduction.linear.readings
+        return {each.test: self.best.deviance(n) for n, each in enumerate(readings)}
+
     @cached_property
     def ratio(self) -> tuple[float, Array]:
         """−Ψ2/Ψ1 under the law, and its gradient."""
@@ -79,29 +90,23 @@ class LawFit:
         return float(value[0]), np.where(np.abs(slopes[0]) < 1e-3, 0, slopes[0])
 
 
-def _under_a_law(term: Term, readings: Readings, linear: Linear) -> Term:
-    """A flow curve's term, with what a law misses in place of what the rules do."""
-    if readings.swept:
-        return term
-    sources = [source for source in term.sources if source.name != RULE]
-    sources.append(readings.discrepancy(MISS, linear.spectrum, linear.best.z, linear.priors))
-    # Plates measure N1 − N2.
-    plates = 1.0 * readings.each(lambda c: c.quantity == N1 and c.geometry == PLATES)
-    sources.append(shared(DEPARTURE, plates, plates, linear.priors[DEPARTURE].size))
-    return replace(term, sources=sources)
+def _under_a_law(terms: Sequence[Term], linear: Linear, measured: Measured) -> list[Term]:
+    """The readings' terms, with what a law misses in place of what the first stage does."""
+    found = []
+    for n, (term, readings) in enumerate(zip(terms, linear.readings, strict=False)):
+        sources = [source for source in term.sources if source.family not in (RULE, *DAMPING)]
+        sources += readings.discrepancy(True, linear.spectrum, linear.best.z, linear.priors)
+        # Plates measure N1 − N2.
+        plates = 1.0 * readings.each(lambda c: c.quantity == N1 and c.geometry == PLATES)
+        sources.append(shared(DEPARTURE, plates, plates, linear.priors[DEPARTURE].size))
+        found.append(replace(term, sources=sources, evaluate=measured.residuals(n)))
+    return found
 
 
 def terms(linear: Linear, free: Free) -> list[Term]:
     """Of readings that show no spectrum, for a liquid that the user typed."""
-    return [
-        replace(
-            _under_a_law(term.frozen(), readings, linear),
-            evaluate=readings.residuals(
-                measured(readings, free.case, free.liquids, free.limits[1])
-            ),
-        )
-        for term, readings in zip(linear.best.problem.terms, linear.readings, strict=False)
-    ]
+    measured = Measured(linear.readings, free.case, free.liquids, free.limits[1])
+    return _under_a_law([term.frozen() for term in linear.best.problem.terms], linear, measured)
 
 
 def fitted(reduction: Reduction, case: Case, fixed: Collection[str]) -> LawFit:
@@ -111,22 +116,18 @@ def fitted(reduction: Reduction, case: Case, fixed: Collection[str]) -> LawFit:
     found = liquid.values(starts)[:, : 2 * spectrum.count]
     if not len(starts := starts[(np.isfinite(found) & (found > 0)).all(axis=1)]):
         raise InputError(f"With these parameters {case.model_name} is not elastic.")
-    like = liquid.at(starts[0])
-    ours = [
-        replace(
-            _under_a_law(term, readings, linear),
-            evaluate=readings.residuals(measured(readings, like, liquid.liquids, liquid.high)),
-        )
-        for term, readings in zip(reduction.terms, linear.readings, strict=True)
-    ]
-    z, last = starts[0], linear.readings[-1]
-    if liquid.axes and not last.swept:
-        values = Rheometer(last.curves, liquid_of(like)).predict(liquid.liquids(starts))
-        z = starts[np.argmin(np.sum((last.gaps(values) @ ours[-1].whitener.T) ** 2, axis=1))]
-    held = independent("held", np.full(len(reduction.features), _HELD))
+    measured = Measured(linear.readings, liquid.at(starts[0]), liquid.liquids, liquid.high)
+    ours, z = _under_a_law(reduction.terms, linear, measured), starts[0]
+    if liquid.axes and not all(each.swept for each in linear.readings):
+        each = zip(linear.readings, measured.predict(starts), ours, strict=True)
+        misses = [r.gaps(values) @ term.whitener.T for r, values, term in each if not r.swept]
+        z = starts[np.argmin(np.sum(np.hstack(misses) ** 2, axis=1))]
+    errors = np.sqrt(np.diag(sum(reduction.parts().values())))
+    held = independent("held", np.maximum(errors**3, _HELD))
     ours += [
         Term(spectrum.drawn_to(reduction.features), [held]),
         *spectrum.prior(reduction.z, linear.priors, liquid.size),
         *[axes.prior(liquid.axes, spectrum.size, liquid.size)] * bool(liquid.axes),
     ]
-    return LawFit(reduction, liquid, optimum(Problem(ours, liquid.low, liquid.high), z, 0.03))
+    problem = Problem(ours, liquid.low, liquid.high).sized(_FIRST_MISS)
+    return LawFit(reduction, liquid, optimum(problem, z, 0.03))

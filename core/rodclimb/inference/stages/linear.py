@@ -5,6 +5,7 @@ It alone sets η₀, Ψ1 and the shift law, so that no nonlinear law can bend th
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -13,28 +14,31 @@ from rodclimb.cases.shift import ARRHENIUS, GAS_CONSTANT, Shift
 from rodclimb.inference.estimate import intervals
 from rodclimb.inference.estimate.optimum import optimum
 from rodclimb.inference.estimate.posterior import Posterior
-from rodclimb.inference.estimate.problem import Problem, Term
-from rodclimb.inference.forward import lines
+from rodclimb.inference.estimate.problem import Problem, Term, shared
+from rodclimb.inference.forward import in_time, lines
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.axes import Axis
 from rodclimb.inference.model.priors import Priors
-from rodclimb.inference.model.rheometer import Readings
+from rodclimb.inference.model.rheometer import NORMAL, Readings, test_of
 from rodclimb.inference.model.spectrum import STEP, Spectrum, law_axes
+from rodclimb.inference.model.transients import DAMPING, NOISE, Transients
 from rodclimb.lab.instruments import curves as of_curves
-from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.curves import FLOW, SWEEP, Curve
+from rodclimb.lab.instruments.drives import TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
 
-RULE = "rule_discrepancy"
 _MOST_POINTS = 400
-"""Of all curves. The cost goes with its cube, so more are binned."""
+"""Of all sweeps and flow curves. The cost goes with its cube, so more are binned."""
+_MOST_IN_TIME, _PER_CURVE = 150, 30
+"""The same of each test in time, and of one of its curves."""
 _THINNED = 0.9
 """A flow curve shows the spectrum from where it has fallen to this share of its plateau."""
-_FIRST_NOISE = dict.fromkeys(["modulus_noise", "viscosity_noise", "n1_noise"], 0.1)
+_FIRST_NOISE = dict.fromkeys(["modulus_noise", "viscosity_noise", "n1_noise", NOISE], 0.1)
 """To start with, while the spectrum is still far off."""
 _FIRST_APART = {"calibration_excess": 0.3}
-"""To start with, when the flow curves join the sweeps."""
+"""To start with, when the other tests join the first."""
 _STARTS = np.array([-0.5, 1.0, 2.5])
 """The longest time is sought from these, in ln τ above the mean time."""
 _FASTER = 1.5
@@ -63,9 +67,18 @@ class Linear:
     def has(self, quantity: str) -> bool:
         return any(quantity in each.quantity for each in self.readings)
 
+    def of(self, test: str) -> Readings | None:
+        return next((each for each in self.readings if each.test == test), None)
+
+    @property
+    def shown(self) -> bool:
+        """Whether any data show the lines themselves, as a flow curve does not."""
+        timed = any(each.test in TESTS for each in self.readings)
+        return self.elastic_sweep or (timed and self.spectrum.count > 0)
+
     @property
     def elastic(self) -> bool:
-        return self.elastic_sweep or self.has(N1)
+        return self.shown or self.has(N1)
 
     @cached_property
     def ends(self) -> Array:
@@ -76,7 +89,12 @@ class Linear:
             return values[n], rows[n]
 
         each = [partial(feature, n) for n in range(1 + self.elastic)]
-        return np.array([[intervals.profile(self.best, f, side) for side in (-1, 1)] for f in each])
+        ends = np.array([[intervals.profile(self.best, f, side) for side in (-1, 1)] for f in each])
+        centre = self.spectrum.features(self.best.z)[0][: len(ends), None]
+        hidden = self.priors[DAMPING[0]].size * _least_damping(
+            self.readings, self.spectrum, self.best.z
+        )
+        return centre + np.hypot(ends - centre, intervals.Z95 * hidden) * [-1, 1]
 
     @cached_property
     def open(self) -> list[bool]:
@@ -94,8 +112,7 @@ class Linear:
         return list(map(bool, parts > np.multiply(_UNSEEN, wholes)))
 
     def rates(self, readings: Readings) -> Array:
-        """Or frequencies, at the reference temperature."""
-        return readings.x * np.exp(self.spectrum.factors(self.best.z, readings)[:, 0])
+        return readings.rates(self.spectrum, self.best.z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +123,11 @@ class _Model:
     priors: Priors
 
     def fitted(self, parts: list[list[Curve]], z: Array, sizes: dict[str, float]) -> Posterior:
-        """To sweeps, flow curves or both. Their errors are those that suit the liquid z."""
+        """To these tests' curves. Their errors are those that suit the liquid z."""
         spectrum = self.spectrum
-        terms = [_term(Readings(part), spectrum, z, self.priors) for part in parts if part]
+        readings = list(map(_readings, parts))
+        least = _least_damping(readings, spectrum, z)
+        terms = [_term(each, spectrum, z, least, self.priors) for each in readings]
         pace = Axis("pace", 1.0, self.priors["rule_shift"].size)
         terms += [
             *spectrum.prior(self.centre, self.priors, len(z)),
@@ -129,30 +148,30 @@ class _Model:
 
 def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> Linear:
     """`shift` is the law to use or, if it is to be `refit`, to start from."""
-    curves = _binned(sample.reduced(lambda kelvin: (1.0, 1.0)).good())
-    sweeps = [curve for curve in curves if curve.quantity in (STORAGE, LOSS)]
-    flows = [curve for curve in curves if curve not in sweeps]
-    model, starts = _continuous(curves, shift, refit, priors)
-    tried = [model.fitted([sweeps or flows], z, _FIRST_NOISE) for z in starts]
+    sweeps, timed, flows = _binned(sample.reduced(lambda kelvin: (1.0, 1.0)).good())
+    model, starts = _continuous([*sweeps, *chain(*timed), *flows], shift, refit, priors)
+    first = [sweeps] if sweeps else timed or [flows]
+    rough = {n: x for part in timed for n, x in Transients(part).first_sizes(priors).items()}
+    tried = [model.fitted(first, z, _FIRST_NOISE | rough) for z in starts]
     best = max(tried, key=lambda each: each.log_evidence)
     elastic = sum(len(c.x) for c in sweeps if c.quantity == STORAGE) > _FEWEST
     elastic = elastic and best.log_evidence > model.newtonian([sweeps], best.z)[1].log_evidence
     if elastic:
         flows = [_with_its_convention(curve, model.spectrum, best.z) for curve in flows]
+    parts = [part for part in (sweeps, *timed, flows) if part]
     # What the rules miss depends on the spectrum, so that is found again.
-    for apart in [_FIRST_APART if sweeps else {}] * bool(flows) + [{}]:
-        best = model.fitted([sweeps, flows], best.z, best.problem.sizes | apart)
-    if not (elastic or any(curve.quantity == N1 for curve in flows)):
-        both = [(model, best), model.newtonian([sweeps, flows], best.z)]
+    for apart in [_FIRST_APART if len(parts) > 1 else {}] * bool(flows or timed) + [{}]:
+        best = model.fitted(parts, best.z, rough | best.problem.sizes | apart)
+    if not (elastic or any(curve.quantity in NORMAL for curve in chain(*parts))):
+        both = [(model, best), model.newtonian(parts, best.z)]
         model, best = max(both, key=lambda pair: pair[1].log_evidence)
     if refit:
         simplest = _simplest(model.spectrum, best)
         model = replace(model, spectrum=replace(model.spectrum, shift=simplest))
         constants = _constants(model.spectrum, simplest)
         z = np.r_[best.z[: model.spectrum.first_constant], constants, best.z[-1]]
-        best = model.fitted([sweeps, flows], z, best.problem.sizes)
-    readings = [Readings(part) for part in (sweeps, flows) if part]
-    return Linear(model.spectrum, best, readings, priors, elastic)
+        best = model.fitted(parts, z, best.problem.sizes)
+    return Linear(model.spectrum, best, list(map(_readings, parts)), priors, elastic)
 
 
 def _continuous(
@@ -162,6 +181,7 @@ def _continuous(
     curves = [
         c.reduced(shift.factors(c.temperature)) if shift and c.temperature else c for c in curves
     ]
+    curves = [in_time.as_a_flow_curve(curve) if curve.drive else curve for curve in curves]
     shortest, longest = _range(curves)
     shortest, longest = shortest - _FASTER, max(longest, shortest + 1)
     spectrum = Spectrum(round((longest - shortest) / STEP) + 1, shortest, shift, refit, None)
@@ -179,21 +199,36 @@ def _constants(spectrum: Spectrum, shift: Shift | None) -> list[float]:
     return [axis.unknown(getattr(shift, axis.name[len("shift_") :])) for axis in spectrum.law]
 
 
-def _binned(curves: list[Curve]) -> list[Curve]:
-    lengths = np.array([len(curve.x) for curve in curves])
-    fitting = (
-        n for n in range(lengths.max(), 4, -1) if np.minimum(lengths, n).sum() <= _MOST_POINTS
-    )
-    most = next(fitting, 5)
-    return [of_curves.thinned(curve, most) for curve in curves]
+def _binned(curves: list[Curve]) -> tuple[list[Curve], list[list[Curve]], list[Curve]]:
+    """The sweeps, the curves of each test in time, and the flow curves."""
+
+    def within(ours: list[Curve], total: int, each: int) -> list[Curve]:
+        lengths = np.array([len(curve.x) for curve in ours])
+        most = next((n for n in range(each, 4, -1) if np.minimum(lengths, n).sum() <= total), 5)
+        return [of_curves.thinned(curve, most) for curve in ours]
+
+    steady = within([curve for curve in curves if not curve.drive], _MOST_POINTS, _MOST_POINTS)
+    tests = dict.fromkeys(test_of(curve) for curve in curves if curve.drive)
+    timed = [[curve for curve in curves if test_of(curve) == test] for test in tests]
+    sweeps, flows = ([c for c in steady if test_of(c) == test] for test in (SWEEP, FLOW))
+    return sweeps, [within(ours, _MOST_IN_TIME, _PER_CURVE) for ours in timed], flows
 
 
-def _term(readings: Readings, spectrum: Spectrum, z: Array, priors: Priors) -> Term:
-    forward = spectrum.forward(readings)
-    sources = readings.instrument(forward(z)[0], spectrum.per_kelvin(z, readings), priors)
-    if not readings.swept:
-        sources.append(readings.discrepancy(RULE, spectrum, z, priors))
-    return readings.term(forward, sources, priors)
+def _readings(curves: list[Curve]) -> Readings:
+    return (Transients if curves[0].drive else Readings)(curves)
+
+
+def _least_damping(readings: list[Readings], spectrum: Spectrum, z: Array) -> float:
+    """What all points have in common. The data cannot show it, so it only widens the intervals."""
+    return min(float(each.damping(spectrum, z).min()) for each in readings)
+
+
+def _term(readings: Readings, spectrum: Spectrum, z: Array, least: float, priors: Priors) -> Term:
+    sources = readings.instrument(spectrum, z, priors)
+    sources += readings.discrepancy(False, spectrum, z, priors)
+    if (damping := (readings.damping(spectrum, z) - least) * readings.relative(spectrum, z)).any():
+        sources.append(shared(DAMPING[0], damping, readings.quantity, *priors[DAMPING[0]]))
+    return readings.term(spectrum.forward(readings), sources, priors)
 
 
 def _range(curves: list[Curve]) -> tuple[float, float]:

@@ -10,9 +10,10 @@ from rodclimb.inference.estimate.intervals import Z95
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.estimate.problem import Problem, Source, Term, independent
 from rodclimb.inference.model import axes
+from rodclimb.inference.model.rheometer import NORMAL
 from rodclimb.inference.model.spectrum import SPECTRUM, Spectrum
 from rodclimb.inference.stages.linear import Linear
-from rodclimb.lab.instruments.quantities import N1
+from rodclimb.lab.instruments.curves import FLOW
 
 REDUCTION = "reduction"
 _PER_LINE = 1.7
@@ -31,12 +32,12 @@ class Reduction:
     def features(self) -> Array:
         return self.spectrum.features(self.z)[0]
 
-    def distances(self) -> Array:
-        """From the lines' ln η₀ and ln Ψ1 to the ends of their intervals, in rows. Where the
+    def distances(self, z: Array) -> Array:
+        """From these lines' ln η₀ and ln Ψ1 to the ends of their intervals, in rows. Where the
         lines differ from the continuous spectrum, that side widens by as much."""
         centre = self.linear.spectrum.features(self.linear.best.z)[0][:2, None]
         ends = self.linear.ends - centre
-        moved = centre - self.features[:2, None]
+        moved = centre - self.spectrum.features(z)[0][:2, None]
         return ends + np.hstack([np.minimum(moved, 0), np.maximum(moved, 0)])
 
     def parts(self) -> dict[str, Array]:
@@ -46,7 +47,7 @@ class Reduction:
         rows = self.linear.spectrum.features(best.z)[1]
         parts = {name: rows @ matrix @ rows.T for name, matrix in best.parts().items()}
         own = np.diag(sum(parts.values()))[:2]
-        wanted = np.minimum(np.mean(self.distances() ** 2, axis=1) / Z95**2, 1)
+        wanted = np.minimum(np.mean(self.distances(self.z) ** 2, axis=1) / Z95**2, 1)
         more, less = np.zeros(len(rows)), np.ones(len(rows))
         more[:2], less[:2] = np.maximum(wanted - own, 0), np.sqrt(np.minimum(wanted / own, 1))
         parts = {name: matrix * np.outer(less, less) for name, matrix in parts.items()}
@@ -60,13 +61,14 @@ def fewest(linear: Linear, least: int, most: int) -> Reduction:
     centre, rows = linear.spectrum.features(best.z)
     drawn = Source("features", rows @ best.covariance @ rows.T)
     terms = [term.frozen() for term in best.problem.terms[: len(linear.readings)]]
-    if linear.readings[0].swept:
-        size = linear.readings[0].y / np.hypot(linear.readings[0].y, linear.readings[0].scale)
-        coarse = independent(REDUCTION, size, *priors[REDUCTION])
-        # The lines are to follow the moduli as they were measured, with any drift.
-        sources = [source for source in terms[0].sources if source.name != "modulus_drift"]
-        terms[0] = replace(terms[0], sources=[*sources, coarse])
-    if not linear.elastic_sweep:
+    for n, readings in enumerate(linear.readings):
+        if readings.test != FLOW:
+            size = readings.y / np.hypot(readings.y, readings.scale)
+            # The lines are to follow the moduli as they were measured, with any drift.
+            sources = [source for source in terms[n].sources if source.name != "modulus_drift"]
+            sources.append(independent(REDUCTION, size, *priors[REDUCTION]))
+            terms[n] = replace(terms[n], sources=sources)
+    if not linear.shown:
         rates = np.concatenate([each.x for each in linear.readings])
         span = np.log(linear.spectrum.lines(best.z)[0].max() * rates.max())
         least = most = int(np.clip(np.ceil(span / _PER_LINE), least, most))
@@ -103,7 +105,7 @@ def _merged(linear: Linear, most: int) -> list[Array]:
     times, viscosities, solvent = spectrum.lines(z)
     weights = times * viscosities / (times @ viscosities)
     for readings, slopes in zip(linear.readings, linear.best.slopes, strict=False):
-        by_viscosities = slopes[readings.quantity != N1, 1 : spectrum.count + 1]
+        by_viscosities = slopes[~np.isin(readings.quantity, NORMAL), 1 : spectrum.count + 1]
         weights = np.maximum(weights, np.abs(by_viscosities).max(axis=0))
     # Lines that are faster than all data are a solvent.
     fast = (np.log(times) < (spectrum.shortest or 0) + 0.6) & (times < times[-2])

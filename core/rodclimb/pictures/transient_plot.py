@@ -1,0 +1,77 @@
+"""The panels of rheometer.png for the tests in time, each with its usual material function."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from rodclimb.aliases import Array
+from rodclimb.lab.instruments import drives
+from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.drives import Drive
+from rodclimb.lab.instruments.sample import Sample
+from rodclimb.pictures import figures
+
+
+class Panel(NamedTuple):
+    function: str
+    drive: str
+    """A format for its size."""
+    power: int = 1
+    """Of the size, by which the curve is divided."""
+
+
+PANELS = {
+    drives.RELAXATION: Panel("relaxation modulus, Pa", "strain {:.3g}"),
+    drives.CREEP: Panel("creep compliance, 1/Pa", "{:.3g} Pa"),
+    drives.RECOVERY: Panel("recovered compliance, 1/Pa", "{:.3g} Pa"),
+    drives.STARTUP: Panel("viscosity in start-up, Pa s", "{:.3g} 1/s"),
+    drives.STARTUP_N1: Panel("N1 in start-up, Pa", "{:.3g} 1/s", 0),
+    drives.EXTENSION: Panel("extensional viscosity, Pa s", "{:.3g} 1/s"),
+    drives.OSCILLATION: Panel("stress in a large oscillation, Pa", "strain {:.3g}", 0),
+}
+_DECADES = 6
+"""Below the largest value. A relaxation may fall much further."""
+
+
+def draw(axes: Axes, quantity: str, sample: Sample, fitted: list[tuple[Curve, Array]]) -> None:
+    panel, cycle = PANELS[quantity], quantity == drives.OSCILLATION
+    lines = {c.drive: (c.x, y) for c, y in fitted if c.drive and c.quantity == quantity}
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(lines)))
+    shown = []
+    for drive, shade in zip(sorted(lines, key=_size), shades, strict=True):
+        ours = [c for c in sample.curves if (c.quantity, c.drive) == (quantity, drive)]
+        t, y, kept = np.hstack([[c.x, c.y, c.kept] for c in ours])
+        good, bad, line = (
+            _points(panel, drive, *each)
+            for each in [(t[kept > 0], y[kept > 0]), (t[kept == 0], y[kept == 0]), lines[drive]]
+        )
+        label = _label(panel, drive) if len(lines) <= figures.MOST_IN_A_LEGEND else None
+        axes.plot(*good, "o", color=shade, markersize=3, alpha=0.6, label=label)
+        axes.plot(*bad, "x", color=figures.GREY, markersize=4)
+        axes.plot(*line, color=shade, linewidth=1)
+        shown += good[1][good[1] > 0].tolist()
+    axes.set(xlabel="strain" if cycle else "time, s", ylabel=panel.function)
+    if shown and not cycle:
+        axes.set_xscale("log")
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(min(shown), max(shown) / 10**_DECADES) / 1.5, 2 * max(shown))
+
+
+def _size(drive: Drive) -> float:
+    return drive.size or drive.before
+
+
+def _label(panel: Panel, drive: Drive) -> str:
+    sizes = [panel.drive.format(x) for x in (drive.size, drive.before) if x]
+    words = " after ".join(sizes) if drive.size else f"after {sizes[0]}"
+    return words + f" at {drive.frequency:.3g} rad/s" * bool(drive.frequency)
+
+
+def _points(panel: Panel, drive: Drive, t: Array, y: Array) -> tuple[Array, Array]:
+    """An oscillation is drawn as Lissajous's loop, of which it holds one half."""
+    if not drive.frequency:
+        return t, y / _size(drive) ** panel.power
+    strain = drive.size * np.sin(drive.frequency * t)
+    return np.append(strain, -strain), np.append(y, -y)
