@@ -1,8 +1,7 @@
 """UFL expressions evaluated with NumPy, so that a model can be used without a mesh."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,7 +56,7 @@ def _erf(x: Array) -> Array:
 
 
 _OPERATIONS: dict[type, Callable[..., Any]] = {
-    classes.Sum: lambda *terms: reduce(operator.add, terms),
+    classes.Sum: operator.add,
     classes.Product: operator.mul,
     classes.Division: np.divide,
     classes.Power: np.float_power,
@@ -101,7 +100,9 @@ class Evaluator:
         expression = strip_variables(expand_derivatives(ufl.as_ufl(expression)))
         self.shape = expression.ufl_shape
         self._slots: dict[Expr, int] = {}
-        self._steps: list[tuple[Callable[..., Any] | str | float, Sequence[int]]] = []
+        self._known: list[Any] = []
+        self._inputs: list[tuple[int, str]] = []
+        self._steps: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
         self._outputs = [
             self._slot(expand_indices(expression[index] if index else expression))
             for index in np.ndindex(self.shape)
@@ -109,35 +110,33 @@ class Evaluator:
 
     @property
     def symbols(self) -> set[str]:
-        return {action for action, _ in self._steps if isinstance(action, str)}
+        return {name for _, name in self._inputs}
 
     def _slot(self, node: Expr) -> int:
-        if node not in self._slots:
-            action: Callable[..., Any] | str | float
-            if isinstance(node, Symbol):
-                action = node.name
-            elif isinstance(node, classes.ScalarValue | classes.Zero):
-                action = float(node)
-            elif type(node) in _OPERATIONS:
-                action = _OPERATIONS[type(node)]
-            else:
-                raise TypeError(f"{type(node).__name__} cannot be used in a constitutive law")
-            self._steps.append((action, [self._slot(operand) for operand in node.ufl_operands]))
-            self._slots[node] = len(self._steps) - 1
-        return self._slots[node]
+        if node in self._slots:
+            return self._slots[node]
+        is_number = isinstance(node, classes.ScalarValue | classes.Zero)
+        if not (is_number or isinstance(node, Symbol) or type(node) in _OPERATIONS):
+            raise TypeError(f"{type(node).__name__} cannot be used in a constitutive law")
+        places = [self._slot(operand) for operand in node.ufl_operands]
+        slot = self._slots[node] = len(self._known)
+        self._known.append(float(node) if is_number else None)
+        if isinstance(node, Symbol):
+            self._inputs.append((slot, node.name))
+        elif places:
+            pick = places if places[1:] else [slice(places[0], places[0] + 1)]
+            self._steps.append((slot, _OPERATIONS[type(node)], operator.itemgetter(*pick)))
+        return slot
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """An array of the points' shape followed by the expression's. Undefined values are NaN."""
-        results: list[Any] = []
+        results = [*self._known]
+        for slot, name in self._inputs:
+            results[slot] = values[name]
         with np.errstate(all="ignore"):
-            for action, operands in self._steps:
-                if isinstance(action, str):
-                    results.append(values[action])
-                elif isinstance(action, float):
-                    results.append(action)
-                else:
-                    results.append(action(*[results[slot] for slot in operands]))
-        points = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
+            for slot, action, operands in self._steps:
+                results[slot] = action(*operands(results))
+        points = np.broadcast_shapes(*{getattr(value, "shape", ()) for value in values.values()})
         answer = np.empty((*points, len(self._outputs)))
         for index, slot in enumerate(self._outputs):
             answer[..., index] = results[slot]

@@ -160,6 +160,10 @@ class Readings(Points):
         logarithm. The rules for a flow curve allow for that themselves."""
         return 0 * self.x
 
+    def damped(self, spectrum: Spectrum, z: Array, least: float, priors: Priors) -> list[Source]:
+        """The error of that, beyond the `least` that all data share."""
+        return []
+
     def relative(self, spectrum: Spectrum, z: Array) -> Array:
         """What a change of the computed values' logarithm does to the residuals."""
         expected = spectrum.forward(self)(z)[0]

@@ -22,8 +22,8 @@ FLOOR, DRIFT, TORQUE, STEP_TIME, SETTLING, LAG = LIMITS = (
     "normal_lag",
 )
 """The instrument's, which can outweigh a small or an early reading."""
-_OVERSHOOT = 0.5
-"""In ln t: the length over which a miss changes, which is about the width of an overshoot."""
+_OVERSHOOT, _BROAD = 0.5, 3.0
+"""In ln t: the lengths over which a miss changes. The first is about the width of an overshoot."""
 _STIFFNESS = 1e5
 """In Pa. A normal force lags by about the viscosity over this, while the liquid fills the gap that
 the transducer yields (Hansen and Nazem 1975)."""
@@ -48,17 +48,23 @@ class Transients(Readings):
         for quantity in dict.fromkeys(self.quantity):
             rows = self.quantity == quantity
             floor = rows * gain * np.abs(self.y[rows]).max()
-            # An encoder of the strain does not drift, and a half cycle has lost its offset.
-            drifts = [1, self.x / self.x[rows].max()][: 0 if cycle else 2 - (quantity in STRAINS)]
             each = [
                 independent(ROUNDING, _RESOLUTION * floor),
                 independent(NOISE, rows * size, *priors[NOISE]),
                 independent(FLOOR, floor, *priors[FLOOR]),
-                *(shared(DRIFT, floor * x, self.curve, *priors[DRIFT]) for x in drifts),
             ]
+            if quantity in STRAINS:  # An encoder does not drift, but its zero is one reading.
+                each.append(shared(FLOOR, floor, self.step, *priors[FLOOR]))
+            elif not cycle:  # A half cycle has lost its offset.
+                drifts = floor, floor * self.x / self.x[rows].max()
+                each += [shared(DRIFT, x, self.step, *priors[DRIFT]) for x in drifts]
             if not cycle:
-                each.append(shared(STEP_TIME, rows * late, self.step, *priors[STEP_TIME]))
-                each.append(independent(SETTLING, rows * size / self.x**2, *priors[SETTLING]))
+                early = shared(SETTLING, rows * size / self.x**2, self.step, *priors[SETTLING])
+                each += [
+                    shared(STEP_TIME, rows * late, self.step, *priors[STEP_TIME]),
+                    independent(SETTLING, rows * size / self.x**2, *priors[SETTLING]),
+                    early.smooth(np.log(self.x), THINNING),
+                ]
             found += [replace(source, name=f"{source.name}:{quantity}") for source in each]
         if cycle:
             turn = late / self.each(lambda curve: _drive(curve).frequency)
@@ -99,19 +105,30 @@ class Transients(Readings):
 
     def discrepancy(self, law: bool, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:
         """A smooth function of the time and the drive, which vanishes for small strains."""
-        curves, envelope = self._reduced(spectrum, z), self.damping(spectrum, z)
+        envelope = self.damping(spectrum, z)
         name, shape = (MISS, envelope / (1 + envelope)) if law else (DAMPING[1], envelope)
-        if self.test == OSCILLATION:
-            along = np.concatenate([c.x * _drive(c).frequency for c in curves])
-        else:
-            along = np.log(np.concatenate([curve.x for curve in curves]))
-            shape = shape * self.relative(spectrum, z)
-        across = np.log([max(_drive(c).size, _drive(c).before) for c in curves])[self.curve]
+        shape = shape if self.test == OSCILLATION else shape * self.relative(spectrum, z)
         misses = (
             shared(f"{name}:{x}", shape * (self.quantity == x), self.quantity, *priors[name])
             for x in dict.fromkeys(self.quantity)
         )
-        return [miss.smooth(along, _OVERSHOOT).smooth(across, THINNING) for miss in misses]
+        return [self._smooth(miss, spectrum, z, _OVERSHOOT) for miss in misses]
+
+    def damped(self, spectrum: Spectrum, z: Array, least: float, priors: Priors) -> list[Source]:
+        """The broad part of that miss. A spectrum can mimic it, so its size is not inferred."""
+        shape = (self.damping(spectrum, z) - least) * self.relative(spectrum, z)
+        miss = shared(DAMPING[0], shape, self.quantity, *priors[DAMPING[0]])
+        return [self._smooth(miss, spectrum, z, _BROAD)]
+
+    def _smooth(self, miss: Source, spectrum: Spectrum, z: Array, length: float) -> Source:
+        curves = self._reduced(spectrum, z)
+        drives = np.array([(max(x.size, x.before), x.frequency) for x in map(_drive, curves)])
+        (size, frequency), t = drives[self.curve].T, np.concatenate([c.x for c in curves])
+        across = max(length, THINNING)
+        if self.test == OSCILLATION:
+            miss = miss.smooth(np.log(frequency), across)
+        along = t * frequency if self.test == OSCILLATION else np.log(t)
+        return miss.smooth(along, length).smooth(np.log(size), across)
 
 
 def _drive(curve: Curve) -> Drive:

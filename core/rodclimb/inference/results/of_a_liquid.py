@@ -41,6 +41,8 @@ from rodclimb.lab.instruments.quantities import LOSS, N1
 _NONLINEAR = (FLOW, STARTUP, EXTENSION, OSCILLATION)
 """The tests that are run for what a liquid does beyond small strains."""
 
+_OF_PSI2 = (CLIMBING, PSI2, RATIO)
+
 
 def _positive(case: Case, name: str, distances: Array, parts: Budget, open_: bool) -> Coefficient:
     """From the distances to the ends of its interval and its variance's parts, as logarithms."""
@@ -65,8 +67,8 @@ def estimate(fit: LawFit) -> Estimate:
         elif limit := one_sided(case, axis.name, errors[axis.name] or 0):
             limits[axis.name] = limit
     coefficients = _coefficients(fit, case)
-    unknown = tuple(name for name in (VISCOSITY_0, PSI1) if not coefficients[name].known)
-    unknown += (PSI2, CLIMBING, RATIO) * (PSI1 in unknown)
+    unknown = tuple(name for name, x in zip((VISCOSITY_0, PSI1), linear.open, strict=True) if x)
+    unknown += _OF_PSI2 * (PSI1 in unknown)
     warnings = [("", text) for text in slow_end(linear)]
     warnings += [(name, on_its_bound(case, name, limit)) for name, limit in limits.items()]
     warnings += [("", text) for text in adequacy.doubts(fit, case)]
@@ -98,6 +100,8 @@ def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
             zip((VISCOSITY_0, PSI1), reduction.distances(fit.best.z), strict=True)
         )
     }
+    if not linear.sees_the_solvent:
+        found[VISCOSITY_0] = replace(found[VISCOSITY_0], open=(False, True))
     first, own = found[PSI1], budget(fit.ratio[1], fit.parts)
     for name, error in quantities.stated(case).items():
         below, above, size = quantities.side(case, name, error)
@@ -131,6 +135,11 @@ def slow_end(linear: Linear) -> list[str]:
             return [f"{text} The viscosity has no plateau, so η₀, Ψ1 and the climb are unknown."]
         lacks = " N1 does not rise as the rate squared at its lowest rates, so Ψ1 and a slow climb"
         return [text if elastic else f"{text}{lacks} are unknown."]
+    if not linear.sees_the_solvent and viscous and elastic:
+        return [
+            "A relaxation does not show the solvent, or modes that are over before its first "
+            "point. So η₀ is that of the modes, and has no upper limit. Add a sweep or a flow curve."
+        ]
     if viscous and elastic:
         return []
     showing = [each for each in linear.readings if each.test != FLOW]
@@ -151,7 +160,7 @@ def _on_psi2(
     found, named = [], enumerate(fit.liquid.axes, fit.liquid.spectrum.size)
     moving = [axis.name for n, axis in named if fit.ratio[1][n]]
     if open_ or not coefficients[PSI2].known:
-        also = [WORDS[name].partition(",")[0] for name in WORDS if not coefficients[name].known]
+        also = [WORDS[name].partition(",")[0] for name in _OF_PSI2 if not coefficients[name].known]
         what = ", and so not ".join(filter(None, [" and ".join(open_), ", ".join(also)]))
         advice = "That takes a flow curve that thins, N1, or a climb with `fit --rheometer`."
         found.append((next(iter(open_), ""), f"The data do not determine {what}. {advice}"))

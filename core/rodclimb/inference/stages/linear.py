@@ -12,9 +12,9 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.shift import ARRHENIUS, GAS_CONSTANT, Shift
 from rodclimb.inference.estimate import intervals
-from rodclimb.inference.estimate.optimum import optimum
+from rodclimb.inference.estimate.optimum import at, descend, optimum
 from rodclimb.inference.estimate.posterior import Posterior
-from rodclimb.inference.estimate.problem import Problem, Term, shared
+from rodclimb.inference.estimate.problem import Problem, Term
 from rodclimb.inference.forward import in_time, lines
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.axes import Axis
@@ -24,7 +24,7 @@ from rodclimb.inference.model.spectrum import STEP, Spectrum, law_axes
 from rodclimb.inference.model.transients import DAMPING, NOISE, Transients
 from rodclimb.lab.instruments import curves as of_curves
 from rodclimb.lab.instruments.curves import FLOW, SWEEP, Curve
-from rodclimb.lab.instruments.drives import TESTS
+from rodclimb.lab.instruments.drives import RELAXATION, TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
@@ -109,7 +109,11 @@ class Linear:
         unseen = 1 - 1 / (1 + np.outer(lowest, times) ** 2)
         parts = [unseen[0] @ viscosities, unseen[1] * times @ viscosities]
         wholes = [viscosities.sum() + solvent, times @ viscosities]
-        return list(map(bool, parts > np.multiply(_UNSEEN, wholes)))
+        return np.logical_or.accumulate(parts > np.multiply(_UNSEEN, wholes)).tolist()
+
+    @property
+    def sees_the_solvent(self) -> bool:
+        return any(each.test != RELAXATION for each in self.readings)
 
     def rates(self, readings: Readings) -> Array:
         return readings.rates(self.spectrum, self.best.z)
@@ -128,22 +132,38 @@ class _Model:
         readings = list(map(_readings, parts))
         least = _least_damping(readings, spectrum, z)
         terms = [_term(each, spectrum, z, least, self.priors) for each in readings]
+        return optimum(self.problem(terms).sized(sizes), z)
+
+    def problem(self, terms: list[Term]) -> Problem:
+        """With the priors."""
+        spectrum, count = self.spectrum, self.spectrum.size + 1
         pace = Axis("pace", 1.0, self.priors["rule_shift"].size)
-        terms += [
-            *spectrum.prior(self.centre, self.priors, len(z)),
-            axes.prior([pace], spectrum.size, len(z)),
-        ]
+        terms = [*terms, *spectrum.prior(self.centre, self.priors, count)]
         low, high = axes.limits([*spectrum.law, pace], spectrum.first_constant)
         if spectrum.shortest is not None:
             low[0] = spectrum.shortest + 1
-        return optimum(Problem(terms, low, high).sized(sizes), z)
+        return Problem([*terms, axes.prior([pace], spectrum.size, count)], low, high)
+
+    def _bare(self, z: Array) -> "_Model":
+        """A viscosity alone, about that of the spectrum z."""
+        z = np.append(self.spectrum.features(z)[0][0], z[self.spectrum.first_constant :])
+        return _Model(replace(self.spectrum, count=0, shortest=None), z, self.priors)
 
     def newtonian(self, parts: list[list[Curve]], z: Array) -> tuple["_Model", Posterior]:
-        """A viscosity alone, starting from that of the spectrum z."""
-        z = np.append(self.spectrum.features(z)[0][0], z[self.spectrum.first_constant :])
-        bare = _Model(replace(self.spectrum, count=0, shortest=None), z, self.priors)
-        rough = bare.fitted(parts, z, _FIRST_NOISE)
+        bare = self._bare(z)
+        rough = bare.fitted(parts, bare.centre, _FIRST_NOISE)
         return bare, bare.fitted(parts, rough.z, rough.problem.sizes)
+
+    def lags(self, parts: list[list[Curve]], best: Posterior) -> bool:
+        """Whether tests in time need more than a viscosity. That has the errors of the `best`
+        spectrum, or it would pass any transient off as the instrument's."""
+        bare = self._bare(best.z)
+        terms = [
+            replace(term, evaluate=each.residuals(bare.spectrum.forward(each)))
+            for term, each in zip(best.problem.terms, map(_readings, parts), strict=False)
+        ]
+        problem = replace(bare.problem(terms), medians=best.problem.medians)
+        return best.log_evidence > descend(at(problem, bare.centre)).log_evidence
 
 
 def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> Linear:
@@ -162,7 +182,8 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
     # What the rules miss depends on the spectrum, so that is found again.
     for apart in [_FIRST_APART if len(parts) > 1 else {}] * bool(flows or timed) + [{}]:
         best = model.fitted(parts, best.z, rough | best.problem.sizes | apart)
-    if not (elastic or any(curve.quantity in NORMAL for curve in chain(*parts))):
+    normal = any(curve.quantity in NORMAL for curve in chain(*parts))
+    if not (elastic or normal or (timed and model.lags(parts, best))):
         both = [(model, best), model.newtonian(parts, best.z)]
         model, best = max(both, key=lambda pair: pair[1].log_evidence)
     if refit:
@@ -226,8 +247,7 @@ def _least_damping(readings: list[Readings], spectrum: Spectrum, z: Array) -> fl
 def _term(readings: Readings, spectrum: Spectrum, z: Array, least: float, priors: Priors) -> Term:
     sources = readings.instrument(spectrum, z, priors)
     sources += readings.discrepancy(False, spectrum, z, priors)
-    if (damping := (readings.damping(spectrum, z) - least) * readings.relative(spectrum, z)).any():
-        sources.append(shared(DAMPING[0], damping, readings.quantity, *priors[DAMPING[0]]))
+    sources += readings.damped(spectrum, z, least, priors)
     return readings.term(spectrum.forward(readings), sources, priors)
 
 
