@@ -92,10 +92,8 @@ class Rheometer:
         t, gain = self._times(lasted), self.gain
         loaded, free = strain(t), strain(t + lasted) - (1 - left) * strain(t)
         loaded *= rng.normal(1, self.noise / 10, len(t))  # An encoder is more precise.
-        loaded[-1], free = (
-            strain(t)[-1],
-            free + (loaded[-1] - free) * rng.normal(0, self.noise, len(t)),
-        )
+        loaded[-1] = strain(t)[-1]
+        free += (loaded[-1] - free) * rng.normal(0, self.noise, len(t))
         loaded, free = (x / gain + rng.normal(0, 2e-5, len(t)) for x in (loaded, free))
         return "".join(
             step(name, {"Step time,s": t, "Stress,Pa": load, "Strain,%": 100 * x})

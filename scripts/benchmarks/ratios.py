@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -29,7 +30,7 @@ HERE = Path(__file__).parent
 AUTHORS = 340
 """The authors' script takes this many imports of Firedrake for the default case."""
 SHORT_BASELINE = 0.15
-PARTS = ("default", "strong", "tall", "modes", "waves", "growth", "files", "inference")
+PARTS = ("default", "strong", "tall", "modes", "waves", "growth", "files", "inference", "time")
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
 
@@ -287,6 +288,24 @@ def inference(bench: Bench, exports: tuple[Path, ...]) -> Iterator[Row]:
     )
 
 
+def in_time(bench: Bench, liquids: tuple[str, ...]) -> Iterator[Row]:
+    """Each liquid is a pattern for its files. Without any, one is made up."""
+    if not liquids:
+        sys.path.append(str(HERE.parents[1] / "tests"))
+        spectra, transients = map(import_module, ["made_up_spectra", "made_up_transients"])
+        rng, path = np.random.default_rng(0), bench.folder / "made-up.txt"
+        transients.export(path, spectra.drawn(rng, "stretched"), rng, "sweep", "startup", "creep")
+        liquids = (str(path),)
+    for pattern in map(Path, liquids):
+        paths = " ".join(str(x.absolute()) for x in sorted(pattern.parent.glob(pattern.name)))
+        one, every = (
+            bench.rodclimb(f"characterise --model {m} {paths}") for m in ("giesekus", "all")
+        )
+        unit = statistics.median(bench.imports)
+        yield f"characterise {pattern.name} with its tests in time / import", one.time / unit, "≤ 5"
+        yield "the same with all models", every.time / unit, "≤ 20"
+
+
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
@@ -313,12 +332,14 @@ def verdict(value: float, target: str) -> str:
 @click.option("--pyoomph", "peer", type=Path, help="A Python that has pyoomph, to race against.")
 @click.option("--only", type=click.Choice(PARTS), multiple=True, help="Some parts alone.")
 @click.option("--export", "exports", type=Path, multiple=True, help="More to characterise.")
+@click.option("--in-time", "liquids", multiple=True, help="A quoted pattern for a liquid's files.")
 def main(
     full: bool,
     picture: Path | None,
     peer: Path | None,
     only: tuple[str, ...],
     exports: tuple[Path, ...],
+    liquids: tuple[str, ...],
 ) -> None:
     """Measure rodclimb's speed as ratios. Leave the machine idle meanwhile."""
     with TemporaryDirectory() as folder:
@@ -335,6 +356,7 @@ def main(
             growth(bench),
             files(bench),
             inference(bench, exports),
+            in_time(bench, liquids),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

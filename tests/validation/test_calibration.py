@@ -5,12 +5,14 @@ The priors were settled on other seeds than these, and without the kinds in HELD
 
 import os
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import made_up_lab as lab
 import made_up_spectra as spectra
+import made_up_transients as transients
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -92,6 +94,50 @@ def test_the_intervals_of_a_liquid_hold_the_truth(tmp_path):
         totals.append((*found, widest))
     for covered, closed, width, widest in totals:
         assert 0.9 <= covered <= 0.99 and closed >= 0.8 and width <= widest
+
+
+def in_time(tests, seed):
+    """The truth and the interval of η₀ and of Ψ1, for a liquid that thins by an integral law."""
+    rng, kinds = np.random.default_rng(seed), KINDS[2:]
+    truth = spectra.drawn(rng, kinds[seed % len(kinds)])
+    with TemporaryDirectory() as folder:
+        try:
+            path = transients.export(Path(folder, "a.txt"), truth, rng, *tests)
+            found = rodclimb.characterise("giesekus", path).summary["intervals"]
+        except rodclimb.RodclimbError as error:
+            print(f"{tests}, {seed}: {error}", flush=True)
+            found = dict.fromkeys((VISCOSITY_0, PSI1), (0, 0))
+    return [(found[name], x) for name, x in zip((VISCOSITY_0, PSI1), truth.truth, strict=True)]
+
+
+def widths_of(rows):
+    """In the logarithm, for η₀ and for Ψ1."""
+    ends = np.array([[interval for interval, _ in row] for row in rows], dtype=float)
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.log(ends[..., 1] / ends[..., 0]), nan=np.inf)
+
+
+@pytest.mark.parametrize("test", transients.TESTS)
+def test_a_test_in_time_holds_the_truth(test):
+    """Half of the liquids have a short sweep too."""
+    first = FIRST_SEED + 1000 * transients.TESTS.index(test)
+    alone = trials(partial(in_time, [test]), 21, first)
+    both = trials(partial(in_time, ["sweep", test]), 21, first + 21)
+    held = np.mean([[holds(*each) for each in row] for row in alone + both], axis=0)
+    medians = [np.median(widths_of(rows), axis=0).round(2) for rows in (alone, both)]
+    print(f"\n{test}: η₀ and Ψ1 held {held.round(3)}; widths alone, and with a sweep: {medians}")
+    assert 0.9 <= held.mean() <= 0.99
+
+
+def test_creep_and_recovery_narrow_psi1_of_a_broad_spectrum():
+    """The log-normal kind."""
+    seeds = range(FIRST_SEED + 1 - FIRST_SEED % 7, FIRST_SEED + 70, 7)
+    sweep, both = (
+        widths_of([in_time(tests, seed) for seed in seeds])[:, 1]
+        for tests in (["sweep"], ["sweep", "creep"])
+    )
+    print(f"\nΨ1's width from a sweep: {sweep.round(2)}; with creep and recovery: {both.round(2)}")
+    assert np.median(both) < np.median(sweep) / 2
 
 
 def experiment(seed):

@@ -138,7 +138,7 @@ def slow_end(linear: Linear) -> list[str]:
     if not linear.sees_the_solvent and viscous and elastic:
         return [
             "A relaxation does not show the solvent, or modes that are over before its first "
-            "point. So η₀ is that of the modes, and has no upper limit. Add a sweep or a flow curve."
+            "point. So η₀ is that of the modes, and has no upper limit. Add a sweep."
         ]
     if viscous and elastic:
         return []
