@@ -12,7 +12,12 @@ SET_UP = (
     "https://www.firedrakeproject.org/install.html."
 )
 DOCTOR = "`rodclimb doctor` names the mend."
-_NEEDED = ("firedrake>=2026.10.0.dev0,<2026.11", "ngsPETSc>=0.3.0", "netgen-mesher>=6.2.2605")
+_NEEDED = (
+    "firedrake>=2026.10.0.dev0,<2026.11",
+    "ngsPETSc>=0.3.0",
+    "netgen-mesher>=6.2.2605",
+    "pint>=0.24.4",
+)
 
 
 @dataclass(frozen=True)

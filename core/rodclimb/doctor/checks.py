@@ -12,8 +12,11 @@ from pathlib import Path
 
 from rodclimb import installation, parallel, runtime
 from rodclimb.aliases import Report
+from rodclimb.errors import InstallationError
 from rodclimb.fluids import registry
 from rodclimb.installation import DOCTOR, Check
+from rodclimb.parsing import units
+from rodclimb.parsing.units import MEND_PINT
 
 _IMPORT = "from rodclimb.solver import backend; backend.import_firedrake(); print('imports')"
 # Through PyOP2 itself, and with an empty cache.
@@ -54,12 +57,10 @@ _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"
 def every(report: Report) -> Iterator[Check]:
     yield Check("rodclimb", True, runtime.versions()["rodclimb"])
     yield from installation.versions()
-    found = registry.installed()
-    failures = "; ".join(f"{failure.plugin}: {failure.reason}" for failure in found.failures)
-    advice = "Mend or uninstall the plugins that fail, or install rodclimb again."
-    yield _check(
-        "models", bool(found.entries) and not failures, failures or ", ".join(found.entries), advice
-    )
+    converts = _units()
+    yield converts
+    found = registry.installed() if converts.ok else registry.Registry()
+    yield _models(found) if converts.ok else _untried("models")
     yield _cache()
     report("Importing Firedrake")
     imported = _run("import", [sys.executable, "-c", _IMPORT], installation.import_advice())
@@ -97,6 +98,22 @@ def about() -> dict[str, str]:
 
 def _check(name: str, ok: bool, detail: str, advice: str) -> Check:
     return Check(name, ok, detail, "" if ok else advice)
+
+
+def _units() -> Check:
+    try:
+        units.factor("mm", "m")
+    except InstallationError as error:
+        return Check("units", False, str(error).removesuffix(f" {MEND_PINT}"), MEND_PINT)
+    return Check("units", True, "pint converts them")
+
+
+def _models(found: registry.Registry) -> Check:
+    failures = "; ".join(f"{failure.plugin}: {failure.reason}" for failure in found.failures)
+    advice = "Mend or uninstall the plugins that fail, or install rodclimb again."
+    return _check(
+        "models", bool(found.entries) and not failures, failures or ", ".join(found.entries), advice
+    )
 
 
 def _untried(name: str) -> Check:

@@ -4,11 +4,13 @@ import copy
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from numbers import Real
+from tokenize import TokenError
 from typing import Any
 
-from rodclimb.errors import InputError
+from rodclimb.errors import InputError, importing
 
 # pint's full table takes a quarter of a second to load, and it reads Hz as rad/s, R as the gas
 # constant and rpm as an angle per time. Here an angle has a dimension and one hertz is one turn.
@@ -53,14 +55,20 @@ _SPELLINGS = str.maketrans(
     {"·": "*", "⋅": "*", ".": "*", "°": "deg", "%": "percent", "⁻": "-"}
     | {"¹": "1", "²": "2", "³": "3"}
 )
+_MALFORMED = (ValueError, KeyError, AssertionError, TokenError, RecursionError)
+"""Besides its own errors, pint raises these for "nan", "m^0", "m^", "m/(s" and endless products."""
+MEND_PINT = "Run: pip install --upgrade pint"
 
 
 @cache
 def _registry() -> Any:
-    import pint
+    """Raises InstallationError if pint does not work, so that no unit takes the blame."""
+    with importing("pint", MEND_PINT):
+        import pint
 
-    registry: Any = pint.UnitRegistry(None)
-    registry.load_definitions(_DEFINITIONS.strip().splitlines())
+        registry: Any = pint.UnitRegistry(None)
+        registry.load_definitions(_DEFINITIONS.strip().splitlines())
+        registry.Quantity(1.0, "mm/s").to("m/s")
     return registry
 
 
@@ -69,9 +77,12 @@ def _unit(text: str) -> Any:
     spelled = re.sub(r"(?<=[^\W\d_])(-?\d)", r"^\1", text.translate(_SPELLINGS))
     if spelled and not _UNIT.fullmatch(spelled):
         raise ValueError(text)
+    registry = _registry()
+    from pint import PintError
+
     try:
-        return _registry().Quantity(1.0, "1" + spelled if spelled.startswith("/") else spelled)
-    except Exception as error:  # pint's parser raises many unrelated types.
+        return registry.Quantity(1.0, "1" + spelled if spelled.startswith("/") else spelled)
+    except (PintError, *_MALFORMED) as error:
         raise ValueError(text) from error
 
 
@@ -82,7 +93,10 @@ def factor(unit: str, target: str) -> float:
     given, wanted = _unit(unit), _unit(target)
     if given.dimensionality != wanted.dimensionality:
         raise ValueError(f"{unit} is not a multiple of {target}")
-    return float(given.to(wanted.units).magnitude)
+    with suppress(OverflowError):
+        if 0 < (found := float(given.to(wanted.units).magnitude)) < math.inf:
+            return found
+    raise ValueError(f"{unit} is too far from {target}")
 
 
 @cache
@@ -125,10 +139,13 @@ def parse(value: object, unit: str, option: str, examples: str = "") -> float:
     if not given:
         return number
     try:
-        return float(f"{number * factor(given, unit):.14g}")
+        number = float(f"{number * factor(given, unit):.14g}")
     except ValueError:
         wanted = f"Use {examples or unit}." if unit else "It is a plain number."
         raise InputError(f"{option} cannot be given in {given!r}. {wanted}") from None
+    if not math.isfinite(number):
+        raise InputError(f"{option} needs a finite number, not {value!r}.")
+    return number
 
 
 class Stated(float):
@@ -165,7 +182,9 @@ def with_error(
         error = abs(number) * error / 100 if relative else size(f"{error!r} {its_unit or unit}")
     else:
         raise InputError(f"{option} takes one error, not {value!r}.")
-    if not error:
+    if not math.isfinite(variance := error * error):
+        raise InputError(f"{option} has an error too large to compute with: {value!r}.")
+    if not variance:
         return number
     found = copy.copy(number) if isinstance(number, Stated) else Stated(number)
     found.error = error
