@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from rodclimb.cases import modes as spectra
@@ -109,7 +109,9 @@ class Case:
     uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, str):
+        if isinstance(self.model, str):
+            object.__setattr__(self, "model", self.model_name)
+        else:
             definition.validate(self.model)
         object.__setattr__(self, "parameters", _read_parameters(self.model_class, self.parameters))
         stated = [name for name in ONE_MODE if not isinstance(getattr(self, name), _Implied)]
@@ -119,8 +121,7 @@ class Case:
                 object.__setattr__(self, name, option.setting(name, value, self.rod_radius))
         self._read_modes(stated)
         self._read_shift()
-        if self.uncertainty is not None:
-            object.__setattr__(self, "uncertainty", Uncertainty.read(self.uncertainty))
+        self._read_uncertainty()
         for name in SWITCHES:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
@@ -201,6 +202,16 @@ class Case:
             shift.factors(self.temperature or shift.reference)
         elif self.temperature_uncertainty:
             raise InputError(f"--temperature-uncertainty needs a shift law. {GET_A_LAW}")
+
+    def _read_uncertainty(self) -> None:
+        if self.uncertainty is None:
+            return
+        known = Uncertainty.read(self.uncertainty)
+        if known.model != self.model_name and registry.spelt(known.model) == self.model_name:
+            known = replace(known, model=self.model_name)
+        if known.model == self.model_name:
+            known.check_names(self.parameters)
+        vars(self).update(uncertainty=known)
 
     def _check_geometry(self) -> None:
         if self.container_radius <= self.rod_radius:

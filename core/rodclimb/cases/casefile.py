@@ -4,6 +4,8 @@ import json
 import re
 import tomllib
 from collections.abc import Collection
+from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text, units
 
 MAX_BYTES = 1_000_000
+_TABLES = ("[parameters]", "[[mode]]", "[shift]", "[uncertainty]")
 
 
 def load_case(path: PathLike, **changes: Any) -> Case:
@@ -27,8 +30,12 @@ def load_case(path: PathLike, **changes: Any) -> Case:
 def read(path: Path) -> dict[str, Any]:
     """The options in a case file, not yet validated."""
     options = loads(text.read(path, "--case", MAX_BYTES), f"--case {path}")
-    if isinstance(name := options.get("modes"), str) and (path.parent / name).is_file():
-        options["modes"] = path.parent / name
+    if isinstance(name := options.get("modes"), str):
+        if not name.strip() or "\0" in name:
+            raise InputError(f"--case {path}: modes needs the name of a file, not {name!r}.")
+        with suppress(OSError):  # Reading the modes names the fault.
+            if (path.parent / name).is_file():
+                options["modes"] = path.parent / name
     return options
 
 
@@ -37,19 +44,35 @@ def loads(document: str, source: str) -> dict[str, Any]:
         table = tomllib.loads(document)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {error}.{_hint(document, error)}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{source} has a number too long, or lists too deep, to read.") from None
     nested = table.pop("parameters") if isinstance(table.get("parameters"), dict) else {}
     options = {}
     for key, value in [*table.items(), *nested.items()]:
         name = "modes" if key == "mode" and isinstance(value, list) else key.replace("-", "_")
         if name in options:
             raise InputError(f"{source} sets {key} twice.")
-        if isinstance(value, dict) and name not in ("uncertainty", "shift"):
-            mend = "Write [[mode]]" if key == "mode" else "Options stand at the top level"
-            raise InputError(f"{source}: unknown table [{key}]. {mend}.")
+        _check_table(source, key, value)
         options[name] = value
     if not isinstance(options.get("model", ""), str):
         raise InputError(f"{source}: model needs a name in quotes.")
     return options
+
+
+def _check_table(source: str, key: str, value: object) -> None:
+    """Refuse a table under an unknown heading, or in the wrong number of brackets."""
+    repeated = isinstance(value, list) and any(isinstance(item, dict) for item in value)
+    if not (repeated or isinstance(value, dict)):
+        return
+    heading = f"[[{key}]]" if repeated else f"[{key}]"
+    if heading in (*_TABLES, "[[modes]]"):
+        return
+    nearest = get_close_matches(key.lower(), [table.strip("[]") for table in _TABLES], n=1)
+    mend = "".join(f" Write {table}." for table in _TABLES if table.strip("[]") in nearest)
+    raise InputError(
+        f"{source}: unknown table {heading}.{mend} Options stand at the top level, and the tables "
+        f"are {', '.join(_TABLES)}."
+    )
 
 
 def _hint(document: str, error: tomllib.TOMLDecodeError) -> str:

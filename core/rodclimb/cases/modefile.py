@@ -1,34 +1,31 @@
 """Files of relaxation modes: a table with headings, or RepTate's Maxwell modes."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from rodclimb.cases import modecolumns
+from rodclimb.cases.modecolumns import LONGEST, MODULUS, TIME, VISCOSITY, Heading
 from rodclimb.errors import InputError
 from rodclimb.parsing import numbers, rows
 from rodclimb.parsing.numbers import number
 from rodclimb.parsing.rows import Row
 from rodclimb.parsing.workbooks import NO_VALUE
+from rodclimb.plugin import Parameter
 
-_NAMES = {
-    "relaxation_time": r"relaxation_time|relaxationszeit|temps_de_relaxation|tau|τ|lambda|λ",
-    "viscosity": r"viscosity|viskosität|viscosité|eta|η",
-    "modulus": r"modulus|module?|g",
-    "": r"|mode|i|n|no|nr|index",
-}
-_HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[,/]\s*(.+))?")
-_SPELLINGS = {"α": "alpha", "ε": "epsilon"}
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d(?:e[-+]?\d+)?) ?([^\W\d].*)", re.IGNORECASE)
 _UNITS = {"-": "", "1": "", "s": "s", "pa": "Pa", "kpa": "kPa", "pa s": "Pa s", "pa.s": "Pa s"}
 """Those that mean the same in capitals."""
-_LONGEST = 80
 
 Cell = tuple[str, str]
 """A number as it is written, and its unit."""
 
 
-def read(path: Path, option: str = "--modes") -> list[dict[str, str]]:
-    """Each mode's values by name, with their units."""
+def read(
+    path: Path, declared: Mapping[str, Parameter], option: str = "--modes"
+) -> list[dict[str, str]]:
+    """Each mode's values by name, with their units. `declared` has the model's parameters."""
     sheets = [sheet for sheet in rows.read(path, option) if not sheet.hidden]
     found = [row for sheet in sheets for row in sheet.rows]
     try:
@@ -36,7 +33,8 @@ def read(path: Path, option: str = "--modes") -> list[dict[str, str]]:
             raise ValueError("it has several sheets. Keep only one")
         if formula := next((row for row in found if NO_VALUE in row.cells), None):
             raise ValueError(f"line {formula.line} has a formula without a stored value")
-        return _ungrouped(_table(found) or _reptate([row for row in found if not row.comment]))
+        modes = _table(found, declared) or _reptate([row for row in found if not row.comment])
+        return _ungrouped(modes)
     except ValueError as error:
         raise InputError(f"{option} {path}: {error}.") from None
 
@@ -63,22 +61,14 @@ def _ungrouped(modes: list[dict[str, Cell]]) -> list[dict[str, str]]:
     return found
 
 
-def _heading(cell: str) -> tuple[str, str]:
-    match = _HEADING.fullmatch(cell[:_LONGEST].replace("\n", " "))
-    assert match
-    word = re.sub(r"[\s-]+", "_", match[1]).removesuffix("_i").removesuffix("_k").rstrip(".")
-    known = (name for name, pattern in _NAMES.items() if re.fullmatch(pattern, word.lower()))
-    return next(known, _SPELLINGS.get(word, word)), match[2] or match[3] or ""
-
-
 def _is_count(row: Row) -> bool:
     return not row.comment and len(row.cells) == 1 and row.cells[0].isdecimal()
 
 
-def _table(found: list[Row]) -> list[dict[str, Cell]]:
+def _table(found: list[Row], declared: Mapping[str, Parameter]) -> list[dict[str, Cell]]:
     for at, header in enumerate(found):
-        headings = [] if header.numeric else [_heading(cell) for cell in header.cells]
-        if "relaxation_time" in dict(headings) and len(headings) > 1:
+        headings = [] if header.numeric else [Heading.of(cell) for cell in header.cells]
+        if any(each.meaning == TIME for each in headings) and len(headings) > 1:
             body = [row for row in found[at + 1 :] if not row.comment]
             break
     else:
@@ -86,25 +76,32 @@ def _table(found: list[Row]) -> list[dict[str, Cell]]:
     counts = [row for row in [*found[:at], *body[:1]] if _is_count(row)]
     body = body[1:] if body and _is_count(body[0]) else body
     if counts and any(len(row.cells) != len(headings) for row in body):
+        _check_comment(headings, header)
         return []  # The headings are a mere comment in RepTate's layout.
     if body and not any(re.match(r"[-+.\d]*\d", cell) for cell in body[0].cells):
         units = [cell.strip("()[] ") for cell in body.pop(0).cells] + [""] * len(headings)
-        headings = [(name, unit or u) for (name, unit), u in zip(headings, units, strict=False)]
+        headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=False)]
     if not body:
         raise ValueError("it has no rows under its headings")
-    # A column of remarks is no parameter. A misspelt one has numbers, and is refused later.
-    headings = [
-        (
-            name
-            if name in _NAMES or any(re.match(r"[-+.,]*\d", row.cell(n)) for row in body)
-            else "",
-            unit,
-        )
-        for n, (name, unit) in enumerate(headings)
-    ]
+    columns = [[row.cell(n) for row in body] for n in range(len(headings))]
+    names = modecolumns.names(headings, columns, declared)
     if counts and header.comment:
         _check_count(counts[-1].cells[0], len(body))
-    return [_mode(headings, row) for row in body]
+    named = [(name, heading.unit) for name, heading in zip(names, headings, strict=True)]
+    return [_mode(named, row) for row in body]
+
+
+def _check_comment(headings: list[Heading], header: Row) -> None:
+    """RepTate's rows are τ in s and then G in Pa, so headings above them must not say otherwise."""
+    said = [each for each in headings if each.meaning in (TIME, VISCOSITY, MODULUS)]
+    meanings = [each.meaning for each in said]
+    if meanings not in ([TIME], [TIME, MODULUS]) or any(
+        each.unit.lower() not in ("", "s", "pa") for each in said
+    ):
+        raise ValueError(
+            f"its rows do not have one cell for each heading in line {header.line}. Give each "
+            "column one heading"
+        )
 
 
 def _check_count(announced: str, count: int) -> None:
@@ -121,7 +118,7 @@ def _mode(headings: list[tuple[str, str]], row: Row) -> dict[str, Cell]:
     mode = {}
     for (name, unit), cell in zip(headings, row.cells, strict=False):
         if name and cell:
-            own = None if number(cell) is not None else _WITH_UNIT.fullmatch(cell[:_LONGEST])
+            own = None if number(cell) is not None else _WITH_UNIT.fullmatch(cell[:LONGEST])
             mode[name] = (own[1], own[2]) if own else (cell, _UNITS.get(unit.lower(), unit))
     return mode
 
@@ -139,4 +136,4 @@ def _reptate(found: list[Row]) -> list[dict[str, Cell]]:
         number(cells[0]) == round(number(cells[0]) or 0) for cells in body[1:]
     ):
         raise ValueError("it has three columns, and the first is no index. Add headings")
-    return [{"relaxation_time": (tau, ""), "modulus": (G, "")} for *_, tau, G in body[1:]]
+    return [{TIME: (tau, ""), MODULUS: (G, "")} for *_, tau, G in body[1:]]

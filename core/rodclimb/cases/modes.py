@@ -1,12 +1,13 @@
 """The relaxation modes of a liquid."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rodclimb.cases import modefile
+from rodclimb.cases import modefile, tables
 from rodclimb.cases.options import Option
 from rodclimb.cases.parameters import Parameters, read_parameters
 from rodclimb.errors import InputError, suggestion
@@ -50,7 +51,11 @@ def read(model: type[Model], given: Spectrum, most: float = MAX_MODES) -> tuple[
     source = f"--modes {given}: mode" if isinstance(given, str | os.PathLike) else "Mode"
     if isinstance(given, Mapping) or not isinstance(given, Iterable | os.PathLike):
         raise InputError("modes needs a file, or a list with one entry for each mode.")
-    items = modefile.read(Path(given)) if isinstance(given, str | os.PathLike) else list(given)
+    items: list[Any] = (
+        modefile.read(Path(given), definition.parameters(model))
+        if isinstance(given, str | os.PathLike)
+        else list(given)
+    )
     if not items:
         raise InputError("modes needs at least one mode.")
     if len(items) > most:
@@ -64,6 +69,8 @@ def read(model: type[Model], given: Spectrum, most: float = MAX_MODES) -> tuple[
             modes.append(_mode(model, item))
         except InputError as error:
             raise InputError(f"{source} {index}: {str(error).removeprefix('--')}") from None
+    if sum(mode.viscosity for mode in modes) == math.inf:
+        raise InputError("The viscosities of the modes have no finite sum.")
     return tuple(modes)
 
 
@@ -74,10 +81,10 @@ def _mode(model: type[Model], item: Any) -> Mode:
     if not isinstance(item, Mapping):
         raise InputError("it needs a relaxation-time and a viscosity, by name or as a pair.")
     declared = definition.parameters(model)
-    cased = {name.lower(): name for name in declared}
-    given = {str(key).replace("-", "_"): value for key, value in item.items()}
-    given = {key if key in declared else cased.get(key.lower(), key): x for key, x in given.items()}
-    for name in given.keys() - declared - _VALUES.keys():
+    given = tables.by_name(item, [*_VALUES, *declared])
+    stray = [name for name in given if name not in declared and name not in _VALUES]
+    tables.refuse_misplaced(stray, parameters=False)
+    for name in stray:
         raise InputError(
             f"{name} is no parameter of {model.name}.{suggestion(name, [*_VALUES, *declared])}"
         )
@@ -86,6 +93,8 @@ def _mode(model: type[Model], item: Any) -> Mode:
         raise InputError("it needs a relaxation-time, and a viscosity or a modulus.")
     tau = values["relaxation_time"]
     viscosity = values.get("viscosity") or values["modulus"] * tau
+    if not (0 < viscosity < math.inf and 0 < viscosity / tau < math.inf):
+        raise InputError("its viscosity and its modulus must both be finite and above 0.")
     if abs(values.get("modulus", viscosity / tau) * tau / viscosity - 1) > 0.01:
         raise InputError("its viscosity is not its modulus times its relaxation-time. Give one.")
     own = read_parameters(model, given)

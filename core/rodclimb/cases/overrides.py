@@ -42,7 +42,8 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     if "modes" in changes and "modes" not in theirs:
         obsolete.update(["solvent_viscosity"] if changes["modes"] is None else ONE_MODE)
     if "model" in changes and "model" in base:
-        old = registry.models().get(base["model"], base["model"])
+        old = base["model"]
+        old = registry.models().get(registry.spelt(old)) if isinstance(old, str) else old
         if isinstance(old, type):
             new = model_class(changes["model"])
             obsolete |= definition.parameters(old).keys() - definition.parameters(new).keys()

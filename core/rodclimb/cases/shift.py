@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-from rodclimb.errors import InputError, suggestion
+from rodclimb.cases import tables
+from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, units
 from rodclimb.parsing.temperatures import Kelvin
 
@@ -31,6 +32,7 @@ _CURVATURE = 1 / 150 - 1 / 300
 """In 1/K: by how much WLF's law with a usual c2 bends away from Arrhenius's near 300 K."""
 SAME_LIQUID = 0.2
 """In kelvin. A liquid without a shift law may be used this far from its temperature."""
+_NEEDS_A_LAW = 'needs law = "wlf" with c1 and c2, or law = "arrhenius" with activation-energy.'
 GET_A_LAW = (
     "Give `characterise` measurements at two or more temperatures, or type a known law into the "
     "case file's table [shift]."
@@ -56,23 +58,7 @@ class Shift:
         """From itself, or from its table in a case file."""
         if isinstance(given, cls):
             return given
-        if (
-            not isinstance(given, Mapping)
-            or (law := str(given.get("law", "")).lower()) not in CONSTANTS
-        ):
-            raise InputError(
-                '[shift] needs law = "wlf" with c1 and c2, or law = "arrhenius" with '
-                "activation-energy."
-            )
-        names = {key.lower(): name for name, key in SUMMARY_KEYS.items()}
-        table = {
-            names.get(k := str(key).lower().replace("-", "_"), k): x for key, x in given.items()
-        }
-        allowed = [*CONSTANTS[law], "vertical", "law", "reference", "measured"]
-        for key in table.keys() - allowed:
-            raise InputError(f"[shift]: the law {law} has no {key}.{suggestion(key, allowed)}")
-        for key in CONSTANTS[law] - table.keys():
-            raise InputError(f"[shift]: the law {law} needs {key.replace('_', '-')}.")
+        law, table = _table(given)
         if (reference := table.get("reference", temperature)) is None:
             raise InputError(
                 '[shift] needs the temperature that the liquid is given at, as reference = "25 '
@@ -108,7 +94,14 @@ class Shift:
                 "more than "
                 f"{_DECADES} decades, or has passed its pole."
             )
-        return math.exp(times), math.exp((self.vertical or 0) * (temperature - base))
+        moduli = (self.vertical or 0) * (temperature - base)
+        if not abs(moduli) < _DECADES * math.log(10):
+            raise InputError(
+                f"At {temperatures.words(temperature)} the shift law's `vertical` changes the "
+                f"moduli by more than {_DECADES} decades. It is their relative change for each "
+                "kelvin, such as 0.003."
+            )
+        return math.exp(times), math.exp(moduli)
 
     def logarithm(self, temperature: float) -> float:
         """Of the factor of the times, from the reference."""
@@ -157,6 +150,26 @@ def without_a_law(known: float, asked: float) -> InputError:
     )
 
 
+def _table(given: object) -> tuple[str, dict[str, Any]]:
+    """The law's name and the table, which has all of that law's keys and no others."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"shift must be one table, headed [shift]. It {_NEEDS_A_LAW}")
+    general = ["vertical", "law", "reference", "measured"]
+    aliases = {key.lower(): name for name, key in SUMMARY_KEYS.items()}
+    try:
+        table = tables.by_name(given, [*_UNITS, *general], aliases)
+        law = str(table.get("law", "")).lower()
+        tables.refuse_stray(table, dict.fromkeys([*CONSTANTS.get(law, _UNITS), *general]))
+    except InputError as error:
+        raise InputError(f"[shift]: {error}") from None
+    if law not in CONSTANTS:
+        raise InputError(f"[shift] {_NEEDS_A_LAW}")
+    for key in CONSTANTS[law]:
+        if key not in table:
+            raise InputError(f"[shift]: the law {law} needs {key.replace('_', '-')}.")
+    return law, table
+
+
 def _constant(name: str, given: object) -> float:
     option = f"[shift] {name.replace('_', '-')}"
     read = partial(_number, name, option)
@@ -173,4 +186,4 @@ def _number(name: str, option: str, given: object) -> float:
             f"{option} cannot be given in {unit!r}. Use "
             f"{' or '.join(_UNITS[name]) or 'a plain number'}."
         )
-    return number * _UNITS[name].get(unit, 1)
+    return units.split(number * _UNITS[name].get(unit, 1), option)[0]

@@ -1,6 +1,7 @@
 """The registry of models, filled from the entry-point group `rodclimb` through pluggy."""
 
 import os
+import re
 import sys
 import zlib
 from contextlib import redirect_stdout
@@ -12,11 +13,13 @@ from types import ModuleType
 
 import pluggy
 
-from rodclimb.errors import InputError, PluginError, lacks_memory, suggestion
+from rodclimb.errors import InputError, InstallationError, PluginError, lacks_memory, suggestion
 from rodclimb.fluids.definition import describe, validate
 from rodclimb.plugin import Model, hookimpl
 
 GROUP = "rodclimb"
+ALL = "all"
+"""Stands for every model, where a command takes several."""
 
 hookspec = pluggy.HookspecMarker(GROUP)
 
@@ -75,7 +78,7 @@ class Registry:
                     module = point.load()
                 self.add(module, point.name, package, version)
             except (Exception, SystemExit) as error:
-                if lacks_memory(error):
+                if lacks_memory(error) or isinstance(error, InstallationError):
                     raise
                 self.failures.append(Failure(point.name, package, _reason(error)))
 
@@ -125,6 +128,8 @@ class Registry:
                 named = [c for c in classes if issubclass(c, Model) and "name" in vars(c)]
                 vars(module)["rodclimb_models"] = hookimpl(lambda: named)
             self.add(module, path.stem, source, None)
+        except InstallationError:
+            raise
         except (Exception, SystemExit) as error:
             raise PluginError(f"--plugin {path}: {_reason(error)}") from error
         for failure in self.failures[known:]:
@@ -136,16 +141,37 @@ class Registry:
         entry = self.entries.get(model.name)
         return bool(entry and entry.gives_way and entry.model is model)
 
+    def meant_by(self, name: str) -> list[str]:
+        """The name itself if a model has it, even one that failed to load. Or else those that
+        differ from it only in capitals, hyphens, underscores and spaces."""
+        failed = [failure.plugin for failure in self.failures]
+        if name in self.entries or name in failed:
+            return [name]
+        usable, others = (
+            [known for known in dict.fromkeys(names) if _folded(known) == _folded(name)]
+            for names in (self.entries, failed)
+        )
+        return usable or others
+
     def find(self, name: str) -> type[Model]:
         if name in self.entries:
             return self.entries[name].model
+        meant = self.meant_by(name)
+        if len(meant) > 1:
+            raise InputError(f"--model {name!r} may be {' or '.join(meant)}. Give the exact name.")
+        if meant and meant[0] in self.entries:
+            return self.entries[meant[0]].model
         for failure in self.failures:
-            if failure.plugin == name:
+            if failure.plugin in meant:
                 raise PluginError(f"--model {name}: its plugin failed to load: {failure.reason}")
         raise InputError(
-            f"--model {name!r} is not installed.{suggestion(name, self.entries)} "
+            f"--model {name!r} is not installed.{suggestion(name.lower(), self.entries)} "
             f"The models are {', '.join(self.entries)}. A model in a file needs --plugin FILE."
         )
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[-‐‑–_\s]", "", name).lower()
 
 
 def _reason(error: BaseException) -> str:
@@ -163,3 +189,11 @@ def installed() -> Registry:
 def models() -> dict[str, type[Model]]:
     """The installed models by name."""
     return {name: entry.model for name, entry in installed().entries.items()}
+
+
+def spelt(name: str) -> str:
+    """A model's name as it is registered, or ALL. Any other name comes back as it is."""
+    meant = installed().meant_by(name)
+    if len(meant) == 1:
+        return meant[0]
+    return ALL if not meant and name.lower() == ALL else name

@@ -1,0 +1,51 @@
+"""Models' names as papers write them."""
+
+import pytest
+from support import case
+
+import rodclimb
+from rodclimb.fluids import registry
+
+PLUGIN = """
+import rodclimb_oldroyd_b
+from rodclimb.plugin import hookimpl
+
+@hookimpl
+def rodclimb_models():
+    return [type("Own", tuple(rodclimb_oldroyd_b.rodclimb_models()), {"name": "PTT"})]
+"""
+
+
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [("Giesekus", "giesekus"), ("FENE-P", "fene_p"), ("Oldroyd B", "oldroyd_b"), ("PTT", "ptt")],
+)
+def test_capitals_and_hyphens_name_the_same_model(tmp_path, written, name):
+    (tmp_path / "case.toml").write_text(f'model = "{written}"')
+    assert rodclimb.load_case(tmp_path / "case.toml") == rodclimb.Case(written) == case(name)
+    assert registry.spelt(written) == name
+
+
+def test_another_model_drops_the_parameters_of_one_in_capitals(tmp_path):
+    (tmp_path / "case.toml").write_text('model = "Giesekus"\nalpha = 0.3')
+    assert rodclimb.load_case(tmp_path / "case.toml", model="Oldroyd-B") == case("oldroyd_b")
+
+
+def test_a_flag_takes_a_name_in_capitals(cli):
+    status, _, err = cli("--model FENE-P --max-extension 0")
+    assert (status, "--max-extension must be at least 1" in err) == (2, True)
+
+
+def test_an_exact_name_wins_and_one_that_fits_two_models_is_refused(tmp_path, own_registry):
+    (tmp_path / "own.py").write_text(PLUGIN)
+    registry.installed().add_file(tmp_path / "own.py")
+    assert [case(name).model_name for name in ("PTT", "ptt")] == ["PTT", "ptt"]
+    with pytest.raises(rodclimb.InputError, match="may be ptt or PTT"):
+        case("Ptt")
+    assert [registry.spelt(name) for name in ("ALL", "Ptt")] == ["all", "Ptt"]
+
+
+def test_no_other_model_stands_in_for_one_that_failed_to_load(own_registry):
+    registry.installed().failures.append(registry.Failure("PTT", "own", "it is broken"))
+    with pytest.raises(rodclimb.InputError, match="it is broken"):
+        case("PTT")
