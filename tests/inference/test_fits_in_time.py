@@ -65,7 +65,7 @@ def test_the_ranking_names_the_test_that_rules_a_law_out(cli, tmp_path):
     assert set(found["rms"]) == {"moduli", "start-up", "N1 in start-up"}
 
 
-def test_a_start_up_gives_the_laws_parameter_and_the_time_that_the_step_took(tmp_path):
+def test_a_late_step_is_blamed_on_neither_the_law_nor_the_spectrum(tmp_path):
     """The stress is Oldroyd-B's, 20 ms late."""
     t, rng = np.geomspace(0.1, 20, 40), np.random.default_rng(0)
     text = ""
@@ -78,8 +78,7 @@ def test_a_start_up_gives_the_laws_parameter_and_the_time_that_the_step_took(tmp
     (tmp_path / "a.txt").write_text(text)
     found = rodclimb.characterise("giesekus", tmp_path / "a.txt").summary
     assert found["parameters"]["alpha"] < 0.002
-    late = found["instrument"]["steps"][1]["step_time_s"]
-    assert abs(late["value"] - 0.02) < 2 * late["error"] < 0.02
+    assert found[PSI1] == pytest.approx(24, rel=0.02)
 
 
 def test_an_oil_in_creep_shows_no_elasticity(tmp_path):

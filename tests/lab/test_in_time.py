@@ -170,6 +170,11 @@ def test_a_held_rate_is_used_only_if_it_is_called_a_start_up_or_is_alone(tmp_pat
     assert_is(read(tmp_path, held).curves[0], drives.STARTUP, 2 * GROWTH, 2)
 
 
+def test_a_row_without_a_number_is_noted(tmp_path):
+    found = read(tmp_path, startup(2, np.where(T == T[7], np.nan, 2 * GROWTH)))
+    assert len(found.curves[0].x) == 39 and "1 of 40 points are left out" in found.notes[-1]
+
+
 def test_plates_are_taken_at_their_mean_radius(tmp_path):
     (curve,) = read(tmp_path, startup(2, 2 * GROWTH, **{"N1,Pa": GROWTH}), geometry="plates").curves
     assert_is(curve, drives.STARTUP, 0.78 * 2 * GROWTH, 0.78 * 2)

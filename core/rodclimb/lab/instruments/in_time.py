@@ -160,6 +160,14 @@ def _test(
         _constant_rate(test, x, before, goes_on)
     if test.curves[0].kept.sum() < _FEWEST or not test.curves[0].y[test.curves[0].kept].any():
         raise _Unusable(f"it has fewer than {_FEWEST} good points")
+    if (
+        lost := len(step) - len(test.curves[0].x) - int(np.sum(x.t <= 0))
+        if kind != OSCILLATION
+        else 0
+    ):
+        test.notes.append(
+            f"{lost} of {len(step)} points are left out: flagged, or without a number"
+        )
     if x.nominal:
         test.notes.append("its file does not say how large the step was, so it is taken as small")
     if geometry.of(step) == geometry.PLATES and kind != EXTENSION and not test.steady:
