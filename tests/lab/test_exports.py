@@ -87,7 +87,7 @@ def test_the_refusal_of_unknown_headings_gives_the_option_that_mends_it(file, he
     content = text([*header, *sweep()], " ")
     with pytest.raises(InputError) as refusal:
         read(file, content)
-    columns = re.search('--columns "(.*)"', str(refusal.value))[1]
+    columns = re.search('--columns "(.*?)"', str(refusal.value))[1]
     assert_known(read(file, content, columns=columns), MODULI)
 
 

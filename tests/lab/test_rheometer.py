@@ -123,7 +123,7 @@ def test_temperatures_and_samples_are_never_merged(tmp_path):
         ("omega (1/s),G' (Pa),G'' (Pa)", "rad/s or in Hz"),
         ("omega,G',G''", "no unit"),
         ("W (RAD/S),G' (MPA),G'' (MPA)", "mPa or MPa"),
-        ("time (s),G' (Pa),G'' (Pa)", "no frequency sweep or flow curve"),
+        ("time (s),G' (Pa),G'' (Pa)", "no frequency sweep, flow curve or test in time"),
         ("a,b,c", "no table with headings"),
     ],
 )
@@ -139,7 +139,10 @@ def real(name, model="giesekus", **options):
 
 
 def test_the_real_exports():
-    micelles = real("trios-micelles-20C.xls")
+    whole = real("trios-micelles-20C.xls")  # With its stress growth.
+    assert whole["zero_shear_viscosity_Pa_s"] == pytest.approx(1.423, rel=0.005)
+    assert 0.0209 < whole["psi1_Pa_s2"] < 0.0225
+    micelles = real("trios-micelles-20C.xls", step=[2, 3])
     assert len(micelles["modes"]) <= 2
     assert 1.40 < micelles["zero_shear_viscosity_Pa_s"] < 1.423  # The sweep's, and the flow's.
     assert 0.0209 < micelles["psi1_Pa_s2"] < 0.0225

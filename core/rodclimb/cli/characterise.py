@@ -11,8 +11,8 @@ from rodclimb.cli import display
 from rodclimb.cli.options import (
     COLUMNS_HELP,
     CaseCommand,
+    export_options,
     folder_options,
-    geometry_option,
     output_options,
     prior_option,
     step_option,
@@ -36,7 +36,7 @@ from rodclimb.storage import folders
 @step_option
 @click.option("--columns", metavar="LIST", help=COLUMNS_HELP)
 @click.option("--max-modes", type=int, default=MAX_MODES, metavar="N", help="The most to use.")
-@geometry_option
+@export_options
 @systematic_option
 @prior_option
 @folder_options

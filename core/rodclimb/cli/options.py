@@ -60,11 +60,32 @@ step_option = click.option(
     "--step", metavar="STEP", multiple=True, help="A step of the export to use, by number or name."
 )
 COLUMNS_HELP = """For an export without known headings: "omega rad/s, G' Pa, -, G'' Pa"."""
-geometry_option = click.option(
-    "--geometry",
-    type=click.Choice(["cone", "plates", "cylinders"]),
-    help="The rheometer's, where the export does not say, or says wrongly.",
-)
+
+
+def export_options(command: F) -> F:
+    """What a rheometer's export may not say itself."""
+    for option in [
+        click.option(
+            "--temperature-unit", metavar="UNIT", help="For an export's temperatures without one."
+        ),
+        click.option(
+            "--diameter", metavar="LENGTH", help="Of the cone or plate, where the export lacks it."
+        ),
+        click.option(
+            "--reference-radius",
+            metavar="SHARE",
+            help="Between plates: where the rate and the stress are reported, as 0.75 or 2/3.",
+        ),
+        click.option(
+            "--geometry",
+            type=click.Choice(["cone", "plates", "cylinders"]),
+            help="The rheometer's, where the export does not say, or says wrongly.",
+        ),
+    ]:
+        command = option(command)
+    return command
+
+
 systematic_option = click.option(
     "--systematic-error",
     metavar="SHARE",

@@ -18,7 +18,7 @@ from rodclimb.inference.results.average import Average
 from rodclimb.inference.stages import law, linear, reduction
 from rodclimb.inference.stages.law import LawFit
 from rodclimb.inference.stages.reduction import Reduction
-from rodclimb.lab.instruments.exports import Description
+from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.runs.compute import vet
 
@@ -31,6 +31,9 @@ def characterise(
     max_modes: int = modes.MAX_MODES,
     columns: str | None = None,
     geometry: str | None = None,
+    reference_radius: float | str | None = None,
+    diameter: float | str | None = None,
+    temperature_unit: str | None = None,
     systematic_error: float | str = SYSTEMATIC_ERROR,
     priors: Changes = None,
     progress: Report | None = None,
@@ -39,14 +42,25 @@ def characterise(
     """Fit one or several models to rheometer exports, or a file of modes, and give the best one's
     liquid. A parameter in `options` is fixed."""
     given = options.pop("parameters", {}) | options
+    model = model if isinstance(model, Case) else data.named(model)
     if isinstance(priors, int | float):  # A plugin's parameter of that name.
         given, priors = given | {"priors": priors}, None
+    described: dict[str, Any] = {
+        "reference_radius": reference_radius,
+        "diameter": diameter,
+        "temperature_unit": temperature_unit,
+    }
+    for name in described.keys() & _parameters(model):  # A plugin's, again.
+        if (value := described.pop(name)) is not None:
+            given[name] = value
     cases = _cases(model, given)
     if not 1 <= max_modes <= modes.MAX_MODES:
         raise InputError(f"--max-modes must be from 1 to {modes.MAX_MODES}, not {max_modes}.")
     table = prior_table.table(priors, systematic_error)
-    sample = data.exports_or_modes(files, cases[0], step, Description(columns, geometry=geometry))
     kept = tuple(cases[0].options() if isinstance(model, Case) else given)
+    density = cases[0].density if "density" in kept else None
+    said = Description(columns, geometry=geometry, density=density, **described)
+    sample = data.exports_or_modes(files, cases[0], step, said)
     first, sample, master = setting.of(cases[0], sample)
     own = {name: x for name in ("temperature", "shift") if (x := getattr(first, name))}
     cases = [
@@ -73,7 +87,12 @@ def characterise(
         standard_errors=errors
         | average.errors
         | ({"solvent_viscosity_Pa_s": best.errors["solvent_viscosity"]} if case.modes else {}),
-        warnings=(*(text for _, text in average.warnings), *extrapolation(case), *unshifted),
+        warnings=(
+            *(text for _, text in average.warnings),
+            *extrapolation(case),
+            *unshifted,
+            *instrument.warnings(sample),
+        ),
         factors=master.rows(case.shift) if master and case.shift else (),
         sample=instrument.understood(setting.reduced(sample, case), found),
         unknown=best.unknown,
@@ -89,16 +108,24 @@ def characterise(
     return result
 
 
+def _bare(model: Case | Models) -> list[Case]:
+    return [
+        as_case(each, {}) for each in ([model] if isinstance(model, Case) else data.named(model))
+    ]
+
+
+def _parameters(model: Case | Models) -> set[str]:
+    return {name for case in _bare(model) for name in case.parameters}
+
+
 def _cases(model: Case | Models, given: dict[str, Any]) -> list[Case]:
     """Each model gets those of the given parameters that it has."""
-    models = [model] if isinstance(model, Case) else data.named(model)
-    cases = [as_case(each, {}) for each in models]
-    owned = {name for case in cases for name in case.parameters}
+    owned = _parameters(model)
     for name in (given.keys() - owned) & set(LIQUID):
         raise InputError(f"characterise finds {flag(name)} from the data. Leave it out.")
     cases = [
         case.replace(**{n: x for n, x in given.items() if n in case.parameters or n not in owned})
-        for case in cases
+        for case in _bare(model)
     ]
     return list(map(_unfitted, cases))
 

@@ -15,6 +15,7 @@ from rodclimb.inference.results import instrument, of_climbs
 from rodclimb.inference.stages import climbs
 from rodclimb.inference.stages.tangent import Experiment
 from rodclimb.lab.climbs.measurements import Reading
+from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.solution.record import standing_warnings
 
@@ -37,6 +38,9 @@ def compare(
     scale: float | str | None = None,
     rheometer_columns: str | None = None,
     geometry: str | None = None,
+    reference_radius: float | str | None = None,
+    diameter: float | str | None = None,
+    temperature_unit: str | None = None,
     priors: Changes = None,
     progress: Report | None = None,
 ) -> Comparison:
@@ -44,7 +48,15 @@ def compare(
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
+    said = Description(
+        rheometer_columns,
+        "--rheometer-columns",
+        geometry,
+        reference_radius,
+        diameter,
+        temperature_unit,
+    )
+    files = Files(profiles, heights, reading, rheometer, step, said)
     sample, table = files.sample(case), prior_table.table(priors)
     if sample:
         case, sample, _ = setting.of(case, sample, refit=False)
@@ -58,6 +70,10 @@ def compare(
         of_climbs.agreement(found) | {"priors": prior_table.summary(table)},
         case=case,
         error_estimate=estimate,
-        warnings=(*standing_warnings(case), *setting.warnings(case, data, estimate, table)),
+        warnings=(
+            *standing_warnings(case),
+            *setting.warnings(case, data, estimate, table),
+            *(instrument.warnings(sample) if sample else ()),
+        ),
         notes=setting.notes(case, data),
     )

@@ -18,7 +18,7 @@ from rodclimb.inference.model.priors import PRIORS
 from rodclimb.lab.climbs.measurements import Measurement, Reading, Run, read_heights, read_profiles
 from rodclimb.lab.instruments import sample as exports
 from rodclimb.lab.instruments.curves import Curve
-from rodclimb.lab.instruments.exports import Description
+from rodclimb.lab.instruments.description import OPTIONS, Description
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.sample import Choice, Sample
 from rodclimb.plugin import Model
@@ -90,8 +90,7 @@ class Files:
     reading: Reading
     rheometer: Paths
     step: Choice
-    rheometer_columns: str | None
-    geometry: str | None
+    said: Description
 
     def climbs(self, case: Case, free_level: bool = False) -> list[Measurement]:
         if case.transient:
@@ -117,12 +116,13 @@ class Files:
         paths = exports.paths_of(self.rheometer)
         if self.step and not paths:
             raise InputError("--step picks a step of a --rheometer file. Give one.")
-        for name in ("rheometer_columns", "geometry"):
-            if getattr(self, name) and not paths:
+        given = {"rheometer_columns": self.said.headings}
+        for name, value in (given | {name: getattr(self.said, name) for name in OPTIONS}).items():
+            if value is not None and not paths:
                 raise InputError(f"{flag(name)} describes a --rheometer file. Give one.")
         if paths and not case.relaxation_time:
             raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
-        said = Description(self.rheometer_columns, "--rheometer-columns", self.geometry)
+        said = replace(self.said, density=case.density)
         return exports.read(paths, "--rheometer", self.step, said) if paths else None
 
 
@@ -131,6 +131,7 @@ def exports_or_modes(files: Paths, case: Case, step: Choice, said: Description) 
     paths = exports.paths_of(files)
     if not paths:
         raise InputError("characterise needs a rheometer's export.")
+    said.facts()  # A wrong option is refused whatever the file holds.
     try:
         return exports.read(paths, "FILE", step, said)
     except InputError as error:

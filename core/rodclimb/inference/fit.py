@@ -27,6 +27,7 @@ from rodclimb.inference.stages import climbs, law, linear, reduction
 from rodclimb.inference.stages.linear import Linear
 from rodclimb.inference.stages.tangent import Experiment
 from rodclimb.lab.climbs.measurements import Reading
+from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.solution.record import standing_warnings
 
@@ -54,6 +55,9 @@ def fit(
     scale: float | str | None = None,
     rheometer_columns: str | None = None,
     geometry: str | None = None,
+    reference_radius: float | str | None = None,
+    diameter: float | str | None = None,
+    temperature_unit: str | None = None,
     models: Models | None = None,
     systematic_error: float | str = SYSTEMATIC_ERROR,
     priors: Changes = None,
@@ -64,7 +68,15 @@ def fit(
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    files = Files(profiles, heights, reading, rheometer, step, rheometer_columns, geometry)
+    said = Description(
+        rheometer_columns,
+        "--rheometer-columns",
+        geometry,
+        reference_radius,
+        diameter,
+        temperature_unit,
+    )
+    files = Files(profiles, heights, reading, rheometer, step, said)
     names = unknowns.normalised([free] if isinstance(free, str) else free)
     table, report = prior_table.table(priors, systematic_error), progress or (lambda message: None)
     sample, found = files.sample(case), None
@@ -185,6 +197,7 @@ def _result(average: Average, findings: Findings, found: Linear | None, level: f
     warnings = [text for _, text in average.warnings]
     if found and data.sample:
         warnings += setting.unshifted(case, data.sample, instrument.levels(found))
+        warnings += instrument.warnings(data.sample)
         data = replace(
             data, sample=instrument.understood(setting.reduced(data.sample, case), found)
         )

@@ -153,6 +153,19 @@ def no_plateau(linear: Linear) -> str:
         f"There is no result: the viscosity has no plateau. It goes from {low} to {high}, so η₀ is "
         "unknown. Likely causes: a gel or a yield stress; rates that are not low enough; an offset "
         "of the stress, or a torque below the instrument's range."
+        f"{'' if readings.swept else _straight(rates[order], viscosities[order])}"
+    )
+
+
+def _straight(rates: Array, viscosities: Array) -> str:
+    """A sentence, if the stress is a constant plus a Newtonian liquid's."""
+    terms = np.column_stack([1 / rates, np.ones(len(rates))]) / viscosities[:, None]
+    offset, viscosity = found = np.linalg.lstsq(terms, np.ones(len(rates)))[0]
+    if _rms(terms @ found - 1) > 2 * POOR or min(offset, viscosity) <= 0:
+        return ""
+    return (
+        f" The stress is a straight line: that of a Newtonian liquid of {viscosity:.3g} Pa s, with "
+        f"an offset or a yield stress of {offset:.3g} Pa. If it is an offset, subtract it."
     )
 
 

@@ -106,11 +106,34 @@ def understood(sample: Sample, linear: Linear) -> Sample:
     return with_assumptions(replace(sample, curves=curves, notes=(*sample.notes, *notes)))
 
 
+def _thins(curve: Curve) -> bool:
+    return curve.quantity == VISCOSITY and bool(curve.y.min() < 0.9 * curve.y[:3].mean())
+
+
+def warnings(sample: Sample) -> list[str]:
+    """On flow curves from plates, if nothing shows where their rates are taken."""
+    steps = [
+        str(curve.step)
+        for curve in sample.good()
+        if curve.geometry == PLATES and _thins(curve)
+        if not (curve.reference_radius or curve.corrected)
+    ]
+    if not steps:
+        return []
+    return [
+        f"The flow curve of step{'s' * (len(steps) > 1)} {', '.join(steps)} is from parallel "
+        "plates, and is taken as reported at their rim. Some software reports the rate and the "
+        "stress at 3/4 or 2/3 of the radius. The liquid would then seem to thin too early, and the "
+        "law's parameters and Ψ2 would be far off, beyond their errors. Give --reference-radius 1, "
+        "0.75 or 2/3. A column of the torque shows it too, if the --diameter is known."
+    ]
+
+
 def with_assumptions(sample: Sample) -> Sample:
     """With notes on what was assumed of the geometry, where that matters."""
     notes = []
     for curve in sample.good():
-        thins = curve.quantity == VISCOSITY and curve.y.min() < 0.9 * curve.y[:3].mean()
+        thins = _thins(curve)
         if not (thins or curve.quantity == N1):
             continue
         what = f"Step {curve.step}: the {curve.quantity}"

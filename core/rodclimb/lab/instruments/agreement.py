@@ -12,6 +12,8 @@ from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE
 
 REPEATABLE = 0.06
 """Two loadings of one liquid may differ by this much, beyond the scatter of their points."""
+SHIFTED = 0.15
+"""The same, of the pieces of a master curve. Their shifts have errors too."""
 _NEIGHBOURS = 6
 """A step is held against the first, and against this many before it."""
 _SYMBOLS = {STORAGE: "G′", LOSS: "G″"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.instruments import geometry, layout, redundancy
+from rodclimb.lab.instruments import geometry, inertia, layout, redundancy
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.drives import OSCILLATION, STRAINS, Drive
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
@@ -56,6 +56,9 @@ class Curve:
     """Of the times and of the moduli, which have been taken out of x and y."""
     drive: Drive | None = None
     """Of a test in time. Its y may have either sign."""
+    reference_radius: float | None = None
+    """Between plates: the share of the radius at which the software has reported it, if that is
+    known. Its own rates are those at the rim."""
 
     def reduced(self, factors: tuple[float, float]) -> "Curve":
         times, moduli = np.divide(factors, self.factors).tolist()
@@ -80,14 +83,21 @@ def kind(step: Step) -> str:
     """SWEEP, FLOW or RAMP, or else why the step is none of them."""
     if not layout.is_known(step.table):
         return _unknown(step)
+    if _is_tensile(step):
+        return (
+            "it has E′ and E″, which are tensile moduli and not shear moduli. If the material is "
+            "incompressible, divide them by 3 and head them G' and G''"
+        )
     if warms(step):
         return "the temperature changes"
     if step.frequency:
         if why := _too_narrow(step.columns[step.frequency], "frequency"):
             return why
-        return SWEEP if _has_moduli(step) else _lacks(step, "moduli")
+        return SWEEP if _has_moduli(step) or half(step) else _lacks(step, "moduli")
     if _IN_TIME.search(step.facts.get("name", "")):
         return "its name says that it is a test in time, and it has no times"
+    if any(map(step.has, name.OF_AN_EXTENSION)) and not step.has(name.RATE):
+        return "it is of an extension, which is read only as a test in time at one rate"
     if not step.has(name.RATE):
         timed = step.has(name.TIME) or step.has(name.STEP_TIME)
         return (
@@ -97,9 +107,28 @@ def kind(step: Step) -> str:
         )
     if why := _too_narrow(step.columns[name.RATE], "shear rate"):
         return why
-    if not (step.has(name.VISCOSITY) or step.has(name.STRESS)):
+    if not (_has_a_stress(step) or half(step)):
         return _lacks(step, "viscosity")
     return RAMP if re.search("ramp", step.facts.get("name", ""), re.IGNORECASE) else FLOW
+
+
+def _is_tensile(step: Step) -> bool:
+    tensile = any(step.table.column(modulus) is not None for modulus in name.TENSILE_MODULI)
+    return tensile and not (step.has(name.STORAGE) and step.has(name.LOSS))
+
+
+def _has_a_stress(step: Step) -> bool:
+    given = step.has(name.VISCOSITY) or step.has(name.STRESS)
+    return given or geometry.stress_of_the_torque(step) is not None
+
+
+def half(step: Step) -> str | None:
+    """STORAGE, LOSS or N1, if that is all it has. It is of use only with its other half."""
+    if step.frequency:
+        return (
+            None if _has_moduli(step) else next(filter(step.has, (name.STORAGE, name.LOSS)), None)
+        )
+    return name.N1 if any(map(step.has, name.NORMAL)) and not _has_a_stress(step) else None
 
 
 def warms(step: Step) -> bool:
@@ -144,13 +173,13 @@ def unit_fault(step: Step) -> str | None:
     """What is wrong with the unit of a column that a usable step needs."""
     if step.frequency:
         polar = [name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY], [name.PHASE, name.LOSS_FACTOR]
-        both = step.has(name.STORAGE) and step.has(name.LOSS)
-        choices = [[step.frequency], *([[name.STORAGE], [name.LOSS]] if both else polar)]
+        plain = half(step) or (step.has(name.STORAGE) and step.has(name.LOSS))
+        choices = [[step.frequency], *([[name.STORAGE], [name.LOSS]] if plain else polar)]
     else:
         choices = [
             [name.RATE],
             [name.VISCOSITY, name.STRESS],
-            [name.N1, name.PSI1, name.NORMAL_STRESS],
+            [*name.NORMAL],
         ]
     needed = filter(None, (next(filter(step.has, choice), None) for choice in choices))
     return next(filter(None, map(step.unit_fault, needed)), None)
@@ -167,7 +196,10 @@ def of(step: Step, silent: bool = False, number: int = 0) -> list[Curve]:
 
 def placed(curve: Curve, step: Step, number: int) -> Curve:
     kelvin = None if step.temperature is None else round(step.temperature + ZERO_CELSIUS, 2)
-    return replace(curve, step=number, geometry=geometry.of(step), temperature=kelvin)
+    share = curve.reference_radius or geometry.reference_radius(step)
+    return replace(
+        curve, step=number, geometry=geometry.of(step), temperature=kelvin, reference_radius=share
+    )
 
 
 def _curve(step: Step, quantity: str, x: Array, y: Array, kept: Array, *columns: str) -> Curve:
@@ -266,7 +298,8 @@ def _statuses(step: Step) -> list[str]:
 
 def _oscillation(step: Step) -> list[Curve]:
     omega = step.values(step.frequency or "")
-    storage, loss = _moduli(step, omega)
+    alone = half(step)
+    storage, loss = (step.values(alone),) * 2 if alone else _moduli(step, omega)
     kept = _positive(step, _unflagged(step), omega, loss)
     if step.has(name.RAW_PHASE):
         inertial = np.abs(step.values(name.RAW_PHASE)) > RAW_PHASE_LIMIT
@@ -274,6 +307,8 @@ def _oscillation(step: Step) -> list[Curve]:
             f"their raw phase is above {RAW_PHASE_LIMIT:g}°, so the instrument's inertia dominates"
         )
         kept = _sift(step, kept, inertial, why)
+    if alone:
+        return [_curve(step, alone, omega, loss, kept)]
     elastic = _positive(step, kept, storage, what="values of G′")
     # Next to a negative G′, one of the same size is noise too.
     floor = max(
@@ -295,8 +330,12 @@ def _oscillation(step: Step) -> list[Curve]:
 
 def _flow(step: Step) -> list[Curve]:
     rate = step.values(name.RATE)
-    known = step.has(name.STRESS) and not step.has(name.VISCOSITY)
-    viscosity = step.values(name.STRESS) / rate if known else step.values(name.VISCOSITY)
+    if half(step):
+        return _normal(step, geometry.reported_at(step), _positive(step, _unflagged(step), rate))
+    column = next(filter(step.has, (name.VISCOSITY, name.STRESS)), name.TORQUE)
+    values = geometry.stress_of_the_torque(step) if column == name.TORQUE else step.values(column)
+    assert values is not None
+    viscosity = values if column == name.VISCOSITY else values / rate
     kept = _positive(step, _unflagged(step), rate, viscosity)
     stress = viscosity * rate
     noise = np.max(-stress, initial=0, where=(rate > 0) & (stress < 0))
@@ -307,40 +346,75 @@ def _flow(step: Step) -> list[Curve]:
             stress < CLEAR_OF_NOISE * noise,
             "their stress is near that of the negative ones",
         )
-    corrected: bool | None = (
-        geometry.says_corrected(step, name.STRESS if known else name.VISCOSITY) or None
+    corrected, share = _convention(step, column, kept)
+    flow = _curve(step, name.VISCOSITY, rate / (share or 1), viscosity, kept, name.STRESS)
+    flow = replace(flow, corrected=corrected, reference_radius=share)
+    return [flow, *_normal(step, share or 1, kept)]
+
+
+def _convention(step: Step, column: str, kept: Array) -> tuple[bool | None, float | None]:
+    """Whether a viscosity is the true one at the rim, and the share of the radius at which it is
+    reported. Each is None if nothing tells."""
+    corrected = False if column == name.TORQUE else geometry.says_corrected(step, column) or None
+    if geometry.of(step) != geometry.PLATES:
+        return corrected, None
+    share = geometry.reference_radius(step, kept)
+    bent, shown = geometry.from_the_torque(step, kept) or (None, None)
+    if share and shown and abs(shown / share - 1) > 0.02:
+        raise step.source.error(
+            f"by its torque, {step.name} is reported at {shown:.2f} of the plates' radius, and not "
+            f"at {share:.2f}. Leave out --reference-radius, or give the true --diameter"
+        )
+    if share in (None, 1):
+        return corrected or bent, share
+    step.source.note(
+        f"{step.name}: {'by its torque' if shown else 'as given'}, its rates are those at "
+        f"{share:.2f} of the plates' radius."
     )
-    if geometry.of(step) == geometry.PLATES and (
-        told := geometry.from_the_torque(step, stress, kept)
-    ):
-        corrected, rate = corrected or told[0], rate / told[1]
-        if told[1] != 1:
-            step.source.note(
-                f"{step.name}: by its torque, its rates are those at {told[1]:.2f} of the plates' "
-                "radius."
-            )
-    flow = _curve(step, name.VISCOSITY, rate, viscosity, kept, name.STRESS)
-    return [replace(flow, corrected=corrected), *_normal(step, rate, kept)]
+    # Reporting inside the rim is the software's correction: the viscosity is the apparent one.
+    return False, share
 
 
 def normal_stress(step: Step, rate: Array) -> tuple[str, Array] | None:
-    if column := next(filter(step.has, (name.N1, name.PSI1, name.NORMAL_STRESS)), None):
+    """The column that gives it, and its values. The rates are those that the file reports."""
+    if column := next(filter(step.has, name.NORMAL), None):
         return column, step.values(column) * (rate**2 if column == name.PSI1 else 1)
     radius = geometry.radius(step)
-    if (
-        radius
-        and geometry.of(step)
-        and step.has(name.NORMAL_FORCE)
-        and not step.unit_fault(name.NORMAL_FORCE)
-    ):
+    placed = geometry.of(step) or "given diameter" in step.facts
+    if radius and placed and step.knows(name.NORMAL_FORCE):
         return name.NORMAL_FORCE, 2 * step.values(name.NORMAL_FORCE) / (np.pi * radius**2)
     return None
 
 
-def _normal(step: Step, rate: Array, kept: Array) -> list[Curve]:
-    if not (found := normal_stress(step, rate)):
+def _normal(step: Step, share: float, kept: Array) -> list[Curve]:
+    """`share` is that of the radius at which the rates are reported."""
+    if not (found := normal_stress(step, step.values(name.RATE))):
+        if step.has(name.NORMAL_FORCE):
+            why = step.unit_fault(name.NORMAL_FORCE) or (
+                "cylinders do not measure N1"
+                if geometry.of(step) == geometry.CYLINDERS
+                else "it gives N1 only with the size of the cone or plate. Give --diameter"
+            )
+            step.source.note(f"{step.name}: the normal force is left out: {why}.")
         return []
-    column, first = found
+    rate, (column, measured) = step.values(name.RATE) / share, found
+    first, lost, done = inertia.corrected(step, column, measured, rate)
+    curves = _above_the_offset(step, column, rate, first, kept)
+    # Inertia may be why a normal stress never rises above its offset.
+    rows = curves[0].kept if curves else kept & (rate == np.max(rate[kept], initial=0))
+    effect = np.max(lost / np.abs(first), initial=0, where=rows & (np.abs(first) > 0))
+    worth_a_note = effect > inertia.MATTERS or first is not measured
+    if worth_a_note and rows.any() and geometry.of(step) != geometry.CYLINDERS:
+        step.source.note(
+            f"{step.name}: the liquid's inertia lowers the {column} by up to {effect:.1%}, or "
+            f"{np.nanmax(lost[rows]):.2g} Pa in N1. {done}."
+        )
+    return curves
+
+
+def _above_the_offset(
+    step: Step, column: str, rate: Array, first: Array, kept: Array
+) -> list[Curve]:
     order = np.flatnonzero(kept & np.isfinite(first))
     order = order[np.argsort(rate[order])]
     if len(order) < _FEWEST:

@@ -1,20 +1,22 @@
 """From files to their steps."""
 
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rodclimb.errors import InputError
 from rodclimb.lab.instruments import (
-    geometry,
     given_columns,
     layout,
     names,
     parting,
     quantities,
     redundancy,
+    temperatures,
 )
+from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.steps import Step
 from rodclimb.lab.source import UNCOMPUTED, Source
 from rodclimb.lab.tables import Table
@@ -22,23 +24,11 @@ from rodclimb.parsing import numbers
 from rodclimb.parsing.workbooks import NO_VALUE
 
 MAX_STEPS = 1_000
-_OF_THE_WHOLE_FILE = ("sample", "geometry", "diameter", "correction", "temperature")
-
-
-@dataclass(frozen=True)
-class Description:
-    """What the user says of exports that do not say it themselves."""
-
-    headings: str | None = None
-    option: str = "--columns"
-    """The one that takes the headings."""
-    geometry: str | None = None
-
-    def advice(self, table: Table) -> str:
-        return (
-            f'Name its columns, with - for one to skip: {self.option} "{given_columns.proposal(table)}", '
-            "if that is what they hold"
-        )
+_OF_THE_WHOLE_FILE = (
+    *("sample", "geometry", "diameter", "cone angle", "gap"),
+    *("correction", "inertia", "temperature", "other temperature"),
+)
+_STRETCHED = re.compile(r"extension|elongation|tensile|uniaxial|hencky|caber", re.IGNORECASE)
 
 
 @dataclass
@@ -49,14 +39,12 @@ class _File:
 
 
 def read(paths: Sequence[Path], option: str, said: Description) -> list[Step]:
+    given = said.facts()
     files = [_file(Source(path, option)) for path in paths]
     if said.headings is not None:
         _give_headings(files, said)
-    if geometry.checked(said.geometry):
-        for file in files:
-            file.tables = [
-                (t, facts | {"given geometry": str(said.geometry)}) for t, facts in file.tables
-            ]
+    for file in files:
+        file.tables = [(table, facts | given) for table, facts in file.tables]
     steps: list[Step] = []
     for file in files:
         if not any(layout.is_known(table) for table, _ in file.tables):
@@ -73,6 +61,9 @@ def _file(source: Source) -> _File:
         tables = layout.find(source, sheet)
         if not any(map(layout.is_known, tables)):  # Such as TRIOS's sheet of details.
             general |= names.facts(sheet.rows)
+        elif layout.is_known(tables[0]) and not tables[0].header:
+            above = [row for row in sheet.rows if row.line < tables[0].rows[0].line]
+            source.notes |= dict.fromkeys(temperatures.above_reptates_numbers(above))
         facts = {key: value for key, value in general.items() if key in _OF_THE_WHOLE_FILE}
         for table in tables:
             facts = {k: v for k, v in facts.items() if k != "interval"} | names.facts(table.titles)
@@ -160,8 +151,29 @@ def _steps(file: _File) -> Iterator[Step]:
             )
             interval = f"interval {facts['interval']}" if "interval" in facts else ""
             where = ", ".join(filter(None, [interval, table.place]))
+            table = temperatures.with_unit(table, facts.get("given temperature unit"))
+            table = _stretched(table, f"{name} {facts.get('test', '')} {source.file_name}")
             step = _step(source, table, facts | own | {"name": name, "part": where}, marks)
             yield from parting.parts(step, [labels.get(row.line, "") for row in table.rows])
+
+
+def _stretched(table: Table, name: str) -> Table:
+    """A `strain rate` is a shear rate, unless the table's name or headings speak of extension."""
+    n = table.column(quantities.RATE)
+    word = "" if n is None else "".join(table.header[n : n + 1]).lower()
+    if "strain" not in word or "shear" in word:
+        return table
+    if not _STRETCHED.search(" ".join([name, *table.header])) and not any(
+        h.quantity in quantities.OF_AN_EXTENSION for h in table.headings
+    ):
+        return table
+    return replace(
+        table,
+        headings=[
+            replace(h, quantity=quantities.EXTENSION_RATE) if k == n else h
+            for k, h in enumerate(table.headings)
+        ],
+    )
 
 
 def _joined(

@@ -1,6 +1,7 @@
 """The measuring geometry of a step, and what the software has made of the torque."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,23 +9,35 @@ from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import Step
+from rodclimb.parsing import numbers, units
 
 CONE, PLATES, CYLINDERS = GEOMETRIES = ("cone", "plates", "cylinders")
 MEAN_RADIUS = 0.78
 """Between plates, an uncorrected value is close to the true one at this share of the radius."""
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_DEGREES = r"(?:°|o(?![a-z])|deg(?:rees?)?)"
+# A cone's code has its diameter and its angle, in either order: CP50-1, C35/2°, C60 1°, CP4/40.
+_CONE_CODE = re.compile(
+    rf"(?<![a-z])(?:cp[ _-]?({_NUMBER})(?: ?(?:mm|{_DEGREES}))?(?: ?[-/_ ] ?({_NUMBER}))?"
+    rf"|c ?(\d\d)(?: ?[-/] ?| (?={_NUMBER} ?{_DEGREES}))(\d(?:[.,]\d+)?)(?!\d))"
+)
+_PLATE_CODE = re.compile(r"(?<![a-z])(?:pp|pu|p)[ _-]?(\d\d|8)(?![\d.])")
 _WORDS = {
-    CONE: r"con[eu]|c[ôo]ne|kegel|(?<![a-z])(cp ?-?\d|c\d\d/\d)",
-    CYLINDERS: r"concentric|[cz]ylind|couette|vane|double|\bbob\b|(?<![a-z])(cc|dg) ?\d|\bz\d\d\b",
-    PLATES: r"parallel|pla(te|tte|n|teau)|(?<![a-z])(pp|pu|p) ?-?\d",
+    CONE: rf"(?<![a-z])c[ôo]n[eu]|kegel|{_CONE_CODE.pattern}",
+    CYLINDERS: r"concentric|coaxial|[cz]ylind|couette|vane|double|\bbob\b|\bdin\b"
+    r"|(?<![a-z])(cc|dg|st|fl) ?\d|(?<![a-z])[zc]\d\d(?!\d)|\b\dv\d\d",
+    PLATES: r"parallel|pla(te|tte|n|teau)|(?<![a-z])(pp|pu|p)[ _-]?\d",
 }
-_DIAMETER = re.compile(
-    r"(?<![a-z])(?:cp|pp|pu|p|c) ?-?(\d{2}|8)(?![\d.])|(?<![\d.=])(\d{2}(?:[.,]\d+)?|8) ?mm"
-)
+_LENGTH = rf"({_NUMBER}) ?(mm|cm|[μu]m)"
+_GAP = re.compile(rf"(?<![a-z])(?:d ?=|gap|spalt|entrefer|truncation)\W*{_LENGTH}")
+_DIAMETERS, _ANGLES, _GAPS = (7.5e-3, 0.1), (0.1, 7.0), (1e-5, 5e-3)
+"""What rheometers have, in metres and degrees. Any other number is something else."""
 _CORRECTED = re.compile(
-    r"(?<!un)(?<!not )correct|korrig|corrig|rabinowitsch|\btrue\b|\bwahre", re.IGNORECASE
+    r"(?<!un)(?<!not )(?<!inertia.)correct|korrig|corrig|rabinowitsch|\btrue\b|\bwahre",
+    re.IGNORECASE,
 )
-_REFERENCE_RADII = (2 / 3, 0.75)
-"""Some software gives the rate and the stress there, and not at the rim."""
+_REFERENCE_RADII = (2 / 3, 0.75, 1.0)
+"""Some software gives the rate and the stress inside the rim."""
 
 
 def checked(given: str | None) -> str | None:
@@ -33,19 +46,59 @@ def checked(given: str | None) -> str | None:
     return given
 
 
-def of(step: Step) -> str | None:
-    words = step.facts.get("given geometry") or step.facts.get("geometry", "").lower()
+def _words(step: Step) -> str:
     # TRIOS goes on to name the Peltier plate, whatever the geometry.
-    words = re.sub(r"peltier[^,;]*", "", words)
-    return next((kind for kind, pattern in _WORDS.items() if re.search(pattern, words)), None)
+    return re.sub(r"peltier[^,;]*", "", step.facts.get("geometry", "").lower())
+
+
+def of(step: Step) -> str | None:
+    words = step.facts.get("given geometry") or _words(step)
+    found = next((kind for kind, pattern in _WORDS.items() if re.search(pattern, words)), None)
+    return found or (PLATES if "given reference radius" in step.facts else None)
+
+
+def _first(values: Sequence[float | None], limits: tuple[float, float]) -> float | None:
+    return next((x for x in values if x and limits[0] <= x <= limits[1]), None)
+
+
+def _lengths(words: str, pattern: str | re.Pattern[str] = _LENGTH) -> list[float]:
+    found = re.findall(pattern, words.lower())
+    return [(numbers.number(size) or 0) * units.factor(unit, "m") for size, unit in found]
+
+
+def _code(step: Step) -> list[float]:
+    """The numbers in the maker's code of a cone or a plate."""
+    found = _CONE_CODE.search(_words(step)) or _PLATE_CODE.search(_words(step))
+    return [numbers.number(word) or 0 for word in found.groups() if word] if found else []
 
 
 def radius(step: Step) -> float | None:
     """Of a cone or plate, in metres."""
-    found = _DIAMETER.search(
-        f"{step.facts.get('geometry', '')} {step.facts.get('diameter', '')}".lower()
-    )
-    return float((found[1] or found[2]).replace(",", ".")) / 2e3 if found else None
+    if "given diameter" in step.facts:
+        return float(step.facts["given diameter"]) / 2
+    stated, named = _lengths(step.facts.get("diameter", "")), _lengths(_GAP.sub("", _words(step)))
+    diameter = _first([*stated, *named, max(_code(step), default=0) / 1e3], _DIAMETERS)
+    return diameter and diameter / 2
+
+
+def cone_angle(step: Step) -> float | None:
+    """In radians."""
+    words = f"{step.facts.get('cone angle', '')}; {_words(step)}".lower()
+    # TRIOS writes degrees, minutes and seconds as 1:59:30.
+    sexagesimal = re.findall(r"(?<![\d:])(\d):(\d\d):(\d\d)", words)
+    found = [int(a) + int(b) / 60 + int(c) / 3600 for a, b, c in sexagesimal]
+    written = re.findall(rf"({_NUMBER}) ?{_DEGREES}(?! ?c\b)", words)
+    code = _code(step)
+    degrees = _first([*found, *map(numbers.number, written), *sorted(code)[:-1]], _ANGLES)
+    return degrees and float(np.radians(degrees))
+
+
+def gap(step: Step) -> float | None:
+    """Between plates, in metres."""
+    n = step.table.column(name.GAP)
+    cells = [] if n is None else [f"{step.table.rows[-1].cell(n)} {step.table.unit(n)}"]
+    stated = _lengths("; ".join([*cells, step.facts.get("gap", "")]))
+    return _first([*stated, *_lengths(_words(step), _GAP)], _GAPS)
 
 
 def says_corrected(step: Step, quantity: str) -> bool:
@@ -59,21 +112,57 @@ def says_corrected(step: Step, quantity: str) -> bool:
     )
 
 
-def from_the_torque(step: Step, stress: Array, kept: Array) -> tuple[bool, float] | None:
+def stress_of_the_torque(step: Step) -> Array | None:
+    """As software reports it, without a correction, of a cone or of plates of a known size."""
+    size, kind = radius(step), of(step)
+    if not (size and kind in (CONE, PLATES) and step.knows(name.TORQUE)):
+        return None
+    factor = 1.5 if kind == CONE else 2 * reported_at(step)
+    return factor * step.values(name.TORQUE) / (np.pi * size**3)
+
+
+@np.errstate(all="ignore")
+def from_the_torque(step: Step, kept: Array | None = None) -> tuple[bool, float | None] | None:
     """Between plates: whether the stress was corrected, and the share of the radius where it is
-    given.
+    given, if that shows.
 
     An uncorrected stress is in proportion to the torque. None if the torque does not tell.
     """
-    if not step.has(name.TORQUE) or step.unit_fault(name.TORQUE):
+    if not step.knows(name.TORQUE):
         return None
-    ratio = (stress / step.values(name.TORQUE))[kept]
-    ratio = ratio[np.argsort(stress[kept])]
+    if step.knows(name.RATE, name.VISCOSITY):
+        stress = step.values(name.RATE) * step.values(name.VISCOSITY)
+    elif step.knows(name.STRESS):
+        stress = step.values(name.STRESS)
+    else:
+        return None
+    rows = np.arange(len(step)) if kept is None else np.flatnonzero(kept)
+    ratio = (stress / step.values(name.TORQUE))[rows[np.argsort(np.abs(stress[rows]))]]
     ratio = ratio[np.isfinite(ratio) & (ratio > 0)]
     if len(ratio) < 5:
         return None
-    third = max(len(ratio) // 4, 2)
-    corrected = np.median(ratio[-third:]) < 0.98 * np.median(ratio[:third])
+    quarter = max(len(ratio) // 4, 2)
+    if np.median(ratio[-quarter:]) < 0.98 * np.median(ratio[:quarter]):
+        return True, 1.0
     share = np.median(ratio) * np.pi * (radius(step) or 0) ** 3 / 2
-    near = [x for x in _REFERENCE_RADII if abs(share / x - 1) < 0.03 and not corrected]
-    return bool(corrected), near[0] if near else 1.0
+    return False, next((x for x in _REFERENCE_RADII if abs(share / x - 1) < 0.03), None)
+
+
+def reference_radius(step: Step, kept: Array | None = None) -> float | None:
+    """Between plates, the share of the radius at which a step's values are reported: as the user
+    gives it, or as the torque shows it. None if neither does, or if the step is not from plates."""
+    if of(step) != PLATES:
+        return None
+    if "given reference radius" in step.facts:
+        return float(step.facts["given reference radius"])
+    return (from_the_torque(step, kept) or (None, None))[1]
+
+
+def reported_at(step: Step, others: Sequence[Step] = ()) -> float:
+    """The share of the radius at which a step's rates, strains and stresses are reported. Divide
+    them by it to have the rim's. It is 1 unless the step is from plates and something says
+    otherwise. `others` are the steps of its file, whose torque may show it."""
+    if of(step) != PLATES:
+        return 1.0
+    alike = [step, *(other for other in others if _words(other) == _words(step))]
+    return next(filter(None, map(reference_radius, alike)), 1.0)

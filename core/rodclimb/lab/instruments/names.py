@@ -4,7 +4,7 @@ import re
 
 from rodclimb.parsing.numbers import number
 from rodclimb.parsing.rows import Row
-from rodclimb.parsing.temperatures import ZERO_CELSIUS
+from rodclimb.parsing.temperatures import ZERO_CELSIUS, scale
 
 _KEYS = {
     "sample": r"sample( name| description| id)?|probe(n(name|bezeichnung))?|[ée]chantillon"
@@ -15,10 +15,19 @@ _KEYS = {
     "geometry": r"geometry( name| type)?|(upper |measuring )geometry|measuring system|mess(system"
     r"|geometrie)"
     r"|sensor|g[ée]om[ée]trie",
-    "diameter": r"diameter|durchmesser|diam[èe]tre",
+    "diameter": r"((cone|plate|geometry) )?diameter|durchmesser|diam[èe]tre",
+    "cone angle": r"(cone )?angle|kegelwinkel",
+    "gap": r"gap|(mess)?spalt|entrefer",
+    "inertia": r".*(normal|n1|fluid|liquid|sample).*inertia.*|.*inertia.*(normal|n1).*",
     "correction": r".*(rabinowitsch|(stress|viscosity|plate) correction).*",
-    "temperature": r"(test |set )?temp(eratur|erature|érature|\.)?( ?[(\[]°c[)\]])?",
+    "temperature": r"(test |set |sample )?temp(eratur|erature|érature|\.)?",
 }
+LABEL = re.compile(
+    r"(?<![a-z\d])(?-i:T|[Tt]emp(?:erature)?)(?:[ _=]+|(?=-?\d\d))"
+    r"(?P<value>-?\d{1,3}(?:[.,p]\d{1,2})?)(?![a-z\d°]|[.,]\d| ?(?:°|deg|[ck]\b))",
+    re.IGNORECASE,
+)
+"""A temperature without its unit, as in T_15. T1 is more likely a test's number."""
 _DEGREES = re.compile(
     r"(?P<minus>(?:(?<![a-z\d])|(?<=(?<![a-z])t))-|(?<![a-z])(?:minus|neg|m(?=\d))[ _]?)?"
     r"(?<![\d.,])(?P<value>\d{1,3}(?:[.,p]\d{1,2})?)[ _]?(?P<sign>°|deg(?:rees?)?)?[ _]?(?P<c>c)"
@@ -30,8 +39,7 @@ _REPEAT = re.compile(r"[\W_]*(rep(eat|licate)?|run|trial|loading|no)?[\W_]*\d{1,
 
 
 def facts(titles: list[Row]) -> dict[str, str]:
-    """Any of `name`, `sample`, `test`, `interval`, `geometry`, `diameter`, `correction` and
-    `temperature`."""
+    """Any of the keys of _KEYS, and a line with some `other temperature`."""
     found, section = dict[str, str](), ""
     for row in titles:
         line = ";".join(row.cells)[:1000]
@@ -42,6 +50,10 @@ def facts(titles: list[Row]) -> dict[str, str]:
             continue
         key, *values = row.cells[0].split(":", 1) + row.cells[1:]
         key, value = key.strip().lower(), " ".join(filter(None, map(str.strip, values)))[:200]
+        if unit := re.fullmatch(r"(.{3,30}?) ?[(\[](°c|°f|k|mm|°)[)\]]", key):
+            key, value = unit[1], value and f"{value} {unit[2]}"
+        if "temp" in key and mentions_a_temperature(value):
+            found["other temperature"] = f"{row.cells[0].partition(':')[0]}: {value}"
         if key.startswith("["):
             section = (re.findall(r"\w+", key) or [""])[0]
         elif key == "name" and section:
@@ -79,13 +91,32 @@ def temperature_in(name: str, strict: bool = False) -> float | None:
     return float(kelvin[1].replace(",", ".")) - ZERO_CELSIUS if kelvin else None
 
 
-def stated_temperature(words: str) -> float | None:
-    return number(words) if number(words) is not None else temperature_in(f"T={words}")
+def mentions_a_temperature(words: str) -> bool:
+    return bool(re.search(r"\d ?(°|o|deg(rees?)? ?)[CF]\b|\d{3}([.,]\d+)? ?K\b", words))
+
+
+def _celsius(value: float | None, unit: str) -> float | None:
+    factor, offset = scale(unit) or (None, 0)
+    return None if value is None or factor is None else factor * value + (offset - ZERO_CELSIUS)
+
+
+def labelled(name: str, unit: str | None = "°C") -> float | None:
+    """In °C, from a label such as T_15 in this unit."""
+    found = LABEL.search(name[:300])
+    return _celsius(number(found["value"].replace("p", ".")), unit) if found and unit else None
+
+
+def stated_temperature(words: str, unit: str | None = None) -> float | None:
+    """In °C. A bare number is in `unit`, or else in °C."""
+    found = re.fullmatch(r"([-+]?[\d.,]+) ?(.*)", words)
+    own = found and _celsius(number(found[1]), re.sub("^o", "°", found[2]) or unit or "°C")
+    return own if own is not None else temperature_in(f"T={words}")
 
 
 def stem(sample: str, celsius: float | None = None) -> str:
     """A sample's name without its temperature, which may be a bare `celsius` as in oil_20_full, and
     without the number of a repeat."""
+    sample = sample if celsius is None else LABEL.sub("", sample)
     name = _DEGREES.sub("", _KELVIN.sub("", sample).lower())
     if celsius is not None:
         name = re.sub(rf"_-?{abs(round(celsius))}(?=_)", "", name)

@@ -13,11 +13,20 @@ from rodclimb.lab.instruments import agreement, curves
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 from rodclimb.lab.tables import Table
+from rodclimb.parsing.numbers import number
 from rodclimb.parsing.rows import Row
 
 _ACROSS = (name.ANGULAR, name.FREQUENCY, name.RATE)
-_RESULTS = (name.STORAGE, name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY, name.VISCOSITY, name.STRESS)
+_RESULTS = (
+    *(name.STORAGE, name.LOSS, name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY),
+    *(name.VISCOSITY, name.STRESS, name.N1, name.PSI1),
+)
+_HALVES = {name.STORAGE: [name.LOSS], name.LOSS: [name.STORAGE]}
+_HALVES |= {normal: [name.VISCOSITY, name.STRESS] for normal in (name.N1, name.PSI1)}
+"""Each quantity, and those of which it is the other half."""
 _SHORTEST_RUN = 4
+_STAGGERED = 1.2
+"""The least factor between the ranges of a master curve's pieces."""
 _MOST_LABELS = 8
 """Columns of unknown text that are tried as names."""
 
@@ -28,7 +37,8 @@ def side_by_side(table: Table) -> list[Table]:
     starts = _starts(table)
     if len(starts) > 1:
         groups = [list(range(a, b)) for a, b in itertools.pairwise([*starts, len(columns)])]
-        return [part for group in groups if (part := _of_columns(table, group)).rows]
+        found = (_of_columns(table, group + _common(table, group), group) for group in groups)
+        return [part for part in found if part.rows]
     ranks, seen = [], dict[str | None, int]()
     for meaning in table.headings:
         ranks.append(seen.get(meaning.quantity, 0))
@@ -48,6 +58,32 @@ def side_by_side(table: Table) -> list[Table]:
     return [part for group in own if (part := _of_columns(table, group + shared, group)).rows]
 
 
+def _common(table: Table, group: list[int]) -> list[int]:
+    """The only columns of temperatures and names, if this set is half a test and lacks them."""
+    meanings = [h.quantity for h in table.headings]
+    own = {meanings[n] for n in group} & {*_RESULTS}
+    if not (len(own) == 1 and own <= _HALVES.keys()):
+        return []
+    common = (q for q in (name.TEMPERATURE, name.SAMPLE, name.STEP) if meanings.count(q) == 1)
+    return [n for n in map(meanings.index, common) if n not in group]
+
+
+def _has_its_own_grid(table: Table, start: int, n: int) -> bool | None:
+    """If a frequency or rate stands before the other half of the set from `start`: whether it
+    differs from that set's."""
+    meanings = [h.quantity for h in table.headings]
+    held, following = meanings[start:n], next((q for q in meanings[n:] if q in _RESULTS), None)
+    first = next((k for k in range(start, n) if meanings[k] in _ACROSS), None)
+    if first is None or meanings[n] not in _ACROSS or following in held:
+        return None
+    if not set(held) & {*_HALVES.get(following or "", ())}:
+        return None
+    one, other = (np.array([number(w) for w in table.words(k)], dtype=float) for k in (first, n))
+    alike = (meanings[first], table.unit(first)) == (meanings[n], table.unit(n))
+    factors = [1] if alike else [1, 2 * np.pi, 0.5 / np.pi]
+    return not any(np.allclose(k * one, other, 5e-3, 0, equal_nan=True) for k in factors)
+
+
 def _starts(table: Table) -> list[int]:
     """A set ends at an empty heading, or where one of its headings comes again."""
     starts, held = [0], set[str | None]()
@@ -57,7 +93,8 @@ def _starts(table: Table) -> list[int]:
     for n, (word, quantity) in enumerate(zip(table.header, meanings, strict=False)):
         whole = held & {*_ACROSS} and held & {*_RESULTS} and n <= min(last_across, last_result)
         again = (quantity in _ACROSS and quantity in held) or word == table.header[starts[-1]]
-        if whole and word and (again or not table.header[n - 1]):
+        own = _has_its_own_grid(table, starts[-1], n) if whole and quantity in _ACROSS else None
+        if whole and word and (again or not table.header[n - 1] if own is None else own):
             starts.append(n)
             held = set()
         held.add(quantity)
@@ -262,11 +299,27 @@ def _by_data(step: Step) -> list[Step]:
     if curves.kind(step) not in (curves.SWEEP, curves.FLOW) or curves.unit_fault(step):
         return [step]
     for found in _candidates(step):
-        if all(curves.kind(part) in curves.USABLE for part in found) and agreement.conflict(
-            [curves.of(part, silent=True) for part in found]
-        ):
+        if not all(curves.kind(part) in curves.USABLE for part in found):
+            continue
+        data = [curves.of(part, silent=True) for part in found]
+        if not agreement.conflict(data):
+            continue
+        if not _is_a_master_curve(step, found) or agreement.conflict(data, agreement.SHIFTED):
             return found
+        step.source.note(
+            f"{step.name}: its {len(found)} pieces differ by less than {agreement.SHIFTED:.0%}, "
+            "and are taken as those of one master curve."
+        )
     return [step]
+
+
+def _is_a_master_curve(whole: Step, pieces: list[Step]) -> bool:
+    """Whether it is RepTate's, or its pieces are like windows that have each been shifted by their
+    own factor. Repeats, and other liquids, are measured over one range."""
+    if whole.source.path.suffix.lower() == ".tts":
+        return True
+    ends = np.array(sorted((np.nanmin(x), np.nanmax(x)) for x in map(_across, pieces)))
+    return len(pieces) > 2 and bool((ends[1:] > _STAGGERED * ends[:-1]).all())
 
 
 def _candidates(step: Step) -> Iterator[list[Step]]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from rodclimb.lab.headings import LONGEST, Heading
 from rodclimb.lab.tables import Vocabulary
-from rodclimb.parsing import units
+from rodclimb.parsing import temperatures, units
 
 ANGULAR, FREQUENCY, STORAGE, LOSS = (
     "angular frequency",
@@ -32,6 +32,8 @@ EXTENSION_RATE, HENCKY_STRAIN, TENSILE_STRESS, EXTENSIONAL_VISCOSITY = OF_AN_EXT
     *("extension rate", "Hencky strain"),
     *("extensional stress", "extensional viscosity"),
 )
+GAP = "gap"
+TENSILE_MODULI = ("E′", "E″", "|E*|")
 ERROR = "uncertainty"
 """Of the column before it. With " of " and a quantity after it, of that quantity."""
 
@@ -46,6 +48,7 @@ OF_A_SWEEP = (
     LOSS_FACTOR,
 )
 OF_A_FLOW = (RATE, STRESS, VISCOSITY, N1, NORMAL_STRESS, PSI1, NORMAL_FORCE)
+NORMAL = (N1, PSI1, NORMAL_STRESS)
 IN_TIME = (
     *(TIME, STEP_TIME, STRAIN, DISPLACEMENT, VELOCITY),
     *(RELAXATION_MODULUS, COMPLIANCE, RECOVERABLE_COMPLIANCE, *OF_AN_EXTENSION),
@@ -56,6 +59,15 @@ MEASURED = (*OF_A_SWEEP, *OF_A_FLOW, *IN_TIME, TEMPERATURE, RAW_PHASE, TORQUE)
 _FIRST = r"(1st|first) norm(al|\.) ?str(ess|\.)"
 _STRETCHING = r"((uniaxial )?(extension|elongation)(al)?|tensile)"
 _MODULE = r"module (de |d')?"
+
+
+def _tensile(kind: str, symbol: str) -> str:
+    return (
+        rf"(tensile|young'?s) ({kind}) modulus|({kind}) (tensile|young'?s) modulus"
+        rf"|((tensile )?({kind}) modulus[ ,]*)?\(?{symbol}\)?"
+    )
+
+
 # Each quantity's unit, and its names in small letters and without accents.
 _QUANTITIES = {
     ANGULAR: (
@@ -95,9 +107,13 @@ _QUANTITIES = {
         "",
         r"tan ?\(?(δ|delta)\)?|(loss|damping) (factor|tangent)|verlustfaktor|facteur de perte",
     ),
+    TENSILE_MODULI[0]: ("Pa", _tensile("storage|elastic", r"e ?('|prime)")),
+    TENSILE_MODULI[1]: ("Pa", _tensile("loss|viscous", r"e ?(' ?'|(double|dbl|2) ?prime)")),
+    TENSILE_MODULI[2]: ("Pa", _tensile("complex", r"\|?e ?(\*|star)\|?")),
     RATE: (
         "1/s",
-        r"(shear ?)?rate|[γɣ]|gamma ?(dot|punkt|point)|gdot|scher(rate|geschwindigkeit|gefae?lle)"
+        r"(shear ?)?(strain ?)?rate|[γɣ]|gamma ?(dot|punkt|point)|gdot"
+        r"|scher(rate|geschwindigkeit|gefae?lle)"
         r"|(taux|vitesse|gradient) de cisaillement|gradient de vitesse",
     ),
     STRESS: (
@@ -116,7 +132,8 @@ _QUANTITIES = {
     ),
     NORMAL_STRESS: ("Pa", r"normal ?stress|normalspannung|contrainte normale"),
     PSI1: ("Pa s^2", rf"ψ ?1|psi ?1|{_FIRST} ?coeff(icient|\.)?"),
-    TEMPERATURE: ("°C", r"temperature?|temp\.?"),
+    TEMPERATURE: ("°C", r"((sample|measured) )?(temperature?|temp\.?)|probentemperatur"),
+    GAP: ("m", r"gap|(mess)?spalt|entrefer"),
     RAW_PHASE: ("deg", r"raw phase"),
     STATUS: ("", r"status|statut|etat|flags?"),
     SAMPLE: ("", r"sample( name| description| id)?|probe(nname)?|echantillon|batch|material"),
@@ -159,7 +176,8 @@ _QUANTITIES = {
 }
 _PATTERNS = {quantity: re.compile(names) for quantity, (_, names) in _QUANTITIES.items()}
 _CORRECTED = re.compile(
-    r"\(?\b((un)?corrected|true|apparent|korrigierte?|wahre|corrigee|rabinowitsch)\b\)?"
+    r"\(?\b((not )?(inertia[ -])?(un)?corrected( for inertia)?|true|apparent"
+    r"|korrigierte?|wahre|corrigee|rabinowitsch)\b\)?"
 )
 _ERROR = re.compile(
     r"(\b(uncertainty|unc|std|sd|stdev|std dev|standard (deviation|error)|error|err|fehler"
@@ -169,11 +187,14 @@ _ERROR = re.compile(
 # and η, as its own font shows them.
 _BY_UNIT = {"t": [TEMPERATURE, TIME], "gp": [RATE, STORAGE], "tau": [STRESS], "τ": [STRESS]}
 _BY_UNIT |= {"γ": [RATE, STRAIN], "ɣ": [RATE, STRAIN], "a": [RATE], "‚": [STRESS], "ƒ": [VISCOSITY]}
+_BY_UNIT |= {"θ": [TEMPERATURE], "theta": [TEMPERATURE]}
 _FORMS = [r"(.*?)\s*[(\[]\s*([^(\[]*?)\s*[)\]]", r"(.*?)(?:\s*/\s*|\s+(?:in|en)\s+|\s*,\s*)(.+)"]
 _UNIT = re.compile(
-    r"[mkgμ]?pa([ ._*·⋅-]?s(ec)?(\^?2)?)?|c?p|rad ?[/_ ] ?(per_)?(s|sec)|rad[ .·*]?s\^?-1|k?hz"
-    r"|1 ?/ ?s(ec)?|s(ec)?\^?-1|per_s|1/min|dyn/cm\^?2|n/m\^?2|bar|° ?[cf]?|deg ?c?|rad|k|c|%|s|min"
-    r"|[mμ]?n([ .·-]?m)?|ms|sec|[mμ]rad|1 ?/ ?[mkg]?pa|[mkg]?pa\^?-1",
+    r"[mkgμ]?pa([ ._*·⋅-]?s(ec)?([\^_]?2)?)?|c?p|rad ?[/_ ] ?(per_)?(s|sec)|rad[ ._·*]?s(\^?-|_)1"
+    r"|k?hz|1 ?/ ?s(ec)?|s(ec)?(\^?-|_)1|(1_?)?(per_|inv_?)s(ec)?|1_s(ec)?|1/min|rpm|dyn/cm\^?2"
+    r"|n/m\^?2|bar|° ?[cfk]?|oc|deg(rees?)?([ _]?[cfk])?|celsius|kelvin|fahrenheit|rad|k|c|%|pct"
+    r"|percent|s|min|[mμu]?n([ ._·-]?m)?|[mμ]m|ms|sec|[mμ]rad|(1 ?/ ?|1_|per_)[mkg]?pa"
+    r"|[mkg]?pa\^?-1",
     re.IGNORECASE,
 )
 
@@ -190,6 +211,7 @@ def heading(cell: str) -> Heading:
 
 
 def _folded(name: str) -> str:
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
     letters = unicodedata.normalize(
         "NFKD", name.lower().replace("γ\u0307", "rate").replace("ɣ\u0307", "rate")
     )
@@ -228,12 +250,17 @@ def _named(words: str) -> str | None:
 
 def fits(quantity: str, unit: str) -> bool:
     if quantity == TEMPERATURE:
-        return bool(re.fullmatch(r"(°|deg)? ?[cf]|k", unit, re.IGNORECASE))
+        return bool(_scale(unit))
     try:
         conversion(quantity, unit)
     except ValueError:
         return False
     return True
+
+
+def _scale(unit: str) -> tuple[float, float] | None:
+    # A raised o that stands for a degree has become a plain one.
+    return temperatures.scale(re.sub(r"^o", "°", unit))
 
 
 def _readings(cell: str) -> list[tuple[str, str | None]]:
@@ -252,7 +279,7 @@ def bare_unit(cell: str) -> str | None:
     return unit if _UNIT.fullmatch(unit) else None
 
 
-VOCABULARY = Vocabulary(heading, bare_unit, lambda found: len(found - {SAMPLE, STEP}) >= 2)
+VOCABULARY = Vocabulary(heading, bare_unit, lambda found: len(found - {SAMPLE, STEP, GAP}) >= 2)
 
 
 def unit_of(quantity: str) -> str:
@@ -263,28 +290,32 @@ def unit_of(quantity: str) -> str:
 def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
     """The factor and the offset that lead to SI, or to °C. Raises ValueError with the cause."""
     target = unit_of(quantity)
+    unit = unit and re.sub(r"^(1?_?(per_|inv_?)|1_)", "1/", unit, flags=re.IGNORECASE)
     word = (unit or "").lower().replace("per_", "/").replace("_/", "/").replace("sec", "s")
     if quantity == TEMPERATURE:
-        return {"k": (1, -273.15), "f": (5 / 9, -160 / 9)}.get(word[-1:], (1, 0))
+        factor, offset = _scale(unit or "") or (1, temperatures.ZERO_CELSIUS)
+        return factor, offset - temperatures.ZERO_CELSIUS
     if quantity in (STRAIN, HENCKY_STRAIN):
-        if word not in ("", "-", "1", "%", "strain units"):
+        if word not in ("", "-", "1", "%", "pct", "percent", "strain units"):
             raise ValueError(f"{unit!r} is no unit of the {quantity}. Use % or none")
-        return 0.01 if word == "%" else 1, 0
+        return 0.01 if word in ("%", "pct", "percent") else 1, 0
+    if quantity == VELOCITY and word == "1/min":
+        word = "rpm"
     if not target or (quantity == RAW_PHASE and not word):
         return 1, 0
     if not unit:
-        raise ValueError(
-            f"the {quantity} has no unit. Put it in the header, as in `{quantity} ({target})`"
-        )
+        usual = [target, "Hz"] if quantity == FREQUENCY else [target]
+        examples = " or ".join(f"`{quantity} ({each})`" for each in usual)
+        raise ValueError(f"the {quantity} has no unit. Put it in the header, as in {examples}")
     word = re.sub(
-        r"^(1? ?/ ?s|s(\^?-|[ _])1)$", "1/s", re.sub(r"^rad[_ .·*]?(s|s\^?-1)$", "rad/s", word)
+        r"^(1? ?/ ?s|s(\^?-|[ _])1)$", "1/s", re.sub(r"^rad[_ .·*]?s((\^?-|_)1)?$", "rad/s", word)
     )
     if target == "rad/s" and word == "1/s":
         if quantity == ANGULAR:
             return 1, 0
         raise ValueError("a frequency in 1/s may be in rad/s or in Hz. Write one of those")
     if target in ("N", "N m"):
-        if not (found := re.fullmatch(r"([mμu]?)n" + r"[ .·*-]?m" * (target == "N m"), word)):
+        if not (found := re.fullmatch(r"([mμu]?)n" + r"[ ._·*-]?m" * (target == "N m"), word)):
             raise ValueError(f"{unit!r} is no unit of the {quantity}. Use {target}")
         return {"": 1, "m": 1e-3}.get(found[1], 1e-6), 0
     if target == "1/Pa" and (found := re.fullmatch(r"1 ?/ ?(\w+)|(\w+)\^?-1", unit)):
@@ -295,6 +326,7 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         word = unit[0] + word[1:]
     elif unit.startswith("MPa"):
         word = "M" + word[1:]
+    word = word.replace("s_2", "s^2")
     spelled = re.sub(r"pa[ ._*·⋅-]?(?=s)", "pa ", word).replace("pa", "Pa").replace("hz", "Hz")
     spelled = {"cp": "cP", "p": "P", "gPa": "GPa"}.get(spelled, spelled.replace("n/m", "N/m"))
     try:

@@ -16,10 +16,7 @@ _MOST = 0.25
 
 
 def _pairs(step: Step) -> Iterator[tuple[str, Array, Array]]:
-    def known(*quantities: str) -> bool:
-        return all(step.has(q) and not step.unit_fault(q) for q in quantities)
-
-    value = step.values
+    known, value = step.knows, step.values
     if not step.frequency:
         if known(name.RATE, name.STRESS, name.VISCOSITY):
             product = value(name.RATE) * value(name.VISCOSITY)

@@ -13,10 +13,21 @@ import numpy as np
 
 from rodclimb.aliases import Array, PathLike
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import agreement, curves, exports, in_time, names, redundancy
+from rodclimb.lab.instruments import (
+    agreement,
+    curves,
+    exports,
+    geometry,
+    halves,
+    in_time,
+    names,
+    redundancy,
+    temperatures,
+)
 from rodclimb.lab.instruments.curves import RAMP, SWEEP, UNKNOWN, Curve
+from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.drives import STARTUP, TESTS
-from rodclimb.lab.instruments.exports import Description
+from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 
@@ -84,11 +95,30 @@ class _Steps:
     """All that the files hold, numbered from 1."""
 
     def __init__(self, found: list[Step], several_files: bool, said: Description) -> None:
-        self.found, self.said = found, said
-        self.numbers = {step: n for n, step in enumerate(found, 1)}
-        self.timed = in_time.read(found)
-        self.kinds = {s: self.timed[s].kind if s in self.timed else curves.kind(s) for s in found}
+        self.said, self.timed = said, in_time.read(found)
+        kinds = {s: self.timed[s].kind if s in self.timed else curves.kind(s) for s in found}
+        self.other_half = halves.paired(kinds)
+        for step in kinds.keys() - self.other_half.keys():
+            if kinds[step] in curves.USABLE and (half := curves.half(step)):
+                kinds[step] = halves.LACKS[half]
+        seconds = set(self.other_half.values())
+        self.found = [step for step in found if step not in seconds]
+        self.kinds = {step: kinds[step] for step in self.found}
+        self.sources = list(dict.fromkeys(step.source for step in found))
+        self.numbers = {step: n for n, step in enumerate(self.found, 1)}
         self.labels = {step: _label(n, step, several_files) for step, n in self.numbers.items()}
+
+    def whole(self, step: Step) -> list[Step]:
+        """With its other half, if that is a step of its own."""
+        return [step, *([self.other_half[step]] if step in self.other_half else [])]
+
+    def curves_of(self, step: Step, silent: bool = False) -> list[Curve]:
+        parts = self.whole(step)
+        if parts[1:] and not silent:
+            what = "G″" if self.kinds[step] == SWEEP else "N1"
+            step.source.note(f"{step.name}: its {what} is taken from {parts[1].name}.")
+        found = [c for part in parts for c in curves.of(part, silent, self.numbers[step])]
+        return [replace(curve, temperature=found[0].temperature) for curve in found]
 
     def doubt(self, step: Step) -> str | None:
         """Why a usable step serves only where there is nothing else."""
@@ -105,6 +135,8 @@ class _Steps:
             f"{self.labels[step]}: {self.kind_in_words(step)}" for step in self.found[:_LISTED]
         ]
         lines += [f"and {len(self.found) - _LISTED} more"] * (len(self.found) > _LISTED)
+        unplaced = (step for step in self.found[:_LISTED] if step.temperature is None)
+        lines += next(filter(None, map(temperatures.unused, unplaced)), [])
         return InputError("\n  ".join([f"{cause}:", *lines]))
 
     def picked(self, choice: list[int | str]) -> tuple[list[Step], bool]:
@@ -151,12 +183,12 @@ def read(
         what = "--step picks a step that is no" if used else f"{option} {paths[0]}: there is no"
         raise steps.refusal(f"{what} frequency sweep, flow curve or test in time. The steps are")
     steady = [step for step in used if step not in steps.timed]
-    for step in steady:
+    for step in itertools.chain(*map(steps.whole, steady)):
         if fault := curves.unit_fault(step):
             raise step.source.error(f"{fault}. {said.advice(step.table)}")
         if fault := redundancy.fault(step):
             raise step.source.error(fault)
-    data = {step: curves.of(step, silent=True) for step in steady}
+    data = {step: steps.curves_of(step, silent=True) for step in steady}
     earlier = _earlier_passes(data) if picked and not numbered else []
     used = [step for step in used if step not in earlier]
     steady = [step for step in used if step in data]
@@ -170,13 +202,12 @@ def read(
         _refuse_other_samples_in_time(steps, used)
     notes = _fates(steps, used, earlier, bool(picked))
     count = len(notes)
-    found = tuple(curve for step in steady for curve in curves.of(step, number=steps.numbers[step]))
+    found = tuple(curve for step in steady for curve in steps.curves_of(step))
     found += tuple(
         in_time.curves_of({s: steps.timed[s] for s in used if s not in data}, steps.numbers)
     )
-    notes += {
-        n: None for source in dict.fromkeys(s.source for s in steps.found) for n in source.notes
-    }
+    notes += {note: None for source in steps.sources for note in source.notes}
+    notes += _on_what_is_not_used(said, [*itertools.chain(*map(steps.whole, used))])
     found = _thinned(found, notes)
     found = found if len(groups) > 1 else within_the_sweep(found, notes)
     if not any(curve.kept.any() for curve in found):
@@ -193,6 +224,13 @@ def read(
         for step, n in steps.numbers.items()
     ]
     return Sample(found, tuple(rows), tuple(notes))
+
+
+def _on_what_is_not_used(said: Description, used: list[Step]) -> list[str]:
+    notes = [n for step in used for n in (*temperatures.assumed(step), *temperatures.unused(step))]
+    if said.reference_radius is not None and PLATES not in map(geometry.of, used):
+        notes.append("--reference-radius is not used, as no step is from parallel plates.")
+    return list(dict.fromkeys(notes))
 
 
 def _earlier_passes(data: dict[Step, list[Curve]]) -> list[Step]:

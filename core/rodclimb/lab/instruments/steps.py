@@ -34,6 +34,8 @@ class Step:
             if (n := table.column(quantity)) is not None:
                 words = numbers.ungrouped(written := table.words(n), marks)
                 values = np.array([numbers.number(word) for word in words], dtype=float)
+                if quantity == TEMPERATURE and np.isnan(values).all():
+                    values = np.array([names.labelled(word) for word in words], dtype=float)
                 if any(isinstance(word, WithUnit) for word in written):
                     table, values = _in_one_unit(source, table, n, values)
                 columns[quantity] = np.where(np.isfinite(values), values, np.nan)
@@ -82,6 +84,10 @@ class Step:
         """Whether there is such a column, and it is not empty."""
         return quantity in self.columns and bool(np.isfinite(self.columns[quantity]).any())
 
+    def knows(self, *each: str) -> bool:
+        """Whether it has all these quantities, in units that are clear."""
+        return all(self.has(quantity) and not self.unit_fault(quantity) for quantity in each)
+
     @property
     def frequency(self) -> str | None:
         """The quantity that gives it."""
@@ -118,15 +124,31 @@ class Step:
         """In °C: as measured, or else from the nearest name that has one."""
         if self.has(TEMPERATURE):
             return float(np.nanmedian(self.values(TEMPERATURE)))
+        return next(iter(self.named_temperatures), None)
+
+    @property
+    def names(self) -> list[str]:
+        """Its own, and those of its sample, its sheet and its file."""
         own = " ".join(self.facts.get(key, "") for key in ("part", "name", "test"))
+        return [own, self.facts.get("sample", ""), self.table.sheet, self.source.file_name]
+
+    @property
+    def named_temperatures(self) -> list[float]:
+        """In °C, from the nearest name to the furthest."""
+        own, sample, sheet, file = self.names
+        unit = self.facts.get("given temperature unit")
         found = [
             names.temperature_in(own),
-            names.stated_temperature(self.facts.get("temperature", "")),
-            names.temperature_in(self.facts.get("sample", ""), strict=True),
-            names.temperature_in(self.table.sheet, strict=True),
-            names.temperature_in(self.source.file_name),
+            names.labelled(own, unit),
+            names.stated_temperature(self.facts.get("temperature", ""), unit),
+            *(x for name in (sample, sheet) for x in _in_a_name(name, unit, strict=True)),
+            *_in_a_name(file, unit, strict=False),
         ]
-        return next((value for value in found if value is not None), None)
+        return [value for value in found if value is not None]
+
+
+def _in_a_name(name: str, unit: str | None, strict: bool) -> list[float | None]:
+    return [names.temperature_in(name, strict), names.labelled(name, unit)]
 
 
 def _in_one_unit(source: Source, table: Table, column: int, values: Array) -> tuple[Table, Array]:
