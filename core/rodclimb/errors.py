@@ -15,10 +15,16 @@ _NO_MEMORY = re.compile(
     "|can't start new thread"
 )
 """The words of the dynamic loader, the C and C++ libraries and Python's threads for it."""
+CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+"""What a terminal obeys, or what turns the direction of its text. Tabs and newlines are not."""
 
 
 class RodclimbError(Exception):
     """Base class. The message names the cause and what to do."""
+
+    def __str__(self) -> str:
+        # A message may quote a file's name, or what an escape in a case file stands for.
+        return _escaped(super().__str__())
 
 
 class InputError(RodclimbError, ValueError):
@@ -119,9 +125,13 @@ class Interrupted(KeyboardInterrupt):
 
 
 def legible(name: object) -> str:
-    """A file's name as text that can be printed and stored. A byte that is not UTF-8 becomes
-    an escape such as \\xe9."""
-    return str(name).encode(errors="surrogateescape").decode(errors="backslashreplace")
+    """A file's name as text that can be printed and stored. A byte that is not UTF-8, or a control
+    character, becomes an escape such as \\xe9."""
+    return _escaped(str(name).encode(errors="surrogateescape").decode(errors="backslashreplace"))
+
+
+def _escaped(text: str) -> str:
+    return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def flag(name: str) -> str:

@@ -7,7 +7,11 @@ from rodclimb.errors import InputError, legible
 from rodclimb.parsing import rows
 from rodclimb.parsing.rows import Sheet
 
-UNCOMPUTED = "Open the workbook in a spreadsheet and save it, which stores the values"
+UNCOMPUTED = (
+    "Open the workbook in a spreadsheet, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save "
+    "it, which stores the values. Or type the numbers in"
+)
+_LISTED = 5
 
 
 @dataclass(eq=False)
@@ -40,6 +44,15 @@ class Source:
 
     def note(self, assumption: str) -> None:
         self.notes[assumption] = None
+
+    def left_out(self, sheet: str, lines: list[int], what: str) -> None:
+        """Note that these lines of a sheet hold `what`, and are not used."""
+        if not lines:
+            return
+        listed = ", ".join(map(str, lines[:_LISTED]))
+        listed += f" and {len(lines) - _LISTED} more" * (len(lines) > _LISTED)
+        where = f"line{'s' * (len(lines) > 1)} {listed}" + f" of the sheet {sheet}" * bool(sheet)
+        self.note(f"Left out, as {what}: {where}.")
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.option} {self.name}: {cause}.")

@@ -1,9 +1,10 @@
 """Reading the text files that users bring, however their editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
-from rodclimb.errors import InputError
+from rodclimb.errors import CONTROLS, InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = [
@@ -12,6 +13,11 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_INVISIBLE = re.compile(
+    r"[\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]|\x1b\[[\d;]*m"
+)
+"""Marks of direction, of breaks and of colour, which copying leaves round words and numbers."""
+_SPACES = re.compile(r"[\x0b\x0c\x85\xa0\u2028\u2029]")
 
 
 def read_bytes(path: Path, option: str, max_bytes: int) -> bytes:
@@ -26,7 +32,7 @@ def read_bytes(path: Path, option: str, max_bytes: int) -> bytes:
 
 
 def decode(data: bytes, source: str) -> str:
-    """The text, with plain newlines and spaces and without a byte-order mark."""
+    """The text, with plain newlines and spaces and without control characters."""
     try:
         decoded = data.decode(_encoding(data))
     except UnicodeDecodeError:
@@ -34,8 +40,18 @@ def decode(data: bytes, source: str) -> str:
         decoded = data.decode("cp1252", errors="replace")
     if "\0" in decoded:
         raise InputError(f"{source} is not a text file.")
-    decoded = decoded.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-    return decoded.replace("\r\n", "\n").replace("\r", "\n")
+    return printable(decoded.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def printable(content: str) -> str:
+    """Without what a terminal would obey. A control character leaves a mark, so that the digits on
+    its two sides do not become one number."""
+    return CONTROLS.sub("\ufffd", _SPACES.sub(" ", _INVISIBLE.sub("", content)))
+
+
+def one_line(content: str) -> str:
+    """A workbook's cell or a sheet's name, as printable text."""
+    return printable(re.sub(r"[\t\r\n]+", " ", content))
 
 
 def read(path: Path, option: str, max_bytes: int) -> str:
