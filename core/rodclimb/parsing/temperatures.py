@@ -6,7 +6,9 @@ from rodclimb.errors import InputError
 from rodclimb.parsing import units
 
 ZERO_CELSIUS = 273.15
-_UNIT = re.compile(r"(?:°|º|deg(?:rees?)?)?[ _]?(c|celsius|k|kelvin|f|fahrenheit)", re.IGNORECASE)
+DEGREE = r"°|º|o|deg(?:rees?|\.)?|grad"
+SCALES = "celsius|kelvin|fahrenheit|c|k|f"
+_UNIT = re.compile(rf"(?:{DEGREE})?[ _]?({SCALES})", re.IGNORECASE)
 _SCALES = {"c": (1, ZERO_CELSIUS), "k": (1, 0), "f": (5 / 9, ZERO_CELSIUS - 160 / 9)}
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.lab import commas, headings
+from rodclimb.lab.climbs import warmth
 from rodclimb.lab.headings import CHANGE, HEIGHT, LABEL, RADIUS, SPEED, UNCERTAINTY
 from rodclimb.lab.source import UNCOMPUTED, Source
-from rodclimb.lab.tables import Table
+from rodclimb.lab.tables import MARKER, Table, is_missing
 from rodclimb.parsing.rows import Row, amount, is_error
 from rodclimb.parsing.workbooks import NO_VALUE
 
@@ -18,8 +19,6 @@ Columns = dict[str, list[int]]
 """For each quantity, the columns that hold it."""
 Column = tuple[Array, list[str | None]]
 """Its numbers, and the unit of each."""
-
-_MISSING = {"", "-", "–", "nan", "na", "n/a", "null", "none"}
 
 
 def side_by_side(table: Table, first: str) -> Iterator[Table]:
@@ -196,6 +195,8 @@ def numbers(source: Source, table: Table, columns: Columns) -> tuple[list[Row], 
         if (
             is_name(row)
             or row.comment
+            or MARKER.fullmatch(row.cells[0])
+            or warmth.is_statement(row)
             or not (spoilt or any(c.isdigit() for c in "".join(row.cells)))
         ):
             continue
@@ -207,7 +208,7 @@ def numbers(source: Source, table: Table, columns: Columns) -> tuple[list[Row], 
                 f"line {row.line} has a formula without a stored value. {UNCOMPUTED}"
             )
         if any(
-            is_error(word) or (word.lower() in _MISSING and n in needed)
+            is_error(word) or (is_missing(word) and n in needed)
             for n, word in zip(wanted, words, strict=True)
         ):
             skipped.append(row.line)

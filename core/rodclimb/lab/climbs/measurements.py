@@ -12,9 +12,8 @@ import numpy as np
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.options import OPTIONS
-from rodclimb.cases.shift import SAME_LIQUID, without_a_law
 from rodclimb.errors import InputError, flag
-from rodclimb.lab.climbs import blocks, camera, columns, finding, warmth
+from rodclimb.lab.climbs import blocks, camera, columns, finding, levels, warmth
 from rodclimb.lab.climbs.camera import Camera
 from rodclimb.lab.climbs.conversion import DIGITISING, Converter
 from rodclimb.lab.headings import HEIGHT, RADIUS, SPEED, UNCERTAINTY
@@ -123,7 +122,7 @@ def read_profiles(path: Path, speed: object, case: Case, reading: Reading) -> li
 def read_heights(path: Path, case: Case, reading: Reading) -> Measurement:
     source = Source(path, "--heights")
     curves = _curves(source, SPEED, case, reading)
-    if len(curves) > 1 and warmth.TEMPERATURE not in curves[0].found and _clash(curves, SPEED):
+    if any(_clash(same, SPEED) for same in _by_temperature(curves)):
         raise source.error(
             f"it holds {_listed(curves)} that differ. Keep one, or pick it with --sheet"
         )
@@ -132,32 +131,48 @@ def read_heights(path: Path, case: Case, reading: Reading) -> Measurement:
         raise source.error(
             f"it has more than the limit of {MAX_SPEEDS} speeds, each of which is a solve"
         )
+    found = _measurement(
+        source, case, reading, curve, curve.found[SPEED], np.ones(len(curve.lines))
+    )
+    if (count := len(set(found.runs))) > MAX_SPEEDS:
+        raise source.error(
+            f"it has {count} pairs of a speed and a temperature, each of which is a solve, and the "
+            f"limit is {MAX_SPEEDS}. Keep the rows in which the temperature had settled, or "
+            "average those of each step"
+        )
     return replace(
-        _measurement(source, case, reading, curve, curve.found[SPEED], np.ones(len(curve.lines))),
+        found,
         at_peak=reading.heights_at == "peak",
         from_meniscus=reading.heights_from == "meniscus",
     )
 
 
+def _by_temperature(curves: list[_Curve]) -> list[list[_Curve]]:
+    """The curves that should agree. One whose temperature varies is like no other."""
+    groups: dict[float, list[_Curve]] = {}
+    for curve in curves:
+        if not np.ptp(kelvins := curve.found.get(warmth.TEMPERATURE, np.zeros(1))):
+            groups.setdefault(kelvins[0], []).append(curve)
+    return list(groups.values())
+
+
 def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_Curve]:
     """Heights against the quantity `first`, in rod radii and rev/s."""
-    sheet = None if reading.sheet is None else str(reading.sheet)
+    sheets = source.sheets(None if reading.sheet is None else str(reading.sheet))
     curves = []
-    for whole in finding.find(source, first, sheet, bool(reading.columns)):
+    log = warmth.Log(source, of_heights=first == SPEED, wanted=case.temperature is not None)
+    for whole in finding.find(source, sheets, first, bool(reading.columns)):
         for table in [whole] if reading.columns else columns.side_by_side(whole, first):
-            kept, found = _quantities(source, table, first, case, reading)
-            if first == SPEED and (column := warmth.column(table)):
-                if case.temperature is None:
-                    source.note("Its temperatures are left out, as the liquid has none.")
-                else:
-                    found[warmth.TEMPERATURE] = warmth.values(source, kept, *column)
-                    source.note(f"Each climb is at the temperature in `{table.header[column[0]]}`.")
+            chosen = columns.choose(source, table, first, reading.columns)
+            kept, found = _quantities(source, table, chosen, case, reading)
+            if (kelvins := log.of(table, whole, kept, chosen[HEIGHT][0])) is not None:
+                found[warmth.TEMPERATURE] = kelvins
+            logged = kelvins is not None and warmth.column(table) is not None
             every = _Curve(None, np.array([row.line for row in kept]), found)
             speeds = found.get(SPEED) if first == RADIUS else None
             for points, speed in blocks.named(table, kept, speeds):
                 curve = every.part(points, speed)
-                parts = blocks.traced(curve.lines, curve.found[first], curve.found[HEIGHT])
-                parts = [np.arange(len(points))] if warmth.TEMPERATURE in found else parts
+                parts = [np.arange(len(points))] if logged else _traces(curve, first)
                 # A name belongs to the curve below it, but a column holds for every row.
                 curves += [
                     curve.part(part, speed if speeds is not None or not n else None)
@@ -165,15 +180,27 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
                 ]
                 if len(curves) > MAX_SPEEDS:
                     raise source.error(f"it has more than the limit of {MAX_SPEEDS} curves")
+    log.note_the_rest(sheets)
     if words := reading.camera.words():
         source.note(words)
     return curves
 
 
+def _traces(curve: _Curve, first: str) -> list[Indices]:
+    """The points of each pass over `first`, within each block that names its temperature."""
+    x, h = curve.found[first], curve.found[HEIGHT]
+    changes = np.flatnonzero(np.diff(curve.found.get(warmth.TEMPERATURE, np.zeros(1)))) + 1
+    return [
+        block[part]
+        for block in np.split(np.arange(len(x)), changes)
+        for part in blocks.traced(curve.lines[block], x[block], h[block])
+    ]
+
+
 def _quantities(
-    source: Source, table: Table, first: str, case: Case, reading: Reading
+    source: Source, table: Table, chosen: columns.Columns, case: Case, reading: Reading
 ) -> tuple[list[Row], dict[str, Array]]:
-    chosen, view = columns.choose(source, table, first, reading.columns), reading.camera
+    first, view = RADIUS if RADIUS in chosen else SPEED, reading.camera
     kept, numbers = columns.numbers(source, table, chosen)
     for quantity, origin, sign in [(RADIUS, view.axis, 1), (HEIGHT, view.level, view.sign)]:
         for n in chosen.get(quantity, ()):
@@ -265,23 +292,11 @@ def _measurement(
     if sigma is not None and sigma.min() <= 0:
         raise source.error(f"the uncertainty in line {lines[sigma.argmin()]} must be above 0")
     order, name = np.lexsort((h, r, speed)), source.name
+    warmer = None
+    if warmth.TEMPERATURE in found:
+        warmer = levels.warmer(source, case, speed, found[warmth.TEMPERATURE])[order]
     notes = tuple(f"{name}: {note}" for note in source.notes)
     sigma = None if sigma is None else sigma[order]
-    warmer = (
-        _warmer(source, case, found[warmth.TEMPERATURE][order])
-        if warmth.TEMPERATURE in found
-        else None
-    )
     return Measurement(
         name, speed[order], r[order], h[order], sigma, notes, RADIUS in found, warmer=warmer
     )
-
-
-def _warmer(source: Source, case: Case, kelvins: Array) -> Array:
-    warmer = np.round(kelvins - (case.temperature or 0), 9)
-    if case.shift:
-        return warmer
-    if np.abs(warmer).max() > SAME_LIQUID:
-        error = without_a_law(case.temperature or 0, kelvins[np.abs(warmer).argmax()])
-        raise source.error(f"its climbs have another temperature. {str(error).rstrip('.')}")
-    return 0 * warmer

@@ -1,0 +1,41 @@
+"""The temperatures at which climbs are solved. A logged one differs a little in every row."""
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases.case import Case
+from rodclimb.cases.shift import SAME_LIQUID, without_a_law
+from rodclimb.lab.source import Source
+
+_SAME_CLIMB = 0.02
+"""Ψ1 changes by at most this share across the temperatures that share a solve. That is less than a
+climb's usual error, and about their mean it cancels to first order."""
+_WIDEST = 1.0
+"""In kelvin, for a liquid that hardly changes."""
+
+
+def warmer(source: Source, case: Case, speeds: Array, kelvins: Array) -> Array:
+    """How much warmer than the case each climb is solved."""
+    own = case.temperature or 0
+    if not case.shift:
+        if np.abs(off := np.round(kelvins - own, 9)).max() > SAME_LIQUID:
+            error = without_a_law(own, kelvins[np.abs(off).argmax()])
+            raise source.error(f"its climbs have another temperature. {str(error).rstrip('.')}")
+        return np.zeros(len(kelvins))
+    # A liquid changes fastest where it is coldest.
+    rate = abs(case.shift.per_kelvin(kelvins.min()))
+    width = _SAME_CLIMB / max(rate, _SAME_CLIMB / _WIDEST)
+    shared = kelvins.copy()
+    for speed in np.unique(np.abs(speeds)):
+        rows = np.flatnonzero(np.abs(speeds) == speed)
+        rows = rows[np.argsort(kelvins[rows])]
+        rising, start = kelvins[rows], 0
+        while start < len(rows):
+            stop = int(np.searchsorted(rising, rising[start] + width, side="right"))
+            shared[rows[start:stop]], start = rising[start:stop].mean(), stop
+    if (moved := np.abs(shared - kelvins).max()) > 1e-9:
+        source.note(
+            f"Climbs at one speed and within {width:.2g} K of each other are solved at their mean "
+            f"temperature. That moves none by more than {moved:.2g} K, or {moved * rate:.1%} of Ψ1."
+        )
+    return np.round(shared - own, 9)

@@ -1,0 +1,79 @@
+"""Temperatures in the text round a table: in a title, a block's name or a sheet's."""
+
+import re
+from dataclasses import dataclass
+
+from rodclimb.parsing import temperatures
+from rodclimb.parsing.rows import Row
+from rodclimb.parsing.temperatures import DEGREE, SCALES
+
+WORD = r"temp[eé]ratuu?r\w*|(?<![a-z])temp(?![a-z])|температура|温度"
+PLACE = r"bath|bad|bain|sample|probe|liquid|liq|fluid|oil"
+"""Where the liquid's own temperature is taken."""
+_LONGEST = 300
+_NUMBER = r"\d{1,3}(?:[.,]\d+)?"
+_UNIT = rf"(?:(?:{DEGREE})[ _]?)?(?:{SCALES})(?![a-z\d])"
+_KEY = rf"(?:{WORD}|(?<![^\W_])(?-i:T|θ|ϑ)(?:[ _]?(?:{PLACE}))?(?![a-z]))\.?"
+_VALUE = rf"(?P<value>(?:(?<![^\W_])[-+]|(?<=T)-)?(?<![\d.]){_NUMBER})"
+_ERROR = rf"(?: ?(?:±|\+/?-) ?{_NUMBER})?\)?"
+_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"(?P<key>{_KEY}) ?(?:in |[(\[/_] ?)?(?P<unit>{_UNIT})[)\] :=]*{_VALUE}(?!\d)",
+        rf"(?P<key>{_KEY}[ :=(]*)?{_VALUE}{_ERROR}[ _]?[(\[]?(?P<unit>{_UNIT})",
+        rf"(?P<key>{_KEY})[ :=]+{_VALUE}(?P<unit>)(?![\d.,]| ?(?:m?s|min|h)\b)",
+    )
+]
+_OF_SOMETHING_ELSE = re.compile(
+    r"room|raum|ambi|umgebung|\b(air|lab|ref|tg|max|min)\b|referen|stor(ed|age)|lager|densit|dichte"
+    r"|vis[ck]o|tension|modul|relax|[ck]alib|dried|anneal|prepar|mixed|stirr|dissol|cured|aged|melt"
+    r"|glass|flash|boil|\bpa\b|[ηρλτδ]|\d ?(°c )?(-|–|to|bis|\.\.+) ?\d+([.,]\d+)? ?(°|deg)",
+    re.IGNORECASE,
+)
+"""A text with one of these gives the temperature of a property, of a treatment, or a range."""
+_PLAUSIBLE = (200, 600)
+"""In kelvin. Beyond these, `500K` and the like are names of polymers."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    words: str
+    kelvin: float | None
+    """None unless the text clearly gives one temperature of the liquid."""
+    keyed: bool = False
+    """Whether the text calls it a temperature."""
+
+
+def in_text(text: str) -> Statement | None:
+    text = text[:_LONGEST].strip()
+    found = next((m for form in _FORMS if (m := list(filter(_is_one, form.finditer(text))))), None)
+    if not found:
+        return Statement(text, None) if re.search(rf"(?i)({WORD}).*\d", text) else None
+    match = found[0]
+    # Without a degree's sign, `2C` may be a sample.
+    sure = match["key"] or len(match["unit"]) > 1 or match[0] == text
+    several = len({_kelvin(m) for m in found}) > 1
+    clear = sure and not several and not _OF_SOMETHING_ELSE.search(text)
+    return Statement(text, _kelvin(match) if clear else None, bool(match["key"]))
+
+
+def in_row(row: Row) -> Statement | None:
+    text = " ".join(filter(None, row.cells))[:_LONGEST]
+    commas = ",".join(row.cells)[:_LONGEST]
+    cut = row.width and re.search(rf"(?i)(?<![\d.])\d+,\d+{_ERROR} ?{_UNIT}", commas)
+    if not cut:
+        return in_text(text)
+    # The comma of `T = 20,5 °C` is a decimal mark, and that of `run 3,20 °C` may be none.
+    found = in_text(commas[: cut.start()].replace(",", " ") + commas[cut.start() :])
+    return found and (found if found.keyed else Statement(commas, None))
+
+
+def _kelvin(match: re.Match[str]) -> float | None:
+    scale = temperatures.scale(match["unit"])
+    return scale and float(match["value"].replace(",", ".")) * scale[0] + scale[1]
+
+
+def _is_one(match: re.Match[str]) -> bool:
+    if match["key"] or len(match["unit"]) > 1:
+        return True
+    return match["unit"] in "CK" and _PLAUSIBLE[0] < (_kelvin(match) or 0) < _PLAUSIBLE[1]
