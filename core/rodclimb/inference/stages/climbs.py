@@ -45,7 +45,7 @@ class _Search:
 
     def __init__(self, experiment: Experiment, coarse: Climbs, z: Array, report: Report) -> None:
         self.experiment, self.coarse, self.report = experiment, coarse, report
-        self.failures = 0
+        self.failures, self.least_move = 0, 0.0
         try:
             self.tangent = tangent_at(experiment, coarse, z)
         except NoSteadyState:
@@ -56,18 +56,29 @@ class _Search:
 
     def descend(self, correction: Array | float, estimate: float) -> Posterior:
         """Until the next step would hardly move the surfaces."""
-        stride, last = 1.0, 0 * self.tangent.z
+        stride, last, aim = 1.0, 0 * self.tangent.z, self.tangent.z
         for _ in range(_STEPS):
             here = self.tangent
-            best = replace(here, gaps=here.gaps + correction, estimate=estimate).best()
+            best = self._corrected(correction, estimate).best()
             step = best.z[: len(here.z)] - here.z
             if here.moved(step) < _SAME_MESHES and np.abs(step).max(initial=0) < 0.3:
                 return best
+            if step @ last < 0 and here.moved(last) < _SAME_MESHES:
+                # The optimum jumps here, as the errors follow the parameters. Keep the wider ones.
+                both = (here.move_of_psi2(z) for z in (here.z + step, aim))
+                self.least_move = max(self.least_move, *both)
+                stride, last = 1.0, 0 * last
+                continue
+            aim = here.z + step
             stride = (
                 min(stride, np.abs(last).max()) / 2 if step @ last < 0 else min(1.5 * stride, 1)
             )
             last = self._take(step * min(stride / np.abs(step).max(), 1))
         raise self._lost()
+
+    def _corrected(self, correction: Array | float, estimate: float) -> Tangent:
+        gaps = self.tangent.gaps + correction
+        return replace(self.tangent, gaps=gaps, estimate=estimate, least_move=self.least_move)
 
     def _take(self, step: Array) -> Array:
         """A step without a steady state is halved."""
@@ -119,9 +130,7 @@ class _Search:
             ]
             scatter = np.sqrt(np.mean(sum(noise))) / experiment.heights.largest
             if moved < _SAME_MESHES and moved * (moved + _ROUGH) < 0.1 * scatter + 1e-6:
-                tangent = replace(
-                    self.tangent, gaps=self.tangent.gaps + correction, estimate=estimate
-                )
+                tangent = self._corrected(correction, estimate)
                 return ClimbFit(tangent, best, fine.solved(experiment.free.at(best.z[: len(z)])))
         words = experiment.free.words(z)
         raise ConvergenceError(f"The fit did not settle on the fine meshes, near {words}.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
 from rodclimb.errors import ConvergenceError
 from rodclimb.inference.estimate.optimum import optimum
 from rodclimb.inference.estimate.posterior import Posterior
@@ -43,6 +44,11 @@ class Experiment:
     flows: Sequence[Term] = ()
     """Of a rheometer's data that show no spectrum, as functions of the free unknowns."""
 
+    @property
+    def before(self) -> Case:
+        """The liquid as it was known without the climbs."""
+        return self.law.case if self.law else self.free.case
+
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
@@ -61,6 +67,8 @@ class Tangent:
     """Of the inputs' correlations."""
     estimate: float = 0.0
     """Of the meshes."""
+    least_move: float = 0.0
+    """The thinning is doubted as for at least this `move_of_psi2`."""
 
     @cached_property
     def coefficients(self) -> Array:
@@ -89,6 +97,11 @@ class Tangent:
         least = self.experiment.priors["departure_kept"].size * self.doubt
         return float(np.sqrt(max(self.doubt**2 - said, least**2)))
 
+    def move_of_psi2(self, z: Array) -> float:
+        """From its value before the climbs, up to 1 for its whole prior error."""
+        now, before = derived(self.experiment.free.at(z)), derived(self.experiment.before)
+        return float(np.tanh(abs(now[RATIO] - before[RATIO]) / self.doubt)) if self.doubt else 0.0
+
     def problem(self) -> Problem:
         """Its first term is that of the climbs, and its last that of any inputs."""
         free, priors, law = self.experiment.free, self.experiment.priors, self.experiment.law
@@ -100,9 +113,8 @@ class Tangent:
         named, slow = self.slopes[:, list(free.parameters)], MISSES[0] if self.doubt else None
         misses = [x if x.name == slow else heights.apart_from(x, named) for x in misses]
         if self.doubt:
-            before = law.case if law else free.case
-            moved = (derived(free.at(self.z))[RATIO] - derived(before)[RATIO]) / self.doubt
-            misses.append(heights.thinning(before, self.by_psi2, np.tanh(moved), priors))
+            moved = max(self.move_of_psi2(self.z), self.least_move)
+            misses.append(heights.thinning(self.experiment.before, self.by_psi2, moved, priors))
         share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
         terms = [Term(linear(-slopes, centre), heights.scatter(priors) + misses)]
