@@ -1,7 +1,9 @@
 """RepTate's shift constants, against its own formulas. Temperatures are in °C, as it has them."""
 
+import numpy as np
 import pytest
 
+import rodclimb
 from rodclimb.cases import reptate_shift
 
 ZERO = 273.15
@@ -61,3 +63,18 @@ def test_constants_that_define_no_law_are_left_out_with_the_cause(line, words):
     shift, note = read(line)
     assert shift is None
     assert words in note
+
+
+def test_a_master_curve_brings_its_law_to_the_liquid(tmp_path):
+    omega = np.geomspace(0.01, 100, 25)
+    modulus = 1000j * omega / (1 + 1j * omega) + 10j * omega
+    rows = np.transpose([omega, modulus.real, modulus.imag])
+    np.savetxt(path := tmp_path / "a.tts", rows, header=OLDER, comments="")
+    own, warm = (
+        rodclimb.characterise("oldroyd_b", path, **x).summary
+        for x in ({}, {"temperature": "-10degC"})
+    )
+    assert own["temperature_K"] == pytest.approx(ZERO - 35.154, abs=1e-3)
+    assert own["zero_shear_viscosity_Pa_s"] == pytest.approx(1010, rel=0.01)
+    assert warm["modes"][0]["relaxation_time_s"] == pytest.approx(0.0002286 / 0.03, rel=0.01)
+    assert any("c2 = 79.03 K" in note for note in own["notes"])

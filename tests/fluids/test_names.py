@@ -1,10 +1,12 @@
 """Models' names as papers write them."""
 
+import h5py
 import pytest
-from support import case
+from support import SMALL, case, solved
 
 import rodclimb
 from rodclimb.fluids import registry
+from rodclimb.inference import data
 
 PLUGIN = """
 import rodclimb_oldroyd_b
@@ -49,3 +51,17 @@ def test_no_other_model_stands_in_for_one_that_failed_to_load(own_registry):
     registry.installed().failures.append(registry.Failure("PTT", "own", "it is broken"))
     with pytest.raises(rodclimb.InputError, match="it is broken"):
         case("PTT")
+
+
+def test_help_and_rankings_take_names_in_capitals(cli):
+    assert "--alpha" in cli("--model Giesekus --help")[1]
+    assert data.named(["ALL", "Giesekus"]) == list(registry.models())
+    assert data.named(["PTT", "ptt"]) == ["ptt"]
+
+
+def test_a_stored_result_of_a_users_model_does_not_open_as_ours(tmp_path):
+    state = solved("ptt", **SMALL).save(tmp_path / "run") / "state.h5"
+    with h5py.File(state, "r+") as file:
+        file["case"][()] = file["case"].asstr()[()].replace('"ptt"', '"PTT"')
+    with pytest.raises(rodclimb.InputError, match="PTT, which is not installed"):
+        rodclimb.load(state)

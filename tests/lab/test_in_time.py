@@ -171,7 +171,7 @@ def test_a_held_rate_is_used_only_if_it_is_called_a_start_up_or_is_alone(tmp_pat
 
 
 def test_a_row_without_a_number_is_noted(tmp_path):
-    found = read(tmp_path, startup(2, np.where(T == T[7], np.nan, 2 * GROWTH)))
+    found = read(tmp_path, startup(2, np.where(T[7] == T, np.nan, 2 * GROWTH)))
     assert len(found.curves[0].x) == 39 and "1 of 40 points are left out" in found.notes[-1]
 
 

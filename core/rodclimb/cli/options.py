@@ -196,11 +196,12 @@ class CaseCommand(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         for path in values_of("--plugin", args):
             registry.installed().add_file(Path(path))
-        named = list(dict.fromkeys(values_of("--model", args)))
+        named = list(dict.fromkeys(map(registry.spelt, values_of("--model", args))))
         several = self._ranks and (
-            len(named) > 1 or ("all" in named and "all" not in registry.models())
+            len(named) > 1 or (registry.ALL in named and registry.ALL not in registry.models())
         )
         chosen = None if several else _chosen_model(args) or self._stored_model(args)
+        chosen = registry.spelt(chosen) if isinstance(chosen, str) else None
         flags = {option.opts[0] for option in [*self._own, *self._rest]}
         parameters = _parameter_options(chosen, flags)
         taken = {option.opts[0] for option in parameters}
@@ -254,8 +255,7 @@ def values_of(option: str, args: list[str]) -> list[str]:
 
 def _chosen_model(args: list[str]) -> str | None:
     for name in reversed(values_of("--model", args)):
-        registry.installed().find(name)
-        return name
+        return registry.installed().find(name).name
     for path in values_of("--case", args):
         with suppress(InputError):
             return casefile.read(Path(path)).get("model")

@@ -13,6 +13,7 @@ from rodclimb.cases import modes
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError, flag, legible
 from rodclimb.fluids import registry
+from rodclimb.fluids.registry import ALL
 from rodclimb.inference.forward.climb import parts
 from rodclimb.inference.model.priors import PRIORS
 from rodclimb.lab.climbs.measurements import Measurement, Reading, Run, read_heights, read_profiles
@@ -24,7 +25,6 @@ from rodclimb.lab.instruments.sample import Choice, Sample
 from rodclimb.plugin import Model
 
 SYSTEMATIC_ERROR = PRIORS["calibration"].size
-ALL = "all"
 
 Models = str | type[Model] | Iterable[str | type[Model]]
 Paths = Iterable[PathLike] | PathLike
@@ -34,7 +34,8 @@ Profiles = Iterable[tuple[PathLike, Any] | PathLike] | PathLike
 
 def named(models: Models) -> list[str | type[Model]]:
     found: list[str | type[Model]] = []
-    for model in [models] if isinstance(models, str | type) else models:
+    for given in [models] if isinstance(models, str | type) else models:
+        model = registry.spelt(given) if isinstance(given, str) else given
         found += registry.models() if model == ALL and ALL not in registry.models() else [model]
     if not found:
         raise InputError("--model needs at least one model.")

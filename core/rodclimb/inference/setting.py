@@ -7,7 +7,7 @@ import numpy as np
 
 from rodclimb.cases import temperature
 from rodclimb.cases.case import Case
-from rodclimb.cases.shift import SAME_LIQUID, without_a_law
+from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
 from rodclimb.errors import InputError
 from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
@@ -34,6 +34,8 @@ def of(
             raise without_a_law(levels[0], levels[-1])
         return case, sample, None
     found, steady = None, list(sample.steady().by_temperature())
+    if sample.shift and len(steady) == 1 and not case.shift:
+        return of(*_with_its_own_law(case, sample, sample.shift), refit=refit)
     if len(levels) > 1 and len(steady) < 2 and not case.shift:
         return of(case, _as_if_shifted(sample, steady), refit=refit)
     if len(steady) > 1 and (refit or not case.shift):
@@ -46,6 +48,19 @@ def of(
     elif not case.shift and abs(case.temperature - levels[0]) > SAME_LIQUID:
         raise without_a_law(levels[0], case.temperature)
     return case, reduced(sample, case), found
+
+
+def _with_its_own_law(case: Case, sample: Sample, law: Shift) -> tuple[Case, Sample]:
+    """What is labelled with the master curve's temperature is of the law's reference."""
+    (label,) = sample.steady().by_temperature()
+    curves = (
+        replace(c, temperature=law.reference)
+        if c.temperature and abs(c.temperature - label) <= SAME_LIQUID
+        else c
+        for c in sample.curves
+    )
+    own = case.temperature or law.reference
+    return case.replace(temperature=own, shift=law.about(own)), replace(sample, curves=(*curves,))
 
 
 def _as_if_shifted(sample: Sample, steady: list[float]) -> Sample:

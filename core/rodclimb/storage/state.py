@@ -169,6 +169,10 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         if model.name != options["model"]:
             raise InputError(f"{path} is a result of {options['model']}, not of {model.name}.")
         options["model"] = model
+    elif registry.spelt(options["model"]) != options["model"]:  # A stored name is exact.
+        raise InputError(
+            f"{path} is a result of {options['model']}, which is not installed. Give its --plugin."
+        )
     try:
         case = Case.from_options(options)
     except InputError as error:

@@ -147,7 +147,7 @@ def _guessed(table: Table, said: Roles, free: dict[int, Array], every: dict[int,
             if _thins(rate, viscosity) and np.allclose(rate * viscosity, stress, _ROUNDING, 0)
         ]
         if not found and len(free) + len(known.keys() & {RATE, VISCOSITY}) == 2:
-            found = [way for way in ways(RATE, VISCOSITY) if _thins(*of(way), plateau=True)]
+            found = [way for way in ways(RATE, VISCOSITY) if _thins(of(way)[0], of(way)[1], True)]
     return {n: q for n, q in found[0].items() if n not in said} if len(found) == 1 else {}
 
 

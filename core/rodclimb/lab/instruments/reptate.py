@@ -6,6 +6,8 @@ The suffix says what the columns hold. RepTate skips any headings, so files carr
 import re
 from dataclasses import replace
 
+from rodclimb.cases import reptate_shift
+from rodclimb.cases.shift import Shift
 from rodclimb.lab import tables
 from rodclimb.lab.headings import Heading
 from rodclimb.lab.instruments import quantities as name
@@ -52,6 +54,17 @@ def sweep(sheet: Sheet) -> list[Table]:
     parameters = ";".join(cell for row in above for cell in row.cells if "=" in cell)
     three = [replace(row, cells=row.cells[:3]) for row in data]
     return [Table([], headings, three, [Row(0, [parameters])], sheet.name)]
+
+
+def shift(source: Source, table: Table) -> Shift | None:
+    """The law in a master curve's first line, with a note on it."""
+    if source.path.suffix.lower() not in SWEEPS:
+        return None
+    line = ";".join(cell for row in table.titles for cell in row.cells)
+    law, note = reptate_shift.read(dict(re.findall(r"(\w+)\s*=([^;]*)", line)))
+    if note:
+        source.note(note)
+    return law
 
 
 def in_time(source: Source, sheet: Sheet) -> list[Table]:

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from rodclimb.aliases import Array, PathLike
+from rodclimb.cases.shift import Shift
 from rodclimb.errors import InputError
 from rodclimb.lab.instruments import (
     agreement,
@@ -22,6 +23,7 @@ from rodclimb.lab.instruments import (
     in_time,
     names,
     redundancy,
+    reptate,
     temperatures,
 )
 from rodclimb.lab.instruments.curves import RAMP, SWEEP, UNKNOWN, Curve
@@ -48,6 +50,8 @@ class Sample:
     steps: tuple[dict[str, object], ...] = ()
     """For each: its `number`, `file`, `name`, `temperature_C`, `kind`, and whether it is `used`."""
     notes: tuple[str, ...] = ()
+    shift: Shift | None = None
+    """The law by which its one master curve was made. That curve is of the law's reference."""
 
     def points(self, quantity: str) -> tuple[Array, Array]:
         """The good ones, by rising frequency or rate."""
@@ -206,6 +210,7 @@ def read(
     found += tuple(
         in_time.curves_of({s: steps.timed[s] for s in used if s not in data}, steps.numbers)
     )
+    laws = {reptate.shift(step.source, step.table) for step in steady} - {None}
     notes += {note: None for source in steps.sources for note in source.notes}
     notes += _on_what_is_not_used(said, [*itertools.chain(*map(steps.whole, used))])
     found = _thinned(found, notes)
@@ -223,7 +228,7 @@ def read(
         }
         for step, n in steps.numbers.items()
     ]
-    return Sample(found, tuple(rows), tuple(notes))
+    return Sample(found, tuple(rows), tuple(notes), laws.pop() if len(laws) == 1 else None)
 
 
 def _on_what_is_not_used(said: Description, used: list[Step]) -> list[str]:
