@@ -1,0 +1,88 @@
+"""The tables that `measure` hands to `fit` and `compare`.
+
+All that they say stands in headings and columns, and each row repeats what the rows share. So a
+spreadsheet keeps it, and any rows may be deleted. `sharing` reads those columns.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rodclimb.aliases import Array
+
+Values = Sequence[float] | Array
+
+TIME, SPEED, RADIUS, UNCERTAINTY = "time (s)", "speed (rpm)", "radius (mm)", "uncertainty (mm)"
+CLIMB = "climb above contact line at rest (mm)"
+HEIGHT = "height above contact line at rest (mm)"
+SCALE_ERROR, REST_ERROR = "shared error of scale (%)", "shared error of line at rest (mm)"
+ROD_AS_SCALE, ROD_AS_GIVEN = "rod radius as scale (mm)", "rod radius as given (mm)"
+
+_LENGTH = (1e3, "z.5f")
+_FORMS = {
+    TIME: (1.0, "z.6f"),
+    SPEED: (60.0, "z.6g"),
+    UNCERTAINTY: (1e3, ".3g"),
+    SCALE_ERROR: (100.0, ".4g"),
+    REST_ERROR: (1e3, ".4g"),
+    ROD_AS_SCALE: (1e3, ".7g"),
+    ROD_AS_GIVEN: (1e3, ".7g"),
+}
+"""For each heading, the factor from SI or rev/s, and the format. A spreadsheet keeps so few digits
+as they are, which matters because equal shared errors mark the files of one measurement."""
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all rows of one measurement have in common."""
+
+    scale: float
+    """The relative standard error of the scale."""
+    rest: float
+    """The standard error of the contact line at rest, in metres."""
+    rod_radius: float
+    """That which `measure` was given, in metres."""
+    scale_from_rod: bool
+    """Whether the rod's width gave the scale. Then h/R is what was measured."""
+
+
+def heights(speeds_rps: Values, climbs_m: Values, own_errors_m: Values, shared: Shared) -> bytes:
+    """heights.csv."""
+    rows = zip(speeds_rps, climbs_m, own_errors_m, strict=True)
+    return _table([SPEED, CLIMB, UNCERTAINTY], rows, shared)
+
+
+def profiles(curves: Sequence[tuple[float, Array, Array, Array]], shared: Shared) -> bytes:
+    """profiles.csv. A curve is its speed in rev/s and, in metres, r from the axis, h above the
+    contact line at rest, and each point's own error."""
+    rows = [
+        (speed, *point) for speed, *points in curves for point in sorted(zip(*points, strict=True))
+    ]
+    return _table([SPEED, RADIUS, HEIGHT, UNCERTAINTY], rows, shared)
+
+
+def history(
+    times_s: Values, speeds_rps: Values, climbs_m: Values, own_errors_m: Values, shared: Shared
+) -> bytes:
+    """history.csv. A frame whose climb is NaN keeps its row, which still tells the rod's speed."""
+    errors = np.where(np.isfinite(climbs_m), own_errors_m, np.nan)
+    rows = zip(times_s, speeds_rps, climbs_m, errors, strict=True)
+    return _table([TIME, SPEED, CLIMB, UNCERTAINTY], rows, shared)
+
+
+def _table(own: list[str], rows: Iterable[Sequence[float]], shared: Shared) -> bytes:
+    header = [
+        *own,
+        SCALE_ERROR,
+        REST_ERROR,
+        ROD_AS_SCALE if shared.scale_from_rod else ROD_AS_GIVEN,
+    ]
+    common = (shared.scale, shared.rest, shared.rod_radius)
+    lines = [header, *(map(_cell, header, (*row, *common)) for row in rows)]
+    return "".join(",".join(cells) + "\n" for cells in lines).encode()
+
+
+def _cell(heading: str, value: float) -> str:
+    factor, form = _FORMS.get(heading, _LENGTH)
+    return format(factor * value, form) if np.isfinite(value) else ""
