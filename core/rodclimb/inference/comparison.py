@@ -150,9 +150,16 @@ def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
     from rodclimb.pictures import candidates_plot, comparison_plot, sample_plot
 
     case, sample = result.case, result._sample
+    shared = [surface.shared_errors(item, case, result._surfaces, set()) for item in result._data]
     pictures = {
         "comparison.png": comparison_plot.png(
-            case, result._data, result._surfaces, result.residuals, result.summary["notes"], failed
+            case,
+            result._data,
+            result._surfaces,
+            result.residuals,
+            shared,
+            result.summary["notes"],
+            failed,
         )
     }
     if sample:

@@ -103,9 +103,10 @@ class Files:
             m for path, speed in pairs for m in read_profiles(Path(path), speed, case, reading)
         ]
         found += [read_heights(path, case, reading) for path in exports.paths_of(self.heights)]
-        if (reading.heights_at, reading.heights_from) != ("rod", "level") and all(
-            item.is_profile for item in found
-        ):
+        unsaid = reading.heights_from != "level" and not (
+            found and all(item.from_meniscus for item in found)
+        )
+        if (reading.heights_at != "rod" or unsaid) and all(item.is_profile for item in found):
             raise InputError(
                 "--heights-at and --heights-from describe a file of --heights. Give one."
             )

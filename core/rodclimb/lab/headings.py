@@ -14,9 +14,11 @@ LABEL = "name of the curve"
 LONGEST = 120
 """A longer cell is prose, and no heading."""
 _ERROR = r"(sigma|σ|std|stdev|std dev|standard deviation|sd|err|error|unc|uncertainty|±|\+-)"
+_FROM_REST = r"(above|over|from) (the )?((contact )?line|meniscus) at rest"
 _NAMES = {
     RADIUS: r"r|x|radius|radial (position|distance|coordinate)|rayon",
-    HEIGHT: r"h|y|z|height|(climbing|climb|surface) height|climb|elevation|höhe|hauteur",
+    HEIGHT: r"h|y|z|height|(climbing|climb|surface) height|climb|elevation|höhe|hauteur|"
+    rf"(h|height|climb) {_FROM_REST}",
     SPEED: r"n|f|ω|omega|speed|velocity|frequency|drehzahl|"
     r"(rod|rotation\w*|angular) (speed|rate|velocity)",
     UNCERTAINTY: rf"{_ERROR}( h| height)?|(h|height) {_ERROR}|u h",
@@ -65,6 +67,11 @@ def parse(cell: str) -> Heading:
             return Heading(quantity, unit_of(unit))
     bracket = re.fullmatch(_FORMS[0], cell)
     return Heading(None, unit_of(bracket[2]) if bracket else None)
+
+
+def from_rest(cell: str) -> bool:
+    """Whether a height's heading says that it counts from the contact line at rest."""
+    return bool(re.search(_FROM_REST, re.sub(r"[\W_]+", " ", cell[:LONGEST].lower())))
 
 
 def unit_of(word: str) -> str:

@@ -77,6 +77,12 @@ class Climbs:
             [surface.residuals(item, case, self.surfaces, self._across) for item in self.measured]
         )
 
+    def shared_errors(self, case: Case) -> Array:
+        """Those of `surface`, for all points and where the derivatives were last taken."""
+        return np.concatenate(
+            [surface.shared_errors(x, case, self.surfaces, self._across) for x in self.measured]
+        )
+
     def solved(self, case: Case) -> dict[Run, Fields]:
         """Raises NoSteadyState."""
         self.residuals(case)
@@ -96,7 +102,7 @@ class Climbs:
             slopes[run] = found
         return np.transpose(
             [
-                self._response({run: slopes[run][n] for run in slopes}, *side)
+                self._response(case, {run: slopes[run][n] for run in slopes}, *side)
                 for n, side in enumerate(sides)
             ]
         )
@@ -106,17 +112,18 @@ class Climbs:
         problem.configure(_numbers(case, run))
         return problem
 
-    def _response(self, slopes: dict[Run, Fields], below: Case, above: Case, size: float) -> Array:
-        """Heights were measured as lengths, so they are fewer radii of a thicker rod."""
-        thicker = np.log(above.rod_radius / below.rod_radius) / size
-        return np.concatenate(
-            [
-                surface.response(item, self.surfaces, self._across, slopes)
-                + (surface.datum(item, above) - surface.datum(item, below)) / size
-                - thicker * item.h
-                for item in self.measured
-            ]
-        )
+    def _response(
+        self, case: Case, slopes: dict[Run, Fields], below: Case, above: Case, size: float
+    ) -> Array:
+        """Heights that were measured as lengths are fewer radii of a thicker rod. Those whose scale
+        was the rod's width are as many."""
+        thicker, found = np.log(above.rod_radius / below.rod_radius) / size, []
+        for item in self.measured:
+            rise = (surface.datum(item, above) - surface.datum(item, below)) / size
+            lengths = item.h * (1 - item.shared.by_rod) if item.shared else item.h
+            moved = surface.response(item, case, self.surfaces, self._across, slopes, rise)
+            found.append(moved - thicker * lengths)
+        return np.concatenate(found)
 
 
 def parts(run: Run) -> tuple[float, float]:

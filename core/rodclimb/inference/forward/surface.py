@@ -32,22 +32,42 @@ def residuals(
 ) -> Array:
     """Measured less computed: in h, or along the normal for profiles of the runs in `across`."""
     found = np.empty(len(item.h))
-    for _, rows, gap in _gaps(item, surfaces, across):
+    for _, rows, gap in _gaps(item, case, surfaces, across):
         found[rows] = np.vecdot(gap.points - gap.surface.at(gap.t), gap.direction)
-    return found + datum(item, case)
+    return found
 
 
 def response(
     item: Measurement,
+    case: Case,
     surfaces: dict[Run, Fields],
     across: set[Run],
     slopes: dict[Run, Fields],
+    rise: float,
 ) -> Array:
-    """The derivative of the residuals, from that of the solutions and with the datum fixed."""
+    """The derivative of the residuals, from that of the solutions and the datum's `rise`."""
     found = np.empty(len(item.h))
-    for run, rows, gap in _gaps(item, surfaces, across):
-        found[rows] = -np.vecdot(slopes[run].shift.at(gap.t), gap.direction)
+    for run, rows, gap in _gaps(item, case, surfaces, across):
+        found[rows] = np.vecdot([0, rise] - slopes[run].shift.at(gap.t), gap.direction)
     return found
+
+
+def shared_errors(
+    item: Measurement, case: Case, surfaces: dict[Run, Fields], across: set[Run]
+) -> Array:
+    """What one standard error of the scale, and one of the line at rest, add to the residuals: a
+    column each. A wrong scale stretches a profile in r too, so it adds h − r dh/dr.
+
+    The computed surface is stretched. With the measured one, the noise would weigh itself and draw
+    the fit towards 0.
+    """
+    found = np.zeros((len(item.h), 2))
+    if not item.shared:
+        return found
+    for _, rows, gap in _gaps(item, case, surfaces, across):
+        points = (gap.surface.at(gap.t) - [0, datum(item, case)]) * [item.is_profile, 1]
+        found[rows] = np.column_stack([np.vecdot(points, gap.direction), gap.direction[:, 1]])
+    return found * item.shared.sizes
 
 
 @dataclass(frozen=True)
@@ -65,12 +85,12 @@ class _Gap:
 
 
 def _gaps(
-    item: Measurement, surfaces: dict[Run, Fields], across: set[Run]
+    item: Measurement, case: Case, surfaces: dict[Run, Fields], across: set[Run]
 ) -> Iterator[tuple[Run, Any, _Gap]]:
     runs = item.runs
     for run in dict.fromkeys(runs):
         rows, surface = np.array([each == run for each in runs]), surfaces[run].surface
-        points = np.column_stack([item.r[rows], item.h[rows]])
+        points = np.column_stack([item.r[rows], item.h[rows] + datum(item, case)])
         if not item.is_profile:
             t = np.zeros(len(points)) + (surface.peak if item.at_peak else 0)
             points[:, 0] = surface.at(t)[:, 0]

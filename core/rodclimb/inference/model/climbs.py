@@ -16,6 +16,8 @@ from rodclimb.solution import second_order
 
 STATED, MESH = "stated_climb_errors", "mesh"
 SCATTER = (STATED, "understated_noise", "climb_noise", "climb_floor")
+SHARED = ("picture_scale", "line_at_rest")
+"""The errors that a file says its rows share."""
 MISSES = ("speed_discrepancy", "profile_discrepancy", "thinning_discrepancy")
 _MOST_ROWS, _PER_CURVE = 300, 40
 """Denser data are binned: what a law misses varies slowly, so they say nothing more."""
@@ -64,6 +66,18 @@ class Heights:
             shapes = {"understated_noise": np.sqrt(self.mean(given**2))}
             found.append(independent(STATED, shapes["understated_noise"] / root))
         return found + [independent(n, x / root, *priors[n]) for n, x in shapes.items()]
+
+    def in_common(self, errors: Array) -> list[Source]:
+        """The SHARED sources, from what one error of each adds to each point. The points of one
+        measurement have the same draw, whichever file they are in."""
+        labels = [
+            x.shared.labels if x.shared else np.zeros((len(x.h), 3)) for x in self.data.climbs
+        ]
+        draws = np.unique(np.concatenate(labels), axis=0, return_inverse=True)[1].ravel()
+        shapes = np.zeros((len(self.counts), draws.max() + 1, len(SHARED)))
+        np.add.at(shapes, (self._bins, draws), errors)
+        each = zip(SHARED, shapes.T / self.counts, strict=True)
+        return [Source(name, shape.T @ shape) for name, shape in each if shape.any()]
 
     def by_psi2(self, case: Case, elastic: Array) -> tuple[Array, Array]:
         """The change of each bin's height with Ψ2/Ψ1, from the `elastic` part of each point's; and

@@ -10,7 +10,7 @@ from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import ConvergenceError
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward.shear import KINDS
-from rodclimb.inference.model.climbs import MISSES
+from rodclimb.inference.model.climbs import MISSES, SHARED
 from rodclimb.inference.model.rheometer import CALIBRATION, MISS, OFFSETS
 from rodclimb.inference.model.transients import LIMITS
 from rodclimb.inference.stages.climbs import ClimbFit
@@ -172,7 +172,8 @@ def _straight(rates: Array, viscosities: Array) -> str:
 def objection(fit: ClimbFit, blind: list[str]) -> str | None:
     """Why a fit to climbs is none. `blind` names the free parameters, if the data see none."""
     heights, left = fit.tangent.experiment.heights, fit.best.residuals[0]
-    left = left - fit.best.share(0, MISSES[2])  # The flow curve accounts for that.
+    # The flow curve accounts for the thinning, and the files for what their rows share.
+    left = left - fit.best.share(0, MISSES[2], *SHARED)
     start = min((float(x.r.min()) for x in heights.data.climbs if x.is_profile), default=1.0)
     # The scatter between neighbours is no miss.
     scatter = np.mean(np.diff(left) ** 2) / 2 if len(left) >= 8 else 0.0

@@ -158,16 +158,17 @@ def _plain(fit: ClimbFit) -> Array:
 
 
 def agreement(fit: ClimbFit) -> dict[str, Any]:
-    """The misfit in the data's own errors, and the sizes that were inferred. Without given errors
-    χ² is that of the inferred scatter, and only a rheometer makes that a test."""
+    """The misfit in the data's errors, own and shared, and the sizes that were inferred. Without
+    given errors χ² is that of the inferred scatter, and only a rheometer makes that a test."""
     experiment, sources = fit.tangent.experiment, fit.best.problem.terms[0].sources
     heights, sizes = experiment.heights, fit.best.problem.sizes
     noise = {s.name: s.size**2 * np.diag(s.matrix) for s in sources if s.name in SCATTER}
     own, total = noise.get(SCATTER[0]), np.sum([*noise.values()], axis=0)
     spare, squares = len(total) - len(experiment.free.parameters), None
     if (own is not None and spare > 0) or experiment.law:
-        variances = total if own is None else own
-        squares = float(np.sum(_plain(fit) ** 2 / variances) / max(spare, 1))
+        covariance = np.diag(total if own is None else own)
+        covariance = covariance + sum(source.matrix for source in fit.tangent.in_common)
+        squares = float(_plain(fit) @ np.linalg.solve(covariance, _plain(fit)) / max(spare, 1))
     in_proportion = noise.get("climb_noise", 0 * total).sum() > total.sum() / 2
     scatter = (
         sizes["climb_noise"]

@@ -65,6 +65,8 @@ class Tangent:
     inputs: list[str]
     parts: dict[str, Array]
     """Of the inputs' correlations."""
+    in_common: Sequence[Source] = ()
+    """The errors that the points of a measurement share."""
     estimate: float = 0.0
     """Of the meshes."""
     least_move: float = 0.0
@@ -117,7 +119,9 @@ class Tangent:
             misses.append(heights.thinning(self.experiment.before, self.by_psi2, moved, priors))
         share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
-        terms = [Term(linear(-slopes, centre), heights.scatter(priors) + misses)]
+        terms = [
+            Term(linear(-slopes, centre), [*heights.scatter(priors), *self.in_common, *misses])
+        ]
         terms += [replace(t, evaluate=partial(_padded, t, known)) for t in self.experiment.flows]
         terms.append(
             Term(linear(np.eye(1, size, size - 1), 0), [independent(SHARE, np.ones(1), *share)])
@@ -180,4 +184,5 @@ def tangent_at(experiment: Experiment, climbs: Climbs, z: Array) -> Tangent:
         slopes[:, free.level] = -1
     elastic = heights.by_psi2(case, -slopes[:, -1])
     slopes = heights.mean(slopes[:, :-1])
-    return Tangent(experiment, z, gaps, sides, slopes, *elastic, inputs, parts)
+    in_common = heights.in_common(climbs.shared_errors(case))
+    return Tangent(experiment, z, gaps, sides, slopes, *elastic, inputs, parts, in_common)

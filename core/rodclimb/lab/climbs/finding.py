@@ -24,7 +24,7 @@ def find(source: Source, sheets: list[Sheet], first: str, by_position: bool) -> 
     """Those of heights against the quantity `first`. Columns may be chosen `by_position`."""
     words = Vocabulary(
         headings.parse,
-        lambda cell: headings.bare_unit(cell) or warmth.bare_unit(cell),
+        _bare_unit,
         lambda found: first in found and bool(found & {HEIGHT, CHANGE}),
         _is_name,
         fewest=1,
@@ -46,6 +46,11 @@ def find(source: Source, sheets: list[Sheet], first: str, by_position: bool) -> 
     if not found:
         raise source.error(" ".join(["it has no rows with two numbers.", *notes])[:-1])
     return [_of_sweep(source, table) for table in found]
+
+
+def _bare_unit(cell: str) -> str | None:
+    per_cent = "%" if cell.strip("()[] ") == "%" else None
+    return headings.bare_unit(cell) or warmth.bare_unit(cell) or per_cent
 
 
 def _is_name(row: Row) -> bool:

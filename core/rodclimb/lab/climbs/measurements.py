@@ -13,9 +13,10 @@ from rodclimb.aliases import Array, Indices
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, flag
-from rodclimb.lab.climbs import blocks, camera, columns, finding, levels, warmth
+from rodclimb.lab.climbs import blocks, camera, columns, finding, levels, sharing, warmth
 from rodclimb.lab.climbs.camera import Camera
 from rodclimb.lab.climbs.conversion import DIGITISING, Converter
+from rodclimb.lab.climbs.sharing import SharedErrors
 from rodclimb.lab.headings import HEIGHT, RADIUS, SPEED, UNCERTAINTY
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table
@@ -45,6 +46,8 @@ class Measurement:
     """Whether they count from the contact line at rest, and not from the fill level."""
     warmer: Array | None = None
     """Than the case, in kelvin, if the file gives temperatures."""
+    shared: SharedErrors | None = None
+    """Beside `sigma`, which is each point's own."""
 
     @property
     def runs(self) -> list[Run]:
@@ -104,7 +107,9 @@ def read_profiles(path: Path, speed: object, case: Case, reading: Reading) -> li
                     f"{where}. Radii count from the axis. Look at the unit, --rod-radius and "
                     "--container-radius"
                 )
-        if not reading.free_level and (level := camera.far_level(r, curve.found[HEIGHT])):
+        # Seen from the line at rest, the bath lies lower by the height of the meniscus.
+        from_level = not reading.free_level and sharing.BY_ROD not in curve.found
+        if from_level and (level := camera.far_level(r, curve.found[HEIGHT])):
             raise source.error(
                 f"its heights level off at {level * case.rod_radius * 1e3:.4g} mm, and not at 0. "
                 f"{camera.ADVICE}. A fit can also find the level, with --free level"
@@ -140,10 +145,15 @@ def read_heights(path: Path, case: Case, reading: Reading) -> Measurement:
             f"limit is {MAX_SPEEDS}. Keep the rows in which the temperature had settled, or "
             "average those of each step"
         )
+    if reading.heights_at == "peak" and found.shared and found.shared.labels.any():
+        raise source.error(
+            "`rodclimb measure` follows the contact line, and not the highest point. Leave out "
+            "--heights-at peak, or give its profiles with --profile"
+        )
     return replace(
         found,
         at_peak=reading.heights_at == "peak",
-        from_meniscus=reading.heights_from == "meniscus",
+        from_meniscus=found.from_meniscus or reading.heights_from == "meniscus",
     )
 
 
@@ -164,7 +174,7 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
     for whole in finding.find(source, sheets, first, bool(reading.columns)):
         for table in [whole] if reading.columns else columns.side_by_side(whole, first):
             chosen = columns.choose(source, table, first, reading.columns)
-            kept, found = _quantities(source, table, chosen, case, reading)
+            kept, found = quantities(source, table, chosen, case, reading)
             if (kelvins := log.of(table, whole, kept, chosen[HEIGHT][0])) is not None:
                 found[warmth.TEMPERATURE] = kelvins
             logged = kelvins is not None and warmth.column(table) is not None
@@ -197,20 +207,28 @@ def _traces(curve: _Curve, first: str) -> list[Indices]:
     ]
 
 
-def _quantities(
+def quantities(
     source: Source, table: Table, chosen: columns.Columns, case: Case, reading: Reading
 ) -> tuple[list[Row], dict[str, Array]]:
-    first, view = RADIUS if RADIUS in chosen else SPEED, reading.camera
+    """The rows that are used, and each quantity in them, in rod radii and rev/s."""
+    view = reading.camera
+    common = sharing.chosen(source, table, chosen[HEIGHT], view)
+    chosen = chosen | (common or {})
     kept, numbers = columns.numbers(source, table, chosen)
     for quantity, origin, sign in [(RADIUS, view.axis, 1), (HEIGHT, view.level, view.sign)]:
         for n in chosen.get(quantity, ()):
             numbers[n] = sign * (numbers[n][0] - origin), numbers[n][1]
     converter, length = Converter(source, case.rod_radius, view.metres), reading.length_unit
-    of_first, of_height = (numbers[chosen[quantity][0]][1][0] for quantity in (first, HEIGHT))
-    if first == RADIUS and not (length or of_first or of_height or view.metres):
-        length = converter.length_unit(camera.nearest_radius(numbers[chosen[RADIUS][0]][0]))
+    of_height = numbers[chosen[HEIGHT][0]][1][0]
+    if RADIUS in chosen and not (length or of_height or view.metres):
+        radii, of_radii = numbers[chosen[RADIUS][0]]
+        length = None if of_radii[0] else converter.length_unit(camera.nearest_radius(radii))
     unsaid = {SPEED: reading.speed_unit, UNCERTAINTY: of_height or length}
-    return kept, {
+    unsaid |= {q: sharing.unit(table, n) or length for q, (n,) in (common or {}).items()}
+    values = {}
+    for n in chosen.pop(sharing.SCALE, ()):
+        values[sharing.SCALE] = sharing.in_per_cent(source, table, n, numbers[n][0])
+    values |= {
         quantity: converter.values(
             quantity,
             [
@@ -220,6 +238,7 @@ def _quantities(
         )
         for quantity, found in chosen.items()
     }
+    return kept, values if common is None else sharing.settled(source, values, case.rod_radius)
 
 
 def _with_speeds(source: Source, curves: list[_Curve], given: object) -> list[_Curve]:
@@ -269,7 +288,11 @@ def _listed(curves: list[_Curve]) -> str:
 
 
 def _joined(source: Source, curves: list[_Curve]) -> _Curve:
-    for quantity, plural in [(UNCERTAINTY, "uncertainties"), (warmth.TEMPERATURE, "temperatures")]:
+    for quantity, plural in [
+        (sharing.BY_ROD, "heights above the contact line at rest"),
+        (UNCERTAINTY, "uncertainties"),
+        (warmth.TEMPERATURE, "temperatures"),
+    ]:
         if len({quantity in curve.found for curve in curves}) > 1:
             raise source.error(f"some of its tables have {plural}, and some have none")
     if len(curves) > 1:
@@ -295,8 +318,18 @@ def _measurement(
     warmer = None
     if warmth.TEMPERATURE in found:
         warmer = levels.warmer(source, case, speed, found[warmth.TEMPERATURE])[order]
+    shared = sharing.errors(source, found, order, case.rod_radius)
     notes = tuple(f"{name}: {note}" for note in source.notes)
     sigma = None if sigma is None else sigma[order]
     return Measurement(
-        name, speed[order], r[order], h[order], sigma, notes, RADIUS in found, warmer=warmer
+        name,
+        speed[order],
+        r[order],
+        h[order],
+        sigma,
+        notes,
+        RADIUS in found,
+        from_meniscus=bool(shared),
+        warmer=warmer,
+        shared=shared,
     )
