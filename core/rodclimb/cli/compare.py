@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rodclimb.cases.case import Case
-from rodclimb.cases.options import STEADY
+from rodclimb.cases.options import DEFAULT_RAMP, STEADY
 from rodclimb.cli import display
 from rodclimb.cli.options import (
     COLUMNS_HELP,
@@ -21,6 +21,7 @@ from rodclimb.cli.options import (
     step_option,
     time_limit_option,
 )
+from rodclimb.inference import history
 from rodclimb.inference.compare import compare
 from rodclimb.inference.comparison import Comparison, failed_summary, write
 from rodclimb.inference.forward.coefficients import coefficient_rows
@@ -78,6 +79,13 @@ def data_options(command: F) -> F:
 
 
 @click.command("compare", cls=CaseCommand, case_options=CASE_OPTIONS)
+@click.option("--history", metavar="FILE", help="Heights against time, for a run in time.")
+@click.option("--speed", metavar="VALUE", help="With a --history that has no column of speeds.")
+@click.option(
+    "--ramp",
+    metavar="TIME",
+    help=f"With --history: how long a change of speed takes.  [default: {DEFAULT_RAMP:g} s]",
+)
 @data_options
 def command(**given: Any) -> None:
     """Set a model beside measured surfaces or heights."""
@@ -105,7 +113,10 @@ def show(
             write(error.attempt, folder, str(error))
             failure = error
         else:
-            write(result, folder)
+            if isinstance(result, history.HistoryComparison):
+                history.write(result, folder)
+            else:
+                write(result, folder)
     if failure:
         display.no_result(
             failed_summary(failure.attempt, str(failure)), folder / "comparison.png", as_json
@@ -123,12 +134,16 @@ def show(
         "rms": result.rms,
     }
     display.print_records([*summary["data_sets"], total], list(total))
+    if steps := summary.get("steps"):
+        click.echo()
+        display.print_records(steps, list(steps[0]))
     if len(summary.get("candidates", ())) > 1:
         click.echo()
         display.print_candidates(summary["candidates"], "RMS / R")
         click.echo(f"\nThe parameters of {summary['model']}, and the average of all:", nl=False)
     rows = coefficient_rows(summary)
     rows += [(f"RMS of the {k}", f"{x:.1%}") for k, x in summary.get("rheometer_rms", {}).items()]
+    rows += [("error estimate / R", f"{result.error_estimate:.2g}")] * bool(steps)
     click.echo()
     display.print_table([*rows, ("result folder", str(folder))])
     if 1 < len(result.standard_errors) <= _WIDEST_TABLE:

@@ -1,9 +1,12 @@
 """A model beside measurements."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from rodclimb.aliases import Report
+from rodclimb.aliases import PathLike, Report
 from rodclimb.cases.case import Case
+from rodclimb.errors import InputError, flag
+from rodclimb.inference import history as in_time
 from rodclimb.inference import setting
 from rodclimb.inference.comparison import Comparison, assembled
 from rodclimb.inference.data import Data, Files, Paths, Profiles
@@ -41,10 +44,17 @@ def compare(
     reference_radius: float | str | None = None,
     diameter: float | str | None = None,
     temperature_unit: str | None = None,
+    history: PathLike | None = None,
+    speed: float | str | None = None,
+    ramp: float | str | None = None,
     priors: Changes = None,
     progress: Report | None = None,
 ) -> Comparison:
-    """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed."""
+    """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed.
+
+    With a `history`, run the case in time through that file's speeds, or at one `speed`. Each
+    change of the speed takes the time `ramp`.
+    """
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
@@ -57,12 +67,23 @@ def compare(
         temperature_unit,
     )
     files = Files(profiles, heights, reading, rheometer, step, said)
+    report = progress or (lambda message: None)
+    if history is not None:
+        steady = {"profile": profiles, "heights": heights, "rheometer": rheometer, "prior": priors}
+        for name in (name for name, value in steady.items() if value):
+            raise InputError(f"{flag(name)} is for steady states. Compare --history by itself.")
+        files.sample(case)  # It refuses the options of a rheometer's file.
+        return in_time.compare(case, Path(history), reading, speed, ramp, report)
+    for name in (name for name, value in [("speed", speed), ("ramp", ramp)] if value is not None):
+        raise InputError(
+            f"{flag(name)} goes with --history. Other measurements have their own speeds."
+        )
     sample, table = files.sample(case), prior_table.table(priors)
     if sample:
         case, sample, _ = setting.of(case, sample, refit=False)
     data = Data(files.climbs(case), sample and instrument.with_assumptions(sample))
     experiment = Experiment(Heights(data), Free(case, []), table)
-    found = climbs.compared(experiment, progress or (lambda message: None))
+    found = climbs.compared(experiment, report)
     estimate = found.tangent.estimate
     return assembled(
         data,

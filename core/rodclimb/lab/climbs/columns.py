@@ -9,7 +9,7 @@ from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.lab import commas, headings
 from rodclimb.lab.climbs import warmth
-from rodclimb.lab.headings import CHANGE, HEIGHT, LABEL, RADIUS, SPEED, UNCERTAINTY
+from rodclimb.lab.headings import CHANGE, HEIGHT, LABEL, SPEED, UNCERTAINTY
 from rodclimb.lab.source import UNCOMPUTED, Source
 from rodclimb.lab.tables import MARKER, Table, is_missing
 from rodclimb.parsing.rows import Row, amount, is_error
@@ -71,7 +71,7 @@ def _part(table: Table, chosen: list[int], titles: bool) -> Table:
 def choose(source: Source, table: Table, first: str, given: str | None) -> Columns:
     """By the user's --columns if `given`, else by the headings, else by their order."""
     quantities = (first, HEIGHT, UNCERTAINTY)
-    speeds = _speeds(table) if first == RADIUS else {}
+    speeds = _speeds(table) if first != SPEED else {}
     if given:
         words = given.split(",")
         if not (
@@ -133,7 +133,7 @@ def _words(table: Table, column: int) -> list[str]:
 
 
 def _speeds(table: Table) -> Columns:
-    """A profile's column of speeds, known by its heading or by the units in its cells."""
+    """A profile's or a film's column of speeds, known by its heading or by its cells' units."""
     for n in range(max(len(row.cells) for row in table.rows)):
         words = [word for word in _words(table, n) if word]
         headed = n < len(table.headings) and table.headings[n].quantity == SPEED

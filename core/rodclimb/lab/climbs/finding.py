@@ -1,5 +1,6 @@
 """The tables of measured climbs in a file."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from rodclimb.lab import cutting, headings
@@ -20,11 +21,23 @@ _RHEOMETRY = {
 }
 
 
-def find(source: Source, sheets: list[Sheet], first: str, by_position: bool) -> list[Table]:
+def bare_unit(cell: str) -> str | None:
+    per_cent = "%" if cell.strip("()[] ") == "%" else None
+    return headings.bare_unit(cell) or warmth.bare_unit(cell) or per_cent
+
+
+def find(
+    source: Source,
+    sheets: list[Sheet],
+    first: str,
+    by_position: bool,
+    heading: Callable[[str], Heading] = headings.parse,
+    unit: Callable[[str], str | None] = bare_unit,
+) -> list[Table]:
     """Those of heights against the quantity `first`. Columns may be chosen `by_position`."""
     words = Vocabulary(
-        headings.parse,
-        _bare_unit,
+        heading,
+        unit,
         lambda found: first in found and bool(found & {HEIGHT, CHANGE}),
         _is_name,
         fewest=1,
@@ -46,11 +59,6 @@ def find(source: Source, sheets: list[Sheet], first: str, by_position: bool) -> 
     if not found:
         raise source.error(" ".join(["it has no rows with two numbers.", *notes])[:-1])
     return [_of_sweep(source, table) for table in found]
-
-
-def _bare_unit(cell: str) -> str | None:
-    per_cent = "%" if cell.strip("()[] ") == "%" else None
-    return headings.bare_unit(cell) or warmth.bare_unit(cell) or per_cent
 
 
 def _is_name(row: Row) -> bool:

@@ -302,10 +302,10 @@ def _joined(source: Source, curves: list[_Curve]) -> _Curve:
     return _Curve(None, np.concatenate([curve.lines for curve in curves]), found)
 
 
-def _measurement(
-    source: Source, case: Case, reading: Reading, curve: _Curve, speed: Array, r: Array
-) -> Measurement:
-    lines, found = curve.lines, curve.found
+def check(
+    source: Source, case: Case, reading: Reading, lines: Array, found: dict[str, Array]
+) -> None:
+    """Refuse heights and uncertainties that cannot be."""
     h, sigma = found[HEIGHT], found.get(UNCERTAINTY)
     if (np.ptp(h) if reading.free_level else np.abs(h).max()) > max(tank_of(case).fill, 10):
         raise source.error(
@@ -314,6 +314,14 @@ def _measurement(
         )
     if sigma is not None and sigma.min() <= 0:
         raise source.error(f"the uncertainty in line {lines[sigma.argmin()]} must be above 0")
+
+
+def _measurement(
+    source: Source, case: Case, reading: Reading, curve: _Curve, speed: Array, r: Array
+) -> Measurement:
+    found = curve.found
+    check(source, case, reading, curve.lines, found)
+    h, sigma = found[HEIGHT], found.get(UNCERTAINTY)
     order, name = np.lexsort((h, r, speed)), source.name
     warmer = None
     if warmth.TEMPERATURE in found:

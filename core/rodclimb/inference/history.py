@@ -1,0 +1,182 @@
+"""A measured H(t) beside a run in time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rodclimb import parallel
+from rodclimb.aliases import Array, PathLike, Report
+from rodclimb.cases import casefile
+from rodclimb.cases.case import Case, ramp_of
+from rodclimb.cases.options import OPTIONS
+from rodclimb.errors import InputError
+from rodclimb.inference.comparison import Comparison
+from rodclimb.inference.forward import surface
+from rodclimb.inference.forward.coefficients import coefficient_rows, derived
+from rodclimb.lab.climbs import film as films
+from rodclimb.lab.climbs.film import Film
+from rodclimb.lab.climbs.measurements import Measurement, Reading, Run
+from rodclimb.pictures import notebook
+from rodclimb.runs import steps
+from rodclimb.solution.fields import Fields
+from rodclimb.solution.record import mode_rows
+from rodclimb.storage import folders
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HistoryComparison(Comparison):
+    """What `compare` returns for a history. Its `error_estimate` is the largest of the run's."""
+
+    _film: Film = field(repr=False)
+    _computed: Array = field(repr=False)
+    """At the film's times, and counted as its heights are."""
+    _curve: tuple[Array, Array] = field(repr=False)
+    """The same at the run's own times."""
+    _ramp: float = field(repr=False)
+    _data: Sequence[Measurement] = field(default=(), repr=False)
+    _surfaces: dict[Run, Fields] = field(default_factory=dict, repr=False)
+    _notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def residuals(self) -> list[Array]:
+        """Measured less computed, in the order of time."""
+        return [self._film.heights.h - self._computed]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        film, (residuals,) = self._film, self.residuals
+        parts = [residuals[film.step == n] for n in range(len(film.speeds))]
+        whole = {"file": film.heights.name, "speed": None, "points": len(residuals)}
+        return {
+            "model": self.case.model_name,
+            "parameters": self.parameters,
+            "rms": self.rms,
+            "error_estimate": self.error_estimate,
+            "reduced_chi_squared": self._chi_squared(),
+            "data_sets": [whole | {"rms": self.rms}],
+            "steps": [
+                {
+                    "time_s": float(start),
+                    "speed_rps": float(speed),
+                    "points": len(part),
+                    "rms": float(np.sqrt(np.mean(part**2))) if len(part) else None,
+                }
+                for start, speed, part in zip(film.starts, film.speeds, parts, strict=True)
+            ],
+            "ramp_s": self._ramp,
+            **({"modes": mode_rows(self.case)} if self.case.modes else {}),
+            **derived(self.case),
+            "notes": [*film.heights.notes, *self._notes],
+            "warnings": list(self.warnings),
+        }
+
+    def _shared(self) -> Array:
+        """What one error of the scale, and one of the line at rest, add to each residual."""
+        shapes = np.column_stack([self._computed, np.ones(len(self._computed))])
+        return shapes * (self._film.heights.shared.sizes if self._film.heights.shared else 0)
+
+    def _chi_squared(self) -> float | None:
+        """For each frame. The shared errors are unknowns with their priors, which is rᵀK⁻¹r without
+        a matrix of all frames."""
+        if (own := self._film.heights.sigma) is None:
+            return None
+        shapes = np.vstack([self._shared() / own[:, None], np.eye(2)])
+        squares = np.linalg.lstsq(shapes, np.append(self.residuals[0] / own, [0, 0]))[1]
+        return float(squares[0] / len(own))
+
+    def _picture(self) -> bytes:
+        from rodclimb.pictures import film_plot
+
+        return film_plot.png(
+            self.case,
+            self._film,
+            self._curve,
+            self.residuals[0],
+            self._shared(),
+            self.summary["notes"],
+        )
+
+    def _repr_html_(self) -> str:
+        rows = [*coefficient_rows(self.summary), ("RMS misfit / R", f"{self.rms:.3g}")]
+        return notebook.card(rows, [self._picture()], self.warnings)
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write the plot, the residuals, the case.toml and the summary."""
+        with folders.claim(Path(folder), force) as path:
+            write(self, path)
+        return path
+
+
+def write(result: HistoryComparison, folder: Path) -> None:
+    """Into a claimed folder."""
+    from rodclimb.storage import files
+
+    columns = {
+        "time_s": result._film.times,
+        "speed_rps": result._film.heights.speed,
+        "measured_over_R": result._film.heights.h,
+        "computed_over_R": result._computed,
+        "residual_over_R": result.residuals[0],
+    }
+    contents = {
+        "case.toml": casefile.dumps(result.case).encode(),
+        "residuals.csv": files.columns(columns),
+        "comparison.png": result._picture(),
+    }
+    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["models.png"]))
+    files.write_study(folder, contents, result.summary)
+
+
+def compare(
+    case: Case,
+    path: Path,
+    reading: Reading,
+    speed: float | str | None,
+    ramp: float | str | None,
+    report: Report,
+) -> HistoryComparison:
+    """Run the case from rest through the file's speeds, each reached within the `ramp`."""
+    from scipy.interpolate import PchipInterpolator
+
+    if reading.heights_at != "rod" or case.pinned:
+        option = "--pinned" if case.pinned else "--heights-at"
+        raise InputError(f"--history follows the contact line as it moves. Leave out {option}.")
+    given = None if speed is None else OPTIONS["speed"].read("speed", speed)
+    film = films.read(path, case, reading, given)
+    moving = case.replace(transient=True, **({} if ramp is None else {"ramp": ramp}))
+    ends = np.append(film.starts[1:], np.inf).clip(max=film.times[-1])
+    lasts = ends > film.starts
+    times = np.append(film.starts[lasts], film.times[-1])
+    parts, warnings, estimate = [], list[str](), 0.0
+    computed, datum = np.empty(len(film.times)), surface.datum(film.heights, case)
+    results = steps.through(moving, times, film.speeds[lasts], report)
+    for start, result in zip(times[:-1], results, strict=True):
+        assert result.history
+        parts.append((start + result.history.time_s, result.history.height - datum))
+        later = film.times >= start
+        computed[later] = PchipInterpolator(*parts[-1])(
+            film.times[later].clip(max=parts[-1][0][-1])
+        )
+        warnings, estimate = [*warnings, *result.warnings], max(estimate, result.error_estimate)
+    notes = [
+        f"Each change of the speed is taken to last {ramp_of(moving):g} s. Give the drive's own "
+        "time with --ramp, or 0 for a sudden change."
+    ] * (ramp is None and case.ramp is None)
+    notes += [
+        "The rod slips freely here, as in the paper. On a real rod the contact line moves more "
+        "slowly, and ends several per cent lower. Give a slip length, such as --rod-slip 0.01R."
+    ] * (case.rod_slip == "free")
+    curve = np.concatenate(parts, axis=1)
+    return HistoryComparison(
+        case=case,
+        error_estimate=estimate,
+        warnings=tuple(dict.fromkeys(warnings)),
+        _film=film,
+        _computed=computed,
+        _curve=(curve[0], curve[1]),
+        _ramp=ramp_of(moving),
+        _notes=tuple(notes),
+    )
