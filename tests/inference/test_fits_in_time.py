@@ -81,6 +81,16 @@ def test_a_late_step_is_blamed_on_neither_the_law_nor_the_spectrum(tmp_path):
     assert found[PSI1] == pytest.approx(24, rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("kind", "test", "seed"), [("lognormal", "creep", 91029), ("blend", "extension", 93026)]
+)
+def test_a_slow_motor_or_a_heavy_rotor_does_not_pass_for_a_calibration(tmp_path, kind, test, seed):
+    liquid = spectra.drawn(rng := np.random.default_rng(seed), kind)
+    path = transients.export(tmp_path / "a.txt", liquid, rng, "sweep", test)
+    found = rodclimb.characterise("giesekus", path).summary
+    assert (found[VISCOSITY_0], found[PSI1]) == pytest.approx(liquid.truth, rel=0.08)
+
+
 def test_an_oil_in_creep_shows_no_elasticity(tmp_path):
     t, rng = np.geomspace(0.1, 100, 40), np.random.default_rng(0)
     strain = 2 * t / 0.7 * rng.normal(1, 0.002, len(t))

@@ -120,9 +120,9 @@ def widths_of(rows):
 @pytest.mark.parametrize("test", transients.TESTS)
 def test_a_test_in_time_holds_the_truth(test):
     """Half of the liquids have a short sweep too."""
-    first = FIRST_SEED + 1000 * transients.TESTS.index(test)
-    alone = trials(partial(in_time, [test]), 21, first)
-    both = trials(partial(in_time, ["sweep", test]), 21, first + 21)
+    first = FIRST_SEED + 20_000 + 1000 * transients.TESTS.index(test)
+    alone = trials(partial(in_time, [test]), 35, first)
+    both = trials(partial(in_time, ["sweep", test]), 35, first + 35)
     held = np.mean([[holds(*each) for each in row] for row in alone + both], axis=0)
     medians = [np.median(widths_of(rows), axis=0).round(2) for rows in (alone, both)]
     print(f"\n{test}: η₀ and Ψ1 held {held.round(3)}; widths alone, and with a sweep: {medians}")
@@ -131,7 +131,7 @@ def test_a_test_in_time_holds_the_truth(test):
 
 def test_creep_and_recovery_narrow_psi1_of_a_broad_spectrum():
     """The log-normal kind."""
-    seeds = range(FIRST_SEED + 1 - FIRST_SEED % 7, FIRST_SEED + 70, 7)
+    seeds = [seed for seed in range(FIRST_SEED + 30_000, FIRST_SEED + 30_098) if seed % 7 == 1]
     sweep, both = (
         widths_of([in_time(tests, seed) for seed in seeds])[:, 1]
         for tests in (["sweep"], ["sweep", "creep"])

@@ -96,7 +96,7 @@ class Readings(Points):
         # This turns a difference from the expected value into a residual, however large it is.
         near = expected + 1e-6 * self.scale * (np.abs(expected - self.y) < 1e-9 * self.scale)
         gain = self.gaps(near) / (self.y - near)
-        size = np.copysign(np.sqrt(np.abs(expected * self.y)), expected) * gain
+        size = self._size(expected, gain)
         stiffer = np.where(np.isin(self.quantity, STRAINS), -size, size)
         stated = [np.zeros(len(c.x)) if c.error is None else c.error for c in self.curves]
         # A series of tests in time is usually of one loading, and has one calibration.
@@ -113,6 +113,9 @@ class Readings(Points):
             *self._own(spectrum, z, size, gain, priors),
         ]
         return [source for source in sources if source.size and source.matrix.any()]
+
+    def _size(self, expected: Array, gain: Array) -> Array:
+        return np.copysign(np.sqrt(np.abs(expected * self.y)), expected) * gain
 
     def _own(
         self, spectrum: Spectrum, z: Array, size: Array, gain: Array, priors: Priors

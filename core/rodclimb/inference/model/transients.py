@@ -38,6 +38,10 @@ class Transients(Readings):
     def scale(self) -> Array:
         return self.each(lambda curve: in_time.scale(curve, 1e-3))
 
+    def _size(self, expected: Array, gain: Array) -> Array:
+        """Early readings lag. Were it to follow them, a calibration could pass for that lag."""
+        return expected / np.hypot(expected, self.scale)
+
     def _own(
         self, spectrum: Spectrum, z: Array, size: Array, gain: Array, priors: Priors
     ) -> list[Source]:
@@ -60,8 +64,11 @@ class Transients(Readings):
                 each += [shared(DRIFT, x, self.step, *priors[DRIFT]) for x in drifts]
             if not cycle:
                 early = shared(SETTLING, rows * size / self.x**2, self.step, *priors[SETTLING])
+                # A motor's rise is more than a delay: it also rounds the solvent's jump.
+                rising = shared(STEP_TIME, rows * size / self.x, self.step, *priors[STEP_TIME])
                 each += [
                     shared(STEP_TIME, rows * late, self.step, *priors[STEP_TIME]),
+                    rising.smooth(np.log(self.x), _BROAD),
                     independent(SETTLING, rows * size / self.x**2, *priors[SETTLING]),
                     early.smooth(np.log(self.x), THINNING),
                 ]
