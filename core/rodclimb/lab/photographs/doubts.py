@@ -1,0 +1,67 @@
+"""Reasons why an arc across the rod is not its contact line."""
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.photographs.line import FRONT, Line
+from rodclimb.lab.photographs.picture import Picture, length, tones
+from rodclimb.lab.photographs.rod import SIDES, Rod
+
+_NEAR, _FAR = (1.25, 1.7), (2.2, 3.0)
+"""In radii from the axis."""
+_FAINT, _PLAIN = 0.02, 0.1
+"""Steps of tone."""
+_GONE = 0.25
+"""An edge that has fallen to this share has ended."""
+
+
+def _steps(picture: Picture, rod: Rod, u: Array, v: Array, blur: float, slack: float) -> Array:
+    """Of tone, down across these places and across those within `slack` pixels of them."""
+    rows = v[..., None] + np.arange(-np.ceil(slack), np.ceil(slack) + 1)
+    lower, upper = (tones(picture.at(rod.points(u[..., None], rows + x))) for x in (blur, -blur))
+    return lower - upper
+
+
+def _along(picture: Picture, rod: Rod, line: Line, slack: float) -> Array:
+    u = np.linspace(-0.85, 0.85, 64).reshape(8, 8)
+    return _steps(picture, rod, u, line.v(u), 1.5 * line.blur, slack).mean(axis=1)
+
+
+def stays(line: Line, rod: Rod, picture: Picture, other: Picture, slack: float) -> bool:
+    """Whether the `other` picture has this line too, within `slack` pixels."""
+    ours, theirs = _along(picture, rod, line, 0), _along(other, rod, line, slack)
+    apart = length(theirs - ours) / (length(ours) + 1e-9)
+    return bool(np.median(apart, axis=0).min() < 0.4)
+
+
+def is_a_cover(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
+    """Whether it is the straight edge of something before the rod. That goes on beside it, where a
+    liquid falls away. A horizon does too, but is in the `other` picture as well."""
+
+    def beside(seen: Picture, span: tuple[float, float], slack: float) -> Array:
+        u = SIDES[:, None] * np.linspace(*span, 16)
+        v = line.front - FRONT * line.depth + line.tilt * u
+        return np.quantile(length(_steps(seen, rod, u, v, line.blur, slack)), 0.25, 1).max(axis=1)
+
+    theirs = np.max([beside(other, span, 2 + 0.06 * rod.size) for span in (_NEAR, _FAR)], axis=0)
+    least = np.clip(np.median(length(_along(picture, rod, line, 0))) / 2, _FAINT, _PLAIN)
+    return bool((beside(picture, _NEAR, 1) > np.maximum(3 * theirs, least)).any())
+
+
+def is_submerged(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
+    """Whether the rod's edges end above it, where the `other` picture has them or before they
+    come back as a mirror image. The true line was then too faint to be found."""
+    from scipy.ndimage import uniform_filter1d
+
+    window, reach = int(2 + 0.06 * rod.size), 1 + 2 * rod.blur
+    rows = np.arange(rod.top, line.front - FRONT * line.depth - 3 * line.blur - window)
+    if len(rows) < 3 * window:
+        return False
+    ours, theirs = (
+        uniform_filter1d(rod.strength(seen, rows[:, None], reach), window, axis=1)
+        for seen in (picture, other)
+    )
+    first, last = ours[:, :window].mean(axis=1), ours[:, -window:].mean(axis=1)
+    back = length(last) * (np.sum(first * last, axis=1) > 0)
+    wanted = np.maximum(length(theirs), np.minimum(back, length(first))[:, None])
+    return bool(((length(ours) < _GONE * wanted) & (wanted > _PLAIN)).all(axis=0).any())

@@ -1,0 +1,153 @@
+"""The contact line: the near half of an ellipse across the rod.
+
+    v = centre + depth √(1 − u²) + tilt u
+
+Its mirror image and the magnified rod lie below it, and are often stronger. So it is the highest
+arc below which the rod looks different, and not the strongest.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.photographs import edges
+from rodclimb.lab.photographs.picture import GRAIN, Picture, length, tones
+from rodclimb.lab.photographs.rod import Rod
+
+FRONT = 0.85
+"""The mean of √(1 − u²) over the part that is used. The arc is known best at that depth."""
+DEPTHS = (-0.1, 0.52)
+"""In radii: the sines of the elevations that are searched."""
+_WIDEST = 0.88
+_SECTORS, _FINE_SECTORS = 8, 20
+_BELOW = 8
+"""In radii: how far the search goes below the rod's known end."""
+_SIGNIFICANT = 2.7
+"""In the rod's own noise, which most sectors of an arc must exceed."""
+_AGREEING = 0.6
+"""The share of the line that must be seen."""
+
+
+@dataclass(frozen=True)
+class Arc:
+    """To about a pixel."""
+
+    front: float
+    depth: float
+    cover: float
+    """The share of the rod's width on which it is seen."""
+    ends_the_rod: bool
+    """Whether the rod's edges stop there, as they do not at a mark on it."""
+
+    def v(self, u: Array) -> Array:
+        return self.front + self.depth * _bow(u)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """In pixels."""
+
+    front: float
+    depth: float
+    tilt: float
+    errors: Array
+    """Of those three, from the scatter along the line and the shading beside it."""
+    blur: float
+    ends_the_rod: bool
+
+    def v(self, u: Array) -> Array:
+        return self.front + self.depth * _bow(u) + self.tilt * u
+
+    def is_at(self, other: "Line", slack: float = 1.0) -> bool:
+        deeper = abs(self.depth - other.depth) - 3 * np.hypot(self.errors[1], other.errors[1])
+        return bool(abs(self.front - other.front) < slack and deeper < 2 * slack)
+
+
+def _bow(u: Array) -> Array:
+    return np.sqrt(np.maximum(1 - u**2, 0)) - FRONT
+
+
+def _across(sectors: int, each: int) -> Array:
+    return np.linspace(-_WIDEST, _WIDEST, sectors * each).reshape(sectors, each)
+
+
+def arcs(picture: Picture, rod: Rod) -> Iterator[Arc]:
+    """From the top down. Faint rings, which leave the rod as it was, are left out."""
+    from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+    radius, smooth = rod.size, max(1.0, 0.012 * rod.size)
+    u = _across(_SECTORS, int(np.clip(radius / 5, 2, 10)))
+    rows = np.arange(int(max(rod.top, 0)), min(picture.height, rod.bottom + _BELOW * radius))
+    strip = tones(picture.at(rod.points(u[..., None], rows)))
+    slopes = gaussian_filter1d(strip, smooth, axis=2, order=1, mode="nearest")
+    tried = np.arange(DEPTHS[0] * radius, DEPTHS[1] * radius, 2.5 * smooth)
+    shifts = np.rint(tried[:, None, None] * _bow(u)).astype(int)
+    pad = int(np.abs(shifts).max())
+    padded = np.pad(slopes, ((0, 0), (0, 0), (pad, pad), (0, 0)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(rows), axis=2)
+    sector, column = np.indices(u.shape)
+    changes = length(np.moveaxis(windows[sector, column, shifts + pad].mean(axis=2), 2, -1))
+    bare = changes[len(tried) // 2][:, : max(int(rod.bottom - rows[0]), 8)]
+    noise = np.hypot(1.48 * np.median(bare, axis=1), GRAIN / smooth)
+    scores = np.sort(changes / noise[:, None], axis=1)
+    # Most sectors must show it, and the depth is that at which all show it best.
+    most, overall = scores[:, _SECTORS // 4], np.log1p(scores).mean(axis=1)
+    best, every = overall.argmax(axis=0), np.arange(len(rows))
+    score = overall[best, every]
+    peaks = (score == maximum_filter1d(score, 2 * int(2 * smooth) + 1)) & (
+        most[best, every] > _SIGNIFICANT
+    )
+    for n in np.flatnonzero(peaks & (every > 0.3 * radius) & (every < len(rows) - 3 * smooth)):
+        cover = float(np.mean(scores[best[n], :, n] > _SIGNIFICANT))
+        front, depth = float(rows[n]), float(tried[best[n]])
+        ends = _ends_the_rod(picture, rod, front - FRONT * depth, smooth)
+        arc = Arc(front, depth, cover, ends)
+        if _lasts(picture, rod, arc, smooth):
+            yield arc
+
+
+def _lasts(picture: Picture, rod: Rod, arc: Arc, smooth: float) -> bool:
+    """Whether it is a step, and no thin ring or speck."""
+    u, near = _across(_SECTORS, 4), 1.5 * smooth
+    offsets = np.linspace(near, 2 * near + 0.08 * rod.size, 6)
+    below, above = (
+        tones(picture.at(rod.points(u[..., None], arc.v(u)[..., None] + sign * offsets))).mean(1)
+        for sign in (1, -1)
+    )
+    step = below[:, 0] - above[:, 0]
+    later = np.median(below[:, 1:], axis=1) - np.median(above[:, 1:], axis=1)
+    return bool(np.median(np.sum(step * later, -1) / (length(step) ** 2 + 1e-12)) > 0.35)
+
+
+def _ends_the_rod(picture: Picture, rod: Rod, corner: float, smooth: float) -> bool:
+    rows = 3 * smooth + np.linspace(0, 0.1 * rod.size, 8)
+    above, below = (rod.strength(picture, corner + sign * rows, 1.5 * smooth) for sign in (-1, 1))
+    return bool(np.sum(above * below) < 0.6 * np.sum(above**2))
+
+
+def fitted(picture: Picture, rod: Rod, arc: Arc) -> Line | None:
+    """None unless most of it is seen."""
+    u = _across(_FINE_SECTORS, int(np.clip(rod.size / 10, 2, 12)))
+    basis = np.column_stack([np.ones(len(u)), _bow(u).mean(axis=1), u.mean(axis=1)])
+    line = Line(arc.front, arc.depth, 0.0, np.zeros(3), 0.0, arc.ends_the_rod)
+
+    def moved(line: Line, reach: float) -> tuple[edges.Curve | None, float]:
+        values = picture.at(rod.points(u[..., None], line.v(u)[..., None] + reach * edges.ACROSS))
+        found = edges.located(edges.averaged(values), reach)
+        return edges.through(basis, found.at, found.error), found.blur
+
+    blur = max(1.0, 0.012 * rod.size)
+    for _ in range(3):
+        curve, blur = moved(line, edges.reach_for(blur))
+        if curve is None:
+            return None
+        front, depth, tilt = curve.coefficients + np.array([line.front, line.depth, line.tilt])
+        line = Line(front, depth, tilt, np.diag(curve.covariance) ** 0.5, blur, arc.ends_the_rod)
+    if not curve or curve.kept.mean() < _AGREEING:
+        return None
+    # Where the shading beside it matters, a wider view puts the line elsewhere.
+    wider = moved(line, 1.7 * edges.reach_for(blur))[0]
+    doubt = np.abs(wider.coefficients) if wider else blur / 2
+    return replace(line, errors=np.hypot(line.errors, np.minimum(doubt, blur) / 2))

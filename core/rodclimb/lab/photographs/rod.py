@@ -1,0 +1,150 @@
+"""The rod in a picture: its two edges, and how far its true rim may lie beyond them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.photographs import edges
+from rodclimb.lab.photographs.picture import Picture, length, light, tones
+
+SIDES = np.array([-1.0, 1.0])
+_BANDS, _ROWS = 12, 12
+_RIM = 0.1
+"""In radii: how far to either side of an edge its shading is looked at."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rod:
+    """Its edges are x = start + slope y, the left one first. A place on it is (u, v): u in radii
+    from the axis, and v in pixels down the axis from the picture's top."""
+
+    start: Array
+    slope: Array
+    top: float
+    bottom: float
+    """The rows between which both edges are seen."""
+    blur: float = 0.0
+    """Of its sharper edge."""
+
+    @cached_property
+    def down(self) -> Array:
+        return np.array([self.slope.mean(), 1]) / np.hypot(self.slope.mean(), 1)
+
+    @property
+    def right(self) -> Array:
+        return np.array([self.down[1], -self.down[0]])
+
+    def radius(self, v: Array | float) -> Array:
+        width = np.diff(self.start)[0] + np.diff(self.slope)[0] * self.down[1] * np.asarray(v)
+        return width * self.down[1] / 2
+
+    @cached_property
+    def size(self) -> float:
+        """The radius at its lower end."""
+        return float(self.radius(self.bottom))
+
+    def points(self, u: Array | float, v: Array | float, aside: Array | float = 0.0) -> Array:
+        """(x, y) of places, moved to the right by `aside` pixels."""
+        across, along = np.broadcast_arrays(u * self.radius(v) + aside, v)
+        return [self.start.mean(), 0] + across[..., None] * self.right + along[..., None] * self.down
+
+    def place(self, points: Array) -> tuple[Array, Array]:
+        """Pixels to the right of the axis, and v."""
+        offset = points - [self.start.mean(), 0]
+        return offset @ self.right, offset @ self.down
+
+    def moved(self, aside: float) -> "Rod":
+        return replace(self, start=self.start + aside / self.down[1])
+
+    def magnified(self, factor: float) -> "Rod":
+        """In a picture with so many times the pixels each way."""
+        shift = (factor - 1) / 2
+        start = factor * self.start + shift * (1 - self.slope)
+        return Rod(start, self.slope, factor * self.top + shift, factor * self.bottom + shift)
+
+    def beside(self, picture: Picture, rows: Array, offsets: Array) -> Array:
+        """Stored values with the axes: side, those of `rows`, offset outwards, channel."""
+        sides = SIDES.reshape(2, *[1] * (rows.ndim + 1))
+        return picture.at(self.points(sides, rows[..., None], sides * offsets))
+
+    def strength(self, picture: Picture, rows: Array, reach: float) -> Array:
+        """The change of tone across each edge, as a mean over the last axis of `rows`."""
+        across = tones(self.beside(picture, rows, np.array([-reach, reach]))).mean(axis=-3)
+        return across[..., 1, :] - across[..., 0, :]
+
+
+def _rows(rod: Rod) -> Array:
+    margin = 0.04 * (rod.bottom - rod.top) + 2
+    rows = np.linspace(rod.top + margin, rod.bottom - margin, _BANDS * _ROWS)
+    return rows.reshape(_BANDS, _ROWS)
+
+
+def refined(picture: Picture, rod: Rod, slack: float) -> Rod | None:
+    """From edges that are known to within `slack` pixels. None if they are not there."""
+    rows, reach = _rows(rod), 2 * slack + 2
+    middles = rows.mean(axis=1)
+    basis = np.column_stack([np.ones(_BANDS), middles])
+    for _ in range(2):
+        moves, blurs = [], []
+        for side, values in zip(SIDES, rod.beside(picture, rows, reach * edges.ACROSS), strict=True):
+            found = edges.located(edges.averaged(values), reach)
+            curve = edges.through(basis, side * found.at, found.error)
+            if curve is None or curve.kept.sum() < _BANDS / 2:
+                return None
+            moves.append(curve.coefficients)
+            blurs.append(found.blur)
+        start, slope = np.transpose(moves)
+        rod = replace(rod, start=rod.start + start, slope=rod.slope + slope, blur=min(blurs))
+        reach = edges.reach_for(max(blurs))
+    return rod if rod.size > 0 else None
+
+
+@dataclass(frozen=True)
+class Rim:
+    """In pixels, for the mean of the two sides."""
+
+    beyond: float
+    """How far the true rim lies outside the edge."""
+    error: float
+
+
+def _outermost(picture: Picture, rod: Rod, blur: float) -> list[float]:
+    """On each side, the last edge that runs along the rod and stands out of the backdrop."""
+    from scipy.ndimage import gaussian_filter1d
+
+    reach, smooth = _RIM * rod.size + 2 * blur, max(blur, 1.0)
+    x, found = np.arange(-reach, 2.5 * reach, 0.5), []
+    for bands in tones(rod.beside(picture, _rows(rod), x)).mean(axis=2):
+        slopes = gaussian_filter1d(bands, 2 * smooth, axis=1, order=1, mode="nearest")
+        slopes = length(np.median(slopes, axis=0))
+        floor = 3 * slopes[x > 1.5 * reach].max() + 0.02 * slopes.max()
+        peaks = (slopes > floor) & (slopes > np.roll(slopes, 1)) & (slopes > np.roll(slopes, -1))
+        found.append(float(x[peaks].max(initial=0)))
+    return found
+
+
+def rim(picture: Picture, rod: Rod, blur: float) -> Rim:
+    """A shiny rod mirrors the backdrop at its rim, and so looks thin. Its edge is then softer than
+    the lens's `blur` explains. The true rim lies where the shading starts, or further out by as
+    much again."""
+    reach = max(_RIM * rod.size, 2 * edges.reach_for(blur))
+    x = np.linspace(-reach, reach, 81)
+    values = rod.beside(picture, _rows(rod), x)
+    beyond, errors = [], []
+    for stored, faintest in zip(values, _outermost(picture, rod, blur), strict=True):
+        bands = tones(light(stored).mean(axis=1))
+        outside = bands[:, x > 0.8 * reach].mean(axis=1, keepdims=True)
+        departure = length(bands - outside)
+        share = np.median(departure / (departure.max(axis=1, keepdims=True) + 1e-9), axis=0)
+        rising = np.maximum.accumulate((share - share[x > 0.8 * reach].mean())[::-1])
+        onset, half = np.interp(np.array([0.1, 0.5]) * rising[-1], rising, x[::-1])
+        soft = max(onset - half - 1.28 * blur, 0)
+        ours = half + 1.5 * soft
+        faint = max(faintest - ours - 1.5 * blur, 0)
+        beyond.append(faintest if faint else ours)
+        # A backdrop that is burnt out spreads into the rod.
+        burnt = np.mean(stored[..., -1, :] > 0.99)
+        errors.append(np.linalg.norm([0.6 * soft, 0.4 * faint, (0.35 + burnt) * blur]))
+    return Rim(float(np.mean(beyond)), float(np.mean(errors)))

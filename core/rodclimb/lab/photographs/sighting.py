@@ -1,0 +1,122 @@
+"""What one picture shows of the rod and of its contact line."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rodclimb.lab.photographs import doubts, line, motion, rod, search
+from rodclimb.lab.photographs.line import Line
+from rodclimb.lab.photographs.motion import Backdrop, Stripes
+from rodclimb.lab.photographs.picture import Picture, Unmeasurable
+from rodclimb.lab.photographs.rod import Rod
+
+NO_ROD = "no rod was found"
+HIDDEN = "the contact line is hidden, or too faint to be followed"
+MOVED = "the camera moved"
+BLURRED = "it is out of focus"
+_WIDEST = 200
+"""A rod of a larger radius, in pixels, is looked at in a shrunk picture."""
+_MOST_ARCS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The camera's view, from one picture. The others are measured against it."""
+
+    picture: Picture
+    rod: Rod
+    bare: float
+    """The row down to which no picture has liquid on the rod."""
+    shape: tuple[int, int]
+    """Of the file's pixels."""
+
+    @classmethod
+    def of(cls, whole: Picture, hint: Rod | None = None) -> "View":
+        """`hint` is where the user says that the rod is. Raises Unmeasurable."""
+        coarse = whole.at_most(search.SIDE)
+        if (found := search.find(coarse, hint and hint.magnified(1 / coarse.shrink))) is None:
+            raise Unmeasurable(NO_ROD)
+        picture = whole.shrunk(int(np.ceil(found.size * coarse.shrink / _WIDEST)))
+        factor = coarse.shrink / picture.shrink
+        if (exact := _edges(picture, found.magnified(factor), max(factor, 1))) is None:
+            raise Unmeasurable(NO_ROD)
+        return cls(picture, exact, exact.bottom, (whole.height, whole.width))
+
+    @cached_property
+    def backdrop(self) -> Backdrop:
+        return Backdrop.of(self.picture, self.rod)
+
+    @cached_property
+    def stripes(self) -> Stripes:
+        return Stripes.of(self.picture, self.rod, self.bare)
+
+    def working(self, whole: Picture) -> Picture:
+        """Raises Unmeasurable."""
+        if (whole.height, whole.width) != self.shape:
+            sizes = (f"{w} × {h}" for h, w in ((whole.height, whole.width), self.shape))
+            raise Unmeasurable("{}: it has {} pixels, and the others {}".format(MOVED, *sizes))
+        return whole.shrunk(self.picture.shrink)
+
+    def at_rest(self, whole: Picture) -> "View":
+        """Of the same rod in the picture at rest. Raises Unmeasurable."""
+        picture = self.working(whole)
+        return replace(self, picture=picture, rod=self.rod.moved(_aside(picture, self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    aside: float
+    """How far the rod stands to the right of the view's, in pixels."""
+    lines: list[Line]
+    """The candidates, from the top down."""
+    covered: list[bool]
+    """For each, whether something covers the rod there or above."""
+    shift: float | None
+    """Of the backdrop against the view's, downwards in pixels, if it has any features."""
+
+
+def _edges(picture: Picture, near: Rod, slack: float) -> Rod | None:
+    each = (rod.refined(picture, near, x) for x in (slack, 0.06 * near.size, 0.15 * near.size))
+    return next(filter(None, each), None)
+
+
+def sharpest(size: float) -> float:
+    """The most blur that is measured, for a rod of this radius; both in pixels."""
+    return 1.5 + 0.03 * size
+
+
+def _is_blurred(picture: Picture, view: View) -> bool:
+    ours = rod.refined(picture, replace(view.rod, bottom=view.bare), 0.15 * view.rod.size)
+    return bool(ours and ours.blur > max(sharpest(ours.size), 1.3 * view.rod.blur))
+
+
+def _aside(picture: Picture, view: View) -> float:
+    found = view.stripes.shift(Stripes.of(picture, view.rod, view.bare))
+    if found is not None:
+        return found
+    if _is_blurred(picture, view):
+        raise Unmeasurable(BLURRED)
+    raise Unmeasurable(MOVED if search.find(picture.at_most(search.SIDE)) else NO_ROD)
+
+
+def of(picture: Picture, view: View, other: Picture, at_rest: Sequence[Line] = ()) -> Sighting:
+    """The `other` picture is of another speed. The search stops at an arc that ends the rod, and
+    that is none of those `at_rest`, if they are known. Raises Unmeasurable."""
+    aside = _aside(picture, view)
+    ours, lines = view.rod.moved(aside), list[Line]()
+    for arc in itertools.islice(line.arcs(picture, ours), _MOST_ARCS):
+        if found := line.fitted(picture, ours, arc):
+            lines.append(found)
+        elif arc.ends_the_rod and not lines:
+            break
+        if found and at_rest and arc.ends_the_rod and not any(map(found.is_at, at_rest)):
+            break
+    if not lines:
+        raise Unmeasurable(BLURRED if _is_blurred(picture, view) else HIDDEN)
+    shift = motion.steadiest(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
+    tests = doubts.is_a_cover, doubts.is_submerged
+    covered = [any(test(each, ours, picture, other) for test in tests) for each in lines]
+    return Sighting(aside, lines, covered, shift)
