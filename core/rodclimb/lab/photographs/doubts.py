@@ -5,7 +5,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.lab.photographs.line import FRONT, Line
 from rodclimb.lab.photographs.picture import Picture, length, tones
-from rodclimb.lab.photographs.rod import SIDES, Rod
+from rodclimb.lab.photographs.rod import INSIDE, SIDES, Rod, stripes
 
 _NEAR, _FAR = (1.25, 1.7), (2.2, 3.0)
 """In radii from the axis."""
@@ -27,11 +27,18 @@ def _along(picture: Picture, rod: Rod, line: Line, slack: float) -> Array:
     return _steps(picture, rod, u, line.v(u), 1.5 * line.blur, slack).mean(axis=1)
 
 
-def stays(line: Line, rod: Rod, picture: Picture, other: Picture, slack: float) -> bool:
-    """Whether the `other` picture has this line too, within `slack` pixels."""
-    ours, theirs = _along(picture, rod, line, 0), _along(other, rod, line, slack)
+def stays(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
+    """Whether the `other` picture has this line too, within a pixel."""
+    ours, theirs = _along(picture, rod, line, 0), _along(other, rod, line, 1)
     apart = length(theirs - ours) / (length(ours) + 1e-9)
     return bool(np.median(apart, axis=0).min() < 0.4)
+
+
+def is_a_reflection(line: Line, rod: Rod, picture: Picture) -> bool:
+    """Whether a shiny rod's stripes go on below it unchanged, as where it mirrors the horizon."""
+    offsets = 3 * line.blur + np.linspace(0, 0.12 * rod.size, 8)[:, None]
+    above, below = (stripes(picture, rod, line.v(INSIDE) + x) for x in (-offsets, offsets))
+    return bool(np.abs(above).max() > _PLAIN / 2 and length(above - below) < 0.5 * length(above))
 
 
 def is_a_cover(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
@@ -48,8 +55,8 @@ def is_a_cover(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
     return bool((beside(picture, _NEAR, 1) > np.maximum(3 * theirs, least)).any())
 
 
-def is_submerged(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
-    """Whether the rod's edges end above it, where the `other` picture has them or before they
+def is_submerged(line: Line, rod: Rod, picture: Picture, rest: Picture) -> bool:
+    """Whether the rod's edges end above it, where the picture at `rest` has them or before they
     come back as a mirror image. The true line was then too faint to be found."""
     from scipy.ndimage import uniform_filter1d
 
@@ -59,7 +66,7 @@ def is_submerged(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool
         return False
     ours, theirs = (
         uniform_filter1d(rod.strength(seen, rows[:, None], reach), window, axis=1)
-        for seen in (picture, other)
+        for seen in (picture, rest)
     )
     first, last = ours[:, :window].mean(axis=1), ours[:, -window:].mean(axis=1)
     back = length(last) * (np.sum(first * last, axis=1) > 0)

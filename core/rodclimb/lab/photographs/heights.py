@@ -59,6 +59,11 @@ class Gauge:
         covariance = np.linalg.inv(basis.T @ basis)
         return covariance @ basis.T @ values, covariance
 
+    @property
+    def perspective(self) -> float:
+        """The rod's radius over the camera's distance."""
+        return float(self._depths[0][1])
+
     def depth(self, front: Array | float) -> Array:
         return np.polyval(self._depths[0][::-1], front - self.rest.front)
 
@@ -68,7 +73,7 @@ class Gauge:
     def radius(self, v: Array | float) -> Array:
         """The true one, in pixels. Its taper follows from the perspective, which is surer than
         the slopes of its edges."""
-        return self._size - self._depths[0][1] * self._tangent * (v - self._middle)
+        return self._size - self.perspective * self._tangent * (v - self._middle)
 
     @property
     def _middle(self) -> float:

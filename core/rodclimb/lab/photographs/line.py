@@ -55,14 +55,9 @@ class Line:
     errors: Array
     """Of those three, from the scatter along the line and the shading beside it."""
     blur: float
-    ends_the_rod: bool
 
     def v(self, u: Array) -> Array:
         return self.front + self.depth * _bow(u) + self.tilt * u
-
-    def is_at(self, other: "Line", slack: float = 1.0) -> bool:
-        deeper = abs(self.depth - other.depth) - 3 * np.hypot(self.errors[1], other.errors[1])
-        return bool(abs(self.front - other.front) < slack and deeper < 2 * slack)
 
 
 def _bow(u: Array) -> Array:
@@ -131,7 +126,7 @@ def fitted(picture: Picture, rod: Rod, arc: Arc) -> Line | None:
     """None unless most of it is seen."""
     u = _across(_FINE_SECTORS, int(np.clip(rod.size / 10, 2, 12)))
     basis = np.column_stack([np.ones(len(u)), _bow(u).mean(axis=1), u.mean(axis=1)])
-    line = Line(arc.front, arc.depth, 0.0, np.zeros(3), 0.0, arc.ends_the_rod)
+    line = Line(arc.front, arc.depth, 0.0, np.zeros(3), 0.0)
 
     def moved(line: Line, reach: float) -> tuple[edges.Curve | None, float]:
         values = picture.at(rod.points(u[..., None], line.v(u)[..., None] + reach * edges.ACROSS))
@@ -144,7 +139,7 @@ def fitted(picture: Picture, rod: Rod, arc: Arc) -> Line | None:
         if curve is None:
             return None
         front, depth, tilt = curve.coefficients + np.array([line.front, line.depth, line.tilt])
-        line = Line(front, depth, tilt, np.diag(curve.covariance) ** 0.5, blur, arc.ends_the_rod)
+        line = Line(front, depth, tilt, np.diag(curve.covariance) ** 0.5, blur)
     if not curve or curve.kept.mean() < _AGREEING:
         return None
     # Where the shading beside it matters, a wider view puts the line elsewhere.

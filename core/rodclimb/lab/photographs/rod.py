@@ -10,7 +10,13 @@ from rodclimb.lab.photographs import edges
 from rodclimb.lab.photographs.picture import Picture, length, light, tones
 
 SIDES = np.array([-1.0, 1.0])
+INSIDE = np.linspace(-0.88, 0.88, 96)
 _BANDS, _ROWS = 12, 12
+_POLISHED = 0.08
+"""The contrast of its stripes from which a rod counts as shiny."""
+_UNSEEN = 0.01, 0.015
+"""In radii: the mean and the spread of what a shiny rod hides of its rim without a trace. It hides
+1 − cos(ψ/2) before a backdrop that reaches ψ to either side."""
 _RIM = 0.1
 """In radii: how far to either side of an edge its shading is looked at."""
 
@@ -125,6 +131,22 @@ def _outermost(picture: Picture, rod: Rod, blur: float) -> list[float]:
     return found
 
 
+def stripes(picture: Picture, rod: Rod, v: Array) -> Array:
+    """The brightness across the rod less its broad shading, as a share of its mean. `v` has rows
+    of places for `INSIDE`."""
+    from scipy.ndimage import gaussian_filter1d
+
+    across = np.median(tones(picture.at(rod.points(INSIDE, v)))[..., 0], axis=0)
+    fine, broad = (gaussian_filter1d(across, x, mode="nearest") for x in (1, 6))
+    return (fine - broad)[6:-6] / (across.mean() + 0.05)
+
+
+def shine(picture: Picture, rod: Rod) -> float:
+    """From 0 for a matt rod to 1 for one that mirrors the room in stripes."""
+    found = stripes(picture, rod, _rows(rod).reshape(-1, 1))
+    return float(np.clip(np.abs(found).max() / _POLISHED - 0.5, 0, 1))
+
+
 def rim(picture: Picture, rod: Rod, blur: float) -> Rim:
     """A shiny rod mirrors the backdrop at its rim, and so looks thin. Its edge is then softer than
     the lens's `blur` explains. The true rim lies where the shading starts, or further out by as
@@ -147,4 +169,6 @@ def rim(picture: Picture, rod: Rod, blur: float) -> Rim:
         # A backdrop that is burnt out spreads into the rod.
         burnt = np.mean(stored[..., -1, :] > 0.99)
         errors.append(np.linalg.norm([0.6 * soft, 0.4 * faint, (0.35 + burnt) * blur]))
-    return Rim(float(np.mean(beyond)), float(np.mean(errors)))
+    mean, spread = np.multiply(_UNSEEN, shine(picture, rod) * rod.size)
+    seen = float(np.mean(beyond))
+    return Rim(seen + max(mean - max(seen, 0), 0), float(np.hypot(np.mean(errors), spread)))

@@ -3,21 +3,21 @@
 A mark on the rod, or the vessel's image in it, stays where it is while the line below it moves.
 """
 
-from collections.abc import Sequence
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from rodclimb.lab.photographs import doubts, heights, sighting
+from rodclimb.lab.photographs import heights, sighting
 from rodclimb.lab.photographs.line import Line
-from rodclimb.lab.photographs.picture import Picture, Unmeasurable
-from rodclimb.lab.photographs.sighting import BLURRED, HIDDEN, MOVED, Sighting, View
+from rodclimb.lab.photographs.picture import Unmeasurable
+from rodclimb.lab.photographs.sighting import BLURRED, HIDDEN, MOVED, Candidate, Sighting, View
 
-_APART = 3.0
-"""In pixels. A line's mirror image moves further than the line, but not so far while that stays."""
 _SINKING = 0.05
 """The share of a climb by which the level falls, in a vessel of eight radii or more."""
-_NEAREST = 0.1
+_NEAR = 3.0
+"""In pixels. Lines that are nearer to each other may pass for one that stays."""
+_NEAREST = 0.06
 """The rod's radius over the least distance of a camera."""
 
 
@@ -29,39 +29,49 @@ class Reading:
     """In pixels."""
 
 
-def marks(rest: Sighting, others: Sequence[Sighting]) -> list[Line]:
-    found: list[Line] = []
-    for other in others:
-        pairs = list(zip(rest.lines, other.lines, strict=False))
-        same = next((n for n, (a, b) in enumerate(pairs) if not a.is_at(b)), 0)
-        below = pairs[same]
-        if abs(below[0].front - below[1].front) > _APART and _alike(*below):
-            found += rest.lines[:same]
-    return found
+def _gap(one: Line, other: Line, n: int) -> float:
+    """By how much the first is deeper, for n = 1, or more tilted, than errors explain."""
+    gap = one.depth - other.depth if n == 1 else one.tilt - other.tilt
+    error = 3.5 * np.hypot(heights.shape_error(one, n), heights.shape_error(other, n))
+    nearer = sorted([0, _NEAREST * (one.front - other.front) * (n == 1)])
+    return float(gap - np.clip(gap, nearer[0] - error, nearer[1] + error))
 
 
 def _alike(one: Line, other: Line) -> bool:
     """Whether they can be circles round one rod, seen by one camera."""
-    nearer = _NEAREST * abs(one.front - other.front)
-    return all(
-        abs(gap) < 4 * np.hypot(heights.shape_error(one, n), heights.shape_error(other, n)) + more
-        for n, gap, more in [(1, one.depth - other.depth, nearer), (2, one.tilt - other.tilt, 0)]
-    )
+    return not (_gap(one, other, 1) or _gap(one, other, 2))
 
 
-def _unmarked(seen: Sighting, known: Sequence[Line], size: float) -> list[Line]:
-    """The candidates, as far as anything covers the rod. Raises Unmeasurable."""
-    found = []
-    for each, covered in zip(seen.lines, seen.covered, strict=True):
-        if any(map(each.is_at, known)):
-            continue
-        if each.blur > sighting.sharpest(size) and not found:
-            raise Unmeasurable(BLURRED)
-        if covered:
-            break
-        found.append(each)
-    if not found:
+def _first(candidates: list[Candidate], size: float) -> Line:
+    if candidates and candidates[0].line.blur > sighting.sharpest(size):
+        raise Unmeasurable(BLURRED)
+    if not candidates or candidates[0].hidden:
         raise Unmeasurable(HIDDEN)
+    return candidates[0].line
+
+
+def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
+    """The liquid covers it as it climbs, unless it hardly climbs."""
+    top = next((x.line for x in highest.candidates if not x.static), None)
+    if top is None:
+        return _first(rest.candidates, size)
+    # A mark lies above both lines. The horizon's image in a shiny rod is the deeper arc.
+    others = list(
+        itertools.dropwhile(
+            lambda x: (x.static and x.line.front < top.front) or _gap(x.line, top, 1) > 0,
+            rest.candidates,
+        )
+    )
+    found, first = _first(others or rest.candidates, size), rest.candidates[0]
+    if first.static and not (others and _alike(found, top) and abs(found.front - top.front) > _NEAR):
+        if first.line.front > top.front + _NEAR + 2 * top.blur:
+            raise Unmeasurable(HIDDEN)
+        return _first([first], size)
+    if not others or (others[0].static and found.front > top.front + _NEAR + 2 * top.blur):
+        raise Unmeasurable(HIDDEN)
+    rivals = [x.line for x in others[1:] if not (x.static or x.hidden) and _alike(x.line, top)]
+    if others[0].mirrored and any(x.blur < 2 * found.blur for x in rivals):
+        raise Unmeasurable("several lines cross the rod, and its stripes go on below the first")
     return found
 
 
@@ -69,47 +79,32 @@ def _unmarked(seen: Sighting, known: Sequence[Line], size: float) -> list[Line]:
 class Series:
     view: View
     rest: Line
-    marks: Sequence[Line]
     fixed: bool
     """Whether the user vouches that the backdrop's motion is the liquid's."""
 
     @classmethod
     def of(
-        cls,
-        view: View,
-        rest: Sighting,
-        others: Sequence[Sighting],
-        highest: Picture,
-        row: float | None = None,
-        fixed: bool = False,
+        cls, view: View, rest: Sighting, highest: Sighting, row: float | None, fixed: bool
     ) -> "Series":
-        """The first of the `others` is that of the `highest` picture. `row` is where the user says
-        that the line at rest is. Raises Unmeasurable, which is then about that line."""
-        if row is not None:
-            gaps = [abs(view.rod.points(0.0, x.v(np.zeros(1)))[0, 1] - row) for x in rest.lines]
-            if min(gaps) > 2 + 0.1 * view.rod.size:
-                raise Unmeasurable("no line was found at --line-at")
-            n = int(np.argmin(gaps))
-            return cls(view, rest.lines[n], rest.lines[:n], fixed)
-        known = marks(rest, others)
-        ours = _unmarked(rest, known, view.rod.size)
-        theirs = [x for seen in others[:1] for x in seen.lines if not any(map(x.is_at, known))][:1]
-        found = next((x for x in ours if all(_alike(x, top) for top in theirs)), ours[0])
-        # The liquid covers its line at rest as it climbs. What shows through is the vessel's.
-        rise = max((found.front - top.front for top in theirs), default=0)
-        slack = 1 + _SINKING * rise
-        if rise > 2 * _APART + 6 * found.blur and doubts.stays(found, view.rod, view.picture, highest, slack):
-            raise Unmeasurable(HIDDEN)
-        return cls(view, found, [*known, *ours[: ours.index(found)]], fixed)
+        """`row` is where the user says that the line at rest is. Raises Unmeasurable, which is then
+        about that line."""
+        if row is None:
+            return cls(view, _at_rest(rest, highest, view.rod.size), fixed)
+        lines = [each.line for each in rest.candidates]
+        gaps = [abs(view.rod.points(0.0, each.v(np.zeros(1)))[0, 1] - row) for each in lines]
+        if min(gaps) > 2 + 0.1 * view.rod.size:
+            raise Unmeasurable("no line was found at --line-at")
+        return cls(view, lines[int(np.argmin(gaps))], fixed)
 
     def reading(self, seen: Sighting) -> Reading:
         """Raises Unmeasurable."""
         size, rest = self.view.rod.size, self.rest
-        found = _unmarked(seen, self.marks, size)[0]
+        possible = [x for x in seen.candidates if not x.static or x.line.front > rest.front - _NEAR]
+        found = _first(possible, size)
         rise, shift = rest.front - found.front, 0.0 if self.fixed else seen.shift
         if shift and abs(shift) > 1 + _SINKING * abs(rise):
             raise Unmeasurable(f"{MOVED}, or the liquid's level did in a narrow vessel")
-        if not _alike(found, rest):
+        if not _alike(found, rest) or (possible[0].static and rise < -_NEAR - 2 * found.blur):
             raise Unmeasurable(HIDDEN)
         # With nothing to go by, the camera may have sunk as far as the rod has moved aside.
         motion = seen.aside if shift is None else shift / 2

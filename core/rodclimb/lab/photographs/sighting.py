@@ -1,7 +1,6 @@
 """What one picture shows of the rod and of its contact line."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -67,13 +66,22 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
+class Candidate:
+    line: Line
+    hidden: bool
+    """Whether something covers the rod there or above."""
+    static: bool
+    """Whether a picture of another speed has it too."""
+    mirrored: bool
+    """Whether it may be an image in a shiny rod."""
+
+
+@dataclass(frozen=True, eq=False)
 class Sighting:
     aside: float
     """How far the rod stands to the right of the view's, in pixels."""
-    lines: list[Line]
-    """The candidates, from the top down."""
-    covered: list[bool]
-    """For each, whether something covers the rod there or above."""
+    candidates: list[Candidate]
+    """From the top down."""
     shift: float | None
     """Of the backdrop against the view's, downwards in pixels, if it has any features."""
 
@@ -102,21 +110,22 @@ def _aside(picture: Picture, view: View) -> float:
     raise Unmeasurable(MOVED if search.find(picture.at_most(search.SIDE)) else NO_ROD)
 
 
-def of(picture: Picture, view: View, other: Picture, at_rest: Sequence[Line] = ()) -> Sighting:
-    """The `other` picture is of another speed. The search stops at an arc that ends the rod, and
-    that is none of those `at_rest`, if they are known. Raises Unmeasurable."""
+def of(picture: Picture, view: View, other: Picture) -> Sighting:
+    """The `other` picture is of another speed. Raises Unmeasurable."""
     aside = _aside(picture, view)
-    ours, lines = view.rod.moved(aside), list[Line]()
+    ours, found = view.rod.moved(aside), list[Candidate]()
     for arc in itertools.islice(line.arcs(picture, ours), _MOST_ARCS):
-        if found := line.fitted(picture, ours, arc):
-            lines.append(found)
-        elif arc.ends_the_rod and not lines:
+        if (each := line.fitted(picture, ours, arc)) is None:
+            if arc.ends_the_rod and not found:
+                break
+            continue
+        hidden = doubts.is_a_cover(each, ours, picture, other)
+        hidden |= doubts.is_submerged(each, ours, picture, view.picture)
+        static = doubts.stays(each, ours, picture, other)
+        found.append(Candidate(each, hidden, static, doubts.is_a_reflection(each, ours, picture)))
+        if hidden or not (static or picture is view.picture):
             break
-        if found and at_rest and arc.ends_the_rod and not any(map(found.is_at, at_rest)):
-            break
-    if not lines:
+    if not found:
         raise Unmeasurable(BLURRED if _is_blurred(picture, view) else HIDDEN)
     shift = motion.steadiest(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
-    tests = doubts.is_a_cover, doubts.is_submerged
-    covered = [any(test(each, ours, picture, other) for test in tests) for each in lines]
-    return Sighting(aside, lines, covered, shift)
+    return Sighting(aside, found, shift)
