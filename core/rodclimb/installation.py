@@ -12,6 +12,7 @@ SET_UP = (
     "https://www.firedrakeproject.org/install.html."
 )
 DOCTOR = "`rodclimb doctor` names the mend."
+MEND_PHOTOGRAPHS = "Install rodclimb's extra `photographs`. Run: pip install av pillow-heif"
 _NEEDED = (
     "firedrake>=2026.10.0.dev0,<2026.11",
     "ngsPETSc>=0.3.0",
@@ -43,6 +44,18 @@ def versions() -> Iterator[Check]:
                 SET_UP if requirement.name == "firedrake" else f"Run: pip install '{requirement}'"
             )
             yield Check(requirement.name, False, f"{found} is not {requirement.specifier}", advice)
+
+
+def photographs() -> Check:
+    """The extra is optional, so this check never fails."""
+    found, missing = [], []
+    for package, reads in (("av", "films and 16-bit colour"), ("pillow-heif", "HEIC")):
+        try:
+            found.append(f"{package} {metadata.version(package)}")
+        except metadata.PackageNotFoundError:
+            missing.append(reads)
+    lacking = f"`measure` cannot read {' or '.join(missing)}. {MEND_PHOTOGRAPHS}"
+    return Check("photographs", True, lacking if missing else ", ".join(found))
 
 
 def _of_firedrake(package: str) -> list[str]:

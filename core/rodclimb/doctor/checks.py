@@ -57,6 +57,7 @@ _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"
 def every(report: Report) -> Iterator[Check]:
     yield Check("rodclimb", True, runtime.versions()["rodclimb"])
     yield from installation.versions()
+    yield installation.photographs()
     converts = _units()
     yield converts
     found = registry.installed() if converts.ok else registry.Registry()
