@@ -160,7 +160,7 @@ def test_the_solver_and_its_forms_name_no_model():
     # The paper's studies use its fluids by name, as any user does.
     for path in set(CORE.rglob("*.py")) - set(CORE.glob("studies/paper/*.py")):
         assert not re.search(
-            r"oldroyd_b|jsg_model|rodclimb_giesekus|\"giesekus\"|ptt|fene_|metzner|rolie|xpp|bmp",
+            r"oldroyd_b|jsg_model|rodclimb_giesekus|\"giesekus\"|ptt|fene_|metzner|rolie|xpp|(?<!\"\.)bmp",
             path.read_text(),
         ), path
 
