@@ -1,5 +1,6 @@
 """A file that the user named, with what was assumed in reading it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,9 +30,11 @@ class Source:
     def file_name(self) -> str:
         return legible(self.path.name)
 
-    def sheets(self, name: str | None = None) -> list[Sheet]:
+    def sheets(
+        self, name: str | None = None, is_value: Callable[[str], bool] | None = None
+    ) -> list[Sheet]:
         """That which is named or numbered, or else all that are not hidden."""
-        found = rows.read(self.path, self.option)
+        found = rows.read(self.path, self.option, is_value)
         if name is not None and any(sheet.name for sheet in found):
             word = name.strip().lower()
             same = [sheet for sheet in found if sheet.name.strip().lower() == word]

@@ -210,6 +210,8 @@ def _met(cell: str, above: str, x: Array, statistics: dict[str, float]) -> dict[
         spread = statistics["most"] - statistics["least"]
         # Where each value is twice the one before, it is also the sum of all before it.
         series = abs(value * x[-2] / x[-1] ** 2 - 1) < _SAME_RATIO
+        # So is the fourth of 0, 1, 2, 3.
+        series |= len(x) == 3 and not x[0] and abs(x[2] - 2 * x[1]) <= slack
         misses = {kind: abs(value - exact) for kind, exact in statistics.items()}
     return {
         kind: bool(

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -70,8 +71,11 @@ def is_error(word: str) -> bool:
     return bool(_ERROR.fullmatch(word))
 
 
-def read(path: Path, option: str) -> list[Sheet]:
-    """The sheets that are not empty, without empty rows and without trailing empty cells."""
+def read(path: Path, option: str, is_value: Callable[[str], bool] | None = None) -> list[Sheet]:
+    """The sheets that are not empty, without empty rows and without trailing empty cells.
+
+    Rows of numbers show a text file's delimiter. `is_value` names other cells that count as such.
+    """
     data, source = text.read_bytes(path, option, limits.MAX_BYTES), f"{option} {path}"
     if workbooks.is_workbook(data):
         sheets = [
@@ -80,7 +84,7 @@ def read(path: Path, option: str) -> list[Sheet]:
         ]
     else:
         try:
-            sheets = [Sheet("", _text(text.decode(data, source), limits.Budget(source)))]
+            sheets = [Sheet("", _text(text.decode(data, source), limits.Budget(source), is_value))]
         except csv.Error as error:
             raise InputError(f"{source} is not a table: {error}.") from None
     for sheet in sheets:
@@ -117,17 +121,20 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _text(content: str, budget: limits.Budget) -> list[Row]:
+def _text(content: str, budget: limits.Budget, is_value: Callable[[str], bool] | None) -> list[Row]:
     if content.count("\n") > limits.MAX_ROWS:
         raise budget.exceeded(limits.MAX_ROWS, "rows")
     lines = [(n, line) for n, line in enumerate(plain(content).split("\n"), 1) if line.strip()]
     bare = [line for _, line in lines if not _is_comment(line)]
     sample = [line[:2000] for line in bare[:: max(1, len(bare) // 200)]]
 
+    def is_number(cell: str) -> bool:
+        return bool(_WITH_UNIT.fullmatch(cell) or (is_value and is_value(cell)))
+
     def score(delimiter: str) -> float:
         """Whether the delimiter gives rows of numbers, and does not cut any apart."""
         rows = [[cell for cell in _split(line, delimiter) if cell] for line in sample]
-        counts = [(sum(bool(_WITH_UNIT.fullmatch(cell)) for cell in row), len(row)) for row in rows]
+        counts = [(sum(map(is_number, row)), len(row)) for row in rows]
         return sum(1 + 0.1 * numbers / cells for numbers, cells in counts if numbers >= 2)
 
     # A semicolon or a tab is never part of a number, so it wins wherever it works at all.
