@@ -23,6 +23,7 @@ __all__ = [
     "ConvergenceError",
     "InputError",
     "InstallationError",
+    "MeasuredClimb",
     "Mode",
     "Onset",
     "PluginError",
@@ -39,6 +40,7 @@ __all__ = [
     "fit",
     "load",
     "load_case",
+    "measure",
     "models",
     "new_model",
     "onset",
@@ -54,6 +56,8 @@ _HOMES = {
     "authoring.check": ("CheckReport", "check"),
     "authoring.rheometry": ("Rheometry", "rheometry"),
     "authoring.scaffold": ("new_model",),
+    "camera.measure": ("measure",),
+    "camera.result": ("MeasuredClimb",),
     "cases.case": ("Case",),
     "cases.casefile": ("load_case",),
     "cases.modes": ("Mode",),
@@ -85,6 +89,8 @@ if TYPE_CHECKING:
     from rodclimb.authoring.check import CheckReport, check
     from rodclimb.authoring.rheometry import Rheometry, rheometry
     from rodclimb.authoring.scaffold import new_model
+    from rodclimb.camera.measure import measure
+    from rodclimb.camera.result import MeasuredClimb
     from rodclimb.cases.case import Case
     from rodclimb.cases.casefile import load_case
     from rodclimb.cases.modes import Mode

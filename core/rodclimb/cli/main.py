@@ -38,6 +38,7 @@ COMMANDS = (
     "convergence",
     "export",
     "reproduce",
+    "measure",
     "compare",
     "fit",
     "doctor",

@@ -41,7 +41,7 @@ class Camera:
                 f"not {origin!r}."
             ) from None
         return cls(
-            float(axis), float(level), -1 if flip else 1, None if scale is None else _metres(scale)
+            float(axis), float(level), -1 if flip else 1, None if scale is None else metres(scale)
         )
 
     def words(self) -> str:
@@ -51,7 +51,7 @@ class Camera:
         return f"Read with {', '.join(parts)}." if parts else ""
 
 
-def _metres(scale: object) -> float:
+def metres(scale: object) -> float:
     number, unit = units.split(scale, "--scale")
     per_length = re.fullmatch(rf"(?:{_PIXEL}?\s*(?:/|per )\s*(\w+))?", unit)
     try:

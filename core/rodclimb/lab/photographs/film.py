@@ -35,6 +35,8 @@ _JITTER = 0.1
 """The share of the wanted interval by which a frame may be early, as timestamps are rounded."""
 _MISSING_SECONDS, _MISSING_FRAMES = 0.5, 3
 """A film is truncated if it ends before its stated duration by more than both."""
+_SOUGHT = 2.0
+"""In seconds. An earlier frame is reached by decoding, and so is any in an AVI file."""
 _MOST_PARTS = 100_000
 """Of a container's top level, that are checked against the file's size."""
 _ORIENTATIONS = {(1, 0, 0, 1): 1, (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4}
@@ -60,6 +62,30 @@ def frames(path: Path, per_second: float) -> Iterator[tuple[float, Pixels]]:
             if slot > taken:
                 convert, taken = convert or _converter(stream, frame), slot
                 yield time, convert(frame)
+
+
+def frame_at(path: Path, time: float) -> Pixels:
+    """The frame that shows at this time from the first."""
+    with _opened(path) as (container, stream):
+        shown = None
+        for now, frame in _from_the_key_frame(container, stream, time):
+            if shown is not None and now > time + 1e-3:
+                break
+            shown = frame
+        return _converter(stream, shown)(shown)
+
+
+def _from_the_key_frame(container: Any, stream: Any, time: float) -> Iterator[tuple[float, Any]]:
+    """Frames with their times, from some time before this one."""
+    every = _timed(container, stream)
+    yield (first := next(every))
+    if container.format.name == "avi" or first[1].pts is None or time < _SOUGHT:
+        yield from every
+        return
+    container.seek(first[1].pts + int((time - _SOUGHT / 2) / stream.time_base), stream=stream)
+    for packet in container.demux(stream):
+        for frame in _decoded(packet, time):
+            yield float((frame.pts - first[1].pts) * stream.time_base), frame
 
 
 def _av() -> Any:

@@ -20,6 +20,7 @@ _STEP, _MOST_STEPS, _FEWEST = 0.03, 120, 4
 _FADED, _BLURRED, _FAINTEST = 0.5, 1.6, 0.06
 """Against the step and the blur at its start, and the least step of tone there."""
 _FLATTEST, _STEEPEST = np.radians([12, 80])
+_BEHIND = 0.45
 _GRAZING = 0.004
 """The share of its radius by which an outline may hide in what it mirrors."""
 _ANGLE = 1.5
@@ -27,9 +28,16 @@ _ANGLE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
+class Traces:
+    """In pixels: distances from the axis, and v on the left and on the right."""
+
+    x: Array
+    v: Array
+    slope: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Outline:
-    traces: list[Array]
-    """The pixels (x, y) on each side."""
     r: Array
     h: Array
     """In metres, from the axis and from the contact line at rest."""
@@ -50,7 +58,9 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
     angles, first = np.radians(np.arange(0, 76, 3)), reach + step * np.linspace(0, 3, 8)
     along, normal = frame(angles[:, None])
     ray = corner + first[:, None] * along
-    contrast = length(tones(values(ray + 2 * line.blur * normal) - values(ray - 2 * line.blur * normal)).mean(1))
+    contrast = length(
+        tones(values(ray + 2 * line.blur * normal) - values(ray - 2 * line.blur * normal)).mean(1)
+    )
     angle = angles[contrast.argmax()]
     if contrast.max() < _FAINTEST:
         return np.zeros((0, 2))
@@ -79,35 +89,45 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
     return np.reshape(found, (-1, 2))
 
 
-def of(picture: Picture, rod: Rod, line: Line, gauge: Gauge) -> Outline | None:
+def traced(picture: Picture, rod: Rod, line: Line, gauge: Gauge) -> Traces | None:
     """None unless both sides show it alike."""
     centre = float(gauge.centre(line.front))
     corner = np.array([float(gauge.radius(centre)), centre])
-    traces = [_trace(picture, rod, line, corner + [0, side * line.tilt], side) for side in SIDES]
+    traces = [
+        _trace(picture, rod, line, np.add(corner, [0, side * line.tilt]), side) for side in SIDES
+    ]
     if min(map(len, traces)) < _FEWEST or any((np.diff(x[:, 0]) <= 0).any() for x in traces):
         return None
     x = traces[0][:, 0]
     x = x[(x >= traces[1][0, 0]) & (x <= traces[1][-1, 0])]
     if len(x) < _FEWEST:
         return None
-    left, right = (np.interp(x, *trace.T) for trace in traces)
-    v, apart = (left + right) / 2, (right - left) / 2 - line.tilt * x / corner[0]
-    slope, elevation = np.gradient(v, x), float(gauge.elevation(line.front))
-    least = own_error(line) * np.hypot(1, slope)
-    # Seen from above, the outline lies behind the axis by this angle's tangent.
-    behind = np.sin(elevation) / np.maximum(slope, 1e-3)
-    flat = (slope < np.tan(_FLATTEST)) & (x > 1.4 * corner[0])
-    good = (np.abs(apart) < 4 * least + 0.01 * x) & (np.abs(behind) < 0.45) & ~flat
-    if (count := int(np.argmin(np.append(good, False)))) < _FEWEST:
-        return None
-    x, v, slope, behind, apart, least = (a[:count] for a in (x, v, slope, behind, apart, least))
-    metres, nearness = gauge.metres(v), 1 + gauge.perspective * x * behind / corner[0]
-    r = x * np.hypot(1, behind) * metres * nearness
-    sunk = (v + x * behind * np.sin(elevation) - centre) * np.sqrt(metres * metres[0])
-    h = gauge.climb(line.front) - sunk / np.cos(elevation)
-    error = metres * np.linalg.norm([least, apart, _GRAZING * x * slope, x * behind**2 / 50], axis=0)
-    drawn = [rod.points(0.0, side_v[:count], s * x) for s, side_v in zip(SIDES, (left, right), strict=True)]
-    return Outline(drawn, r, h, error)
+    both = np.array([np.interp(x, *trace.T) for trace in traces])
+    whole = Traces(x, both, np.gradient(both.mean(axis=0), x))
+    least, apart, behind = _doubts(whole, line, gauge)
+    flat = (whole.slope < np.tan(_FLATTEST)) & (x > 1.4 * corner[0])
+    good = (np.abs(apart) < 4 * least + 0.01 * x) & (np.abs(behind) < _BEHIND) & ~flat
+    count = int(np.argmin(np.append(good, False)))
+    return Traces(x[:count], both[:, :count], whole.slope[:count]) if count >= _FEWEST else None
+
+
+def _doubts(traces: Traces, line: Line, gauge: Gauge) -> tuple[Array, Array, Array]:
+    """An edge's error and half the difference of the sides, in pixels. Seen from above, an outline
+    lies behind the axis, and the third is the tangent of that angle."""
+    apart = (traces.v[1] - traces.v[0]) / 2 - line.tilt * traces.x / gauge.rod.size
+    behind = np.sin(gauge.elevation(line.front)) / np.maximum(traces.slope, 1e-3)
+    return own_error(line) * np.hypot(1, traces.slope), apart, behind
+
+
+def of(traces: Traces, line: Line, gauge: Gauge) -> Outline:
+    x, v, elevation = traces.x, traces.v.mean(axis=0), gauge.elevation(line.front)
+    (least, apart, behind), metres = _doubts(traces, line, gauge), gauge.metres(v)
+    r = x * np.hypot(1, behind) * metres * (1 + gauge.perspective * x * behind / gauge.rod.size)
+    sunk = v + x * behind * np.sin(elevation) - gauge.centre(line.front)
+    h = gauge.climb(line.front) - sunk * np.sqrt(metres * metres[0]) / np.cos(elevation)
+    return Outline(
+        r, h, metres * np.linalg.norm([least, apart, _GRAZING * x * traces.slope], axis=0)
+    )
 
 
 def contact_angle(rest: Outline, rod_radius: float) -> tuple[float, float] | None:

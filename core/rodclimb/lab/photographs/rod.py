@@ -54,7 +54,9 @@ class Rod:
     def points(self, u: Array | float, v: Array | float, aside: Array | float = 0.0) -> Array:
         """(x, y) of places, moved to the right by `aside` pixels."""
         across, along = np.broadcast_arrays(u * self.radius(v) + aside, v)
-        return [self.start.mean(), 0] + across[..., None] * self.right + along[..., None] * self.down
+        return (
+            [self.start.mean(), 0] + across[..., None] * self.right + along[..., None] * self.down
+        )
 
     def place(self, points: Array) -> tuple[Array, Array]:
         """Pixels to the right of the axis, and v."""
@@ -94,7 +96,9 @@ def refined(picture: Picture, rod: Rod, slack: float) -> Rod | None:
     basis = np.column_stack([np.ones(_BANDS), middles])
     for _ in range(2):
         moves, blurs = [], []
-        for side, values in zip(SIDES, rod.beside(picture, rows, reach * edges.ACROSS), strict=True):
+        for side, values in zip(
+            SIDES, rod.beside(picture, rows, reach * edges.ACROSS), strict=True
+        ):
             found = edges.located(edges.averaged(values), reach)
             curve = edges.through(basis, side * found.at, found.error)
             if curve is None or curve.kept.sum() < _BANDS / 2:

@@ -148,7 +148,10 @@ def find(picture: Picture, hint: Rod | None = None) -> Rod | None:
     pairs = [p for both in itertools.combinations(found, 2) if (p := _pair(*both))]
     if hint:
         pairs = [pair for pair in pairs if _near(pair, hint)]
-        return min(pairs, key=lambda p: abs(p.rod.size - hint.size)).rod if pairs else None
+        nearest = min(pairs, key=lambda p: abs(p.rod.size - hint.size), default=None)
+        rod = nearest.rod if nearest else replace(hint, top=0)
+        top = max(rod.top, hint.top - 2 * hint.size)
+        return replace(rod, top=top, bottom=max(hint.top, top + hint.size / 2))
     pairs = sorted(pairs, key=lambda pair: -pair.weight * pair.rod.size**0.5)[:_MOST_PAIRS]
     if not pairs:
         return None

@@ -15,8 +15,6 @@ from rodclimb.lab.photographs.sighting import BLURRED, HIDDEN, MOVED, Candidate,
 
 _SINKING = 0.05
 """The share of a climb by which the level falls, in a vessel of eight radii or more."""
-_NEAR = 3.0
-"""In pixels. Lines that are nearer to each other may pass for one that stays."""
 _NEAREST = 0.06
 """The rod's radius over the least distance of a camera."""
 
@@ -50,24 +48,31 @@ def _first(candidates: list[Candidate], size: float) -> Line:
     return candidates[0].line
 
 
+def _below(one: Line, other: Line) -> bool:
+    """Whether it is so much lower that the two cannot pass for one line."""
+    return one.front - other.front > 2 + 1.5 * max(one.blur, other.blur)
+
+
 def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
     """The liquid covers it as it climbs, unless it hardly climbs."""
-    top = next((x.line for x in highest.candidates if not x.static), None)
+    first, top = (
+        rest.candidates[0],
+        next((x.line for x in highest.candidates if not x.static), None),
+    )
     if top is None:
         return _first(rest.candidates, size)
-    # A mark lies above both lines. The horizon's image in a shiny rod is the deeper arc.
-    others = list(
-        itertools.dropwhile(
-            lambda x: (x.static and x.line.front < top.front) or _gap(x.line, top, 1) > 0,
-            rest.candidates,
-        )
-    )
-    found, first = _first(others or rest.candidates, size), rest.candidates[0]
-    if first.static and not (others and _alike(found, top) and abs(found.front - top.front) > _NEAR):
-        if first.line.front > top.front + _NEAR + 2 * top.blur:
-            raise Unmeasurable(HIDDEN)
-        return _first([first], size)
-    if not others or (others[0].static and found.front > top.front + _NEAR + 2 * top.blur):
+
+    def above_it(each: Candidate) -> bool:
+        """A mark lies above both lines. The horizon's image in a shiny rod is the deeper arc."""
+        return (each.static and _below(top, each.line)) or _gap(each.line, top, 1) > 0
+
+    others = list(itertools.dropwhile(above_it, rest.candidates))
+    moves = others and any(_below(*x) for x in itertools.permutations([others[0].line, top]))
+    if first.static and not (first.mirrored or (moves and _alike(others[0].line, top))):
+        others = [first]
+    found = _first(others, size)
+    # The vessel's wall stays in view, and is out of focus.
+    if (others[0].static and _below(found, top)) or found.blur > 2 * top.blur + 0.3:
         raise Unmeasurable(HIDDEN)
     rivals = [x.line for x in others[1:] if not (x.static or x.hidden) and _alike(x.line, top)]
     if others[0].mirrored and any(x.blur < 2 * found.blur for x in rivals):
@@ -99,12 +104,12 @@ class Series:
     def reading(self, seen: Sighting) -> Reading:
         """Raises Unmeasurable."""
         size, rest = self.view.rod.size, self.rest
-        possible = [x for x in seen.candidates if not x.static or x.line.front > rest.front - _NEAR]
+        possible = [x for x in seen.candidates if not (x.static and _below(rest, x.line))]
         found = _first(possible, size)
         rise, shift = rest.front - found.front, 0.0 if self.fixed else seen.shift
         if shift and abs(shift) > 1 + _SINKING * abs(rise):
             raise Unmeasurable(f"{MOVED}, or the liquid's level did in a narrow vessel")
-        if not _alike(found, rest) or (possible[0].static and rise < -_NEAR - 2 * found.blur):
+        if not _alike(found, rest) or (possible[0].static and _below(found, rest)):
             raise Unmeasurable(HIDDEN)
         # With nothing to go by, the camera may have sunk as far as the rod has moved aside.
         motion = seen.aside if shift is None else shift / 2

@@ -1,0 +1,1 @@
+"""`measure`: from a camera's files to climbs with their errors."""

@@ -1,0 +1,93 @@
+"""From photographs or a film to a measured climb."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from rodclimb.aliases import PathLike, Report
+from rodclimb.camera import films, photographs
+from rodclimb.camera.request import Place, Request
+from rodclimb.camera.result import MeasuredClimb
+from rodclimb.errors import InputError, legible
+from rodclimb.lab.instruments.sample import paths_of
+from rodclimb.lab.photographs import film, stills
+from rodclimb.lab.photographs import speeds as tables
+from rodclimb.lab.photographs.speeds import Step
+from rodclimb.lab.photographs.stills import Unreadable
+
+MOST_PICTURES = 500
+
+
+def measure(
+    files: Iterable[PathLike] | PathLike,
+    *,
+    rod_radius: float | str | None = None,
+    speeds: PathLike | None = None,
+    speed_unit: str | None = None,
+    scale: float | str | None = None,
+    start: float | str = 0.0,
+    rod_at: Place = None,
+    line_at: float | str | None = None,
+    fixed_camera: bool = False,
+    progress: Report | None = None,
+) -> MeasuredClimb:
+    """The climbs in a folder of photographs, in a list of them, or in one film. Firedrake is not
+    needed. What cannot be measured is `skipped`, and an InputError says so if that is all."""
+    request = Request.of(rod_radius, scale, rod_at, line_at, fixed_camera, start)
+    (paths, notes), table = _listed(paths_of(files)), None if speeds is None else Path(speeds)
+    report = progress or (lambda message: None)
+    if not any(map(_is_a_film, paths)):
+        if request.start:
+            raise InputError("--start sets a film's clock, and these are photographs.")
+        named, more = tables.of_pictures(paths, table, speed_unit)
+        return photographs.measured(named, [*notes, *more], request, report)
+    if len(paths) > 1:
+        raise InputError("measure takes one film at a time, and no photographs beside it.")
+    try:
+        film.duration(path := paths[0])
+        steps, more = tables.of_film(table, speed_unit) if table else _by_its_name(path)
+        return films.measured(path, steps, [*notes, *more], request, report)
+    except Unreadable as error:
+        raise InputError(f"{legible(path)}: {error}.") from None
+
+
+def _is_a_film(path: Path) -> bool:
+    return path.suffix.lower() in film.SUFFIXES
+
+
+def _by_its_name(path: Path) -> tuple[list[Step], list[str]]:
+    speed = tables.of_pictures([path], None)[0][path]
+    if isinstance(speed, str) or not speed:
+        raise InputError(
+            f"{legible(path)} needs --speeds FILE, a table of `time` and `speed`. A film of one "
+            "speed may have it in its name instead, as 25rpm.mp4."
+        )
+    return [Step(0.0, math.inf, speed)], []
+
+
+def _listed(given: list[Path]) -> tuple[list[Path], list[str]]:
+    """A folder stands for its photographs, or else for its films."""
+    found, notes = [], []
+    for path in given:
+        try:
+            if not path.is_dir():
+                path.stat()
+                found.append(path)
+                continue
+            inside = sorted(x for x in path.iterdir() if not x.name.startswith("."))
+        except OSError as error:
+            raise InputError(f"{legible(path)}: {error.strerror}.") from None
+        ours = [x for x in inside if x.suffix.lower() in stills.SUFFIXES]
+        stems, moving = {x.stem for x in ours}, list(filter(_is_a_film, inside))
+        ours += [
+            x for x in inside if x.suffix.lower() in stills.RAW_SUFFIXES and x.stem not in stems
+        ]
+        if not (ours or moving):
+            raise InputError(f"{legible(path)} holds no photographs and no film.")
+        notes += [f"The films in {legible(path)} are left out. Measure each by itself."] * bool(
+            ours and moving
+        )
+        found += ours or moving
+    if not 0 < len(found) <= MOST_PICTURES:
+        raise InputError(f"measure takes from 1 to {MOST_PICTURES} pictures, not {len(found)}.")
+    return list(dict.fromkeys(found)), notes

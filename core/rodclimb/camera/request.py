@@ -1,0 +1,81 @@
+"""What the user says of the pictures, parsed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rodclimb.cases.options import OPTIONS, Option
+from rodclimb.errors import InputError
+from rodclimb.lab.climbs import camera
+from rodclimb.lab.photographs.rod import Rod
+from rodclimb.parsing import units
+
+_RULER = 0.003
+"""The relative error of a --scale that states none."""
+Place = str | Sequence[float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    rod_radius: float | None
+    scale: tuple[float, float] | None
+    """Metres for one of the file's pixels, and their relative error."""
+    rod_at: Rod | None
+    line_at: float | None
+    fixed_camera: bool
+    start: float
+
+    @classmethod
+    def of(
+        cls,
+        rod_radius: object,
+        scale: object,
+        rod_at: Place,
+        line_at: object,
+        fixed: bool,
+        start: object,
+    ) -> "Request":
+        if rod_radius is None and scale is None:
+            raise InputError(
+                "measure needs --rod-radius, such as 5mm, or --scale, such as 80px/mm."
+            )
+        return cls(
+            None
+            if rod_radius is None
+            else float(OPTIONS["rod_radius"].stated("rod_radius", rod_radius)),
+            None if scale is None else _scale(scale),
+            None if rod_at is None else _rod(rod_at),
+            None if line_at is None else Option("", low=0).read("line_at", line_at),
+            fixed,
+            Option("", "s", "s or min").read("start", start),
+        )
+
+
+def _scale(given: object) -> tuple[float, float]:
+    metres = []
+
+    def number(value: object) -> float:
+        return units.split(value, "--scale")[0]
+
+    def read(value: object) -> float:
+        metres.append(camera.metres(value))
+        return number(value)
+
+    stated = units.with_error(given, "--scale", read, number)
+    return metres[0], units.error_of(stated) / stated or _RULER
+
+
+def _rod(given: str | Sequence[float]) -> Rod:
+    try:
+        words = re.split(r"[,\s]+", given.strip()) if isinstance(given, str) else given
+        left, right, row = np.array(words, dtype=float)
+        if not (0 <= left < right < np.inf and 0 <= row < np.inf):
+            raise ValueError
+    except (ValueError, TypeError):
+        raise InputError(
+            "--rod-at needs the pixels of the bare rod's left and right edge and their row, such "
+            f"as 330,620,150, not {given!r}."
+        ) from None
+    return Rod(np.array([left, right]), np.zeros(2), row, row)

@@ -1,0 +1,217 @@
+"""What `measure` returns, and its files."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rodclimb.aliases import Array, PathLike
+from rodclimb.errors import InputError
+from rodclimb.lab.climbs import measured
+from rodclimb.lab.climbs.measured import Shared
+from rodclimb.lab.photographs import outline
+from rodclimb.lab.photographs.heights import Gauge
+from rodclimb.lab.photographs.outline import Outline
+from rodclimb.pictures import notebook, photograph_plot
+from rodclimb.pictures.photograph_plot import Drawn, Findings
+from rodclimb.storage import files, folders
+
+PICTURES = "pictures"
+_OPTIONAL = ("profiles.csv", "history.csv", "history.png")
+_SAME_SPEED = 0.02
+_APART = 4
+"""In standard errors: two scales that differ by more get a warning."""
+
+
+class History(NamedTuple):
+    times: Array
+    speeds: Array
+    climbs: Array
+    errors: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """A photograph, or a step of a film. It has a climb or a reason why not."""
+
+    name: str
+    speed: float | None
+    time: float | None = None
+    climb: float | None = None
+    error: float = 0.0
+    """Its own, in metres."""
+    reason: str | None = None
+    findings: Findings | None = None
+    drawn: Drawn | None = None
+
+    def with_climb(self, climb: float, error: float) -> "Shot":
+        return replace(self, climb=float(climb), error=float(error))
+
+    @property
+    def label(self) -> dict[str, Any]:
+        place = {"file": self.name} if self.time is None else {"time_s": float(self.time)}
+        return place | {"speed_rps": self.speed}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeasuredClimb:
+    """What `measure` returns. Lengths are in metres, above the contact line at rest."""
+
+    warnings: tuple[str, ...]
+    _shots: Sequence[Shot] = field(repr=False)
+    _shared: Shared = field(repr=False)
+    _profiles: dict[float, Outline] = field(repr=False)
+    _history: History | None = field(repr=False)
+    _facts: dict[str, Any] = field(repr=False)
+
+    @property
+    def climbs(self) -> list[dict[str, Any]]:
+        """Each with `file` or `time_s`, `speed_rps`, `climb_m`, `uncertainty_m`, and the part of
+        that which is its own."""
+        return [
+            shot.label
+            | {
+                "climb_m": shot.climb,
+                "uncertainty_m": self._error(shot),
+                "own_uncertainty_m": shot.error,
+            }
+            for shot in self._shots
+            if shot.speed and shot.climb is not None
+        ]
+
+    @property
+    def skipped(self) -> list[dict[str, Any]]:
+        """What has no climb, each with its `reason`."""
+        return [shot.label | {"reason": shot.reason} for shot in self._shots if shot.reason]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        own = {"climbs": self.climbs, "skipped": self.skipped}
+        return own | self._facts | {"warnings": list(self.warnings)}
+
+    def _error(self, shot: Shot) -> float:
+        scale = self._shared.scale * (shot.climb or 0)
+        return float(np.linalg.norm([shot.error, self._shared.rest, scale]))
+
+    def _caption(self, shot: Shot) -> str:
+        if shot.climb is None:
+            return f"no climb: {shot.reason}"
+        if not (shot.speed or shot.climb):
+            return "at rest"
+        return f"{1e3 * shot.climb:.3f} ± {1e3 * self._error(shot):.3f} mm"
+
+    def _figures(self) -> dict[str, bytes]:
+        tiles = [(x.name, self._caption(x), x.drawn, x.climb is None) for x in self._shots]
+        curves = {speed: (x.r, x.h) for speed, x in self._profiles.items()}
+        found = {
+            "contact-sheet.png": photograph_plot.contact_sheet(tiles),
+            "climb.png": photograph_plot.climbs(self.climbs, curves),
+        }
+        if self._history:
+            found["history.png"] = photograph_plot.history(*self._history[:3], self.climbs)
+        return found
+
+    def _repr_html_(self) -> str:
+        rows = [(shot.name, self._caption(shot)) for shot in self._shots]
+        return notebook.card(rows, self._figures().values(), self.warnings)
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write the tables that `fit` and `compare` read, the pictures and the summary."""
+        with folders.claim(Path(folder), force) as path:
+            write(self, path)
+        return path
+
+
+def write(result: MeasuredClimb, folder: Path) -> None:
+    """Into a claimed folder."""
+    shared, keys = result._shared, ("speed_rps", "climb_m", "own_uncertainty_m")
+    speeds, climbs, errors = ([row[key] for row in result.climbs] for key in keys)
+    contents = {"heights.csv": measured.heights(speeds, climbs, errors, shared)}
+    if curves := [(speed, x.r, x.h, x.error) for speed, x in result._profiles.items()]:
+        contents["profiles.csv"] = measured.profiles(curves, shared)
+    if result._history:
+        contents["history.csv"] = measured.history(*result._history, shared)
+    contents |= result._figures()
+    drawn = {
+        f"{n:03}-{re.sub(r'[^0-9A-Za-z.-]+', '_', shot.name)[:80]}.png": shot.drawn.png
+        for n, shot in enumerate(result._shots, 1)
+        if shot.drawn
+    }
+    try:
+        (place := folder / PICTURES).mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {place}: {error.strerror}.") from None
+    replaced = (folder / "summary.json").exists()
+    earlier = [path.name for path in place.glob("[0-9][0-9][0-9]-*.png")] * replaced
+    folders.replace_files(place, drawn, remove=earlier)
+    folders.replace_files(folder, {}, remove=[x for x in _OPTIONAL if x not in contents] * replaced)
+    files.write_study(folder, contents, result.summary)
+
+
+def _profiles(shots: Sequence[Shot], gauge: Gauge) -> dict[float, Outline]:
+    """The first of each speed."""
+    found: dict[float, Outline] = {}
+    for shot in shots:
+        speed = abs(shot.speed or 0)
+        again = any(np.isclose(speed, other, _SAME_SPEED, 0) for other in found)
+        if shot.findings and shot.findings.traces and not again:
+            found[speed] = outline.of(shot.findings.traces, shot.findings.line, gauge)
+    return found
+
+
+def _on_the_scale(gauge: Gauge, shrink: int) -> list[str]:
+    if not (gauge.given and gauge.from_the_rod):
+        return []
+    (given, one), (own, other) = gauge.given, gauge.from_the_rod
+    return [
+        f"By --scale there are {1e-3 * shrink / given:.4g} px/mm, and by the rod's width "
+        f"{1e-3 * shrink / own:.4g}. --scale is used. Check it, and that --rod-radius is no "
+        "diameter."
+    ] * bool(abs(np.log(own / given)) > _APART * np.hypot(one, other))
+
+
+def assembled(
+    shots: Sequence[Shot],
+    gauge: Gauge,
+    at_rest: float,
+    shrink: int,
+    notes: Sequence[str],
+    warnings: Sequence[str],
+    history: History | None = None,
+) -> MeasuredClimb:
+    """`at_rest` is the error of that line. Raises InputError if nothing has a climb."""
+    if not any(shot.speed and shot.climb is not None for shot in shots):
+        reasons = "".join(f"\n  {x.name}: {x.reason}" for x in shots[:20] if x.reason)
+        raise InputError(f"No climb could be measured:{reasons}")
+    radius = gauge.rod_radius or float(gauge.radius(gauge.centre(gauge.rest.front))) * gauge.pixel
+    profiles = _profiles(shots, gauge)
+    angle = outline.contact_angle(profiles[0], radius) if 0 in profiles else None
+    if not profiles:
+        notes = [
+            *notes,
+            "No outline could be followed. That takes a level camera and a light behind.",
+        ]
+    facts = {
+        "rod_radius_m": radius,
+        "scale_px_per_mm": 1e-3 * shrink / gauge.pixel,
+        "scale_from": "option" if gauge.given else "rod",
+        "scale_uncertainty": gauge.scale_error,
+        "rest_uncertainty_m": float(at_rest),
+        "roll_deg": float(np.degrees(np.arctan(gauge.rod.slope.mean()))),
+        "elevation_deg": float(np.degrees(gauge.elevation(gauge.rest.front))),
+        "contact_angle_deg": angle and angle[0],
+        "contact_angle_uncertainty_deg": angle and angle[1],
+        "profile_speeds_rps": list(profiles),
+        "notes": list(notes),
+    }
+    return MeasuredClimb(
+        warnings=(*warnings, *_on_the_scale(gauge, shrink)),
+        _shots=shots,
+        _shared=Shared(gauge.scale_error, float(at_rest), radius, not gauge.given),
+        _profiles=profiles,
+        _history=history,
+        _facts=facts,
+    )

@@ -1,0 +1,94 @@
+"""rodclimb measure"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rodclimb.camera.measure import measure
+from rodclimb.camera.result import write
+from rodclimb.cli import display
+from rodclimb.cli.options import folder_options, output_options, time_limit_option
+from rodclimb.errors import InputError
+from rodclimb.storage import folders
+
+
+@click.command("measure")
+@click.argument("files", nargs=-1, required=True, metavar="FOLDER|FILE...")
+@click.option(
+    "--rod-radius", metavar="LENGTH", help="Such as 5mm. The rod's width gives the scale."
+)
+@click.option("--scale", metavar="SIZE", help="At the rod's axis instead: 80px/mm or 80+-0.3px/mm.")
+@click.option("--speeds", metavar="FILE", help="A table of file and speed, or of time and speed.")
+@click.option("--speed-unit", metavar="UNIT", help="For a column without one: rev/s, rpm, rad/s.")
+@click.option(
+    "--start", metavar="TIME", default="0", help="When in the film that table's clock is 0."
+)
+@click.option(
+    "--rod-at", metavar="LEFT,RIGHT,ROW", help="Where the bare rod's edges are, in pixels."
+)
+@click.option("--line-at", metavar="ROW", help="Where the front of the line at rest is, in pixels.")
+@click.option("--fixed-camera", is_flag=True, help="Whatever moves beside the rod is the liquid.")
+@folder_options
+@time_limit_option
+@output_options
+def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
+    """Climbs with their errors, from photographs or a film.
+
+    A photograph's name gives its speed, as 25rpm.jpg, and rest.jpg is the liquid at rest. A film
+    needs --speeds. The camera must not move.
+    """
+    with folders.claim_any(out, force, "measured_climb") as folder, display.progress() as report:
+        if not force and (folder / "heights.csv").exists():
+            raise InputError(
+                f"--out {folder} already holds heights.csv. Choose another, or add --force."
+            )
+        write(result := measure(progress=report, **given), folder)
+    summary = result.summary
+    display.warn(summary["notes"], "Note")
+    display.warn(f"{_place(row)} has no climb: {row['reason']}." for row in result.skipped)
+    display.warn(result.warnings)
+    if as_json:
+        display.print_json(summary)
+        return
+    rows = [
+        (
+            _place(x),
+            f"{60 * x['speed_rps']:.4g}",
+            f"{1e3 * x['climb_m']:.3f} ± {1e3 * x['uncertainty_m']:.3f}",
+        )
+        for x in result.climbs
+    ]
+    display.print_table(rows, ["", "speed, rpm", "climb, mm"])
+    click.echo()
+    display.print_table(
+        [
+            *_facts(summary),
+            ("to check by eye", str(folder / "contact-sheet.png")),
+            ("for fit", str(folder / "heights.csv")),
+        ]
+    )
+
+
+def _place(row: dict[str, Any]) -> str:
+    return row.get("file") or f"The step at {row['time_s']:.4g} s"
+
+
+def _facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    source = {"rod": "the rod's width", "option": "--scale"}[summary["scale_from"]]
+    angle = "{contact_angle_deg:.0f} ± {contact_angle_uncertainty_deg:.0f}°"
+    return [
+        (
+            "scale",
+            "{scale_px_per_mm:.4g} px/mm ± {scale_uncertainty:.1%}, from ".format(**summary)
+            + source,
+        ),
+        (
+            "camera's elevation and roll",
+            "{elevation_deg:.1f}° and {roll_deg:.1f}°".format(**summary),
+        ),
+        (
+            "contact angle at rest",
+            angle.format(**summary) if summary["contact_angle_deg"] else "not seen",
+        ),
+    ]
