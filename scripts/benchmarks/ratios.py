@@ -30,7 +30,18 @@ HERE = Path(__file__).parent
 AUTHORS = 340
 """The authors' script takes this many imports of Firedrake for the default case."""
 SHORT_BASELINE = 0.15
-PARTS = ("default", "strong", "tall", "modes", "waves", "growth", "files", "inference", "time")
+PARTS = (
+    "default",
+    "strong",
+    "tall",
+    "modes",
+    "waves",
+    "growth",
+    "files",
+    "inference",
+    "time",
+    "camera",
+)
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
 
@@ -306,6 +317,22 @@ def in_time(bench: Bench, liquids: tuple[str, ...]) -> Iterator[Row]:
         yield "the same with all models", every.time / unit, "≤ 20"
 
 
+def camera(bench: Bench) -> Iterator[Row]:
+    """Ray-traced pictures, enlarged and with noise of their own. Another process makes them, so
+    that its memory does not count for this one's children."""
+    bench.run(HERE / "footage.py")
+    line = "measure --rod-radius 5mm"
+    few, many = (bench.rodclimb(f"{line} {x}") for x in ("large/rest.jpg large/10rpm.jpg", "large"))
+    film = bench.rodclimb(f"{line} film.mp4 --speeds steps.csv")
+    if [len(x.output["climbs"]) for x in (few, many, film)] != [1, 7, 3]:
+        raise click.ClickException("Some climbs were not measured.")
+    unit = statistics.median(bench.imports)
+    yield "one more picture of 12 megapixels / import", (many.time - few.time) / 6 / unit, "≤ 0.5"
+    yield "a whole run of 8, for each / import", many.time / 8 / unit, "≤ 0.5"
+    yield "a minute of 1080p / a minute", film.time / 60, "≤ 1"
+    yield "the same, MB", film.megabytes, "≤ 500"
+
+
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
@@ -357,6 +384,7 @@ def main(
             files(bench),
             inference(bench, exports),
             in_time(bench, liquids),
+            camera(bench),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

@@ -57,7 +57,13 @@ def test_the_climbs_the_scale_and_the_cameras_angles_are_found(tmp_path, scene):
 
 
 def test_the_outline_and_the_contact_angle_are_the_surfaces(cli, tmp_path):
-    status, out, _ = cli(f"measure {folder(tmp_path)} --rod-radius 5mm --out climb --json")
+    folder(
+        tmp_path,
+        replace(
+            LEVEL, elevation_deg=0.6, light="front", room=0.3, lamp=0.3, liquid_colour=(0.03,) * 3
+        ),
+    )
+    status, out, _ = cli(f"measure {tmp_path} --rod-radius 5mm --out climb --json")
     assert status == 0 and json.loads(out)["contact_angle_deg"] == pytest.approx(55, abs=4)
     speed, r, h = np.loadtxt("climb/profiles.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)).T
     true_r, true_h = made.surface(LEVEL, 4.2e-3)

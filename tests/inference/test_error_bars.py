@@ -198,7 +198,9 @@ def test_a_conflict_is_reported_with_what_each_side_says(tmp_path, climbs):
 def test_the_climb_narrows_the_range_of_the_models(tmp_path, climbs):
     path, models = export(tmp_path, plates=True), ["ptt_exp", "giesekus"]
     before = rodclimb.characterise(models, path).summary["psi2_range_Pa_s2"]
-    found = rodclimb.fit(TRUTH, heights=climbs, rheometer=path, models=models).summary
+    found = rodclimb.fit(
+        TRUTH, heights=climbs, rheometer=path, models=models, reference_radius=1
+    ).summary
     assert (found["model"], found["conflict"], found["warnings"]) == ("giesekus", None, [])
     assert holds(found, PSI2)
     assert np.ptp(found["psi2_range_Pa_s2"]) < 0.6 * np.ptp(before)

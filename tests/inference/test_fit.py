@@ -182,7 +182,7 @@ def test_the_slip_length_and_the_angles_are_recovered_from_climbs_above_the_meni
         result = rodclimb.fit(case(**SMALL, **rig | guess), list(guess), **data)
         wanted = {name: getattr(runs[0].case, name) for name in guess}
         assert result.parameters == pytest.approx(wanted, rel=1e-3)
-        assert not result.summary["notes"]
+        assert len(result.summary["notes"]) == 1  # On what the errors rest.
 
 
 def test_a_pinned_bulge_is_fitted_by_its_peak_and_a_free_rod_is_noted_once(cli):

@@ -52,7 +52,7 @@ def _followed(
     path: Path, bench: Bench, end: float, report: Report
 ) -> tuple[Array, list[Reading | str]]:
     """The time of each frame, and its reading or why it has none."""
-    times, found = [], list[Reading | str]()
+    times, found = list[float](), list[Reading | str]()
     rate = min(PER_SECOND, MOST_FRAMES / end) if end < np.inf else PER_SECOND
     for time, pixels in film.frames(path, rate):
         deadline.check()

@@ -48,7 +48,7 @@ def _shot(path: Path, speed: float, bench: Bench, at_rest: bool) -> tuple[Shot, 
         picture = bench.series.view.working(whole := _load(path))
         reading = bench.at_rest if at_rest else bench.read(picture)
     except (Unmeasurable, Unreadable) as error:
-        drawn = whole and photograph_plot.drawn(whole, None)
+        drawn = photograph_plot.drawn(whole, None) if whole else None
         return Shot(name, speed, reason=str(error), drawn=drawn), None
     found = bench.findings(picture, reading)
     return Shot(name, speed, findings=found, drawn=photograph_plot.drawn(picture, found)), reading

@@ -65,7 +65,7 @@ def _cut(picture: Picture, found: Findings | None, radii: float, size: tuple[int
         pixels = (pixels * np.float32(255 / picture.white)).astype(np.uint8)
     image = Image.fromarray(pixels if pixels.shape[2] == 3 else pixels[..., 0])
     factor = min(np.divide(size, image.size))
-    wanted = tuple(max(round(factor * side), 1) for side in image.size)
+    wanted = [max(round(factor * side), 1) for side in image.size]
     factors = np.divide(wanted, image.size)
     image = image.resize(wanted, Image.Resampling.BILINEAR, reducing_gap=2).convert("RGB")
     pen = ImageDraw.Draw(image)

@@ -70,8 +70,12 @@ class Findings(Marginals):
             for one, other in itertools.combinations(named, 2)
             if abs(value := self.correlations[one][other] or 0) > ENTANGLED
         ]
-        given = self.fit.tangent.experiment.heights.data.uncertainties is not None
-        if (squares := agreement(self.fit)["reduced_chi_squared"] or 0) > MISFIT[given]:
+        heights, priors = self.fit.tangent.experiment.heights, self.fit.tangent.experiment.priors
+        given = heights.data.uncertainties is not None
+        # A few climbs may show far less scatter than they have.
+        usual = priors["climb_noise"].size * heights.largest * (not given)
+        squares = agreement(self.fit)["reduced_chi_squared"] or 0
+        if squares > MISFIT[given] and np.abs(_plain(self.fit)).max() > usual:
             texts.append(
                 f"The misfit exceeds the {'given uncertainties' if given else 'scatter'} (reduced "
                 f"χ² = {squares:.3g}), and the fitted liquid misses the climbs by up to "

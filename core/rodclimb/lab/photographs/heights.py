@@ -68,7 +68,7 @@ class Gauge:
         return np.polyval(self._depths[0][::-1], front - self.rest.front)
 
     def centre(self, front: Array | float) -> Array:
-        return front - FRONT * self.depth(front)
+        return np.asarray(front) - FRONT * self.depth(front)
 
     def radius(self, v: Array | float) -> Array:
         """The true one, in pixels. Its taper follows from the perspective, which is surer than

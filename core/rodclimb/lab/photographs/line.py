@@ -24,6 +24,7 @@ _WIDEST = 0.88
 _SECTORS, _FINE_SECTORS = 8, 20
 _BELOW = 8
 """In radii: how far the search goes below the rod's known end."""
+_MOST_PEAKS = 300
 _SIGNIFICANT = 2.7
 """In the rod's own noise, which most sectors of an arc must exceed."""
 _AGREEING = 0.6
@@ -70,7 +71,7 @@ def _across(sectors: int, each: int) -> Array:
 
 def arcs(picture: Picture, rod: Rod) -> Iterator[Arc]:
     """From the top down. Faint rings, which leave the rod as it was, are left out."""
-    from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+    from scipy.ndimage import gaussian_filter1d, maximum_filter
 
     radius, smooth = rod.size, max(1.0, 0.012 * rod.size)
     u = _across(_SECTORS, int(np.clip(radius / 5, 2, 10)))
@@ -87,20 +88,27 @@ def arcs(picture: Picture, rod: Rod) -> Iterator[Arc]:
     bare = changes[len(tried) // 2][:, : max(int(rod.bottom - rows[0]), 8)]
     noise = np.hypot(1.48 * np.median(bare, axis=1), GRAIN / smooth)
     scores = np.sort(changes / noise[:, None], axis=1)
-    # Most sectors must show it, and the depth is that at which all show it best.
-    most, overall = scores[:, _SECTORS // 4], np.log1p(scores).mean(axis=1)
-    best, every = overall.argmax(axis=0), np.arange(len(rows))
-    score = overall[best, every]
-    peaks = (score == maximum_filter1d(score, 2 * int(2 * smooth) + 1)) & (
-        most[best, every] > _SIGNIFICANT
-    )
-    for n in np.flatnonzero(peaks & (every > 0.3 * radius) & (every < len(rows) - 3 * smooth)):
-        cover = float(np.mean(scores[best[n], :, n] > _SIGNIFICANT))
-        front, depth = float(rows[n]), float(tried[best[n]])
+    overall, every = np.log1p(scores).mean(axis=1), np.arange(len(rows))
+    peaks = overall == maximum_filter(overall, (3, 2 * int(2 * smooth) + 1))
+    peaks &= scores[:, _SECTORS // 4] > _SIGNIFICANT
+    peaks &= (every > 0.3 * radius) & (every < len(rows) - 3 * smooth)
+    for k, n in _apart(overall, np.argwhere(peaks), tried, smooth):
+        cover = float(np.mean(scores[k, :, n] > _SIGNIFICANT))
+        front, depth = float(rows[n]), float(tried[k])
         ends = _ends_the_rod(picture, rod, front - FRONT * depth, smooth)
-        arc = Arc(front, depth, cover, ends)
-        if _lasts(picture, rod, arc, smooth):
+        if _lasts(picture, rod, arc := Arc(front, depth, cover, ends), smooth):
             yield arc
+
+
+def _apart(scores: Array, peaks: Array, depths: Array, smooth: float) -> list[Array]:
+    """From the top down, the peaks that do not borrow a part of a stronger arc."""
+    bow, kept, taken = _bow(_across(_SECTORS, 2).ravel()), [], list[Array]()
+    for peak in peaks[np.argsort(-scores[*peaks.T])[:_MOST_PEAKS]]:
+        v = peak[1] + depths[peak[0]] * bow
+        if all(np.mean(np.abs(v - other) < 2 * smooth) < 0.1 for other in taken):
+            kept.append(peak)
+            taken.append(v)
+    return sorted(kept, key=lambda peak: peak[1])
 
 
 def _lasts(picture: Picture, rod: Rod, arc: Arc, smooth: float) -> bool:

@@ -12,7 +12,7 @@ from rodclimb.lab.photographs.picture import Picture, tones
 from rodclimb.lab.photographs.rod import Rod
 
 _SIDE = 400
-_COLUMNS, _ROWS = 10, 5
+_COLUMNS, _ROWS = 20, 5
 _CLEAR = 2.2
 """In radii from the axis. Nearer than this, the liquid changes the picture."""
 _WOBBLE, _ZOOM = 0.025, 0.015
@@ -115,8 +115,7 @@ def _peaks(alike: Array, lags: Array, near: Array) -> tuple[Array, Array, Array]
 
 
 def steadiest(shifts: Array) -> float | None:
-    """The shift that a third of the tiles stay within, as others show the moving liquid. None if
-    too few have a feature."""
-    if len(shifts) < 3:
-        return None
-    return float(shifts[np.argsort(np.abs(shifts))[len(shifts) // 3]])
+    """The shift that a third of the tiles stay within, as others show the moving liquid. Of very
+    few tiles it is the largest, as one may show dust on the lens. None without any."""
+    order = np.argsort(np.abs(shifts))
+    return float(shifts[order[len(order) // 3 if len(order) > 3 else -1]]) if len(order) else None

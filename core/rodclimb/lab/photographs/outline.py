@@ -69,7 +69,7 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
         along, normal = frame(angle)
         patch = here + step * np.linspace(-0.5, 0.5, 5)[:, None, None] * along
         patch = patch + reach * edges.ACROSS[:, None] * normal
-        if not picture.holds(rod.points(0.0, patch[..., 1], side * patch[..., 0])).all():
+        if not picture.holds(rod.points(0.0, patch[..., 1], side * patch[..., 0])):
             break
         edge = edges.located(edges.averaged(values(patch)[None]), reach)
         strengths.append(edge.step[0])

@@ -48,14 +48,14 @@ class Picture:
             pixels = np.asarray(Image.fromarray(self.pixels).reduce(factor, box))
         else:
             planes = (Image.fromarray(p.astype("f")) for p in np.moveaxis(self.pixels, 2, 0))
-            pixels = np.dstack([plane.reduce(factor, box) for plane in planes])
+            pixels = np.dstack([np.asarray(plane.reduce(factor, box)) for plane in planes])
         return Picture(pixels, self.white, self.shrink * factor)
 
     def at_most(self, side: int) -> "Picture":
         return self.shrunk(-(-max(self.width, self.height) // side))
 
-    def holds(self, points: Array) -> Array:
-        return ((points >= 0) & (points <= [self.width - 1, self.height - 1])).all(axis=-1)
+    def holds(self, points: Array) -> bool:
+        return bool(((points >= 0) & (points <= [self.width - 1, self.height - 1])).all())
 
     def at(self, points: Array) -> Array:
         """The stored values at points (x, y), from 0 to 1, with the channels last."""

@@ -22,6 +22,8 @@ _SLOPES = np.linspace(-0.27, 0.27, 109)
 """Up to 15° of roll."""
 _MOST_EDGES, _MOST_PAIRS = 20, 24
 _TAPER = 0.06
+_WEAKEST = 5
+"""A highlight may be so many times stronger than the rod's own edges."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ def _pair(one: _Edge, other: _Edge) -> _Pair | None:
             contrast = np.median(np.minimum(length(one.change), length(other.change))[run])
             ends = np.array([[one.start, other.start], [one.slope, other.slope]])
             weight = both[run].sum() * np.sqrt(contrast) * (0.3 + opposed[run].mean())
-            return _Pair(Rod(*ends, run.start, run.stop - 1), float(weight))
+            return _Pair(Rod(ends[0], ends[1], run.start, run.stop - 1), float(weight))
     return None
 
 
@@ -123,7 +125,7 @@ def _within(inner: _Pair, outer: _Pair) -> bool:
         return False
     beside = outer.rod.bottom > (inner.rod.top + inner.rod.bottom) / 2
     same = any(abs(arc.v(u)[1] - v[1]) < slack for arc in outer.arcs)
-    return same or (beside and outer.weight > 1.5 * inner.weight)
+    return outer.weight > inner.weight * (1 / _WEAKEST if same else 1.5 if beside else np.inf)
 
 
 def _holds(chuck: _Pair, rod: _Pair) -> bool:

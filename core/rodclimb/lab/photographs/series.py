@@ -13,6 +13,7 @@ from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Unmeasurable
 from rodclimb.lab.photographs.sighting import BLURRED, HIDDEN, MOVED, Candidate, Sighting, View
 
+_MIRRORED = "the line across the rod may be the horizon's image in it"
 _SINKING = 0.05
 """The share of a climb by which the level falls, in a vessel of eight radii or more."""
 _NEAREST = 0.06
@@ -59,12 +60,16 @@ def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
         rest.candidates[0],
         next((x.line for x in highest.candidates if not x.static), None),
     )
+    if top is None and first.mirrored:
+        raise Unmeasurable(_MIRRORED)
     if top is None:
         return _first(rest.candidates, size)
 
     def above_it(each: Candidate) -> bool:
         """A mark lies above both lines. The horizon's image in a shiny rod is the deeper arc."""
-        return (each.static and _below(top, each.line)) or _gap(each.line, top, 1) > 0
+        return (each.static and _below(top, each.line)) or (
+            each.mirrored and _gap(each.line, top, 1) > 0
+        )
 
     others = list(itertools.dropwhile(above_it, rest.candidates))
     moves = others and any(_below(*x) for x in itertools.permutations([others[0].line, top]))
@@ -76,7 +81,7 @@ def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
         raise Unmeasurable(HIDDEN)
     rivals = [x.line for x in others[1:] if not (x.static or x.hidden) and _alike(x.line, top)]
     if others[0].mirrored and any(x.blur < 2 * found.blur for x in rivals):
-        raise Unmeasurable("several lines cross the rod, and its stripes go on below the first")
+        raise Unmeasurable(_MIRRORED)
     return found
 
 
