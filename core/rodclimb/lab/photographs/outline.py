@@ -15,10 +15,10 @@ from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, length, tones
 from rodclimb.lab.photographs.rod import SIDES, Rod
 
-_STEP, _MOST_STEPS, _FEWEST = 0.03, 120, 4
+_STEP, _MOST_STEPS, _FEWEST, _MISSES = 0.03, 120, 4, 1
 """In radii, and the numbers of steps."""
-_FADED, _BLURRED, _FAINTEST = 0.5, 1.6, 0.06
-"""Against the step and the blur at its start, and the least step of tone there."""
+_FADED, _BLURRED, _FAINTEST = 0.6, 1.6, 0.06
+"""Against its usual step and the line's blur, and the least step of tone at its start."""
 _FLATTEST, _STEEPEST = np.radians([12, 80])
 _BEHIND = 0.45
 _GRAZING = 0.004
@@ -64,7 +64,7 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
     angle = angles[contrast.argmax()]
     if contrast.max() < _FAINTEST:
         return np.zeros((0, 2))
-    here, found, strengths = corner + reach * frame(angle)[0], [], []
+    here, found, strengths, misses = corner + 1.5 * reach * frame(angle)[0], [], list[float](), 0
     for _ in range(_MOST_STEPS):
         along, normal = frame(angle)
         patch = here + step * np.linspace(-0.5, 0.5, 5)[:, None, None] * along
@@ -72,20 +72,22 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
         if not picture.holds(rod.points(0.0, patch[..., 1], side * patch[..., 0])):
             break
         edge = edges.located(edges.averaged(values(patch)[None]), reach)
-        strengths.append(edge.step[0])
         if (
-            edge.error[0] > line.blur
-            or edge.blur > _BLURRED * max(line.blur, rod.blur)
-            or strengths[-1] < _FADED * max(strengths)
+            edge.error[0] < line.blur
+            and edge.blur < _BLURRED * max(line.blur, rod.blur)
+            and edge.step[0] > _FADED * np.median(strengths or 0)
         ):
+            here, misses = here + edge.at[0] * normal, 0
+            found.append(here)
+            strengths.append(edge.step[0])
+        elif (misses := misses + 1) > _MISSES:
             break
-        found.append(here + edge.at[0] * normal)
         if len(found) > 2:
-            outwards, down = found[-1] - found[-3]
+            outwards, down = found[-1] - found[max(len(found) - 4, 0)]
             angle = np.arctan2(down, outwards)
         if angle > _STEEPEST or (angle < _FLATTEST and len(found) > 3 * _FEWEST):
             break
-        here = found[-1] + step * frame(angle)[0]
+        here = here + step * frame(angle)[0]
     return np.reshape(found, (-1, 2))
 
 
