@@ -44,6 +44,7 @@ __all__ = [
     "models",
     "new_model",
     "onset",
+    "report",
     "reproduce",
     "resume",
     "rheometry",
@@ -83,6 +84,7 @@ _HOMES = {
     "studies.onset": ("Onset", "onset"),
     "studies.paper.reproduce": ("reproduce",),
     "studies.sweep": ("Sweep", "sweep"),
+    "writeup.report": ("report",),
 }
 
 if TYPE_CHECKING:
@@ -116,6 +118,7 @@ if TYPE_CHECKING:
     from rodclimb.studies.onset import Onset, onset
     from rodclimb.studies.paper.reproduce import reproduce
     from rodclimb.studies.sweep import Sweep, sweep
+    from rodclimb.writeup.report import report
 
     __version__: str
 else:

@@ -38,9 +38,11 @@ COMMANDS = (
     "convergence",
     "export",
     "reproduce",
+    "plan",
     "measure",
     "compare",
     "fit",
+    "report",
     "doctor",
 )
 BAD_INPUT, NO_SOLUTION, NO_RESOURCES, INTERNAL_ERROR = 2, 3, 4, 70

@@ -1,0 +1,8 @@
+"""rodclimb plan"""
+
+import click
+
+
+@click.command("plan")
+def command() -> None:
+    """To come."""

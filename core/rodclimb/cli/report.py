@@ -1,0 +1,8 @@
+"""rodclimb report"""
+
+import click
+
+
+@click.command("report")
+def command() -> None:
+    """To come."""
