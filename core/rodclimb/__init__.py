@@ -26,6 +26,7 @@ __all__ = [
     "MeasuredClimb",
     "Mode",
     "Onset",
+    "Plan",
     "PluginError",
     "ResourceError",
     "Result",
@@ -44,6 +45,7 @@ __all__ = [
     "models",
     "new_model",
     "onset",
+    "plan",
     "report",
     "reproduce",
     "resume",
@@ -81,6 +83,8 @@ _HOMES = {
     "inference.comparison": ("Comparison",),
     "studies.convergence": ("Convergence", "convergence"),
     "inference.fit": ("fit",),
+    "inference.plan": ("plan",),
+    "inference.planned": ("Plan",),
     "studies.onset": ("Onset", "onset"),
     "studies.paper.reproduce": ("reproduce",),
     "studies.sweep": ("Sweep", "sweep"),
@@ -110,6 +114,8 @@ if TYPE_CHECKING:
     from rodclimb.inference.compare import compare
     from rodclimb.inference.comparison import Comparison
     from rodclimb.inference.fit import fit
+    from rodclimb.inference.plan import plan
+    from rodclimb.inference.planned import Plan
     from rodclimb.runs.export import export
     from rodclimb.runs.result import Result, load
     from rodclimb.runs.resume import resume

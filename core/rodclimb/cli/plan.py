@@ -1,8 +1,101 @@
 """rodclimb plan"""
 
+from pathlib import Path
+from typing import Any
+
 import click
 
+from rodclimb.cases.case import Case
+from rodclimb.cli import display
+from rodclimb.cli.compare import CASE_OPTIONS
+from rodclimb.cli.options import (
+    CaseCommand,
+    folder_options,
+    output_options,
+    prior_option,
+    time_limit_option,
+)
+from rodclimb.inference.forward.coefficients import PSI2
+from rodclimb.inference.plan import POINTS, RESOLUTION, plan
+from rodclimb.inference.planned import Plan, write
+from rodclimb.pictures.labels import budget_words
+from rodclimb.storage import folders
 
-@click.command("plan")
-def command() -> None:
-    """To come."""
+
+@click.command("plan", cls=CaseCommand, case_options=CASE_OPTIONS)
+@click.option(
+    "--resolution",
+    metavar="LENGTH",
+    default=RESOLUTION,
+    show_default=True,
+    help="One standard error of a measured height.",
+)
+@click.option(
+    "--points", metavar="N", default=str(POINTS), show_default=True, help="How many speeds."
+)
+@click.option(
+    "--choose", metavar="NAME=LIST", multiple=True, help="The rigs at hand, as rod-radius=3mm,5mm."
+)
+@click.option("--up-to", metavar="SPEED", help="The drive's highest speed.")
+@click.option("--max-torque", metavar="TORQUE", help="The drive's highest torque, as 50mN.m.")
+@click.option("--rim", metavar="LENGTH", help="Of the tank, above the level at rest.")
+@prior_option
+@folder_options
+@time_limit_option
+@output_options
+def command(
+    options: dict[str, Any], out: Path | None, force: bool, as_json: bool, **given: Any
+) -> None:
+    """The rod and the speeds that give a liquid's Ψ2 best."""
+    case = Case.from_options(options)
+    with (
+        folders.claim_any(out, force, f"{case.model_name}_plan") as folder,
+        display.progress() as report,
+    ):
+        write(result := plan(case, progress=report, **given), folder)
+    display.warn(result.summary["notes"], "Note")
+    display.warn(result.warnings)
+    if as_json:
+        display.print_json(result.summary)
+        return
+    if result.measurable:
+        _print(result, folder)
+    click.echo(result.verdict)
+
+
+def _print(result: Plan, folder: Path) -> None:
+    summary = result.summary
+    if len(summary["rigs"]) > 1:
+        rows = [
+            (
+                x["rig"],
+                f"{x['standard_error_Pa_s2']:.2g}",
+                f"{x['if_the_law_misses_Pa_s2']:.2g}",
+                f"{60 * x['highest_speed_rps']:.3g} rpm, by {x['limit']}",
+            )
+            for x in summary["rigs"]
+        ]
+        display.print_table(
+            rows, ["rig", "error of Ψ2, Pa s²", "if the law misses", "highest speed"]
+        )
+        click.echo()
+    steps = zip(
+        result.speeds_rps, result.climbs_m, result.settling_s, summary["torques_N_m"], strict=True
+    )
+    display.print_table(
+        [
+            (f"{60 * n:.3g}", f"{1e3 * h:.3f}", f"{t:.0f}", "" if M is None else f"{1e3 * M:.3g}")
+            for n, h, t, M in steps
+        ],
+        ["speed, rpm", "climb, mm", "wait, s", "torque, mN m"],
+    )
+    click.echo()
+    display.print_table(
+        [
+            ("rig", summary["rigs"][0]["rig"]),
+            ("liquid needed", f"{1e6 * summary['volume_m3']:.0f} mL"),
+            ("errors of Ψ2, Pa s²", budget_words(summary["budget"][PSI2])),
+            ("to fill in", str(folder / "heights.csv")),
+        ]
+    )
+    click.echo()

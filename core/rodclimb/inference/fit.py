@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rodclimb.aliases import Report
-from rodclimb.cases import modes
+from rodclimb.cases import modes, quantities
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import ONE_MODE
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp
@@ -64,6 +64,7 @@ def fit(
     progress: Report | None = None,
 ) -> Comparison:
     """As `compare`, with the `free` parameters fitted to all data. The case is the first guess.
+    A characterised liquid needs none named: its Ψ2 is then found.
     With `models`, each is fitted in place of the case's, and they are averaged."""
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
@@ -80,6 +81,8 @@ def fit(
     names = unknowns.normalised([free] if isinstance(free, str) else free)
     table, report = prior_table.table(priors, systematic_error), progress or (lambda message: None)
     sample, found = files.sample(case), None
+    if not (names or models or sample) and quantities.of_the_law_itself(case):
+        names = unknowns.of_psi2(case)
     if sample:
         case, sample, master = setting.of(case, sample)
     laws = _laws(case, names, models)
@@ -138,7 +141,7 @@ def _laws(case: Case, names: list[str], models: Models | None) -> dict[Case, lis
 def _refuse_the_unfittable(
     case: Case, data: Data, free: list[list[str]], found: Linear | None
 ) -> None:
-    if not (any(free) or (found and found.elastic)):
+    if not (any(free) or (found and found.elastic) or quantities.of_the_law_itself(case)):
         unknowns.check(case, [""])
     if case.pinned and not all(item.is_profile or item.at_peak for item in data.climbs):
         raise InputError(

@@ -14,6 +14,7 @@ from rodclimb.cases.options import HYSTERESIS, ONE_MODE, OPTIONS
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids.shear_flow import Liquids
+from rodclimb.inference.forward.coefficients import RATIO, derived
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.axes import Axis
 from rodclimb.inference.model.liquid import UnknownLiquid
@@ -36,6 +37,17 @@ def of_the_fluid(case: Case) -> list[str]:
     """The names of all that the moduli depend on under any law."""
     names = [*quantities.of_modes(case), "solvent_viscosity"] if case.modes else ONE_MODE
     return [name for name in names if name not in case.parameters]
+
+
+def of_psi2(case: Case) -> list[str]:
+    """The law's parameters that move Ψ2/Ψ1, and that are not each mode's own."""
+
+    def moves(name: str) -> bool:
+        below, above, size = quantities.side(case, name, 1e-2)
+        change = derived(above)[RATIO] - derived(below)[RATIO]
+        return abs(change) / size * max(abs(case.parameters[name]), 1) > 1e-3
+
+    return list(filter(moves, case.parameters))
 
 
 def fitted_value(case: Case, name: str) -> Any:

@@ -23,6 +23,7 @@ from rodclimb.inference.model.free import LEVEL, Free, fitted_value
 from rodclimb.inference.results import adequacy
 from rodclimb.inference.results.estimate import (
     OPEN,
+    Budget,
     Coefficient,
     budget,
     log_normal,
@@ -94,6 +95,10 @@ class Marginals:
         if count := len(self.fit.tangent.inputs):
             gains[-1][self._inputs] = np.eye(count)
         return self.fit.best.parts(gains)
+
+    def budget_of(self, name: str) -> Budget:
+        """Of a coefficient, at the present sizes of the errors."""
+        return budget(self.slopes[name], self._parts)
 
     def _marginal(self, value: float, slopes: Array, beyond: Array | None = None) -> Coefficient:
         """Of a quantity with these derivatives, and those of its part that no bound holds."""

@@ -43,6 +43,8 @@ class Experiment:
     """The second stage, if the free liquid is that of a rheometer."""
     flows: Sequence[Term] = ()
     """Of a rheometer's data that show no spectrum, as functions of the free unknowns."""
+    doubt: float | None = None
+    """The prior error of Ψ2/Ψ1, if it is not the one that follows from the liquid."""
 
     @property
     def before(self) -> Case:
@@ -86,6 +88,8 @@ class Tangent:
     @cached_property
     def doubt(self) -> float:
         """The prior error of Ψ2/Ψ1 beyond the law's. A liquid that the user typed has none."""
+        if self.experiment.doubt is not None:
+            return self.experiment.doubt
         if self.experiment.law:
             return self.experiment.priors[DEPARTURE].size
         return quantities.of_the_law_itself(self.experiment.free.case)

@@ -1,0 +1,191 @@
+"""Which rod and which speeds will give Ψ2 best, and how well."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array, Report
+from rodclimb.cases.case import Case, torque_diverges
+from rodclimb.cases.options import OPTIONS, Option
+from rodclimb.errors import ConvergenceError, InputError, flag
+from rodclimb.inference.forward import climb
+from rodclimb.inference.forward.coefficients import PSI1, PSI2, derived
+from rodclimb.inference.model import priors as prior_table
+from rodclimb.inference.model.priors import Changes
+from rodclimb.inference.planned import Plan
+from rodclimb.inference.planning import design, survey
+from rodclimb.inference.planning.design import Design
+from rodclimb.inference.planning.limits import Limits
+from rodclimb.parsing import ranges, units
+from rodclimb.solution.record import standing_warnings
+
+RESOLUTION, POINTS = "20um", 6
+CHOSEN = ("rod_radius", "container_radius", "fill_height", "gap")
+MOST_RIGS, MOST_POINTS = 12, 16
+_LENGTH = Option("", "m", "mm or um", 0, strict=True)
+_INELASTIC = (
+    f"{design.CANNOT}, or with any: this liquid has no normal stresses. What would help: a colder "
+    "or more concentrated liquid, whose elasticity a rheometer can see."
+)
+Choices = Mapping[str, Iterable[float | str] | str] | Iterable[str] | str
+
+
+def plan(
+    case: Case,
+    *,
+    resolution: float | str = RESOLUTION,
+    points: int = POINTS,
+    choose: Choices = (),
+    up_to: float | str | None = None,
+    max_torque: float | str | None = None,
+    rim: float | str | None = None,
+    priors: Changes = None,
+    progress: Report | None = None,
+) -> Plan:
+    """The experiment that gives this liquid's Ψ2 best. `resolution` is one standard error of a
+    measured height, and `choose` maps a length of the rig to the values at hand."""
+    error = _LENGTH.read("resolution", resolution)
+    count = int(Option("", low=1, high=MOST_POINTS, whole=True).read("points", points))
+    limits, rigs = _limits(up_to, max_torque, rim), _rigs(case, choose)
+    table, report = prior_table.table(priors), progress or (lambda message: None)
+    _refuse_the_unplannable([*rigs.values()], limits, error)
+    if not (case.relaxation_time and derived(case)[PSI1] > 0):
+        empty = {
+            "resolution_m": error,
+            "volume_m3": design.volume(case),
+            "budget": {PSI2: None},
+            "notes": [],
+        }
+        return Plan(case=case, measurable=False, verdict=_INELASTIC, _facts=empty)
+    designs, failures = dict[str, Design](), dict[str, ConvergenceError]()
+    with climb.open_workspace(case, report) as workspace:
+        for name, rig in rigs.items():
+            try:
+                found = survey.of(rig, limits, table, workspace, _named(report, name))
+                designs[name] = Design(found, error, count)
+            except ConvergenceError as failure:
+                failures[name] = failure
+    if not designs:
+        raise next(iter(failures.values()))
+    designs = dict(sorted(designs.items(), key=lambda item: item[1].merit))
+    best = next(iter(designs.values()))
+    rig, speeds = best.survey.case, best.speeds.tolist()
+    climbs = tuple(best.survey.climbs(best.speeds).tolist())
+    facts = {
+        "torques_N_m": [
+            x if math.isfinite(x) else None for x in best.survey.torque(best.speeds).tolist()
+        ],
+        "volume_m3": design.volume(rig),
+        "rod_radius_m": float(rig.rod_radius),
+        "resolution_m": error,
+        "budget": {PSI2: best.budget},
+        "standard_errors_if_the_law_misses": {PSI2: best.error_otherwise},
+        **{name: derived(rig)[name] for name in (PSI1, PSI2)},
+        "limit": f"The highest speed that this rig allows is set by {best.survey.limit}.",
+        "rigs": [_row(name, each) for name, each in designs.items()],
+        "priors": prior_table.summary(table),
+        "notes": best.notes() + [f"{name} is left out. {why}" for name, why in failures.items()],
+    }
+    return Plan(
+        case=rig.replace(speed=speeds[-1]),
+        measurable=best.measurable,
+        verdict=best.verdict(),
+        speeds_rps=tuple(speeds),
+        climbs_m=climbs,
+        settling_s=tuple(design.settling(rig, each, error) for each in climbs),
+        standard_error=best.error,
+        warnings=_warnings(rig),
+        _facts=facts,
+        _curves={name: _curve(each) for name, each in designs.items()},
+    )
+
+
+def _limits(speed: object, torque: object, rim: object) -> Limits:
+    given = [
+        ("up_to", Option("", "rev/s", OPTIONS["speed"].examples, 0, strict=True), speed),
+        ("max_torque", Option("", "N m", "N.m, mN.m or uN.m", 0, strict=True), torque),
+        ("rim", _LENGTH, rim),
+    ]
+    return Limits(*(math.inf if x is None else option.read(name, x) for name, option, x in given))
+
+
+def _rigs(case: Case, choose: Choices) -> dict[str, Case]:
+    """By their names. A chosen length keeps the stated error of the case's."""
+    if not isinstance(choose, Mapping):
+        pairs = [text.partition("=") for text in ([choose] if isinstance(choose, str) else choose)]
+        choose = {name: ",".join(x for n, _, x in pairs if n == name) for name, _, _ in pairs}
+    axes = {}
+    for key, given in choose.items():
+        if (name := key.strip().removeprefix("--").replace("-", "_")) not in CHOSEN:
+            known = ", ".join(flag(each)[2:] for each in CHOSEN)
+            raise InputError(
+                f"--choose needs one of {known} with its values, as rod-radius=3mm,5mm; not "
+                f"{key!r}."
+            )
+        axes[name] = (
+            ranges.expand(given, f"--choose {key}") if isinstance(given, str) else list(given)
+        )
+    if not 0 < (count := math.prod(map(len, axes.values()))) <= MOST_RIGS:
+        raise InputError(f"--choose makes {count} rigs, and there may be from 1 to {MOST_RIGS}.")
+    rigs = {}
+    for values in itertools.product(*axes.values()):
+        rig = case.replace(**dict(zip(axes, values, strict=True)))
+        errors = {name: units.error_of(getattr(case, name)) for name in axes}
+        rig = rig.replace(
+            **{n: f"{float(getattr(rig, n))} ± {x} m" for n, x in errors.items() if x}
+        )
+        words = (
+            f"{n.replace('_', ' ')} {1e3 * getattr(rig, n):.4g} mm" for n in axes or CHOSEN[:1]
+        )
+        rigs[", ".join(words)] = rig
+    return rigs
+
+
+def _refuse_the_unplannable(rigs: list[Case], limits: Limits, resolution: float) -> None:
+    if rigs[0].transient:
+        raise InputError("A plan is of steady climbs. Leave out --transient.")
+    if rigs[0].pinned:
+        raise InputError("A --pinned contact line does not climb, so there is nothing to plan.")
+    if limits.torque < math.inf and any(map(torque_diverges, rigs)):
+        raise InputError(
+            "A rod that rubs on the bottom has no finite torque. Give a --gap, or leave out "
+            "--max-torque."
+        )
+    if resolution > max(rig.rod_radius for rig in rigs):
+        raise InputError(
+            f"--resolution is {resolution:g} m, which is more than the rod's radius. Give its "
+            "unit, as in 20um."
+        )
+
+
+def _named(report: Report, name: str) -> Report:
+    return lambda text: report(f"{name.capitalize()}: {text}")
+
+
+def _row(name: str, each: Design) -> dict[str, Any]:
+    return {
+        "rig": name,
+        "rod_radius_m": float(each.survey.case.rod_radius),
+        "standard_error_Pa_s2": each.error,
+        "if_the_law_misses_Pa_s2": each.error_otherwise,
+        "highest_speed_rps": float(each.survey.speeds[-1]),
+        "limit": each.survey.limit,
+    }
+
+
+def _curve(each: Design) -> tuple[Array, Array]:
+    offered = each.survey.offered(each.points + 2)
+    speeds = np.geomspace(offered[0], offered[-1], 60)
+    return speeds, each.survey.climbs(speeds)
+
+
+def _warnings(case: Case) -> tuple[str, ...]:
+    """The fit's own warning that Ψ2 is unknown is left out, as this experiment answers it."""
+    slips = ["The rod slips freely here, as in the paper. Real liquids stick: add --rod-slip 0."]
+    standing = [
+        text for text in standing_warnings(case.replace(speed=0)) if not text.startswith("Ψ2")
+    ]
+    return (*standing, *slips * (case.rod_slip == "free"))

@@ -1,0 +1,87 @@
+"""What `plan` returns, and its files."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rodclimb import parallel
+from rodclimb.aliases import Array, PathLike
+from rodclimb.cases import casefile
+from rodclimb.cases.case import Case
+from rodclimb.inference.forward.coefficients import PSI2
+from rodclimb.lab.climbs import measured
+from rodclimb.pictures import notebook
+from rodclimb.storage import files, folders
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan:
+    """What `plan` returns. Climbs count from the contact line at rest."""
+
+    case: Case
+    """The liquid in the chosen rig."""
+    measurable: bool
+    verdict: str
+    speeds_rps: tuple[float, ...] = ()
+    climbs_m: tuple[float, ...] = ()
+    settling_s: tuple[float, ...] = ()
+    standard_error: float | None = None
+    """That which Ψ2 is expected to have, in Pa s²."""
+    warnings: tuple[str, ...] = ()
+    _facts: dict[str, Any] = field(repr=False)
+    _curves: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
+    """Each rig's climb against the speed, the chosen one first."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        own = {
+            "model": self.case.model_name,
+            "measurable": self.measurable,
+            "verdict": self.verdict,
+        }
+        lists = {x: list(getattr(self, x)) for x in ("speeds_rps", "climbs_m", "settling_s")}
+        errors = {"expected_standard_errors": {PSI2: self.standard_error}}
+        return own | lists | errors | self._facts | {"warnings": list(self.warnings)}
+
+    def _pictures(self) -> dict[str, bytes]:
+        from rodclimb.pictures import plan_plot
+
+        return {"plan.png": plan_plot.png(self.summary, self._curves)} if self._curves else {}
+
+    def _repr_html_(self) -> str:
+        steps = zip(self.speeds_rps, self.climbs_m, self.settling_s, strict=True)
+        rows = [(f"{60 * n:.3g} rpm", f"{1e3 * h:.3g} mm after {t:.0f} s") for n, h, t in steps]
+        return notebook.card(
+            [("Ψ2", self.verdict), *rows], self._pictures().values(), self.warnings
+        )
+
+    def save(self, folder: PathLike, *, force: bool = False) -> Path:
+        """Write the case, the table of heights to fill in, the figure and the summary."""
+        with folders.claim(Path(folder), force) as path:
+            write(self, path)
+        return path
+
+
+def write(result: Plan, folder: Path) -> None:
+    """Into a claimed folder. A table of heights that has been filled in is kept."""
+    error = f"{1e3 * result.summary['resolution_m']:.4g}"
+    rows = [(f"{60 * speed:.6g}", "", error) for speed in result.speeds_rps]
+    contents = result._pictures() | {"case.toml": casefile.dumps(result.case).encode()}
+    if rows:
+        contents["heights.csv"] = files.table(
+            [measured.SPEED, measured.CLIMB, measured.UNCERTAINTY], rows
+        )
+    parallel.on_root(lambda: _make_room(folder, contents))
+    files.write_study(folder, contents, result.summary)
+
+
+def _make_room(folder: Path, contents: dict[str, bytes]) -> None:
+    heights, kept = folder / "heights.csv", {}
+    if heights.is_file() and not all(
+        b",," in line for line in heights.read_bytes().splitlines()[1:]
+    ):
+        name = next(x for n in range(1, 10**6) if not (folder / (x := f"heights-{n}.csv")).exists())
+        kept[name] = heights.read_bytes()
+    stale = [name for name in ("heights.csv", "plan.png") if name not in contents]
+    folders.replace_files(folder, kept)
+    folders.replace_files(folder, {}, remove=stale)

@@ -1,0 +1,147 @@
+"""One rig's experiment: its speeds, what they will give, and that in words."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
+from rodclimb.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
+from rodclimb.inference.planning import choice, limits
+from rodclimb.inference.planning.survey import Survey
+from rodclimb.inference.stages.tangent import Tangent
+
+CANNOT = "Ψ2 cannot be measured with this rig"
+_WORTH_IT = 0.5
+"""The climbs must leave at most this share of Ψ2's prior error."""
+_FINER = (2, 5, 10, 20, 50, 100)
+_BINDING = {
+    limits.DRIVE: "a faster drive",
+    limits.TORQUE: "a stronger drive, or a thinner rod",
+    limits.RIM: "a higher rim",
+    limits.HEAT: "a thinner rod, which warms the liquid less",
+    limits.VORTICES: "a thinner rod, which has less inertia",
+}
+_SOURCES = {
+    "climbs": "The camera limits the result: a finer resolution or more points would improve it.",
+    quantities.LIQUID: "The rheometer limits the result, through Ψ1: a better calibration or a "
+    "sweep to lower frequencies would improve it, and better photographs would not.",
+    "temperature": "The thermometer limits the result: the liquid's temperature must be known "
+    "better.",
+    quantities.LAW: "What the law may miss limits the result. A finer resolution would allow slower "
+    "climbs, where that counts for less.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    survey: Survey
+    resolution: float
+    points: int
+
+    @cached_property
+    def speeds(self) -> Array:
+        offered = self.survey.offered(self.points + 2)
+        return offered[choice.best(self.survey.at(offered, self.resolution), self.points)]
+
+    @cached_property
+    def _tangent(self) -> Tangent:
+        return self.survey.at(self.speeds, self.resolution)
+
+    @cached_property
+    def budget(self) -> dict[str, float]:
+        """The standard errors that add up in quadrature to `error`, from the largest."""
+        parts = sorted(choice.budget(self._tangent).items(), key=lambda part: -part[1])
+        return {name: math.sqrt(x) for name, x in parts if x > 1e-4 * parts[0][1]}
+
+    @cached_property
+    def error(self) -> float:
+        """Of Ψ2, if the law holds."""
+        return choice.error(self._tangent)
+
+    @cached_property
+    def error_otherwise(self) -> float:
+        return max(choice.error(self._tangent, holds=False), self.error)
+
+    @property
+    def first(self) -> float:
+        return derived(self.survey.case)[PSI1]
+
+    @property
+    def measurable(self) -> bool:
+        return self.error < _WORTH_IT * self._tangent.doubt * self.first
+
+    @property
+    def merit(self) -> float:
+        """The less the better."""
+        return self.error * self.error_otherwise
+
+    def verdict(self) -> str:
+        case, largest = self.survey.case, next(x for x in [*self.budget, ""] if x != "prior")
+        if not self.measurable:
+            tallest = np.abs(self.survey.solved.experiment.heights.h).max() * case.rod_radius
+            return (
+                f"{CANNOT}. The surface moves by at most {1e3 * tallest:.2g} mm, and the climbs "
+                f"would say little that is not known already. {self._help(largest)}"
+            )
+        limiting = _SOURCES.get(largest) or (
+            f"The stated error of the {largest.replace('_', ' ')} limits the result."
+            * bool(largest)
+        )
+        return (
+            f"Ψ2 should come out to ± {self.error:.2g} Pa s², which is "
+            f"{self.error / self.first:.1%} of Ψ1, if {case.model_name} holds at these speeds. If "
+            f"the climbs contradict it, expect ± {self.error_otherwise:.2g} Pa s². {limiting}"
+        )
+
+    def _help(self, largest: str) -> str:
+        finer = (replace(self, resolution=self.resolution / x) for x in _FINER)
+        enough = next((each for each in finer if each.measurable), None)
+        ways = [f"a resolution of {1e6 * enough.resolution:.2g} µm"] if enough else []
+        ways += [_BINDING[self.survey.limit]] if self.survey.limit in _BINDING else []
+        ways.append("a colder or more concentrated liquid, which is more elastic")
+        own = _SOURCES.get(largest, "") * (largest in (quantities.LIQUID, "temperature"))
+        return f"What would help: {'; '.join(ways)}. {own}".strip()
+
+    def notes(self) -> list[str]:
+        case, top = self.survey.case, 60 * self.survey.speeds[-1]
+        notes = [f"The speeds were chosen up to {top:.3g} rpm. The limit is {self.survey.limit}."]
+        if not quantities.fitted(case):
+            notes.append(
+                "This liquid carries no errors from a rheometer, so the plan takes its Ψ1 as exact."
+            )
+        if "temperature" not in self._tangent.inputs:
+            notes.append(
+                "The temperature counts as exact. One kelvin often moves Ψ1 by 5 to 10 %, and Ψ2 "
+                "by a quarter of that, which is "
+                f"{0.07 * abs(self.first / 4 + derived(case)[PSI2]):.2g} Pa s² here."
+            )
+        return notes
+
+
+def settling(case: Case, climb: float, resolution: float) -> float:
+    """The time until a climb is within a tenth of the resolution. It decays no faster than the
+    slowest mode, the meniscus with its contact line, and the level of a shallow bath."""
+    viscosity, weight = derived(case)[VISCOSITY_0], case.density * case.gravity
+    memory = (
+        max(mode.relaxation_time for mode in case.modes) if case.modes else case.relaxation_time
+    )
+    memory *= case.shift.factors(case.temperature)[0] if case.shift and case.temperature else 1
+    stiffness = max(math.sqrt(weight * case.surface_tension), weight * case.rod_radius / 20)
+    meniscus = 2 * viscosity / (stiffness or case.surface_tension / case.rod_radius)
+    bath = (
+        3
+        * viscosity
+        * (case.container_radius / 3.8) ** 2
+        / case.fill_height**3
+        / (weight or math.inf)
+    )
+    return (memory + meniscus + bath) * max(math.log1p(10 * abs(climb) / resolution), 3)
+
+
+def volume(case: Case) -> float:
+    wetted = case.fill_height - case.gap
+    return math.pi * (case.container_radius**2 * case.fill_height - case.rod_radius**2 * wetted)

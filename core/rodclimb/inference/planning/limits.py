@@ -1,0 +1,62 @@
+"""What ends the range of speeds. Each function gives the limit that is passed, in words."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.couette import couette
+from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
+from rodclimb.solution import heating
+from rodclimb.solution.record import Record
+
+DRIVE, TORQUE, RIM = "the drive's speed", "the drive's torque", "the tank's rim"
+HEAT, TALL = "the rod's heat", "a surface that has moved by a rod radius"
+ELASTIC, VORTICES = "the liquid's elasticity", "the onset of Taylor vortices"
+BANDING, UNSTEADY = "shear banding", "the last steady climb"
+_WARMER, _PER_KELVIN = 0.02, 0.07
+"""The most that heat may change Ψ1 by, and its usual change where no shift law gives one."""
+_WEISSENBERG = 8.0
+"""Of ΩΨ1/η₀. Faster climbs show the law's thinning, and elastic waves become likely."""
+_REYNOLDS = 20.0
+"""Of ρΩR²/η₀. Vortices round a lone rod start at about this."""
+_DEFLECTION = 1.0
+"""In rod radii. A taller climb may crease, and waves grow near there."""
+_MARGIN = 1.03
+"""For the error of a coarse mesh."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The lab's, in rev/s, N m and m. The rim counts from the level at rest."""
+
+    speed: float = math.inf
+    torque: float = math.inf
+    rim: float = math.inf
+
+    def beforehand(self, case: Case) -> str | None:
+        """Those that need no solve."""
+        omega, values, radius = 2 * math.pi * case.speed, derived(case), tank_of(case).radius
+        law = case.shift and case.temperature and abs(case.shift.per_kelvin(case.temperature))
+        reynolds = case.density * omega * case.rod_radius**2 / values[VISCOSITY_0]
+        # A narrow gap is stable up to Taylor's number.
+        narrow = 41 * math.sqrt(2 / (radius + 1)) / (radius - 1) ** 1.5
+        passed = {
+            DRIVE: case.speed > self.speed * (1 + 1e-9),
+            ELASTIC: omega * values[PSI1] / values[VISCOSITY_0] > _WEISSENBERG,
+            VORTICES: reynolds > max(_REYNOLDS, narrow),
+            HEAT: heating.rise(case) * (law or _PER_KELVIN) > _WARMER,
+            BANDING: couette(case).banding_speed < 1,
+        }
+        return next((name for name, over in passed.items() if over), None)
+
+    def afterwards(self, result: Record) -> str | None:
+        h, radius = result.profile[1], result.case.rod_radius
+        passed = {
+            TORQUE: abs(result.torque_N_m or 0) * _MARGIN > self.torque,
+            RIM: h.max() * radius * _MARGIN > self.rim,
+            TALL: np.abs([result.height - result.height_at_rest, min(h.min(), 0)]).max()
+            > _DEFLECTION,
+        }
+        return next((name for name, over in passed.items() if over), None)

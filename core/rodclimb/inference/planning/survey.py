@@ -1,0 +1,177 @@
+"""Coarse solves from slow flow up to a rig's limit, and the climbs' derivatives between them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rodclimb.aliases import Array, Report
+from rodclimb.cases import quantities
+from rodclimb.cases.case import Case
+from rodclimb.errors import ConvergenceError
+from rodclimb.inference.data import Data
+from rodclimb.inference.forward import surface
+from rodclimb.inference.forward.climb import Climbs, NoSteadyState
+from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
+from rodclimb.inference.model import free as unknowns
+from rodclimb.inference.model.climbs import Heights
+from rodclimb.inference.model.free import Free
+from rodclimb.inference.model.priors import Priors
+from rodclimb.inference.planning.limits import DRIVE, UNSTEADY, Limits
+from rodclimb.inference.stages.law import DEPARTURE
+from rodclimb.inference.stages.tangent import Experiment, Tangent, tangent_at
+from rodclimb.lab.climbs.measurements import Measurement, Run
+from rodclimb.runs import kept
+from rodclimb.solution import second_order
+from rodclimb.solution.fields import Fields
+
+if TYPE_CHECKING:
+    from rodclimb.solver.algebra.workspace import Workspace
+
+_ROUND = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.3, 8)
+"""Speeds are these times a power of ten, in rpm. A rung is a place in that series."""
+_STRIDE, _BELOW = 3, 3
+"""In rungs: between two solves, and how far slow flow is extended below the first."""
+_FASTEST, _LOWEST = 43, -80
+_SLOW_WEISSENBERG, _SLOW_CLIMB = 0.15, 0.03
+"""Below both, a climb grows as the square of the speed."""
+
+
+def speed_of(rung: int) -> float:
+    """In rev/s."""
+    return float(f"{_ROUND[rung % 10]}e{rung // 10}") / 60
+
+
+def _is_slow(case: Case) -> bool:
+    omega, values = 2 * math.pi * case.speed, derived(case)
+    climb = second_order.by_psi2(case, 0.0, 1.0) / 4
+    inertia = omega**2 * case.rod_radius / max(case.gravity, 1)
+    return (
+        omega * values[PSI1] / values[VISCOSITY_0] < _SLOW_WEISSENBERG
+        and max(climb, inertia) < _SLOW_CLIMB
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    case: Case
+    solved: Tangent
+    """At the speeds that were solved for."""
+    torques: Array
+    """At the same speeds, in N m. NaN if the torque diverges."""
+    limit: str
+    """What ends the range."""
+
+    @cached_property
+    def speeds(self) -> Array:
+        """Those to choose from."""
+        solved = self.solved.experiment.heights.speed
+        every = np.array([speed_of(n) for n in range(_LOWEST, _FASTEST + 1)])
+        return np.append(every[every < 0.93 * solved[-1]], solved[-1])
+
+    def offered(self, least: int) -> Array:
+        slower = self.speeds < self.solved.experiment.heights.speed[0]
+        return self.speeds[-max(int((~slower).sum()) + _BELOW, least) :]
+
+    def torque(self, speeds: Array) -> Array:
+        solved = self.solved.experiment.heights.speed
+        ratios = np.log(self.torques / solved)
+        return speeds * np.exp(np.interp(np.log(speeds), np.log(solved), ratios))
+
+    def climbs(self, speeds: Array) -> Array:
+        """In metres."""
+        return self.at(speeds, 1.0).experiment.heights.h * self.case.rod_radius
+
+    def at(self, speeds: Array, resolution: float) -> Tangent:
+        """For climbs at these speeds, which are measured as they are expected."""
+        from scipy.interpolate import PchipInterpolator
+
+        solved, heights = self.solved, self.solved.experiment.heights
+        rows = np.column_stack([heights.h, solved.by_psi2, solved.slopes])
+        rows /= heights.speed[:, None] ** 2
+        if len(rows) > 1:
+            places = np.log(np.clip(speeds, *heights.speed[[0, -1]]))
+            rows = PchipInterpolator(np.log(heights.speed), rows)(places)
+        rows = rows * speeds[:, None] ** 2
+        data = _data(speeds, rows[:, 0], resolution / self.case.rod_radius)
+        return replace(
+            solved,
+            experiment=replace(solved.experiment, heights=Heights(data)),
+            gaps=0 * speeds,
+            slopes=rows[:, 2:],
+            by_psi2=rows[:, 1],
+            weissenberg=solved.weissenberg[0] / heights.speed[0] * speeds,
+        )
+
+
+def _data(speeds: Array, climbs: Array, error: float) -> Data:
+    ones = np.ones(len(speeds))
+    return Data(
+        [Measurement("plan", speeds, ones, climbs, error * ones, (), False, from_meniscus=True)]
+    )
+
+
+def _ascent(
+    case: Case, limits: Limits, workspace: "Workspace", report: Report
+) -> tuple[dict[Run, Fields], list[float], str]:
+    """Strides up the rungs, and then takes the highest that the last stride passed over."""
+    from rodclimb.solver.steady import strategy
+    from rodclimb.solver.steady.refinement import Guess
+
+    surfaces, torques = dict[Run, Fields](), list[float]()
+
+    def limit_at(rung: int) -> str | None:
+        turning = case.replace(speed=min(speed_of(rung), limits.speed))
+        if turning.speed in surfaces:
+            return DRIVE
+        if found := limits.beforehand(turning):
+            return found
+        report(f"Surveying {60 * turning.speed:.3g} rpm")
+        last = next(reversed(surfaces), None)
+        guess = None if last is None else Guess(surfaces[last], case.replace(speed=last))
+        try:
+            solution = strategy.rough(turning, workspace, lambda message: None, guess)
+        except ConvergenceError:
+            return UNSTEADY
+        result = kept.record_of(turning, solution, 0.0, 0.0)
+        if not (found := limits.afterwards(result)):
+            surfaces[turning.speed] = solution.fields
+            torques.append(abs(result.torque_N_m or math.nan))
+        return found
+
+    rung = _FASTEST
+    while rung > _LOWEST and not (
+        speed_of(rung) < limits.speed / 2 and _is_slow(case.replace(speed=speed_of(rung)))
+    ):
+        rung -= 1
+    lowest = rung - 6 * _STRIDE
+    while limit := limit_at(rung):
+        if (rung := rung - 2 * _STRIDE) < lowest:
+            raise ConvergenceError(f"No speed can be planned: even the slowest pass {limit}.")
+    while not (limit := limit_at(rung + _STRIDE) if rung < _FASTEST else DRIVE):
+        rung += _STRIDE
+    for higher in range(rung + _STRIDE - 1, rung, -1) if limit != DRIVE else ():
+        if not (found := limit_at(higher)):
+            break
+        limit = found
+    return surfaces, torques, limit
+
+
+def of(
+    case: Case, limits: Limits, priors: Priors, workspace: "Workspace", report: Report
+) -> Survey:
+    """The unknowns are those that `fit` frees unasked. Raises ConvergenceError."""
+    surfaces, torques, limit = _ascent(case, limits, workspace, report)
+    speeds, free = np.array([*surfaces]), Free.of(case, unknowns.of_psi2(case), priors)
+    climbs = -surface.residuals(_data(speeds, 0 * speeds, 1).climbs[0], case, surfaces, set())
+    data, z = _data(speeds, climbs, 1), np.clip(free.start(np.zeros(0)), *free.limits)
+    doubt = max(quantities.of_the_law_itself(case), priors[DEPARTURE].size)
+    experiment = Experiment(Heights(data), free, priors, doubt=doubt)
+    report("Finding what the climbs depend on")
+    try:
+        solved = tangent_at(experiment, Climbs(data.climbs, workspace, surfaces, case), z)
+    except NoSteadyState as error:
+        raise ConvergenceError(f"There is {error}.") from None
+    return Survey(case, solved, np.array(torques), limit)
