@@ -31,8 +31,8 @@ _SOURCES = {
     "sweep to lower frequencies would improve it, and better photographs would not.",
     "temperature": "The thermometer limits the result: the liquid's temperature must be known "
     "better.",
-    quantities.LAW: "What the law may miss limits the result. A finer resolution would allow slower "
-    "climbs, where that counts for less.",
+    quantities.LAW: "What the law may miss limits the result. A finer resolution would allow "
+    "slower climbs, where that counts for less.",
 }
 
 

@@ -143,11 +143,13 @@ def fitted(picture: Picture, rod: Rod, arc: Arc) -> Line | None:
 
     blur = max(1.0, 0.012 * rod.size)
     for _ in range(3):
-        curve, blur = moved(line, edges.reach_for(blur))
+        curve, blur = moved(line, edges.reach_for(before := blur))
         if curve is None:
             return None
         front, depth, tilt = curve.coefficients + np.array([line.front, line.depth, line.tilt])
         line = Line(front, depth, tilt, np.diag(curve.covariance) ** 0.5, blur)
+        if np.abs(curve.coefficients).max() < 0.3 * blur and abs(np.log(blur / before)) < 0.2:
+            break
     if not curve or curve.kept.mean() < _AGREEING:
         return None
     # Where the shading beside it matters, a wider view puts the line elsewhere.

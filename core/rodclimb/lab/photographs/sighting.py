@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rodclimb.lab.photographs import doubts, line, motion, rod, search
+from rodclimb.aliases import Array
+from rodclimb.lab.photographs import doubts, line, rod, search
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.motion import Backdrop, Stripes
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
@@ -82,8 +83,8 @@ class Sighting:
     """How far the rod stands to the right of the view's, in pixels."""
     candidates: list[Candidate]
     """From the top down."""
-    shift: float | None
-    """Of the backdrop against the view's, downwards in pixels, if it has any features."""
+    tiles: Array
+    """How the backdrop has moved against the view's, as `Backdrop.shifts` has it."""
 
 
 def _edges(picture: Picture, near: Rod, slack: float) -> Rod | None:
@@ -127,5 +128,4 @@ def of(picture: Picture, view: View, other: Picture) -> Sighting:
             break
     if not found:
         raise Unmeasurable(BLURRED if _is_blurred(picture, view) else HIDDEN)
-    shift = motion.steadiest(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
-    return Sighting(aside, found, shift)
+    return Sighting(aside, found, view.backdrop.shifts(Backdrop.of(picture, view.rod)))
