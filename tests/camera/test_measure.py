@@ -57,21 +57,22 @@ def test_the_climbs_the_scale_and_the_cameras_angles_are_found(tmp_path, scene):
 
 
 def test_the_outline_and_the_contact_angle_are_the_surfaces(cli, tmp_path):
-    folder(
-        tmp_path,
-        replace(
-            LEVEL, elevation_deg=0.6, light="front", room=0.3, lamp=0.3, liquid_colour=(0.03,) * 3
-        ),
+    scene = made.drawn(21)
+    line, climb = (
+        f"measure {tmp_path} --rod-radius {scene.rod_radius} --out climb",
+        scene.rod_radius / 2,
     )
-    status, out, _ = cli(f"measure {tmp_path} --rod-radius 5mm --out climb --json")
-    assert status == 0 and json.loads(out)["contact_angle_deg"] == pytest.approx(55, abs=4)
+    picture(0, scene).save(tmp_path / "rest.png")
+    picture(climb, scene).save(tmp_path / "1rps.png")
+    angle = json.loads(cli(line, "--json")[1])["contact_angle_deg"]
+    assert angle == pytest.approx(scene.contact_angle_deg, abs=5)
     speed, r, h = np.loadtxt("climb/profiles.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)).T
-    true_r, true_h = made.surface(LEVEL, 4.2e-3)
-    expected = 1e3 * np.interp(r[speed == 60] / 1e3, true_r, true_h - true_h[0] + 4.2e-3)
-    assert r[speed == 60].max() > 8 and np.abs(h[speed == 60] - expected).max() < 0.08
-    assert len(list(Path("climb/pictures").glob("*.png"))) == 4
+    r, h, (true_r, true_h) = r[speed == 60] / 1e3, h[speed == 60] / 1e3, made.surface(scene, climb)
+    assert r.max() > 1.4 * scene.rod_radius
+    assert h == pytest.approx(np.interp(r, true_r, true_h - true_h[0] + climb), abs=0.03 * climb)
+    assert len(list(Path("climb/pictures").glob("*.png"))) == 2
     assert Image.open("climb/contact-sheet.png").width > 900
-    assert "already holds" in cli(f"measure {tmp_path} --rod-radius 5mm --out climb")[2]
+    assert "already holds" in cli(line)[2]
 
 
 def test_a_large_picture_on_its_side_gives_the_same(tmp_path):

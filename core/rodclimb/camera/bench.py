@@ -59,6 +59,8 @@ class Bench:
     def _of(
         cls, view: View, other: Picture, top: sighting.Sighting | None, request: Request
     ) -> "Bench":
+        if view.rod.blur > sighting.sharpest(view.rod.size) * 1.2:
+            raise Unmeasurable(sighting.BLURRED)
         seen, shrink = sighting.of(view.picture, view, other), view.picture.shrink
         row = None if request.line_at is None else (request.line_at + 0.5) / shrink - 0.5
         series = Series.of(view, seen, top or seen, row, request.fixed_camera)

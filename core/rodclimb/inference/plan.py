@@ -185,5 +185,7 @@ def _curve(each: Design) -> tuple[Array, Array]:
 def _warnings(case: Case) -> tuple[str, ...]:
     """The fit's own warning that Ψ2 is unknown is left out, as this experiment answers it."""
     slips = ["The rod slips freely here, as in the paper. Real liquids stick: add --rod-slip 0."]
-    standing = [text for text in standing_warnings(case.replace(speed=0)) if "Ψ2" not in text]
+    standing = [
+        text for text in standing_warnings(case.replace(speed=0)) if "Measure a climb" not in text
+    ]
     return (*standing, *slips * (case.rod_slip == "free"))

@@ -15,8 +15,6 @@ _SIDE = 400
 _COLUMNS, _ROWS = 20, 5
 _CLEAR = 2.2
 """In radii from the axis. Nearer than this, the liquid changes the picture."""
-_BULGE = 1.7
-"""In radii. Beyond this, a bulge falls at least as the cube of the radius."""
 _WOBBLE, _ZOOM = 0.025, 0.015
 """In radii: how far a rod's run-out may move it, and its edges against each other."""
 _ALIKE = 0.8
@@ -30,8 +28,6 @@ class Backdrop:
 
     strips: Array
     shrink: int
-    radii: Array
-    """Of each strip's inner side."""
 
     @classmethod
     def of(cls, picture: Picture, rod: Rod) -> "Backdrop":
@@ -45,16 +41,14 @@ class Backdrop:
         clear = [x for x in parts if np.abs(x - axis).min() > _CLEAR * rod.size / factor]
         count = min(map(len, parts))
         strips = np.array([slopes[:, x[:count:2]] for x in clear])
-        radii = [np.abs(x - axis).min() * factor / rod.size for x in clear]
-        return cls(strips, factor, np.array(radii))
+        return cls(strips, factor)
 
     def shifts(self, other: "Backdrop") -> Array:
-        """A row for each tile that has a feature in both: how far down that is in the other, the
-        tile's distance from the axis in radii, and its top and bottom."""
+        """Downwards in the other, for each tile that has a feature in both."""
         from scipy import fft
 
         if not len(self.strips):
-            return np.zeros((0, 4))
+            return np.zeros(0)
         height = self.strips.shape[1]
         size, lags = fft.next_fast_len(2 * height), np.arange(-height // 4, height // 4 + 1)
         masks = np.arange(height) * _ROWS // height == np.arange(_ROWS)[:, None]
@@ -62,7 +56,7 @@ class Backdrop:
         own = np.sum(tiles**2, axis=(2, 3))
         strip, row = np.nonzero(own > _FAINTEST**2 * 3 * tiles.shape[-1])
         if not len(strip):
-            return np.zeros((0, 4))
+            return np.zeros(0)
 
         def correlated(one: Array, two: Array) -> Array:
             product = fft.rfft(one, size, axis=1).conj() * fft.rfft(two, size, axis=1)[strip]
@@ -75,9 +69,7 @@ class Backdrop:
         # Of places that fit alike, as in a regular pattern, the nearest is taken.
         nearest = np.argmax(alike - 0.1 * np.abs(lags) / lags[-1], axis=1)
         found, middle, bend = _peaks(alike, lags, nearest)
-        tops = self.shrink * height / _ROWS * np.array([row, row + 1])
-        every = np.column_stack([self.shrink * found, self.radii[strip], *tops])
-        return every[(middle > _ALIKE) & (bend < -0.01)]
+        return self.shrink * found[(middle > _ALIKE) & (bend < -0.01)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +114,7 @@ def _peaks(alike: Array, lags: Array, near: Array) -> tuple[Array, Array, Array]
     return lags[n] + np.clip((left - right) / (2 * bend), -1, 1), middle, bend
 
 
-def steadiest(tiles: Array, line: float, rest: float, size: float) -> float | None:
-    """The shift that a third of the tiles stay within, as others show the moving liquid. Of very
-    few tiles it is the largest, as one may show dust on the lens. None without any.
-
-    Beside a climb from `rest` to `line`, what its bulge explains does not count.
-    """
-    shifts, radii, tops, bottoms = tiles.T
-    bulge = (line - rest) * (_BULGE / radii) ** 3 * ((bottoms > line) & (tops < rest + size))
-    shifts = shifts - np.clip(shifts, np.minimum(bulge, 0), np.maximum(bulge, 0))
-    order = np.argsort(np.abs(shifts))
-    return float(shifts[order[len(order) // 3 if len(order) > 3 else -1]]) if len(order) else None
+def typical(shifts: Array) -> float | None:
+    """The median one by its size, as some tiles show the moving liquid and some dust on the lens.
+    None without any."""
+    return float(shifts[np.argsort(np.abs(shifts))[len(shifts) // 2]]) if len(shifts) else None

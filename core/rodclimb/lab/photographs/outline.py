@@ -15,7 +15,7 @@ from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, length, tones
 from rodclimb.lab.photographs.rod import SIDES, Rod
 
-_STEP, _MOST_STEPS, _FEWEST, _MISSES = 0.03, 120, 4, 1
+_STEP, _MOST_STEPS, _FEWEST, _MISSES = 0.03, 120, 8, 1
 """In radii, and the numbers of steps."""
 _FADED, _BLURRED, _FAINTEST = 0.6, 1.6, 0.06
 """Against its usual step and the line's blur, and the least step of tone at its start."""
@@ -85,7 +85,7 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
         if len(found) > 2:
             outwards, down = found[-1] - found[max(len(found) - 4, 0)]
             angle = np.arctan2(down, outwards)
-        if angle > _STEEPEST or (angle < _FLATTEST and len(found) > 3 * _FEWEST):
+        if angle > _STEEPEST or (angle < _FLATTEST and len(found) > 1.5 * _FEWEST):
             break
         here = here + step * frame(angle)[0]
     return np.reshape(found, (-1, 2))
@@ -136,7 +136,7 @@ def contact_angle(rest: Outline, rod_radius: float) -> tuple[float, float] | Non
     """In degrees, with its error. Curves of degree 1 and 2 through the contact line differ by what
     the extrapolation may miss, and so does one that is free there."""
     near = rest.r < 1.5 * rod_radius
-    if near.sum() < _FEWEST + 1:
+    if near.sum() < _FEWEST / 2:
         return None
     x, h, error = rest.r[near] - rod_radius, rest.h[near], rest.error[near]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rodclimb.lab.photographs import heights, motion, sighting
+from rodclimb.lab.photographs import heights, sighting
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Unmeasurable
 from rodclimb.lab.photographs.sighting import BLURRED, HIDDEN, MOVED, Candidate, Sighting, View
@@ -60,10 +60,11 @@ def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
         rest.candidates[0],
         next((x.line for x in highest.candidates if not x.static), None),
     )
-    if top is None and first.mirrored:
-        raise Unmeasurable(_MIRRORED)
     if top is None:
-        return _first(rest.candidates, size)
+        found = _first(rest.candidates, size)
+        if first.mirrored:
+            raise Unmeasurable(_MIRRORED)
+        return found
 
     def above_it(each: Candidate) -> bool:
         """A mark lies above both lines. The horizon's image in a shiny rod is the deeper arc."""
@@ -111,15 +112,14 @@ class Series:
         size, rest = self.view.rod.size, self.rest
         possible = [x for x in seen.candidates if not (x.static and _below(rest, x.line))]
         found = _first(possible, size)
-        rise = rest.front - found.front
-        shift = 0.0 if self.fixed else motion.steadiest(seen.tiles, found.front, rest.front, size)
+        rise, shift = rest.front - found.front, 0.0 if self.fixed else seen.shift
         if shift and abs(shift) > 1 + _SINKING * abs(rise):
             raise Unmeasurable(f"{MOVED}, or the liquid's level did in a narrow vessel")
         if not _alike(found, rest) or (possible[0].static and _below(found, rest)):
             raise Unmeasurable(HIDDEN)
         # With nothing to go by, the camera may have sunk as far as the rod has moved aside.
-        sunk = seen.aside if shift is None else shift / 2
+        motion = seen.aside if shift is None else shift / 2
         # A rod that wobbles towards the camera takes its line down the picture.
         wobble = seen.aside * rest.depth / size
-        error = np.linalg.norm([heights.own_error(found), sunk, wobble])
+        error = np.linalg.norm([heights.own_error(found), motion, wobble])
         return Reading(found, seen.aside, float(error))

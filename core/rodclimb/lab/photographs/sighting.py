@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rodclimb.aliases import Array
-from rodclimb.lab.photographs import doubts, line, rod, search
+from rodclimb.lab.photographs import doubts, line, motion, rod, search
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.motion import Backdrop, Stripes
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
@@ -83,8 +82,8 @@ class Sighting:
     """How far the rod stands to the right of the view's, in pixels."""
     candidates: list[Candidate]
     """From the top down."""
-    tiles: Array
-    """How the backdrop has moved against the view's, as `Backdrop.shifts` has it."""
+    shift: float | None
+    """Of the backdrop against the view's, downwards in pixels, if it has any features."""
 
 
 def _edges(picture: Picture, near: Rod, slack: float) -> Rod | None:
@@ -128,4 +127,5 @@ def of(picture: Picture, view: View, other: Picture) -> Sighting:
             break
     if not found:
         raise Unmeasurable(BLURRED if _is_blurred(picture, view) else HIDDEN)
-    return Sighting(aside, found, view.backdrop.shifts(Backdrop.of(picture, view.rod)))
+    shift = motion.typical(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
+    return Sighting(aside, found, shift)
