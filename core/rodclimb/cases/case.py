@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
+from rodclimb.cases import bare, origins, overrides
 from rodclimb.cases import modes as spectra
-from rodclimb.cases import overrides
 from rodclimb.cases.modes import Mode, Spectrum
 from rodclimb.cases.options import (
     DEFAULT_DEGREE,
@@ -33,7 +33,7 @@ from rodclimb.plugin import Model
 
 
 class _Implied(float):
-    """A value that the user did not give: a default, or one that follows from the modes."""
+    """A value that follows from the modes."""
 
 
 _In = TypeVar("_In")
@@ -58,6 +58,10 @@ def _given(default: object) -> Any:
     return default
 
 
+def _usual(value: float | str) -> Any:
+    return origins.default(value)
+
+
 @dataclass(frozen=True)
 class Case:
     """One run. The defaults are those of Cach, Farrell, Málek and Tůma.
@@ -72,21 +76,21 @@ class Case:
     model: str | type[Model]
     parameters: Converted[Mapping[str, float | str], Mapping[str, float]] = _given(Parameters())
     _: KW_ONLY
-    speed: Quantity = _given(1.7)
-    viscosity: Quantity = _given(_Implied(14.6))
-    solvent_fraction: Quantity = _given(_Implied(0.1))
-    relaxation_time: Quantity = _given(_Implied(0.018225))
+    speed: Quantity = _usual(1.7)
+    viscosity: Quantity = _usual(14.6)
+    solvent_fraction: Quantity = _usual(0.1)
+    relaxation_time: Quantity = _usual(0.018225)
     modes: Converted[Spectrum | None, tuple[Mode, ...] | None] = _given(None)
     solvent_viscosity: OptionalQuantity = _given(None)
-    density: Quantity = _given(890.0)
-    surface_tension: Quantity = _given(0.0308)
+    density: Quantity = _usual(890.0)
+    surface_tension: Quantity = _usual(0.0308)
     gravity: Quantity = _given(9.81)
-    contact_angle: Quantity = _given(90.0)
-    rod_radius: Quantity = _given(0.00635)
-    container_radius: Quantity = _given("24R")
-    fill_height: Quantity = _given("12R")
-    gap: Quantity = _given("2R")
-    rod_slip: Converted[float | str, float | Literal["free"]] = _given(FREE)
+    contact_angle: Quantity = _usual(90.0)
+    rod_radius: Quantity = _usual(0.00635)
+    container_radius: Quantity = _usual("24R")
+    fill_height: Quantity = _usual("12R")
+    gap: Quantity = _usual("2R")
+    rod_slip: Converted[float | str, float | Literal["free"]] = _usual(FREE)
     bottom: Literal["no-slip", "slip"] = "no-slip"
     wall: Literal["pinned", "sliding"] = "pinned"
     receding_angle: OptionalQuantity = _given(None)
@@ -109,16 +113,23 @@ class Case:
     uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        try:
+            self._read()
+        except InputError as error:
+            bare.add_to(error, bare.questions(vars(self)))
+            raise
+
+    def _read(self) -> None:
         if isinstance(self.model, str):
             object.__setattr__(self, "model", self.model_name)
         else:
             definition.validate(self.model)
         object.__setattr__(self, "parameters", _read_parameters(self.model_class, self.parameters))
-        stated = [name for name in ONE_MODE if not isinstance(getattr(self, name), _Implied)]
-        for name, option in OPTIONS.items():
-            value = getattr(self, name)
-            if value is not None or DEFAULTS[name] is not None:
-                object.__setattr__(self, name, option.setting(name, value, self.rod_radius))
+        unstated = (_Implied, origins.Default)
+        stated = [name for name in ONE_MODE if not isinstance(getattr(self, name), unstated)]
+        for name in OPTIONS:
+            if getattr(self, name) is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, self._setting(name))
         self._read_modes(stated)
         self._read_shift()
         self._read_uncertainty()
@@ -175,6 +186,14 @@ class Case:
     @property
     def model_name(self) -> str:
         return self.model_class.name
+
+    def _setting(self, name: str) -> float | str:
+        """An option's value, which keeps the mark of a default or of an absurd bare number."""
+        given = getattr(self, name)
+        value = OPTIONS[name].setting(name, given, self.rod_radius)
+        if origins.is_still(given, DEFAULTS[name]):
+            return origins.default(value)
+        return bare.marked(name, given, value)
 
     def _read_modes(self, stated: list[str]) -> None:
         if self.modes is None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.cases import bare
 from rodclimb.cases.case import DEFAULTS, Case, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.fluids import definition
@@ -139,7 +140,11 @@ def of_the_law_itself(case: Case) -> float:
 
 
 def warnings(case: Case) -> list[str]:
-    """Those of the fit that still apply."""
+    """The questions about bare numbers, and those warnings of the fit that still apply."""
+    return [*bare.questions(vars(case)), *_of_the_fit(case)]
+
+
+def _of_the_fit(case: Case) -> list[str]:
     names, known = fitted(case), case.uncertainty
     if known is None:
         return []
