@@ -145,7 +145,7 @@ def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path
         profiles=[(meniscus, 0)],
     )
     assert any(
-        "cannot tell density and surface_tension apart" in warning for warning in result.warnings
+        "cannot tell density and surface tension apart" in warning for warning in result.warnings
     )
     assert result.standard_errors == {"density": None, "surface_tension": None}
 

@@ -71,7 +71,9 @@ def png(
         top.set(ylabel=height + FROM_REST * _all_from_rest(data, is_profile))
         top.legend(title="points measured, lines computed", title_fontsize=8, fontsize=8)
         bottom.axhline(0, color=figures.GREY, linewidth=0.8)
-        bottom.set(xlabel="r / R" if is_profile else "speed, rev/s", ylabel="measured − computed")
+        bottom.set(
+            xlabel="r / R" if is_profile else "speed, rev/s", ylabel="(measured −\ncomputed) / R"
+        )
     return figures.png(figure)
 
 

@@ -50,7 +50,7 @@ def png(
         bottom.fill_between(film.times, -band, band, color=figures.BLUE, alpha=0.15, linewidth=0)
         bottom.set_title("bars: own errors; " * (own is not None) + "band: shared errors", size=8)
     bottom.axhline(0, color=figures.GREY, linewidth=0.8)
-    bottom.set(xlabel="time, s", ylabel="measured − computed")
+    bottom.set(xlabel="time, s", ylabel="(measured −\ncomputed) / R")
     for axes in (drive, top, bottom):
         for start in film.starts:
             axes.axvline(start, color=figures.GREY, linewidth=0.5, zorder=0)

@@ -1,8 +1,20 @@
 """A run's summary in words, for the terminal and for notebooks."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rodclimb.pictures.labels import budget_words, with_error, with_errors
+from rodclimb.cases.case import Case
+from rodclimb.pictures.labels import (
+    NEGLIGIBLE,
+    amount,
+    budget_words,
+    case_label,
+    in_mm,
+    number,
+    with_error,
+    with_errors,
+    words,
+)
 
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
 
@@ -32,32 +44,52 @@ def _stability_rows(found: dict[str, Any] | None) -> list[tuple[str, str]]:
 
 
 def _wave_row(found: dict[str, Any]) -> tuple[str, str]:
-    words = _VERDICTS[found["stable"]]
+    verdict = _VERDICTS[found["stable"]]
     if found["growth_rate_per_s"] is None:
-        return f"m = {found['m']}", f"{words}; the leading eigenvalue does not settle"
+        return f"m = {found['m']}", f"{verdict}; the leading eigenvalue does not settle"
     rate = with_error(found["growth_rate_per_s"], found["error_estimate_per_s"])
-    return f"m = {found['m']}", f"{words}; growth rate {rate} 1/s, {found['frequency_Hz']:.3g} Hz"
+    return f"m = {found['m']}", f"{verdict}; growth rate {rate} 1/s, {found['frequency_Hz']:.3g} Hz"
 
 
-def _meniscus_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """Only those that tell something new."""
+def climb_words(row: Mapping[str, Any], radius: float, peak: bool = False) -> str:
+    """The climb above the contact line at rest, from a summary or a sweep's row. With `peak`, that
+    of the surface's highest point. `radius` is the rod's."""
+    height = row["peak_height" if peak else "height"] - (row.get("height_at_rest") or 0)
+    # A row that an earlier release stored has only the material's error.
+    inputs = row.get("standard_error") or row.get("material_uncertainty")
+    inputs = row.get("peak_material_uncertainty") if peak else inputs
+    mm = 1e3 * radius
+    return with_errors(mm * height, mm * row["error_estimate"], inputs and mm * inputs, "mm")
+
+
+def sweep_row(row: Mapping[str, Any], varied: Iterable[str], first: Case) -> tuple[str, str]:
+    """One case of a sweep, for a notebook."""
+    values = {name.replace("-", "_"): row[name] for name in varied}
+    label = ", ".join(f"{words(n, first)} = {amount(n, x, first)}" for n, x in values.items())
+    if not row["converged"]:
+        return label, "no solution"
+    peak = values.get("pinned", first.pinned)
+    climb = climb_words(row, values.get("rod_radius", first.rod_radius), peak)
+    return label, f"{'peak' if peak else 'climb'} {climb}; H/R = {number(row['height'])}"
+
+
+def _height_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
+    """The climb, and those of the other heights that tell something new."""
     height, rest, peak = (summary[key] for key in ("height", "height_at_rest", "peak_height"))
-    error, rows = summary["error_estimate"], []
+    error, above = summary["error_estimate"], "above the contact line at rest"
+    rows = [("Climb", f"{climb_words(summary, case.rod_radius)} {above}")]
+    if (budget := summary["budget"]) and summary["standard_error"] >= NEGLIGIBLE * error:
+        also = "; with those of the line at rest" * bool(rest or "contact_angle" in budget)
+        rows.append(("Its errors, mm", budget_words(budget, in_mm(1, case)) + also))
+    if peak > height + error and height > rest - error:
+        place = f"at r = {number(in_mm(summary['peak_r_over_R'], case), 3)} mm"
+        bulge = ("Peak", f"{climb_words(summary, case.rod_radius, True)} {above}, {place}")
+        rows.insert(0 if case.pinned else len(rows), bulge)
+    scaled = with_errors(height, error, summary["standard_error"])
+    rows.append(("Height at the rod", f"H/R = {scaled} above the fill level"))
     if rest:
         rows.append(
-            (
-                "Above the meniscus",
-                f"{height - rest:.4g} R = {summary['climb_m'] * 1e3:.3g} mm, from H/R = "
-                f"{rest:.5g} at rest",
-            )
-        )
-    if peak > height + error and height > rest - error:
-        rows.append(
-            (
-                "Peak",
-                f"h/R = {with_errors(peak, error, summary['peak_material_uncertainty'])} at r = "
-                f"{summary['peak_r_over_R']:.3g} R",
-            )
+            ("Contact line at rest", f"{number(in_mm(rest, case))} mm above the fill level")
         )
     if summary["contact_angle_deg"] != 90:
         rows.append(("Angle at the rod", f"{summary['contact_angle_deg']:.0f}°"))
@@ -71,29 +103,25 @@ def _crease_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [("Crease", f"{place}; {summary['method']['crease']}")]
 
 
-def summary_rows(summary: dict[str, Any], label: str) -> list[tuple[str, str]]:
+def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     groups = [
-        f"{name} {value:.4g}" for name, value in summary["groups"].items() if value is not None
+        f"{name} {number(value)}" for name, value in summary["groups"].items() if value is not None
     ]
     stabilisation, mesh = (summary["method"][key] for key in ("stabilisation", "mesh"))
-    method = [words for words in (stabilisation, mesh == "fitted" and "fitted mesh") if words]
+    method = [text for text in (stabilisation, mesh == "fitted" and "fitted mesh") if text]
     torque = summary["torque_N_m"]
     state = "steady" if summary["steady"] else "not yet steady"
-    height = with_errors(summary["height"], summary["error_estimate"], summary["standard_error"])
-    digits = 4 if summary["standard_error"] is None else 3
     return [
-        ("Case", label),
-        ("Climbing height", f"H/R = {height}   (H = {summary['height_m'] * 1e3:.{digits}g} mm)"),
-        *([("Errors of H/R", budget_words(summary["budget"]))] if summary["budget"] else []),
-        *_meniscus_rows(summary),
+        ("Case", case_label(case, "; ")),
+        *_height_rows(summary, case),
         *_crease_rows(summary),
         *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),
         *_stability_rows(summary["stability"]),
         *map(_wave_row, (summary["stability"] or {}).get("modes", ())),
-        ("Torque", "none: it diverges" if torque is None else f"{torque:.3g} N m"),
-        ("Zero-shear viscosity", f"{summary['zero_shear_viscosity_Pa_s']:.4g} Pa s"),
+        ("Torque", "none: it diverges" if torque is None else f"{number(1e3 * torque, 3)} mN m"),
+        ("Zero-shear viscosity", f"{number(summary['zero_shear_viscosity_Pa_s'])} Pa s"),
         ("Groups", ", ".join(groups)),
-        ("Volume error", f"{summary['volume_error']:.0e}"),
+        ("Volume error", f"{number(summary['volume_error'], 1)} of the volume"),
         ("Unknowns", f"{summary['dofs']:,} at degree {summary['degree']}"),
         *([("Method", "; ".join(method))] if method else []),
         ("Wall time", f"{summary['wall_time_s']:.1f} s"),

@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
-from rodclimb.cases.options import OPTIONS
 from rodclimb.geometry.surface import Profile
 from rodclimb.pictures import figures
-from rodclimb.pictures.labels import cell, with_rig
+from rodclimb.pictures.labels import amount, cell, heading, with_rig, words
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
@@ -51,11 +50,15 @@ def png(
         if len(varied) == 1
         else _maps(varied, heights, label)
     )
-    fixed = [f"{name} = {value:g}" for name, value in case.parameters.items() if name not in axes]
+    fixed = [
+        f"{words(name, case)} = {amount(name, value, case)}"
+        for name, value in case.parameters.items()
+        if name not in map(_key, axes)
+    ]
     names = [] if "model" in varied else [case.model_name]
     speed = [] if "speed" in varied else [f"{case.speed:.4g} rev/s"]
     title = ", ".join([*names, *fixed, *speed])
-    rig_varies = _RIG & {name.replace("-", "_") for name in varied}
+    rig_varies = _RIG & set(map(_key, varied))
     figure.suptitle(title if rig_varies else with_rig(title, case))
     return figures.png(figure)
 
@@ -83,10 +86,8 @@ def heat_map(
     bar.set_ticks(list(np.unique([low, low / 2, 0, high / 2, high])))
 
 
-def _label(name: str) -> str:
-    key = name.replace("-", "_")
-    unit = OPTIONS[key].unit if key in OPTIONS else ""
-    return key.replace("_", " ") + (f", {unit}" if unit else "")
+def _key(name: str) -> str:
+    return name.replace("-", "_")
 
 
 def _word(value: Any) -> str:
@@ -131,7 +132,7 @@ def _curves(
             label="no solution",
         )
         curve.legend()
-    curve.set(xlabel=_label(name), ylabel=height_label)
+    curve.set(xlabel=heading(name), ylabel=height_label)
     solved = [(values[index], profile) for index in order if (profile := profiles[index])]
     shown = [
         solved[n]
@@ -143,7 +144,7 @@ def _curves(
         surfaces.plot(*profile, color=colormaps["viridis"](shade), label=_word(value))
     if shown:
         surfaces.set_xlim(1, max(figures.visible_radius(profile) for _, profile in shown))
-        surfaces.legend(title=_label(name), fontsize=8)
+        surfaces.legend(title=heading(name), fontsize=8)
     surfaces.set(xlabel="r / R", ylabel="h / R")
     return figure
 
@@ -159,7 +160,8 @@ def _maps(axes: dict[str, list[Any]], heights: Array, label: str) -> Figure:
         plot = figure.add_subplot(rows, columns, panel + 1)
         heat_map(plot, axes[x], axes[y], heights.reshape(-1, *heights.shape[-2:])[layer], label)
         title = ", ".join(
-            f"{name} = {_word(value)}" for name, value in zip(outer, layers[layer], strict=True)
+            f"{words(name)} = {amount(name, value)}"
+            for name, value in zip(outer, layers[layer], strict=True)
         )
-        plot.set(xlabel=_label(x), ylabel=_label(y), title=title)
+        plot.set(xlabel=heading(x), ylabel=heading(y), title=title)
     return figure

@@ -4,9 +4,9 @@ from typing import Any
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Scaling, liquid_of
-from rodclimb.cases.shift import SUMMARY_KEYS
+from rodclimb.cases.shift import ARRHENIUS, SUMMARY_KEYS, WLF
 from rodclimb.parsing import temperatures
-from rodclimb.pictures.labels import budget_words, cell, with_error
+from rodclimb.pictures.labels import budget_words, default_rows, heading, in_mm, number, with_error
 
 WORDS = {
     "climbing_constant_Pa_s2": "climbing constant, Pa s²",
@@ -16,6 +16,9 @@ WORDS = {
     "minus_psi2_over_psi1": "−Ψ2/Ψ1",
 }
 CLIMBING, VISCOSITY_0, PSI1, PSI2, RATIO = WORDS
+_ROUNDING = 4e-8
+"""Of Ψ1 and Ψ2, as a share of Ψ1: twice the machine's precision over the square of the slow rate
+at which they are computed."""
 
 
 def derived(case: Case) -> dict[str, float]:
@@ -28,6 +31,21 @@ def derived(case: Case) -> dict[str, float]:
     return dict(zip(WORDS, values, strict=True))
 
 
+def changes(below: Case, above: Case) -> list[float]:
+    """Of `derived` between two cases that are close, for a derivative.
+
+    Ψ1 and Ψ2 are small differences of stresses, and a change of a parameter moves their rounding
+    errors. Divided by the step, that would pass for a dependence and give an error bar to a value
+    that the fit cannot change. Times and viscosities only scale them, which spoils the ratio alone.
+    """
+    before, after = derived(below), derived(above)
+    floors = {RATIO: _ROUNDING}
+    if below.parameters != above.parameters:
+        floors |= dict.fromkeys((CLIMBING, PSI1, PSI2), _ROUNDING * abs(before[PSI1]))
+    steps = {name: after[name] - before[name] for name in WORDS}
+    return [step if abs(step) > floors.get(name, 0) else 0.0 for name, step in steps.items()]
+
+
 def shift_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """The temperature and the law of a characterised liquid."""
     rows = (
@@ -37,36 +55,57 @@ def shift_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     )
     if law := summary["shift"]:
         errors = law["standard_errors"]
-        rows.append(("shift law", law["law"]))
+        rows.append(("shift law", {WLF: "WLF", ARRHENIUS: "Arrhenius"}[law["law"]]))
         rows += [
-            (key, with_error(law[key], errors[key]) if errors.get(key) else cell(law[key]))
-            for key in SUMMARY_KEYS.values()
+            (
+                heading(f"shift_{name}"),
+                with_error(law[key], errors[key]) if errors.get(key) else number(law[key]),
+            )
+            for name, key in SUMMARY_KEYS.items()
             if key in law
         ]
     return rows
 
 
-def coefficient_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """A fit's parameters and coefficients in words, each with its standard error if it has one."""
+def _value_words(summary: dict[str, Any], name: str, value: float | None) -> str:
     errors = summary.get("standard_errors", {}) | summary.get("derived_standard_errors", {})
-    rows = []
-    for name, value in (summary["parameters"] | {name: summary[name] for name in WORDS}).items():
-        if value is None:
-            words = "unknown"
-        elif limit := summary.get("limits", {}).get(name):
-            words = f"{cell(round(value, 6))}, on its bound: from {limit[0]:.3g} to {limit[1]:.3g}"
-        elif errors.get(name):
-            words = with_error(value, errors[name])
-        else:
-            words = cell(value) + " (not determined)" * (errors.get(name, 0) is None)
-        low, high = summary.get("intervals", {}).get(name, (None, None))
-        if low is not None and low != high:
-            words += f"   95 %: {low:.4g} " + ("or more" if high is None else f"to {high:.4g}")
-        rows.append((WORDS.get(name, name), words))
-    named = PSI2 if summary.get("budget", {}).get(PSI2) else PSI1
-    if budget := summary.get("budget", {}).get(named):
-        rows.append((f"errors of {WORDS[named]}", budget_words(budget)))
-    if "systematic_error" in summary:
+    if value is None:
+        words = "unknown"
+    elif limit := summary.get("limits", {}).get(name):
+        low, high = (number(end, 3) for end in limit)
+        bound = min(limit, key=lambda end: abs(end - value))
+        words = f"{number(bound)}, on its bound: from {low} to {high}"
+    elif name not in errors:
+        words = number(value, 5)
+    elif errors[name]:
+        words = with_error(value, errors[name])
+    else:
+        words = f"{number(value)} ({'not determined' if errors[name] is None else 'not fitted'})"
+    start, end = summary.get("intervals", {}).get(name, (None, None))
+    if start is not None and errors.get(name) != 0:
+        # Enough digits to tell the ends apart.
+        digits = 3 if end is None else next((n for n in (3, 4, 5) if _apart(start, end, n)), 6)
+        words += f"   95 %: {number(start, digits)} "
+        words += "or more" if end is None else f"to {number(end, digits)}"
+    return words
+
+
+def _apart(low: float, high: float, digits: int) -> bool:
+    return high - low > 10 ** (2 - digits) * max(abs(low), abs(high))
+
+
+def coefficient_rows(summary: dict[str, Any], case: Case | None = None) -> list[tuple[str, str]]:
+    """A fit's parameters and coefficients in words, each with its standard error if it has one.
+    The case knows the units of its model's parameters."""
+    values = summary["parameters"] | {name: summary[name] for name in WORDS}
+    rows = [
+        (WORDS.get(name) or heading(name, case), _value_words(summary, name, value))
+        for name, value in values.items()
+    ]
+    budgets = summary.get("budget", {})
+    if named := next((name for name in (PSI2, PSI1) if budgets.get(name)), None):
+        rows.append((f"errors of {WORDS[named]}", budget_words(budgets[named])))
+    if "systematic_error" in summary and (summary.get("instrument") or summary.get("steps")):
         rows.append(
             (
                 "systematic error of each step",
@@ -74,3 +113,10 @@ def coefficient_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             )
         )
     return rows
+
+
+def comparison_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
+    """For a notebook."""
+    misfit = f"{number(in_mm(summary['rms'], case), 3)} mm, or {number(summary['rms'], 3)} R"
+    rows = [*coefficient_rows(summary, case), ("RMS misfit", misfit)]
+    return rows + default_rows(case, without=["speed"])

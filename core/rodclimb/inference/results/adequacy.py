@@ -20,6 +20,7 @@ from rodclimb.inference.stages.reduction import REDUCTION
 from rodclimb.lab.instruments.curves import FLOW
 from rodclimb.lab.instruments.drives import STARTUP_N1, TESTS
 from rodclimb.lab.instruments.quantities import STORAGE, VISCOSITY
+from rodclimb.pictures.labels import number, words
 
 MISSED = {"moduli": 0.15, "viscosity": 0.5, "N1": 0.7}
 MISSED |= dict.fromkeys(TESTS, MISSED["viscosity"]) | {STARTUP_N1: MISSED["N1"]}
@@ -148,7 +149,10 @@ def no_plateau(linear: Linear) -> str:
     readings = linear.readings[-1]
     rates, viscosities = readings.x, readings.y / (readings.x if readings.swept else 1)
     order = [n for n in np.argsort(rates) if readings.quantity[n] != STORAGE]
-    low, high = (f"{viscosities[n]:.3g} Pa s at {rates[n]:.3g} 1/s" for n in (order[0], order[-1]))
+    low, high = (
+        f"{number(viscosities[n], 3)} Pa s at {number(rates[n], 3)} 1/s"
+        for n in (order[0], order[-1])
+    )
     return (
         f"There is no result: the viscosity has no plateau. It goes from {low} to {high}, so η₀ is "
         "unknown. Likely causes: a gel or a yield stress; rates that are not low enough; an offset "
@@ -181,7 +185,8 @@ def objection(fit: ClimbFit, blind: list[str]) -> str | None:
     if miss > (UNEXPLAINED_OFF_THE_ROD if start > OFF_THE_ROD else UNEXPLAINED):
         fault = f"it misses the data by {miss:.0%} of their size"
     elif blind:
-        fault = f"the error bar of {' and '.join(blind)} covers the whole range"
+        names = " and ".join(words(name, fit.case) for name in blind)
+        fault = f"the error bar of {names} covers the whole range"
     else:
         return None
     radius = fit.case.rod_radius * 1e3

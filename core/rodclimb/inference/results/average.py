@@ -28,6 +28,7 @@ from rodclimb.inference.results.estimate import (
     standard_error,
     worst_test,
 )
+from rodclimb.pictures.labels import number
 
 PLAUSIBLE = 1e-3
 """A law is called plausible if it is at least this share as probable as the best."""
@@ -127,8 +128,9 @@ class Average:
             return self.best.warnings
         text = (
             f"The liquid in case.toml is the best that {self.best.case.model_name} can do, and its "
-            f"climbing constant is {ours[CLIMBING]:.3g} Pa s² where {found.value:.3g} was found. "
-            "The standard error of a run on it allows for the difference."
+            f"climbing constant is {number(ours[CLIMBING], 3)} Pa s² where "
+            f"{number(found.value, 3)} Pa s² was found. The standard error of a run on it allows "
+            "for the difference."
         )
         return [*self.best.warnings, ("", text)]
 

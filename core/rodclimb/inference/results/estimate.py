@@ -10,6 +10,7 @@ from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
 from rodclimb.inference.estimate.intervals import Z95
 from rodclimb.inference.forward.coefficients import RATIO, VISCOSITY_0
+from rodclimb.pictures.labels import amount, words
 
 Interval = tuple[float | None, float | None]
 Budget = dict[str, float]
@@ -133,8 +134,8 @@ def one_sided(case: Case, name: str, error: float) -> list[float] | None:
 
 def on_its_bound(case: Case, name: str, limit: list[float]) -> str:
     above = abs(limit[0] - (value := quantities.value(case, name))) > abs(limit[1] - value)
+    end = amount(name, float(limit[0 if above else 1]), case, 3)
     return (
-        f"{name} sits on its bound, so it has no error bar: the data say only that it is "
-        f"{f'above {limit[0]:.4g}' if above else f'below {limit[1]:.4g}'}. They may ask for more "
-        "than the model has."
+        f"{words(name, case)} sits on its bound, so it has no error bar: the data say only that it "
+        f"is {'above' if above else 'below'} {end}. They may ask for more than the model has."
     )

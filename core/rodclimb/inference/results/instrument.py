@@ -12,6 +12,7 @@ from rodclimb.lab.instruments.drives import STRAINS, TESTS
 from rodclimb.lab.instruments.geometry import CYLINDERS, PLATES
 from rodclimb.lab.instruments.quantities import N1, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
+from rodclimb.pictures.labels import number, with_error
 
 CLEAR = 2.5
 """An offset of this many errors gets a note."""
@@ -90,12 +91,12 @@ def understood(sample: Sample, linear: Linear) -> Sample:
         for name, (unit, _, text) in _OFFSETS.items():
             offset = row.get(f"{name}_{unit}")
             if offset and abs(offset["value"]) > CLEAR * offset["error"]:
-                size = f"{offset['value']:.2g} ± {offset['error']:.1g}"
+                size = with_error(offset["value"], offset["error"])
                 notes.append(f"Step {row['step']}: {text.format(size)}. The fit allows for it.")
         if wild := row["wild_points"]:
             unit = "1/s" if (row["step"], VISCOSITY) in found else "rad/s"
             unit = "s" if any((row["step"], quantity) in found for quantity in TESTS) else unit
-            places = ", ".join(f"{x:.3g}" for x in wild[:6]) + ", …" * (len(wild) > 6)
+            places = ", ".join(number(x, 3) for x in wild[:6]) + ", …" * (len(wild) > 6)
             what = (
                 f"{len(wild)} points are wild, and count"
                 if wild[1:]

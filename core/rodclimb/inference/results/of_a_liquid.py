@@ -37,6 +37,7 @@ from rodclimb.lab.instruments.curves import FLOW
 from rodclimb.lab.instruments.drives import EXTENSION, OSCILLATION, STARTUP, TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1
+from rodclimb.pictures.labels import number, words
 
 _NONLINEAR = (FLOW, STARTUP, EXTENSION, OSCILLATION)
 """The tests that are run for what a liquid does beyond small strains."""
@@ -146,7 +147,7 @@ def slow_end(linear: Linear) -> list[str]:
     lowest = min(linear.rates(each).min() for each in showing)
     what = "sweep ends at" if showing[-1].swept else "tests show as much as a sweep that ends at"
     return [
-        f"The {what} {lowest:.3g} rad/s, before the terminal regime"
+        f"The {what} {number(lowest, 3)} rad/s, before the terminal regime"
         f"{'' if viscous else ', and the viscosity has no plateau'}. So the slowest mode is "
         f"unknown, and {'' if viscous else 'η₀, '}Ψ1 and the climb have no upper limit. The modes "
         "hold only for faster flows. Measure down to where G′ falls as ω², or add creep and "
@@ -161,7 +162,9 @@ def _on_psi2(
     moving = [axis.name for n, axis in named if fit.ratio[1][n]]
     if open_ or not coefficients[PSI2].known:
         also = [WORDS[name].partition(",")[0] for name in _OF_PSI2 if not coefficients[name].known]
-        what = ", and so not ".join(filter(None, [" and ".join(open_), ", ".join(also)]))
+        also = [f"the {name}" if name.islower() else name for name in also]
+        parameters = " and ".join(words(name, case) for name in open_)
+        what = ", and so not ".join(filter(None, [parameters, ", ".join(also)]))
         advice = "That takes a flow curve that thins, N1, or a climb with `fit --rheometer`."
         found.append((next(iter(open_), ""), f"The data do not determine {what}. {advice}"))
     if coefficients[PSI2].known:

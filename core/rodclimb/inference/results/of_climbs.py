@@ -16,6 +16,7 @@ from rodclimb.inference.results.estimate import OPEN, Estimate, on_its_bound, on
 from rodclimb.inference.results.marginals import OF_PSI2, Marginals
 from rodclimb.inference.stages.climbs import ClimbFit
 from rodclimb.inference.stages.tangent import SHARE
+from rodclimb.pictures.labels import in_mm, number, with_error, words
 
 ENTANGLED = 0.99
 """A correlation above this gets a warning."""
@@ -49,24 +50,22 @@ class Findings(Marginals):
     def _warnings(self, limits: dict[str, list[float]]) -> list[tuple[str, str]]:
         case, law, texts = self.fit.case, self.fit.tangent.experiment.law, []
         if sides := self.conflict:
-            rheometer, climbs = (
-                "{value:.3g} ± {standard_error:.2g}".format(**side[PSI2]) for side in sides.values()
-            )
+            rheometer, climbs = (with_error(*side[PSI2].values()) for side in sides.values())
             texts.append(
                 f"The climbs and the rheometer conflict under {case.model_name}, by "
                 f"{_errors_apart(sides):.0f} of their errors. Ψ2 is {rheometer} Pa s² by the flow "
-                f"curve, and {climbs} by the climbs. A climb measures it and a flow curve only "
-                "implies it, so the result follows the climbs. Check the law, and the rig."
+                f"curve, and {climbs} Pa s² by the climbs. A climb measures it and a flow curve "
+                "only implies it, so the result follows the climbs. Check the law, and the rig."
             )
-        if len(self.undetermined) > 1:
-            texts.append(
-                f"The data cannot tell {' and '.join(self.undetermined)} apart. Fix one of them."
-            )
-        elif self.undetermined:
-            texts.append(f"The data do not determine {self.undetermined[0]}.")
+        open_ = [words(name, case) for name in self.undetermined]
+        if len(open_) > 1:
+            texts.append(f"The data cannot tell {' and '.join(open_)} apart. Fix one of them.")
+        elif open_:
+            texts.append(f"The data do not determine {open_[0]}.")
         named = [axis.name for axis in self.free.parameters.values()]
         texts += [
-            f"The data can hardly tell {one} and {other} apart: their correlation is {value:.4f}."
+            f"The data can hardly tell {words(one, case)} and {words(other, case)} apart: their "
+            f"correlation is {value:.4f}."
             for one, other in itertools.combinations(named, 2)
             if abs(value := self.correlations[one][other] or 0) > ENTANGLED
         ]
@@ -78,8 +77,9 @@ class Findings(Marginals):
         if squares > MISFIT[given] and np.abs(_plain(self.fit)).max() > usual:
             texts.append(
                 f"The misfit exceeds the {'given uncertainties' if given else 'scatter'} (reduced "
-                f"χ² = {squares:.3g}), and the fitted liquid misses the climbs by up to "
-                f"{np.abs(_plain(self.fit)).max():.2g} R. The errors are widened for that."
+                f"χ² = {number(squares, 3)}), and the fitted liquid misses the climbs by up to "
+                f"{number(in_mm(np.abs(_plain(self.fit)).max(), case), 2)} mm. The errors are "
+                "widened for that."
             )
         if law:
             texts += of_a_liquid.slow_end(law.reduction.linear) + adequacy.doubts(law, case)
@@ -123,7 +123,7 @@ class Findings(Marginals):
         """A note on what the errors rest on."""
         tangent, case = self.fit.tangent, self.fit.case
         rig = ("rod_radius", "density", "surface_tension", "contact_angle")
-        exact = [n.replace("_", " ") for n in rig if n not in (*tangent.inputs, *self.free.names)]
+        exact = [words(n) for n in rig if n not in (*tangent.inputs, *self.free.names)]
         slowest = min(tangent.weissenberg[tangent.weissenberg > 0], default=0)
         text = (
             "The errors of Ψ2 and the climbing constant allow for another law, and slower climbs "
