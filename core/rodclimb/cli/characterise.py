@@ -7,7 +7,7 @@ import click
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.modes import MAX_MODES
-from rodclimb.cli import display
+from rodclimb.cli import display, questions
 from rodclimb.cli.options import (
     COLUMNS_HELP,
     CaseCommand,
@@ -23,7 +23,14 @@ from rodclimb.inference.characterisation import failed_summary, write, write_fai
 from rodclimb.inference.characterise import characterise
 from rodclimb.inference.forward.coefficients import coefficient_rows, shift_rows
 from rodclimb.inference.results.adequacy import NoResult
+from rodclimb.pictures.labels import number
 from rodclimb.storage import folders
+
+_MODES = {
+    "relaxation_time_s": "relaxation time, s",
+    "viscosity_Pa_s": "viscosity, Pa s",
+    "modulus_Pa": "modulus, Pa",
+}
 
 
 @click.command(
@@ -72,7 +79,7 @@ def command(
             write_failure(error.attempt, folder, str(error))
             failure = error
         else:
-            write(result, folder)
+            write(result := questions.kept_in(result), folder)
     if failure:
         display.no_result(
             failed_summary(failure.attempt, str(failure)), folder / "rheometer.png", as_json
@@ -84,16 +91,20 @@ def command(
         display.print_json(summary)
         return
     if len(summary["candidates"]) > 1:
-        display.print_candidates(summary["candidates"], "RMS")
+        display.print_candidates(summary["candidates"], "RMS, %", 100)
         click.echo(f"\nThe modes of {summary['model']}, and the average of all:")
     if summary["modes"]:
-        display.print_records(summary["modes"], list(summary["modes"][0])[:3])
+        modes = enumerate(summary["modes"], 1)
+        rows = [[str(n), *(number(mode[key]) for key in _MODES)] for n, mode in modes]
+        display.print_table(rows, ["mode", *_MODES.values()])
         click.echo()
     display.print_table(
         [
             *shift_rows(summary),
-            ("solvent viscosity, Pa s", f"{summary['solvent_viscosity_Pa_s']:.4g}"),
-            *coefficient_rows(summary | ({} if summary["modes"] else {"parameters": {}})),
+            ("solvent viscosity, Pa s", number(summary["solvent_viscosity_Pa_s"])),
+            *coefficient_rows(
+                summary | ({} if summary["modes"] else {"parameters": {}}), result.case
+            ),
             *((f"RMS of the {kind}", f"{rms:.1%}") for kind, rms in summary["rms"].items()),
             ("result folder", str(folder)),
         ]

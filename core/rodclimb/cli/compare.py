@@ -8,7 +8,7 @@ import click
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import DEFAULT_RAMP, STEADY
-from rodclimb.cli import display
+from rodclimb.cli import display, questions
 from rodclimb.cli.options import (
     COLUMNS_HELP,
     CaseCommand,
@@ -27,6 +27,7 @@ from rodclimb.inference.comparison import Comparison, failed_summary, write
 from rodclimb.inference.forward.coefficients import coefficient_rows
 from rodclimb.inference.results.adequacy import NoResult
 from rodclimb.lab.climbs.measurements import HEIGHTS_AT, HEIGHTS_FROM
+from rodclimb.pictures.labels import cell, heading, in_mm, number, words
 from rodclimb.storage import folders
 
 CASE_OPTIONS = [name for name in STEADY if name != "speed"]
@@ -108,7 +109,7 @@ def show(
         display.progress() as report,
     ):
         try:
-            result = study(case, progress=report, **data)
+            result = questions.kept_in(study(case, progress=report, **data))
         except NoResult as error:
             write(error.attempt, folder, str(error))
             failure = error
@@ -123,30 +124,59 @@ def show(
         )
     summary = result.summary
     display.warn(summary["notes"], "Note")
+    display.note_defaults(result.case, without=["speed"])
     display.warn(result.warnings)
     if as_json:
         display.print_json(summary)
         return
-    total = {
-        "file": "all",
-        "speed": None,
-        "points": sum(s["points"] for s in summary["data_sets"]),
-        "rms": result.rms,
-    }
-    display.print_records([*summary["data_sets"], total], list(total))
-    if steps := summary.get("steps"):
-        click.echo()
-        display.print_records(steps, list(steps[0]))
+    _print_misfits(result)
     if len(summary.get("candidates", ())) > 1:
         click.echo()
-        display.print_candidates(summary["candidates"], "RMS / R")
+        display.print_candidates(summary["candidates"], "RMS, mm", in_mm(1, result.case))
         click.echo(f"\nThe parameters of {summary['model']}, and the average of all:", nl=False)
-    rows = coefficient_rows(summary)
+    rows = coefficient_rows(summary, result.case)
     rows += [(f"RMS of the {k}", f"{x:.1%}") for k, x in summary.get("rheometer_rms", {}).items()]
-    rows += [("error estimate / R", f"{result.error_estimate:.2g}")] * bool(steps)
+    if "steps" in summary:
+        rows.append(("error estimate, mm", number(in_mm(result.error_estimate, result.case), 2)))
     click.echo()
     display.print_table([*rows, ("result folder", str(folder))])
     if 1 < len(result.standard_errors) <= _WIDEST_TABLE:
         click.echo()
-        table = [{"correlation": name} | row for name, row in summary["correlations"].items()]
-        display.print_records(table, list(table[0]))
+        _print_correlations(summary["correlations"], result.case)
+
+
+def _print_misfits(result: Comparison) -> None:
+    summary, misfit = result.summary, ["points", "RMS misfit, mm", "in rod radii"]
+
+    def cells(row: dict[str, Any]) -> list[str]:
+        rms = () if row["rms"] is None else (in_mm(row["rms"], result.case), row["rms"])
+        return [str(row["points"]), *(number(x, 3) for x in rms)]
+
+    sets = summary["data_sets"]
+    total: dict[str, Any] = {
+        "file": "all",
+        "points": sum(row["points"] for row in sets),
+        "rms": result.rms,
+    }
+    speeds = any(row["speed"] is not None for row in sets)
+    rows: list[list[str]] = [
+        [row["file"], *([cell(row.get("speed"))] if speeds else []), *cells(row)]
+        for row in [*sets, *[total] * (len(sets) > 1)]
+    ]
+    display.print_table(rows, ["file", *[heading("speed")] * speeds, *misfit])
+    if steps := summary.get("steps"):
+        click.echo()
+        rows = [[cell(row["time_s"]), cell(row["speed_rps"]), *cells(row)] for row in steps]
+        display.print_table(rows, ["from, s", heading("speed"), *misfit])
+
+
+def _print_correlations(table: dict[str, dict[str, float | None]], case: Case) -> None:
+    """The lower triangle. Its columns are numbered, as the names are long."""
+    rows = [
+        [
+            f"{n} {words(name, case)}",
+            *("" if x is None else f"{x:.3f}" for x in [*row.values()][:n]),
+        ]
+        for n, (name, row) in enumerate(table.items(), 1)
+    ]
+    display.print_table(rows, ["correlations", *map(str, range(1, len(rows) + 1))])

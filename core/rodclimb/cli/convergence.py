@@ -5,12 +5,16 @@ from typing import Any
 
 import click
 
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.options import STEADY
 from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
+from rodclimb.geometry import meniscus
+from rodclimb.pictures.labels import in_mm, number
 from rodclimb.storage import folders
 from rodclimb.studies import convergence
+
+_HEADER = ("series", "degree", "level", "unknowns", "climb, mm", "H/R", "L² error of h/R", "order")
 
 
 @click.command("convergence", cls=CaseCommand, case_options=[n for n in STEADY if n != "tolerance"])
@@ -32,7 +36,19 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     if as_json:
         display.print_json(result.summary)
         return
-    display.print_records(result.rows, list(result.rows[0]))
+    rest = meniscus.height(tank_of(case))
+    rows = [
+        [
+            *(str(row[key]) for key in ("series", "degree", "refine")),
+            f"{row['dofs']:,}",
+            number(in_mm(row["height"] - rest, case), 6),
+            number(row["height"], 6),
+            number(row["l2_error"], 3),
+            "" if row["order"] is None else f"{row['order']:.1f}",
+        ]
+        for row in result.rows
+    ]
+    display.print_table(rows, _HEADER)
     click.echo(
         "\nReference: degree {degree}, level {refine}, {dofs:,} unknowns".format(**result.reference)
     )

@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn, TextIO
@@ -13,8 +13,13 @@ import click
 
 from rodclimb import parallel
 from rodclimb.aliases import Report
+from rodclimb.cases import defaults
+from rodclimb.cases.case import Case
+from rodclimb.cli import questions
 from rodclimb.errors import ConvergenceError
-from rodclimb.pictures.labels import cell
+from rodclimb.pictures.labels import number
+
+_SAID = "rodclimb.said"
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -43,24 +48,21 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> No
     click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def print_records(rows: Iterable[dict[str, Any]], keys: Sequence[str]) -> None:
-    header = [key.replace("_", " ") for key in keys]
-    print_table([[cell(row[key]) for key in keys] for row in rows], header)
+def print_candidates(candidates: Iterable[dict[str, Any]], rms: str, factor: float) -> None:
+    """`rms` heads the column of misfits, and `factor` turns them into its unit."""
 
-
-def print_candidates(candidates: Iterable[dict[str, Any]], rms: str) -> None:
     def span(ends: list[float] | None) -> str:
-        return f"{ends[0]:.3g} to {ends[1]:.3g}" if ends else "unknown"
+        return " to ".join(number(end, 3) for end in ends) if ends else "unknown"
 
     def chance(row: dict[str, Any]) -> str:
         if test := row["ruled_out_by"]:
             return f"ruled out by the {test}"
-        return f"{row['probability']:.2g}" if row["plausible"] else ""
+        return number(row["probability"], 2) if row["plausible"] else ""
 
     rows = [
         [
             row["model"],
-            "" if row["rms"] is None else f"{row['rms']:.2g}",
+            "" if row["rms"] is None else number(factor * row["rms"], 2),
             chance(row),
             span(row["climbing_constant_range_Pa_s2"]),
             span(row["psi2_range_Pa_s2"]),
@@ -72,8 +74,17 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str) -> None:
 
 
 def warn(messages: Iterable[str], kind: str = "Warning") -> None:
+    """Each is said once in a command."""
+    context = click.get_current_context(silent=True)
+    said = context.meta.setdefault(_SAID, set()) if context else set()
     for message in messages if parallel.is_root() else ():
-        click.echo(f"{kind}: {message}", err=True)
+        if message not in said:
+            click.echo(f"{kind}: {message}", err=True)
+        said.add(message)
+
+
+def note_defaults(case: Case, without: Collection[str] = ()) -> None:
+    warn(filter(None, [defaults.note(case, without)]), "Note")
 
 
 def no_result(summary: dict[str, Any], picture: Path, as_json: bool) -> NoReturn:
@@ -88,6 +99,7 @@ def no_result(summary: dict[str, Any], picture: Path, as_json: bool) -> NoReturn
 def progress() -> Iterator[Report]:
     """A function that shows what is going on: a spinner on a terminal, and lines elsewhere."""
     start = time.perf_counter()
+    warn(questions.asked())
     with _stdout_to_stderr():
         if not parallel.is_root():
             yield lambda message: None

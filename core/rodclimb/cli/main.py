@@ -25,26 +25,36 @@ from rodclimb.errors import (
     suggestion,
 )
 
-COMMANDS = (
-    "run",
-    "resume",
-    "models",
-    "new-model",
-    "check",
-    "rheometry",
-    "characterise",
-    "sweep",
-    "onset",
-    "convergence",
-    "export",
-    "reproduce",
-    "plan",
-    "measure",
-    "compare",
-    "fit",
-    "report",
-    "doctor",
-)
+_JOBS = {
+    "An experiment, from the rheometer to the paper": {
+        "characterise": "Find a liquid's modes and parameters in a rheometer's export.",
+        "plan": "Choose the rod and the speeds that measure Ψ2 best.",
+        "measure": "Find the climbs in photographs or a film.",
+        "compare": "Set a liquid beside measured climbs.",
+        "fit": "Find Ψ2 and the parameters from measured climbs.",
+        "report": "Write a result up, with its figures, tables and references.",
+    },
+    "Simulation": {
+        "run": "Solve one case.",
+        "resume": "Go on from a result.",
+        "sweep": "Solve many cases.",
+        "onset": "Find the speed at which the climb turns unstable.",
+        "export": "Write ParaView files and pictures from a result.",
+    },
+    "Models": {
+        "models": "List the models and their parameters.",
+        "rheometry": "Compute a model's flow curves and moduli.",
+        "new-model": "Start a model of your own.",
+        "check": "Check a model's equations for mistakes.",
+    },
+    "Checks": {
+        "doctor": "Check the installation.",
+        "convergence": "Show how the error falls on finer meshes.",
+        "reproduce": "Compute the paper's figures and tables.",
+    },
+}
+"""The words are here so that --help imports no command."""
+COMMANDS = tuple(name for commands in _JOBS.values() for name in commands)
 BAD_INPUT, NO_SOLUTION, NO_RESOURCES, INTERNAL_ERROR = 2, 3, 4, 70
 _PATIENCE = 5.0
 """Seconds that a failed rank waits for the others."""
@@ -62,18 +72,28 @@ class _Commands(click.Group):
         return import_module(f"rodclimb.cli.{cmd_name.replace('-', '_')}").command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if not args:
+        if args in ([], ["-h"], ["help"]):
             args = ["--help"]
         elif args[0].startswith("-") and args not in (["--help"], ["--version"]):
             args = ["run", *args]
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        self.format_commands(ctx, formatter)
-        self.get_command(ctx, "run").format_options(ctx, formatter)
+        width = max(map(len, COMMANDS))
+        for job, commands in _JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl([(name.ljust(width), text) for name, text in commands.items()])
 
 
-@click.group(cls=_Commands, subcommand_metavar="[COMMAND] [OPTIONS]", options_metavar="")
+@click.group(
+    cls=_Commands,
+    subcommand_metavar="[COMMAND] [OPTIONS]",
+    options_metavar="",
+    epilog="""\b
+rodclimb COMMAND --help        lists a command's options
+rodclimb --model NAME --help   lists those of `run`, with that model's own
+rodclimb --version""",
+)
 @click.version_option(package_name="rodclimb")
 def cli() -> None:
     """The free surface of a viscoelastic liquid around a spinning rod.

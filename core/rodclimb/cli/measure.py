@@ -7,13 +7,14 @@ import click
 
 from rodclimb.camera.measure import measure
 from rodclimb.camera.result import write
-from rodclimb.cli import display
+from rodclimb.cli import display, questions
 from rodclimb.cli.options import folder_options, output_options, time_limit_option
 from rodclimb.errors import InputError
+from rodclimb.pictures.labels import with_error
 from rodclimb.storage import folders
 
 
-@click.command("measure")
+@click.command("measure", cls=questions.QuestioningCommand)
 @click.argument("files", nargs=-1, required=True, metavar="FOLDER|FILE...")
 @click.option(
     "--rod-radius", metavar="LENGTH", help="Such as 5mm. The rod's width gives the scale."
@@ -43,7 +44,7 @@ def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
             raise InputError(
                 f"--out {folder} already holds heights.csv. Choose another, or add --force."
             )
-        write(result := measure(progress=report, **given), folder)
+        write(result := questions.kept_in(measure(progress=report, **given)), folder)
     summary = result.summary
     display.warn(summary["notes"], "Note")
     display.warn(f"{_place(row)} has no climb: {row['reason']}." for row in result.skipped)
@@ -55,7 +56,7 @@ def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
         (
             _place(x),
             f"{60 * x['speed_rps']:.4g}",
-            f"{1e3 * x['climb_m']:.3f} ± {1e3 * x['uncertainty_m']:.3f}",
+            with_error(1e3 * x["climb_m"], 1e3 * x["uncertainty_m"]),
         )
         for x in result.climbs
     ]

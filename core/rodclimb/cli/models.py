@@ -27,7 +27,7 @@ def command(as_json: bool) -> None:
         if entry.replaces:
             click.echo(f"  It replaces the {name} that ships with {entry.replaces}.")
         for key, parameter in definition.parameters(entry.model).items():
-            click.echo(f"  {flag(key):<10} {definition.parameter_help(parameter)}")
+            click.echo(f"  {flag(key):<17} {definition.parameter_help(parameter)}")
         for key, field in definition.fields(entry.model).items():
             click.echo(f"  field {key}{': ' * bool(field.help)}{field.help}")
     for failure in found.failures:

@@ -39,7 +39,9 @@ def command(
         display.progress() as report,
     ):
         result = onset.run(case, up_to or case.speed, orders, folder, report)
+    display.note_defaults(case, without=["speed"])
     if as_json:
         display.print_json(result.summary)
     else:
-        display.print_table([(result.kind.title(), result.message), ("Result folder", str(folder))])
+        title = "No onset" if result.kind == "none" else result.kind.title()
+        display.print_table([(title, result.message), ("Result folder", str(folder))])

@@ -1,7 +1,7 @@
 """Options that several commands share, and the case that they describe."""
 
 import itertools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,6 +22,8 @@ from rodclimb.cases.options import (
     Option,
 )
 from rodclimb.cases.overrides import merge
+from rodclimb.cli.help import PARAMETER
+from rodclimb.cli.questions import QuestioningCommand
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import definition, registry
 
@@ -144,7 +146,7 @@ class OptionalSecond(click.Option):
         return found
 
 
-class CaseCommand(click.Command):
+class CaseCommand(QuestioningCommand):
     """A command with the options of a case, a model's own parameters among them.
 
     The callback gets those that were given, with the case file's beneath them, as `options`. If the
@@ -159,9 +161,9 @@ class CaseCommand(click.Command):
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
-        self._ranks = ranks
+        self._ranks, self._parameters = ranks, set[str]()
         about = (
-            "The fluid; see `rodclimb models`."
+            "The constitutive law; see `rodclimb models`."
             + " Repeat it, or say `all`, to rank several." * ranks
         )
         self._own = [
@@ -205,6 +207,7 @@ class CaseCommand(click.Command):
         flags = {option.opts[0] for option in [*self._own, *self._rest]}
         parameters = _parameter_options(chosen, flags)
         taken = {option.opts[0] for option in parameters}
+        self._parameters = {word.removeprefix("--").replace("-", "_") for word in taken}
         own, rest = (
             [o for o in part if o.opts[0] not in taken] for part in (self._own, self._rest)
         )
@@ -224,6 +227,10 @@ class CaseCommand(click.Command):
             del given["model"]
         ctx.params["options"] = merge(stored, given)
         return remaining
+
+    def typed(self, ctx: click.Context) -> Mapping[str, Any]:
+        given = ctx.params["options"] | {n: x for n, x in ctx.params.items() if x is not None}
+        return {name: value for name, value in given.items() if name not in self._parameters}
 
     def _stored_model(self, args: list[str]) -> str | None:
         """That of a result among the arguments, if the command takes one."""
@@ -273,6 +280,8 @@ def _parameter_options(chosen: str | None, flags: set[str]) -> list[click.Option
             if name == chosen:
                 helps[key] = f"{name}: {definition.parameter_help(parameter)}"
     return [
-        click.Option([flag(key), f"parameter_{index}"], metavar="VALUE", help=help, hidden=not help)
+        click.Option(
+            [flag(key), f"{PARAMETER}{index}"], metavar="VALUE", help=help, hidden=not help
+        )
         for index, (key, help) in enumerate(helps.items())
     ]

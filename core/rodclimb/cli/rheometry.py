@@ -8,10 +8,10 @@ import numpy as np
 
 from rodclimb.authoring.rheometry import rheometry, write
 from rodclimb.cases.case import Case
-from rodclimb.cli import display
+from rodclimb.cli import display, questions
 from rodclimb.cli.options import FLUID, CaseCommand, folder_options, output_options
 from rodclimb.parsing import ranges
-from rodclimb.pictures.labels import fluid_label
+from rodclimb.pictures.labels import fluid_label, number
 from rodclimb.storage import folders
 
 _COLUMNS = {
@@ -41,7 +41,7 @@ def command(
         folders.claim_any(out, force, f"{case.model_name}_rheometry") as folder,
         display.progress(),
     ):
-        result = rheometry(case, rates=values)
+        result = questions.kept_in(rheometry(case, rates=values))
         write(result, folder)
     display.warn(result.warnings)
     if as_json:
@@ -50,14 +50,14 @@ def command(
     rows = np.transpose([getattr(result, table)[column] for table, column in _COLUMNS.values()])
     shown = rows[:: 5 if rates is None else 1]
     display.print_table(
-        [[f"{x:.5g}" if np.isfinite(x) else "none" for x in row] for row in shown], list(_COLUMNS)
+        [[number(x, 5) if np.isfinite(x) else "none" for x in row] for row in shown], list(_COLUMNS)
     )
     click.echo()
     display.print_table(
         [
             ("Fluid", fluid_label(case)),
-            ("Zero-shear viscosity", f"{result.zero_shear_viscosity_Pa_s:.6g} Pa s"),
-            ("Climbing constant", f"{result.climbing_constant_Pa_s2:.6g} Pa s²"),
+            ("Zero-shear viscosity", f"{number(result.zero_shear_viscosity_Pa_s, 5)} Pa s"),
+            ("Climbing constant", f"{number(result.climbing_constant_Pa_s2, 5)} Pa s²"),
             ("Result folder", str(folder)),
         ]
     )

@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 from rodclimb.aliases import Report
+from rodclimb.cases import bare
 from rodclimb.cases.case import Case
-from rodclimb.cli import display
+from rodclimb.cli import display, questions
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.errors import ConvergenceError, ResourceError, TimeIsUp
-from rodclimb.pictures.labels import case_label
 from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.runs.result import Result
 from rodclimb.runs.run import execute
@@ -28,8 +28,8 @@ from rodclimb.storage import folders
 def command(options: dict[str, Any], out: Path | None, force: bool, as_json: bool) -> None:
     """Solve one case and write its result folder.
 
-    A bare number is in the unit of its default. `--model NAME --help` also lists that model's
-    parameters.
+    Give numbers with their units, as in 5mm or 30rpm. A bare number is in the first unit that is
+    listed. `--model NAME --help` also lists that model's parameters.
     """
     case = Case.from_options(options)
     show(case, folders.claim(out, force) if out else None, partial(execute, case), as_json)
@@ -42,6 +42,7 @@ def show(
     as_json: bool,
 ) -> None:
     """Do the work in the claimed folder, or in a new one, and print what comes of it."""
+    questions.ask(bare.questions(vars(case)))  # A resumed case has its own.
     try:
         with (
             claim or folders.claim_new(folders.default_name(case)) as folder,
@@ -53,9 +54,10 @@ def show(
             failure = {"message": str(error), "reached": error.reached}
             display.print_json(unsolved_summary(case) | failure)
         raise
+    display.note_defaults(case)
     display.warn(result.warnings)
     if as_json:
         display.print_json(result.summary)
     else:
-        rows = summary_rows(result.summary, case_label(case, "; "))
+        rows = summary_rows(result.summary, case)
         display.print_table([*rows, ("Result folder", str(folder))])

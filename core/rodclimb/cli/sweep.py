@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from rodclimb import deadline
-from rodclimb.cases import quantities
+from rodclimb.cases import bare, quantities
 from rodclimb.cases.case import Case
-from rodclimb.cli import display
+from rodclimb.cli import display, questions
 from rodclimb.cli.options import (
     CaseCommand,
     folder_options,
@@ -17,18 +17,34 @@ from rodclimb.cli.options import (
     time_limit_option,
 )
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, InputError, ResourceError, TimeIsUp
-from rodclimb.pictures.labels import with_error
+from rodclimb.pictures.labels import amount, cell, with_error, words
+from rodclimb.pictures.summary_table import climb_words
 from rodclimb.studies import sweep
 
 _MOST_ROWS = 60
+_VERDICTS = {"stable": "stable", "stable_in_3d": "stable in 3D"}
 
 
-def _rounded(row: dict[str, Any]) -> dict[str, Any]:
-    if not (error := sweep.standard_error(row)):
-        return row | {"standard_error": None}
-    larger = max(error, row["error_estimate"])
-    errors = {"standard_error": f"{error:.2g}", "error_estimate": f"{row['error_estimate']:.2g}"}
-    return row | errors | {"height": with_error(row["height"], larger).partition(" ")[0]}
+def _print_rows(grid: sweep.Grid, rows: list[dict[str, Any]]) -> None:
+    first, pinned = grid.cases[0], any(case.pinned for case in grid.cases)
+    verdicts = [key for key in _VERDICTS if key in rows[0]]
+
+    def cells(row: dict[str, Any], case: Case) -> list[str]:
+        varied = [amount(name, row[name], case, 6) for name in grid.axes]
+        if not row["converged"]:
+            return [*varied, "no solution"]
+        return [
+            *varied,
+            climb_words(row, case.rod_radius),
+            *([climb_words(row, case.rod_radius, peak=True)] if pinned else []),
+            with_error(row["height"], max(row["error_estimate"], sweep.standard_error(row) or 0)),
+            *("undecided" if row[key] is None else cell(row[key]) for key in verdicts),
+        ]
+
+    header = [*(words(name, first) for name in grid.axes), "climb", *["peak"] * pinned, "H/R"]
+    display.print_table(
+        map(cells, rows, grid.cases), [*header, *map(_VERDICTS.__getitem__, verdicts)]
+    )
 
 
 @click.command("sweep", cls=CaseCommand)
@@ -63,19 +79,18 @@ def command(
     if "model" in axes:
         options = options | {"model": axes["model"].partition(",")[0]}
     grid = sweep.Grid(Case.from_options(options), axes)
+    questions.ask(text for case in grid.cases for text in bare.questions(vars(case)))
     folder = out or Path(grid.default_name)
     with display.progress() as report:
         result = sweep.run(grid, folder, force, jobs, report)
     summary = result.summary
-    display.warn(dict.fromkeys(text for case in grid.cases for text in quantities.warnings(case)))
+    display.note_defaults(grid.cases[0])
+    display.warn(text for case in grid.cases for text in quantities.warnings(case))
     if as_json:
         display.print_json(summary)
     else:
         if len(result.rows) <= _MOST_ROWS:
-            shown = [*axes, "height", "error_estimate", "converged"]
-            shown[-1:-1] = ["standard_error"] * any(map(sweep.standard_error, result.rows))
-            shown += [name for name in ("stable", "stable_in_3d") if name in result.rows[0]]
-            display.print_records(map(_rounded, result.rows), shown)
+            _print_rows(grid, result.rows)
         for end in result.ends:
             click.echo(f"\n{end['message']}")
         click.echo(f"\n{summary['cases']} cases, {result.computed} of them new, in {folder}")
