@@ -12,7 +12,8 @@ from typing import Any
 import tomli_w
 
 from rodclimb.aliases import PathLike
-from rodclimb.cases.case import Case
+from rodclimb.cases import bare, origins
+from rodclimb.cases.case import DEFAULTS, Case
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError
@@ -56,7 +57,7 @@ def loads(document: str, source: str) -> dict[str, Any]:
         options[name] = value
     if not isinstance(options.get("model", ""), str):
         raise InputError(f"{source}: model needs a name in quotes.")
-    return options
+    return options | bare.typed(options) | origins.marked_in(document, options, DEFAULTS)
 
 
 def _check_table(source: str, key: str, value: object) -> None:
@@ -83,8 +84,11 @@ def _hint(document: str, error: tomllib.TOMLDecodeError) -> str:
     return f' That line is `{line}`. Numbers take a decimal point, and text takes quotes: "5 mm".'
 
 
-def dumps(case: Case, only: Collection[str] | None = None, uncertainty: bool = True) -> str:
-    """The whole case or `only` some options, written so that reading gives the same numbers."""
+def dumps(
+    case: Case, only: Collection[str] | None = None, uncertainty: bool = True, marks: bool = True
+) -> str:
+    """The whole case or `only` some options, written so that reading gives the same numbers. With
+    `marks` it also keeps which are defaults, and which absurd numbers were given with a unit."""
     options = {
         name: value
         for name, value in case.options().items()
@@ -94,7 +98,12 @@ def dumps(case: Case, only: Collection[str] | None = None, uncertainty: bool = T
     if case.uncertainty:
         options.pop("uncertainty", None)
     shift = options.pop("shift", None) if case.shift else None
-    lines = [_line(name, value) for name, value in (options | {"model": case.model_name}).items()]
+    lines = [
+        origins.remark(_line(name, bare.explicit(name, value)), value)
+        if marks and name not in case.parameters
+        else _line(name, value)
+        for name, value in (options | {"model": case.model_name}).items()
+    ]
     for mode in modes:
         lines += ["", "[[mode]]", *(_line(name, value) for name, value in mode.options().items())]
     if shift:

@@ -82,7 +82,8 @@ class Characterisation:
         return path
 
     def _repr_html_(self) -> str:
-        rows = [("modes", str(len(self.case.modes or ()))), *coefficient_rows(self.summary)]
+        rows = [("modes", str(len(self.case.modes or ())))]
+        rows += coefficient_rows(self.summary, self.case)
         return notebook.card(rows, _pictures(self).values(), self.warnings)
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, defaults
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
-from rodclimb.inference.forward.coefficients import coefficient_rows, derived
+from rodclimb.inference.forward.coefficients import comparison_rows, derived
 from rodclimb.inference.model.free import LEVEL, fitted_value
 from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.lab.instruments.sample import Sample
@@ -97,13 +97,14 @@ class Comparison:
             **({"rheometer_rms": in_shear} if in_shear else {}),
             **({"modes": mode_rows(self.case)} if self.case.modes else {}),
             **derived(self.case),
+            "defaults": defaults.of(self.case, without=["speed"]),
             **self._statistics,
             "notes": [*notes, *self._notes],
             "warnings": list(self.warnings),
         }
 
     def _repr_html_(self) -> str:
-        rows = [*coefficient_rows(self.summary), ("RMS misfit / R", f"{self.rms:.3g}")]
+        rows = comparison_rows(self.summary, self.case)
         return notebook.card(rows, _pictures(self).values(), self.warnings)
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:

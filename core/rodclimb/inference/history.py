@@ -9,13 +9,13 @@ import numpy as np
 
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, defaults
 from rodclimb.cases.case import Case, ramp_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError
 from rodclimb.inference.comparison import Comparison
 from rodclimb.inference.forward import surface
-from rodclimb.inference.forward.coefficients import coefficient_rows, derived
+from rodclimb.inference.forward.coefficients import comparison_rows, derived
 from rodclimb.lab.climbs import film as films
 from rodclimb.lab.climbs.film import Film
 from rodclimb.lab.climbs.measurements import Measurement, Reading, Run
@@ -69,6 +69,7 @@ class HistoryComparison(Comparison):
             "ramp_s": self._ramp,
             **({"modes": mode_rows(self.case)} if self.case.modes else {}),
             **derived(self.case),
+            "defaults": defaults.of(self.case, without=["speed"]),
             "notes": [*film.heights.notes, *self._notes],
             "warnings": list(self.warnings),
         }
@@ -100,7 +101,7 @@ class HistoryComparison(Comparison):
         )
 
     def _repr_html_(self) -> str:
-        rows = [*coefficient_rows(self.summary), ("RMS misfit / R", f"{self.rms:.3g}")]
+        rows = comparison_rows(self.summary, self.case)
         return notebook.card(rows, [self._picture()], self.warnings)
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:

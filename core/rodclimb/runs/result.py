@@ -7,7 +7,7 @@ from typing import Any
 from rodclimb import parallel
 from rodclimb.aliases import PathLike
 from rodclimb.pictures import notebook
-from rodclimb.pictures.labels import case_label
+from rodclimb.pictures.labels import default_rows
 from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.plugin import Model
 from rodclimb.solution.record import Record
@@ -25,7 +25,7 @@ class Result(Record):
         return path
 
     def _repr_html_(self) -> str:
-        rows = summary_rows(self.summary, case_label(self.case, "; "))
+        rows = [*summary_rows(self.summary, self.case), *default_rows(self.case)]
         return notebook.card(rows, _pictures(self).values(), self.warnings)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rodclimb import runtime
 from rodclimb.aliases import Array
-from rodclimb.cases import quantities
+from rodclimb.cases import defaults, quantities
 from rodclimb.cases.case import (
     Case,
     modes_of,
@@ -243,6 +243,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "parameters": dict(case.parameters),
         **({"modes": mode_rows(case)} if case.modes else {}),
         **({"temperature_K": float(case.temperature)} if case.temperature else {}),
+        "defaults": defaults.of(case),
         "converged": False,
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]

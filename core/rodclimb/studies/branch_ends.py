@@ -10,6 +10,7 @@ from rodclimb.cases.case import Case, tank_of, value_of
 from rodclimb.cases.couette import banding
 from rodclimb.cases.scaling import Numbers, Scaling
 from rodclimb.errors import ConvergenceError
+from rodclimb.pictures.labels import amount, words
 from rodclimb.solver import backend
 
 _START = 0.75
@@ -79,11 +80,12 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
     last = solved.replace(**{name: value(found.end.fraction)})
     if unreached.banding_fraction(last) < 1:
         cause, why = Cause.BANDING, f". {banding(last)}"
+    end = amount(name, float(value(found.end.fraction)), solved)
     return {
         "value": value(found.end.fraction),
         "end_height": found.end.height,
         "cause": cause.value,
         "movement": found.movement,
-        "message": f"The branch ends at {name} = {value(found.end.fraction):.4g}{why}",
+        "message": f"The branch ends at {words(name)} = {end}{why}",
         "branch": branch,
     }

@@ -26,7 +26,7 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Profile
 from rodclimb.parsing import ranges
 from rodclimb.pictures import notebook
-from rodclimb.pictures.labels import cell, with_errors
+from rodclimb.pictures.summary_table import sweep_row
 from rodclimb.runs.compute import vet
 from rodclimb.solver import backend
 from rodclimb.storage import folders
@@ -90,7 +90,7 @@ class Grid:
     def definition(self) -> dict[str, Any]:
         return {
             "format_version": FORMAT_VERSION,
-            "case": casefile.dumps(self.cases[0]),
+            "case": casefile.dumps(self.cases[0], marks=False),
             "vary": self.axes,
         }
 
@@ -163,15 +163,7 @@ class Sweep:
         }
 
     def _repr_html_(self) -> str:
-        rows = [
-            (
-                ", ".join(f"{name} = {cell(row[name])}" for name in self.axes),
-                "H/R = " + with_errors(row["height"], row["error_estimate"], standard_error(row))
-                if row["converged"]
-                else "no solution",
-            )
-            for row in self.rows[:_SHOWN_ROWS]
-        ]
+        rows = [sweep_row(row, self.axes, self.case) for row in self.rows[:_SHOWN_ROWS]]
         rows += [("…", f"{len(self.rows)} cases in all")] * (len(self.rows) > _SHOWN_ROWS)
         return notebook.card(rows, [_picture(self)], [end["message"] for end in self.ends])
 

@@ -20,6 +20,7 @@ from rodclimb.inference.model.axes import Axis
 from rodclimb.inference.model.liquid import UnknownLiquid
 from rodclimb.inference.model.priors import Priors
 from rodclimb.parsing import units
+from rodclimb.pictures import labels
 
 PROPERTIES = (*ONE_MODE, "density", "surface_tension", "contact_angle")
 RIG = ("rod_slip", *HYSTERESIS)
@@ -140,8 +141,11 @@ class Free:
         return [(case, self.at(z + step), float(step.sum())) for step in np.diag(steps)]
 
     def words(self, z: Array) -> str:
-        named = self.parameters.items()
-        return ", ".join(f"{a.name} = {a.value(z[n]):.6g}" for n, a in named) or "these modes"
+        named = [
+            f"{labels.words(a.name)} = {labels.amount(a.name, float(a.value(z[n])), self.case, 6)}"
+            for n, a in self.parameters.items()
+        ]
+        return ", ".join(named) or "these modes"
 
 
 def _axis(case: Case, name: str, free: Sequence[str], priors: Priors) -> Axis:

@@ -91,7 +91,7 @@ class _Search:
                 self.failures += 1
                 self.report(f"Trial {words}: {error}")
             else:
-                self.report(f"Trial {words}: RMS {np.sqrt(np.mean(self.tangent.gaps**2)):.4g}")
+                self.report(f"Trial {words}: RMS {np.sqrt(np.mean(self.tangent.gaps**2)):.4g} R")
                 return share * step
         raise self._lost()
 

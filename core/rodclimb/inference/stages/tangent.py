@@ -24,7 +24,7 @@ from rodclimb.inference.estimate.problem import (
     linear,
 )
 from rodclimb.inference.forward.climb import Climbs
-from rodclimb.inference.forward.coefficients import RATIO, WORDS, derived
+from rodclimb.inference.forward.coefficients import RATIO, WORDS, changes, derived
 from rodclimb.inference.model import axes
 from rodclimb.inference.model.climbs import MISSES, Heights
 from rodclimb.inference.model.free import Free
@@ -78,10 +78,7 @@ class Tangent:
     def coefficients(self) -> Array:
         """The derivatives of `derived` in rows. They are given at the stated temperature, whatever
         the climbs had."""
-        columns = [
-            np.subtract([*derived(above).values()], [*derived(below).values()]) / size
-            for below, above, size in self.sides
-        ]
+        columns = [np.divide(changes(below, above), size) for below, above, size in self.sides]
         stated = np.array([*[""] * len(self.z), *self.inputs]) != "temperature"
         return np.reshape(columns, (-1, len(WORDS))).T * stated
 
