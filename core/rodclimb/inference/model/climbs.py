@@ -47,6 +47,7 @@ class Heights:
         self.r = self.mean(np.concatenate([item.r for item in data.climbs]))
         self.h, self.speed = self.mean(data.heights), self.mean(data.each_speed)
         self.largest = float(np.abs(self.h).max()) or 1e-3
+        self._falls: dict[Case, Array] = {}
 
     def mean(self, values: Array) -> Array:
         """Of each bin, for a vector or for each column."""
@@ -122,6 +123,13 @@ class Heights:
         """A miss in proportion to the fall of ln Ψ1 at the mean rate near the rod. A parameter that
         moves Ψ2 also spoils the thinning, so the miss grows as the parameters have `moved` Ψ2
         from the flow curve's, up to 1 for its whole prior error."""
+        if case not in self._falls:
+            self._falls[case] = self._fall(case)
+        shape = by_psi2 / 4 * self._falls[case] * np.hypot(moved, priors["thinning_kept"].size)
+        source = shared(MISSES[2], shape, 0 * shape, *priors[MISSES[2]])
+        return source.smooth(np.log(self.speed + 1e-9), _THINNING)
+
+    def _fall(self, case: Case) -> Array:
         fall = np.zeros(len(self._runs))
         for run in (run for run in self.data.runs if parts(run)[0]):
             turning = case_of(case, run)
@@ -129,6 +137,4 @@ class Heights:
             T = liquid_of(turning).shear_stress(np.array([rate]))[0]
             ratio = (T[0, 0] - T[1, 1]) / rate**2 / derived(turning)[PSI1]
             fall[[each == run for each in self._runs]] = np.log(ratio) if ratio > 0 else -1
-        shape = by_psi2 / 4 * self.mean(fall) * np.hypot(moved, priors["thinning_kept"].size)
-        source = shared(MISSES[2], shape, 0 * shape, *priors[MISSES[2]])
-        return source.smooth(np.log(self.speed + 1e-9), _THINNING)
+        return self.mean(fall)

@@ -73,7 +73,7 @@ class Gauge:
     def radius(self, v: Array | float) -> Array:
         """The true one, in pixels. Its taper follows from the perspective, which is surer than
         the slopes of its edges."""
-        return self._size - self.perspective * self._tangent * (v - self._middle)
+        return self._size - self.perspective * self._tangent * np.subtract(v, self._middle)
 
     @property
     def _middle(self) -> float:
