@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rodclimb.geometry.surface import Profile
+from rodclimb.pictures import vector
 
 BLUE, RED, GREY = "#1f5fa8", "#c2452d", "#9a9a9a"
 DPI = 200
@@ -13,9 +14,10 @@ MOST_IN_A_LEGEND = 12
 
 
 def png(figure: Figure) -> bytes:
-    image = io.BytesIO()
+    """It carries the plot's lines and words too, for `report`."""
+    image, canvas = io.BytesIO(), vector.Canvas(figure)
     figure.savefig(image, format="png", dpi=DPI, pil_kwargs={"compress_level": 3})
-    return image.getvalue()
+    return canvas.keep(image.getvalue(), DPI)
 
 
 def visible_radius(profile: Profile) -> float:
