@@ -12,6 +12,13 @@ class ModelI(Model):
     """
 
     name = "jsg_model1"
+    references = (
+        {
+            "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
+            "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical"
+            " simulation of the rod climbing effect",
+        },
+    )
     a = Parameter(default=0.8, min=-1, max=1, help="slip parameter")
     alpha = Parameter(default=0, min=0, max=1, help="mobility")
 

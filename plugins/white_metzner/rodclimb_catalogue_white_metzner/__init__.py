@@ -11,6 +11,15 @@ class WhiteMetzner(Model):
     """White–Metzner fluid, whose relaxation time thins with the shear rate as Carreau's law."""
 
     name = "white_metzner"
+    references = (
+        {
+            "author": "White and Metzner",
+            "journal": "Journal of Applied Polymer Science",
+            "year": 1963,
+            "volume": 7,
+            "pages": "1867",
+        },
+    )
     thinning_time = Parameter(default=0.02, min=0, unit="s", help="1/rate where thinning starts")
     n = Parameter(default=0.6, min=0, max=1, help="power-law index")
 
