@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from rodclimb import provenance
 from rodclimb.aliases import Array, PathLike
+from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, as_case
 from rodclimb.cases.options import Option
 from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.cases.temperature import shifted
 from rodclimb.errors import InputError
-from rodclimb.fluids import checks
+from rodclimb.fluids import checks, registry
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.material import EXTENSION, SHEAR, Material
 from rodclimb.plugin import Model
+from rodclimb.provenance import Traced
 
 Table = dict[str, Array]
 
@@ -24,7 +27,7 @@ _RATE = Option("", "1/s", "1/s", low=0, strict=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Rheometry:
+class Rheometry(Traced):
     """Each table maps column names to arrays. NaN marks a rate with no steady state."""
 
     case: Case
@@ -57,6 +60,7 @@ class Rheometry:
             "climbing_constant_Pa_s2": self.climbing_constant_Pa_s2,
             "warnings": list(self.warnings),
             **tables,
+            "provenance": casefile.traced(self.provenance, self.case),
         }
 
     def _repr_html_(self) -> str:
@@ -87,11 +91,13 @@ def write(result: Rheometry, folder: Path) -> None:
     files.write_study(folder, contents, result.summary)
 
 
+@provenance.recorded
 def rheometry(
     model: Case | str | type[Model], *, rates: Iterable[Any] | None = None, **options: Any
 ) -> Rheometry:
     """The material functions of a fluid, at rates and angular frequencies in 1/s."""
     case = as_case(model, options)
+    registry.note(case.model_class)
     tau = shifted(case).relaxation_time
     if tau == 0:
         raise InputError("rheometry needs a --relaxation-time above 0.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.camera import films, photographs
 from rodclimb.camera.request import Place, Request
@@ -18,6 +19,7 @@ from rodclimb.lab.photographs.stills import Unreadable
 MOST_PICTURES = 500
 
 
+@provenance.recorded
 def measure(
     files: Iterable[PathLike] | PathLike,
     *,
@@ -36,6 +38,8 @@ def measure(
     request = Request.of(rod_radius, scale, rod_at, line_at, fixed_camera, start)
     (paths, notes), table = _listed(paths_of(files)), None if speeds is None else Path(speeds)
     report = progress or (lambda message: None)
+    for path in paths:
+        provenance.note(path)
     if not any(map(_is_a_film, paths)):
         if request.start:
             raise InputError("--start sets a film's clock, and these are photographs.")

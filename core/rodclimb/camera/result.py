@@ -17,6 +17,7 @@ from rodclimb.lab.photographs.heights import Gauge
 from rodclimb.lab.photographs.outline import Outline
 from rodclimb.pictures import notebook, photograph_plot
 from rodclimb.pictures.photograph_plot import Drawn, Findings
+from rodclimb.provenance import Traced
 from rodclimb.storage import files, folders
 
 PICTURES = "pictures"
@@ -57,7 +58,7 @@ class Shot:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MeasuredClimb:
+class MeasuredClimb(Traced):
     """What `measure` returns. Lengths are in metres, above the contact line at rest."""
 
     warnings: tuple[str, ...]
@@ -90,7 +91,7 @@ class MeasuredClimb:
     @property
     def summary(self) -> dict[str, Any]:
         own = {"climbs": self.climbs, "skipped": self.skipped}
-        return own | self._facts | {"warnings": list(self.warnings)}
+        return own | self._facts | {"warnings": list(self.warnings), "provenance": self.provenance}
 
     def _error(self, shot: Shot) -> float:
         scale = self._shared.scale * (shot.climb or 0)

@@ -11,17 +11,20 @@ from typing import Any
 
 import tomli_w
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text, units
+from rodclimb.provenance import Provenance
 
 MAX_BYTES = 1_000_000
 _TABLES = ("[parameters]", "[[mode]]", "[shift]", "[uncertainty]")
 
 
+@provenance.carried
 def load_case(path: PathLike, **changes: Any) -> Case:
     """The case in a file. `changes` override it, as flags do."""
     return Case.from_options(merge(read(Path(path)), changes))
@@ -102,6 +105,12 @@ def dumps(case: Case, only: Collection[str] | None = None, uncertainty: bool = T
     if case.uncertainty and uncertainty:
         lines += ["", case.uncertainty.dumps().rstrip()]
     return "\n".join(lines) + "\n"
+
+
+def traced(origin: Provenance | None, case: Case) -> Provenance | None:
+    """A result's provenance with its case, for a folder whose case.toml is absent or meant to be
+    edited."""
+    return origin and origin | {"case": dumps(case, uncertainty=False)}
 
 
 def _line(name: str, value: object) -> str:

@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rodclimb.errors import PluginError, flag
 from rodclimb.parsing import units
@@ -49,6 +49,26 @@ def fields(model: type[Model]) -> dict[str, Field]:
 def description(model: type[Model]) -> str:
     """The first line of the model's docstring."""
     return (model.__doc__ or "").strip().partition("\n")[0]
+
+
+def references(model: type[Model]) -> list[dict[str, str]]:
+    """The law's sources, with BibTeX's fields. A parameter of that name gives none."""
+    given = getattr(model, "references", ())
+    entries = given if isinstance(given, list | tuple) else [given]
+    return [
+        {"note": entry} if isinstance(entry, str) else {str(k): str(x) for k, x in entry.items()}
+        for entry in entries
+        if isinstance(entry, str | Mapping) and entry
+    ]
+
+
+def about(model: type[Model]) -> dict[str, Any]:
+    """What a result records of its model, so that its report needs no plugin."""
+    return {
+        "description": description(model),
+        "units": {name: parameter.unit for name, parameter in parameters(model).items()},
+        "references": references(model),
+    }
 
 
 def parameter_help(parameter: Parameter) -> str:

@@ -13,8 +13,9 @@ from types import ModuleType
 
 import pluggy
 
+from rodclimb import provenance
 from rodclimb.errors import InputError, InstallationError, PluginError, lacks_memory, suggestion
-from rodclimb.fluids.definition import describe, validate
+from rodclimb.fluids.definition import about, describe, validate
 from rodclimb.plugin import Model, hookimpl
 
 GROUP = "rodclimb"
@@ -59,6 +60,8 @@ class Registry:
         self.entries: dict[str, Entry] = {}
         self.failures: list[Failure] = []
         self.files: list[Path] = []
+        self.sources: dict[str, bytes] = {}
+        """What each of the files held when it was run."""
         self._manager = pluggy.PluginManager(GROUP)
         self._manager.add_hookspecs(_Hooks)
 
@@ -120,7 +123,8 @@ class Registry:
         known = len(self.failures)
         try:
             with redirect_stdout(sys.stderr):
-                exec(compile(path.read_bytes(), source, "exec"), vars(module))
+                self.sources[source] = path.read_bytes()
+                exec(compile(self.sources[source], source, "exec"), vars(module))
             if not hasattr(module, "rodclimb_models"):
                 classes = [
                     c for c in vars(module).values() if isinstance(c, type) and c.__module__ == name
@@ -189,6 +193,15 @@ def installed() -> Registry:
 def models() -> dict[str, type[Model]]:
     """The installed models by name."""
     return {name: entry.model for name, entry in installed().entries.items()}
+
+
+def note(model: type[Model]) -> None:
+    """Put a model into the provenance, and its file too unless it is a part of rodclimb."""
+    provenance.note_model(model.name, about(model))
+    entry = installed().entries.get(model.name)
+    source = getattr(sys.modules.get(model.__module__), "__file__", None)
+    if source and not (entry and entry.model is model and entry.package == GROUP):
+        provenance.note(Path(source), installed().sources.get(source))
 
 
 def spelt(name: str) -> str:

@@ -1,5 +1,6 @@
 """What `characterise` returns, and its files."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -16,13 +17,17 @@ from rodclimb.cases.shift import SUMMARY_KEYS
 from rodclimb.errors import flag
 from rodclimb.inference.forward import shear
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
+from rodclimb.lab.instruments.drives import STRAINS
+from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import notebook
 from rodclimb.pictures.labels import fluid_label
+from rodclimb.provenance import Traced
 from rodclimb.solution.record import mode_rows
 from rodclimb.storage import folders
 
 LIQUID = (*ONE_MODE, "modes", "solvent_viscosity")
+RESIDUALS = "rheometer-residuals.csv"
 _UNRANKED: dict[str, Any] = {
     "candidates": [],
     "climbing_constant_range_Pa_s2": None,
@@ -31,7 +36,7 @@ _UNRANKED: dict[str, Any] = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Characterisation:
+class Characterisation(Traced):
     """What `characterise` returns. `case` is the fitted liquid."""
 
     case: Case
@@ -73,6 +78,7 @@ class Characterisation:
             "steps": list(self._sample.steps),
             "notes": list(self._sample.notes),
             "warnings": list(self.warnings),
+            "provenance": self.provenance,
         }
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
@@ -119,8 +125,26 @@ def _of_the_law(case: Case) -> dict[str, float]:
 def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
     """It has the keys of a result, and no value of the liquid."""
     summary = attempt.summary
-    shown = {key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings")}
+    shown = {
+        key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings", "provenance")
+    }
     return dict.fromkeys(summary) | {"converged": False, "message": message} | shown
+
+
+def residual_table(sample: Sample, case: Case) -> dict[str, bytes]:
+    """The rheometer's good points beside the liquid's values, as a file of a result."""
+    from rodclimb.storage import files
+
+    curves, rows = sample.good(), []
+    for curve, found in zip(curves, shear.computed(liquid_of(case), curves), strict=True):
+        across = "s" if curve.drive else "rad/s" if curve.quantity in (STORAGE, LOSS) else "1/s"
+        unit = "" if curve.quantity in STRAINS else "Pa s" if curve.quantity == VISCOSITY else "Pa"
+        rows += [
+            [curve.step, curve.quantity, x, across, y, ours if math.isfinite(ours) else "", unit]
+            for x, y, ours in zip(curve.x.tolist(), curve.y.tolist(), found.tolist(), strict=True)
+        ]
+    header = ["step", "quantity", "x", "x_unit", "measured", "computed", "unit"]
+    return {RESIDUALS: files.table(header, rows)}
 
 
 def write_failure(attempt: Characterisation, folder: Path, message: str) -> None:
@@ -129,7 +153,7 @@ def write_failure(attempt: Characterisation, folder: Path, message: str) -> None
 
     parallel.on_root(
         lambda: folders.replace_files(
-            folder, {}, remove=["case.toml", "modes.txt", "models.png", "shift.png"]
+            folder, {}, remove=["case.toml", "modes.txt", "models.png", "shift.png", RESIDUALS]
         )
     )
     files.write_study(folder, _pictures(attempt, "NO RESULT: "), failed_summary(attempt, message))
@@ -151,6 +175,7 @@ def write(result: Characterisation, folder: Path) -> None:
             text + casefile.dumps(case, (*LIQUID, "temperature", "shift", *result._given))
         ).encode(),
         **_pictures(result),
+        **residual_table(result._sample, case),
     }
     materials = liquid_of(case).modes if case.modes else ()
     maxwell = [pair for material in materials for pair in material.response.maxwell()]

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
+from rodclimb import provenance
 from rodclimb.aliases import Report
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case, as_case
@@ -23,6 +24,7 @@ from rodclimb.lab.instruments.sample import Choice
 from rodclimb.runs.compute import vet
 
 
+@provenance.recorded
 def characterise(
     model: Case | Models,
     files: Paths,

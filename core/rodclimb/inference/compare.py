@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError, flag
@@ -23,6 +24,7 @@ from rodclimb.lab.instruments.sample import Choice
 from rodclimb.solution.record import standing_warnings
 
 
+@provenance.recorded
 def compare(
     case: Case,
     *,

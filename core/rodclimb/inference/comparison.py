@@ -13,6 +13,7 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.inference.characterisation import RESIDUALS, residual_table
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
 from rodclimb.inference.forward.coefficients import coefficient_rows, derived
@@ -21,13 +22,14 @@ from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import notebook
 from rodclimb.pictures.labels import fluid_label
+from rodclimb.provenance import Traced
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import mode_rows
 from rodclimb.storage import folders
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison:
+class Comparison(Traced):
     """What `compare` and `fit` return. Misfits are in rod radii."""
 
     case: Case
@@ -100,6 +102,7 @@ class Comparison:
             **self._statistics,
             "notes": [*notes, *self._notes],
             "warnings": list(self.warnings),
+            "provenance": casefile.traced(self.provenance, self.case),
         }
 
     def _repr_html_(self) -> str:
@@ -133,7 +136,9 @@ def write(result: Comparison, folder: Path, failure: str | None = None) -> None:
     }
     if failure:
         del contents["case.toml"]
-    stale = [name for name in ("case.toml", "models.png") if name not in contents]
+    elif result._sample:
+        contents |= residual_table(result._sample, result.case)
+    stale = [name for name in ("case.toml", "models.png", RESIDUALS) if name not in contents]
     parallel.on_root(lambda: folders.replace_files(folder, {}, remove=stale))
     summary = failed_summary(result, failure) if failure else result.summary
     files.write_study(folder, contents | _pictures(result, bool(failure)), summary)
@@ -143,7 +148,12 @@ def failed_summary(result: Comparison, message: str) -> dict[str, Any]:
     summary = result.summary
     unknown = {key: dict.fromkeys(summary[key]) for key in ("parameters", "standard_errors")}
     shown = {key: summary[key] for key in ("model", "rms", "data_sets", "notes", "warnings")}
-    return {"converged": False, "message": message} | shown | unknown
+    return (
+        {"converged": False, "message": message}
+        | shown
+        | unknown
+        | {"provenance": result.provenance}
+    )
 
 
 def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:

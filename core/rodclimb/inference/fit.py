@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rodclimb import provenance
 from rodclimb.aliases import Report
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case
@@ -36,6 +37,7 @@ MOST_LAWS = 3
 the user has named each. Ψ2's departure stands in for the others."""
 
 
+@provenance.recorded
 def fit(
     case: Case,
     free: Iterable[str] | str = (),

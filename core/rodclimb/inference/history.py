@@ -71,6 +71,7 @@ class HistoryComparison(Comparison):
             **derived(self.case),
             "notes": [*film.heights.notes, *self._notes],
             "warnings": list(self.warnings),
+            "provenance": casefile.traced(self.provenance, self.case),
         }
 
     def _shared(self) -> Array:

@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from rodclimb import provenance
 from rodclimb.errors import CONTROLS, InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -28,6 +29,7 @@ def read_bytes(path: Path, option: str, max_bytes: int) -> bytes:
         raise InputError(f"{option}: cannot read {path}: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise InputError(f"{option}: {path} is larger than the limit of {max_bytes / 1e6:g} MB.")
+    provenance.note(path, data)
     return data
 
 

@@ -10,7 +10,7 @@ from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
 from rodclimb.cases.scaling import Scaling, unit_materials
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, lacks_memory
-from rodclimb.fluids import checks
+from rodclimb.fluids import checks, registry
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 def vet(case: Case) -> None:
     """Refuse a faulty model now, before the slow import of Firedrake."""
+    registry.note(case.model_class)
     scaling = Scaling(case)
     for material in unit_materials(case):
         checks.preflight(material)

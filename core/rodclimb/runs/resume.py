@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import end_time_of, modes_of
@@ -18,6 +19,7 @@ _CLOCK = {"end_time", "dt", "checkpoint_every", "snapshot_every", "tolerance"}
 """A run in time goes on as the same run when only these change."""
 
 
+@provenance.recorded
 def resume(
     path: PathLike,
     *,
@@ -51,6 +53,7 @@ class Resumption:
         else:
             self.origin = load(path, model=model)
             before = self.origin.case
+            provenance.follows(self.origin.provenance)
         self.case = before.replace(**changes)
         old, new = before.options(), self.case.options()
         changed = {name for name in old | new if old.get(name) != new.get(name)}

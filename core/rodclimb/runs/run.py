@@ -4,6 +4,7 @@ import time
 from contextlib import nullcontext
 from pathlib import Path
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
@@ -15,6 +16,7 @@ from rodclimb.solver import backend
 from rodclimb.storage import folders
 
 
+@provenance.recorded
 def solve(
     case: Case,
     *,

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from rodclimb import runtime
+from rodclimb import provenance, runtime
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import (
@@ -24,6 +24,7 @@ from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile
 from rodclimb.parsing import units
+from rodclimb.provenance import Traced
 from rodclimb.solution import tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
@@ -34,7 +35,7 @@ _STILL = 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Record:
+class Record(Traced):
     """A converged surface, with its case and its flow in SI."""
 
     case: Case
@@ -194,6 +195,7 @@ class Record:
             "wall_time_s": self.wall_time_s,
             "warnings": list(self.warnings),
             "versions": self.versions,
+            "provenance": self.provenance,
         }
 
 
@@ -258,4 +260,5 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "wall_time_s": None,
         "warnings": [],
         "versions": runtime.versions(),
+        "provenance": provenance.current(),
     }

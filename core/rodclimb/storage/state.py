@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
@@ -138,6 +139,7 @@ def read(path: PathLike, model: type[Model] | None = None) -> Record:
         path /= "state.h5"
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give a result folder or its state.h5.")
+    provenance.note(path)
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             _check_format(file, path)
@@ -204,6 +206,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         budget=summary.get("budget"),
         stability=summary.get("stability"),
         versions=summary["versions"],
+        provenance=summary.get("provenance"),
         level=summary["refine"],
         stabilised=bool(summary.get("method", {}).get("stabilisation")),
         disturbance=_read_disturbance(file["disturbance"], layout)

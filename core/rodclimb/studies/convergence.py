@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
+from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError
 from rodclimb.geometry.grading import MAX_UNKNOWNS, Level, expected_unknowns
+from rodclimb.provenance import Traced
 from rodclimb.runs.compute import vet
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import backend
@@ -21,7 +24,7 @@ _DEGREE_LEVEL = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Convergence:
+class Convergence(Traced):
     """`rows` has the series "mesh" and then the series "degree". Errors are in rod radii."""
 
     case: Case
@@ -36,9 +39,11 @@ class Convergence:
             "parameters": dict(case.parameters),
             "reference": self.reference,
             "rows": self.rows,
+            "provenance": casefile.traced(self.provenance, self.case),
         }
 
 
+@provenance.recorded
 def convergence(
     case: Case,
     *,

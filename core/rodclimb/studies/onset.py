@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rodclimb import parallel
+from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import OPTIONS, read_orders
 from rodclimb.errors import InputError
 from rodclimb.pictures import notebook
+from rodclimb.provenance import Traced
 from rodclimb.runs.compute import vet
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solver import backend
@@ -21,7 +22,7 @@ DEFAULT_ORDERS = "0:4"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Onset:
+class Onset(Traced):
     """`kind` is instability, fold, none or undecided. `rows` has the growth rates on the way."""
 
     case: Case
@@ -46,12 +47,14 @@ class Onset:
             "up_to_rps": self.case.speed,
             "azimuthal": list(self.azimuthal),
             **{name: getattr(self, name) for name in names},
+            "provenance": casefile.traced(self.provenance, self.case),
         }
 
     def _repr_html_(self) -> str:
         return notebook.card([(self.kind, self.message)], _pictures(self).values())
 
 
+@provenance.recorded
 def onset(
     case: Case,
     up_to: float | str,

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb import parallel
+from rodclimb import parallel, provenance
 from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
@@ -27,6 +27,7 @@ from rodclimb.geometry.surface import Profile
 from rodclimb.parsing import ranges
 from rodclimb.pictures import notebook
 from rodclimb.pictures.labels import cell, with_errors
+from rodclimb.provenance import Traced
 from rodclimb.runs.compute import vet
 from rodclimb.solver import backend
 from rodclimb.storage import folders
@@ -128,7 +129,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Traced):
     """`rows` and `profiles` have one entry per case, with the last axis varying fastest."""
 
     case: Case
@@ -160,6 +161,7 @@ class Sweep:
             "wall_time_s": self.wall_time_s,
             "rows": self.rows,
             "ends": self.ends,
+            "provenance": self.provenance,
         }
 
     def _repr_html_(self) -> str:
@@ -197,6 +199,7 @@ def _picture(result: Sweep) -> bytes:
     return sweep_plot.png(result.case, result.axes, shown, result.profiles, result.ends, errors)
 
 
+@provenance.recorded
 def sweep(
     case: Case,
     vary: Mapping[str, Iterable[Any] | str],

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from rodclimb import deadline, parallel
+from rodclimb import deadline, parallel, provenance
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError, ResourceError, TimeIsUp
@@ -110,7 +110,7 @@ def solve_all(
         (folder / _STOP).unlink(missing_ok=True)
         # Unlike pickle, this takes along a model class that only a notebook or a function has.
         runs = map(cloudpickle.dumps, _runs(tasks, count))
-        pending = {pool.submit(_solve_run, folder, run) for run in runs}
+        pending = {pool.submit(_solve_run, folder, run, provenance.current()) for run in runs}
         try:
             while pending:
                 done, pending = wait(pending, timeout=0.5)
@@ -188,11 +188,11 @@ def _resident() -> Worker:
     return Worker()
 
 
-def _solve_run(folder: Path, tasks: bytes) -> None:
+def _solve_run(folder: Path, tasks: bytes, log: provenance.Provenance) -> None:
     def tell(line: str) -> None:
         (folder / _NEWS).write_text(line)
 
-    with backend.compiling_reported(tell):
+    with backend.compiling_reported(tell), provenance.continued(log):
         for index, case in cloudpickle.loads(tasks):
             if (folder / _STOP).exists():
                 return

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from rodclimb import parallel
+from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.errors import InputError, suggestion
 from rodclimb.pictures.labels import cell
@@ -37,6 +37,7 @@ and by several per cent in strong descent. Its surfaces of degree 2 are not conv
 """
 
 
+@provenance.recorded
 def reproduce(
     study: str = "all",
     *,
@@ -56,7 +57,9 @@ def reproduce(
     with folders.claim(Path(out), force=True) as folder:
         from rodclimb.storage import files
 
-        done = parallel.on_root(lambda: _earlier(folder, force))
+        summary = parallel.on_root(lambda: _earlier(folder, force))
+        provenance.follows(summary.get("provenance"))
+        done = summary["studies"]
         context = Context(folder, reference, jobs, force, progress or (lambda message: None))
         for name in STUDIES if study == "all" else [study]:
             module, function = STUDIES[name].split(".")
@@ -71,16 +74,16 @@ def reproduce(
             contents = {f"{name}.png": outcome.picture, f"{name}.csv": files.records(outcome.rows)}
             if outcome.data:
                 contents[f"{name}-data.csv"] = files.records(outcome.data)
-            files.write_study(
-                folder, contents | {"report.md": _page(done).encode()}, {"studies": done}
-            )
-    return {"studies": done}
+            summary = {"studies": done, "provenance": provenance.current()}
+            files.write_study(folder, contents | {"report.md": _page(done).encode()}, summary)
+    return summary
 
 
 def _earlier(folder: Path, force: bool) -> dict[str, Any]:
-    """The studies that the folder holds already."""
+    """The summary of the studies that the folder holds already."""
     try:
-        return json.loads((folder / "summary.json").read_text())["studies"]
+        summary = json.loads((folder / "summary.json").read_text())
+        return {"studies": summary["studies"], "provenance": summary.get("provenance")}
     except (OSError, ValueError, KeyError, TypeError):
         if not force and any(
             (folder / name).exists() for name in ("report.md", *folders.RESULT_FILES)
@@ -88,7 +91,7 @@ def _earlier(folder: Path, force: bool) -> dict[str, Any]:
             raise InputError(
                 f"--out {folder} holds another result. Choose another, or add --force."
             ) from None
-        return {}
+        return {"studies": {}}
 
 
 def _page(studies: dict[str, Any]) -> str:
