@@ -41,6 +41,7 @@ PARTS = (
     "inference",
     "time",
     "camera",
+    "report",
 )
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
@@ -333,6 +334,22 @@ def camera(bench: Bench) -> Iterator[Row]:
     yield "the same, MB", film.megabytes, "≤ 500"
 
 
+def report(bench: Bench) -> Iterator[Row]:
+    """Of the default run, and of a liquid with all models, which has the most to cite and draw."""
+    lab = runpy.run_path(str(HERE.parents[1] / "tests/made_up_lab.py"))
+    own = lab["export"](
+        bench.folder / "cone.csv", lab["THREE_MODES"], np.random.default_rng(0), 0.005
+    )
+    for name, line in [("run", "--model oldroyd_b"), ("liquid", f"characterise --model all {own}")]:
+        bench.rodclimb(line)
+        (bench.folder / "result").rename(bench.folder / f"reported-{name}")
+        seconds = statistics.median(
+            bench.rodclimb(f"report reported-{name}").time for _ in range(3)
+        )
+        shutil.rmtree(bench.folder / "result")
+        yield f"the report of a {name} / import", seconds / statistics.median(bench.imports), "≤ 2"
+
+
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
@@ -385,6 +402,7 @@ def main(
             inference(bench, exports),
             in_time(bench, liquids),
             camera(bench),
+            report(bench),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

@@ -1,0 +1,120 @@
+"""The publications behind the methods. Those of a law come from its plugin."""
+
+from rodclimb.writeup.document import Source
+
+
+def rodclimb(version: str | None) -> Source:
+    named = {"author": "{The rodclimb developers}", "title": "rodclimb"}
+    return named | {"note": f"Software, version {version}" if version else "Software"}
+
+
+def _article(author: str, year: int, title: str, place: str, doi: str = "") -> Source:
+    journal, volume, pages = place.rsplit(", ", 2)
+    fields = {"author": author, "title": title, "journal": journal, "year": str(year)}
+    return fields | {"volume": volume, "pages": pages} | ({"doi": doi} if doi else {})
+
+
+PAPER = {
+    "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
+    "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical "
+    "simulation of the rod climbing effect",
+}
+FIREDRAKE = {
+    "author": "Ham, David A. and Kelly, Paul H. J. and Mitchell, Lawrence and others",
+    "title": "Firedrake User Manual",
+    "year": "2023",
+    "doi": "10.25561/104839",
+}
+ELEMENTS = _article(
+    "Scott, L. R. and Vogelius, M.",
+    1985,
+    "Norm estimates for a maximal right inverse of the divergence operator in spaces of piecewise "
+    "polynomials",
+    "ESAIM: Mathematical Modelling and Numerical Analysis, 19, 111–143",
+    "10.1051/m2an/1985190101111",
+)
+NETGEN = _article(
+    "Schöberl, J.",
+    1997,
+    "NETGEN: An advancing front 2D/3D-mesh generator based on abstract rules",
+    "Computing and Visualization in Science, 1, 41–52",
+    "10.1007/s007910050004",
+)
+MUMPS = _article(
+    "Amestoy, P. R. and Duff, I. S. and L'Excellent, J.-Y. and Koster, J.",
+    2001,
+    "A fully asynchronous multifrontal solver using distributed dynamic scheduling",
+    "SIAM Journal on Matrix Analysis and Applications, 23, 15–41",
+    "10.1137/S0895479899358194",
+)
+THETA_SCHEME = {
+    "author": "Glowinski, R.",
+    "title": "Finite element methods for incompressible viscous flow",
+    "booktitle": "Handbook of Numerical Analysis",
+    "year": "2003",
+    "pages": "3–1176",
+    "doi": "10.1016/S1570-8659(03)09003-3",
+}
+INSTRUMENT = {
+    "author": "Ewoldt, R. H. and Johnston, M. T. and Caretta, L. M.",
+    "title": "Experimental challenges of shear rheology: how to avoid bad data",
+    "booktitle": "Complex Fluids in Biological Systems",
+    "publisher": "Springer",
+    "year": "2015",
+    "pages": "207–241",
+    "doi": "10.1007/978-1-4939-2065-5_6",
+}
+DISCREPANCY = _article(
+    "Kennedy, M. C. and O'Hagan, A.",
+    2001,
+    "Bayesian calibration of computer models",
+    "Journal of the Royal Statistical Society B, 63, 425–464",
+)
+COX_MERZ = _article(
+    "Cox, W. P. and Merz, E. H.",
+    1958,
+    "Correlation of dynamic and steady flow viscosities",
+    "Journal of Polymer Science, 28, 619–622",
+    "10.1002/pol.1958.1202811812",
+)
+LAUN = _article(
+    "Laun, H. M.",
+    1986,
+    "Prediction of elastic strains of polymer melts in shear and elongation",
+    "Journal of Rheology, 30, 459–501",
+    "10.1122/1.549855",
+)
+SCHWARZ = _article(
+    "Schwarz, G.",
+    1978,
+    "Estimating the dimension of a model",
+    "The Annals of Statistics, 6, 461–464",
+    "10.1214/aos/1176344136",
+)
+WLF = _article(
+    "Williams, M. L. and Landel, R. F. and Ferry, J. D.",
+    1955,
+    "The temperature dependence of relaxation mechanisms in amorphous polymers and other "
+    "glass-forming liquids",
+    "Journal of the American Chemical Society, 77, 3701–3707",
+    "10.1021/ja01619a008",
+)
+
+
+def kind(source: Source) -> str:
+    """BibTeX's."""
+    return "article" if "journal" in source else "incollection" if "booktitle" in source else "misc"
+
+
+def in_words(source: Source) -> str:
+    names = source.get("author", "").strip("{}").replace(" and others", " et al.").split(" and ")
+    place = [source.get(key) for key in ("journal", "booktitle", "publisher", "volume", "pages")]
+    parts = [
+        "; ".join(names) + (f" ({source['year']})" if "year" in source else ""),
+        source.get("title"),
+        ", ".join(filter(None, place)),
+        source.get("note"),
+        source.get("url"),
+        source.get("doi") and f"doi:{source['doi']}",
+    ]
+    return " ".join(f"{part.strip().removesuffix('.')}." for part in parts if part)

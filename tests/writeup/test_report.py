@@ -1,0 +1,246 @@
+"""Reports of new folders, of old ones, and of what is no result."""
+
+import csv
+import hashlib
+import io
+import json
+import re
+import shutil
+import subprocess
+from html import unescape
+from pathlib import Path
+
+import made_up
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image
+from support import ROOT, python, small
+
+import rodclimb
+from rodclimb.pictures import figures, vector
+from rodclimb.writeup import latex, words
+
+RELEASES = ROOT / "tests/release"
+OLD = sorted(
+    path
+    for path in RELEASES.glob("*/*")
+    if path.is_dir() and "__" not in str(path.relative_to(RELEASES))
+)
+NAMES = ["<script>", "=1+1", "50%_a&b"]
+
+
+def text_of(page):
+    return unescape(re.sub(r"<[^>]*>", "", Path(page).read_text().partition("<body>")[2]))
+
+
+def rows_of(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def contents(folder):
+    return {
+        path: path.is_file() and hashlib.sha256(path.read_bytes()).digest()
+        for path in folder.rglob("*")
+    }
+
+
+@pytest.fixture(scope="module")
+def liquid(tmp_path_factory):
+    """The report of a liquid whose exports have awkward names."""
+    home = tmp_path_factory.mktemp("liquid")
+    files = [made_up.export(home / name, 0.005, seed) for seed, name in enumerate(NAMES)]
+    found = rodclimb.characterise(["giesekus", "oldroyd_b"], files, priors={"phase_offset": 0.005})
+    return found.summary, rodclimb.report(found.save(home / "liquid"), out=home / "paper").parent
+
+
+def test_a_runs_report_has_its_numbers_its_rig_and_only_its_own_sources(cli):
+    result = small(rod_slip=0)
+    before = contents(result.save("run"))
+    status, out, err = cli("report run --json")
+    assert status == 0, err
+    assert contents(Path("run")) == before
+    assert json.loads(out)["report"] == "run_report/report.html"
+    height = rows_of("run_report/table-result.csv")[0]
+    assert (float(height["value"]), height["unit"]) == (pytest.approx(1e3 * result.height_m), "mm")
+    text = text_of("run_report/report.html")
+    assert all(x in text for x in (*result.warnings, "did not slip on the rod", "level was fixed"))
+    assert "θ-scheme" not in text and not re.search(
+        r"_m\b|_Pa|\d\.\d{9}", text.partition("References")[0]
+    )
+    keys = re.findall(r"^@\w+\{(\w+)", Path("run_report/references.bib").read_text(), re.M)
+    assert keys == [
+        "oldroyd1950",
+        "cach",
+        "scott1985",
+        "ham2023",
+        "schoberl1997",
+        "amestoy2001",
+        "rodclimb",
+    ]
+    figure = Path("run_report/figure-profile.pdf").read_bytes()
+    assert b"/FontFile2" in figure and b"/Subtype /Image" not in figure
+
+
+def test_a_liquids_report_has_its_interval_budget_laws_and_changed_priors(liquid):
+    summary, paper = liquid
+    psi2 = rows_of(paper / "table-result.csv")[0]
+    assert [float(psi2[f"95 % {end}"]) for end in ("from", "to")] == summary["intervals"][
+        "psi2_Pa_s2"
+    ]
+    shares = [
+        float(x["share of the variance (%)"]) for x in rows_of(paper / "table-budget-psi2.csv")
+    ]
+    assert sum(shares) == pytest.approx(100)
+    text = text_of(paper / "report.html")
+    assert (
+        "except for phase offset (size 0.005" in text
+        and "giesekus and oldroyd_b were tried" in text
+    )
+    assert "Firedrake" not in text
+    points = rows_of(paper / "table-rheometer-residuals.csv")
+    assert f"60 of {len(points)} rows are shown" in text
+    assert np.std([float(x["residual (%)"]) for x in points]) == pytest.approx(0.5, rel=0.3)
+
+
+def test_a_name_stays_text_in_every_file(liquid):
+    _, paper = liquid
+    page = (paper / "report.html").read_text()
+    assert "<script" not in page and all(name in text_of(paper / "report.html") for name in NAMES)
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert str(paper.parent) not in page
+    assert {x["file"] for x in rows_of(paper / "table-steps.csv")} == {
+        "<script>",
+        "'=1+1",
+        "50%_a&b",
+    }
+    table = (paper / "table-steps.tex").read_text()
+    assert r"50\%\_a\&b" in table and r"\textless{}script\textgreater{}" in table
+    assert latex.escaped(r"\input{x} [Tůma] 水") == (
+        r"\textbackslash{}input\textbraceleft{}x\textbraceright{} {[}T{\r{u}}ma{]} (U+6C34)"
+    )
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_and_bibtex_accept_the_files(liquid):
+    compile = "pdflatex -interaction=nonstopmode -halt-on-error report"
+    for line in [compile, "bibtex report", compile, compile]:
+        done = subprocess.run(line.split(), cwd=liquid[1], capture_output=True, errors="replace")
+        assert done.returncode == 0, done.stdout
+    assert "undefined" not in done.stdout
+
+
+@pytest.mark.parametrize("folder", OLD, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_folder_of_an_earlier_release_gets_a_report_that_says_what_it_lacks(folder, tmp_path):
+    text = text_of(rodclimb.report(folder, out=tmp_path))
+    assert "has no provenance" in text and (tmp_path / "table-result.csv").exists()
+    assert ("did not finish" in text) == (folder.name == "unfinished")
+    assert "Bayesian" not in text and "/work/" not in text
+
+
+def test_a_report_needs_neither_firedrake_nor_the_plugin(cli, own_registry):
+    source = (ROOT / "docs/examples/ptt/rodclimb_ptt.py").read_text().replace('"ptt"', '"mine"')
+    cited = '    references = ({"author": "A & B", "title": "50%_a{b", "year": 2001},)\n'
+    Path("mine.py").write_text(source.replace("    epsilon =", f"{cited}    epsilon ="))
+    assert cli("rheometry --plugin mine.py --model mine --rates 1,10 --out flows")[0] == 0
+    Path("mine.py").unlink()
+    done = python(
+        "-c", "import rodclimb, sys; rodclimb.report('flows'); print('firedrake' in sys.modules)"
+    )
+    assert done.stdout == "False\n", done.stderr
+    assert (
+        r"title = {{50\%\_a\textbraceleft{}b}}" in Path("flows_report/references.bib").read_text()
+    )
+
+
+def test_a_run_that_stopped_is_not_passed_off_as_the_result(tmp_path):
+    small().save(tmp_path / "run/highest-speed")
+    text = text_of(rodclimb.report(tmp_path / "run", out=tmp_path / "paper"))
+    assert text.index("stopped before it reached") < text.index("contact line is")
+
+
+def test_a_sweep_that_was_killed_has_the_cases_so_far(tmp_path):
+    sweep = shutil.copytree(next(RELEASES.glob("first/*_sweep_*")), tmp_path / "sweep")
+    for name in ("summary.json", "cases/00001.json"):
+        (sweep / name).unlink()
+    text = text_of(rodclimb.report(sweep, out=tmp_path / "paper"))
+    assert all(x in text for x in ("did not finish", "1 of 3 cases", "Case 2: Not yet solved"))
+
+
+@pytest.mark.parametrize("speeds", [[0.5, 1.0], []])
+def test_a_plan_has_its_verdict_and_its_speeds(tmp_path, speeds):
+    folder = small().save(tmp_path / "plan")
+    errors = {"psi2_Pa_s2": 0.05 if speeds else None}
+    summary = dict.fromkeys(("speeds_rps", "climbs_m", "settling_s", "torques_N_m"), speeds)
+    summary |= {
+        "measurable": bool(speeds),
+        "verdict": "So it is.",
+        "limit": "The camera limits it.",
+    }
+    summary |= {"volume_m3": 2e-4, "resolution_m": 2e-5, "expected_standard_errors": errors}
+    summary |= {"budget": {"psi2_Pa_s2": speeds and {"climbs": 0.03, "law": 0.04}}, "rigs": []}
+    (folder / "summary.json").write_text(json.dumps(summary | {"model": "oldroyd_b"}))
+    text = text_of(rodclimb.report(folder, out=tmp_path / "paper"))
+    assert "So it is." in text and ("2 speeds were chosen" in text) == bool(speeds)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("summary.json", "{", "summary.json is damaged"),
+        ("summary.json", "[]", "not a summary"),
+        ("summary.json", '{"name": 1}', "not a summary"),
+        ("summary.json", '{"groups": {}, "height": 1}', "lack the entry"),
+        ("state.h5", "x", "state.h5 is damaged"),
+        ("profile.csv", "r_m,h_m\n1,2\n3", "profile.csv is damaged"),
+        ("profile.png", "x", "profile.png is damaged"),
+    ],
+)
+def test_a_damaged_folder_is_refused_with_the_cause(cli, name, content, cause):
+    Path(shutil.copytree(RELEASES / "first/steady", "run"), name).write_text(content)
+    status, _, err = cli("report run")
+    assert (status, cause in err, Path("run_report").exists()) == (2, True, False), err
+
+
+def test_nothing_is_overwritten_unasked(cli):
+    shutil.copytree(RELEASES / "second/characterised", "liquid")
+    Path("paper").mkdir()
+    Path("paper/references.bib").write_text("mine")
+    Path("paper/table-mine.csv").write_text("mine")
+    for line in ["liquid --out paper", "liquid --out liquid/x --force", "paper", "nowhere"]:
+        assert cli(f"report {line}")[0] == 2
+    assert Path("paper/references.bib").read_text() == "mine"
+    assert cli("report liquid --out paper --force")[0] == 0
+    assert cli("report --out paper --force", RELEASES / "third/fitted")[0] == 0
+    assert Path("paper/table-mine.csv").exists() and not Path("paper/table-steps.csv").exists()
+
+
+def test_a_picture_keeps_its_pixels_beside_its_vectors():
+    figure = Figure(figsize=(3, 2))
+    axes = figure.add_subplot(yscale="log")
+    axes.errorbar([1, 2, 3], [1, np.nan, 300], 0.5, fmt="o--")
+    png = figures.png(figure)
+    figure.savefig(plain := io.BytesIO(), dpi=figures.DPI)
+    assert Image.open(io.BytesIO(png)).tobytes() == Image.open(plain).tobytes()
+    assert vector.pdf(png).startswith(b"%PDF") and vector.pdf(vector.pixels_only(png)) is None
+    axes.tripcolor([0, 1, 0], [1, 1, 2], [1, 2, 3], shading="gouraud")
+    assert vector.pdf(figures.png(figure)) is None
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.0999999978, None, "0.1"),
+        (100.0, None, "100"),
+        (-0.89973, 0.0215, "−0.900 ± 0.021"),
+        (12345.6, 234.0, "12350 ± 230"),
+        (1.23456e-7, 2.3e-9, "1.235×10⁻⁷ ± 2.3×10⁻⁹"),
+        (0.0, 0.0996, "0.00 ± 0.10"),
+    ],
+)
+def test_a_number_is_rounded_to_its_error(value, error, text):
+    assert words.with_error(value, error) == text
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {rodclimb.__version__}\n" in (ROOT / "CITATION.cff").read_text()
