@@ -96,6 +96,7 @@ def table(content: Table) -> str:
     caption = rf"\caption{{{escaped(content.full_caption)}}}\label{{tab:{content.name}}}"
     columns, head = _columns(content), [r"\hline", header, r"\hline"]
     size = r"\footnotesize\setlength{\tabcolsep}{3pt}" if "p{" in columns else r"\small"
+    size += r"\renewcommand{\arraystretch}{1.15}"
     if len(rows) > _FLOATING:
         top = [rf"\begingroup{size}", rf"\begin{{longtable}}{{{columns}}}", caption + r" \\"]
         lines = [*top, *head, r"\endfirsthead", *head, r"\endhead", *rows, r"\hline"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rodclimb.cases.options import DEFAULT_DEGREE, DEFAULT_TOLERANCE
+from rodclimb.cases.options import DEFAULT_DEGREE, DEFAULT_REFINE, DEFAULT_TOLERANCE
 from rodclimb.writeup import sources, words
 from rodclimb.writeup.document import Sentence
 from rodclimb.writeup.setting import Setting
@@ -84,7 +84,8 @@ def _control(setting: Setting, in_time: bool) -> list[Sentence]:
             Sentence("The error estimate comes from runs on a coarser mesh and with longer steps."),
         ]
     fixed = refine is not None or (degree is not None and tolerance is None)
-    aim = "The mesh level was fixed." if fixed else f"The mesh was refined to aim at {share}."
+    level = f"The mesh level was fixed at {DEFAULT_REFINE if refine is None else refine}."
+    aim = level if fixed else f"The mesh was refined to aim at {share}."
     estimate = "The mesh error is estimated from the distance between two levels' surfaces."
     return [Sentence(aim)] * bool(known) + [Sentence(estimate)]
 

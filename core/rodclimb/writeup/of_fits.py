@@ -94,7 +94,7 @@ def _errors(summary: Mapping[str, Any]) -> dict[str, float | None]:
 
 def _lead(summary: Mapping[str, Any]) -> list[str]:
     if _failed(summary):
-        return [f"There is no result. {summary['message']}"]
+        return [summary["message"]]
     found, errors = [], _errors(summary)
     for key in [key for key in (_PSI2, "psi1_Pa_s2", _COEFFICIENTS[-1]) if key in summary]:
         name, unit, _ = words.named(key)
@@ -107,7 +107,10 @@ def _lead(summary: Mapping[str, Any]) -> list[str]:
         if low and high and low != high:
             text += f" (95 % interval: {low.text} to {high.text})"
         elif errors.get(key, 0) is None:
-            text += ", but the data do not bound it"
+            text = f"{name} is not determined by these data"
+            text += f": its 95 % interval is {_range(_interval(summary, key))} {unit}" * bool(
+                low or high
+            )
         found.append(f"{text}.")
     return found + ["Each ± is one standard error."] * any("±" in text for text in found)
 

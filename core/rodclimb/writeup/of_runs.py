@@ -65,8 +65,8 @@ def _drive(setting: Setting) -> list[Sentence]:
     if not setting.stored.case:
         return []
     ramp = setting.option("transient") and setting.option("ramp")
-    reached = f", which it reached within {words.figure(ramp)} s" if ramp else ""
-    return [Sentence(f"The rod's speed was {setting.amount('speed')}{reached}.")]
+    reached = f", after a ramp of {words.figure(ramp)} s" if ramp else ""
+    return [Sentence(f"The rod's speed was set to {setting.amount('speed')}{reached}.")]
 
 
 def _standard_error(summary: Mapping[str, Any]) -> float | None:
@@ -77,7 +77,7 @@ def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[st
     error, bound, height = _standard_error(summary), summary["error_estimate"], summary["height"]
     when = f"At {setting.amount('speed')}" if setting.stored.case else "In this run"
     if summary["time_s"] is not None:
-        when += f" and t = {words.figure(summary['time_s'])} s"
+        when = f"At t = {words.figure(summary['time_s'])} s"
     where = words.with_error(abs(height), error or bound, "mm", scale)
     meaning = "one standard error of the inputs" if error else "the estimate of the mesh error"
     found = [

@@ -31,12 +31,15 @@ def data(stored: Stored) -> list[Sentence]:
     if stored.kind == "characterise" and (used := [x for x in summary["steps"] if x["used"]]):
         kinds = Counter(step["kind"] for step in used)
         files = dict.fromkeys(stored.short(step["file"]) for step in used)
+        others = len(summary["steps"]) - len(used)
         texts.append(
-            f"Of {words.counted(len(summary['steps']), 'step')}, {len(used)} from "
-            f"{words.listed(files)} were used "
-            f"({', '.join(f'{kind}: {count}' for kind, count in kinds.items())})."
+            f"The fit used {words.counted(len(used), 'step')} from {words.listed(files)} "
+            f"({', '.join(f'{kind}: {count}' for kind, count in kinds.items())})"
+            f"{f', and left out {others}' * bool(others)}."
         )
-    elif stored.kind != "characterise":
+    elif stored.kind == "characterise":
+        texts.append("The moduli of a file of modes stood for a rheometer's data.")
+    else:
         sets = [
             f"{words.counted(x['points'], 'height' if x['speed'] is None else 'point')} "
             + ("" if x["speed"] is None else f"of the surface at {words.figure(x['speed'])} rev/s ")

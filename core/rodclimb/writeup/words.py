@@ -8,7 +8,7 @@ from typing import Any
 from rodclimb.writeup.document import Cell, Number, Table
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PLAIN = range(-4, 6)
+_PLAIN = range(-5, 6)
 """The powers of ten that are written out."""
 _MOST_DIGITS = 7
 _UNITS = {
@@ -159,12 +159,16 @@ def text(found: Cell) -> str:
     return found.text if isinstance(found, Number) else found or ""
 
 
+def _digits(unit: str) -> int:
+    return 5 if unit == "K" else 4
+
+
 def cells(row: Mapping[str, Any], keys: Iterable[str] | None = None) -> dict[str, Cell]:
     """A row of a summary under its headings. Errors get two digits."""
     found = {}
     for key in row if keys is None else keys:
         name, unit, factor = named(key)
-        digits = 2 if re.search("error|uncertainty", key) else 4
+        digits = 2 if re.search("error|uncertainty", key) else _digits(unit)
         found[heading(name, unit)] = cell(row.get(key), digits, factor)
     return found
 
@@ -189,7 +193,7 @@ def quantity(
     low, high = (rounded(end, larger, factor) for end in interval)
     return {
         "quantity": name,
-        "value": rounded(value, larger, factor),
+        "value": rounded(value, larger, factor) if larger else number(value, _digits(unit), factor),
         "unit": unit,
         "standard error": error_of(error or None, factor),
         "95 % from": low or (high and "open"),
