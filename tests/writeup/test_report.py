@@ -64,7 +64,7 @@ def test_a_runs_report_has_its_numbers_its_rig_and_only_its_own_sources(cli):
     height = rows_of("run_report/table-result.csv")[0]
     assert (float(height["value"]), height["unit"]) == (pytest.approx(1e3 * result.height_m), "mm")
     text = text_of("run_report/report.html")
-    assert all(x in text for x in (*result.warnings, "did not slip on the rod", "level was fixed"))
+    assert all(x in text for x in (*result.warnings, "did not slip on the rod", "on mesh level 0"))
     assert "θ-scheme" not in text and not re.search(
         r"_m\b|_Pa|\d\.\d{9}", text.partition("References")[0]
     )

@@ -27,7 +27,7 @@ _FORMAT = 1
 _MOST_MARKS = 5000
 """A plot with more shapes is a field of colours, and is smaller and cleaner as pixels."""
 _MOST_BYTES = 100_000_000
-_POINTS_PER_INCH = 72
+_POINTS_PER_INCH, _HAIRLINE = 72, 0.3
 _FONT = ("family", "style", "weight", "size")
 _DRAWS = (
     *("draw_path", "draw_markers", "draw_text", "draw_path_collection", "draw_quad_mesh"),
@@ -61,6 +61,8 @@ class _Notes(RendererBase):
             "join": gc.get_joinstyle(),
             "clip": None if clip is None else clip.extents,
         }
+        if face is not None and not gc.get_antialiased():  # Or a heat map's cells show seams.
+            style |= {"colour": face, "width": _HAIRLINE}
         self.marks.append(mark | style | {"face": face})
 
     def draw_path(self, gc: Any, path: Path, transform: Any, rgbFace: Any = None) -> None:
@@ -91,14 +93,14 @@ class Canvas(FigureCanvasAgg):
     _notes: _Notes | None = None
 
     def print_png(
-        self, file: Any, *, metadata: Any = None, pil_kwargs: Any = None, **_: Any
+        self, filename_or_obj: Any, *, metadata: Any = None, pil_kwargs: Any = None, **_: Any
     ) -> None:
         renderer = self.get_renderer()
         self._notes = _Notes(renderer.height)
         own = {name: getattr(renderer, name) for name in _DRAWS}
         vars(renderer).update({name: _both(self._notes, name, x) for name, x in own.items()})
         try:
-            super().print_png(file, metadata=metadata, pil_kwargs=pil_kwargs)
+            super().print_png(filename_or_obj, metadata=metadata, pil_kwargs=pil_kwargs)
         finally:
             vars(renderer).update(own)
 

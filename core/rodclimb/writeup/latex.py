@@ -67,7 +67,7 @@ def _piece(match: re.Match[str]) -> str:
         return _SPECIAL[piece]
     if piece.isascii() and piece.isprintable():
         return "-{}" if match.string.startswith("--", match.start()) else piece
-    letter, *marks = unicodedata.normalize("NFD", piece)
+    letter, *marks = list(unicodedata.normalize("NFD", piece))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"{{\\{_ACCENTS[marks[0]]}{{{letter}}}}}"
     return f"(U+{ord(piece):04X})"

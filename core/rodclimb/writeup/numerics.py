@@ -58,7 +58,7 @@ def of_solutions(setting: Setting, solved: Sequence[Mapping[str, Any]]) -> list[
             used
         )
     found = flow([run["degree"] for run in solved], in_time) + [Sentence(text) for text in texts]
-    found += _control(setting, in_time)
+    found += _control(setting, in_time, level_known=True)
     if any(run.get("standard_error") or run.get("material_uncertainty") for run in solved):
         found += [Sentence("The inputs' errors were carried to the height to first order.")]
     tried = [run["stability"] for run in solved if run["stability"]]
@@ -67,7 +67,7 @@ def of_solutions(setting: Setting, solved: Sequence[Mapping[str, Any]]) -> list[
     )
 
 
-def _control(setting: Setting, in_time: bool) -> list[Sentence]:
+def _control(setting: Setting, in_time: bool, level_known: bool = False) -> list[Sentence]:
     refine, degree, tolerance = map(setting.option, ("refine", "degree", "tolerance"))
     share = f"{words.figure(100.0 * (tolerance or DEFAULT_TOLERANCE))} % of the largest deflection"
     known = setting.stored.case and not setting.varied & {"refine", "degree", "tolerance", "dt"}
@@ -87,7 +87,7 @@ def _control(setting: Setting, in_time: bool) -> list[Sentence]:
     level = f"The mesh level was fixed at {DEFAULT_REFINE if refine is None else refine}."
     aim = level if fixed else f"The mesh was refined to aim at {share}."
     estimate = "The mesh error is estimated from the distance between two levels' surfaces."
-    return [Sentence(aim)] * bool(known) + [Sentence(estimate)]
+    return [Sentence(aim)] * bool(known and not (fixed and level_known)) + [Sentence(estimate)]
 
 
 def stability(orders: Iterable[int]) -> list[Sentence]:

@@ -214,6 +214,7 @@ def reproduce(stored: Stored) -> Document:
             ),
             *[named] * bool(laws),
             *numerics.flow(),
+            Sentence("Each surface is a steady state, unless its note says otherwise."),
             Sentence(
                 "Surface tension is the variation of the true area, where the paper leaves out "
                 "the area factor of the mapping."

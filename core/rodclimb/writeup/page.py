@@ -1,9 +1,12 @@
 """report.html: one file, without a script and without anything to fetch."""
 
+import io
 import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from html import escape, unescape
+
+from PIL import Image
 
 from rodclimb.pictures import vector
 from rodclimb.writeup import sources
@@ -24,7 +27,7 @@ h2 { font-size: 1.2em; margin: 1.8em 0 .6em; border-bottom: 1px solid #ccc; brea
 figure { margin: 1.5em 0 }
 figure.whole, tr, li { break-inside: avoid }
 figcaption { font-size: .92em; margin: .4em 0; break-after: avoid }
-img { display: block; max-width: 100%; max-height: 42em; margin: auto }
+img { display: block; max-width: 100%; object-fit: contain; margin: auto }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; font-size: .9em; border-block: 1.5px solid #1c1c1c }
 th, td { padding: .15em .7em; text-align: left; vertical-align: top }
@@ -39,11 +42,13 @@ a { color: #1f5fa8; text-decoration: none }
   body { font-size: 9.5pt; max-width: none; margin: 0; padding: 0 }
   .wide { overflow: visible }
   th, td { padding: .1em .5em }
-  img { max-height: 125mm }
+  img { max-height: 140mm }
 }
 """
-_SHORT, _LONG = 12, 40
+_SHORT, _LONG = 16, 40
 """Short text stays on one line. Long text breaks anywhere, so that a table fits the page."""
+_PIXELS_PER_INCH = 100
+"""At this size a plot's words are as large as the page's."""
 _SHORT_TABLE = 20
 """So many rows are kept on one printed page."""
 
@@ -135,8 +140,11 @@ def _length(text: str) -> str:
 
 def _picture(number: int, picture: Picture) -> str:
     data, caption = b64encode(vector.pixels_only(picture.png)).decode(), escape(picture.caption)
+    with Image.open(io.BytesIO(picture.png)) as image:
+        dpi = image.info.get("dpi", [0])[0]
+        size = f' width="{image.width * _PIXELS_PER_INCH / dpi:.0f}"' if dpi else ""
     return (
-        f'<figure class="whole">\n<img alt="{caption}" src="data:image/png;base64,{data}">\n'
+        f'<figure class="whole">\n<img alt="{caption}"{size} src="data:image/png;base64,{data}">\n'
         f'<figcaption style="break-after: auto"><b>Figure {number}.</b> {caption}</figcaption>\n'
         "</figure>\n"
     )
