@@ -147,6 +147,7 @@ class Case:
         self._check_discretisation()
         self._check_time()
 
+    @provenance.carried
     def replace(self, **changes: Any) -> "Case":
         """A case with some options, or parameters of the model, changed."""
         return Case.from_options(overrides.merge(self.options(), changes))
@@ -195,6 +196,7 @@ class Case:
             return origins.default(value)
         return bare.marked(name, given, value)
 
+    @provenance.carried
     def _read_modes(self, stated: list[str]) -> None:
         if self.modes is None:
             if self.solvent_viscosity is not None:

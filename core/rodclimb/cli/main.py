@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import click
 
-from rodclimb import parallel
+from rodclimb import parallel, provenance
 from rodclimb.errors import (
     OUT_OF_MEMORY,
     ConvergenceError,
@@ -116,7 +116,10 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         if ranks and ranks.rank:
             _silence(1)
         colour = False if parallel.behind_a_launcher() else None
-        with cli.make_context("rodclimb", list(arguments), color=colour) as context:
+        with (
+            provenance.command_line(arguments),
+            cli.make_context("rodclimb", list(arguments), color=colour) as context,
+        ):
             cli.invoke(context)
     except BrokenPipeError:  # The reader has seen enough, as `head` does.
         _silence(1, 2)

@@ -72,6 +72,7 @@ class HistoryComparison(Comparison):
             "defaults": defaults.of(self.case, without=["speed"]),
             "notes": [*film.heights.notes, *self._notes],
             "warnings": list(self.warnings),
+            "provenance": casefile.traced(self.provenance, self.case),
         }
 
     def _shared(self) -> Array:
