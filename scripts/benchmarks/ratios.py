@@ -42,6 +42,7 @@ PARTS = (
     "time",
     "camera",
     "report",
+    "plan",
 )
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
@@ -350,6 +351,22 @@ def report(bench: Bench) -> Iterator[Row]:
         yield f"the report of a {name} / import", seconds / statistics.median(bench.imports), "≤ 2"
 
 
+def plan(bench: Bench) -> Iterator[Row]:
+    """For a characterised liquid of three modes."""
+    lab = runpy.run_path(str(HERE.parents[1] / "tests/made_up_lab.py"))
+    own = lab["export"](
+        bench.folder / "cone.csv", lab["THREE_MODES"], np.random.default_rng(0), 0.005
+    )
+    bench.rodclimb(f"characterise --model giesekus {own} --density 950 --surface-tension 30mN/m")
+    shutil.copy(bench.folder / "result/case.toml", bench.folder / "liquid.toml")
+    line = (
+        "plan --case liquid.toml --rod-slip 0 --container-radius 50mm --fill-height 50mm --gap 10mm"
+    )
+    one, three = (bench.rodclimb(f"{line} --choose rod-radius={x}") for x in ("5mm", "3,5,8mm"))
+    yield "a plan / import", one.time / statistics.median(bench.imports), "≤ 15"
+    yield "the same with three rods", three.time / statistics.median(bench.imports), "≤ 30"
+
+
 def plot(series: dict[str, list[list[float]]], path: Path) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     axes = figure.add_subplot(title="Oldroyd-B at 1.7 rev/s, from mesh level 0 upwards")
@@ -403,6 +420,7 @@ def main(
             in_time(bench, liquids),
             camera(bench),
             report(bench),
+            plan(bench),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
+from rodclimb import provenance
 from rodclimb.cases import bare, origins, overrides
 from rodclimb.cases import modes as spectra
 from rodclimb.cases.modes import Mode, Spectrum

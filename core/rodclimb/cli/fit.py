@@ -12,12 +12,17 @@ from rodclimb.inference.fit import fit
 
 
 @click.command("fit", cls=CaseCommand, case_options=CASE_OPTIONS, ranks=True)
-@click.option("--free", metavar="NAME", multiple=True, help="A parameter to fit.")
+@click.option(
+    "--free",
+    metavar="NAME",
+    multiple=True,
+    help="A parameter to fit. A characterised liquid needs none.",
+)
 @systematic_option
 @data_options
 def command(**given: Any) -> None:
     """Fit a fluid's parameters to measurements. The given values are the first guess."""
-    if not given["models"] and not given["free"]:
+    if not (given["models"] or given["free"] or "uncertainty" in given["options"]):
         raise click.UsageError("Missing option '--free'.")
     if given["models"] and "model" not in given["options"]:
         given["options"]["model"] = _owner(given["models"], given["options"])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rodclimb import provenance
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, torque_diverges
 from rodclimb.cases.options import OPTIONS, Option
@@ -20,6 +21,7 @@ from rodclimb.inference.planning import design, survey
 from rodclimb.inference.planning.design import Design
 from rodclimb.inference.planning.limits import Limits
 from rodclimb.parsing import ranges, units
+from rodclimb.runs.compute import vet
 from rodclimb.solution.record import standing_warnings
 
 RESOLUTION, POINTS = "20um", 6
@@ -33,6 +35,7 @@ _INELASTIC = (
 Choices = Mapping[str, Iterable[float | str] | str] | Iterable[str] | str
 
 
+@provenance.recorded
 def plan(
     case: Case,
     *,
@@ -52,6 +55,7 @@ def plan(
     limits, rigs = _limits(up_to, max_torque, rim), _rigs(case, choose)
     table, report = prior_table.table(priors), progress or (lambda message: None)
     _refuse_the_unplannable([*rigs.values()], limits, error)
+    vet(case)
     if not (case.relaxation_time and derived(case)[PSI1] > 0):
         empty = {
             "resolution_m": error,

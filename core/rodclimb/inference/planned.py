@@ -6,16 +6,17 @@ from typing import Any
 
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, defaults
 from rodclimb.cases.case import Case
 from rodclimb.inference.forward.coefficients import PSI2
 from rodclimb.lab.climbs import measured
 from rodclimb.pictures import notebook
+from rodclimb.provenance import Traced
 from rodclimb.storage import files, folders
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan:
+class Plan(Traced):
     """What `plan` returns. Climbs count from the contact line at rest."""
 
     case: Case
@@ -41,7 +42,12 @@ class Plan:
         }
         lists = {x: list(getattr(self, x)) for x in ("speeds_rps", "climbs_m", "settling_s")}
         errors = {"expected_standard_errors": {PSI2: self.standard_error}}
-        return own | lists | errors | self._facts | {"warnings": list(self.warnings)}
+        last = {
+            "defaults": defaults.of(self.case, without=["speed"]),
+            "warnings": list(self.warnings),
+            "provenance": casefile.traced(self.provenance, self.case),
+        }
+        return own | lists | errors | self._facts | last
 
     def _pictures(self) -> dict[str, bytes]:
         from rodclimb.pictures import plan_plot

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
 from rodclimb.pictures import figures
-from rodclimb.pictures.labels import budget_words
+from rodclimb.pictures.labels import source_words
 
 
 def png(summary: Mapping[str, Any], curves: Mapping[str, tuple[Array, Array]]) -> bytes:
@@ -37,7 +37,7 @@ def png(summary: Mapping[str, Any], curves: Mapping[str, tuple[Array, Array]]) -
     left.legend(fontsize=8)
     parts = dict(list(summary["budget"]["psi2_Pa_s2"].items())[:7])
     total = summary["expected_standard_errors"]["psi2_Pa_s2"]
-    names = [budget_words({name: 1.0}).rpartition(" ")[0] for name in parts]
+    names = [source_words(name) for name in parts]
     right.barh(
         ["all", *names], [total, *parts.values()], color=[figures.RED, *[figures.BLUE] * len(parts)]
     )
