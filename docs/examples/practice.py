@@ -35,13 +35,13 @@ def export():
 
 
 def photograph(r, h):
-    """A silhouette with 100 pixels to a rod radius, drawn four times as large."""
-    image = Image.new("L", (3200, 2000), 225)
+    """A silhouette with 100 pixels to a rod radius, drawn ten times as large."""
+    image = Image.new("L", (8000, 5000), 225)
     pen = ImageDraw.Draw(image)
-    pen.rectangle((1200, 0, 1999, 2000), 75)
-    outline = np.column_stack([1600 + 400 * np.r_[-r[::-1], r], 1400 - 400 * np.r_[h[::-1], h]])
-    pen.polygon([*map(tuple, outline - 0.5), (outline[-1, 0], 2000), (outline[0, 0], 2000)], 30)
-    pixels = np.asarray(image.reduce(4).filter(ImageFilter.GaussianBlur(0.8)))
+    pen.rectangle((3000, 0, 4999, 5000), 75)
+    outline = np.column_stack([4000 + 1000 * np.r_[-r[::-1], r], 3500 - 1000 * np.r_[h[::-1], h]])
+    pen.polygon([*map(tuple, outline - 0.5), (outline[-1, 0], 5000), (outline[0, 0], 5000)], 30)
+    pixels = np.asarray(image.reduce(10).filter(ImageFilter.GaussianBlur(0.8)))
     return Image.fromarray((pixels + random.normal(0, 1.5, pixels.shape)).round().astype("uint8"))
 
 

@@ -172,6 +172,15 @@ def test_a_mark_on_the_rod_is_no_contact_line_and_options_say_where_to_look(tmp_
     check(rodclimb.measure(tmp_path, rod_radius="5mm", rod_at="175,378,40", line_at=row))
 
 
+@pytest.mark.parametrize("seed", [90036, 90104, 90145, 90197])
+def test_neither_the_horizons_image_nor_the_vessels_wall_is_the_line_at_rest(tmp_path, seed):
+    scene = made.drawn(seed)
+    picture(0, scene).save(tmp_path / "rest.png")
+    picture(0.7 * scene.rod_radius, scene).save(tmp_path / "1rps.png")
+    with pytest.raises(rodclimb.InputError, match=r"rest\.png cannot be measured"):
+        rodclimb.measure(tmp_path, rod_radius=scene.rod_radius)
+
+
 @pytest.mark.parametrize("climb", [0, 0.06e-3, -0.4e-3])
 def test_a_liquid_may_hardly_climb_or_sink(tmp_path, climb):
     picture(0).save(tmp_path / "rest.png")

@@ -48,7 +48,8 @@ def test_a_plan_is_filled_in_and_fitted_as_it_promised(cli, liquid):
     status, out, err = cli("fit --case plan/case.toml --heights plan/heights.csv --json")
     assert status == 0, err
     assert json.loads(out)[PSI2] == pytest.approx(derived(TRUTH)[PSI2], rel=0.05)
-    assert 1 / 1.5 < json.loads(out)["derived_standard_errors"][PSI2] / plan.standard_error < 1.5
+    worst = plan.summary["standard_errors_if_the_law_misses"][PSI2]
+    assert plan.standard_error < json.loads(out)["derived_standard_errors"][PSI2] < worst
     plan.save("plan", force=True)
     assert len(Path("plan/heights-1.csv").read_text().splitlines()) == 5
 

@@ -1,4 +1,4 @@
-"""How often a measured climb's error holds. The method was settled on seeds below 200."""
+"""How often a measured climb's error holds. The method was settled on other seeds."""
 
 from collections import Counter
 from pathlib import Path
@@ -44,7 +44,7 @@ def scene(seed):
 def test_the_errors_of_measured_climbs_hold_the_truth():
     misses, reasons, angles = (
         [x for each in part for x in each]
-        for part in zip(*trials(scene, 200, FIRST_SEED), strict=True)
+        for part in zip(*trials(scene, 200, FIRST_SEED + 1000), strict=True)
     )
     (miss, error), (off, spread) = np.abs(misses).T, np.abs(angles).T
     held = np.mean(miss < 2 * error)

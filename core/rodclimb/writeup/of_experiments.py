@@ -42,9 +42,9 @@ def plan(stored: Stored) -> Document:
     rigs = summary.get("rigs") or []
     choice = (
         f"{words.counted(len(speeds), 'speed')}{f' and one of {len(rigs)} rigs' * (len(rigs) > 1)} "
-        "were chosen for the least expected standard error of Ψ2 under the statistical model of "
-        f"the fit, with an error of {words.figure(1e6 * summary['resolution_m'])} µm in each "
-        "height."
+        "were chosen for the least product of two variances of Ψ2 under the statistical model of "
+        "the fit, one if the law holds and one if it misses, with an error of "
+        f"{words.figure(1e6 * summary['resolution_m'])} µm in each height."
     )
     return Document(
         title="Plan of a rod-climbing experiment",

@@ -81,7 +81,7 @@ def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
     if (others[0].static and _below(found, top)) or found.blur > 2 * top.blur + 0.3:
         raise Unmeasurable(HIDDEN)
     rivals = [x.line for x in others[1:] if not (x.static or x.hidden) and _alike(x.line, top)]
-    if others[0].mirrored and any(x.blur < 2 * found.blur for x in rivals):
+    if others[0].mirrored and any(x.blur < 2 * top.blur for x in rivals):
         raise Unmeasurable(_MIRRORED)
     return found
 

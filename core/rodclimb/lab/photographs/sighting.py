@@ -52,6 +52,10 @@ class View:
     def stripes(self) -> Stripes:
         return Stripes.of(self.picture, self.rod, self.bare)
 
+    @cached_property
+    def shiny(self) -> bool:
+        return rod.shine(self.picture, self.rod) > 0.5
+
     def working(self, whole: Picture) -> Picture:
         """Raises Unmeasurable."""
         if (whole.height, whole.width) != self.shape:
@@ -119,10 +123,12 @@ def of(picture: Picture, view: View, other: Picture) -> Sighting:
             if arc.ends_the_rod and not found:
                 break
             continue
-        hidden = doubts.is_a_cover(each, ours, picture, other)
+        hidden = doubts.is_a_cover(each, ours, picture, other, picture is view.picture)
         hidden |= doubts.is_submerged(each, ours, picture, view.picture)
         static = doubts.stays(each, ours, picture, other)
-        found.append(Candidate(each, hidden, static, doubts.is_a_reflection(each, ours, picture)))
+        mirrored = doubts.is_a_reflection(each, ours, picture)
+        mirrored |= view.shiny and not arc.ends_the_rod
+        found.append(Candidate(each, hidden, static, mirrored))
         if hidden or not (static or picture is view.picture):
             break
     if not found:
