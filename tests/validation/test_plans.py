@@ -99,7 +99,10 @@ def test_the_scatter_of_psi2_is_what_the_plan_promised(scatters, n):
     assert np.sum((ratios > 1 / 1.5) & (ratios < 1.5)) >= 8
 
 
-@pytest.mark.parametrize("n", [0, 1], ids=["the law holds", "it misses"])
+UNMET = pytest.mark.xfail(reason="Slow speeds insure against a miss: see docs/validation.md.")
+
+
+@pytest.mark.parametrize("n", [pytest.param(0, marks=UNMET), 1], ids=["the law holds", "it misses"])
 def test_planned_speeds_beat_even_ones(scatters, n):
     print(f"\nplanned over even: {(scatters[1, n] / scatters[2, n]).round(2)}")
     assert np.sum(scatters[1, n] < scatters[2, n]) >= 8

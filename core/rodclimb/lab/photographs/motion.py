@@ -17,7 +17,7 @@ _CLEAR = 2.2
 """In radii from the axis. Nearer than this, the liquid changes the picture."""
 _WOBBLE, _ZOOM = 0.025, 0.015
 """In radii: how far a rod's run-out may move it, and its edges against each other."""
-_ALIKE = 0.8
+_ALIKE, _RIGID = 0.8, 0.15
 _FAINTEST = 0.002
 """The least change of tone from row to row that counts as a feature."""
 
@@ -115,6 +115,11 @@ def _peaks(alike: Array, lags: Array, near: Array) -> tuple[Array, Array, Array]
 
 
 def typical(shifts: Array) -> float | None:
-    """The median one by its size, as some tiles show the moving liquid and some dust on the lens.
-    None without any."""
-    return float(shifts[np.argsort(np.abs(shifts))[len(shifts) // 2]]) if len(shifts) else None
+    """One that half of the tiles share, as a camera moves them alike and dust on its lens stays.
+    Or else one that a third stay within, as the liquid moves them unevenly. None without any."""
+    if not len(shifts):
+        return None
+    shifts = shifts[np.argsort(np.abs(shifts))]
+    middle = shifts[len(shifts) // 2]
+    rigid = np.mean(np.abs(shifts - middle) <= _RIGID * abs(middle)) >= 0.5
+    return float(middle if rigid else shifts[len(shifts) // 3])
