@@ -172,7 +172,7 @@ def test_a_mark_on_the_rod_is_no_contact_line_and_options_say_where_to_look(tmp_
     check(rodclimb.measure(tmp_path, rod_radius="5mm", rod_at="175,378,40", line_at=row))
 
 
-@pytest.mark.parametrize("seed", [90036, 90104, 90145, 90197])
+@pytest.mark.parametrize("seed", [90036, 90104, 90145, 90197, 91196, 91198])
 def test_neither_the_horizons_image_nor_the_vessels_wall_is_the_line_at_rest(tmp_path, seed):
     scene = made.drawn(seed)
     picture(0, scene).save(tmp_path / "rest.png")

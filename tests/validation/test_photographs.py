@@ -44,7 +44,7 @@ def scene(seed):
 def test_the_errors_of_measured_climbs_hold_the_truth():
     misses, reasons, angles = (
         [x for each in part for x in each]
-        for part in zip(*trials(scene, 200, FIRST_SEED + 1000), strict=True)
+        for part in zip(*trials(scene, 200, FIRST_SEED + 2000), strict=True)
     )
     (miss, error), (off, spread) = np.abs(misses).T, np.abs(angles).T
     held = np.mean(miss < 2 * error)

@@ -135,7 +135,7 @@ def test_a_folder_of_an_earlier_release_gets_a_report_that_says_what_it_lacks(fo
     text = text_of(rodclimb.report(folder, out=tmp_path))
     assert "has no provenance" in text and (tmp_path / "table-result.csv").exists()
     assert ("did not finish" in text) == (folder.name == "unfinished")
-    assert "Bayesian" not in text and "/work/" not in text
+    assert "Bayesian" not in text and str(ROOT) not in text
 
 
 def test_a_report_needs_neither_firedrake_nor_the_plugin(cli, own_registry):

@@ -9,7 +9,7 @@ from rodclimb.lab.photographs import outline, rod, sighting
 from rodclimb.lab.photographs.heights import Gauge
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
-from rodclimb.lab.photographs.series import Reading, Series
+from rodclimb.lab.photographs.series import NoLineAtRest, Reading, Series
 from rodclimb.lab.photographs.sighting import View
 from rodclimb.lab.photographs.stills import Unreadable
 from rodclimb.pictures.photograph_plot import Findings
@@ -42,6 +42,8 @@ class Bench:
                 continue
             try:
                 found = cls._of(view, high.picture, top, request)
+            except NoLineAtRest:
+                raise
             except Unmeasurable as error:
                 reasons.append(error)
                 continue

@@ -33,6 +33,7 @@ def png(summary: Mapping[str, Any], curves: Mapping[str, tuple[Array, Array]]) -
     )
     left.set(xscale="log", xlabel="speed, rpm", ylabel="climb above the line at rest, mm")
     left.xaxis.set_major_formatter("{x:g}")
+    left.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "25"))
     left.grid(alpha=0.3, which="both")
     left.legend(fontsize=8)
     parts = dict(list(summary["budget"]["psi2_Pa_s2"].items())[:7])
@@ -42,6 +43,8 @@ def png(summary: Mapping[str, Any], curves: Mapping[str, tuple[Array, Array]]) -
         ["all", *names], [total, *parts.values()], color=[figures.RED, *[figures.BLUE] * len(parts)]
     )
     right.invert_yaxis()
+    right.ticklabel_format(axis="x", scilimits=(-2, 3))
+    right.locator_params(axis="x", nbins=5)
     right.set(xlabel="expected standard error of Ψ2, Pa s²", title="if the law holds")
     figure.suptitle(
         summary["model"] + ": Ψ2 cannot be measured with this rig" * (not summary["measurable"])

@@ -116,7 +116,7 @@ class Design:
         if "temperature" not in self._tangent.inputs:
             notes.append(
                 "The temperature counts as exact. One kelvin often moves Ψ1 by 5 to 10 %, and Ψ2 "
-                "by a quarter of that, which is "
+                "by about a quarter of that, or "
                 f"{0.07 * abs(self.first / 4 + derived(case)[PSI2]):.2g} Pa s² here."
             )
         return notes

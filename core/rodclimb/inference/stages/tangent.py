@@ -135,7 +135,8 @@ class Tangent:
         terms += [axes.prior(free.axes, free.first, size)] * bool(free.axes)
         if count := len(self.inputs):
             sources = [
-                Source(name, part + 2e-6 * np.eye(count)) for name, part in self.parts.items()
+                Source(name, part + 2e-6 * np.diag(np.diag(part)))
+                for name, part in self.parts.items()
             ]
             terms.append(Term(linear(np.eye(count, size, known), 0), sources))
         low, high = (

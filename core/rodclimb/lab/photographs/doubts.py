@@ -43,8 +43,8 @@ def is_a_reflection(line: Line, rod: Rod, picture: Picture) -> bool:
 
 def is_a_cover(line: Line, rod: Rod, picture: Picture, other: Picture, at_rest: bool) -> bool:
     """Whether it is the straight edge of something before the rod. That goes on beside it, where a
-    liquid falls away. A horizon does too, but is in the `other` picture as well. At rest a
-    plain one is likelier to be the vessel's wall."""
+    liquid falls away. A horizon does too, but is in the `other` picture as well. At rest
+    that is likelier to be the vessel's wall."""
 
     def beside(seen: Picture, span: tuple[float, float], slack: float) -> Array:
         u = SIDES[:, None] * np.linspace(*span, 16)
@@ -53,8 +53,8 @@ def is_a_cover(line: Line, rod: Rod, picture: Picture, other: Picture, at_rest: 
 
     theirs = np.max([beside(other, span, 2 + 0.06 * rod.size) for span in (_NEAR, _FAR)], axis=0)
     least = np.clip(np.median(length(_along(picture, rod, line, 0))) / 2, _FAINT, _PLAIN)
-    ours = beside(picture, _NEAR, 1)
-    return bool((ours > np.maximum(3 * theirs, least)).any() or (at_rest and ours.min() > _PLAIN))
+    wall = at_rest and beside(picture, _NEAR, 2).min() > 2 * _FAINT
+    return bool(wall or (beside(picture, _NEAR, 1) > np.maximum(3 * theirs, least)).any())
 
 
 def is_submerged(line: Line, rod: Rod, picture: Picture, rest: Picture) -> bool:

@@ -20,6 +20,10 @@ _NEAREST = 0.06
 """The rod's radius over the least distance of a camera."""
 
 
+class NoLineAtRest(Unmeasurable):
+    """What was taken for it shows below a climb too. No other picture can overrule that."""
+
+
 @dataclass(frozen=True, eq=False)
 class Reading:
     line: Line
@@ -78,7 +82,9 @@ def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
         others = [first]
     found = _first(others, size)
     # The vessel's wall stays in view, and is out of focus.
-    if (others[0].static and _below(found, top)) or found.blur > 2 * top.blur + 0.3:
+    if others[0].static and _below(found, top):
+        raise NoLineAtRest(HIDDEN)
+    if found.blur > 2 * top.blur + 0.3:
         raise Unmeasurable(HIDDEN)
     rivals = [x.line for x in others[1:] if not (x.static or x.hidden) and _alike(x.line, top)]
     if others[0].mirrored and any(x.blur < 2 * top.blur for x in rivals):
