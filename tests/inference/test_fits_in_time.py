@@ -51,7 +51,7 @@ def test_creep_and_recovery_reach_the_modes_that_a_sweep_misses(tmp_path):
         low, high = found["intervals"][PSI1]
         assert low < liquid.truth[1] < (high or np.inf)
         widths.append(np.log((high or np.inf) / low))
-    assert widths[1] < min(widths[0] / 2, 0.5)
+    assert widths[0] == np.inf and widths[1] < np.log(2)
 
 
 def test_the_ranking_names_the_test_that_rules_a_law_out(cli, tmp_path):

@@ -70,7 +70,7 @@ def test_priors_are_saved_can_be_changed_and_repeat_the_result(cli, tmp_path):
         error = found["standard_errors"]["zero_shear_viscosity_Pa_s"]
         assert np.linalg.norm([*budget.values()]) == pytest.approx(error)
     again = rodclimb.characterise("giesekus", tmp_path / "a.csv", priors=loose["priors"]).summary
-    assert again == loose
+    assert again | {"provenance": None} == loose | {"provenance": None}
     for wrong, words in [("phase_ofset=1", "phase_offset"), ("climb_noise=-1", "above 0")]:
         status, _, err = cli(f"{line} --prior {wrong}")
         assert (status, words in err) == (2, True)

@@ -16,7 +16,7 @@ from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.coefficients import PSI1, PSI2, derived
 from rodclimb.inference.model import priors as prior_table
 from rodclimb.inference.model.priors import Changes
-from rodclimb.inference.planned import Plan
+from rodclimb.inference.planned import Plan, assembled
 from rodclimb.inference.planning import design, survey
 from rodclimb.inference.planning.design import Design
 from rodclimb.inference.planning.limits import Limits
@@ -63,7 +63,7 @@ def plan(
             "budget": {PSI2: None},
             "notes": [],
         }
-        return Plan(case=case, measurable=False, verdict=_INELASTIC, _facts=empty)
+        return assembled(empty, {}, case=case, measurable=False, verdict=_INELASTIC)
     designs, failures = dict[str, Design](), dict[str, ConvergenceError]()
     with climb.open_workspace(case, report) as workspace:
         for name, rig in rigs.items():
@@ -93,7 +93,9 @@ def plan(
         "priors": prior_table.summary(table),
         "notes": best.notes() + [f"{name} is left out. {why}" for name, why in failures.items()],
     }
-    return Plan(
+    return assembled(
+        facts,
+        {name: _curve(each) for name, each in designs.items()},
         case=rig.replace(speed=speeds[-1]),
         measurable=best.measurable,
         verdict=best.verdict(),
@@ -102,8 +104,6 @@ def plan(
         settling_s=tuple(design.settling(rig, each, error) for each in climbs),
         standard_error=best.error,
         warnings=_warnings(rig),
-        _facts=facts,
-        _curves={name: _curve(each) for name, each in designs.items()},
     )
 
 

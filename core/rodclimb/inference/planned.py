@@ -68,6 +68,11 @@ class Plan(Traced):
         return path
 
 
+def assembled(facts: dict[str, Any], curves: dict[str, tuple[Array, Array]], **public: Any) -> Plan:
+    """`facts` are the rest of the summary."""
+    return Plan(_facts=facts, _curves=curves, **public)
+
+
 def write(result: Plan, folder: Path) -> None:
     """Into a claimed folder. A table of heights that has been filled in is kept."""
     error = f"{1e3 * result.summary['resolution_m']:.4g}"

@@ -5,20 +5,22 @@ from ufl import inner
 from rodclimb.constitutive import neo_hookean_energy, upper_convected
 from rodclimb.plugin import Expr, Field, Model, Parameter, State, hookimpl
 
+_OF_BMP = (
+    {
+        "author": "Bautista and de Santos and Puig and Manero",
+        "journal": "Journal of Non-Newtonian Fluid Mechanics",
+        "year": 1999,
+        "volume": 80,
+        "pages": "93",
+    },
+)
+
 
 class BautistaManeroPuig(Model):
     """Bautista–Manero–Puig fluid: a structure that the work of the stress breaks down."""
 
     name = "bmp"
-    references = (
-        {
-            "author": "Bautista and de Santos and Puig and Manero",
-            "journal": "Journal of Non-Newtonian Fluid Mechanics",
-            "year": 1999,
-            "volume": 80,
-            "pages": "93",
-        },
-    )
+    references = _OF_BMP
     api_version = 2
     structure_time = Parameter(default=0.02, min=1e-9, unit="s", help="λ, in which it rebuilds")
     breakdown = Parameter(default=0.001, min=0, unit="1/Pa", help="k, per work of the stress")

@@ -9,23 +9,33 @@ from ufl import det, ln, tr
 from rodclimb.constitutive import upper_convected
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
 
+_OF_FENE_P = (
+    {
+        "author": "Bird, R. B. and Dotson, P. J. and Johnson, N. L.",
+        "title": "Polymer solution rheology based on a finitely extensible bead–spring chain model",
+        "journal": "Journal of Non-Newtonian Fluid Mechanics",
+        "year": 1980,
+        "volume": 7,
+        "pages": "213–235",
+        "doi": "10.1016/0377-0257(80)85007-5",
+    },
+)
+_OF_FENE_CR = (
+    {
+        "author": "Chilcott and Rallison",
+        "journal": "Journal of Non-Newtonian Fluid Mechanics",
+        "year": 1988,
+        "volume": 29,
+        "pages": "381",
+    },
+)
+
 
 class FeneP(Model):
     """FENE-P dumbbells: they thin in shear, and are at rest in B = I L²/(L² + 3)."""
 
     name = "fene_p"
-    references = (
-        {
-            "author": "Bird, R. B. and Dotson, P. J. and Johnson, N. L.",
-            "title": "Polymer solution rheology based on a finitely extensible bead–spring "
-            "chain model",
-            "journal": "Journal of Non-Newtonian Fluid Mechanics",
-            "year": 1980,
-            "volume": 7,
-            "pages": "213–235",
-            "doi": "10.1016/0377-0257(80)85007-5",
-        },
-    )
+    references = _OF_FENE_P
     max_extension = Parameter(default=100, min=1, help="L², the bound on tr B")
 
     def spring(self, s: State) -> Expr:
@@ -46,15 +56,7 @@ class FeneCR(FeneP):
     """FENE-CR dumbbells: a constant viscosity, and normal stresses that level off."""
 
     name = "fene_cr"
-    references = (
-        {
-            "author": "Chilcott and Rallison",
-            "journal": "Journal of Non-Newtonian Fluid Mechanics",
-            "year": 1988,
-            "volume": 29,
-            "pages": "381",
-        },
-    )
+    references = _OF_FENE_CR
     max_extension = Parameter(default=100, min=4, help="L², the bound on tr B")
 
     def spring(self, s: State) -> Expr:

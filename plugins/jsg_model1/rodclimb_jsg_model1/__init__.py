@@ -3,6 +3,14 @@
 from rodclimb.constitutive import giesekus_relaxation, gordon_schowalter, neo_hookean_energy
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
 
+_OF_JSG_MODEL1 = (
+    {
+        "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
+        "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical"
+        " simulation of the rod climbing effect",
+    },
+)
+
 
 class ModelI(Model):
     """Johnson–Segalman–Giesekus Model I, which obeys the second law.
@@ -12,13 +20,7 @@ class ModelI(Model):
     """
 
     name = "jsg_model1"
-    references = (
-        {
-            "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
-            "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical"
-            " simulation of the rod climbing effect",
-        },
-    )
+    references = _OF_JSG_MODEL1
     a = Parameter(default=0.8, min=-1, max=1, help="slip parameter")
     alpha = Parameter(default=0, min=0, max=1, help="mobility")
 

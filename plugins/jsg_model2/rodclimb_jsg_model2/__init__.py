@@ -3,6 +3,22 @@
 from rodclimb.constitutive import giesekus_relaxation, gordon_schowalter, neo_hookean_energy
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
 
+_OF_JSG_MODEL2 = (
+    {
+        "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
+        "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical"
+        " simulation of the rod climbing effect",
+    },
+    {
+        "author": "Johnson, M. W. and Segalman, D.",
+        "title": "A model for viscoelastic fluid behavior which allows non-affine deformation",
+        "journal": "Journal of Non-Newtonian Fluid Mechanics",
+        "year": 1977,
+        "volume": 2,
+        "pages": "255–270",
+    },
+)
+
 
 class ModelII(Model):
     """Johnson–Segalman–Giesekus Model II, the usual engineering form.
@@ -12,21 +28,7 @@ class ModelII(Model):
     """
 
     name = "jsg_model2"
-    references = (
-        {
-            "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
-            "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical"
-            " simulation of the rod climbing effect",
-        },
-        {
-            "author": "Johnson, M. W. and Segalman, D.",
-            "title": "A model for viscoelastic fluid behavior which allows non-affine deformation",
-            "journal": "Journal of Non-Newtonian Fluid Mechanics",
-            "year": 1977,
-            "volume": 2,
-            "pages": "255–270",
-        },
-    )
+    references = _OF_JSG_MODEL2
     a = Parameter(default=0.7, min=-1, max=1, help="slip parameter")
     alpha = Parameter(default=0, min=0, max=1, help="mobility")
 

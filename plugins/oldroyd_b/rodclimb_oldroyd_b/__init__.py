@@ -3,22 +3,24 @@
 from rodclimb.constitutive import neo_hookean_energy, upper_convected
 from rodclimb.plugin import Expr, Model, State, hookimpl
 
+_OF_OLDROYD_B = (
+    {
+        "author": "Oldroyd, J. G.",
+        "title": "On the formulation of rheological equations of state",
+        "journal": "Proceedings of the Royal Society of London. Series A",
+        "year": 1950,
+        "volume": 200,
+        "pages": "523–541",
+        "doi": "10.1098/rspa.1950.0035",
+    },
+)
+
 
 class OldroydB(Model):
     """Oldroyd-B fluid: constant viscosity, no second normal stress difference."""
 
     name = "oldroyd_b"
-    references = (
-        {
-            "author": "Oldroyd, J. G.",
-            "title": "On the formulation of rheological equations of state",
-            "journal": "Proceedings of the Royal Society of London. Series A",
-            "year": 1950,
-            "volume": 200,
-            "pages": "523–541",
-            "doi": "10.1098/rspa.1950.0035",
-        },
-    )
+    references = _OF_OLDROYD_B
 
     def stress(self, s: State) -> Expr:
         return s.G * (s.B - s.I)

@@ -5,22 +5,24 @@ from ufl import exp, inner, tr
 from rodclimb.constitutive import upper_convected
 from rodclimb.plugin import Expr, Field, Model, Parameter, State, hookimpl
 
+_OF_XPP = (
+    {
+        "author": "Verbeeten, W. M. H. and Peters, G. W. M. and Baaijens, F. P. T.",
+        "title": "Differential constitutive equations for polymer melts: The extended "
+        "pom-pom model",
+        "journal": "Journal of Rheology",
+        "year": 2001,
+        "volume": 45,
+        "pages": "823–843",
+    },
+)
+
 
 class ExtendedPomPom(Model):
     """Extended pom-pom: branched chains, with an orientation S = B/3 and a stretch."""
 
     name = "xpp"
-    references = (
-        {
-            "author": "Verbeeten, W. M. H. and Peters, G. W. M. and Baaijens, F. P. T.",
-            "title": "Differential constitutive equations for polymer melts: The extended "
-            "pom-pom model",
-            "journal": "Journal of Rheology",
-            "year": 2001,
-            "volume": 45,
-            "pages": "823–843",
-        },
-    )
+    references = _OF_XPP
     api_version = 2
     time_ratio = Parameter(default=3, min=1, help="orientation time τ over the stretch time")
     arms = Parameter(default=4, min=1, help="q, the arms at each end of the backbone")

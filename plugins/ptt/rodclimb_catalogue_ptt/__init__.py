@@ -6,21 +6,33 @@ from ufl import exp, tr
 from rodclimb.constitutive import neo_hookean_energy, upper_convected
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
 
+_OF_PTT = (
+    {
+        "author": "Phan-Thien, N. and Tanner, R. I.",
+        "title": "A new constitutive equation derived from network theory",
+        "journal": "Journal of Non-Newtonian Fluid Mechanics",
+        "year": 1977,
+        "volume": 2,
+        "pages": "353–365",
+    },
+)
+_OF_PTT_EXP = (
+    {
+        "author": "Phan-Thien, N.",
+        "title": "A nonlinear network viscoelastic model",
+        "journal": "Journal of Rheology",
+        "year": 1978,
+        "volume": 22,
+        "pages": "259–283",
+    },
+)
+
 
 class LinearPTT(Model):
     """Linear Phan-Thien–Tanner fluid: a network that breaks faster as it is stretched."""
 
     name = "ptt"
-    references = (
-        {
-            "author": "Phan-Thien, N. and Tanner, R. I.",
-            "title": "A new constitutive equation derived from network theory",
-            "journal": "Journal of Non-Newtonian Fluid Mechanics",
-            "year": 1977,
-            "volume": 2,
-            "pages": "353–365",
-        },
-    )
+    references = _OF_PTT
     epsilon = Parameter(default=0.1, min=0, max=1, help="extensibility")
 
     def breakage(self, stretch: Expr) -> Expr:
@@ -41,16 +53,7 @@ class ExponentialPTT(LinearPTT):
     """Exponential Phan-Thien–Tanner fluid, which thins more, and in extension too."""
 
     name = "ptt_exp"
-    references = (
-        {
-            "author": "Phan-Thien, N.",
-            "title": "A nonlinear network viscoelastic model",
-            "journal": "Journal of Rheology",
-            "year": 1978,
-            "volume": 22,
-            "pages": "259–283",
-        },
-    )
+    references = _OF_PTT_EXP
 
     def breakage(self, stretch: Expr) -> Expr:
         return exp(stretch)

@@ -5,22 +5,24 @@ from ufl import sqrt, tr
 from rodclimb.constitutive import upper_convected
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
 
+_OF_ROLIE_POLY = (
+    {
+        "author": "Likhtman, A. E. and Graham, R. S.",
+        "title": "Simple constitutive equation for linear polymer melts derived from "
+        "molecular theory: Rolie-Poly equation",
+        "journal": "Journal of Non-Newtonian Fluid Mechanics",
+        "year": 2003,
+        "volume": 114,
+        "pages": "1–12",
+    },
+)
+
 
 class RoliePoly(Model):
     """Rolie-Poly: entangled linear chains that reptate, retract and release constraints."""
 
     name = "rolie_poly"
-    references = (
-        {
-            "author": "Likhtman, A. E. and Graham, R. S.",
-            "title": "Simple constitutive equation for linear polymer melts derived from "
-            "molecular theory: Rolie-Poly equation",
-            "journal": "Journal of Non-Newtonian Fluid Mechanics",
-            "year": 2003,
-            "volume": 114,
-            "pages": "1–12",
-        },
-    )
+    references = _OF_ROLIE_POLY
     time_ratio = Parameter(default=10, min=0, help="reptation time τ over the Rouse time")
     beta = Parameter(default=1, min=0, max=1, help="convective constraint release")
     delta = Parameter(default=-0.5, min=-1, max=0, help="how stretch suppresses that")

@@ -6,20 +6,22 @@ from ufl import inner
 from rodclimb.constitutive import neo_hookean_energy, upper_convected
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
 
+_OF_WHITE_METZNER = (
+    {
+        "author": "White and Metzner",
+        "journal": "Journal of Applied Polymer Science",
+        "year": 1963,
+        "volume": 7,
+        "pages": "1867",
+    },
+)
+
 
 class WhiteMetzner(Model):
     """White–Metzner fluid, whose relaxation time thins with the shear rate as Carreau's law."""
 
     name = "white_metzner"
-    references = (
-        {
-            "author": "White and Metzner",
-            "journal": "Journal of Applied Polymer Science",
-            "year": 1963,
-            "volume": 7,
-            "pages": "1867",
-        },
-    )
+    references = _OF_WHITE_METZNER
     thinning_time = Parameter(default=0.02, min=0, unit="s", help="1/rate where thinning starts")
     n = Parameter(default=0.6, min=0, max=1, help="power-law index")
 
