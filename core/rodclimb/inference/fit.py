@@ -15,6 +15,7 @@ from rodclimb.fluids import definition, registry
 from rodclimb.inference import characterise, setting
 from rodclimb.inference.comparison import Comparison, assembled
 from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Models, Paths, Profiles, named
+from rodclimb.inference.forward.climb import prefixed
 from rodclimb.inference.model import free as unknowns
 from rodclimb.inference.model import priors as prior_table
 from rodclimb.inference.model.climbs import Heights
@@ -106,7 +107,7 @@ def fit(
     for experiment in experiments:
         name = experiment.free.case.model_name
         try:
-            solved = climbs.fitted(experiment, _named(report, name) if models else report)
+            solved = climbs.fitted(experiment, prefixed(report, name) if models else report)
             findings.append(Findings(solved, also * bool(experiment.law)))
         except TimeIsUp:
             raise
@@ -220,10 +221,6 @@ def _result(average: Average, findings: Findings, found: Linear | None, level: f
         warnings=tuple(dict.fromkeys(warnings)),
         notes=(findings.basis, *setting.notes(case, data)),
     )
-
-
-def _named(report: Report, name: str) -> Report:
-    return lambda text: report(f"{name}: {text}")
 
 
 def _as(case: Case, model: "str | type") -> Case:

@@ -68,7 +68,9 @@ def plan(
     with climb.open_workspace(case, report) as workspace:
         for name, rig in rigs.items():
             try:
-                found = survey.of(rig, limits, table, workspace, _named(report, name))
+                found = survey.of(
+                    rig, limits, table, workspace, climb.prefixed(report, name.capitalize())
+                )
                 designs[name] = Design(found, error, count)
             except ConvergenceError as failure:
                 failures[name] = failure
@@ -163,10 +165,6 @@ def _refuse_the_unplannable(rigs: list[Case], limits: Limits, resolution: float)
             f"--resolution is {resolution:g} m, which is more than the rod's radius. Give its "
             "unit, as in 20um."
         )
-
-
-def _named(report: Report, name: str) -> Report:
-    return lambda text: report(f"{name.capitalize()}: {text}")
 
 
 def _row(name: str, each: Design) -> dict[str, Any]:

@@ -140,6 +140,11 @@ def words(run: Run) -> str:
     return f"{speed:.4g} rev/s" + f" and {kelvins:+.3g} K" * bool(kelvins)
 
 
+def prefixed(report: Report, name: str) -> Report:
+    """For one of several laws or rigs that are solved in turn."""
+    return lambda text: report(f"{name}: {text}")
+
+
 def _numbers(case: Case, run: Run) -> Numbers:
     return Scaling(case_of(case, run)).numbers
 

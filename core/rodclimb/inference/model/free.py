@@ -41,7 +41,7 @@ def of_the_fluid(case: Case) -> list[str]:
 
 
 def of_psi2(case: Case) -> list[str]:
-    """The law's parameters that move Ψ2/Ψ1, and that are not each mode's own."""
+    """The law's parameters that move Ψ2/Ψ1."""
 
     def moves(name: str) -> bool:
         below, above, size = quantities.side(case, name, 1e-2)

@@ -169,7 +169,9 @@ class Readings(Points):
 
     def relative(self, spectrum: Spectrum, z: Array) -> Array:
         """What a change of the computed values' logarithm does to the residuals."""
-        expected = spectrum.forward(self)(z)[0]
+        return self.relative_to(spectrum.forward(self)(z)[0])
+
+    def relative_to(self, expected: Array) -> Array:
         return expected / np.hypot(expected, self.scale)
 
     def discrepancy(self, law: bool, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:

@@ -40,7 +40,7 @@ class Transients(Readings):
 
     def _size(self, expected: Array, gain: Array) -> Array:
         """Early readings lag. Were it to follow them, a calibration could pass for that lag."""
-        return expected / np.hypot(expected, self.scale)
+        return self.relative_to(expected)
 
     def _own(
         self, spectrum: Spectrum, z: Array, size: Array, gain: Array, priors: Priors

@@ -40,10 +40,6 @@ def budget(tangent: Tangent, holds: bool = True) -> Budget:
     return _marginals(tangent, holds).budget_of(PSI2)
 
 
-def error(tangent: Tangent, holds: bool = True) -> float:
-    return float(np.sqrt(sum(budget(tangent, holds).values())))
-
-
 class _Variance:
     """Of Ψ2, from some of a posterior's climbs."""
 

@@ -52,19 +52,24 @@ class Design:
         return self.survey.at(self.speeds, self.resolution)
 
     @cached_property
+    def _variances(self) -> dict[str, float]:
+        return choice.budget(self._tangent)
+
+    @cached_property
     def budget(self) -> dict[str, float]:
         """The standard errors that add up in quadrature to `error`, from the largest."""
-        parts = sorted(choice.budget(self._tangent).items(), key=lambda part: -part[1])
+        parts = sorted(self._variances.items(), key=lambda part: -part[1])
         return {name: math.sqrt(x) for name, x in parts if x > 1e-4 * parts[0][1]}
 
     @cached_property
     def error(self) -> float:
         """Of Ψ2, if the law holds."""
-        return choice.error(self._tangent)
+        return math.sqrt(sum(self._variances.values()))
 
     @cached_property
     def error_otherwise(self) -> float:
-        return max(choice.error(self._tangent, holds=False), self.error)
+        variances = choice.budget(self._tangent, holds=False)
+        return max(math.sqrt(sum(variances.values())), self.error)
 
     @property
     def first(self) -> float:
@@ -117,7 +122,7 @@ class Design:
             notes.append(
                 "The temperature counts as exact. One kelvin often moves Ψ1 by 5 to 10 %, and Ψ2 "
                 "by about a quarter of that, or "
-                f"{0.07 * abs(self.first / 4 + derived(case)[PSI2]):.2g} Pa s² here."
+                f"{limits.PER_KELVIN * abs(self.first / 4 + derived(case)[PSI2]):.2g} Pa s² here."
             )
         return notes
 
@@ -126,9 +131,7 @@ def settling(case: Case, climb: float, resolution: float) -> float:
     """The time until a climb is within a tenth of the resolution. It decays no faster than the
     slowest mode, the meniscus with its contact line, and the level of a shallow bath."""
     viscosity, weight = derived(case)[VISCOSITY_0], case.density * case.gravity
-    memory = (
-        max(mode.relaxation_time for mode in case.modes) if case.modes else case.relaxation_time
-    )
+    memory = case.relaxation_time
     memory *= case.shift.factors(case.temperature)[0] if case.shift and case.temperature else 1
     stiffness = max(math.sqrt(weight * case.surface_tension), weight * case.rod_radius / 20)
     meniscus = 2 * viscosity / (stiffness or case.surface_tension / case.rod_radius)

@@ -15,7 +15,7 @@ DRIVE, TORQUE, RIM = "the drive's speed", "the drive's torque", "the tank's rim"
 HEAT, TALL = "the rod's heat", "a surface that has moved by a rod radius"
 ELASTIC, VORTICES = "the liquid's elasticity", "the onset of Taylor vortices"
 BANDING, UNSTEADY = "shear banding", "the last steady climb"
-_WARMER, _PER_KELVIN = 0.02, 0.07
+_WARMER, PER_KELVIN = 0.02, 0.07
 """The most that heat may change Ψ1 by, and its usual change where no shift law gives one."""
 _WEISSENBERG = 8.0
 """Of ΩΨ1/η₀. Faster climbs show the law's thinning, and elastic waves become likely."""
@@ -46,7 +46,7 @@ class Limits:
             DRIVE: case.speed > self.speed * (1 + 1e-9),
             ELASTIC: omega * values[PSI1] / values[VISCOSITY_0] > _WEISSENBERG,
             VORTICES: reynolds > max(_REYNOLDS, narrow),
-            HEAT: heating.rise(case) * (law or _PER_KELVIN) > _WARMER,
+            HEAT: heating.rise(case) * (law or PER_KELVIN) > _WARMER,
             BANDING: couette(case).banding_speed < 1,
         }
         return next((name for name, over in passed.items() if over), None)

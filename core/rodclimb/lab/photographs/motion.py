@@ -80,11 +80,11 @@ class Stripes:
     size: float
 
     @classmethod
-    def of(cls, picture: Picture, rod: Rod, bare: float) -> "Stripes":
+    def of(cls, picture: Picture, rod: Rod) -> "Stripes":
         from scipy.ndimage import gaussian_filter1d
 
         x = np.arange(-(reach := int(1.3 * rod.size) + 4), reach + 1)
-        rows = rod.top + np.linspace(0.05, 0.8, 32).reshape(2, -1, 1) * (bare - rod.top)
+        rows = rod.top + np.linspace(0.05, 0.8, 32).reshape(2, -1, 1) * (rod.bottom - rod.top)
         across = np.median(tones(picture.at(rod.points(0.0, rows, x))), axis=1)
         return cls(gaussian_filter1d(across, 1.5, axis=1, order=1, mode="nearest"), rod.size)
 
@@ -98,7 +98,7 @@ class Stripes:
             ours, theirs = self.slopes[:, part], moved[:, :, part]
             sizes = np.sum(ours**2, axis=(1, 2)) * np.sum(theirs**2, axis=(2, 3))
             alike = (np.sum(ours * theirs, axis=(2, 3)) / np.sqrt(sizes + 1e-20)).T
-            if np.sort(alike.max(axis=1))[-1] < _ALIKE:
+            if alike.max() < _ALIKE:
                 return None
             found.append(_peaks(alike, lags, alike.argmax(axis=1))[0][alike.max(axis=1) > _ALIKE])
         every = np.concatenate(found)

@@ -27,8 +27,7 @@ class View:
 
     picture: Picture
     rod: Rod
-    bare: float
-    """The row down to which no picture has liquid on the rod."""
+    """It ends where the highest climb does, so it is bare in every picture."""
     shape: tuple[int, int]
     """Of the file's pixels."""
 
@@ -42,7 +41,7 @@ class View:
         factor = coarse.shrink / picture.shrink
         if (exact := _edges(picture, found.magnified(factor), max(factor, 1))) is None:
             raise Unmeasurable(NO_ROD)
-        return cls(picture, exact, exact.bottom, (whole.height, whole.width))
+        return cls(picture, exact, (whole.height, whole.width))
 
     @cached_property
     def backdrop(self) -> Backdrop:
@@ -50,7 +49,7 @@ class View:
 
     @cached_property
     def stripes(self) -> Stripes:
-        return Stripes.of(self.picture, self.rod, self.bare)
+        return Stripes.of(self.picture, self.rod)
 
     @cached_property
     def shiny(self) -> bool:
@@ -101,12 +100,12 @@ def sharpest(size: float) -> float:
 
 
 def _is_blurred(picture: Picture, view: View) -> bool:
-    ours = rod.refined(picture, replace(view.rod, bottom=view.bare), 0.15 * view.rod.size)
+    ours = rod.refined(picture, view.rod, 0.15 * view.rod.size)
     return bool(ours and ours.blur > max(sharpest(ours.size), 1.3 * view.rod.blur))
 
 
 def _aside(picture: Picture, view: View) -> float:
-    found = view.stripes.shift(Stripes.of(picture, view.rod, view.bare))
+    found = view.stripes.shift(Stripes.of(picture, view.rod))
     if found is not None:
         return found
     if _is_blurred(picture, view):
