@@ -33,9 +33,9 @@ def with_another(result, term, tension=0.0):
         import firedrake
 
         from rodclimb.equations import rounding
-        from rodclimb.solver.steady import continuation
-        from rodclimb.solver.steady.creasing import level_of
-        from rodclimb.solver.steady.refinement import Refinement
+        from rodclimb.solver.steady import meshes
+        from rodclimb.solver.steady.diagnosis import Failure
+        from rodclimb.solver.steady.discretisation import Discretisation
 
         values, film = firedrake.Constant([0.0] * 5), rounding.film
 
@@ -43,15 +43,15 @@ def with_another(result, term, tension=0.0):
             return (1 - values[4]) * film(*arguments) + values[4] * term(*arguments, values)
 
         fields, share, step = result.fields.scaled(Scaling(result.case)), 0.0, 0.25
-        level = level_of(result.case, fields)
+        mesh = Discretisation.of(result.case, fields)
         with mock.patch.object(rounding, "film", blend):
             while share < 1:
                 assert step > 0.01, f"the film cannot be taken out beyond {share:.0%}"
-                problem = Refinement(result.case, workspace, print).problem_on(level, fields)
+                problem = meshes.Meshes(result.case, workspace).problem(mesh, fields)
                 tip, goal = problem.system.triangulation.crease, min(share + step, 1)
                 values.assign([tip.r, tip.z, tip.radius, tension, goal])
-                x = continuation.carry_over(problem, fields, 1e-6)
-                if isinstance(x, str):
+                x = meshes.carry_over(problem, fields, 1e-6)
+                if isinstance(x, Failure):
                     step /= 2
                 else:
                     fields, share = problem.fields(x), goal

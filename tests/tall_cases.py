@@ -1,33 +1,46 @@
 """Climbs that have a crease, and finer solutions to hold them against."""
 
-import re
-from unittest import mock
+from dataclasses import replace
 
 import numpy as np
 from lab_cases import PEO, POLYISOBUTYLENE, TALL
 
 import rodclimb
 from rodclimb.cases.scaling import Scaling
-from rodclimb.geometry.crease import foot_radius
-from rodclimb.geometry.grading import Level
 from rodclimb.solver import backend
 
 OIL = {"model": "oldroyd_b", "rod_slip": 0}
 
-# Each with a speed that is well past its crease.
+
+def _as(base, model, **changes):
+    return {name: x for name, x in base.items() if name != "alpha"} | {"model": model, **changes}
+
+
+# Every shipped model, in a liquid of the kind that it is made for, at a speed well past its crease.
 _KINDS = [
     (TALL, 5),
     (POLYISOBUTYLENE, 4),
+    (_as(TALL, "fene_p", max_extension=1000), 6),
+    (_as(TALL, "fene_cr", max_extension=1000), 6),
+    (_as(OIL, "jsg_model1", a=0.95, alpha=0.02), 20),
+    (_as(OIL, "jsg_model2", a=0.95, alpha=0.02), 20),
+    (_as(PEO, "ptt", epsilon=0.05), 50),
+    (_as(POLYISOBUTYLENE, "ptt_exp", epsilon=0.05, solvent_fraction=0.1), 4),
+    (_as(POLYISOBUTYLENE, "white_metzner", thinning_time=0.2, n=0.7, solvent_fraction=0.1), 4),
+    (_as(POLYISOBUTYLENE, "rolie_poly", time_ratio=5, solvent_fraction=0.1), 4),
+    (_as(POLYISOBUTYLENE, "xpp", solvent_fraction=0.1), 4),
+    (_as(OIL, "bmp", breakdown=2e-4, fluidity_ratio=3), 20),
     (PEO, 50),
     (OIL, 20),
-    (TALL | {"model": "fene_p", "max_extension": 1000}, 6),
 ]
+_KEPT = ("a", "n", "beta", "delta")
+"""Parameters that a factor would take out of their range."""
 
 
 def random_tall(seed):
     """A liquid near one of the lab's, in a rig of its own, at a speed far past its crease. The
     second value is the multiple of the crease's speed at which to solve it."""
-    random = np.random.default_rng([26, seed])
+    random = np.random.default_rng([34, seed])
     options, speed = _KINDS[seed % len(_KINDS)]
     base = rodclimb.Case.from_options(options)
 
@@ -36,7 +49,7 @@ def random_tall(seed):
 
     tau = near(base.relaxation_time)
     case = base.replace(
-        **{name: near(value) for name, value in base.parameters.items()},
+        **{name: near(value) for name, value in base.parameters.items() if name not in _KEPT},
         viscosity=near(base.viscosity),
         solvent_fraction=near(base.solvent_fraction, 1.25),
         relaxation_time=tau,
@@ -52,44 +65,41 @@ def random_tall(seed):
     return case, random.uniform(1.2, 2)
 
 
-class _Found(Exception):
-    pass
-
-
 def crease_speed(case):
-    """Where, with nothing rounded, the foot's radius falls below 0.03 R or the branch is lost."""
-    from rodclimb.solver.steady import creasing
+    """Where, with nothing rounded, the foot has become sharp or the branch is lost."""
+    with backend.workspace() as workspace:
+        from rodclimb.solver.steady.diagnosis import End
+        from rodclimb.solver.steady.discretisation import Discretisation, Kind
+        from rodclimb.solver.steady.policy import Goal, Move, Policy, Start
+        from rodclimb.solver.steady.search import Search
 
-    speeds = []
+        class UpToTheCrease(Policy):
+            def after(self, mesh, found):
+                move = super().after(mesh, found)
+                ends = isinstance(found, End) and mesh.kind is Kind.FITTED
+                return None if ends or not move or move.to.kind is Kind.ROUNDED else move
 
-    def listen(line):
-        if found := re.search(r"Following the branch: (\S+) rev/s", line):
-            speeds.append(float(found[1]))
-        if "becomes a crease" in line or "Checking the branch's end" in line:
-            raise _Found
+        policy = UpToTheCrease(**vars(Policy.of(case, Goal.ROUGH)))
+        search = Search(case, workspace, lambda message: None, policy)
+        return case.speed * search.run(Move(Discretisation(), Start.REST)).fraction
 
-    def looms(points):
-        return foot_radius(points[-1].fields.surface) < 0.03
 
-    try:
-        with mock.patch.object(creasing, "looms", looms):
-            rodclimb.solve(case, progress=listen)
-    except _Found:
-        return max(speeds)
-    raise AssertionError("no crease has formed")
+def tall_case(seed):
+    drawn, multiple = random_tall(seed)
+    return drawn.replace(speed=float(f"{multiple * crease_speed(drawn):.3g}"))
 
 
 def finer(result):
-    """The solution with √2 times smaller cells and a tip 2.5 times as sharp, or None."""
+    """The solution with √2 times smaller cells, a tip 2.5 times as sharp and, if it bears that, a
+    ring more. Or None."""
     with backend.workspace() as workspace:
-        from rodclimb.solver.steady.creasing import level_of
-        from rodclimb.solver.steady.refinement import Refinement
+        from rodclimb.solver.steady.discretisation import Discretisation
+        from rodclimb.solver.steady.meshes import Meshes
 
         fields = result.fields.scaled(Scaling(result.case))
-        refinement = Refinement(result.case, workspace, lambda message: None)
-        edge = level_of(result.case, fields).edge
-        for rings in dict.fromkeys([max(edge, min(edge + 1, 3)), edge]):
-            if found := refinement.near(Level(result.level + 1, rings), fields):
+        meshes, mesh = Meshes(result.case, workspace), Discretisation.of(result.case, fields)
+        for rings in dict.fromkeys([max(mesh.rings, min(mesh.rings + 1, 3)), mesh.rings]):
+            if found := meshes.near(replace(mesh, level=result.level + 1, rings=rings), fields):
                 return found
     return None
 
@@ -97,17 +107,14 @@ def finer(result):
 def rounded(plain):
     """The solution and its estimate with the foot rounded, from a result where it is not."""
     with backend.workspace() as workspace:
-        from rodclimb.solver.steady import branch_end
-        from rodclimb.solver.steady.first_solution import from_the_guess
-        from rodclimb.solver.steady.refinement import Refinement
-        from rodclimb.solver.steady.solution import Point
+        from rodclimb.solver.steady.discretisation import Discretisation, Kind
+        from rodclimb.solver.steady.path import Point
+        from rodclimb.solver.steady.policy import Goal, Move, Policy
+        from rodclimb.solver.steady.search import Search
 
-        scaling, level = Scaling(plain.case), Level(0, 0)
-        start = Point(1 - 1e-4, plain.fields.scaled(scaling))
-        arrival = branch_end.pursue(
-            plain.case, scaling.numbers.driven, start, level, workspace, print, creased=True
-        )
-        refinement = Refinement(
-            plain.case.replace(tolerance=None), workspace, print, arrival.fields, arrival.level
-        )
-        return refinement.answer(lambda: from_the_guess(refinement))
+        case = plain.case.replace(tolerance=None)
+        search = Search(case, workspace, print, Policy.of(case, Goal.ANSWER))
+        search.trail.points = [Point(1.0, plain.fields.scaled(Scaling(case)))]
+        search.run(Move(Discretisation(Kind.ROUNDED)))
+        error, solution = min(search.answers, key=lambda pair: pair[0])
+        return solution, error * solution.fields.deflection

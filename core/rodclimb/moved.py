@@ -21,7 +21,8 @@ _MOVED = {
     "lab.measurements": {"Measurement": "lab.climbs.measurements"},
     "lab.rheometer": {"Sample": "lab.instruments.sample"},
     "lab.curves": {"Curve": "lab.instruments.curves"},
-    "solver.ladder": {"Lost": "solver.steady.refinement"},
+    "solver.ladder": {"Lost": "errors:ConvergenceError"},
+    "solver.steady.refinement": {"Lost": "errors:ConvergenceError"},
 }
 
 
@@ -30,7 +31,8 @@ class _Signpost(ModuleType):
         home = _MOVED[self.__name__.removeprefix("rodclimb.")].get(name)
         if home is None:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"rodclimb.{home}"), name)
+        module, _, renamed = home.partition(":")
+        return getattr(import_module(f"rodclimb.{module}"), renamed or name)
 
 
 def forward() -> None:

@@ -22,12 +22,12 @@ def compile_model(model: str, solvent_fraction: str) -> None:
     from mpi4py import MPI
 
     from rodclimb.solver.algebra.workspace import Workspace
-    from rodclimb.solver.steady import continuation
+    from rodclimb.solver.steady import path
 
     grading = Grading.of(tank_of(case), Level(0, 0))
     problem = Workspace(MPI.COMM_WORLD).problem(grading, Scaling(case).scheme, fields.surface)
     problem.configure(Scaling(case).numbers)
-    continuation.attempt(problem, problem.unknowns.from_fields(fields))
+    path.attempt(problem, problem.unknowns.from_fields(fields))
 
 
 def run(arguments: tuple[str, str]) -> int:

@@ -22,8 +22,9 @@ backend.start_firedrake()
 from mpi4py import MPI  # noqa: E402
 
 from rodclimb.solver.algebra.workspace import Workspace  # noqa: E402
-from rodclimb.solver.steady.first_solution import from_rest  # noqa: E402
-from rodclimb.solver.steady.refinement import Refinement  # noqa: E402
+from rodclimb.solver.steady import search  # noqa: E402
+from rodclimb.solver.steady.discretisation import Discretisation  # noqa: E402
+from rodclimb.solver.steady.meshes import Meshes  # noqa: E402
 from rodclimb.solver.time import step_control  # noqa: E402
 from rodclimb.solver.time.drive import Drive  # noqa: E402
 
@@ -42,7 +43,7 @@ def peak_megabytes() -> float:
 
 def timed_steps(workspace: Workspace, level: Level) -> Iterator[tuple[int, float]]:
     """The unknowns, and the time to assemble, factorise and correct once, near the solution."""
-    guess = from_rest(Refinement(CASE, workspace, silent)).fields
+    guess = search.rough(CASE, workspace, silent).fields
     problem = workspace.problem(Grading.of(tank_of(CASE), level), Scaling(CASE).scheme)
     problem.configure(Scaling(CASE).numbers)
     x = problem.unknowns.from_fields(guess)
@@ -92,9 +93,12 @@ def paper_method(end_time: str) -> dict[str, Any]:
 def degrees() -> dict[str, Any]:
     """For degrees 2 to 4, the time to each level's answer with its estimate, and its true error."""
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
-        refinement = Refinement(CASE, workspace, silent)
-        near = refinement.near(Level(1, 4), refinement.to_level(from_rest(refinement), 2)[0].fields)
-        best = near and refinement.near(Level(4, 4), near.fields)
+        meshes, start = (
+            Meshes(CASE, workspace),
+            search.solve(CASE.replace(refine=2), workspace, silent)[0],
+        )
+        near = meshes.near(Discretisation(level=1, rings=4), start.fields)
+        best = near and meshes.near(Discretisation(level=4, rings=4), near.fields)
         assert best
     series = {}
     for degree, levels in [(2, range(6)), (3, range(4)), (4, range(4))]:

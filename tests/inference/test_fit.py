@@ -153,18 +153,19 @@ def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path
 def test_a_trial_without_a_solution_shortens_the_step(tmp_path, monkeypatch):
     r = np.linspace(1, 3, 10)
     path = write(tmp_path / "exact.txt", r, surface(1, r))
-    from rodclimb.solver.steady import continuation
+    from rodclimb.solver.steady import path as steps
+    from rodclimb.solver.steady.diagnosis import Failure
 
-    attempt, messages, reached = continuation.attempt, [], [0.6]
+    attempt, messages, reached = steps.attempt, [], [0.6]
 
     def fragile(problem, *arguments):
         a = problem.numbers.parameters["a"]
         if abs(a - reached[-1]) > 0.1:
-            return "too far"
+            return Failure("too far")
         reached.append(a)
         return attempt(problem, *arguments)
 
-    monkeypatch.setattr(continuation, "attempt", fragile)
+    monkeypatch.setattr(steps, "attempt", fragile)
     start = case("jsg_model1", **SMALL, **TRUE | {"a": 0.6})
     result = rodclimb.fit(start, "a", profiles=[(path, 1)], progress=messages.append)
     assert any("no solution" in message for message in messages)

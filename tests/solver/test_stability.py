@@ -12,7 +12,6 @@ from support import SMALL, SMALL_FLAGS, case, small
 import rodclimb
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry import grading
-from rodclimb.geometry.grading import Level
 
 DESCENT = {"model": "jsg_model2", "a": -0.8, "speed": 0.64}
 
@@ -34,22 +33,25 @@ def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
 
     from rodclimb.solver.algebra.workspace import Workspace
     from rodclimb.solver.stability import axisymmetric_eigenvalues
-    from rodclimb.solver.steady.branch import Branch
-    from rodclimb.solver.steady.solution import Point
+    from rodclimb.solver.steady.discretisation import Discretisation, Kind
+    from rodclimb.solver.steady.path import Point
+    from rodclimb.solver.steady.policy import Move, Policy
+    from rodclimb.solver.steady.search import Search
 
     beyond = before.case.replace(speed=1)
     scaling = Scaling(beyond)
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
-        branch = Branch(beyond, scaling.numbers.driven, Level(0, 0), workspace, print)
-        end = branch.follow(Point(0.64, before.fields.scaled(scaling)), patience=1)
-        for point in (branch.points[0], branch.points[-1]):
+        search = Search(beyond, workspace, print, Policy())
+        search.trail.points = points = [Point(0.64, before.fields.scaled(scaling))]
+        end = search.run(Move(Discretisation(Kind.FITTED)))
+        for point in (points[0], points[-1]):
             problem = workspace.problem_of(point.fields, scaling.scheme)
             x = problem.unknowns.from_fields(point.fields)
             values, _ = axisymmetric_eigenvalues.leading(
                 problem, scaling.numbers.driven(point.fraction), x
             )
             assert (values.real > 0).sum() == (point.fields.height < end.height)
-    assert branch.points[-1].fields.height < end.height
+    assert points[-1].fields.height < end.height
 
 
 def test_a_growing_oscillation_is_found_behind_many_slower_modes():

@@ -10,7 +10,6 @@ from support import SMALL, case, mpi, small, solved
 
 import rodclimb
 from rodclimb.cases.scaling import Scaling
-from rodclimb.geometry.grading import Level
 
 OVERHANG = {"model": "jsg_model2", "a": 0.682, "speed": 2.9, "tolerance": 5e-3}
 
@@ -19,18 +18,14 @@ def test_a_fitted_mesh_gives_the_surface_of_a_mesh_that_moves_vertically():
     vertical = solved()
     from mpi4py import MPI
 
-    from rodclimb.cases.case import tank_of
-    from rodclimb.geometry.grading import Grading
-    from rodclimb.solution import transfer
-    from rodclimb.solver.algebra.workspace import Workspace, shared_mesh
-    from rodclimb.solver.steady.first_solution import from_the_guess
-    from rodclimb.solver.steady.refinement import Refinement
+    from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.steady.discretisation import Discretisation, Kind
+    from rodclimb.solver.steady.meshes import Meshes
 
     fields = vertical.fields.scaled(Scaling(case()))
-    mesh = shared_mesh(Grading.of(tank_of(case()), Level(0, 0)), 4, MPI.COMM_WORLD, fields.surface)
-    guess = transfer.carried(fields, mesh, 4)
-    refinement = Refinement(case(), Workspace(MPI.COMM_WORLD), print, guess)
-    fitted, estimate = refinement.answer(lambda: from_the_guess(refinement))
+    meshes = Meshes(case(), Workspace(MPI.COMM_WORLD))
+    fitted = meshes.near(Discretisation(Kind.FITTED, 1, 1), fields)
+    estimate = meshes.estimate(fitted)
     assert not fitted.fields.mesh.flat
     assert (
         fitted.fields.distance(fields) < estimate + vertical.error_estimate < 1e-3 * fields.height

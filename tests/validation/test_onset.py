@@ -8,7 +8,6 @@ from support import ANNULUS, case, solved
 
 import rodclimb
 from rodclimb.cases.scaling import Scaling
-from rodclimb.geometry.grading import Level
 from rodclimb.solver import backend
 
 pytestmark = pytest.mark.validation
@@ -64,16 +63,16 @@ def test_taylor_vortices(tmp_path):
 )
 def test_sloshing(m, rig, inner):
     from rodclimb.solver.stability import azimuthal
-    from rodclimb.solver.steady.first_solution import from_rest
-    from rodclimb.solver.steady.refinement import Refinement
+    from rodclimb.solver.steady import search
+    from rodclimb.solver.steady.discretisation import Discretisation
+    from rodclimb.solver.steady.meshes import Meshes
 
     liquid = case(**THIN_LIQUID, **rig)
     exact, rate = theory.sloshing(liquid, m, inner), Scaling(liquid).rate
     with backend.workspace(alone=True) as workspace:
-        refinement = Refinement(liquid, workspace, lambda message: None)
-        waves = azimuthal.waves_on(
-            liquid, refinement.near(Level(3, 0), from_rest(refinement).fields).fields, workspace
-        )
+        still = search.rough(liquid, workspace, print).fields
+        fine = Meshes(liquid, workspace).near(Discretisation(level=3), still)
+        waves = azimuthal.waves_on(liquid, fine.fields, workspace)
         found = rate * np.array([w.value for w in waves.search(m, azimuthal.sloshing(liquid, m))])
     lowest = np.abs(found.imag)[np.abs(found.imag) > 10 * np.abs(found.real)].min()
     print(f"\nsloshing m = {m}: {lowest:.3f} against {exact:.3f} rad/s")

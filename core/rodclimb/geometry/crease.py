@@ -13,6 +13,10 @@ WINDOW = 4.0
 BLUNT = 0.5
 """In rod radii. A foot with a larger radius has no crease. With a smaller one it may: a thinning
 liquid's starts as a slight kink in a wide hollow."""
+SHARP = 0.15
+"""A foot with a smaller radius is the likely cause of a failure."""
+HOPELESS = 2e-3
+"""No mesh resolves a foot with a smaller radius."""
 _TURN = 0.5
 """In radians. A hollow's radius is its mean over this turn, so that a kink between cells is
 none."""

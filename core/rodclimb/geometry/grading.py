@@ -15,6 +15,9 @@ from rodclimb.errors import InputError
 MAX_UNKNOWNS = 1_000_000
 """No mesh beyond this is built. Its factors would take about 10 GB."""
 
+MAX_ADAPTIVE_UNKNOWNS = 400_000
+"""Nor is one beyond this chosen for a tolerance."""
+
 UNSPLIT_DEGREE = 4
 """Below this degree, Scott–Vogelius elements are stable only if each cell is split in three."""
 

@@ -81,13 +81,13 @@ def _steady(
     folder: Path | None,
 ) -> Record:
     from rodclimb.solver.stability import axisymmetric, azimuthal
-    from rodclimb.solver.steady import sensitivity, strategy, unreached
-    from rodclimb.solver.steady.refinement import Guess
+    from rodclimb.solver.steady import search, sensitivity, verdict
+    from rodclimb.solver.steady.search import Guess
 
     guess = Guess(origin.fields.scaled(Scaling(origin.case)), origin.case) if origin else None
     try:
-        solution, estimate = strategy.solve(case, workspace, report, guess)
-    except unreached.Unreached as error:
+        solution, estimate = search.solve(case, workspace, report, guess)
+    except verdict.Unreached as error:
         last = error.fastest(workspace, report) if folder else None
         if not (folder and last):
             raise ConvergenceError(str(error), error.reached) from None

@@ -14,7 +14,7 @@ from rodclimb.storage import folders
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
-    from rodclimb.solver.steady.solution import Solution
+    from rodclimb.solver.steady.estimate import Solution
 
 
 def record_of(
@@ -28,7 +28,7 @@ def record_of(
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
         warnings=(*warnings, *standing_warnings(case)),
-        level=solution.level.bulk,
+        level=solution.mesh.level,
         fields=solution.fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,
     )

@@ -14,7 +14,7 @@ from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.runs import interrupts
 from rodclimb.solution import tall
 from rodclimb.solution.record import Record, standing_warnings
-from rodclimb.solver.steady.refinement import USELESS
+from rodclimb.solver.steady.policy import USELESS
 from rodclimb.solver.time import step_control
 from rodclimb.solver.time.drive import Drive, Snapshot, begin
 from rodclimb.storage import results

@@ -13,11 +13,24 @@ MOST_DISTORTION = 3.0
 MOST_OVERSIZE = 2.0
 STEEP = 60.0
 """In degrees. Vertical motion shears the cells under a steeper surface too much."""
+SUSPECT_SLOPE = 0.7 * STEEP
+_AT_HAND = 0.04
+"""The radius of a foot, in rod radii."""
 
 
 def is_steep(fields: Fields) -> bool:
     """Whether the slope may be to blame when a mesh of the tank at rest fails."""
-    return fields.surface.steepest_slope > 0.7 * STEEP
+    return fields.surface.steepest_slope > SUSPECT_SLOPE
+
+
+def may_need_rounding(fields: Fields) -> bool:
+    return fields.crease is None and foot_radius(fields.surface) < BLUNT
+
+
+def needs_rounding(fields: Fields) -> bool:
+    """In a run in time. It cannot look ahead, and it goes on rounding until the bulge has all but
+    sunk."""
+    return foot_radius(fields.surface) < (2 * BLUNT if fields.crease else _AT_HAND)
 
 
 def needs_new_mesh(fields: Fields, grading: Grading) -> bool:

@@ -1,6 +1,7 @@
 """In a sweep of one number: the branch from a solved case towards a failed neighbour."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -39,9 +40,11 @@ def _on_a_path(case: Case, name: str) -> bool:
 def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, Any] | None:
     """The end of the branch between the two, or None if it has none that can be found."""
     backend.start_firedrake()
-    from rodclimb.solver.steady import branch_end, strategy, unreached
-    from rodclimb.solver.steady.branch import Cause
-    from rodclimb.solver.steady.solution import Point
+    from rodclimb.solver.steady import search, verdict
+    from rodclimb.solver.steady.diagnosis import Cause, Solved
+    from rodclimb.solver.steady.discretisation import Kind
+    from rodclimb.solver.steady.path import Point
+    from rodclimb.solver.steady.policy import Goal, Move, Policy, banding_fraction
 
     near, far = value_of(solved, name), value_of(failed, name)
 
@@ -58,32 +61,36 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
 
     with backend.workspace(report, alone=True) as workspace:
         try:
-            first = strategy.rough(solved, workspace, report)
+            first = search.rough(solved, workspace, report)
         except ConvergenceError:
             return None
         fields = first.fields
         if name == "speed":
             fields = fields.to_si(Scaling(solved)).scaled(Scaling(failed))
-        found = branch_end.pursue(
-            failed, path, Point(_START, fields), first.level, workspace, report, movement
-        )
-    if isinstance(found, branch_end.Arrival):
+        policy = replace(Policy.of(failed, Goal.ROUGH), banding=math.inf)
+        pursuit = search.Search(failed, workspace, report, policy, movement)
+        pursuit.path, pursuit.trail.points = path, [Point(_START, fields)]
+        kind = Kind.ROUNDED if fields.crease else Kind.FITTED
+        found = pursuit.run(Move(replace(first.mesh, kind=kind)))
+    if isinstance(found, Solved):
         return None
-    branch = [[value(point.fraction), point.fields.height] for point in found.points]
-    if found.end.cause is Cause.FOLD:
-        tip = [value(found.end.fraction), found.end.height or 0.0]
+    found = pursuit.end(found)
+    cause, reason = verdict.reason(found)
+    branch = [[value(point.fraction), point.fields.height] for point in pursuit.trail.points]
+    if cause is Cause.FOLD:
+        tip = [value(found.fraction), found.height or 0.0]
         around = [(a[1] - tip[1]) * (b[1] - tip[1]) < 0 for a, b in itertools.pairwise(branch)]
         branch.insert(
             len(branch) - 1 - around[::-1].index(True) if any(around) else len(branch), tip
         )
-    cause, why = found.end.cause, f", where {found.reason}"
-    last = solved.replace(**{name: value(found.end.fraction)})
-    if unreached.banding_fraction(last) < 1:
+    why = f", where {reason}"
+    last = solved.replace(**{name: value(found.fraction)})
+    if banding_fraction(last) < 1:
         cause, why = Cause.BANDING, f". {banding(last)}"
-    end = amount(name, float(value(found.end.fraction)), solved)
+    end = amount(name, float(value(found.fraction)), solved)
     return {
-        "value": value(found.end.fraction),
-        "end_height": found.end.height,
+        "value": value(found.fraction),
+        "end_height": found.height,
         "cause": cause.value,
         "movement": found.movement,
         "message": f"The branch ends at {words(name)} = {end}{why}",

@@ -1,7 +1,7 @@
 """The surface's error under refinement of the mesh and of the degree."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError
-from rodclimb.geometry.grading import MAX_UNKNOWNS, Level, expected_unknowns
+from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
 from rodclimb.provenance import Traced
 from rodclimb.runs.compute import vet
 from rodclimb.solution.fields import Fields
@@ -69,29 +69,31 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
         )
     vet(case)
     backend.start_firedrake()
-    from rodclimb.solver.steady import strategy
-    from rodclimb.solver.steady.refinement import Refinement
-    from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE
+    from rodclimb.solver.steady import search
+    from rodclimb.solver.steady.diagnosis import Failure
+    from rodclimb.solver.steady.discretisation import USUAL_RINGS
+    from rodclimb.solver.steady.meshes import Meshes
 
     with backend.workspace(progress) as workspace:
         report = progress or (lambda message: None)
-        refinements = {
-            p: Refinement(case.replace(degree=p, refine=0), workspace, report)
+        families = {
+            p: Meshes(case.replace(degree=p, refine=0), workspace, report)
             for p in {*DEGREES, degree}
         }
-        reference, estimate = strategy.solve(
+        reference, estimate = search.solve(
             case.replace(degree=best, refine=reference_level), workspace, report
         )
         plan = [("mesh", degree, level) for level in range(finest + 1)]
         plan += [("degree", p, _DEGREE_LEVEL) for p in DEGREES]
         rows: list[dict[str, Any]] = []
         for series, p, level in plan:
-            found = refinements[p].near(
-                Level(level, min(level, USUAL_FINEST_EDGE, reference.level.edge)), reference.fields
+            mesh = replace(
+                reference.mesh, level=level, rings=min(level, USUAL_RINGS, reference.mesh.rings)
             )
-            if not found:
+            found = families[p].solved.get(mesh) or families[p].solve(mesh, reference.fields)
+            if isinstance(found, Failure):
                 raise ConvergenceError(
-                    f"Degree {p} on mesh level {level} has no solution: {refinements[p].obstacle}."
+                    f"Degree {p} on mesh level {level} has no solution: {found.detail}."
                 )
             error = l2_distance(found.fields, reference.fields)
             before = rows[-1]["l2_error"] if series == "mesh" and level else 0

@@ -19,7 +19,7 @@ from rodclimb.solver import backend
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
-    from rodclimb.solver.steady.solution import Solution
+    from rodclimb.solver.steady.estimate import Solution
 
 _KEPT_MESHES = 6
 
@@ -51,19 +51,20 @@ class Climbs:
 
     def residuals(self, case: Case) -> Array:
         """Raises NoSteadyState."""
-        from rodclimb.solver.steady import continuation
+        from rodclimb.solver.steady import path
+        from rodclimb.solver.steady.diagnosis import Failure
 
         states, surfaces = {}, {}
         for run, fields in self.surfaces.items():
             try:
                 problem = self._problem(case, run)
                 guess = self._accepted.get(run)
-                found = continuation.attempt(
+                found = path.attempt(
                     problem, problem.unknowns.from_fields(fields) if guess is None else guess
                 )
             except InputError as error:
-                found = str(error)
-            if isinstance(found, str):
+                found = Failure(str(error))
+            if isinstance(found, Failure):
                 raise NoSteadyState(f"no solution at {words(run)}")
             states[run], surfaces[run] = found, problem.fields(found)
         self._latest = states
@@ -159,15 +160,15 @@ def open_workspace(case: Case, report: Report | None) -> Iterator["Workspace"]:
 def first_guesses(
     case: Case, runs: Sequence[Run], workspace: "Workspace", report: Report
 ) -> dict[Run, Fields]:
-    from rodclimb.solver.steady import strategy
-    from rodclimb.solver.steady.refinement import Guess
+    from rodclimb.solver.steady import search
+    from rodclimb.solver.steady.search import Guess
 
     guesses, last = {}, None
     for run in runs:
         report(f"First guess at {words(run)}")
         try:
             turning = case_of(case, run)
-            guesses[run] = strategy.rough(turning, workspace, lambda message: None, last).fields
+            guesses[run] = search.rough(turning, workspace, lambda message: None, last).fields
             last = Guess(guesses[run], turning)
         except ConvergenceError as error:
             raise ConvergenceError(
@@ -184,8 +185,8 @@ def solve_runs(
     guesses: dict[Run, Fields] | None = None,
 ) -> tuple[dict[Run, "Solution"], float]:
     """The solutions to the case's tolerance, and their largest error estimate."""
-    from rodclimb.solver.steady import strategy
-    from rodclimb.solver.steady.refinement import Guess
+    from rodclimb.solver.steady import search
+    from rodclimb.solver.steady.search import Guess
 
     solutions, largest, guess = {}, 0.0, None
     for run in runs:
@@ -193,9 +194,7 @@ def solve_runs(
         try:
             turning = case_of(case, run)
             guess = Guess(guesses[run], turning) if guesses else guess
-            solutions[run], estimate = strategy.solve(
-                turning, workspace, lambda message: None, guess
-            )
+            solutions[run], estimate = search.solve(turning, workspace, lambda message: None, guess)
         except ConvergenceError as error:
             raise ConvergenceError(f"At {words(run)}: {error}", error.reached) from None
         largest, guess = max(largest, estimate), Guess(solutions[run].fields, turning)

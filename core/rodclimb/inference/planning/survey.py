@@ -117,8 +117,8 @@ def _ascent(
     case: Case, limits: Limits, workspace: "Workspace", report: Report
 ) -> tuple[dict[Run, Fields], list[float], str]:
     """Strides up the rungs, and then takes the highest that the last stride passed over."""
-    from rodclimb.solver.steady import strategy
-    from rodclimb.solver.steady.refinement import Guess
+    from rodclimb.solver.steady import search
+    from rodclimb.solver.steady.search import Guess
 
     surfaces, torques = dict[Run, Fields](), list[float]()
 
@@ -132,7 +132,7 @@ def _ascent(
         last = next(reversed(surfaces), None)
         guess = None if last is None else Guess(surfaces[last], case.replace(speed=last))
         try:
-            solution = strategy.rough(turning, workspace, lambda message: None, guess)
+            solution = search.rough(turning, workspace, lambda message: None, guess)
         except ConvergenceError:
             return UNSTEADY
         result = kept.record_of(turning, solution, 0.0, 0.0)

@@ -11,7 +11,7 @@ from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Scheme
 from rodclimb.equations.mesh import triangulate
 from rodclimb.equations.system import System
-from rodclimb.geometry.grading import Grading, Level
+from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution.fields import Fields
@@ -49,8 +49,8 @@ class Workspace:
         self.comm = comm
         self.capacity = capacity
         self.warm = warm
-        self.level_hint: Level | None = None
-        """Where a warm workspace starts to refine its next case."""
+        self.hint: Any = None
+        """The discretisation on which a warm workspace starts its next case."""
         self.finest: tuple[Case, Any, float] | None = None
         """The best solution so far, with its case and estimate, in case memory runs out."""
         self.latest: Waypoint | None = None
@@ -72,11 +72,11 @@ class Workspace:
         )
         return self._use(next(kept, (fields.mesh, None, scheme)), lambda: fields.mesh)
 
-    def note(self, fraction: float, problem: Problem, x: Array, level: Level) -> None:
+    def note(self, fraction: float, problem: Problem, x: Array, level: int) -> None:
         """Keep this solution at hand, if time may run out."""
         if math.isfinite(deadline.end()):
             fields, torque = problem.fields(x), problem.torque(x)
-            self.latest = Waypoint(fraction, fields, torque, problem.dofs, level.bulk)
+            self.latest = Waypoint(fraction, fields, torque, problem.dofs, level)
 
     def _use(self, key: _Key, mesh: Callable[[], Triangulation]) -> Problem:
         problem = self._problems.pop(key, None)

@@ -1,7 +1,7 @@
 """Whether a steady state is stable, judged on finer and finer meshes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,11 @@ from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
-from rodclimb.geometry.grading import Level
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.stability import axisymmetric_eigenvalues
-from rodclimb.solver.steady.refinement import Refinement
-from rodclimb.solver.steady.solution import Solution
+from rodclimb.solver.steady.estimate import Solution
+from rodclimb.solver.steady.meshes import Meshes
 
 SETTLED = 0.01
 """The most that the leading eigenvalue may move from one level to the next, relative."""
@@ -45,19 +44,21 @@ class _Leading:
 def assess(case: Case, solution: Solution, workspace: Workspace, report: Report) -> dict[str, Any]:
     """The summary's `stability`. It has no verdict if the error could change the sign, and no
     numbers if they have not settled."""
-    refinement, found = Refinement(case, workspace, report), list[_Leading]()
+    meshes, found = Meshes(case, workspace, report), list[_Leading]()
     # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
     allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
     creased = solution.fields.crease is not None
     levels = 3 if creased else levels
-    bulk, edge = solution.coarser.bulk, solution.coarser.edge
     for step in range(levels):
-        state = refinement.near(
-            Level(bulk + step, solution.level.edge if step else edge, ripples=True), solution.fields
+        mesh = (
+            replace(solution.mesh, level=solution.mesh.level + step - 1)
+            if step
+            else solution.mesh.coarser
         )
+        state = meshes.near(replace(mesh, ripples=True), solution.fields)
         if not state:
             break
-        report(f"Eigenvalues on mesh level {state.level.bulk}")
+        report(f"Eigenvalues on mesh level {state.mesh.level}")
         found.append(_leading(case, state.fields, workspace))
         if creased:
             allowed = WITH_A_CREASE if found[-1].values[0].real < 0 else SETTLED

@@ -12,14 +12,13 @@ from mpi4py import MPI
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
-from rodclimb.geometry.grading import Level
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.stability.axisymmetric import MOST_UNKNOWNS, SETTLED, WITH_A_CREASE
 from rodclimb.solver.stability.azimuthal_eigenvalues import Wave, Waves
-from rodclimb.solver.steady.refinement import Refinement
-from rodclimb.solver.steady.solution import Solution
+from rodclimb.solver.steady.estimate import Solution
+from rodclimb.solver.steady.meshes import Meshes
 
 LEVELS = 3
 _LISTED = 6
@@ -95,21 +94,20 @@ def judge(
     case: Case, solution: Solution, orders: Iterable[int], workspace: Workspace, report: Report
 ) -> list[Growth]:
     """The coarsest mesh is searched. A finer one is too, unless the leading wave just stays put."""
-    refinement, scaling = Refinement(case, workspace, report), Scaling(case)
+    meshes, scaling = Meshes(case, workspace, report), Scaling(case)
     growths = {m: Growth(m, [], [], None) for m in orders}
-    bulk, edge = max(solution.level.bulk - 1, 0), solution.coarser.edge
+    lowest, ripples = max(solution.mesh.level - 1, 0), tank_of(case).ripples_fit
     with closing(Workspace(MPI.COMM_SELF)) as own:
         for step in range(LEVELS):
             pending = [v for v in growths.values() if not v.settled or v.stable is None]
-            level = Level(
-                bulk + step, solution.level.edge if step else edge, tank_of(case).ripples_fit
-            )
-            state = refinement.near(level, solution.fields) if pending else None
+            mesh = solution.mesh if step else solution.mesh.coarser
+            mesh = replace(mesh, level=lowest + step, ripples=ripples)
+            state = meshes.near(mesh, solution.fields) if pending else None
             if not state:
                 break
             waves = waves_on(case, state.fields, own)
             for old in pending:
-                report(f"Waves with m = {old.m} on mesh level {level.bulk}")
+                report(f"Waves with m = {old.m} on mesh level {mesh.level}")
                 growths[old.m] = _refined(case, old, waves, state.fields, scaling)
             if step and state.dofs > MOST_UNKNOWNS / 2:
                 break

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from mpi4py import MPI
@@ -12,14 +12,16 @@ from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
-from rodclimb.geometry.grading import Level
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.stability import azimuthal
-from rodclimb.solver.steady import strategy
-from rodclimb.solver.steady.refinement import Guess, Refinement
-from rodclimb.solver.steady.solution import Solution
-from rodclimb.solver.steady.unreached import Unreached
+from rodclimb.solver.steady import search
+from rodclimb.solver.steady.discretisation import Discretisation, Kind
+from rodclimb.solver.steady.estimate import Solution
+from rodclimb.solver.steady.meshes import Meshes
+from rodclimb.solver.steady.policy import Goal
+from rodclimb.solver.steady.search import Guess
+from rodclimb.solver.steady.verdict import Unreached
 
 SPEEDS = 5
 """Evenly spaced, at which every m is searched."""
@@ -60,7 +62,7 @@ class Scan:
         try:
             self._state(top)
         except Unreached as error:
-            end, top = error, _BEFORE_THE_END * error.confirmed.end.fraction * top
+            end, top = error, _BEFORE_THE_END * error.end.fraction * top
         safe = 0.0
         for speed in (top * np.arange(1, SPEEDS + 1) / SPEEDS).tolist() if top else ():
             self.report(f"Waves at {speed:.4g} rev/s")
@@ -81,9 +83,9 @@ class Scan:
         if speed not in self.states:
             below = max((s for s in self.states if s < speed), default=None)
             guess = Guess(self.states[below].fields, self._at(below)) if below else None
-            self.states[speed] = strategy.refinable(
-                self._at(speed), self.workspace, lambda _: None, guess
-            )
+            self.states[speed] = search.solve(
+                self._at(speed), self.workspace, lambda _: None, guess, Goal.REFINABLE
+            )[0]
         return self.states[speed]
 
     def _at(self, speed: float) -> Case:
@@ -120,16 +122,15 @@ class Scan:
     def _crossing(self, growth: azimuthal.Growth, safe: float, speed: float) -> OnsetSpeed | None:
         """Where that wave's growth rate is 0: on a coarse mesh, and then on a finer one."""
         state, ripples = self._state(speed), tank_of(self.case).ripples_fit
-        bulk = max(state.level.bulk - 1, 0) + len(growth.values) - 1
-        fine = Level(bulk, state.level.edge, ripples)
+        level = max(state.mesh.level - 1, 0) + len(growth.values) - 1
+        fine = replace(state.mesh, level=level, ripples=ripples)
         points: list[tuple[float, complex]] = []
 
-        def visit(at: float, level: Level, expected: complex) -> complex:
+        def visit(at: float, mesh: Discretisation, expected: complex) -> complex:
             self.report(f"Following m = {growth.m} to {at:.5g} rev/s")
             case = self._at(at)
-            near = Refinement(case, self.workspace, lambda _: None).near(
-                level, self._state(at).fields
-            )
+            base = self._state(at).fields
+            near = Meshes(case, self.workspace).near(replace(mesh, kind=Kind.of(base)), base)
             with closing(Workspace(MPI.COMM_SELF)) as own:
                 wave = near and azimuthal.waves_on(case, near.fields, own).track(growth.m, expected)
             if not wave:

@@ -1,1 +1,1 @@
-"""The way to a steady state and its error estimate. `strategy` has the order of the steps."""
+"""The way to a steady state and its error estimate. `policy` decides, and `search` carries out."""

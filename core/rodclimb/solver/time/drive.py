@@ -21,18 +21,16 @@ from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.temperature import shifted
 from rodclimb.equations.system import System
-from rodclimb.geometry.grading import Grading, Level, expected_unknowns
+from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, Grading, Level, expected_unknowns
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution import transfer
-from rodclimb.solution.distortion import is_steep
+from rodclimb.solution.distortion import is_steep, needs_rounding
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import History, Motion, ramped_speed
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
-from rodclimb.solver.steady import creasing
-from rodclimb.solver.steady.refinement import MAX_ADAPTIVE_UNKNOWNS
-from rodclimb.solver.steady.solution import USUAL_FINEST_EDGE
+from rodclimb.solver.steady.discretisation import USUAL_RINGS
 from rodclimb.solver.time.theta import StepFailed, Stepper
 
 SPACE_SHARE = 0.8
@@ -88,12 +86,12 @@ class Drive:
         return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
 
     def level(self, bulk: int) -> Level:
-        return Level(bulk, USUAL_FINEST_EDGE if self._pulls else min(bulk, USUAL_FINEST_EDGE))
+        return Level(bulk, USUAL_RINGS if self._pulls else min(bulk, USUAL_RINGS))
 
     def is_creased(self, fields: Fields) -> bool:
         """Whether to go on with the meshes of a crease. A liquid that hardly thins needs their
         cells under the rod, and their upwinding, before it has one."""
-        return creasing.in_time(fields) or (self._pulls and is_steep(fields))
+        return needs_rounding(fields) or (self._pulls and is_steep(fields))
 
     def grading(self, level: Level, creased: bool) -> Grading:
         return Grading.of(self.tank, level, creased)

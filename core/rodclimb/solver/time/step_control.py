@@ -21,11 +21,11 @@ from rodclimb.cases.case import (
 )
 from rodclimb.errors import ConvergenceError
 from rodclimb.solution import distortion, transfer
+from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.motion import History, Motion
 from rodclimb.solver import admissible
-from rodclimb.solver.steady import creasing
-from rodclimb.solver.steady.branch import Cause
-from rodclimb.solver.steady.refinement import USELESS
+from rodclimb.solver.steady.diagnosis import Cause
+from rodclimb.solver.steady.policy import GOOD, USELESS
 from rodclimb.solver.time.drive import Drive, Snapshot
 from rodclimb.solver.time.theta import THETA, Astray, Instant, StepFailed
 
@@ -66,7 +66,7 @@ class Run:
         """For the steps. Beside the error of a crease, those of the default are needlessly
         short."""
         relaxed = self.now[0].fields.crease and self.case.tolerance is None
-        return creasing.GOOD if relaxed else tolerance_of(self.case)
+        return GOOD if relaxed else tolerance_of(self.case)
 
     @property
     def time(self) -> float:
@@ -107,7 +107,7 @@ class Run:
             self._advance()
         except ConvergenceError as error:
             touches = error.reached and error.reached["cause"] == Cause.CONTACT
-            if touches or not creasing.is_suspect(self.now[0].fields):
+            if touches or not may_need_rounding(self.now[0].fields):
                 raise
             self.step = step
             self._remesh(creased=True)

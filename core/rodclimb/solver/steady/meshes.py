@@ -1,0 +1,127 @@
+"""One case on the meshes of its family: how a state gets from one to another."""
+
+import math
+from dataclasses import replace
+
+from rodclimb.aliases import Array, Report
+from rodclimb.cases.case import Case, tolerance_of
+from rodclimb.cases.scaling import Scaling
+from rodclimb.solution.fields import Fields
+from rodclimb.solver.algebra import newton
+from rodclimb.solver.algebra.problem import Problem
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.steady import estimate, extrapolation, path
+from rodclimb.solver.steady.diagnosis import Failure
+from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.estimate import Aids, Solution
+from rodclimb.solver.steady.path import Pace, Point
+from rodclimb.solver.steady.policy import USELESS
+
+WARM_NEWTON = 1e-2
+"""The share of the tolerance at which Newton's method stops in a sweep."""
+_EASING = Pace(first=0.8, longest=2.0, shortest=0.15)
+_MORE_DAMPING = 5
+"""The factor by which a second try starts higher."""
+
+
+def carry_over(
+    problem: Problem, guess: Fields, tolerance: float = newton.TOLERANCE
+) -> Array | Failure:
+    """The solution from one on another mesh. The flow changes much with the damping at the rod's
+    edge, and with the rounding of a crease. So it starts with those of the guess, or with more."""
+    numbers, mesh, old = problem.numbers, problem.system.triangulation, guess.mesh
+    solve, x = path.persist if mesh.crease else path.attempt, problem.unknowns.from_fields(guess)
+    stabilised, ratio = problem.system.scheme.stabilised, old.edge_size / mesh.edge_size
+    start = replace(
+        numbers,
+        damping=ratio if stabilised and ratio > 1.5 else 1.0,
+        rounding=old.crease.radius / mesh.crease.radius if mesh.crease and old.crease else 1.0,
+    )
+    problem.configure(start)
+    found = solve(problem, x, tolerance if start == numbers else 10 * path.ROUGH)
+    # Under a tall climb, much more damping would turn the flow along the rod round.
+    if isinstance(found, Failure) and stabilised and not mesh.crease:
+        problem.configure(start := replace(start, damping=_MORE_DAMPING * start.damping))
+        found = solve(problem, x, 10 * path.ROUGH)
+    if start != numbers and not isinstance(found, Failure):
+        easing, fraction = path.between(start, numbers)
+        x = found
+        found = path.arrive(
+            problem, easing, Point(fraction, problem.fields(x)), x, _EASING, tolerance
+        )
+        problem.configure(numbers)
+        if isinstance(found, Failure) and mesh.crease:
+            found = solve(problem, x, tolerance)
+    problem.configure(numbers)
+    return found
+
+
+class Meshes:
+    """`solved` has what has come of the case on each discretisation."""
+
+    def __init__(
+        self, case: Case, workspace: Workspace, report: Report = lambda message: None
+    ) -> None:
+        self.case, self.workspace, self.report = case, workspace, report
+        scaling = Scaling(case)
+        self.numbers, self.scheme = scaling.numbers, scaling.scheme
+        self.solved: dict[Discretisation, Solution | Failure] = {}
+        self.aids: dict[Discretisation, Aids] = {}
+
+    def problem(self, mesh: Discretisation, state: Fields | None = None) -> Problem:
+        """A fitted one is made for the surface of the state."""
+        surface = state.surface if state and mesh.kind is not Kind.VERTICAL else None
+        problem = self.workspace.problem(mesh.grading(self.case), self.scheme, surface)
+        problem.configure(self.numbers)
+        return problem
+
+    def solve(self, mesh: Discretisation, guess: Fields) -> Solution | Failure:
+        """By Newton's method from a solution on another mesh, or of a case nearby."""
+        problem, accuracy = self.problem(mesh, guess), newton.TOLERANCE
+        self.report(f"Solving on mesh level {mesh.level}: {problem.dofs:,} unknowns")
+        found: Array | Failure = Failure("no first guess")
+        if self.workspace.warm:
+            accuracy = WARM_NEWTON * tolerance_of(self.case)
+            if problem.recent:
+                expected = extrapolation.extrapolated(problem.recent, self.case.options())
+                found = path.attempt(problem, expected, accuracy)
+        if isinstance(found, Failure):
+            found = carry_over(problem, guess, accuracy)
+        self.solved[mesh] = found if isinstance(found, Failure) else self.keep(mesh, problem, found)
+        return self.solved[mesh]
+
+    def near(self, mesh: Discretisation, guess: Fields) -> Solution | None:
+        """As `solve`, but each discretisation is tried only once."""
+        found = self.solved.get(mesh) or self.solve(mesh, guess)
+        return found if isinstance(found, Solution) else None
+
+    def keep(self, mesh: Discretisation, problem: Problem, x: Array) -> Solution:
+        self.workspace.note(1.0, problem, x, mesh.level)
+        self.solved[mesh] = solution = Solution(
+            mesh, problem.fields(x), problem.torque(x), problem.dofs
+        )
+        problem.recent.append((self.case.options(), x))
+        return solution
+
+    def at_hand(self, mesh: Discretisation) -> Solution | None:
+        """The coarser solution, if it is known. For a tall climb, one with less damping will do."""
+        wanted = mesh.coarser
+        rings = (USUAL_RINGS, TALL_RINGS) if mesh.kind is Kind.ROUNDED else ()
+        others = [replace(wanted, rings=count) for count in rings if count > wanted.rings]
+        found = map(self.solved.get, [wanted, *others])
+        return next((one for one in found if isinstance(one, Solution)), None)
+
+    def estimate(self, solution: Solution) -> float:
+        """In rod radii. It is infinite if the mesh one level coarser has no solution."""
+        mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
+        if mesh not in self.aids:
+            problem = self.workspace.problem_of(fields, self.scheme)
+            problem.configure(self.numbers)
+            problem.anchor(x := problem.unknowns.from_fields(fields))
+            small = tolerance_of(self.case) * fields.deflection / 2
+            self.aids[mesh] = Aids.of(problem, x, fields, small)
+        coarser = self.at_hand(mesh) or self.near(mesh.coarser, fields)
+        error = estimate.error(fields, coarser.fields, self.aids[mesh]) if coarser else math.inf
+        if error < USELESS * solution.fields.deflection and not (finest and finest[2] < error):
+            self.workspace.finest = self.case, solution, error
+        return error

@@ -1,0 +1,141 @@
+"""Why a case has no answer, and the fastest state that can be kept in its place."""
+
+import math
+from dataclasses import replace
+
+from rodclimb.aliases import Report
+from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
+from rodclimb.cases.couette import banding, couette
+from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import ConvergenceError
+from rodclimb.solver import admissible
+from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.steady.diagnosis import Cause, Diagnosis, End, Lost, Solved
+from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.estimate import Solution
+from rodclimb.solver.steady.meshes import Meshes
+from rodclimb.solver.steady.policy import USELESS, banding_fraction, is_settled
+from rodclimb.solver.steady.trail import Trail
+
+_OURS = "This is a limit of the method, and a steady state may still exist."
+_MEANINGS = {
+    Cause.FOLD: "Beyond a fold this branch has no steady state.",
+    Cause.CONTACT: "A surface that closes has no steady state beyond that.",
+}
+_RIPPLES = "with so little surface tension, nothing damps ripples of the cells' size"
+_TRIES = 3
+_UPRIGHT = 70.0
+
+
+def reason(end: End) -> tuple[Cause, str]:
+    """The words follow "where". An end of the liquid's own counts only if it has settled."""
+    cause = end.cause if end.cause.is_ours or is_settled(end) else Cause.RESOLUTION
+    words = end.detail or "it turns back in a fold"
+    if cause is Cause.RESOLUTION:
+        unsettled = "" if end.cause.is_ours else ", but a finer mesh does not confirm the place"
+        words = f"the meshes no longer resolve it: {words}{unsettled}"
+    if end.movement is not None:
+        words += f". That end moves by {100 * end.movement:.2g}% on a finer mesh"
+    return cause, f"{words}."
+
+
+class Unreached(ConvergenceError):
+    """The branch from rest ends before the case."""
+
+    def __init__(self, case: Case, end: End, trail: Trail, mesh: Discretisation) -> None:
+        if not tank_of(case).smooth:
+            end = End(Cause.RESOLUTION, _RIPPLES, fraction=end.fraction)
+        self.case, self.end, self.trail, self.mesh = case, end, trail, mesh
+        (cause, words), speed = reason(end), end.fraction * case.speed
+        why, advice = f", where {words} {_MEANINGS.get(cause, _OURS)}", "Try a milder case."
+        at_wall = abs(math.degrees(trail.points[-1].fields.surface.angles[-1]))
+        if end.fraction > banding_fraction(case):
+            cause, why = Cause.BANDING, f". {banding(case)}"
+        elif cause is not Cause.FOLD and at_wall > _UPRIGHT:
+            cause, advice = Cause.CONTACT, "Try that, or a wider tank."
+            why = f", where the surface all but lies down on the tank's wall, {admissible.LET_GO}."
+        elif (
+            not cause.is_ours
+        ):  # A run in time has the same limits, and the same trouble with bands.
+            slip = " --rod-slip free" * (case.rod_slip == 0 and not case.pinned)
+            calm = " --no-stability" * case.stability
+            advice = f"Try a milder case, or --transient{slip}{calm} to see what the liquid does."
+        super().__init__(
+            f"No steady state was found. The branch from rest reached {speed:.3g} of "
+            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} {advice}",
+            reached={
+                "fraction": end.fraction,
+                "speed": speed,
+                "contact_angle": case.contact_angle,
+                "cause": cause.value,
+                "end_height": end.height,
+                "movement": end.movement,
+            },
+        )
+
+    def fastest(self, workspace: Workspace, report: Report) -> tuple[Case, Solution, float] | None:
+        """The last state before the end that has an error estimate, with its own case."""
+        points, asked = self.trail.points[: self.trail.top + 1], Scaling(self.case)
+        allowed = min(0.99 * self.end.fraction, couette(self.case).banding_speed)
+        for _ in range(_TRIES - (self.mesh.kind is Kind.ROUNDED)):
+            if not (before := [point for point in points if 0 < point.fraction <= allowed]):
+                return None
+            point, allowed = before[-1], 0.9 * before[-1].fraction
+            case = self.case.replace(speed=point.fraction * self.case.speed, stability=False)
+            meshes, guess = (
+                Meshes(case, workspace, report),
+                point.fields.to_si(asked).scaled(Scaling(case)),
+            )
+            mesh = replace(self.mesh, kind=Kind.of(guess))
+            if guess.crease:
+                # Level 0 misses the layer that leaves the tip. And the state had the damping of a
+                # faster case, which is like having half a ring less.
+                rings = Discretisation.of(case, guess).rings
+                mesh = replace(mesh, level=1, rings=rings - 0.5 * (rings > USUAL_RINGS))
+            found = meshes.near(mesh, guess)
+            if found and not admissible.indefinite(
+                found.fields, meshes.numbers, meshes.scheme.stabilised
+            ):
+                if (error := meshes.estimate(found)) < USELESS * found.fields.deflection:
+                    return case, found, error
+        return None
+
+
+def unresolved(
+    case: Case, mesh: Discretisation, last: Solved, error: float, final: Diagnosis
+) -> ConvergenceError:
+    """Of a case that is solved, but not well enough. `error` is the least that was estimated."""
+    if (level := fixed_level(case)) is not None:
+        why = (
+            "no coarser mesh reaches it"
+            if mesh.level > level
+            else f"its error may be above {USELESS:.0%}"
+        )
+        return ConvergenceError(
+            f"The mesh of --refine {level} does not resolve this case: {last.defect or why}. "
+            "Raise --refine, or give --tolerance instead."
+        )
+    if math.isinf(error):
+        why = last.defect or "the coarser meshes lose it, so it has no error estimate"
+        return ConvergenceError(
+            f"No valid solution: with {last.unknowns:,} unknowns {why}. Try a lower --speed."
+        )
+    if couette(case).banding_speed < 1:
+        return ConvergenceError(f"The surface does not settle on finer meshes. {banding(case)}")
+    limit = ", limited by a singular corner of the flow" * (mesh.no_ring_before > 1)
+    limit = ", as the next finer mesh loses the solution" if isinstance(final, Lost) else limit
+    advice = f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
+    return ConvergenceError(
+        f"The error estimate stays at {error:.1e} up to {last.unknowns:,} unknowns{limit}, "
+        f"and the tolerance is {tolerance_of(case):g}. {advice}."
+        + " This is a limit of the method."
+        * Scaling(case).scheme.stabilised
+    )
+
+
+def past_folds(case: Case, folds: list[tuple[float, float]]) -> tuple[str, ...]:
+    return tuple(
+        f"The branch from rest has a fold near {fraction * case.speed:.3g} rev/s, so there "
+        "may be several steady states. --stability tells whether this one is stable."
+        for fraction, _ in folds[:1]
+    )
