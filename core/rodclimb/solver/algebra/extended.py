@@ -25,7 +25,6 @@ class Extended:
         self.problem, self._path = problem, path
         self.along_fraction = np.append(np.zeros(problem.unknowns.size), 1)
         self._slope: Array | None = None
-        """dy/d fraction, as the present factors give it."""
         self.factorisations = 0
         self.hold(self.along_fraction, self.along_fraction)
         self.rescaled(deflection, fraction, self.along_fraction)
@@ -51,13 +50,24 @@ class Extended:
     def hold(self, origin: Array, normal: Array) -> None:
         self._origin, self._normal = origin, normal
 
-    def tangent(self, y: Array, heading: Array) -> Array | None:
+    def tangent(self, y: Array, heading: Array | None = None) -> Array | None:
         """At a solution, with a length of 1 and on the side of `heading`. Old factors will do, so
         it usually costs a few back-substitutions. None if the problem is singular."""
+        if (heading := self.slope(y) if heading is None else heading) is None:
+            return None
         found = newton.solve(
             _Derivative(self, y, heading), heading / self.length(heading), _TANGENT, 2
         )
         return None if found is None else found / self.length(found)
+
+    def slope(self, y: Array, step: Array | None = None) -> Array | None:
+        """dy/d fraction, as the present factors give it. `step` is that at y, if it is known."""
+        if self._slope is None and (self.factorised or self.factorise(y)):
+            step = self.at_fraction(y) if step is None else step
+            nudge = _NUDGE if y[-1] < 1 - _NUDGE else -_NUDGE  # A path may end at a bound.
+            change = self.at_fraction(y + nudge * self.along_fraction) - step
+            self._slope = change / nudge + self.along_fraction
+        return self._slope
 
     @property
     def factorised(self) -> bool:
@@ -90,11 +100,9 @@ class Extended:
         step = self.at_fraction(y)
         if not (miss := self.inner(self._normal, y + step - self._origin)):
             return step
-        if self._slope is None:
-            nudge = _NUDGE if y[-1] < 1 - _NUDGE else -_NUDGE  # A path may end at a bound.
-            change = self.at_fraction(y + nudge * self.along_fraction) - step
-            self._slope = change / nudge + self.along_fraction
-        return step - miss / self.inner(self._normal, self._slope) * self._slope
+        slope = self.slope(y, step)
+        assert slope is not None
+        return step - miss / self.inner(self._normal, slope) * slope
 
     def at_fraction(self, y: Array) -> Array:
         """The Newton step that keeps the fraction."""

@@ -83,6 +83,8 @@ class End(Diagnosis):
     """Its ends on coarser meshes of this kind."""
     movement: float | None = None
     """Since the last of those, relative."""
+    at_the_rim: bool = False
+    """Whether the surface is about to lie down on the tank's wall, before the case is reached."""
 
 
 @dataclass(frozen=True)

@@ -49,9 +49,10 @@ class Point:
 
     fraction: float
     fields: Fields
-    motion: Surface | None = None
-    """Of its surface along the branch, with which the fraction changes at the relative `rate`."""
     rate: float = 1.0
+    swell: float = 0.0
+    """How fast the fraction and the deflection grow along the branch, relative. They mean the same
+    on any mesh."""
     stride: float | None = None
     """Of the step to try next."""
     fold: tuple[float, float] | None = None
@@ -97,7 +98,7 @@ def across(problem: Problem, path: Path, point: Point) -> tuple[float, Array] | 
     system = Extended(problem, path, point.fields.deflection, point.fraction)
     guess = np.append(problem.unknowns.from_fields(point.fields), point.fraction)
     problem.anchor(guess[:-1])
-    tangent = system.tangent(guess, system.along_fraction)
+    tangent = system.slope(guess)
     found = _ASTRAY if tangent is None else _corrected(system, guess, tangent, ROUGH)
     return found if isinstance(found, Failure) else (float(found[0][-1]), found[0][:-1])
 
@@ -114,12 +115,12 @@ def follow(
     """The states after the solution x, up to fraction 1, or to the reason why there are no more."""
     system = Extended(problem, path, start.fields.deflection, start.fraction)
     y, here, shortest = np.append(x, start.fraction), start, pace.shortest
-    tangent = system.tangent(y, system.along_fraction) if y[-1] else system.along_fraction
+    tangent = system.tangent(y) if y[-1] else system.along_fraction
     stride = min(start.stride, pace.longest) if start.stride and y[-1] else pace.first
     if tangent is None:
         yield Failure("the problem is singular")
         return
-    if _runs_back(system, start, tangent):
+    if y[-1] and np.dot(_heading(system, y, tangent, start.fields), [start.rate, start.swell]) < 0:
         tangent = -tangent
     fold = (start.fraction, start.fields.height) if start.rate > 0 > tangent[-1] else None
     while here.fraction != 1:
@@ -143,8 +144,7 @@ def follow(
         stride = min(growth * stride if y[-1] else math.inf, pace.longest)
         y, shortest = ahead, max(pace.shortest, pace.worn)
         tangent = system.rescaled(fields.deflection, y[-1], turned)
-        motion = problem.fields(tangent[:-1]).shift
-        here = Point(float(y[-1]), fields, motion, tangent[-1] / y[-1], stride, fold)
+        here = Point(float(y[-1]), fields, *_heading(system, y, tangent, fields), stride, fold)
         problem.configure(path(here.fraction))
         yield here, y[:-1]
         fold = None
@@ -236,18 +236,12 @@ def _corrected(
     return y, fields
 
 
-def _runs_back(system: Extended, start: Point, tangent: Array) -> bool:
-    """Against the heading that the state had on another mesh. Only the motion across the surface
-    means the same on both."""
-    if start.motion is None:
-        return False
-    surface, t = start.fields.surface, start.fields.surface.samples
-    motion = system.problem.fields(tangent[:-1]).shift.at(t)
-    old, new = (np.vecdot(m, surface.normal(t)) for m in (start.motion.at(t), motion))
-    return bool(
-        np.mean(old * new) / start.fields.deflection**2 + start.rate * tangent[-1] / start.fraction
-        < 0
-    )
+def _heading(system: Extended, y: Array, tangent: Array, fields: Fields) -> tuple[float, float]:
+    """A point's `rate` and `swell`."""
+    surface, t, h = fields.surface, fields.surface.samples, fields.profile.h_over_R
+    outwards = np.vecdot(system.problem.fields(tangent[:-1]).shift.at(t), surface.normal(t))
+    work, size = (float(np.trapezoid(h * x, surface.arc)) for x in (outwards, h))
+    return float(tangent[-1] / y[-1]), work / size if size else 0.0
 
 
 def _fold(

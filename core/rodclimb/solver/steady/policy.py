@@ -125,6 +125,8 @@ class Policy:
         wait = min(_RESPITE * lost.fraction, 1) if lost.fraction < 1 else math.inf
         if mesh.rings > lost.origin.rings and mesh.kind is lost.origin.kind:
             return Move(replace(mesh, rings=lost.origin.rings, no_ring_before=wait))
+        if mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats and not lost.guessed:
+            return None  # Each try on such a mesh costs as much as the whole way to it.
         if mesh.kind is Kind.ROUNDED and mesh.rings > USUAL_RINGS:
             # With little damping the flow under the rod has several states, and one may have ended.
             return Move(replace(mesh, rings=mesh.rings - 0.5, no_ring_before=wait))
@@ -132,9 +134,10 @@ class Policy:
             return Move(Discretisation(), Start.REST)
         if mesh.kind is Kind.VERTICAL and self.smooth and lost.slope > SUSPECT_SLOPE:
             return self._another_kind(mesh, lost)
-        costly = mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats
-        if lost.first or costly or mesh.level > FINEST[mesh.kind]:
+        if lost.first or mesh.level > FINEST[mesh.kind]:
             return self._another_kind(mesh, lost)
+        if mesh.kind is Kind.ROUNDED and mesh.level > lost.origin.level:
+            mesh = replace(mesh, rings=lost.origin.rings)
         return Move(mesh, Start.EARLIER)
 
     def _ended(self, mesh: Discretisation, end: End) -> Move | None:
@@ -142,7 +145,7 @@ class Policy:
             return Move(Discretisation(), Start.REST)
         if mesh.kind is Kind.VERTICAL:
             return self._stalled(mesh, end)
-        if end.fraction > self.banding:
+        if end.fraction > self.banding or end.at_the_rim:
             return None
         ours, rounded = end.cause.is_ours, mesh.kind is Kind.ROUNDED
         hopeless = mesh.level >= FINEST[mesh.kind] + (rounded and not ours)

@@ -30,7 +30,7 @@ from rodclimb.solver.steady.diagnosis import (
     Solved,
     Unsuited,
 )
-from rodclimb.solver.steady.discretisation import TALL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes, carry_over
 from rodclimb.solver.steady.path import Pace, Path, Point
@@ -41,11 +41,11 @@ PACES = {
     Kind.VERTICAL: Pace(first=1.0, longest=1.0, shortest=0.03),
     Kind.FITTED: Pace(first=0.1, longest=0.2, shortest=1e-3, worn=0.015),
     # Here a failed step costs far more, and a much shorter one seldom gains much.
-    Kind.ROUNDED: Pace(first=0.1, longest=0.3, shortest=0.012, worn=0.015),
+    Kind.ROUNDED: Pace(first=0.1, longest=0.25, shortest=0.012, worn=0.015),
 }
 MOST_STEPS = 60
 """Between two ends."""
-STEPS_PAST_A_FOLD = 8
+STEPS_PAST_A_FOLD = 4
 """How long a branch that has turned back gets to turn forwards again, on its first mesh."""
 MOST_DAMPED = 2.5e-3
 """Of the deflection. If the damping moves a tall climb more, a ring is added."""
@@ -159,6 +159,7 @@ class Search:
             self.trail.retreat_to_a_blunt_foot()
         elif move.start is Start.EARLIER:
             self.trail.retreat(self._retreats)
+            self._retreats += 1
         if self.trail.points and (last := self.trail.points[-1]).fraction == 1:
             known = self.meshes.solved.get(mesh)
             found = known if isinstance(known, Solution) else self.meshes.solve(mesh, last.fields)
@@ -227,11 +228,11 @@ class Search:
             # Newton's method reaches a Weissenberg number of about 1 from rest, if a solvent helps.
             reach = min(0.4 + 2 * numbers.solvent, 1) * numbers.slowest_rate / abs(numbers.spin)
             pace = replace(pace, first=min(pace.first, reach))
-        patience = 0 if mesh.kind is Kind.VERTICAL else 1 if self._ends else STEPS_PAST_A_FOLD
+        patience = 0 if mesh.kind is Kind.VERTICAL or self._ends else STEPS_PAST_A_FOLD
         start = trail.points[-1]
         for found in path.follow(problem, self.path, start, x, pace, check=self._check):
             if isinstance(found, Failure):
-                if pace.worn and trail.points[-1] is not start:
+                if pace.worn and trail.points[-1] is not start and not trail.steps_back:
                     trail.points[-1] = replace(trail.points[-1], stride=pace.worn)
                     return Unsuited(Flaw.WORN, **self._evidence())
                 return self._ended(found)
@@ -300,11 +301,13 @@ class Search:
             "guessed": guessed,
         }
 
-    def _lost(self, failure: Failure) -> Lost:
-        first = len(self.trail.points) == 1
-        lost = Lost(self._origin, failure.detail, self._retreats, first, **self._evidence())
-        self._retreats += self.mesh.rings <= self._origin.rings
-        return lost
+    def _lost(self, failure: Failure) -> Diagnosis:
+        """If the mesh was only renewed, and has no ring to spare, the branch ends here."""
+        mesh, origin, points = self.mesh, self._origin, self.trail.points
+        renewed = mesh == replace(origin, rings=min(mesh.rings, origin.rings, USUAL_RINGS))
+        if renewed and len(points) > 1 and points[-1].fraction < 1:
+            return self._ended(failure)
+        return Lost(origin, failure.detail, self._retreats, len(points) == 1, **self._evidence())
 
     def _ended(self, failure: Failure) -> End:
         fraction, height, failure = self.trail.end(failure)
@@ -312,12 +315,14 @@ class Search:
         if failure.cause is Cause.RESOLUTION and self.mesh.kind is Kind.FITTED:
             detail = admissible.creased(self.trail.points[-1].fields) or detail
         moved = self._movement(earlier[-1].fraction, fraction) if earlier else None
+        rim = failure.cause is not Cause.FOLD and self.trail.rim_looms()
         end = End(
             failure.cause,
             detail,
             height,
             earlier,
             moved,
+            rim,
             **self._evidence() | {"fraction": fraction},
         )
         self._ends, self._steps = (*earlier, end), 0

@@ -10,6 +10,8 @@ from rodclimb.solver.steady.policy import FAR
 
 _RUN_UP = 0.97
 """Another mesh takes the branch up at this share of the way made. Each retreat cubes it."""
+_UPRIGHT = 70.0
+"""In degrees. The cells in the corner under a steeper surface may fail at any step."""
 
 
 @dataclass
@@ -49,6 +51,17 @@ class Trail:
         self.retreat(0)
         while len(self.points) > 1 and foot_radius(self.points[-1].fields.surface) < SHARP:
             self.points.pop()
+
+    def rim_looms(self) -> bool:
+        """Whether the surface will stand upright at the wall short of the case. Its angle there
+        grows faster than the speed, so a straight line errs on the safe side."""
+        last = self.points[-1]
+        for point in reversed(self.points):
+            if point.fraction < _RUN_UP * last.fraction:
+                old, new = (abs(math.degrees(p.fields.surface.angles[-1])) for p in (point, last))
+                rate = (new - old) / (last.fraction - point.fraction)
+                return new > _UPRIGHT and new + rate * (1 - last.fraction) > 90
+        return False
 
     def crease_looms(self) -> bool:
         """Whether the foot will be past resolving at the case. Its radius falls exponentially."""

@@ -24,7 +24,6 @@ _MEANINGS = {
 }
 _RIPPLES = "with so little surface tension, nothing damps ripples of the cells' size"
 _TRIES = 3
-_UPRIGHT = 70.0
 
 
 def reason(end: End) -> tuple[Cause, str]:
@@ -48,10 +47,9 @@ class Unreached(ConvergenceError):
         self.case, self.end, self.trail, self.mesh = case, end, trail, mesh
         (cause, words), speed = reason(end), end.fraction * case.speed
         why, advice = f", where {words} {_MEANINGS.get(cause, _OURS)}", "Try a milder case."
-        at_wall = abs(math.degrees(trail.points[-1].fields.surface.angles[-1]))
         if end.fraction > banding_fraction(case):
             cause, why = Cause.BANDING, f". {banding(case)}"
-        elif cause is not Cause.FOLD and at_wall > _UPRIGHT:
+        elif end.at_the_rim:
             cause, advice = Cause.CONTACT, "Try that, or a wider tank."
             why = f", where the surface all but lies down on the tank's wall, {admissible.LET_GO}."
         elif (
