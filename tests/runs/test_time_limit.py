@@ -4,6 +4,7 @@ import json
 from contextlib import contextmanager
 from pathlib import Path
 
+import h5py
 import pytest
 from support import SMALL_FLAGS, small
 
@@ -42,6 +43,8 @@ def test_a_branch_is_kept_as_far_as_it_came_and_can_be_resumed(cli, runs_out):
     assert 0 < kept.case.speed == found["reached"]["speed"] < 1.6
     assert kept.error_estimate >= kept.height > 0
     assert "no answer" in kept.warnings[0]
+    assert (kept.converged, kept.summary["estimated"]) == (False, False)
+    assert json.loads(Path("a/highest-speed/summary.json").read_text())["converged"] is False
     assert "rodclimb resume a/highest-speed --speed 1.6" in err
     assert not Path("a/state.h5").exists()
 
@@ -52,6 +55,15 @@ def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
     kept = rodclimb.load("a/finest-mesh")
     assert kept.height == pytest.approx(small().height, abs=small().error_estimate)
     assert 0 < kept.error_estimate < 0.01
+    assert (kept.converged, kept.summary["estimated"]) == (False, True)
+    assert "kept on the way" in kept._repr_html_()
+    assert "kept on the way" in rodclimb.report("a/finest-mesh").read_text()
+    with h5py.File("a/finest-mesh/state.h5", "a") as file:  # As an earlier release wrote it.
+        summary = kept.summary | {"converged": True}
+        del summary["estimated"]
+        file["summary"][()] = json.dumps(summary)
+    assert not rodclimb.load("a/finest-mesh").converged
+    assert cli("resume a/finest-mesh --time-limit 1h")[0] == 3
 
 
 def test_a_run_in_time_keeps_a_checkpoint(cli, runs_out):
@@ -59,8 +71,9 @@ def test_a_run_in_time_keeps_a_checkpoint(cli, runs_out):
     line = f"--model oldroyd_b {SMALL_FLAGS} --transient --dt 0.1 --end-time 0.2"
     status, _, err = cli(f"{line} --time-limit 90s --out a")
     assert (status, "rodclimb resume a" in err) == (3, True)
+    assert not rodclimb.load("a").converged
     assert cli("resume a")[0] == 0
-    assert rodclimb.load("a").time_s == 0.2
+    assert (rodclimb.load("a").time_s, rodclimb.load("a").converged) == (0.2, True)
 
 
 def test_a_sweep_keeps_its_solved_cases_and_does_the_rest_when_repeated(cli, runs_out):

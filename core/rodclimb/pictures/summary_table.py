@@ -113,6 +113,7 @@ def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     state = "steady" if summary["steady"] else "not yet steady"
     return [
         ("Case", case_label(case, "; ")),
+        *([] if summary["converged"] else [("No answer", "this state was kept on the way")]),
         *_height_rows(summary, case),
         *_crease_rows(summary),
         *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),

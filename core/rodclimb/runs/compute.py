@@ -50,6 +50,8 @@ def compute(
         deadline.check(workspace.comm)
         if not case.transient:
             return _steady(case, workspace, report, origin, since, folder)
+        if origin and not origin.estimated:
+            origin = compute(origin.case, workspace, report, origin)
         origin = origin or _at_rest(case, workspace, report)
         workspace.close()
         return startup.integrate(

@@ -1,6 +1,7 @@
 """The best state of a run that gives no answer, stored in a folder inside the run's."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ from rodclimb.cases.case import Case, torque_diverges
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.pictures.labels import with_error
-from rodclimb.runs.result import Result
+from rodclimb.runs.result import published
 from rodclimb.solution.record import Record, standing_warnings
 from rodclimb.storage import folders
 
@@ -85,6 +86,7 @@ def out_of_time(
         level=latest.level,
         fields=fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,
+        estimated=False,
     )
     about = _slower(record, folder)[1]
     return TimeIsUp(
@@ -94,8 +96,12 @@ def out_of_time(
     )
 
 
+def _store(record: Record, folder: Path) -> Path:
+    return published(replace(record, converged=False)).save(folder, force=True)
+
+
 def _slower(record: Record, folder: Path) -> tuple[str, dict[str, Any]]:
-    path = Result(**vars(record)).save(folder / folders.HIGHEST_SPEED, force=True)
+    path = _store(record, folder / folders.HIGHEST_SPEED)
     speed = record.case.speed
     about = {"folder": str(path), "speed": speed, "height": record.height}
     words = f"The state at {speed:.3g} rev/s, which is not the one asked for, is kept in {path}."
@@ -110,6 +116,6 @@ def _finest(
     about: dict[str, Any] = {"height": record.height, "error_estimate": record.error_estimate}
     words = f"The finest result was H/R = {with_error(record.height, record.error_estimate)}."
     if folder:
-        path = Result(**vars(record)).save(folder / folders.FINEST_MESH, force=True)
+        path = _store(record, folder / folders.FINEST_MESH)
         words, about["folder"] = f"{words} It is kept in {path}.", str(path)
     return words, about

@@ -16,7 +16,7 @@ from rodclimb.storage import folders
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Record):
-    """A converged surface. `rodclimb.solve` and `rodclimb.load` make these."""
+    """A surface from `rodclimb.solve`, or from `rodclimb.load`, which also reads kept states."""
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the result folder. An earlier result there is replaced only with `force`."""

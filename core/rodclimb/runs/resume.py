@@ -83,9 +83,7 @@ class Resumption:
 
     def execute(self, folder: Path | None, progress: Report | None) -> Result:
         origin = self.origin
-        # A time limit may have left a state without an estimate, which is then its deflection.
-        judged = origin and not 0 < origin.fields.deflection == origin.error_estimate
-        if origin and judged and self.goes_on and origin.time_s == self.case.end_time:
+        if origin and origin.converged and self.goes_on and origin.time_s == self.case.end_time:
             if folder:
                 write(origin, folder)
             return origin

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def integrate(
         with closing(step_control.Run(drive, start)) as run:
 
             def result() -> Record:
-                return _result(case, run, clock())
+                return replace(_result(case, run, clock()), converged=False)
 
             def save() -> None:
                 if folder:
@@ -88,7 +89,7 @@ def integrate(
                 raise ConvergenceError(
                     f"This run's error may be above {USELESS:.0%}. Use a smaller --dt, or none."
                 )
-            return result()
+            return _result(case, run, clock())
 
 
 def _advance(

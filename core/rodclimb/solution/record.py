@@ -36,7 +36,7 @@ _STILL = 1e-8
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record(Traced):
-    """A converged surface, with its case and its flow in SI."""
+    """A surface, with its case and its flow in SI."""
 
     case: Case
     error_estimate: float
@@ -59,6 +59,10 @@ class Record(Traced):
     profile."""
     budget: dict[str, float] | None = field(default=None, repr=False)
     """The standard error of `height` from each source but the mesh, in rod radii."""
+    converged: bool = True
+    """False for a state that was kept on the way, which is not the answer that was asked for."""
+    estimated: bool = field(default=True, repr=False)
+    """False if the error was not estimated. `error_estimate` is then the whole deflection."""
 
     @property
     def standard_error(self) -> float | None:
@@ -163,13 +167,14 @@ class Record(Traced):
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         return unsolved_summary(self.case) | {
-            "converged": True,
+            "converged": self.converged,
             "height": self.height,
             "height_m": self.height_m,
             "climb_m": self.climb_m,
             **{name: getattr(self, name) for name in _AT_THE_ROD},
             "crease": self.crease,
             "error_estimate": self.error_estimate,
+            "estimated": self.estimated,
             "standard_error": self.standard_error,
             "budget": self.budget,
             "material_uncertainty": self.material_uncertainty,
@@ -250,7 +255,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
-        **dict.fromkeys(["climb_m", "standard_error", "budget"]),
+        **dict.fromkeys(["estimated", "climb_m", "standard_error", "budget"]),
         **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),

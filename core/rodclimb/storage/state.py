@@ -33,6 +33,7 @@ holds it, so that older releases read it."""
 _MESH = ("vertices", "cells", "facets", "markers")
 _RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
 _RESTART_FIELDS = ("coarse_mesh", "coarse_step")
+_ONCE_KEPT = ("not the case that was asked for", "not all that was asked for")
 _DESCRIPTIONS = {
     "velocity": ("m/s", "r phi z"),
     "pressure": ("Pa", "p"),
@@ -195,8 +196,14 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
             f"This result was computed with a plugin's {case.model_name}, and the one that ships "
             "with rodclimb now stands in for it. If they differ, give that --plugin."
         )
+    fields = _read_fields(file, layout)
+    motion = _read_motion(file, layout) if case.transient else None
+    if "estimated" not in summary:
+        summary |= _marks_of_an_earlier_release(summary, case, fields)
     return Record(
         case=case,
+        converged=summary["converged"],
+        estimated=summary["estimated"],
         error_estimate=summary["error_estimate"],
         torque_N_m=summary["torque_N_m"],
         dofs=summary["dofs"],
@@ -212,6 +219,16 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         disturbance=_read_disturbance(file["disturbance"], layout)
         if "disturbance" in file
         else None,
-        fields=_read_fields(file, layout),
-        motion=_read_motion(file, layout) if case.transient else None,
+        fields=fields,
+        motion=motion,
     )
+
+
+def _marks_of_an_earlier_release(
+    summary: dict[str, Any], case: Case, fields: Fields
+) -> dict[str, bool]:
+    """Those wrote `converged: true` into every state, and told a kept one only by its warning."""
+    estimated = not 0 < fields.deflection == summary["error_estimate"]
+    kept = any(words in text for text in summary["warnings"] for words in _ONCE_KEPT)
+    ended = summary.get("time_s") == case.end_time
+    return {"estimated": estimated, "converged": estimated and ended and not kept}

@@ -62,7 +62,8 @@ class Stored:
         """The options as the case file has them, or none. A case.toml comes last: users edit it."""
         document = self.case_text or self.origin.get("case")
         # An earlier result's may have stayed beside these.
-        stale = self.kind in ("convergence", "rheometry") or self.summary.get("converged") is False
+        failed = self.kind != "run" and self.summary.get("converged") is False
+        stale = self.kind in ("convergence", "rheometry") or failed
         if not (document or stale) and (path := self.path / "case.toml").is_file():
             document = _text(path)
         return casefile.loads(document or "", f"The case in {self.path}")
@@ -140,6 +141,8 @@ def read(path: Path) -> Stored:
 
 def _finished(path: Path) -> Stored:
     stored = Stored(path, _json(path / "summary.json"))
+    if stored.kind == "run" and stored.summary.get("converged") is False:
+        stored.stopped = "This state was kept on the way. It is not the answer that was asked for."
     if stored.kind == "run" and (path / "state.h5").is_file():
         stored.case_text = _state(path)[1]
     elif stored.kind == "sweep" and (path / "sweep.json").is_file():

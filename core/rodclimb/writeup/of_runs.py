@@ -80,6 +80,8 @@ def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[st
         when = f"At t = {words.figure(summary['time_s'])} s"
     where = words.with_error(abs(height), error or bound, "mm", scale)
     meaning = "one standard error of the inputs" if error else "the estimate of the mesh error"
+    if summary.get("estimated") is False:
+        meaning = "the whole deflection, as the mesh error was not estimated"
     found = [
         f"{when} the contact line is {where} {'below' if height < 0 else 'above'} the fill level. "
         f"The error is {meaning}."
