@@ -1,15 +1,18 @@
 """--time-limit. The clock is made to run out at a chosen line of progress, so nothing is timed."""
 
 import json
+import shlex
+import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
 import pytest
-from support import SMALL_FLAGS, small
+from support import ROOT, SMALL, SMALL_FLAGS, case, small
 
 import rodclimb
 from rodclimb import deadline
+from rodclimb.cases import quantities
 from rodclimb.cli import display
 
 TANK = "--model oldroyd_b --container-radius 4R --fill-height 4R"
@@ -49,6 +52,36 @@ def test_a_branch_is_kept_as_far_as_it_came_and_can_be_resumed(cli, runs_out):
     assert not Path("a/state.h5").exists()
 
 
+def printed_command(err):
+    return shlex.split(err.partition("Go on with: rodclimb")[2])
+
+
+def test_the_printed_command_asks_for_the_whole_case_in_its_folder(cli, runs_out, monkeypatch):
+    asked = []
+
+    def execute(case, folder, *_):
+        asked.append((case, folder))
+        return small()
+
+    runs_out("Continuation")
+    small().save("-a b")
+    line = f"{TANK} --relaxation-time 0.1 --speed 97+-2rpm --refine 0 --stability --azimuthal 1:2"
+    err = cli(f"{line} --time-limit 1h --force --out", "-a b")[2]
+    monkeypatch.setattr("rodclimb.runs.resume.execute", execute)
+    assert cli("", *printed_command(err))[0] == 0
+    whole = case(**SMALL, relaxation_time=0.1, speed="97rpm", stability=True, azimuthal=(1, 2))
+    assert asked == [(whole, Path("-a b"))]
+    assert quantities.stated(asked[0][0]) == {"speed": pytest.approx(2 / 60)}
+
+
+def test_the_printed_command_finds_the_plugin(cli, runs_out, own_registry):
+    runs_out("Pilot")
+    shutil.copy(ROOT / "docs/examples/ptt/rodclimb_ptt.py", "my law.py")
+    line = f"--model oldroyd_b {SMALL_FLAGS} --transient --time-limit 1h --out a --plugin"
+    words = printed_command(cli(line, "my law.py")[2])
+    assert words == ["resume", "a", "--plugin", str(Path("my law.py").resolve())]
+
+
 def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
     runs_out("Estimated error")
     assert cli(f"{TANK} --tolerance 1e-6 --time-limit 1h --out a")[0] == 3
@@ -69,11 +102,10 @@ def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
 def test_a_run_in_time_keeps_a_checkpoint(cli, runs_out):
     runs_out("Stepping")
     line = f"--model oldroyd_b {SMALL_FLAGS} --transient --dt 0.1 --end-time 0.2"
-    status, _, err = cli(f"{line} --time-limit 90s --out a")
-    assert (status, "rodclimb resume a" in err) == (3, True)
-    assert not rodclimb.load("a").converged
-    assert cli("resume a")[0] == 0
-    assert (rodclimb.load("a").time_s, rodclimb.load("a").converged) == (0.2, True)
+    status, _, err = cli(f"{line} --time-limit 90s --out", "a b")
+    assert (status, rodclimb.load("a b").converged) == (3, False)
+    assert cli("", *printed_command(err))[0] == 0
+    assert (rodclimb.load("a b").time_s, rodclimb.load("a b").converged) == (0.2, True)
 
 
 def test_a_sweep_keeps_its_solved_cases_and_does_the_rest_when_repeated(cli, runs_out):

@@ -64,8 +64,6 @@ def compute(
             lambda: time.perf_counter() - since,
         )
     except TimeIsUp as error:
-        if case.transient:
-            raise
         raise kept.out_of_time(error, case, workspace, folder, since) from None
     except Exception as error:
         if not lacks_memory(error):

@@ -1,13 +1,17 @@
 """The best state of a run that gives no answer, stored in a folder inside the run's."""
 
+import shlex
 import time
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, torque_diverges
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
+from rodclimb.fluids import registry
+from rodclimb.parsing import units
 from rodclimb.pictures.labels import with_error
 from rodclimb.runs.result import published
 from rodclimb.solution.record import Record, standing_warnings
@@ -35,6 +39,34 @@ def record_of(
     )
 
 
+def go_on(path: Path, *options: str) -> str:
+    """The sentence that ends with the command to resume from `path`, quoted for a shell."""
+    plugins = [word for file in registry.installed().files for word in ("--plugin", str(file))]
+    start = f"./{path}" if str(path).startswith("-") else str(path)
+    return f"Go on with: {shlex.join(['rodclimb', 'resume', start, *options, *plugins])}"
+
+
+def _into(folder: Path) -> list[str]:
+    """The options that put the answer where the stopped run would have put it."""
+    taken = any((folder / name).exists() for name in folders.RESULT_FILES)
+    return ["--out", str(folder), *["--force"] * taken]
+
+
+def _at_full_speed(case: Case) -> list[str]:
+    """The options that a slower state lacks."""
+    error = units.error_of(case.speed)
+    speed = f"{float(case.speed)!r}{f'+-{error!r}' * bool(error)}rev/s"
+    waves = ["--azimuthal", ",".join(map(str, case.azimuthal))] if case.azimuthal else []
+    return ["--speed", speed, *["--stability"] * case.stability, *waves]
+
+
+def _checkpoint(case: Case, folder: Path | None) -> str:
+    """How to resume a run in time, if the folder holds this run and not an earlier one."""
+    if not (folder and (path := folder / "case.toml").is_file()):
+        return ""
+    return f" {go_on(folder)}" * (path.read_bytes() == casefile.dumps(case).encode())
+
+
 def at_the_end(error: ConvergenceError, record: Record, folder: Path) -> ConvergenceError:
     """The error of a branch that ends, once its last state is stored."""
     words, about = _slower(record, folder)
@@ -45,8 +77,8 @@ def starved(case: Case, workspace: "Workspace", folder: Path | None, start: floa
     finest = workspace.finest
     workspace.close()
     message = f"{OUT_OF_MEMORY} Loosen --tolerance, or give it more memory."
-    if case.transient and folder and (folder / "state.h5").exists():
-        return ResourceError(f"{message} The last checkpoint is kept: rodclimb resume {folder}")
+    if case.transient:
+        return ResourceError(message + _checkpoint(case, folder))
     if not finest or finest[0] != case:
         return ResourceError(message)
     words, about = _finest(OUT_OF_MEMORY, finest, folder, start)
@@ -56,7 +88,9 @@ def starved(case: Case, workspace: "Workspace", folder: Path | None, start: floa
 def out_of_time(
     error: TimeIsUp, case: Case, workspace: "Workspace", folder: Path | None, start: float
 ) -> TimeIsUp:
-    """For a steady run: its finest solution with an estimate, or else the last state on the way."""
+    """A steady run keeps its finest solution with an estimate, or else its last state."""
+    if case.transient:
+        return TimeIsUp(f"{error}{_checkpoint(case, folder)}", error.reached)
     finest, latest = workspace.finest, workspace.latest
     reached: dict[str, Any] = {"cause": "time", "fraction": 0.0, "speed": 0.0, "end_height": None}
     if finest and finest[0] == case:
@@ -89,11 +123,8 @@ def out_of_time(
         estimated=False,
     )
     about = _slower(record, folder)[1]
-    return TimeIsUp(
-        f"{message} That state is kept. Go on with: rodclimb resume {about['folder']} "
-        f"--speed {case.speed:.12g}",
-        reached | {"kept": about},
-    )
+    command = go_on(folder / folders.HIGHEST_SPEED, *_at_full_speed(case), *_into(folder))
+    return TimeIsUp(f"{message} That state is kept. {command}", reached | {"kept": about})
 
 
 def _store(record: Record, folder: Path) -> Path:
@@ -117,5 +148,6 @@ def _finest(
     words = f"The finest result was H/R = {with_error(record.height, record.error_estimate)}."
     if folder:
         path = _store(record, folder / folders.FINEST_MESH)
-        words, about["folder"] = f"{words} It is kept in {path}.", str(path)
+        words += f" It is kept in {path}. {go_on(path, *_into(folder))}"
+        about["folder"] = str(path)
     return words, about

@@ -12,7 +12,7 @@ from rodclimb import parallel
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
-from rodclimb.runs import interrupts
+from rodclimb.runs import interrupts, kept
 from rodclimb.solution import tall
 from rodclimb.solution.record import Record, standing_warnings
 from rodclimb.solver.steady.policy import USELESS
@@ -73,12 +73,12 @@ def integrate(
                 _advance(case, run, save if folder else None, keep, report)
             except Interrupted as stop:
                 save()
-                message = f"Stopped at t = {run.time:.6g} s. Go on with: rodclimb resume {folder}"
+                assert folder
+                message = f"Stopped at t = {run.time:.6g} s. {kept.go_on(folder)}"
                 raise Interrupted(message, stop.signal) from None
             except TimeIsUp as stop:
                 save()
                 message = f"{stop} The run is at t = {run.time:.6g} s."
-                message += f" Go on with: rodclimb resume {folder}" * bool(folder)
                 reached = {"time_s": run.time, "speed": drive.speed(run.time), "cause": "time"}
                 raise TimeIsUp(message, reached) from None
             except ConvergenceError:
