@@ -37,4 +37,4 @@ def passed() -> bool:
 def check(comm: Any = None) -> None:
     """Raise TimeIsUp, on all ranks of `comm` together, once the limit has passed."""
     if math.isfinite(end()) and (comm.allreduce(int(passed())) if comm else passed()):
-        raise TimeIsUp("The --time-limit is reached.")
+        raise TimeIsUp("The --time-limit is reached.", {"cause": "time"})

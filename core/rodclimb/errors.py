@@ -4,7 +4,7 @@ import errno
 import math
 import re
 import resource
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
@@ -42,9 +42,22 @@ class InstallationError(RodclimbError):
 class _Unfinished(RodclimbError):
     """Work that stopped on the way. `reached` says how far it came."""
 
+    partial: dict[str, Any] | None = None
+    """What a study had found until then, which is no answer."""
+
     def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
         super().__init__(message)
         self.reached = reached
+
+
+@contextmanager
+def so_far(found: Callable[[], dict[str, Any]]) -> Iterator[None]:
+    """If the work stops, add what has been found to its error's `partial`."""
+    try:
+        yield
+    except _Unfinished as error:
+        error.partial = (error.partial or {}) | found()
+        raise
 
 
 class ResourceError(_Unfinished):

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rodclimb.aliases import Array, Report
 from rodclimb.camera.bench import Bench, without_rest
 from rodclimb.camera.request import Request
 from rodclimb.camera.result import History, MeasuredClimb, Shot, assembled
-from rodclimb.errors import InputError, legible
+from rodclimb.errors import InputError, legible, so_far
 from rodclimb.lab.photographs import film, heights, plateaus
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
@@ -48,6 +49,16 @@ def _bench(path: Path, steps: list[Step], end: float, request: Request) -> tuple
     raise refusals[0]
 
 
+def _so_far(times: list[float], found: list[Reading | str], bench: Bench) -> dict[str, Any]:
+    gauge = bench.gauged([bench.series.rest])
+    rows = [
+        {"time_s": float(time), "climb_m": float(gauge.climb(reading.line.front))}
+        for time, reading in zip(times, found, strict=True)
+        if isinstance(reading, Reading)
+    ]
+    return {"rows": rows}
+
+
 def _followed(
     path: Path, bench: Bench, end: float, report: Report
 ) -> tuple[Array, list[Reading | str]]:
@@ -55,7 +66,8 @@ def _followed(
     times, found = list[float](), list[Reading | str]()
     rate = min(PER_SECOND, MOST_FRAMES / end) if end < np.inf else PER_SECOND
     for time, pixels in film.frames(path, rate):
-        deadline.check()
+        with so_far(lambda: _so_far(times, found, bench)):
+            deadline.check()
         if not len(times) % _REPORTED:
             report(f"Measuring at {time:.0f} s" + f" of {end:.0f}" * (end < np.inf))
         times.append(time)

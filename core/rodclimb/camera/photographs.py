@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from rodclimb.aliases import Report
 from rodclimb.camera.bench import Bench, without_rest
 from rodclimb.camera.request import Request
 from rodclimb.camera.result import MeasuredClimb, Shot, assembled
-from rodclimb.errors import InputError, legible
+from rodclimb.errors import InputError, legible, so_far
 from rodclimb.lab.photographs import heights, stills
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
 from rodclimb.lab.photographs.series import Reading
@@ -54,6 +55,12 @@ def _shot(path: Path, speed: float, bench: Bench, at_rest: bool) -> tuple[Shot, 
     return Shot(name, speed, findings=found, drawn=photograph_plot.drawn(picture, found)), reading
 
 
+def _so_far(taken: list[tuple[Shot, Reading | None]], bench: Bench) -> dict[str, Any]:
+    lines = [(shot, reading.line) for shot, reading in taken if reading]
+    gauge = bench.gauged([bench.series.rest, *(line for _, line in lines)])
+    return {"rows": [shot.label | {"climb_m": float(gauge.climb(x.front))} for shot, x in lines]}
+
+
 def measured(
     named: dict[Path, float | str], notes: list[str], request: Request, report: Report
 ) -> MeasuredClimb:
@@ -61,9 +68,10 @@ def measured(
     speeds = {path: x for path, x in named.items() if not isinstance(x, str)}
     report("Looking for the rod")
     rest, bench = _bench(speeds, request)
-    taken = []
+    taken: list[tuple[Shot, Reading | None]] = []
     for n, path in enumerate(order := sorted(speeds, key=lambda x: (abs(speeds[x]), x != rest))):
-        deadline.check()
+        with so_far(lambda: _so_far(taken, bench)):
+            deadline.check()
         report(f"Measuring {legible(path.name)}, {n + 1} of {len(order)}")
         taken.append(_shot(path, speeds[path], bench, path == rest))
     gauge = bench.gauged([reading.line for _, reading in taken if reading])

@@ -4,22 +4,22 @@ import json
 import os
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 import click
 
-from rodclimb import parallel
+from rodclimb import parallel, provenance
 from rodclimb.aliases import Report
 from rodclimb.cases import defaults
 from rodclimb.cases.case import Case
 from rodclimb.cli import questions
-from rodclimb.errors import ConvergenceError
+from rodclimb.errors import ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.pictures.labels import number
 
-_SAID = "rodclimb.said"
+_SAID, _PRINTED = "rodclimb.said", "rodclimb.printed"
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -28,6 +28,21 @@ def is_terminal(stream: TextIO) -> bool:
 
 def print_json(content: object) -> None:
     click.echo(json.dumps(content, indent=2, allow_nan=False))
+    click.get_current_context().meta[_PRINTED] = True
+
+
+@contextmanager
+def json_if_stopped(summary: Callable[[], dict[str, Any]] = dict) -> Iterator[None]:
+    """With --json, work that stops prints why and what it has, unless it has printed a document
+    of its own. `summary` gives further keys."""
+    try:
+        yield
+    except (ConvergenceError, ResourceError, TimeIsUp) as error:
+        context = click.get_current_context()
+        if context.params["as_json"] and _PRINTED not in context.meta:
+            why = {"message": str(error), "reached": error.reached, "partial": error.partial}
+            print_json({**summary(), "converged": False, **why, "provenance": provenance.current()})
+        raise
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
 
@@ -22,6 +22,7 @@ from rodclimb.cases.options import (
     Option,
 )
 from rodclimb.cases.overrides import merge
+from rodclimb.cli import display
 from rodclimb.cli.help import PARAMETER
 from rodclimb.cli.questions import QuestioningCommand
 from rodclimb.errors import InputError, flag
@@ -42,7 +43,7 @@ def output_options(command: F) -> F:
     """--json and --debug, which every command has."""
     debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
     as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-    return as_json(debug(command))
+    return as_json(debug(cast(F, display.json_if_stopped()(command))))
 
 
 def _load_plugins(ctx: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> None:

@@ -13,7 +13,6 @@ from rodclimb.cases import bare
 from rodclimb.cases.case import Case
 from rodclimb.cli import display, questions
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
-from rodclimb.errors import ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.runs.result import Result
 from rodclimb.runs.run import execute
@@ -43,17 +42,12 @@ def show(
 ) -> None:
     """Do the work in the claimed folder, or in a new one, and print what comes of it."""
     questions.ask(bare.questions(vars(case)))  # A resumed case has its own.
-    try:
-        with (
-            claim or folders.claim_new(folders.default_name(case)) as folder,
-            display.progress() as report,
-        ):
-            result = work(folder, report)
-    except (ConvergenceError, ResourceError, TimeIsUp) as error:
-        if as_json:
-            failure = {"message": str(error), "reached": error.reached}
-            display.print_json(unsolved_summary(case) | failure)
-        raise
+    with (
+        display.json_if_stopped(partial(unsolved_summary, case)),
+        claim or folders.claim_new(folders.default_name(case)) as folder,
+        display.progress() as report,
+    ):
+        result = work(folder, report)
     display.note_defaults(case)
     display.warn(result.warnings)
     if as_json:

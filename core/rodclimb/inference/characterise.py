@@ -8,7 +8,7 @@ from rodclimb.aliases import Report
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case, as_case
 from rodclimb.cases.temperature import extrapolation
-from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, flag
+from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, flag, so_far
 from rodclimb.inference import data, setting
 from rodclimb.inference.characterisation import LIQUID, Characterisation, assembled
 from rodclimb.inference.data import SYSTEMATIC_ERROR, Models, Paths
@@ -22,6 +22,7 @@ from rodclimb.inference.stages.reduction import Reduction
 from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.sample import Choice
 from rodclimb.runs.compute import vet
+from rodclimb.solution.record import mode_rows
 
 
 @provenance.recorded
@@ -73,8 +74,9 @@ def characterise(
     if found.elastic:
         lines = reduction.fewest(found, 1, max_modes)
         fits, failures = each_law(lines, dict.fromkeys(cases, given), progress)
-        each = {of_a_liquid.estimate(fit): fit for fit in fits}
-        average = Average.of([*each], failures)
+        with so_far(lambda: _so_far(fits)):
+            each = {of_a_liquid.estimate(fit): fit for fit in fits}
+            average = Average.of([*each], failures)
         statistics: dict[str, Any] = {"rms": adequacy.rms(each[average.best])}
     else:
         vet(cases[0])
@@ -142,17 +144,26 @@ def _unfitted(case: Case) -> Case:
     return case.replace(modes=None) if case.modes else case
 
 
+def _so_far(fits: list[LawFit]) -> dict[str, Any]:
+    rows = [
+        {"model": case.model_name, "parameters": dict(case.parameters), "modes": mode_rows(case)}
+        for case in (fit.case for fit in fits)
+    ]
+    return {"candidates": rows}
+
+
 def each_law(
     lines: Reduction, cases: dict[Case, Collection[str]], report: Report | None
 ) -> tuple[list[LawFit], dict[str, str]]:
     """Each case comes with its fixed parameters. Also the laws that failed, and why."""
-    fits, errors = [], {}
+    fits, errors = list[LawFit](), {}
     for case, fixed in cases.items():
         if report:
             report(f"Fitting {case.model_name}")
         try:
             vet(case)
-            fits.append(law.fitted(lines, case, fixed))
+            with so_far(lambda: _so_far(fits)):
+                fits.append(law.fitted(lines, case, fixed))
         except TimeIsUp:
             raise
         except (InputError, ConvergenceError) as error:  # One plugin must not end the comparison.

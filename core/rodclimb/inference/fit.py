@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from rodclimb.aliases import Report
 from rodclimb.cases import modes, quantities
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import ONE_MODE
-from rodclimb.errors import ConvergenceError, InputError, TimeIsUp
+from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, so_far
 from rodclimb.fluids import definition, registry
 from rodclimb.inference import characterise, setting
 from rodclimb.inference.comparison import Comparison, assembled
@@ -102,13 +103,15 @@ def fit(
     experiments, failures, blamed = _experiments(
         laws, binned, found, table, max(len(listed), MOST_LAWS), report
     )
-    findings, errors = [], []
+    findings, errors, done = [], [], list[dict[str, Any]]()
     also = [name for name in ONE_MODE if name not in case.parameters] * (not case.modes)
     for experiment in experiments:
         name = experiment.free.case.model_name
         try:
-            solved = climbs.fitted(experiment, prefixed(report, name) if models else report)
+            with so_far(lambda: {"candidates": done}):
+                solved = climbs.fitted(experiment, prefixed(report, name) if models else report)
             findings.append(Findings(solved, also * bool(experiment.law)))
+            done.append(climbs.trial(experiment.free, solved.z))
         except TimeIsUp:
             raise
         except (ConvergenceError, InputError) as error:
@@ -116,9 +119,10 @@ def fit(
             failures[name] = str(error)
     if not findings:
         raise errors[0]
-    each = {one.estimate(): one for one in findings}
-    average = replace(Average.of([*each], failures), blamed=blamed)
-    result = _result(average, each[average.best], found, level)
+    with so_far(lambda: {"candidates": done}):
+        each = {one.estimate(): one for one in findings}
+        average = replace(Average.of([*each], failures), blamed=blamed)
+        result = _result(average, each[average.best], found, level)
     if message := average.best.message:
         raise adequacy.NoResult(message, result)
     return result

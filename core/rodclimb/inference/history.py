@@ -12,7 +12,7 @@ from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile, defaults
 from rodclimb.cases.case import Case, ramp_of
 from rodclimb.cases.options import OPTIONS
-from rodclimb.errors import InputError
+from rodclimb.errors import InputError, so_far
 from rodclimb.inference.comparison import Comparison
 from rodclimb.inference.forward import surface
 from rodclimb.inference.forward.coefficients import comparison_rows, derived
@@ -155,14 +155,16 @@ def compare(
     parts, warnings, estimate = [], list[str](), 0.0
     computed, datum = np.empty(len(film.times)), surface.datum(film.heights, case)
     results = steps.through(moving, times, film.speeds[lasts], report)
-    for start, result in zip(times[:-1], results, strict=True):
-        assert result.history
-        parts.append((start + result.history.time_s, result.history.height - datum))
-        later = film.times >= start
-        computed[later] = PchipInterpolator(*parts[-1])(
-            film.times[later].clip(max=parts[-1][0][-1])
-        )
-        warnings, estimate = [*warnings, *result.warnings], max(estimate, result.error_estimate)
+    rows: list[dict[str, float]] = []
+    with so_far(lambda: {"rows": rows}):
+        for start, result in zip(times[:-1], results, strict=True):
+            assert result.history
+            parts.append((start + result.history.time_s, result.history.height - datum))
+            later, end = film.times >= start, float(parts[-1][0][-1])
+            computed[later] = PchipInterpolator(*parts[-1])(film.times[later].clip(max=end))
+            warnings, estimate = [*warnings, *result.warnings], max(estimate, result.error_estimate)
+            place = {"time_s": end, "speed_rps": result.case.speed}
+            rows.append(place | {"height": result.height, "error_estimate": estimate})
     notes = [
         f"Each change of the speed is taken to last {ramp_of(moving):g} s. Give the drive's own "
         "time with --ramp, or 0 for a sudden change."

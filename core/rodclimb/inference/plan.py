@@ -11,7 +11,7 @@ from rodclimb import provenance
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, torque_diverges
 from rodclimb.cases.options import OPTIONS, Option
-from rodclimb.errors import ConvergenceError, InputError, flag
+from rodclimb.errors import ConvergenceError, InputError, flag, so_far
 from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.coefficients import PSI1, PSI2, derived
 from rodclimb.inference.model import priors as prior_table
@@ -65,7 +65,11 @@ def plan(
         }
         return assembled(empty, {}, case=case, measurable=False, verdict=_INELASTIC)
     designs, failures = dict[str, Design](), dict[str, ConvergenceError]()
-    with climb.open_workspace(case, report) as workspace:
+    rows: dict[str, dict[str, Any]] = {}
+    with (
+        so_far(lambda: {"rigs": [*rows.values()]}),
+        climb.open_workspace(case, report) as workspace,
+    ):
         for name, rig in rigs.items():
             try:
                 found = survey.of(
@@ -74,8 +78,10 @@ def plan(
                 designs[name] = Design(found, error, count)
             except ConvergenceError as failure:
                 failures[name] = failure
-    if not designs:
-        raise next(iter(failures.values()))
+            else:
+                rows[name] = _row(name, designs[name])
+        if not designs:
+            raise next(iter(failures.values()))
     designs = dict(sorted(designs.items(), key=lambda item: item[1].merit))
     best = next(iter(designs.values()))
     rig, speeds = best.survey.case, best.speeds.tolist()
@@ -91,7 +97,7 @@ def plan(
         "standard_errors_if_the_law_misses": {PSI2: best.error_otherwise},
         **{name: derived(rig)[name] for name in (PSI1, PSI2)},
         "limit": f"The highest speed that this rig allows is set by {best.survey.limit}.",
-        "rigs": [_row(name, each) for name, each in designs.items()],
+        "rigs": [rows[name] for name in designs],
         "priors": prior_table.summary(table),
         "notes": best.notes() + [f"{name} is left out. {why}" for name, why in failures.items()],
     }

@@ -11,7 +11,7 @@ from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, tank_of
-from rodclimb.errors import ConvergenceError, InputError
+from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
 from rodclimb.provenance import Traced
 from rodclimb.runs.compute import vet
@@ -74,7 +74,12 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
     from rodclimb.solver.steady.discretisation import USUAL_RINGS
     from rodclimb.solver.steady.meshes import Meshes
 
-    with backend.workspace(progress) as workspace:
+    about: dict[str, Any] = {}
+    rows: list[dict[str, Any]] = []
+    with (
+        so_far(lambda: {"reference": about or None, "rows": rows}),
+        backend.workspace(progress) as workspace,
+    ):
         report = progress or (lambda message: None)
         families = {
             p: Meshes(case.replace(degree=p, refine=0), workspace, report)
@@ -83,9 +88,15 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
         reference, estimate = search.solve(
             case.replace(degree=best, refine=reference_level), workspace, report
         )
+        about |= {
+            "degree": best,
+            "refine": reference_level,
+            "dofs": reference.dofs,
+            "height": reference.fields.height,
+            "error_estimate": estimate,
+        }
         plan = [("mesh", degree, level) for level in range(finest + 1)]
         plan += [("degree", p, _DEGREE_LEVEL) for p in DEGREES]
-        rows: list[dict[str, Any]] = []
         for series, p, level in plan:
             mesh = replace(
                 reference.mesh, level=level, rings=min(level, USUAL_RINGS, reference.mesh.rings)
@@ -109,13 +120,6 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
                     "order": order,
                 }
             )
-    about = {
-        "degree": best,
-        "refine": reference_level,
-        "dofs": reference.dofs,
-        "height": reference.fields.height,
-        "error_estimate": estimate,
-    }
     result = Convergence(case, about, rows)
     if folder:
         from rodclimb.pictures import convergence_plot

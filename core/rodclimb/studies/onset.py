@@ -10,7 +10,7 @@ from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import OPTIONS, read_orders
-from rodclimb.errors import InputError
+from rodclimb.errors import InputError, so_far
 from rodclimb.pictures import notebook
 from rodclimb.provenance import Traced
 from rodclimb.runs.compute import vet
@@ -81,7 +81,8 @@ def run(
         from rodclimb.solver.stability.onset_speed import Scan
 
         scan = Scan(case, orders, workspace, progress or (lambda message: None))
-        found = scan.run()
+        with so_far(lambda: {"rows": _rows(scan.rates)}):
+            found = scan.run()
     result = Onset(
         case=case,
         kind=found.kind,
@@ -91,15 +92,7 @@ def run(
         m=found.m,
         frequency_Hz=found.frequency,
         azimuthal=orders,
-        rows=[
-            {
-                "speed_rps": at,
-                "m": m,
-                "growth_rate_per_s": x.real,
-                "frequency_rad_per_s": abs(x.imag),
-            }
-            for at, m, x in sorted(scan.rates, key=lambda rate: rate[:2])
-        ],
+        rows=_rows(scan.rates),
         _wave=(case.replace(speed=found.wave_speed), found.wave) if found.wave else None,
     )
     if folder:
@@ -110,6 +103,13 @@ def run(
         parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["mode.png"]))
         files.write_study(folder, contents, result.summary)
     return result
+
+
+def _rows(rates: Iterable[tuple[float, int, complex]]) -> list[dict[str, Any]]:
+    return [
+        {"speed_rps": at, "m": m, "growth_rate_per_s": x.real, "frequency_rad_per_s": abs(x.imag)}
+        for at, m, x in sorted(rates, key=lambda rate: rate[:2])
+    ]
 
 
 def _pictures(result: Onset) -> dict[str, bytes]:

@@ -183,8 +183,10 @@ def solve_runs(
     workspace: "Workspace",
     report: Report,
     guesses: dict[Run, Fields] | None = None,
+    rows: list[dict[str, float]] | None = None,
 ) -> tuple[dict[Run, "Solution"], float]:
-    """The solutions to the case's tolerance, and their largest error estimate."""
+    """The solutions to the case's tolerance, and their largest error estimate. Each adds a row to
+    `rows` as soon as it is solved."""
     from rodclimb.solver.steady import search
     from rodclimb.solver.steady.search import Guess
 
@@ -198,4 +200,8 @@ def solve_runs(
         except ConvergenceError as error:
             raise ConvergenceError(f"At {words(run)}: {error}", error.reached) from None
         largest, guess = max(largest, estimate), Guess(solutions[run].fields, turning)
+        if rows is not None:
+            (speed, kelvins), height = parts(run), solutions[run].fields.height
+            place = {"speed_rps": speed, **({"warmer_K": kelvins} if kelvins else {})}
+            rows.append(place | {"height": height, "error_estimate": estimate})
     return solutions, largest

@@ -140,6 +140,13 @@ class Free:
         steps, case = np.where(z + _DIFFERENCE > self.limits[1], -1, 1) * _DIFFERENCE, self.at(z)
         return [(case, self.at(z + step), float(step.sum())) for step in np.diag(steps)]
 
+    def values(self, z: Array) -> dict[str, float]:
+        """Of the parameters, as a summary has them: the level is in metres."""
+        return {
+            axis.name: float(axis.value(z[n])) * (self.case.rod_radius if n == self.level else 1)
+            for n, axis in self.parameters.items()
+        }
+
     def words(self, z: Array) -> str:
         named = [
             f"{labels.words(a.name)} = {labels.amount(a.name, float(a.value(z[n])), self.case, 6)}"

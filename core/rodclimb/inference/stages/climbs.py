@@ -3,19 +3,22 @@ are linearised about a solved point, and solved again until that point stands.""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case
-from rodclimb.errors import ConvergenceError, InputError, TimeIsUp
+from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, so_far
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.climb import Climbs, NoSteadyState
 from rodclimb.inference.model.climbs import SCATTER
+from rodclimb.inference.model.free import Free
 from rodclimb.inference.stages.tangent import Experiment, Tangent, binned_gaps, tangent_at
 from rodclimb.lab.climbs.measurements import Run
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.record import mode_rows
 
 _STEPS, _HALVINGS, _FINE_STEPS = 40, 6, 8
 _SAME_MESHES = 0.02
@@ -136,10 +139,24 @@ class _Search:
         raise ConvergenceError(f"The fit did not settle on the fine meshes, near {words}.")
 
 
+def trial(free: Free, z: Array) -> dict[str, Any]:
+    """A liquid on the way, without errors."""
+    case = free.at(z)
+    found = {"model": case.model_name, "parameters": dict(case.parameters) | free.values(z)}
+    return found | ({"modes": mode_rows(case)} if case.modes else {})
+
+
 def fitted(experiment: Experiment, report: Report) -> ClimbFit:
     free, data, search = experiment.free, experiment.heights.data, None
     z = np.clip(free.start(experiment.law.best.z if experiment.law else np.zeros(0)), *free.limits)
-    with climb.open_workspace(free.at(z), report) as workspace:
+
+    def best() -> dict[str, Any]:
+        if not search:
+            return {"best": None}
+        here = search.tangent
+        return {"best": trial(free, here.z) | {"rms": float(np.sqrt(np.mean(here.gaps**2)))}}
+
+    with so_far(best), climb.open_workspace(free.at(z), report) as workspace:
         try:
             guesses = climb.first_guesses(free.at(z), data.runs, workspace, report)
             search = _Search(
@@ -150,14 +167,16 @@ def fitted(experiment: Experiment, report: Report) -> ClimbFit:
             raise ConvergenceError(f"Near the best fit there is {error}.") from None
         except TimeIsUp as error:
             words = free.words(search.tangent.z if search else z)
-            raise TimeIsUp(f"{error} The best so far, which is no result, was {words}.") from None
+            message = f"{error} The best so far, which is no result, was {words}."
+            raise TimeIsUp(message, error.reached) from None
 
 
 def compared(experiment: Experiment, report: Report) -> ClimbFit:
     """With nothing free, only the errors are inferred."""
     case, data = experiment.free.case, experiment.heights.data
-    with climb.open_workspace(case, report) as workspace:
-        solutions, estimate = climb.solve_runs(case, data.runs, workspace, report)
+    rows: list[dict[str, float]] = []
+    with so_far(lambda: {"rows": rows}), climb.open_workspace(case, report) as workspace:
+        solutions, estimate = climb.solve_runs(case, data.runs, workspace, report, rows=rows)
         surfaces = {run: solution.fields for run, solution in solutions.items()}
         try:
             tangent = tangent_at(
@@ -165,5 +184,5 @@ def compared(experiment: Experiment, report: Report) -> ClimbFit:
             )
         except NoSteadyState as error:
             raise ConvergenceError(f"There is {error}.") from None
-    tangent = replace(tangent, estimate=estimate)
-    return ClimbFit(tangent, tangent.best(), surfaces)
+        tangent = replace(tangent, estimate=estimate)
+        return ClimbFit(tangent, tangent.best(), surfaces)

@@ -8,7 +8,7 @@ from typing import Any
 
 from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.errors import InputError, suggestion
+from rodclimb.errors import InputError, so_far, suggestion
 from rodclimb.pictures.labels import cell
 from rodclimb.storage import folders
 from rodclimb.studies.paper.context import Context
@@ -54,7 +54,8 @@ def reproduce(
             f"Unknown study {study!r}.{suggestion(study, STUDIES)} There are {', '.join(STUDIES)}."
         )
     reference = Data(None if data is None else Path(data))
-    with folders.claim(Path(out), force=True) as folder:
+    done: dict[str, Any] = {}
+    with so_far(lambda: {"studies": done}), folders.claim(Path(out), force=True) as folder:
         from rodclimb.storage import files
 
         summary = parallel.on_root(lambda: _earlier(folder, force))
