@@ -109,12 +109,84 @@ def test_a_run_in_time_keeps_a_checkpoint(cli, runs_out):
 
 
 def test_a_sweep_keeps_its_solved_cases_and_does_the_rest_when_repeated(cli, runs_out):
-    runs_out("1 of 3 cases")
+    lines = runs_out("1 of 3 cases")
     line = f"sweep --model oldroyd_b {SMALL_FLAGS} --vary speed=0.5,1,1.5 --out a --json"
     status, out, err = cli(f"{line} --time-limit 1h")
     assert (status, json.loads(out)["failed"], "--time-limit" in err) == (3, 2, True)
+    assert [json.loads(out)[key] for key in ("converged", "computed", "unfinished")] == [
+        False,
+        1,
+        2,
+    ]
+    assert lines[-1] == "1 of 3 cases"
+    runs_out("2 of 3 cases to solve")
+    out = cli(f"{line.removesuffix('--json')} --time-limit 1h")[1]
+    assert "3 cases: 1 solved, 2 unfinished; 0 of them new" in out
+    assert "no solution" not in out
     runs_out("never")
     assert json.loads(cli(line)[1])["computed"] == 2
+
+
+def stopped(cli, line):
+    """What a command has to show when its time is up."""
+    status, out, err = cli(f"{line} --time-limit 1h --json")
+    found = json.loads(out)
+    assert (status, found["converged"], found["reached"]["cause"]) == (3, False, "time")
+    assert found["message"] in err
+    return found["partial"]
+
+
+def test_compare_and_fit_print_what_they_have(cli, runs_out):
+    Path("h.csv").write_text(f"speed (rev/s),h/R\n1.7,{small().height}\n2.6,0.85\n")
+    line = f"--model oldroyd_b {SMALL_FLAGS} --heights h.csv"
+    runs_out("Solving at 2.6")
+    (row,) = stopped(cli, f"compare {line}")["rows"]
+    assert (row["speed_rps"], row["height"]) == (1.7, pytest.approx(small().height))
+    lines = runs_out("Trial")
+    best = stopped(cli, f"fit {line} --free relaxation-time --relaxation-time 12ms")["best"]
+    assert f"{best['parameters']['relaxation_time']:.6g} s: RMS {best['rms']:.4g}" in lines[-1]
+
+
+def test_a_history_has_its_finished_steps(cli, runs_out):
+    Path("h.csv").write_text("t (s),rpm,h (mm)\n0,6,0\n0.01,12,0\n0.02,12,0\n")
+    runs_out("Step 2")
+    line = f"compare --model oldroyd_b {SMALL_FLAGS} --history h.csv"
+    (row,) = stopped(cli, line)["rows"]
+    assert (row["time_s"], row["speed_rps"]) == pytest.approx((0.01, 0.1))
+
+
+def test_onset_has_the_rates_so_far(cli, runs_out):
+    runs_out("Waves at 0.4")
+    rows = stopped(cli, f"onset --model oldroyd_b {SMALL_FLAGS} --up-to 1 --azimuthal 0")["rows"]
+    assert [(row["speed_rps"], row["growth_rate_per_s"] < 0) for row in rows] == [(0.2, True)]
+
+
+@pytest.mark.parametrize(
+    ("line", "partial"),
+    [
+        (f"convergence {TANK}", {"reference": None, "rows": []}),
+        (f"plan {TANK}", {"rigs": []}),
+        ("reproduce giesekus-offset", {"studies": {}}),
+    ],
+)
+def test_a_command_that_has_nothing_yet_says_so(cli, monkeypatch, line, partial):
+    monkeypatch.setattr(deadline, "passed", lambda: True)
+    assert stopped(cli, line) == partial
+
+
+def test_a_comparison_without_a_steady_state_has_the_speeds_before_it(cli, monkeypatch):
+    from rodclimb.solver.steady import search
+
+    def solve(case, *rest, original=search.solve):
+        if case.speed > 2:
+            raise rodclimb.ConvergenceError("It folds.")
+        return original(case, *rest)
+
+    monkeypatch.setattr(search, "solve", solve)
+    Path("h.csv").write_text("speed (rev/s),h/R\n0.1,0\n2.6,0.85\n")
+    with pytest.raises(rodclimb.ConvergenceError) as error:
+        rodclimb.compare(case(**SMALL), heights="h.csv")
+    assert [row["speed_rps"] for row in error.value.partial["rows"]] == [0.1]
 
 
 def test_the_real_clock_ends_a_run_and_the_limit_ends_with_its_command(cli):

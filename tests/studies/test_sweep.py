@@ -63,7 +63,7 @@ def test_a_failed_case_is_a_marked_row_and_the_fold_is_located(cli):
     line = f"sweep --model jsg_model2 {SMALL_FLAGS} --a -0.8 --vary speed=0.6,2,0.3 --out s --json"
     status, out, err = cli(line)
     summary, table = json.loads(out), rows("s")
-    assert (status, summary["failed"], "1 cases" in err) == (0, 1, True)
+    assert (status, summary["failed"], "1 case has" in err) == (0, 1, True)
     assert [row["converged"] for row in table] == ["true", "false", "true"]
     assert (table[1]["height"], "fold" in table[1]["message"]) == ("", True)
     surface = np.loadtxt(Path("s") / table[2]["surface"], delimiter=",", skiprows=1)

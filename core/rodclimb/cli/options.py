@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import click
 
@@ -43,7 +43,7 @@ def output_options(command: F) -> F:
     """--json and --debug, which every command has."""
     debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
     as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-    return as_json(debug(cast(F, display.json_if_stopped()(command))))
+    return as_json(debug(display.json_if_stopped()(command)))
 
 
 def _load_plugins(ctx: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from rodclimb import deadline
 from rodclimb.cases import bare, quantities
 from rodclimb.cases.case import Case
 from rodclimb.cli import display, questions
@@ -16,7 +15,7 @@ from rodclimb.cli.options import (
     output_options,
     time_limit_option,
 )
-from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, InputError, ResourceError, TimeIsUp
+from rodclimb.errors import InputError
 from rodclimb.pictures.labels import amount, cell, with_error, words
 from rodclimb.pictures.summary_table import climb_words
 from rodclimb.studies import sweep
@@ -32,7 +31,7 @@ def _print_rows(grid: sweep.Grid, rows: list[dict[str, Any]]) -> None:
     def cells(row: dict[str, Any], case: Case) -> list[str]:
         varied = [amount(name, row[name], case, 6) for name in grid.axes]
         if not row["converged"]:
-            return [*varied, "no solution"]
+            return [*varied, "unfinished" if row["unfinished"] else "no solution"]
         return [
             *varied,
             climb_words(row, case.rod_radius),
@@ -45,6 +44,16 @@ def _print_rows(grid: sweep.Grid, rows: list[dict[str, Any]]) -> None:
     display.print_table(
         map(cells, rows, grid.cases), [*header, *map(_VERDICTS.__getitem__, verdicts)]
     )
+
+
+def _count(result: sweep.Sweep) -> str:
+    cases, solved = len(result.rows), sum(row["converged"] for row in result.rows)
+    others = [
+        (cases - solved - result.unfinished, "without a solution"),
+        (result.unfinished, "unfinished"),
+    ]
+    parts = [f"{solved} solved", *(f"{count} {kind}" for count, kind in others if count)]
+    return f"{cases} case{'s' * (cases > 1)}: {', '.join(parts)}; {result.computed} of them new"
 
 
 @click.command("sweep", cls=CaseCommand)
@@ -93,16 +102,9 @@ def command(
             _print_rows(grid, result.rows)
         for end in result.ends:
             click.echo(f"\n{end['message']}")
-        click.echo(f"\n{summary['cases']} cases, {result.computed} of them new, in {folder}")
-    if deadline.passed() and summary["failed"]:
-        raise TimeIsUp("The --time-limit is reached. The same command does what is left.")
-    if result.unfinished:
-        raise ResourceError(
-            f"{OUT_OF_MEMORY} The same command tries the {result.unfinished} cases that lack a "
-            "result again, and keeps the others."
-        )
-    failures = [row["message"] for row in result.rows if not row["converged"]]
-    if len(failures) == len(result.rows):
-        raise ConvergenceError(f"No case converged. The first: {failures[0]}")
-    if failures:
-        display.warn([f"{len(failures)} cases have no solution. sweep.csv says why."])
+        click.echo(f"\n{_count(result)}, in {folder}")
+    if error := sweep.failure(result):
+        raise error
+    if failed := summary["failed"]:
+        have = "1 case has" if failed == 1 else f"{failed} cases have"
+        display.warn([f"{have} no solution. sweep.csv says why."])

@@ -67,7 +67,7 @@ def sweep_row(row: Mapping[str, Any], varied: Iterable[str], first: Case) -> tup
     values = {name.replace("-", "_"): row[name] for name in varied}
     label = ", ".join(f"{words(n, first)} = {amount(n, x, first)}" for n, x in values.items())
     if not row["converged"]:
-        return label, "no solution"
+        return label, "unfinished" if row.get("unfinished") else "no solution"
     peak = values.get("pinned", first.pinned)
     climb = climb_words(row, values.get("rod_radius", first.rod_radius), peak)
     return label, f"{'peak' if peak else 'climb'} {climb}; H/R = {number(row['height'])}"

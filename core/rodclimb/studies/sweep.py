@@ -8,8 +8,7 @@ import tempfile
 import time
 import zlib
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,13 @@ from rodclimb.cases import casefile, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import without_a_law
-from rodclimb.errors import InputError, TimeIsUp
+from rodclimb.errors import (
+    OUT_OF_MEMORY,
+    ConvergenceError,
+    InputError,
+    ResourceError,
+    TimeIsUp,
+)
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Profile
 from rodclimb.parsing import ranges
@@ -137,12 +142,14 @@ class Sweep(Traced):
     rows: list[dict[str, Any]]
     profiles: list[Profile | None]
     computed: int
-    """The cases solved in this call. The others were in the folder."""
+    """The cases that this call finished, with or without a solution."""
     wall_time_s: float
     ends: list[dict[str, Any]]
     """In a sweep of one number: where the branch ends between a solved case and a failed one."""
     unfinished: int = 0
     """The cases that there was no memory or no time for. The same sweep tries them again."""
+    _out_of_time: bool = field(default=False, repr=False)
+    """For a case, or for the search for the branch's ends."""
 
     @property
     def heights(self) -> Array:
@@ -152,12 +159,16 @@ class Sweep(Traced):
 
     @property
     def summary(self) -> dict[str, Any]:
+        error = failure(self)
         return {
             "model": self.case.model_name,
+            "converged": not error,
+            **({"message": str(error)} if error else {}),
             "vary": self.axes,
             "cases": len(self.rows),
             "computed": self.computed,
             "failed": sum(not row["converged"] for row in self.rows),
+            "unfinished": self.unfinished,
             "wall_time_s": self.wall_time_s,
             "rows": self.rows,
             "ends": self.ends,
@@ -168,6 +179,20 @@ class Sweep(Traced):
         rows = [sweep_row(row, self.axes, self.case) for row in self.rows[:_SHOWN_ROWS]]
         rows += [("…", f"{len(self.rows)} cases in all")] * (len(self.rows) > _SHOWN_ROWS)
         return notebook.card(rows, [_picture(self)], [end["message"] for end in self.ends])
+
+
+def failure(result: Sweep) -> ConvergenceError | ResourceError | TimeIsUp | None:
+    """Why the sweep is no answer: work is left, or no case has a solution."""
+    left = f"{result.unfinished} of {len(result.rows)} cases"
+    left = left if result.unfinished else "the search for the branch's end"
+    again = f"The same command, without --force, does what is left: {left}."
+    if result._out_of_time:
+        return TimeIsUp(f"The --time-limit is reached. {again}", {"cause": "time"})
+    if result.unfinished:
+        return ResourceError(f"{OUT_OF_MEMORY} {again}", {"cause": "memory"})
+    if not any(row["converged"] for row in result.rows):
+        return ConvergenceError(f"No case converged. The first: {result.rows[0]['message']}")
+    return None
 
 
 def standard_error(row: Mapping[str, Any]) -> float | None:
@@ -220,12 +245,13 @@ def run(grid: Grid, folder: Path, force: bool, jobs: int, progress: Report | Non
         vet(case)
     with folders.claim(folder, force=True):
         missing = parallel.on_root(lambda: _prepare(grid, folder, force))
-        left = list(missing)
+        untried, left = set(missing), set(missing)
 
         def tick() -> None:
-            before = len(left)
-            left[:] = [index for index in left if not workers.record_path(folder, index).exists()]
-            if len(left) < before:
+            tried = {index for index in untried if workers.record_path(folder, index).exists()}
+            untried.difference_update(tried)
+            if done := {index for index in tried if workers.is_done(folder, index)}:
+                left.difference_update(done)
                 report(f"{len(grid.cases) - len(left)} of {len(grid.cases)} cases")
 
         report(f"{len(missing)} of {len(grid.cases)} cases to solve")
@@ -279,6 +305,8 @@ def _prepare(grid: Grid, folder: Path, force: bool) -> list[int]:
     missing = [index for index in grid.order() if not workers.is_done(folder, index)]
     for index in missing:
         workers.record_path(folder, index).unlink(missing_ok=True)
+    if missing:  # If this call is killed, a report must not count the cases as they were before.
+        folders.replace_files(folder, {}, remove=["summary.json"])
     return missing
 
 
@@ -295,10 +323,10 @@ def _ends(grid: Grid, folder: Path, solved: list[bool], report: Report) -> list[
     return json.loads(path.read_text())
 
 
-def _collect(grid: Grid, folder: Path, computed: int, start: float, report: Report) -> Sweep:
+def _collect(grid: Grid, folder: Path, tried: int, start: float, report: Report) -> Sweep:
     from rodclimb.storage import files
 
-    rows, profiles = [], []
+    rows, profiles, out_of_time = [], [], False
     for index, values in enumerate(itertools.product(*grid.axes.values())):
         record = json.loads(workers.record_path(folder, index).read_text())
         surface = workers.surface_path(folder, index)
@@ -317,20 +345,26 @@ def _collect(grid: Grid, folder: Path, computed: int, start: float, report: Repo
             row |= {"stable_in_3d": found.get("stable_in_3d")} | {n: waves.get(n) for n in names}
         row["message"] = row["message"] or " ".join(record["warnings"])
         row["surface"] = surface.relative_to(folder).as_posix() if row["converged"] else None
-        rows.append(row | {name: record.get(name) for name in _LATER_COLUMNS})
+        row |= {name: record.get(name) for name in _LATER_COLUMNS}
+        rows.append(row | {"unfinished": bool(record.get("retry"))})
+        out_of_time |= (record.get("reached") or {}).get("cause") == "time"
         columns = (
             np.loadtxt(surface, delimiter=",", skiprows=1, usecols=(0, 1)).T
             if row["converged"]
             else None
         )
         profiles.append(None if columns is None else Profile(*columns))
-    unfinished = sum(not workers.is_done(folder, index) for index in range(len(rows)))
+    unfinished = sum(row["unfinished"] for row in rows)
     ends: list[dict[str, Any]] = []
     if not unfinished:
-        with suppress(TimeIsUp):  # The same command looks for them again.
+        try:
             ends = _ends(grid, folder, [row["converged"] for row in rows], report)
-    elapsed = time.perf_counter() - start
-    result = Sweep(grid.cases[0], grid.axes, rows, profiles, computed, elapsed, ends, unfinished)
+        except TimeIsUp:
+            out_of_time = True
+    computed, elapsed = tried - unfinished, time.perf_counter() - start
+    result = Sweep(
+        grid.cases[0], grid.axes, rows, profiles, computed, elapsed, ends, unfinished, out_of_time
+    )
     contents = {
         "sweep.csv": files.records(rows),
         "sweep.png": _picture(result),

@@ -30,6 +30,7 @@ _KINDS = {
     "run": "groups",
 }
 """A key that each kind of summary has had in every release, and none above it."""
+_SWEEP_STOPPED = "The sweep did not finish. The same command solves the cases that are left."
 _KEPT = {
     folders.HIGHEST_SPEED: "The run stopped before it reached the case that was asked for.",
     folders.FINEST_MESH: "The run stopped before it had done all that was asked for.",
@@ -130,8 +131,7 @@ def read(path: Path) -> Stored:
         return Stored(path, *_state(path), stopped)
     if (path / "sweep.json").is_file():
         grid = _json(path / "sweep.json")
-        stopped = "The sweep did not finish. The same command solves the cases that are left."
-        return Stored(path, {"vary": grid["vary"]}, grid["case"], stopped)
+        return Stored(path, {"vary": grid["vary"]}, grid["case"], _SWEEP_STOPPED)
     if (path / "case.toml").is_file():
         stored = Stored(path, {"groups": None}, stopped="The run stopped before any checkpoint.")
         if stored.case.get("transient") is True:
@@ -147,6 +147,7 @@ def _finished(path: Path) -> Stored:
         stored.case_text = _state(path)[1]
     elif stored.kind == "sweep" and (path / "sweep.json").is_file():
         stored.case_text = _json(path / "sweep.json")["case"]
+        stored.stopped = _SWEEP_STOPPED * bool(stored.summary.get("unfinished"))
     return stored
 
 

@@ -23,7 +23,7 @@ def sweep(stored: Stored) -> Document:
     axes = summary["vary"]
     points = [dict(zip(axes, x, strict=True)) for x in itertools.product(*axes.values())]
     rows = summary.get("rows") or [
-        {"converged": False, "message": "Not yet solved."} | point
+        {"converged": False, "unfinished": True, "message": "Not yet solved."} | point
         if n not in stored.cases
         else stored.cases[n] | point
         for n, point in enumerate(points)
@@ -39,7 +39,7 @@ def sweep(stored: Stored) -> Document:
         methods.append(Sentence(f"The rod's speed was {setting.amount('speed')}."))
     records = [case for case in stored.cases.values() if case["converged"]]
     methods += numerics.of_solutions(setting, records) or numerics.flow()
-    earlier = len(rows) - summary.get("computed", len(rows))
+    earlier = len(rows) - summary.get("computed", len(rows)) - summary.get("unfinished", 0)
     return Document(
         title=f"Sweep of the {names}",
         lead=lead + [end["message"] for end in summary.get("ends", ())],
@@ -81,7 +81,8 @@ def _case(setting: Setting, place: int, row: Mapping[str, Any]) -> dict[str, Cel
         found["above the line at rest (mm)"] = words.rounded(climb, larger * radius, 1e3)
     more = ["peak_height"] * bool(setting.option("pinned")) + ["torque_N_m"]
     more += [key for key in row if key.startswith(("stable", "growth_rate"))]
-    return found | words.cells(row, more) | {"remark": None if row["converged"] else "no solution"}
+    lacks = "unfinished" if row.get("unfinished") or row.get("retry") else "no solution"
+    return found | words.cells(row, more) | {"remark": None if row["converged"] else lacks}
 
 
 def _messages(rows: list[dict[str, Any]]) -> list[str]:

@@ -6,8 +6,9 @@ from typing import Any
 
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case
+from rodclimb.errors import ResourceError, TimeIsUp
 from rodclimb.studies.paper.published import Data
-from rodclimb.studies.sweep import Sweep, sweep
+from rodclimb.studies.sweep import Sweep, failure, sweep
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Context:
 
     def sweep(self, name: str, case: Case, **vary: Any) -> Sweep:
         """Each is kept in a folder of its own, so that a killed run goes on."""
-        return sweep(
+        done = sweep(
             case,
             vary,
             jobs=self.jobs,
@@ -28,6 +29,9 @@ class Context:
             force=self.force,
             progress=lambda message: self.report(f"{name}: {message}"),
         )
+        if isinstance(error := failure(done), ResourceError | TimeIsUp):
+            raise error  # A case that was left is no case without a steady state.
+        return done
 
 
 @dataclass(frozen=True)
