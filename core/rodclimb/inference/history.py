@@ -9,7 +9,7 @@ import numpy as np
 
 from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile, defaults
+from rodclimb.cases import casefile, defaults, quantities
 from rodclimb.cases.case import Case, ramp_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, so_far
@@ -21,6 +21,7 @@ from rodclimb.lab.climbs.film import Film
 from rodclimb.lab.climbs.measurements import Measurement, Reading, Run
 from rodclimb.pictures import notebook
 from rodclimb.runs import steps
+from rodclimb.solution import heating
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import mode_rows
 from rodclimb.storage import folders
@@ -173,6 +174,10 @@ def compare(
         "The rod slips freely here, as in the paper. On a real rod the contact line moves more "
         "slowly, and ends several per cent lower. Give a slip length, such as --rod-slip 0.01R."
     ] * (case.rod_slip == "free")
+    if quantities.uncertain(case)[0]:
+        warnings.append("The computed history has no error from the liquid's uncertainty.")
+    fastest = case.replace(speed=float(np.abs(film.speeds[lasts]).max()))
+    warnings += heating.warnings(fastest, estimate / (np.abs(computed).max() or 1))
     curve = np.concatenate(parts, axis=1)
     return HistoryComparison(
         case=case,

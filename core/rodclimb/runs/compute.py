@@ -1,7 +1,9 @@
 """From a case to its record, steady or in time."""
 
 import time
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +17,7 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.record import Record
+from rodclimb.solution.record import Record, legs_of
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
@@ -40,8 +42,10 @@ def compute(
     goes_on: bool = False,
     folder: Path | None = None,
     start: float | None = None,
+    errors: bool = True,
 ) -> Record:
-    """The result, with checkpoints in `folder` if it has any. `start` is the time to count from."""
+    """The result, with checkpoints in `folder` if it has any. `start` is the time to count from.
+    Without `errors`, a run in time has only the mesh's and the step's."""
     from rodclimb.runs import startup
 
     since = time.perf_counter() if start is None else start
@@ -50,19 +54,23 @@ def compute(
         deadline.check(workspace.comm)
         if not case.transient:
             return _steady(case, workspace, report, origin, since, folder)
+        before = legs_of(origin) if origin else ()
         if origin and not origin.estimated:
             origin = compute(origin.case, workspace, report, origin)
         origin = origin or _at_rest(case, workspace, report)
         workspace.close()
-        return startup.integrate(
+        record = startup.integrate(
             case,
             origin,
             goes_on,
+            before,
             folder,
             report,
             workspace.comm,
             lambda: time.perf_counter() - since,
+            partial(_first_state, origin, workspace, report) if errors else None,
         )
+        return _with_heating(record) if errors else record
     except TimeIsUp as error:
         raise kept.out_of_time(error, case, workspace, folder, since) from None
     except Exception as error:
@@ -118,9 +126,25 @@ def _steady(
     record = replace(
         record, stability=found, disturbance=wave, material_band=band, budget=budget or None
     )
-    climb = abs(record.peak_height - record.height_at_rest) or deflection or 1
-    heat = heating.warnings(case, max(estimate, record.peak_uncertainty or 0) / climb)
-    return replace(record, warnings=(*record.warnings, *heat))
+    return _with_heating(record)
+
+
+def _with_heating(record: Record) -> Record:
+    climb = abs(record.peak_height - record.height_at_rest) or record.fields.deflection or 1
+    error, case = max(record.error_estimate, record.peak_uncertainty or 0), record.case
+    if record.motion and case.shift:
+        case = case.replace(speed=max(record.motion.initial_speed, record.speed, key=abs))
+    return replace(record, warnings=(*record.warnings, *heating.warnings(case, error / climb)))
+
+
+def _first_state(origin: Record, workspace: "Workspace", report: Report, case: Case) -> Record:
+    """The steady state or the rest that a run in time began with, by the case of its first leg."""
+    if not origin.motion:
+        return origin
+    with closing(workspace):
+        if case.transient:
+            return _at_rest(case, workspace, report)
+        return compute(case.replace(stability=False), workspace, report)
 
 
 def _at_rest(case: Case, workspace: "Workspace", report: Report) -> Record:

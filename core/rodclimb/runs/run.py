@@ -41,6 +41,7 @@ def execute(
     progress: Report | None,
     origin: Record | None = None,
     goes_on: bool = False,
+    errors: bool = True,
 ) -> Result:
     """Run a case, from rest or from `origin`, and write it to a folder that is claimed already."""
     start = time.perf_counter() - (origin.wall_time_s if origin and goes_on else 0)
@@ -51,7 +52,14 @@ def execute(
         report("Loading Firedrake")
         with backend.workspace(report) as workspace:
             result = compute(
-                case, workspace, report, origin, goes_on=goes_on, folder=folder, start=start
+                case,
+                workspace,
+                report,
+                origin,
+                goes_on=goes_on,
+                folder=folder,
+                start=start,
+                errors=errors,
             )
     if folder:
         write(result, folder)

@@ -10,14 +10,17 @@ from typing import Any
 
 from rodclimb import parallel
 from rodclimb.aliases import Report
+from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.runs import interrupts, kept
 from rodclimb.solution import tall
-from rodclimb.solution.record import Record, standing_warnings
+from rodclimb.solution.motion import Leg
+from rodclimb.solution.record import Record, legs_of, standing_warnings
 from rodclimb.solver.steady.policy import USELESS
-from rodclimb.solver.time import step_control
+from rodclimb.solver.time import sensitivity, step_control
 from rodclimb.solver.time.drive import Drive, Snapshot, begin
+from rodclimb.solver.time.theta import StepFailed
 from rodclimb.storage import results
 
 CHECKPOINT_WALL_TIME = 60.0
@@ -31,12 +34,20 @@ def integrate(
     case: Case,
     origin: Record,
     goes_on: bool,
+    before: tuple[Leg, ...] | None,
     folder: Path | None,
     report: Report,
     comm: Any,
     clock: Callable[[], float],
+    first_state: Callable[[Case], Record] | None,
 ) -> Record:
-    """From `origin` to the end time: on its own clock if the run `goes_on`, and else from t = 0."""
+    """From `origin` to the end time: on its own clock if the run `goes_on`, and else from t = 0.
+
+    The runs `before` have led to `origin`. Given the `first_state` of the first one's case, the
+    case's errors are carried through them all.
+    """
+    if goes_on and before:
+        before = before[:-1]
     with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
         if goes_on:
             assert origin.motion
@@ -52,7 +63,7 @@ def integrate(
         with closing(step_control.Run(drive, start)) as run:
 
             def result() -> Record:
-                return replace(_result(case, run, clock()), converged=False)
+                return replace(_result(case, run, before, clock()), converged=False)
 
             def save() -> None:
                 if folder:
@@ -71,6 +82,17 @@ def integrate(
                 keep()
             try:
                 _advance(case, run, save if folder else None, keep, report)
+                if run.estimate > USELESS * run.largest:
+                    raise ConvergenceError(
+                        f"This run's error may be above {USELESS:.0%}. Use a smaller --dt, or none."
+                    )
+                record = _result(case, run, before, clock())
+                cases = [case, *(leg.case for leg in before or ())]
+                if not (first_state and any(quantities.uncertain(each)[0] for each in cases)):
+                    return record
+                save()
+                record = _with_errors(record, first_state, comm, poll, report)
+                return replace(record, wall_time_s=clock())
             except Interrupted as stop:
                 save()
                 assert folder
@@ -84,12 +106,26 @@ def integrate(
             except ConvergenceError:
                 save()
                 raise
-            if run.estimate > USELESS * run.largest:
-                save()
-                raise ConvergenceError(
-                    f"This run's error may be above {USELESS:.0%}. Use a smaller --dt, or none."
-                )
-            return _result(case, run, clock())
+
+
+def _with_errors(
+    record: Record,
+    first_state: Callable[[Case], Record],
+    comm: Any,
+    poll: Callable[[], None],
+    report: Report,
+) -> Record:
+    """Or with a warning that says why it has none. The height stands without them."""
+    why = "an earlier release did not store what the run started from"
+    if legs := legs_of(record):
+        try:
+            start, moving = first_state(legs[0].case), [x for x in legs if x.case.transient]
+            band, budget = sensitivity.errors(record, moving, start, comm, poll, report)
+            return replace(record, material_band=band, budget=budget)
+        except (StepFailed, ConvergenceError) as error:
+            why = f"the run could not be repeated on a coarser mesh ({str(error).rstrip('.')})"
+    warning = f"The height has no standard error, although the case has errors: {why}."
+    return replace(record, warnings=(*record.warnings, warning))
 
 
 def _advance(
@@ -133,7 +169,9 @@ def _passes(before: float, after: float, interval: float) -> bool:
     return math.floor(after / interval + 1e-9) > math.floor(before / interval + 1e-9)
 
 
-def _result(case: Case, run: step_control.Run, wall_time: float) -> Record:
+def _result(
+    case: Case, run: step_control.Run, before: tuple[Leg, ...] | None, wall_time: float
+) -> Record:
     now, warnings = run.snapshot(), []
     error = now.estimate / (max(run.largest, run.expected) or 1)
     if error > tolerance_of(case) and now.fields.crease and case.tolerance is None:
@@ -155,6 +193,6 @@ def _result(case: Case, run: step_control.Run, wall_time: float) -> Record:
         warnings=(*warnings, *standing_warnings(case)),
         level=now.level,
         fields=now.fields,
-        motion=now.motion,
+        motion=replace(now.motion, before=before),
         stabilised=run.drive.scheme.stabilised,
     )

@@ -12,13 +12,14 @@ from rodclimb.runs.run import execute
 
 def through(case: Case, times: Array, speeds: Array, report: Report) -> Iterator[Result]:
     """From rest, with each speed in rev/s from one of the `times` to the next. Each result's clock
-    starts with its step, and its error estimate covers the steps before it too."""
+    starts with its step, and its error estimate covers the steps before it too. The liquid's own
+    errors are not carried, as that would repeat all those steps each time."""
     last = None
     for n, (start, end, speed) in enumerate(zip(times[:-1], times[1:], speeds, strict=True), 1):
         step = case.replace(speed=float(speed), end_time=float(end - start))
         name = f"Step {n} of {len(speeds)}"
         try:
-            last = execute(step, None, partial(_tell, report, name), last)
+            last = execute(step, None, partial(_tell, report, name), last, errors=False)
         except (ConvergenceError, TimeIsUp) as error:
             where = f"{name} goes to {speed:.4g} rev/s at {start:g} s, and its t counts from there."
             raise type(error)(f"{where} {error}", error.reached) from None

@@ -25,6 +25,13 @@ class History(NamedTuple):
     volume_error: Array
 
 
+class Leg(NamedTuple):
+    """A run that a later one starts from. A steady one has no times."""
+
+    case: Case
+    time_s: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Motion:
     """With the case and the fields, this is all that is needed to go on. It is in SI."""
@@ -42,6 +49,8 @@ class Motion:
     """The scale of the step control, in rod radii."""
     largest_deflection: float
     """So far."""
+    before: tuple[Leg, ...] | None = None
+    """What led to this run's start: nothing if it is from rest. Earlier releases did not say."""
 
     @property
     def time(self) -> float:

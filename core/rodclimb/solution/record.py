@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from rodclimb import provenance, runtime
 from rodclimb.aliases import Array
 from rodclimb.cases import defaults, quantities
@@ -28,7 +30,7 @@ from rodclimb.provenance import Traced
 from rodclimb.solution import tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import History, Motion, ramped_speed
+from rodclimb.solution.motion import History, Leg, Motion, ramped_speed
 
 _AT_THE_ROD = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
 _STILL = 1e-8
@@ -207,10 +209,6 @@ class Record(Traced):
 def standing_warnings(case: Case) -> list[str]:
     """What every result of this case should say."""
     viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
-    if case.transient and quantities.uncertain(case)[0]:
-        messages.append(
-            "The liquid's uncertainty is not carried through a run in time. A steady run has it."
-        )
     if units.error_of(case.temperature) and not case.shift:
         messages.append(f"The temperature's error is left out: it needs a shift law. {GET_A_LAW}")
     messages, case = messages + extrapolation(case), shifted(case)
@@ -227,6 +225,18 @@ def standing_warnings(case: Case) -> list[str]:
             "Give a --gap or --bottom slip to get one."
         )
     return messages
+
+
+def legs_of(record: Record) -> tuple[Leg, ...] | None:
+    """All the runs that led to this state, with its own. None if an earlier release has started
+    one of them from a stored state."""
+    if not (motion := record.motion):
+        return (Leg(record.case, np.zeros(0)),)
+    own = Leg(record.case, motion.history.time_s)
+    if motion.before is not None:
+        return (*motion.before, own)
+    offset = abs(motion.history.height[0] - record.height_at_rest)
+    return (own,) if not motion.initial_speed and offset <= record.error_estimate else None
 
 
 def mode_rows(case: Case) -> list[dict[str, float]]:

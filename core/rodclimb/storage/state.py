@@ -22,7 +22,7 @@ from rodclimb.geometry.triangulation import Boundary, Triangulation
 from rodclimb.plugin import Model
 from rodclimb.solution.disturbance import PARTS, Disturbance
 from rodclimb.solution.fields import NAMES, Fields
-from rodclimb.solution.motion import History, Motion
+from rodclimb.solution.motion import History, Leg, Motion
 from rodclimb.solution.record import Record
 
 FORMAT = "rodclimb state"
@@ -106,6 +106,10 @@ def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
     restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
     for name in _RESTART_FIELDS:
         _write_fields(restart.create_group(name), getattr(motion, name), layout)
+    if motion.before is not None:
+        before = restart.create_group("before")
+        for n, leg in enumerate(motion.before):
+            before[f"{n}/case"], before[f"{n}/time_s"] = casefile.dumps(leg.case), leg.time_s
 
 
 def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
@@ -119,13 +123,21 @@ def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
     return Fields(mesh, v, p, states, u, layout.width)
 
 
-def _read_motion(file: h5py.File, layout: Layout) -> Motion:
+def _read_motion(file: h5py.File, case: Case, layout: Layout) -> Motion:
     restart = file["restart"]
     members: dict[str, Any] = {name: float(restart.attrs[name]) for name in _RESTART_NUMBERS}
     members |= {name: _read_fields(restart[name], layout) for name in _RESTART_FIELDS}
+    if "before" in restart:
+        legs = (restart[f"before/{n}"] for n in range(len(restart["before"])))
+        members["before"] = tuple(_read_leg(group, case) for group in legs)
     return Motion(
         History(**{name: np.array(column) for name, column in file["history"].items()}), **members
     )
+
+
+def _read_leg(group: h5py.Group, later: Case) -> Leg:
+    options = casefile.loads(group["case"].asstr()[()], "An earlier run's case")
+    return Leg(Case.from_options(options | {"model": later.model}), np.array(group["time_s"]))
 
 
 def _read_disturbance(group: h5py.Group, layout: Layout) -> Disturbance:
@@ -197,7 +209,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
             "with rodclimb now stands in for it. If they differ, give that --plugin."
         )
     fields = _read_fields(file, layout)
-    motion = _read_motion(file, layout) if case.transient else None
+    motion = _read_motion(file, case, layout) if case.transient else None
     if "estimated" not in summary:
         summary |= _marks_of_an_earlier_release(summary, case, fields)
     return Record(

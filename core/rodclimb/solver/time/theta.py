@@ -58,12 +58,14 @@ class Stepper:
         x = self.problem.unknowns.from_fields(fields.scaled(self.scaling))
         return Instant(time, x, self.problem.fields(x))
 
-    def step(self, now: Instant, end: float) -> Instant:
+    def step(self, now: Instant, end: float, beside: Instant | None = None) -> Instant:
+        """`beside` is where the same step of a very similar run has led, as a first guess."""
         length = THETA * (end - now.time)
-        first = self._euler(now.x, now.time + length, length, now.rates)
+        known = beside.rates[-2:-1] if beside else now.rates
+        first = self._euler(now.x, now.time + length, length, known)
         rates = (*now.rates, (now.time + length, (first - now.x) / length))
         ahead = ((1 - THETA) * first + (2 * THETA - 1) * now.x) / THETA
-        x = self._euler(ahead, end, length, rates)
+        x = self._euler(ahead, end, length, beside.rates[-1:] if beside else rates)
         return Instant(end, x, self._valid(x), (*rates[-3:], (end, (x - ahead) / length)))
 
     def rough_step(self, now: Instant, end: float) -> Instant:
