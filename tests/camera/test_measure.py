@@ -14,6 +14,7 @@ from PIL import Image, ImageDraw, ImageFilter
 from support import python
 
 import rodclimb
+from rodclimb import deadline
 
 LEVEL = made.Scene(elevation_deg=1.5, roll_deg=1.2, px_per_mm=20, texture=0.1, dust=5)
 CLIMBS = {"rest": 0, "20rpm": 0.6e-3, "40rpm": 1.9e-3, "1rps": 4.2e-3}
@@ -196,7 +197,11 @@ def steps(path, heights, times):
 
 
 def test_a_film_of_steps_gives_the_climbs_of_its_stills(cli, tmp_path):
-    stills = rodclimb.measure(folder(tmp_path), rod_radius="5mm").climbs
+    found = rodclimb.measure(folder(tmp_path), rod_radius="5mm")
+    Path("heights.csv").write_text("the user's own")
+    with pytest.raises(rodclimb.InputError, match="already holds heights"):
+        found.save(".")
+    stills = found.climbs
     times = np.cumsum(np.resize([0.1, 0.2, 0.2], 47)) - 0.1
     path = steps(tmp_path, lambda t: [*CLIMBS.values()][int(t // 2)], times)
     status, out, _ = cli(f"measure {path} --rod-radius 5mm --speeds steps.csv --out climb --json")
@@ -220,6 +225,20 @@ def test_a_step_that_still_rises_or_that_oscillates_is_warned_of(tmp_path):
     found = rodclimb.measure(path, rod_radius="5mm", speeds=tmp_path / "steps.csv")
     assert "20 rpm from 2 s has not settled" in found.warnings[0]
     assert "40 rpm from 4 s oscillates" in found.warnings[1] and "2.5 Hz" in found.warnings[1]
+
+
+def test_a_measurement_that_runs_out_of_time_has_the_climbs_so_far(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(deadline, "passed", iter([False, False, True]).__next__)
+    status, out, _ = cli(f"measure {folder(tmp_path)} --rod-radius 5mm --time-limit 1h --json")
+    climbs = [row["climb_m"] for row in json.loads(out)["partial"]["rows"]]
+    assert (status, climbs) == (3, pytest.approx([0, CLIMBS["20rpm"]], abs=0.04e-3))
+
+
+def test_a_film_that_is_refused_is_not_read_for_its_hash(tmp_path, monkeypatch):
+    monkeypatch.delattr("hashlib.file_digest")
+    (path := tmp_path / "20rpm.mp4").write_text("no film")
+    with pytest.raises(rodclimb.InputError, match="20rpm"):
+        rodclimb.measure(path, rod_radius="5mm")
 
 
 def test_measuring_needs_no_firedrake(tmp_path):

@@ -38,17 +38,18 @@ def measure(
     request = Request.of(rod_radius, scale, rod_at, line_at, fixed_camera, start)
     (paths, notes), table = _listed(paths_of(files)), None if speeds is None else Path(speeds)
     report = progress or (lambda message: None)
-    for path in paths:
-        provenance.note(path)
     if not any(map(_is_a_film, paths)):
         if request.start:
             raise InputError("--start sets a film's clock, and these are photographs.")
+        for path in paths:
+            provenance.note(path)
         named, more = tables.of_pictures(paths, table, speed_unit)
         return photographs.measured(named, [*notes, *more], request, report)
     if len(paths) > 1:
         raise InputError("measure takes one film at a time, and no photographs beside it.")
     try:
         film.duration(path := paths[0])
+        provenance.note(path)  # Only now: a film that is refused may be huge.
         steps, more = tables.of_film(table, speed_unit) if table else _by_its_name(path)
         return films.measured(path, steps, [*notes, *more], request, report)
     except Unreadable as error:

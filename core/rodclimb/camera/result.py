@@ -21,6 +21,8 @@ from rodclimb.provenance import Traced
 from rodclimb.storage import files, folders
 
 PICTURES = "pictures"
+GUARDED = ("heights.csv", "profiles.csv")
+"""A user may have tables of these names, with no result beside them."""
 _OPTIONAL = ("profiles.csv", "history.csv", "history.png")
 _SAME_SPEED = 0.02
 _APART = 4
@@ -121,7 +123,7 @@ class MeasuredClimb(Traced):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the tables that `fit` and `compare` read, the pictures and the summary."""
-        with folders.claim(Path(folder), force) as path:
+        with folders.claim(Path(folder), force, GUARDED) as path:
             write(self, path)
         return path
 

@@ -6,10 +6,9 @@ from typing import Any
 import click
 
 from rodclimb.camera.measure import measure
-from rodclimb.camera.result import write
+from rodclimb.camera.result import GUARDED, write
 from rodclimb.cli import display, questions
 from rodclimb.cli.options import folder_options, output_options, time_limit_option
-from rodclimb.errors import InputError
 from rodclimb.pictures.labels import with_error
 from rodclimb.storage import folders
 
@@ -39,11 +38,10 @@ def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
     A photograph's name gives its speed, as 25rpm.jpg, and rest.jpg is the liquid at rest. A film
     needs --speeds. The camera must not move.
     """
-    with folders.claim_any(out, force, "measured_climb") as folder, display.progress() as report:
-        if not force and (folder / "heights.csv").exists():
-            raise InputError(
-                f"--out {folder} already holds heights.csv. Choose another, or add --force."
-            )
+    with (
+        folders.claim_any(out, force, "measured_climb", GUARDED) as folder,
+        display.progress() as report,
+    ):
         write(result := questions.kept_in(measure(progress=report, **given)), folder)
     summary = result.summary
     display.warn(summary["notes"], "Note")

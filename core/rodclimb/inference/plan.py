@@ -20,6 +20,7 @@ from rodclimb.inference.planned import Plan, assembled
 from rodclimb.inference.planning import design, survey
 from rodclimb.inference.planning.design import Design
 from rodclimb.inference.planning.limits import Limits
+from rodclimb.inference.results.of_a_liquid import MEASURE_A_CLIMB
 from rodclimb.parsing import ranges, units
 from rodclimb.runs.compute import vet
 from rodclimb.solution.record import standing_warnings
@@ -194,6 +195,8 @@ def _warnings(case: Case) -> tuple[str, ...]:
     """The fit's own warning that Ψ2 is unknown is left out, as this experiment answers it."""
     slips = ["The rod slips freely here, as in the paper. Real liquids stick: add --rod-slip 0."]
     standing = [
-        text for text in standing_warnings(case.replace(speed=0)) if "Measure a climb" not in text
+        text
+        for text in standing_warnings(case.replace(speed=0))
+        if not text.endswith(MEASURE_A_CLIMB)
     ]
     return (*standing, *slips * (case.rod_slip == "free"))

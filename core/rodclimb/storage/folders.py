@@ -41,9 +41,10 @@ def default_name(case: Case) -> str:
     return "_".join([case.model_name, *parameters, f"{case.speed:g}rps"])
 
 
-def claim(path: Path, force: bool) -> AbstractContextManager[Path]:
-    """Hold the folder against other runs. If it is new and stays empty, it is removed again."""
-    return _for_all_ranks(_claim(path, force))
+def claim(path: Path, force: bool, also: Iterable[str] = ()) -> AbstractContextManager[Path]:
+    """Hold the folder against other runs. If it is new and stays empty, it is removed again.
+    `also` names further files that only `force` may replace."""
+    return _for_all_ranks(_claim(path, force, also))
 
 
 def claim_if_named(out: PathLike | None, force: bool) -> AbstractContextManager[Path | None]:
@@ -55,9 +56,11 @@ def claim_new(name: str) -> AbstractContextManager[Path]:
     return _for_all_ranks(_claim_new(name))
 
 
-def claim_any(out: Path | None, force: bool, name: str) -> AbstractContextManager[Path]:
+def claim_any(
+    out: Path | None, force: bool, name: str, also: Iterable[str] = ()
+) -> AbstractContextManager[Path]:
     """Claim `out`, or else a new folder."""
-    return claim(out, force) if out else claim_new(name)
+    return claim(out, force, also) if out else claim_new(name)
 
 
 @contextmanager
@@ -108,7 +111,7 @@ def _claim_new(name: str) -> Iterator[Path]:
 
 
 @contextmanager
-def _claim(path: Path, force: bool) -> Iterator[Path]:
+def _claim(path: Path, force: bool, also: Iterable[str] = ()) -> Iterator[Path]:
     with ExitStack() as stack:
         try:
             stack.callback(_remove_if_empty, [p for p in (path, *path.parents) if not p.exists()])
@@ -120,7 +123,7 @@ def _claim(path: Path, force: bool) -> Iterator[Path]:
             raise _unwritable(f"--out {path} cannot be written", error) from None
         if not locked:
             raise InputError(f"{path} is in use by another run. Choose another --out.")
-        present = [name for name in RESULT_FILES if (path / name).exists()]
+        present = [name for name in (*RESULT_FILES, *also) if (path / name).exists()]
         if present and not force:
             raise InputError(
                 f"--out {path} already holds {present[0]}. Choose another folder, or add --force."
