@@ -33,8 +33,8 @@ def with_another(result, term, tension=0.0):
         import firedrake
 
         from rodclimb.equations import rounding
+        from rodclimb.solver.failure import Failure
         from rodclimb.solver.steady import meshes
-        from rodclimb.solver.steady.diagnosis import Failure
         from rodclimb.solver.steady.discretisation import Discretisation
 
         values, film = firedrake.Constant([0.0] * 5), rounding.film

@@ -81,7 +81,7 @@ def crease_speed(case):
 
         policy = UpToTheCrease(**vars(Policy.of(case, Goal.ROUGH)))
         search = Search(case, workspace, lambda message: None, policy)
-        return case.speed * search.run(Move(Discretisation(), Start.REST)).fraction
+        return case.speed * search.run(Move(Discretisation(), Start.REST)).at.fraction
 
 
 def tall_case(seed):
@@ -116,5 +116,5 @@ def rounded(plain):
         search = Search(case, workspace, print, Policy.of(case, Goal.ANSWER))
         search.trail.points = [Point(1.0, plain.fields.scaled(Scaling(case)))]
         search.run(Move(Discretisation(Kind.ROUNDED)))
-        error, solution = min(search.answers, key=lambda pair: pair[0])
+        error, solution = search.best
         return solution, error * solution.fields.deflection

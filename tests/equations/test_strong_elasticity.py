@@ -48,11 +48,11 @@ def test_without_solvent_a_start_up_settles_at_the_rate_of_its_eigenvalue(tmp_pa
 
 
 def test_a_sweep_leads_from_one_case_to_a_distant_neighbour(monkeypatch):
-    from rodclimb.solver.steady.search import Search
+    from rodclimb.solver.steady.meshes import Meshes
 
     options, height, accuracy = STRONG_HEIGHTS["PEO, We 10"]
-    at_rest, from_rest = Search._at_rest, []
-    monkeypatch.setattr(Search, "_at_rest", lambda self: from_rest.append(self) or at_rest(self))
+    at_rest, from_rest = Meshes.at_rest, []
+    monkeypatch.setattr(Meshes, "at_rest", lambda *a: from_rest.append(a) or at_rest(*a))
     found = rodclimb.sweep(case(**options, refine=0), {"speed": ["5rad/s", "50rad/s"]})
     assert found.heights[1] == pytest.approx(height, rel=accuracy)
     assert len(from_rest) == 1

@@ -75,4 +75,4 @@ def test_a_surface_that_closes_in_on_the_rod_is_noticed(gap, noticed):
     surface = curve(pocket)
     assert (surface.clearances[0].min() < admissible.TOUCHING) == noticed
     fields = Fields.zero(fitted_mesh(surface), 4)
-    assert ("closes in on the rod" in (admissible.touching(fields) or "")) == noticed
+    assert ("closes in on the rod" in str(admissible.touching(fields))) == noticed

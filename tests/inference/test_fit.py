@@ -153,8 +153,8 @@ def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path
 def test_a_trial_without_a_solution_shortens_the_step(tmp_path, monkeypatch):
     r = np.linspace(1, 3, 10)
     path = write(tmp_path / "exact.txt", r, surface(1, r))
+    from rodclimb.solver.failure import Failure
     from rodclimb.solver.steady import path as steps
-    from rodclimb.solver.steady.diagnosis import Failure
 
     attempt, messages, reached = steps.attempt, [], [0.6]
 

@@ -31,9 +31,9 @@ def test_a_coarse_fixed_mesh_comes_with_a_warning():
 
 
 def test_an_unreachable_tolerance_gives_no_answer(monkeypatch):
-    from rodclimb.solver.steady import search
+    from rodclimb.solver.steady import meshes
 
-    monkeypatch.setattr(search, "MAX_ADAPTIVE_UNKNOWNS", 10_000)
+    monkeypatch.setattr(meshes, "MAX_ADAPTIVE_UNKNOWNS", 10_000)
     with pytest.raises(rodclimb.ConvergenceError, match="tolerance is 1e-07"):
         rodclimb.solve(case(**TANK, tolerance=1e-7))
 

@@ -44,14 +44,14 @@ def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
         search = Search(beyond, workspace, print, Policy())
         search.trail.points = points = [Point(0.64, before.fields.scaled(scaling))]
         end = search.run(Move(Discretisation(Kind.FITTED)))
-        for point in (points[0], points[-1]):
+        for point in (points[0], last := search.trail.points[-1]):
             problem = workspace.problem_of(point.fields, scaling.scheme)
             x = problem.unknowns.from_fields(point.fields)
             values, _ = axisymmetric_eigenvalues.leading(
                 problem, scaling.numbers.driven(point.fraction), x
             )
             assert (values.real > 0).sum() == (point.fields.height < end.height)
-    assert points[-1].fields.height < end.height
+    assert last.fields.height < end.height
 
 
 def test_a_growing_oscillation_is_found_behind_many_slower_modes():

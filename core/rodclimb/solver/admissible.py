@@ -7,6 +7,7 @@ from rodclimb.fluids.components import I
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.triangulation import Boundary
 from rodclimb.solution.fields import Fields
+from rodclimb.solver.failure import Cause, Failure
 
 CORNER_RADIUS = 0.25
 """In rod radii. The stress is unbounded at the rod's edge, so polynomials overshoot near it."""
@@ -18,7 +19,12 @@ TOUCHING = 0.005
 """In rod radii. The air in a thinner gap would matter, and it is not modelled."""
 FLUSH = 3.0
 """In degrees. No contact line holds a surface that leaves the rod at a smaller angle."""
-LET_GO = "where its line is pinned (--wall sliding lets it move)"
+AT_THE_RIM = Failure(
+    "the surface all but lies down on the tank's wall, where its line is pinned (--wall sliding "
+    "lets it move)",
+    Cause.CONTACT,
+    "rim",
+)
 CREASE, NECK = 0.01, 0.06
 """Radii of curvature, in rod radii."""
 
@@ -30,32 +36,35 @@ def inverted(fields: Fields) -> str | None:
     return None if J.min() > 0 else f"a cell is inverted {_where(fields, points, J)}"
 
 
-def touching(fields: Fields, pinned: bool = False) -> str | None:
-    """A description of where the surface all but touches itself or the rod, if it does."""
+def touching(fields: Fields, pinned: bool = False) -> Failure | None:
+    """Where the surface all but touches itself or the rod, if it does."""
     (r, z), (to_rod, to_itself) = fields.profile, fields.surface.clearances
     edge = fields.mesh.rod_edge[1]
     if pinned and abs(fields.surface.contact_angle - 90) > 90 - FLUSH:
-        return (
+        return Failure(
             "the surface lies down on the rod, so the pinned line would have to move (give "
-            "--receding-angle and --advancing-angle instead)"
+            "--receding-angle and --advancing-angle instead)",
+            Cause.CONTACT,
+            "rod",
         )
     if abs(np.degrees(fields.surface.angles[-1])) > 90 - FLUSH:
-        return f"the surface lies down on the tank's wall, {LET_GO}"
+        return AT_THE_RIM
     to_end = np.hypot(r - 1, z - edge) - 1.25 * min(0.6, -edge / 2)
     if Boundary.ROD_END not in fields.mesh.parts:
         to_end[:] = np.inf
     # The flanks of a crease lie as close as its tip is rounded.
     slack = max(TOUCHING - fields.crease.radius / 2, 0) if fields.crease else 0
     to_bottom = z - 0.9 * fields.mesh.vertices[:, 1].min()
-    for gaps, what in [
-        (to_rod, "closes in on the rod"),
-        (to_itself + slack, "touches itself"),
-        (to_end, "nears the rod's end"),
-        (to_bottom, "nears the bottom"),
+    for gaps, what, place in [
+        (to_rod, "closes in on the rod", "rod"),
+        (to_itself + slack, "touches itself as its crease closes", "crease"),
+        (to_end, "nears the rod's end", "rod"),
+        (to_bottom, "nears the bottom", "bottom"),
     ]:
         if gaps.min() < TOUCHING:
             at = gaps.argmin()
-            return f"the surface {what} at r = {max(r[at], 1):.3g} R, z = {z[at]:.3g} R"
+            where = f"at r = {max(r[at], 1):.3g} R, z = {z[at]:.3g} R"
+            return Failure(f"the surface {what} {where}", Cause.CONTACT, place)
     return None
 
 

@@ -40,11 +40,13 @@ def _on_a_path(case: Case, name: str) -> bool:
 def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, Any] | None:
     """The end of the branch between the two, or None if it has none that can be found."""
     backend.start_firedrake()
+    from rodclimb.solver.failure import Cause, Failure
     from rodclimb.solver.steady import search, verdict
-    from rodclimb.solver.steady.diagnosis import Cause, Solved
+    from rodclimb.solver.steady.diagnosis import Solved
     from rodclimb.solver.steady.discretisation import Kind
     from rodclimb.solver.steady.path import Point
     from rodclimb.solver.steady.policy import Goal, Move, Policy, banding_fraction
+    from rodclimb.solver.steady.trail import Trail
 
     near, far = value_of(solved, name), value_of(failed, name)
 
@@ -68,30 +70,30 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
         if name == "speed":
             fields = fields.to_si(Scaling(solved)).scaled(Scaling(failed))
         policy = replace(Policy.of(failed, Goal.ROUGH), banding=math.inf)
-        pursuit = search.Search(failed, workspace, report, policy, movement)
-        pursuit.path, pursuit.trail.points = path, [Point(_START, fields)]
+        pursuit = search.Search(failed, workspace, report, policy)
+        pursuit.trail = Trail(path, [Point(_START, fields)], movement=movement)
         kind = Kind.ROUNDED if fields.crease else Kind.FITTED
         found = pursuit.run(Move(replace(first.mesh, kind=kind)))
     if isinstance(found, Solved):
         return None
     found = pursuit.end(found)
-    cause, reason = verdict.reason(found)
+    failure = verdict.reason(found)
     branch = [[value(point.fraction), point.fields.height] for point in pursuit.trail.points]
-    if cause is Cause.FOLD:
-        tip = [value(found.fraction), found.height or 0.0]
+    if failure.cause is Cause.FOLD:
+        tip = [value(found.at.fraction), found.height or 0.0]
         around = [(a[1] - tip[1]) * (b[1] - tip[1]) < 0 for a, b in itertools.pairwise(branch)]
         branch.insert(
             len(branch) - 1 - around[::-1].index(True) if any(around) else len(branch), tip
         )
-    why = f", where {reason}"
-    last = solved.replace(**{name: value(found.fraction)})
+    why = f", where {failure.detail}"
+    last = solved.replace(**{name: value(found.at.fraction)})
     if banding_fraction(last) < 1:
-        cause, why = Cause.BANDING, f". {banding(last)}"
-    end = amount(name, float(value(found.fraction)), solved)
+        failure, why = Failure("", Cause.BANDING), f". {banding(last)}"
+    end = amount(name, float(value(found.at.fraction)), solved)
     return {
-        "value": value(found.fraction),
+        "value": value(found.at.fraction),
         "end_height": found.height,
-        "cause": cause.value,
+        **failure.reached,
         "movement": found.movement,
         "message": f"The branch ends at {words(name)} = {end}{why}",
         "branch": branch,

@@ -69,8 +69,8 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
         )
     vet(case)
     backend.start_firedrake()
+    from rodclimb.solver.failure import Failure
     from rodclimb.solver.steady import search
-    from rodclimb.solver.steady.diagnosis import Failure
     from rodclimb.solver.steady.discretisation import USUAL_RINGS
     from rodclimb.solver.steady.meshes import Meshes
 

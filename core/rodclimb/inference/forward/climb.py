@@ -51,8 +51,8 @@ class Climbs:
 
     def residuals(self, case: Case) -> Array:
         """Raises NoSteadyState."""
+        from rodclimb.solver.failure import Failure
         from rodclimb.solver.steady import path
-        from rodclimb.solver.steady.diagnosis import Failure
 
         states, surfaces = {}, {}
         for run, fields in self.surfaces.items():

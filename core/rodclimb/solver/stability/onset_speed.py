@@ -62,7 +62,7 @@ class Scan:
         try:
             self._state(top)
         except Unreached as error:
-            end, top = error, _BEFORE_THE_END * error.end.fraction * top
+            end, top = error, _BEFORE_THE_END * error.fraction * top
         safe = 0.0
         for speed in (top * np.arange(1, SPEEDS + 1) / SPEEDS).tolist() if top else ():
             self.report(f"Waves at {speed:.4g} rev/s")

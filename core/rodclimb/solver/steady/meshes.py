@@ -3,23 +3,37 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from rodclimb.aliases import Array, Report
-from rodclimb.cases.case import Case, tolerance_of
+from rodclimb.cases.case import Case, degree_of, fixed_level, tank_of, tolerance_of
+from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
+from rodclimb.geometry import meniscus
+from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, expected_unknowns
+from rodclimb.solution import transfer
 from rodclimb.solution.fields import Fields
+from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
+from rodclimb.solver.failure import Failure
 from rodclimb.solver.steady import estimate, extrapolation, path
-from rodclimb.solver.steady.diagnosis import Failure
+from rodclimb.solver.steady.diagnosis import Solved
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Aids, Solution
-from rodclimb.solver.steady.path import Pace, Point
+from rodclimb.solver.steady.path import Follower, Pace, Point
 from rodclimb.solver.steady.policy import USELESS
 
 WARM_NEWTON = 1e-2
 """The share of the tolerance at which Newton's method stops in a sweep."""
-_EASING = Pace(first=0.8, longest=2.0, shortest=0.15)
+PACES = {
+    Kind.VERTICAL: Pace(0.03, 1.0),
+    Kind.FITTED: Pace(1e-3, 0.2),
+    Kind.ROUNDED: Pace(0.012, 0.25),
+}
+"""With a crease a failed step costs far more, and a much shorter one seldom gains much."""
+_EASING = Pace(0.15, 2.0)
 _MORE_DAMPING = 5
 """The factor by which a second try starts higher."""
 
@@ -46,8 +60,8 @@ def carry_over(
     if start != numbers and not isinstance(found, Failure):
         easing, fraction = path.between(start, numbers)
         x = found
-        found = path.arrive(
-            problem, easing, Point(fraction, problem.fields(x)), x, _EASING, tolerance
+        found = Follower(problem, easing, Point(fraction, problem.fields(x), 0.8)).arrive(
+            x, _EASING, tolerance
         )
         problem.configure(numbers)
         if isinstance(found, Failure) and mesh.crease:
@@ -74,6 +88,31 @@ class Meshes:
         problem = self.workspace.problem(mesh.grading(self.case), self.scheme, surface)
         problem.configure(self.numbers)
         return problem
+
+    def at_rest(self, mesh: Discretisation) -> tuple[Problem, Array | Failure, Point]:
+        """The meniscus. A fitted mesh starts from the solution of Young and Laplace's equation."""
+        numbers, fitted = self.numbers, mesh.kind is not Kind.VERTICAL
+        surface = meniscus.surface(meshed_tank(self.case)) if fitted else None
+        problem = self.workspace.problem(mesh.grading(self.case), self.scheme, surface)
+        self.report(f"Solving on mesh level {mesh.level}: {problem.dofs:,} unknowns")
+        problem.configure(numbers.wetted(1))
+        still = Point(0.0, Fields.zero(problem.system.triangulation, self.scheme.degree), 1.0)
+        x: Array | Failure = np.zeros(problem.unknowns.size)
+        if surface:
+            bent = transfer.bent(still.fields, surface)
+            x = path.attempt(problem, problem.unknowns.from_fields(bent))
+        elif numbers.wetting:
+            x = Follower(problem, numbers.wetted, still).arrive(x, PACES[mesh.kind])
+        if isinstance(x, Failure):
+            return problem, x, still
+        problem.configure(numbers.driven(0))
+        # Newton's method reaches a Weissenberg number of about 1 from rest, if a solvent helps.
+        reach = (
+            min(0.4 + 2 * numbers.solvent, 1) * numbers.slowest_rate
+            if self.scheme.stabilised
+            else 1
+        )
+        return problem, x, Point(float(not numbers.spin), problem.fields(x), reach)
 
     def solve(self, mesh: Discretisation, guess: Fields) -> Solution | Failure:
         """By Newton's method from a solution on another mesh, or of a case nearby."""
@@ -125,3 +164,31 @@ class Meshes:
         if error < USELESS * solution.fields.deflection and not (finest and finest[2] < error):
             self.workspace.finest = self.case, solution, error
         return error
+
+    def assessed(self, solution: Solution, solved: Solved) -> Solved:
+        """With the error and, if that is too large, the shares of the rod's edge and of the rest."""
+        case, mesh, fields, size = (
+            self.case,
+            solution.mesh,
+            solution.fields,
+            solution.fields.deflection or 1,
+        )
+        error, tolerance = self.estimate(solution) / size, tolerance_of(case)
+        self.report(f"Estimated error {error:.1e} at H/R = {fields.height:.4g}")
+        defect = admissible.indefinite(fields, self.numbers, self.scheme.stabilised)
+        solved = solved._replace(error=error, defect=defect)
+        if (error <= tolerance and not defect) or fixed_level(case) is not None:
+            return solved
+        edge, coarser = 2 * self.aids[mesh].damping / size, self.at_hand(mesh)
+        bulk = error - edge if fields.crease else tolerance
+        if (
+            coarser
+            and not fields.crease
+            and edge <= tolerance
+            and (between := self.near(replace(mesh, level=mesh.level - 1), fields))
+        ):
+            edge, bulk = (between.fields.distance(x.fields) / size for x in (coarser, solution))
+        unknowns = expected_unknowns(tank_of(case), degree_of(case), mesh.level + 1)
+        return solved._replace(
+            from_edge=edge, from_bulk=bulk, room=unknowns <= MAX_ADAPTIVE_UNKNOWNS
+        )

@@ -9,7 +9,9 @@ from rodclimb.cases.couette import couette, meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry.crease import BLUNT, SHARP
 from rodclimb.solution.distortion import STEEP, SUSPECT_SLOPE
-from rodclimb.solver.steady.diagnosis import Cause, Diagnosis, End, Flaw, Lost, Solved, Unsuited
+from rodclimb.solver.admissible import AT_THE_RIM
+from rodclimb.solver.failure import Cause
+from rodclimb.solver.steady.diagnosis import Diagnosis, End, Flaw, Lost, Place, Solved, Unsuited
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 
 SETTLED = 0.01
@@ -59,6 +61,9 @@ class Goal(Enum):
 class Move:
     to: Discretisation
     start: Start = Start.LAST
+
+
+FROM_REST = Move(Discretisation(), Start.REST)
 
 
 def banding_fraction(case: Case) -> float:
@@ -112,74 +117,73 @@ class Policy:
                 Flaw.WORN: Move(mesh),
                 Flaw.CREASING: self._rounding,
                 Flaw.OVERDAMPED: Move(replace(mesh, rings=min(mesh.rings + 1, TALL_RINGS))),
-                Flaw.IDLE: Move(Discretisation(), Start.REST),
+                Flaw.IDLE: FROM_REST,
             }[found.flaw]
         if isinstance(found, Lost):
             return self._lost(mesh, found)
         if isinstance(found, End):
             return self._ended(mesh, found)
-        assert isinstance(found, Solved)
         return self._solved(mesh, found)
 
     def _lost(self, mesh: Discretisation, lost: Lost) -> Move | None:
-        wait = min(_RESPITE * lost.fraction, 1) if lost.fraction < 1 else math.inf
+        wait = min(_RESPITE * lost.at.fraction, 1) if lost.at.fraction < 1 else math.inf
         if mesh.rings > lost.origin.rings and mesh.kind is lost.origin.kind:
             return Move(replace(mesh, rings=lost.origin.rings, no_ring_before=wait))
-        if mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats and not lost.guessed:
+        if mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats and not lost.at.guessed:
             return None  # Each try on such a mesh costs as much as the whole way to it.
         if mesh.kind is Kind.ROUNDED and mesh.rings > USUAL_RINGS:
             # With little damping the flow under the rod has several states, and one may have ended.
             return Move(replace(mesh, rings=mesh.rings - 0.5, no_ring_before=wait))
-        if lost.guessed and (lost.first or lost.retreats):
-            return Move(Discretisation(), Start.REST)
-        if mesh.kind is Kind.VERTICAL and self.smooth and lost.slope > SUSPECT_SLOPE:
-            return self._another_kind(mesh, lost)
+        if lost.at.guessed and (lost.first or lost.retreats):
+            return FROM_REST
+        if mesh.kind is Kind.VERTICAL and self.smooth and lost.at.slope > SUSPECT_SLOPE:
+            return self._another_kind(mesh, lost.at)
         if lost.first or mesh.level > FINEST[mesh.kind]:
-            return self._another_kind(mesh, lost)
+            return self._another_kind(mesh, lost.at)
         if mesh.kind is Kind.ROUNDED and mesh.level > lost.origin.level:
             mesh = replace(mesh, rings=lost.origin.rings)
         return Move(mesh, Start.EARLIER)
 
     def _ended(self, mesh: Discretisation, end: End) -> Move | None:
-        if end.guessed:
-            return Move(Discretisation(), Start.REST)
+        if end.at.guessed:
+            return FROM_REST
         if mesh.kind is Kind.VERTICAL:
             return self._stalled(mesh, end)
-        if end.fraction > self.banding or end.at_the_rim:
+        if end.at.fraction > self.banding or end.failure is AT_THE_RIM:
             return None
-        ours, rounded = end.cause.is_ours, mesh.kind is Kind.ROUNDED
+        ours, rounded = end.failure.cause.is_ours, mesh.kind is Kind.ROUNDED
         hopeless = mesh.level >= FINEST[mesh.kind] + (rounded and not ours)
-        if ours and (rounded or end.foot < BLUNT):
-            hopeless |= end.fraction < (FAR if end.foot < SHARP and not rounded else HOPEFUL)
+        if ours and (rounded or end.at.foot < BLUNT):
+            hopeless |= end.at.fraction < (FAR if end.at.foot < SHARP and not rounded else HOPEFUL)
         if end.earlier:
-            moved = abs(end.fraction - end.earlier[-1].fraction)
-            far = 1 - end.fraction > _PROMISING * moved
-            hopeless |= far and (end.cause is Cause.RESOLUTION or len(end.earlier) > 1)
+            moved = abs(end.at.fraction - end.earlier[-1].at.fraction)
+            far = 1 - end.at.fraction > _PROMISING * moved
+            hopeless |= far and (end.failure.cause is Cause.RESOLUTION or len(end.earlier) > 1)
         if is_settled(end) and not ours:
             return None
         if hopeless or is_settled(end):
-            return self._another_kind(mesh, end)
+            return self._another_kind(mesh, end.at)
         # The rod's edge is refined too, because a fold that the edge causes must move.
         rings = mesh.rings + (mesh.rings < USUAL_RINGS)
         return Move(replace(mesh, level=mesh.level + 1, rings=rings), Start.EARLIER)
 
     def _stalled(self, mesh: Discretisation, end: End) -> Move | None:
         """An end on a vertical mesh is no verdict. First rule out its cells and the rod's edge."""
-        gained = not end.earlier or end.fraction > _GAIN * end.earlier[-1].fraction
+        gained = not end.earlier or end.at.fraction > _GAIN * end.earlier[-1].at.fraction
         finest = FINEST[mesh.kind] if self.fixed_level is None else self.fixed_level
-        if gained and end.slope < SUSPECT_SLOPE and mesh.level < min(finest, FINEST[mesh.kind]):
+        if gained and end.at.slope < SUSPECT_SLOPE and mesh.level < min(finest, FINEST[mesh.kind]):
             return Move(Discretisation(level=mesh.level + 1, rings=-1), Start.EARLIER)
-        if not self.smooth or end.fraction > self.banding:
+        if not self.smooth or end.at.fraction > self.banding:
             return None
         return Move(replace(mesh if gained else Discretisation(), kind=Kind.FITTED), Start.EARLIER)
 
     def _solved(self, mesh: Discretisation, solved: Solved) -> Move | None:
         error = math.inf if solved.error is None else solved.error
         slope, most = (0.8 * STEEP, 0.4 * _SHEARED) if self.stabilised else (STEEP, _SHEARED)
-        sheared = mesh.kind is Kind.VERTICAL and solved.slope > slope and error > most
+        sheared = mesh.kind is Kind.VERTICAL and solved.at.slope > slope and error > most
         if self.goal is not Goal.ANSWER:
             return (
-                self._another_kind(mesh, solved)
+                self._another_kind(mesh, solved.at)
                 if sheared and self.goal is Goal.REFINABLE
                 else None
             )
@@ -189,15 +193,15 @@ class Policy:
         if not solved.defect and error <= (self.tolerance if tall else self.allows(mesh)):
             return None
         if self.fixed_level is not None or (sheared and self.smooth):
-            return self._another_kind(mesh, solved)
+            return self._another_kind(mesh, solved.at)
         if not (_pays(solved) if tall else _gains(mesh, solved)):
-            return self._another_kind(mesh, solved)
+            return self._another_kind(mesh, solved.at)
         if solved.from_edge > solved.from_bulk:
             if mesh.no_ring_before <= 1:  # A ring costs far less than a level.
                 return Move(replace(mesh, rings=mesh.rings + 1))
             if solved.from_edge > (error / 2 if tall else self.tolerance):
-                return self._another_kind(mesh, solved)
-        return self._finer(mesh) if solved.room else self._another_kind(mesh, solved)
+                return self._another_kind(mesh, solved.at)
+        return self._finer(mesh) if solved.room else self._another_kind(mesh, solved.at)
 
     @property
     def _rounding(self) -> Move:
@@ -211,18 +215,20 @@ class Policy:
         rings = rings if mesh.no_ring_before <= 1 else mesh.rings
         return Move(replace(mesh, level=mesh.level + 1, rings=rings))
 
-    def _another_kind(self, mesh: Discretisation, found: Diagnosis) -> Move | None:
+    def _another_kind(self, mesh: Discretisation, at: Place) -> Move | None:
         """This kind of mesh has done what it can. The next may help if the surface is to blame."""
-        if mesh.kind is Kind.VERTICAL and self.smooth and found.slope > SUSPECT_SLOPE:
+        if mesh.kind is Kind.VERTICAL and self.smooth and at.slope > SUSPECT_SLOPE:
             return Move(Discretisation(Kind.FITTED))
-        if mesh.kind is Kind.FITTED and found.foot < BLUNT:
+        if mesh.kind is Kind.FITTED and at.foot < BLUNT:
             return self._rounding
         return None
 
 
 def is_settled(end: End) -> bool:
     return (
-        end.movement is not None and end.movement < SETTLED and end.cause is end.earlier[-1].cause
+        end.movement is not None
+        and end.movement < SETTLED
+        and end.failure.cause is end.earlier[-1].failure.cause
     )
 
 

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
-from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Numbers, Scaling
 from rodclimb.errors import ConvergenceError
-from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution import second_order
 from rodclimb.solution.fields import Fields
+from rodclimb.solver import spread
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 
@@ -49,7 +49,7 @@ def across(
 ) -> list[Fields] | None:
     """The derivatives between the cases of each side. They may differ in the tank's shape too."""
     changes = [(Scaling(a).numbers, Scaling(b).numbers, size) for a, b, size in sides]
-    shapes = [(_shape(a), _shape(b)) for a, b, _ in sides]
+    shapes = [(spread.shape(a), spread.shape(b)) for a, b, _ in sides]
     if (slopes := derivatives(problem, x, changes)) is None:
         return None
     if all(below == above for below, above in shapes):
@@ -59,7 +59,7 @@ def across(
         left = problem.fields(problem.correction(x)).displacement
     for n, (below, above) in enumerate(shapes):
         if below != above:
-            moved = replace(fields, mesh=_stretched(fields.mesh, below, above))
+            moved = replace(fields, mesh=spread.stretched(fields.mesh, below, above))
             other = workspace.problem_of(moved, scheme)
             other.configure(numbers)
             other.anchor(y := other.unknowns.from_fields(moved))
@@ -71,26 +71,6 @@ def across(
                 slopes[n], displacement=slopes[n].displacement + change / sides[n][2]
             )
     return slopes
-
-
-def _shape(case: Case) -> tuple[float, float, float]:
-    tank = tank_of(case)
-    return tank.radius, tank.fill, tank.gap
-
-
-@lru_cache(maxsize=4)
-def _stretched(
-    mesh: Triangulation, below: tuple[float, ...], above: tuple[float, ...]
-) -> Triangulation:
-    """With the wall, the bottom and the rod's end moved, and the surface near the rod left."""
-    (radius, fill, gap), (wider, deeper, higher) = below, np.subtract(above, below)
-    r, z = mesh.vertices.T
-    outwards = np.interp(r, [(1 + radius) / 2, radius], [0, wider])
-    end = gap - fill
-    # The rod's end and all of its face move as one, although `below` is not quite this mesh's.
-    levels = [-fill + gap / 1e3, end - gap / 1e3, end * (1 - 1e-3), end / 2]
-    upwards = np.interp(z, levels, [-deeper, higher - deeper, higher - deeper, 0])
-    return replace(mesh, vertices=np.column_stack([r + outwards, z + upwards]))
 
 
 def errors(
@@ -112,12 +92,8 @@ def errors(
     normal = fields.surface.normal(t)
     moves = np.array([np.vecdot(slope.shift.at(t), normal) for slope in slopes])
     rises = moves[:, 0] / normal[0, 1]
-    own = rises[: len(names)]
-    budget = {name: float(np.sqrt(max(own @ part @ own, 0))) for name, part in parts.items()}
-    if law:
-        rise = 0 if case.pinned else second_order.by_psi2(case, rises[-1], 1.0)
-        budget[quantities.LAW] = law * float(abs(rise))
+    rise = second_order.by_psi2(case, rises[-1], 1.0) if law and not case.pinned else 0
+    of_the_law = {quantities.LAW: law * float(abs(rise))} if law else {}
     material = np.isin(names, [*quantities.fitted(case), "temperature"])
-    moves = moves[: len(names)] * material[:, None]
-    band = np.sqrt(np.maximum(np.einsum("it,ij,jt->t", moves, covariance, moves), 0))
-    return band if material.any() else None, dict(sorted(budget.items(), key=lambda x: -x[1]))
+    band = spread.band(moves[: len(names)] * material[:, None], covariance)
+    return band if material.any() else None, spread.budget(rises[: len(names)], parts, of_the_law)

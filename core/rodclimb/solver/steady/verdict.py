@@ -10,7 +10,8 @@ from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
-from rodclimb.solver.steady.diagnosis import Cause, Diagnosis, End, Lost, Solved
+from rodclimb.solver.failure import Cause, Failure
+from rodclimb.solver.steady.diagnosis import End, Solved
 from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes
@@ -22,59 +23,50 @@ _MEANINGS = {
     Cause.FOLD: "Beyond a fold this branch has no steady state.",
     Cause.CONTACT: "A surface that closes has no steady state beyond that.",
 }
-_RIPPLES = "with so little surface tension, nothing damps ripples of the cells' size"
+_RIPPLES = Failure("with so little surface tension, nothing damps ripples of the cells' size")
 _TRIES = 3
 
 
-def reason(end: End) -> tuple[Cause, str]:
-    """The words follow "where". An end of the liquid's own counts only if it has settled."""
-    cause = end.cause if end.cause.is_ours or is_settled(end) else Cause.RESOLUTION
-    words = end.detail or "it turns back in a fold"
-    if cause is Cause.RESOLUTION:
-        unsettled = "" if end.cause.is_ours else ", but a finer mesh does not confirm the place"
-        words = f"the meshes no longer resolve it: {words}{unsettled}"
+def reason(end: End) -> Failure:
+    """Its words follow "where". An end counts as the liquid's own if it has settled, or if the
+    surface is bound to reach the rim."""
+    failure, words = end.failure, end.failure.detail
+    if not (failure.cause.is_ours or is_settled(end) or failure is admissible.AT_THE_RIM):
+        failure, words = Failure(""), f"{words}, but no finer mesh confirms the place"
+    if failure.cause is Cause.RESOLUTION:
+        words = f"the meshes no longer resolve it: {words}"
     if end.movement is not None:
         words += f". That end moves by {100 * end.movement:.2g}% on a finer mesh"
-    return cause, f"{words}."
+    return replace(failure, detail=f"{words}.")
 
 
 class Unreached(ConvergenceError):
     """The branch from rest ends before the case."""
 
     def __init__(self, case: Case, end: End, trail: Trail, mesh: Discretisation) -> None:
-        if not tank_of(case).smooth:
-            end = End(Cause.RESOLUTION, _RIPPLES, fraction=end.fraction)
-        self.case, self.end, self.trail, self.mesh = case, end, trail, mesh
-        (cause, words), speed = reason(end), end.fraction * case.speed
-        why, advice = f", where {words} {_MEANINGS.get(cause, _OURS)}", "Try a milder case."
-        if end.fraction > banding_fraction(case):
-            cause, why = Cause.BANDING, f". {banding(case)}"
-        elif end.at_the_rim:
-            cause, advice = Cause.CONTACT, "Try that, or a wider tank."
-            why = f", where the surface all but lies down on the tank's wall, {admissible.LET_GO}."
-        elif (
-            not cause.is_ours
-        ):  # A run in time has the same limits, and the same trouble with bands.
+        self.case, self.fraction, self.trail, self.mesh = case, end.at.fraction, trail, mesh
+        failure = reason(end if tank_of(case).smooth else End(end.at, _RIPPLES))
+        speed, advice = self.fraction * case.speed, "Try a milder case."
+        why = f", where {failure.detail} {_MEANINGS.get(failure.cause, _OURS)}"
+        if self.fraction > banding_fraction(case):
+            failure, why = Failure("", Cause.BANDING), f". {banding(case)}"
+        elif failure.place == "rim":
+            why, advice = f", where {failure.detail}", "Try that, or a wider tank."
+        elif not failure.cause.is_ours:  # A run in time has the same limits, and bands too.
             slip = " --rod-slip free" * (case.rod_slip == 0 and not case.pinned)
             calm = " --no-stability" * case.stability
             advice = f"Try a milder case, or --transient{slip}{calm} to see what the liquid does."
+        reached = {"fraction": self.fraction, "speed": speed, "contact_angle": case.contact_angle}
         super().__init__(
             f"No steady state was found. The branch from rest reached {speed:.3g} of "
-            f"{case.speed:.4g} rev/s ({end.fraction:.0%} of the way){why} {advice}",
-            reached={
-                "fraction": end.fraction,
-                "speed": speed,
-                "contact_angle": case.contact_angle,
-                "cause": cause.value,
-                "end_height": end.height,
-                "movement": end.movement,
-            },
+            f"{case.speed:.4g} rev/s ({self.fraction:.0%} of the way){why} {advice}",
+            reached | failure.reached | {"end_height": end.height, "movement": end.movement},
         )
 
     def fastest(self, workspace: Workspace, report: Report) -> tuple[Case, Solution, float] | None:
         """The last state before the end that has an error estimate, with its own case."""
-        points, asked = self.trail.points[: self.trail.top + 1], Scaling(self.case)
-        allowed = min(0.99 * self.end.fraction, couette(self.case).banding_speed)
+        points, asked = self.trail.forwards, Scaling(self.case)
+        allowed = min(0.99 * self.fraction, couette(self.case).banding_speed)
         for _ in range(_TRIES - (self.mesh.kind is Kind.ROUNDED)):
             if not (before := [point for point in points if 0 < point.fraction <= allowed]):
                 return None
@@ -100,7 +92,7 @@ class Unreached(ConvergenceError):
 
 
 def unresolved(
-    case: Case, mesh: Discretisation, last: Solved, error: float, final: Diagnosis
+    case: Case, mesh: Discretisation, last: Solved, error: float, lost: bool
 ) -> ConvergenceError:
     """Of a case that is solved, but not well enough. `error` is the least that was estimated."""
     if (level := fixed_level(case)) is not None:
@@ -121,7 +113,7 @@ def unresolved(
     if couette(case).banding_speed < 1:
         return ConvergenceError(f"The surface does not settle on finer meshes. {banding(case)}")
     limit = ", limited by a singular corner of the flow" * (mesh.no_ring_before > 1)
-    limit = ", as the next finer mesh loses the solution" if isinstance(final, Lost) else limit
+    limit = ", as the next finer mesh loses the solution" if lost else limit
     advice = f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
     return ConvergenceError(
         f"The error estimate stays at {error:.1e} up to {last.unknowns:,} unknowns{limit}, "
@@ -131,9 +123,9 @@ def unresolved(
     )
 
 
-def past_folds(case: Case, folds: list[tuple[float, float]]) -> tuple[str, ...]:
+def past_folds(case: Case, trail: Trail) -> tuple[str, ...]:
     return tuple(
         f"The branch from rest has a fold near {fraction * case.speed:.3g} rev/s, so there "
         "may be several steady states. --stability tells whether this one is stable."
-        for fraction, _ in folds[:1]
+        for fraction, _ in [point.fold for point in trail.points if point.fold][:1]
     )

@@ -25,6 +25,7 @@ from rodclimb.solution import distortion, second_order, transfer
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import Leg, ramped_speed
 from rodclimb.solution.record import Record
+from rodclimb.solver import spread
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.time.drive import Drive
@@ -82,22 +83,21 @@ def errors(
     ]
     rises = np.array([slope[0, 1] for slope in slopes])
     own = rises[: len(owners)]
-    budget = {name: float(np.sqrt(max(own @ part @ own, 0))) for name, part in parts.items()}
+    of_the_law = {}
     if law:
         # The viscosities also set the pace, so their derivative is not the climb's elastic part.
         elastic = run.height - run.height_at_rest - rises[-1]
         fastest = max(cases, key=lambda case: abs(case.speed))
         rise = 0 if run.case.pinned else second_order.by_psi2(fastest, elastic, 1.0)
-        budget[quantities.LAW] = law * float(abs(rise))
+        of_the_law[quantities.LAW] = law * float(abs(rise))
     material = np.array(
         [name in (*quantities.fitted(case), "temperature") for (name, _), case in owners.items()]
     )
     moves = np.vecdot(slopes[: len(owners)], base.surface.normal(t))
     moves[:, 0] = own * surface.normal(surface.samples[:1])[0, 1]
-    moves *= material[:, None]
-    band = np.sqrt(np.maximum(np.einsum("it,ij,jt->t", moves, covariance, moves), 0))
+    band = spread.band(moves * material[:, None], covariance)
     band = np.interp(surface.arc / surface.arc[-1], base.surface.arc / base.surface.arc[-1], band)
-    return band if material.any() else None, dict(sorted(budget.items(), key=lambda x: -x[1]))
+    return band if material.any() else None, spread.budget(own, parts, of_the_law)
 
 
 def _sources(cases: Sequence[Case]) -> tuple[dict[tuple[str, float], Case], dict[str, Array]]:
@@ -155,7 +155,7 @@ class _Neighbours:
         if run.stabilised:
             self.drive.stabilise()
         self.level, self.degree = self.drive.level(run.level).coarser, degree_of(run.case)
-        self.shapes = [_shape(case) for case in self._around(run.case)]
+        self.shapes = [spread.shape(case) for case in self._around(run.case)]
         self.problems: dict[tuple[float, ...], Problem] = {}
         """A tank of another shape needs a mesh, and so factors, of its own."""
         self.wary = False
@@ -188,7 +188,7 @@ class _Neighbours:
     def _use(self, mesh: Triangulation) -> None:
         self.close()
         for shape in dict.fromkeys(self.shapes):
-            own = _stretched(mesh, self.shapes[0], shape)
+            own = spread.stretched(mesh, self.shapes[0], shape)
             self.problems[shape] = Problem(System(own, self.drive.scheme, self.drive.comm))
 
     def _steady(self, cases: Sequence[Case]) -> list[Fields]:
@@ -260,21 +260,3 @@ class _Neighbours:
             self.wary |= isinstance(failure, Astray)
             self._step((time + end) / 2, halvings - 1)
             self._step(end, halvings - 1)
-
-
-def _shape(case: Case) -> tuple[float, ...]:
-    tank = tank_of(case)
-    return tank.radius, tank.fill, tank.gap
-
-
-def _stretched(
-    mesh: Triangulation, below: tuple[float, ...], above: tuple[float, ...]
-) -> Triangulation:
-    """With the wall, the bottom and the rod's end moved, and the surface near the rod left."""
-    (radius, fill, gap), (wider, deeper, higher) = below, np.subtract(above, below)
-    r, z = mesh.vertices.T
-    outwards = np.interp(r, [(1 + radius) / 2, radius], [0, wider])
-    end = gap - fill
-    levels = [-fill + gap / 1e3, end - gap / 1e3, end * (1 - 1e-3), end / 2]
-    upwards = np.interp(z, levels, [-deeper, higher - deeper, higher - deeper, 0])
-    return replace(mesh, vertices=np.column_stack([r + outwards, z + upwards]))

@@ -24,7 +24,7 @@ from rodclimb.solution import distortion, transfer
 from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.motion import History, Motion
 from rodclimb.solver import admissible
-from rodclimb.solver.steady.diagnosis import Cause
+from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.policy import GOOD, USELESS
 from rodclimb.solver.time.drive import Drive, Snapshot
 from rodclimb.solver.time.theta import THETA, Astray, Instant, StepFailed
@@ -213,13 +213,13 @@ class Run:
             largest = max(largest, fine.fields.deflection)
         in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_lag).max() / 3
         if not fine.fields.mesh.flat and (
-            defect := admissible.touching(fine.fields, self.case.pinned)
+            contact := admissible.touching(fine.fields, self.case.pinned)
         ):
-            raise self._stopped(defect, Cause.CONTACT)
+            raise self._stopped(contact)
         if defect := admissible.indefinite(
             fine.fields, self.drive.scaling.numbers, self.drive.scheme.stabilised, moving=True
         ):
-            raise self._stopped(defect, Cause.INDEFINITE)
+            raise self._stopped(Failure(defect, Cause.INDEFINITE))
         if in_space > USELESS * scale:
             raise self._stopped(f"the error in space passes {USELESS:.0%}")
         self.now, self.largest = [fine, coarse, double], largest
@@ -227,15 +227,16 @@ class Run:
         self.estimate = max(self.estimate, float(in_space + in_time))
         return excess
 
-    def _stopped(self, reason: str, cause: Cause = Cause.RESOLUTION) -> ConvergenceError:
+    def _stopped(self, why: Failure | str) -> ConvergenceError:
+        failure = Failure(why) if isinstance(why, str) else why
         slope = self.now[0].fields.surface.steepest_slope
         return ConvergenceError(
             f"The run cannot go on from t = {self.time:.4g} s, where the surface's steepest slope "
-            f"is {slope:.0f}°: {reason}.",
+            f"is {slope:.0f}°: {failure.detail}.",
             reached={
                 "time_s": self.time,
                 "speed": self.drive.speed(self.time),
-                "cause": cause.value,
+                **failure.reached,
             },
         )
 

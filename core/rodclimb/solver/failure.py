@@ -1,0 +1,31 @@
+"""Why a solve or a step gave no state."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    FOLD = "fold"
+    CONTACT = "contact"
+    INDEFINITE = "indefinite"
+    RESOLUTION = "resolution"
+    BANDING = "banding"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is a limit of the method, and says nothing of the liquid."""
+        return self in (Cause.INDEFINITE, Cause.RESOLUTION)
+
+
+@dataclass(frozen=True)
+class Failure:
+    detail: str
+    cause: Cause = Cause.RESOLUTION
+    place: str = ""
+    """Of a contact: "rod", "crease", "rim" or "bottom"."""
+
+    @property
+    def reached(self) -> dict[str, str]:
+        """Its entries in an error's `reached`."""
+        verdict = "method" if self.cause.is_ours else self.place or self.cause.value
+        return {"cause": self.cause.value, "verdict": verdict}
