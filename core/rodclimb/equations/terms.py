@@ -8,8 +8,6 @@ import ufl
 from rodclimb.equations.calculus import Frame
 from rodclimb.plugin import Expr
 
-SIDEWAYS_STIFFNESS = 0.05
-
 
 def momentum(frame: Frame, Re: Expr, acceleration: Expr, T: Expr, phi: Expr) -> Expr:
     """Re v̇ = div T, with the hydrostatic pressure taken out of T."""
@@ -24,34 +22,6 @@ def incompressibility(frame: Frame, v: Expr, q: Expr) -> Expr:
 def evolution(frame: Frame, residuals: list[Expr], A: Expr) -> Expr:
     """The model's own equations for the components of B, or of a field."""
     return sum(residual * A[n] for n, residual in enumerate(residuals)) * frame.volume
-
-
-def _stiffness(X: Expr, depth: Expr) -> Expr:
-    """Grows without bound towards the rod's edge, where ∇u would otherwise be singular."""
-    return 1 + 0.1 * depth**2 / ((X[0] - 1) ** 2 + (X[1] + depth) ** 2)
-
-
-def mesh_motion(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
-    """ε (k u_R)_R + (k u_Z)_Z = 0.
-
-    A small ε spreads the surface's displacement deep into the liquid, so that the small cells
-    under a steep surface are not squashed.
-    """
-    return _stiffness(X, depth) * (SIDEWAYS_STIFFNESS * u.dx(0) * psi.dx(0) + u.dx(1) * psi.dx(1))
-
-
-def mesh_guide(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
-    """A stiff string along the rod, per dZ.
-
-    Without it ∂u/∂R would be zero on the rod. That contradicts a sloping surface, and ∂u/∂Z
-    would grow without bound at the contact line.
-    """
-    return depth * _stiffness(X, depth) * u.dx(1) * psi.dx(1)
-
-
-def fitted_mesh_motion(area: Expr, u: Expr, psi: Expr) -> Expr:
-    """Elasticity with a stiffness of 1/area, so that small cells move almost rigidly."""
-    return ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(psi)) / area
 
 
 def outwards(frame: Frame, w_r: Expr, w_z: Expr, w_phi: Expr = 0) -> Expr:

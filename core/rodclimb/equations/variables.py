@@ -1,0 +1,68 @@
+"""What the weak form is written in: its domain, unknowns and test functions."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+from rodclimb.equations.calculus import FittedFrame, Frame
+from rodclimb.equations.coefficients import Constants, Windings
+from rodclimb.geometry.triangulation import Boundary
+from rodclimb.plugin import Expr
+
+
+class Domain:
+    """The undeformed mesh, and the measures of its parts."""
+
+    def __init__(self, mesh: Any, degree: int, fitted: bool) -> None:
+        self.fitted = fitted
+        self.X = ufl.SpatialCoordinate(mesh)
+        self.cell_area = ufl.CellVolume(mesh)
+        self.spacing = ufl.sqrt(2 * self.cell_area) / (degree - 1)
+        """Of the nodes of B."""
+        # UFL's own estimate of the degree is many times larger, and gains nothing.
+        quadrature = 2 * degree + 2
+        self.liquid = ufl.dx(domain=mesh, degree=quadrature)
+        self.surface = ufl.ds(Boundary.SURFACE.value, domain=mesh, degree=quadrature)
+        self.mantle = ufl.ds(Boundary.MANTLE.value, domain=mesh, degree=quadrature)
+        self.mantle_nodes = ufl.ds(Boundary.MANTLE.value, domain=mesh, degree=degree, scheme="KMV")
+
+
+class Variables:
+    """The paper tests v, p, B and û with φ, ψ, A and ŵ. Here v, p, S and u have φ, q, A and ψ.
+
+    S holds the components of (B − B at rest)/We, and those of the model's fields in the same way.
+    Rates are those of an implicit Euler step, at a point of the mesh.
+    """
+
+    def __init__(
+        self, domain: Domain, state: Expr, previous: Expr, test: Expr, constants: Constants
+    ) -> None:
+        self.domain = domain
+        self.v, self.p, self.S, self.u = ufl.split(state)
+        self.phi, self.q, self.A, self.psi = ufl.split(test)
+        v_old, _, S_old, u_old = ufl.split(previous)
+        inverse_step, windings = constants.coefficients.inverse_step, constants.windings
+        self.v_t = inverse_step * (self.v - v_old)
+        self.S_t = inverse_step * (self.S - S_old)
+        u_t = inverse_step * (self.u - u_old)
+        around = _by_phi(state, previous, test, windings) if windings else {}
+        self.frame = (FittedFrame if domain.fitted else Frame)(domain.X, self.u, u_t, around)
+
+    @property
+    def psi_r(self) -> Expr:
+        return self.psi[0] if self.domain.fitted else 0
+
+    @property
+    def psi_z(self) -> Expr:
+        return self.psi[1] if self.domain.fitted else self.psi
+
+
+def _by_phi(state: Expr, previous: Expr, test: Expr, windings: Windings) -> dict[Expr, Expr]:
+    """∂/∂φ of each component of the unknowns and the test functions."""
+    around: dict[Expr, Expr] = {}
+    for now, before, tested in zip(*map(ufl.split, (state, previous, test)), strict=True):
+        for n in np.ndindex(now.ufl_shape):
+            new, old, shape = (f[n] if n else f for f in (now, before, tested))
+            around |= {new: windings.of_change * (new - old), shape: windings.of_test * shape}
+    return around

@@ -1,0 +1,85 @@
+"""The paper's dimensionless weak form, put together from `terms`.
+
+    Re v̇ = div T,    div v = 0,    T = −pI + 2 (μs/μ) D + the model's stress,
+    the model's equation for B,    and on the surface T n = (κ/Ca − h/St) n,  (v − u_t)·n = 0.
+
+p is the pressure less its hydrostatic part. The numerical `aids` are in `stabilisation`.
+"""
+
+import ufl
+
+from rodclimb.cases.scaling import Scheme
+from rodclimb.equations import mesh_motion, terms
+from rodclimb.equations.coefficients import Coefficients, Constants
+from rodclimb.equations.stabilisation import Stabilisation
+from rodclimb.equations.variables import Variables
+from rodclimb.fluids import definition, invariants
+from rodclimb.fluids.components import Layout, layout_of
+from rodclimb.plugin import Expr, State
+
+I = ufl.Identity(3)
+_STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
+"""Added to L, so that a model with √(D:D) in it has a derivative at rest."""
+
+
+def residual(
+    x: Variables, constants: Constants, scheme: Scheme, aids: Stabilisation | None
+) -> ufl.Form:
+    """All equations, each with its test function."""
+    c, domain, layout = constants.coefficients, x.domain, layout_of(scheme.model)
+    s = invariants.restored(model_state(x, c, layout), scheme.invariant, c.rest)
+    T = cauchy_stress(x, c, s, definition.call(scheme.model, constants.parameters, "stress", s))
+    R = definition.residuals(scheme.model, constants.parameters, s)
+    surface = surface_forces(x, c) + terms.kinematic(x.frame, x.v, x.psi_z)
+    if aids:
+        T = aids.stress(T, s.D, R)
+        evolution = aids.evolution(s.D, R)
+        surface += aids.film()
+    else:
+        evolution = galerkin_evolution(x, layout, R)
+    return (
+        (flow(x, c, T) + evolution) * domain.liquid
+        + surface * domain.surface
+        + c.friction * terms.rod_friction(x.frame, x.v, x.phi, c.top) * domain.mantle_nodes
+        + mesh_motion.equation(domain, x.u, x.psi, c.depth)
+    )
+
+
+def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:
+    """B = B at rest + We S, its material derivative and L = ∇v. A model's fields are alike."""
+    rests = [c.rest * I, *(part.rest * (I if part.tensor else 1) for part in layout.fields)]
+    return layout.state(
+        [rest + c.tau * part.expression(x.S) for part, rest in zip(layout, rests, strict=True)],
+        [c.tau * x.frame.rate(x.v, part, x.S, x.S_t) for part in layout],
+        L=x.frame.grad(x.v) + _STIR,
+        G=c.G,
+        tau=c.tau,
+    )
+
+
+def cauchy_stress(x: Variables, c: Coefficients, s: State, polymer_stress: Expr) -> Expr:
+    """T = −pI + 2 (μs/μ) D + the polymer's stress."""
+    return -x.p * I + 2 * c.solvent * s.D + polymer_stress
+
+
+def flow(x: Variables, c: Coefficients, T: Expr) -> Expr:
+    """Re v̇·φ + T:∇φ − q div v."""
+    momentum = terms.momentum(x.frame, c.inertia, x.frame.acceleration(x.v, x.v_t), T, x.phi)
+    return momentum + terms.incompressibility(x.frame, x.v, x.q)
+
+
+def galerkin_evolution(x: Variables, layout: Layout, R: list[Expr]) -> Expr:
+    """R:A, where R is the residual of the model's equation for B, and of each field's."""
+    return sum(
+        terms.evolution(x.frame, part.listed(of_part), part.components(x.A))
+        for part, of_part in zip(layout, R, strict=True)
+    )
+
+
+def surface_forces(x: Variables, c: Coefficients) -> Expr:
+    """h n·φ/St + div_s φ/Ca, and the pull cos θ/Ca on the contact line."""
+    return (
+        c.gravity * terms.weight(x.frame, x.phi)
+        + c.tension * terms.surface_tension(x.frame, x.phi)
+        + c.tension * c.wetting * terms.wetting(x.frame, x.phi, c.radius)
+    )
