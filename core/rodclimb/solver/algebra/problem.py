@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from firedrake import Cofunction
-from firedrake.assemble import OneFormAssembler, TwoFormAssembler, ZeroFormAssembler
+from firedrake.assemble import ZeroFormAssembler
 from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
@@ -23,6 +23,7 @@ from rodclimb.equations.unknowns import Unknowns
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.lu import LU
 from rodclimb.solver.algebra.several_modes import SeveralModes
+from rodclimb.solver.assemblers import MatrixAssembler, VectorAssembler
 
 _ON_THE_SPOT = 1e-6
 
@@ -60,8 +61,8 @@ class Problem:
         """The latest steady solutions on this mesh, each with the options of its case."""
         self._inverse_step = self._factorised_step = 0.0
         # `assemble` would expand the derivatives on every call, just to find the cached kernels.
-        self._residual = OneFormAssembler(system.residual)
-        self._jacobian = TwoFormAssembler(system.jacobian, mat_type="aij")
+        self._residual = VectorAssembler(system.residual)
+        self._jacobian = MatrixAssembler(system.jacobian, mat_type="aij")
         self._vector = Cofunction(system.space.dual())
         self._matrix = self._jacobian.allocate()
         self._matrix.petscmat.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
@@ -72,7 +73,7 @@ class Problem:
             else LU(self._matrix.petscmat)
         )
         self._work = self._matrix.petscmat.createVecs()
-        self._volume_slope = OneFormAssembler(system.volume)
+        self._volume_slope = VectorAssembler(system.volume)
         self._volume = self._assemble(self._volume_slope)
         self._relaxed = self._previous = np.zeros(self.unknowns.size)
         self._held: Indices = np.array([], dtype=int)
@@ -297,7 +298,7 @@ class Problem:
         self._lu.release()
         self._matrix.petscmat.destroy()
 
-    def _assemble(self, assembler: OneFormAssembler) -> Array:
+    def _assemble(self, assembler: VectorAssembler) -> Array:
         with assembler.assemble(tensor=self._vector).dat.vec_ro as vector:
             return self._padded(vector.array_r)
 
@@ -319,7 +320,7 @@ class Problem:
 
     @cached_property
     def _mesh_matrix(self) -> PETSc.Mat:
-        return TwoFormAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
+        return MatrixAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
 
     @cached_property
     def _replaced(self) -> PETSc.Mat:
