@@ -39,6 +39,9 @@ class System:
 
     With `inverse_step` zero it is the steady problem. Every number is a Constant, so the kernels
     depend only on the scheme, and on whether the mesh is `fitted` and has a crease.
+
+    The whole residual is `residual` + `friction` + `mesh_matrix` times the state. They are apart
+    to save kernels: most rods have no friction, and the mesh's equation is linear.
     """
 
     def __init__(self, mesh: Triangulation, scheme: Scheme, comm: Any) -> None:
@@ -69,9 +72,12 @@ class System:
         creased = mesh.crease is not None
         aids = Stabilisation(x, constants, creased) if scheme.stabilised or creased else None
         self.residual = weak_form.residual(x, constants, scheme, aids)
-        self.jacobian = ufl.derivative(self.residual, self.state, trial)
+        self.friction = weak_form.friction(x, c)
         self.mesh_matrix = mesh_motion.equation(domain, ufl.split(trial)[-1], x.psi, c.depth)
-        """At the surface's nodes the kinematic condition replaces this part of the Jacobian."""
+        """At the surface's nodes the kinematic condition replaces it."""
+        self.jacobian = ufl.derivative(self.residual, self.state, trial) + self.mesh_matrix
+        """Of all but the friction."""
+        self.friction_jacobian = ufl.derivative(self.friction, self.state, trial)
         self.volume = terms.outwards(x.frame, x.psi_r, x.psi_z) * domain.surface
         """The derivative of the volume over 2π by the state."""
         if self.fitted:

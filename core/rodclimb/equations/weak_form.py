@@ -9,7 +9,7 @@ p is the pressure less its hydrostatic part. The numerical `aids` are in `stabil
 import ufl
 
 from rodclimb.cases.scaling import Scheme
-from rodclimb.equations import mesh_motion, terms
+from rodclimb.equations import terms
 from rodclimb.equations.coefficients import Coefficients, Constants
 from rodclimb.equations.stabilisation import Stabilisation
 from rodclimb.equations.variables import Variables
@@ -25,7 +25,7 @@ _STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
 def residual(
     x: Variables, constants: Constants, scheme: Scheme, aids: Stabilisation | None
 ) -> ufl.Form:
-    """All equations, each with its test function."""
+    """The equations of the liquid and its surface, with free slip along the rod."""
     c, domain, layout = constants.coefficients, x.domain, layout_of(scheme.model)
     s = invariants.restored(model_state(x, c, layout), scheme.invariant, c.rest)
     T = cauchy_stress(x, c, s, definition.call(scheme.model, constants.parameters, "stress", s))
@@ -37,12 +37,12 @@ def residual(
         surface += aids.film()
     else:
         evolution = galerkin_evolution(x, layout, R)
-    return (
-        (flow(x, c, T) + evolution) * domain.liquid
-        + surface * domain.surface
-        + c.friction * terms.rod_friction(x.frame, x.v, x.phi, c.top) * domain.mantle_nodes
-        + mesh_motion.equation(domain, x.u, x.psi, c.depth)
-    )
+    return (flow(x, c, T) + evolution) * domain.liquid + surface * domain.surface
+
+
+def friction(x: Variables, c: Coefficients) -> ufl.Form:
+    """What Navier's slip along the rod adds. The paper has none."""
+    return c.friction * terms.rod_friction(x.frame, x.v, x.phi, c.top) * x.domain.mantle_nodes
 
 
 def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:

@@ -115,7 +115,7 @@ class Problem:
             self.unknowns.store(x, self.system.state)
             self._replaced.destroy()
             del self._replaced
-            self._relaxed = self._times(self._mesh_matrix, x) - self._times(self._replaced, x)
+            self._relaxed = self._mesh_forces(x)
 
     @contextmanager
     def exactly(self) -> Iterator[None]:
@@ -145,16 +145,28 @@ class Problem:
         return self._residual_at(x, self._previous, self._inverse_step)
 
     def _residual_at(self, x: Array, previous: Array, inverse_step: float) -> Array:
-        total, slices = -self._times(self._replaced, x) - self._relaxed, self.unknowns.slices
+        total, slices = self._mesh_forces(x) - self._relaxed, self.unknowns.slices
         for mode, part in enumerate(self.unknowns.conformations):
             self._load(x, previous, inverse_step, mode)
             found = self._assemble(self._residual)
+            if self._modes[mode].friction:
+                found += self._assemble(self._friction)
             if mode:
                 total[slices[VELOCITY]] += found[slices[VELOCITY]]
                 total[part] += found[slices[CONFORMATION]]
             else:
                 total += found
         return total
+
+    def _mesh_forces(self, x: Array) -> Array:
+        return self._times(self._mesh_matrix, x) - self._times(self._replaced, x)
+
+    def _jacobian_at(self, x: Array, previous: Array, inverse_step: float, mode: int) -> PETSc.Mat:
+        self._load(x, previous, inverse_step, mode)
+        self._jacobian.assemble(tensor=self._matrix)
+        if self._modes[mode].friction:
+            self._friction_jacobian.assemble(tensor=self._matrix)
+        return self._matrix.petscmat
 
     def _load(self, x: Array, previous: Array, inverse_step: float, mode: int) -> None:
         self.system.assign(self._modes[mode], inverse_step)
@@ -166,8 +178,7 @@ class Problem:
         deadline.check(self.comm)
         PETSc.garbage_cleanup(self.comm)  # In parallel, old objects are freed only on request.
         for mode in reversed(range(len(self._modes))):
-            self._load(x, self._previous, self._inverse_step, mode)
-            matrix = self._jacobian.assemble(tensor=self._matrix).petscmat
+            matrix = self._jacobian_at(x, self._previous, self._inverse_step, mode)
             if isinstance(self._lu, SeveralModes):
                 self._lu.take(mode, self._modes[mode], self._inverse_step)
         matrix.axpy(-1.0, self._replaced, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
@@ -194,8 +205,7 @@ class Problem:
 
         unknowns, parts = self.unknowns, [-array(self._replaced)]
         for mode, numbers in enumerate(self._modes):
-            self._load(x, x, inverse_step, mode)
-            part = array(self._jacobian.assemble(tensor=self._matrix).petscmat)
+            part = array(self._jacobian_at(x, x, inverse_step, mode))
             if numbers is not self.numbers:
                 # The place of each entry in the whole vector, or 0 if the mode has no such entry.
                 columns = unknowns.of_mode(np.arange(1, unknowns.size + 1), mode)
@@ -313,6 +323,14 @@ class Problem:
         vector.array[:] = x[: self.unknowns.own]
         matrix.mult(vector, product)
         return self._padded(product.array_r)
+
+    @cached_property
+    def _friction(self) -> VectorAssembler:
+        return VectorAssembler(self.system.friction)
+
+    @cached_property
+    def _friction_jacobian(self) -> MatrixAssembler:
+        return MatrixAssembler(self.system.friction_jacobian, mat_type="aij", needs_zeroing=False)
 
     @cached_property
     def _excess(self) -> ZeroFormAssembler:
