@@ -5,7 +5,7 @@ import re
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import wraps
+from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import loopy.check
 import petsctools
 from mpi4py import MPI
 from pyop2 import compilation
+from pyop2.codegen import loopycompat
 from pyop2.exceptions import CompilationError
 
 from rodclimb.errors import OUT_OF_MEMORY, DiskError, InstallationError, ResourceError
@@ -69,11 +70,13 @@ def _without_activation() -> None:
 
 
 def _generate_sooner() -> None:
-    """Spare loopy a quarter of its work on each kernel. The C that it writes stays the same."""
+    """Spare loopy some work on each kernel. The C that it writes stays the same."""
     # These look for faults in loops written by hand, such as races and indices out of bounds.
     loopy.check.pre_schedule_checks = loopy.check.pre_codegen_checks = lambda t_unit: None
     # It takes a digest of every instruction, just to look up what it has memoised.
-    loopy.LoopKernel.__hash__ = lambda kernel: hash(kernel.name)
+    loopy.LoopKernel.__hash__ = lambda kernel: hash(kernel.name)  # type: ignore[method-assign]
+    # The same indices come up in many statements.
+    loopycompat.simplify_via_aff = lru_cache(maxsize=1024, typed=True)(loopycompat.simplify_via_aff)
 
 
 def _announcing(progress: Callable[..., Any], announce: Callable[[], None]) -> Callable[..., Any]:
