@@ -32,6 +32,7 @@ AUTHORS = 340
 SHORT_BASELINE = 0.15
 PARTS = (
     "default",
+    "first",
     "strong",
     "tall",
     "modes",
@@ -97,6 +98,17 @@ class Bench:
             "-m", "rodclimb", *line.split(), "--json", "--force", "--out", "result", status=status
         )
 
+    def first_run(self, line: str) -> tuple[Process, int]:
+        """A run with no kernel in the cache, and the number that it has compiled."""
+        warm = self.environment
+        with TemporaryDirectory(dir=self.folder) as empty:
+            caches = {name: f"{empty}/{part}" for name, part in runtime.KERNEL_CACHES.items()}
+            self.environment = warm | caches
+            try:
+                return self.rodclimb(line), len(list(Path(empty).rglob("*.so")))
+            finally:
+                self.environment = warm
+
     def probe(self, *arguments: object, ranks: int = 1) -> Process:
         click.echo(" ".join(map(str, arguments)), err=True)
         return self.run(HERE / "probes.py", *arguments, ranks=ranks)
@@ -157,6 +169,18 @@ def _lab_cases() -> dict[str, Any]:
 
 def _flags(options: dict[str, Any]) -> str:
     return " ".join(f"{flag(name)} {value}" for name, value in options.items())
+
+
+def first(bench: Bench) -> Iterator[Row]:
+    bench.rodclimb("--model oldroyd_b")  # Fills the system's file cache.
+    defaults, kernels = zip(*(bench.first_run("--model oldroyd_b") for _ in range(3)), strict=True)
+    climb, more = bench.first_run(_flags(_lab_cases()["TALL"]))
+    unit, default = statistics.median(bench.imports), statistics.median(p.time for p in defaults)
+    yield "default run with an empty kernel cache, s", default, ""
+    yield "the same / import", default / unit, ""
+    yield "its kernels", max(kernels), "≤ 20"
+    yield "the tall climb with an empty kernel cache / import", climb.time / unit, ""
+    yield "its kernels", more, ""
 
 
 def strong(bench: Bench, peer: Path | None) -> Iterator[Row]:
@@ -410,6 +434,7 @@ def main(
             return
         parts = (
             runs(bench, full),
+            first(bench),
             strong(bench, peer and peer.absolute()),
             tall(bench),
             modes(bench),
