@@ -93,7 +93,7 @@ def approach(problem: Equations, x: Array) -> Array | None:
                     problem.factorised = False
                     return None
             x = x + share * step
-            if share == 1 and left < 0.2:
+            if share == 1 and left < SLOW:
                 return x
     problem.factorised = False
     return None

@@ -25,8 +25,6 @@ from rodclimb.solver.steady.estimate import Aids, Solution
 from rodclimb.solver.steady.path import Follower, Pace, Point
 from rodclimb.solver.steady.policy import USELESS
 
-WARM_NEWTON = 1e-2
-"""The share of the tolerance at which Newton's method stops in a sweep."""
 PACES = {
     Kind.VERTICAL: Pace(0.03, 1.0),
     Kind.FITTED: Pace(1e-3, 0.2),
@@ -89,6 +87,11 @@ class Meshes:
         problem.configure(self.numbers)
         return problem
 
+    def accuracy(self, mesh: Discretisation) -> float:
+        """Newton's tolerance. In a sweep, and with a crease, the last digits cost too much."""
+        hurried = self.workspace.warm or mesh.kind is Kind.ROUNDED
+        return tolerance_of(self.case) / 100 if hurried else newton.TOLERANCE
+
     def at_rest(self, mesh: Discretisation) -> tuple[Problem, Array | Failure, Point]:
         """The meniscus. A fitted mesh starts from the solution of Young and Laplace's equation."""
         numbers, fitted = self.numbers, mesh.kind is not Kind.VERTICAL
@@ -97,12 +100,12 @@ class Meshes:
         self.report(f"Solving on mesh level {mesh.level}: {problem.dofs:,} unknowns")
         problem.configure(numbers.wetted(1))
         still = Point(0.0, Fields.zero(problem.system.triangulation, self.scheme.degree), 1.0)
-        x: Array | Failure = np.zeros(problem.unknowns.size)
+        x: Array | Failure = (flat := np.zeros(problem.unknowns.size))
         if surface:
             bent = transfer.bent(still.fields, surface)
             x = path.attempt(problem, problem.unknowns.from_fields(bent))
         elif numbers.wetting:
-            x = Follower(problem, numbers.wetted, still).arrive(x, PACES[mesh.kind])
+            x = Follower(problem, numbers.wetted, still).arrive(flat, PACES[mesh.kind])
         if isinstance(x, Failure):
             return problem, x, still
         problem.configure(numbers.driven(0))
@@ -116,14 +119,12 @@ class Meshes:
 
     def solve(self, mesh: Discretisation, guess: Fields) -> Solution | Failure:
         """By Newton's method from a solution on another mesh, or of a case nearby."""
-        problem, accuracy = self.problem(mesh, guess), newton.TOLERANCE
+        problem, accuracy = self.problem(mesh, guess), self.accuracy(mesh)
         self.report(f"Solving on mesh level {mesh.level}: {problem.dofs:,} unknowns")
         found: Array | Failure = Failure("no first guess")
-        if self.workspace.warm:
-            accuracy = WARM_NEWTON * tolerance_of(self.case)
-            if problem.recent:
-                expected = extrapolation.extrapolated(problem.recent, self.case.options())
-                found = path.attempt(problem, expected, accuracy)
+        if self.workspace.warm and problem.recent:
+            expected = extrapolation.extrapolated(problem.recent, self.case.options())
+            found = path.attempt(problem, expected, accuracy)
         if isinstance(found, Failure):
             found = carry_over(problem, guess, accuracy)
         self.solved[mesh] = found if isinstance(found, Failure) else self.keep(mesh, problem, found)

@@ -169,7 +169,8 @@ class Search:
         self._origin, self._retreats, fitted = mesh, 0, mesh.kind is not Kind.VERTICAL
         patience = STEPS_PAST_A_FOLD if fitted and not self._ends else 1
         follower = Follower(problem, trail.path, start, partial(self._check, problem))
-        for found in follower.steps(x, PACES[mesh.kind]) if start.fraction < 1 else ():
+        steps = follower.steps(x, PACES[mesh.kind], self.meshes.accuracy(mesh))
+        for found in steps if start.fraction < 1 else ():
             if isinstance(found, Failure):
                 if not fitted or trail.points[-1] is start or trail.runs_back(1):
                     return self._ended(found)
