@@ -27,8 +27,8 @@ _KINDS = [
     (_as(PEO, "ptt", epsilon=0.05), 50),
     (_as(POLYISOBUTYLENE, "ptt_exp", epsilon=0.05, solvent_fraction=0.1), 4),
     (_as(POLYISOBUTYLENE, "white_metzner", thinning_time=0.2, n=0.7, solvent_fraction=0.1), 4),
-    (_as(POLYISOBUTYLENE, "rolie_poly", time_ratio=5, solvent_fraction=0.1), 4),
-    (_as(POLYISOBUTYLENE, "xpp", solvent_fraction=0.1), 4),
+    (_as(TALL, "rolie_poly", time_ratio=0.5), 6),
+    (_as(TALL, "xpp", time_ratio=1.5, arms=20, alpha=0.01), 6),
     (_as(OIL, "bmp", breakdown=2e-4, fluidity_ratio=3), 20),
     (PEO, 50),
     (OIL, 20),
@@ -62,7 +62,7 @@ def random_tall(seed):
         wall=["pinned", "sliding"][random.integers(2)],
         speed=speed * base.relaxation_time / tau,
     )
-    return case, random.uniform(1.2, 2)
+    return case, random.uniform(1.5, 2.4)
 
 
 def crease_speed(case):

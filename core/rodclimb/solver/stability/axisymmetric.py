@@ -18,9 +18,9 @@ from rodclimb.solver.steady.meshes import Meshes
 
 SETTLED = 0.01
 """The most that the leading eigenvalue may move from one level to the next, relative."""
-WITH_A_CREASE = 0.1
-"""For a decay, as each level also sharpens the crease. Growth must settle as ever: the rounded
-tip has disturbances of its own, whose rates change with its radius."""
+WITH_A_CREASE = 0.25
+"""Each level also makes the tip 2.5 times as sharp. The rates of the rounded tip's own disturbances
+grow by about that factor, and the liquid's change by far less."""
 MOST_UNKNOWNS = 60_000
 """After a mesh with more, no finer one is tried."""
 _NUMBERS = (
@@ -37,8 +37,8 @@ _NUMBERS = (
 class _Leading:
     values: Array
     """In 1/s, the leading one first."""
-    radius: float
-    """Where that one moves the surface most."""
+    radii: Array
+    """Where each moves the surface most."""
 
 
 def assess(case: Case, solution: Solution, workspace: Workspace, report: Report) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
     # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
     allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
     creased = solution.fields.crease is not None
-    levels = 3 if creased else levels
+    allowed, levels = (WITH_A_CREASE, 3) if creased else (allowed, levels)
     for step in range(levels):
         mesh = (
             replace(solution.mesh, level=solution.mesh.level + step - 1)
@@ -60,8 +60,8 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
             break
         report(f"Eigenvalues on mesh level {state.mesh.level}")
         found.append(_leading(case, state.fields, workspace))
-        if creased:
-            allowed = WITH_A_CREASE if found[-1].values[0].real < 0 else SETTLED
+        if step and creased:
+            found[-2:] = _matched(*found[-2:])
         if step and (_change(found) <= allowed or state.dofs > MOST_UNKNOWNS):
             break
     if len(found) < 2 and creased:
@@ -79,10 +79,23 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
         error,
         -1 / first.real if stable else None,
         first.imag / (2 * math.pi),
-        found[-1].radius,
+        float(found[-1].radii[0]),
         [[float(value.real), float(value.imag)] for value in found[-1].values],
     )
     return {"stable": stable, **dict(zip(_NUMBERS, numbers, strict=True))}
+
+
+def _matched(coarse: _Leading, fine: _Leading) -> tuple[_Leading, _Leading]:
+    """Each from the disturbance that decides: the fastest that grows on both meshes alike, or else
+    the finer mesh's leading one. What grows on one mesh alone may be that mesh's own."""
+    changes = np.abs(coarse.values[:, None] / fine.values - 1)
+    shared = (fine.values.real > 0) & (changes.min(axis=0) <= WITH_A_CREASE)
+    ours = int(shared.argmax())
+    theirs = int(changes[:, ours].argmin())
+    first = [theirs, *np.delete(np.arange(len(coarse.values)), theirs)]
+    return _Leading(coarse.values[first], coarse.radii[first]), _Leading(
+        fine.values[ours:], fine.radii[ours:]
+    )
 
 
 def _change(found: list[_Leading]) -> float:
@@ -93,12 +106,13 @@ def _leading(case: Case, fields: Fields, workspace: Workspace) -> _Leading:
     scaling = Scaling(case)
     problem = workspace.problem_of(fields, scaling.scheme)
     with problem.exactly():
-        values, shape = axisymmetric_eigenvalues.leading(
+        values, shapes = axisymmetric_eigenvalues.leading(
             problem, scaling.numbers, problem.unknowns.from_fields(fields)
         )
     surface, t = fields.surface, fields.surface.samples
-    across = [
-        np.vecdot(problem.fields(part).shift.at(t), surface.normal(t))
-        for part in (shape.real, shape.imag)
-    ]
-    return _Leading(scaling.rate * values, float(surface.profile[0][np.hypot(*across).argmax()]))
+    radii = []
+    for shape in shapes.T:
+        parts = (problem.fields(part).shift.at(t) for part in (shape.real, shape.imag))
+        across = np.hypot(*(np.vecdot(part, surface.normal(t)) for part in parts))
+        radii.append(surface.profile[0][across.argmax()])
+    return _Leading(scaling.rate * values, np.array(radii))

@@ -18,7 +18,7 @@ _NO_EIGENVALUES = "The eigenvalues do not converge. Leave out --stability."
 
 
 def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]:
-    """The scaled λ, by falling real part and with one of each conjugate pair, and the first's y.
+    """The scaled λ, by falling real part and with one of each conjugate pair, and each one's y.
 
     Shift-and-invert about 0 finds the slowest. A disturbance that grows and oscillates fast is far
     from 0, so a second search uses Cayley's transform, which maps all that grow, and no others,
@@ -39,7 +39,8 @@ def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]
     new = (np.abs(others) < REACH * shift) & (np.abs(others) > 1.001 * np.abs(slowest).max())
     new &= others.real > 0
     found, shapes = np.concatenate([slowest, others[new]]), np.hstack([shapes, more[:, new]])
-    return np.unique(found.real + 1j * np.abs(found.imag))[::-1], shapes[:, found.real.argmax()]
+    values, places = np.unique(found.real + 1j * np.abs(found.imag), return_index=True)
+    return values[::-1], shapes[:, places[::-1]]
 
 
 def _is_stuck(problem: Problem, numbers: Numbers, x: Array) -> bool:

@@ -1,7 +1,7 @@
 """Whether a steady state is stable to waves round the rod, judged on finer and finer meshes."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,8 +37,7 @@ class Growth:
 
     @property
     def allowed(self) -> float:
-        creased = self.wave and self.wave.base.crease
-        return WITH_A_CREASE if creased and self.values[-1].real < 0 else SETTLED
+        return WITH_A_CREASE if self.wave and self.wave.base.crease else SETTLED
 
     @property
     def error(self) -> float:
@@ -91,10 +90,16 @@ def sloshing(case: Case, m: int) -> tuple[float, ...]:
 
 
 def judge(
-    case: Case, solution: Solution, orders: Iterable[int], workspace: Workspace, report: Report
+    case: Case,
+    solution: Solution,
+    orders: Iterable[int],
+    workspace: Workspace,
+    report: Report,
+    known: Mapping[int, complex] | None = None,
 ) -> list[Growth]:
-    """The coarsest mesh is searched. A finer one is too, unless the leading wave just stays put."""
-    meshes, scaling = Meshes(case, workspace, report), Scaling(case)
+    """The coarsest mesh is searched, unless the leading waves are `known` from such a search. A
+    finer one is too, unless the leading wave just stays put."""
+    meshes = Meshes(case, workspace, report)
     growths = {m: Growth(m, [], [], None) for m in orders}
     lowest, ripples = max(solution.mesh.level - 1, 0), tank_of(case).ripples_fit
     with closing(Workspace(MPI.COMM_SELF)) as own:
@@ -108,14 +113,17 @@ def judge(
             waves = waves_on(case, state.fields, own)
             for old in pending:
                 report(f"Waves with m = {old.m} on mesh level {mesh.level}")
-                growths[old.m] = _refined(case, old, waves, state.fields, scaling)
+                expected = old.values[-1] if old.values else (known or {}).get(old.m)
+                growths[old.m] = _refined(case, old, expected, waves, state.fields)
             if step and state.dofs > MOST_UNKNOWNS / 2:
                 break
     return list(growths.values())
 
 
-def _refined(case: Case, old: Growth, waves: Waves, base: Fields, scaling: Scaling) -> Growth:
-    m, others = old.m, old.others
+def _refined(
+    case: Case, old: Growth, expected: complex | None, waves: Waves, base: Fields
+) -> Growth:
+    m, others, scaling = old.m, old.others, Scaling(case)
 
     def growth(wave: Wave) -> Growth:
         value = wave.value if m else complex(wave.value.real, abs(wave.value.imag))
@@ -129,8 +137,8 @@ def _refined(case: Case, old: Growth, waves: Waves, base: Fields, scaling: Scali
         )
 
     # In a strongly elastic liquid, a finer mesh may hold waves that a coarse one lacks.
-    tracked = old.values and scaling.memory < 1 and waves.track(m, old.values[-1])
-    if tracked and (found := growth(tracked)).settled:
+    tracked = expected is not None and scaling.memory < 1 and waves.track(m, expected)
+    if tracked and ((found := growth(tracked)).settled or not old.values):
         return found
     searched = waves.search(m, sloshing(case, m))
     if not searched:

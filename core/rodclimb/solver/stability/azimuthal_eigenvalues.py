@@ -1,18 +1,16 @@
 """Disturbances exp(λt + imφ) of a steady state on one mesh, where J y + λ M y = 0."""
 
 import math
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
 
 from rodclimb import deadline
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
 from rodclimb.errors import ConvergenceError
-from rodclimb.solver.algebra.lu import LU
+from rodclimb.solver.algebra.complex_lu import ComplexLU
 from rodclimb.solver.algebra.problem import Problem
 
 SHIFT_SPACING, SHIFT_OFFSET = 1.5, 0.25
@@ -33,40 +31,6 @@ class Wave:
     """Relative to the real part, where that is small."""
 
 
-class _ComplexLU:
-    """PETSc is real here, so each complex entry becomes a block of 2 × 2."""
-
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self._real = not matrix.data.imag.any()
-        if self._real:
-            doubled = matrix.real.tocsr()
-        else:
-            a, b = matrix.data.real, matrix.data.imag
-            blocks = np.stack([a, -b, b, a], axis=-1).reshape(-1, 2, 2)
-            doubled = sparse.bsr_array(
-                (blocks, matrix.indices, matrix.indptr), shape=np.multiply(2, matrix.shape)
-            ).tocsr()
-        arrays = doubled.indptr.astype(PETSc.IntType), doubled.indices.astype(PETSc.IntType)
-        self._matrix = PETSc.Mat().createAIJ(
-            doubled.shape, csr=(*arrays, doubled.data), comm=PETSc.COMM_SELF
-        )
-        self._lu = LU(self._matrix)
-        if not self._lu.factorise():
-            self.close()
-            raise ConvergenceError("The Jacobian is singular, so there are no eigenvalues.")
-
-    def solve(self, load: Array) -> Array:
-        if self._real:
-            return self._lu.solve(load.real) + (
-                1j * self._lu.solve(load.imag) if load.imag.any() else 0j
-            )
-        return self._lu.solve(load.view(float)).view(complex)
-
-    def close(self) -> None:
-        self._lu.release()
-        self._matrix.destroy()
-
-
 class Waves:
     """`problem` has an azimuthal scheme and a single rank. A `held` contact line stays put."""
 
@@ -85,6 +49,7 @@ class Waves:
         # The coefficients of 1, im and m².
         self._J = plain, change - test, jacobian(1, 1) - test - change + plain
         self._M = mass, mass + test - jacobian(1, 0, 1)
+        self._factors: ComplexLU | None = None
         self._weights = problem.weights(x)
         self._weights[problem.unknowns.surface] = 3
 
@@ -99,7 +64,8 @@ class Waves:
             others = sparse.eye_array(len(volume)) - unit @ unit.T
             J, M = others @ J + unit @ sparse.csr_array(volume[None]), others @ M
         tests, changes = self._bases(m)
-        return (tests @ J @ changes).tocsr(), (tests @ M @ changes).tocsr(), changes
+        J, M = ((tests @ A @ changes).tocsr().sorted_indices() for A in (J, M))
+        return J, M, changes
 
     def _bases(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array]:
         unknowns = self.problem.unknowns
@@ -152,6 +118,15 @@ class Waves:
         shift = value + 0.02 * abs(value.real) + 1e-4 * abs(value)
         return [w for w in self._arnoldi(pencil, shift, POLISH_STEPS) if w.residual < _CONVERGED]
 
+    def _factorised(self, matrix: sparse.csr_array) -> ComplexLU:
+        if self._factors and not self._factors.suits(matrix):
+            self._factors.release()
+            self._factors = None
+        self._factors = self._factors or ComplexLU(matrix)
+        if not self._factors.factorise(matrix):
+            raise ConvergenceError("The Jacobian is singular, so there are no eigenvalues.")
+        return self._factors
+
     def _arnoldi(
         self, pencil: tuple[sparse.csr_array, ...], shift: complex, steps: int
     ) -> list[Wave]:
@@ -162,19 +137,19 @@ class Waves:
         J, M, changes = pencil
         weights = np.maximum(np.abs(changes).T @ self._weights, 1e-6)
         V, H = np.zeros((steps + 1, len(weights)), complex), np.zeros((steps + 1, steps), complex)
-        with closing(_ComplexLU(J + shift * M)) as factors:
-            # Two applications rid the start of all that breaks a constraint.
-            start = np.random.default_rng(0).standard_normal(len(weights)) + 0j
-            start = weights * factors.solve(M @ factors.solve(M @ start))
-            V[0] = start / np.linalg.norm(start)
-            for k in range(steps):
-                deadline.check()
-                image = weights * factors.solve(M @ (V[k] / weights))
-                for _ in range(2):
-                    shares = (V[: k + 1] @ image.conj()).conj()
-                    image, H[: k + 1, k] = image - shares @ V[: k + 1], H[: k + 1, k] + shares
-                H[k + 1, k] = np.linalg.norm(image)
-                V[k + 1] = image / H[k + 1, k]
+        factors = self._factorised(J + shift * M)
+        # Two applications rid the start of all that breaks a constraint.
+        start = np.random.default_rng(0).standard_normal(len(weights)) + 0j
+        start = weights * factors.solve(M @ factors.solve(M @ start))
+        V[0] = start / np.linalg.norm(start)
+        for k in range(steps):
+            deadline.check()
+            image = weights * factors.solve(M @ (V[k] / weights))
+            for _ in range(2):
+                shares = (V[: k + 1] @ image.conj()).conj()
+                image, H[: k + 1, k] = image - shares @ V[: k + 1], H[: k + 1, k] + shares
+            H[k + 1, k] = np.linalg.norm(image)
+            V[k + 1] = image / H[k + 1, k]
         values, vectors = np.linalg.eig(H[:-1])
         residuals = np.abs(H[-1, -1] * vectors[-1] / values)
         distances = 1 / np.abs(values)

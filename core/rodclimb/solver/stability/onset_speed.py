@@ -55,8 +55,14 @@ class Scan:
     report: Report
     rates: list[tuple[float, int, complex]] = field(default_factory=list)
     states: dict[float, Solution] = field(default_factory=dict)
+    _own: Workspace = field(default_factory=lambda: Workspace(MPI.COMM_SELF))
+    """For the waves, which need a single rank."""
 
     def run(self) -> OnsetSpeed:
+        with closing(self._own):
+            return self._scanned()
+
+    def _scanned(self) -> OnsetSpeed:
         top, end = abs(self.case.speed), None
         self.case = self.case.replace(speed=top)
         try:
@@ -94,16 +100,17 @@ class Scan:
     def _examine(self, safe: float, speed: float, thorough: bool) -> OnsetSpeed | None:
         """A coarse mesh tells which m to look at closely. At the last speed, all are."""
         case, state = self._at(speed), self._state(speed)
-        rate, suspects = Scaling(case).rate, list(self.orders)
-        if not thorough:
-            with closing(Workspace(MPI.COMM_SELF)) as own:
-                waves = azimuthal.waves_on(case, state.fields, own)
-                for m in self.orders:
-                    found = waves.search(m, azimuthal.sloshing(case, m))
-                    if found and found[0].value.real < 0:
-                        suspects.remove(m)
-                        self.rates.append((speed, m, rate * found[0].value))
-        growths = azimuthal.judge(case, state, suspects, self.workspace, self.report)
+        rate, leading = Scaling(case).rate, {}
+        # With a long memory the closer look searches anew, so this one would be wasted.
+        if not thorough or Scaling(case).memory < 1:
+            waves = azimuthal.waves_on(case, state.fields, self._own)
+            searched = {m: waves.search(m, azimuthal.sloshing(case, m)) for m in self.orders}
+            leading = {m: found[0].value for m, found in searched.items() if found}
+            del waves  # Its factors would take the finer meshes' memory.
+        calm = [m for m, value in leading.items() if value.real < 0 and not thorough]
+        self.rates += [(speed, m, rate * leading[m]) for m in calm]
+        suspects = [m for m in self.orders if m not in calm]
+        growths = azimuthal.judge(case, state, suspects, self.workspace, self.report, leading)
         self.rates += [(speed, v.m, rate * v.values[-1]) for v in growths if v.stable is not None]
         # A wave that has settled too close to neutral for a verdict is at its onset.
         crossings = [self._crossing(v, safe, speed) for v in growths if v.settled and not v.stable]
@@ -131,8 +138,9 @@ class Scan:
             case = self._at(at)
             base = self._state(at).fields
             near = Meshes(case, self.workspace).near(replace(mesh, kind=Kind.of(base)), base)
-            with closing(Workspace(MPI.COMM_SELF)) as own:
-                wave = near and azimuthal.waves_on(case, near.fields, own).track(growth.m, expected)
+            wave = near and azimuthal.waves_on(case, near.fields, self._own).track(
+                growth.m, expected
+            )
             if not wave:
                 raise ConvergenceError(f"the wave with m = {growth.m} is lost at {at:.3g} rev/s.")
             return wave.value
