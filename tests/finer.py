@@ -38,8 +38,8 @@ def _from_rest(case, level, workspace):
 
     search = Search(case, workspace, print, Policy.of(case, Goal.ROUGH))
     found = search.run(Move(Discretisation(level=level, rings=1), Start.REST))
-    assert search.best[1] and search.mesh.level >= level, f"no finer solution: {found}"
-    return search.best[1]
+    assert search.best and search.mesh.level >= level, f"no finer solution: {found}"
+    return search.best
 
 
 def error_over_estimate(result, name, least=4):

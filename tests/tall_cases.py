@@ -116,5 +116,4 @@ def rounded(plain):
         search = Search(case, workspace, print, Policy.of(case, Goal.ANSWER))
         search.trail.points = [Point(1.0, plain.fields.scaled(Scaling(case)))]
         search.run(Move(Discretisation(Kind.ROUNDED)))
-        error, solution = search.best
-        return solution, error * solution.fields.deflection
+        return search.best, search.best.error

@@ -95,7 +95,7 @@ def degrees() -> dict[str, Any]:
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
         meshes, start = (
             Meshes(CASE, workspace),
-            search.solve(CASE.replace(refine=2), workspace, silent)[0],
+            search.solve(CASE.replace(refine=2), workspace, silent),
         )
         near = meshes.near(Discretisation(level=1, rings=4), start.fields)
         best = near and meshes.near(Discretisation(level=4, rings=4), near.fields)

@@ -46,7 +46,7 @@ def test_a_branch_is_kept_as_far_as_it_came_and_can_be_resumed(cli, runs_out):
     assert 0 < kept.case.speed == found["reached"]["speed"] < 1.6
     assert kept.error_estimate >= kept.height > 0
     assert "no answer" in kept.warnings[0]
-    assert (kept.converged, kept.summary["estimated"]) == (False, False)
+    assert (kept.converged, kept.summary["error_kind"]) == (False, "none")
     assert json.loads(Path("a/highest-speed/summary.json").read_text())["converged"] is False
     assert "rodclimb resume a/highest-speed --speed 1.6" in err
     assert not Path("a/state.h5").exists()
@@ -88,12 +88,12 @@ def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
     kept = rodclimb.load("a/finest-mesh")
     assert kept.height == pytest.approx(small().height, abs=small().error_estimate)
     assert 0 < kept.error_estimate < 0.01
-    assert (kept.converged, kept.summary["estimated"]) == (False, True)
+    assert (kept.converged, kept.summary["error_kind"]) == (False, "bound")
     assert "kept on the way" in kept._repr_html_()
     assert "kept on the way" in rodclimb.report("a/finest-mesh").read_text()
     with h5py.File("a/finest-mesh/state.h5", "a") as file:  # As an earlier release wrote it.
         summary = kept.summary | {"converged": True}
-        del summary["estimated"]
+        del summary["error_kind"]
         file["summary"][()] = json.dumps(summary)
     assert not rodclimb.load("a/finest-mesh").converged
     assert cli("resume a/finest-mesh --time-limit 1h")[0] == 3

@@ -25,7 +25,7 @@ def test_a_fitted_mesh_gives_the_surface_of_a_mesh_that_moves_vertically():
     fields = vertical.fields.scaled(Scaling(case()))
     meshes = Meshes(case(), Workspace(MPI.COMM_WORLD))
     fitted = meshes.near(Discretisation(Kind.FITTED, 1, 1), fields)
-    estimate = meshes.estimate(fitted)
+    estimate = meshes.estimated(fitted).error
     assert not fitted.fields.mesh.flat
     assert (
         fitted.fields.distance(fields) < estimate + vertical.error_estimate < 1e-3 * fields.height

@@ -39,6 +39,7 @@ def test_random_lab_cases(own_registry):
     counts = Counter(kinds)
     print(f"\n{dict(counts)}, largest error/estimate {max(ratios):.2f}")
     assert max(ratios) < 2
+    assert sum(ratio > 1 for ratio in ratios) <= counts["height"] / 20
     answered = counts["height"] + counts["end"]
     assert counts["height"] >= 30
     assert answered >= 51, "fewer than docs/validation.md states"

@@ -1,18 +1,20 @@
 """Climbs with a crease, at length."""
 
 from collections import Counter
+from functools import cache
 
 import numpy as np
 import pytest
 from lab_cases import PEO, POLYISOBUTYLENE, TALL
 from other_roundings import band, leak, with_another
 from support import ANNULUS, case, solved
-from tall_cases import OIL, crease_speed, finer, random_tall, rounded
+from tall_cases import OIL, finer, rounded, tall_case
 
 import rodclimb
 
 pytestmark = pytest.mark.validation
 
+SEEDS = range(1400, 1430)
 BEAKER = {"container_radius": "8R", "fill_height": "6R", "wall": "sliding"}
 
 
@@ -61,28 +63,35 @@ def test_a_leak_and_a_taut_band_tend_to_the_height_that_the_film_gives():
     assert np.abs(gaps[1]).max() < solved(**options, refine=1).error_estimate
 
 
+@cache
 def outcome(seed):
     """What comes of a case and, for a height, its distance from a finer one over its estimate."""
-    drawn, multiple = random_tall(seed)
+    drawn = tall_case(seed)
+    name = f"case {seed}, {drawn.model_name}"
     try:
-        result = rodclimb.solve(drawn.replace(speed=float(f"{multiple * crease_speed(drawn):.3g}")))
+        result = shown(name, rodclimb.solve(drawn))
     except rodclimb.ConvergenceError as error:
-        print(f"\ncase {seed}: {error}")
-        end = error.reached or {"cause": "resolution", "movement": None}
-        stands = end["movement"] is not None and end["movement"] < 0.01
-        return "end" if end["cause"] in ("fold", "contact") and stands else end["cause"], 0
-    reference = finer(shown(f"case {seed}", result))
-    if not reference:
-        return "height without a finer one", 0
-    return "height", abs(result.height - reference.fields.height) / result.error_estimate
+        print(f"\n{name}: {error}")
+        return (error.reached or {}).get("verdict", "method"), None
+    reference = finer(result)
+    ratio = reference and result.fields.distance(reference.fields) / result.error_estimate
+    print(f"{name}: {result.error_kind}, crease {bool(result.crease)}, error/estimate {ratio}")
+    return result.error_kind, ratio
 
 
-def test_random_tall_climbs():
-    kinds, ratios = zip(*map(outcome, range(20)), strict=True)
-    counts = Counter(kinds)
-    print(f"\n{dict(counts)}, error/estimate {np.round(ratios, 2)}")
-    assert max(ratios) < 2
-    assert counts["height"] + counts["end"] >= 16
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_tall_climb_is_not_far_outside_its_estimate(seed):
+    assert (outcome(seed)[1] or 0) < 2
+
+
+def test_nine_tall_climbs_of_ten_get_an_answer_and_their_bounds_hold():
+    outcomes = [outcome(seed) for seed in SEEDS]
+    counts = Counter(kind for kind, _ in outcomes)
+    ratios = np.array([ratio for kind, ratio in outcomes if kind == "bound" and ratio])
+    print(f"\n{dict(counts)}, error/estimate of the bounds {ratios.round(2)}")
+    assert counts["method"] <= 3
+    assert len(ratios) >= 15
+    assert np.mean(ratios <= 1) >= 0.95
 
 
 def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():

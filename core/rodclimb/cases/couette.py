@@ -14,6 +14,8 @@ from rodclimb.geometry.grading import Tank
 _THINNEST = 0.04
 _WEAK = 0.27
 """A Weissenberg number. A flow curve that turns over at γ̇τ = 1 bands from 0.285."""
+_NEAR_BANDING = 0.5
+"""The rod's end and the bulge shear the liquid faster than the long rod does."""
 _RATIO = 1.25
 _RATES = np.geomspace(0.02, 100, 33)
 
@@ -76,6 +78,12 @@ def meshed_tank(case: Case) -> Tank:
     if not Scaling(case).scheme.stabilised:
         return tank_of(case)
     return replace(tank_of(case), layer=min(max(couette(case).layer, _THINNEST), 0.5))
+
+
+def banding_fraction(case: Case) -> float:
+    """A branch that ends past this share of the speed does so because of the flow curve."""
+    speed = couette(case).banding_speed
+    return _NEAR_BANDING * speed if speed < 1 / _NEAR_BANDING else math.inf
 
 
 def banding(case: Case) -> str:

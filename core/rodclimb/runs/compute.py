@@ -55,7 +55,7 @@ def compute(
         if not case.transient:
             return _steady(case, workspace, report, origin, since, folder)
         before = legs_of(origin) if origin else ()
-        if origin and not origin.estimated:
+        if origin and origin.error_kind == "none":
             origin = compute(origin.case, workspace, report, origin)
         origin = origin or _at_rest(case, workspace, report)
         workspace.close()
@@ -94,7 +94,7 @@ def _steady(
 
     guess = Guess(origin.fields.scaled(Scaling(origin.case)), origin.case) if origin else None
     try:
-        solution, estimate = search.solve(case, workspace, report, guess)
+        solution = search.solve(case, workspace, report, guess)
     except verdict.Unreached as error:
         last = error.fastest(workspace, report) if folder else None
         if not (folder and last):
@@ -104,7 +104,11 @@ def _steady(
             f"was found, and this one is at {last[0].speed:.4g} rev/s."
         )
         raise kept.at_the_end(error, kept.record_of(*last, start, warning), folder) from None
-    warnings, deflection = [*solution.warnings], solution.fields.deflection
+    warnings, estimate, deflection = (
+        [*solution.warnings],
+        solution.error,
+        solution.fields.deflection,
+    )
     if estimate > tolerance_of(case) * deflection and fixed_level(case) is None:
         warnings.append(tall.above_tolerance(case, estimate / deflection))
     elif estimate > tolerance_of(case) * deflection:
@@ -121,8 +125,9 @@ def _steady(
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
     if solution.fields.crease:
+        warnings += [tall.NO_BOUND] * (not solution.is_bounded)
         warnings += tall.doubts(found)
-    record = kept.record_of(case, solution, estimate, start, *warnings)
+    record = kept.record_of(case, solution, start, *warnings)
     record = replace(
         record, stability=found, disturbance=wave, material_band=band, budget=budget or None
     )

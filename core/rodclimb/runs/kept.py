@@ -22,13 +22,12 @@ if TYPE_CHECKING:
     from rodclimb.solver.steady.estimate import Solution
 
 
-def record_of(
-    case: Case, solution: "Solution", estimate: float, start: float, *warnings: str
-) -> Record:
+def record_of(case: Case, solution: "Solution", start: float, *warnings: str) -> Record:
     scaling = Scaling(case)
     return Record(
         case=case,
-        error_estimate=estimate,
+        error_estimate=solution.error,
+        error_kind="bound" if solution.is_bounded else "indication",
         torque_N_m=None if torque_diverges(case) else solution.torque * scaling.torque,
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
@@ -120,7 +119,7 @@ def out_of_time(
         level=latest.level,
         fields=fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,
-        estimated=False,
+        error_kind="none",
     )
     about = _slower(record, folder)[1]
     command = go_on(folder / folders.HIGHEST_SPEED, *_at_full_speed(case), *_into(folder))
@@ -140,7 +139,7 @@ def _slower(record: Record, folder: Path) -> tuple[str, dict[str, Any]]:
 
 
 def _finest(
-    cause: str, finest: tuple[Case, "Solution", float], folder: Path | None, start: float
+    cause: str, finest: tuple[Case, "Solution"], folder: Path | None, start: float
 ) -> tuple[str, dict[str, Any]]:
     warning = f"{cause} This is the finest result before that, and not all that was asked for."
     record = record_of(*finest, start, warning)

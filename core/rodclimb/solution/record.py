@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -63,8 +63,8 @@ class Record(Traced):
     """The standard error of `height` from each source but the mesh, in rod radii."""
     converged: bool = True
     """False for a state that was kept on the way, which is not the answer that was asked for."""
-    estimated: bool = field(default=True, repr=False)
-    """False if the error was not estimated. `error_estimate` is then the whole deflection."""
+    error_kind: Literal["bound", "indication", "none"] = field(default="bound", repr=False)
+    """What `error_estimate` is. If none was made, it is the whole deflection."""
 
     @property
     def standard_error(self) -> float | None:
@@ -176,7 +176,7 @@ class Record(Traced):
             **{name: getattr(self, name) for name in _AT_THE_ROD},
             "crease": self.crease,
             "error_estimate": self.error_estimate,
-            "estimated": self.estimated,
+            "error_kind": self.error_kind,
             "standard_error": self.standard_error,
             "budget": self.budget,
             "material_uncertainty": self.material_uncertainty,
@@ -265,7 +265,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
-        **dict.fromkeys(["estimated", "climb_m", "standard_error", "budget"]),
+        **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget"]),
         **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),

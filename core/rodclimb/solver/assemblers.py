@@ -30,8 +30,8 @@ def _constants(form: Any) -> Any:
 
 
 def row_lengths(pattern: Any) -> tuple[Indices, Indices]:
-    """Of a mixed matrix, in this rank's columns and in the others. PyOP2 counts them entry by entry,
-    which takes as long as two factorisations. On one rank we count pairs of nodes."""
+    """Of a mixed matrix, in this rank's columns and in the others. PyOP2 counts them entry by
+    entry, which takes as long as two factorisations. On one rank we count pairs of nodes."""
     rows, columns = pattern.dsets
     if pattern.comm.size > 1 or len(rows) == 1 or rows != columns:
         return _count_by_insertion(pattern)

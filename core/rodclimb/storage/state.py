@@ -210,12 +210,12 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         )
     fields = _read_fields(file, layout)
     motion = _read_motion(file, case, layout) if case.transient else None
-    if "estimated" not in summary:
+    if "error_kind" not in summary:
         summary |= _marks_of_an_earlier_release(summary, case, fields)
     return Record(
         case=case,
         converged=summary["converged"],
-        estimated=summary["estimated"],
+        error_kind=summary["error_kind"],
         error_estimate=summary["error_estimate"],
         torque_N_m=summary["torque_N_m"],
         dofs=summary["dofs"],
@@ -238,9 +238,10 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
 
 def _marks_of_an_earlier_release(
     summary: dict[str, Any], case: Case, fields: Fields
-) -> dict[str, bool]:
+) -> dict[str, Any]:
     """Those wrote `converged: true` into every state, and told a kept one only by its warning."""
     estimated = not 0 < fields.deflection == summary["error_estimate"]
     kept = any(words in text for text in summary["warnings"] for words in _ONCE_KEPT)
     ended = summary.get("time_s") == case.end_time
-    return {"estimated": estimated, "converged": estimated and ended and not kept}
+    kind = "none" if not estimated else "indication" if fields.crease else "bound"
+    return {"error_kind": kind, "converged": estimated and ended and not kept}

@@ -8,7 +8,7 @@ from typing import Any
 
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of, value_of
-from rodclimb.cases.couette import banding
+from rodclimb.cases.couette import banding, banding_fraction
 from rodclimb.cases.scaling import Numbers, Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.pictures.labels import amount, words
@@ -45,7 +45,7 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
     from rodclimb.solver.steady.diagnosis import Solved
     from rodclimb.solver.steady.discretisation import Kind
     from rodclimb.solver.steady.path import Point
-    from rodclimb.solver.steady.policy import Goal, Move, Policy, banding_fraction
+    from rodclimb.solver.steady.policy import Goal, Move, Policy
     from rodclimb.solver.steady.trail import Trail
 
     near, far = value_of(solved, name), value_of(failed, name)

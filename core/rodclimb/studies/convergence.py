@@ -85,7 +85,7 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
             p: Meshes(case.replace(degree=p, refine=0), workspace, report)
             for p in {*DEGREES, degree}
         }
-        reference, estimate = search.solve(
+        reference = search.solve(
             case.replace(degree=best, refine=reference_level), workspace, report
         )
         about |= {
@@ -93,7 +93,7 @@ def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence
             "refine": reference_level,
             "dofs": reference.dofs,
             "height": reference.fields.height,
-            "error_estimate": estimate,
+            "error_estimate": reference.error,
         }
         plan = [("mesh", degree, level) for level in range(finest + 1)]
         plan += [("degree", p, _DEGREE_LEVEL) for p in DEGREES]

@@ -80,7 +80,9 @@ def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[st
         when = f"At t = {words.figure(summary['time_s'])} s"
     where = words.with_error(abs(height), error or bound, "mm", scale)
     meaning = "one standard error of the inputs" if error else "the estimate of the mesh error"
-    if summary.get("estimated") is False:
+    if summary.get("error_kind") == "indication":
+        meaning += "" if error else ", which is an indication here and no bound"
+    elif summary.get("error_kind") == "none":
         meaning = "the whole deflection, as the mesh error was not estimated"
     found = [
         f"{when} the contact line is {where} {'below' if height < 0 else 'above'} the fill level. "

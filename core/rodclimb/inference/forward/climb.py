@@ -196,9 +196,10 @@ def solve_runs(
         try:
             turning = case_of(case, run)
             guess = Guess(guesses[run], turning) if guesses else guess
-            solutions[run], estimate = search.solve(turning, workspace, lambda message: None, guess)
+            solutions[run] = search.solve(turning, workspace, lambda message: None, guess)
         except ConvergenceError as error:
             raise ConvergenceError(f"At {words(run)}: {error}", error.reached) from None
+        estimate = solutions[run].error
         largest, guess = max(largest, estimate), Guess(solutions[run].fields, turning)
         if rows is not None:
             (speed, kelvins), height = parts(run), solutions[run].fields.height

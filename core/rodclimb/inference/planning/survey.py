@@ -135,7 +135,7 @@ def _ascent(
             solution = search.rough(turning, workspace, lambda message: None, guess)
         except ConvergenceError:
             return UNSTEADY
-        result = kept.record_of(turning, solution, 0.0, 0.0)
+        result = kept.record_of(turning, solution, 0.0)
         if not (found := limits.afterwards(result)):
             surfaces[turning.speed] = solution.fields
             torques.append(abs(result.torque_N_m or math.nan))

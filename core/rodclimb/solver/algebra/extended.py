@@ -30,8 +30,8 @@ class Extended:
         self.rescaled(deflection, fraction, self.along_fraction)
 
     def rescaled(self, deflection: float, fraction: float, tangent: Array) -> Array:
-        """Measure lengths by the fraction and the motion of the surface, relative to these sizes. At
-        rest only the fraction counts. Returns the tangent with a length of 1."""
+        """Measure lengths by the fraction and the motion of the surface, relative to these sizes.
+        At rest only the fraction counts. Returns the tangent with a length of 1."""
         surface, self._metric = self.problem.unknowns.surface, self.along_fraction.copy()
         if fraction:
             count = self.problem.comm.allreduce(len(surface))

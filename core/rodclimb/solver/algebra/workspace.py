@@ -51,8 +51,8 @@ class Workspace:
         self.warm = warm
         self.hint: Any = None
         """The discretisation on which a warm workspace starts its next case."""
-        self.finest: tuple[Case, Any, float] | None = None
-        """The best solution so far, with its case and estimate, in case memory runs out."""
+        self.finest: tuple[Case, Any] | None = None
+        """The best solution so far, with its case, in case memory runs out."""
         self.latest: Waypoint | None = None
         """Under a time limit: the last state on the way to the case."""
         self._problems: dict[_Key, Problem] = {}

@@ -91,7 +91,7 @@ class Scan:
             guess = Guess(self.states[below].fields, self._at(below)) if below else None
             self.states[speed] = search.solve(
                 self._at(speed), self.workspace, lambda _: None, guess, Goal.REFINABLE
-            )[0]
+            )
         return self.states[speed]
 
     def _at(self, speed: float) -> Case:

@@ -1,7 +1,7 @@
 """The solution on one mesh, and its error from the solution on a coarser one."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,48 +17,47 @@ _NUDGE = 0.1
 
 @dataclass(frozen=True)
 class Solution:
-    """It is scaled."""
+    """It is scaled, and its errors are in rod radii."""
 
     mesh: Discretisation
     fields: Fields
     torque: float
     dofs: int
+    error: float = math.inf
+    damped: float | None = None
+    """How far the surface would move without the damping at the rod's end, to first order."""
+    rounded: float = 0.0
+    """And without the rounding of a crease."""
     warnings: tuple[str, ...] = ()
 
+    @property
+    def is_bounded(self) -> bool:
+        """Not if most of a tall climb's error is the damping's, which no finer mesh can lower."""
+        return not (self.fields.crease and 2 * (self.damped or 0) > self.error / 2)
 
-class Aids(NamedTuple):
-    """How far the surface would move without the numerical aids, to first order."""
-
-    damping: float = 0.0
-    rounding: float = 0.0
-
-    @classmethod
-    def of(cls, problem: Problem, x: Array, fields: Fields, small: float) -> "Aids":
+    def with_aids(self, problem: Problem, small: float) -> "Solution":
         """Old factors will do for a damping whose effect is below `small`."""
-        damped = problem.system.scheme.stabilised and problem.numbers.spin
-        if not fields.crease:
-            if not damped:
-                return cls()
-            if problem.factorised and (moved := by_damping(problem, x, fields)) < small:
-                return cls(moved)
-        if not problem.factorise(x):
-            return cls(np.inf)
+        fields, damps = self.fields, problem.system.scheme.stabilised and problem.numbers.spin
+        if not (damps or fields.crease):
+            return replace(self, damped=0.0)
+        problem.anchor(x := problem.unknowns.from_fields(fields))
+        old = by_damping(problem, x, fields) if problem.factorised and not fields.crease else small
+        if old < small or not problem.factorise(x):
+            return replace(self, damped=old if old < small else math.inf)
         sharper = replace(problem.numbers, rounding=1 - _NUDGE)
-        rounding = _moved(problem, x, fields, fields.surface.peak, sharper) if fields.crease else 0
-        return cls(by_damping(problem, x, fields) if damped else 0.0, rounding / _NUDGE)
+        rounded = _moved(problem, x, fields, fields.surface.peak, sharper) if fields.crease else 0
+        return replace(self, damped=by_damping(problem, x, fields), rounded=rounded / _NUDGE)
 
+    def against(self, coarser: "Solution") -> "Solution":
+        """If a level at least halves the error, the distance is at least the finer one's error.
 
-def error(fields: Fields, coarser: Fields, aids: Aids) -> float:
-    """From the distance to the surface one level coarser.
-
-    If a level at least halves the error, that is at least the error of the finer surface.
-    The damping's effect may hide in that distance or grow as it fades, so it counts by itself.
-    So does the rounding of a crease, whose kink in a thinning liquid converges more slowly.
-    """
-    distance, tip = fields.distance(coarser), fields.crease
-    if not tip:
-        return max(distance, 2 * aids.damping)
-    return max(1.5 * distance, 2 * aids.rounding, tip.radius) + 2 * aids.damping
+        The damping's effect may hide in that distance or grow as it fades, so it counts by itself.
+        So does the rounding of a crease, whose kink in a thinning liquid converges more slowly.
+        """
+        distance, damped = self.fields.distance(coarser.fields), 2 * (self.damped or 0)
+        if tip := self.fields.crease:
+            return replace(self, error=max(1.5 * distance, 2 * self.rounded, tip.radius) + damped)
+        return replace(self, error=max(distance, damped))
 
 
 def by_damping(problem: Problem, x: Array, fields: Fields) -> float:

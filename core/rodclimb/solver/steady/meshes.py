@@ -1,6 +1,5 @@
 """One case on the meshes of its family: how a state gets from one to another."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,27 +17,21 @@ from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Failure
-from rodclimb.solver.steady import estimate, extrapolation, path
+from rodclimb.solver.steady import extrapolation, path
 from rodclimb.solver.steady.diagnosis import Solved
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
-from rodclimb.solver.steady.estimate import Aids, Solution
+from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.path import Follower, Pace, Point
 from rodclimb.solver.steady.policy import USELESS
 
-PACES = {
-    Kind.VERTICAL: Pace(0.03, 1.0),
-    Kind.FITTED: Pace(1e-3, 0.2),
-    Kind.ROUNDED: Pace(0.012, 0.25),
-}
+PACES = dict(zip(Kind, [Pace(0.03, 1.0), Pace(1e-3, 0.2), Pace(0.012, 0.25)], strict=True))
 """With a crease a failed step costs far more, and a much shorter one seldom gains much."""
 _EASING = Pace(0.15, 2.0)
 _MORE_DAMPING = 5
 """The factor by which a second try starts higher."""
 
 
-def carry_over(
-    problem: Problem, guess: Fields, tolerance: float = newton.TOLERANCE
-) -> Array | Failure:
+def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Failure:
     """The solution from one on another mesh. The flow changes much with the damping at the rod's
     edge, and with the rounding of a crease. So it starts with those of the guess, or with more."""
     numbers, mesh, old = problem.numbers, problem.system.triangulation, guess.mesh
@@ -57,10 +50,8 @@ def carry_over(
         found = solve(problem, x, 10 * path.ROUGH)
     if start != numbers and not isinstance(found, Failure):
         easing, fraction = path.between(start, numbers)
-        x = found
-        found = Follower(problem, easing, Point(fraction, problem.fields(x), 0.8)).arrive(
-            x, _EASING, tolerance
-        )
+        x, point = found, Point(fraction, problem.fields(found), stride=0.8)
+        found = Follower(problem, easing, point).arrive(x, _EASING, tolerance)
         problem.configure(numbers)
         if isinstance(found, Failure) and mesh.crease:
             found = solve(problem, x, tolerance)
@@ -71,14 +62,11 @@ def carry_over(
 class Meshes:
     """`solved` has what has come of the case on each discretisation."""
 
-    def __init__(
-        self, case: Case, workspace: Workspace, report: Report = lambda message: None
-    ) -> None:
+    def __init__(self, case: Case, workspace: Workspace, report: Report = lambda _: None) -> None:
         self.case, self.workspace, self.report = case, workspace, report
         scaling = Scaling(case)
         self.numbers, self.scheme = scaling.numbers, scaling.scheme
         self.solved: dict[Discretisation, Solution | Failure] = {}
-        self.aids: dict[Discretisation, Aids] = {}
 
     def problem(self, mesh: Discretisation, state: Fields | None = None) -> Problem:
         """A fitted one is made for the surface of the state."""
@@ -110,12 +98,9 @@ class Meshes:
             return problem, x, still
         problem.configure(numbers.driven(0))
         # Newton's method reaches a Weissenberg number of about 1 from rest, if a solvent helps.
-        reach = (
-            min(0.4 + 2 * numbers.solvent, 1) * numbers.slowest_rate
-            if self.scheme.stabilised
-            else 1
-        )
-        return problem, x, Point(float(not numbers.spin), problem.fields(x), reach)
+        reach = min(0.4 + 2 * numbers.solvent, 1) * numbers.slowest_rate
+        stride = reach if self.scheme.stabilised else 1
+        return problem, x, Point(float(not numbers.spin), problem.fields(x), stride)
 
     def solve(self, mesh: Discretisation, guess: Fields) -> Solution | Failure:
         """By Newton's method from a solution on another mesh, or of a case nearby."""
@@ -137,11 +122,11 @@ class Meshes:
 
     def keep(self, mesh: Discretisation, problem: Problem, x: Array) -> Solution:
         self.workspace.note(1.0, problem, x, mesh.level)
-        self.solved[mesh] = solution = Solution(
+        problem.recent.append((self.case.options(), x))
+        self.solved[mesh] = kept = Solution(
             mesh, problem.fields(x), problem.torque(x), problem.dofs
         )
-        problem.recent.append((self.case.options(), x))
-        return solution
+        return kept
 
     def at_hand(self, mesh: Discretisation) -> Solution | None:
         """The coarser solution, if it is known. For a tall climb, one with less damping will do."""
@@ -151,45 +136,35 @@ class Meshes:
         found = map(self.solved.get, [wanted, *others])
         return next((one for one in found if isinstance(one, Solution)), None)
 
-    def estimate(self, solution: Solution) -> float:
-        """In rod radii. It is infinite if the mesh one level coarser has no solution."""
+    def estimated(self, solution: Solution) -> Solution:
+        """Its error stays infinite if the mesh one level coarser has no solution."""
         mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
-        if mesh not in self.aids:
+        if solution.damped is None:
             problem = self.workspace.problem_of(fields, self.scheme)
             problem.configure(self.numbers)
-            problem.anchor(x := problem.unknowns.from_fields(fields))
-            small = tolerance_of(self.case) * fields.deflection / 2
-            self.aids[mesh] = Aids.of(problem, x, fields, small)
-        coarser = self.at_hand(mesh) or self.near(mesh.coarser, fields)
-        error = estimate.error(fields, coarser.fields, self.aids[mesh]) if coarser else math.inf
-        if error < USELESS * solution.fields.deflection and not (finest and finest[2] < error):
-            self.workspace.finest = self.case, solution, error
-        return error
+            solution = solution.with_aids(problem, tolerance_of(self.case) * fields.deflection / 2)
+        if coarser := self.at_hand(mesh) or self.near(mesh.coarser, fields):
+            solution = solution.against(coarser)
+        if solution.error < min(USELESS * fields.deflection, finest[1].error if finest else np.inf):
+            self.workspace.finest = self.case, solution
+        self.solved[mesh] = solution
+        return solution
+
+    def defect(self, solution: Solution) -> str | None:
+        return admissible.indefinite(solution.fields, self.numbers, self.scheme.stabilised)
 
     def assessed(self, solution: Solution, solved: Solved) -> Solved:
-        """With the error and, if that is too large, the shares of the rod's edge and of the rest."""
-        case, mesh, fields, size = (
-            self.case,
-            solution.mesh,
-            solution.fields,
-            solution.fields.deflection or 1,
-        )
-        error, tolerance = self.estimate(solution) / size, tolerance_of(case)
+        """With its error and, if that is too large, the shares of the rod's edge and the rest."""
+        case, mesh, fields = self.case, solution.mesh, solution.fields
+        size, tolerance, coarser = fields.deflection or 1, tolerance_of(case), self.at_hand(mesh)
+        error, edge = solution.error / size, 2 * (solution.damped or 0) / size
         self.report(f"Estimated error {error:.1e} at H/R = {fields.height:.4g}")
-        defect = admissible.indefinite(fields, self.numbers, self.scheme.stabilised)
-        solved = solved._replace(error=error, defect=defect)
-        if (error <= tolerance and not defect) or fixed_level(case) is not None:
+        solved = solved._replace(error=error, defect=self.defect(solution))
+        if (error <= tolerance and not solved.defect) or fixed_level(case) is not None:
             return solved
-        edge, coarser = 2 * self.aids[mesh].damping / size, self.at_hand(mesh)
-        bulk = error - edge if fields.crease else tolerance
-        if (
-            coarser
-            and not fields.crease
-            and edge <= tolerance
-            and (between := self.near(replace(mesh, level=mesh.level - 1), fields))
-        ):
-            edge, bulk = (between.fields.distance(x.fields) / size for x in (coarser, solution))
-        unknowns = expected_unknowns(tank_of(case), degree_of(case), mesh.level + 1)
-        return solved._replace(
-            from_edge=edge, from_bulk=bulk, room=unknowns <= MAX_ADAPTIVE_UNKNOWNS
-        )
+        bulk, unclear = error - edge if fields.crease else tolerance, edge <= tolerance
+        between = replace(mesh, level=mesh.level - 1)
+        if coarser and unclear and not fields.crease and (found := self.near(between, fields)):
+            edge, bulk = (found.fields.distance(x.fields) / size for x in (coarser, solution))
+        size = expected_unknowns(tank_of(case), degree_of(case), mesh.level + 1)
+        return solved._replace(from_edge=edge, from_bulk=bulk, room=size <= MAX_ADAPTIVE_UNKNOWNS)

@@ -26,6 +26,7 @@ _STRAIGHT, _TOO_BENT = math.cos(0.25), math.cos(0.5)
 """Between two tangents."""
 _FACTORISATIONS = 5
 """A step that needs more is cheaper when halved."""
+_BENT = Failure("the branch bends too sharply to follow")
 _ASTRAY = Failure("Newton's method does not converge")
 
 Path = Callable[[float], Numbers]
@@ -161,10 +162,9 @@ class Follower:
             return ahead, tangent
         # The branch has a corner where the contact line comes loose.
         corner, turned = at_rest or self.problem.stuck != stuck, system.tangent(ahead, tangent)
-        if turned is not None and 0 < ahead[-1] <= 1:
-            if corner or system.inner(tangent, turned) > _TOO_BENT:
-                return ahead, turned
-        return Failure("the branch bends too sharply to follow")
+        if turned is None or not 0 < ahead[-1] <= 1:
+            return _BENT
+        return (ahead, turned) if corner or system.inner(tangent, turned) > _TOO_BENT else _BENT
 
     def _corrected(
         self, guess: Array, normal: Array, tolerance: float, at_rest: bool = False

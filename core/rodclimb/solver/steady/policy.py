@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import Enum
+from typing import NamedTuple
 
 from rodclimb.cases.case import Case, fixed_level, tolerance_of
-from rodclimb.cases.couette import couette, meshed_tank
+from rodclimb.cases.couette import banding_fraction, meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry.crease import BLUNT, SHARP
 from rodclimb.solution.distortion import STEEP, SUSPECT_SLOPE
@@ -17,7 +18,7 @@ from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discr
 SETTLED = 0.01
 """An end counts if it moves less on a finer mesh."""
 FINEST = {Kind.VERTICAL: 2, Kind.FITTED: 3, Kind.ROUNDED: 1}
-"""The levels up to which a branch is followed. A fold or a contact on rounded meshes gets one more."""
+"""The levels up to which a branch is followed. A rounded one's fold or contact gets one more."""
 FAR = 0.85
 """Short of this fraction of the way, no finer mesh gets a sharp foot to the case."""
 HOPEFUL = 0.7
@@ -34,42 +35,30 @@ _GAIN = 1.05
 """A vertical mesh that gets this much further than a coarser one was held back by its cells."""
 _RESPITE = 1.15
 """After a ring has failed, none is tried until the fraction has grown by this factor."""
-_NEAR_BANDING = 0.5
-"""The rod's end and the bulge shear the liquid faster than the long rod does."""
 _MOST_RINGS, _MOST_TALL_TRIES = 7, 4
 
 
 class Start(Enum):
     """The state that is carried to the next mesh."""
 
-    LAST = auto()
-    EARLIER = auto()
-    BLUNT = auto()
-    """The last whose foot is not yet sharp, so that the rounding changes little."""
-    REST = auto()
+    LAST = "the last that was found"
+    EARLIER = "one that lies safely before it"
+    BLUNT = "the last whose foot is not yet sharp, so that the rounding changes little"
+    REST = "the liquid at rest, with no more regard to a guess"
 
 
 class Goal(Enum):
-    ANSWER = auto()
-    ROUGH = auto()
-    """Any solution of the case, with no estimate."""
-    REFINABLE = auto()
-    """The same, on a kind of mesh whose finer levels will not lose it."""
+    ANSWER = "a solution with its error estimate"
+    ROUGH = "any solution of the case"
+    REFINABLE = "any, on a kind of mesh whose finer levels will not lose it"
 
 
-@dataclass(frozen=True)
-class Move:
+class Move(NamedTuple):
     to: Discretisation
     start: Start = Start.LAST
 
 
 FROM_REST = Move(Discretisation(), Start.REST)
-
-
-def banding_fraction(case: Case) -> float:
-    """A branch that ends past this share of the speed does so because of the flow curve."""
-    speed = couette(case).banding_speed
-    return _NEAR_BANDING * speed if speed < 1 / _NEAR_BANDING else math.inf
 
 
 @dataclass(frozen=True)
@@ -136,10 +125,10 @@ class Policy:
             return Move(replace(mesh, rings=mesh.rings - 0.5, no_ring_before=wait))
         if lost.at.guessed and (lost.first or lost.retreats):
             return FROM_REST
-        if mesh.kind is Kind.VERTICAL and self.smooth and lost.at.slope > SUSPECT_SLOPE:
-            return self._another_kind(mesh, lost.at)
-        if lost.first or mesh.level > FINEST[mesh.kind]:
-            return self._another_kind(mesh, lost.at)
+        otherwise = self._another_kind(mesh, lost.at)
+        sheared = mesh.kind is Kind.VERTICAL and otherwise
+        if lost.first or mesh.level > FINEST[mesh.kind] or sheared:
+            return otherwise
         if mesh.kind is Kind.ROUNDED and mesh.level > lost.origin.level:
             mesh = replace(mesh, rings=lost.origin.rings)
         return Move(mesh, Start.EARLIER)
@@ -181,27 +170,23 @@ class Policy:
         error = math.inf if solved.error is None else solved.error
         slope, most = (0.8 * STEEP, 0.4 * _SHEARED) if self.stabilised else (STEEP, _SHEARED)
         sheared = mesh.kind is Kind.VERTICAL and solved.at.slope > slope and error > most
+        otherwise = self._another_kind(mesh, solved.at)
         if self.goal is not Goal.ANSWER:
-            return (
-                self._another_kind(mesh, solved.at)
-                if sheared and self.goal is Goal.REFINABLE
-                else None
-            )
+            return otherwise if sheared and self.goal is Goal.REFINABLE else None
         if solved.error is None:
             return self._finer(mesh)
         tall = mesh.kind is Kind.ROUNDED and not self.insists
         if not solved.defect and error <= (self.tolerance if tall else self.allows(mesh)):
             return None
-        if self.fixed_level is not None or (sheared and self.smooth):
-            return self._another_kind(mesh, solved.at)
-        if not (_pays(solved) if tall else _gains(mesh, solved)):
-            return self._another_kind(mesh, solved.at)
+        gains = _pays(solved) if tall else _gains(mesh, solved)
+        if self.fixed_level is not None or (sheared and self.smooth) or not gains:
+            return otherwise
         if solved.from_edge > solved.from_bulk:
             if mesh.no_ring_before <= 1:  # A ring costs far less than a level.
                 return Move(replace(mesh, rings=mesh.rings + 1))
             if solved.from_edge > (error / 2 if tall else self.tolerance):
-                return self._another_kind(mesh, solved.at)
-        return self._finer(mesh) if solved.room else self._another_kind(mesh, solved.at)
+                return otherwise
+        return self._finer(mesh) if solved.room else otherwise
 
     @property
     def _rounding(self) -> Move:
@@ -225,11 +210,8 @@ class Policy:
 
 
 def is_settled(end: End) -> bool:
-    return (
-        end.movement is not None
-        and end.movement < SETTLED
-        and end.failure.cause is end.earlier[-1].failure.cause
-    )
+    stays = end.movement is not None and end.movement < SETTLED
+    return stays and end.failure.cause is end.earlier[-1].failure.cause
 
 
 def _gains(mesh: Discretisation, solved: Solved) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, modes_of
 from rodclimb.cases.scaling import Scaling
+from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.crease import BLUNT
 from rodclimb.solution import distortion
 from rodclimb.solution.fields import Fields
@@ -49,25 +50,26 @@ def solve(
     report: Report,
     guess: Guess | None = None,
     goal: Goal = Goal.ANSWER,
-) -> tuple[Solution, float]:
-    """The solution and its error estimate, in rod radii. Raises ConvergenceError."""
+) -> Solution:
+    """Raises ConvergenceError."""
     search = Search(case, workspace, report, Policy.of(case, goal))
     found = search.run(search.start_at(*guess) if guess else FROM_REST)
-    mesh, (error, best) = search.mesh, search.best
+    mesh, best = search.mesh, search.best
+    error = best.error / (best.fields.deflection or 1) if best else math.inf
     if best and (goal is not Goal.ANSWER or error <= search.policy.allows(mesh)):
         if workspace.warm and goal is Goal.ANSWER:
             spare = mesh.level > 1 and error < AMPLE * search.policy.tolerance
             workspace.hint = Discretisation(level=mesh.level - spare, rings=mesh.rings)
-        warnings = verdict.past_folds(case, search.trail)
-        return replace(best, warnings=warnings), error * best.fields.deflection
+        return replace(best, warnings=verdict.past_folds(case, search.trail))
     if search.last and not isinstance(found, End):
-        raise verdict.unresolved(case, mesh, search.last, error, isinstance(found, Lost))
+        lost = isinstance(found, Lost)
+        raise ConvergenceError(verdict.unresolved(case, mesh, search.last, error, lost))
     raise verdict.Unreached(case, search.end(found), search.trail, mesh)
 
 
 def rough(case: Case, workspace: Workspace, report: Report, guess: Guess | None = None) -> Solution:
     """The solution on a coarse mesh, with no estimate."""
-    return solve(case, workspace, report, guess, Goal.ROUGH)[0]
+    return solve(case, workspace, report, guess, Goal.ROUGH)
 
 
 class Search:
@@ -83,7 +85,7 @@ class Search:
 
     def _forget(self) -> None:
         """What one kind of mesh has found says nothing of the next."""
-        self.best: tuple[float, Solution | None] = math.inf, None
+        self.best: Solution | None = None
         self.last: Solved | None = None
         self._ends: tuple[End, ...] = ()
 
@@ -135,10 +137,8 @@ class Search:
             self._retreats += 1
         points = self.trail.points
         if points and points[-1].fraction == 1:
-            known = self.meshes.solved.get(mesh)
-            found = (
-                known if isinstance(known, Solution) else self.meshes.solve(mesh, points[-1].fields)
-            )
+            if not isinstance(found := self.meshes.solved.get(mesh), Solution):
+                found = self.meshes.solve(mesh, points[-1].fields)
             return self._lost(found) if isinstance(found, Failure) else self._judge(found)
         if points and points[-1].fraction:
             problem, x = self._carried()
@@ -220,12 +220,9 @@ class Search:
             return Flaw.STEEP if policy.smooth and fields.surface.steepest_slope > most else None
         if mesh.kind is Kind.FITTED and not self.trail.runs_back(1) and self.trail.crease_looms():
             return Flaw.CREASING
-        spare = mesh.kind is Kind.ROUNDED and mesh.rings < TALL_RINGS and policy.stabilised
-        if (
-            spare
-            and mesh.no_ring_before <= point.fraction
-            and estimate.by_damping(problem, x, fields) > MOST_DAMPED * fields.deflection
-        ):
+        spare = mesh.rings < TALL_RINGS and mesh.no_ring_before <= point.fraction
+        damped = fields.crease and policy.stabilised and spare
+        if damped and estimate.by_damping(problem, x, fields) > MOST_DAMPED * fields.deflection:
             return Flaw.OVERDAMPED
         return Flaw.WORN if distortion.needs_new_mesh(fields, mesh.grading(self.case)) else None
 
@@ -251,12 +248,13 @@ class Search:
         self.trail.update(fields=solution.fields)
         solved = Solved(self.trail.here, solution.dofs)
         if self.policy.goal is not Goal.ANSWER:
-            self.best = math.inf, solution
+            self.best = solution
         elif mesh.level >= (1 if fixed is None else fixed):
             earlier = (*self.last.earlier, self.last.error or 0.0) if self.last else ()
+            solution = self.meshes.estimated(solution)
             self.last = solved = self.meshes.assessed(solution, solved._replace(earlier=earlier))
             if not solved.defect and fixed in (None, mesh.level):
-                self.best = min(self.best, (solved.error or 0.0, solution), key=lambda one: one[0])
+                self.best = min(solution, self.best or solution, key=lambda one: one.error)
         elif self.meshes.at_hand(mesh):
-            self.meshes.estimate(solution)  # It is kept, in case time or memory runs out.
+            self.meshes.estimated(solution)  # It is kept, in case time or memory runs out.
         return solved

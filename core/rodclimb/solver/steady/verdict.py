@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
-from rodclimb.cases.couette import banding, couette
+from rodclimb.cases.couette import banding, banding_fraction, couette
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
@@ -15,7 +15,7 @@ from rodclimb.solver.steady.diagnosis import End, Solved
 from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes
-from rodclimb.solver.steady.policy import USELESS, banding_fraction, is_settled
+from rodclimb.solver.steady.policy import USELESS, is_settled
 from rodclimb.solver.steady.trail import Trail
 
 _OURS = "This is a limit of the method, and a steady state may still exist."
@@ -24,6 +24,7 @@ _MEANINGS = {
     Cause.CONTACT: "A surface that closes has no steady state beyond that.",
 }
 _RIPPLES = Failure("with so little surface tension, nothing damps ripples of the cells' size")
+_USELESS = f"its error may be above {USELESS:.0%}"
 _TRIES = 3
 
 
@@ -63,63 +64,48 @@ class Unreached(ConvergenceError):
             reached | failure.reached | {"end_height": end.height, "movement": end.movement},
         )
 
-    def fastest(self, workspace: Workspace, report: Report) -> tuple[Case, Solution, float] | None:
+    def fastest(self, workspace: Workspace, report: Report) -> tuple[Case, Solution] | None:
         """The last state before the end that has an error estimate, with its own case."""
-        points, asked = self.trail.forwards, Scaling(self.case)
         allowed = min(0.99 * self.fraction, couette(self.case).banding_speed)
         for _ in range(_TRIES - (self.mesh.kind is Kind.ROUNDED)):
-            if not (before := [point for point in points if 0 < point.fraction <= allowed]):
+            if not (before := [p for p in self.trail.forwards if 0 < p.fraction <= allowed]):
                 return None
             point, allowed = before[-1], 0.9 * before[-1].fraction
             case = self.case.replace(speed=point.fraction * self.case.speed, stability=False)
-            meshes, guess = (
-                Meshes(case, workspace, report),
-                point.fields.to_si(asked).scaled(Scaling(case)),
-            )
-            mesh = replace(self.mesh, kind=Kind.of(guess))
+            guess = point.fields.to_si(Scaling(self.case)).scaled(Scaling(case))
+            meshes, mesh = Meshes(case, workspace, report), replace(self.mesh, kind=Kind.of(guess))
             if guess.crease:
                 # Level 0 misses the layer that leaves the tip. And the state had the damping of a
                 # faster case, which is like having half a ring less.
                 rings = Discretisation.of(case, guess).rings
                 mesh = replace(mesh, level=1, rings=rings - 0.5 * (rings > USUAL_RINGS))
             found = meshes.near(mesh, guess)
-            if found and not admissible.indefinite(
-                found.fields, meshes.numbers, meshes.scheme.stabilised
-            ):
-                if (error := meshes.estimate(found)) < USELESS * found.fields.deflection:
-                    return case, found, error
+            found = meshes.estimated(found) if found and not meshes.defect(found) else None
+            if found and found.error < USELESS * found.fields.deflection:
+                return case, found
         return None
 
 
-def unresolved(
-    case: Case, mesh: Discretisation, last: Solved, error: float, lost: bool
-) -> ConvergenceError:
+def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, lost: bool) -> str:
     """Of a case that is solved, but not well enough. `error` is the least that was estimated."""
     if (level := fixed_level(case)) is not None:
-        why = (
-            "no coarser mesh reaches it"
-            if mesh.level > level
-            else f"its error may be above {USELESS:.0%}"
-        )
-        return ConvergenceError(
-            f"The mesh of --refine {level} does not resolve this case: {last.defect or why}. "
+        why = "only a finer one reaches it" * (mesh.level > level) or last.defect
+        return (
+            f"The mesh of --refine {level} does not resolve this case: {why or _USELESS}. "
             "Raise --refine, or give --tolerance instead."
         )
     if math.isinf(error):
         why = last.defect or "the coarser meshes lose it, so it has no error estimate"
-        return ConvergenceError(
-            f"No valid solution: with {last.unknowns:,} unknowns {why}. Try a lower --speed."
-        )
+        return f"No valid solution: with {last.unknowns:,} unknowns {why}. Try a lower --speed."
     if couette(case).banding_speed < 1:
-        return ConvergenceError(f"The surface does not settle on finer meshes. {banding(case)}")
+        return f"The surface does not settle on finer meshes. {banding(case)}"
     limit = ", limited by a singular corner of the flow" * (mesh.no_ring_before > 1)
     limit = ", as the next finer mesh loses the solution" if lost else limit
     advice = f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
-    return ConvergenceError(
+    ours = " This is a limit of the method." * Scaling(case).scheme.stabilised
+    return (
         f"The error estimate stays at {error:.1e} up to {last.unknowns:,} unknowns{limit}, "
-        f"and the tolerance is {tolerance_of(case):g}. {advice}."
-        + " This is a limit of the method."
-        * Scaling(case).scheme.stabilised
+        f"and the tolerance is {tolerance_of(case):g}. {advice}.{ours}"
     )
 
 
