@@ -216,10 +216,10 @@ def tall(bench: Bench) -> Iterator[Row]:
         for name, changes in failures.items()
     }
     unit = statistics.median(bench.imports)
-    yield "the tall climb / import", done.time / unit, "≤ 30"
+    yield "the tall climb / import", done.time / unit, "≤ 8"
     yield "the tall climb, MB", done.megabytes, "≤ 2000"
     for name, seconds in times.items():
-        yield f"its verdict {name} / import", seconds / unit, "≤ 40"
+        yield f"its verdict {name} / import", seconds / unit, "≤ 30"
 
 
 def modes(bench: Bench) -> Iterator[Row]:
@@ -259,7 +259,7 @@ def waves(bench: Bench) -> Iterator[Row]:
         statistics.median(bench.imports),
     )
     yield "one more wave number / import", (five.time - one.time) / 4 / unit, "≤ 6"
-    yield "onset up to 1.7 rev/s / import", onset.time / unit, "≤ 100"
+    yield "onset up to 1.7 rev/s / import", onset.time / unit, "≤ 12"
 
 
 def growth(bench: Bench) -> Iterator[Row]:

@@ -60,3 +60,10 @@ def test_inverted_cells_and_an_indefinite_conformation_are_noticed():
         assert (
             bool(admissible.indefinite(replace(fields, conformation=S), scaling.numbers)) == noticed
         )
+
+
+def test_a_stabilised_liquid_at_rest_is_flat_on_the_coarsest_mesh():
+    """The damping's effect was rounding error, which is large beside no deflection at all."""
+    result = small(speed=0, solvent_fraction=0.01)
+    assert result.stabilised
+    assert (result.height, result.error_estimate) == (0, 0)

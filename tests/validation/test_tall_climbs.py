@@ -106,3 +106,19 @@ def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():
 def test_the_oils_start_up_overshoots_and_slumps_over_a_ring_of_air():
     with pytest.raises(rodclimb.ConvergenceError, match="touches itself"):
         rodclimb.solve(case(**BEAKER, speed=7.5, transient=True))
+
+
+def test_the_oils_crease_is_unstable_and_a_run_in_time_leaves_it_at_that_rate(tmp_path):
+    steady = solved(**ANNULUS | BEAKER | {"fill_height": "4R", "speed": 7.5}, stability=True)
+    found = steady.stability
+    print(f"\n{found}")
+    assert steady.crease and found["stable"] is False
+    assert not any("may be unstable" in text for text in steady.warnings)
+    options = {"transient": True, "stability": False, "ramp": 0, "dt": 0.02, "end_time": 1.2}
+    time, height = rodclimb.resume(steady.save(tmp_path), **options, refine=0).history[:2]
+    speeds = np.gradient(height, time)
+    print(f"dH/dt {speeds[::5]}")
+    late = time > 0.6
+    rate = np.polyfit(time[late], np.log(np.abs(speeds[late])), 1)[0]
+    print(f"in time: {rate:.3g} /s")
+    assert abs(rate - found["growth_rate_per_s"]) < 2 * found["error_estimate_per_s"]

@@ -22,9 +22,8 @@ class Kind(StrEnum):
 
     @classmethod
     def of(cls, fields: Fields) -> "Kind":
-        return (
-            cls.ROUNDED if fields.mesh.crease else cls.VERTICAL if fields.mesh.flat else cls.FITTED
-        )
+        mesh = fields.mesh
+        return cls.ROUNDED if mesh.crease else cls.VERTICAL if mesh.flat else cls.FITTED
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Fai
     if start != numbers and not isinstance(found, Failure):
         easing, fraction = path.between(start, numbers)
         x, point = found, Point(fraction, problem.fields(found), stride=0.8)
-        found = Follower(problem, easing, point).arrive(x, _EASING, tolerance)
+        found = Follower(problem, easing, point, tolerance).arrive(x, _EASING)
         problem.configure(numbers)
         if isinstance(found, Failure) and mesh.crease:
             found = solve(problem, x, tolerance)

@@ -83,18 +83,19 @@ def _inverted(problem: Problem, x: Array) -> Failure | None:
     return Failure(defect) if defect else None
 
 
+@dataclass
 class Follower:
-    """From `start`. A step counts only if `check` has nothing against its state."""
+    """`tolerance` is Newton's at the end. A step counts only if `check` has nothing against it."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        path: Path,
-        start: Point,
-        check: Callable[[Array], Failure | None] = lambda x: None,
-    ) -> None:
-        self.problem, self.path, self.start, self.check = problem, path, start, check
-        self.system = Extended(problem, path, start.fields.deflection, start.fraction)
+    problem: Problem
+    path: Path
+    start: Point
+    tolerance: float = newton.TOLERANCE
+    check: Callable[[Array], Failure | None] = lambda x: None
+
+    def __post_init__(self) -> None:
+        start = self.start
+        self.system = Extended(self.problem, self.path, start.fields.deflection, start.fraction)
 
     def across(self) -> Array | Failure:
         """The state of the branch that is nearest to a start from another mesh, with its fraction
@@ -102,19 +103,17 @@ class Follower:
         guess = np.append(self.problem.unknowns.from_fields(self.start.fields), self.start.fraction)
         self.problem.anchor(guess[:-1])
         slope = self.system.slope(guess)
-        return _ASTRAY if slope is None else self._corrected(guess, slope, ROUGH)
+        return _ASTRAY if slope is None else self._corrected(guess, slope)
 
-    def arrive(self, x: Array, pace: Pace, tolerance: float = newton.TOLERANCE) -> Array | Failure:
+    def arrive(self, x: Array, pace: Pace) -> Array | Failure:
         """The last of the `steps`, if they never turn back."""
-        for found in self.steps(x, pace, tolerance):
+        for found in self.steps(x, pace):
             if isinstance(found, Failure) or found[0].heading[0] < 0:
                 return found if isinstance(found, Failure) else Failure("the branch turns back")
             x = found[1]
         return x
 
-    def steps(
-        self, x: Array, pace: Pace, tolerance: float = newton.TOLERANCE
-    ) -> Iterator[tuple[Point, Array] | Failure]:
+    def steps(self, x: Array, pace: Pace) -> Iterator[tuple[Point, Array] | Failure]:
         """The states after the solution x, up to fraction 1 or to the reason why none follows."""
         system, start, y = self.system, self.start, np.append(x, self.start.fraction)
         if (tangent := system.tangent(y) if y[-1] else system.along_fraction) is None:
@@ -127,7 +126,7 @@ class Follower:
         shortest = pace.shortest * (1 if y[-1] else stride)
         while y[-1] != 1:
             stuck, growth, budget = self.problem.stuck, 1.5, system.factorisations + 2
-            while isinstance(found := self._step(y, tangent, stride, tolerance, stuck), Failure):
+            while isinstance(found := self._step(y, tangent, stride, stuck), Failure):
                 stride, growth = min(stride, _to_the_end(y, tangent)) / 2, 1.0
                 if stride < shortest:
                     yield found
@@ -143,36 +142,31 @@ class Follower:
             yield replace(self._point(y, tangent), stride=stride, fold=fold), y[:-1]
             fold = None
 
-    def _step(
-        self, y: Array, tangent: Array, stride: float, tolerance: float, stuck: bool
-    ) -> tuple[Array, Array] | Failure:
+    def _step(self, y: Array, tangent: Array, stride: float, stuck: bool) -> list[Array] | Failure:
         """The next state and its tangent. From rest, and to the end, the fraction is held."""
         system, guess, at_rest = self.system, y + stride * tangent, not y[-1]
         if last := _to_the_end(y, tangent) < 1.1 * stride:
             guess = np.append((y + _to_the_end(y, tangent) * tangent)[:-1], 1)
         normal = system.along_fraction if last or at_rest else tangent
-        ahead = self._corrected(
-            guess, normal, tolerance if last else max(tolerance, ROUGH), at_rest
-        )
+        ahead = self._corrected(guess, normal, at_rest)
         if isinstance(ahead, Failure):
             return ahead
         if failure := self.check(ahead[:-1]):
             return failure
         if last and system.inner(tangent, ahead - y) > _STRAIGHT * system.length(ahead - y):
-            return ahead, tangent
+            return [ahead, tangent]
         # The branch has a corner where the contact line comes loose.
         corner, turned = at_rest or self.problem.stuck != stuck, system.tangent(ahead, tangent)
         if turned is None or not 0 < ahead[-1] <= 1:
             return _BENT
-        return (ahead, turned) if corner or system.inner(tangent, turned) > _TOO_BENT else _BENT
+        return [ahead, turned] if corner or system.inner(tangent, turned) > _TOO_BENT else _BENT
 
-    def _corrected(
-        self, guess: Array, normal: Array, tolerance: float, at_rest: bool = False
-    ) -> Array | Failure:
+    def _corrected(self, guess: Array, normal: Array, at_rest: bool = False) -> Array | Failure:
         """The solution in the plane through the guess."""
         self.system.hold(guess, normal)
         self.problem.anchor(guess[:-1])
         most = newton.MAX_FACTORISATIONS if at_rest else _FACTORISATIONS
+        tolerance = self.tolerance if guess[-1] == 1 else max(self.tolerance, ROUGH)
         try:
             y = newton.solve(self.system, guess, tolerance, most, at_rest)
         except InputError:  # An iterate has left the range of the path's parameter.

@@ -168,8 +168,8 @@ class Search:
         mesh, trail, start = self.mesh, self.trail, self.trail.points[-1]
         self._origin, self._retreats, fitted = mesh, 0, mesh.kind is not Kind.VERTICAL
         patience = STEPS_PAST_A_FOLD if fitted and not self._ends else 1
-        follower = Follower(problem, trail.path, start, partial(self._check, problem))
-        steps = follower.steps(x, PACES[mesh.kind], self.meshes.accuracy(mesh))
+        check, accuracy = partial(self._check, problem), self.meshes.accuracy(mesh)
+        steps = Follower(problem, trail.path, start, accuracy, check).steps(x, PACES[mesh.kind])
         for found in steps if start.fraction < 1 else ():
             if isinstance(found, Failure):
                 if not fitted or trail.points[-1] is start or trail.runs_back(1):

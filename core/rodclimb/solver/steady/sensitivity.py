@@ -9,7 +9,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
-from rodclimb.cases.scaling import Numbers, Scaling
+from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.solution import second_order
 from rodclimb.solution.fields import Fields
@@ -18,58 +18,39 @@ from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 
 
-def derivatives(
-    problem: Problem, x: Array, changes: Sequence[tuple[Numbers, Numbers, float]]
+def across(
+    workspace: Workspace, problem: Problem, x: Array, sides: Sequence[quantities.Side]
 ) -> list[Fields] | None:
-    """dx/dp = −J⁻¹ ∂F/∂p for each (numbers below, numbers above, difference in p).
+    """dx/dp = −J⁻¹ ∂F/∂p between the cases of each side. None if the Jacobian is singular.
 
-    Only the residual is differenced, so each parameter costs no solve: one back-substitution for
-    each side that is not the problem's own numbers.
-    None if the Jacobian is singular.
+    Only the residual is differenced, so a side costs two back-substitutions at most. A change of
+    the tank's shape costs a factorisation too.
     """
-    numbers = problem.numbers
+    numbers, slopes = problem.numbers, []
     problem.anchor(x)
-    slopes = []
     with problem.exactly():
         if not problem.factorise(x):
             return None
         own = problem.correction(x)
-        for below, above, difference in changes:
+        for one, another, size in sides:
             steps = []
-            for changed in (below, above):
+            for changed in (Scaling(one).numbers, Scaling(another).numbers):
                 problem.configure(changed)
                 steps.append(own if changed == numbers else problem.correction(x))
-            slopes.append(problem.fields((steps[1] - steps[0]) / difference))
+            slopes.append(problem.fields((steps[1] - steps[0]) / size))
     problem.configure(numbers)
-    return slopes
-
-
-def across(
-    workspace: Workspace, problem: Problem, x: Array, sides: Sequence[quantities.Side]
-) -> list[Fields] | None:
-    """The derivatives between the cases of each side. They may differ in the tank's shape too."""
-    changes = [(Scaling(a).numbers, Scaling(b).numbers, size) for a, b, size in sides]
-    shapes = [(spread.shape(a), spread.shape(b)) for a, b, _ in sides]
-    if (slopes := derivatives(problem, x, changes)) is None:
-        return None
-    if all(below == above for below, above in shapes):
-        return slopes
-    fields, numbers, scheme = problem.fields(x), problem.numbers, problem.system.scheme
-    with problem.exactly():
-        left = problem.fields(problem.correction(x)).displacement
-    for n, (below, above) in enumerate(shapes):
-        if below != above:
+    fields, left = problem.fields(x), problem.fields(own).displacement
+    for n, (one, another, size) in enumerate(sides):
+        if (below := spread.shape(one)) != (above := spread.shape(another)):
             moved = replace(fields, mesh=spread.stretched(fields.mesh, below, above))
-            other = workspace.problem_of(moved, scheme)
+            other = workspace.problem_of(moved, problem.system.scheme)
             other.configure(numbers)
             other.anchor(y := other.unknowns.from_fields(moved))
             with other.exactly():
                 if not other.factorise(y):
                     return None
                 change = other.fields(other.correction(y)).displacement - left
-            slopes[n] = replace(
-                slopes[n], displacement=slopes[n].displacement + change / sides[n][2]
-            )
+            slopes[n] = replace(slopes[n], displacement=slopes[n].displacement + change / size)
     return slopes
 
 
