@@ -10,7 +10,7 @@ from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, expected_unknowns
-from rodclimb.solution import transfer
+from rodclimb.solution import distortion, transfer
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
@@ -127,6 +127,14 @@ class Meshes:
             mesh, problem.fields(x), problem.torque(x), problem.dofs
         )
         return kept
+
+    def renewed(self, solution: Solution) -> Solution:
+        """On a new mesh, if the last step has worn a fitted one out and a new one finds it."""
+        mesh, fields = solution.mesh, solution.fields
+        if not fields.mesh.flat and distortion.needs_new_mesh(fields, mesh.grading(self.case)):
+            found = self.solve(mesh, fields)
+            self.solved[mesh] = solution = found if isinstance(found, Solution) else solution
+        return solution
 
     def at_hand(self, mesh: Discretisation) -> Solution | None:
         """The coarser solution, if it is known. For a tall climb, one with less damping will do."""

@@ -190,7 +190,7 @@ class Search:
             slower = abs(self.case.speed) < abs(trail.guessed.speed)
             if trail.here.foot > (4 * tip.radius if slower else BLUNT):
                 return Unsuited(trail.here, Flaw.IDLE)
-        return self._judge(self.meshes.keep(mesh, problem, x))
+        return self._judge(self.meshes.renewed(self.meshes.keep(mesh, problem, x)))
 
     def _tell(self, point: Point, problem: Problem, x: Array) -> None:
         numbers, spin = self.meshes.numbers, problem.numbers.spin
