@@ -58,6 +58,20 @@ def test_the_film_at_a_crease_moves_liquid_and_makes_none():
     assert abs(film.sum()) < 1e-10 * np.abs(film).sum()
 
 
+def test_the_mass_matrix_of_a_crease_is_linear():
+    """The rounding makes the residual nonlinear in the rates, although this liquid is not strongly
+    elastic. Large rates gave a growth of 3.5/s, which no run in time has."""
+    result = solved(**CREASED)
+    scaling = Scaling(result.case)
+    fields = result.fields.scaled(scaling)
+    with backend.workspace() as workspace:
+        problem = workspace.problem_of(fields, scaling.scheme)
+        problem.configure(scaling.numbers)
+        x = problem.unknowns.from_fields(fields)
+        mass, (a, b) = problem.inertia(x), np.random.default_rng(0).standard_normal((2, len(x)))
+        assert np.abs(mass(a + b) - mass(a) - mass(b)).max() < 1e-3 * np.abs(mass(a)).max()
+
+
 def test_a_sliding_wall_is_met_at_a_right_angle_and_its_level_is_that_of_the_balance_of_forces():
     """The rod's meniscus carries the liquid that stands above the level where the pressure is the
     air's. In a wide tank that is the level at the wall."""

@@ -108,17 +108,13 @@ def test_the_oils_start_up_overshoots_and_slumps_over_a_ring_of_air():
         rodclimb.solve(case(**BEAKER, speed=7.5, transient=True))
 
 
-def test_the_oils_crease_is_unstable_and_a_run_in_time_leaves_it_at_that_rate(tmp_path):
-    steady = solved(**ANNULUS | BEAKER | {"fill_height": "4R", "speed": 7.5}, stability=True)
-    found = steady.stability
-    print(f"\n{found}")
-    assert steady.crease and found["stable"] is False
-    assert not any("may be unstable" in text for text in steady.warnings)
-    options = {"transient": True, "stability": False, "ramp": 0, "dt": 0.02, "end_time": 1.2}
-    time, height = rodclimb.resume(steady.save(tmp_path), **options, refine=0).history[:2]
-    speeds = np.gradient(height, time)
-    print(f"dH/dt {speeds[::5]}")
-    late = time > 0.6
-    rate = np.polyfit(time[late], np.log(np.abs(speeds[late])), 1)[0]
-    print(f"in time: {rate:.3g} /s")
-    assert abs(rate - found["growth_rate_per_s"]) < 2 * found["error_estimate_per_s"]
+def test_a_crease_that_is_called_stable_stays_in_a_run_in_time(tmp_path):
+    options = ANNULUS | BEAKER | {"fill_height": "4R", "speed": 7.5}
+    steady = solved(**options, stability=True, azimuthal="0:1")
+    print(f"\n{steady.stability}")
+    assert steady.crease and steady.stability["stable"] is True
+    in_time = {"transient": True, "stability": False, "ramp": 0, "dt": 0.05, "end_time": 2.6}
+    run = rodclimb.resume(steady.save(tmp_path), **in_time, refine=1)
+    speeds = np.abs(np.diff(run.history.height))
+    assert speeds[-20:].max() < speeds[:20].max() / 2
+    assert run.fields.distance(steady.fields) < steady.error_estimate

@@ -277,8 +277,8 @@ class Problem:
     def inertia(self, x: Array) -> Callable[[Array], Array]:
         """The mass matrix at x, as a function.
 
-        The residual is affine in the rates, unless it is stabilised or the stress has them. They
-        are then kept small.
+        The residual is affine in the rates, unless the stress has them or it is stabilised, as it
+        always is with a crease. They are then kept small.
         """
 
         def forces(rate: Array, scale: float) -> Array:
@@ -288,7 +288,8 @@ class Problem:
 
         scheme = self.system.scheme
         still = forces(0 * x, 1.0)
-        small = 1e-6 if scheme.stabilised or scheme.stress_has_rates else 1.0
+        stabilised = scheme.stabilised or self.system.triangulation.crease
+        small = 1e-6 if stabilised or scheme.stress_has_rates else 1.0
 
         def times(rate: Array) -> Array:
             size = self.largest(rate) or 1.0

@@ -86,15 +86,17 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
 
 
 def _matched(coarse: _Leading, fine: _Leading) -> tuple[_Leading, _Leading]:
-    """Each from the disturbance that decides: the fastest that grows on both meshes alike, or else
-    the finer mesh's leading one. What grows on one mesh alone may be that mesh's own."""
+    """Each from the fastest disturbance that grows on both meshes alike, if there is one. A faster
+    one on one mesh alone may be that mesh's own."""
     changes = np.abs(coarse.values[:, None] / fine.values - 1)
     shared = (fine.values.real > 0) & (changes.min(axis=0) <= WITH_A_CREASE)
+    if not shared.any():
+        return coarse, fine
     ours = int(shared.argmax())
     theirs = int(changes[:, ours].argmin())
-    first = [theirs, *np.delete(np.arange(len(coarse.values)), theirs)]
-    return _Leading(coarse.values[first], coarse.radii[first]), _Leading(
-        fine.values[ours:], fine.radii[ours:]
+    return (
+        _Leading(coarse.values[theirs:], coarse.radii[theirs:]),
+        _Leading(fine.values[ours:], fine.radii[ours:]),
     )
 
 
