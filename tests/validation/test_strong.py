@@ -48,4 +48,7 @@ def test_random_lab_cases(own_registry):
 
 
 def test_rings_are_added_while_the_error_rises_before_it_falls():
-    assert error_over_estimate(rodclimb.solve(random_case(49)), "case 49", least=3) < 2
+    result = rodclimb.solve(random_case(49))
+    assert error_over_estimate(result, "case 49", least=3) < 2
+    finer = rodclimb.solve(random_case(49).replace(tolerance=4e-4))
+    assert result.fields.distance(finer.fields) < result.error_estimate

@@ -35,12 +35,13 @@ class Solution:
         """Not if most of a tall climb's error is the damping's, which no finer mesh can lower."""
         return not (self.fields.crease and 2 * (self.damped or 0) > self.error / 2)
 
-    def with_aids(self, problem: Problem, small: float) -> "Solution":
-        """Old factors will do for a damping whose effect is below `small`."""
+    def with_aids(self, problem: Problem, allowed: float) -> "Solution":
+        """Old factors may be off severalfold, so they only show that the damping is negligible."""
         fields, damps = self.fields, problem.system.scheme.stabilised and problem.numbers.spin
         if not (damps or fields.crease):
             return replace(self, damped=0.0)
         problem.anchor(x := problem.unknowns.from_fields(fields))
+        small = allowed / 20
         old = by_damping(problem, x, fields) if problem.factorised and not fields.crease else small
         if old < small or not problem.factorise(x):
             return replace(self, damped=old if old < small else math.inf)

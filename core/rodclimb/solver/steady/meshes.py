@@ -150,7 +150,7 @@ class Meshes:
         if solution.damped is None:
             problem = self.workspace.problem_of(fields, self.scheme)
             problem.configure(self.numbers)
-            solution = solution.with_aids(problem, tolerance_of(self.case) * fields.deflection / 2)
+            solution = solution.with_aids(problem, tolerance_of(self.case) * fields.deflection)
         if coarser := self.at_hand(mesh) or self.near(mesh.coarser, fields):
             solution = solution.against(coarser)
         if solution.error < min(USELESS * fields.deflection, finest[1].error if finest else np.inf):
