@@ -139,7 +139,7 @@ class Meshes:
     def at_hand(self, mesh: Discretisation) -> Solution | None:
         """The coarser solution, if it is known. For a tall climb, one with less damping will do."""
         wanted = mesh.coarser
-        rings = (USUAL_RINGS, TALL_RINGS) if mesh.kind is Kind.ROUNDED else ()
+        rings = (mesh.rings, USUAL_RINGS, TALL_RINGS) if mesh.kind is Kind.ROUNDED else ()
         others = [replace(wanted, rings=count) for count in rings if count > wanted.rings]
         found = map(self.solved.get, [wanted, *others])
         return next((one for one in found if isinstance(one, Solution)), None)
