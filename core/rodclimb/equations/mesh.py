@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from rodclimb.aliases import Array
 from rodclimb.geometry import layers
 from rodclimb.geometry.grading import UNSPLIT_DEGREE, Grading, clustered, spread
-from rodclimb.geometry.spacing import Spacing
+from rodclimb.geometry.spacing import SMALLEST, Spacing
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.tall import spacing_for
 from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.solution import transfer
 
 NEARLY_SINGULAR = 0.4
 _SECTORS = 5
@@ -26,9 +27,20 @@ _RIM = "rim"
 def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -> Triangulation:
     """A mesh on which Scott–Vogelius elements of this degree are stable.
 
-    It fills the tank up to the surface, or else up to the fill level.
+    It fills the tank up to the surface, or else up to the fill level. The surface may have a
+    sharper tip than the grading provides for, and cells there shrink until they can follow it.
     """
-    spacing = spacing_for(grading, surface) if surface else None
+    if surface is None:
+        return _triangulate(grading, degree, None)
+    spacing = spacing_for(grading, surface)
+    while True:
+        mesh = _triangulate(grading, degree, spacing)
+        if spacing.smallest <= SMALLEST or transfer.can_follow(mesh, degree, surface):
+            return mesh
+        spacing = replace(spacing, sharpness=2 * spacing.sharpness)
+
+
+def _triangulate(grading: Grading, degree: int, spacing: Spacing | None) -> Triangulation:
     mesh = layers.lined(_generate(grading, spacing), 2.4 * grading.layer * grading.scale)
     return replace(_stable(mesh, degree), crease=spacing.crease if spacing else None)
 

@@ -22,6 +22,8 @@ class Spacing:
 
     grading: Grading
     surface: Surface
+    sharpness: float = 1.0
+    """The factor by which cells at a bend may be smaller than usual."""
 
     @property
     def crease(self) -> Crease | None:
@@ -30,7 +32,7 @@ class Spacing:
     @property
     def smallest(self) -> float:
         """A bend asks for no smaller cells."""
-        return SMALLEST * self.grading.scale
+        return SMALLEST * self.grading.scale / self.sharpness
 
     def limit(self, r: Array, z: Array) -> Array:
         """The largest size at (r, z), whatever the boundary asks."""

@@ -25,7 +25,7 @@ class CreasedSpacing(Spacing):
 
     @property
     def smallest(self) -> float:
-        return 0.6 * self.crease.radius
+        return 0.6 * self.crease.radius / self.sharpness
 
     @cached_property
     def _girth(self) -> float:

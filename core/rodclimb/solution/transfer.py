@@ -75,6 +75,12 @@ def bent(straight: Fields, surface: Surface) -> Fields:
     return replace(straight, displacement=displacement)
 
 
+def can_follow(mesh: Triangulation, degree: int, surface: Surface) -> bool:
+    """Whether no cell turns inside out when it is bent to the surface."""
+    F = bent(Fields.zero(mesh, degree), surface).deformation_gradient(lagrange.nodes(2 * degree))
+    return bool(np.linalg.det(F).min() > 0)
+
+
 def _straightened(fields: Fields) -> Triangulation:
     """The deformed cells, each cut into degree² straight ones."""
     corners = fields.positions(lagrange.nodes(fields.degree))
