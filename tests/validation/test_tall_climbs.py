@@ -14,7 +14,7 @@ import rodclimb
 
 pytestmark = pytest.mark.validation
 
-SEEDS = range(1400, 1430)
+SEEDS = range(1500, 1530)
 BEAKER = {"container_radius": "8R", "fill_height": "6R", "wall": "sliding"}
 
 
