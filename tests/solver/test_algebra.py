@@ -1,6 +1,7 @@
 """The shortcuts in the linear algebra give what the long ways do."""
 
 import numpy as np
+import pytest
 from scipy import sparse
 from support import small
 
@@ -21,14 +22,23 @@ def test_counting_pairs_of_nodes_gives_the_rows_that_the_matrix_has():
             assert np.array_equal(ours, theirs)
 
 
-def test_complex_matrices_of_one_pattern_are_solved_one_after_another():
-    from rodclimb.solver.algebra.complex_lu import ComplexLU
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("diagonal", [3, 0], ids=["on the diagonal", "with rows exchanged"])
+def test_a_matrix_is_solved_for_a_complex_load(dtype, diagonal):
+    from rodclimb.solver.algebra.complex_lu import ACCURACY, ComplexLU
 
     random = np.random.default_rng(0)
-    J = sparse.random_array((40, 40), density=0.2, rng=random, dtype=complex).tocsr()
-    matrices = [(J + shift * sparse.eye_array(40)).tocsr() for shift in (3 + 1j, 2 - 4j)]
-    load, factors = random.standard_normal(80).view(complex), ComplexLU(matrices[0])
-    for matrix in matrices:
-        assert factors.suits(matrix) and factors.factorise(matrix)
-        assert np.abs(matrix @ factors.solve(load) - load).max() < 1e-12
-    assert not factors.suits(matrices[0].real)
+    matrix = sparse.random_array((40, 40), density=0.2, rng=random, dtype=dtype).toarray()
+    np.fill_diagonal(matrix, diagonal)
+    matrix *= 10 ** random.uniform(-6, 6, (40, 1))
+    x = random.standard_normal(80).view(complex)
+    found = ComplexLU(sparse.csc_array(matrix + 0j)).solve(matrix @ x)
+    assert np.abs(found - x).max() < ACCURACY
+
+
+@pytest.mark.parametrize("last", [[0, 0], [1, 1], [1, np.nan]])
+def test_a_singular_matrix_has_no_factors(last):
+    from rodclimb.solver.algebra.complex_lu import ComplexLU
+
+    with pytest.raises(np.linalg.LinAlgError):
+        ComplexLU(sparse.csc_array(1j * np.array([[1, 1], last])))

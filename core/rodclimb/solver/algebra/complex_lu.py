@@ -1,57 +1,77 @@
-"""The factors of complex matrices, from a PETSc that is real."""
+"""The factors of a complex matrix, by SuperLU. MUMPS is at hand only for real ones."""
 
 import numpy as np
-from petsc4py import PETSc
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from rodclimb.aliases import Array
-from rodclimb.solver.algebra.lu import LU
+
+ACCURACY = 1e-5
+"""Of a solution, relative."""
+_LEAST_PIVOT = 1e-8
+"""It stands in for the pressure's zeros. A larger one changes the solution more, and a smaller one
+amplifies rounding errors."""
+_MOST_SWEEPS = 3
 
 
 class ComplexLU:
-    """For all matrices with the pattern of the first, which share MUMPS's analysis. Unless that one
-    is real, each entry a + ib becomes the block [[a, −b], [b, a]]."""
+    """Pivots on the diagonal leave a quarter of the fill. A trial shows how many sweeps of
+    iterative refinement they need, and rows are exchanged only if those are too many.
 
-    def __init__(self, first: sparse.csr_array) -> None:
-        self._starts, self._columns = starts, columns = first.indptr, first.indices
-        self._real = not first.data.imag.any()
-        if not self._real:
-            lengths = np.diff(starts)
-            upper = np.arange(first.nnz) + np.repeat(starts[:-1], lengths)
-            self._places = upper, upper + np.repeat(lengths, lengths)
-            pairs = np.empty((2 * first.nnz, 2), PETSc.IntType)
-            for places in self._places:
-                pairs[places] = 2 * columns[:, None] + [0, 1]
-            starts, columns = np.append(0, np.cumsum(2 * lengths.repeat(2))), pairs.ravel()
-        self._values = np.zeros(len(columns))
-        arrays = starts.astype(PETSc.IntType), columns.astype(PETSc.IntType), self._values
-        self._matrix = PETSc.Mat().createAIJWithArrays(
-            len(starts) - 1, arrays, comm=PETSc.COMM_SELF
-        )
-        self._lu = LU(self._matrix)
+    Raises LinAlgError if the matrix is singular.
+    """
 
-    def suits(self, matrix: sparse.csr_array) -> bool:
-        same = np.array_equal(matrix.indices, self._columns) and np.array_equal(
-            matrix.indptr, self._starts
-        )
-        return same and self._real != matrix.data.imag.any()
-
-    def factorise(self, matrix: sparse.csr_array) -> bool:
-        """False if it is singular."""
-        if self._real:
-            self._values[:] = matrix.data.real
-        else:
-            pairs, (upper, lower) = self._values.view(complex), self._places
-            pairs[upper], pairs[lower] = matrix.data.conj(), 1j * matrix.data.conj()
-        self._matrix.assemble()  # PETSc learns from this that the values are new.
-        return self._lu.factorise()
+    def __init__(self, matrix: sparse.csc_array) -> None:
+        self._real = not matrix.data.imag.any()
+        self._rows, self._columns, self._matrix = _scaled(matrix.real if self._real else matrix)
+        self._lu, self._sweeps = _on_the_diagonal(self._matrix) or (_pivoted(self._matrix), 1)
 
     def solve(self, load: Array) -> Array:
         if not self._real:
-            return self._lu.solve(load.view(float)).view(complex)
-        imaginary = 1j * self._lu.solve(load.imag) if load.imag.any() else 0j
-        return self._lu.solve(load.real) + imaginary
+            return self._refined(load)
+        return self._refined(load.real) + (1j * self._refined(load.imag) if load.imag.any() else 0j)
 
-    def release(self) -> None:
-        self._lu.release()
-        self._matrix.destroy()
+    def _refined(self, load: Array) -> Array:
+        load = self._rows * load
+        x = self._lu.solve(load)
+        for _ in range(self._sweeps - 1):
+            x += self._lu.solve(load - self._matrix @ x)
+        return self._columns * x
+
+
+def _scaled(matrix: sparse.csc_array) -> tuple[Array, Array, sparse.csc_array]:
+    """Factors that give each row, and then each column, a sum of 1; and the result."""
+    sizes = abs(matrix)
+    with np.errstate(all="ignore"):
+        rows = 1 / sizes.sum(axis=1)
+        columns = 1 / (rows @ sizes)
+    if not (np.isfinite(rows).all() and np.isfinite(columns).all()):
+        raise np.linalg.LinAlgError("a row or a column is empty, or holds what is not a number")
+    values = matrix.data * (rows[matrix.indices] * columns.repeat(np.diff(matrix.indptr)))
+    return rows, columns, sparse.csc_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _on_the_diagonal(matrix: sparse.csc_array) -> tuple[SuperLU, int] | None:
+    small = np.abs(matrix.diagonal()) < _LEAST_PIVOT
+    raised = matrix + sparse.diags_array(_LEAST_PIVOT * small, format="csc")
+    try:
+        lu = splu(raised, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    load = np.random.default_rng(0).standard_normal(len(small)) * ~small
+    x = lu.solve(load)
+    for sweeps in range(1, _MOST_SWEEPS + 1):
+        error = lu.solve(load - matrix @ x)
+        x += error
+        if np.linalg.norm(error) < ACCURACY * np.linalg.norm(x):
+            return lu, sweeps
+    return None
+
+
+def _pivoted(matrix: sparse.csc_array) -> SuperLU:
+    try:
+        return splu(matrix, diag_pivot_thresh=0.1)
+    except RuntimeError as error:
+        if "singular" in str(error):
+            raise np.linalg.LinAlgError(str(error)) from error
+        raise MemoryError(f"SuperLU cannot allocate its arrays ({error})") from error

@@ -1,6 +1,7 @@
 """Disturbances exp(λt + imφ) of a steady state on one mesh, where J y + λ M y = 0."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,10 @@ _PLAUSIBLE = 0.03
 """A Ritz value with a larger relative residual is no candidate."""
 _CONVERGED = 1e-4
 _RETRIES = 3
+_THREADS = 2
+"""Shifts that are searched at once. SuperLU lets other threads run, but each needs its factors."""
+
+Pencil = tuple[sparse.csc_array, sparse.csc_array, sparse.csr_array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +54,10 @@ class Waves:
         # The coefficients of 1, im and m².
         self._J = plain, change - test, jacobian(1, 1) - test - change + plain
         self._M = mass, mass + test - jacobian(1, 0, 1)
-        self._factors: ComplexLU | None = None
         self._weights = problem.weights(x)
         self._weights[problem.unknowns.surface] = 3
 
-    def pencil(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+    def pencil(self, m: int) -> Pencil:
         """J and M on the free unknowns, and the matrix that gives all entries from those."""
         J = self._J[0] + 1j * m * self._J[1] + m**2 * self._J[2]
         M = self._M[0] + 1j * m * self._M[1]
@@ -64,7 +68,7 @@ class Waves:
             others = sparse.eye_array(len(volume)) - unit @ unit.T
             J, M = others @ J + unit @ sparse.csr_array(volume[None]), others @ M
         tests, changes = self._bases(m)
-        J, M = ((tests @ A @ changes).tocsr().sorted_indices() for A in (J, M))
+        J, M = ((tests @ A @ changes).tocsc() for A in (J, M))
         return J, M, changes
 
     def _bases(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array]:
@@ -94,7 +98,9 @@ class Waves:
         # A liquid at rest relaxes at rates of any size, and none of them is positive.
         shifts = [SHIFT_OFFSET * abs(spin) + 1j * f for f in frequencies]
         shifts += [0.02 * abs(f) + 1j * f for f in also]
-        found = [w for shift in shifts for w in self._arnoldi(pencil, shift, SEARCH_STEPS)]
+        with ThreadPoolExecutor(_THREADS) as pool:
+            near_each = pool.map(lambda shift: self._arnoldi(pencil, shift, SEARCH_STEPS), shifts)
+            found = [wave for waves in near_each for wave in waves]
         for _ in range(_RETRIES + 1):
             found.sort(key=lambda wave: -wave.value.real)
             if not found or found[0].residual < _CONVERGED:
@@ -114,22 +120,11 @@ class Waves:
         """The least stable of the waves that are closest to this value."""
         return max(self._near(self.pencil(m), value), key=lambda w: w.value.real, default=None)
 
-    def _near(self, pencil: tuple[sparse.csr_array, ...], value: complex) -> list[Wave]:
+    def _near(self, pencil: Pencil, value: complex) -> list[Wave]:
         shift = value + 0.02 * abs(value.real) + 1e-4 * abs(value)
         return [w for w in self._arnoldi(pencil, shift, POLISH_STEPS) if w.residual < _CONVERGED]
 
-    def _factorised(self, matrix: sparse.csr_array) -> ComplexLU:
-        if self._factors and not self._factors.suits(matrix):
-            self._factors.release()
-            self._factors = None
-        self._factors = self._factors or ComplexLU(matrix)
-        if not self._factors.factorise(matrix):
-            raise ConvergenceError("The Jacobian is singular, so there are no eigenvalues.")
-        return self._factors
-
-    def _arnoldi(
-        self, pencil: tuple[sparse.csr_array, ...], shift: complex, steps: int
-    ) -> list[Wave]:
+    def _arnoldi(self, pencil: Pencil, shift: complex, steps: int) -> list[Wave]:
         """Ritz pairs of (J + shift M)⁻¹M, whose eigenvalues are 1/(shift − λ).
 
         ARPACK would keep only those nearest to the shift, and those furthest right are wanted.
@@ -137,7 +132,12 @@ class Waves:
         J, M, changes = pencil
         weights = np.maximum(np.abs(changes).T @ self._weights, 1e-6)
         V, H = np.zeros((steps + 1, len(weights)), complex), np.zeros((steps + 1, steps), complex)
-        factors = self._factorised(J + shift * M)
+        try:
+            factors = ComplexLU(J + shift * M)
+        except np.linalg.LinAlgError:
+            raise ConvergenceError(
+                "The Jacobian is singular, so there are no eigenvalues."
+            ) from None
         # Two applications rid the start of all that breaks a constraint.
         start = np.random.default_rng(0).standard_normal(len(weights)) + 0j
         start = weights * factors.solve(M @ factors.solve(M @ start))
