@@ -106,3 +106,12 @@ def test_the_onset_of_each_liquid_agrees_with_its_growth_rates(name):
     ]
     assert all(row["growth_rate_per_s"] < 0 for row in below)
     assert below or found.kind == "undecided"
+
+
+def test_an_onset_below_a_crease_is_the_same_when_the_scan_goes_past_it():
+    liquid = case(**LIQUIDS["Model I"])
+    below, past = (rodclimb.onset(liquid, top, azimuthal=1) for top in (4.55, 5))
+    print(f"\n{below.message}\n{past.message}")
+    assert below.kind == past.kind == "instability"
+    allowed = below.error_estimate_rps + past.error_estimate_rps
+    assert abs(below.speed_rps - past.speed_rps) < allowed

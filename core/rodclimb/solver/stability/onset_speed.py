@@ -28,7 +28,7 @@ SPEEDS = 5
 _BEFORE_THE_END = 0.95
 _ASIDE = 3e-3
 """Of the speed. At the onset itself the steady problem may be singular."""
-_MOST_STEPS = 8
+_MOST_STEPS, _HALVINGS = 8, 3
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,10 @@ class Scan:
         for speed in (top * np.arange(1, SPEEDS + 1) / SPEEDS).tolist() if top else ():
             self.report(f"Waves at {speed:.4g} rev/s")
             try:
-                if found := self._examine(safe, speed, thorough=speed > 0.999 * top):
+                found = self._examine(safe, speed, thorough=speed > 0.999 * top)
+                if found and self._state(speed).fields.crease:
+                    return self._below_the_crease(safe, speed)
+                if found:
                     return found
             except ConvergenceError as error:
                 return _undecided(safe, f"At {speed:.3g} rev/s: {error}")
@@ -97,9 +100,28 @@ class Scan:
     def _at(self, speed: float) -> Case:
         return self.case.replace(speed=speed)
 
+    def _below_the_crease(self, safe: float, speed: float) -> OnsetSpeed:
+        """By bisection. A rounded tip damps waves, so only states without one place an onset."""
+        for _ in range(_HALVINGS):
+            middle = (safe + speed) / 2
+            self.report(f"Waves at {middle:.4g} rev/s")
+            if not (lower := self._examine(safe, middle, thorough=True)):
+                safe = middle
+            elif self._state(middle).fields.crease:
+                speed = middle
+            else:
+                return lower
+        return _undecided(
+            safe,
+            f"At {speed:.3g} rev/s a wave may grow, but the climb has a crease there, and its "
+            "rounding damps waves too much to place the onset.",
+        )
+
     def _examine(self, safe: float, speed: float, thorough: bool) -> OnsetSpeed | None:
-        """A coarse mesh tells which m to look at closely. At the last speed, all are."""
+        """A coarse mesh tells which m to look at closely. At the last speed all are, and with a
+        crease."""
         case, state = self._at(speed), self._state(speed)
+        thorough |= state.fields.crease is not None
         rate, leading = Scaling(case).rate, {}
         # With a long memory the closer look searches anew, so this one would be wasted.
         if not thorough or Scaling(case).memory < 1:
@@ -113,7 +135,8 @@ class Scan:
         growths = azimuthal.judge(case, state, suspects, self.workspace, self.report, leading)
         self.rates += [(speed, v.m, rate * v.values[-1]) for v in growths if v.stable is not None]
         # A wave that has settled too close to neutral for a verdict is at its onset.
-        crossings = [self._crossing(v, safe, speed) for v in growths if v.settled and not v.stable]
+        near = [v for v in growths if v.settled and not v.stable]
+        crossings = [None if state.fields.crease else self._crossing(v, safe, speed) for v in near]
         first = min(filter(None, crossings), key=lambda c: c.speed or 0, default=None)
         doubtful = [v.m for v in growths if not v.stable and not v.settled]
         if first:
@@ -137,7 +160,8 @@ class Scan:
             self.report(f"Following m = {growth.m} to {at:.5g} rev/s")
             case = self._at(at)
             base = self._state(at).fields
-            near = Meshes(case, self.workspace).near(replace(mesh, kind=Kind.of(base)), base)
+            meshes, mesh = Meshes(case, self.workspace), replace(mesh, kind=Kind.of(base))
+            near = None if base.crease else meshes.near(mesh, base)
             wave = near and azimuthal.waves_on(case, near.fields, self._own).track(
                 growth.m, expected
             )
