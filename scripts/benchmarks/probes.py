@@ -14,6 +14,7 @@ import numpy as np
 import rodclimb
 from rodclimb.cases.case import tank_of
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.solver import backend
 
@@ -79,7 +80,7 @@ def speed_up() -> float:
 
 def paper_method(end_time: str) -> dict[str, Any]:
     """One θ-scheme run with the paper's mesh size and step, and no error estimate."""
-    drive = Drive(CASE.replace(transient=True), 0.0, MPI.COMM_WORLD, silent)
+    drive = Drive(CASE.replace(transient=True), Speeds(), MPI.COMM_WORLD, silent)
     stepper = drive.stepper(drive.mesh(PAPER_LEVEL), step_control.FIXED_STEP_NEWTON)
     rest = stepper.problem.fields(np.zeros(stepper.problem.unknowns.size))
     now, heights, clock = stepper.start(0.0, rest.to_si(drive.scaling)), [0.0], []

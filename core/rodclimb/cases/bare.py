@@ -28,6 +28,7 @@ _VISCOSITY = _Kind("Pa.s", (1e-4, 5e3), {"mPa.s": (1, 1e8)})
 _IN_MS = {"ms": (1.0, 1e7)}
 _KINDS = {
     "speed": _SPEED,
+    "cup_speed": _SPEED,
     "viscosity": _VISCOSITY,
     "solvent_viscosity": _VISCOSITY,
     "relaxation_time": _Kind("s", (0, 200), _IN_MS),

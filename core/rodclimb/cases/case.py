@@ -1,6 +1,7 @@
 """A case: everything that defines one run, validated and in SI."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
@@ -21,6 +22,7 @@ from rodclimb.cases.options import (
     MAX_STEPS,
     ONE_MODE,
     OPTIONS,
+    OUTLINES,
     read_orders,
 )
 from rodclimb.cases.parameters import Parameters, read_parameters
@@ -28,9 +30,12 @@ from rodclimb.cases.shift import GET_A_LAW, Shift
 from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
-from rodclimb.geometry.grading import Tank, check_size
+from rodclimb.geometry.grading import SHORTEST_CAPILLARY, Tank, check_size
 from rodclimb.parsing.temperatures import Kelvin
 from rodclimb.plugin import Model
+from rodclimb.rig import assembly, points
+from rodclimb.rig.assembly import Curve
+from rodclimb.rig.shapes import FLAT
 
 
 class _Implied(float):
@@ -52,6 +57,7 @@ class Converted(Generic[_In, _Out]):
 
 Quantity = Converted[float | str, float]
 OptionalQuantity = Converted[float | str | None, float | None]
+Points = Converted[str | os.PathLike[str] | Iterable[Iterable[float | str]] | None, str | None]
 Count = Converted[int | str | None, int | None]
 
 
@@ -71,7 +77,7 @@ class Case:
     unit, such as "120 rpm" or "24R". Once built, a case holds plain numbers: the speed in rev/s,
     angles in degrees and all else in SI. With `modes`, the viscosity and the solvent fraction are
     their totals, and the relaxation time is their longest. With a `shift` law, all these are the
-    values at its reference temperature.
+    values at its reference temperature. An outline is held as text, with all its points.
     """
 
     model: str | type[Model]
@@ -94,6 +100,11 @@ class Case:
     rod_slip: Converted[float | str, float | Literal["free"]] = _usual(FREE)
     bottom: Literal["no-slip", "slip"] = "no-slip"
     wall: Literal["pinned", "sliding"] = "pinned"
+    rod_end: str = FLAT
+    rod_outline: Points = _given(None)
+    vessel: str = FLAT
+    vessel_outline: Points = _given(None)
+    cup_speed: Quantity = _given(0.0)
     receding_angle: OptionalQuantity = _given(None)
     advancing_angle: OptionalQuantity = _given(None)
     pinned: bool = False
@@ -128,9 +139,7 @@ class Case:
         object.__setattr__(self, "parameters", _read_parameters(self.model_class, self.parameters))
         unstated = (_Implied, origins.Default)
         stated = [name for name in ONE_MODE if not isinstance(getattr(self, name), unstated)]
-        for name in OPTIONS:
-            if getattr(self, name) is not None or DEFAULTS[name] is not None:
-                object.__setattr__(self, name, self._setting(name))
+        self._read_options()
         self._read_modes(stated)
         self._read_shift()
         self._read_uncertainty()
@@ -189,6 +198,17 @@ class Case:
     def model_name(self) -> str:
         return self.model_class.name
 
+    @provenance.carried
+    def _read_options(self) -> None:
+        for name in OPTIONS:
+            if getattr(self, name) is not None or DEFAULTS[name] is not None:
+                object.__setattr__(self, name, self._setting(name))
+        if self.vessel_outline and isinstance(self.container_radius, origins.Default):
+            radius = points.last_radius(self.vessel_outline)
+            if radius:
+                vars(self).update(container_radius=radius)
+                vars(self).update(container_radius=self._setting("container_radius"))
+
     def _setting(self, name: str) -> float | str:
         """An option's value, which keeps the mark of a default or of an absurd bare number."""
         given = getattr(self, name)
@@ -246,6 +266,9 @@ class Case:
                 f"--gap ({self.gap:g} m) must be smaller than --fill-height "
                 f"({self.fill_height:g} m), or the rod does not reach the liquid."
             )
+        for name, named in OUTLINES.items():
+            if getattr(self, name) and getattr(self, named) != FLAT:
+                raise InputError(f"{flag(name)} takes the place of {flag(named)}. Give only one.")
 
     def _check_fluid(self) -> None:
         if self.surface_tension == 0 and self.gravity == 0:
@@ -330,7 +353,8 @@ def sticking_angles(case: Case) -> tuple[float, float]:
 
 def torque_diverges(case: Case) -> bool:
     """Where the turning rod meets a bottom without slip, the shear stress grows as 1/distance."""
-    return case.gap == 0 and case.bottom == "no-slip"
+    rig = tank_of(case).rig
+    return not rig.outline.end and rig.conditions.bottom.holds_the_swirl
 
 
 def as_case(model: Case | str | type[Model], options: Mapping[str, Any]) -> Case:
@@ -339,7 +363,7 @@ def as_case(model: Case | str | type[Model], options: Mapping[str, Any]) -> Case
 
 
 def tank_of(case: Case) -> Tank:
-    """The geometry and the capillary length, in rod radii."""
+    """The rig and the capillary length, in rod radii."""
     R = case.rod_radius
     weight = case.density * case.gravity
     capillary = (case.surface_tension / weight) ** 0.5 / R if weight else float("inf")
@@ -347,19 +371,19 @@ def tank_of(case: Case) -> Tank:
     radius, fill, gap = (
         float(f"{x / R:.13g}") for x in (case.container_radius, case.fill_height, case.gap)
     )
-    slip = math.inf if case.rod_slip == "free" else case.rod_slip / R
-    receding, advancing = sticking_angles(case)
-    return Tank(
-        radius,
-        fill,
-        gap,
-        capillary,
-        case.contact_angle,
-        slip_length=slip,
-        sticks=receding < advancing,
-        bottom_slips=case.bottom == "slip",
-        wall_slides=case.wall == "sliding",
+
+    def curve(name: str, upright: str, size: float, lowest: float) -> Curve:
+        option = OUTLINES[name] if getattr(case, name) is None else name
+        return Curve(getattr(case, option), flag(option), size, flag(upright), lowest, R)
+
+    outline = assembly.outline_of(
+        curve("rod_outline", "rod_radius", 1.0, gap - fill),
+        curve("vessel_outline", "container_radius", radius, -fill),
     )
+    slip = math.inf if case.rod_slip == "free" else case.rod_slip / R
+    rig = assembly.rig(outline, slip, case.bottom, case.wall, capillary >= SHORTEST_CAPILLARY)
+    receding, advancing = sticking_angles(case)
+    return Tank(rig, capillary, case.contact_angle, sticks=receding < advancing)
 
 
 def degree_of(case: Case) -> int:

@@ -15,7 +15,7 @@ from rodclimb import provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import bare, origins
 from rodclimb.cases.case import DEFAULTS, Case
-from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.options import OPTIONS, OUTLINES
 from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text, units
@@ -40,6 +40,10 @@ def read(path: Path) -> dict[str, Any]:
         with suppress(OSError):  # Reading the modes names the fault.
             if (path.parent / name).is_file():
                 options["modes"] = path.parent / name
+    for key in OUTLINES:
+        with suppress(OSError):  # Points may be too long for a file's name.
+            if isinstance(name := options.get(key), str) and (path.parent / name).is_file():
+                options[key] = path.parent / name
     return options
 
 

@@ -1,4 +1,6 @@
-"""The flow round a long rod, from the liquid's flow curve. Rates are in units of the rod's."""
+"""The flow round a long rod, from the liquid's flow curve. Rates are in units of the rod's
+speed against the cup.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,6 +11,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import in_a_still_cup
 from rodclimb.geometry.grading import Tank
 
 _THINNEST = 0.04
@@ -55,14 +58,14 @@ class Couette:
 
 def couette(case: Case) -> Couette:
     model: type = case.model_class
-    return _couette(case, model)
+    return _couette(in_a_still_cup(case), model)
 
 
 @lru_cache(maxsize=256)
 def _couette(case: Case, model: type) -> Couette:
     """The class is part of the key, because a name may come to mean another."""
     scaling = Scaling(case)
-    radius = tank_of(case).radius
+    radius = tank_of(case).outline.radius_ratio
     if scaling.memory < _WEAK:
         return Couette(radius, _RATES, _RATES, False)
     low = 0.2 / max(scaling.memory, 1)
@@ -88,10 +91,12 @@ def banding_fraction(case: Case) -> float:
 
 def banding(case: Case) -> str:
     """For a liquid whose flow curve turns over."""
+    against = " against the cup" * bool(case.cup_speed)
+    case = in_a_still_cup(case)
     flow, scaling = couette(case), Scaling(case)
     return (
         "This liquid's flow curve is not monotonic: its shear stress stops rising at about "
         f"{flow.rates[-1] * scaling.rate:.2g} 1/s, which it has at the rod from about "
-        f"{flow.banding_speed * abs(case.speed):.2g} rev/s, and sooner at the rod's edge. The "
-        "steady state is then not unique, and the liquid may form shear bands."
+        f"{flow.banding_speed * abs(case.speed):.2g} rev/s{against}, and sooner at the rod's edge. "
+        "The steady state is then not unique, and the liquid may form shear bands."
     )

@@ -7,6 +7,9 @@ from functools import partial
 
 from rodclimb.errors import InputError, flag
 from rodclimb.parsing import temperatures, units
+from rodclimb.rig import points
+from rodclimb.rig.conditions import BOTTOMS, WALLS
+from rodclimb.rig.shapes import SHAPES
 
 DEFAULT_TOLERANCE = 1e-3
 DEFAULT_DEGREE = 4
@@ -15,6 +18,7 @@ DEFAULT_END_TIME = 5.0
 DEFAULT_RAMP = 1.0
 MAX_STEPS = 10_000_000
 FREE = "free"
+_SPEEDS = "rev/s, rpm, rad/s or Hz"
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,17 @@ class Kelvins(Option):
         return super().read(name, number * scale[0])
 
 
+class Points(Option):
+    """An outline."""
+
+    def setting(self, name: str, value: object, rod_radius: float) -> str:
+        return points.text(value, flag(name))
+
+
+def _choice(help: str, words: Iterable[str]) -> Option:
+    return Option(f"{help}: {' or '.join(words)}", words=tuple(words))
+
+
 def _length(help: str, strict: bool = True, words: tuple[str, ...] = ()) -> Option:
     return Option(help, "m", "m, cm, mm or R", 0, strict=strict, in_rod_radii=True, words=words)
 
@@ -105,7 +120,7 @@ def _angle(help: str) -> Option:
 
 # The rod's radius comes before the lengths that can be multiples of it.
 OPTIONS = {
-    "speed": Option("Speed of the rod", "rev/s", "rev/s, rpm, rad/s or Hz"),
+    "speed": Option("Speed of the rod", "rev/s", _SPEEDS),
     "viscosity": Option("Total viscosity μs + μp", "Pa s", "Pa.s, mPa.s, P or cP", 0, strict=True),
     "solvent_fraction": Option("Solvent's share μs/μ of the viscosity", low=0, high=1),
     "relaxation_time": Option("Relaxation time τ", "s", "s or ms", low=0),
@@ -121,14 +136,15 @@ OPTIONS = {
     "rod_radius": Option("Radius R of the rod", "m", "m, cm or mm", low=0, strict=True),
     "container_radius": _length("Radius of the tank"),
     "fill_height": _length("Depth of the liquid at rest"),
-    "gap": _length(
-        "Distance from the tank's bottom to the rod's end, which may be 0", strict=False
-    ),
+    "gap": _length("From the tank's lowest point up to the rod's, which may be 0", strict=False),
     "rod_slip": _length("Slip along the rod: free, 0 for none, or a slip length", False, (FREE,)),
-    "bottom": Option("The tank's bottom: no-slip or slip", words=("no-slip", "slip")),
-    "wall": Option(
-        "The contact line at the tank's wall: pinned or sliding", words=("pinned", "sliding")
-    ),
+    "bottom": _choice("The tank's bottom", BOTTOMS),
+    "wall": _choice("The contact line at the tank's wall", WALLS),
+    "rod_end": _choice("The shape of the rod's end", SHAPES),
+    "rod_outline": Points("Or any body: points r,z from the axis to the shaft, or a file of them"),
+    "vessel": _choice("The shape of the tank's bottom", SHAPES),
+    "vessel_outline": Points("Or any bottom: points r,z from the axis to the upright wall"),
+    "cup_speed": Option("Speed of the tank, in the rod's sense", "rev/s", _SPEEDS),
     "tolerance": Option(
         "Error of the surface, relative to its largest deflection", low=1e-7, high=0.1
     ),
@@ -153,6 +169,10 @@ IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every", "snapshot_every")
 EXACT = ("temperature_uncertainty", "tolerance", "degree", "refine", *IN_TIME)
 ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
 HYSTERESIS = ("receding_angle", "advancing_angle")
+OUTLINES = {"rod_outline": "rod_end", "vessel_outline": "vessel"}
+"""Each with the option whose place it takes."""
+SHAPE = ("rod_radius", "container_radius", "fill_height", "gap", *OUTLINES.values(), *OUTLINES)
+CONDITIONS = ("rod_slip", *HYSTERESIS, "pinned", "bottom", "wall", "cup_speed")
 STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)
 
 

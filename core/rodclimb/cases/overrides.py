@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS
+from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
 from rodclimb.fluids import definition, registry
 from rodclimb.parsing.temperatures import Kelvin
@@ -41,6 +41,13 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
         obsolete.add("azimuthal")
     if "modes" in changes and "modes" not in theirs:
         obsolete.update(["solvent_viscosity"] if changes["modes"] is None else ONE_MODE)
+    if shapes := changes.keys() & {*OUTLINES, *OUTLINES.values()}:
+        own = definition.parameters(model_class(model)) if model else {}
+        others = OUTLINES | {named: name for name, named in OUTLINES.items()}
+        given = [name for name in shapes - own.keys() if changes[name] is not None]
+        obsolete |= {others[name] for name in given} - own.keys()
+        if "vessel_outline" in given and base.get("vessel_outline"):
+            obsolete.add("container_radius")  # It was that of the earlier outline.
     if "model" in changes and "model" in base:
         old = base["model"]
         old = registry.models().get(registry.spelt(old)) if isinstance(old, str) else old

@@ -1,7 +1,8 @@
 """The solver's units, and a case's numbers in them. No other module chooses a scale.
 
 Lengths are scaled by the rod's radius R, rates by Ω and stresses by μΩ. Ω is the rod's angular
-speed or, for a rod at rest, the rate at which the surface levels.
+speed, or the cup's if that is larger. If both are at rest, it is the rate at which the surface
+levels.
 """
 
 import math
@@ -19,6 +20,8 @@ from rodclimb.fluids.material import Material, Own
 from rodclimb.geometry import meniscus
 from rodclimb.parsing import units
 from rodclimb.plugin import Model
+from rodclimb.rig.conditions import Body, Conditions
+from rodclimb.rig.pieces import Boundary
 
 STRONG = 0.9
 """A Weissenberg number."""
@@ -51,13 +54,10 @@ class Numbers:
     spin: float
     """The rod's angular speed."""
     parameters: dict[str, float]
-    holds_wall: bool
-    """Whether the surface holds on to the outer wall."""
-    friction: float = 0.0
-    """The rod's radius over its slip length."""
-    no_slip: bool = False
-    """Along the rod."""
-    bottom_slips: bool = False
+    cup_spin: float = 0.0
+    conditions: Conditions = field(default_factory=Conditions)
+    friction: dict[Boundary, float] = field(default_factory=dict)
+    """The rod's radius over the slip length, for the parts that have one."""
     sticking: tuple[float, float] | None = None
     """The least and the most by which a contact line that sticks can change `wetting`."""
     resting_height: float = 0.0
@@ -97,9 +97,17 @@ class Numbers:
     def elastic(self) -> bool:
         return self.G != 0
 
+    @property
+    def drive(self) -> float:
+        """The larger of the two angular speeds, without its sign."""
+        return max(abs(self.spin), abs(self.cup_spin))
+
+    def spin_of(self, body: Body | None) -> float:
+        return {Body.ROD: self.spin, Body.CUP: self.cup_spin, None: 0.0}[body]
+
     def driven(self, fraction: float) -> "Numbers":
-        """The same case at a fraction of its speed."""
-        return replace(self, spin=fraction * self.spin)
+        """The same case at a fraction of its speeds."""
+        return replace(self, spin=fraction * self.spin, cup_spin=fraction * self.cup_spin)
 
     def towards(self, other: "Numbers", fraction: float) -> "Numbers":
         """On the way to another case of the same model, whose boundary conditions it takes."""
@@ -112,7 +120,7 @@ class Numbers:
             for name, value in vars(other).items()
             if isinstance(value, float) and name not in ("floor", "resting_height")
         }
-        for member in ("parameters", "of_fields"):
+        for member in ("parameters", "of_fields", "friction"):
             ours = getattr(self, member)
             changes[member] = {
                 n: between(ours.get(n, x), x) for n, x in getattr(other, member).items()
@@ -125,6 +133,7 @@ class Numbers:
         """The largest factor by which a coefficient differs from that of another case."""
         pairs = [(getattr(self, name), value) for name, value in vars(other).items()]
         pairs += [(self.parameters[name], value) for name, value in other.parameters.items()]
+        pairs += [(self.friction.get(part, 0.0), value) for part, value in other.friction.items()]
         return max(max(a / b, b / a) for a, b in pairs if isinstance(a, float) and a * b > 0)
 
     def with_subgrid(self, share: float) -> "Numbers":
@@ -140,7 +149,7 @@ class Numbers:
 
     def wetted(self, fraction: float) -> "Numbers":
         """At rest, on the way from a flat surface to the meniscus."""
-        return replace(self, spin=0.0, wetting=fraction * self.wetting, sticking=None)
+        return replace(self.driven(0), wetting=fraction * self.wetting, sticking=None)
 
 
 @dataclass(frozen=True)
@@ -252,7 +261,7 @@ class Scaling:
     def rate(self) -> float:
         case, R = self.case, self.case.rod_radius
         levelling = (case.density * case.gravity * R + case.surface_tension / R) / case.viscosity
-        return abs(self.omega) or levelling
+        return 2 * math.pi * max(abs(case.speed), abs(case.cup_speed)) or levelling
 
     @property
     def velocity(self) -> float:
@@ -291,17 +300,16 @@ class Scaling:
             wetting=_cosine(case.contact_angle),
             spin=self.omega / self.rate,
             parameters=dict(material.parameters),
-            holds_wall=tank.holds_wall,
-            friction=1 / tank.slip_length if tank.slip_length else 0.0,
-            no_slip=tank.slip_length == 0,
-            bottom_slips=tank.bottom_slips,
+            cup_spin=2 * math.pi * case.cup_speed / self.rate,
+            conditions=tank.rig.conditions,
+            friction=tank.rig.conditions.friction,
             sticking=_sticking(case) if tank.sticks else None,
             resting_height=meniscus.height(tank) if tank.sticks else 0.0,
         )
         if case.relaxation_time > 0:
             first, *further = (_of_mode(numbers, mode) for mode in self.liquid.modes)
-            alone = dict.fromkeys(("inertia", "solvent", "gravity", "tension", "friction"), 0.0)
-            return replace(first, further=tuple(replace(mode, **alone) for mode in further))  # type: ignore[arg-type]
+            alone: dict[str, Any] = dict.fromkeys(("inertia", "solvent", "gravity", "tension"), 0.0)
+            return replace(first, further=tuple(replace(x, **alone, friction={}) for x in further))
         # G = μp/τ is infinite, so the polymer is replaced by its limit: a viscosity.
         if not math.isclose(material.viscosity(10), material.zero_shear_viscosity, abs_tol=1e-7):
             raise InputError(
@@ -312,9 +320,9 @@ class Scaling:
     @property
     def memory(self) -> float:
         """The Weissenberg number of the model's true relaxation time, and more in a narrow gap."""
-        numbers, tank = self.numbers, tank_of(self.case)
-        shear = max(1 / (1 - tank.radius**-2), 0.5 / (tank.gap or math.inf))
-        return abs(numbers.spin) * shear / numbers.slowest_rate if numbers.elastic else 0.0
+        numbers = self.numbers
+        shear = abs(numbers.spin - numbers.cup_spin) * tank_of(self.case).outline.shear
+        return shear / numbers.slowest_rate if numbers.elastic else 0.0
 
     @cached_property
     def scheme(self) -> Scheme:
@@ -340,8 +348,10 @@ class Scaling:
         )
 
     def groups(self) -> dict[str, float | None]:
-        """The paper's dimensionless groups. One that is infinite or undefined is None."""
-        case, R, omega = self.case, self.case.rod_radius, abs(self.omega)
+        """The paper's dimensionless groups. One that is infinite or undefined is None. They have
+        the rod's speed against the cup's."""
+        case, R = self.case, self.case.rod_radius
+        omega = abs(2 * math.pi * (case.speed - case.cup_speed))
         weight, gamma = case.density * case.gravity, case.surface_tension
         return {
             "We": case.relaxation_time * omega,

@@ -2,7 +2,7 @@
 
 import click
 
-from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE
+from rodclimb.cases.options import CONDITIONS, IN_TIME, ONE_MODE, SHAPE
 
 PARAMETER = "parameter_"
 """The start of the name of an option that is a model's parameter."""
@@ -21,10 +21,7 @@ _SUBJECTS = {
         *("model", PARAMETER, "plugin", *ONE_MODE, "modes", "solvent_viscosity", "temperature"),
         *("temperature_uncertainty", "density", "surface_tension"),
     ),
-    "The rig": (
-        *("speed", "rod_radius", "container_radius", "fill_height", "gap", "rod_slip"),
-        *("contact_angle", *HYSTERESIS, "pinned", "bottom", "wall", "gravity"),
-    ),
+    "The rig": ("speed", *SHAPE, "contact_angle", *CONDITIONS, "gravity"),
     "Time and stability": ("transient", *IN_TIME, "stability", "azimuthal"),
     "Numerics": ("tolerance", "degree", "refine", "max_modes", "prior", "jobs", "time_limit"),
     "Output": ("out", "force", "json", "debug", "help"),

@@ -80,9 +80,15 @@ class Frame:
         return 1, self.d_s(self.u)
 
     @property
-    def stretch_along_rod(self) -> Expr:
-        """On the rod: ∂z/∂Z."""
-        return self.J
+    def stretch_along_wall(self) -> Expr:
+        """On a solid part. The mesh slides only along upright ones."""
+        return 1 + self.u.dx(1) * self.chord[1] ** 2
+
+    @property
+    def chord(self) -> Expr:
+        """On the boundary: the undeformed unit tangent."""
+        n = ufl.FacetNormal(ufl.domain.extract_unique_domain(self.X))
+        return ufl.as_vector([n[1], -n[0]])
 
     def grad(self, v: Expr) -> Expr:
         """∂v_i/∂x_j of a vector."""
@@ -141,12 +147,6 @@ class FittedFrame(Frame):
     def h(self) -> Expr:
         return self.X[1] + self.u[1]
 
-    @property
-    def chord(self) -> Expr:
-        """On the surface: the undeformed unit tangent."""
-        n = ufl.FacetNormal(ufl.domain.extract_unique_domain(self.X))
-        return ufl.as_vector([n[1], -n[0]])
-
     def d_s(self, f: Expr) -> Expr:
         return ufl.dot(ufl.grad(f), self.chord)
 
@@ -155,5 +155,5 @@ class FittedFrame(Frame):
         return self.chord[0] + self.d_s(self.u[0]), self.chord[1] + self.d_s(self.u[1])
 
     @property
-    def stretch_along_rod(self) -> Expr:
-        return 1 + self.u[1].dx(1)
+    def stretch_along_wall(self) -> Expr:
+        return 1 + self.u[1].dx(1) * self.chord[1] ** 2

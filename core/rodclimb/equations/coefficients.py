@@ -10,8 +10,9 @@ import numpy as np
 from rodclimb.cases.scaling import OF_A_FIELD, Numbers, Scheme
 from rodclimb.fluids import definition
 from rodclimb.fluids.components import layout_of
-from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.plugin import Expr
+from rodclimb.rig.pieces import Boundary
 
 _SLOTS = 8
 """Room for parameters. Models that fit in it share the kernels that they do not appear in."""
@@ -32,9 +33,6 @@ class Coefficients(NamedTuple):
     gravity: Expr
     tension: Expr
     wetting: Expr
-    spin: Expr
-    friction: Expr
-    resting_height: Expr
     relaxation_rate: Expr
     compliance: Expr
     weight: Expr
@@ -44,11 +42,15 @@ class Coefficients(NamedTuple):
     inverse_step: Expr
     """1/Δt, or zero in a steady state."""
     radius: Expr
-    """Of the tank."""
-    depth: Expr
-    """Of the rod's edge below the fill level."""
+    """Of the surface."""
+    girth: Expr
+    shoulder: Expr
+    """The largest r and z of the rod's end."""
+    friction: Expr
+    """Of the part that is being rubbed, as are the next two."""
+    spin: Expr
     top: Expr
-    """The height of the contact line in the undeformed mesh."""
+    """The height of its contact line in the undeformed mesh."""
     edge_size: Expr
     """Of the cells at the rod's edge, as far as B is to diffuse there."""
     tip_r: Expr
@@ -99,12 +101,15 @@ class Constants:
 
     def assign(self, numbers: Numbers, mesh: Triangulation, inverse_step: float) -> None:
         # At the foot of a rod on the bottom the cells are ten times larger, or the flow is smooth.
-        share = 1 if Boundary.ROD_END in mesh.parts else 0 if numbers.bottom_slips else 0.1
+        rubs = numbers.conditions.bottom.holds_the_swirl
+        share = 1 if Boundary.ROD_END in mesh.parts else 0.1 * rubs
         known = vars(numbers) | {
             "inverse_step": inverse_step,
-            "radius": mesh.vertices[:, 0].max(),
-            "depth": -mesh.rod_edge[1],
-            "top": mesh.contact_point[1],
+            "radius": mesh.rim[0],
+            "girth": mesh.shoulder[0],
+            "shoulder": mesh.shoulder[1],
+            "friction": 0.0,
+            "top": 0.0,
             "edge_size": share * mesh.edge_size * self._stabilised,
         }
         known |= zip(_OF_THE_TIP, astuple(mesh.crease) if mesh.crease else [0] * 4, strict=True)
@@ -112,6 +117,12 @@ class Constants:
         values += [numbers.parameters[name] for name in self.parameters]
         values += [numbers.of_fields.get(name, 1.0) for name in self._of_fields]
         self._values.dat.data[: len(values)] = values
+
+    def rub(self, numbers: Numbers, mesh: Triangulation, part: Boundary) -> None:
+        top = (mesh.contact_point if part is Boundary.MANTLE else mesh.rim)[1]
+        spin = numbers.spin_of(numbers.conditions.by_part[part].body)
+        first = [*Coefficients.__annotations__].index("friction")
+        self._values.dat.data[first : first + 3] = numbers.friction[part], spin, top
 
     def wind(self, of_test: float, of_change: float) -> None:
         self._values.dat.data[-2:] = of_test, of_change

@@ -11,12 +11,13 @@ from rodclimb.fluids.components import COMPONENTS, symmetric
 from rodclimb.plugin import Expr
 
 
-def diffusivity(X: Expr, depth: Expr, spacing: Expr, size: Expr) -> Expr:
-    """Under the rod and 0.1 R beyond, and more weakly in the large cells around.
+def diffusivity(X: Expr, girth: Expr, shoulder: Expr, spacing: Expr, size: Expr) -> Expr:
+    """Within the end's `girth`, below its `shoulder` and 0.1 R beyond, and more weakly in the large
+    cells around.
 
     It must end soon above the edge: a hoop stress that changes along the rod pumps the liquid.
     """
-    out, up = ufl.max_value(X[0] - 1, 0), ufl.max_value(X[1] + depth, 0)
+    out, up = ufl.max_value(X[0] - girth, 0), ufl.max_value(X[1] - shoulder, 0)
     close = ufl.exp(-(out**2 + up**2) / 0.1**2)
     around = ufl.exp(-((out / 2) ** 2) - (up / 0.5) ** 2)
     return size * (0.3 * close + 0.5 * spacing**2 * around)

@@ -8,20 +8,27 @@ import firedrake
 import numpy as np
 from netgen import geom2d, meshing
 from ngsPETSc import MeshMapping
-from numpy.typing import ArrayLike
 
 from rodclimb.aliases import Array
-from rodclimb.geometry import layers
+from rodclimb.errors import ConvergenceError
+from rodclimb.geometry import lagrange, layers
 from rodclimb.geometry.grading import UNSPLIT_DEGREE, Grading, clustered, spread
+from rodclimb.geometry.rings import Disc
 from rodclimb.geometry.spacing import SMALLEST, Spacing
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.tall import spacing_for
-from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.rig.outline import listed
+from rodclimb.rig.pieces import Boundary, Piece, in_plane, in_rows
 from rodclimb.solution import transfer
+from rodclimb.solution.fields import Fields
 
 NEARLY_SINGULAR = 0.4
-_SECTORS = 5
-_RIM = "rim"
+_LEAST_AREA = 0.2
+"""Of a straight cell's, at any point of it once it is bent to a wall."""
+_ON_CURVES = (1.0, 0.6, 0.35, 0.2)
+"""Factors of the sizes along curved walls, which are tried in turn."""
+_UNMESHED = "No mesh was found for this rig. Widen its narrowest corner or gap."
 
 
 def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -> Triangulation:
@@ -41,8 +48,12 @@ def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -
 
 
 def _triangulate(grading: Grading, degree: int, spacing: Spacing | None) -> Triangulation:
-    mesh = layers.lined(_generate(grading, spacing), 2.4 * grading.layer * grading.scale)
-    return replace(_stable(mesh, degree), crease=spacing.crease if spacing else None)
+    for on_curves in _ON_CURVES:
+        mesh = _stable(layers.lined(_generate(grading, spacing, on_curves), grading.lining), degree)
+        F = Fields.zero(mesh, degree).deformation_gradient(lagrange.nodes(2 * degree))
+        if np.linalg.det(F).min() > _LEAST_AREA:
+            return replace(mesh, crease=spacing.crease if spacing else None)
+    raise ConvergenceError(_UNMESHED)
 
 
 def _stable(mesh: Triangulation, degree: int) -> Triangulation:
@@ -56,97 +67,113 @@ def _stable(mesh: Triangulation, degree: int) -> Triangulation:
     return mesh.split(np.unique(np.array(best, dtype=int)))
 
 
-def _generate(grading: Grading, spacing: Spacing | None) -> Triangulation:
-    """Netgen's mesh of the tank, less a disc about the rod's edge that is filled with rings.
+def _generate(grading: Grading, spacing: Spacing | None, on_curves: float) -> Triangulation:
+    """Netgen's mesh of the tank, less a disc about each edge that is filled with rings.
 
-    Most of the error comes from that edge. Rings have the same shape at every level, so that this
-    error falls by the same factor each time, and two levels cannot agree by chance.
+    Until the end, a facet's marker is the number of its piece, or a later one for a disc's rim.
     """
-    outer, bottom, edge = grading.radius, -grading.fill, np.array([1, grading.edge])
-    inside = spacing.inside() if spacing else np.zeros((0, 3))
-    size = spacing.size if spacing else grading.size
-    top = spacing.vertices() if spacing else _divide((outer, 0), (1, 0), size)
-    foot = np.array([0 if grading.gap else 1, bottom])
-    sides = [
-        (Boundary.BOTTOM.name, _divide(foot, (outer, bottom), size)),
-        (Boundary.WALL.name, _divide((outer, bottom), top[0], size)),
-        (Boundary.SURFACE.name, top),
-    ]
-    if not grading.gap:
-        sides.append((Boundary.MANTLE.name, _divide(top[-1], foot, size)))
-        return _fill(sides, grading.growth, inside)
-    angles = np.linspace(np.pi / 2, -np.pi, _SECTORS + 1)
-    rim = edge + grading.rings[0] * np.stack([np.cos(angles), np.sin(angles)], axis=1).round(15)
-    axis = np.array([0, grading.edge])
-    sides += [
-        (Boundary.MANTLE.name, _divide(top[-1], rim[0], size)),
-        (_RIM, rim),
-        (Boundary.ROD_END.name, _divide(rim[-1], axis, size)),
-        (Boundary.AXIS.name, _divide(axis, foot, size)),
-    ]
-    return _add_rings(_fill(sides, grading.growth, inside), edge, grading.rings / grading.rings[0])
+    outline, size = grading.outline, spacing.size if spacing else grading.size
+    top = in_plane(spacing.vertices()) if spacing else None
+    pieces = outline.pieces if top is None else listed(outline.reaching(top[-1], top[0]))
+    discs = {
+        edge.after: Disc(edge, pieces[edge.after - 1][1], pieces[edge.after][1], radii)
+        for edge, radii in zip(outline.edges, grading.rings, strict=True)
+    }
+    sides = []
+    for n, (part, piece) in enumerate(pieces):
+        sides += [(len(pieces) + n, discs[n].rim)] if n in discs else []
+        start = discs[n].rim[-1] if n in discs else piece.start
+        stop = discs[n + 1].rim[0] if n + 1 in discs else piece.stop
+        if part is Boundary.SURFACE and top is not None:
+            sides.append((n, top))
+        else:
+            sides.append((n, _divide(piece.between(start, stop), size, on_curves)))
+    mesh = _fill(sides, grading.growth, spacing.inside() if spacing else np.zeros((0, 3)))
+    centres = []
+    for n, disc in discs.items():
+        mesh = disc.filled(mesh, len(pieces) + n, n - 1, n)
+        centres.append(len(mesh.vertices) - 1)
+    return replace(_on_the_outline(mesh, pieces), edges=tuple(centres[1:]))
 
 
-def _fill(sides: list[tuple[str, Array]], growth: float, inside: Array) -> Triangulation:
-    """Mesh a polygon, given as each side's name and points. The rim's marker is 0."""
-    outline = [(point, name) for name, points in sides for point in points[:-1]]
+def _fill(sides: list[tuple[int, Array]], growth: float, inside: Array) -> Triangulation:
+    """Mesh a polygon, given as each side's marker and points."""
+    outline = [(point, marker) for marker, points in sides for point in points[:-1]]
     geometry = geom2d.SplineGeometry()
-    points = [geometry.AppendPoint(*point) for point, _ in outline]
-    for index, (_, name) in enumerate(outline):
-        geometry.Append(["line", points[index], points[(index + 1) % len(points)]], bc=name)
+    points = [geometry.AppendPoint(point.real, point.imag) for point, _ in outline]
+    for index, (_, marker) in enumerate(outline):
+        geometry.Append(["line", points[index], points[(index + 1) % len(points)]], bc=str(marker))
     # The outline is divided already. Netgen is only to grade the inside from it.
     parameters = meshing.MeshingParameters(
         grading=0.65 * growth, segmentsperedge=0.1, curvaturesafety=0.1, optsteps2d=5
     )
     for r, z, size in inside:
         parameters.RestrictH(x=r, y=z, z=0, h=size)
-    made = geometry.GenerateMesh(mp=parameters)
-    segments = list(made.Elements1D())
-    numbers = {_RIM: 0} | {part.name: part.value for part in Boundary}
-    names = made.GetRegionNames(dim=1)
+    try:
+        made = geometry.GenerateMesh(mp=parameters)
+    except meshing.NgException:
+        raise ConvergenceError(_UNMESHED) from None
+    segments, names = list(made.Elements1D()), made.GetRegionNames(dim=1)
     # Netgen's arrays are views of memory that dies with its mesh, so they are copied.
     return Triangulation(
         vertices=np.array(made.Coordinates()),
         cells=np.array(made.Elements2D().NumPy()["nodes"][:, :3], dtype=int) - 1,
         facets=np.array([[vertex.nr - 1 for vertex in s.vertices] for s in segments]),
-        markers=np.array([numbers[names[s.index - 1]] for s in segments]),
+        markers=np.array([int(names[s.index - 1]) for s in segments]),
     )
 
 
-def _add_rings(mesh: Triangulation, edge: Array, fractions: Array) -> Triangulation:
-    """Fill the disc with copies of its rim, shrunk towards the edge by these fractions."""
-    on_rim = mesh.markers == 0
-    ring = np.unique(mesh.facets[on_rim])
-    rim = mesh.vertices[ring] - edge
-    order = np.argsort(np.arctan2(rim @ [-1, -1], rim @ [1, -1]))  # From the mantle round.
-    ring, rim = ring[order], rim[order]
-    vertices, cells = list(mesh.vertices), list(mesh.cells)
-    facets, markers = list(mesh.facets[~on_rim]), list(mesh.markers[~on_rim])
-    for fraction in [*fractions[1:], 0]:
-        inner = len(vertices) + np.arange(len(ring)) * (fraction > 0)
-        vertices += list(edge + fraction * rim) if fraction else [edge]
-        cells += zip(ring[:-1], inner[:-1], ring[1:], strict=True)
-        if fraction:
-            cells += zip(ring[1:], inner[:-1], inner[1:], strict=True)
-        facets += [(ring[0], inner[0]), (inner[-1], ring[-1])]
-        markers += [Boundary.MANTLE, Boundary.ROD_END]
-        ring = inner
-    return Triangulation(np.array(vertices), np.array(cells), np.array(facets), np.array(markers))
+def _on_the_outline(mesh: Triangulation, pieces: list[tuple[Boundary, Piece]]) -> Triangulation:
+    """With the parts as markers, and with the facets of arcs as arcs."""
+    vertices, turns = mesh.vertices.copy(), np.zeros(len(mesh.facets))
+    for n, (_, piece) in enumerate(pieces):
+        if piece.turn:
+            facets = mesh.facets[mesh.markers == n]
+            t = piece.nearest(in_plane(mesh.vertices[facets]))
+            inner = np.bincount(facets.ravel())[facets] > 1
+            vertices[facets[inner]] = in_rows(piece.at(t[inner]))
+            turns[mesh.markers == n] = piece.turn * (t[:, 1] - t[:, 0])
+    markers = np.array([part.value for part, _ in pieces])[mesh.markers]
+    return replace(mesh, vertices=vertices, markers=markers, turns=turns if turns.any() else None)
 
 
-def _divide(first: ArrayLike, last: ArrayLike, size: Callable[[Array, Array], Array]) -> Array:
-    """Points from first to last, spaced as `size` asks."""
-    start, stop, t = np.array(first), np.array(last), clustered(0, 1, 400)
-    sizes = size(*(start + t[:, None] * (stop - start)).T) / np.linalg.norm(stop - start)
-    return start + spread(t, sizes)[:, None] * (stop - start)
+def _divide(piece: Piece, size: Callable[[Array, Array], Array], on_curves: float) -> Array:
+    """Points along it, spaced as `size` asks."""
+    t = clustered(0, 1, 400 if piece.is_level or piece.is_upright else 100)
+    sizes = size(*in_rows(piece.at(t)).T) * (on_curves if piece.turn else 1)
+    return piece.at(spread(t, sizes / piece.length))
 
 
-def distribute(mesh: Triangulation, comm: Any) -> Any:
-    """The Firedrake mesh, with the numbers of `Boundary` as its markers."""
+def distribute(mesh: Triangulation, degree: int, comm: Any) -> Any:
+    """The Firedrake mesh, with the numbers of `Boundary` as its markers. If it has curved cells,
+    their coordinates are polynomials of this degree."""
     source = meshing.Mesh(dim=2)
     source.AddPoints(mesh.vertices)
     source.AddElements(dim=2, index=source.AddRegion("liquid", dim=2), data=mesh.cells, base=0)
     for part in mesh.parts:
         region = source.AddRegion(part.name, dim=1)
         source.AddElements(dim=1, index=region, data=mesh.boundary(part), base=0)
-    return firedrake.Mesh(MeshMapping(source, comm=comm).petscPlex, comm=comm)
+    straight = firedrake.Mesh(MeshMapping(source, comm=comm).petscPlex, comm=comm)
+    if mesh.turns is None:
+        return straight
+    space = firedrake.VectorFunctionSpace(straight, "CG", degree)
+    coordinates = firedrake.Function(space)
+    places = mesh.places(corners_of(straight), nodes_of(space), degree)
+    coordinates.dat.data_with_halos[space.cell_node_map().values_with_halo] = places
+    return firedrake.Mesh(coordinates, comm=comm)
+
+
+def nodes_of(space: Any) -> Array:
+    """The barycentric coordinates of a cell's nodes, in Firedrake's order."""
+    element = space.finat_element.fiat_equivalent
+    points = np.array([next(iter(node.get_point_dict())) for node in element.dual_basis()])
+    return np.column_stack([1 - points.sum(axis=1), points])
+
+
+def corners_of(mesh: Any) -> Array:
+    """Of each cell of a Firedrake mesh. Those of the halo are included, so that every owned node
+    is in one of them."""
+    coordinates = mesh.coordinates
+    vertices = nodes_of(coordinates.function_space()).argmax(axis=0)
+    cells = coordinates.cell_node_map().values_with_halo[:, vertices]
+    return coordinates.dat.data_ro_with_halos[cells]

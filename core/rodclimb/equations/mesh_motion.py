@@ -11,35 +11,35 @@ from rodclimb.plugin import Expr
 SIDEWAYS_STIFFNESS = 0.05
 
 
-def equation(domain: Domain, u: Expr, psi: Expr, depth: Expr) -> ufl.Form:
-    """It is linear in the displacement u."""
+def equation(domain: Domain, u: Expr, psi: Expr, edge: Expr) -> ufl.Form:
+    """It is linear in the displacement u. `edge` is the rig's that is nearest to each cell."""
     if domain.fitted:
         return _elastic(domain.cell_area, u, psi) * domain.liquid
     X = domain.X
-    return _vertical(X, u, psi, depth) * domain.liquid + _guide(X, u, psi, depth) * domain.mantle
+    return _vertical(X, u, psi, edge) * domain.liquid + _guide(X, u, psi, edge) * domain.mantle
 
 
-def _stiffness(X: Expr, depth: Expr) -> Expr:
-    """Grows without bound towards the rod's edge, where ∇u would otherwise be singular."""
-    return 1 + 0.1 * depth**2 / ((X[0] - 1) ** 2 + (X[1] + depth) ** 2)
+def _stiffness(X: Expr, edge: Expr) -> Expr:
+    """Grows without bound towards an edge, where ∇u would otherwise be singular."""
+    return 1 + 0.1 * edge[1] ** 2 / ufl.dot(X - edge, X - edge)
 
 
-def _vertical(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
+def _vertical(X: Expr, u: Expr, psi: Expr, edge: Expr) -> Expr:
     """ε (k u_R)_R + (k u_Z)_Z = 0.
 
     A small ε spreads the surface's displacement deep into the liquid, so that the small cells
     under a steep surface are not squashed.
     """
-    return _stiffness(X, depth) * (SIDEWAYS_STIFFNESS * u.dx(0) * psi.dx(0) + u.dx(1) * psi.dx(1))
+    return _stiffness(X, edge) * (SIDEWAYS_STIFFNESS * u.dx(0) * psi.dx(0) + u.dx(1) * psi.dx(1))
 
 
-def _guide(X: Expr, u: Expr, psi: Expr, depth: Expr) -> Expr:
+def _guide(X: Expr, u: Expr, psi: Expr, edge: Expr) -> Expr:
     """A stiff string along the rod, per dZ.
 
     Without it ∂u/∂R would be zero on the rod. That contradicts a sloping surface, and ∂u/∂Z
     would grow without bound at the contact line.
     """
-    return depth * _stiffness(X, depth) * u.dx(1) * psi.dx(1)
+    return -edge[1] * _stiffness(X, edge) * u.dx(1) * psi.dx(1)
 
 
 def _elastic(area: Expr, u: Expr, psi: Expr) -> Expr:

@@ -17,7 +17,7 @@ class Stabilisation:
         self._x, self._c, self._responses = x, constants.coefficients, constants.responses
         self._creased = creased
         c, X, spacing = self._c, x.domain.X, x.domain.spacing
-        self._nu = damping.diffusivity(X, c.depth, spacing, c.damping * c.edge_size)
+        self._nu = damping.diffusivity(X, c.girth, c.shoulder, spacing, c.damping * c.edge_size)
         if creased:
             tip = c.rounding * c.tip_radius
             W = rounding.window(X, c.tip_r, c.tip_z, tip)

@@ -3,45 +3,32 @@
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 
 from rodclimb.cases.scaling import Numbers, Scheme
 from rodclimb.equations import mesh_motion, terms, weak_form
 from rodclimb.equations.coefficients import Constants
-from rodclimb.equations.mesh import distribute
+from rodclimb.equations.mesh import corners_of, distribute
 from rodclimb.equations.stabilisation import Stabilisation
 from rodclimb.equations.variables import Domain, Variables
 from rodclimb.fluids.components import layout_of
-from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.rig.pieces import Boundary
 
 VELOCITY, PRESSURE, CONFORMATION, DISPLACEMENT = range(4)
 """The fields of the unknown. The conformation is held as S = (B − B at rest)/We, and after its
 six components come those of the model's own fields, in the same way."""
-R, PHI, Z = range(3)
-
-ROD = (Boundary.MANTLE, Boundary.ROD_END)
-HELD_MESH = (Boundary.BOTTOM, Boundary.ROD_END, Boundary.AXIS)
-
-
-def held_velocity(numbers: Numbers) -> dict[Boundary, tuple[int, ...]]:
-    """The prescribed components. All are zero but v_φ on the rod, which is its speed times r."""
-    return {
-        Boundary.BOTTOM: (Z,) if numbers.bottom_slips else (R, PHI, Z),
-        Boundary.WALL: (R, PHI, Z),
-        Boundary.MANTLE: (R, PHI, Z) if numbers.no_slip else (R, PHI),
-        Boundary.ROD_END: (R, PHI, Z),
-        Boundary.AXIS: (R, PHI),
-    }
 
 
 class System:
     """The residual of one implicit Euler step from `previous`, of length 1/`inverse_step`.
 
     With `inverse_step` zero it is the steady problem. Every number is a Constant, so the kernels
-    depend only on the scheme, and on whether the mesh is `fitted` and has a crease.
+    depend only on the scheme, and on whether the mesh is `fitted`, curved or has a crease.
 
     The whole residual is `residual` + `friction` + `mesh_matrix` times the state. They are apart
-    to save kernels: most rods have no friction, and the mesh's equation is linear.
+    to save kernels: most parts have no friction, and the mesh's equation is linear.
     """
 
     def __init__(self, mesh: Triangulation, scheme: Scheme, comm: Any) -> None:
@@ -51,7 +38,8 @@ class System:
         self.fitted = not mesh.flat
         """A mesh of the tank at rest moves only vertically. Any other moves in r and z."""
         self.layout = layout_of(scheme.model)
-        self.mesh = distribute(mesh, comm)
+        self.mesh = distribute(mesh, degree, comm)
+        self.corners = corners_of(self.mesh)
         self.space = fd.MixedFunctionSpace(
             [
                 fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=3),
@@ -66,22 +54,38 @@ class System:
         self.previous = fd.Function(self.space)
         self._constants = constants = Constants(scheme)
 
-        domain, c = Domain(self.mesh, degree, self.fitted), constants.coefficients
+        domain = Domain(self.mesh, degree, self.fitted)
         test, trial = fd.TestFunction(self.space), fd.TrialFunction(self.space)
         x = Variables(domain, self.state, self.previous, test, constants)
         creased = mesh.crease is not None
         aids = Stabilisation(x, constants, creased) if scheme.stabilised or creased else None
         self.residual = weak_form.residual(x, constants, scheme, aids)
-        self.friction = weak_form.friction(x, c)
-        self.mesh_matrix = mesh_motion.equation(domain, ufl.split(trial)[-1], x.psi, c.depth)
+        self._variables = x
+        edge = None if self.fitted else self._nearest_edge()
+        self.mesh_matrix = mesh_motion.equation(domain, ufl.split(trial)[-1], x.psi, edge)
         """At the surface's nodes the kinematic condition replaces it."""
         self.jacobian = ufl.derivative(self.residual, self.state, trial) + self.mesh_matrix
         """Of all but the friction."""
-        self.friction_jacobian = ufl.derivative(self.friction, self.state, trial)
         self.volume = terms.outwards(x.frame, x.psi_r, x.psi_z) * domain.surface
         """The derivative of the volume over 2π by the state."""
         if self.fitted:
             self.excess_volume = terms.excess_volume(x.frame) * domain.surface
+
+    def _nearest_edge(self) -> Any:
+        """Of the rig's, for each cell."""
+        edges, space = self.triangulation.singular, fd.VectorFunctionSpace(self.mesh, "DG", 0)
+        apart = np.linalg.norm(self.corners.mean(axis=1)[:, None] - edges, axis=-1)
+        found, cells = fd.Function(space), space.cell_node_map().values_with_halo[:, 0]
+        found.dat.data_with_halos[cells] = edges[apart.argmin(axis=1)]
+        return found
+
+    def friction(self, part: Boundary) -> tuple[ufl.Form, ufl.Form]:
+        """On this part, and its Jacobian. `rub` sets their numbers."""
+        form = weak_form.friction(self._variables, self._constants.coefficients, part)
+        return form, ufl.derivative(form, self.state, fd.TrialFunction(self.space))
+
+    def rub(self, numbers: Numbers, part: Boundary) -> None:
+        self._constants.rub(numbers, self.triangulation, part)
 
     def assign(self, numbers: Numbers, inverse_step: float) -> None:
         self._constants.assign(numbers, self.triangulation, inverse_step)

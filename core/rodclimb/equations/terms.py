@@ -62,12 +62,13 @@ def excess_volume(frame: Frame) -> Expr:
     return outwards(frame, 0, frame.h)
 
 
-def rod_friction(frame: Frame, v: Expr, phi: Expr, top: Expr) -> Expr:
-    """Navier's stress v_z along the rod, per R/b and per dZ, for a quadrature at the nodes.
+def friction(frame: Frame, v: Expr, phi: Expr, spin: Expr, top: Expr) -> Expr:
+    """Navier's stress on a wall that turns at `spin`, per R/b, for a quadrature at the nodes.
 
     At the contact line, Z = `top`, it takes the line's own speed. The kinematic condition holds
     there only on average, and a short slip length would turn that small error into a large force.
     """
     line = v[2] - frame.relative(v)[1] + v[1] * frame.waviness[1]
-    sliding = ufl.conditional(frame.X[1] > top - 1e-10, line, v[2])
-    return sliding * phi[2] * frame.stretch_along_rod
+    upwards = ufl.conditional(frame.X[1] > top - 1e-10, line, v[2])
+    sliding = ufl.as_vector([v[0], v[1] - spin * frame.r, upwards])
+    return ufl.dot(sliding, phi) * frame.r * frame.stretch_along_wall

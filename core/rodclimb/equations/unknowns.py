@@ -7,10 +7,11 @@ import numpy as np
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Numbers
-from rodclimb.equations import system as layout
-from rodclimb.equations.system import CONFORMATION, DISPLACEMENT, PHI, PRESSURE, VELOCITY, System, Z
+from rodclimb.equations.mesh import nodes_of
+from rodclimb.equations.system import CONFORMATION, DISPLACEMENT, PRESSURE, VELOCITY, System
 from rodclimb.geometry import lagrange
-from rodclimb.geometry.triangulation import Boundary
+from rodclimb.rig.conditions import PHI, Body, Conditions, Z
+from rodclimb.rig.pieces import Boundary
 from rodclimb.solution import transfer
 from rodclimb.solution.fields import NAMES, Fields
 
@@ -33,12 +34,8 @@ class Unknowns:
         self.slices = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
         self.size = int(ends[-1])
         self.conformations = [self.slices[CONFORMATION], *self.slices[len(self.spaces) :]]
-        coordinates = system.mesh.coordinates
-        # These include the halo's cells, so that every owned node is in one of them.
-        self._corners = coordinates.dat.data_ro_with_halos[
-            coordinates.cell_node_map().values_with_halo
-        ]
-        self._nodes = [_barycentric_nodes(space) for space in self.spaces]
+        self._corners, self._nodes = system.corners, [nodes_of(space) for space in self.spaces]
+        self._turning: dict[object, Array] = {}
 
     def of_mode(self, x: Array, mode: int) -> Array:
         """The system's function for one mode. Only the first carries the pressure."""
@@ -77,23 +74,42 @@ class Unknowns:
 
     @cached_property
     def contact_velocity(self) -> Indices:
-        """v_z at the contact line. It is empty on all ranks but one."""
-        rod, surface = (self._on(VELOCITY, part) for part in (Boundary.MANTLE, Boundary.SURFACE))
-        return self._velocity(Z, np.intersect1d(rod, surface))
+        """v_z at the rod's contact line. It is empty on all ranks but one."""
+        return self._line_velocity(Boundary.MANTLE)
+
+    def _line_velocity(self, part: Boundary) -> Indices:
+        solid, surface = (self._on(VELOCITY, each) for each in (part, Boundary.SURFACE))
+        return self._velocity(Z, np.intersect1d(solid, surface))
 
     @cached_property
     def contact_height(self) -> Indices:
         """The displacement in z there."""
         return np.intersect1d(self._displacements(Boundary.MANTLE)[:, -1], self.surface)
 
+    def turning(self, conditions: Conditions, body: Body) -> Array:
+        """The state with this body turning at unit speed and all else zero. A node that both share
+        is the rod's."""
+        parts = [
+            tuple(part for part, condition in conditions.by_part.items() if condition.body is each)
+            for each in (body, Body.ROD)
+        ]
+        if (key := (body, *parts)) not in self._turning:
+            own, rod = (self._on(VELOCITY, *each) for each in parts)
+            own = own if body is Body.ROD else np.setdiff1d(own, rod)
+            self._turning[key] = state = np.zeros(self.size)
+            state[self._velocity(PHI, own)] = self._radii[own]
+        return self._turning[key]
+
+    def driven(self, numbers: Numbers) -> Array:
+        """The state with the bodies at their speeds and all else zero."""
+        each = [numbers.spin_of(body) * self.turning(numbers.conditions, body) for body in Body]
+        return np.sum(each, axis=0)
+
     @cached_property
-    def turning(self) -> Array:
-        """The state with the rod turning at unit speed and all else zero."""
-        rod = self._on(VELOCITY, *layout.ROD)
-        state = np.zeros(self.size)
-        radii = self._owned(VELOCITY, self._nodes[VELOCITY] @ self._corners)[:, 0]
-        state[self._velocity(PHI, rod)] = radii[rod]
-        return state
+    def _radii(self) -> Array:
+        """Of the velocity's nodes."""
+        mesh, nodes = self.system.triangulation, self._nodes[VELOCITY]
+        return self._owned(VELOCITY, mesh.places(self._corners, nodes, self.system.degree))[:, 0]
 
     def on_axis(self) -> Indices:
         """The velocities there, shape (nodes, 3)."""
@@ -108,19 +124,15 @@ class Unknowns:
     def held(self, numbers: Numbers) -> Indices:
         """The entries that boundary conditions prescribe."""
         mask = np.zeros(self.size, dtype=bool)
-        for part, components in layout.held_velocity(numbers).items():
-            for component in components:
+        conditions = numbers.conditions.by_part
+        for part, condition in conditions.items():
+            for component in condition.held:
                 mask[self._velocity(component, self._on(VELOCITY, part))] = True
-        # The balance of forces on the contact line sets its angle, so that equation stays even
+            mask[self._displacements(part)[:, : -1 if condition.line_moves else None]] = True
+        # The balance of forces on a contact line sets its angle, so that equation stays even
         # without slip. The kinematic condition keeps the liquid there at rest.
-        mask[self.contact_velocity] = False
-        mask[self._displacements(*layout.HELD_MESH)] = True
-        mask[self._displacements(Boundary.MANTLE, Boundary.WALL)[:, :-1]] = True
-        if numbers.holds_wall:
-            mask[self._displacements(Boundary.WALL)] = True
-        else:
-            wall, surface = (self._on(VELOCITY, part) for part in (Boundary.WALL, Boundary.SURFACE))
-            mask[self._velocity(Z, np.intersect1d(wall, surface))] = False
+        for part in (part for part, condition in conditions.items() if condition.line_moves):
+            mask[self._line_velocity(part)] = False
         # Without a polymer stress, B acts on nothing and is not solved for.
         mask[self.slices[CONFORMATION]] = not numbers.elastic
         return np.flatnonzero(mask)
@@ -183,9 +195,3 @@ class Unknowns:
         values = part.dat.data_ro_with_halos[space.cell_node_map().values]
         values = matrix @ values.reshape(*matrix.shape[:2], space.block_size)
         return np.concatenate(self.comm.allgather(values))[order]
-
-
-def _barycentric_nodes(space: Any) -> Array:
-    element = space.finat_element.fiat_equivalent
-    points = np.array([next(iter(node.get_point_dict())) for node in element.dual_basis()])
-    return np.column_stack([1 - points.sum(axis=1), points])

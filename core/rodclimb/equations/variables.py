@@ -7,17 +7,17 @@ import ufl
 
 from rodclimb.equations.calculus import FittedFrame, Frame
 from rodclimb.equations.coefficients import Constants, Windings
-from rodclimb.geometry.triangulation import Boundary
 from rodclimb.plugin import Expr
+from rodclimb.rig.pieces import Boundary
 
 
 class Domain:
     """The undeformed mesh, and the measures of its parts."""
 
     def __init__(self, mesh: Any, degree: int, fitted: bool) -> None:
-        self.fitted = fitted
+        self.fitted, self._mesh, self._degree = fitted, mesh, degree
         self.X = ufl.SpatialCoordinate(mesh)
-        self.cell_area = ufl.CellVolume(mesh)
+        self.cell_area = abs(ufl.JacobianDeterminant(mesh)) / 2
         self.spacing = ufl.sqrt(2 * self.cell_area) / (degree - 1)
         """Of the nodes of B."""
         # UFL's own estimate of the degree is many times larger, and gains nothing.
@@ -25,7 +25,10 @@ class Domain:
         self.liquid = ufl.dx(domain=mesh, degree=quadrature)
         self.surface = ufl.ds(Boundary.SURFACE.value, domain=mesh, degree=quadrature)
         self.mantle = ufl.ds(Boundary.MANTLE.value, domain=mesh, degree=quadrature)
-        self.mantle_nodes = ufl.ds(Boundary.MANTLE.value, domain=mesh, degree=degree, scheme="KMV")
+
+    def nodes(self, part: Boundary) -> ufl.Measure:
+        """A quadrature at the nodes of this part."""
+        return ufl.ds(part.value, domain=self._mesh, degree=self._degree, scheme="KMV")
 
 
 class Variables:

@@ -16,6 +16,7 @@ from rodclimb.equations.variables import Variables
 from rodclimb.fluids import definition, invariants
 from rodclimb.fluids.components import Layout, layout_of
 from rodclimb.plugin import Expr, State
+from rodclimb.rig.pieces import Boundary
 
 I = ufl.Identity(3)
 _STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
@@ -25,7 +26,7 @@ _STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
 def residual(
     x: Variables, constants: Constants, scheme: Scheme, aids: Stabilisation | None
 ) -> ufl.Form:
-    """The equations of the liquid and its surface, with free slip along the rod."""
+    """The equations of the liquid and its surface, with no friction where it slips."""
     c, domain, layout = constants.coefficients, x.domain, layout_of(scheme.model)
     s = invariants.restored(model_state(x, c, layout), scheme.invariant, c.rest)
     T = cauchy_stress(x, c, s, definition.call(scheme.model, constants.parameters, "stress", s))
@@ -40,9 +41,9 @@ def residual(
     return (flow(x, c, T) + evolution) * domain.liquid + surface * domain.surface
 
 
-def friction(x: Variables, c: Coefficients) -> ufl.Form:
-    """What Navier's slip along the rod adds. The paper has none."""
-    return c.friction * terms.rod_friction(x.frame, x.v, x.phi, c.top) * x.domain.mantle_nodes
+def friction(x: Variables, c: Coefficients, part: Boundary) -> ufl.Form:
+    """What Navier's slip along this part adds. The paper has none."""
+    return c.friction * terms.friction(x.frame, x.v, x.phi, c.spin, c.top) * x.domain.nodes(part)
 
 
 def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:

@@ -5,12 +5,15 @@ Lengths are in rod radii, and z is measured from the fill level.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
+from rodclimb.geometry.features import Features, rooms
+from rodclimb.rig.assembly import Rig
+from rodclimb.rig.outline import Outline
 
 MAX_UNKNOWNS = 1_000_000
 """No mesh beyond this is built. Its factors would take about 10 GB."""
@@ -22,46 +25,40 @@ UNSPLIT_DEGREE = 4
 """Below this degree, Scott–Vogelius elements are stable only if each cell is split in three."""
 
 RING_RATIO = 0.3
-_SHORTEST_CAPILLARY = 0.01
+SHORTEST_CAPILLARY = 0.01
 _MOST_RIPPLES = 80
+_CELLS_AT_AN_EDGE = 30
 
 
 @dataclass(frozen=True)
 class Tank:
-    """What the mesh must know of a case."""
+    """The rig with its liquid, as far as the mesh must know that."""
 
-    radius: float
-    fill: float
-    gap: float
+    rig: Rig
     capillary_length: float
     contact_angle: float
-    slip_length: float = math.inf
     sticks: bool = False
     """Whether the contact line can."""
-    bottom_slips: bool = False
     layer: float = math.inf
     """The width in which a strongly elastic liquid is sheared."""
-    wall_slides: bool = False
-    """Whether the contact line at the outer wall does, at a right angle."""
 
     @property
-    def walls(self) -> tuple[float, float, float]:
-        return self.radius, self.fill, self.gap
+    def outline(self) -> Outline:
+        return self.rig.outline
 
     @property
-    def holds_wall(self) -> bool:
-        """Whether the surface holds on to the outer wall, as no slip demands.
+    def radius(self) -> float:
+        return self.outline.radius
 
-        It does so through a meniscus one capillary length wide. Without surface tension that
-        is a jump, which no mesh resolves, so the surface is then let go.
-        """
-        return self.smooth and not self.wall_slides
+    @property
+    def fill(self) -> float:
+        return self.outline.fill
 
     @property
     def smooth(self) -> bool:
         """Whether surface tension damps ripples of the cells' size. If it does not, a mesh that
         is fitted to the surface chases them."""
-        return self.capillary_length >= _SHORTEST_CAPILLARY
+        return self.capillary_length >= SHORTEST_CAPILLARY
 
     @property
     def hardly_thins(self) -> bool:
@@ -84,7 +81,7 @@ class Level:
     """One member of the family of meshes.
 
     Each step of `bulk` shrinks all cells by √2. Each step of `edge` shrinks the innermost cells at
-    the rod's edge by RING_RATIO, because the error from there falls only as size^(2/3). A step of
+    the rig's edges by RING_RATIO, because the error from there falls only as size^(2/3). A step of
     both at least halves every part of the error, which the error estimate relies on.
     """
 
@@ -103,15 +100,13 @@ class Level:
 class Grading:
     """The cell sizes of one mesh. Cases with equal gradings share the mesh."""
 
-    radius: float
-    fill: float
-    gap: float
+    outline: Outline
     level: Level
     contact_size: float
     wall_size: float
     surface_size: float
     """The largest anywhere along the surface."""
-    sharp_edge: bool
+    sharp_foot: bool
     """False for a rod down to a slipping bottom, where the flow is smooth."""
     layer: float = math.inf
     creased: bool = False
@@ -119,14 +114,14 @@ class Grading:
 
     @classmethod
     def of(cls, tank: Tank, level: Level, creased: bool = False) -> "Grading":
-        scale = 2 ** (-level.bulk / 2)
-        width, depth = tank.radius - 1, tank.fill - tank.gap
+        scale, outline, conditions = 2 ** (-level.bulk / 2), tank.outline, tank.rig.conditions
+        width, depth = tank.radius - 1, -outline.foot.imag
         # Rounded, so that a sweep over the fluid's properties needs few meshes.
         capillary = 2.0 ** round(math.log2(min(tank.capillary_length, 8))) if tank.smooth else None
         contact = min(0.25, width / 2, depth / 2, capillary or 1 / 32)
         # Without surface tension the contact line is as delicate as the rod's edge.
         contact /= 2.0 ** (level.bulk if tank.smooth else level.edge)
-        if tank.contact_angle != 90 or tank.sticks or tank.slip_length < 1:
+        if tank.contact_angle != 90 or tank.sticks or conditions.mantle.sticks_within(1):
             contact /= 4
         wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale
         # In a narrow tank the level at the wall drops by much, and the meniscus there is steep.
@@ -135,10 +130,8 @@ class Grading:
         layer = (
             tank.layer if math.isinf(tank.layer) else 2 ** (round(2 * math.log2(tank.layer)) / 2)
         )
-        sharp = bool(tank.gap) or not tank.bottom_slips
-        return cls(
-            tank.radius, tank.fill, tank.gap, level, contact, wall, along, sharp, layer, creased
-        )
+        sharp = bool(outline.end) or conditions.bottom.holds_the_swirl
+        return cls(outline, level, contact, wall, along, sharp, layer, creased)
 
     @property
     def rounding(self) -> float:
@@ -156,61 +149,78 @@ class Grading:
         return min(0.8 * self.scale, 0.9)  # Above this, Netgen leaves slivers.
 
     @property
-    def edge(self) -> float:
-        """The z of the rod's end."""
-        return self.gap - self.fill
+    def lining(self) -> float:
+        """The thickness of the cells along the shaft."""
+        return 2.4 * self.layer * self.scale
+
+    @cached_property
+    def rings(self) -> list[Array]:
+        """For each of the outline's edges: the radii of its rings of cells, from the outside in."""
+        found = []
+        for room in rooms(self.outline):
+            inner = room * RING_RATIO ** (self.level.edge + 2)
+            outer = max(room * min(self.scale, 1), inner)
+            count = math.ceil(math.log(inner / outer) / math.log(RING_RATIO) - 1e-9)
+            found.append(np.geomspace(outer, inner, count + 1))
+        return found
 
     @property
-    def rings(self) -> Array:
-        """The radii of the rings of cells about the rod's edge, from the outside in."""
-        room = min(0.6, self.gap / 2, -self.edge / 2, (self.radius - 1) / 2)
-        inner = room * RING_RATIO ** (self.level.edge + 2)
-        outer = max(room * min(self.scale, 1), inner)
-        count = math.ceil(math.log(inner / outer) / math.log(RING_RATIO) - 1e-9)
-        return np.geomspace(outer, inner, count + 1)
+    def at_the_foot(self) -> float:
+        """The smallest cells there. A rod down to the bottom has no rings."""
+        if self.outline.end:
+            return float(self.rings[0][-1])
+        room = min(0.5, self.outline.fill / 4, (self.outline.radius - 1) / 4)
+        return room / 2.0**self.level.edge if self.sharp_foot else math.inf
 
-    @property
-    def edge_size(self) -> float:
-        """Outside the rings. A rod down to the bottom has none, and smaller cells instead."""
-        if self.gap:
-            return float(self.rings[0])
-        room = min(0.5, self.fill / 4, (self.radius - 1) / 4)
-        return room / 2.0**self.level.edge if self.sharp_edge else math.inf
+    @cached_property
+    def _features(self) -> Features:
+        return Features.of(self.outline, self.scale, self.lining)
 
     def size(self, r: Array, z: Array) -> Array:
         """The wanted cell size at (r, z), outside the rings."""
-        ring = self.edge_size if self.gap else 0
-        to_contact, to_edge = np.hypot(r - 1, z), np.hypot(r - 1, z - self.edge)
-        to_mantle = np.hypot(r - 1, np.minimum(z - self.edge, 0))
-        to_slit = np.hypot(np.maximum(r - 1, 0), np.maximum(z - self.edge, 0))
+        return np.minimum(self._round_the_rod(r, z), self.for_the_shape(r, z))
+
+    def for_the_shape(self, r: Array, z: Array) -> Array:
+        return self._features.size(r + 1j * z, self.growth)
+
+    def _round_the_rod(self, r: Array, z: Array) -> Array:
+        outline, foot = self.outline, self.outline.foot.imag
+        to_contact, to_foot = np.hypot(r - 1, z), np.hypot(r - 1, z - foot)
+        to_mantle = np.hypot(r - 1, np.minimum(z - foot, 0))
         # Far from both of its ends the flow along the mantle is uniform, and cells may be long.
-        mantle = np.maximum(0.9, 0.1 * np.minimum(to_contact, to_edge))
+        mantle = np.maximum(0.9, 0.1 * np.minimum(to_contact, to_foot))
         sources = [
             (self.contact_size, to_contact),
-            (self.edge_size, np.maximum(to_edge - ring, 0)),
-            (self.wall_size, np.hypot(r - self.radius, z)),
+            (self.wall_size, np.hypot(r - outline.radius, z)),
             (self.scale * 0.35, np.hypot(np.maximum(r - 2, 0), z)),  # The climbing bulge.
             (self.scale * 0.7 * self.layer, np.hypot(np.maximum(r - 1 - 2 * self.layer, 0), z)),
             (self.surface_size, np.abs(z)),
             (self.scale * mantle, to_mantle),
-            (self.scale * 2 * self.gap or math.inf, to_slit),
-            (self.scale * (self.radius - 1), np.maximum(self.edge - z, 0)),
-            (self.scale * 1.5 * min(self.fill, self.radius), 0 * r),
+            (self.scale * (outline.radius - 1), np.maximum(foot - z, 0)),
+            (self.scale * 1.5 * min(outline.fill, outline.radius), 0 * r),
         ]
+        for (point, *_), (outer, *_) in zip(outline.edges, self.rings, strict=True):
+            sources.append((outer, np.maximum(np.hypot(r - point.real, z - point.imag) - outer, 0)))
+        if not outline.end:
+            sources.append((self.at_the_foot, to_foot))
+        elif outline.is_plain:
+            to_slit = np.hypot(np.maximum(r - 1, 0), np.maximum(z - foot, 0))
+            sources.append((self.scale * 2 * outline.gap, to_slit))
         return np.min([size + self.growth * distance for size, distance in sources], axis=0)
 
     def expected_cells(self) -> float:
         """About how many cells the mesh will have, without building it."""
-        total = 0.0
+        outline, foot = self.outline, self.outline.foot.imag
+        total = self._features.expected_cells(self.growth)
         for r_range, z_range in [
-            ((0, 1), (-self.fill, self.edge)),
-            ((1, self.radius), (-self.fill, self.edge)),
-            ((1, self.radius), (self.edge, 0)),
+            ((0, 1), (-outline.fill, foot)),
+            ((1, outline.radius), (-outline.fill, foot)),
+            ((1, outline.radius), (foot, 0)),
         ]:
             r, z = np.meshgrid(clustered(*r_range, 60), clustered(*z_range, 60))
-            density = 4 / math.sqrt(3) / self.size(r, z) ** 2
+            density = 4 / math.sqrt(3) / self._round_the_rod(r, z) ** 2
             total += float(np.trapezoid(np.trapezoid(density, r), z[:, 0]))
-        return 1.3 * total + 30
+        return 1.3 * total + _CELLS_AT_AN_EDGE * max(len(outline.edges), 1)
 
 
 def clustered(start: float, stop: float, count: int) -> Array:
@@ -240,7 +250,8 @@ def check_size(tank: Tank, degree: int, level: int | None) -> None:
     if expected_unknowns(tank, degree, 1) > MAX_UNKNOWNS:
         raise InputError(
             f"This tank is too slender to mesh: it needs {limit}. Look at the units of "
-            "--rod-radius, --container-radius, --fill-height and --gap."
+            "--rod-radius, --container-radius, --fill-height and --gap"
+            f"{'' if tank.outline.is_plain else ', and at the narrowest gap'}."
         )
     if level is not None and expected_unknowns(tank, degree, level) > MAX_UNKNOWNS:
         finest = 1

@@ -3,9 +3,10 @@
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from rodclimb.aliases import Array
+from rodclimb.aliases import Array, Indices
 
 
 @cache
@@ -40,6 +41,20 @@ def basis_gradient(degree: int, points: Array) -> Array:
     directions = np.array([[-1, 1, 0], [-1, 0, 1]])
     slopes = [basis(degree, points + 1j * step * d).imag / step for d in directions]
     return np.stack(slopes, axis=-1)
+
+
+def bubbles(degree: int, start: Indices, stop: Indices, sags: Array) -> Array:
+    """Displacements of cells' nodes that bend one edge of each, and vanish on the other two.
+
+    The edges run from the corners `start` to `stop`. `sags` has the displacements of their inner
+    nodes, shape (edges, degree − 1, 2). Each is continued smoothly, to keep the elements' order.
+    """
+    along, powers = np.linspace(0, 1, degree + 1)[1:-1], degree - 2
+    a, b = nodes(degree).T[start], nodes(degree).T[stop]
+    blend = polynomial.polyvander((1 + b - a) / 2, powers) @ np.linalg.inv(
+        polynomial.polyvander(along, powers)
+    )
+    return (a * b)[..., None] * (blend @ (sags / (along * (1 - along))[:, None]))
 
 
 @cache

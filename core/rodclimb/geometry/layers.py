@@ -1,8 +1,11 @@
 """Thin cells along the rod, where a thinning liquid takes all its shear."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.rig.pieces import Boundary
 
 _SHARE = 0.35
 """Of an edge that leaves the rod, for the new layer."""
@@ -15,9 +18,10 @@ def lined(mesh: Triangulation, thickness: float) -> Triangulation:
         far = mesh.vertices[:, 0] > 1 + 1.5 * thickness
         edges = np.stack([mesh.cells, np.roll(mesh.cells, 1, axis=1)], axis=-1).reshape(-1, 2)
         edges = np.unique(np.concatenate([edges, edges[:, ::-1]]), axis=0)
-        # A new vertex on a chord of the surface would not lie on the surface.
-        top = np.isin(edges, mesh.boundary(Boundary.SURFACE)).all(axis=1)
-        chosen = edges[on_rod[edges[:, 0]] & far[edges[:, 1]] & ~top]
+        # A new vertex on a chord of the surface, or of an arc, would not lie on it.
+        curved = (mesh.markers == Boundary.SURFACE) | (mesh.turns is not None and mesh.turns != 0)
+        chords = np.isin(edges, mesh.facets[curved]).all(axis=1)
+        chosen = edges[on_rod[edges[:, 0]] & far[edges[:, 1]] & ~chords]
         if not len(chosen):
             return mesh
         # Longest first, which leaves the better diagonal in a cell with two cuts.
@@ -35,4 +39,8 @@ def _cut(mesh: Triangulation, start: int, stop: int) -> Triangulation:
         parts.append(np.concatenate([np.where(hit[:, None] & (items == start), new, items), inner]))
     point = (1 - _SHARE) * mesh.vertices[start] + _SHARE * mesh.vertices[stop]
     markers = np.concatenate([mesh.markers, mesh.markers[hit]])
-    return Triangulation(np.vstack([mesh.vertices, point]), parts[0], parts[1], markers)
+    turns = None if mesh.turns is None else np.append(mesh.turns, mesh.turns[hit])
+    vertices, (cells, facets) = np.vstack([mesh.vertices, point]), parts
+    return replace(
+        mesh, vertices=vertices, cells=cells, facets=facets, markers=markers, turns=turns
+    )

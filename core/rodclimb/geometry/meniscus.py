@@ -46,7 +46,7 @@ def _solution(tank: Tank) -> Any:
     for step in range(1, steps + 1):
 
         def ends(rod: Array, wall: Array, p: Array, psi: float = slope * step / steps) -> Array:
-            at_wall = wall[1] if tank.holds_wall else wall[2]
+            at_wall = wall[2] if tank.rig.conditions.wall.line_moves else wall[1]
             return np.array(
                 [rod[0] - 1, rod[2] - psi, rod[3], wall[0] - tank.radius, at_wall, wall[3]]
             )

@@ -58,7 +58,7 @@ class Spacing:
     def sizes(self) -> Array:
         """At each sample of the surface."""
         grading, arc, (r, z) = self.grading, self.surface.arc, self.surface.profile
-        unrolled = 1 + arc * (grading.radius - 1) / arc[-1]
+        unrolled = 1 + arc * (grading.outline.radius - 1) / arc[-1]
         wanted = np.min(
             [
                 grading.size(unrolled, 0 * r),
@@ -84,14 +84,15 @@ class Spacing:
         points = surface.at(
             np.interp(spread(surface.arc, self.sizes), surface.arc, surface.samples)
         )
-        points[[0, -1], 0] = 1, self.grading.radius
+        points[[0, -1], 0] = 1, self.grading.outline.radius
         return points[::-1]
 
     def size(self, r: Array, z: Array) -> Array:
         """The wanted cell size at (r, z) on the solid walls."""
         grading, (radii, heights) = self.grading, self.surface.profile
         apart = np.hypot(r[:, None] - radii, z[:, None] - heights)
-        top = np.interp(r, [1, grading.radius], heights[[0, -1]])
-        at_rest = np.where(z > grading.edge, grading.edge * (top - z) / (top - grading.edge), z)
+        top, foot = np.interp(r, radii[[0, -1]], heights[[0, -1]]), grading.outline.foot.imag
+        at_rest = np.where(z > foot, foot * (top - z) / (top - foot), z)
         from_surface = (self.sizes + grading.growth * apart).min(axis=1)
-        return np.min([from_surface, grading.size(r, at_rest), self.limit(r, z)], axis=0)
+        sizes = [from_surface, grading.size(r, at_rest), grading.for_the_shape(r, z)]
+        return np.min([*sizes, self.limit(r, z)], axis=0)

@@ -33,23 +33,22 @@ class CreasedSpacing(Spacing):
         return float(r[: self.crease.distance(r, z).argmin() + 1].max())
 
     def limit(self, r: Array, z: Array) -> Array:
-        grading, tip = self.grading, self.crease
+        grading, outline, tip = self.grading, self.grading.outline, self.crease
         to_bulge = np.hypot(np.maximum(r - self._girth, 0), np.maximum(tip.z - 1 - z, 0))
-        to_end = np.hypot(np.maximum(r - 1, 0), np.maximum(z - grading.edge, 0))
-        to_end = np.hypot(to_end, np.maximum(grading.edge - 2 - z, 0))
+        to_end = np.hypot(np.maximum(r - outline.girth, 0), np.maximum(z - outline.shoulder, 0))
+        to_end = np.hypot(to_end, np.maximum(outline.body.imag.min() - 2 - z, 0))
         sizes = [
             tip.radius + _GROWTH * grading.scale * np.maximum(tip.distance(r, z) - tip.radius, 0),
             IN_THE_BULGE * grading.scale + grading.growth * to_bulge,
             (UNDER_THE_ROD + _GROWTH * to_end) * grading.scale,
         ]
-        return np.min(sizes if grading.gap else sizes[:2], axis=0)
+        return np.min(sizes if outline.end else sizes[:2], axis=0)
 
     def inside(self) -> Array:
         tip, step = self.crease, UNDER_THE_ROD * self.grading.scale / 2
-        top = self.surface.profile.h_over_R.max()
-        grid = np.add.outer(
-            np.arange(0, self._girth + 2, step), 1j * np.arange(-self.grading.fill, top, step)
-        )
+        outline, top = self.grading.outline, self.surface.profile.h_over_R.max()
+        reach = max(self._girth, outline.girth) + 2
+        grid = np.add.outer(np.arange(0, reach, step), 1j * np.arange(-outline.fill, top, step))
         rings = np.outer(np.geomspace(tip.radius, 2, 16), np.exp(2j * np.pi * np.arange(16) / 16))
         points = np.append(grid, tip.r + 1j * tip.z + rings)
         return np.column_stack([points.real, points.imag, self.limit(points.real, points.imag)])

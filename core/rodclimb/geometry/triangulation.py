@@ -1,29 +1,22 @@
 """A triangle mesh of the half plane as plain arrays."""
 
-from dataclasses import dataclass
-from enum import IntEnum
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rodclimb.aliases import Array, Indices
+from rodclimb.geometry import lagrange
 from rodclimb.geometry.crease import Crease
-
-
-class Boundary(IntEnum):
-    """The parts of the boundary, anticlockwise. The numbers are stored in state.h5."""
-
-    BOTTOM = 1
-    WALL = 2
-    SURFACE = 3
-    MANTLE = 4
-    ROD_END = 5
-    AXIS = 6
+from rodclimb.rig.pieces import Boundary, Piece, in_plane, in_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Triangulation:
-    """Vertices (r, z) in rod radii with z from the fill level, and anticlockwise cells."""
+    """Vertices (r, z) in rod radii with z from the fill level, and anticlockwise cells.
+
+    Cells are taken as straight, but by `bend` and `places`.
+    """
 
     vertices: Array
     cells: Indices
@@ -33,6 +26,10 @@ class Triangulation:
     """The `Boundary` of each facet."""
     crease: Crease | None = None
     """The equations on this mesh round the surface there."""
+    turns: Array | None = None
+    """If any facet is an arc: the angle through which each turns to the left."""
+    edges: tuple[int, ...] = ()
+    """The vertices with rings of cells about them, besides the shaft's foot."""
 
     @cached_property
     def corners(self) -> Array:
@@ -67,6 +64,39 @@ class Triangulation:
             if not pending.size:
                 break
         return found.reshape(points.shape[:-1])
+
+    def bend(self, degree: int) -> Array:
+        """The displacement of each cell's nodes that makes its facets follow their arcs."""
+        found = np.zeros((len(self.cells), len(lagrange.nodes(degree)), 2))
+        along = np.linspace(0, 1, degree + 1)[1:-1]
+        for cell, ends, turn in self._arcs:
+            first, last = in_plane(self.corners[cell, ends])
+            sags = Piece(first, last, turn).at(along) - Piece(first, last).at(along)
+            found[cell] += lagrange.bubbles(degree, ends[:1], ends[1:], in_rows(sags)[None])[0]
+        return found
+
+    @cached_property
+    def _arcs(self) -> list[tuple[int, Indices, float]]:
+        """Each one's cell, the corners that it runs between, and its turn."""
+        if self.turns is None:
+            return []
+        found = []
+        for facet, turn in zip(self.facets, self.turns.tolist(), strict=True):
+            if turn:
+                matches = self.cells[..., None] == facet
+                cell = int(matches.sum(axis=(1, 2)).argmax())
+                found.append((cell, matches[cell].argmax(axis=0), turn))
+        return found
+
+    def places(self, corners: Array, points: Array, degree: int) -> Array:
+        """Where barycentric points of cells lie once those are bent. The cells are given by their
+        `corners`, in any order."""
+        straight = points @ corners
+        if self.turns is None:
+            return straight
+        cells = self.locate(corners.mean(axis=1))
+        basis = lagrange.basis(degree, self.barycentric(cells[:, None], straight))
+        return straight + basis @ self.bend(degree)[cells]
 
     def boundary(self, part: Boundary) -> Indices:
         """The facets of one part."""
@@ -106,9 +136,36 @@ class Triangulation:
 
     @cached_property
     def rod_edge(self) -> Array:
-        """The corner between the rod's mantle and its end, or the bottom if it stands there."""
+        """The shaft's foot: where it meets the rod's end, or the bottom if it stands there."""
         below = Boundary.ROD_END if Boundary.ROD_END in self.parts else Boundary.BOTTOM
         return self.vertices[self._meeting(Boundary.MANTLE, below)]
+
+    @cached_property
+    def singular(self) -> Array:
+        """The points at which the stress may be unbounded, with that foot first."""
+        return np.vstack([self.rod_edge, self.vertices[list(self.edges)]])
+
+    @cached_property
+    def shoulder(self) -> Array:
+        """The largest r and the largest z of the rod's end."""
+        end = self.vertices[self.boundary(Boundary.ROD_END).ravel()]
+        return np.vstack([self.rod_edge, end]).max(axis=0)
+
+    @cached_property
+    def rim(self) -> Array:
+        """Where the surface meets the wall."""
+        return self.vertices[self._meeting(Boundary.WALL, Boundary.SURFACE)]
+
+    @cached_property
+    def wall_angle(self) -> float:
+        """Of the wall there to the horizontal, in degrees."""
+        rim = self._meeting(Boundary.WALL, Boundary.SURFACE)
+        (facet,) = np.flatnonzero(
+            (self.facets == rim).any(axis=1) & (self.markers == Boundary.WALL)
+        )
+        below = self.vertices[self.facets[facet].sum() - rim]
+        turn = 0 if self.turns is None else self.turns[facet]
+        return float(np.degrees(np.angle(in_plane(self.rim - below)) + turn / 2))
 
     @cached_property
     def edge_size(self) -> float:
@@ -131,11 +188,10 @@ class Triangulation:
         centres = len(self.vertices) + np.arange(len(chosen))
         a, b, c = self.cells[chosen].T
         thirds = [np.stack([p, q, centres], axis=1) for p, q in [(a, b), (b, c), (c, a)]]
-        return Triangulation(
-            np.concatenate([self.vertices, self.corners[chosen].mean(axis=1)]),
-            np.concatenate([np.delete(self.cells, chosen, axis=0), *thirds]),
-            self.facets,
-            self.markers,
+        return replace(
+            self,
+            vertices=np.concatenate([self.vertices, self.corners[chosen].mean(axis=1)]),
+            cells=np.concatenate([np.delete(self.cells, chosen, axis=0), *thirds]),
         )
 
     @cached_property

@@ -112,6 +112,12 @@ class Files:
             )
         if not found:
             raise InputError("Give measurements with --profile FILE [SPEED] or --heights FILE.")
+        for item in found if case.cup_speed else ():
+            if item.speed.min() < 0:
+                raise InputError(
+                    f"{item.name} has a speed below 0. With a --cup-speed the sense matters: give "
+                    "the rod's speeds as positive, and the cup's with its sign."
+                )
         return found
 
     def sample(self, case: Case) -> Sample | None:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import tank_of
-from rodclimb.pictures import figures, profile_plot
+from rodclimb.pictures import figures, profile_plot, section
 from rodclimb.pictures.labels import case_label
 from rodclimb.solution.record import Record
 
@@ -27,7 +27,8 @@ def png(result: Record) -> bytes:
     figure.suptitle(case_label(result.case))
     whole, near = figure.subplots(1, 2, width_ratios=(1.35, 1))
     reach = min(tank.radius, max(2.4, 2.4 * np.abs(h).max()))
-    whole.set(xlim=(-1.02 * tank.radius, 1.02 * tank.radius))
+    widest = section.vessel(tank.outline, 0)[0].max()
+    whole.set(xlim=(-1.02 * widest, 1.02 * widest))
     whole.set_ylim(-tank.fill - 0.3 * tank.radius, 0.4 * tank.radius + 3 + h.max())
     near.set(xlim=(-reach, reach), ylim=(h.max() - 1.25 * reach, h.max() + 0.45 * reach))
     shade = ScalarMappable(colors.Normalize(h.min(), h.max() + 1e-300), colormaps["viridis"])
@@ -65,11 +66,11 @@ def _paint_body(axes: Axes, result: Record, shade: ScalarMappable) -> None:
     )
     rod = np.linspace(_rod_top(result), h[0], 30)
     # One outline from the rod's axis over its top, down to the liquid, out and down the wall.
-    radii = np.concatenate([[0], np.ones_like(rod), r[1:], [tank.radius]])
-    heights = np.concatenate([rod[:1], rod, h[1:], [-tank.fill]])
-    paints = np.concatenate(
-        [[colors.to_rgba("#c4c4c4")] * len(rod), shade.to_rgba(h[1:]), [colors.to_rgba("#c9dcef")]]
-    )
+    wall = section.vessel(tank.outline, 0)[:, -2:0:-1]
+    radii = np.concatenate([[0], np.ones_like(rod), r[1:], wall[0]])
+    heights = np.concatenate([rod[:1], rod, h[1:], wall[1]])
+    steel, glass = colors.to_rgba_array(["#c4c4c4", "#c9dcef"])
+    paints = np.concatenate([[steel] * len(rod), shade.to_rgba(h[1:]), [glass] * len(wall[0])])
     angles = np.linspace(_CUT, 2 * np.pi - _CUT, 109)
     net = _project(radii[:, None], heights[:, None], angles).transpose(1, 2, 0)
     quads = np.stack([net[:-1, :-1], net[1:, :-1], net[1:, 1:], net[:-1, 1:]], axis=2).reshape(
@@ -86,10 +87,8 @@ def _paint_body(axes: Axes, result: Record, shade: ScalarMappable) -> None:
 
 
 def _paint_cuts(axes: Axes, result: Record) -> None:
-    tank, (r, h) = tank_of(result.case), result.profile
-    bottom, end, top = -tank.fill, tank.gap - tank.fill, _rod_top(result)
-    liquid = np.array([[*r, tank.radius, 0, 0, 1], [*h, bottom, bottom, end, end]])
-    rod = np.array([[0, 1, 1, 0], [end, end, top, top]])
+    outline = tank_of(result.case).outline
+    liquid, rod = section.liquid(outline, result.profile), section.rod(outline, _rod_top(result))
     for angle, grey in [(-_CUT, "#a8a8a8"), (_CUT, "#8c8c8c")]:
         for (radii, heights), colour in [(liquid, profile_plot.LIQUID), (rod, grey)]:
             axes.fill(
@@ -100,10 +99,8 @@ def _paint_cuts(axes: Axes, result: Record) -> None:
                 zorder=1.5,
             )
     t = np.linspace(0, 1, 7)[:, None]
-    outline = np.concatenate(
-        [(1 - t) * np.eye(3)[n] + t * np.eye(3)[(n + 1) % 3] for n in range(3)]
-    )
-    x = result.fields.positions(outline)
+    edges = np.concatenate([(1 - t) * np.eye(3)[n] + t * np.eye(3)[(n + 1) % 3] for n in range(3)])
+    x = result.fields.positions(edges)
     lines = _project(x[..., 0], x[..., 1], _CUT)[:2].transpose(1, 2, 0)
     axes.add_collection(
         LineCollection(list(lines), colors="#444444", linewidths=0.35), autolim=False

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, tank_of
 from rodclimb.geometry import lagrange
-from rodclimb.pictures import figures
+from rodclimb.pictures import figures, section
 from rodclimb.pictures.labels import case_label
 from rodclimb.solution.disturbance import Disturbance
 
@@ -45,8 +45,7 @@ def png(case: Case, wave: Disturbance) -> bytes:
     colours = side.tripcolor(
         radii, heights, triangles.reshape(-1, 3), speed / speed.max(), shading="gouraud"
     )
-    edge = wave.base.mesh.rod_edge[1]
-    side.fill([0, 1, 1, 0], [edge, edge, h.max() + 0.3, h.max() + 0.3], color=figures.GREY)
+    side.fill(*section.rod(tank_of(case).outline, h.max() + 0.3), color=figures.GREY)
     reach = min(r[-1], max(4, 1.5 * radii[speed > 0.1 * speed.max()].max()))
     side.set(
         title="The meridional plane", xlabel="r / R", ylabel="z / R", aspect=1, xlim=(0, reach)

@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Mapping
 
 from rodclimb.cases import defaults
-from rodclimb.cases.case import Case, modes_of, sticking_angles
+from rodclimb.cases.case import Case, modes_of, sticking_angles, tank_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.fluids import definition
 from rodclimb.parsing import temperatures
+from rodclimb.rig.shapes import FLAT
 
 _PLAIN = (1e-4, 1e5)
 """A number between these is written without an exponent."""
@@ -124,25 +125,20 @@ def fluid_label(case: Case) -> str:
 
 def rig_label(case: Case) -> str:
     """How the rig differs from the paper's. Empty if it does not."""
-    parts = []
-    if case.rod_slip != "free":
-        parts.append(
-            f"slip length {case.rod_slip / case.rod_radius:.3g} R" if case.rod_slip else "no slip"
-        )
-    receding, advancing = sticking_angles(case)
-    if receding < advancing:
-        parts.append(
-            "pinned line"
-            if case.pinned
-            else f"line sticks from {receding:.4g}° to {advancing:.4g}°"
-        )
-    if not case.gap:
-        parts.append("rod down to the bottom")
-    if case.bottom == "slip":
-        parts.append("slipping bottom")
-    if case.wall == "sliding":
-        parts.append("sliding at the wall")
-    return ", ".join(parts)
+    rig, (receding, advancing) = tank_of(case).rig, sticking_angles(case)
+    line = "pinned line" if case.pinned else f"line sticks from {receding:.4g}° to {advancing:.4g}°"
+    parts = [
+        f"{case.rod_end} end" * (case.rod_end != FLAT),
+        f"body of radius {rig.outline.girth:.3g} R" * bool(case.rod_outline),
+        f"{case.vessel} bottom" * (case.vessel != FLAT),
+        "shaped bottom" * bool(case.vessel_outline),
+        f"cup at {case.cup_speed:.4g} rev/s" * bool(case.cup_speed),
+        rig.conditions.mantle.words,
+        line * (receding < advancing),
+        "rod down to the bottom" * (not rig.outline.end),
+        *(condition.words for condition in rig.conditions[1:]),
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def with_rig(label: str, case: Case, separator: str = "\n") -> str:

@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 from rodclimb.aliases import Array
 from rodclimb.cases.case import tank_of
 from rodclimb.geometry import meniscus
-from rodclimb.pictures import figures
+from rodclimb.pictures import figures, section
 from rodclimb.pictures.figures import BLUE, GREY, RED
 from rodclimb.pictures.labels import case_label, with_errors
-from rodclimb.solution.record import Record
+from rodclimb.solution.record import Record, speeds_of
 from rodclimb.solution.streamlines import FineMesh, stream_function
 
 LIQUID = "#e9f1f9"
@@ -73,8 +73,9 @@ def _draw(result: Record) -> Figure:
     width = min(tank.radius - 1, max(2.2, min(2.5 * deflection, deflection + 4)))
     top = h.max() + 0.1 * width
     near.set(xlim=(1 - 0.1 * width, 1 + width), ylim=(top - 0.95 * width, top), aspect=1)
-    whole.set(xlim=(0, tank.radius), ylim=(-tank.fill, h.max() + 0.06 * tank.fill))
-    if 0.2 < tank.radius / tank.fill < 10:
+    widest = section.vessel(tank.outline, 0)[0].max()
+    whole.set(xlim=(0, widest), ylim=(-tank.fill, h.max() + 0.06 * tank.fill))
+    if 0.2 < tank.radius / tank.fill < 10 or not tank.outline.is_plain:
         whole.set_aspect(1)
     near.set_title("(b) At the rod", y=1.04)
     whole.set_title("(c) Secondary flow in the tank")
@@ -98,7 +99,7 @@ def _draw(result: Record) -> Figure:
 
 def secondary_flow(result: Record) -> tuple[tri.Triangulation, Array] | None:
     fields = result.fields
-    if (not result.time_s and result.speed == 0) or not fields.velocity.any():
+    if (not result.time_s and not speeds_of(result).relative) or not fields.velocity.any():
         return None
     parts = int(np.clip(np.sqrt(_MOST_TRIANGLES / len(fields.mesh.cells)), 2, 14))
     fine = FineMesh.of(fields, parts)
@@ -124,10 +125,10 @@ def _draw_tank(
 ) -> None:
     tank = tank_of(result.case)
     r, h = result.profile
-    bottom, end = -tank.fill, tank.gap - tank.fill
-    axes.fill([*r, tank.radius, 0, 0, 1], [*h, bottom, bottom, end, end], color=LIQUID, linewidth=0)
+    axes.fill(*section.liquid(tank.outline, result.profile), color=LIQUID, linewidth=0)
     if flow:
         streamlines(axes, *flow, levels)
     top = h.max() + tank.fill + tank.radius
-    axes.fill([0, 1, 1, 0], [end, end, top, top], color=GREY, linewidth=0, zorder=3)
+    axes.fill(*section.rod(tank.outline, top), color=GREY, linewidth=0, zorder=3)
+    axes.plot(*section.vessel(tank.outline, top), color=GREY, linewidth=1.2, zorder=2)
     axes.plot(r, h, color="black", linewidth=1.2, zorder=4)

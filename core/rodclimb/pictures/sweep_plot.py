@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
+from rodclimb.cases.options import CONDITIONS, OUTLINES
 from rodclimb.geometry.surface import Profile
 from rodclimb.pictures import figures
 from rodclimb.pictures.labels import amount, cell, heading, with_rig, words
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
-_RIG = {"rod_slip", "pinned", "receding_angle", "advancing_angle", "gap", "bottom", "wall"}
+_RIG = {*CONDITIONS, "gap", *OUTLINES, *OUTLINES.values()}
 _CAUSES = {
     "fold": "fold",
     "contact": "contact",

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING
 
 from rodclimb import deadline
 from rodclimb.aliases import Report
+from rodclimb.cases import speeds
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
 from rodclimb.cases.scaling import Scaling, unit_materials
+from rodclimb.cases.speeds import Speeds
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, lacks_memory
 from rodclimb.fluids import checks, registry
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.record import Record, legs_of
+from rodclimb.solution.record import Record, legs_of, speeds_of
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
@@ -99,9 +101,10 @@ def _steady(
         last = error.fastest(workspace, report) if folder else None
         if not (folder and last):
             raise ConvergenceError(str(error), error.reached) from None
+        asked, slower = (Speeds.of(each).named for each in (case, last[0]))
         warning = (
-            f"This is not the case that was asked for. At {case.speed:.4g} rev/s no steady state "
-            f"was found, and this one is at {last[0].speed:.4g} rev/s."
+            f"This is not the case that was asked for. At {asked:.4g} rev/s no steady state "
+            f"was found, and this one is at {slower:.4g} rev/s."
         )
         raise kept.at_the_end(error, kept.record_of(*last, start, warning), folder) from None
     warnings, estimate, deflection = (
@@ -138,7 +141,8 @@ def _with_heating(record: Record) -> Record:
     climb = abs(record.peak_height - record.height_at_rest) or record.fields.deflection or 1
     error, case = max(record.error_estimate, record.peak_uncertainty or 0), record.case
     if record.motion and case.shift:
-        case = case.replace(speed=max(record.motion.initial_speed, record.speed, key=abs))
+        both = record.motion.initial, speeds_of(record)
+        case = speeds.at(case, max(both, key=lambda each: abs(each.relative)))
     return replace(record, warnings=(*record.warnings, *heating.warnings(case, error / climb)))
 
 
@@ -154,7 +158,7 @@ def _first_state(origin: Record, workspace: "Workspace", report: Report, case: C
 
 def _at_rest(case: Case, workspace: "Workspace", report: Report) -> Record:
     """The liquid before the rod starts: flat, or with its meniscus."""
-    still = case.replace(speed=0, transient=False)
+    still = speeds.at(case, Speeds(), transient=False)
     if case.contact_angle != 90:
         return compute(still, workspace, report)
     from rodclimb.solver.algebra.workspace import shared_mesh

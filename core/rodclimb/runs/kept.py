@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, torque_diverges
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds, slowed
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.fluids import registry
 from rodclimb.parsing import units
@@ -53,10 +54,14 @@ def _into(folder: Path) -> list[str]:
 
 def _at_full_speed(case: Case) -> list[str]:
     """The options that a slower state lacks."""
-    error = units.error_of(case.speed)
-    speed = f"{float(case.speed)!r}{f'+-{error!r}' * bool(error)}rev/s"
+    cup = ["--cup-speed", _exactly(case.cup_speed)] * bool(case.cup_speed)
     waves = ["--azimuthal", ",".join(map(str, case.azimuthal))] if case.azimuthal else []
-    return ["--speed", speed, *["--stability"] * case.stability, *waves]
+    return ["--speed", _exactly(case.speed), *cup, *["--stability"] * case.stability, *waves]
+
+
+def _exactly(speed: float) -> str:
+    error = units.error_of(speed)
+    return f"{float(speed)!r}{f'+-{error!r}' * bool(error)}rev/s"
 
 
 def _checkpoint(case: Case, folder: Path | None) -> str:
@@ -94,18 +99,19 @@ def out_of_time(
     reached: dict[str, Any] = {"cause": "time", "fraction": 0.0, "speed": 0.0, "end_height": None}
     if finest and finest[0] == case:
         words, about = _finest(str(error), finest, folder, start)
-        reached |= {"fraction": 1.0, "speed": case.speed, "kept": about}
+        reached |= {"fraction": 1.0, **Speeds.of(case).reached, "kept": about}
         return TimeIsUp(f"{error} {words}", reached)
     if not latest:
         return TimeIsUp(f"{error} No state had been found yet.", reached)
-    speed, fields = latest.fraction * case.speed, latest.fields
-    reached |= {"fraction": latest.fraction, "speed": speed, "end_height": fields.height}
-    message = f"{error} The branch had reached {speed:.3g} of {case.speed:.4g} rev/s."
+    last, fields = Speeds.of(case).times(latest.fraction), latest.fields
+    speed, asked = last.named, Speeds.of(case).named
+    reached |= {"fraction": latest.fraction, **last.reached, "end_height": fields.height}
+    message = f"{error} The branch had reached {speed:.3g} of {asked:.4g} rev/s."
     if not folder:
         return TimeIsUp(message, reached)
-    scaling, slower = Scaling(case), case.replace(speed=speed, stability=False)
+    scaling, slower = Scaling(case), slowed(case, latest.fraction, stability=False)
     warning = (
-        f"{error} This state, at {speed:.4g} of {case.speed:.4g} rev/s, is no answer: its error "
+        f"{error} This state, at {speed:.4g} of {asked:.4g} rev/s, is no answer: its error "
         "was not estimated, and is given as its whole deflection. `rodclimb resume` goes on "
         "from it."
     )
@@ -132,8 +138,8 @@ def _store(record: Record, folder: Path) -> Path:
 
 def _slower(record: Record, folder: Path) -> tuple[str, dict[str, Any]]:
     path = _store(record, folder / folders.HIGHEST_SPEED)
-    speed = record.case.speed
-    about = {"folder": str(path), "speed": speed, "height": record.height}
+    speed = Speeds.of(record.case).named
+    about = {"folder": str(path), **Speeds.of(record.case).reached, "height": record.height}
     words = f"The state at {speed:.3g} rev/s, which is not the one asked for, is kept in {path}."
     return words, about | {"error_estimate": record.error_estimate}
 

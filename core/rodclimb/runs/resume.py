@@ -8,13 +8,13 @@ from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import end_time_of, modes_of
+from rodclimb.cases.options import SHAPE
 from rodclimb.errors import InputError, flag
 from rodclimb.plugin import Model
 from rodclimb.runs.result import Result, load, write
 from rodclimb.runs.run import execute
 from rodclimb.storage import folders
 
-_TANK = ("rod_radius", "container_radius", "fill_height", "gap")
 _CLOCK = {"end_time", "dt", "checkpoint_every", "snapshot_every", "tolerance"}
 """A run in time goes on as the same run when only these change."""
 
@@ -57,7 +57,7 @@ class Resumption:
         self.case = before.replace(**changes)
         old, new = before.options(), self.case.options()
         changed = {name for name in old | new if old.get(name) != new.get(name)}
-        for name in changed.intersection(("model", *_TANK)):
+        for name in sorted(changed.intersection(("model", *SHAPE)) - before.parameters.keys()):
             raise InputError(f"resume cannot change {flag(name)}. Start a new run instead.")
         if self.case.transient and len(modes_of(before)) != len(modes_of(self.case)):
             raise InputError("A run in time cannot go on with another number of --modes.")

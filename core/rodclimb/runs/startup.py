@@ -16,7 +16,7 @@ from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.runs import interrupts, kept
 from rodclimb.solution import tall
 from rodclimb.solution.motion import Leg
-from rodclimb.solution.record import Record, legs_of, standing_warnings
+from rodclimb.solution.record import Record, legs_of, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import USELESS
 from rodclimb.solver.time import sensitivity, step_control
 from rodclimb.solver.time.drive import Drive, Snapshot, begin
@@ -51,12 +51,12 @@ def integrate(
     with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
         if goes_on:
             assert origin.motion
-            drive = Drive(case, origin.motion.initial_speed, comm, poll)
+            drive = Drive(case, origin.motion.initial, comm, poll)
             if origin.stabilised:
                 drive.stabilise()
             start = Snapshot(origin.fields, origin.motion, origin.error_estimate, origin.level)
         else:
-            drive = Drive(case, origin.speed, comm, poll)
+            drive = Drive(case, speeds_of(origin), comm, poll)
             start = begin(
                 drive, origin.fields, origin.torque_N_m or 0.0, origin.error_estimate, report
             )
@@ -101,7 +101,7 @@ def integrate(
             except TimeIsUp as stop:
                 save()
                 message = f"{stop} The run is at t = {run.time:.6g} s."
-                reached = {"time_s": run.time, "speed": drive.speed(run.time), "cause": "time"}
+                reached = {"time_s": run.time, **drive.speed(run.time).reached, "cause": "time"}
                 raise TimeIsUp(message, reached) from None
             except ConvergenceError:
                 save()
@@ -157,7 +157,7 @@ def _advance(
             if parallel.world():
                 interval = min((saved - begun) / CHECKPOINT_SHARE, CHECKPOINT_WALL_TIME)
         if time.monotonic() - reported > _REPORT_WALL_TIME:
-            speed = run.drive.speed(run.time)
+            speed = run.drive.speed(run.time).named
             report(
                 f"t = {run.time:.4g} of {case.end_time:g} s, {speed:.4g} rev/s, H/R = "
                 f"{run.height:.5g}"

@@ -115,12 +115,18 @@ class Fields:
         values = getattr(self, name)
         return lagrange.basis(lagrange.degree_for(values.shape[1]), points) @ values
 
+    @cached_property
+    def offset(self) -> Array:
+        """From the straight cells: the displacement, and the bend of those at a curved wall."""
+        curved = self.mesh.turns is not None
+        return self.displacement + self.mesh.bend(self.degree) if curved else self.displacement
+
     def positions(self, points: Array) -> Array:
         """Where those points lie in the deformed tank."""
-        return points @ self.mesh.corners + self.sample("displacement", points)
+        return points @ self.mesh.corners + self.sample("offset", points)
 
     def reference_gradient(self, name: str, points: Array) -> Array:
-        """The gradient on the undeformed mesh, shape (cells, k, components, 2)."""
+        """The gradient on the straight cells, shape (cells, k, components, 2)."""
         values = getattr(self, name)
         basis = lagrange.basis_gradient(lagrange.degree_for(values.shape[1]), points)
         return (
@@ -129,7 +135,7 @@ class Fields:
         )
 
     def deformation_gradient(self, points: Array) -> Array:
-        return np.eye(2) + self.reference_gradient("displacement", points)
+        return np.eye(2) + self.reference_gradient("offset", points)
 
     @cached_property
     def surface(self) -> Surface:
@@ -196,8 +202,10 @@ class Fields:
         weights = np.outer(
             1 / np.linalg.det(self.mesh.inverse_maps), np.outer(w, w).ravel() * (1 - t) / 4
         )
-        before = (points @ self.mesh.corners)[..., 0]
-        after = self.positions(points)[..., 0] * np.linalg.det(self.deformation_gradient(points))
+        before, after = (
+            each.positions(points)[..., 0] * np.linalg.det(each.deformation_gradient(points))
+            for each in (Fields.zero(self.mesh, self.degree), self)
+        )
         chords = Surface(self.surface.points - self.shift.points).volume()
         return float(abs(np.sum(weights * (after - before)) + chords) / np.sum(weights * before))
 

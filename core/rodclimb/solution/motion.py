@@ -7,13 +7,14 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
+from rodclimb.cases.speeds import Speeds
 from rodclimb.solution.fields import Fields
 
 
-def ramped_speed(case: Case, initial_speed: float, time: float) -> float:
-    """The rod's speed at a time, in rev/s."""
+def ramped(case: Case, initial: Speeds, time: float) -> Speeds:
     done = min(time / case.ramp, 1.0) if case.ramp else 1.0
-    return (1 - done) * initial_speed + done * case.speed
+    pairs = zip(initial, Speeds.of(case), strict=True)
+    return Speeds(*((1 - done) * first + done * last for first, last in pairs))
 
 
 class History(NamedTuple):
@@ -51,6 +52,11 @@ class Motion:
     """So far."""
     before: tuple[Leg, ...] | None = None
     """What led to this run's start: nothing if it is from rest. Earlier releases did not say."""
+    initial_cup_speed: float = 0.0
+
+    @property
+    def initial(self) -> Speeds:
+        return Speeds(self.initial_speed, self.initial_cup_speed)
 
     @property
     def time(self) -> float:

@@ -21,6 +21,7 @@ from rodclimb.cases.case import (
 from rodclimb.cases.couette import banding, couette
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.shift import GET_A_LAW
+from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
@@ -30,7 +31,7 @@ from rodclimb.provenance import Traced
 from rodclimb.solution import tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import History, Leg, Motion, ramped_speed
+from rodclimb.solution.motion import History, Leg, Motion, ramped
 
 _AT_THE_ROD = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
 _STILL = 1e-8
@@ -108,9 +109,7 @@ class Record(Traced):
     @property
     def speed(self) -> float:
         """Of the rod at this moment, in rev/s."""
-        if not self.motion:
-            return self.case.speed
-        return ramped_speed(self.case, self.motion.initial_speed, self.motion.time)
+        return speeds_of(self).rod
 
     @property
     def height(self) -> float:
@@ -206,6 +205,12 @@ class Record(Traced):
         }
 
 
+def speeds_of(record: Record) -> Speeds:
+    """At its moment."""
+    motion = record.motion
+    return ramped(record.case, motion.initial, motion.time) if motion else Speeds.of(record.case)
+
+
 def standing_warnings(case: Case) -> list[str]:
     """What every result of this case should say."""
     viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
@@ -236,7 +241,7 @@ def legs_of(record: Record) -> tuple[Leg, ...] | None:
     if motion.before is not None:
         return (*motion.before, own)
     offset = abs(motion.history.height[0] - record.height_at_rest)
-    return (own,) if not motion.initial_speed and offset <= record.error_estimate else None
+    return (own,) if not any(motion.initial) and offset <= record.error_estimate else None
 
 
 def mode_rows(case: Case) -> list[dict[str, float]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling, liquid_of
+from rodclimb.cases.speeds import in_a_still_cup
 
 _SMALL = 0.1
 """Below this share of Ψ1, a climbing constant says little of how the surface answers it."""
@@ -19,6 +20,7 @@ def by_psi2(case: Case, elastic: Any, r: Any) -> Any:
     climbing constant Ψ1/2 + 2Ψ2. Where that is near 0, Beavers and Joseph's (1975) formula for the
     second order stands in, with the liquid's thinning.
     """
+    case = in_a_still_cup(case)
     if not (case.relaxation_time and case.speed):
         return 0 * elastic
     liquid, tank, omega = liquid_of(case), tank_of(case), abs(Scaling(case).omega)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from rodclimb.aliases import Array, Indices
 from rodclimb.geometry import lagrange
@@ -50,28 +49,20 @@ def bent(straight: Fields, surface: Surface) -> Fields:
     """The top cells bent, so that their edges follow the surface and enclose its volume."""
     chords = straight.surface.points
     along = np.linspace(0, 1, straight.degree + 1)[1:-1]
-    bubble = (along * (1 - along))[:, None]
-    sag = (surface.at(surface.nearest(chords[:, 1:-1])) - chords[:, 1:-1]) / bubble
+    sag = surface.at(surface.nearest(chords[:, 1:-1])) - chords[:, 1:-1]
     normals = (chords[:, -1] - chords[:, 0])[:, None, ::-1] * [-1, 1]
+    bubble = normals * (along * (1 - along))[:, None]
 
     def volume(lift: float) -> float:
         points = chords.copy()
-        points[:, 1:-1] += (sag + lift * normals) * bubble
+        points[:, 1:-1] += sag + lift * bubble
         return Surface(points).volume()
 
     step = 1e-6
-    sag += normals * step * (surface.volume() - volume(0)) / (volume(step) - volume(0))
-
-    # Each edge's bubble is continued into its cell, and vanishes on the cell's other edges.
+    sag += bubble * step * (surface.volume() - volume(0)) / (volume(step) - volume(0))
     cells, start, stop = straight.mesh.surface
-    nodes = lagrange.nodes(straight.degree).T
-    a, b = nodes[start], nodes[stop]
-    powers = straight.degree - 2
-    blend = polynomial.polyvander((1 + b - a) / 2, powers) @ np.linalg.inv(
-        polynomial.polyvander(along, powers)
-    )
     displacement = np.zeros_like(straight.displacement)
-    np.add.at(displacement, cells, (a * b)[..., None] * (blend @ sag))
+    np.add.at(displacement, cells, lagrange.bubbles(straight.degree, start, stop, sag))
     return replace(straight, displacement=displacement)
 
 
@@ -100,6 +91,6 @@ def _pulled_back(
     # A straight part's map is close to the cell's, so it serves as Newton's Jacobian.
     inverse = (corners[..., 1:, :] - corners[..., :1, :]).mT @ small.inverse_maps[found]
     for _ in range(4):
-        miss = targets - points - fields.at("displacement", cells, points)
+        miss = targets - points - fields.at("offset", cells, points)
         points = points + np.einsum("...ij,...j->...i", inverse, miss)
     return cells, points

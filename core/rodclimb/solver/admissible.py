@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
 from rodclimb.fluids.components import I
 from rodclimb.geometry import lagrange
-from rodclimb.geometry.triangulation import Boundary
+from rodclimb.rig.pieces import Boundary, Piece, in_plane
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.failure import Cause, Failure
 
 CORNER_RADIUS = 0.25
-"""In rod radii. The stress is unbounded at the rod's edge, so polynomials overshoot near it."""
+"""In rod radii. The stress is unbounded at an edge, so polynomials overshoot near it."""
 WAKE = 0.5
 """They do so as far from a crease, in the layer that leaves its tip."""
 OVERSHOOT = 0.02
@@ -47,14 +48,15 @@ def touching(fields: Fields, pinned: bool = False) -> Failure | None:
             Cause.CONTACT,
             "rod",
         )
-    if abs(np.degrees(fields.surface.angles[-1])) > 90 - FLUSH:
+    if to_the_wall(fields) < FLUSH:
         return AT_THE_RIM
     to_end = np.hypot(r - 1, z - edge) - 1.25 * min(0.6, -edge / 2)
     if Boundary.ROD_END not in fields.mesh.parts:
         to_end[:] = np.inf
+    to_end = np.minimum(to_end, _above(fields, Boundary.ROD_END, 0.5))
     # The flanks of a crease lie as close as its tip is rounded.
     slack = max(TOUCHING - fields.crease.radius / 2, 0) if fields.crease else 0
-    to_bottom = z - 0.9 * fields.mesh.vertices[:, 1].min()
+    to_bottom = _above(fields, Boundary.BOTTOM, np.inf)
     for gaps, what, place in [
         (to_rod, "closes in on the rod", "rod"),
         (to_itself + slack, "touches itself as its crease closes", "crease"),
@@ -66,6 +68,22 @@ def touching(fields: Fields, pinned: bool = False) -> Failure | None:
             where = f"at r = {max(r[at], 1):.3g} R, z = {z[at]:.3g} R"
             return Failure(f"the surface {what} {where}", Cause.CONTACT, place)
     return None
+
+
+def to_the_wall(fields: Fields) -> float:
+    """The angle by which the surface would have to turn to lie on the tank's wall, in degrees."""
+    slope, wall = float(np.degrees(fields.surface.angles[-1])), fields.mesh.wall_angle
+    return min(wall - slope, 180 - wall + slope)
+
+
+def _above(fields: Fields, part: Boundary, most: float) -> Array:
+    """From each sample of the surface to a part, less a tenth of its depth, up to the `most`."""
+    points, found = in_plane(np.transpose(fields.profile)), np.inf
+    for start, stop in in_plane(fields.mesh.vertices[fields.mesh.boundary(part)]):
+        facet = Piece(start, stop)
+        nearest = facet.at(facet.nearest(points))
+        found = np.minimum(found, np.abs(points - nearest) - np.minimum(-nearest.imag / 10, most))
+    return np.broadcast_to(found, points.shape)
 
 
 def creased(fields: Fields) -> str | None:
@@ -84,7 +102,7 @@ def indefinite(
     scaled: Fields, numbers: Numbers, stabilised: bool = False, moving: bool = False
 ) -> str | None:
     """A description of where B has an eigenvalue that the model cannot give it, away from the
-    rod's edge. In a stabilised scheme the rod's whole end and the contact line are left out too:
+    rig's edges. In a stabilised scheme the rod's whole end and the contact line are left out too:
     more of the latter if it is `moving`, as the stress is then singular there."""
     points = lagrange.nodes(scaled.degree + 1)
     mesh, lowest = scaled.mesh, []
@@ -94,10 +112,11 @@ def indefinite(
         slack = OVERSHOOT * stabilised * np.abs(values).max(axis=(1, 2))[:, None]
         lowest.append(values[..., 0] - mode.floor + slack)
     smallest, places = np.min(lowest, axis=0), points @ mesh.corners
-    reach = min(CORNER_RADIUS, -mesh.rod_edge[1] / 2)
-    smallest[np.linalg.norm(places - mesh.rod_edge, axis=-1) < reach] = np.inf
+    reach = min(CORNER_RADIUS, -mesh.shoulder[1] / 2)
+    for edge in mesh.singular:
+        smallest[np.linalg.norm(places - edge, axis=-1) < reach] = np.inf
     if stabilised:
-        smallest[places[..., 1] < mesh.rod_edge[1] + 2 * reach] = np.inf
+        smallest[places[..., 1] < mesh.shoulder[1] + 2 * reach] = np.inf
         to_line = np.linalg.norm(places - mesh.contact_point, axis=-1).min(axis=1)
         smallest[to_line < (CORNER_RADIUS if moving else CREASE)] = np.inf
     if scaled.crease:

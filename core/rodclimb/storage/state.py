@@ -12,25 +12,27 @@ import numpy as np
 from rodclimb import provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import DEFAULTS, Case
 from rodclimb.errors import InputError
 from rodclimb.fluids import registry
 from rodclimb.fluids.components import Layout, Part, layout_of
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.crease import Crease
-from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.plugin import Model
+from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.disturbance import PARTS, Disturbance
 from rodclimb.solution.fields import NAMES, Fields
 from rodclimb.solution.motion import History, Leg, Motion
 from rodclimb.solution.record import Record
 
 FORMAT = "rodclimb state"
-FORMAT_VERSION = 3
-"""Version 2 adds modes, and 3 a model's own fields. A case is written in the oldest version that
-holds it, so that older releases read it."""
+FORMAT_VERSION = 4
+"""Version 2 adds modes, 3 a model's own fields, and 4 shapes and a turning cup. A case is written
+in the oldest version that holds it, so that older releases read it."""
 
 _MESH = ("vertices", "cells", "facets", "markers")
+_OF_VERSION_4 = ("rod_end", "rod_outline", "vessel", "vessel_outline", "cup_speed")
 _RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
 _RESTART_FIELDS = ("coarse_mesh", "coarse_step")
 _ONCE_KEPT = ("not the case that was asked for", "not all that was asked for")
@@ -47,8 +49,7 @@ def dumps(result: Record) -> bytes:
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         layout = layout_of(result.case.model_class)
-        version = 3 if layout.fields else 2 if result.case.modes else 1
-        file.attrs.update(format=FORMAT, format_version=version)
+        file.attrs.update(format=FORMAT, format_version=_version(result, layout))
         if registry.installed().is_a_default(result.case.model_class):
             file.attrs["shipped_model"] = True
         file["case"] = casefile.dumps(result.case, uncertainty=False)
@@ -71,6 +72,15 @@ def dumps(result: Record) -> bytes:
     return image.getvalue()
 
 
+def _version(result: Record, layout: Layout) -> int:
+    motion = result.motion
+    cases = [result.case, *(leg.case for leg in (motion and motion.before) or ())]
+    shaped = any(getattr(case, name) != DEFAULTS[name] for case in cases for name in _OF_VERSION_4)
+    if shaped or (motion and motion.initial_cup_speed):
+        return 4
+    return 3 if layout.fields else 2 if result.case.modes else 1
+
+
 def _write_fields(group: h5py.Group, fields: Fields, layout: Layout, scaled: bool = False) -> None:
     for name in _MESH:
         group.create_dataset(f"mesh/{name}", data=getattr(fields.mesh, name), fletcher32=True)
@@ -78,6 +88,10 @@ def _write_fields(group: h5py.Group, fields: Fields, layout: Layout, scaled: boo
     group["mesh/markers"].attrs.update({part.name.lower(): part.value for part in Boundary})
     if fields.mesh.crease:
         group["mesh"].attrs["crease"] = astuple(fields.mesh.crease)
+    if fields.mesh.turns is not None:
+        group.create_dataset("mesh/turns", data=fields.mesh.turns, fletcher32=True)
+    if fields.mesh.edges:
+        group["mesh"].attrs["edges"] = fields.mesh.edges
     each = np.split(fields.conformation, fields.modes, axis=-1)
     parts = {part: np.concatenate([x[..., part.span] for x in each], axis=-1) for part in layout}
     datasets = {f"fields/{name}": (getattr(fields, name), *_DESCRIPTIONS[name]) for name in NAMES}
@@ -104,6 +118,8 @@ def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
         file.create_dataset(f"history/{name}", data=column, fletcher32=True)
     restart = file.create_group("restart")
     restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
+    if motion.initial_cup_speed:
+        restart.attrs["initial_cup_speed"] = motion.initial_cup_speed
     for name in _RESTART_FIELDS:
         _write_fields(restart.create_group(name), getattr(motion, name), layout)
     if motion.before is not None:
@@ -116,7 +132,9 @@ def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
     vertices, cells, facets, markers = (np.array(group["mesh"][name]) for name in _MESH)
     tip = group["mesh"].attrs.get("crease")
     crease = None if tip is None else Crease(*map(float, tip))
-    mesh = Triangulation(vertices, cells, facets, markers, crease)
+    turns = np.array(group["mesh/turns"]) if "turns" in group["mesh"] else None
+    edges = tuple(map(int, group["mesh"].attrs.get("edges", ())))
+    mesh = Triangulation(vertices, cells, facets, markers, crease, turns, edges)
     v, p, B, u = (np.array(group["fields"][name]) for name in NAMES)
     parts = [np.split(np.array(group[_path(part)]), B.shape[-1] // 6, axis=-1) for part in layout]
     states = np.concatenate([x for mode in zip(*parts, strict=True) for x in mode], axis=-1)
@@ -127,6 +145,7 @@ def _read_motion(file: h5py.File, case: Case, layout: Layout) -> Motion:
     restart = file["restart"]
     members: dict[str, Any] = {name: float(restart.attrs[name]) for name in _RESTART_NUMBERS}
     members |= {name: _read_fields(restart[name], layout) for name in _RESTART_FIELDS}
+    members["initial_cup_speed"] = float(restart.attrs.get("initial_cup_speed", 0))
     if "before" in restart:
         legs = (restart[f"before/{n}"] for n in range(len(restart["before"])))
         members["before"] = tuple(_read_leg(group, case) for group in legs)

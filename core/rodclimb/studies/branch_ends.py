@@ -17,6 +17,7 @@ from rodclimb.solver import backend
 _START = 0.75
 """The fraction that the solved case stands for. Steps along a branch are relative to it."""
 _NO_PATH = ("model", "tolerance", "degree", "refine", "stability")
+_SPINS = {"speed": "spin", "cup_speed": "cup_spin"}
 
 
 def gaps(name: str, cases: Sequence[Case], solved: Sequence[bool]) -> list[tuple[Case, Case]]:
@@ -27,7 +28,7 @@ def gaps(name: str, cases: Sequence[Case], solved: Sequence[bool]) -> list[tuple
     return [
         (one, other) if good else (other, one)
         for (one, good), (other, also) in itertools.pairwise(line)
-        if good != also and tank_of(one).walls == tank_of(other).walls
+        if good != also and tank_of(one).outline == tank_of(other).outline
     ]
 
 
@@ -49,13 +50,15 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
     from rodclimb.solver.steady.trail import Trail
 
     near, far = value_of(solved, name), value_of(failed, name)
+    spin = None if name in solved.parameters else _SPINS.get(name)
 
     def value(fraction: float) -> float:
         return near + (far - near) * (fraction - _START) / (1 - _START)
 
     def path(fraction: float) -> Numbers:
-        if name == "speed":  # In the scales of one case, so that the path may start at rest.
-            return replace(Scaling(failed).numbers, spin=value(fraction) / abs(far))
+        if spin:  # In the scales of one case, so that the path may start at rest.
+            changed: dict[str, Any] = {spin: 2 * math.pi * value(fraction) / Scaling(failed).rate}
+            return replace(Scaling(failed).numbers, **changed)
         return Scaling(solved.replace(**{name: value(fraction)})).numbers
 
     def movement(old: float, new: float) -> float:
@@ -67,7 +70,7 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
         except ConvergenceError:
             return None
         fields = first.fields
-        if name == "speed":
+        if spin:
             fields = fields.to_si(Scaling(solved)).scaled(Scaling(failed))
         policy = replace(Policy.of(failed, Goal.ROUGH), banding=math.inf)
         pursuit = search.Search(failed, workspace, report, policy)

@@ -18,7 +18,7 @@ from rodclimb import parallel, provenance
 from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
-from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.options import OPTIONS, OUTLINES
 from rodclimb.cases.shift import without_a_law
 from rodclimb.errors import (
     OUT_OF_MEMORY,
@@ -33,6 +33,7 @@ from rodclimb.parsing import ranges
 from rodclimb.pictures import notebook
 from rodclimb.pictures.summary_table import sweep_row
 from rodclimb.provenance import Traced
+from rodclimb.rig import points
 from rodclimb.runs.compute import vet
 from rodclimb.solver import backend
 from rodclimb.storage import folders
@@ -268,6 +269,8 @@ def _values(name: str, values: Iterable[Any] | str) -> list[Any]:
     if name == "model":
         return values.split(",")
     key, given = name.replace("-", "_"), [word.strip().lower() for word in values.split(",")]
+    if key in OUTLINES:
+        return values.split("," if points.names_a_file(values) else "|")
     words: dict[str, Any] = {word: word for word in OPTIONS[key].words} if key in OPTIONS else {}
     if key in SWITCHES:
         words = {"true": True, "false": False}

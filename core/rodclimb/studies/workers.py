@@ -83,7 +83,9 @@ class Worker:
         folders.replace_files(path.parent, contents | {path.name: json.dumps(record).encode()})
 
     def _neighbour(self, case: Case) -> Record | None:
-        same_tank = self.last is not None and tank_of(self.last.case).walls == tank_of(case).walls
+        same_tank = (
+            self.last is not None and tank_of(self.last.case).outline == tank_of(case).outline
+        )
         return self.last if same_tank and not case.transient else None
 
     def close(self) -> None:

@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from rodclimb.cases.case import DEFAULTS
-from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.options import OPTIONS, OUTLINES
 from rodclimb.fluids import definition, registry
 from rodclimb.parsing.temperatures import ZERO_CELSIUS
+from rodclimb.rig import points
+from rodclimb.rig.shapes import FLAT
 from rodclimb.writeup import sources, words
 from rodclimb.writeup.document import Cell, Sentence, Source, Table
 from rodclimb.writeup.folder import Stored
@@ -27,6 +29,7 @@ _SHOWN = {
     "deg": ("°", 1.0),
 }
 _STATED = re.compile(r"([-+\d.e]+) ?(R|degC|K)?(?: ± ([-+\d.e]+).*)?")
+_LISTED_POINTS = 12
 _LEAST_MENISCUS = 0.01
 """In rod radii. Below this capillary length the solver lets the surface go at the tank's wall."""
 
@@ -149,7 +152,7 @@ class Setting:
         end = (
             "The rod reached the bottom"
             if self.stated("gap")[0] == 0
-            else f"The gap below the rod's flat end was {self.amount('gap')}"
+            else f"The gap below the rod's {self._shape('rod_outline')}end was {self.amount('gap')}"
         )
         bottom = {"no-slip": "did not slip at the bottom", "slip": "slipped freely at the bottom"}
         conditions = [
@@ -162,6 +165,9 @@ class Setting:
             f"tank (radius: {self.amount('container_radius')}; depth of the liquid: "
             f"{self.amount('fill_height')}).",
             f"{end}.",
+            *self._outlines(),
+            f"The tank turned too (speed: {self.amount('cup_speed')})."
+            * (self.option("cup_speed") != 0),
             f"The liquid's density was {self.amount('density')}, and its surface tension "
             f"{self.amount('surface_tension')}.",
             f"The liquid {words.listed(filter(None, conditions))}.",
@@ -169,6 +175,27 @@ class Setting:
             self._at_the_wall(),
         ]
         return [Sentence(text) for text in texts if text]
+
+    def _shape(self, outline: str) -> str:
+        """Its name and a space, if it has one throughout."""
+        named = self.option(OUTLINES[outline])
+        return "" if self.option(outline) or outline in self.varied or not named else f"{named} "
+
+    def _outlines(self) -> list[str]:
+        found = []
+        for outline, what in [("rod_outline", "rod's end"), ("vessel_outline", "tank's bottom")]:
+            if self.varied & {outline, OUTLINES[outline]}:
+                found.append(f"The shape of the {what} was varied.")
+            elif given := self.option(outline):
+                count = len(given.split())
+                listed = f"the points (r, z) {points.shown(given)}"
+                found.append(
+                    f"The {what} had an outline through "
+                    f"{listed if count <= _LISTED_POINTS else f'{count} points'}."
+                )
+            elif outline == "vessel_outline" and self.option("vessel") != FLAT:
+                found.append(f"The {what} was {self.option('vessel')}.")
+        return found
 
     def _along_the_rod(self) -> str:
         if "rod_slip" in self.varied:

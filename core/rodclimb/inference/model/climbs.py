@@ -7,6 +7,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.cases.speeds import Speeds
 from rodclimb.inference.data import Data
 from rodclimb.inference.estimate.problem import Source, independent, shared
 from rodclimb.inference.forward.climb import case_of, parts
@@ -24,6 +25,10 @@ _MOST_ROWS, _PER_CURVE = 300, 40
 _ROUNDING = 1e-5
 _SPEEDS, _RADII, _THINNING = 1.0, 0.3, 4.0
 """The lengths over which a miss changes: in ln Ω, in ln r, and in ln Ω for that of thinning."""
+
+
+def _shearing(case: Case) -> float:
+    return abs(Speeds.of(case).relative)
 
 
 class Heights:
@@ -88,7 +93,7 @@ class Heights:
             rows, turning = np.array([each == run for each in self._runs]), case_of(case, run)
             values = derived(turning)
             found[rows, 0] = second_order.by_psi2(turning, elastic[rows], radii[rows])
-            found[rows, 1] = 2 * np.pi * turning.speed * values[PSI1] / values[VISCOSITY_0]
+            found[rows, 1] = 2 * np.pi * _shearing(turning) * values[PSI1] / values[VISCOSITY_0]
         response, weissenberg = self.mean(found).T
         return response, weissenberg
 
@@ -131,9 +136,9 @@ class Heights:
 
     def _fall(self, case: Case) -> Array:
         fall = np.zeros(len(self._runs))
-        for run in (run for run in self.data.runs if parts(run)[0]):
+        for run in (run for run in self.data.runs if parts(run)[0] != case.cup_speed):
             turning = case_of(case, run)
-            rate = 3 * np.pi * turning.speed / (1 - tank_of(turning).radius ** -2)
+            rate = 3 * np.pi * _shearing(turning) / (1 - tank_of(turning).radius ** -2)
             T = liquid_of(turning).shear_stress(np.array([rate]))[0]
             ratio = (T[0, 0] - T[1, 1]) / rate**2 / derived(turning)[PSI1]
             fall[[each == run for each in self._runs]] = np.log(ratio) if ratio > 0 else -1

@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, tank_of
 from rodclimb.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
 from rodclimb.inference.planning import choice, limits
 from rodclimb.inference.planning.survey import Survey
@@ -146,5 +146,4 @@ def settling(case: Case, climb: float, resolution: float) -> float:
 
 
 def volume(case: Case) -> float:
-    wetted = case.fill_height - case.gap
-    return math.pi * (case.container_radius**2 * case.fill_height - case.rod_radius**2 * wetted)
+    return tank_of(case).outline.volume * case.rod_radius**3

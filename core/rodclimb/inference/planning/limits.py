@@ -7,6 +7,7 @@ import numpy as np
 
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.couette import couette
+from rodclimb.cases.speeds import Speeds
 from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
 from rodclimb.solution import heating
 from rodclimb.solution.record import Record
@@ -37,9 +38,11 @@ class Limits:
 
     def beforehand(self, case: Case) -> str | None:
         """Those that need no solve."""
-        omega, values, radius = 2 * math.pi * case.speed, derived(case), tank_of(case).radius
+        omega, values = 2 * math.pi * abs(Speeds.of(case).relative), derived(case)
+        outline = tank_of(case).outline
+        radius, girth = outline.radius_ratio, outline.girth * case.rod_radius
         law = case.shift and case.temperature and abs(case.shift.per_kelvin(case.temperature))
-        reynolds = case.density * omega * case.rod_radius**2 / values[VISCOSITY_0]
+        reynolds = case.density * omega * girth**2 / values[VISCOSITY_0]
         # A narrow gap is stable up to Taylor's number.
         narrow = 41 * math.sqrt(2 / (radius + 1)) / (radius - 1) ** 1.5
         passed = {

@@ -48,7 +48,9 @@ def _is_slow(case: Case) -> bool:
     omega, values = 2 * math.pi * case.speed, derived(case)
     climb = second_order.by_psi2(case, 0.0, 1.0) / 4
     inertia = omega**2 * case.rod_radius / max(case.gravity, 1)
-    return (
+    # Beside a cup that turns, the climb of a rod this slow has all but stopped changing.
+    beside_the_cup = case.speed < abs(case.cup_speed) / 10 or not case.cup_speed
+    return beside_the_cup and (
         omega * values[PSI1] / values[VISCOSITY_0] < _SLOW_WEISSENBERG
         and max(climb, inertia) < _SLOW_CLIMB
     )
@@ -77,8 +79,10 @@ class Survey:
 
     def torque(self, speeds: Array) -> Array:
         solved = self.solved.experiment.heights.speed
-        ratios = np.log(self.torques / solved)
-        return speeds * np.exp(np.interp(np.log(speeds), np.log(solved), ratios))
+        shearing = np.abs(solved - self.case.cup_speed)
+        solved, ratios = solved[shearing > 0], self.torques[shearing > 0] / shearing[shearing > 0]
+        per_speed = np.exp(np.interp(np.log(speeds), np.log(solved), np.log(ratios)))
+        return np.abs(speeds - self.case.cup_speed) * per_speed
 
     def climbs(self, speeds: Array) -> Array:
         """In metres."""
@@ -90,11 +94,12 @@ class Survey:
 
         solved, heights = self.solved, self.solved.experiment.heights
         rows = np.column_stack([heights.h, solved.by_psi2, solved.slopes])
-        rows /= heights.speed[:, None] ** 2
+        cup = self.case.cup_speed
+        rows /= heights.speed[:, None] ** 2 + cup**2
         if len(rows) > 1:
             places = np.log(np.clip(speeds, *heights.speed[[0, -1]]))
             rows = PchipInterpolator(np.log(heights.speed), rows)(places)
-        rows = rows * speeds[:, None] ** 2
+        rows = rows * (speeds[:, None] ** 2 + cup**2)
         data = _data(speeds, rows[:, 0], resolution / self.case.rod_radius)
         return replace(
             solved,
@@ -102,7 +107,7 @@ class Survey:
             gaps=0 * speeds,
             slopes=rows[:, 2:],
             by_psi2=rows[:, 1],
-            weissenberg=solved.weissenberg[0] / heights.speed[0] * speeds,
+            weissenberg=solved.weissenberg[0] * np.abs((speeds - cup) / (heights.speed[0] - cup)),
         )
 
 

@@ -20,6 +20,8 @@ from rodclimb.aliases import Array, Indices
 from rodclimb.cases.scaling import Numbers
 from rodclimb.equations.system import CONFORMATION, DISPLACEMENT, VELOCITY, System
 from rodclimb.equations.unknowns import Unknowns
+from rodclimb.rig.conditions import Body
+from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.lu import LU
 from rodclimb.solver.algebra.several_modes import SeveralModes
@@ -77,7 +79,8 @@ class Problem:
         self._volume = self._assemble(self._volume_slope)
         self._relaxed = self._previous = np.zeros(self.unknowns.size)
         self._held: Indices = np.array([], dtype=int)
-        self._layout: tuple[bool, ...] = ()
+        self._layout: tuple[object, ...] = ()
+        self._frictions: dict[Boundary, tuple[VectorAssembler, MatrixAssembler]] = {}
         self._raised = np.zeros(self.unknowns.size)
         self._pulled: Array | None = None
         self._line_before = 0.0
@@ -88,18 +91,12 @@ class Problem:
     def configure(self, numbers: Numbers, inverse_step: float = 0.0) -> None:
         """Set the coefficients. The factors stay, as an approximation, wherever they can."""
         self.numbers, self._modes = numbers, numbers.modes
-        self.system.assign(numbers, inverse_step)  # The mesh's matrix needs the tank's sizes.
+        self.system.assign(numbers, inverse_step)
         self._steady = inverse_step == 0
         if not 0.8 * self._factorised_step <= inverse_step <= 1.25 * self._factorised_step:
             self.factorised = False
         self._inverse_step = inverse_step
-        layout = (
-            numbers.holds_wall,
-            numbers.no_slip,
-            numbers.bottom_slips,
-            numbers.elastic,
-            self._steady,
-        )
+        layout = (numbers.conditions.constraints, numbers.elastic, self._steady)
         if layout != self._layout:
             self._layout, self.factorised = layout, False
             self._held = self.unknowns.held(numbers)
@@ -149,8 +146,8 @@ class Problem:
         for mode, part in enumerate(self.unknowns.conformations):
             self._load(x, previous, inverse_step, mode)
             found = self._assemble(self._residual)
-            if self._modes[mode].friction:
-                found += self._assemble(self._friction)
+            for friction, _ in self._rubbed(mode):
+                found += self._assemble(friction)
             if mode:
                 total[slices[VELOCITY]] += found[slices[VELOCITY]]
                 total[part] += found[slices[CONFORMATION]]
@@ -164,9 +161,19 @@ class Problem:
     def _jacobian_at(self, x: Array, previous: Array, inverse_step: float, mode: int) -> PETSc.Mat:
         self._load(x, previous, inverse_step, mode)
         self._jacobian.assemble(tensor=self._matrix)
-        if self._modes[mode].friction:
-            self._friction_jacobian.assemble(tensor=self._matrix)
+        for _, friction in self._rubbed(mode):
+            friction.assemble(tensor=self._matrix)
         return self._matrix.petscmat
+
+    def _rubbed(self, mode: int) -> Iterator[tuple[VectorAssembler, MatrixAssembler]]:
+        """For each part with friction in turn, with its numbers set: that and its Jacobian."""
+        for part in self._modes[mode].friction:
+            if part not in self._frictions:
+                form, jacobian = self.system.friction(part)
+                added = MatrixAssembler(jacobian, mat_type="aij", needs_zeroing=False)
+                self._frictions[part] = VectorAssembler(form), added
+            self.system.rub(self._modes[mode], part)
+            yield self._frictions[part]
 
     def _load(self, x: Array, previous: Array, inverse_step: float, mode: int) -> None:
         self.system.assign(self._modes[mode], inverse_step)
@@ -228,7 +235,7 @@ class Problem:
         """The Newton step from x, with the factors as they are."""
         residual = self.forces(x)
         held = self._held
-        residual[held] = x[held] - self.numbers.spin * self.unknowns.turning[held]
+        residual[held] = x[held] - self.unknowns.driven(self.numbers)[held]
         excess = 0.0
         if self._steady:
             excess = self._excess.assemble() if self.system.fitted else self.dot(self._volume, x)
@@ -299,7 +306,8 @@ class Problem:
 
     def torque(self, x: Array) -> float:
         """The scaled torque that turns the rod."""
-        return 2 * np.pi * self.dot(self.forces(x), self.unknowns.turning)
+        turning = self.unknowns.turning(self.numbers.conditions, Body.ROD)
+        return 2 * np.pi * self.dot(self.forces(x), turning)
 
     def fields(self, x: Array) -> Fields:
         return self.unknowns.to_fields(x)
@@ -324,14 +332,6 @@ class Problem:
         vector.array[:] = x[: self.unknowns.own]
         matrix.mult(vector, product)
         return self._padded(product.array_r)
-
-    @cached_property
-    def _friction(self) -> VectorAssembler:
-        return VectorAssembler(self.system.friction)
-
-    @cached_property
-    def _friction_jacobian(self) -> MatrixAssembler:
-        return MatrixAssembler(self.system.friction_jacobian, mat_type="aij", needs_zeroing=False)
 
     @cached_property
     def _excess(self) -> ZeroFormAssembler:

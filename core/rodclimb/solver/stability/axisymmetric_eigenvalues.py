@@ -26,7 +26,7 @@ def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]
     """
     problem.anchor(x)
     # Without slip no disturbance moves the contact line. At its limiting angle, some do.
-    held = numbers.no_slip or _is_stuck(problem, numbers, x)
+    held = numbers.conditions.mantle.sticks or _is_stuck(problem, numbers, x)
     inverted, shapes = _largest(problem, _inverse(problem, numbers, x, 0.0, held), restarts=40)
     if not inverted.size:
         raise ConvergenceError(_NO_EIGENVALUES)

@@ -74,7 +74,8 @@ def waves_on(case: Case, fields: Fields, workspace: Workspace) -> Waves:
     numbers = scaling.numbers
     problem = workspace.problem_of(fields, replace(scaling.scheme, azimuthal=True))
     stuck = bool(numbers.sticking) and abs(fields.height - numbers.resting_height) < _STILL
-    return Waves(problem, numbers, problem.unknowns.from_fields(fields), numbers.no_slip or stuck)
+    held = numbers.conditions.mantle.sticks or stuck
+    return Waves(problem, numbers, problem.unknowns.from_fields(fields), held)
 
 
 def sloshing(case: Case, m: int) -> tuple[float, ...]:
@@ -86,7 +87,8 @@ def sloshing(case: Case, m: int) -> tuple[float, ...]:
     damping = (k**2 + tank.fill**-2 + (tank.radius - 1) ** -2) / numbers.inertia
     if 30 * damping > frequency:
         return ()
-    return (frequency, -frequency) if m and numbers.spin else (frequency,)
+    carried = -m * numbers.cup_spin
+    return (carried + frequency, carried - frequency) if m and numbers.drive else (frequency,)
 
 
 def judge(

@@ -80,7 +80,8 @@ class Waves:
         free[z] &= m == 0
         if m == 1:  # The liquid crosses the axis, with v_φ = i v_r.
             free[r] = True
-            free[unknowns.at_the_axis_ends()[: 1 if self.numbers.bottom_slips else 2]] = False
+            sticks = self.numbers.conditions.bottom.sticks
+            free[unknowns.at_the_axis_ends()[: 1 + sticks]] = False
             basis = basis + sparse.csc_array((1j + 0 * r, (phi, r)), shape=basis.shape)
         rows = np.arange(unknowns.size)
         if self.held:  # The line's height is known, and the force on it is not.
@@ -91,12 +92,14 @@ class Waves:
     def search(self, m: int, also: tuple[float, ...] = ()) -> list[Wave]:
         """Waves by falling real part. The first has converged, or may grow and will not converge.
 
-        They travel with the liquid, so their frequencies lie from 0 to mω. `also` adds others.
+        They travel with the liquid, so their frequencies lie between m times the cup's angular
+        speed and the rod's. `also` adds others.
         """
-        pencil, spin = self.pencil(m), self.numbers.spin
-        frequencies = np.linspace(0, -m * spin, math.ceil(m * abs(spin) / SHIFT_SPACING) + 1)
+        pencil, spin, cup = self.pencil(m), self.numbers.spin, self.numbers.cup_spin
+        count = math.ceil(m * abs(spin - cup) / SHIFT_SPACING) + 1
+        frequencies = np.linspace(-m * cup, -m * spin, count)
         # A liquid at rest relaxes at rates of any size, and none of them is positive.
-        shifts = [SHIFT_OFFSET * abs(spin) + 1j * f for f in frequencies]
+        shifts = [SHIFT_OFFSET * self.numbers.drive + 1j * f for f in frequencies]
         shifts += [0.02 * abs(f) + 1j * f for f in also]
         with ThreadPoolExecutor(_THREADS) as pool:
             near_each = pool.map(lambda shift: self._arnoldi(pencil, shift, SEARCH_STEPS), shifts)
@@ -153,9 +156,7 @@ class Waves:
         values, vectors = np.linalg.eig(H[:-1])
         residuals = np.abs(H[-1, -1] * vectors[-1] / values)
         distances = 1 / np.abs(values)
-        window = max(
-            2 * SHIFT_SPACING * abs(self.numbers.spin), abs(shift) / 2, 5 * distances.min()
-        )
+        window = max(2 * SHIFT_SPACING * self.numbers.drive, abs(shift) / 2, 5 * distances.min())
         # Far from the shift, rounding errors swamp the real part.
         good = (residuals < _PLAUSIBLE) & (distances < window)
         residuals *= np.maximum(

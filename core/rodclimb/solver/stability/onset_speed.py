@@ -66,7 +66,8 @@ class Scan:
         top, end = abs(self.case.speed), None
         self.case = self.case.replace(speed=top)
         try:
-            self._state(top)
+            if not self.case.cup_speed:  # The branch from rest would not keep the cup's speed.
+                self._state(top)
         except Unreached as error:
             end, top = error, _BEFORE_THE_END * error.fraction * top
         safe = 0.0
@@ -190,8 +191,9 @@ class Scan:
         value += slope * (onset - s1)
         if error > 0.1 * onset:
             return None
-        self.rates += [(s, growth.m, 2 * math.pi * s * v) for s, v in points[1:]]
-        frequency = abs(value.imag) * onset if abs(value.imag) > 1e-6 else 0.0
+        self.rates += [(s, growth.m, Scaling(self._at(s)).rate * v) for s, v in points[1:]]
+        turns = Scaling(self._at(onset)).rate / (2 * math.pi)
+        frequency = abs(value.imag) * turns if abs(value.imag) > 1e-6 else 0.0
         message = f"A wave with m = {growth.m} grows from {onset:.4g} ± {error:.1g} rev/s, "
         message += f"at {frequency:.3g} Hz."
         return OnsetSpeed(

@@ -46,7 +46,7 @@ class Discretisation:
 
         def miss(candidate: Discretisation) -> float:
             grading = candidate.grading(case)
-            at_edge = grading.rings[-1] if grading.gap else min(grading.edge_size, 1)
+            at_edge = min(grading.at_the_foot, 1)
             tip = mesh.crease.radius if mesh.crease else grading.rounding
             return abs(math.log(at_edge / mesh.edge_size)) + abs(math.log(grading.rounding / tip))
 

@@ -37,7 +37,7 @@ class Solution:
 
     def with_aids(self, problem: Problem, allowed: float) -> "Solution":
         """Old factors may be off severalfold, so they only show that the damping is negligible."""
-        fields, damps = self.fields, problem.system.scheme.stabilised and problem.numbers.spin
+        fields, damps = self.fields, problem.system.scheme.stabilised and problem.numbers.drive
         if not (damps or fields.crease):
             return replace(self, damped=0.0)
         problem.anchor(x := problem.unknowns.from_fields(fields))

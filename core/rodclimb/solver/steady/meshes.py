@@ -100,7 +100,7 @@ class Meshes:
         # Newton's method reaches a Weissenberg number of about 1 from rest, if a solvent helps.
         reach = min(0.4 + 2 * numbers.solvent, 1) * numbers.slowest_rate
         stride = reach if self.scheme.stabilised else 1
-        return problem, x, Point(float(not numbers.spin), problem.fields(x), stride)
+        return problem, x, Point(float(not numbers.drive), problem.fields(x), stride)
 
     def solve(self, mesh: Discretisation, guess: Fields) -> Solution | Failure:
         """By Newton's method from a solution on another mesh, or of a case nearby."""

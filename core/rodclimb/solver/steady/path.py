@@ -62,10 +62,11 @@ def between(first: Numbers, last: Numbers) -> tuple[Path, float]:
 
 def attempt(problem: Problem, guess: Array, tolerance: float = newton.TOLERANCE) -> Array | Failure:
     """The solution near the guess, with the coefficients as they are."""
-    if problem.numbers.spin == problem.numbers.wetting == 0:
+    if problem.numbers.drive == problem.numbers.wetting == 0:
         return np.zeros_like(guess)
     problem.anchor(guess)
-    from_rest = abs(problem.dot(guess, problem.unknowns.turning)) < 1e-9 * abs(problem.numbers.spin)
+    driven = problem.unknowns.driven(problem.numbers)
+    from_rest = abs(problem.dot(guess, driven)) < 1e-9 * problem.numbers.drive**2
     x = newton.solve(problem, guess, tolerance, from_rest=from_rest)
     return _ASTRAY if x is None else _inverted(problem, x) or x
 

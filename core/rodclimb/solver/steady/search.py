@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, modes_of
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.crease import BLUNT
 from rodclimb.solution import distortion
@@ -187,18 +188,18 @@ class Search:
                     return Unsuited(trail.here, flaw)
         if trail.guessed and (tip := trail.points[-1].fields.crease):
             # Above the speed of a guess with a crease, even a wide hollow still has its kink.
-            slower = abs(self.case.speed) < abs(trail.guessed.speed)
+            slower = abs(Speeds.of(self.case).relative) < abs(Speeds.of(trail.guessed).relative)
             if trail.here.foot > (4 * tip.radius if slower else BLUNT):
                 return Unsuited(trail.here, Flaw.IDLE)
         return self._judge(self.meshes.renewed(self.meshes.keep(mesh, problem, x)))
 
     def _tell(self, point: Point, problem: Problem, x: Array) -> None:
-        numbers, spin = self.meshes.numbers, problem.numbers.spin
-        if numbers.spin and replace(problem.numbers, spin=numbers.spin) == numbers:
-            self.workspace.note(spin / numbers.spin, problem, x, self.mesh.level)
-        speed = "" if self.trail.guessed else f"{self.case.speed * abs(spin):.4g} rev/s, "
+        share, speed = problem.numbers.drive, Speeds.of(self.case).named
+        if share and problem.numbers == self.meshes.numbers.driven(share):
+            self.workspace.note(share, problem, x, self.mesh.level)
+        at = "" if self.trail.guessed else f"{speed * share:.4g} rev/s, "
         self.report(
-            f"Continuation: {point.fraction:.0%} of the way, {speed}H/R = "
+            f"Continuation: {point.fraction:.0%} of the way, {at}H/R = "
             f"{point.fields.height:.4g}, {problem.dofs:,} unknowns"
         )
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
+from rodclimb.geometry.stretching import stretched
 from rodclimb.solution import second_order
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import spread
@@ -41,8 +42,8 @@ def across(
     problem.configure(numbers)
     fields, left = problem.fields(x), problem.fields(own).displacement
     for n, (one, another, size) in enumerate(sides):
-        if (below := spread.shape(one)) != (above := spread.shape(another)):
-            moved = replace(fields, mesh=spread.stretched(fields.mesh, below, above))
+        if (below := tank_of(one).outline) != (above := tank_of(another).outline):
+            moved = replace(fields, mesh=stretched(fields.mesh, below, above))
             other = workspace.problem_of(moved, problem.system.scheme)
             other.configure(numbers)
             other.anchor(y := other.unknowns.from_fields(moved))

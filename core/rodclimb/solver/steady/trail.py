@@ -14,8 +14,8 @@ from rodclimb.solver.steady.policy import FAR
 
 _RUN_UP = 0.97
 """Another mesh takes the branch up at this share of the way made. Each retreat cubes it."""
-_UPRIGHT = 70.0
-"""In degrees. At the wall, the cells under a steeper surface may fail at any step."""
+_WEDGE = 20.0
+"""In degrees. If the surface leaves the wall at a smaller angle, its cells may fail at any step."""
 
 
 @dataclass
@@ -86,12 +86,12 @@ class Trail:
         return False
 
     def _rim_looms(self) -> bool:
-        """Whether the surface will stand upright at the wall short of the case. Its angle there
-        grows faster than the speed, so a straight line errs on the safe side."""
+        """Whether the surface will lie down on the wall short of the case. Its angle there
+        closes faster than the speed, so a straight line errs on the safe side."""
         last = self.points[-1]
         for point in reversed(self.points):
             if point.fraction < _RUN_UP * last.fraction:
-                old, new = (abs(math.degrees(p.fields.surface.angles[-1])) for p in (point, last))
+                old, new = (admissible.to_the_wall(p.fields) for p in (point, last))
                 rate = (new - old) / (last.fraction - point.fraction)
-                return new > _UPRIGHT and new + rate * (1 - last.fraction) > 90
+                return new < _WEDGE and new + rate * (1 - last.fraction) < 0
         return False

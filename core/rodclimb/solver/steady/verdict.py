@@ -7,6 +7,7 @@ from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
 from rodclimb.cases.couette import banding, banding_fraction, couette
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds, slowed
 from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
@@ -47,7 +48,7 @@ class Unreached(ConvergenceError):
     def __init__(self, case: Case, end: End, trail: Trail, mesh: Discretisation) -> None:
         self.case, self.fraction, self.trail, self.mesh = case, end.at.fraction, trail, mesh
         failure = reason(end if tank_of(case).smooth else End(end.at, _RIPPLES))
-        speed, advice = self.fraction * case.speed, "Try a milder case."
+        speeds, advice = Speeds.of(case), "Try a milder case."
         why = f", where {failure.detail} {_MEANINGS.get(failure.cause, _OURS)}"
         if self.fraction > banding_fraction(case):
             failure, why = Failure("", Cause.BANDING), f". {banding(case)}"
@@ -57,10 +58,11 @@ class Unreached(ConvergenceError):
             slip = " --rod-slip free" * (case.rod_slip == 0 and not case.pinned)
             calm = " --no-stability" * case.stability
             advice = f"Try a milder case, or --transient{slip}{calm} to see what the liquid does."
-        reached = {"fraction": self.fraction, "speed": speed, "contact_angle": case.contact_angle}
+        last = speeds.times(self.fraction)
+        reached = {"fraction": self.fraction, **last.reached, "contact_angle": case.contact_angle}
         super().__init__(
-            f"No steady state was found. The branch from rest reached {speed:.3g} of "
-            f"{case.speed:.4g} rev/s ({self.fraction:.0%} of the way){why} {advice}",
+            f"No steady state was found. The branch from rest reached {last.named:.3g} of "
+            f"{speeds.named:.4g} rev/s ({self.fraction:.0%} of the way){why} {advice}",
             reached | failure.reached | {"end_height": end.height, "movement": end.movement},
         )
 
@@ -71,7 +73,7 @@ class Unreached(ConvergenceError):
             if not (before := [p for p in self.trail.forwards if 0 < p.fraction <= allowed]):
                 return None
             point, allowed = before[-1], 0.9 * before[-1].fraction
-            case = self.case.replace(speed=point.fraction * self.case.speed, stability=False)
+            case = slowed(self.case, point.fraction, stability=False)
             guess = point.fields.to_si(Scaling(self.case)).scaled(Scaling(case))
             meshes, mesh = Meshes(case, workspace, report), replace(self.mesh, kind=Kind.of(guess))
             if guess.crease:
@@ -111,7 +113,7 @@ def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, los
 
 def past_folds(case: Case, trail: Trail) -> tuple[str, ...]:
     return tuple(
-        f"The branch from rest has a fold near {fraction * case.speed:.3g} rev/s, so there "
-        "may be several steady states. --stability tells whether this one is stable."
+        f"The branch from rest has a fold near {fraction * Speeds.of(case).named:.3g} rev/s, so "
+        "there may be several steady states. --stability tells whether this one is stable."
         for fraction, _ in [point.fold for point in trail.points if point.fold][:1]
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Report
+from rodclimb.cases import speeds
 from rodclimb.cases.case import (
     Case,
     degree_of,
@@ -19,6 +20,7 @@ from rodclimb.cases.case import (
 )
 from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import shifted
 from rodclimb.equations.system import System
 from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, Grading, Level, expected_unknowns
@@ -27,7 +29,7 @@ from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution import transfer
 from rodclimb.solution.distortion import is_steep, needs_rounding
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import History, Motion, ramped_speed
+from rodclimb.solution.motion import History, Motion, ramped
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.steady.discretisation import USUAL_RINGS
@@ -57,12 +59,10 @@ class Snapshot:
 class Drive:
     """What all three runs share."""
 
-    def __init__(
-        self, case: Case, initial_speed: float, comm: Any, poll: Callable[[], None]
-    ) -> None:
-        self.case, self.initial_speed, self.comm, self.poll = case, initial_speed, comm, poll
+    def __init__(self, case: Case, initial: Speeds, comm: Any, poll: Callable[[], None]) -> None:
+        self.case, self.initial, self.comm, self.poll = case, initial, comm, poll
         self.scaling = Scaling(case)
-        fastest = case.replace(speed=max(abs(case.speed), abs(initial_speed)))
+        fastest = speeds.at(case, Speeds(max(abs(x.relative) for x in (Speeds.of(case), initial))))
         self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
         self.memory = Scaling(fastest).memory
         self._pulls = self.memory > _LONG_MEMORY and self.tank.hardly_thins
@@ -74,8 +74,8 @@ class Drive:
         while self.spare:
             self.spare.pop().release()
 
-    def speed(self, time: float) -> float:
-        return ramped_speed(self.case, self.initial_speed, time)
+    def speed(self, time: float) -> Speeds:
+        return ramped(self.case, self.initial, time)
 
     def stepper(self, mesh: Triangulation, tolerance: float) -> Stepper:
         problem = next((p for p in self.spare if p.system.triangulation is mesh), None)
@@ -148,7 +148,8 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
         History(*np.array([[0.0], [fields.height], [torque], [fields.volume_error()]])),
         coarse_mesh=coarse,
         coarse_step=coarse,
-        initial_speed=drive.initial_speed,
+        initial_speed=drive.initial.rod,
+        initial_cup_speed=drive.initial.cup,
         step=min(
             ramp_of(case) or shifted(case).relaxation_time or end_time_of(case), end_time_of(case)
         )

@@ -19,11 +19,14 @@ from rodclimb.aliases import Array, Report
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, degree_of, tank_of
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds
 from rodclimb.equations.system import System
+from rodclimb.geometry.stretching import stretched
 from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.rig.outline import Outline
 from rodclimb.solution import distortion, second_order, transfer
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import Leg, ramped_speed
+from rodclimb.solution.motion import Leg, ramped
 from rodclimb.solution.record import Record
 from rodclimb.solver import spread
 from rodclimb.solver.algebra import newton
@@ -87,7 +90,7 @@ def errors(
     if law:
         # The viscosities also set the pace, so their derivative is not the climb's elastic part.
         elastic = run.height - run.height_at_rest - rises[-1]
-        fastest = max(cases, key=lambda case: abs(case.speed))
+        fastest = max(cases, key=lambda case: abs(Speeds.of(case).relative))
         rise = 0 if run.case.pinned else second_order.by_psi2(fastest, elastic, 1.0)
         of_the_law[quantities.LAW] = law * float(abs(rise))
     material = np.array(
@@ -150,13 +153,13 @@ class _Neighbours:
     ) -> None:
         self.legs, self.start, self.changes = legs, start, changes
         # One mesh and one scheme serve all legs: those of the fastest.
-        speed = max(abs(start.case.speed), *(abs(leg.case.speed) for leg in legs))
-        self.drive = Drive(run.case, speed, comm, poll)
+        every = [Speeds.of(case) for case in (start.case, *(leg.case for leg in legs))]
+        self.drive = Drive(run.case, max(every, key=lambda x: abs(x.relative)), comm, poll)
         if run.stabilised:
             self.drive.stabilise()
         self.level, self.degree = self.drive.level(run.level).coarser, degree_of(run.case)
-        self.shapes = [spread.shape(case) for case in self._around(run.case)]
-        self.problems: dict[tuple[float, ...], Problem] = {}
+        self.shapes = [tank_of(case).outline for case in self._around(run.case)]
+        self.problems: dict[Outline, Problem] = {}
         """A tank of another shape needs a mesh, and so factors, of its own."""
         self.wary = False
 
@@ -164,10 +167,10 @@ class _Neighbours:
         """The fields at the end, in SI."""
         cases = self._around(self.start.case)
         self._use(self.drive.first_mesh(self.level, self.start.fields))
-        states, speeds = self._steady(cases), [case.speed for case in cases]
+        states, speeds = self._steady(cases), [Speeds.of(case) for case in cases]
         for leg in self.legs:
             cases = self._around(leg.case)
-            drives = [partial(ramped_speed, *pair) for pair in zip(cases, speeds, strict=True)]
+            drives = [partial(ramped, *pair) for pair in zip(cases, speeds, strict=True)]
             self._begin(0.0, states, [*map(Scaling, cases)], drives)
             times = leg.time_s[:: 1 if len(leg.time_s) <= FEW_STEPS + 1 else 2]
             for n, end in enumerate(np.union1d(times, leg.time_s[-1:])[1:].tolist()):
@@ -188,7 +191,7 @@ class _Neighbours:
     def _use(self, mesh: Triangulation) -> None:
         self.close()
         for shape in dict.fromkeys(self.shapes):
-            own = spread.stretched(mesh, self.shapes[0], shape)
+            own = stretched(mesh, self.shapes[0], shape)
             self.problems[shape] = Problem(System(own, self.drive.scheme, self.drive.comm))
 
     def _steady(self, cases: Sequence[Case]) -> list[Fields]:
@@ -199,7 +202,7 @@ class _Neighbours:
         for case, shape in zip(cases, self.shapes, strict=True):
             problem, scaling = self.problems[shape], Scaling(case)
             x = problem.unknowns.from_fields(replace(guess, mesh=problem.system.triangulation))
-            if case.speed or case.contact_angle != 90:
+            if any(Speeds.of(case)) or case.contact_angle != 90:
                 problem.configure(scaling.numbers)
                 problem.anchor(x)
                 if (found := newton.solve(problem, x)) is None:
@@ -214,7 +217,7 @@ class _Neighbours:
         time: float,
         states: Sequence[Fields],
         scalings: Sequence[Scaling],
-        speeds: Sequence[Callable[[float], float]],
+        speeds: Sequence[Callable[[float], Speeds]],
     ) -> None:
         self.steppers = [
             Stepper(self.problems[shape], scaling, speed, NEWTON, self.drive.poll)

@@ -89,10 +89,11 @@ class Run:
             history,
             coarse,
             double,
-            self.drive.initial_speed,
+            self.drive.initial.rod,
             self.step,
             self.expected,
             self.largest,
+            initial_cup_speed=self.drive.initial.cup,
         )
         return Snapshot(fine, motion, self.estimate, self.level)
 
@@ -235,7 +236,7 @@ class Run:
             f"is {slope:.0f}°: {failure.detail}.",
             reached={
                 "time_s": self.time,
-                "speed": self.drive.speed(self.time),
+                **self.drive.speed(self.time).reached,
                 **failure.reached,
             },
         )

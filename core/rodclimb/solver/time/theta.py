@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
@@ -38,13 +39,13 @@ class Instant:
 
 
 class Stepper:
-    """Takes steps on one mesh. `speed` gives rev/s at a time, and `poll` is called often."""
+    """Takes steps on one mesh. `speed` gives the speeds at a time, and `poll` is called often."""
 
     def __init__(
         self,
         problem: Problem,
         scaling: Scaling,
-        speed: Callable[[float], float],
+        speed: Callable[[float], Speeds],
         tolerance: float,
         poll: Callable[[], None],
     ) -> None:
@@ -89,7 +90,8 @@ class Stepper:
     ) -> Array:
         self.poll()
         rate = self.scaling.rate
-        numbers = replace(self.scaling.numbers, spin=2 * math.pi * self.speed(end) / rate)
+        rod, cup = (2 * math.pi * speed / rate for speed in self.speed(end))
+        numbers = replace(self.scaling.numbers, spin=rod, cup_spin=cup)
         self.problem.configure(numbers.with_subgrid(self.subgrid), 1 / (rate * length))
         self.problem.set_previous(start)
         self.problem.anchor(start)
