@@ -11,7 +11,8 @@ import rodclimb
 from rodclimb.cases.scaling import Numbers, Scheme
 from rodclimb.fluids.components import pack
 from rodclimb.geometry import lagrange
-from rodclimb.geometry.triangulation import Boundary, Triangulation
+from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import backend
 
@@ -177,12 +178,13 @@ def errors(degree, n):
     problem = Problem(System(mesh, Scheme(rodclimb.models()["oldroyd_b"], degree), fd.COMM_WORLD))
     unknowns, forces, load = problem.unknowns, problem.forces, sources(problem.system)
     wetting = normal(at(np.ones(1), np.zeros(1)))[0, X]
-    numbers = Numbers(RE, SOLVENT, G, TAU, 1.0, GRAVITY, TENSION, wetting, 1.0, {}, holds_wall=True)
+    numbers = Numbers(RE, SOLVENT, G, TAU, 1.0, GRAVITY, TENSION, wetting, 1.0, {})
     # The walls and the inside of the mesh move as prescribed. The surface is free.
     inside = np.setdiff1d(np.arange(unknowns.size)[unknowns.slices[-1]], unknowns.surface)
     held = np.union1d(unknowns.held(numbers), inside)
     unknowns.held = lambda numbers: held
-    unknowns.turning = unknowns.from_fields(exact(mesh, degree))
+    prescribed = unknowns.from_fields(exact(mesh, degree))
+    unknowns.driven = lambda numbers: prescribed
     problem.forces = lambda x: forces(x) - load
     problem.configure(numbers, INVERSE_STEP)
     previous = unknowns.from_fields(exact(mesh, degree, back=1 / INVERSE_STEP))

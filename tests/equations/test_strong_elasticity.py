@@ -77,7 +77,7 @@ def test_the_speed_at_which_a_corotational_liquid_bands_is_exact():
 def test_thin_cells_line_the_rod_and_fill_the_same_tank():
     from rodclimb.equations.mesh import NEARLY_SINGULAR, triangulate
     from rodclimb.geometry.grading import Grading, Level
-    from rodclimb.geometry.triangulation import Boundary
+    from rodclimb.rig.pieces import Boundary
 
     tank = replace(meshed_tank(case(**SMALL, gap=0)), layer=0.05)
     mesh = triangulate(Grading.of(tank, Level(0, 0)), 4)

@@ -113,7 +113,7 @@ def test_a_rough_wave_that_may_grow_is_not_dropped_for_one_that_decays():
 
     candidates = [Wave(-1 + 0j, None, 1e-9), Wave(0.1 - 1j, None, 1e-2)]
     waves = SimpleNamespace(
-        numbers=SimpleNamespace(spin=1),
+        numbers=SimpleNamespace(spin=1, cup_spin=0, drive=1),
         pencil=lambda m: None,
         _arnoldi=lambda *_: candidates,
         _near=lambda *_: [],

@@ -136,6 +136,9 @@ def show(
         click.echo(f"\nThe parameters of {summary['model']}, and the average of all:", nl=False)
     rows = coefficient_rows(summary, result.case)
     rows += [(f"RMS of the {k}", f"{x:.1%}") for k, x in summary.get("rheometer_rms", {}).items()]
+    if torque := summary.get("torque"):
+        ratio, misfit = torque["measured_over_computed"], torque["relative_rms"]
+        rows.append(("torque, measured over computed", f"{ratio:.3f}, RMS misfit {misfit:.1%}"))
     if "steps" in summary:
         rows.append(("error estimate, mm", number(in_mm(result.error_estimate, result.case), 2)))
     click.echo()

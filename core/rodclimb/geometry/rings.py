@@ -59,4 +59,6 @@ class Disc:
             facets += [(ring[0], inner[0]), (inner[-1], ring[-1])]
             markers += [before, after]
             ring = inner
-        return Triangulation(*map(np.array, (vertices, cells, facets, markers)))
+        return Triangulation(
+            np.array(vertices), np.array(cells), np.array(facets), np.array(markers)
+        )

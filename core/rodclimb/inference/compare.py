@@ -99,4 +99,5 @@ def compare(
             *(instrument.warnings(sample) if sample else ()),
         ),
         notes=setting.notes(case, data),
+        torques=found.torques,
     )

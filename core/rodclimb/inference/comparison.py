@@ -1,6 +1,6 @@
 """What `compare` and `fit` return, and its files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from rodclimb.inference.data import Data
 from rodclimb.inference.forward import shear, surface
 from rodclimb.inference.forward.coefficients import comparison_rows, derived
 from rodclimb.inference.model.free import LEVEL, fitted_value
+from rodclimb.inference.results.torque import Torques
 from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures import notebook
@@ -45,6 +46,7 @@ class Comparison(Traced):
     _level: float = field(default=0.0, repr=False)
     """A fitted level at rest, in metres. It has been taken from the data."""
     _notes: tuple[str, ...] = field(default=(), repr=False)
+    _torques: Torques | None = field(default=None, repr=False)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -97,6 +99,7 @@ class Comparison(Traced):
             "error_estimate": self.error_estimate,
             "data_sets": sets,
             **({"rheometer_rms": in_shear} if in_shear else {}),
+            **({"torque": self._torques.summary} if self._torques else {}),
             **({"modes": mode_rows(self.case)} if self.case.modes else {}),
             **derived(self.case),
             "defaults": defaults.of(self.case, without=["speed"]),
@@ -139,7 +142,10 @@ def write(result: Comparison, folder: Path, failure: str | None = None) -> None:
         del contents["case.toml"]
     elif result._sample:
         contents |= residual_table(result._sample, result.case)
-    stale = [name for name in ("case.toml", "models.png", RESIDUALS) if name not in contents]
+    if result._torques:
+        contents["torque.csv"] = files.columns(result._torques.columns)
+    optional = ("case.toml", "models.png", RESIDUALS, "torque.csv", "torque.png")
+    stale = [name for name in optional if name not in contents]
     parallel.on_root(lambda: folders.replace_files(folder, {}, remove=stale))
     summary = failed_summary(result, failure) if failure else result.summary
     files.write_study(folder, contents | _pictures(result, bool(failure)), summary)
@@ -158,7 +164,7 @@ def failed_summary(result: Comparison, message: str) -> dict[str, Any]:
 
 
 def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
-    from rodclimb.pictures import candidates_plot, comparison_plot, sample_plot
+    from rodclimb.pictures import candidates_plot, comparison_plot, sample_plot, torque_plot
 
     case, sample = result.case, result._sample
     shared = [surface.shared_errors(item, case, result._surfaces, set()) for item in result._data]
@@ -176,6 +182,10 @@ def _pictures(result: Comparison, failed: bool = False) -> dict[str, bytes]:
     if sample:
         model = partial(shear.computed, liquid_of(case))
         pictures["rheometer.png"] = sample_plot.png(fluid_label(case), sample, model)
+    if torques := result._torques:
+        pictures["torque.png"] = torque_plot.png(
+            case, torques.speeds, torques.measured, torques.computed
+        )
     if len(result._statistics.get("candidates", ())) > 1 and not failed:
         pictures["models.png"] = candidates_plot.png(result.summary)
     return pictures
@@ -187,10 +197,15 @@ def assembled(
     statistics: dict[str, Any] | None = None,
     level: float = 0.0,
     notes: Sequence[str] = (),
+    torques: Mapping[Run, float] | None = None,
+    warnings: Sequence[str] = (),
     **public: Any,
 ) -> Comparison:
     """`surfaces` has the solution at each speed, and `statistics` a fit's part of the summary."""
+    compared = Torques.of(data.climbs, torques or {})
     return Comparison(
+        warnings=(*warnings, *(compared.warnings() if compared else ())),
+        _torques=compared,
         _data=data.climbs,
         _surfaces=surfaces,
         _statistics=statistics or {},

@@ -224,6 +224,7 @@ def _result(average: Average, findings: Findings, found: Linear | None, level: f
         standard_errors=average.best.errors,
         warnings=tuple(dict.fromkeys(warnings)),
         notes=(findings.basis, *setting.notes(case, data)),
+        torques=solved.torques,
     )
 
 

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ def _in_text(value: str) -> list[list[object]]:
 
 
 def _in_list(value: object, option: str) -> list[list[object]]:
-    pairs = list(value) if isinstance(value, Iterable) else [value]
+    pairs: list[Any] = list(value) if isinstance(value, Iterable) else [value]
     if not all(isinstance(pair, Iterable) for pair in pairs):
         raise InputError(f"{option} needs points r,z such as {EXAMPLE}, or a file of them.")
     return [[*pair.split(",")] if isinstance(pair, str) else list(pair) for pair in pairs]

@@ -15,7 +15,7 @@ SHAPES = {
 """By the word of --rod-end and --vessel. Each rises from the origin to a radius of 1."""
 FLAT = "flat"
 
-ON_AN_ARC = 2e-4
+ON_AN_ARC = 4e-4
 """Of the outline's size. Points that were typed with four digits lie as close to their curve."""
 _ON_A_LINE = 1e-9
 _LEAST_STEPS = 4

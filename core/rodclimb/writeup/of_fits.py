@@ -51,6 +51,7 @@ def comparison(stored: Stored) -> Document:
     length = ("mm", 1e3 * radius) if radius else ("R", 1.0)
     captions = {"comparison": "The measurements, the model and the residuals."}
     captions |= {"rheometer": _RHEOMETER} if "rheometer_rms" in summary else {}
+    captions |= {"torque": "The measured and the computed torque."} if "torque" in summary else {}
     misfit = f"The RMS misfit of the heights is {words.figure(summary['rms'] * length[1], 2)}"
     found = Document(
         title=f"{'Fit of' if fitted else 'Comparison of'} {setting.model} "
@@ -73,8 +74,21 @@ def comparison(stored: Stored) -> Document:
         found.results = [*found.results[1:], found.results[0], *_conflict(summary)]
         found.data.append(_correlations(summary, setting))
     found.data += _rheometer(stored) if "rheometer_rms" in summary else []
+    if torque := summary.get("torque"):
+        ratio = words.figure(torque["measured_over_computed"], 3)
+        found.lead.append(f"The measured torque is {ratio} times the computed one.")
+        found.data.append(_torques(stored))
     found.settings = [*setting.table(), _modes(summary), statistics.changed_priors(summary)]
     return found
+
+
+def _torques(stored: Stored) -> Table:
+    rows: list[dict[str, Cell]] = [
+        words.cells(x, ["speed_rps"])
+        | {f"{k} (mN m)": words.number(x[f"{k}_N_m"], 4, 1e3) for k in ("measured", "computed")}
+        for x in stored.table("torque.csv")
+    ]
+    return Table.of("torques", "The torques. They were compared, and not fitted.", rows)
 
 
 def _failed(summary: Mapping[str, Any]) -> bool:

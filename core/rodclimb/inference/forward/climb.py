@@ -89,6 +89,10 @@ class Climbs:
         self.residuals(case)
         return {run: self._problem(case, run).fields(x) for run, x in self._latest.items()}
 
+    def torques(self, case: Case) -> dict[Run, float]:
+        """Scaled, at the case of the last residuals."""
+        return {run: self._problem(case, run).torque(x) for run, x in self._latest.items()}
+
     def derivatives(self, case: Case, sides: Sides) -> Array | None:
         """A column for each parameter, at the case of the last residuals. None if singular."""
         from rodclimb.solver.steady import sensitivity

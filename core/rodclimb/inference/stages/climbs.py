@@ -1,14 +1,15 @@
 """The last stage: the climbs, with what the rheometer or an earlier fit found as the prior. They
 are linearised about a solved point, and solved again until that point stands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rodclimb.aliases import Array, Report
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, torque_diverges
+from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, so_far
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward import climb
@@ -32,6 +33,7 @@ class ClimbFit:
     tangent: Tangent
     best: Posterior
     surfaces: dict[Run, Fields]
+    scaled_torques: dict[Run, float] = field(default_factory=dict)
 
     @property
     def z(self) -> Array:
@@ -40,6 +42,16 @@ class ClimbFit:
     @cached_property
     def case(self) -> Case:
         return self.tangent.experiment.free.at(self.z)
+
+    @property
+    def torques(self) -> dict[Run, float]:
+        """In N m. There are none if they diverge, or if nothing shears the liquid."""
+        cases = {run: climb.case_of(self.case, run) for run in self.scaled_torques}
+        return {
+            run: self.scaled_torques[run] * Scaling(case).torque
+            for run, case in cases.items()
+            if case.speed != case.cup_speed and not torque_diverges(case)
+        }
 
 
 class _Search:
@@ -134,7 +146,8 @@ class _Search:
             scatter = np.sqrt(np.mean(sum(noise))) / experiment.heights.largest
             if moved < _SAME_MESHES and moved * (moved + _ROUGH) < 0.1 * scatter + 1e-6:
                 tangent = self._corrected(correction, estimate)
-                return ClimbFit(tangent, best, fine.solved(experiment.free.at(best.z[: len(z)])))
+                case = experiment.free.at(best.z[: len(z)])
+                return ClimbFit(tangent, best, fine.solved(case), fine.torques(case))
         words = experiment.free.words(z)
         raise ConvergenceError(f"The fit did not settle on the fine meshes, near {words}.")
 
@@ -185,4 +198,5 @@ def compared(experiment: Experiment, report: Report) -> ClimbFit:
         except NoSteadyState as error:
             raise ConvergenceError(f"There is {error}.") from None
         tangent = replace(tangent, estimate=estimate)
-        return ClimbFit(tangent, tangent.best(), surfaces)
+        torques = {run: solution.torque for run, solution in solutions.items()}
+        return ClimbFit(tangent, tangent.best(), surfaces, torques)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rodclimb.lab import cutting, headings
-from rodclimb.lab.climbs import columns, warmth
+from rodclimb.lab.climbs import columns, torque, warmth
 from rodclimb.lab.headings import CHANGE, HEIGHT, SPEED, Heading
 from rodclimb.lab.instruments import quantities
 from rodclimb.lab.source import Source
@@ -23,7 +23,7 @@ _RHEOMETRY = {
 
 def bare_unit(cell: str) -> str | None:
     per_cent = "%" if cell.strip("()[] ") == "%" else None
-    return headings.bare_unit(cell) or warmth.bare_unit(cell) or per_cent
+    return headings.bare_unit(cell) or warmth.bare_unit(cell) or torque.bare_unit(cell) or per_cent
 
 
 def find(

@@ -13,7 +13,7 @@ from rodclimb.aliases import Array, Indices
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, flag
-from rodclimb.lab.climbs import blocks, camera, columns, finding, levels, sharing, warmth
+from rodclimb.lab.climbs import blocks, camera, columns, finding, levels, sharing, torque, warmth
 from rodclimb.lab.climbs.camera import Camera
 from rodclimb.lab.climbs.conversion import DIGITISING, Converter
 from rodclimb.lab.climbs.sharing import SharedErrors
@@ -48,6 +48,8 @@ class Measurement:
     """Than the case, in kelvin, if the file gives temperatures."""
     shared: SharedErrors | None = None
     """Beside `sigma`, which is each point's own."""
+    torque: Array | None = None
+    """In N m, if the file gives any. A point without one has NaN."""
 
     @property
     def runs(self) -> list[Run]:
@@ -177,6 +179,8 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
             kept, found = quantities(source, table, chosen, case, reading)
             if (kelvins := log.of(table, whole, kept, chosen[HEIGHT][0])) is not None:
                 found[warmth.TEMPERATURE] = kelvins
+            if first == SPEED:
+                found[torque.TORQUE] = torque.of(source, table, kept)
             logged = kelvins is not None and warmth.column(table) is not None
             every = _Curve(None, np.array([row.line for row in kept]), found)
             speeds = found.get(SPEED) if first == RADIUS else None
@@ -329,6 +333,7 @@ def _measurement(
     shared = sharing.errors(source, found, order, case.rod_radius)
     notes = tuple(f"{name}: {note}" for note in source.notes)
     sigma = None if sigma is None else sigma[order]
+    torques = found.get(torque.TORQUE, np.nan * h)[order]
     return Measurement(
         name,
         speed[order],
@@ -340,4 +345,5 @@ def _measurement(
         from_meniscus=bool(shared),
         warmer=warmer,
         shared=shared,
+        torque=torques if np.isfinite(torques).any() else None,
     )

@@ -1,0 +1,61 @@
+"""Measured torques beside the computed ones. They check the viscosity, and are never fitted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.climbs.measurements import Measurement, Run
+
+AMISS = 0.1
+"""A larger misfit is more than a rheometer's calibration and the rod's immersion explain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Torques:
+    """In N m, for each row that has both."""
+
+    files: Array
+    speeds: Array
+    measured: Array
+    computed: Array
+
+    @classmethod
+    def of(cls, data: Sequence[Measurement], computed: Mapping[Run, float]) -> "Torques | None":
+        rows = [
+            (item.name, speed, torque, abs(computed[run]))
+            for item in data
+            if item.torque is not None
+            for speed, torque, run in zip(item.speed, item.torque, item.runs, strict=True)
+            if np.isfinite(torque) and computed.get(run)
+        ]
+        return cls(*map(np.array, zip(*rows, strict=True))) if rows else None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """Each row counts by its size, as a transducer's noise would swamp the slowest."""
+        size = self.computed @ self.computed
+        return {
+            "points": len(self.speeds),
+            "measured_over_computed": float(self.measured @ self.computed / size),
+            "relative_rms": float(np.sqrt(np.sum((self.measured - self.computed) ** 2) / size)),
+        }
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        return {
+            "file": self.files,
+            "speed_rps": self.speeds,
+            "measured_N_m": self.measured,
+            "computed_N_m": self.computed,
+        }
+
+    def warnings(self) -> list[str]:
+        ratio, misfit = (self.summary[key] for key in ("measured_over_computed", "relative_rms"))
+        return [
+            f"The measured torque is {ratio:.3g} times the computed one, with an RMS misfit of "
+            f"{misfit:.0%}. Look at the viscosity, the temperature, --fill-height and --gap, and "
+            "at the torque's unit."
+        ] * (misfit > AMISS)

@@ -1,0 +1,41 @@
+"""The column of torques that a rheometer logs beside the heights."""
+
+import re
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.headings import LONGEST
+from rodclimb.lab.instruments import quantities
+from rodclimb.lab.instruments.quantities import TORQUE
+from rodclimb.lab.source import Source
+from rodclimb.lab.tables import Table
+from rodclimb.parsing.numbers import number
+from rodclimb.parsing.rows import Row
+
+_SYMBOL = re.compile(r"^(M|Md|T)(?=[\s_(\[/]|$)")
+
+
+def bare_unit(cell: str) -> str | None:
+    """That of a torque, if the cell holds nothing else."""
+    unit = quantities.bare_unit(cell)
+    return unit if unit and quantities.fits(TORQUE, unit) else None
+
+
+def of(source: Source, table: Table, rows: list[Row]) -> Array:
+    """In N m, without its sign. It is NaN where there is none. A column that cannot be read is
+    left out with a note, as the heights stand without it."""
+    for n, cell in enumerate(table.header):
+        named = quantities.heading(cell).quantity == TORQUE
+        heading = quantities.heading(_SYMBOL.sub(TORQUE, cell[:LONGEST]))
+        unit = heading.unit or table.unit(n)
+        if heading.quantity != TORQUE or not (named or (unit and bare_unit(unit))):
+            continue
+        try:
+            factor, _ = quantities.conversion(TORQUE, unit)
+        except ValueError as error:
+            source.note(f"Its torques are left out: {error}.")
+        else:
+            values = (number(row.cell(n)) for row in rows)
+            return factor * np.abs([np.nan if x is None else x for x in values])
+    return np.full(len(rows), np.nan)
