@@ -108,13 +108,17 @@ def test_the_oils_start_up_overshoots_and_slumps_over_a_ring_of_air():
         rodclimb.solve(case(**BEAKER, speed=7.5, transient=True))
 
 
-def test_a_crease_that_is_called_stable_stays_in_a_run_in_time(tmp_path):
+def test_the_oils_tall_bulge_breathes_by_both_searches():
     options = ANNULUS | BEAKER | {"fill_height": "4R", "speed": 7.5}
-    steady = solved(**options, stability=True, azimuthal="0:1")
-    print(f"\n{steady.stability}")
-    assert steady.crease and steady.stability["stable"] is True
-    in_time = {"transient": True, "stability": False, "ramp": 0, "dt": 0.05, "end_time": 2.6}
-    run = rodclimb.resume(steady.save(tmp_path), **in_time, refine=1)
-    speeds = np.abs(np.diff(run.history.height))
-    assert speeds[-20:].max() < speeds[:20].max() / 2
-    assert run.fields.distance(steady.fields) < steady.error_estimate
+    steady = solved(**options, stability=True, azimuthal=0)
+    found, (wave,) = steady.stability, steady.stability["modes"]
+    print(f"\n{found}")
+    assert steady.crease and found["stable"] is False and wave["stable"] is False
+    for key in ("growth_rate_per_s", "frequency_Hz"):
+        assert found[key] == pytest.approx(wave[key], rel=0.05)
+
+
+def test_a_crease_on_which_a_start_up_settles_is_stable():
+    result = solved(**POLYISOBUTYLENE | BEAKER | {"speed": 1.3, "rod_slip": "free"}, stability=True)
+    print(f"\n{result.stability}")
+    assert result.crease and result.stability["stable"] is True

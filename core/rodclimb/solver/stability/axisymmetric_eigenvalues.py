@@ -1,5 +1,6 @@
 """Small axisymmetric disturbances of a steady state grow as exp(λt), where J y + λ M y = 0."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,10 @@ from rodclimb.solver.algebra.problem import Problem
 COUNT = 4
 REACH = 30.0
 """Of the search for growing disturbances, in units of its shift."""
+_RATIO = 6.0
+"""Between two such shifts. A λ far below the shift is mapped close to the many that decay slowly,
+and is lost among them."""
+_SAME = 1e-2
 _VECTORS = 60
 _NO_EIGENVALUES = "The eigenvalues do not converge. Leave out --stability."
 
@@ -21,8 +26,8 @@ def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]
     """The scaled λ, by falling real part and with one of each conjugate pair, and each one's y.
 
     Shift-and-invert about 0 finds the slowest. A disturbance that grows and oscillates fast is far
-    from 0, so a second search uses Cayley's transform, which maps all that grow, and no others,
-    outside the unit circle.
+    from 0, so further searches use Cayley's transform, with shifts from the rod's angular speed
+    down to those slowest.
     """
     problem.anchor(x)
     # Without slip no disturbance moves the contact line. At its limiting angle, some do.
@@ -30,17 +35,26 @@ def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]
     inverted, shapes = _largest(problem, _inverse(problem, numbers, x, 0.0, held), restarts=40)
     if not inverted.size:
         raise ConvergenceError(_NO_EIGENVALUES)
-    slowest = -1 / inverted
-    shift = max(1.0, np.abs(slowest).max())
-    inverse = _inverse(problem, numbers, x, shift, held)
-    mapped, more = _largest(problem, inverse, restarts=2, transform=lambda y, z: 2 * shift * z - y)
-    others = shift * (mapped - 1) / (mapped + 1)
-    # The constraints' λ are infinite, and the fill level's is 0.
-    new = (np.abs(others) < REACH * shift) & (np.abs(others) > 1.001 * np.abs(slowest).max())
-    new &= others.real > 0
-    found, shapes = np.concatenate([slowest, others[new]]), np.hstack([shapes, more[:, new]])
+    found = -1 / inverted
+    known = np.abs(found).max()
+    top = max(1.0, known)
+    for shift in top / _RATIO ** np.arange(max(math.log(top / known / 1.5, _RATIO), 1)):
+        others, more = _growing(problem, _inverse(problem, numbers, x, shift, held), shift)
+        # The constraints' λ are infinite, and the fill level's is 0.
+        new = (np.abs(others) < REACH * shift) & (np.abs(others) > 1.001 * known)
+        new &= np.abs(others[:, None] / found - 1).min(axis=1, initial=1) > _SAME
+        found, shapes = np.concatenate([found, others[new]]), np.hstack([shapes, more[:, new]])
     values, places = np.unique(found.real + 1j * np.abs(found.imag), return_index=True)
     return values[::-1], shapes[:, places[::-1]]
+
+
+def _growing(
+    problem: Problem, inverse: Callable[[Array], Array], shift: float
+) -> tuple[Array, Array]:
+    """Cayley's transform maps all λ that grow, and no others, outside the unit circle."""
+    mapped, shapes = _largest(problem, inverse, 2, lambda y, image: 2 * shift * image - y)
+    values = shift * (mapped - 1) / (mapped + 1)
+    return values[values.real > 0], shapes[:, values.real > 0]
 
 
 def _is_stuck(problem: Problem, numbers: Numbers, x: Array) -> bool:
