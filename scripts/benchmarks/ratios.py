@@ -35,6 +35,7 @@ PARTS = (
     "first",
     "strong",
     "tall",
+    "shapes",
     "modes",
     "waves",
     "growth",
@@ -220,6 +221,17 @@ def tall(bench: Bench) -> Iterator[Row]:
     yield "the tall climb, MB", done.megabytes, "≤ 2000"
     for name, seconds in times.items():
         yield f"its verdict {name} / import", seconds / unit, "≤ 30"
+
+
+def shapes(bench: Bench) -> Iterator[Row]:
+    stirrer = runpy.run_path(str(HERE.parents[1] / "tests/shaped.py"))["STIRRER"]
+    (bench.folder / "disc.toml").write_text(casefile.dumps(rodclimb.Case.from_options(stirrer)))
+    lines = [f"--model oldroyd_b --rod-slip 0 --rod-end {end}" for end in ("flat", "round")]
+    # The first round compiles the kernels, if they are not cached.
+    _, *rounds = ([bench.rodclimb(x).time for x in [*lines, "--case disc.toml"]] for _ in range(4))
+    flat, ball, disc = np.median(rounds, axis=0)
+    yield "a round end / a flat one", ball / flat, "≤ 1.3"
+    yield "the disc / import", disc / statistics.median(bench.imports), "≤ 3"
 
 
 def modes(bench: Bench) -> Iterator[Row]:
@@ -437,6 +449,7 @@ def main(
             first(bench),
             strong(bench, peer and peer.absolute()),
             tall(bench),
+            shapes(bench),
             modes(bench),
             waves(bench),
             growth(bench),

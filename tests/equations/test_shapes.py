@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 from shaped import FLASK, random_rig
@@ -75,7 +76,12 @@ def test_a_flask_is_stored_and_goes_on_with_a_turning_cup(tmp_path):
     assert result.volume_error < 1e-12
     stored = rodclimb.load(result.save(tmp_path))
     nodes = lagrange.nodes(4)
-    assert np.array_equal(stored.fields.positions(nodes), result.fields.positions(nodes))
+    assert np.abs(stored.fields.displacement - result.fields.displacement).max() < 1e-15
+    with h5py.File(tmp_path / "state.h5") as file:
+        corners = file["mesh/vertices"][:][file["mesh/cells"][:]]
+        positions = nodes @ corners + file["fields/displacement"][:]
+        assert file.attrs["format_version"] == 4
+    assert positions == pytest.approx(stored.fields.positions(nodes))
     rigid = rodclimb.resume(tmp_path, cup_speed=result.case.speed)
     r = rigid.fields.positions(nodes)[..., 0] * result.case.rod_radius
     assert rigid.fields.velocity[..., 1] == pytest.approx(2 * math.pi * 1.7 * r, abs=1e-7)

@@ -25,21 +25,21 @@ BOB = SMALL | {"rod_outline": "0,0 2R,0.5R 2R,1.5R 1R,2R", "gap": "0.7R", "speed
     [
         ({"rod_slip": 0}, 0.3979, None, 5.47e-3),
         (ROUND, 0.3980, 0.2188, 5.19e-3),
-        (ROUND | BEAKER, 0.3996, 0.2054, 1.645e-3),
+        (ROUND | BEAKER, 0.4011, 0.2054, 1.645e-3),
         (STIRRER | {"speed": 0.25}, 0.0804, None, 3.56e-3),
-        (STIRRER, 0.3012, 0.2871, 6.94e-3),
+        (STIRRER, 0.3024, 0.2871, 6.94e-3),
     ],
     ids=["flat", "round", "round in a beaker", "slow disc", "disc"],
 )
-def test_the_heights_and_torques_of_another_solver(options, height, beside, torque, request):
+def test_the_heights_and_torques_of_other_solvers(options, height, beside, torque):
+    """H in the beaker and of the fast disc is from scripts/benchmarks/peer_shapes.py. The solver of
+    the other values has 0.3996 and 0.3012, which are lower than both pyoomph's and ours."""
     result = solved(**options)
     print(f"\nH {result.height / height - 1:+.2%}, torque {result.torque_N_m / torque - 1:+.2%}")
     assert result.torque_N_m == pytest.approx(torque, rel=0.02)
     assert not beside or result.fields.surface_height(np.array([1.5])) == pytest.approx(
         beside, 3e-3
     )
-    if request.node.callspec.id in ("round in a beaker", "disc"):
-        request.applymarker(pytest.mark.xfail(reason="0.35 and 0.39 % higher", strict=True))
     assert result.height == pytest.approx(height, rel=3e-3)
 
 

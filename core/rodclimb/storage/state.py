@@ -95,6 +95,7 @@ def _write_fields(group: h5py.Group, fields: Fields, layout: Layout, scaled: boo
     each = np.split(fields.conformation, fields.modes, axis=-1)
     parts = {part: np.concatenate([x[..., part.span] for x in each], axis=-1) for part in layout}
     datasets = {f"fields/{name}": (getattr(fields, name), *_DESCRIPTIONS[name]) for name in NAMES}
+    datasets["fields/displacement"] = fields.offset, *_DESCRIPTIONS["displacement"]
     for part, values in parts.items():
         components = _DESCRIPTIONS["conformation"][1] if part.tensor else part.name
         datasets[_path(part)] = values, "1", components
@@ -138,6 +139,7 @@ def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
     v, p, B, u = (np.array(group["fields"][name]) for name in NAMES)
     parts = [np.split(np.array(group[_path(part)]), B.shape[-1] // 6, axis=-1) for part in layout]
     states = np.concatenate([x for mode in zip(*parts, strict=True) for x in mode], axis=-1)
+    u -= mesh.bend(lagrange.degree_for(u.shape[1]))
     return Fields(mesh, v, p, states, u, layout.width)
 
 

@@ -1,0 +1,57 @@
+"""A rheometer's torque beside the heights."""
+
+import csv
+
+import numpy as np
+import pytest
+from support import SMALL, case, small
+
+import rodclimb
+from rodclimb.lab.climbs.measurements import Reading, read_heights
+
+
+def read(tmp_path, content):
+    (tmp_path / "climbs.csv").write_text(content)
+    return read_heights(tmp_path / "climbs.csv", case(), Reading())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "speed (rpm),h (mm),Torque (mN·m)\n120,2,4.5\n60,1,2.25\n",
+        "speed_rps,height_m,torque_N_m\n1,0.001,0.00225\n2,0.002,0.0045\n",
+        "n;M;Höhe\n[1/min];[µNm];[mm]\n60;-2250,0;1\n120;-4500,0;2\n",
+        "rpm\tT [mNm]\th/mm\ttorque error (mNm)\n60\t2.250\t1\t0.1\n120\t4.500\t2\t0.1\n",
+    ],
+)
+def test_a_column_of_torques_is_read_in_its_unit(content, tmp_path):
+    assert read(tmp_path, content).torque == pytest.approx([2.25e-3, 4.5e-3])
+
+
+def test_a_row_without_a_torque_keeps_its_height(tmp_path):
+    found = read(tmp_path, "speed (rpm),h (mm),torque (N m)\n60,1,\n120,2,0.004\n")
+    assert np.isnan(found.torque).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("heading", "noted"), [("torque", 1), ("torque (%)", 1), ("M", 0)])
+def test_a_column_that_is_no_known_torque_leaves_the_heights(heading, noted, tmp_path):
+    found = read(tmp_path, f"speed (rpm),h (mm),{heading}\n60,1,3\n120,2,6\n")
+    assert found.torque is None and len(found.h) == 2
+    assert sum("torques are left out" in note for note in found.notes) == noted
+
+
+@pytest.mark.parametrize("factor", [1.02, 1.3])
+def test_a_measured_torque_is_compared_and_a_large_misfit_is_named(factor, tmp_path):
+    results = [small(speed=1), small()]
+    rows = [f"{x.case.speed},{x.height},{factor * x.torque_N_m}" for x in results]
+    (tmp_path / "a.csv").write_text(
+        "\n".join(["speed (rev/s),h/R,torque (N m)", "0,0,1e-7", *rows])
+    )
+    found = rodclimb.compare(case(**SMALL), heights=tmp_path / "a.csv")
+    expected = {"points": 2, "measured_over_computed": factor, "relative_rms": factor - 1}
+    assert found.summary["torque"] == pytest.approx(expected, rel=1e-4)
+    assert any("measured torque" in text for text in found.warnings) == (factor > 1.1)
+    if factor > 1.1:
+        with (found.save(tmp_path / "out") / "torque.csv").open() as file:
+            computed = [float(row["computed_N_m"]) for row in csv.DictReader(file)]
+        assert computed == pytest.approx([x.torque_N_m for x in results], rel=1e-6)
