@@ -108,7 +108,7 @@ def _in_file(path: Path, option: str) -> list[list[object]]:
     if len(sheets) != 1:
         raise InputError(f"{option} {path} has {len(sheets)} tables, and needs one.")
     found = sheets[0].rows
-    first = next((n for n, row in enumerate(found) if _starts_with_a_number(row)), len(found))
+    first = next((n for n, row in enumerate(found) if _is_a_point(row)), len(found))
     columns, heads = _columns(found[:first])
     body = [row for row in found[first:] if not row.comment]
     if len(body) == 1 and len(body[0].cells) > 2:  # All points in one line, as in the option.
@@ -129,8 +129,10 @@ def _in_file(path: Path, option: str) -> list[list[object]]:
     return pairs
 
 
-def _starts_with_a_number(row: Row) -> bool:
-    return not row.comment and bool(re.match(r"[-+.,]*\d", row.cells[0]))
+def _is_a_point(row: Row) -> bool:
+    """Or a damaged one, which must not pass for a title."""
+    starts = re.match(r"[-+.,]*\d", row.cells[0])
+    return not row.comment and bool(starts or (row.numeric and row.width))
 
 
 def _columns(above: list[Row]) -> tuple[list[int], list[str] | None]:
