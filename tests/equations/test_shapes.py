@@ -6,7 +6,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from shaped import FLASK, random_rig
+from shaped import DISC, FLASK, random_rig
 from support import ANNULUS, SMALL, case, small
 
 import rodclimb
@@ -14,6 +14,7 @@ from rodclimb.cases.case import tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.grading import Grading, Level
+from rodclimb.geometry.surface import Surface
 from rodclimb.rig import conditions
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import backend
@@ -48,6 +49,18 @@ def test_any_rig_is_refused_or_gets_a_mesh_that_fills_it(seed):
     assert np.linalg.det(F).min() > 0 < np.linalg.det(mesh.inverse_maps).min()
     assert volume(mesh, degree) == pytest.approx(outline.volume, rel=1e-7 if degree == 4 else 1e-4)
     assert mesh.singular @ [1, 1j] == pytest.approx([edge.point for edge in outline.edges])
+
+
+def test_rings_give_way_to_a_surface_that_sinks_towards_a_disc():
+    backend.start_firedrake()
+    from rodclimb.equations.mesh import triangulate
+
+    shallow = case(rod_outline=DISC, container_radius="8R", fill_height="4R", gap="3R")
+    r = np.linspace(np.linspace(1, 7.9, 70), np.linspace(1.1, 8, 70), 5).T
+    vortex = Surface(np.stack([r, -0.4 * (8 - r) / 7], axis=-1))
+    mesh = triangulate(Grading.of(tank_of(shallow), Level(0, 0)), 4, vortex)
+    expected = tank_of(shallow).outline.volume + 2 * math.pi * vortex.volume()
+    assert volume(mesh, 4) == pytest.approx(expected)
 
 
 def test_curved_cells_hold_a_flask_at_the_order_of_the_elements():

@@ -12,6 +12,8 @@ from rodclimb.geometry.crease import Crease, foot_radius
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.tall import spacing_for
+from rodclimb.solution import transfer
+from rodclimb.solver import backend
 
 
 def bulge(radius, height=3.0):
@@ -49,3 +51,12 @@ def test_the_rounding_more_than_halves_with_each_level_and_the_cells_resolve_it(
         near = spacing.crease.distance(*spacing.surface.profile) < radii[-1]
         assert spacing.sizes[near].max() == pytest.approx(0.8 * radii[-1], rel=0.3)
     assert (np.diff(np.log(radii)) < -math.log(2)).all()
+
+
+def test_a_mesh_follows_a_tip_that_is_sharper_than_its_level_provides_for():
+    backend.start_firedrake()
+    from rodclimb.equations.mesh import triangulate
+
+    grading = Grading.of(tank_of(case(container_radius="10R")), Level(-1, 0), creased=True)
+    surface = bulge(0.003)
+    assert transfer.can_follow(triangulate(grading, 4, surface), 4, surface)

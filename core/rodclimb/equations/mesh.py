@@ -77,7 +77,7 @@ def _generate(grading: Grading, spacing: Spacing | None, on_curves: float) -> Tr
     pieces = outline.pieces if top is None else listed(outline.reaching(top[-1], top[0]))
     discs = {
         edge.after: Disc(edge, pieces[edge.after - 1][1], pieces[edge.after][1], radii)
-        for edge, radii in zip(outline.edges, grading.rings, strict=True)
+        for edge, radii in zip(outline.edges, (spacing or grading).rings, strict=True)
     }
     sides = []
     for n, (part, piece) in enumerate(pieces):

@@ -14,6 +14,8 @@ TURN = 0.4
 """The angle through which one edge of level 0 may turn, in radians."""
 SMALLEST = 2e-4
 """In rod radii, at level 0."""
+_FILLED = 0.8
+"""Rings may take this share of the way from their edge to the surface."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,14 @@ class Spacing:
     def smallest(self) -> float:
         """A bend asks for no smaller cells."""
         return SMALLEST * self.grading.scale / self.sharpness
+
+    @property
+    def rings(self) -> list[Array]:
+        """As the grading's, but smaller at an edge that the surface has sunk towards."""
+        (r, z), grading = self.surface.profile, self.grading
+        apart = [np.abs(r + 1j * z - edge.point).min() for edge in grading.outline.edges]
+        pairs = zip(apart, grading.rings, strict=True)
+        return [radii * min(1, _FILLED * distance / radii[0]) for distance, radii in pairs]
 
     def limit(self, r: Array, z: Array) -> Array:
         """The largest size at (r, z), whatever the boundary asks."""

@@ -26,6 +26,8 @@ AT_THE_RIM = Failure(
     Cause.CONTACT,
     "rim",
 )
+_CLEAR_OF_THE_END = 0.75
+"""In rod radii: the most by which the surface must keep off the rod's end."""
 CREASE, NECK = 0.01, 0.06
 """Radii of curvature, in rod radii."""
 
@@ -40,7 +42,6 @@ def inverted(fields: Fields) -> str | None:
 def touching(fields: Fields, pinned: bool = False) -> Failure | None:
     """Where the surface all but touches itself or the rod, if it does."""
     (r, z), (to_rod, to_itself) = fields.profile, fields.surface.clearances
-    edge = fields.mesh.rod_edge[1]
     if pinned and abs(fields.surface.contact_angle - 90) > 90 - FLUSH:
         return Failure(
             "the surface lies down on the rod, so the pinned line would have to move (give "
@@ -50,10 +51,7 @@ def touching(fields: Fields, pinned: bool = False) -> Failure | None:
         )
     if to_the_wall(fields) < FLUSH:
         return AT_THE_RIM
-    to_end = np.hypot(r - 1, z - edge) - 1.25 * min(0.6, -edge / 2)
-    if Boundary.ROD_END not in fields.mesh.parts:
-        to_end[:] = np.inf
-    to_end = np.minimum(to_end, _above(fields, Boundary.ROD_END, 0.5))
+    to_end = _above(fields, Boundary.ROD_END, _CLEAR_OF_THE_END)
     # The flanks of a crease lie as close as its tip is rounded.
     slack = max(TOUCHING - fields.crease.radius / 2, 0) if fields.crease else 0
     to_bottom = _above(fields, Boundary.BOTTOM, np.inf)
