@@ -19,6 +19,8 @@ from rodclimb.pictures.labels import amount, cell, heading, with_rig, words
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
+_LONGEST_WORD = 30
+"""Values with more letters, such as outlines, are numbered."""
 _RIG = {*CONDITIONS, "gap", *OUTLINES, *OUTLINES.values()}
 _CAUSES = {
     "fold": "fold",
@@ -43,7 +45,8 @@ def png(
     )
     for name, values in varied.items():
         if any(isinstance(value, str | bool) for value in values):
-            varied[name] = list(map(_word, values))
+            long = any(len(_word(value)) > _LONGEST_WORD for value in values)
+            varied[name] = [f"no. {n}" if long else _word(x) for n, x in enumerate(values, 1)]
     heights = heights.reshape([len(values) for values in varied.values()])
     label = "peak h / R" if case.pinned else "H / R"
     figure = (
