@@ -20,6 +20,7 @@ LIKELY = [
     ("gap", "10", "10mm"),
     ("rod_slip", "0.01", "0.01R"),
     ("speed", "-120", "-120rpm"),
+    ("cup_speed", "120", "120rpm"),
     ("density", "0.95", "0.95g/cm^3"),
     ("surface_tension", "30", "30mN/m"),
     ("gravity", "981", "981cm/s^2"),

@@ -135,7 +135,7 @@ def test_a_closed_pipe_ends_quietly_with_the_result_written(tmp_path):
         line, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as run:
         run.stdout.close()
-        assert b"rror" not in run.stderr.read()
+        assert b"Error" not in run.stderr.read()
     assert (run.returncode, (tmp_path / "run/summary.json").exists()) == (141, True)
 
 

@@ -25,7 +25,9 @@ RELEASES = ROOT / "tests/release"
 OLD = sorted(
     path
     for path in RELEASES.glob("*/*")
-    if path.is_dir() and "__" not in str(path.relative_to(RELEASES))
+    if path.is_dir()
+    and "__" not in str(path.relative_to(RELEASES))
+    and path.parent.name != "fourth"  # Its folders have their provenance.
 )
 NAMES = ["<script>", "=1+1", "50%_a&b"]
 
