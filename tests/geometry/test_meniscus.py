@@ -20,3 +20,7 @@ def test_the_meniscus_along_its_arc_is_that_along_the_radius(angle):
 def test_a_thick_rod_has_the_meniscus_of_a_flat_wall():
     tank = tank_of(case(contact_angle=30, rod_radius="1m", container_radius="2R"))
     assert meniscus.height(tank) == pytest.approx(tank.capillary_length, rel=3e-3)
+
+
+def test_at_a_right_angle_the_surface_is_flat():
+    assert not meniscus.surface(tank_of(case())).profile.h_over_R.any()

@@ -42,7 +42,7 @@ def _solution(tank: Tank) -> Any:
 
     s = np.unique(np.concatenate([clustered(0, 1, 60)[15:-15], np.linspace(0, 1, 21)]).round(14))
     y, p = np.array([1 + s * (tank.radius - 1), 0 * s, 0 * s, 0 * s]), [tank.radius - 1, 0]
-    steps = int(np.ceil(abs(tank.contact_angle - 90) / _TURN))
+    steps = max(int(np.ceil(abs(tank.contact_angle - 90) / _TURN)), 1)
     for step in range(1, steps + 1):
 
         def ends(rod: Array, wall: Array, p: Array, psi: float = slope * step / steps) -> Array:

@@ -140,6 +140,8 @@ class Search:
         if points and points[-1].fraction == 1:
             if not isinstance(found := self.meshes.solved.get(mesh), Solution):
                 found = self.meshes.solve(mesh, points[-1].fields)
+            if isinstance(found, Solution) and mesh.kind is not self._origin.kind:
+                found = admissible.touching(found.fields, self.case.pinned) or found
             return self._lost(found) if isinstance(found, Failure) else self._judge(found)
         if points and points[-1].fraction:
             problem, x = self._carried()
