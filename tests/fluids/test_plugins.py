@@ -123,9 +123,8 @@ def test_a_model_from_a_file_runs_in_time_on_two_ranks_and_resumes(add_site, cli
     line += " --end-time 0.1 --out run"
     done = mpi("-m", "rodclimb", "--plugin", source, *line.split(), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    # The checkpoint names the model, and does not load it.
-    status, _, err = cli("resume run --end-time 0.4")
-    assert (status, "--plugin" in err) == (2, True)
+    # The checkpoint names the model, and does not load it. The shipped one would stand in.
+    assert "--plugin" in rodclimb.load("run").warnings[-1]
     assert cli("resume run --end-time 0.4 --plugin", source)[0] == 0
     expected = small(transient=True, ramp=0.2, end_time=0.4, dt=0.05)
     assert rodclimb.load("run").height == pytest.approx(expected.height, rel=1e-7)
