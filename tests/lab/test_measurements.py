@@ -116,6 +116,7 @@ def test_a_workbook_is_read(tmp_path):
         "speed (rpm),height (mm)\n120,2.54\n60,0.635\n",
         "rev/s;H/R\n1;0,1\n2;0,4\n",
         "h [cm]\tomega [rad/s]\n0.0635\t6.28318531\n0.254\t12.5663706\n",
+        "height (mm),speed (rpm),speed (rpm)\n0.635,60,60\n2.54,120,120\n",
         "speed,height,error_estimate,converged,height_m,message\n1,0.1,1e-5,true,6e-4,\n"
         '2,0.4,1e-5,true,2e-3,\n9,,,false,,"No steady state, at 3 of 9"\n',
     ],
@@ -132,6 +133,18 @@ def test_heights_without_units_are_not_guessed(tmp_path):
     assert heights(tmp_path, "60,0.635\n", speed_unit="rpm", length_unit="mm").h == pytest.approx(
         0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("speed (rpm),speed (rpm)\n60,60\n120,120\n", "which are the speed and the height"),
+        ("height (mm),speed (rpm),speed (rpm)\n1,60,70\n2,120,140\n", "speed disagree"),
+    ],
+)
+def test_a_repeated_speed_is_no_second_data_set_without_its_heights(tmp_path, content, words):
+    with pytest.raises(rodclimb.InputError, match=words):
+        heights(tmp_path, content)
 
 
 def test_a_file_past_the_limit_is_refused(tmp_path):

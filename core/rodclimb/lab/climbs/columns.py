@@ -29,16 +29,16 @@ def side_by_side(table: Table, first: str) -> Iterator[Table]:
     ]
     heights = [n for n, h in enumerate(table.headings) if h.quantity in (HEIGHT, CHANGE)]
     words = [table.header[n].lower() for n in starts]
-    if len(starts) > 1 and (len(set(words)) < len(words) or len(named) > 1):
-        # Each set starts with whichever quantity the first one does.
-        lead = min(starts[0], heights[0])
-        kind = table.headings[lead].quantity
-        starts = [n for n, h in enumerate(table.headings) if h.quantity == kind]
-        period = starts[1] - starts[0]
+    # Each set starts with whichever quantity the first one does.
+    lead = min(starts[:1] + heights[:1], default=0)
+    leads = [n for n, h in enumerate(table.headings) if h.quantity == table.headings[lead].quantity]
+    repeats = len(set(words)) < len(words) or len(named) > 1
+    if heights and repeats and min(len(starts), len(leads)) > 1:
+        period = leads[1] - lead
         same = [cell.lower() for cell in table.header[:lead]] == [
             c.lower() for c in table.header[period : period + lead]
         ]
-        starts = [n - lead * same for n in starts]
+        starts = [n - lead * same for n in leads]
         groups = [
             range(a, b) for a, b in zip(starts, [*starts[1:], len(table.header)], strict=True)
         ]
