@@ -1,6 +1,6 @@
 """Likhtman and Graham (2003), J. Non-Newtonian Fluid Mech. 114, 1."""
 
-from ufl import sqrt, tr
+from ufl import inner, max_value, sqrt, tr
 
 from rodclimb.constitutive import upper_convected
 from rodclimb.plugin import Expr, Model, Parameter, State, hookimpl
@@ -31,8 +31,10 @@ class RoliePoly(Model):
         return s.G * (s.B - s.I)
 
     def conformation_residual(self, s: State) -> Expr:
-        retraction = 2 * self.time_ratio * (1 - sqrt(3 / tr(s.B)))
-        release = self.beta * (tr(s.B) / 3) ** self.delta * (s.B - s.I)
+        # This is tr B for any definite B, and stays positive where a cell's polynomial undershoots.
+        trace = max_value(tr(s.B), sqrt(inner(s.B, s.B)))
+        retraction = 2 * self.time_ratio * (1 - sqrt(3 / trace))
+        release = self.beta * (trace / 3) ** self.delta * (s.B - s.I)
         return upper_convected(s) + (s.B - s.I + retraction * (s.B + release)) / s.tau
 
 
