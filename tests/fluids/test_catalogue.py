@@ -20,6 +20,7 @@ from support import ANNULUS, SMALL, case, mpi, small, solved
 
 import rodclimb
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.fluids.components import pack
 from rodclimb.plugin import Field
 
 NEW = ["ptt", "ptt_exp", "fene_p", "fene_cr", "white_metzner", "rolie_poly", "xpp", "bmp"]
@@ -102,6 +103,16 @@ def test_a_shipped_model_is_short_passes_and_has_its_steady_shear(name):
     stress = liquid_of(case(name, **UNIT)).shear_stress(rates)
     found = np.transpose([stress[:, 0, 1] / rates, (stress[:, 0, 0] - stress[:, 1, 1]) / rates**2])
     np.testing.assert_allclose(found, list(map(STEADY_SHEAR[name], rates)), rtol=1e-6)
+
+
+def test_rolie_poly_is_the_law_for_any_definite_state_and_has_a_value_for_the_others():
+    (material,) = liquid_of(case("rolie_poly", **UNIT)).modes
+    random = np.random.default_rng(0)
+    roots = random.normal(size=(50, 3, 3)) * np.geomspace(0.03, 30, 50)[:, None, None]
+    definite = roots @ roots.mT
+    expected = pack(np.array([rolie_poly(B) for B in definite]))
+    np.testing.assert_allclose(material.residual(pack(definite)), expected, rtol=1e-9)
+    assert np.isfinite(material.residual(pack(I - definite))).all()
 
 
 @pytest.mark.parametrize(
