@@ -8,13 +8,13 @@ import pytest
 from lab_cases import PEO, POLYISOBUTYLENE, TALL
 from other_roundings import band, leak, with_another
 from support import ANNULUS, case, solved
-from tall_cases import OIL, finer, rounded, tall_case
+from tall_cases import OIL, finer, random_tall, rounded, tall_case
 
 import rodclimb
 
 pytestmark = pytest.mark.validation
 
-SEEDS = range(1500, 1530)
+SEEDS = range(1600, 1630)
 BEAKER = {"container_radius": "8R", "fill_height": "6R", "wall": "sliding"}
 
 
@@ -96,6 +96,18 @@ def test_the_bounds_of_tall_climbs_hold():
     print(f"\n{dict(counts)}, error/estimate of the bounds {ratios.round(2)}")
     assert len(ratios) >= 15
     assert np.mean(ratios <= 1) >= 0.95
+
+
+def test_rolie_poly_climbs_although_its_trace_undershoots_below_the_rod():
+    result = shown("Rolie-Poly", rodclimb.solve(random_tall(1521)[0].replace(speed=6.82)))
+    assert result.error_estimate < 0.02 * result.height
+    assert result.fields.distance(finer(result).fields) < result.error_estimate
+
+
+def test_a_round_end_climbs_as_high_as_a_flat_one():
+    flat, round_end = (shown(end, solved(**TALL, rod_end=end)) for end in ("flat", "round"))
+    assert round_end.crease
+    assert abs(flat.height - round_end.height) < flat.error_estimate + round_end.error_estimate
 
 
 def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():
