@@ -84,7 +84,6 @@ def test_a_random_tall_climb_is_not_far_outside_its_estimate(seed):
     assert (outcome(seed)[1] or 0) < 2
 
 
-@pytest.mark.xfail(reason="26 of 30: two of PTT and two of Rolie-Poly get none", strict=False)
 def test_nine_tall_climbs_of_ten_get_an_answer():
     assert sum(outcome(seed)[0] == "method" for seed in SEEDS) <= 3
 
