@@ -1,5 +1,6 @@
 """Climbs with a crease, at length."""
 
+import re
 from collections import Counter
 from functools import cache
 
@@ -8,7 +9,15 @@ import pytest
 from lab_cases import PEO, POLYISOBUTYLENE, TALL
 from other_roundings import band, leak, with_another
 from support import ANNULUS, case, solved
-from tall_cases import OIL, finer, random_tall, rounded, tall_case
+from tall_cases import (
+    OIL,
+    finer,
+    over_the_estimate_with_less_damping,
+    random_boger,
+    random_tall,
+    rounded,
+    tall_case,
+)
 
 import rodclimb
 
@@ -103,10 +112,50 @@ def test_rolie_poly_climbs_although_its_trace_undershoots_below_the_rod():
     assert result.fields.distance(finer(result).fields) < result.error_estimate
 
 
-def test_a_round_end_climbs_as_high_as_a_flat_one():
-    flat, round_end = (shown(end, solved(**TALL, rod_end=end)) for end in ("flat", "round"))
-    assert round_end.crease
-    assert abs(flat.height - round_end.height) < flat.error_estimate + round_end.error_estimate
+def test_a_climb_with_a_crease_and_a_round_end_is_within_its_estimate():
+    result = shown("round end", solved(**TALL, rod_end="round"))
+    assert result.crease
+    assert result.fields.distance(finer(result).fields) < result.error_estimate
+
+
+def test_a_boger_fluid_feels_the_shape_of_the_rods_end_unless_that_is_deep():
+    def apart(fill):
+        options = TALL | {"speed": 1.3, "fill_height": fill}
+        one, two = (shown(end, solved(**options, rod_end=end)) for end in ("flat", "round"))
+        return abs(one.height - two.height) / (one.error_estimate + two.error_estimate)
+
+    assert apart("120mm") < 1 < apart("60mm")
+
+
+def test_an_estimate_that_less_damping_would_exceed_is_no_bound():
+    result = solved(**TALL | {"speed": 1.3})
+    assert not result.crease and over_the_estimate_with_less_damping(result) > 1
+    assert result.error_kind == "indication"
+
+
+def test_a_refusal_names_the_least_error_of_all_kinds_of_mesh():
+    usual = solved(**TALL | {"speed": 1.3})
+    with pytest.raises(rodclimb.ConvergenceError, match="can be met") as refusal:
+        rodclimb.solve(usual.case.replace(tolerance=3e-4))
+    offered = float(re.search(r"--tolerance (\S+) can", str(refusal.value))[1])
+    assert offered < 1e-3
+    met = rodclimb.solve(usual.case.replace(tolerance=offered))
+    assert met.error_estimate <= offered * met.fields.deflection
+
+
+def test_the_bounds_of_liquids_that_hardly_thin_hold_with_less_damping():
+    ratios = {"bound": [], "indication": []}
+    for seed in range(20):
+        try:
+            result = shown(f"case {seed}", rodclimb.solve(random_boger(seed)))
+        except rodclimb.ConvergenceError as error:
+            print(f"\ncase {seed}: {error}")
+            continue
+        ratio = over_the_estimate_with_less_damping(result)
+        print(f"{result.error_kind}, crease {bool(result.crease)}, error/estimate {ratio}")
+        ratios[result.error_kind] += [ratio] * (ratio is not None)
+    assert len(ratios["bound"]) >= 8
+    assert np.mean(np.array(ratios["bound"]) <= 1) >= 0.95
 
 
 def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():

@@ -128,7 +128,6 @@ def _steady(
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
     if solution.fields.crease:
-        warnings += [tall.NO_BOUND] * (not solution.is_bounded)
         warnings += tall.doubts(found)
     record = kept.record_of(case, solution, start, *warnings)
     record = replace(

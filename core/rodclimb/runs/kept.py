@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case, torque_diverges
+from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds, slowed
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
@@ -22,17 +23,22 @@ if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
     from rodclimb.solver.steady.estimate import Solution
 
+NO_BOUND = (
+    "The mesh error is an indication here, and no bound. The damping at the rod's end moves the "
+    "surface, and that effect is known only to first order, as no finer mesh can remove it."
+)
+
 
 def record_of(case: Case, solution: "Solution", start: float, *warnings: str) -> Record:
-    scaling = Scaling(case)
+    scaling, bounded = Scaling(case), solution.is_bounded(meshed_tank(case).hardly_thins)
     return Record(
         case=case,
         error_estimate=solution.error,
-        error_kind="bound" if solution.is_bounded else "indication",
+        error_kind="bound" if bounded else "indication",
         torque_N_m=None if torque_diverges(case) else solution.torque * scaling.torque,
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
-        warnings=(*warnings, *standing_warnings(case)),
+        warnings=(*warnings, *[NO_BOUND] * (not bounded), *standing_warnings(case)),
         level=solution.mesh.level,
         fields=solution.fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,

@@ -187,7 +187,7 @@ def _result(
     return Record(
         case=case,
         error_estimate=now.estimate,
-        error_kind="indication" if now.fields.crease else "bound",
+        error_kind="indication" if now.fields.crease or run.drive.feels_damping else "bound",
         torque_N_m=None if torque_diverges(case) else float(now.motion.history.torque_N_m[-1]),
         dofs=run.dofs,
         wall_time_s=wall_time,

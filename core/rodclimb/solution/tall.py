@@ -5,11 +5,6 @@ from typing import Any
 from rodclimb.cases.case import Case, tolerance_of
 from rodclimb.geometry.crease import Crease
 
-NO_BOUND = (
-    "The mesh error is an indication here, and no bound. Most of it is the effect of the damping "
-    "at the rod's end, which is known only to first order, as no finer mesh can lower it."
-)
-
 
 def treatment(crease: Crease) -> str:
     return f"its tip is rounded to about {crease.radius:.2g} R by a film that keeps the volume"

@@ -30,10 +30,10 @@ class Solution:
     """And without the rounding of a crease."""
     warnings: tuple[str, ...] = ()
 
-    @property
-    def is_bounded(self) -> bool:
-        """Not if most of a tall climb's error is the damping's, which no finer mesh can lower."""
-        return not (self.fields.crease and 2 * (self.damped or 0) > self.error / 2)
+    def is_bounded(self, hardly_thins: bool) -> bool:
+        """Not if too much of the error is the damping's, whose effect may grow as it fades."""
+        share = 0.5 if self.fields.crease else 0.1 if hardly_thins else 1
+        return 2 * (self.damped or 0) <= share * self.error
 
     def with_aids(self, problem: Problem, allowed: float) -> "Solution":
         """Old factors may be off severalfold, so they only show that the damping is negligible."""

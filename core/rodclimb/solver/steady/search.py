@@ -63,8 +63,7 @@ def solve(
             workspace.hint = Discretisation(level=mesh.level - spare, rings=mesh.rings)
         return replace(best, warnings=verdict.past_folds(case, search.trail))
     if search.last and not isinstance(found, End):
-        lost = isinstance(found, Lost)
-        raise ConvergenceError(verdict.unresolved(case, mesh, search.last, error, lost))
+        raise ConvergenceError(verdict.unresolved(case, mesh, search.last, search.least, found))
     raise verdict.Unreached(case, search.end(found), search.trail, mesh)
 
 
@@ -74,14 +73,14 @@ def rough(case: Case, workspace: Workspace, report: Report, guess: Guess | None 
 
 
 class Search:
-    """`mesh` is the discretisation that is being tried."""
+    """`mesh` is being tried. `least` is the smallest relative error on any kind of mesh so far."""
 
     def __init__(self, case: Case, workspace: Workspace, report: Report, policy: Policy) -> None:
         self.case, self.workspace, self.report, self.policy = case, workspace, report, policy
         self.meshes = Meshes(case, workspace, report)
         self.trail = Trail(self.meshes.numbers.driven)
         self.mesh = self._origin = Discretisation()
-        self._retreats = self._steps = 0
+        self.least, self._retreats, self._steps = math.inf, 0, 0
         self._forget()
 
     def _forget(self) -> None:
@@ -258,6 +257,7 @@ class Search:
             self.last = solved = self.meshes.assessed(solution, solved._replace(earlier=earlier))
             if not solved.defect and fixed in (None, mesh.level):
                 self.best = min(solution, self.best or solution, key=lambda one: one.error)
+                self.least = min(self.least, solution.error / (solution.fields.deflection or 1))
         elif self.meshes.at_hand(mesh):
             self.meshes.estimated(solution)  # It is kept, in case time or memory runs out.
         return solved

@@ -12,7 +12,7 @@ from rodclimb.errors import ConvergenceError
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Cause, Failure
-from rodclimb.solver.steady.diagnosis import End, Solved
+from rodclimb.solver.steady.diagnosis import Diagnosis, End, Lost, Solved
 from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes
@@ -88,7 +88,7 @@ class Unreached(ConvergenceError):
         return None
 
 
-def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, lost: bool) -> str:
+def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, end: Diagnosis) -> str:
     """Of a case that is solved, but not well enough. `error` is the least that was estimated."""
     if (level := fixed_level(case)) is not None:
         why = "only a finer one reaches it" * (mesh.level > level) or last.defect
@@ -102,7 +102,7 @@ def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, los
     if couette(case).banding_speed < 1:
         return f"The surface does not settle on finer meshes. {banding(case)}"
     limit = ", limited by a singular corner of the flow" * (mesh.no_ring_before > 1)
-    limit = ", as the next finer mesh loses the solution" if lost else limit
+    limit = ", as the next finer mesh loses the solution" if isinstance(end, Lost) else limit
     advice = f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
     ours = " This is a limit of the method." * Scaling(case).scheme.stabilised
     return (

@@ -39,8 +39,9 @@ SPACE_SHARE = 0.8
 """Of the tolerance."""
 PILOT_STEPS = 4
 PILOT_NEWTON = 1e-5
-_LONG_MEMORY = 8.0
-"""From this Weissenberg number, a liquid that hardly thins feels the damping at the rod's end."""
+_FELT_MEMORY, _LONG_MEMORY = 5.0, 8.0
+"""From the first Weissenberg number, a liquid that hardly thins feels the damping at the rod's end.
+From the second, it needs the rings that lower it on every level."""
 _TALL, _TALL_MEMORY = 1.5, 0.6
 """A run that climbs higher at a larger Weissenberg number is stabilised, though its steady state
 is not. In the fast flow of its start, the stress at the rod's edge would grow without bound."""
@@ -66,6 +67,8 @@ class Drive:
         self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
         self.memory = Scaling(fastest).memory
         self._pulls = self.memory > _LONG_MEMORY and self.tank.hardly_thins
+        self.feels_damping = self.memory > _FELT_MEMORY and self.tank.hardly_thins
+        """A run in time does not estimate that effect."""
         self.spare: list[Problem] = []
         """The pilot's, for the run to take over."""
 
