@@ -257,7 +257,7 @@ class Search:
             self.last = solved = self.meshes.assessed(solution, solved._replace(earlier=earlier))
             if not solved.defect and fixed in (None, mesh.level):
                 self.best = min(solution, self.best or solution, key=lambda one: one.error)
-                self.least = min(self.least, solution.error / (solution.fields.deflection or 1))
+                self.least = min(self.least, solved.error or 0.0)
         elif self.meshes.at_hand(mesh):
             self.meshes.estimated(solution)  # It is kept, in case time or memory runs out.
         return solved
