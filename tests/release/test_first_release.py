@@ -21,9 +21,9 @@ def kept(tmp_path):
     return shutil.copytree(KEPT, tmp_path, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("release", ["first", "second", "third"])
+@pytest.mark.parametrize("release", ["first", "second", "third", "fourth"])
 def test_the_fixtures_are_small(release):
-    files = KEPT.with_name(release).rglob("*")
+    files = [path for path in KEPT.with_name(release).rglob("*") if path.suffix != ".pyc"]
     assert 0 < sum(path.stat().st_size for path in files if path.is_file()) < 3e6
 
 
