@@ -6,6 +6,7 @@ copies the log when it is made.
 
 import hashlib
 import os
+import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -19,6 +20,7 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from rodclimb import runtime
 from rodclimb.errors import legible
+from rodclimb.ledger import checksum
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,9 +29,18 @@ Provenance: TypeAlias = dict[str, Any]
 """As a summary has it. docs/report.md lists the keys."""
 
 _LOG: ContextVar[Provenance | None] = ContextVar("provenance", default=None)
+_WATCHERS: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("watchers", default=())
 _CARRIED = "_read_from"
+_PATH = re.compile(r"""(?<![^\s=,|;:'"(\[])(?:/|(?:[^\s=,|'"/]+/)*\.\./)[^\s,|'"]*[^\s,|'".:;)]""")
+"""An absolute path within a text, or one that leads out of the working folder."""
 _MOST_ITEMS = 12
 """Of a list among the arguments of a call. A longer one is cut short."""
+
+
+class _Input(dict[str, str]):
+    """The name and the checksum of a file that was read. Its path is never written out."""
+
+    path: Path
 
 
 def _new(command: str | None) -> Provenance:
@@ -118,17 +129,33 @@ def _add(entries: Iterable[dict[str, str]]) -> None:
 
 
 def note(path: Path, data: bytes | None = None) -> None:
-    """An input. Without its `data` it is hashed in a stream, and its reader reports any fault."""
+    """Record an input. Without its `data` it is hashed in a stream, and its reader reports any
+    fault."""
+    resolved = Path(os.path.realpath(path))
+    for watcher in _WATCHERS.get():
+        watcher(resolved)
     if not _LOG.get():
         return
-    if data is not None:
-        _add([{"name": short(path), "sha256": hashlib.sha256(data).hexdigest()}])
-        return
     with suppress(OSError):
-        if path.is_file():  # A pipe could block for ever.
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256")
-            _add([{"name": short(path), "sha256": digest.hexdigest()}])
+        if digest := checksum(resolved) if data is None else hashlib.sha256(data).hexdigest():
+            entry = _Input(name=short(path), sha256=digest)
+            entry.path = resolved
+            _add([entry])
+
+
+def paths_read(origin: Provenance | None) -> list[Path]:
+    """Return where the inputs are, as far as this process has read them."""
+    return [entry.path for entry in (origin or {}).get("inputs", ()) if isinstance(entry, _Input)]
+
+
+@contextmanager
+def watching(watcher: Callable[[Path], None]) -> Iterator[None]:
+    """Call `watcher` with the resolved path of each input that is read meanwhile."""
+    token = _WATCHERS.set((*_WATCHERS.get(), watcher))
+    try:
+        yield
+    finally:
+        _WATCHERS.reset(token)
 
 
 def note_model(name: str, about: Mapping[str, Any]) -> None:
@@ -154,10 +181,17 @@ def short(path: str | os.PathLike[str]) -> str:
     return "~" if str(given) == os.environ.get("HOME") else legible(given.name)
 
 
+def without_folders(text: str) -> str:
+    """Shorten every path in a message, as `short` does. This is for messages that are stored."""
+    for path in paths_read(_LOG.get()):  # These may have spaces in them.
+        text = text.replace(legible(path), short(path))
+    return _PATH.sub(lambda found: short(found[0]), text)
+
+
 def _word(word: str) -> str:
-    option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
-    outside = value.startswith("/") or "../" in value
-    return legible(option + equals + (short(value) if outside else value))
+    """Shorten the paths in an argument, which may also be NAME=FILE or a list of files."""
+    pieces = re.split(r"([=,|])(?=/|\.\./)", word)
+    return legible("".join(short(x) if x.startswith("/") or "../" in x else x for x in pieces))
 
 
 def _argument(value: object) -> str:

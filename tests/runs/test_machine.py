@@ -1,6 +1,7 @@
 """Faults of the machine and of the installation are not faults of the physics."""
 
 import errno
+import fcntl
 import json
 import os
 import stat
@@ -13,7 +14,7 @@ import pytest
 from support import ANNULUS, ROOT, SMALL, SMALL_FLAGS, case, command, mpi, python, small
 
 import rodclimb
-from rodclimb.storage import folders
+from rodclimb.storage import results
 
 
 def matrix(values):
@@ -85,18 +86,18 @@ print(rodclimb.sweep(rodclimb.Case(Mine, **{SMALL}), {{"speed": [1, 1.7]}}, jobs
 
 
 def test_the_lock_is_on_a_file_that_is_open_for_writing(tmp_path, monkeypatch):
-    flock = folders.fcntl.flock
+    flock = fcntl.flock
 
     def as_nfs(file, operation):
         """It passes on no other lock."""
-        if not isinstance(file, int) and file.writable():
+        if fcntl.fcntl(file, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY:
             flock(file, operation)
 
-    monkeypatch.setattr(folders.fcntl, "flock", as_nfs)
+    monkeypatch.setattr(fcntl, "flock", as_nfs)
     with (
-        folders.claim(tmp_path, True),
+        results.claim(tmp_path, True),
         pytest.raises(rodclimb.InputError, match="in use"),
-        folders.claim(tmp_path, True),
+        results.claim(tmp_path, True),
     ):
         pass
     assert os.listdir(tmp_path) == []
@@ -141,7 +142,7 @@ def test_a_closed_pipe_ends_quietly_with_the_result_written(tmp_path):
 
 def test_under_mpi_a_sweep_stops_at_its_first_error_and_prints_no_colours(tmp_path):
     assert "\x1b" not in mpi("-m", "rodclimb", "models").stdout
-    (tmp_path / "run/cases/.00000.csv.partial").mkdir(parents=True)
+    (tmp_path / "run/.rodclimb/case-00000.partial").mkdir(parents=True)
     line = f"sweep --model oldroyd_b {SMALL_FLAGS} --vary speed=0.1:1:60 --out run --force"
     done = mpi("-m", "rodclimb", *line.split(), cwd=tmp_path)
     assert (done.returncode, "Cannot write" in done.stderr) == (2, True)

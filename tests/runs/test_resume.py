@@ -16,7 +16,7 @@ import pytest
 from support import ROOT, SMALL_FLAGS, mpi, small
 
 import rodclimb
-from rodclimb.storage import folders
+from rodclimb.storage import results
 
 TIMES = {"transient": True, "ramp": 0.2, "end_time": 0.4, "dt": 0.025}
 RUN = f"--model oldroyd_b {SMALL_FLAGS} --transient --ramp 0.2 --dt 0.025"
@@ -85,12 +85,13 @@ def test_sigkill_loses_nothing(tmp_path, seed):
     wait_for(process, (folder / ("case.toml" if seed % 5 == 0 else "state.h5")).exists)
     time.sleep(random.Random(seed).uniform(0, 1.5))
     if seed % 2:
-        wait_for(process, (folder / ".state.h5.partial").exists)
+        wait_for(process, (folder / ".rodclimb/run.staged").exists)
     process.kill()
     process.communicate()
     rodclimb.resume(folder)
     assert_uninterrupted(folder)
-    assert set(os.listdir(folder)) == set(folders.RESULT_FILES) - {"mode.png"}
+    written = {name for name in results.OUTPUTS.patterns if "/" not in name} - {"mode.png"}
+    assert set(os.listdir(folder)) == {".rodclimb", *written}
 
 
 def test_a_full_disk_leaves_the_last_checkpoint(stopped, monkeypatch):

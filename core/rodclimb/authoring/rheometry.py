@@ -20,10 +20,20 @@ from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.material import EXTENSION, SHEAR, Material
 from rodclimb.plugin import Model
 from rodclimb.provenance import Traced
+from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder, Outputs
 
 Table = dict[str, Array]
 
 _RATE = Option("", "1/s", "1/s", low=0, strict=True)
+
+OUTPUTS = Outputs(
+    "rheometry",
+    (
+        *("steady_shear.csv", "startup_shear.csv", "extension.csv", "oscillation.csv"),
+        *("rheometry.png", "summary.json"),
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +84,12 @@ class Rheometry(Traced):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the tables as CSV, the plot and the summary."""
-        from rodclimb.storage import folders
-
-        with folders.claim(Path(folder), force) as path:
-            write(self, path)
-        return path
+        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
 
-def write(result: Rheometry, folder: Path) -> None:
-    """Into a claimed folder."""
+def write(result: Rheometry, folder: OutputFolder) -> None:
     from rodclimb.pictures import rheometry_plot
     from rodclimb.storage import files
 

@@ -7,6 +7,7 @@ from rodclimb.aliases import PathLike
 from rodclimb.errors import InputError
 from rodclimb.fluids import registry
 from rodclimb.storage import folders
+from rodclimb.storage.folders import Outputs
 
 _PROJECT = """\
 [build-system]
@@ -88,8 +89,6 @@ def new_model(name: str, folder: PathLike | None = None) -> Path:
     path = Path(name if folder is None else folder)
     if path.is_dir() and any(path.iterdir()):
         raise InputError(f"{path} is not empty. Choose another NAME, or another folder with --out.")
-    with folders.claim(path, force=False):
-        folders.replace_files(
-            path, {file: text.format(**names).encode() for file, text in templates.items()}
-        )
+    with folders.claim(path, Outputs("new-model", tuple(templates))) as claimed:
+        claimed.replace({file: text.format(**names).encode() for file, text in templates.items()})
     return path / f"{module}.py"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from rodclimb import provenance
+from rodclimb import ledger, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.camera import films, photographs
 from rodclimb.camera.request import Place, Request
@@ -79,7 +79,8 @@ def _listed(given: list[Path]) -> tuple[list[Path], list[str]]:
                 path.stat()
                 found.append(path)
                 continue
-            inside = sorted(x for x in path.iterdir() if not x.name.startswith("."))
+            drawn = {x.name for x in ledger.unchanged_outputs(path)}  # An earlier run's pictures.
+            inside = sorted(x for x in path.iterdir() if x.name[0] != "." and x.name not in drawn)
         except OSError as error:
             raise InputError(f"{legible(path)}: {error.strerror}.") from None
         ours = [x for x in inside if x.suffix.lower() in stills.SUFFIXES]

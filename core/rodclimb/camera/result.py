@@ -19,11 +19,15 @@ from rodclimb.pictures import notebook, photograph_plot
 from rodclimb.pictures.photograph_plot import Drawn, Findings
 from rodclimb.provenance import Traced
 from rodclimb.storage import files, folders
+from rodclimb.storage.folders import OutputFolder, Outputs
 
-PICTURES = "pictures"
-GUARDED = ("heights.csv", "profiles.csv")
-"""A user may have tables of these names, with no result beside them."""
-_OPTIONAL = ("profiles.csv", "history.csv", "history.png")
+OUTPUTS = Outputs(
+    "measure",
+    (
+        *("heights.csv", "profiles.csv", "history.csv", "summary.json"),
+        *("contact-sheet.png", "climb.png", "history.png", "pictures/[0-9][0-9][0-9]-*.png"),
+    ),
+)
 _SAME_SPEED = 0.02
 _APART = 4
 """In standard errors: two scales that differ by more get a warning."""
@@ -123,13 +127,12 @@ class MeasuredClimb(Traced):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the tables that `fit` and `compare` read, the pictures and the summary."""
-        with folders.claim(Path(folder), force, GUARDED) as path:
-            write(self, path)
-        return path
+        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
 
-def write(result: MeasuredClimb, folder: Path) -> None:
-    """Into a claimed folder."""
+def write(result: MeasuredClimb, folder: OutputFolder) -> None:
     shared, keys = result._shared, ("speed_rps", "climb_m", "own_uncertainty_m")
     speeds, climbs, errors = ([row[key] for row in result.climbs] for key in keys)
     contents = {"heights.csv": measured.heights(speeds, climbs, errors, shared)}
@@ -138,19 +141,11 @@ def write(result: MeasuredClimb, folder: Path) -> None:
     if result._history:
         contents["history.csv"] = measured.history(*result._history, shared)
     contents |= result._figures()
-    drawn = {
-        f"{n:03}-{re.sub(r'[^0-9A-Za-z.-]+', '_', shot.name)[:80]}.png": shot.drawn.png
+    contents |= {
+        f"pictures/{n:03}-{re.sub(r'[^0-9A-Za-z.-]+', '_', shot.name)[:80]}.png": shot.drawn.png
         for n, shot in enumerate(result._shots, 1)
         if shot.drawn
     }
-    try:
-        (place := folder / PICTURES).mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write to {place}: {error.strerror}.") from None
-    replaced = (folder / "summary.json").exists()
-    earlier = [path.name for path in place.glob("[0-9][0-9][0-9]-*.png")] * replaced
-    folders.replace_files(place, drawn, remove=earlier)
-    folders.replace_files(folder, {}, remove=[x for x in _OPTIONAL if x not in contents] * replaced)
     files.write_study(folder, contents, result.summary)
 
 

@@ -19,7 +19,7 @@ from rodclimb.cli.options import (
     systematic_option,
     time_limit_option,
 )
-from rodclimb.inference.characterisation import failed_summary, write, write_failure
+from rodclimb.inference.characterisation import OUTPUTS, failed_summary, write, write_failure
 from rodclimb.inference.characterise import characterise
 from rodclimb.inference.forward.coefficients import coefficient_rows, shift_rows
 from rodclimb.inference.results.adequacy import NoResult
@@ -65,7 +65,9 @@ def command(
     case, failure = None if models else Case.from_options(options), None
     given = {name: value for name, value in options.items() if name != "model"}
     with (
-        folders.claim_any(out, force, f"{case.model_name if case else 'best'}_fluid") as folder,
+        folders.claim_or_create(
+            out, OUTPUTS, force, f"{case.model_name if case else 'best'}_fluid"
+        ) as folder,
         display.progress() as report,
     ):
         try:
@@ -82,7 +84,7 @@ def command(
             write(result := questions.kept_in(result), folder)
     if failure:
         display.no_result(
-            failed_summary(failure.attempt, str(failure)), folder / "rheometer.png", as_json
+            failed_summary(failure.attempt, str(failure)), folder.path / "rheometer.png", as_json
         )
     summary = result.summary
     display.warn(summary["notes"], "Note")
@@ -106,6 +108,6 @@ def command(
                 summary | ({} if summary["modes"] else {"parameters": {}}), result.case
             ),
             *((f"RMS of the {kind}", f"{rms:.1%}") for kind, rms in summary["rms"].items()),
-            ("result folder", str(folder)),
+            ("result folder", str(folder.path)),
         ]
     )

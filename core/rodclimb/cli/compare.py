@@ -23,7 +23,7 @@ from rodclimb.cli.options import (
 )
 from rodclimb.inference import history
 from rodclimb.inference.compare import compare
-from rodclimb.inference.comparison import Comparison, failed_summary, write
+from rodclimb.inference.comparison import OUTPUTS, Comparison, failed_summary, write
 from rodclimb.inference.forward.coefficients import coefficient_rows
 from rodclimb.inference.results.adequacy import NoResult
 from rodclimb.lab.climbs.measurements import HEIGHTS_AT, HEIGHTS_FROM
@@ -103,8 +103,11 @@ def show(
 ) -> None:
     case, failure = Case.from_options(options), None
     with (
-        folders.claim_any(
-            out, force, f"{'models' if data.get('models') else case.model_name}_{study.__name__}"
+        folders.claim_or_create(
+            out,
+            OUTPUTS,
+            force,
+            f"{'models' if data.get('models') else case.model_name}_{study.__name__}",
         ) as folder,
         display.progress() as report,
     ):
@@ -120,7 +123,7 @@ def show(
                 write(result, folder)
     if failure:
         display.no_result(
-            failed_summary(failure.attempt, str(failure)), folder / "comparison.png", as_json
+            failed_summary(failure.attempt, str(failure)), folder.path / "comparison.png", as_json
         )
     summary = result.summary
     display.warn(summary["notes"], "Note")
@@ -142,7 +145,7 @@ def show(
     if "steps" in summary:
         rows.append(("error estimate, mm", number(in_mm(result.error_estimate, result.case), 2)))
     click.echo()
-    display.print_table([*rows, ("result folder", str(folder))])
+    display.print_table([*rows, ("result folder", str(folder.path))])
     if 1 < len(result.standard_errors) <= _WIDEST_TABLE:
         click.echo()
         _print_correlations(summary["correlations"], result.case)

@@ -13,6 +13,7 @@ from rodclimb.geometry import meniscus
 from rodclimb.pictures.labels import in_mm, number
 from rodclimb.storage import folders
 from rodclimb.studies import convergence
+from rodclimb.studies.convergence import OUTPUTS
 
 _HEADER = ("series", "degree", "level", "unknowns", "climb, mm", "H/R", "L² error of h/R", "order")
 
@@ -29,7 +30,7 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     """
     case = Case.from_options(options)
     with (
-        folders.claim_any(out, force, f"{case.model_name}_convergence") as folder,
+        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_convergence") as folder,
         display.progress() as report,
     ):
         result = convergence.run(case, folder, report)
@@ -52,4 +53,4 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     click.echo(
         "\nReference: degree {degree}, level {refine}, {dofs:,} unknowns".format(**result.reference)
     )
-    click.echo(f"Result folder: {folder}")
+    click.echo(f"Result folder: {folder.path}")

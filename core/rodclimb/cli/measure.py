@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rodclimb.camera.measure import measure
-from rodclimb.camera.result import GUARDED, write
+from rodclimb.camera.result import OUTPUTS, write
 from rodclimb.cli import display, questions
 from rodclimb.cli.options import folder_options, output_options, time_limit_option
 from rodclimb.pictures.labels import with_error
@@ -39,7 +39,7 @@ def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
     needs --speeds. The camera must not move.
     """
     with (
-        folders.claim_any(out, force, "measured_climb", GUARDED) as folder,
+        folders.claim_or_create(out, OUTPUTS, force, "measured_climb") as folder,
         display.progress() as report,
     ):
         write(result := questions.kept_in(measure(progress=report, **given)), folder)
@@ -63,8 +63,8 @@ def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
     display.print_table(
         [
             *_facts(summary),
-            ("to check by eye", str(folder / "contact-sheet.png")),
-            ("for fit", str(folder / "heights.csv")),
+            ("to check by eye", str(folder.path / "contact-sheet.png")),
+            ("for fit", str(folder.path / "heights.csv")),
         ]
     )
 

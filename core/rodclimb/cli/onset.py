@@ -11,6 +11,7 @@ from rodclimb.cli.compare import CASE_OPTIONS
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.storage import folders
 from rodclimb.studies import onset
+from rodclimb.studies.onset import OUTPUTS
 
 
 @click.command("onset", cls=CaseCommand, case_options=CASE_OPTIONS)
@@ -35,7 +36,7 @@ def command(
     case = Case.from_options(options)
     orders = azimuthal or case.azimuthal or onset.DEFAULT_ORDERS
     with (
-        folders.claim_any(out, force, f"{case.model_name}_onset") as folder,
+        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_onset") as folder,
         display.progress() as report,
     ):
         result = onset.run(case, up_to or case.speed, orders, folder, report)
@@ -44,4 +45,4 @@ def command(
         display.print_json(result.summary)
     else:
         title = "No onset" if result.kind == "none" else result.kind.title()
-        display.print_table([(title, result.message), ("Result folder", str(folder))])
+        display.print_table([(title, result.message), ("Result folder", str(folder.path))])

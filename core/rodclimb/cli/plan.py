@@ -17,7 +17,7 @@ from rodclimb.cli.options import (
 )
 from rodclimb.inference.forward.coefficients import PSI2
 from rodclimb.inference.plan import POINTS, RESOLUTION, plan
-from rodclimb.inference.planned import Plan, write
+from rodclimb.inference.planned import OUTPUTS, Plan, write
 from rodclimb.pictures.labels import budget_words
 from rodclimb.storage import folders
 
@@ -49,7 +49,7 @@ def command(
     """The rod and the speeds that give a liquid's Ψ2 best."""
     case = Case.from_options(options)
     with (
-        folders.claim_any(out, force, f"{case.model_name}_plan") as folder,
+        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_plan") as folder,
         display.progress() as report,
     ):
         write(result := questions.kept_in(plan(case, progress=report, **given)), folder)
@@ -60,7 +60,7 @@ def command(
         display.print_json(result.summary)
         return
     if result.measurable:
-        _print(result, folder)
+        _print(result, folder.path)
     click.echo(result.verdict)
 
 

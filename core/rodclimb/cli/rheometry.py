@@ -6,7 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
-from rodclimb.authoring.rheometry import rheometry, write
+from rodclimb.authoring.rheometry import OUTPUTS, rheometry, write
 from rodclimb.cases.case import Case
 from rodclimb.cli import display, questions
 from rodclimb.cli.options import FLUID, CaseCommand, folder_options, output_options
@@ -38,7 +38,7 @@ def command(
     case = Case.from_options(options)
     values = None if rates is None else ranges.expand(rates, "--rates", np.geomspace)
     with (
-        folders.claim_any(out, force, f"{case.model_name}_rheometry") as folder,
+        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_rheometry") as folder,
         display.progress(),
     ):
         result = questions.kept_in(rheometry(case, rates=values))
@@ -58,6 +58,6 @@ def command(
             ("Fluid", fluid_label(case)),
             ("Zero-shear viscosity", f"{number(result.zero_shear_viscosity_Pa_s, 5)} Pa s"),
             ("Climbing constant", f"{number(result.climbing_constant_Pa_s2, 5)} Pa s²"),
-            ("Result folder", str(folder)),
+            ("Result folder", str(folder.path)),
         ]
     )

@@ -17,7 +17,8 @@ from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.runs.result import Result
 from rodclimb.runs.run import execute
 from rodclimb.solution.record import unsolved_summary
-from rodclimb.storage import folders
+from rodclimb.storage import folders, results
+from rodclimb.storage.folders import OutputFolder
 
 
 @click.command("run", cls=CaseCommand)
@@ -31,20 +32,23 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     listed. `--model NAME --help` also lists that model's parameters.
     """
     case = Case.from_options(options)
-    show(case, folders.claim(out, force) if out else None, partial(execute, case), as_json)
+    show(case, results.claim(out, force) if out else None, partial(execute, case), as_json)
 
 
 def show(
     case: Case,
-    claim: AbstractContextManager[Path] | None,
-    work: Callable[[Path, Report], Result],
+    claim: AbstractContextManager[OutputFolder] | None,
+    work: Callable[[OutputFolder, Report], Result],
     as_json: bool,
 ) -> None:
     """Do the work in the claimed folder, or in a new one, and print what comes of it."""
     questions.ask(bare.questions(vars(case)))  # A resumed case has its own.
     with (
         display.json_if_stopped(partial(unsolved_summary, case)),
-        claim or folders.claim_new(folders.default_name(case)) as folder,
+        claim
+        or folders.claim_or_create(
+            None, results.OUTPUTS, False, results.default_name(case)
+        ) as folder,
         display.progress() as report,
     ):
         result = work(folder, report)
@@ -54,4 +58,4 @@ def show(
         display.print_json(result.summary)
     else:
         rows = summary_rows(result.summary, case)
-        display.print_table([*rows, ("Result folder", str(folder))])
+        display.print_table([*rows, ("Result folder", str(folder.path))])

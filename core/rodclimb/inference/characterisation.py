@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from rodclimb import parallel
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile, modefile, quantities
 from rodclimb.cases.case import Case
@@ -25,9 +24,17 @@ from rodclimb.pictures.labels import fluid_label
 from rodclimb.provenance import Traced
 from rodclimb.solution.record import mode_rows
 from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder, Outputs
 
 LIQUID = (*ONE_MODE, "modes", "solvent_viscosity")
 RESIDUALS = "rheometer-residuals.csv"
+OUTPUTS = Outputs(
+    "characterise",
+    (
+        *("case.toml", "modes.txt", RESIDUALS, "summary.json"),
+        *("rheometer.png", "models.png", "shift.png"),
+    ),
+)
 _UNRANKED: dict[str, Any] = {
     "candidates": [],
     "climbing_constant_range_Pa_s2": None,
@@ -78,14 +85,14 @@ class Characterisation(Traced):
             "steps": list(self._sample.steps),
             "notes": list(self._sample.notes),
             "warnings": list(self.warnings),
-            "provenance": self.provenance,
+            "provenance": self.provenance and self.provenance | {"case": _liquid_text(self)},
         }
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write case.toml, the modes in RepTate's format, the picture and the summary."""
-        with folders.claim(Path(folder), force) as path:
-            write(self, path)
-        return path
+        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
     def _repr_html_(self) -> str:
         rows = [("modes", str(len(self.case.modes or ())))]
@@ -113,6 +120,11 @@ def assembled(
     )
 
 
+def _liquid_text(result: Characterisation) -> str:
+    """Return the case file of the liquid alone, with the options that the user gave."""
+    return casefile.dumps(result.case, (*LIQUID, "temperature", "shift", *result._given))
+
+
 def _of_the_law(case: Case) -> dict[str, float]:
     names, matrix = quantities.uncertain(case)
     errors = dict(zip(names, (matrix.diagonal() ** 0.5).tolist(), strict=True))
@@ -126,10 +138,9 @@ def _of_the_law(case: Case) -> dict[str, float]:
 def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
     """It has the keys of a result, and no value of the liquid."""
     summary = attempt.summary
-    shown = {
-        key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings", "provenance")
-    }
-    return dict.fromkeys(summary) | {"converged": False, "message": message} | shown
+    shown = {key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings")}
+    outcome = {"converged": False, "message": message, "provenance": attempt.provenance}
+    return dict.fromkeys(summary) | outcome | shown
 
 
 def residual_table(sample: Sample, case: Case) -> dict[str, bytes]:
@@ -148,20 +159,14 @@ def residual_table(sample: Sample, case: Case) -> dict[str, bytes]:
     return {RESIDUALS: files.table(header, rows)}
 
 
-def write_failure(attempt: Characterisation, folder: Path, message: str) -> None:
-    """Into a claimed folder, which is left without a liquid."""
+def write_failure(attempt: Characterisation, folder: OutputFolder, message: str) -> None:
+    """Write the picture and the message, and no liquid."""
     from rodclimb.storage import files
 
-    parallel.on_root(
-        lambda: folders.replace_files(
-            folder, {}, remove=["case.toml", "modes.txt", "models.png", "shift.png", RESIDUALS]
-        )
-    )
     files.write_study(folder, _pictures(attempt, "NO RESULT: "), failed_summary(attempt, message))
 
 
-def write(result: Characterisation, folder: Path) -> None:
-    """Into a claimed folder."""
+def write(result: Characterisation, folder: OutputFolder) -> None:
     from rodclimb.storage import files
 
     case = result.case
@@ -172,9 +177,7 @@ def write(result: Characterisation, folder: Path) -> None:
     ]
     text = "".join(f"# {remark}\n" for remark in remarks)
     contents = {
-        "case.toml": (
-            text + casefile.dumps(case, (*LIQUID, "temperature", "shift", *result._given))
-        ).encode(),
+        "case.toml": (text + _liquid_text(result)).encode(),
         **_pictures(result),
         **residual_table(result._sample, case),
     }
@@ -182,7 +185,6 @@ def write(result: Characterisation, folder: Path) -> None:
     maxwell = [pair for material in materials for pair in material.response.maxwell()]
     solvent = f"solvent viscosity: {case.solvent_fraction * case.viscosity:.6g} Pa s"
     contents["modes.txt"] = modefile.reptate(maxwell, [solvent]).encode()
-    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["models.png", "shift.png"]))
     files.write_study(folder, contents, result.summary)
 
 

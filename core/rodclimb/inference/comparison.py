@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import casefile, defaults
 from rodclimb.cases.case import Case
@@ -27,6 +26,15 @@ from rodclimb.provenance import Traced
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import mode_rows
 from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder, Outputs
+
+OUTPUTS = Outputs(
+    "compare",
+    (
+        *("case.toml", "residuals.csv", RESIDUALS, "torque.csv", "summary.json"),
+        *("comparison.png", "rheometer.png", "torque.png", "models.png"),
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,13 +123,13 @@ class Comparison(Traced):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the plot, the residuals, the fluid's case.toml and the summary."""
-        with folders.claim(Path(folder), force) as path:
-            write(self, path)
-        return path
+        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
 
-def write(result: Comparison, folder: Path, failure: str | None = None) -> None:
-    """Into a claimed folder. After a `failure` there is no case, and the summary has no values."""
+def write(result: Comparison, folder: OutputFolder, failure: str | None = None) -> None:
+    """After a `failure` there is no case, and the summary has no values."""
     from rodclimb.storage import files
 
     residuals = result.residuals
@@ -144,9 +152,6 @@ def write(result: Comparison, folder: Path, failure: str | None = None) -> None:
         contents |= residual_table(result._sample, result.case)
     if result._torques:
         contents["torque.csv"] = files.columns(result._torques.columns)
-    optional = ("case.toml", "models.png", RESIDUALS, "torque.csv", "torque.png")
-    stale = [name for name in optional if name not in contents]
-    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=stale))
     summary = failed_summary(result, failure) if failure else result.summary
     files.write_study(folder, contents | _pictures(result, bool(failure)), summary)
 

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile, defaults, quantities
 from rodclimb.cases.case import Case, ramp_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, so_far
-from rodclimb.inference.comparison import Comparison
+from rodclimb.inference.comparison import OUTPUTS, Comparison
 from rodclimb.inference.forward import surface
 from rodclimb.inference.forward.coefficients import comparison_rows, derived
 from rodclimb.lab.climbs import film as films
@@ -25,6 +24,7 @@ from rodclimb.solution import heating
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import mode_rows
 from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,13 +108,12 @@ class HistoryComparison(Comparison):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the plot, the residuals, the case.toml and the summary."""
-        with folders.claim(Path(folder), force) as path:
-            write(self, path)
-        return path
+        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
 
-def write(result: HistoryComparison, folder: Path) -> None:
-    """Into a claimed folder."""
+def write(result: HistoryComparison, folder: OutputFolder) -> None:
     from rodclimb.storage import files
 
     columns = {
@@ -129,7 +128,6 @@ def write(result: HistoryComparison, folder: Path) -> None:
         "residuals.csv": files.columns(columns),
         "comparison.png": result._picture(),
     }
-    parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["models.png"]))
     files.write_study(folder, contents, result.summary)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rodclimb import parallel
 from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import casefile, defaults
 from rodclimb.cases.case import Case
@@ -13,6 +12,9 @@ from rodclimb.lab.climbs import measured
 from rodclimb.pictures import notebook
 from rodclimb.provenance import Traced
 from rodclimb.storage import files, folders
+from rodclimb.storage.folders import OutputFolder, Outputs
+
+OUTPUTS = Outputs("plan", ("case.toml", "heights.csv", "plan.png", "summary.json"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,9 +65,9 @@ class Plan(Traced):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the case, the table of heights to fill in, the figure and the summary."""
-        with folders.claim(Path(folder), force) as path:
-            write(self, path)
-        return path
+        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
 
 def assembled(facts: dict[str, Any], curves: dict[str, tuple[Array, Array]], **public: Any) -> Plan:
@@ -73,8 +75,7 @@ def assembled(facts: dict[str, Any], curves: dict[str, tuple[Array, Array]], **p
     return Plan(_facts=facts, _curves=curves, **public)
 
 
-def write(result: Plan, folder: Path) -> None:
-    """Into a claimed folder. A table of heights that has been filled in is kept."""
+def write(result: Plan, folder: OutputFolder) -> None:
     error = f"{1e3 * result.summary['resolution_m']:.4g}"
     rows = [(f"{60 * speed:.6g}", "", error) for speed in result.speeds_rps]
     contents = result._pictures() | {"case.toml": casefile.dumps(result.case).encode()}
@@ -82,17 +83,4 @@ def write(result: Plan, folder: Path) -> None:
         contents["heights.csv"] = files.table(
             [measured.SPEED, measured.CLIMB, measured.UNCERTAINTY], rows
         )
-    parallel.on_root(lambda: _make_room(folder, contents))
     files.write_study(folder, contents, result.summary)
-
-
-def _make_room(folder: Path, contents: dict[str, bytes]) -> None:
-    heights, kept = folder / "heights.csv", {}
-    if heights.is_file() and not all(
-        b",," in line for line in heights.read_bytes().splitlines()[1:]
-    ):
-        name = next(x for n in range(1, 10**6) if not (folder / (x := f"heights-{n}.csv")).exists())
-        kept[name] = heights.read_bytes()
-    stale = [name for name in ("heights.csv", "plan.png") if name not in contents]
-    folders.replace_files(folder, kept)
-    folders.replace_files(folder, {}, remove=stale)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rodclimb import provenance
 from rodclimb.errors import CONTROLS, InputError
+from rodclimb.ledger import Ledger
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = [
@@ -23,6 +24,7 @@ _SPACES = re.compile(r"[\x0b\x0c\x85\xa0\u2028\u2029]")
 
 def read_bytes(path: Path, option: str, max_bytes: int) -> bytes:
     try:
+        Ledger(path.parent).recover()
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:

@@ -4,7 +4,6 @@ import time
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rodclimb import deadline
@@ -20,6 +19,7 @@ from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import Record, legs_of, speeds_of
+from rodclimb.storage.folders import OutputFolder
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
@@ -42,7 +42,7 @@ def compute(
     origin: Record | None = None,
     *,
     goes_on: bool = False,
-    folder: Path | None = None,
+    folder: OutputFolder | None = None,
     start: float | None = None,
     errors: bool = True,
 ) -> Record:
@@ -88,7 +88,7 @@ def _steady(
     report: Report,
     origin: Record | None,
     start: float,
-    folder: Path | None,
+    folder: OutputFolder | None,
 ) -> Record:
     from rodclimb.solver.stability import axisymmetric, azimuthal
     from rodclimb.solver.steady import search, sensitivity, verdict

@@ -15,9 +15,10 @@ from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, Time
 from rodclimb.fluids import registry
 from rodclimb.parsing import units
 from rodclimb.pictures.labels import with_error
-from rodclimb.runs.result import published
+from rodclimb.runs.result import write
 from rodclimb.solution.record import Record, standing_warnings
-from rodclimb.storage import folders
+from rodclimb.storage import results
+from rodclimb.storage.folders import OutputFolder
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
@@ -52,10 +53,10 @@ def go_on(path: Path, *options: str) -> str:
     return f"Go on with: {shlex.join(['rodclimb', 'resume', start, *options, *plugins])}"
 
 
-def _into(folder: Path) -> list[str]:
-    """The options that put the answer where the stopped run would have put it."""
-    taken = any((folder / name).exists() for name in folders.RESULT_FILES)
-    return ["--out", str(folder), *["--force"] * taken]
+def _into(folder: OutputFolder) -> list[str]:
+    """Return the options that put the answer where the stopped run would have put it."""
+    force = ["--force"] if folder.holds_a_result() else []
+    return ["--out", str(folder.path), *force]
 
 
 def _at_full_speed(case: Case) -> list[str]:
@@ -70,20 +71,22 @@ def _exactly(speed: float) -> str:
     return f"{float(speed)!r}{f'+-{error!r}' * bool(error)}rev/s"
 
 
-def _checkpoint(case: Case, folder: Path | None) -> str:
+def _checkpoint(case: Case, folder: OutputFolder | None) -> str:
     """How to resume a run in time, if the folder holds this run and not an earlier one."""
-    if not (folder and (path := folder / "case.toml").is_file()):
+    if not (folder and (path := folder.path / "case.toml").is_file()):
         return ""
-    return f" {go_on(folder)}" * (path.read_bytes() == casefile.dumps(case).encode())
+    return f" {go_on(folder.path)}" * (path.read_bytes() == casefile.dumps(case).encode())
 
 
-def at_the_end(error: ConvergenceError, record: Record, folder: Path) -> ConvergenceError:
+def at_the_end(error: ConvergenceError, record: Record, folder: OutputFolder) -> ConvergenceError:
     """The error of a branch that ends, once its last state is stored."""
     words, about = _slower(record, folder)
     return ConvergenceError(f"{error} {words}", (error.reached or {}) | {"kept": about})
 
 
-def starved(case: Case, workspace: "Workspace", folder: Path | None, start: float) -> ResourceError:
+def starved(
+    case: Case, workspace: "Workspace", folder: OutputFolder | None, start: float
+) -> ResourceError:
     finest = workspace.finest
     workspace.close()
     message = f"{OUT_OF_MEMORY} Loosen --tolerance, or give it more memory."
@@ -96,7 +99,7 @@ def starved(case: Case, workspace: "Workspace", folder: Path | None, start: floa
 
 
 def out_of_time(
-    error: TimeIsUp, case: Case, workspace: "Workspace", folder: Path | None, start: float
+    error: TimeIsUp, case: Case, workspace: "Workspace", folder: OutputFolder | None, start: float
 ) -> TimeIsUp:
     """A steady run keeps its finest solution with an estimate, or else its last state."""
     if case.transient:
@@ -134,16 +137,18 @@ def out_of_time(
         error_kind="none",
     )
     about = _slower(record, folder)[1]
-    command = go_on(folder / folders.HIGHEST_SPEED, *_at_full_speed(case), *_into(folder))
+    command = go_on(folder.path / results.HIGHEST_SPEED, *_at_full_speed(case), *_into(folder))
     return TimeIsUp(f"{message} That state is kept. {command}", reached | {"kept": about})
 
 
 def _store(record: Record, folder: Path) -> Path:
-    return published(replace(record, converged=False)).save(folder, force=True)
+    with results.claim(folder, force=True, continues=True) as claimed:
+        write(replace(record, converged=False), claimed)
+    return folder
 
 
-def _slower(record: Record, folder: Path) -> tuple[str, dict[str, Any]]:
-    path = _store(record, folder / folders.HIGHEST_SPEED)
+def _slower(record: Record, folder: OutputFolder) -> tuple[str, dict[str, Any]]:
+    path = _store(record, folder.path / results.HIGHEST_SPEED)
     speed = Speeds.of(record.case).named
     about = {"folder": str(path), **Speeds.of(record.case).reached, "height": record.height}
     words = f"The state at {speed:.3g} rev/s, which is not the one asked for, is kept in {path}."
@@ -151,14 +156,14 @@ def _slower(record: Record, folder: Path) -> tuple[str, dict[str, Any]]:
 
 
 def _finest(
-    cause: str, finest: tuple[Case, "Solution"], folder: Path | None, start: float
+    cause: str, finest: tuple[Case, "Solution"], folder: OutputFolder | None, start: float
 ) -> tuple[str, dict[str, Any]]:
     warning = f"{cause} This is the finest result before that, and not all that was asked for."
     record = record_of(*finest, start, warning)
     about: dict[str, Any] = {"height": record.height, "error_estimate": record.error_estimate}
     words = f"The finest result was H/R = {with_error(record.height, record.error_estimate)}."
     if folder:
-        path = _store(record, folder / folders.FINEST_MESH)
+        path = _store(record, folder.path / results.FINEST_MESH)
         words += f" It is kept in {path}. {go_on(path, *_into(folder))}"
         about["folder"] = str(path)
     return words, about

@@ -11,7 +11,8 @@ from rodclimb.pictures.labels import default_rows
 from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.plugin import Model
 from rodclimb.solution.record import Record
-from rodclimb.storage import folders
+from rodclimb.storage import results
+from rodclimb.storage.folders import OutputFolder
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,9 +21,9 @@ class Result(Record):
 
     def save(self, folder: PathLike, *, force: bool = False) -> Path:
         """Write the result folder. An earlier result there is replaced only with `force`."""
-        with folders.claim(Path(folder), force) as path:
-            write(self, path)
-        return path
+        with results.claim(folder, force, origin=self.provenance) as claimed:
+            write(self, claimed)
+        return claimed.path
 
     def _repr_html_(self) -> str:
         rows = [*summary_rows(self.summary, self.case), *default_rows(self.case)]
@@ -47,15 +48,10 @@ def load(path: PathLike, *, model: type[Model] | None = None) -> Result:
     return published(state.read(path, model))
 
 
-def write(record: Record, folder: Path) -> None:
-    """The data and the pictures, into a claimed folder."""
-    parallel.on_root(lambda: _write(record, folder))
-
-
-def _write(record: Record, folder: Path) -> None:
-    from rodclimb.storage import results
-
-    results.write_all(record, folder, _pictures(record))
+def write(record: Record, folder: OutputFolder) -> None:
+    """Write the data and the pictures."""
+    parallel.on_root(lambda: results.write_all(record, folder, _pictures(record)))
+    results.discard_kept_states(folder)
 
 
 def _pictures(record: Record) -> dict[str, bytes]:

@@ -10,10 +10,12 @@ from rodclimb.cases import casefile
 from rodclimb.cases.case import end_time_of, modes_of
 from rodclimb.cases.options import SHAPE
 from rodclimb.errors import InputError, flag
+from rodclimb.ledger import Ledger
 from rodclimb.plugin import Model
 from rodclimb.runs.result import Result, load, write
 from rodclimb.runs.run import execute
-from rodclimb.storage import folders
+from rodclimb.storage import results
+from rodclimb.storage.folders import OutputFolder
 
 _CLOCK = {"end_time", "dt", "checkpoint_every", "snapshot_every", "tolerance"}
 """A run in time goes on as the same run when only these change."""
@@ -47,6 +49,7 @@ class Resumption:
     ) -> None:
         self.home = path if path.is_dir() else path.parent
         self.origin: Result | None = None
+        Ledger(self.home).recover()
         if (path / "case.toml").is_file() and not (path / "state.h5").exists():
             # The run was killed before its first checkpoint.
             before = casefile.load_case(path / "case.toml", **({"model": model} if model else {}))
@@ -69,19 +72,19 @@ class Resumption:
                 f"--end-time {self.case.end_time:g} s is past: the run is at {reached:g} s."
             )
 
-    def claim(self, out: Path | None, force: bool) -> AbstractContextManager[Path] | None:
+    def claim(self, out: Path | None, force: bool) -> AbstractContextManager[OutputFolder] | None:
         """The folder to write, if `out` names one or the run goes on in its own."""
         if out is None:
-            return folders.claim(self.home, force=True) if self.in_place else None
+            return results.claim(self.home, force, continues=True) if self.in_place else None
         if out.resolve() == self.home.resolve():
             if not self.goes_on:
                 raise InputError(
                     f"--out {out} is the result that this run starts from. Choose another."
                 )
-            force = force or self.in_place
-        return folders.claim(out, force)
+            return results.claim(out, force, continues=self.in_place or force)
+        return results.claim(out, force)
 
-    def execute(self, folder: Path | None, progress: Report | None) -> Result:
+    def execute(self, folder: OutputFolder | None, progress: Report | None) -> Result:
         origin = self.origin
         if origin and origin.converged and self.goes_on and origin.time_s == self.case.end_time:
             if folder:

@@ -2,18 +2,17 @@
 
 import time
 from contextlib import nullcontext
-from pathlib import Path
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError
 from rodclimb.runs.compute import compute, vet
 from rodclimb.runs.result import Result, published, write
 from rodclimb.solution.record import Record
 from rodclimb.solver import backend
-from rodclimb.storage import folders
+from rodclimb.storage import results
+from rodclimb.storage.folders import OutputFolder
 
 
 @provenance.recorded
@@ -31,13 +30,13 @@ def solve(
     """
     if not isinstance(case, Case):
         raise InputError(f"solve needs a rodclimb.Case, not {type(case).__name__}.")
-    with folders.claim_if_named(out, force) as folder:
+    with nullcontext() if out is None else results.claim(out, force) as folder:
         return execute(case, folder, progress)
 
 
 def execute(
     case: Case,
-    folder: Path | None,
+    folder: OutputFolder | None,
     progress: Report | None,
     origin: Record | None = None,
     goes_on: bool = False,
@@ -48,7 +47,7 @@ def execute(
     report = progress or (lambda message: None)
     vet(case)
     early = case.transient and origin is None
-    with folders.noted(folder, casefile.dumps(case)) if folder and early else nullcontext():
+    with results.resumable(folder, case) if folder and early else nullcontext():
         report("Loading Firedrake")
         with backend.workspace(report) as workspace:
             result = compute(

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from rodclimb import parallel
@@ -22,6 +21,7 @@ from rodclimb.solver.time import sensitivity, step_control
 from rodclimb.solver.time.drive import Drive, Snapshot, begin
 from rodclimb.solver.time.theta import StepFailed
 from rodclimb.storage import results
+from rodclimb.storage.folders import OutputFolder
 
 CHECKPOINT_WALL_TIME = 60.0
 """Seconds between checkpoints, unless the case asks for an interval of simulated time."""
@@ -35,7 +35,7 @@ def integrate(
     origin: Record,
     goes_on: bool,
     before: tuple[Leg, ...] | None,
-    folder: Path | None,
+    folder: OutputFolder | None,
     report: Report,
     comm: Any,
     clock: Callable[[], float],
@@ -96,7 +96,7 @@ def integrate(
             except Interrupted as stop:
                 save()
                 assert folder
-                message = f"Stopped at t = {run.time:.6g} s. {kept.go_on(folder)}"
+                message = f"Stopped at t = {run.time:.6g} s. {kept.go_on(folder.path)}"
                 raise Interrupted(message, stop.signal) from None
             except TimeIsUp as stop:
                 save()

@@ -4,11 +4,10 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 
 from rodclimb import parallel
 from rodclimb.aliases import Array
-from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
@@ -38,10 +37,10 @@ def records(rows: Sequence[Mapping[str, object]]) -> bytes:
     return table(list(rows[0]), words)
 
 
-def write_study(folder: Path, contents: dict[str, bytes], summary: object) -> None:
-    """Some files and then their summary, into a claimed folder."""
-    contents = contents | {"summary.json": document(summary).encode()}
-    parallel.on_root(lambda: folders.replace_files(folder, contents))
+def write_study(folder: OutputFolder, contents: Mapping[str, bytes], summary: object) -> None:
+    """Write some files and their summary, in place of the folder's earlier result."""
+    contents = {**contents, "summary.json": document(summary).encode()}
+    parallel.on_root(lambda: folder.replace(contents))
 
 
 def document(content: object) -> str:

@@ -1,5 +1,6 @@
 """state.h5: a format of our own on plain h5py. docs/results.md gives its layout."""
 
+import hashlib
 import io
 import json
 from dataclasses import astuple
@@ -19,6 +20,7 @@ from rodclimb.fluids.components import Layout, Part, layout_of
 from rodclimb.geometry import lagrange
 from rodclimb.geometry.crease import Crease
 from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.ledger import Ledger
 from rodclimb.plugin import Model
 from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.disturbance import PARTS, Disturbance
@@ -52,13 +54,13 @@ def dumps(result: Record) -> bytes:
         file.attrs.update(format=FORMAT, format_version=_version(result, layout))
         if registry.installed().is_a_default(result.case.model_class):
             file.attrs["shipped_model"] = True
-        file["case"] = casefile.dumps(result.case, uncertainty=False)
+        _write_text(file, "case", casefile.dumps(result.case, uncertainty=False))
         # Beside the case, where a release that does not know it passes it over.
         if result.case.uncertainty:
-            file["uncertainty"] = result.case.uncertainty.dumps()
+            _write_text(file, "uncertainty", result.case.uncertainty.dumps())
         if result.material_band is not None:
             file.create_dataset("material_band", data=result.material_band, fletcher32=True)
-        file["summary"] = json.dumps(result.summary)
+        _write_text(file, "summary", json.dumps(result.summary))
         _write_fields(file, result.fields, layout)
         if result.motion:
             _write_motion(file, result.motion, layout)
@@ -70,6 +72,21 @@ def dumps(result: Record) -> bytes:
             for name in PARTS:
                 _write_fields(group.create_group(name), getattr(wave, name), layout, scaled=True)
     return image.getvalue()
+
+
+def _write_text(group: h5py.Group, name: str, text: str) -> None:
+    """HDF5's own checksums do not cover a string, so it gets one as an attribute."""
+    group[name] = text
+    group[name].attrs["sha256"] = hashlib.sha256(text.encode()).hexdigest()
+
+
+def read_text(group: h5py.Group, name: str) -> str:
+    """Raises ValueError if the text has changed. Releases up to 0.1.0 stored no checksum."""
+    text = group[name].asstr()[()]
+    found = hashlib.sha256(text.encode()).hexdigest()
+    if group[name].attrs.get("sha256", found) != found:
+        raise ValueError(f"its {name} does not match its checksum")
+    return text
 
 
 def _version(result: Record, layout: Layout) -> int:
@@ -126,7 +143,8 @@ def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
     if motion.before is not None:
         before = restart.create_group("before")
         for n, leg in enumerate(motion.before):
-            before[f"{n}/case"], before[f"{n}/time_s"] = casefile.dumps(leg.case), leg.time_s
+            _write_text(before, f"{n}/case", casefile.dumps(leg.case))
+            before[f"{n}/time_s"] = leg.time_s
 
 
 def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
@@ -157,7 +175,7 @@ def _read_motion(file: h5py.File, case: Case, layout: Layout) -> Motion:
 
 
 def _read_leg(group: h5py.Group, later: Case) -> Leg:
-    options = casefile.loads(group["case"].asstr()[()], "An earlier run's case")
+    options = casefile.loads(read_text(group, "case"), "An earlier run's case")
     return Leg(Case.from_options(options | {"model": later.model}), np.array(group["time_s"]))
 
 
@@ -171,6 +189,7 @@ def read(path: PathLike, model: type[Model] | None = None) -> Record:
     path = Path(path)
     if path.is_dir():
         path /= "state.h5"
+    Ledger(path.parent).recover()
     if not path.is_file():
         raise InputError(f"{path} does not exist. Give a result folder or its state.h5.")
     provenance.note(path)
@@ -199,7 +218,7 @@ def _check_format(file: h5py.File, path: Path) -> None:
 
 
 def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
-    text = "".join(file[name].asstr()[()] for name in ("case", "uncertainty") if name in file)
+    text = "".join(read_text(file, name) for name in ("case", "uncertainty") if name in file)
     options = casefile.loads(text, str(path))
     if model is not None:
         if model.name != options["model"]:
@@ -213,7 +232,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         case = Case.from_options(options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    summary = json.loads(file["summary"].asstr()[()])
+    summary = json.loads(read_text(file, "summary"))
     layout = layout_of(case.model_class)
     stored = {
         name: data.attrs["components"] != name

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,11 @@ from rodclimb.runs.compute import vet
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import backend
 from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder, Outputs
 
 DEGREES = (2, 3, 4)
 _DEGREE_LEVEL = 1
+OUTPUTS = Outputs("convergence", ("convergence.csv", "convergence.png", "summary.json"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +53,11 @@ def convergence(
     progress: Report | None = None,
 ) -> Convergence:
     """Levels 0 to `case.refine` (4) at `case.degree` (2), and degrees 2 to 4 at level 1."""
-    with folders.claim_if_named(out, force) as folder:
+    with folders.claim_if_named(out, OUTPUTS, force) as folder:
         return run(case, folder, progress)
 
 
-def run(case: Case, folder: Path | None, progress: Report | None) -> Convergence:
+def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Convergence:
     degree = case.degree or DEGREES[0]
     finest = (4 if degree < 4 else 2) if case.refine is None else case.refine
     best = max(degree, DEGREES[-1])

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from rodclimb import parallel, provenance
+from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
@@ -17,8 +16,10 @@ from rodclimb.runs.compute import vet
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solver import backend
 from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder, Outputs
 
 DEFAULT_ORDERS = "0:4"
+OUTPUTS = Outputs("onset", ("case.toml", "onset.csv", "onset.png", "mode.png", "summary.json"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,12 +66,16 @@ def onset(
     progress: Report | None = None,
 ) -> Onset:
     """Follow the steady branch up to a speed, and try these wave numbers on the way."""
-    with folders.claim_if_named(out, force) as folder:
+    with folders.claim_if_named(out, OUTPUTS, force) as folder:
         return run(case, up_to, azimuthal, folder, progress)
 
 
 def run(
-    case: Case, up_to: object, azimuthal: object, folder: Path | None, progress: Report | None
+    case: Case,
+    up_to: object,
+    azimuthal: object,
+    folder: OutputFolder | None,
+    progress: Report | None,
 ) -> Onset:
     orders, speed = read_orders(azimuthal), abs(OPTIONS["speed"].read("up_to", up_to))
     if case.transient or not speed:
@@ -100,7 +105,6 @@ def run(
 
         contents = {"case.toml": casefile.dumps(case).encode(), **_pictures(result)}
         contents["onset.csv"] = files.records(result.rows) if result.rows else b""
-        parallel.on_root(lambda: folders.replace_files(folder, {}, remove=["mode.png"]))
         files.write_study(folder, contents, result.summary)
     return result
 

@@ -29,6 +29,7 @@ from rodclimb.errors import (
 )
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Profile
+from rodclimb.ledger import Ledger
 from rodclimb.parsing import ranges
 from rodclimb.pictures import notebook
 from rodclimb.pictures.summary_table import sweep_row
@@ -37,10 +38,18 @@ from rodclimb.rig import points
 from rodclimb.runs.compute import vet
 from rodclimb.solver import backend
 from rodclimb.storage import folders
+from rodclimb.storage.folders import OutputFolder, Outputs
 from rodclimb.studies import branch_ends, workers
 
 MAX_CASES = 10_000
 FORMAT_VERSION = 1
+OUTPUTS = Outputs(
+    "sweep",
+    (
+        *("sweep.json", "ends.json", "sweep.csv", "sweep.png", "summary.json"),
+        *(f"cases/{'[0-9]' * 5}.{suffix}" for suffix in ("json", "csv")),
+    ),
+)
 _SHOWN_ROWS = 12
 _COLUMNS = (
     "height",
@@ -238,14 +247,15 @@ def sweep(
         parallel.on_root(lambda: shutil.rmtree(scratch))
 
 
-def run(grid: Grid, folder: Path, force: bool, jobs: int, progress: Report | None) -> Sweep:
+def run(grid: Grid, out: Path, force: bool, jobs: int, progress: Report | None) -> Sweep:
     if jobs < 1 or (jobs > 1 and parallel.world()):
         raise InputError("--jobs must be at least 1. Under mpiexec, leave it out: the ranks work.")
     start, report = time.perf_counter(), progress or (lambda message: None)
     for case in {case.model: case for case in reversed(grid.cases)}.values():
         vet(case)
-    with folders.claim(folder, force=True):
-        missing = parallel.on_root(lambda: _prepare(grid, folder, force))
+    continues = not force and parallel.on_root(lambda: _was_begun(grid, out))
+    with folders.claim(out, OUTPUTS, force, continues=continues) as folder:
+        missing = parallel.on_root(lambda: _prepare(grid, folder, continues))
         untried, left = set(missing), set(missing)
 
         def tick() -> None:
@@ -281,52 +291,43 @@ def _values(name: str, values: Iterable[Any] | str) -> list[Any]:
     return [words[word] if word in words else next(numbers) for word in given]
 
 
-def _prepare(grid: Grid, folder: Path, force: bool) -> list[int]:
-    """Make the folder this sweep's, and say which cases it lacks."""
-    path = folder / "sweep.json"
+def _was_begun(grid: Grid, folder: Path) -> bool:
+    """Whether the folder holds this very sweep, finished or not."""
+    Ledger(folder).recover()
     try:
-        ours = path.exists() and grid.matches(json.loads(path.read_text()), folder)
-    except (KeyError, TypeError, json.JSONDecodeError):
-        ours = False
-    taken = [
-        name
-        for name in ("sweep.json", "sweep.csv", "cases", *folders.RESULT_FILES)
-        if (folder / name).exists()
-    ]
-    if taken and not (ours or force):
-        raise InputError(
-            f"--out {folder} holds another result. Choose another folder, or add --force."
-        )
-    if force or not ours:
-        for old in folder.glob("cases/[0-9][0-9][0-9][0-9][0-9].*"):
-            old.unlink()
-        outdated = ["ends.json", "sweep.csv", "sweep.png", *folders.RESULT_FILES]
-        folders.replace_files(
-            folder, {path.name: json.dumps(grid.definition, indent=2).encode()}, outdated
-        )
-    (folder / "cases").mkdir(exist_ok=True)
+        return grid.matches(json.loads((folder / "sweep.json").read_bytes()), folder)
+    except (OSError, KeyError, TypeError, json.JSONDecodeError, UnicodeDecodeError):
+        return False
+
+
+def _prepare(grid: Grid, folder: OutputFolder, continues: bool) -> list[int]:
+    """Make the folder this sweep's, and say which cases it lacks."""
+    if not continues:
+        folder.replace({"sweep.json": json.dumps(grid.definition, indent=2).encode()})
     missing = [index for index in grid.order() if not workers.is_done(folder, index)]
-    for index in missing:
-        workers.record_path(folder, index).unlink(missing_ok=True)
     if missing:  # If this call is killed, a report must not count the cases as they were before.
-        folders.replace_files(folder, {}, remove=["summary.json"])
+        folder.put("summary", {})
+    for index in missing:
+        workers.put_case(folder, index, {})
     return missing
 
 
-def _ends(grid: Grid, folder: Path, solved: list[bool], report: Report) -> list[dict[str, Any]]:
+def _ends(
+    grid: Grid, folder: OutputFolder, solved: list[bool], report: Report
+) -> list[dict[str, Any]]:
     varied = [name.replace("-", "_") for name, values in grid.axes.items() if len(values) > 1]
     gaps = branch_ends.gaps(varied[0], grid.cases, solved) if len(varied) == 1 else []
     if not gaps:
         return []
-    path = folder / "ends.json"
+    path = folder.path / "ends.json"
     if not path.exists():
         report("Locating the end of the branch")
         ends = [branch_ends.locate(varied[0], *gap, lambda message: None) for gap in gaps]
-        folders.replace_files(folder, {path.name: json.dumps([*filter(None, ends)]).encode()})
+        folder.put("ends", {path.name: json.dumps([*filter(None, ends)]).encode()})
     return json.loads(path.read_text())
 
 
-def _collect(grid: Grid, folder: Path, tried: int, start: float, report: Report) -> Sweep:
+def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report: Report) -> Sweep:
     from rodclimb.storage import files
 
     rows, profiles, out_of_time = [], [], False
@@ -347,7 +348,7 @@ def _collect(grid: Grid, folder: Path, tried: int, start: float, report: Report)
             names = [f"growth_rate_per_s_m{m}" for m in grid.cases[0].azimuthal]
             row |= {"stable_in_3d": found.get("stable_in_3d")} | {n: waves.get(n) for n in names}
         row["message"] = row["message"] or " ".join(record["warnings"])
-        row["surface"] = surface.relative_to(folder).as_posix() if row["converged"] else None
+        row["surface"] = surface.relative_to(folder.path).as_posix() if row["converged"] else None
         row |= {name: record.get(name) for name in _LATER_COLUMNS}
         rows.append(row | {"unfinished": bool(record.get("retry"))})
         out_of_time |= (record.get("reached") or {}).get("cause") == "time"
@@ -373,5 +374,5 @@ def _collect(grid: Grid, folder: Path, tried: int, start: float, report: Report)
         "sweep.png": _picture(result),
         "summary.json": files.document(result.summary).encode(),
     }
-    folders.replace_files(folder, contents)
+    folder.put("summary", contents)
     return result

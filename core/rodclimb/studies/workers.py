@@ -19,30 +19,43 @@ from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError, ResourceError, TimeIsUp
 from rodclimb.fluids import registry
+from rodclimb.ledger import Ledger
 from rodclimb.runs.compute import compute
 from rodclimb.solution.record import Record, unsolved_summary
 from rodclimb.solver import backend
-from rodclimb.storage import folders
+from rodclimb.storage import results
+from rodclimb.storage.folders import OutputFolder
 
 Task = tuple[int, Case]
 
 _KEPT_MESHES = 6
-_STOP = ".stop"
-_NEWS = ".news"
+_STOP = "stop"
+_NEWS = "news"
 """Holds a worker's line of progress until the parent has passed it on."""
 
 
-def record_path(folder: Path, index: int) -> Path:
-    return folder / "cases" / f"{index:05}.json"
+def record_path(folder: OutputFolder, index: int) -> Path:
+    return folder.path / "cases" / f"{index:05}.json"
 
 
-def is_done(folder: Path, index: int) -> bool:
+def put_case(folder: OutputFolder, index: int, contents: dict[str, bytes]) -> None:
+    """Store the files of one case, by their suffixes. Empty contents remove the case."""
+    named = {f"cases/{index:05}{suffix}": data for suffix, data in contents.items()}
+    folder.put(f"case-{index:05}", named)
+
+
+def _signal(folder: OutputFolder, name: str) -> Path:
+    """Workers and their parent signal to each other through files beside the ledger."""
+    return Ledger(folder.path).home / name
+
+
+def is_done(folder: OutputFolder, index: int) -> bool:
     """A case that the machine or the time failed on is not."""
     path = record_path(folder, index)
     return path.exists() and not json.loads(path.read_text()).get("retry")
 
 
-def surface_path(folder: Path, index: int) -> Path:
+def surface_path(folder: OutputFolder, index: int) -> Path:
     return record_path(folder, index).with_suffix(".csv")
 
 
@@ -58,29 +71,31 @@ class Worker:
         self.workspace: Workspace = Workspace(MPI.COMM_SELF, _KEPT_MESHES, warm=True)
         self.last: Record | None = None
 
-    def solve(self, folder: Path, index: int, case: Case) -> None:
-        from rodclimb.storage import results
-
+    def solve(self, folder: OutputFolder, index: int, case: Case) -> None:
         contents = {}
         try:
             result = compute(case, self.workspace, lambda message: None, self._neighbour(case))
             record = result.summary
-            contents[surface_path(folder, index).name] = results.profile_table(result)
+            contents[".csv"] = results.profile_table(result)
             self.last = result
         except (ResourceError, TimeIsUp) as error:
             record = {
                 "converged": False,
-                "message": str(error),
+                "message": provenance.without_folders(str(error)),
                 "reached": error.reached,
                 "retry": True,
             }
         except (ConvergenceError, InputError) as error:
             reached = error.reached if isinstance(error, ConvergenceError) else None
-            record = {"converged": False, "height": None, "message": str(error), "reached": reached}
+            record = {
+                "converged": False,
+                "height": None,
+                "message": provenance.without_folders(str(error)),
+                "reached": reached,
+            }
             if isinstance(error, ConvergenceError):
                 record = unsolved_summary(case) | record
-        path = record_path(folder, index)
-        folders.replace_files(path.parent, contents | {path.name: json.dumps(record).encode()})
+        put_case(folder, index, contents | {".json": json.dumps(record).encode()})
 
     def _neighbour(self, case: Case) -> Record | None:
         same_tank = (
@@ -93,7 +108,7 @@ class Worker:
 
 
 def solve_all(
-    tasks: Sequence[Task], folder: Path, jobs: int, tick: Callable[[], None], report: Report
+    tasks: Sequence[Task], folder: OutputFolder, jobs: int, tick: Callable[[], None], report: Report
 ) -> None:
     """Solve the tasks, which come with neighbours next to each other. `tick` is called often."""
     world = parallel.world()
@@ -109,7 +124,7 @@ def solve_all(
     with _pool(world, count) as pool:
         if pool is None:
             return
-        (folder / _STOP).unlink(missing_ok=True)
+        _signal(folder, _STOP).unlink(missing_ok=True)
         # Unlike pickle, this takes along a model class that only a notebook or a function has.
         runs = map(cloudpickle.dumps, _runs(tasks, count))
         pending = {pool.submit(_solve_run, folder, run, provenance.current()) for run in runs}
@@ -118,7 +133,7 @@ def solve_all(
                 done, pending = wait(pending, timeout=0.5)
                 for future in done:
                     future.result()
-                _pass_on(folder / _NEWS, report)
+                _pass_on(_signal(folder, _NEWS), report)
                 tick()
         except BrokenExecutor:
             raise ResourceError(
@@ -128,9 +143,9 @@ def solve_all(
             ) from None
         except Exception:
             if world:  # Ranks cannot be killed, so they are asked to leave their other cases.
-                (folder / _STOP).touch()
+                _signal(folder, _STOP).touch()
                 wait(pending)
-                (folder / _STOP).unlink()
+                _signal(folder, _STOP).unlink()
             raise
 
 
@@ -190,12 +205,12 @@ def _resident() -> Worker:
     return Worker()
 
 
-def _solve_run(folder: Path, tasks: bytes, log: provenance.Provenance) -> None:
+def _solve_run(folder: OutputFolder, tasks: bytes, log: provenance.Provenance) -> None:
     def tell(line: str) -> None:
-        (folder / _NEWS).write_text(line)
+        _signal(folder, _NEWS).write_text(line)
 
     with backend.compiling_reported(tell), provenance.continued(log):
         for index, case in cloudpickle.loads(tasks):
-            if (folder / _STOP).exists():
+            if _signal(folder, _STOP).exists():
                 return
             _resident().solve(folder, index, case)

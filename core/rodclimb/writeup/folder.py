@@ -12,8 +12,9 @@ from typing import Any
 from rodclimb import provenance
 from rodclimb.cases import casefile
 from rodclimb.errors import InputError
+from rodclimb.ledger import Ledger, checksum
 from rodclimb.parsing import text
-from rodclimb.storage import folders
+from rodclimb.storage import results
 from rodclimb.writeup.document import Picture
 
 _MOST_BYTES = 200_000_000
@@ -32,8 +33,8 @@ _KINDS = {
 """A key that each kind of summary has had in every release, and none above it."""
 _SWEEP_STOPPED = "The sweep did not finish. The same command solves the cases that are left."
 _KEPT = {
-    folders.HIGHEST_SPEED: "The run stopped before it reached the case that was asked for.",
-    folders.FINEST_MESH: "The run stopped before it had done all that was asked for.",
+    results.HIGHEST_SPEED: "The run stopped before it reached the case that was asked for.",
+    results.FINEST_MESH: "The run stopped before it had done all that was asked for.",
 }
 
 
@@ -86,9 +87,13 @@ class Stored:
         return [Picture(name, captions[name], _bytes(self.path / f"{name}.png")) for name in names]
 
     def _has(self, name: str) -> bool:
-        if not (found := (self.path / name).is_file()):
+        if not (self.path / name).is_file():
             self.gaps.append(f"The folder has no {name}.")
-        return found
+            return False
+        if _was_changed(self.path, name):
+            self.gaps.append(f"{name} is left out, as it was changed after rodclimb wrote it.")
+            return False
+        return True
 
     @cached_property
     def cases(self) -> dict[int, dict[str, Any]]:
@@ -114,6 +119,7 @@ def read(path: Path) -> Stored:
     if not path.is_dir():
         cause = "is not a folder" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Give the folder that a command has written.")
+    Ledger(path).recover()
     kept = [name for name in _KEPT if (path / name / "summary.json").is_file()]
     if (path / "summary.json").is_file():
         stored = _finished(path)
@@ -139,7 +145,15 @@ def read(path: Path) -> Stored:
     raise InputError(f"{path} is not a result folder: it has no summary.json and no stored state.")
 
 
+def _was_changed(folder: Path, name: str) -> bool:
+    """A report states what the folder's files say, so they must be those of one result."""
+    written = Ledger(folder).checksums().get(name)
+    return written is not None and checksum(folder / name) != written
+
+
 def _finished(path: Path) -> Stored:
+    if _was_changed(path, "summary.json"):
+        raise damaged(path / "summary.json", "it has been changed since rodclimb wrote it")
     stored = Stored(path, _json(path / "summary.json"))
     if stored.kind == "run" and stored.summary.get("converged") is False:
         stored.stopped = "This state was kept on the way. It is not the answer that was asked for."
@@ -155,10 +169,12 @@ def _state(folder: Path) -> tuple[dict[str, Any], str]:
     """The summary and the case in state.h5."""
     import h5py
 
+    from rodclimb.storage.state import read_text
+
     provenance.note(path := folder / "state.h5")
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
-            return json.loads(file["summary"].asstr()[()]), file["case"].asstr()[()]
+            return json.loads(read_text(file, "summary")), read_text(file, "case")
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise damaged(path, error) from None
 

@@ -1,10 +1,9 @@
 """report.html: one file, without a script and without anything to fetch."""
 
 import io
-import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator
-from html import escape, unescape
+from html import escape
 
 from PIL import Image
 
@@ -13,7 +12,6 @@ from rodclimb.writeup import sources
 from rodclimb.writeup.document import Document, Picture, Table
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_FILES = '<meta name="rodclimb-files" content="{}">'
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
   max-width: 58em; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
@@ -53,8 +51,7 @@ _SHORT_TABLE = 20
 """So many rows are kept on one printed page."""
 
 
-def html(document: Document, files: Iterable[str]) -> str:
-    """`files` are those beside it, which a later report replaces."""
+def html(document: Document) -> str:
     numbers = {table.name: n for n, table in enumerate(document.tables, 1)}
 
     def tables(group: list[Table]) -> str:
@@ -81,7 +78,6 @@ def html(document: Document, files: Iterable[str]) -> str:
 <html lang="en">
 <head>
 <meta charset="utf-8">
-{_FILES.format(escape(" ".join(files)))}
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{escape(document.title)}</title>
@@ -94,13 +90,6 @@ def html(document: Document, files: Iterable[str]) -> str:
 {body}</body>
 </html>
 """
-
-
-def files_beside(page: str) -> list[str]:
-    """The tables and figures that were written with a page."""
-    found = re.search(_FILES.format('([^"]*)'), page)
-    names = unescape(found[1]).split() if found else []
-    return [name for name in names if re.fullmatch(r"(table|figure)-[\w-]+\.\w+", name)]
 
 
 def _list(items: list[str], kind: str) -> str:

@@ -8,6 +8,7 @@ from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike
 from rodclimb.errors import InputError, RodclimbError
 from rodclimb.storage import files, folders
+from rodclimb.storage.folders import Outputs
 from rodclimb.writeup import (
     latex,
     of_experiments,
@@ -48,7 +49,6 @@ def report(folder: PathLike, *, out: PathLike | None = None, force: bool = False
 
 def write(folder: Path, out: Path | None, force: bool) -> dict[str, Any]:
     """Returns what `--json` prints."""
-    kind, gaps, contents = parallel.on_root(lambda: _composed(folder))
     home = folder.resolve()
     if out and out.resolve().is_relative_to(home):
         raise InputError(
@@ -56,11 +56,12 @@ def write(folder: Path, out: Path | None, force: bool) -> dict[str, Any]:
         )
     beside = home.parent if Path.cwd().is_relative_to(home) else Path()
     new = str(beside / f"{home.name}_report")
-    with folders.claim(out, force=True) if out else folders.claim_new(new) as place:
-        parallel.on_root(lambda: _put(place, contents, force))
+    kind, gaps, contents = parallel.on_root(lambda: _composed(folder))
+    with folders.claim_or_create(out, Outputs("report", tuple(contents)), force, new) as place:
+        parallel.on_root(lambda: place.replace(contents))
     return {
         "kind": kind,
-        "report": str(place / PAGE),
+        "report": str(place.path / PAGE),
         "files": sorted(contents),
         "notes": gaps,
         "provenance": provenance.current(),
@@ -94,7 +95,6 @@ def _document(stored: Stored) -> Document:
 
 
 def _contents(document: Document, folder: Path) -> dict[str, bytes]:
-    """The page comes last, so it marks a complete report."""
     found = {f"figure-{x.name}.pdf": plots.pdf(x, folder) for x in document.pictures}
     for table in document.tables:
         rows = [[x.value if isinstance(x, Number) else x for x in row] for row in table.rows]
@@ -104,17 +104,6 @@ def _contents(document: Document, folder: Path) -> dict[str, bytes]:
         "methods.tex": latex.methods(document),
         "report.tex": latex.article(document),
         "references.bib": latex.bibliography(document),
-        PAGE: page.html(document, found),
+        PAGE: page.html(document),
     }
     return found | {name: text.encode() for name, text in texts.items()}
-
-
-def _put(place: Path, contents: dict[str, bytes], force: bool) -> None:
-    taken = [name for name in reversed(contents) if (place / name).exists()]
-    if taken and not force:
-        raise InputError(
-            f"--out {place} already holds {taken[0]}. Choose another folder, or add --force."
-        )
-    earlier = place / PAGE
-    stale = page.files_beside(earlier.read_text(errors="replace")) if earlier.is_file() else []
-    folders.replace_files(place, contents, remove=stale)

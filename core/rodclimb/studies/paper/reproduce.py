@@ -9,8 +9,10 @@ from typing import Any
 from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.errors import InputError, so_far, suggestion
+from rodclimb.ledger import Ledger
 from rodclimb.pictures.labels import cell
-from rodclimb.storage import folders
+from rodclimb.storage import files, folders
+from rodclimb.storage.folders import Outputs
 from rodclimb.studies.paper.context import Context
 from rodclimb.studies.paper.published import Data
 
@@ -24,6 +26,12 @@ STUDIES = {
     "giesekus-maps": "giesekus.maps",
     "giesekus-offset": "giesekus.offset",
 }
+
+_ENDINGS = (".png", ".csv", "-data.csv")
+OUTPUTS = Outputs(
+    "reproduce",
+    (*(name + ending for name in STUDIES for ending in _ENDINGS), "report.md", "summary.json"),
+)
 
 _INTRODUCTION = """\
 # rodclimb beside the paper
@@ -55,13 +63,14 @@ def reproduce(
         )
     reference = Data(None if data is None else Path(data))
     done: dict[str, Any] = {}
-    with so_far(lambda: {"studies": done}), folders.claim(Path(out), force=True) as folder:
-        from rodclimb.storage import files
-
-        summary = parallel.on_root(lambda: _earlier(folder, force))
+    summary, contents = parallel.on_root(lambda: _earlier(Path(out)))
+    with (
+        so_far(lambda: {"studies": done}),
+        folders.claim(out, OUTPUTS, force, continues=bool(summary["studies"])) as folder,
+    ):
         provenance.follows(summary.get("provenance"))
         done = summary["studies"]
-        context = Context(folder, reference, jobs, force, progress or (lambda message: None))
+        context = Context(folder.path, reference, jobs, force, progress or (lambda message: None))
         for name in STUDIES if study == "all" else [study]:
             module, function = STUDIES[name].split(".")
             start = time.perf_counter()
@@ -72,7 +81,8 @@ def reproduce(
                 "wall_time_s": time.perf_counter() - start,
             }
             done = {key: done[key] for key in STUDIES if key in done}
-            contents = {f"{name}.png": outcome.picture, f"{name}.csv": files.records(outcome.rows)}
+            contents.pop(f"{name}-data.csv", None)
+            contents |= {f"{name}.png": outcome.picture, f"{name}.csv": files.records(outcome.rows)}
             if outcome.data:
                 contents[f"{name}-data.csv"] = files.records(outcome.data)
             summary = {"studies": done, "provenance": provenance.current()}
@@ -80,19 +90,18 @@ def reproduce(
     return summary
 
 
-def _earlier(folder: Path, force: bool) -> dict[str, Any]:
-    """The summary of the studies that the folder holds already."""
+def _earlier(folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Return the summary of the studies that the folder holds already, and their files."""
+    Ledger(folder).recover()
     try:
-        summary = json.loads((folder / "summary.json").read_text())
-        return {"studies": summary["studies"], "provenance": summary.get("provenance")}
+        summary = json.loads((folder / "summary.json").read_bytes())
+        paths = [folder / (name + ending) for name in summary["studies"] for ending in _ENDINGS]
+        contents = {
+            x.name: x.read_bytes() for x in paths if OUTPUTS.includes(x.name) and x.exists()
+        }
+        return {"studies": summary["studies"], "provenance": summary.get("provenance")}, contents
     except (OSError, ValueError, KeyError, TypeError):
-        if not force and any(
-            (folder / name).exists() for name in ("report.md", *folders.RESULT_FILES)
-        ):
-            raise InputError(
-                f"--out {folder} holds another result. Choose another, or add --force."
-            ) from None
-        return {"studies": {}}
+        return {"studies": {}}, {}
 
 
 def _page(studies: dict[str, Any]) -> str:
