@@ -24,6 +24,9 @@ from rodclimb.pictures import photograph_plot
 
 PER_SECOND, MOST_FRAMES = 10.0, 6000
 """That are measured. A longer film is sampled more thinly."""
+_NO_REST = "Climbs count from the liquid at rest, and the film shows none."
+_CLEAR = 5
+"""In standard errors: a smaller change of the line may be noise."""
 _REPORTED = 50
 
 
@@ -100,6 +103,18 @@ def _doubts(name: str, found: Plateau) -> list[str]:
     return texts
 
 
+def _error_of_the_first_frame(climbs: Array, first_step: Plateau | None, own: float) -> float:
+    """Return its error as the line at rest. The rod may have started up to a frame earlier. Raises
+    InputError unless the liquid is seen to climb from there, as it does from rest."""
+    if not first_step or abs(first_step.height) < _CLEAR * np.hypot(first_step.error, own):
+        raise InputError(
+            f"{_NO_REST} No step is at rest, and the line does not move in the first step, so the "
+            "rod may have been turning already. Start the film before the rod."
+        )
+    first, second = climbs[np.isfinite(climbs)][:2]
+    return float(np.hypot(own, second - first))
+
+
 def _shot(path: Path, bench: Bench, name: str, step: Step, time: float) -> Shot:
     picture = bench.series.view.working(_frame(path, time))
     try:
@@ -121,16 +136,9 @@ def measured(
             f"The film lasts {end:.4g} s, and the rod turns at no time in it. Look at --speeds and "
             "--start."
         )
-    if all(step.speed for step in shown):
-        if shown[0].start < 0:
-            raise InputError(
-                "Climbs count from the liquid at rest, and the film shows none. Start it before "
-                "the rod."
-            )
-        warnings.append(
-            "No step is at rest, so the first frame is taken for the liquid at rest. If the rod "
-            "turns there already, every climb is too low."
-        )
+    begins_turning = all(step.speed for step in shown)
+    if begins_turning and shown[0].start < 0:
+        raise InputError(f"{_NO_REST} Start it before the rod.")
     report("Looking for the rod")
     resting, bench = _bench(path, shown, end if end < np.inf else shown[-1].start + 1, request)
     times, readings = _followed(path, bench, end, report)
@@ -162,9 +170,12 @@ def measured(
     level, at_rest = (
         (zero.height, zero.error) if zero else (0.0, heights.own_error(gauge.rest) * gauge.pixel)
     )
+    if begins_turning:
+        at_rest = _error_of_the_first_frame(climbs, settled.get(shown[0]), at_rest)
+        notes = [*notes, "By --speeds the rod starts with the film, so its first frame is at rest."]
     shots = [x if x.climb is None else x.with_climb(x.climb - level, x.error) for x in shots]
     if (late := plateaus.misfit_of_clock(times, climbs, steps)) is not None:
-        warnings.append(
+        raise InputError(
             f"The climb changes about {abs(late):.2g} s {'later' if late > 0 else 'earlier'} than "
             "the speeds do, so a plateau may belong to another speed. Try --start "
             f"{request.start + late:.3g}s."

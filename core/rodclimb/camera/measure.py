@@ -90,9 +90,9 @@ def _listed(given: list[Path]) -> tuple[list[Path], list[str]]:
         ]
         if not (ours or moving):
             raise InputError(f"{legible(path)} holds no photographs and no film.")
-        notes += [f"The films in {legible(path)} are left out. Measure each by itself."] * bool(
-            ours and moving
-        )
+        notes += [
+            f"The films in {provenance.short(path)} are left out. Measure each by itself."
+        ] * bool(ours and moving)
         found += ours or moving
     if not 0 < len(found) <= MOST_PICTURES:
         raise InputError(f"measure takes from 1 to {MOST_PICTURES} pictures, not {len(found)}.")

@@ -75,17 +75,18 @@ def measured(
         report(f"Measuring {legible(path.name)}, {n + 1} of {len(order)}")
         taken.append(_shot(path, speeds[path], bench, path == rest))
     gauge = bench.gauged([reading.line for _, reading in taken if reading])
-    at_rest = heights.own_error(gauge.rest) * gauge.pixel
+    at_rest = own_error = heights.own_error(gauge.rest) * gauge.pixel
     shots, warnings = [], []
     for shot, reading in taken:
         if reading:
             climb, error = float(gauge.climb(reading.line.front)), reading.error * gauge.pixel
             shot = shot.with_climb(climb, error)
-            if not shot.speed and abs(climb) > 3 * np.hypot(error, at_rest):
+            if not shot.speed and abs(climb) > 3 * np.hypot(error, own_error):
+                at_rest = max(at_rest, abs(climb))
                 warnings.append(
                     f"In {shot.name} the liquid at rest stands {1e3 * climb:+.3f} mm from that in "
                     f"{legible(rest.name)}, which is used. The contact line sticks, or had not "
-                    "settled."
+                    "settled. That distance counts as the error of the line at rest."
                 )
         shots.append(shot)
     shots += [Shot(legible(p.name), None, reason=x) for p, x in named.items() if isinstance(x, str)]

@@ -20,6 +20,7 @@ Place = str | Sequence[float] | None
 @dataclass(frozen=True, eq=False)
 class Request:
     rod_radius: float | None
+    """With its standard error, if one was given."""
     scale: tuple[float, float] | None
     """Metres for one of the file's pixels, and their relative error."""
     rod_at: Rod | None
@@ -42,9 +43,7 @@ class Request:
                 "measure needs --rod-radius, such as 5mm, or --scale, such as 80px/mm."
             )
         return cls(
-            None
-            if rod_radius is None
-            else float(OPTIONS["rod_radius"].stated("rod_radius", rod_radius)),
+            None if rod_radius is None else OPTIONS["rod_radius"].stated("rod_radius", rod_radius),
             None if scale is None else _scale(scale),
             None if rod_at is None else _rod(rod_at),
             None if line_at is None else Option("", low=0).read("line_at", line_at),
@@ -64,6 +63,8 @@ def _scale(given: object) -> tuple[float, float]:
         return number(value)
 
     stated = units.with_error(given, "--scale", read, number)
+    if units.error_of(stated) >= stated:
+        raise InputError(f"--scale {given} has an error that is no smaller than its value.")
     return metres[0], units.error_of(stated) / stated or _RULER
 
 

@@ -15,6 +15,7 @@ from rodclimb.lab.climbs.measured import Shared
 from rodclimb.lab.photographs import outline
 from rodclimb.lab.photographs.heights import Gauge
 from rodclimb.lab.photographs.outline import Outline
+from rodclimb.parsing import units
 from rodclimb.pictures import notebook, photograph_plot
 from rodclimb.pictures.photograph_plot import Drawn, Findings
 from rodclimb.provenance import Traced
@@ -30,7 +31,7 @@ OUTPUTS = Outputs(
 )
 _SAME_SPEED = 0.02
 _APART = 4
-"""In standard errors: two scales that differ by more get a warning."""
+"""In standard errors: two scales that differ by more are refused."""
 
 
 class History(NamedTuple):
@@ -100,7 +101,7 @@ class MeasuredClimb(Traced):
         return own | self._facts | {"warnings": list(self.warnings), "provenance": self.provenance}
 
     def _error(self, shot: Shot) -> float:
-        scale = self._shared.scale * (shot.climb or 0)
+        scale = self._shared.whole_scale * (shot.climb or 0)
         return float(np.linalg.norm([shot.error, self._shared.rest, scale]))
 
     def _caption(self, shot: Shot) -> str:
@@ -160,15 +161,17 @@ def _profiles(shots: Sequence[Shot], gauge: Gauge) -> dict[float, Outline]:
     return found
 
 
-def _on_the_scale(gauge: Gauge, shrink: int) -> list[str]:
-    if not (gauge.given and gauge.from_the_rod):
-        return []
+def _check_the_scale(gauge: Gauge, shrink: int) -> None:
+    if not (gauge.given and gauge.from_the_rod and gauge.rod_radius):
+        return
     (given, one), (own, other) = gauge.given, gauge.from_the_rod
-    return [
-        f"By --scale there are {1e-3 * shrink / given:.4g} px/mm, and by the rod's width "
-        f"{1e-3 * shrink / own:.4g}. --scale is used. Check it, and that --rod-radius is no "
-        "diameter."
-    ] * bool(abs(np.log(own / given)) > _APART * np.hypot(one, other))
+    errors = one, other, units.error_of(gauge.rod_radius) / gauge.rod_radius
+    if abs(np.log(own / given)) > _APART * np.linalg.norm(errors):
+        raise InputError(
+            f"By --scale there are {1e-3 * shrink / given:.4g} px/mm, and by the rod's width "
+            f"{1e-3 * shrink / own:.4g}. Check the scale, and that --rod-radius is no diameter. "
+            "Or give only the one that you trust."
+        )
 
 
 def assembled(
@@ -184,6 +187,7 @@ def assembled(
     if not any(shot.speed and shot.climb is not None for shot in shots):
         reasons = "".join(f"\n  {x.name}: {x.reason}" for x in shots[:20] if x.reason)
         raise InputError(f"No climb could be measured:{reasons}")
+    _check_the_scale(gauge, shrink)
     radius = gauge.rod_radius or float(gauge.radius(gauge.centre(gauge.rest.front))) * gauge.pixel
     profiles = _profiles(shots, gauge)
     angle = outline.contact_angle(profiles[0], radius) if 0 in profiles else None
@@ -192,11 +196,19 @@ def assembled(
             *notes,
             "No outline could be followed. That takes a level camera and a light behind.",
         ]
+    shared = Shared(
+        gauge.scale_error,
+        float(at_rest),
+        float(radius),
+        not gauge.given,
+        units.error_of(radius),
+        angle,
+    )
     facts = {
-        "rod_radius_m": radius,
+        "rod_radius_m": float(radius),
         "scale_px_per_mm": 1e-3 * shrink / gauge.pixel,
         "scale_from": "option" if gauge.given else "rod",
-        "scale_uncertainty": gauge.scale_error,
+        "scale_uncertainty": shared.whole_scale,
         "rest_uncertainty_m": float(at_rest),
         "roll_deg": float(np.degrees(np.arctan(gauge.rod.slope.mean()))),
         "elevation_deg": float(np.degrees(gauge.elevation(gauge.rest.front))),
@@ -206,9 +218,9 @@ def assembled(
         "notes": list(notes),
     }
     return MeasuredClimb(
-        warnings=(*warnings, *_on_the_scale(gauge, shrink)),
+        warnings=tuple(warnings),
         _shots=shots,
-        _shared=Shared(gauge.scale_error, float(at_rest), radius, not gauge.given),
+        _shared=shared,
         _profiles=profiles,
         _history=history,
         _facts=facts,

@@ -1,13 +1,14 @@
-"""Numbers without a unit that are absurd for a lab, and the units that were likely meant.
+"""Typed numbers that are absurd for a lab are refused, with the spelling that was likely meant.
 
-They are valid, so they are questioned and never refused.
+Only text is judged. A number in a Python program is in SI, and one that rodclimb stored is too.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from rodclimb.cases.origins import Stored
 from rodclimb.errors import InputError, flag
 from rodclimb.parsing import units
 
@@ -16,7 +17,7 @@ class _Kind(NamedTuple):
     unit: str
     """Of a bare number."""
     lab: tuple[float, float]
-    """A size between these is not questioned, and nor is 0."""
+    """A size between these is accepted, and so is 0."""
     others: dict[str, tuple[float, float]]
     """The likely units, the likeliest first, each with the numbers that a lab has in it."""
 
@@ -50,7 +51,7 @@ _KINDS = {
     "snapshot_every": _Kind("s", (0, 100), _IN_MS),
     # Options of commands.
     "up_to": _SPEED,
-    "profile": _SPEED,
+    "profile SPEED": _SPEED,
     "resolution": _Kind("m", (0, 2e-3), {"mm": (2e-3, 1), "um": (1, 2e3)}),
     "rim": _Kind("m", (0, 0.5), {"mm": (0.5, 2e3)}),
     "max_torque": _Kind("N.m", (0, 5), {"mN.m": (5, 5e3)}),
@@ -59,74 +60,70 @@ _TYPED_DIGITS = 6
 """A number with more was computed, as by a fit, and so has the right unit."""
 
 
-class Bare(units.Stated):
-    """Such a number. Its type keeps the question with it, until it gets a new value."""
+_NEVER_ZERO = (
+    *("viscosity", "relaxation_time", "density", "surface_tension", "gravity"),
+    *("contact_angle", "receding_angle", "advancing_angle"),
+    *("rod_radius", "container_radius", "fill_height"),
+)
+"""Whoever has measured one of these knows it to better than its own size."""
 
 
-def marked(name: str, given: object, value: Any) -> Any:
-    """The `value` that was read from `given`, as a Bare if that is one or is the text of one."""
-    if not (isinstance(given, Bare | str) and _absurd(name, value) and _read(given) is not None):
-        return value
-    found = Bare(value)
-    found.error = units.error_of(value)
-    return found
+def refuse(options: Mapping[str, Any]) -> None:
+    """Raise one InputError for all the options whose text is an absurd number without a unit."""
+    numbers = {name: _number(given) for name, given in options.items() if _is_typed(given)}
+    if faults := [_fault(name, x) for name, x in numbers.items() if x and is_absurd(name, x)]:
+        raise InputError(" ".join(faults))
 
 
-def typed(options: Mapping[str, Any]) -> dict[str, Bare]:
-    """Those of the options, as a user typed them, that are to be questioned."""
-    numbers = {name: _read(given) for name, given in options.items() if name in _KINDS}
-    return {name: x for name, x in numbers.items() if x is not None and _absurd(name, x)}
+def refuse_its_error(name: str, given: object, value: float) -> None:
+    """Raise InputError if the text `given` states an error that is as large as its `value`."""
+    if not (_is_typed(given) and name in _NEVER_ZERO and 0 < value <= units.error_of(value)):
+        return
+    kind, (first, second) = _KINDS[name], units.value_and_error(given)
+    error = units.split(second, flag(name))[0]
+    sizes = {unit: error * units.factor(unit, kind.unit) for unit in (kind.unit, *kind.others)}
+    sizes["%"] = error * value / 100
+    spellings = [f"{first}+-{error:g}{unit}" for unit, size in sizes.items() if size < value / 2]
+    hint = f"Did you mean {' or '.join(spellings)}?" if spellings else "Give the error's unit."
+    raise InputError(
+        f"{flag(name)} {given} has an error of {units.error_of(value):g} {kind.unit}, which is no "
+        f"smaller than the value, {value:g} {kind.unit}. {hint}"
+    )
 
 
-def explicit(name: str, value: Any) -> Any:
-    """For a case file: with its unit, if it was meant and would be questioned without."""
-    if isinstance(value, Bare | units.RodRadii) or not _absurd(name, value):
-        return value
-    error = units.error_of(value)
-    return f"{value!r}{f' ± {error!r}' * bool(error)} {_KINDS[name].unit}"
+def is_absurd(name: str, value: object) -> bool:
+    """Whether no lab would have this number in the option's unit."""
+    if name not in _KINDS or not isinstance(value, int | float) or isinstance(value, bool):
+        return False
+    low, high = _KINDS[name].lab
+    size = abs(value) if _KINDS[name] is _SPEED else value
+    if not 0 < size < math.inf or low < size < high:
+        return False
+    return isinstance(value, int) or float(f"{value:.{_TYPED_DIGITS}g}") == value
 
 
-def questions(options: Mapping[str, Any]) -> list[str]:
-    """One for each Bare among the values."""
-    return [_question(name, x) for name, x in options.items() if isinstance(x, Bare)]
+def _is_typed(given: object) -> bool:
+    return isinstance(given, str) and not isinstance(given, Stored)
 
 
-def add_to(error: Exception, asked: Iterable[str]) -> None:
-    """Let an error's message end with the questions, as they may name its cause."""
-    if error.args and isinstance(message := error.args[0], str):
-        new = [question for question in asked if question not in message]
-        error.args = (" ".join([message, *new]), *error.args[1:])
+def _number(given: str) -> float | None:
+    """Return None unless the text is a number without a unit, perhaps with an error."""
 
-
-def _read(given: object) -> Bare | None:
-    """None unless it is a number without a unit, perhaps with an error."""
-
-    def number(part: object) -> float:
+    def without_a_unit(part: object) -> float:
         found, unit = units.split(part, "")
         return math.nan if unit else found
 
     with suppress(InputError, OverflowError):
-        value = units.with_error(given, "", number, lambda part: units.split(part, "")[0])
-        if not math.isnan(value):
-            found = Bare(value)
-            found.error = units.error_of(value)
-            return found
+        return units.with_error(given, "", without_a_unit, lambda part: units.split(part, "")[0])
     return None
 
 
-def _absurd(name: str, value: object) -> bool:
-    if name not in _KINDS or not isinstance(value, float) or value == 0:
-        return False
-    low, high = _KINDS[name].lab
-    size = abs(value) if _KINDS[name] is _SPEED else value
-    return size > 0 and not low < size < high and float(f"{value:.{_TYPED_DIGITS}g}") == value
-
-
-def _question(name: str, value: Bare) -> str:
-    kind, written = _KINDS[name], f"{value:g}" + f"+-{value.error:g}" * bool(value.error)
+def _fault(name: str, value: float) -> str:
+    kind, error = _KINDS[name], units.error_of(value)
+    written = f"{value:g}+-{error:g}" if error else f"{value:g}"
     likely = [unit for unit, (low, high) in kind.others.items() if low <= abs(value) <= high]
     meant = f"Did you mean {written}{likely[0]}? If not" if likely else "If that is meant"
     return (
-        f"{flag(name)} {written} has no unit, so it is {value:g} {kind.unit}. {meant}, write "
+        f"{flag(name)} {written} has no unit, so it would be {value:g} {kind.unit}. {meant}, write "
         f"{written}{kind.unit}."
     )

@@ -26,7 +26,7 @@ from rodclimb.cases.options import (
     read_orders,
 )
 from rodclimb.cases.parameters import Parameters, read_parameters
-from rodclimb.cases.shift import GET_A_LAW, Shift
+from rodclimb.cases.shift import Shift
 from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
@@ -78,6 +78,9 @@ class Case:
     angles in degrees and all else in SI. With `modes`, the viscosity and the solvent fraction are
     their totals, and the relaxation time is their longest. With a `shift` law, all these are the
     values at its reference temperature. An outline is held as text, with all its points.
+
+    A fit, a plan and a run of a characterised liquid assume nothing about the experiment, unless
+    `defaults` is "paper".
     """
 
     model: str | type[Model]
@@ -123,15 +126,10 @@ class Case:
     temperature_uncertainty: OptionalQuantity = _given(None)
     shift: Converted[Shift | Mapping[str, Any] | None, Shift | None] = _given(None)
     uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
+    defaults: Literal["paper"] | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        try:
-            self._read()
-        except InputError as error:
-            bare.add_to(error, bare.questions(vars(self)))
-            raise
-
-    def _read(self) -> None:
+        bare.refuse(vars(self))
         if isinstance(self.model, str):
             object.__setattr__(self, "model", self.model_name)
         else:
@@ -173,9 +171,13 @@ class Case:
             name: value
             for name, default in DEFAULTS.items()
             if (value := getattr(self, name)) is not None
-            and (name in definition.RESERVED or value != default)
+            and (name in definition.RESERVED or value != default or self._was_chosen(name))
             and not (self.modes and name in ONE_MODE)
         }
+
+    def _was_chosen(self, name: str) -> bool:
+        """Free slip is the paper's default, and a choice for any other experiment."""
+        return name == "rod_slip" and not isinstance(self.rod_slip, origins.Default)
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Case":
@@ -210,12 +212,12 @@ class Case:
                 vars(self).update(container_radius=self._setting("container_radius"))
 
     def _setting(self, name: str) -> float | str:
-        """An option's value, which keeps the mark of a default or of an absurd bare number."""
+        """An option's value, which keeps the mark of where it came from."""
         given = getattr(self, name)
         value = OPTIONS[name].setting(name, given, self.rod_radius)
         if origins.is_still(given, DEFAULTS[name]):
             return origins.default(value)
-        return bare.marked(name, given, value)
+        return origins.carried_over(given, value)
 
     @provenance.carried
     def _read_modes(self, stated: list[str]) -> None:
@@ -242,8 +244,6 @@ class Case:
             shift = Shift.read(self.shift, self.temperature)
             vars(self).update(shift=shift, temperature=self.temperature or shift.reference)
             shift.factors(self.temperature or shift.reference)
-        elif self.temperature_uncertainty:
-            raise InputError(f"--temperature-uncertainty needs a shift law. {GET_A_LAW}")
 
     def _read_uncertainty(self) -> None:
         if self.uncertainty is None:

@@ -13,15 +13,16 @@ import tomli_w
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike
-from rodclimb.cases import bare, origins
+from rodclimb.cases import bare, experiment, origins
 from rodclimb.cases.case import DEFAULTS, Case
-from rodclimb.cases.options import OPTIONS, OUTLINES
+from rodclimb.cases.options import FREE, OPTIONS, OUTLINES, PAPER
 from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text, units
 from rodclimb.provenance import Provenance
 
 MAX_BYTES = 1_000_000
+_RADII_WITH_AN_ERROR = r"[\d.e+-]+R ± [\d.e+-]+ m"
 _TABLES = ("[parameters]", "[[mode]]", "[shift]", "[uncertainty]")
 
 
@@ -64,7 +65,32 @@ def loads(document: str, source: str) -> dict[str, Any]:
         options[name] = value
     if not isinstance(options.get("model", ""), str):
         raise InputError(f"{source}: model needs a name in quotes.")
-    return options | bare.typed(options) | origins.marked_in(document, options, DEFAULTS)
+    return _with_origins(document, options)
+
+
+def _with_origins(document: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Tell the values that a user typed from those that rodclimb stored. A typed number is judged
+    as on the command line. A stored one stands, so that a result's case repeats its run."""
+    lines, found = set(document.splitlines()), dict(options)
+    for name in (name for name in options if name in OPTIONS and OPTIONS[name].unit):
+        value = options[name]
+        is_stored = isinstance(value, float | str) and (
+            _line(name, value) in lines or bool(re.fullmatch(_RADII_WITH_AN_ERROR, str(value)))
+        )
+        if is_stored and isinstance(value, str) and value != FREE:
+            found[name] = origins.Stored(value)
+        elif not is_stored and bare.is_absurd(name, value):
+            found[name] = str(value)
+    is_whole = isinstance(options.get("gravity"), float) and (
+        _line("gravity", options["gravity"]) in lines
+    )
+    if is_whole and isinstance(options.get("uncertainty"), dict):
+        found.setdefault("defaults", origins.Stored(PAPER))
+    return (
+        found
+        | origins.marked_in(document, options, DEFAULTS)
+        | origins.unmeasured_in(document, options, experiment.ANGLE_PRIORS)
+    )
 
 
 def _check_table(source: str, key: str, value: object) -> None:
@@ -95,18 +121,22 @@ def dumps(
     case: Case, only: Collection[str] | None = None, uncertainty: bool = True, marks: bool = True
 ) -> str:
     """The whole case or `only` some options, written so that reading gives the same numbers. With
-    `marks` it also keeps which are defaults, and which absurd numbers were given with a unit."""
+    `marks` it also keeps where the values came from."""
     options = {
         name: value
         for name, value in case.options().items()
         if only is None or name in only or name in ("model", *case.parameters)
     }
+    if case.defaults and (not marks or isinstance(case.defaults, origins.Stored)):
+        options.pop("defaults", None)
+    if not marks and case.rod_slip == FREE and "rod_slip" not in case.parameters:
+        options.pop("rod_slip", None)
     modes = options.pop("modes") if case.modes else ()
     if case.uncertainty:
         options.pop("uncertainty", None)
     shift = options.pop("shift", None) if case.shift else None
     lines = [
-        origins.remark(_line(name, bare.explicit(name, value)), value)
+        origins.remark(_line(name, value), value)
         if marks and name not in case.parameters
         else _line(name, value)
         for name, value in (options | {"model": case.model_name}).items()
@@ -127,7 +157,7 @@ def traced(origin: Provenance | None, case: Case) -> Provenance | None:
 
 
 def _line(name: str, value: object) -> str:
-    unit = OPTIONS[name].unit if name in OPTIONS else ""
+    unit = OPTIONS[name].unit if name in OPTIONS and value not in OPTIONS[name].words else ""
     error = units.error_of(value)
     if isinstance(value, units.RodRadii):
         value, unit = f"{value.multiple!r}R".replace(".0R", "R"), ""

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import FREE
-from rodclimb.cases.origins import Default
+from rodclimb.cases.origins import Default, Unmeasured
 from rodclimb.errors import flag
 from rodclimb.parsing import units
 
@@ -36,12 +36,17 @@ def of(case: Case, without: Collection[str] = ()) -> dict[str, float | str]:
 def note(case: Case, without: Collection[str] = ()) -> str | None:
     """The same in words, as flags to copy. None if the user gave them all."""
     flags = [f"{flag(name)} {_text(name, getattr(case, name))}" for name in of(case, without)]
-    if not flags:
-        return None
-    return (
-        f"This rests on {'defaults' if flags[1:] else 'a default'} from the paper's experiment: "
-        f"{', '.join(flags)}. Give your own."
-    )
+    sentences = []
+    if flags:
+        sentences.append(
+            f"This rests on {'defaults' if flags[1:] else 'a default'} from the paper's "
+            f"experiment: {', '.join(flags)}. Give your own."
+        )
+    if isinstance(angle := case.contact_angle, Unmeasured):
+        sentences.append(
+            f"No --contact-angle was given, so it counts as {angle:g}° ± {angle.error:.0f}°."
+        )
+    return " ".join(sentences) or None
 
 
 def _text(name: str, value: float | str) -> str:

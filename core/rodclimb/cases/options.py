@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from rodclimb.cases import bare
 from rodclimb.errors import InputError, flag
 from rodclimb.parsing import temperatures, units
 from rodclimb.rig import points
@@ -18,6 +19,7 @@ DEFAULT_END_TIME = 5.0
 DEFAULT_RAMP = 1.0
 MAX_STEPS = 10_000_000
 FREE = "free"
+PAPER = "paper"
 _SPEEDS = "rev/s, rpm, rad/s or Hz"
 
 
@@ -53,12 +55,19 @@ class Option:
 
     def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         """As `read`, with the standard error that may be written after it."""
+        bare.refuse({name: value})
         free = replace(self, low=-math.inf, high=math.inf, whole=False)
-        read, size = (partial(each.read, name, rod_radius=rod_radius) for each in (self, free))
-        return units.with_error(value, flag(name), read, size)
+        read, size = (partial(x._converted, name, rod_radius=rod_radius) for x in (self, free))
+        number = units.with_error(value, flag(name), read, size)
+        bare.refuse_its_error(name, value, number)
+        return number
 
     def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         """The value in this option's unit. Raises InputError if it is not allowed."""
+        bare.refuse({name: value})
+        return self._converted(name, value, rod_radius)
+
+    def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         option = flag(name)
         if isinstance(value, units.RodRadii) and self.in_rod_radii:
             return units.RodRadii.of(value.multiple, rod_radius)
@@ -81,7 +90,7 @@ class Option:
 
 
 class Temperature(Option):
-    def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+    def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         return temperatures.read(value, flag(name))
 
     def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
@@ -92,11 +101,11 @@ class Temperature(Option):
 class Kelvins(Option):
     """A difference of temperatures."""
 
-    def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
+    def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         number, unit = units.split(value, flag(name))
         if not (scale := temperatures.scale(unit or "K")):
             raise InputError(f"{flag(name)} cannot be given in {unit!r}. Use K.")
-        return super().read(name, number * scale[0])
+        return super()._converted(name, number * scale[0])
 
 
 class Points(Option):
@@ -145,6 +154,7 @@ OPTIONS = {
     "vessel": _choice("The shape of the tank's bottom", SHAPES),
     "vessel_outline": Points("Or any bottom: points r,z from the axis to the upright wall"),
     "cup_speed": Option("Speed of the tank, in the rod's sense", "rev/s", _SPEEDS),
+    "defaults": _choice("Whose oil and rig stand in for what is not given", [PAPER]),
     "tolerance": Option(
         "Error of the surface, relative to its largest deflection", low=1e-7, high=0.1
     ),

@@ -1,16 +1,17 @@
-"""The mark on a value that nobody gave.
+"""The marks on values that nobody gave.
 
-It is the value's type, so it survives `Case.replace` and pickling, and any new value drops it. In a
-case file it is the last word of the line's comment, which earlier releases pass over.
+A mark is the value's type, so it survives `Case.replace` and pickling, and any new value drops it.
+In a case file it ends the line's comment, which earlier releases pass over.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rodclimb.parsing.units import RodRadii
+from rodclimb.parsing.units import RodRadii, Stated, error_of
 
-_MARKED_LINE = re.compile(r"^[ \t]*([\w-]+)[ \t]*=[^#\n]*#[^#\n]*\bdefault[ \t\r]*$", re.MULTILINE)
+_MARKED_LINE = r"(?m)^[ \t]*([\w-]+)[ \t]*=[^#\n]*#[^#\n]*\b{}[ \t\r]*$"
+_DEFAULT, _UNMEASURED = "default", "not measured"
 
 
 class Default:
@@ -24,6 +25,27 @@ class _Radii(Default, RodRadii): ...
 
 
 class _Word(Default, str): ...
+
+
+class Unmeasured(Stated):
+    """A quantity that nobody measured. Its value and its error are those of a prior."""
+
+    @classmethod
+    def of(cls, value: float, error: float) -> "Unmeasured":
+        found = cls(value)
+        found.error = error
+        return found
+
+
+class Stored(str):
+    """Text that rodclimb wrote into a case file, and no user typed."""
+
+
+def carried_over(given: object, value: Any) -> Any:
+    """Return the `value` that was read from `given`, with any mark but a default's."""
+    if isinstance(given, Unmeasured):
+        return Unmeasured.of(value, error_of(value))
+    return Stored(value) if isinstance(given, Stored) and isinstance(value, str) else value
 
 
 def default(value: float | str) -> Any:
@@ -46,16 +68,30 @@ def _equal(value: object, usual: object) -> bool:
 
 def remark(line: str, value: object) -> str:
     """The line of a case file that sets this value, with its mark."""
-    if not isinstance(value, Default):
+    if not isinstance(value, Default | Unmeasured):
         return line
-    return line + (", default" if "#" in line else "  # default")
+    mark = _DEFAULT if isinstance(value, Default) else _UNMEASURED
+    return f"{line}, {mark}" if "#" in line else f"{line}  # {mark}"
+
+
+def _names_marked(document: str, mark: str) -> list[str]:
+    return [key.replace("-", "_") for key in re.findall(_MARKED_LINE.format(mark), document)]
+
+
+def unmeasured_in(
+    document: str, options: Mapping[str, Any], priors: Iterable[Unmeasured]
+) -> dict[str, Unmeasured]:
+    """Return the options that a case file marks as not measured, if they still have a prior."""
+    texts = {f"{float(prior)} ± {prior.error}": prior for prior in priors}
+    names = _names_marked(document, _UNMEASURED)
+    return {name: texts[text] for name in names if (text := str(options.get(name))) in texts}
 
 
 def marked_in(
     document: str, options: Mapping[str, Any], usual: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Those of a case file's options that have the mark, unless their values were edited."""
-    names = (key.replace("-", "_") for key in _MARKED_LINE.findall(document))
+    names = _names_marked(document, _DEFAULT)
     return {
         name: usual[name]
         for name in names

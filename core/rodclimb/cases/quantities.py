@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases import bare
 from rodclimb.cases.case import DEFAULTS, Case, value_of
 from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.shift import ROOM, Shift
 from rodclimb.fluids import definition
 from rodclimb.parsing import units
 from rodclimb.parsing.temperatures import Kelvin
@@ -19,6 +19,7 @@ Side = tuple[Case, Case, float]
 """The cases to either side of a quantity's value, and their distance."""
 LIQUID, LAW = "liquid", "law"
 """In a budget: the covariance that a case carries, and the doubt about its constitutive law."""
+TEMPERATURE = "temperature"
 _DIFFERENCE = 1e-4
 
 
@@ -34,12 +35,19 @@ def of_the_law(case: Case) -> list[str]:
     return [f"shift_{name}" for name in case.shift.constants] if case.shift else []
 
 
+def has_a_temperature(case: Case) -> bool:
+    """Whether its temperature can be varied. A plugin's parameters may have taken the names."""
+    return not case.parameters.keys() & {TEMPERATURE, "shift"}
+
+
 def value(case: Case, name: str) -> Any:
     """None if the case has no such quantity."""
     if case.modes and (place := of_modes(case).get(name)):
         return getattr(case.modes[place[0]], place[1])
     if name in of_the_law(case):
         return getattr(case.shift, name.removeprefix("shift_"))
+    if name == TEMPERATURE and has_a_temperature(case):
+        return case.temperature or ROOM
     return value_of(case, name) if name in case.parameters or name in DEFAULTS else None
 
 
@@ -57,8 +65,10 @@ def with_values(case: Case, values: Mapping[str, float]) -> Case:
     }
     if law and case.shift:
         changes["shift"] = replace(case.shift, **law)
-    if "temperature" in changes and case.temperature:
-        changes["temperature"] = Kelvin(changes["temperature"])
+    if TEMPERATURE in changes and has_a_temperature(case):
+        changes[TEMPERATURE] = Kelvin(changes[TEMPERATURE])
+        if not case.shift:
+            changes["shift"] = Shift.typical(value(case, TEMPERATURE))
     return case.replace(**changes)
 
 
@@ -67,21 +77,22 @@ def bounds(case: Case, name: str) -> tuple[float, float]:
         return definition.bounds(definition.parameters(case.model_class)[name])
     if name == "shift_c2" and case.shift and case.shift.measured:  # Its pole stays below the data.
         return max(case.shift.reference - case.shift.measured[0], 0) + 2, math.inf
+    if name == "contact_angle":
+        return case.receding_angle or 0, case.advancing_angle or 180
     if name == "shift_vertical":
         return -math.inf, math.inf
     return (OPTIONS[name].low, OPTIONS[name].high) if name in OPTIONS else (0, math.inf)
 
 
-def stated(case: Case, fitting: bool = False) -> dict[str, float]:
-    """The standard errors that were given with the values. The temperature's needs a shift law,
-    and includes that law's `doubt` if the liquid was fitted, or one is `fitting` it."""
+def stated(case: Case) -> dict[str, float]:
+    """The standard errors that were given with the values. The temperature's includes the
+    `doubt` of the shift law."""
     names = [*case.parameters, *of_modes(case), *of_the_law(case), *OPTIONS]
     errors = {name: units.error_of(value(case, name)) for name in names}
-    if "temperature" not in case.parameters:
-        given, errors["temperature"] = errors["temperature"], 0.0
-        if case.shift and case.temperature:
-            doubt = case.shift.doubt(case.temperature) * bool(fitting or _carried(case))
-            errors["temperature"] = math.hypot(max(given, case.temperature_uncertainty or 0), doubt)
+    if has_a_temperature(case):
+        given = max(errors[TEMPERATURE], case.temperature_uncertainty or 0)
+        doubt = case.shift.doubt(value(case, TEMPERATURE)) if case.shift else 0
+        errors[TEMPERATURE] = math.hypot(given, doubt)
     return {name: error for name, error in errors.items() if error}
 
 
@@ -104,10 +115,10 @@ def fitted(case: Case) -> list[str]:
     return [name for name in _carried(case) if name not in inputs]
 
 
-def uncertain(case: Case, fitting: bool = False) -> tuple[list[str], Array]:
+def uncertain(case: Case) -> tuple[list[str], Array]:
     """The fitted quantities, then those with stated errors, and their covariance. What a fit owes
     to a stated error stays correlated with it, so that it does not count twice."""
-    own, errors = fitted(case), stated(case, fitting)
+    own, errors = fitted(case), stated(case)
     names = [*own, *errors]
     covariance = np.diag([0.0] * len(own) + [error**2 for error in errors.values()])
     if known := case.uncertainty:
@@ -120,10 +131,10 @@ def uncertain(case: Case, fitting: bool = False) -> tuple[list[str], Array]:
     return names, covariance
 
 
-def sources(case: Case, fitting: bool = False) -> tuple[list[str], dict[str, Array]]:
+def sources(case: Case) -> tuple[list[str], dict[str, Array]]:
     """The same, with the covariance in parts: each stated error's, and LIQUID for the rest."""
-    (names, covariance), parts = uncertain(case, fitting), {}
-    for name in stated(case, fitting):
+    (names, covariance), parts = uncertain(case), {}
+    for name in stated(case):
         column = covariance[n := names.index(name)]
         parts[name] = np.outer(column, column) / column[n]
     return names, parts | ({LIQUID: covariance - sum(parts.values())} if fitted(case) else {})
@@ -140,11 +151,7 @@ def of_the_law_itself(case: Case) -> float:
 
 
 def warnings(case: Case) -> list[str]:
-    """The questions about bare numbers, and those warnings of the fit that still apply."""
-    return [*bare.questions(vars(case)), *_of_the_fit(case)]
-
-
-def _of_the_fit(case: Case) -> list[str]:
+    """Those warnings of the fit that still apply."""
     names, known = fitted(case), case.uncertainty
     if known is None:
         return []

@@ -30,6 +30,11 @@ _UNITS: dict[str, dict[str, float]] = {
 _DECADES = 12
 _CURVATURE = 1 / 150 - 1 / 300
 """In 1/K: by how much WLF's law with a usual c2 bends away from Arrhenius's near 300 K."""
+_TYPICAL_PER_KELVIN = 0.05
+"""The relative fall of the times and viscosities. Silicone oils have 2 %, and polyisobutylenes and
+polybutenes 5 to 7 %. Ψ1 falls twice as fast."""
+ROOM = Kelvin(296.15)
+"""Stands in where only a change of the temperature matters, and the case gives none."""
 SAME_LIQUID = 0.2
 """In kelvin. A liquid without a shift law may be used this far from its temperature."""
 _NEEDS_A_LAW = 'needs law = "wlf" with c1 and c2, or law = "arrhenius" with activation-energy.'
@@ -80,6 +85,12 @@ class Shift:
             measured=measured,
         )
 
+    @classmethod
+    def typical(cls, reference: Kelvin) -> "Shift":
+        """Return the law that carries a temperature's error for a liquid that has none."""
+        energy = _TYPICAL_PER_KELVIN * GAS_CONSTANT * reference**2
+        return cls(ARRHENIUS, Kelvin(reference), activation_energy=energy)
+
     @property
     def constants(self) -> dict[str, float]:
         return {name: value for name in _UNITS if (value := getattr(self, name)) is not None}
@@ -120,11 +131,14 @@ class Shift:
         return -10 * math.log(times**2 * moduli)
 
     def doubt(self, temperature: float) -> float:
-        """Two temperatures cannot tell the laws apart. This is their difference, as an error in
-        kelvin."""
-        if self.law != ARRHENIUS or not self.measured or len(self.measured) > 2:
+        """Return the difference between the two laws, as an error in kelvin, where the data cannot
+        tell them apart: outside the measured range, and between only two temperatures."""
+        if not self.measured:
             return 0.0
-        return _CURVATURE * abs(math.prod(temperature - end for end in self.measured))
+        low, *inside, high = self.measured
+        if low <= temperature <= high and (inside or self.law != ARRHENIUS):
+            return 0.0
+        return _CURVATURE * abs((temperature - low) * (temperature - high))
 
     def about(self, reference: Kelvin) -> "Shift":
         """The same law, for a liquid that is given at another temperature."""

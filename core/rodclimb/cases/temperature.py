@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from rodclimb.cases.case import Case
 from rodclimb.cases.modes import Mode
 from rodclimb.cases.parameters import Parameters
+from rodclimb.cases.shift import ROOM, Shift
 from rodclimb.fluids import definition
 from rodclimb.parsing import temperatures, units
 from rodclimb.parsing.temperatures import Kelvin
@@ -42,6 +43,12 @@ def shifted(case: Case) -> Case:
     return Case.from_options(case.options() | scaled(case.parameters) | liquid | unset)
 
 
+def per_kelvin(case: Case) -> float:
+    """Return the share by which Ψ1 falls for each kelvin, by the case's law or a typical one."""
+    at = case.temperature or ROOM
+    return (case.shift or Shift.typical(at)).per_kelvin(at)
+
+
 def warmer(case: Case, kelvins: float) -> Case:
     if not kelvins or case.temperature is None:
         return case
@@ -57,6 +64,6 @@ def extrapolation(case: Case) -> list[str]:
     return [
         f"{temperatures.words(case.temperature)} is outside the measured range, from "
         f"{temperatures.words(low)} to "
-        f"{temperatures.words(high)}. The shift law is extrapolated, and its errors do not allow "
-        "for another law."
+        f"{temperatures.words(high)}. The shift law is extrapolated. Another law could differ "
+        f"by the effect of {case.shift.doubt(case.temperature):.2g} K, which counts as an error."
     ]

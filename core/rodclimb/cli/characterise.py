@@ -7,7 +7,7 @@ import click
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.modes import MAX_MODES
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
 from rodclimb.cli.options import (
     COLUMNS_HELP,
     CaseCommand,
@@ -81,7 +81,7 @@ def command(
             write_failure(error.attempt, folder, str(error))
             failure = error
         else:
-            write(result := questions.kept_in(result), folder)
+            write(result, folder)
     if failure:
         display.no_result(
             failed_summary(failure.attempt, str(failure)), folder.path / "rheometer.png", as_json

@@ -8,7 +8,7 @@ import click
 
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import DEFAULT_RAMP, STEADY
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
 from rodclimb.cli.options import (
     COLUMNS_HELP,
     CaseCommand,
@@ -48,8 +48,8 @@ def data_options(command: F) -> F:
         click.option(
             "--heights-from",
             type=click.Choice(HEIGHTS_FROM),
-            default="level",
-            help="What they count from: the fill level, or the contact line at rest.",
+            help="What they count from: the fill level, or the contact line at rest.  [default: "
+            "the line at rest for a column headed `climb`, and else the level]",
         ),
         click.option(
             "--heights-at",
@@ -112,7 +112,7 @@ def show(
         display.progress() as report,
     ):
         try:
-            result = questions.kept_in(study(case, progress=report, **data))
+            result = study(case, progress=report, **data)
         except NoResult as error:
             write(error.attempt, folder, str(error))
             failure = error

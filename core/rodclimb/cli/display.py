@@ -15,7 +15,6 @@ from rodclimb import parallel, provenance
 from rodclimb.aliases import Report
 from rodclimb.cases import defaults
 from rodclimb.cases.case import Case
-from rodclimb.cli import questions
 from rodclimb.errors import ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.pictures.labels import number
 
@@ -114,7 +113,6 @@ def no_result(summary: dict[str, Any], picture: Path, as_json: bool) -> NoReturn
 def progress() -> Iterator[Report]:
     """A function that shows what is going on: a spinner on a terminal, and lines elsewhere."""
     start = time.perf_counter()
-    warn(questions.asked())
     with _stdout_to_stderr():
         if not parallel.is_root():
             yield lambda message: None

@@ -21,7 +21,7 @@ _SUBJECTS = {
         *("model", PARAMETER, "plugin", *ONE_MODE, "modes", "solvent_viscosity", "temperature"),
         *("temperature_uncertainty", "density", "surface_tension"),
     ),
-    "The rig": ("speed", *SHAPE, "contact_angle", *CONDITIONS, "gravity"),
+    "The rig": ("speed", *SHAPE, "contact_angle", *CONDITIONS, "gravity", "defaults"),
     "Time and stability": ("transient", *IN_TIME, "stability", "azimuthal"),
     "Numerics": ("tolerance", "degree", "refine", "max_modes", "prior", "jobs", "time_limit"),
     "Output": ("out", "force", "json", "debug", "help"),

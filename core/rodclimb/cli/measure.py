@@ -7,13 +7,14 @@ import click
 
 from rodclimb.camera.measure import measure
 from rodclimb.camera.result import OUTPUTS, write
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
+from rodclimb.cli.help import GroupedCommand
 from rodclimb.cli.options import folder_options, output_options, time_limit_option
 from rodclimb.pictures.labels import with_error
 from rodclimb.storage import folders
 
 
-@click.command("measure", cls=questions.QuestioningCommand)
+@click.command("measure", cls=GroupedCommand)
 @click.argument("files", nargs=-1, required=True, metavar="FOLDER|FILE...")
 @click.option(
     "--rod-radius", metavar="LENGTH", help="Such as 5mm. The rod's width gives the scale."
@@ -42,7 +43,7 @@ def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
         folders.claim_or_create(out, OUTPUTS, force, "measured_climb") as folder,
         display.progress() as report,
     ):
-        write(result := questions.kept_in(measure(progress=report, **given)), folder)
+        write(result := measure(progress=report, **given), folder)
     summary = result.summary
     display.warn(summary["notes"], "Note")
     display.warn(f"{_place(row)} has no climb: {row['reason']}." for row in result.skipped)

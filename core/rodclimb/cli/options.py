@@ -1,7 +1,7 @@
 """Options that several commands share, and the case that they describe."""
 
 import itertools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,8 +23,7 @@ from rodclimb.cases.options import (
 )
 from rodclimb.cases.overrides import merge
 from rodclimb.cli import display
-from rodclimb.cli.help import PARAMETER
-from rodclimb.cli.questions import QuestioningCommand
+from rodclimb.cli.help import PARAMETER, GroupedCommand
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import definition, registry
 
@@ -147,7 +146,7 @@ class OptionalSecond(click.Option):
         return found
 
 
-class CaseCommand(QuestioningCommand):
+class CaseCommand(GroupedCommand):
     """A command with the options of a case, a model's own parameters among them.
 
     The callback gets those that were given, with the case file's beneath them, as `options`. If the
@@ -162,7 +161,7 @@ class CaseCommand(QuestioningCommand):
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
-        self._ranks, self._parameters = ranks, set[str]()
+        self._ranks = ranks
         about = (
             "The constitutive law; see `rodclimb models`."
             + " Repeat it, or say `all`, to rank several." * ranks
@@ -208,7 +207,6 @@ class CaseCommand(QuestioningCommand):
         flags = {option.opts[0] for option in [*self._own, *self._rest]}
         parameters = _parameter_options(chosen, flags)
         taken = {option.opts[0] for option in parameters}
-        self._parameters = {word.removeprefix("--").replace("-", "_") for word in taken}
         own, rest = (
             [o for o in part if o.opts[0] not in taken] for part in (self._own, self._rest)
         )
@@ -228,10 +226,6 @@ class CaseCommand(QuestioningCommand):
             del given["model"]
         ctx.params["options"] = merge(stored, given)
         return remaining
-
-    def typed(self, ctx: click.Context) -> Mapping[str, Any]:
-        given = ctx.params["options"] | {n: x for n, x in ctx.params.items() if x is not None}
-        return {name: value for name, value in given.items() if name not in self._parameters}
 
     def _stored_model(self, args: list[str]) -> str | None:
         """That of a result among the arguments, if the command takes one."""

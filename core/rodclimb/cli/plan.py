@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rodclimb.cases.case import Case
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
 from rodclimb.cli.compare import CASE_OPTIONS
 from rodclimb.cli.options import (
     CaseCommand,
@@ -52,7 +52,7 @@ def command(
         folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_plan") as folder,
         display.progress() as report,
     ):
-        write(result := questions.kept_in(plan(case, progress=report, **given)), folder)
+        write(result := plan(case, progress=report, **given), folder)
     display.warn(result.summary["notes"], "Note")
     display.note_defaults(result.case, without=["speed"])
     display.warn(result.warnings)

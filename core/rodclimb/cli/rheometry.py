@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb.authoring.rheometry import OUTPUTS, rheometry, write
 from rodclimb.cases.case import Case
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
 from rodclimb.cli.options import FLUID, CaseCommand, folder_options, output_options
 from rodclimb.parsing import ranges
 from rodclimb.pictures.labels import fluid_label, number
@@ -41,7 +41,7 @@ def command(
         folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_rheometry") as folder,
         display.progress(),
     ):
-        result = questions.kept_in(rheometry(case, rates=values))
+        result = rheometry(case, rates=values)
         write(result, folder)
     display.warn(result.warnings)
     if as_json:

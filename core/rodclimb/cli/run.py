@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from rodclimb.aliases import Report
-from rodclimb.cases import bare
+from rodclimb.cases import experiment
 from rodclimb.cases.case import Case
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.pictures.summary_table import summary_rows
 from rodclimb.runs.result import Result
@@ -31,7 +31,7 @@ def command(options: dict[str, Any], out: Path | None, force: bool, as_json: boo
     Give numbers with their units, as in 5mm or 30rpm. A bare number is in the first unit that is
     listed. `--model NAME --help` also lists that model's parameters.
     """
-    case = Case.from_options(options)
+    case = experiment.of_a_run(Case.from_options(options))
     show(case, results.claim(out, force) if out else None, partial(execute, case), as_json)
 
 
@@ -42,7 +42,6 @@ def show(
     as_json: bool,
 ) -> None:
     """Do the work in the claimed folder, or in a new one, and print what comes of it."""
-    questions.ask(bare.questions(vars(case)))  # A resumed case has its own.
     with (
         display.json_if_stopped(partial(unsolved_summary, case)),
         claim

@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from rodclimb.cases import bare, quantities
 from rodclimb.cases.case import Case
-from rodclimb.cli import display, questions
+from rodclimb.cli import display
 from rodclimb.cli.options import (
     CaseCommand,
     folder_options,
@@ -88,13 +87,12 @@ def command(
     if "model" in axes:
         options = options | {"model": axes["model"].partition(",")[0]}
     grid = sweep.Grid(Case.from_options(options), axes)
-    questions.ask(text for case in grid.cases for text in bare.questions(vars(case)))
     folder = out or Path(grid.default_name)
     with display.progress() as report:
         result = sweep.run(grid, folder, force, jobs, report)
     summary = result.summary
     display.note_defaults(grid.cases[0])
-    display.warn(text for case in grid.cases for text in quantities.warnings(case))
+    display.warn(summary["warnings"])
     if as_json:
         display.print_json(summary)
     else:

@@ -95,7 +95,6 @@ def characterise(
             *(text for _, text in average.warnings),
             *extrapolation(case),
             *unshifted,
-            *instrument.warnings(sample),
         ),
         factors=master.rows(case.shift) if master and case.shift else (),
         sample=instrument.understood(setting.reduced(sample, case), found),
@@ -170,4 +169,4 @@ def each_law(
             errors[case.model_name] = error
     if not fits:
         raise next(iter(errors.values()))
-    return fits, {name: str(error) for name, error in errors.items()}
+    return fits, {name: provenance.without_folders(str(error)) for name, error in errors.items()}

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
+from rodclimb.cases import experiment
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError, flag
 from rodclimb.inference import history as in_time
 from rodclimb.inference import setting
 from rodclimb.inference.comparison import Comparison, assembled
-from rodclimb.inference.data import Data, Files, Paths, Profiles
+from rodclimb.inference.data import Data, Files, Paths, Profiles, steady
 from rodclimb.inference.model import priors as prior_table
 from rodclimb.inference.model.climbs import Heights
 from rodclimb.inference.model.free import Free
@@ -34,7 +35,7 @@ def compare(
     speed_unit: str | None = None,
     columns: str | None = None,
     heights_at: str = "rod",
-    heights_from: str = "level",
+    heights_from: str | None = None,
     rheometer: Paths = (),
     step: Choice = (),
     sheet: str | int | None = None,
@@ -71,8 +72,8 @@ def compare(
     files = Files(profiles, heights, reading, rheometer, step, said)
     report = progress or (lambda message: None)
     if history is not None:
-        steady = {"profile": profiles, "heights": heights, "rheometer": rheometer, "prior": priors}
-        for name in (name for name, value in steady.items() if value):
+        others = {"profile": profiles, "heights": heights, "rheometer": rheometer, "prior": priors}
+        for name in (name for name, value in others.items() if value):
             raise InputError(f"{flag(name)} is for steady states. Compare --history by itself.")
         files.sample(case)  # It refuses the options of a rheometer's file.
         return in_time.compare(case, Path(history), reading, speed, ramp, report)
@@ -80,12 +81,13 @@ def compare(
         raise InputError(
             f"{flag(name)} goes with --history. Other measurements have their own speeds."
         )
+    case = experiment.of_a_study(steady(case), "compare")
     sample, table = files.sample(case), prior_table.table(priors)
     if sample:
         case, sample, _ = setting.of(case, sample, refit=False)
     data = Data(files.climbs(case), sample and instrument.with_assumptions(sample))
-    experiment = Experiment(Heights(data), Free(case, []), table)
-    found = climbs.compared(experiment, report)
+    case = setting.with_a_thermometer(setting.as_measured(case, data.climbs), data)
+    found = climbs.compared(Experiment(Heights(data), Free(case, []), table), report)
     estimate = found.tangent.estimate
     return assembled(
         data,
@@ -95,9 +97,8 @@ def compare(
         error_estimate=estimate,
         warnings=(
             *standing_warnings(case),
-            *setting.warnings(case, data, estimate, table),
-            *(instrument.warnings(sample) if sample else ()),
+            *setting.warnings(case, found.tangent),
         ),
-        notes=setting.notes(case, data),
+        notes=setting.on_the_temperature(case, data),
         torques=found.torques,
     )

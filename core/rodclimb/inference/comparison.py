@@ -94,11 +94,6 @@ class Comparison(Traced):
         ]
         notes += self._sample.notes if self._sample else ()
         in_shear = shear.rms(self._sample, liquid_of(self.case)) if self._sample else {}
-        if self.case.rod_slip == "free":
-            notes.append(
-                "The rod slips freely here, as in the paper. Real liquids stick and climb several "
-                "per cent less, so a fit to real data is biased. Add --rod-slip 0."
-            )
         return {
             "model": self.case.model_name,
             "parameters": self.parameters,

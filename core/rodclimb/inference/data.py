@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from rodclimb import provenance
 from rodclimb.aliases import Array, PathLike
 from rodclimb.cases import modes
 from rodclimb.cases.case import Case
-from rodclimb.errors import InputError, flag, legible
+from rodclimb.errors import InputError, flag
 from rodclimb.fluids import registry
 from rodclimb.fluids.registry import ALL
 from rodclimb.inference.forward.climb import parts
@@ -94,8 +95,6 @@ class Files:
     said: Description
 
     def climbs(self, case: Case, free_level: bool = False) -> list[Measurement]:
-        if case.transient:
-            raise InputError("Measurements are compared with steady states. Leave out --transient.")
         reading = replace(self.reading, free_level=free_level)
         items = [self.profiles] if isinstance(self.profiles, str | os.PathLike) else self.profiles
         pairs = [(item, None) if isinstance(item, str | os.PathLike) else item for item in items]
@@ -103,7 +102,7 @@ class Files:
             m for path, speed in pairs for m in read_profiles(Path(path), speed, case, reading)
         ]
         found += [read_heights(path, case, reading) for path in exports.paths_of(self.heights)]
-        unsaid = reading.heights_from != "level" and not (
+        unsaid = reading.heights_from == "meniscus" and not (
             found and all(item.from_meniscus for item in found)
         )
         if (reading.heights_at != "rod" or unsaid) and all(item.is_profile for item in found):
@@ -134,6 +133,12 @@ class Files:
         return exports.read(paths, "--rheometer", self.step, said) if paths else None
 
 
+def steady(case: Case) -> Case:
+    if case.transient:
+        raise InputError("Measurements are compared with steady states. Leave out --transient.")
+    return case
+
+
 def exports_or_modes(files: Paths, case: Case, step: Choice, said: Description) -> Sample:
     """A file of modes stands for the moduli that it has."""
     paths = exports.paths_of(files)
@@ -152,8 +157,8 @@ def exports_or_modes(files: Paths, case: Case, step: Choice, said: Description) 
     omega = np.geomspace(0.03 / times.max(), 1 / times.min(), 80)
     modulus, every = 1j * omega * (1 / (1 + 1j * omega[:, None] * times) @ viscosities), omega > 0
     note = (
-        f"{legible(path)}: the moduli of its {len(long)} modes are fitted, without any parameters "
-        "of theirs."
+        f"{provenance.short(path)}: the moduli of its {len(long)} modes are fitted, "
+        "without any parameters of theirs."
     )
     curves = Curve(STORAGE, omega, modulus.real, every), Curve(LOSS, omega, modulus.imag, every)
     return Sample(curves, notes=(note,))

@@ -10,12 +10,22 @@ from rodclimb import provenance
 from rodclimb.aliases import Report
 from rodclimb.cases import modes, quantities
 from rodclimb.cases.case import Case
+from rodclimb.cases.experiment import USUAL_ANGLE, of_a_study
 from rodclimb.cases.options import ONE_MODE
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, so_far
 from rodclimb.fluids import definition, registry
 from rodclimb.inference import characterise, setting
 from rodclimb.inference.comparison import Comparison, assembled
-from rodclimb.inference.data import SYSTEMATIC_ERROR, Data, Files, Models, Paths, Profiles, named
+from rodclimb.inference.data import (
+    SYSTEMATIC_ERROR,
+    Data,
+    Files,
+    Models,
+    Paths,
+    Profiles,
+    named,
+    steady,
+)
 from rodclimb.inference.forward.climb import prefixed
 from rodclimb.inference.model import free as unknowns
 from rodclimb.inference.model import priors as prior_table
@@ -50,7 +60,7 @@ def fit(
     speed_unit: str | None = None,
     columns: str | None = None,
     heights_at: str = "rod",
-    heights_from: str = "level",
+    heights_from: str | None = None,
     rheometer: Paths = (),
     step: Choice = (),
     sheet: str | int | None = None,
@@ -84,14 +94,18 @@ def fit(
     files = Files(profiles, heights, reading, rheometer, step, said)
     names = unknowns.normalised([free] if isinstance(free, str) else free)
     table, report = prior_table.table(priors, systematic_error), progress or (lambda message: None)
+    from_the_data = [*names, *ONE_MODE] if rheometer else names
+    case = of_a_study(steady(case), "fit", from_the_data, USUAL_ANGLE)
     sample, found = files.sample(case), None
     if not (names or models or sample) and quantities.of_the_law_itself(case):
         names = unknowns.of_psi2(case)
     if sample:
         case, sample, master = setting.of(case, sample)
-    laws = _laws(case, names, models)
+    _laws(case, names, models)  # Wrong names are refused before the files are read.
     has_level = LEVEL in names and LEVEL not in case.parameters
     data = Data(files.climbs(case, has_level), sample)
+    case = setting.with_a_thermometer(setting.as_measured(case, data.climbs), data)
+    laws = _laws(case, names, models)
     level = data.far_level * has_level
     binned = Heights(data.lowered(level))
     if sample:
@@ -116,7 +130,7 @@ def fit(
             raise
         except (ConvergenceError, InputError) as error:
             errors.append(error)
-            failures[name] = str(error)
+            failures[name] = provenance.without_folders(str(error))
     if not findings:
         raise errors[0]
     with so_far(lambda: {"candidates": done}):
@@ -169,7 +183,7 @@ def _experiments(
 ) -> tuple[list[Experiment], dict[str, str], dict[str, str | None]]:
     """Those whose climbs are to be solved, why the other laws' are not, and the test to blame."""
     if not (found and found.elastic):
-        each = [Free.of(case, names, priors) for case, names in laws.items()]
+        each = [Free.of_a_fit(case, names, priors) for case, names in laws.items()]
         flows = [law.terms(found, x) if found else () for x in each]
         return (
             [Experiment(heights, x, priors, None, y) for x, y in zip(each, flows, strict=True)],
@@ -191,7 +205,7 @@ def _experiments(
         elif len(experiments) == most:
             failures[case.model_name] = f"Only the {most} most probable laws were solved for."
         else:
-            free = Free.of(case, laws[case], priors, fit.liquid)
+            free = Free.of_a_fit(case, laws[case], priors, fit.liquid)
             experiments.append(Experiment(heights, free, priors, fit))
     return experiments, failures, blamed
 
@@ -207,13 +221,12 @@ def _result(average: Average, findings: Findings, found: Linear | None, level: f
     warnings = [text for _, text in average.warnings]
     if found and data.sample:
         warnings += setting.unshifted(case, data.sample, instrument.levels(found))
-        warnings += instrument.warnings(data.sample)
         data = replace(
             data, sample=instrument.understood(setting.reduced(data.sample, case), found)
         )
         statistics |= {"conflict": findings.conflict, "instrument": instrument.summary(found)}
         statistics["scatter"] |= instrument.scatter(found)
-    warnings += standing_warnings(case) + setting.warnings(case, data, estimate, experiment.priors)
+    warnings += standing_warnings(case) + setting.warnings(case, solved.tangent)
     return assembled(
         data,
         solved.surfaces,
@@ -223,7 +236,7 @@ def _result(average: Average, findings: Findings, found: Linear | None, level: f
         error_estimate=estimate,
         standard_errors=average.best.errors,
         warnings=tuple(dict.fromkeys(warnings)),
-        notes=(findings.basis, *setting.notes(case, data)),
+        notes=(findings.basis, *setting.on_the_temperature(case, data)),
         torques=solved.torques,
     )
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile, defaults, quantities
+from rodclimb.cases import casefile, defaults, experiment, quantities
 from rodclimb.cases.case import Case, ramp_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, so_far
+from rodclimb.inference import setting
 from rodclimb.inference.comparison import OUTPUTS, Comparison
 from rodclimb.inference.forward import surface
 from rodclimb.inference.forward.coefficients import comparison_rows, derived
@@ -145,8 +146,11 @@ def compare(
     if reading.heights_at != "rod" or case.pinned:
         option = "--pinned" if case.pinned else "--heights-at"
         raise InputError(f"--history follows the contact line as it moves. Leave out {option}.")
+    own = experiment.of_a_study(case.replace(transient=True), "compare")
+    case = own if case.transient else own.replace(transient=False)
     given = None if speed is None else OPTIONS["speed"].read("speed", speed)
     film = films.read(path, case, reading, given)
+    case = setting.as_measured(case, [film.heights])
     moving = case.replace(transient=True, **({} if ramp is None else {"ramp": ramp}))
     ends = np.append(film.starts[1:], np.inf).clip(max=film.times[-1])
     lasts = ends > film.starts
@@ -168,14 +172,11 @@ def compare(
         f"Each change of the speed is taken to last {ramp_of(moving):g} s. Give the drive's own "
         "time with --ramp, or 0 for a sudden change."
     ] * (ramp is None and case.ramp is None)
-    notes += [
-        "The rod slips freely here, as in the paper. On a real rod the contact line moves more "
-        "slowly, and ends several per cent lower. Give a slip length, such as --rod-slip 0.01R."
-    ] * (case.rod_slip == "free")
-    if quantities.uncertain(case)[0]:
-        warnings.append("The computed history has no error from the liquid's uncertainty.")
-    fastest = case.replace(speed=float(np.abs(film.speeds[lasts]).max()))
-    warnings += heating.warnings(fastest, estimate / (np.abs(computed).max() or 1))
+    if quantities.uncertain(case)[0] or heating.counts(case):
+        notes.append(
+            "The misfit is that of the case as it is written. A run in time gives the error of a "
+            "predicted height."
+        )
     curve = np.concatenate(parts, axis=1)
     return HistoryComparison(
         case=case,

@@ -9,9 +9,12 @@ import numpy as np
 
 from rodclimb import provenance
 from rodclimb.aliases import Array, Report
+from rodclimb.cases import experiment
 from rodclimb.cases.case import Case, torque_diverges
+from rodclimb.cases.experiment import USUAL_ANGLE
 from rodclimb.cases.options import OPTIONS, Option
 from rodclimb.errors import ConvergenceError, InputError, flag, so_far
+from rodclimb.inference import setting
 from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.coefficients import PSI1, PSI2, derived
 from rodclimb.inference.model import priors as prior_table
@@ -20,7 +23,6 @@ from rodclimb.inference.planned import Plan, assembled
 from rodclimb.inference.planning import design, survey
 from rodclimb.inference.planning.design import Design
 from rodclimb.inference.planning.limits import Limits
-from rodclimb.inference.results.of_a_liquid import MEASURE_A_CLIMB
 from rodclimb.parsing import ranges, units
 from rodclimb.runs.compute import vet
 from rodclimb.solution.record import standing_warnings
@@ -54,6 +56,13 @@ def plan(
     error = _LENGTH.read("resolution", resolution)
     count = int(Option("", low=1, high=MOST_POINTS, whole=True).read("points", points))
     limits, rigs = _limits(up_to, max_torque, rim), _rigs(case, choose)
+    if case.transient:
+        raise InputError("A plan is of steady climbs. Leave out --transient.")
+    rigs = {
+        name: setting.with_a_thermometer(experiment.of_a_study(rig, "plan", (), USUAL_ANGLE))
+        for name, rig in rigs.items()
+    }
+    case = next(iter(rigs.values()))
     table, report = prior_table.table(priors), progress or (lambda message: None)
     _refuse_the_unplannable([*rigs.values()], limits, error)
     vet(case)
@@ -64,7 +73,9 @@ def plan(
             "budget": {PSI2: None},
             "notes": [],
         }
-        return assembled(empty, {}, case=case, measurable=False, verdict=_INELASTIC)
+        return assembled(
+            empty, {}, case=case, measurable=False, verdict=_INELASTIC, warnings=_warnings(case)
+        )
     designs, failures = dict[str, Design](), dict[str, ConvergenceError]()
     rows: dict[str, dict[str, Any]] = {}
     with (
@@ -100,7 +111,9 @@ def plan(
         "limit": f"The highest speed that this rig allows is set by {best.survey.limit}.",
         "rigs": [rows[name] for name in designs],
         "priors": prior_table.summary(table),
-        "notes": best.notes() + [f"{name} is left out. {why}" for name, why in failures.items()],
+        "notes": best.notes()
+        + setting.on_the_temperature(rig)
+        + [provenance.without_folders(f"{name} is left out. {x}") for name, x in failures.items()],
     }
     return assembled(
         facts,
@@ -158,8 +171,6 @@ def _rigs(case: Case, choose: Choices) -> dict[str, Case]:
 
 
 def _refuse_the_unplannable(rigs: list[Case], limits: Limits, resolution: float) -> None:
-    if rigs[0].transient:
-        raise InputError("A plan is of steady climbs. Leave out --transient.")
     if rigs[0].pinned:
         raise InputError("A --pinned contact line does not climb, so there is nothing to plan.")
     if limits.torque < math.inf and any(map(torque_diverges, rigs)):
@@ -192,11 +203,5 @@ def _curve(each: Design) -> tuple[Array, Array]:
 
 
 def _warnings(case: Case) -> tuple[str, ...]:
-    """The fit's own warning that Ψ2 is unknown is left out, as this experiment answers it."""
-    slips = ["The rod slips freely here, as in the paper. Real liquids stick: add --rod-slip 0."]
-    standing = [
-        text
-        for text in standing_warnings(case.replace(speed=0))
-        if not text.endswith(MEASURE_A_CLIMB)
-    ]
-    return (*standing, *slips * (case.rod_slip == "free"))
+    """Return those of the liquid and the rig, at any speed."""
+    return tuple(standing_warnings(case.replace(speed=0)))

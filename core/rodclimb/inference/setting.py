@@ -1,24 +1,32 @@
-"""The temperatures of a case, of a rheometer's data and of the climbs, brought together."""
+"""What a case, a rheometer's data and the climbs say of the temperature and the rig, as one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from rodclimb.cases import temperature
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities, temperature
 from rodclimb.cases.case import Case
+from rodclimb.cases.origins import Default, Unmeasured
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
 from rodclimb.errors import InputError
 from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
 from rodclimb.inference.forward.climb import case_of, parts
-from rodclimb.inference.forward.coefficients import CLIMBING, derived
-from rodclimb.inference.model.priors import Priors
+from rodclimb.inference.stages.tangent import Tangent
 from rodclimb.inference.superposition import Superposition
+from rodclimb.lab.climbs.measurements import Measurement
 from rodclimb.lab.instruments.sample import Sample
+from rodclimb.parsing import units
 from rodclimb.parsing.temperatures import Kelvin, words
 from rodclimb.solution import heating
 
+UNMEASURED_TEMPERATURE = 0.5
+"""In kelvin: one standard error of a tank that stands in the room where the rheometer was set."""
+_APART = 3
+"""In standard errors: two contact angles that differ by more disagree."""
 _ALIKE = 0.1
 """In the logarithm. Two instruments may differ by this much at one temperature."""
 
@@ -107,45 +115,84 @@ def reduced(sample: Sample, case: Case) -> Sample:
     )
 
 
-def notes(case: Case, data: Data) -> list[str]:
-    """On climbs that have no temperature of their own."""
-    measured = list(data.sample.by_temperature()) if data.sample else []
-    if case.temperature is None or all(item.warmer is not None for item in data.climbs):
+def with_a_thermometer(case: Case, data: Data | None = None) -> Case:
+    """Return the case with an error of the temperature, if nobody measured that of the climbs.
+
+    A liquid that a rheometer measured is then taken at the rheometer's temperature.
+    """
+    if not _is_assumed(case, data) or case.temperature_uncertainty is not None:
+        return case
+    return case.replace(temperature_uncertainty=UNMEASURED_TEMPERATURE)
+
+
+def _is_assumed(case: Case, data: Data | None) -> bool:
+    """Whether the climbs are taken to be at the rheometer's temperature."""
+    sample = data.sample if data else None
+    if not (quantities.has_a_temperature(case) and (sample or quantities.fitted(case))):
+        return False
+    if "temperature_uncertainty" in case.parameters or units.error_of(case.temperature):
+        return False
+    if data and all(item.warmer is not None for item in data.climbs):
+        return False
+    if case.temperature is None:
+        return True
+    measured = list(sample.by_temperature()) if sample else []
+    measured = measured or [case.shift.reference if case.shift else case.temperature]
+    return any(abs(case.temperature - T) <= SAME_LIQUID for T in measured)
+
+
+def on_the_temperature(case: Case, data: Data | None = None) -> list[str]:
+    """Return a note if the climbs' temperature is not their own."""
+    if not _is_assumed(case, data) or case.temperature_uncertainty != UNMEASURED_TEMPERATURE:
         return []
-    if all(
-        abs(case.temperature - T) > SAME_LIQUID
-        for T in measured or [case.shift.reference if case.shift else case.temperature]
-    ):
-        return []  # The user has given it.
-    text = (
-        f"The climbs are taken to be at {words(case.temperature)}, equal to the rheometer's "
-        "temperature."
-    )
-    if not case.shift:
-        return [
-            f"{text} The liquid has no shift law, so the errors do not allow for a difference. Ψ1 "
-            "often changes by 5 to 10 % for each kelvin."
-        ]
-    share = case.shift.per_kelvin(case.temperature)
+    at = f", {words(case.temperature)}," if case.temperature else ""
+    law = "" if case.shift else ", as is typical: this liquid has no shift law"
     return [
-        f"{text} One kelvin would change Ψ1 by {abs(share):.1%}, and the Ψ2 that follows from a "
-        "climb by about "
-        f"{abs(share * derived(case)[CLIMBING] / 2):.2g} Pa s². Give --temperature and "
+        f"The climbs are taken to be at the rheometer's temperature{at} with an error of "
+        f"{UNMEASURED_TEMPERATURE} K. Each kelvin changes Ψ1 by "
+        f"{abs(temperature.per_kelvin(case)):.1%}{law}. Give --temperature and "
         "--temperature-uncertainty, or a column T."
     ]
 
 
-def warnings(case: Case, data: Data, estimate: float, priors: Priors) -> list[str]:
+def as_measured(case: Case, climbs: Sequence[Measurement]) -> Case:
+    """Return the case with what `measure` found of the rig, where the case itself says less."""
+    changes: dict[str, float] = {}
+    setups = {item.shared.setup for item in climbs if item.shared}
+    error = max((setup.radius_error for setup in setups), default=0) * case.rod_radius
+    if error and not units.error_of(case.rod_radius):
+        changes["rod_radius"] = units.stated(case.rod_radius, float(f"{error:.4g}"))
+    if angles := [angle for setup in setups for angle in setup.angles]:
+        changes |= _with_the_angle(case, *np.transpose(sorted(set(angles))))
+    return case.replace(**changes) if changes else case
+
+
+def _with_the_angle(case: Case, angles: Array, errors: Array) -> dict[str, float]:
+    """Values that disagree widen the error, whether they are the pictures' or the user's."""
+    if not case.surface_tension or "contact_angle" in quantities.fitted(case):
+        return {}
+    weights = errors**-2 / np.sum(errors**-2)
+    mean = float(weights @ angles)
+    error = float(np.hypot(weights @ errors, np.sqrt(weights @ (angles - mean) ** 2)))
+    given, own = case.contact_angle, units.error_of(case.contact_angle)
+    if isinstance(given, Default | Unmeasured):
+        inside = float(np.clip(mean, *quantities.bounds(case, "contact_angle")))
+        return {"contact_angle": units.stated(round(inside, 2), round(error, 2))}
+    if abs(given - mean) <= _APART * np.hypot(own, error):
+        return {}
+    return {"contact_angle": units.stated(given, round(abs(given - mean), 2))}
+
+
+def warnings(case: Case, tangent: Tangent) -> list[str]:
     """On the coldest and the warmest climb, and on the heat of the fastest."""
+    data, priors = tangent.experiment.heights.data, tangent.experiment.priors
     offsets = [kelvins for _, kelvins in map(parts, data.runs) if kelvins]
     ends = dict.fromkeys([min(offsets), max(offsets)] if offsets else [])
+    found = [text for x in ends for text in temperature.extrapolation(temperature.warmer(case, x))]
+    if not tangent.experiment.is_heated:
+        return found
     fastest, given = data.each_speed.argmax(), data.uncertainties
-    error = (
-        priors["climb_noise"].size * abs(data.heights[fastest]) if given is None else given[fastest]
-    )
-    return [
-        *(text for x in ends for text in temperature.extrapolation(temperature.warmer(case, x))),
-        *heating.warnings(
-            case_of(case, data.runs[-1]), max(error, estimate) / (abs(data.heights[fastest]) or 1)
-        ),
-    ]
+    height = abs(data.heights[fastest]) or 1
+    error = priors["climb_noise"].size * height if given is None else given[fastest]
+    share = max(error, tangent.estimate) / height
+    return found + heating.warnings(case_of(case, data.runs[-1]), share)

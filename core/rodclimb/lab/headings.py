@@ -74,6 +74,13 @@ def from_rest(cell: str) -> bool:
     return bool(re.search(_FROM_REST, re.sub(r"[\W_]+", " ", cell[:LONGEST].lower())))
 
 
+def says_climb(cell: str) -> bool:
+    """Whether a heading is that of the climb, which counts from the contact line at rest."""
+    words = re.sub(r"[\W_]+", " ", cell[:LONGEST].lower()).strip()
+    is_climb = re.match(r"climb\b(?! height)", words) and not re.search("level|bath", words)
+    return bool(is_climb) or parse(cell).quantity == CHANGE
+
+
 def unit_of(word: str) -> str:
     """The spelling that `parsing.units` knows. In a heading, MM is a millimetre in capitals."""
     word = word.strip("()[] ").lower()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from rodclimb import provenance
 from rodclimb.errors import InputError, legible
 from rodclimb.parsing import rows
 from rodclimb.parsing.rows import Sheet
@@ -24,7 +25,8 @@ class Source:
 
     @property
     def name(self) -> str:
-        return legible(self.path)
+        """Return the name for messages and notes. It shows no folder that may name the user."""
+        return provenance.short(self.path)
 
     @property
     def file_name(self) -> str:

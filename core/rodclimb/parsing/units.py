@@ -154,8 +154,19 @@ class Stated(float):
     error: float = 0.0
 
 
+def stated(value: float, error: float) -> Stated:
+    found = Stated(value)
+    found.error = error
+    return found
+
+
 def error_of(value: object) -> float:
     return value.error if isinstance(value, Stated) else 0.0
+
+
+def value_and_error(value: object) -> list[Any]:
+    """Return the parts of a text to either side of its ±."""
+    return [x.strip() for x in _PLUS_MINUS.split(value)] if isinstance(value, str) else [value]
 
 
 def with_error(
@@ -167,7 +178,7 @@ def with_error(
 ) -> float:
     """A value such as "30 ± 1.5 mN/m" or "30 mN/m ± 5%", or one without an error. `read` takes the
     value, and `size` a difference with its unit. Only with `shares` may an error be in per cent."""
-    parts = _PLUS_MINUS.split(value) if isinstance(value, str) else [value]
+    parts = value_and_error(value)
     if len(parts) == 1:
         number = read(value)
         error = error_of(value) * (number / value if isinstance(value, Stated) and value else 1)

@@ -1,6 +1,6 @@
 """A run's summary in words, for the terminal and for notebooks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from rodclimb.cases.case import Case
@@ -55,17 +55,21 @@ def climb_words(row: Mapping[str, Any], radius: float, peak: bool = False) -> st
     """The climb above the contact line at rest, from a summary or a sweep's row. With `peak`, that
     of the surface's highest point. `radius` is the rod's."""
     height = row["peak_height" if peak else "height"] - (row.get("height_at_rest") or 0)
-    # A row that an earlier release stored has only the material's error.
-    inputs = row.get("standard_error") or row.get("material_uncertainty")
-    inputs = row.get("peak_material_uncertainty") if peak else inputs
+    error = row.get("peak_climb_standard_error_m" if peak else "climb_standard_error_m")
     mm = 1e3 * radius
-    return with_errors(mm * height, mm * row["error_estimate"], inputs and mm * inputs, "mm")
+    return with_errors(mm * height, mm * row["error_estimate"], error and 1e3 * error, "mm")
 
 
-def sweep_row(row: Mapping[str, Any], varied: Iterable[str], first: Case) -> tuple[str, str]:
+def sweep_label(row: Mapping[str, Any], varied: Iterable[str], first: Case) -> str:
+    """Return the values that tell one case of a sweep from the others."""
+    values = {name.replace("-", "_"): row[name] for name in varied}
+    return ", ".join(f"{words(n, first)} = {amount(n, x, first)}" for n, x in values.items())
+
+
+def sweep_row(row: Mapping[str, Any], varied: Collection[str], first: Case) -> tuple[str, str]:
     """One case of a sweep, for a notebook."""
     values = {name.replace("-", "_"): row[name] for name in varied}
-    label = ", ".join(f"{words(n, first)} = {amount(n, x, first)}" for n, x in values.items())
+    label = sweep_label(row, varied, first)
     if not row["converged"]:
         return label, "unfinished" if row.get("unfinished") else "no solution"
     peak = values.get("pinned", first.pinned)
@@ -78,9 +82,9 @@ def _height_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     height, rest, peak = (summary[key] for key in ("height", "height_at_rest", "peak_height"))
     error, above = summary["error_estimate"], "above the contact line at rest"
     rows = [("Climb", f"{climb_words(summary, case.rod_radius)} {above}")]
-    if (budget := summary["budget"]) and summary["standard_error"] >= NEGLIGIBLE * error:
-        also = "; with those of the line at rest" * bool(rest or "contact_angle" in budget)
-        rows.append(("Its errors, mm", budget_words(budget, in_mm(1, case)) + also))
+    budget, least = summary["climb_budget_m"], NEGLIGIBLE * error * case.rod_radius
+    if budget and summary["climb_standard_error_m"] >= least:
+        rows.append(("Its errors, mm", budget_words(budget, 1e3)))
     if peak > height + error and height > rest - error:
         place = f"at r = {number(in_mm(summary['peak_r_over_R'], case), 3)} mm"
         bulge = ("Peak", f"{climb_words(summary, case.rod_radius, True)} {above}, {place}")

@@ -18,7 +18,7 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.record import Record, legs_of, speeds_of
+from rodclimb.solution.record import Record, heating_of, legs_of
 from rodclimb.storage.folders import OutputFolder
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def _steady(
             f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
             "of the largest deflection. Raise --refine, or give --tolerance instead."
         )
-    band, budget = sensitivity.errors(case, solution.fields, workspace)
+    errors = sensitivity.errors(case, solution.fields, workspace)
     found = axisymmetric.assess(case, solution, workspace, report) if case.stability else None
     wave = None
     if found and case.azimuthal:
@@ -130,19 +130,17 @@ def _steady(
     if solution.fields.crease:
         warnings += tall.doubts(found)
     record = kept.record_of(case, solution, start, *warnings)
-    record = replace(
-        record, stability=found, disturbance=wave, material_band=band, budget=budget or None
-    )
+    record = replace(record, stability=found, disturbance=wave, **errors._asdict())
     return _with_heating(record)
 
 
 def _with_heating(record: Record) -> Record:
-    climb = abs(record.peak_height - record.height_at_rest) or record.fields.deflection or 1
-    error, case = max(record.error_estimate, record.peak_uncertainty or 0), record.case
-    if record.motion and case.shift:
-        both = record.motion.initial, speeds_of(record)
-        case = speeds.at(case, max(both, key=lambda each: abs(each.relative)))
-    return replace(record, warnings=(*record.warnings, *heating.warnings(case, error / climb)))
+    """Add advice if the rod's heat gives the largest error of the climb."""
+    budget, mesh = dict(record.climb_budget_m or {}), record.error_estimate * record.case.rod_radius
+    if budget.pop(heating.SOURCE, 0) <= max([mesh, *budget.values()]):
+        return record
+    case, duration = heating_of(record)
+    return replace(record, warnings=(*record.warnings, *heating.warnings(case, 0, duration)))
 
 
 def _first_state(origin: Record, workspace: "Workspace", report: Report, case: Case) -> Record:

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
+from rodclimb.cases import experiment
 from rodclimb.cases.case import Case
 from rodclimb.errors import InputError
 from rodclimb.runs.compute import compute, vet
@@ -30,6 +31,7 @@ def solve(
     """
     if not isinstance(case, Case):
         raise InputError(f"solve needs a rodclimb.Case, not {type(case).__name__}.")
+    case = experiment.of_a_run(case)
     with nullcontext() if out is None else results.claim(out, force) as folder:
         return execute(case, folder, progress)
 

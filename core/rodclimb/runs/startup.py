@@ -13,7 +13,7 @@ from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.runs import interrupts, kept
-from rodclimb.solution import tall
+from rodclimb.solution import heating, tall
 from rodclimb.solution.motion import Leg
 from rodclimb.solution.record import Record, legs_of, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import USELESS
@@ -88,7 +88,8 @@ def integrate(
                     )
                 record = _result(case, run, before, clock())
                 cases = [case, *(leg.case for leg in before or ())]
-                if not (first_state and any(quantities.uncertain(each)[0] for each in cases)):
+                has_errors = heating.counts(case) or any(quantities.uncertain(x)[0] for x in cases)
+                if not (first_state and has_errors):
                     return record
                 save()
                 record = _with_errors(record, first_state, comm, poll, report)
@@ -115,17 +116,22 @@ def _with_errors(
     poll: Callable[[], None],
     report: Report,
 ) -> Record:
-    """Or with a warning that says why it has none. The height stands without them."""
-    why = "an earlier release did not store what the run started from"
-    if legs := legs_of(record):
-        try:
-            start, moving = first_state(legs[0].case), [x for x in legs if x.case.transient]
-            band, budget = sensitivity.errors(record, moving, start, comm, poll, report)
-            return replace(record, material_band=band, budget=budget)
-        except (StepFailed, ConvergenceError) as error:
-            why = f"the run could not be repeated on a coarser mesh ({str(error).rstrip('.')})"
-    warning = f"The height has no standard error, although the case has errors: {why}."
-    return replace(record, warnings=(*record.warnings, warning))
+    """Raises ConvergenceError if the errors cannot be carried to the end."""
+    if not (legs := legs_of(record)):
+        warning = (
+            "The height has no standard error, although the case has errors: an earlier release "
+            "did not store what the run started from."
+        )
+        return replace(record, warnings=(*record.warnings, warning))
+    try:
+        start, moving = first_state(legs[0].case), [x for x in legs if x.case.transient]
+        errors = sensitivity.errors(record, moving, start, comm, poll, report)
+    except (StepFailed, ConvergenceError) as error:
+        raise ConvergenceError(
+            "The run has reached its end, but its height has no error bar: it could not be "
+            f"repeated on a coarser mesh ({str(error).rstrip('.')}). Try a higher --refine."
+        ) from None
+    return replace(record, **errors._asdict())
 
 
 def _advance(

@@ -1,42 +1,61 @@
-"""How much the turning rod warms the liquid. The flow itself is solved as isothermal."""
+"""How much the turning rod warms the liquid.
+
+The flow is solved as isothermal, so the heat counts as an error of the temperature. The true rise
+lies between 0, just after the start, and that of a long run. Half of the latter is one standard
+error.
+"""
 
 import math
 
 import numpy as np
 
+from rodclimb.cases import quantities, temperature
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.cases.speeds import Speeds
 
+SOURCE = "rod_heating"
+"""Its name in a budget."""
 CONDUCTIVITY = 0.15
 """In W/(m K): that of oils and polymers. Water's is four times as large."""
+HEAT_CAPACITY = 1.5e6
+"""In J/(m³ K): that of oils and polymers. Water's is three times as large."""
 
 
-def rise(case: Case) -> float:
+def counts(case: Case) -> bool:
+    """Whether the case is of a real liquid: one that has a temperature, or was characterised."""
+    return quantities.has_a_temperature(case) and bool(case.temperature or case.uncertainty)
+
+
+def rise(case: Case, duration: float = math.inf) -> float:
     """At the rod's widest, in kelvin: Couette flow's heat, conducted to a tank's wall that keeps
-    its temperature."""
+    its temperature. Within a short `duration`, it is at most the heat that was made there."""
     outline, omega = tank_of(case).outline, 2 * math.pi * abs(Speeds.of(case).relative)
+    if not omega:
+        return 0.0
     ratio, radius = outline.radius_ratio, outline.girth * case.rod_radius
     gap = 1 - ratio**-2
     rate = 2 * omega / gap
-    stress = case.viscosity * rate
-    if case.relaxation_time and rate:
+    stress = temperature.shifted(case).viscosity * rate
+    if case.relaxation_time:
         stress = np.nan_to_num(liquid_of(case).shear_stress(np.array([rate]))[0, 0, 1], nan=stress)
-    return float(stress * omega * radius**2 / CONDUCTIVITY * (math.log(ratio) / gap - 0.5))
+    conducted = stress * omega * radius**2 / CONDUCTIVITY * (math.log(ratio) / gap - 0.5)
+    return float(min(conducted, stress * rate * duration / HEAT_CAPACITY))
 
 
-def warnings(case: Case, uncertainty: float) -> list[str]:
-    """If the rise would move the climb by more than this share."""
-    if not (case.shift and case.temperature and case.relaxation_time):
-        return []
-    kelvins = rise(case)
-    change = -math.expm1(-abs(case.shift.per_kelvin(case.temperature)) * kelvins)
-    if change <= uncertainty:
+def error(case: Case, duration: float = math.inf) -> float:
+    """Return the standard error of the temperature that the heat causes, in kelvin."""
+    return rise(case, duration) / 2
+
+
+def warnings(case: Case, others: float, duration: float = math.inf) -> list[str]:
+    """Return advice if the heat's error is larger than the `others`, as a share of the climb."""
+    kelvins = rise(case, duration) if case.relaxation_time else 0.0
+    change = -math.expm1(-abs(temperature.per_kelvin(case)) * kelvins)
+    if change / 2 <= others:
         return []
     return [
         f"At {Speeds.of(case).named:.3g} rev/s the rod may warm the liquid by {kelvins:.2g} K, "
-        "which would change the climb by up to "
-        f"{change:.1%}, more than its uncertainty. That is for a long run, with a thermal "
-        "conductivity of "
-        f"{CONDUCTIVITY} W/(m K); the flow is solved as isothermal. Measure soon after the start."
+        f"which would change the climb by up to {change:.1%}. Half of that counts as a standard "
+        "error. A thinner or a slower rod would reduce it."
     ]

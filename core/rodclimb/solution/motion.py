@@ -62,10 +62,16 @@ class Motion:
     def time(self) -> float:
         return float(self.history.time_s[-1])
 
-    def settled(self, ramp: float, tolerance: float) -> bool:
-        """Whether H kept within the tolerance over the last quarter of the time since the ramp."""
+    def settled(self, ramp: float, tolerance: float, slowest_time: float) -> bool:
+        """Whether what is left of H's approach to its steady value is within the tolerance.
+
+        H is watched over the last quarter of the time since the ramp. A decay with the
+        `slowest_time` shows only a share of its remainder in that time. A run that is shorter than
+        such a decay has not shown it at all.
+        """
         time, height = self.history.time_s, self.history.height
-        if self.time <= ramp:
+        if self.time - ramp < slowest_time:
             return False
         first = np.searchsorted(time, self.time - (self.time - ramp) / 4, side="right") - 1
-        return bool(np.ptp(height[first:]) <= tolerance * self.largest_deflection)
+        shown = -np.expm1(-(self.time - time[first]) / slowest_time)
+        return bool(np.ptp(height[first:]) <= shown * tolerance * self.largest_deflection)

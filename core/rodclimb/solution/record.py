@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb import provenance, runtime
 from rodclimb.aliases import Array
-from rodclimb.cases import defaults, quantities
+from rodclimb.cases import defaults, quantities, speeds
 from rodclimb.cases.case import (
     Case,
     modes_of,
@@ -20,20 +20,19 @@ from rodclimb.cases.case import (
 )
 from rodclimb.cases.couette import banding, couette
 from rodclimb.cases.scaling import Scaling
-from rodclimb.cases.shift import GET_A_LAW
 from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile
-from rodclimb.parsing import units
 from rodclimb.provenance import Traced
-from rodclimb.solution import tall
+from rodclimb.solution import settling, tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import History, Leg, Motion, ramped
 
 _AT_THE_ROD = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
+_OF_THE_CLIMB = ("climb_standard_error_m", "climb_budget_m", "peak_climb_standard_error_m")
 _STILL = 1e-8
 
 
@@ -62,6 +61,10 @@ class Record(Traced):
     profile."""
     budget: dict[str, float] | None = field(default=None, repr=False)
     """The standard error of `height` from each source but the mesh, in rod radii."""
+    climb_budget_m: dict[str, float] | None = field(default=None, repr=False)
+    """The same of `climb_m`, in metres."""
+    peak_climb_standard_error_m: float | None = field(default=None, repr=False)
+    """Of the peak's height above the contact line at rest."""
     converged: bool = True
     """False for a state that was kept on the way, which is not the answer that was asked for."""
     error_kind: Literal["bound", "indication", "none"] = field(default="bound", repr=False)
@@ -76,6 +79,11 @@ class Record(Traced):
     def climb_m(self) -> float:
         """The height above the contact line at rest."""
         return (self.height - self.height_at_rest) * self.case.rod_radius
+
+    @property
+    def climb_standard_error_m(self) -> float | None:
+        """Of `climb_m`, from all but the mesh. None if nothing in the case has an error."""
+        return math.hypot(*self.climb_budget_m.values()) if self.climb_budget_m else None
 
     @property
     def material_uncertainty(self) -> float | None:
@@ -104,7 +112,9 @@ class Record(Traced):
     @property
     def steady(self) -> bool:
         """False for a run in time whose surface still moves by more than the tolerance."""
-        return not self.motion or self.motion.settled(ramp_of(self.case), tolerance_of(self.case))
+        return not self.motion or self.motion.settled(
+            ramp_of(self.case), tolerance_of(self.case), settling.slowest_time(self.case)
+        )
 
     @property
     def speed(self) -> float:
@@ -178,6 +188,7 @@ class Record(Traced):
             "error_kind": self.error_kind,
             "standard_error": self.standard_error,
             "budget": self.budget,
+            **{name: getattr(self, name) for name in _OF_THE_CLIMB},
             "material_uncertainty": self.material_uncertainty,
             "peak_material_uncertainty": self.peak_uncertainty,
             "largest_deflection": self.motion.largest_deflection
@@ -214,8 +225,6 @@ def speeds_of(record: Record) -> Speeds:
 def standing_warnings(case: Case) -> list[str]:
     """What every result of this case should say."""
     viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
-    if units.error_of(case.temperature) and not case.shift:
-        messages.append(f"The temperature's error is left out: it needs a shift law. {GET_A_LAW}")
     messages, case = messages + extrapolation(case), shifted(case)
     if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
         messages.append(
@@ -244,6 +253,17 @@ def legs_of(record: Record) -> tuple[Leg, ...] | None:
     return (own,) if not any(motion.initial) and offset <= record.error_estimate else None
 
 
+def heating_of(record: Record) -> tuple[Case, float]:
+    """Return the case at the fastest speed that led to this state, and how long the rod turned."""
+    if not (motion := record.motion):
+        return record.case, math.inf
+    legs = legs_of(record)
+    every = [motion.initial, speeds_of(record), *(Speeds.of(leg.case) for leg in (legs or ())[:-1])]
+    times = [leg.time_s[-1] if leg.case.transient else math.inf for leg in legs or ()]
+    fastest = max(every, key=lambda each: abs(each.relative))
+    return speeds.at(record.case, fastest), float(sum(times)) if legs else math.inf
+
+
 def mode_rows(case: Case) -> list[dict[str, float]]:
     """The modes as summaries give them."""
     return [
@@ -270,7 +290,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         **dict.fromkeys(
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
-        **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget"]),
+        **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget", *_OF_THE_CLIMB]),
         **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),

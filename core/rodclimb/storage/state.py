@@ -12,7 +12,7 @@ import numpy as np
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, quantities
 from rodclimb.cases.case import DEFAULTS, Case
 from rodclimb.errors import InputError
 from rodclimb.fluids import registry
@@ -252,6 +252,8 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
     motion = _read_motion(file, case, layout) if case.transient else None
     if "error_kind" not in summary:
         summary |= _marks_of_an_earlier_release(summary, case, fields)
+    if "climb_budget_m" not in summary:
+        summary |= _climb_errors_of_an_earlier_release(summary, case)
     return Record(
         case=case,
         converged=summary["converged"],
@@ -263,6 +265,8 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         warnings=tuple(summary["warnings"]),
         material_band=np.array(file["material_band"]) if "material_band" in file else None,
         budget=summary.get("budget"),
+        climb_budget_m=summary.get("climb_budget_m"),
+        peak_climb_standard_error_m=summary.get("peak_climb_standard_error_m"),
         stability=summary.get("stability"),
         versions=summary["versions"],
         provenance=summary.get("provenance"),
@@ -274,6 +278,22 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         fields=fields,
         motion=motion,
     )
+
+
+def _climb_errors_of_an_earlier_release(summary: dict[str, Any], case: Case) -> dict[str, Any]:
+    """Those stored only the height's errors. They are the climb's too, unless they move the line at
+    rest or the rod's radius."""
+    budget = summary.get("budget") or {quantities.LIQUID: summary.get("material_uncertainty")}
+    moves = {"rod_radius", "contact_angle"}
+    if case.contact_angle != 90:
+        moves |= {"density", "surface_tension", "gravity", "container_radius"}
+    if None in budget.values() or moves & budget.keys():
+        return {}
+    peak = summary.get("peak_material_uncertainty")
+    return {
+        "climb_budget_m": {name: x * case.rod_radius for name, x in budget.items()},
+        "peak_climb_standard_error_m": peak and peak * case.rod_radius,
+    }
 
 
 def _marks_of_an_earlier_release(

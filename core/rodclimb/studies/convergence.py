@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, experiment
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
@@ -58,6 +58,7 @@ def convergence(
 
 
 def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Convergence:
+    case = experiment.of_a_run(case)
     degree = case.degree or DEGREES[0]
     finest = (4 if degree < 4 else 2) if case.refine is None else case.refine
     best = max(degree, DEGREES[-1])

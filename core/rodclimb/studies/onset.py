@@ -6,7 +6,7 @@ from typing import Any
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import casefile
+from rodclimb.cases import casefile, experiment
 from rodclimb.cases.case import Case
 from rodclimb.cases.options import OPTIONS, read_orders
 from rodclimb.errors import InputError, so_far
@@ -80,7 +80,7 @@ def run(
     orders, speed = read_orders(azimuthal), abs(OPTIONS["speed"].read("up_to", up_to))
     if case.transient or not speed:
         raise InputError("onset needs a steady case, and an --up-to above 0.")
-    case = case.replace(speed=speed, stability=False)
+    case = experiment.of_a_run(case.replace(speed=speed, stability=False))
     vet(case)
     with backend.workspace(progress, capacity=2) as workspace:
         from rodclimb.solver.stability.onset_speed import Scan

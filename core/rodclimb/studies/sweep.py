@@ -16,7 +16,7 @@ import numpy as np
 
 from rodclimb import parallel, provenance
 from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile, quantities
+from rodclimb.cases import casefile, experiment, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS, OUTLINES
 from rodclimb.cases.shift import without_a_law
@@ -32,7 +32,7 @@ from rodclimb.geometry.surface import Profile
 from rodclimb.ledger import Ledger
 from rodclimb.parsing import ranges
 from rodclimb.pictures import notebook
-from rodclimb.pictures.summary_table import sweep_row
+from rodclimb.pictures.summary_table import sweep_label, sweep_row
 from rodclimb.provenance import Traced
 from rodclimb.rig import points
 from rodclimb.runs.compute import vet
@@ -70,6 +70,8 @@ _LATER_COLUMNS = (
     "peak_material_uncertainty",
     "climb_m",
     "standard_error",
+    "climb_standard_error_m",
+    "peak_climb_standard_error_m",
 )
 """After all others, for programs that count columns."""
 
@@ -89,7 +91,7 @@ class Grid:
         ) - base.parameters.keys():
             raise InputError(f"--vary cannot change --{name}. Run one sweep for each.")
         self.cases = [
-            base.replace(**dict(zip(keys, values, strict=True)))
+            experiment.of_a_run(base.replace(**dict(zip(keys, values, strict=True))))
             for values in itertools.product(*given.values())
         ]
         warmths = [case.temperature for case in self.cases if case.temperature and not case.shift]
@@ -160,6 +162,8 @@ class Sweep(Traced):
     """The cases that there was no memory or no time for. The same sweep tries them again."""
     _out_of_time: bool = field(default=False, repr=False)
     """For a case, or for the search for the branch's ends."""
+    warnings: tuple[str, ...] = ()
+    """Those of its cases. One that only some cases have says which."""
 
     @property
     def heights(self) -> Array:
@@ -182,13 +186,16 @@ class Sweep(Traced):
             "wall_time_s": self.wall_time_s,
             "rows": self.rows,
             "ends": self.ends,
+            "warnings": list(self.warnings),
             "provenance": self.provenance,
         }
 
     def _repr_html_(self) -> str:
         rows = [sweep_row(row, self.axes, self.case) for row in self.rows[:_SHOWN_ROWS]]
         rows += [("…", f"{len(self.rows)} cases in all")] * (len(self.rows) > _SHOWN_ROWS)
-        return notebook.card(rows, [_picture(self)], [end["message"] for end in self.ends])
+        return notebook.card(
+            rows, [_picture(self)], [*self.warnings, *(end["message"] for end in self.ends)]
+        )
 
 
 def failure(result: Sweep) -> ConvergenceError | ResourceError | TimeIsUp | None:
@@ -327,10 +334,23 @@ def _ends(
     return json.loads(path.read_text())
 
 
+def _warnings(
+    grid: Grid, rows: list[dict[str, Any]], warned: dict[str, list[int]]
+) -> tuple[str, ...]:
+    """`warned` has the cases of each warning."""
+    solved, found = sum(bool(row["converged"]) for row in rows), []
+    for warning, indices in warned.items():
+        label = sweep_label(rows[indices[0]], grid.axes, grid.cases[0])
+        others = f" and {len(indices) - 1} more" if indices[1:] else ""
+        found.append(warning if len(indices) >= solved else f"At {label}{others}: {warning}")
+    return tuple(found)
+
+
 def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report: Report) -> Sweep:
     from rodclimb.storage import files
 
     rows, profiles, out_of_time = [], [], False
+    warned: dict[str, list[int]] = {}
     for index, values in enumerate(itertools.product(*grid.axes.values())):
         record = json.loads(workers.record_path(folder, index).read_text())
         surface = workers.surface_path(folder, index)
@@ -348,6 +368,8 @@ def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report:
             names = [f"growth_rate_per_s_m{m}" for m in grid.cases[0].azimuthal]
             row |= {"stable_in_3d": found.get("stable_in_3d")} | {n: waves.get(n) for n in names}
         row["message"] = row["message"] or " ".join(record["warnings"])
+        for warning in record.get("warnings", ()):
+            warned.setdefault(warning, []).append(index)
         row["surface"] = surface.relative_to(folder.path).as_posix() if row["converged"] else None
         row |= {name: record.get(name) for name in _LATER_COLUMNS}
         rows.append(row | {"unfinished": bool(record.get("retry"))})
@@ -367,7 +389,16 @@ def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report:
             out_of_time = True
     computed, elapsed = tried - unfinished, time.perf_counter() - start
     result = Sweep(
-        grid.cases[0], grid.axes, rows, profiles, computed, elapsed, ends, unfinished, out_of_time
+        grid.cases[0],
+        grid.axes,
+        rows,
+        profiles,
+        computed,
+        elapsed,
+        ends,
+        unfinished,
+        out_of_time,
+        _warnings(grid, rows, warned),
     )
     contents = {
         "sweep.csv": files.records(rows),

@@ -31,6 +31,8 @@ class Axis:
     unit: float | None = None
     """The quantity's change with the unknown. Without one, the unknown is a logarithm of the
     distance from `low`."""
+    source: str = PRIOR
+    """The name of its prior in a budget."""
 
     def value(self, z: Array | float) -> Array:
         if self.unit is None:
@@ -74,7 +76,9 @@ def of_a_parameter(case: Case, name: str, priors: Priors, time: float, viscosity
 def prior(axes: Sequence[Axis], first: int, count: int) -> Term:
     """Of axes that start at the place `first` among so many unknowns."""
     spreads = np.array([axis.spread for axis in axes])
-    return Term(linear(np.eye(len(axes), count, first), 0), [independent(PRIOR, spreads)])
+    owners = np.array([axis.source for axis in axes])
+    sources = [independent(str(x), spreads * (owners == x)) for x in dict.fromkeys(owners)]
+    return Term(linear(np.eye(len(axes), count, first), 0), sources)
 
 
 def limits(axes: Sequence[Axis], first: int) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from rodclimb.inference.estimate.problem import Source, independent, shared
 from rodclimb.inference.forward.climb import case_of, parts
 from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0, derived
 from rodclimb.inference.model.priors import Priors
-from rodclimb.solution import second_order
+from rodclimb.solution import heating, second_order
 
 STATED, MESH = "stated_climb_errors", "mesh"
 SCATTER = (STATED, "understated_noise", "climb_noise", "climb_floor")
@@ -29,6 +29,13 @@ _SPEEDS, _RADII, _THINNING = 1.0, 0.3, 4.0
 
 def _shearing(case: Case) -> float:
     return abs(Speeds.of(case).relative)
+
+
+def _kelvins(case: Case, turning: Case) -> tuple[float, float]:
+    doubts = [
+        x.shift.doubt(x.temperature) if x.shift and x.temperature else 0 for x in (case, turning)
+    ]
+    return heating.error(turning), max(doubts[1] - doubts[0], 0)
 
 
 class Heights:
@@ -53,6 +60,7 @@ class Heights:
         self.h, self.speed = self.mean(data.heights), self.mean(data.each_speed)
         self.largest = float(np.abs(self.h).max()) or 1e-3
         self._falls: dict[Case, Array] = {}
+        self._kelvins: dict[Case, Array] = {}
 
     def mean(self, values: Array) -> Array:
         """Of each bin, for a vector or for each column."""
@@ -123,6 +131,15 @@ class Heights:
         along = slopes @ np.linalg.pinv(weights[:, None] * slopes, 1e-6) * weights
         rest = np.eye(len(along)) - along
         return replace(miss, matrix=along @ miss.matrix @ along.T + rest @ miss.matrix @ rest.T)
+
+    def warming(self, case: Case, per_kelvin: Array) -> list[Source]:
+        """Return the errors of each climb's temperature beyond the case's: the rod's heat, and a
+        shift law that is extrapolated further. `per_kelvin` is each bin's response."""
+        if case not in self._kelvins:
+            each = {run: _kelvins(case, case_of(case, run)) for run in self.data.runs}
+            self._kelvins[case] = self.mean(np.array([each[run] for run in self._runs]))
+        shapes = zip((heating.SOURCE, "thermometer"), self._kelvins[case].T, strict=True)
+        return [shared(name, per_kelvin * x, 0 * x) for name, x in shapes if x.any()]
 
     def thinning(self, case: Case, by_psi2: Array, moved: float, priors: Priors) -> Source:
         """A miss in proportion to the fall of ln Ψ1 at the mean rate near the rod. A parameter that

@@ -11,6 +11,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import DEFAULTS, Case
 from rodclimb.cases.options import HYSTERESIS, ONE_MODE, OPTIONS
+from rodclimb.cases.origins import Unmeasured
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids.shear_flow import Liquids
@@ -28,6 +29,9 @@ LEVEL = "level"
 """The data's level at rest. It belongs to no case."""
 _SOLVENT = ("solvent_fraction", "solvent_viscosity")
 _DIFFERENCE = 2e-5
+_ANGLES = (10.0, 170.0)
+"""A contact angle that nobody measured is sought between these. Beyond them the liquid would meet
+the rod in a wedge too thin to mesh."""
 
 
 def normalised(names: Iterable[str]) -> list[str]:
@@ -80,6 +84,8 @@ class Free:
     case: Case
     axes: list[Axis]
     liquid: UnknownLiquid | None = None
+    unasked: tuple[str, ...] = ()
+    """The names of the axes that are free only because nobody measured them."""
 
     @classmethod
     def of(
@@ -87,6 +93,21 @@ class Free:
     ) -> "Free":
         taken = [*liquid.names, *of_the_fluid(case)] if liquid else []
         return cls(case, [_axis(case, n, names, priors) for n in names if n not in taken], liquid)
+
+    @classmethod
+    def of_a_fit(
+        cls, case: Case, names: Sequence[str], priors: Priors, liquid: UnknownLiquid | None = None
+    ) -> "Free":
+        """A contact angle that nobody measured is fitted too: it may be too far from its prior's
+        centre to count as a small error."""
+        is_unknown = isinstance(case.contact_angle, Unmeasured) and "contact_angle" not in names
+        unasked = ("contact_angle",) if is_unknown else ()
+        return replace(cls.of(case, [*names, *unasked], priors, liquid), unasked=unasked)
+
+    @property
+    def asked(self) -> dict[int, Axis]:
+        """Return those of the `parameters` that the fit is for."""
+        return {n: axis for n, axis in self.parameters.items() if axis.name not in self.unasked}
 
     @property
     def first(self) -> int:
@@ -166,7 +187,9 @@ def _axis(case: Case, name: str, free: Sequence[str], priors: Priors) -> Axis:
         return Axis(name, 0.0, vague, -np.inf, np.inf, case.rod_radius)
     low, high = _limits(case, name, free)
     if error := units.error_of(value):
-        return Axis(name, value, 1.0, low, high, error)
+        if isinstance(value, Unmeasured):
+            low, high = max(low, _ANGLES[0]), min(high, _ANGLES[1])
+        return Axis(name, value, 1.0, low, high, error, source=name)
     if np.isfinite(high):
         inside = 1e-6 * (high - low)
         spread = priors["bounded_parameter"].size

@@ -39,6 +39,7 @@ PRIORS = {
     "stress_ripple": Prior(1e-4, 2.5),  # Pa
     "n1_noise": Prior(0.02, 1.0),
     "n1_floor": Prior(0.3, 2.0),  # Pa
+    "n1_geometry": Prior(0.35),
     "transient_noise": Prior(0.005, 1.5),
     "transient_floor": Prior(0.001, 2.5),
     "transducer_drift": Prior(0.001, 2.0),
@@ -78,7 +79,7 @@ Changes = Mapping[str, Any] | Iterable[str] | None
 _MAY_VANISH = (
     *("offset", "floor", "drift", "ripple", "calibration", "excess", "thermometer"),
     *("discrepancy", "departure", "fall", "understated_noise", "kept"),
-    *("residual_torque", "step_time", "settling", "lag", "damping"),
+    *("geometry", "residual_torque", "step_time", "settling", "lag", "damping"),
 )
 
 

@@ -156,6 +156,7 @@ class Readings(Points):
             own("n1_noise", 1.0 * normal),
             own("n1_floor", normal * gain),
             common("n1_floor", normal * gain, self.step),
+            common("n1_geometry", normal * size * self.each(lambda c: not c.geometry), 0 * self.x),
         ]
 
     def damping(self, spectrum: Spectrum, z: Array) -> Array:

@@ -9,10 +9,12 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, tank_of
-from rodclimb.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
+from rodclimb.inference.forward.coefficients import PSI1, derived
 from rodclimb.inference.planning import choice, limits
 from rodclimb.inference.planning.survey import Survey
 from rodclimb.inference.stages.tangent import Tangent
+from rodclimb.solution import heating
+from rodclimb.solution.settling import slowest_time
 
 CANNOT = "Ψ2 cannot be measured with this rig"
 _WORTH_IT = 0.5
@@ -31,6 +33,9 @@ _SOURCES = {
     "sweep to lower frequencies would improve it, and better photographs would not.",
     "temperature": "The thermometer limits the result: the liquid's temperature must be known "
     "better.",
+    "contact_angle": "The contact angle limits the result. Give --contact-angle with its error, or "
+    "light the pictures from behind, so that `measure` finds it.",
+    heating.SOURCE: "The rod's heat limits the result: a thinner rod would improve it.",
     quantities.LAW: "What the law may miss limits the result. A finer resolution would allow "
     "slower climbs, where that counts for less.",
 }
@@ -118,31 +123,12 @@ class Design:
             notes.append(
                 "This liquid carries no errors from a rheometer, so the plan takes its Ψ1 as exact."
             )
-        if "temperature" not in self._tangent.inputs:
-            notes.append(
-                "The temperature counts as exact. One kelvin often moves Ψ1 by 5 to 10 %, and Ψ2 "
-                "by about a quarter of that, or "
-                f"{limits.PER_KELVIN * abs(self.first / 4 + derived(case)[PSI2]):.2g} Pa s² here."
-            )
         return notes
 
 
 def settling(case: Case, climb: float, resolution: float) -> float:
-    """The time until a climb is within a tenth of the resolution. It decays no faster than the
-    slowest mode, the meniscus with its contact line, and the level of a shallow bath."""
-    viscosity, weight = derived(case)[VISCOSITY_0], case.density * case.gravity
-    memory = case.relaxation_time
-    memory *= case.shift.factors(case.temperature)[0] if case.shift and case.temperature else 1
-    stiffness = max(math.sqrt(weight * case.surface_tension), weight * case.rod_radius / 20)
-    meniscus = 2 * viscosity / (stiffness or case.surface_tension / case.rod_radius)
-    bath = (
-        3
-        * viscosity
-        * (case.container_radius / 3.8) ** 2
-        / case.fill_height**3
-        / (weight or math.inf)
-    )
-    return (memory + meniscus + bath) * max(math.log1p(10 * abs(climb) / resolution), 3)
+    """Return the time until a climb is within a tenth of the resolution."""
+    return slowest_time(case) * max(math.log1p(10 * abs(climb) / resolution), 3)
 
 
 def volume(case: Case) -> float:

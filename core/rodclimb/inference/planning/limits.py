@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rodclimb.cases import temperature
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.couette import couette
 from rodclimb.cases.speeds import Speeds
@@ -16,8 +17,8 @@ DRIVE, TORQUE, RIM = "the drive's speed", "the drive's torque", "the tank's rim"
 HEAT, TALL = "the rod's heat", "a surface that has moved by a rod radius"
 ELASTIC, VORTICES = "the liquid's elasticity", "the onset of Taylor vortices"
 BANDING, UNSTEADY = "shear banding", "the last steady climb"
-_WARMER, PER_KELVIN = 0.02, 0.07
-"""The most that heat may change Ψ1 by, and its usual change where no shift law gives one."""
+_WARMER = 0.02
+"""The most that heat may change Ψ1 by."""
 _WEISSENBERG = 8.0
 """Of ΩΨ1/η₀. Faster climbs show the law's thinning, and elastic waves become likely."""
 _REYNOLDS = 20.0
@@ -41,7 +42,6 @@ class Limits:
         omega, values = 2 * math.pi * abs(Speeds.of(case).relative), derived(case)
         outline = tank_of(case).outline
         radius, girth = outline.radius_ratio, outline.girth * case.rod_radius
-        law = case.shift and case.temperature and abs(case.shift.per_kelvin(case.temperature))
         reynolds = case.density * omega * girth**2 / values[VISCOSITY_0]
         # A narrow gap is stable up to Taylor's number.
         narrow = 41 * math.sqrt(2 / (radius + 1)) / (radius - 1) ** 1.5
@@ -49,7 +49,7 @@ class Limits:
             DRIVE: case.speed > self.speed * (1 + 1e-9),
             ELASTIC: omega * values[PSI1] / values[VISCOSITY_0] > _WEISSENBERG,
             VORTICES: reynolds > max(_REYNOLDS, narrow),
-            HEAT: heating.rise(case) * (law or PER_KELVIN) > _WARMER,
+            HEAT: heating.rise(case) * abs(temperature.per_kelvin(case)) > _WARMER,
             BANDING: couette(case).banding_speed < 1,
         }
         return next((name for name, over in passed.items() if over), None)

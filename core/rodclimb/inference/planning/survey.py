@@ -93,7 +93,8 @@ class Survey:
         from scipy.interpolate import PchipInterpolator
 
         solved, heights = self.solved, self.solved.experiment.heights
-        rows = np.column_stack([heights.h, solved.by_psi2, solved.slopes])
+        per_kelvin = 0 * heights.h if solved.per_kelvin is None else solved.per_kelvin
+        rows = np.column_stack([heights.h, solved.by_psi2, per_kelvin, solved.slopes])
         cup = self.case.cup_speed
         rows /= heights.speed[:, None] ** 2 + cup**2
         if len(rows) > 1:
@@ -105,7 +106,8 @@ class Survey:
             solved,
             experiment=replace(solved.experiment, heights=Heights(data)),
             gaps=0 * speeds,
-            slopes=rows[:, 2:],
+            slopes=rows[:, 3:],
+            per_kelvin=None if solved.per_kelvin is None else rows[:, 2],
             by_psi2=rows[:, 1],
             weissenberg=solved.weissenberg[0] * np.abs((speeds - cup) / (heights.speed[0] - cup)),
         )

@@ -150,9 +150,7 @@ class Average:
             "values": [values[n] for n in kept],
             "covariance": best.covariance[np.ix_(kept, kept)],
             "warnings": self.warnings,
-            "inputs": [
-                name for name in best.names if name in quantities.stated(best.case, fitting=True)
-            ],
+            "inputs": [name for name in best.names if name in quantities.stated(best.case)],
             "law": round(law, 6),
         }
         return replace(best.case, uncertainty=None).replace(uncertainty=table)

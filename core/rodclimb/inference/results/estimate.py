@@ -33,6 +33,7 @@ _GROUPS = {
         "damping_discrepancy",
     ),
     "temperature": ("thermometer",),
+    "geometry": ("n1_geometry",),
     quantities.LAW: (
         *("flow_discrepancy", "psi2_departure", "departure_share", "speed_discrepancy"),
         "thinning_discrepancy",

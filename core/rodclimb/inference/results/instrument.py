@@ -111,25 +111,6 @@ def _thins(curve: Curve) -> bool:
     return curve.quantity == VISCOSITY and bool(curve.y.min() < 0.9 * curve.y[:3].mean())
 
 
-def warnings(sample: Sample) -> list[str]:
-    """On flow curves from plates, if nothing shows where their rates are taken."""
-    steps = [
-        str(curve.step)
-        for curve in sample.good()
-        if curve.geometry == PLATES and _thins(curve)
-        if not (curve.reference_radius or curve.corrected)
-    ]
-    if not steps:
-        return []
-    return [
-        f"The flow curve of step{'s' * (len(steps) > 1)} {', '.join(steps)} is from parallel "
-        "plates, and is taken as reported at their rim. Some software reports the rate and the "
-        "stress at 3/4 or 2/3 of the radius. The liquid would then seem to thin too early, and the "
-        "law's parameters and Ψ2 would be far off, beyond their errors. Give --reference-radius 1, "
-        "0.75 or 2/3. A column of the torque shows it too, if the --diameter is known."
-    ]
-
-
 def with_assumptions(sample: Sample) -> Sample:
     """With notes on what was assumed of the geometry, where that matters."""
     notes = []
@@ -140,11 +121,14 @@ def with_assumptions(sample: Sample) -> Sample:
         what = f"Step {curve.step}: the {curve.quantity}"
         if curve.geometry is None:
             notes.append(
-                f"{what} is taken as from a cone, as the file names no geometry. Between plates it "
-                "would mean something else: give --geometry."
+                f"{what} is taken as from a cone, as the file names no geometry. The errors allow "
+                "for parallel plates. Give --geometry to narrow them."
             )
         elif curve.geometry == CYLINDERS and thins:
-            notes.append(f"{what} is taken as from a narrow gap between the cylinders.")
+            notes.append(
+                f"{what} is taken as from a narrow gap between the cylinders. The "
+                "errors allow for a wider one."
+            )
         elif curve.geometry == PLATES:
             true, apparent = _BETWEEN_PLATES[curve.quantity]
             why = "" if curve.corrected is not None else ", as the file names no correction"
@@ -152,4 +136,9 @@ def with_assumptions(sample: Sample) -> Sample:
                 f"{what} is from parallel plates, and is taken as "
                 f"{true if curve.corrected else apparent}{why}."
             )
+            if thins and not (curve.reference_radius or curve.corrected):
+                notes.append(
+                    f"{what} may have been reported at 3/4 of the radius, and the errors allow for "
+                    "that. Give --reference-radius 1, 0.75 or 2/3 to narrow them."
+                )
     return replace(sample, notes=(*sample.notes, *notes))

@@ -43,8 +43,6 @@ _NONLINEAR = (FLOW, STARTUP, EXTENSION, OSCILLATION)
 """The tests that are run for what a liquid does beyond small strains."""
 
 _OF_PSI2 = (CLIMBING, PSI2, RATIO)
-MEASURE_A_CLIMB = "Measure a climb and use `fit`."
-"""It ends the warning that Ψ2 is an assumption, and marks it in the case files of any release."""
 
 
 def _positive(case: Case, name: str, distances: Array, parts: Budget, open_: bool) -> Coefficient:
@@ -184,7 +182,7 @@ def _on_psi2(
                 next(iter(moving), ""),
                 f"{basis}. That is the model's assumption and no measurement, so Ψ2, the climbing "
                 f"constant and any predicted climb have wide errors."
-                f"{sign * (coefficients[CLIMBING].value < 0)} {MEASURE_A_CLIMB}",
+                f"{sign * (coefficients[CLIMBING].value < 0)} Measure a climb and use `fit`.",
             )
         )
     return found

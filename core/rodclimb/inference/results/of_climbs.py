@@ -62,7 +62,7 @@ class Findings(Marginals):
             texts.append(f"The data cannot tell {' and '.join(open_)} apart. Fix one of them.")
         elif open_:
             texts.append(f"The data do not determine {open_[0]}.")
-        named = [axis.name for axis in self.free.parameters.values()]
+        named = [axis.name for axis in self.free.asked.values()]
         texts += [
             f"The data can hardly tell {words(one, case)} and {words(other, case)} apart: their "
             f"correlation is {value:.4f}."
@@ -95,7 +95,7 @@ class Findings(Marginals):
         errors: dict[str, float | None] = {n: self.error(n) for n in [*free.names, *self.also]}
         limits = {
             axis.name: limit
-            for n, axis in free.parameters.items()
+            for n, axis in free.asked.items()
             if n != free.level
             and axis.name not in self.undetermined
             and (limit := one_sided(fit.case, axis.name, errors[axis.name] or 0))
@@ -132,12 +132,12 @@ class Findings(Marginals):
             else f"The errors hold if {case.model_name} is this liquid's law in slow flow, and Ψ2 "
             "rests on the Ψ1 that follows from the case."
         )
-        advice = f' These count as exact: {", ".join(exact)}. State an error as in "920 ± 10".'
+        advice = f' These are taken as given: {", ".join(exact)}. State an error as in "920 ± 10".'
         return text + advice * bool(exact)
 
     def _blind(self) -> list[str]:
         """The named quantities, if the data see no combination of them."""
-        named = {n: a for n, a in self.free.parameters.items() if n != self.free.level}
+        named = {n: a for n, a in self.free.asked.items() if n != self.free.level}
         if (
             self.free.liquid
             or {axis.name for axis in named.values()} != set(self.undetermined)
@@ -168,7 +168,7 @@ def agreement(fit: ClimbFit) -> dict[str, Any]:
     heights, sizes = experiment.heights, fit.best.problem.sizes
     noise = {s.name: s.size**2 * np.diag(s.matrix) for s in sources if s.name in SCATTER}
     own, total = noise.get(SCATTER[0]), np.sum([*noise.values()], axis=0)
-    spare, squares = len(total) - len(experiment.free.parameters), None
+    spare, squares = len(total) - len(experiment.free.asked), None
     if (own is not None and spare > 0) or experiment.law:
         covariance = np.diag(total if own is None else own)
         covariance = covariance + sum(source.matrix for source in fit.tangent.in_common)

@@ -15,7 +15,7 @@ from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.estimate.problem import Problem, Term, independent, shared
 from rodclimb.inference.forward.lines import Points
 from rodclimb.inference.forward.shear import Rheometer, gaps
-from rodclimb.inference.model import axes
+from rodclimb.inference.model import axes, conventions
 from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.liquid import Measured, UnknownLiquid, differences
 from rodclimb.inference.model.rheometer import MISS, NORMAL, RULE
@@ -54,7 +54,24 @@ class LawFit:
         del parts["held"]
         for name, matrix in self.reduction.parts().items():
             parts[name] = parts.get(name, 0) + gain @ matrix @ gain.T
+        if self._by_another_reading.any():
+            change = np.outer(self._by_another_reading, self._by_another_reading)
+            parts[conventions.SOURCE] = parts.get(conventions.SOURCE, 0) + change
         return parts
+
+    @cached_property
+    def _by_another_reading(self) -> Array:
+        """Return how far the unknowns would move if the curves had the other convention."""
+        step, liquid = np.zeros(len(self.best.z)), self.liquid
+        for n, readings in enumerate(self.reduction.linear.readings):
+            curves = [conventions.other_reading(curve) for curve in readings.curves]
+            if curves != readings.curves:
+                measured = Measured(
+                    [type(readings)(curves)], self.case, liquid.liquids, liquid.high
+                )
+                change = measured.residuals(0)(self.best.z)[0] - self.best.residuals[n]
+                step += self.best.gains()[n] @ change
+        return step
 
     @cached_property
     def covariance(self) -> Array:

@@ -30,6 +30,7 @@ from rodclimb.inference.model.climbs import MISSES, Heights
 from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.stages.law import DEPARTURE, LawFit
+from rodclimb.solution import heating
 
 SHARE = "departure_share"
 
@@ -51,6 +52,13 @@ class Experiment:
         """The liquid as it was known without the climbs."""
         return self.law.case if self.law else self.free.case
 
+    @property
+    def is_heated(self) -> bool:
+        """Whether the rod's heat counts. It does in any experiment but the paper's ideal one."""
+        case = self.free.case
+        is_real = bool(self.law) or not case.defaults
+        return heating.counts(case) or (is_real and quantities.has_a_temperature(case))
+
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
@@ -69,6 +77,8 @@ class Tangent:
     """Of the inputs' correlations."""
     in_common: Sequence[Source] = ()
     """The errors that the points of a measurement share."""
+    per_kelvin: Array | None = None
+    """The response of each bin to the temperature, if the rod's heat counts."""
     estimate: float = 0.0
     """Of the meshes."""
     least_move: float = 0.0
@@ -118,6 +128,8 @@ class Tangent:
         if self.doubt:
             moved = max(self.move_of_psi2(self.z), self.least_move)
             misses.append(heights.thinning(self.experiment.before, self.by_psi2, moved, priors))
+        if self.per_kelvin is not None:
+            misses += heights.warming(self.experiment.before, self.per_kelvin)
         share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
         terms = [
@@ -169,9 +181,7 @@ def tangent_at(experiment: Experiment, climbs: Climbs, z: Array) -> Tangent:
     """Raises NoSteadyState."""
     free, heights, case = experiment.free, experiment.heights, experiment.free.at(z)
     gaps = binned_gaps(experiment, climbs.residuals(case), z)
-    names, parts = quantities.sources(
-        replace(case, uncertainty=free.case.uncertainty), bool(experiment.law)
-    )
+    names, parts = quantities.sources(replace(case, uncertainty=free.case.uncertainty))
     total = np.diag(sum(parts.values(), np.zeros((len(names),) * 2)))
     held = [n for n, x in enumerate(names) if x not in (*free.names, "speed") and total[n] > 0]
     inputs, errors = [names[n] for n in held], np.sqrt(total[held])
@@ -180,11 +190,15 @@ def tangent_at(experiment: Experiment, climbs: Climbs, z: Array) -> Tangent:
     for name, error in zip(inputs, errors, strict=True):
         below, above, size = quantities.side(case, name, error)
         sides.append((below, above, size / error))
-    if (slopes := climbs.derivatives(case, [*sides, quantities.stiffer(case)])) is None:
+    warmer = [quantities.side(case, quantities.TEMPERATURE, 1.0)] if experiment.is_heated else []
+    if (slopes := climbs.derivatives(case, [*sides, *warmer, quantities.stiffer(case)])) is None:
         raise ConvergenceError(f"The problem is singular at {free.words(z)}.")
     if free.level is not None:
         slopes[:, free.level] = -1
     elastic = heights.by_psi2(case, -slopes[:, -1])
-    slopes = heights.mean(slopes[:, :-1])
+    per_kelvin = heights.mean(slopes[:, -2]) if warmer else None
+    slopes = heights.mean(slopes[:, : len(sides)])
     in_common = heights.in_common(climbs.shared_errors(case))
-    return Tangent(experiment, z, gaps, sides, slopes, *elastic, inputs, parts, in_common)
+    return Tangent(
+        experiment, z, gaps, sides, slopes, *elastic, inputs, parts, in_common, per_kelvin
+    )

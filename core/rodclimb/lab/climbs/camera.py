@@ -15,6 +15,8 @@ ADVICE = (
     "--flip if y grows downwards, and --scale for pixels, such as 80px/mm"
 )
 _PIXEL = r"(?:px|pixels?)"
+_USUAL_SCALES = (1.0, 3000.0)
+"""In px/mm. No camera that shows a rod and its climb has a scale outside these."""
 _OFF_CENTRE = 0.005
 """In rod radii."""
 
@@ -53,6 +55,12 @@ class Camera:
 
 def metres(scale: object) -> float:
     number, unit = units.split(scale, "--scale")
+    if not unit and number > 0 and not _USUAL_SCALES[0] <= number <= _USUAL_SCALES[1]:
+        likely = "mm/px" if number < _USUAL_SCALES[0] else "px/m"
+        raise InputError(
+            f"--scale {number:g} has no unit, so it would be {number:g} px/mm. Did you mean "
+            f"{number:g}{likely}? If not, write {number:g}px/mm."
+        )
     per_length = re.fullmatch(rf"(?:{_PIXEL}?\s*(?:/|per )\s*(\w+))?", unit)
     try:
         if number <= 0:

@@ -18,6 +18,8 @@ CLIMB = "climb above contact line at rest (mm)"
 HEIGHT = "height above contact line at rest (mm)"
 SCALE_ERROR, REST_ERROR = "shared error of scale (%)", "shared error of line at rest (mm)"
 ROD_AS_SCALE, ROD_AS_GIVEN = "rod radius as scale (mm)", "rod radius as given (mm)"
+ROD_ERROR = "error of rod radius (mm)"
+ANGLE, ANGLE_ERROR = "contact angle at rest (deg)", "error of contact angle (deg)"
 
 _LENGTH = (1e3, "z.5f")
 _FORMS = {
@@ -28,6 +30,9 @@ _FORMS = {
     REST_ERROR: (1e3, ".4g"),
     ROD_AS_SCALE: (1e3, ".7g"),
     ROD_AS_GIVEN: (1e3, ".7g"),
+    ROD_ERROR: (1e3, ".4g"),
+    ANGLE: (1.0, ".1f"),
+    ANGLE_ERROR: (1.0, ".2g"),
 }
 """For each heading, the factor from SI or rev/s, and the format. A spreadsheet keeps so few digits
 as they are, which matters because equal shared errors mark the files of one measurement."""
@@ -45,6 +50,16 @@ class Shared:
     """That which `measure` was given, in metres."""
     scale_from_rod: bool
     """Whether the rod's width gave the scale. Then h/R is what was measured."""
+    rod_radius_error: float = 0.0
+    """In metres. It is no part of `scale`, as a fit also needs it for the rod itself."""
+    contact_angle: tuple[float, float] | None = None
+    """That at rest and its standard error, in degrees, if the outline shows it."""
+
+    @property
+    def whole_scale(self) -> float:
+        """Return the relative standard error of a length in metres."""
+        of_the_rod = self.rod_radius_error / self.rod_radius if self.scale_from_rod else 0
+        return float(np.hypot(self.scale, of_the_rod))
 
 
 def heights(speeds_rps: Values, climbs_m: Values, own_errors_m: Values, shared: Shared) -> bytes:
@@ -72,14 +87,17 @@ def history(
 
 
 def _table(own: list[str], rows: Iterable[Sequence[float]], shared: Shared) -> bytes:
-    header = [
-        *own,
-        SCALE_ERROR,
-        REST_ERROR,
-        ROD_AS_SCALE if shared.scale_from_rod else ROD_AS_GIVEN,
-    ]
-    common = (shared.scale, shared.rest, shared.rod_radius)
-    lines = [header, *(map(_cell, header, (*row, *common)) for row in rows)]
+    common = {
+        SCALE_ERROR: shared.scale,
+        REST_ERROR: shared.rest,
+        ROD_AS_SCALE if shared.scale_from_rod else ROD_AS_GIVEN: shared.rod_radius,
+    }
+    if shared.rod_radius_error:
+        common[ROD_ERROR] = shared.rod_radius_error
+    if shared.contact_angle:
+        common[ANGLE], common[ANGLE_ERROR] = shared.contact_angle
+    header = [*own, *common]
+    lines = [header, *(map(_cell, header, (*row, *common.values())) for row in rows)]
     return "".join(",".join(cells) + "\n" for cells in lines).encode()
 
 

@@ -13,6 +13,7 @@ from rodclimb.aliases import Array, Indices
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, flag
+from rodclimb.lab import headings
 from rodclimb.lab.climbs import blocks, camera, columns, finding, levels, sharing, torque, warmth
 from rodclimb.lab.climbs.camera import Camera
 from rodclimb.lab.climbs.conversion import DIGITISING, Converter
@@ -66,7 +67,7 @@ class Reading:
     speed_unit: str | None = None
     columns: str | None = None
     heights_at: str = "rod"
-    heights_from: str = "level"
+    heights_from: str | None = None
     sheet: str | int | None = None
     origin: Sequence[float] | str | None = None
     flip: bool = False
@@ -79,7 +80,7 @@ class Reading:
 
     def __post_init__(self) -> None:
         for name, words in [("heights_at", HEIGHTS_AT), ("heights_from", HEIGHTS_FROM)]:
-            if (word := getattr(self, name)) not in words:
+            if (word := getattr(self, name)) not in (*words, getattr(Reading, name)):
                 raise InputError(f"{flag(name)} needs {' or '.join(words)}, not {word!r}.")
 
 
@@ -217,6 +218,8 @@ def quantities(
     """The rows that are used, and each quantity in them, in rod radii and rev/s."""
     view = reading.camera
     common = sharing.chosen(source, table, chosen[HEIGHT], view)
+    if common is None and _is_the_climb(table, chosen, reading):
+        common = {}
     chosen = chosen | (common or {})
     kept, numbers = columns.numbers(source, table, chosen)
     for quantity, origin, sign in [(RADIUS, view.axis, 1), (HEIGHT, view.level, view.sign)]:
@@ -232,6 +235,9 @@ def quantities(
     values = {}
     for n in chosen.pop(sharing.SCALE, ()):
         values[sharing.SCALE] = sharing.in_per_cent(source, table, n, numbers[n][0])
+    for quantity in sharing.ANGLES:
+        for n in chosen.pop(quantity, ()):
+            values[quantity] = numbers[n][0]
     values |= {
         quantity: converter.values(
             quantity,
@@ -243,6 +249,13 @@ def quantities(
         for quantity, found in chosen.items()
     }
     return kept, values if common is None else sharing.settled(source, values, case.rod_radius)
+
+
+def _is_the_climb(table: Table, chosen: columns.Columns, reading: Reading) -> bool:
+    """Whether the heights at the rod are headed as climbs, and no option says otherwise."""
+    if RADIUS in chosen or reading.heights_from or reading.origin is not None:
+        return False
+    return any(headings.says_climb(table.header[n]) for n in chosen[HEIGHT] if table.header[n:])
 
 
 def _with_speeds(source: Source, curves: list[_Curve], given: object) -> list[_Curve]:
@@ -269,7 +282,10 @@ def _with_speeds(source: Source, curves: list[_Curve], given: object) -> list[_C
             if curve.speed is not None and not np.isclose(
                 abs(curve.speed), abs(speed), blocks.SAME_SPEED
             ):
-                source.note(f"It names {curve.speed:.4g} rev/s, but the given {speed:.4g} is used.")
+                raise source.error(
+                    f"it names {curve.speed:.4g} rev/s, and the given speed is {speed:.4g} rev/s. "
+                    "Leave out the given speed, or correct the file"
+                )
         return [replace(curve, speed=speed) for curve, speed in zip(curves, speeds, strict=True)]
     if not speeds and len(named) == len(curves):
         source.note(f"Its speeds are {', '.join(f'{speed:.4g}' for speed in named)} rev/s.")

@@ -15,6 +15,8 @@ from rodclimb.lab.tables import Table
 
 SCALE, REST = "shared error of the scale", "shared error of the line at rest"
 AS_SCALE, AS_GIVEN = "rod radius that gave the scale", "rod radius"
+ROD_ERROR = "error of the rod radius"
+ANGLES = ANGLE, ANGLE_ERROR = "contact angle at rest", "error of the contact angle"
 BY_ROD = "by rod"
 """1 for a row whose scale came from the rod's width, and else 0."""
 SAME_ROD = 0.03
@@ -25,7 +27,20 @@ _HEADINGS = {
     REST: r"shared error of (the )?(contact )?line at rest",
     AS_SCALE: r"rod radius as scale",
     AS_GIVEN: r"rod radius as given",
+    ROD_ERROR: r"error of (the )?rod radius",
+    ANGLE: r"contact angle at rest",
+    ANGLE_ERROR: r"error of (the )?contact angle",
 }
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a table says of the rig."""
+
+    radius_error: float = 0.0
+    """The relative standard error of the rod's radius."""
+    angles: tuple[tuple[float, float], ...] = ()
+    """Each contact angle at rest that was measured, with its standard error, in degrees."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +53,7 @@ class SharedErrors:
     """In rod radii."""
     by_rod: Array
     """1 where h/R was measured, and 0 where h was."""
+    setup: Setup = Setup()
 
     @property
     def sizes(self) -> Array:
@@ -120,13 +136,30 @@ def settled(source: Source, found: dict[str, Array], rod_radius: float) -> dict[
     return found
 
 
+def _setup(source: Source, found: dict[str, Array]) -> Setup:
+    radius_error = float(np.max(found.get(ROD_ERROR, 0.0)))
+    if not 0 <= radius_error < 1:
+        raise source.error(f"the {ROD_ERROR} must be at least 0, and smaller than the radius")
+    if ANGLE not in found:
+        return Setup(radius_error)
+    if ANGLE_ERROR not in found:
+        raise source.error(f"its {ANGLE} has no error. Add a column `{measured.ANGLE_ERROR}`")
+    angles = sorted(set(zip(found[ANGLE].tolist(), found[ANGLE_ERROR].tolist(), strict=True)))
+    if not all(0 < error < angle < 180 for angle, error in angles):
+        raise source.error(f"its {ANGLE} must lie between 0 and 180°, with a smaller error above 0")
+    for angle, error in angles:
+        source.note(f"Its pictures show a contact angle of {angle:g}° ± {error:g}° at rest.")
+    return Setup(radius_error, tuple(angles))
+
+
 def errors(
     source: Source, found: dict[str, Array], order: Indices, rod_radius: float
 ) -> SharedErrors | None:
     """Of the rows in this `order`, with a note. None unless they count from the line at rest."""
     if BY_ROD not in found:
         return None
-    shared = SharedErrors(*(found[quantity][order] for quantity in (SCALE, REST, BY_ROD)))
+    scale, rest, by_rod = (found[quantity][order] for quantity in (SCALE, REST, BY_ROD))
+    shared = SharedErrors(scale, rest, by_rod, _setup(source, found))
     each, note = (
         np.unique(shared.labels, axis=0),
         "Its heights count from the contact line at rest.",

@@ -72,7 +72,7 @@ def read(steps: Sequence[Step]) -> dict[Step, Test]:
             if test := _test(step, [s for s in steps if s.source is step.source], before, found):
                 found[step] = test
         except (_Unusable, InputError) as error:
-            if _named(step):
+            if _named(step) or (isinstance(error, signals.BareStrain) and not step.has(name.RATE)):
                 found[step] = Test(str(error).rpartition(f"{step.source.name}: ")[2].rstrip("."))
     return found
 

@@ -297,7 +297,9 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         return factor, offset - temperatures.ZERO_CELSIUS
     if quantity in (STRAIN, HENCKY_STRAIN):
         if word not in ("", "-", "1", "%", "pct", "percent", "strain units"):
-            raise ValueError(f"{unit!r} is no unit of the {quantity}. Use % or none")
+            raise ValueError(
+                f"{unit!r} is no unit of the {quantity}. Use %, or - for a plain ratio"
+            )
         return 0.01 if word in ("%", "pct", "percent") else 1, 0
     if quantity == VELOCITY and word == "1/min":
         word = "rpm"

@@ -87,6 +87,6 @@ def in_time(source: Source, sheet: Sheet) -> list[Table]:
         )
     test = "recovery" if suffix == ".creep" and number(values.get("rec", "0")) else test
     rows = [replace(row, cells=[*map(row.cell, range(len(columns))), *drive]) for row in data]
-    headings = [Heading(q, name.unit_of(q)) for q in [*columns, *filter(None, [driven])]]
+    headings = [Heading(q, name.unit_of(q) or "-") for q in [*columns, *filter(None, [driven])]]
     titles = [Row(0, [parameters.replace(",", ";")]), Row(0, [f"Step name: {test}"])]
     return [Table([], headings, rows, titles, sheet.name)]

@@ -6,13 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from rodclimb.aliases import Array
+from rodclimb.errors import InputError
 from rodclimb.lab.instruments import curves, geometry
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.steps import Step
 
 _FEWEST = 5
+_SAME_UNIT = 3.0
+"""Two strains within this factor have the same unit: the only other choice is a factor of 100."""
 _NOMINAL = 1e-4
 """The strain of a test whose file gives only a modulus or a compliance. Any small one will do."""
+
+
+class BareStrain(InputError):
+    """A strain whose unit cannot be told."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,45 @@ def _ratio(step: Step, over: str, under: str) -> float | None:
         return None
     ratios = step.values(over) / step.values(under)
     return float(np.median(good)) if (good := ratios[np.isfinite(ratios)]).size else None
+
+
+def _has_a_bare_strain(step: Step) -> bool:
+    column = step.table.column(name.HENCKY_STRAIN if step.has(name.HENCKY_STRAIN) else name.STRAIN)
+    return column is not None and not step.table.unit(column)
+
+
+def _strains_implied(
+    t: Array,
+    rate: Array | None,
+    stress: Array | None,
+    modulus: Array | None,
+    compliance: Array | None,
+) -> list[tuple[Array, bool]]:
+    """Return the strains that follow from other columns, each with whether only its changes do."""
+    found = []
+    if stress is not None and compliance is not None:
+        found.append((stress * compliance, False))
+    if stress is not None and modulus is not None:
+        found.append((stress / modulus, False))
+    if rate is not None:
+        found.append((np.append(0, np.nancumsum(np.diff(t) * (rate[1:] + rate[:-1]) / 2)), True))
+    return found
+
+
+def _settled(step: Step, strain: Array, implied: list[tuple[Array, bool]]) -> Array:
+    """A strain without a unit is a plain ratio to some and in per cent to others."""
+    for other, only_changes in implied:
+        ratios = np.diff(strain) / np.diff(other) if only_changes else strain / other
+        if not (ratios := ratios[np.isfinite(ratios)]).size:
+            continue
+        for factor, words in [(1, "a plain ratio"), (100, "in per cent")]:
+            if abs(np.log(np.abs(np.median(ratios)) / factor)) < np.log(_SAME_UNIT):
+                step.source.note(f"{step.name}: by its other columns, the strain is {words}.")
+                return strain / factor
+    raise BareStrain(
+        "its strain has no unit, and no other column says whether it is in per cent. Head it "
+        "`strain (%)`, or `strain (-)` for a plain ratio"
+    )
 
 
 @np.errstate(all="ignore")
@@ -75,6 +121,8 @@ def of(step: Step, others: Sequence[Step]) -> Signals | None:
             stress = None if rate is None else viscosity * rate
     modulus = _column(step, name.RELAXATION_MODULUS)
     compliance = _column(step, name.RECOVERABLE_COMPLIANCE, name.COMPLIANCE)
+    if strain is not None and _has_a_bare_strain(step):
+        strain = _settled(step, strain, _strains_implied(t, rate, stress, modulus, compliance))
     nominal = strain is None and stress is None
     if modulus is not None:
         strain = first(strain, _NOMINAL + 0 * t if stress is None else stress / modulus)

@@ -9,10 +9,11 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.quantities import TEMPERATURE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.stretching import stretched
-from rodclimb.solution import second_order
+from rodclimb.solution import heating, second_order
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import spread
 from rodclimb.solver.algebra.problem import Problem
@@ -55,27 +56,31 @@ def across(
     return slopes
 
 
-def errors(
-    case: Case, fields: Fields, workspace: Workspace
-) -> tuple[Array | None, dict[str, float]]:
-    """One standard error across the surface at its samples, from the fitted covariance and the
-    temperature; and the standard error of the height from each source."""
+def errors(case: Case, fields: Fields, workspace: Workspace) -> spread.Errors:
+    """Return what the errors of the case's quantities and the rod's heat do to this solution."""
     (names, parts), law = quantities.sources(case), quantities.of_the_law_itself(case)
+    if heating.counts(case) and (kelvins := heating.error(case)):
+        names = list(dict.fromkeys([*names, TEMPERATURE]))
+        parts = spread.with_heating(parts, len(names), names.index(TEMPERATURE), kelvins)
     if not names:
-        return None, {}
+        return spread.Errors()
     scaling, covariance = Scaling(case), np.sum([*parts.values()], axis=0)
     problem = workspace.problem_of(fields, scaling.scheme)
     problem.configure(scaling.numbers)
     sides = list(map(partial(quantities.side, case), names, np.sqrt(np.diag(covariance))))
-    sides += [quantities.stiffer(case)] * bool(law)
-    if (slopes := across(workspace, problem, problem.unknowns.from_fields(fields), sides)) is None:
+    wanted = [*sides, quantities.stiffer(case)] if law else sides
+    if (slopes := across(workspace, problem, problem.unknowns.from_fields(fields), wanted)) is None:
         raise ConvergenceError("The problem is singular here, so the height has no error bar.")
     t = fields.surface.samples
     normal = fields.surface.normal(t)
     moves = np.array([np.vecdot(slope.shift.at(t), normal) for slope in slopes])
-    rises = moves[:, 0] / normal[0, 1]
-    rise = second_order.by_psi2(case, rises[-1], 1.0) if law and not case.pinned else 0
-    of_the_law = {quantities.LAW: law * float(abs(rise))} if law else {}
-    material = np.isin(names, [*quantities.fitted(case), "temperature"])
-    band = spread.band(moves[: len(names)] * material[:, None], covariance)
-    return band if material.any() else None, spread.budget(rises[: len(names)], parts, of_the_law)
+    of_the_law = None
+    if law:
+        elastic = moves[-1, 0] / normal[0, 1]
+        of_the_law = (
+            0.0 if case.pinned else law * abs(float(second_order.by_psi2(case, elastic, 1.0)))
+        )
+    moves, peak = moves[: len(names)], fields.profile.h_over_R.argmax()
+    rises = moves[:, 0] / normal[0, 1], moves[:, peak] / normal[peak, 1]
+    band = spread.band(moves, parts, np.isin(names, [*quantities.fitted(case), TEMPERATURE]))
+    return spread.errors(case, fields, sides, rises, parts, of_the_law, band)

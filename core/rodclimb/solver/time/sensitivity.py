@@ -18,16 +18,17 @@ from rodclimb import parallel
 from rodclimb.aliases import Array, Report
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, degree_of, tank_of
+from rodclimb.cases.quantities import TEMPERATURE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.equations.system import System
 from rodclimb.geometry.stretching import stretched
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.rig.outline import Outline
-from rodclimb.solution import distortion, second_order, transfer
+from rodclimb.solution import distortion, heating, second_order, transfer
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import Leg, ramped
-from rodclimb.solution.record import Record
+from rodclimb.solution.record import Record, heating_of
 from rodclimb.solver import spread
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
@@ -59,15 +60,20 @@ def errors(
     comm: Any,
     poll: Callable[[], None],
     report: Report,
-) -> tuple[Array | None, dict[str, float]]:
-    """As for a steady state: one standard error across the surface at its samples, from the fitted
-    covariance and the temperature; and the standard error of the height from each source.
+) -> spread.Errors:
+    """Return what the errors of the cases' quantities and the rod's heat do to the last state.
 
     The `legs` lead from the steady state `start` to `run`. Raises StepFailed.
     """
     assert run.motion
     cases = [start.case, *(leg.case for leg in legs)]
     owners, parts = _sources(cases)
+    if heating.counts(run.case) and (kelvins := heating.error(*heating_of(run))):
+        key = TEMPERATURE, float(quantities.value(run.case, TEMPERATURE))
+        owners.setdefault(key, run.case)
+        parts = spread.with_heating(parts, len(owners), [*owners].index(key), kelvins)
+    if not owners:
+        return spread.Errors()
     covariance = np.sum([*parts.values()], axis=0)
     spreads = np.sqrt(np.diag(covariance).clip(0))
     changes = [
@@ -86,21 +92,25 @@ def errors(
     ]
     rises = np.array([slope[0, 1] for slope in slopes])
     own = rises[: len(owners)]
-    of_the_law = {}
+    of_the_law = None
     if law:
         # The viscosities also set the pace, so their derivative is not the climb's elastic part.
         elastic = run.height - run.height_at_rest - rises[-1]
         fastest = max(cases, key=lambda case: abs(Speeds.of(case).relative))
         rise = 0 if run.case.pinned else second_order.by_psi2(fastest, elastic, 1.0)
-        of_the_law[quantities.LAW] = law * float(abs(rise))
+        of_the_law = law * float(abs(rise))
     material = np.array(
         [name in (*quantities.fitted(case), "temperature") for (name, _), case in owners.items()]
     )
     moves = np.vecdot(slopes[: len(owners)], base.surface.normal(t))
     moves[:, 0] = own * surface.normal(surface.samples[:1])[0, 1]
-    band = spread.band(moves * material[:, None], covariance)
-    band = np.interp(surface.arc / surface.arc[-1], base.surface.arc / base.surface.arc[-1], band)
-    return band if material.any() else None, spread.budget(own, parts, of_the_law)
+    if (band := spread.band(moves, parts, material)) is not None:
+        band = np.interp(
+            surface.arc / surface.arc[-1], base.surface.arc / base.surface.arc[-1], band
+        )
+    at_the_peak = np.array(slopes)[: len(owners), base.profile.h_over_R.argmax(), 1]
+    sides = [(run.case, change.of(run.case), change.size) for change in changes[: len(owners)]]
+    return spread.errors(run.case, run.fields, sides, (own, at_the_peak), parts, of_the_law, band)
 
 
 def _sources(cases: Sequence[Case]) -> tuple[dict[tuple[str, float], Case], dict[str, Array]]:

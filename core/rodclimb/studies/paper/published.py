@@ -103,7 +103,9 @@ def degree(model: str, a: float, speed: float) -> int:
 
 def case(model: str, **options: object) -> Case:
     """The authors computed with this tank and tension, not the 24 R and 0.0308 N/m of the text."""
-    return Case(model, container_radius="23R", surface_tension=0.0309).replace(**options)
+    return Case(model, container_radius="23R", surface_tension=0.0309, defaults="paper").replace(
+        **options
+    )
 
 
 @dataclass(frozen=True)

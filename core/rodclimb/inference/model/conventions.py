@@ -1,0 +1,48 @@
+"""The other ways to read a curve whose file does not say how it was measured.
+
+A fit takes the usual reading. What the other one would change counts as one standard error.
+"""
+
+from dataclasses import replace
+
+from rodclimb.lab.instruments.curves import Curve
+from rodclimb.lab.instruments.drives import EXTENSION, STARTUP_N1
+from rodclimb.lab.instruments.geometry import CYLINDERS, MEAN_RADIUS, PLATES
+from rodclimb.lab.instruments.quantities import VISCOSITY
+
+SOURCE = "geometry"
+"""Its name in a budget."""
+_INSIDE_THE_RIM = 0.75
+"""The share of the radius at which some software reports the values of parallel plates."""
+_WIDE_GAP = 1.1
+"""The true rate at the bob over the reported one, for a thinning liquid in a gap of about a fifth
+of the bob's radius."""
+
+
+def other_reading(curve: Curve) -> Curve:
+    """Return the curve itself if its file leaves no doubt."""
+    if curve.drive:
+        return _in_time(curve)
+    if curve.quantity != VISCOSITY:
+        return curve
+    if curve.geometry is None:
+        return replace(curve, geometry=PLATES)
+    if curve.geometry == CYLINDERS:
+        return replace(curve, x=curve.x * _WIDE_GAP)
+    if curve.geometry == PLATES and not (curve.reference_radius or curve.corrected):
+        return replace(curve, x=curve.x / _INSIDE_THE_RIM)
+    return curve
+
+
+def _in_time(curve: Curve) -> Curve:
+    """Between plates, strains, rates and stresses all fall towards the axis."""
+    if not curve.drive or curve.quantity == EXTENSION:
+        return curve
+    if curve.geometry is None and curve.quantity != STARTUP_N1:
+        share = MEAN_RADIUS
+    elif curve.geometry == PLATES and not curve.reference_radius:
+        share = 1 / _INSIDE_THE_RIM
+    else:
+        return curve
+    drive = replace(curve.drive, size=share * curve.drive.size, before=share * curve.drive.before)
+    return replace(curve, y=share * curve.y, drive=drive)
