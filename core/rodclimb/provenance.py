@@ -5,6 +5,7 @@ copies the log when it is made.
 """
 
 import hashlib
+import json
 import os
 import re
 import shlex
@@ -20,7 +21,7 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 from rodclimb import runtime
 from rodclimb.errors import legible
-from rodclimb.ledger import checksum
+from rodclimb.ledger import Ledger, checksum
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,6 +34,8 @@ _WATCHERS: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("watchers
 _CARRIED = "_read_from"
 _PATH = re.compile(r"""(?<![^\s=,|;:'"(\[])(?:/|(?:[^\s=,|'"/]+/)*\.\./)[^\s,|'"]*[^\s,|'".:;)]""")
 """An absolute path within a text, or one that leads out of the working folder."""
+_HANDED_ON = ("case.toml", "heights.csv", "profiles.csv", "history.csv")
+"""The files that one command writes for the next."""
 _MOST_ITEMS = 12
 """Of a list among the arguments of a call. A longer one is cut short."""
 
@@ -41,6 +44,8 @@ class _Input(dict[str, str]):
     """The name and the checksum of a file that was read. Its path is never written out."""
 
     path: Path
+    made_by: Provenance | None = None
+    """That of the command which wrote this file, if rodclimb did."""
 
 
 def _new(command: str | None) -> Provenance:
@@ -126,6 +131,7 @@ def _add(entries: Iterable[dict[str, str]]) -> None:
         for entry in entries:
             if entry not in log["inputs"]:
                 log["inputs"].append(entry)
+                follows(entry.made_by if isinstance(entry, _Input) else None)
 
 
 def note(path: Path, data: bytes | None = None) -> None:
@@ -139,8 +145,20 @@ def note(path: Path, data: bytes | None = None) -> None:
     with suppress(OSError):
         if digest := checksum(resolved) if data is None else hashlib.sha256(data).hexdigest():
             entry = _Input(name=short(path), sha256=digest)
-            entry.path = resolved
+            entry.path, entry.made_by = resolved, _made_by(resolved)
             _add([entry])
+
+
+def _made_by(path: Path) -> Provenance | None:
+    """Return the provenance of the result that this file is from, even if it was edited since."""
+    if path.name not in _HANDED_ON:
+        return None
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        origin = json.loads((path.parent / "summary.json").read_bytes())["provenance"]
+        written = Ledger(path.parent).checksums()  # Releases up to 0.1.0 kept none.
+        if origin["date"] and (path.name in written or not written):
+            return origin
+    return None
 
 
 def paths_read(origin: Provenance | None) -> list[Path]:
@@ -167,7 +185,8 @@ def follows(earlier: Provenance | None) -> None:
     """The work goes on from that of another command."""
     if earlier and (log := _LOG.get()):
         own = {key: value for key, value in earlier.items() if key != "earlier"}
-        log["earlier"] = [*earlier.get("earlier", ()), own]
+        known = log.setdefault("earlier", [])
+        known += [each for each in [*earlier.get("earlier", ()), own] if each not in known]
 
 
 def short(path: str | os.PathLike[str]) -> str:

@@ -15,7 +15,7 @@ from rodclimb.cli.options import (
     time_limit_option,
 )
 from rodclimb.errors import InputError
-from rodclimb.pictures.labels import amount, cell, with_error, words
+from rodclimb.pictures.labels import SEARCHED, amount, cell, with_error, words
 from rodclimb.pictures.summary_table import climb_words
 from rodclimb.studies import sweep
 
@@ -92,6 +92,7 @@ def command(
         result = sweep.run(grid, folder, force, jobs, report)
     summary = result.summary
     display.note_defaults(grid.cases[0])
+    display.warn([SEARCHED] if any(case.stability for case in grid.cases) else [], "Note")
     display.warn(summary["warnings"])
     if as_json:
         display.print_json(summary)

@@ -21,6 +21,7 @@ from rodclimb.fluids.physics_checks import (
     Skipped,
     fields_at_rest,
     no_neutral_direction,
+    positive_loss,
     second_law,
     stable_rest,
 )
@@ -52,9 +53,13 @@ def examine(material: Material, solvent: float, seed: int) -> tuple[Finding, ...
             findings.append(_run(name, lambda test=test: [test(t) for t in trials]))  # type: ignore[misc]
         findings.append(_run("stable state of rest", lambda: stable_rest(material)))
         if all(finding.status == "passed" for finding in findings):
+            findings.append(_run("loss modulus", lambda: positive_loss(material, solvent)))
             findings.append(_run("second law", lambda: second_law(material, solvent, random)))
         else:
-            findings.append(Finding("second law", "skipped", "Mend the failures above first."))
+            later = ("loss modulus", "second law")
+            findings += [
+                Finding(name, "skipped", "Fix the failures above first.") for name in later
+            ]
     return tuple(findings)
 
 

@@ -10,6 +10,7 @@ from rodclimb.fluids.trial import ROUNDING, Broken, named, traceless
 
 _SEARCH = 20_000
 _NEUTRAL = 1e-8
+_FREQUENCIES = np.geomspace(1e-4, 1e8, 241)
 
 
 class Skipped(Exception):
@@ -54,6 +55,19 @@ def no_neutral_direction(material: Material) -> None:
             "single steady state. The core allows for a constant det B or tr B. For another "
             "invariant g = 0, add a term that vanishes with it and restores it, such as "
             f"g*{name}/tau beside the rate of {name}.",
+            named(material, material.at_rest),
+        )
+
+
+def positive_loss(material: Material, solvent: float) -> None:
+    """G″ ≥ 0 at every frequency. Otherwise a small oscillation would draw work from the liquid."""
+    viscosity = solvent + material.response.complex_viscosity(_FREQUENCIES)
+    negative = viscosity.real < -ROUNDING * np.abs(viscosity)
+    if negative.any():
+        raise Broken(
+            f"The loss modulus G'' is negative at ω = {_FREQUENCIES[negative.argmax()]:.3g}/tau, "
+            "solvent included. Such a liquid gives off work in a small oscillation, so short waves "
+            "grow in it without limit, and only its slow flows mean anything.",
             named(material, material.at_rest),
         )
 

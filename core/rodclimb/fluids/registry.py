@@ -136,8 +136,11 @@ class Registry:
             raise
         except (Exception, SystemExit) as error:
             raise PluginError(f"--plugin {path}: {_reason(error)}") from error
+        # A faulty class is refused when it is asked for, unless another model would answer instead.
+        has_a_model = any(entry.package == source for entry in self.entries.values())
         for failure in self.failures[known:]:
-            raise PluginError(f"--plugin {path}: {failure.reason}.")
+            if not has_a_model or failure.plugin in self.entries:
+                raise PluginError(f"--plugin {path}: {failure.reason}.")
         self.files.append(Path(source))
 
     def is_a_default(self, model: type[Model]) -> bool:

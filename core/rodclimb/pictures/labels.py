@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from rodclimb.cases import defaults
 from rodclimb.cases.case import Case, modes_of, sticking_angles, tank_of
@@ -25,6 +26,11 @@ _OTHERS = {
     "shift_activation_energy": ("activation energy", "J/mol"),
     "shift_vertical": ("vertical shift", "1/K"),
 }
+SEARCHED = (
+    "The search covered axisymmetric disturbances of up to 30 times the rod's angular speed, and "
+    "waves that travel with the liquid or on its surface. Faster ones were not sought."
+)
+"""What `stable` covers, for a result with many speeds."""
 _SOURCES = {
     "calibration": "rheometer's calibration",
     "rheometer_noise": "rheometer's noise",
@@ -36,6 +42,8 @@ _SOURCES = {
     "picture_scale": "pictures' scale",
     "line_at_rest": "contact line at rest",
     "liquid": "fitted liquid",
+    "rod_heating": "rod's heat",
+    "geometry": "rheometer's geometry",
 }
 
 
@@ -167,3 +175,12 @@ def budget_words(budget: Mapping[str, float], factor: float = 1.0) -> str:
     return ", ".join(
         f"{source_words(name)} {number(factor * x, 2)}" for name, x in rows if x > least
     )
+
+
+def searched_words(stability: Mapping[str, Any]) -> str:
+    """Return the disturbances that a verdict of `stable` is about. Earlier releases did not say."""
+    if reach := stability.get("searched_up_to_Hz"):
+        return f"to disturbances of up to {number(reach, 3)} Hz"
+    if ends := stability.get("searched_near_Hz"):
+        return f"to waves of about {number(ends[0], 3)} to {number(ends[1], 3)} Hz"
+    return ""

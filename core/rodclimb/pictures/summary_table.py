@@ -11,12 +11,18 @@ from rodclimb.pictures.labels import (
     case_label,
     in_mm,
     number,
+    searched_words,
     with_error,
     with_errors,
     words,
 )
 
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
+
+
+def _verdict(found: Mapping[str, Any]) -> str:
+    searched = searched_words(found) if found["stable"] else ""
+    return f"{_VERDICTS[found['stable']]} {searched}".strip()
 
 
 def _stability_rows(found: dict[str, Any] | None) -> list[tuple[str, str]]:
@@ -27,7 +33,7 @@ def _stability_rows(found: dict[str, Any] | None) -> list[tuple[str, str]]:
         found["growth_rate_per_s"],
         found["frequency_Hz"],
     )
-    verdict = _VERDICTS[found["stable"]]
+    verdict = _verdict(found)
     if rate is None:
         return [(title, f"{verdict}; the meshes do not resolve the leading eigenvalue")]
     if found["stable"] is not None:
@@ -44,7 +50,7 @@ def _stability_rows(found: dict[str, Any] | None) -> list[tuple[str, str]]:
 
 
 def _wave_row(found: dict[str, Any]) -> tuple[str, str]:
-    verdict = _VERDICTS[found["stable"]]
+    verdict = _verdict(found)
     if found["growth_rate_per_s"] is None:
         return f"m = {found['m']}", f"{verdict}; the leading eigenvalue does not settle"
     rate = with_error(found["growth_rate_per_s"], found["error_estimate_per_s"])

@@ -124,7 +124,11 @@ def _steady(
     wave = None
     if found and case.azimuthal:
         growths = azimuthal.judge(case, solution, case.azimuthal, workspace, report)
-        rows = [growth.row(Scaling(case).rate) for growth in growths]
+        rows = [
+            growth.row(Scaling(case).rate)
+            | {"searched_near_Hz": sorted(growth.m * speed for speed in Speeds.of(case))}
+            for growth in growths
+        ]
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
     if solution.fields.crease:

@@ -16,7 +16,7 @@ import numpy as np
 
 from rodclimb import parallel, provenance
 from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile, experiment, quantities
+from rodclimb.cases import casefile, defaults, experiment, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS, OUTLINES
 from rodclimb.cases.shift import without_a_law
@@ -186,6 +186,7 @@ class Sweep(Traced):
             "wall_time_s": self.wall_time_s,
             "rows": self.rows,
             "ends": self.ends,
+            "defaults": defaults.of(self.case),
             "warnings": list(self.warnings),
             "provenance": self.provenance,
         }

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rodclimb.cases.options import DEFAULT_DEGREE, DEFAULT_REFINE, DEFAULT_TOLERANCE
+from rodclimb.pictures.labels import SEARCHED
 from rodclimb.writeup import sources, words
 from rodclimb.writeup.document import Sentence
 from rodclimb.writeup.setting import Setting
@@ -97,5 +98,6 @@ def stability(orders: Iterable[int]) -> list[Sentence]:
         Sentence(
             "Linear stability was judged by the leading eigenvalues of the linearised equations, "
             f"for disturbances {which}."
-        )
+        ),
+        Sentence(SEARCHED),
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rodclimb.pictures.labels import searched_words
 from rodclimb.writeup import numerics, plots, words
 from rodclimb.writeup.document import Cell, Document, Sentence, Table
 from rodclimb.writeup.folder import Stored
@@ -38,12 +39,14 @@ def run(stored: Stored) -> Document:
     pictures += plots.line(
         "history", "The height in time.", history * ("history" not in drawn), "time_s", "height"
     )
+    climb_budget = summary.get("climb_budget_m") if _climb_differs(summary) else None
     return Document(
         title=f"Rod climb of {setting.model}",
         lead=_lead(summary, setting, scale),
         results=[
             _results(summary, scale),
             words.budget("height", summary.get("budget") or {}, "the height", "mm", scale),
+            words.budget("climb", climb_budget or {}, "the climb", "mm", 1e3),
             *_stability(summary["stability"]),
         ],
         pictures=pictures,
@@ -73,6 +76,17 @@ def _standard_error(summary: Mapping[str, Any]) -> float | None:
     return summary.get("standard_error") or summary.get("material_uncertainty")
 
 
+def _climb_differs(summary: Mapping[str, Any]) -> bool:
+    """Whether the climb, or its error, is another number than the height's."""
+    return bool(summary.get("height_at_rest")) or "contact_angle" in (summary.get("budget") or ())
+
+
+def _climb_error(summary: Mapping[str, Any], scale: float) -> float | None:
+    """In rod radii. `scale` is the rod's radius in millimetres."""
+    error = summary.get("climb_standard_error_m")
+    return error and 1e3 * error / scale
+
+
 def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[str]:
     error, bound, height = _standard_error(summary), summary["error_estimate"], summary["height"]
     when = f"At {setting.amount('speed')}" if setting.stored.case else "In this run"
@@ -88,9 +102,10 @@ def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[st
         f"{when} the contact line is {where} {'below' if height < 0 else 'above'} the fill level. "
         f"The error is {meaning}."
     ]
-    if rest := summary.get("height_at_rest"):
-        climb = words.text(words.rounded(height - rest, max(error or 0, bound), scale))
-        found.append(f"It has climbed {climb} mm from the line at rest.")
+    if _climb_differs(summary):
+        error = max(_climb_error(summary, scale) or 0, bound)
+        climb = words.with_error(height - summary["height_at_rest"], error, "mm", scale)
+        found.append(f"It has climbed {climb} from the line at rest.")
     if setting.option("pinned") and "peak_height" in summary:
         peak = words.with_error(summary["peak_height"], bound, "mm", scale)
         found.append(f"The line is pinned, and the surface's highest point is at {peak}.")
@@ -98,6 +113,8 @@ def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[st
         found.append("The surface is not yet steady.")
     if stability := summary["stability"]:
         found.append(f"To axisymmetric disturbances it is {_VERDICTS[stability['stable']]}.")
+        if stability["stable"] and (searched := searched_words(stability)):
+            found.append(f"That applies {searched}.")
         if stability.get("modes"):
             found.append(
                 f"To the waves that were tried it is {_VERDICTS[stability['stable_in_3d']]}."
@@ -115,12 +132,20 @@ def _results(summary: Mapping[str, Any], scale: float) -> Table:
             ("the same in rod radii", "R", 1),
         ]
     ]
-    if rest := summary.get("height_at_rest"):
+    if _climb_differs(summary):
+        rest, own = summary["height_at_rest"], _climb_error(summary, scale)
+        remark = "its standard error was not stored" if error and not own else ""
         rows += [
             words.quantity("height of the line at rest", rest, "mm", scale),
-            words.quantity("climb above the line at rest", height - rest, "mm", scale, bound=bound)
-            | {"value": words.rounded(height - rest, max(error or 0, bound), scale)}
-            | {"remark": "its standard error is not computed" * bool(error)},
+            words.quantity(
+                "climb above the line at rest",
+                height - rest,
+                "mm",
+                scale,
+                error=own,
+                bound=bound,
+                remark=remark,
+            ),
         ]
     if summary.get("peak_height", height) > height + bound:
         place = f"at r = {words.figure(summary['peak_r_over_R'] * scale)} mm"

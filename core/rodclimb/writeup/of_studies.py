@@ -54,7 +54,7 @@ def sweep(stored: Stored) -> Document:
         pictures=stored.pictures({"sweep": f"The climb against the {names}."}),
         methods=methods,
         settings=setting.table("speed", "end_time", "ramp"),
-        warnings=_messages(rows),
+        warnings=_messages(rows, "warnings" in summary),
         notes=[f"An earlier command solved {earlier:,} of the cases."] * bool(earlier),
     )
 
@@ -76,19 +76,24 @@ def _case(setting: Setting, place: int, row: Mapping[str, Any]) -> dict[str, Cel
         "standard error (R)": words.error_of(error),
         "mesh error (R)": words.error_of(bound),
     }
-    if rest := row.get("height_at_rest"):
-        climb = (row["height"] - rest) * radius
-        found["above the line at rest (mm)"] = words.rounded(climb, larger * radius, 1e3)
+    if row.get("height_at_rest") or row.get("climb_standard_error_m"):
+        climb = (row["height"] - row["height_at_rest"]) * radius
+        own = row.get("climb_standard_error_m")
+        larger = max(own or 0, (bound or 0) * radius)
+        found["above the line at rest (mm)"] = words.rounded(climb, larger, 1e3)
+        found["its standard error (mm)"] = words.error_of(own and 1e3 * own)
     more = ["peak_height"] * bool(setting.option("pinned")) + ["torque_N_m"]
     more += [key for key in row if key.startswith(("stable", "growth_rate"))]
     lacks = "unfinished" if row.get("unfinished") or row.get("retry") else "no solution"
     return found | words.cells(row, more) | {"remark": None if row["converged"] else lacks}
 
 
-def _messages(rows: list[dict[str, Any]]) -> list[str]:
-    """Each once, with the cases that have it."""
+def _messages(rows: list[dict[str, Any]], only_failures: bool) -> list[str]:
+    """Each once, with the cases that have it. A summary may list the solved cases' by itself."""
     places: dict[str, list[str]] = {}
     for n, row in enumerate(rows, 1):
+        if only_failures and row["converged"]:
+            continue
         if message := row.get("message") or " ".join(row.get("warnings", ())):
             places.setdefault(message, []).append(str(n))
     return [

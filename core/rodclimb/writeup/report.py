@@ -21,6 +21,7 @@ from rodclimb.writeup import (
 )
 from rodclimb.writeup.document import Document, Number
 from rodclimb.writeup.folder import Stored, damaged, read
+from rodclimb.writeup.setting import Setting
 
 PAGE = "report.html"
 _WRITERS: dict[str, Callable[[Stored], Document]] = {
@@ -90,6 +91,8 @@ def _document(stored: Stored) -> Document:
     found.lead = [stored.short(text) for text in [stored.stopped, *found.lead] if text]
     for name, own in [("warnings", found.warnings), ("notes", found.notes)]:
         own[:] = map(stored.short, [*(stored.summary.get(name) or ()), *own])
+    assumptions = Setting(stored).assumptions()
+    found.notes += [x.text for x in found.methods if x.text in assumptions]
     found.gaps = list(dict.fromkeys(stored.gaps))
     return found
 

@@ -8,7 +8,9 @@ from typing import Any
 
 from rodclimb.cases.case import DEFAULTS
 from rodclimb.cases.options import OPTIONS, OUTLINES
+from rodclimb.cases.origins import Default, Unmeasured
 from rodclimb.fluids import definition, registry
+from rodclimb.parsing import units
 from rodclimb.parsing.temperatures import ZERO_CELSIUS
 from rodclimb.rig import points
 from rodclimb.rig.shapes import FLAT
@@ -72,6 +74,8 @@ class Setting:
     def stated(self, name: str) -> tuple[float | None, float | None]:
         """An option's value and standard error, in SI."""
         value = self.option(name)
+        if units.error_of(value):
+            return float(value), units.error_of(value)
         if not (found := _STATED.fullmatch(str(value))):
             return None, None
         number, unit, error = float(found[1]), found[2], found[3] and float(found[3])
@@ -173,8 +177,24 @@ class Setting:
             f"The liquid {words.listed(filter(None, conditions))}.",
             self._at_the_rod(),
             self._at_the_wall(),
+            *self.assumptions(),
         ]
         return [Sentence(text) for text in texts if text]
+
+    def assumptions(self) -> list[str]:
+        """Return a sentence on each kind of value that nobody gave."""
+        summary, case = self.stored.summary, self.stored.case
+        marked = [name for name, value in case.items() if isinstance(value, Default)]
+        labels = [self.label(name) for name in summary.get("defaults", marked)]
+        found = []
+        if labels:
+            found.append(
+                f"The {words.listed(labels)} {'were' if labels[1:] else 'was'} not given, but "
+                "assumed to be as in the experiment of Cach et al."
+            )
+        if isinstance(case.get("contact_angle"), Unmeasured):
+            found.append("The contact angle was not measured: its error covers the usual range.")
+        return found
 
     def _shape(self, outline: str) -> str:
         """Its name and a space, if it has one throughout."""
@@ -237,7 +257,7 @@ class Setting:
         for name in (*more, *_LIQUID, *_RIG * rig):
             if name in case and name not in (*self.parameters, *self.varied):
                 value, error = self.stated(name)
-                remarks = ["the default"] * (case[name] == DEFAULTS[name])
+                remarks = [_origin(name, case[name])] if _origin(name, case[name]) else []
                 remarks += re.findall(r"^[\d.]+R", str(case[name]))
                 if value is not None:
                     rows.append(self._row(name, value, error, "; ".join(remarks)))
@@ -263,6 +283,12 @@ class Setting:
     ) -> dict[str, Cell]:
         remark = remark.replace("R", " R")
         return words.quantity(self.label(name), value, *self.unit(name), error=error, remark=remark)
+
+
+def _origin(name: str, value: object) -> str:
+    if isinstance(value, Unmeasured):
+        return "not measured"
+    return "the default" if value == DEFAULTS[name] else ""
 
 
 def _split(stated: object) -> tuple[float, float | None]:

@@ -18,6 +18,8 @@ PAPER = {
     "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
     "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical "
     "simulation of the rod climbing effect",
+    "year": "2026",
+    "note": "arXiv:2602.01142",
 }
 FIREDRAKE = {
     "author": "Ham, David A. and Kelly, Paul H. J. and Mitchell, Lawrence and others",

@@ -68,6 +68,8 @@ _SOURCES = {
     "line_at_rest": "the contact line at rest",
     "liquid": "the liquid's characterisation",
     "prior": "the priors",
+    "rod_heating": "the rod's heat",
+    "geometry": "the rheometer's geometry",
 }
 
 

@@ -8,6 +8,8 @@ _OF_JSG_MODEL1 = (
         "author": "Cach, Jakub and Farrell, Patrick E. and Málek, Josef and Tůma, Karel",
         "title": "A thermodynamically consistent Johnson–Segalman–Giesekus model: numerical"
         " simulation of the rod climbing effect",
+        "year": "2026",
+        "note": "arXiv:2602.01142",
     },
 )
 

@@ -44,6 +44,13 @@ class _Leading:
 def assess(case: Case, solution: Solution, workspace: Workspace, report: Report) -> dict[str, Any]:
     """The summary's `stability`. It has no verdict if the error could change the sign, and no
     numbers if they have not settled."""
+    reach = axisymmetric_eigenvalues.REACH * Scaling(case).rate / (2 * math.pi)
+    return _assessed(case, solution, workspace, report) | {"searched_up_to_Hz": reach}
+
+
+def _assessed(
+    case: Case, solution: Solution, workspace: Workspace, report: Report
+) -> dict[str, Any]:
     meshes, found = Meshes(case, workspace, report), list[_Leading]()
     # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
     allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)

@@ -85,7 +85,9 @@ class Scan:
         if end is None:
             words = ", ".join(map(str, self.orders))
             return OnsetSpeed(
-                "none", f"The state is stable up to {top:.4g} rev/s, for m = {words}."
+                "none",
+                f"The state is stable up to {top:.4g} rev/s, for waves with m = {words} that "
+                "travel with the liquid or on its surface.",
             )
         return _ended(end, safe)
 

@@ -37,8 +37,9 @@ _INTRODUCTION = """\
 # rodclimb beside the paper
 
 The paper is J. Cach, P. E. Farrell, J. Málek and K. Tůma, "A thermodynamically consistent
-Johnson–Segalman–Giesekus model: numerical simulation of the rod climbing effect". All cases have
-the authors' tank of 23 R and their surface tension of 0.0309 N/m. Heights are in rod radii.
+Johnson–Segalman–Giesekus model: numerical simulation of the rod climbing effect",
+arXiv:2602.01142 (2026). All cases have the authors' tank of 23 R and their surface tension of
+0.0309 N/m. Heights are in rod radii.
 
 The paper leaves the area factor out of the surface tension. That moves H by under 1 % in a climb,
 and by several per cent in strong descent. Its surfaces of degree 2 are not converged.
