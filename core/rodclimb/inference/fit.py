@@ -36,6 +36,7 @@ from rodclimb.inference.results import adequacy, instrument, of_climbs
 from rodclimb.inference.results.average import PLAUSIBLE, Average
 from rodclimb.inference.results.estimate import worst_test
 from rodclimb.inference.results.of_climbs import Findings
+from rodclimb.inference.results.torque import Torques
 from rodclimb.inference.stages import climbs, law, linear, reduction
 from rodclimb.inference.stages.linear import Linear
 from rodclimb.inference.stages.tangent import Experiment
@@ -124,6 +125,9 @@ def fit(
         try:
             with so_far(lambda: {"candidates": done}):
                 solved = climbs.fitted(experiment, prefixed(report, name) if models else report)
+            torques = Torques.of(data.climbs, solved.torques)
+            if torques and torques.contradiction:
+                solved = solved.contradicted(torques.contradiction)
             findings.append(Findings(solved, also * bool(experiment.law)))
             done.append(climbs.trial(experiment.free, solved.z))
         except TimeIsUp:

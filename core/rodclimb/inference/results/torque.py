@@ -52,10 +52,18 @@ class Torques:
             "computed_N_m": self.computed,
         }
 
+    @property
+    def contradiction(self) -> float:
+        """Return the relative error of the liquid's stresses, if the torques show that it has one."""
+        misfit = self.summary["relative_rms"]
+        return min(misfit, 1.0) if misfit > AMISS else 0.0
+
     def warnings(self) -> list[str]:
+        if not self.contradiction:
+            return []
         ratio, misfit = (self.summary[key] for key in ("measured_over_computed", "relative_rms"))
         return [
             f"The measured torque is {ratio:.3g} times the computed one, with an RMS misfit of "
             f"{misfit:.0%}. Look at the viscosity, the temperature, --fill-height and --gap, and "
-            "at the torque's unit."
-        ] * (misfit > AMISS)
+            "at the torque's unit. In a fit, that misfit counts as an error of the climbs."
+        ]

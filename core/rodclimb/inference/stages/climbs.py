@@ -11,6 +11,7 @@ from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, torque_diverges
 from rodclimb.cases.scaling import Scaling
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, so_far
+from rodclimb.inference.estimate.optimum import at
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.climb import Climbs, NoSteadyState
@@ -42,6 +43,12 @@ class ClimbFit:
     @cached_property
     def case(self) -> Case:
         return self.tangent.experiment.free.at(self.z)
+
+    def contradicted(self, share: float) -> "ClimbFit":
+        """Return the same fit, with this relative error of the climbs from their torques."""
+        tangent = replace(self.tangent, by_the_torque=share)
+        problem = tangent.problem().sized(self.best.problem.sizes)
+        return replace(self, tangent=tangent, best=at(problem, self.best.z))
 
     @property
     def torques(self) -> dict[Run, float]:

@@ -22,6 +22,7 @@ from rodclimb.inference.estimate.problem import (
     Term,
     independent,
     linear,
+    shared,
 )
 from rodclimb.inference.forward.climb import Climbs
 from rodclimb.inference.forward.coefficients import RATIO, WORDS, changes, derived
@@ -79,6 +80,8 @@ class Tangent:
     """The errors that the points of a measurement share."""
     per_kelvin: Array | None = None
     """The response of each bin to the temperature, if the rod's heat counts."""
+    by_the_torque: float = 0.0
+    """The relative error of all climbs, where the torque contradicts the liquid's viscosity."""
     estimate: float = 0.0
     """Of the meshes."""
     least_move: float = 0.0
@@ -130,6 +133,8 @@ class Tangent:
             misses.append(heights.thinning(self.experiment.before, self.by_psi2, moved, priors))
         if self.per_kelvin is not None:
             misses += heights.warming(self.experiment.before, self.per_kelvin)
+        if self.by_the_torque:
+            misses.append(shared("torque", self.by_the_torque * heights.h, 0 * heights.h))
         share = priors[SHARE] if law else (1.0, 0.0)
         centre = self.gaps - slopes[:, :known] @ self.z
         terms = [
