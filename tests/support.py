@@ -23,6 +23,9 @@ SAME = 1e-6
 SMALL = {"container_radius": "4R", "fill_height": "4R", "refine": 0}
 """A tank and a mesh that solve in a second."""
 SMALL_FLAGS = "--container-radius 4R --fill-height 4R --refine 0"
+PAPERS = SMALL | {"defaults": "paper"}
+"""The same for `compare`, `fit` and `plan`, which otherwise ask for the rest of the rig."""
+PAPERS_FLAGS = f"{SMALL_FLAGS} --defaults paper"
 
 # (options, H/R) from an independent solver of the same equations, good to about 1e-4.
 HEIGHTS = [
@@ -102,6 +105,26 @@ def solved(model="oldroyd_b", **options):
 
 def small(model="oldroyd_b", **options):
     return solved(model, **SMALL | options)
+
+
+def run_upgraded(script, before, after):
+    """Run a release's script with the changelog's upgrade step, which puts `after` for `before`."""
+    text = script.read_text()
+    assert before in text
+    exec(compile(text.replace(before, after), script, "exec"), {"__file__": str(script)})
+
+
+def files_in(folder):
+    """The contents of all files that a user sees there, by their relative paths."""
+    paths = (path for path in Path(folder).rglob("*") if path.is_file())
+    found = {path.relative_to(folder).as_posix(): path for path in paths}
+    return {name: path.read_bytes() for name, path in found.items() if ".rodclimb" not in name}
+
+
+def rewrite(text, change):
+    """Change a text of state.h5, and drop its checksum as an earlier release had none."""
+    text[()] = change(text.asstr()[()])
+    del text.attrs["sha256"]
 
 
 def reference(name):

@@ -180,7 +180,9 @@ def test_an_option_is_reserved_or_gives_way_to_a_models_parameter(cli, own_regis
     Path("mine.py").write_text(source.replace("    epsilon =", f"{lines}    epsilon ="))
     Path("heights.csv").write_text("speed (rpm),height (mm)\n0,0\n")
     flags = " ".join(f"{flag(name)} 2" for name in later) + f" {SMALL_FLAGS} --json"
-    for line in ["run --speed 0 --out run", "resume run", "compare --heights heights.csv"]:
+    lab = "--rod-radius 5mm --gap 2R --density 950 --surface-tension 0.03 --viscosity 10"
+    lab += " --solvent-fraction 0.1 --relaxation-time 0.1 --contact-angle 90"
+    for line in ["run --speed 0 --out run", "resume run", f"compare --heights heights.csv {lab}"]:
         chosen = "" if "resume" in line else "--model ptt"
         status, out, err = cli(f"{line} --plugin mine.py {chosen} {flags}")
         assert status == 0, err

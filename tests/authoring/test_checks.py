@@ -126,3 +126,10 @@ def test_the_state_shown_has_negative_dissipation_by_the_papers_formula(cli):
     assert status == 1
     assert np.sum(2 / 9 * D * D + (I - inverse) * (B - I) / 2 + 0.3 * (B + inverse) * D) < 0
     assert cli("check --model jsg_model1")[0] == 0
+
+
+def test_a_negative_loss_modulus_fails():
+    """η* = 1.5/(1 + iω) − 0.5, in units of Gτ, has the right η₀ and a negative real part above."""
+    active = fluid(stress=lambda self, s: 1.5 * s.G * (s.B - s.I) - s.G * s.tau * s.D)
+    failed = [x.name for x in rodclimb.check(active).findings if x.status == "failed"]
+    assert failed == ["loss modulus"]

@@ -91,11 +91,19 @@ def test_a_grey_picture_of_sixteen_bits_gives_the_same(tmp_path):
     check(rodclimb.measure(folder(tmp_path, LEVEL, deep, ".tif"), rod_radius="5mm"))
 
 
-def test_a_scale_wins_over_the_rod_and_a_diameter_is_questioned(tmp_path):
-    found = rodclimb.measure(folder(tmp_path), rod_radius="10mm", scale="20+-0.4px/mm")
+def test_a_scale_wins_over_the_rod_and_a_diameter_is_refused(tmp_path):
+    found = rodclimb.measure(folder(tmp_path), rod_radius="5.1mm", scale="20+-0.4px/mm")
     check(found)
     assert 0.02 < found.summary["scale_uncertainty"] < 0.022
-    assert "no diameter" in found.warnings[0]
+    with pytest.raises(rodclimb.InputError, match="no diameter"):
+        rodclimb.measure(tmp_path, rod_radius="10mm", scale="20+-0.4px/mm")
+
+
+def test_the_error_of_the_rods_radius_is_that_share_of_each_climb(tmp_path):
+    exact, stated = (rodclimb.measure(folder(tmp_path), rod_radius=x) for x in ("5mm", "5+-0.1mm"))
+    for one, other in zip(exact.climbs, stated.climbs, strict=True):
+        expected = np.hypot(one["uncertainty_m"], 0.02 * one["climb_m"])
+        assert other["uncertainty_m"] == pytest.approx(expected)
 
 
 def covered(image, box, colour):
@@ -199,7 +207,7 @@ def steps(path, heights, times):
 def test_a_film_of_steps_gives_the_climbs_of_its_stills(cli, tmp_path):
     found = rodclimb.measure(folder(tmp_path), rod_radius="5mm")
     Path("heights.csv").write_text("the user's own")
-    with pytest.raises(rodclimb.InputError, match="already holds heights"):
+    with pytest.raises(rodclimb.InputError, match="is in the way"):
         found.save(".")
     stills = found.climbs
     times = np.cumsum(np.resize([0.1, 0.2, 0.2], 47)) - 0.1

@@ -1,6 +1,5 @@
-"""A number without a unit that no lab has is questioned, and still used."""
+"""A number without a unit that no lab has is refused, with the spelling that was likely meant."""
 
-import pickle
 import re
 
 import pytest
@@ -8,7 +7,6 @@ from support import ROOT, case
 
 import rodclimb
 from rodclimb.cases import casefile, quantities
-from rodclimb.cases.bare import Bare
 from rodclimb.cases.options import OPTIONS
 
 LIKELY = [
@@ -51,7 +49,7 @@ def reread(given):
 
 
 @pytest.mark.parametrize(("name", "given", "likely"), LIKELY)
-def test_the_likely_unit_is_named_and_both_answers_end_the_question(name, given, likely):
+def test_the_likely_unit_is_named_and_both_answers_are_accepted(name, given, likely):
     question = said(**{name: given})
     assert f"Did you mean {likely}?" in question
     for answer in (likely, re.search(r"If not, write (\S+)\.$", question)[1]):
@@ -64,14 +62,35 @@ def test_every_option_with_a_unit_is_covered():
     assert with_units == {name for name, *_ in LIKELY}
 
 
-@pytest.mark.parametrize("line", ["rod-radius = 5", "rod_radius = 5.0  # m", 'rod-radius = "5"'])
-def test_the_question_stays_with_a_case_files_number_until_it_is_replaced(tmp_path, line):
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("rod-radius = 5", "rod_radius = 5.0  # m", 'rod-radius = "5"'),
+        *("rod-radius = 5  # m", "rod-radius = 5.0  # m, default"),
+    ],
+)
+def test_a_number_that_a_user_typed_into_a_case_file_is_refused(tmp_path, line):
     (path := tmp_path / "lab.toml").write_text(f'model = "oldroyd_b"\n{line}\n')
-    given = rodclimb.load_case(path)
-    assert given.rod_radius == 5
-    for each in (given, given.replace(speed=1), reread(given), pickle.loads(pickle.dumps(given))):
-        assert "Did you mean 5mm?" in quantities.warnings(each)[0]
-    assert quantities.warnings(given.replace(rod_radius="5m")) == []
+    with pytest.raises(rodclimb.InputError, match="Did you mean 5mm"):
+        rodclimb.load_case(path)
+    assert rodclimb.load_case(path, rod_radius="5mm").rod_radius == 0.005
+
+
+def test_one_message_names_all_absurd_numbers():
+    assert said(rod_radius="5", density="0.95").count("Did you mean") == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "likely"),
+    [
+        ("density", "0.95g/cm3+-10", "0.95g/cm3+-10kg/m^3"),
+        ("rod_radius", "5mm+-20", "5mm+-20um"),
+        ("surface_tension", "0.03+-1", "0.03+-1mN/m"),
+    ],
+)
+def test_an_error_as_large_as_its_value_is_refused(name, given, likely):
+    assert f"Did you mean {likely}" in said(**{name: given})
+    assert 0 < quantities.stated(case(**{name: likely}))[name] < 0.05 * getattr(case(), name)
 
 
 @pytest.mark.parametrize(
@@ -82,14 +101,13 @@ def test_the_question_stays_with_a_case_files_number_until_it_is_replaced(tmp_pa
         {"surface_tension": "0", "gap": "0", "speed": "0", "rod_radius": "0.005"},
     ],
 )
-def test_what_was_meant_or_computed_is_not_questioned_nor_is_its_case_file(options):
+def test_what_was_meant_or_computed_is_accepted_and_so_is_its_case_file(options):
     given = case(**options)
     assert (reread(given), quantities.stated(reread(given))) == (given, quantities.stated(given))
     assert quantities.warnings(given) == quantities.warnings(reread(given)) == []
 
 
-def test_no_case_file_of_a_release_is_questioned():
-    paths = [*ROOT.glob("tests/release/*/*/case.toml"), *ROOT.glob("docs/examples/*.toml")]
-    assert len(paths) > 5
-    for path in paths:
-        assert not any(isinstance(x, Bare) for x in casefile.read(path).values()), path
+def test_the_absurd_numbers_that_a_release_has_stored_still_open():
+    stored = rodclimb.load_case(ROOT / "tests/release/fourth/unitless/case.toml")
+    assert stored.rod_radius >= 0.1 and quantities.stated(stored)["density"] > stored.density
+    assert reread(stored) == stored

@@ -13,7 +13,7 @@ from support import SMALL_FLAGS, command, python, small
 import rodclimb
 
 RUN = f"--model oldroyd_b {SMALL_FLAGS}"
-FILES = {"summary.json", "case.toml", "profile.csv", "profile.png", "state.h5"}
+FILES = {"summary.json", "case.toml", "profile.csv", "profile.png", "state.h5", ".rodclimb"}
 
 BAD_INPUT = [
     ("--speed 1", "--model is required"),

@@ -6,7 +6,12 @@ from pathlib import Path
 
 import click
 import pytest
-from support import SMALL_FLAGS, python, small
+from support import (
+    PAPERS_FLAGS,
+    SMALL_FLAGS,
+    python,
+    small,
+)
 
 import rodclimb
 from rodclimb.cli.main import COMMANDS
@@ -47,22 +52,13 @@ def test_options_are_grouped_by_subject(cli):
     assert sections(cli("run --help")[1])["Options"] == ["--case"]
 
 
-def test_a_new_command_gets_groups_and_questions_by_its_class():
+def test_a_new_command_gets_its_groups_by_its_class():
     @click.command(cls=CaseCommand)
     @click.option("--resolution")
     def new(options, resolution):
         raise rodclimb.InputError("No.")
 
     assert sections(new.get_help(click.Context(new)))["Options"] == ["--case", "--resolution"]
-    with pytest.raises(rodclimb.InputError, match=r"No\. .* Did you mean 20um\?"):
-        new.main(["--resolution", "20"], standalone_mode=False)
-
-
-def test_a_bare_number_is_questioned_once_before_the_solve_and_in_the_result(cli):
-    status, out, err = cli(f"--model oldroyd_b {SMALL_FLAGS} --density 0.89 --speed 0.1 --json")
-    assert (status, err.count("Did you mean 0.89g/cm^3?")) == (0, 1)
-    assert err.startswith("Warning: --density 0.89")
-    assert "0.89g/cm^3" in " ".join(json.loads(out)["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -71,13 +67,17 @@ def test_a_bare_number_is_questioned_once_before_the_solve_and_in_the_result(cli
         ("--model oldroyd_b --rod-radius 5 --container-radius 50mm", "5mm"),
         ("--case lab.toml", "10mm"),
         ("sweep --model oldroyd_b --container-radius 5cm --vary rod-radius=3,5", "3mm"),
-        ("plan --model oldroyd_b --points 0 --choose rod-radius=3,5", "3mm"),
+        ("plan --model oldroyd_b --choose rod-radius=3,5", "3mm"),
         ("measure missing --rod-radius 5", "5mm"),
-        ("compare --model oldroyd_b --profile missing.csv 156", "156rpm"),
+        ("measure missing --scale 0.034", "0.034mm/px"),
+        ("plan --model oldroyd_b --resolution 20", "20um"),
+        ("onset --model oldroyd_b --up-to 300", "300rpm"),
+        ("compare --model oldroyd_b --defaults paper --profile h.csv 156", "156rpm"),
     ],
 )
 def test_an_error_names_the_likely_unit(cli, line, likely):
     Path("lab.toml").write_text('model = "oldroyd_b"\ngap = 10\n')
+    Path("h.csv").write_text("r/R,h/R\n1,0.2\n2,0\n")
     status, _, err = cli(line)
     assert (status, err.splitlines()[-1].count(f"Did you mean {likely}?")) == (2, 1)
 
@@ -109,7 +109,7 @@ def test_a_fit_to_exact_heights_has_no_error_of_rounding(cli):
     rows = "".join(f"{x},{small('giesekus', speed=x).height!r},1e-13\n" for x in (0.5, 1, 1.7))
     Path("h.csv").write_text(f"speed (rev/s),h/R,sigma/R\n{rows}")
     free = "--free relaxation-time --free solvent-fraction"
-    status, out, err = cli(f"fit --model giesekus {SMALL_FLAGS} --heights h.csv {free} --out f")
+    status, out, err = cli(f"fit --model giesekus {PAPERS_FLAGS} --heights h.csv {free} --out f")
     summary = json.loads(Path("f/summary.json").read_text())
     assert status == 0, err
     errors = summary["derived_standard_errors"]

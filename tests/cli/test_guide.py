@@ -23,3 +23,8 @@ def test_the_guide_finds_the_practice_liquids_psi2(cli):
     assert 1.4 * truth < low < truth < high < 0.6 * truth and f"−{-truth:.4f}" in guide
     assert "Ψ2" in Path("paper/report.html").read_text()
     assert cli("report plan")[0] == cli("report climb")[0] == 0
+    page = Path("paper/report.html").read_text()
+    assert "sample.txt" in page and "rest.jpg" in page
+    assert "Ψ2 follows from only" in " ".join(
+        json.loads(Path("plan/summary.json").read_text())["warnings"]
+    )

@@ -2,7 +2,7 @@
 
 import h5py
 import pytest
-from support import SMALL, case, solved
+from support import SMALL, case, rewrite, solved
 
 import rodclimb
 from rodclimb.fluids import registry
@@ -62,6 +62,6 @@ def test_help_and_rankings_take_names_in_capitals(cli):
 def test_a_stored_result_of_a_users_model_does_not_open_as_ours(tmp_path):
     state = solved("ptt", **SMALL).save(tmp_path / "run") / "state.h5"
     with h5py.File(state, "r+") as file:
-        file["case"][()] = file["case"].asstr()[()].replace('"ptt"', '"PTT"')
+        rewrite(file["case"], lambda text: text.replace('"ptt"', '"PTT"'))
     with pytest.raises(rodclimb.InputError, match="PTT, which is not installed"):
         rodclimb.load(state)

@@ -216,3 +216,13 @@ def test_the_tutorial_shows_models_that_do_not_ship_and_pass(name, own_registry,
     assert source.read_text() in (ROOT / "docs" / "tutorial.md").read_text()
     assert name not in rodclimb.models()
     assert cli(f"check --model {name} --plugin", source)[0] == 0
+
+
+def test_an_incomplete_class_in_a_file_blocks_only_itself(cli, own_registry):
+    source = (ROOT / "docs/examples/larson.py").read_text()
+    Path("mine.py").write_text(f'{source}\n\nclass Draft(Model):\n    name = "draft"\n')
+    assert cli("check --plugin mine.py --model larson")[0] == 0
+    status, _, err = cli("check --plugin mine.py --model draft")
+    assert status == 2 and "stress" in err
+    Path("named.py").write_text(source.replace("larson", "other") + 'class P(Model): name = "ptt"')
+    assert cli("check --plugin named.py --model ptt")[0] == 2  # The shipped one must not answer.

@@ -45,7 +45,9 @@ def liquid(tmp_path_factory):
 @pytest.mark.parametrize("normal", [False, True])
 def test_parallel_plates_are_modelled(tmp_path, normal):
     path = export(tmp_path, plates=True, normal=normal)
-    found = rodclimb.characterise("giesekus", path, priors={"flow_discrepancy": 0})
+    found = rodclimb.characterise(
+        "giesekus", path, reference_radius=1, priors={"flow_discrepancy": 0}
+    )
     assert abs(found.case.parameters["alpha"] - 0.2) < 2 * found.standard_errors["alpha"] < 0.015
     assert max(found.summary["rms"].values()) < 0.008
     if not normal:
@@ -136,7 +138,9 @@ def test_the_case_carries_the_average_of_the_laws_into_a_slow_climb(tmp_path):
     summary, rows = found.summary, found.summary["candidates"]
     assert rows[1]["probability"] > 0.02
     assert summary[PSI2] == pytest.approx(sum(row["probability"] * row[PSI2] for row in rows))
-    liquid = rodclimb.load_case(found.save(tmp_path / "out") / "case.toml", speed=0.01, **RIG)
+    liquid = rodclimb.load_case(
+        found.save(tmp_path / "out") / "case.toml", speed=0.01, defaults="paper", **RIG
+    )
     run = rodclimb.solve(liquid)
     offset = summary[CLIMBING] - derived(liquid)[CLIMBING]
     error = np.hypot(found.standard_errors[CLIMBING], offset) / derived(liquid)[CLIMBING]

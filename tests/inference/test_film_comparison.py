@@ -6,7 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_FLAGS, case, small
+from support import (
+    PAPERS,
+    PAPERS_FLAGS,
+    case,
+    small,
+)
 
 import rodclimb
 from rodclimb.lab.climbs import film, measured
@@ -79,7 +84,7 @@ def test_a_logged_speed_may_scatter(read):
 def test_refusals_come_before_any_run(tmp_path, text, options, words):
     (path := tmp_path / "film.csv").write_text(text)
     with pytest.raises(rodclimb.InputError, match=words):
-        rodclimb.compare(case(), history=path, **options)
+        rodclimb.compare(case(**PAPERS), history=path, **options)
 
 
 def test_a_ramp_needs_a_history():
@@ -95,7 +100,7 @@ def test_each_long_step_ends_at_its_steady_climb(cli):
     text = measured.history(times, [0, 0.5, 0.5, 1, 1, 0, 0], climbs, 0 * climbs + 1e-5, SHARED)
     Path("history.csv").write_bytes(text)
     status, out, err = cli(
-        f"compare --model oldroyd_b {SMALL_FLAGS} --contact-angle 70 --history history.csv "
+        f"compare --model oldroyd_b {PAPERS_FLAGS} --contact-angle 70 --history history.csv "
         "--ramp 0.2s --out film --json"
     )
     assert status == 0, err
@@ -112,11 +117,11 @@ def test_a_start_up_meets_its_own_history_but_for_a_shared_error(tmp_path):
     times, heights = run.history.time_s, run.history.height
     rows = "".join(f"{t},{h}\n" for t, h in zip(times, heights, strict=True))
     (path := tmp_path / "plain.csv").write_text(f"time (s),H/R\n{rows}")
-    assert rodclimb.compare(case(**SMALL), history=path, speed="60rpm", ramp=0.3).rms < 1e-6
+    assert rodclimb.compare(case(**PAPERS), history=path, speed="60rpm", ramp=0.3).rms < 1e-6
 
     climbs = heights * ROD * (1 + 2 * SHARED.scale) - SHARED.rest
     path.write_bytes(measured.history(times + 7, 1 + 0 * times, climbs, 0 * times + 2e-7, SHARED))
-    found = rodclimb.compare(case(**SMALL), history=path, ramp=0.3)
+    found = rodclimb.compare(case(**PAPERS), history=path, ramp=0.3)
     assert found.summary["reduced_chi_squared"] * len(times) == pytest.approx(2**2 + 1, rel=0.03)
     assert pickle.loads(pickle.dumps(found)).summary == found.summary
     assert "<img" in found._repr_html_()
@@ -124,7 +129,7 @@ def test_a_start_up_meets_its_own_history_but_for_a_shared_error(tmp_path):
 
 def test_the_time_limit_names_the_step(cli):
     Path("history.csv").write_text(FILM)
-    line = f"compare --model oldroyd_b {SMALL_FLAGS} --history history.csv --time-limit 0.001s"
+    line = f"compare --model oldroyd_b {PAPERS_FLAGS} --history history.csv --time-limit 0.001s"
     status, _, err = cli(line)
     assert status == 3
     assert "Step 1 of 2" in err

@@ -5,7 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_FLAGS, case, small
+from support import (
+    PAPERS,
+    PAPERS_FLAGS,
+    case,
+    small,
+)
 
 import rodclimb
 from rodclimb.cases.scaling import Scaling
@@ -34,7 +39,7 @@ def test_compare_gives_the_misfit_of_each_file_and_of_all(cli):
     write("shifted.txt", r, h + 0.01)
     Path("heights.csv").write_text(f"speed (rpm);H/R\n102;{small().height + 0.03}\n")
     files = "--profile own/profile.csv 1.7 --profile shifted.txt 102rpm --heights heights.csv"
-    status, out, _ = cli(f"compare --model oldroyd_b {SMALL_FLAGS} {files} --json")
+    status, out, _ = cli(f"compare --model oldroyd_b {PAPERS_FLAGS} {files} --json")
     summary = json.loads(out)
     assert status == 0
     assert [item["rms"] for item in summary["data_sets"]] == pytest.approx(
@@ -48,7 +53,7 @@ def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
     for speed, count in [(1, 20), (2, 100_000)]:
         r = np.linspace(1, 3, count)
         write(f"{speed}.txt", r, surface(speed, r))
-    line = f"fit --model jsg_model1 {SMALL_FLAGS} --profile 1.txt 1 --profile 2.txt 2"
+    line = f"fit --model jsg_model1 {PAPERS_FLAGS} --profile 1.txt 1 --profile 2.txt 2"
     line += " --free a --free relaxation-time"
     status, out, _ = cli(f"{line} --a 0.7 --out fitted --json")
     summary = json.loads(out)
@@ -65,7 +70,10 @@ def test_sensitivities_match_finite_differences():
     from rodclimb.inference.model.free import PROPERTIES, Free
     from rodclimb.inference.model.priors import PRIORS
 
-    base, r = case("jsg_model1", **SMALL, **TRUE, alpha=0.1, contact_angle=80), np.linspace(1, 3, 9)
+    base, r = (
+        case("jsg_model1", **PAPERS, **TRUE, alpha=0.1, contact_angle=80),
+        np.linspace(1, 3, 9),
+    )
     free = Free.of(base, ["a", "alpha", *PROPERTIES], PRIORS)
     data = [Measurement("", 1 + 0 * r, r, 0 * r, None, (), True)]
     near = small("jsg_model1", **TRUE, speed=1)
@@ -87,7 +95,7 @@ def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
         path = write(tmp_path / "noisy.txt", r, surface(2, r) + random.normal(0, 2e-3, len(r)))
         fits.append(
             rodclimb.fit(
-                case("jsg_model1", **SMALL, **TRUE),
+                case("jsg_model1", **PAPERS, **TRUE),
                 ["a", "surface_tension"],
                 profiles=[(path, 2)],
                 priors=TRUSTING,
@@ -105,7 +113,7 @@ def test_given_uncertainties_set_the_error_bars(tmp_path):
     path = write(tmp_path / "exact.txt", r, surface(1, r), sigma=1e-3)
     error, wider = (
         rodclimb.fit(
-            case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)], priors=priors
+            case("jsg_model1", **PAPERS, **TRUE), "a", profiles=[(path, 1)], priors=priors
         ).standard_errors["a"]
         for priors in (TRUSTING, None)
     )
@@ -122,7 +130,7 @@ def test_a_smooth_miss_widens_the_error_however_many_points_show_it(tmp_path):
         r = np.linspace(1, 3, count)
         h = surface(1, r) * (1 + 0.03 * np.cos(4 * r))
         path = write(tmp_path / "bent.txt", r, h, sigma=1e-4)
-        found = rodclimb.fit(case("jsg_model1", **SMALL, **TRUE), "a", profiles=[(path, 1)])
+        found = rodclimb.fit(case("jsg_model1", **PAPERS, **TRUE), "a", profiles=[(path, 1)])
         errors.append(found.standard_errors["a"])
         assert abs(found.parameters["a"] - 0.85) < 2.5 * errors[-1]
         assert any("exceeds the given uncertainties" in text for text in found.warnings)
@@ -132,7 +140,7 @@ def test_a_smooth_miss_widens_the_error_however_many_points_show_it(tmp_path):
 def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path):
     r = np.linspace(1, 3, 10)
     too_high = write(tmp_path / "high.txt", r, 1.2 * small(speed=1).fields.surface_height(r))
-    result = rodclimb.fit(case("jsg_model1", **SMALL), "a", profiles=[(too_high, 1)])
+    result = rodclimb.fit(case("jsg_model1", **PAPERS), "a", profiles=[(too_high, 1)])
     assert result.parameters["a"] == pytest.approx(1, abs=1e-3)
     assert any("a sits on its bound" in warning for warning in result.warnings)
     # At rest, the meniscus knows only the ratio of density and surface tension.
@@ -140,7 +148,7 @@ def test_a_bound_and_parameters_that_cannot_be_told_apart_are_warned_of(tmp_path
         tmp_path / "rest.txt", r, small(speed=0, contact_angle=60).fields.surface_height(r)
     )
     result = rodclimb.fit(
-        case(**SMALL, contact_angle=60, density=1000),
+        case(**PAPERS, contact_angle=60, density=1000),
         ["density", "surface_tension"],
         profiles=[(meniscus, 0)],
     )
@@ -166,7 +174,7 @@ def test_a_trial_without_a_solution_shortens_the_step(tmp_path, monkeypatch):
         return attempt(problem, *arguments)
 
     monkeypatch.setattr(steps, "attempt", fragile)
-    start = case("jsg_model1", **SMALL, **TRUE | {"a": 0.6})
+    start = case("jsg_model1", **PAPERS, **TRUE | {"a": 0.6})
     result = rodclimb.fit(start, "a", profiles=[(path, 1)], progress=messages.append)
     assert any("no solution" in message for message in messages)
     assert result.parameters["a"] == pytest.approx(0.85, rel=1e-4)
@@ -180,25 +188,24 @@ def test_the_slip_length_and_the_angles_are_recovered_from_climbs_above_the_meni
     (tmp_path / "climb.csv").write_text("\n".join(["speed (rev/s),h/R,sigma/R", *rows]))
     data = {"heights": tmp_path / "climb.csv", "heights_from": "meniscus", "priors": TRUSTING}
     for guess in [{"rod_slip": "0.3R", "advancing_angle": 75}, {"contact_angle": 65}]:
-        result = rodclimb.fit(case(**SMALL, **rig | guess), list(guess), **data)
+        result = rodclimb.fit(case(**PAPERS, **rig | guess), list(guess), **data)
         wanted = {name: getattr(runs[0].case, name) for name in guess}
         assert result.parameters == pytest.approx(wanted, rel=1e-3)
         assert len(result.summary["notes"]) == 1  # On what the errors rest.
 
 
-def test_a_pinned_bulge_is_fitted_by_its_peak_and_a_free_rod_is_noted_once(cli):
+def test_a_pinned_bulge_is_fitted_by_its_peak(cli):
     peak = small(pinned=True, speed=1).peak_height
     Path("peak.csv").write_text(f"speed (rev/s),h/R\n1,{peak}\n")
-    line = f"fit --model oldroyd_b {SMALL_FLAGS} --pinned --relaxation-time 12ms --json"
+    line = f"fit --model oldroyd_b {PAPERS_FLAGS} --pinned --relaxation-time 12ms --json"
     line += " --free relaxation-time --heights peak.csv --heights peak.csv"
     status, _, err = cli(line)
     assert (status, "--heights-at peak" in err) == (2, True)
-    _, out, err = cli(f"{line} --heights-at peak")
+    _, out, _ = cli(f"{line} --heights-at peak")
     assert json.loads(out)["parameters"]["relaxation_time"] == pytest.approx(0.018225, rel=1e-4)
-    assert err.count("--rod-slip 0") == 1
 
 
-FIT = f"fit --model jsg_model1 {SMALL_FLAGS} --relaxation-time 15ms --free a --out fit --json"
+FIT = f"fit --model jsg_model1 {PAPERS_FLAGS} --relaxation-time 15ms --free a --out fit --json"
 
 
 def test_a_free_level_is_found_in_a_pictures_coordinates(cli):

@@ -2,7 +2,6 @@
 
 import csv
 import json
-from pathlib import Path
 
 import made_up_lab as lab
 import numpy as np
@@ -14,7 +13,7 @@ from rodclimb.inference.forward.coefficients import PSI2, derived
 from rodclimb.inference.planning import design, limits
 
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
-RIG |= {"rod_radius": 0.005, "density": 950, "surface_tension": 0.03}
+RIG |= {"rod_radius": 0.005, "density": 950, "surface_tension": 0.03, "contact_angle": 90}
 TRUTH = case("giesekus", alpha=0.2, modes=[(0.3, 10)], solvent_viscosity=1, **RIG)
 
 
@@ -22,7 +21,7 @@ TRUTH = case("giesekus", alpha=0.2, modes=[(0.3, 10)], solvent_viscosity=1, **RI
 def liquid(tmp_path_factory):
     path = tmp_path_factory.mktemp("liquid") / "a.txt"
     lab.export(path, TRUTH, np.random.default_rng(0), 0.005)
-    return rodclimb.characterise("giesekus", path).case.replace(**RIG)
+    return rodclimb.characterise("giesekus", path).case.replace(**RIG, temperature_uncertainty=0)
 
 
 def test_a_plan_is_filled_in_and_fitted_as_it_promised(cli, liquid):
@@ -50,8 +49,8 @@ def test_a_plan_is_filled_in_and_fitted_as_it_promised(cli, liquid):
     assert json.loads(out)[PSI2] == pytest.approx(derived(TRUTH)[PSI2], rel=0.05)
     worst = plan.summary["standard_errors_if_the_law_misses"][PSI2]
     assert plan.standard_error < json.loads(out)["derived_standard_errors"][PSI2] < worst
-    plan.save("plan", force=True)
-    assert len(Path("plan/heights-1.csv").read_text().splitlines()) == 5
+    with pytest.raises(rodclimb.InputError, match=r"heights\.csv is in the way"):
+        plan.save("plan", force=True)
 
 
 def test_the_torque_bounds_the_speed_of_each_rod_and_the_thermometer_is_named(cli, liquid):
@@ -71,7 +70,7 @@ def test_the_torque_bounds_the_speed_of_each_rod_and_the_thermometer_is_named(cl
 
 def test_a_liquid_that_hardly_climbs_cannot_be_measured(cli):
     flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in RIG.items())
-    line = f"plan --model giesekus --alpha 0.2 --viscosity 2 {flags} --up-to 60rpm"
+    line = f"plan --model giesekus --alpha 0.2 --viscosity 2 --defaults paper {flags} --up-to 60rpm"
     status, out, _ = cli(f"{line} --relaxation-time 2ms")
     assert status == 0 and out.startswith("Ψ2 cannot be measured with this rig.")
     assert "a faster drive" in out and "a resolution of" in out
@@ -90,7 +89,7 @@ def test_a_liquid_that_hardly_climbs_cannot_be_measured(cli):
     ],
 )
 def test_bad_input_is_named(cli, flags, cause):
-    status, _, err = cli(f"plan --model oldroyd_b {flags}")
+    status, _, err = cli(f"plan --model oldroyd_b --defaults paper {flags}")
     assert (status, cause in err) == (2, True), err
 
 

@@ -6,7 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_FLAGS, case, small
+from support import (
+    PAPERS,
+    PAPERS_FLAGS,
+    case,
+    small,
+)
 
 import rodclimb
 from rodclimb.inference.data import Data
@@ -20,7 +25,7 @@ from rodclimb.lab.climbs.measured import Shared
 from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
 
 ROD, ANGLE = 6.35e-3, 70
-RIG = case(**SMALL, contact_angle=ANGLE)
+RIG = case(**PAPERS, contact_angle=ANGLE)
 TRUSTING = {"speed_discrepancy": 0, "profile_discrepancy": 0, "understated_noise": 0}
 CONSTANT = "climbing_constant_Pa_s2"
 RADII = np.linspace(1.05, 3, 20)
@@ -58,7 +63,7 @@ def test_the_files_of_a_measurement_need_no_option(cli):
     heights("heights.csv", [0.5, 1], 5e-6, shared)
     profiles("profiles.csv", [0, 1], 5e-6, shared)
     status, out, err = cli(
-        f"fit --model oldroyd_b {SMALL_FLAGS} --contact-angle 80 --relaxation-time 15ms --json "
+        f"fit --model oldroyd_b {PAPERS_FLAGS} --contact-angle 80 --relaxation-time 15ms --json "
         "--heights heights.csv --profile profiles.csv --free relaxation-time --free contact-angle"
     )
     assert status == 0, err

@@ -87,7 +87,9 @@ def test_an_error_that_a_fit_took_in_does_not_count_again_in_a_run(tmp_path, sta
     """The fitted liquid gives the measured climb, whatever the input truly was."""
     truth = small(speed=1)
     (path := tmp_path / "h.csv").write_text(f"speed (rev/s),h/R,sigma/R\n1,{truth.height},1e-4\n")
-    found = rodclimb.fit(truth.case.replace(**stated), "relaxation_time", heights=path)
+    found = rodclimb.fit(
+        truth.case.replace(**stated, defaults="paper"), "relaxation_time", heights=path
+    )
     name, budget = next(iter(stated)), found.summary["budget"]["climbing_constant_Pa_s2"]
     assert budget[name] > 0.025 * found.summary["climbing_constant_Pa_s2"]
     run = rodclimb.solve(rodclimb.load_case(found.save(tmp_path / "out") / "case.toml"))

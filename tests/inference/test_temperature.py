@@ -17,6 +17,7 @@ from rodclimb.lab.climbs.measurements import Reading, read_heights
 from rodclimb.solution import heating
 
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
+RIG |= {"rod_radius": "5mm", "density": 950, "surface_tension": "30mN/m", "contact_angle": 90}
 PLAIN = lab.THREE_MODES.replace(modes=[(1.0, 4.0), (0.1, 5.0)], speed=0.25, **RIG)
 WLF = {"law": "wlf", "c1": 6, "c2": "140 K"}
 TRUTH = PLAIN.replace(temperature="25degC", shift=WLF)
@@ -77,7 +78,6 @@ def test_a_typed_law_shifts_one_mode_and_parameters_with_units(cli):
     [
         ({"temperature": 23}, "with its unit"),
         ({"temperature": "22degC"}, "known only at 25 °C"),
-        ({"temperature_uncertainty": "1K"}, "needs a shift law"),
         ({"shift": {"law": "wlf", "c1": 6}}, "needs c2"),
         ({"shift": WLF, "temperature": "-130degC"}, "pole"),
     ],
@@ -199,10 +199,14 @@ def test_the_column_of_temperatures(tmp_path, heading, cell, warmer):
     assert read_heights(tmp_path / "h.csv", PLAIN, Reading()).warmer is None
 
 
-def test_a_climb_without_a_temperature_gets_a_note(tmp_path):
-    (tmp_path / "h.csv").write_text("speed (rev/s),h/R\n0.1,0.02\n")
-    (note,) = rodclimb.compare(TRUTH, heights=tmp_path / "h.csv").summary["notes"]
-    assert "One kelvin would change Ψ1 by 19.7%" in note  # 2 ln 10 c1/c2
+def test_a_climb_without_a_temperature_is_at_the_rheometers_within_half_a_kelvin(tmp_path):
+    (path := tmp_path / "h.csv").write_text("speed (rev/s),h/R\n0.1,0.02\n")
+    files = exports(tmp_path, {25: PLAIN})
+    found = rodclimb.compare(TRUTH, heights=path, rheometer=files)
+    assert found.case.temperature_uncertainty == 0.5
+    assert "Each kelvin changes Ψ1 by 19.7%" in found.summary["notes"][-1]  # 2 ln 10 c1/c2
+    stated = TRUTH.replace(temperature_uncertainty=0)
+    assert rodclimb.compare(stated, heights=path, rheometer=files).case == stated
 
 
 def test_the_rods_heat():
@@ -210,5 +214,5 @@ def test_the_rods_heat():
     wide = TRUTH.replace(model="oldroyd_b", container_radius="100R", speed=2)
     exact = 9.5 * (4 * np.pi * 0.005) ** 2 / 0.15 * (2 * np.log(100) - 1)
     assert heating.rise(wide) == pytest.approx(exact, rel=1e-3)
-    assert "0.15 W/(m K)" in heating.warnings(wide, 0.01)[0]
-    assert heating.warnings(wide.replace(speed=0.05), 0.01) == heating.warnings(PLAIN, 0) == []
+    assert f"by {exact:.2g} K" in heating.warnings(wide, 0.01)[0]
+    assert heating.warnings(wide.replace(speed=0.05), 0.01) == []

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from support import SMALL, case, small
+from support import PAPERS, case, small
 
 import rodclimb
 from rodclimb.lab.climbs.measurements import Reading, read_heights
@@ -47,7 +47,7 @@ def test_a_measured_torque_is_compared_and_a_large_misfit_is_named(factor, tmp_p
     (tmp_path / "a.csv").write_text(
         "\n".join(["speed (rev/s),h/R,torque (N m)", "0,0,1e-7", *rows])
     )
-    found = rodclimb.compare(case(**SMALL), heights=tmp_path / "a.csv")
+    found = rodclimb.compare(case(**PAPERS), heights=tmp_path / "a.csv")
     expected = {"points": 2, "measured_over_computed": factor, "relative_rms": factor - 1}
     assert found.summary["torque"] == pytest.approx(expected, rel=1e-4)
     assert any("measured torque" in text for text in found.warnings) == (factor > 1.1)

@@ -7,7 +7,7 @@ import made_up
 import numpy as np
 import pytest
 from layouts import FLOW, SWEEP, flow, sweep, text
-from support import ROOT, SMALL_FLAGS
+from support import PAPERS_FLAGS, ROOT
 
 import rodclimb
 from rodclimb import InputError
@@ -102,14 +102,15 @@ def test_rates_inside_the_rim_are_moved_to_it_and_psi1_keeps_its_n1(tmp_path, sh
         read(path, diameter=0.04, reference_radius=1)
 
 
-def test_plates_give_alpha_with_the_reference_radius_and_a_warning_without(tmp_path):
+def test_plates_give_alpha_with_the_reference_radius_and_an_error_that_covers_it_without(tmp_path):
     above = [SWEEP, *sweep(omega=made_up.OMEGA)]
     path = written(tmp_path, "PP40", FLOW, 0.75 * RATES, between_plates()[0], above=above)
     assumed, given = (
         rodclimb.characterise("giesekus", path, reference_radius=x).summary for x in (None, "3/4")
     )
-    assert any("--reference-radius" in warning for warning in assumed["warnings"])
-    assert not any("--reference-radius" in warning for warning in given["warnings"])
+    miss = assumed["parameters"]["alpha"] - made_up.ALPHA
+    assert 0.1 < miss < 1.5 * assumed["standard_errors"]["alpha"]
+    assert given["standard_errors"]["alpha"] < 0.02
     assert given["parameters"]["alpha"] == pytest.approx(made_up.ALPHA, abs=0.005)
 
 
@@ -177,11 +178,11 @@ def test_a_wrong_option_is_refused_by_its_name(cli, option):
 def test_compare_takes_the_options_only_with_a_rheometer(cli):
     Path("h.csv").write_text("speed (rpm),height (mm)\n0,0\n")
     written(Path(), "PP40", FLOW, *np.transpose(flow()))
-    line = f"compare --model oldroyd_b {SMALL_FLAGS} --heights h.csv --json"
+    line = f"compare --model oldroyd_b {PAPERS_FLAGS} --heights h.csv --json"
     assert "--diameter describes a --rheometer file" in cli(f"{line} --diameter 40mm")[2]
-    for option, warned in [("", True), ("--reference-radius 2/3", False)]:
+    for option, noted in [("", True), ("--reference-radius 2/3", False)]:
         summary = json.loads(cli(f"{line} --rheometer export.csv {option}")[1])
-        assert any("--reference-radius" in x for x in summary["warnings"]) == warned
+        assert any("--reference-radius" in x for x in summary["notes"]) == noted
 
 
 def test_a_plugins_parameter_keeps_the_name_diameter(cli, own_registry):

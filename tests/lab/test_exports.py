@@ -10,15 +10,17 @@ import numpy as np
 import pytest
 import xlwt
 from layouts import FLOW, SWEEP, assert_known, flow, in_hertz, read, rheoplus, sweep, text, workbook
-from support import SMALL_FLAGS, case
+from support import PAPERS_FLAGS, case, files_in
 
 import rodclimb
 from rodclimb import InputError
+from rodclimb.inference import characterisation
 from rodclimb.lab.climbs.measurements import Reading, read_heights
 from rodclimb.lab.instruments import names
 from rodclimb.lab.instruments import sample as exports
 from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
 from rodclimb.parsing import limits
+from rodclimb.storage import folders
 
 MODULI = (STORAGE, LOSS)
 
@@ -279,15 +281,15 @@ def test_a_dense_export_is_binned(file):
 )
 def test_a_fit_that_misses_its_data_is_no_result(cli, model, rows, words):
     Path("a.csv").write_text(text(rows))
-    Path("out").mkdir()
-    Path("out/case.toml").touch()
+    with folders.claim("out", characterisation.OUTPUTS) as earlier:
+        earlier.replace({"case.toml": b""})
     status, out, err = cli(f"characterise --model {model} a.csv --out out --force --json")
     assert (status, json.loads(out)["zero_shear_viscosity_Pa_s"], words in err) == (
         3,
         None,
         True,
     ), err
-    assert {path.name for path in Path("out").iterdir()} == {"rheometer.png", "summary.json"}
+    assert files_in("out").keys() == {"rheometer.png", "summary.json"}
     with pytest.raises(rodclimb.ConvergenceError):
         rodclimb.characterise(model, "a.csv")
 
@@ -296,7 +298,7 @@ def test_a_name_that_starts_like_a_formula_stays_text_and_fit_takes_columns(cli)
     Path("=1+1.csv").write_text("speed (rpm),height (mm)\n0,-0.1\n")
     Path("bare.txt").write_text(text(flow()))
     line = (
-        f"compare --model oldroyd_b {SMALL_FLAGS} --heights =1+1.csv --out o --rheometer bare.txt"
+        f"compare --model oldroyd_b {PAPERS_FLAGS} --heights =1+1.csv --out o --rheometer bare.txt"
     )
     assert '--rheometer-columns "shear rate 1/s, viscosity Pa s"' in cli(line)[2]
     assert cli(line, "--rheometer-columns", "shear rate 1/s, viscosity Pa s")[0] == 0

@@ -76,7 +76,7 @@ BOTH = np.r_[T, 20 + T], np.repeat([2, 0], len(T)), np.r_[2 * COMPLIANCE, END - 
         + step(
             "Recovery", {"Step time,min": T / 60, "Recoverable compliance,1/kPa": 1e3 * DELAYED}
         ),
-        "time (s),shear stress (Pa),strain\n" + rows(*BOTH, mark=","),
+        "time (s),shear stress (Pa),strain (-)\n" + rows(*BOTH, mark=","),
         "".join(
             f"Interval:\t{n}\nTime\tShear Stress\tShear Strain\n[s]\t[Pa]\t[1]\n{rows(*part)}"
             for n, part in enumerate(np.split(np.array(BOTH), 2, axis=1), 1)
@@ -218,3 +218,13 @@ def test_cycles_are_folded_onto_one_half_without_the_offset(tmp_path):
 def test_what_is_unclear_is_refused_with_the_cause(tmp_path, text, words):
     with pytest.raises(rodclimb.InputError, match=words):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("factor", [1, 100])
+def test_a_compliance_shows_the_unit_of_a_bare_strain_which_is_refused_alone(tmp_path, factor):
+    columns = T, 2, 2 * factor * COMPLIANCE, COMPLIANCE
+    header = "time (s)\tstress (Pa)\tstrain"
+    text = f"{header}\tcreep compliance (1/Pa)\n{rows(*columns)}"
+    assert_is(read(tmp_path, text).curves[0], drives.CREEP, 2 * COMPLIANCE, 2)
+    with pytest.raises(rodclimb.InputError, match="its strain has no unit"):
+        read(tmp_path, f"{header}\n{rows(*columns[:3])}")

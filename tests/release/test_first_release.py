@@ -2,13 +2,12 @@
 
 import json
 import pickle
-import runpy
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SAME
+from support import SAME, run_upgraded
 
 import rodclimb
 
@@ -86,7 +85,7 @@ def test_a_script_that_calls_every_public_name_prints_the_same(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(KEPT)
     monkeypatch.setattr("sys.argv", ["script.py", *["--long"] * long])
-    runpy.run_path(str(KEPT / "script.py"))
+    run_upgraded(KEPT / "script.py", 'gap="2R",', 'gap="2R", defaults="paper",')
     found, stored = (
         json.loads(capfd.readouterr().out),
         json.loads((KEPT / "script.json").read_text()),

@@ -1,6 +1,7 @@
 """What users stored or wrote with the fourth release still loads, resumes and runs."""
 
 import json
+import pickle
 import runpy
 import shutil
 from pathlib import Path
@@ -90,3 +91,10 @@ def test_a_script_that_follows_the_manual_finds_the_same(tmp_path, monkeypatch, 
     assert found["solve"] == pytest.approx(then["solve"], rel=100 * SAME)
     low, high = found["fit"]
     assert 1.25 * TRUE_PSI2 < low < TRUE_PSI2 < high < 0.75 * TRUE_PSI2
+
+
+def test_its_pickles_load_with_their_numbers():
+    kept = pickle.loads((KEPT / "objects.pickle").read_bytes())
+    assert kept.keys() >= NUMBERS["summaries"].keys() > set()
+    for name, summary in NUMBERS["summaries"].items():
+        assert_holds(kept[name].summary, summary, name)

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import runpy
 import shutil
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import h5py
 import made_up
 import numpy as np
 import pytest
-from support import SAME, assert_holds
+from support import SAME, assert_holds, run_upgraded
 
 import rodclimb
 
@@ -57,7 +56,9 @@ def test_a_characterised_liquid_gives_the_same_height(kept, cli, line):
 def test_a_script_that_calls_every_new_name_prints_the_same(tmp_path, monkeypatch, capfd, long):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", ["script.py", *["--long"] * long])
-    runpy.run_path(str(KEPT / "script.py"))
+    run_upgraded(
+        KEPT / "script.py", "liquid.case.replace(", 'liquid.case.replace(defaults="paper", '
+    )
     found = json.loads(capfd.readouterr().out)
     stored = json.loads((KEPT / "script.json").read_text())
     assert stored.keys() - found.keys() == (set() if long else {"waves", "onset"})

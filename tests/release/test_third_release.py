@@ -8,7 +8,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import SAME, assert_holds
+from support import SAME, assert_holds, run_upgraded
 
 import rodclimb
 
@@ -66,7 +66,8 @@ def test_a_result_with_a_covariance_and_a_shift_loads_whole(kept):
 
 @pytest.mark.parametrize("line", NUMBERS["commands"])
 def test_a_command_gives_the_same_height_and_uncertainty(kept, cli, own_registry, line):
-    status, out, err = cli(f"{line} --json")
+    upgrade = "--defaults paper" if line.startswith("--case liquid") else ""
+    status, out, err = cli(f"{line} {upgrade} --json")
     assert status == 0, err
     found, then = json.loads(out), NUMBERS["commands"][line]
     assert found["height"] == pytest.approx(then["height"], rel=SAME)
@@ -77,7 +78,9 @@ def test_a_command_gives_the_same_height_and_uncertainty(kept, cli, own_registry
 
 def test_a_script_that_calls_every_new_name_finds_the_truth(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(KEPT / "script.py"))
+    run_upgraded(
+        KEPT / "script.py", "liquid.case.replace(", 'liquid.case.replace(defaults="paper", '
+    )
     found, then = json.loads(capfd.readouterr().out), stored("script.json")
     assert found["case"] == pytest.approx(then["case"], rel=1e-12)
     assert found["solve"] == pytest.approx(then["solve"], rel=1e-4)

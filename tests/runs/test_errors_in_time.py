@@ -12,7 +12,7 @@ from rodclimb.storage import state
 TIME = 0.018225
 KNOWN = Uncertainty("oldroyd_b", ("relaxation_time",), (TIME,), ((1e-6,),))
 SHORT = {"transient": True, "ramp": 0.1, "end_time": 0.2, "dt": 0.05}
-RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "refine": 0}
+RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "refine": 0, "defaults": "paper"}
 
 
 def test_the_error_after_the_rod_stops_is_what_is_left_of_the_steady_states(tmp_path):
@@ -23,16 +23,16 @@ def test_the_error_after_the_rod_stops_is_what_is_left_of_the_steady_states(tmp_
     steady, run = stopped(uncertainty=KNOWN)
     other = stopped(relaxation_time=TIME + 1e-5)[1]
     assert run.material_uncertainty == pytest.approx(100 * (other.height - run.height), rel=0.01)
-    assert run.standard_error == pytest.approx(run.material_uncertainty)
-    assert run.standard_error < 0.95 * steady.standard_error
+    assert run.budget["liquid"] == pytest.approx(run.material_uncertainty)
+    assert run.budget["liquid"] < 0.95 * steady.budget["liquid"]
     (tmp_path / "state.h5").write_bytes(state.dumps(run))
     (leg,) = rodclimb.load(tmp_path).motion.before
     assert (leg.case, leg.case.uncertainty) == (steady.case, KNOWN)
 
 
-def test_a_run_that_cannot_be_repeated_has_no_error_bar_and_still_warns_of_heat(monkeypatch):
+def test_a_run_whose_errors_cannot_be_carried_is_no_answer_but_is_kept(monkeypatch, tmp_path):
     monkeypatch.setattr(sensitivity, "SAME_RUN", -1)
-    shift = {"law": "arrhenius", "activation_energy": "200 kJ/mol", "reference": "25 degC"}
-    run = rodclimb.solve(case(**RIG, **SHORT, uncertainty=KNOWN, shift=shift))
-    assert run.standard_error is None
-    assert all(x in " ".join(run.warnings) for x in ("no standard error", "may warm the liquid"))
+    with pytest.raises(rodclimb.ConvergenceError, match="no error bar"):
+        rodclimb.solve(case(**RIG, **SHORT, uncertainty=KNOWN), out=tmp_path)
+    kept = rodclimb.load(tmp_path)
+    assert (kept.time_s, kept.converged) == (0.2, False)

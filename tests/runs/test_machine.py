@@ -11,7 +11,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ANNULUS, ROOT, SMALL, SMALL_FLAGS, case, command, mpi, python, small
+from support import (
+    ANNULUS,
+    PAPERS_FLAGS,
+    ROOT,
+    SMALL,
+    SMALL_FLAGS,
+    case,
+    command,
+    mpi,
+    python,
+    small,
+)
 
 import rodclimb
 from rodclimb.storage import results
@@ -195,7 +206,7 @@ def test_a_name_that_is_not_utf8_is_shown_with_an_escape(cli):
     Path(f"{name}.csv").write_text("speed (rpm),height (mm)\n0,0\n")
     Path(f"{name}.py").write_text((ROOT / "docs/examples/ptt/rodclimb_ptt.py").read_text())
     status, out, err = cli(
-        f"compare --model oldroyd_b {SMALL_FLAGS} --heights {name}.csv --out {name}"
+        f"compare --model oldroyd_b {PAPERS_FLAGS} --heights {name}.csv --out {name}"
     )
     assert (status, "caf\\xe9.csv" in out) == (0, True), err
     assert "caf\\xe9.csv" in Path(name, "residuals.csv").read_text()

@@ -13,7 +13,14 @@ import time
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, SMALL_FLAGS, mpi, small
+from support import (
+    ROOT,
+    SMALL_FLAGS,
+    files_in,
+    mpi,
+    rewrite,
+    small,
+)
 
 import rodclimb
 from rodclimb.storage import results
@@ -95,7 +102,7 @@ def test_sigkill_loses_nothing(tmp_path, seed):
 
 
 def test_a_full_disk_leaves_the_last_checkpoint(stopped, monkeypatch):
-    before = {path: path.read_bytes() for path in stopped.iterdir()}
+    before = files_in(stopped)
 
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -103,7 +110,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(stopped, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(rodclimb.InputError, match="No space left"):
         rodclimb.resume(stopped, end_time=0.2, checkpoint_every=0.05)
-    assert {path: path.read_bytes() for path in stopped.iterdir()} == before
+    assert files_in(stopped) == before
 
 
 def test_the_climb_collapses_when_the_rod_stops_and_the_first_result_stays(cli):
@@ -151,7 +158,12 @@ def newer(path):
 
 def other_model(path):
     with h5py.File(path, "a") as file:
-        file["case"][()] = file["case"].asstr()[()].replace("oldroyd_b", "someone_elses")
+        rewrite(file["case"], lambda text: text.replace("oldroyd_b", "someone_elses"))
+
+
+def other_case(path):
+    with h5py.File(path, "a") as file:
+        file["case"][()] = file["case"].asstr()[()].replace("14.6", "15.6")
 
 
 @pytest.mark.parametrize(
@@ -160,6 +172,7 @@ def other_model(path):
         (truncate, "truncated"),
         (scribble, "damaged"),
         (foreign, "not a rodclimb state"),
+        (other_case, "its case does not match its checksum"),
         (newer, "format version 99"),
         (other_model, "'someone_elses' is not installed"),
         (lambda path: path.write_text("text"), "not an HDF5 file"),

@@ -8,7 +8,16 @@ from pathlib import Path
 
 import h5py
 import pytest
-from support import ROOT, SMALL, SMALL_FLAGS, case, small
+from support import (
+    PAPERS,
+    PAPERS_FLAGS,
+    ROOT,
+    SMALL,
+    SMALL_FLAGS,
+    case,
+    rewrite,
+    small,
+)
 
 import rodclimb
 from rodclimb import deadline
@@ -60,7 +69,7 @@ def test_the_printed_command_asks_for_the_whole_case_in_its_folder(cli, runs_out
     asked = []
 
     def execute(case, folder, *_):
-        asked.append((case, folder))
+        asked.append((case, folder.path))
         return small()
 
     runs_out("Continuation")
@@ -94,7 +103,7 @@ def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
     with h5py.File("a/finest-mesh/state.h5", "a") as file:  # As an earlier release wrote it.
         summary = kept.summary | {"converged": True}
         del summary["error_kind"]
-        file["summary"][()] = json.dumps(summary)
+        rewrite(file["summary"], lambda text: json.dumps(summary))
     assert not rodclimb.load("a/finest-mesh").converged
     assert cli("resume a/finest-mesh --time-limit 1h")[0] == 3
 
@@ -138,7 +147,7 @@ def stopped(cli, line):
 
 def test_compare_and_fit_print_what_they_have(cli, runs_out):
     Path("h.csv").write_text(f"speed (rev/s),h/R\n1.7,{small().height}\n2.6,0.85\n")
-    line = f"--model oldroyd_b {SMALL_FLAGS} --heights h.csv"
+    line = f"--model oldroyd_b {PAPERS_FLAGS} --heights h.csv"
     runs_out("Solving at 2.6")
     (row,) = stopped(cli, f"compare {line}")["rows"]
     assert (row["speed_rps"], row["height"]) == (1.7, pytest.approx(small().height))
@@ -150,7 +159,7 @@ def test_compare_and_fit_print_what_they_have(cli, runs_out):
 def test_a_history_has_its_finished_steps(cli, runs_out):
     Path("h.csv").write_text("t (s),rpm,h (mm)\n0,6,0\n0.01,12,0\n0.02,12,0\n")
     runs_out("Step 2")
-    line = f"compare --model oldroyd_b {SMALL_FLAGS} --history h.csv"
+    line = f"compare --model oldroyd_b {PAPERS_FLAGS} --history h.csv"
     (row,) = stopped(cli, line)["rows"]
     assert (row["time_s"], row["speed_rps"]) == pytest.approx((0.01, 0.1))
 
@@ -165,7 +174,7 @@ def test_onset_has_the_rates_so_far(cli, runs_out):
     ("line", "partial"),
     [
         (f"convergence {TANK}", {"reference": None, "rows": []}),
-        (f"plan {TANK}", {"rigs": []}),
+        (f"plan {TANK} --defaults paper", {"rigs": []}),
         ("reproduce giesekus-offset", {"studies": {}}),
     ],
 )
@@ -185,7 +194,7 @@ def test_a_comparison_without_a_steady_state_has_the_speeds_before_it(cli, monke
     monkeypatch.setattr(search, "solve", solve)
     Path("h.csv").write_text("speed (rev/s),h/R\n0.1,0\n2.6,0.85\n")
     with pytest.raises(rodclimb.ConvergenceError) as error:
-        rodclimb.compare(case(**SMALL), heights="h.csv")
+        rodclimb.compare(case(**PAPERS), heights="h.csv")
     assert [row["speed_rps"] for row in error.value.partial["rows"]] == [0.1]
 
 

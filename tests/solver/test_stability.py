@@ -21,6 +21,7 @@ def test_the_slowest_eigenvalue_is_the_rate_at_which_a_start_up_settles(cli):
     line = f"--model jsg_model2 --a -0.8 --speed 0.64 {SMALL_FLAGS} --stability --out run --json"
     found = json.loads(cli(line)[1])["stability"]
     assert (found["stable"], found["frequency_Hz"], found["r_over_R"]) == (True, 0, 1)
+    assert found["searched_up_to_Hz"] > 0
     assert rodclimb.load("run").stability == found
     height = small(**DESCENT, transient=True, ramp=0.4, dt=0.4, end_time=16).history.height
     steps = np.diff(height)

@@ -29,6 +29,13 @@ def test_an_adaptive_run_follows_small_fixed_steps_and_ends_in_the_steady_state(
     assert len(adaptive.history.time_s) < 150
 
 
+def test_a_surface_that_has_hardly_begun_to_fall_is_not_steady(tmp_path):
+    small(viscosity=1000, relaxation_time=0.1, speed=0.05).save(tmp_path)
+    stopped = rodclimb.resume(tmp_path, speed=0, transient=True, ramp=0, end_time=1e-4, dt=5e-5)
+    assert stopped.height == pytest.approx(stopped.history.height[0], rel=1e-3)
+    assert not stopped.steady
+
+
 def test_a_run_starts_from_the_meniscus_which_stays_at_rest():
     result = small(transient=True, speed=0, contact_angle=50, end_time=0.2, dt=0.1)
     expected = theory.meniscus(result.case)(1.0)

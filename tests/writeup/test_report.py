@@ -73,7 +73,7 @@ def test_a_runs_report_has_its_numbers_its_rig_and_only_its_own_sources(cli):
     keys = re.findall(r"^@\w+\{(\w+)", Path("run_report/references.bib").read_text(), re.M)
     assert keys == [
         "oldroyd1950",
-        "cach",
+        "cach2026",
         "scott1985",
         "ham2023",
         "schoberl1997",
@@ -171,7 +171,8 @@ def test_a_sweep_that_was_killed_has_the_cases_so_far(tmp_path):
 
 @pytest.mark.parametrize("speeds", [[0.5, 1.0], []])
 def test_a_plan_has_its_verdict_and_its_speeds(tmp_path, speeds):
-    folder = small().save(tmp_path / "plan")
+    (folder := tmp_path / "plan").mkdir()
+    shutil.copy(small().save(tmp_path / "run") / "case.toml", folder)
     errors = {"psi2_Pa_s2": 0.05 if speeds else None}
     summary = dict.fromkeys(("speeds_rps", "climbs_m", "settling_s", "torques_N_m"), speeds)
     summary |= {
@@ -209,10 +210,11 @@ def test_nothing_is_overwritten_unasked(cli):
     Path("paper").mkdir()
     Path("paper/references.bib").write_text("mine")
     Path("paper/table-mine.csv").write_text("mine")
-    for line in ["liquid --out paper", "liquid --out liquid/x --force", "paper", "nowhere"]:
+    for line in ["liquid --out paper --force", "liquid --out liquid/x --force", "paper", "nowhere"]:
         assert cli(f"report {line}")[0] == 2
     assert Path("paper/references.bib").read_text() == "mine"
-    assert cli("report liquid --out paper --force")[0] == 0
+    Path("paper/references.bib").unlink()
+    assert [cli("report liquid --out paper")[0] for _ in range(2)] == [0, 2]
     assert cli("report --out paper --force", RELEASES / "third/fitted")[0] == 0
     assert Path("paper/table-mine.csv").exists() and not Path("paper/table-steps.csv").exists()
 

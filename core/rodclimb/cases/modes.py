@@ -17,8 +17,8 @@ from rodclimb.plugin import Model
 
 MAX_MODES = 12
 _VALUES = {
-    "relaxation_time": Option("", "s", "s or ms", low=0, strict=True),
-    "viscosity": Option("", "Pa s", "Pa.s, mPa.s, P or cP", low=0, strict=True),
+    "relaxation_time": Option("", "s", "s or ms", low=0, strict=True, of_the_lab=False),
+    "viscosity": Option("", "Pa s", "Pa.s, mPa.s, P or cP", low=0, strict=True, of_the_lab=False),
     "modulus": Option("", "Pa", "Pa, kPa or MPa", low=0, strict=True),
 }
 

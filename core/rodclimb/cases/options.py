@@ -37,6 +37,9 @@ class Option:
     in_rod_radii: bool = False
     words: tuple[str, ...] = ()
     """What may stand in place of a number. Without a unit, the option takes nothing else."""
+    of_the_lab: bool = True
+    """Whether its name says which numbers are absurd. That of a model's parameter does not, and a
+    mode may be of any size."""
 
     def setting(self, name: str, value: object, rod_radius: float) -> float | str:
         """One of the words, or else the number."""
@@ -55,16 +58,19 @@ class Option:
 
     def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         """As `read`, with the standard error that may be written after it."""
-        bare.refuse({name: value})
+        if self.of_the_lab:
+            bare.refuse({name: value})
         free = replace(self, low=-math.inf, high=math.inf, whole=False)
         read, size = (partial(x._converted, name, rod_radius=rod_radius) for x in (self, free))
         number = units.with_error(value, flag(name), read, size)
-        bare.refuse_its_error(name, value, number)
+        if self.of_the_lab:
+            bare.refuse_its_error(name, value, number)
         return number
 
     def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         """The value in this option's unit. Raises InputError if it is not allowed."""
-        bare.refuse({name: value})
+        if self.of_the_lab:
+            bare.refuse({name: value})
         return self._converted(name, value, rod_radius)
 
     def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:

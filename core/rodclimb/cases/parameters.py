@@ -30,6 +30,6 @@ def read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
     for name, parameter in definition.parameters(model).items():
         if name in given:
             low, high = definition.bounds(parameter)
-            option = Option(parameter.help, parameter.unit, low=low, high=high)
+            option = Option(parameter.help, parameter.unit, low=low, high=high, of_the_lab=False)
             values[name] = option.stated(name, given[name])
     return Parameters(values)

@@ -11,6 +11,7 @@ from rodclimb.parsing.rows import Row, is_error
 SHORTEST = 3
 """Fewer rows without known headings are a part of the text, such as a date."""
 _MISSING = {"", "-", "–", "nan", "na", "n/a", "null", "none"}
+_NO_UNIT = ("-", "–", "1", "strain units")
 _UNIT_ROWS = 3
 MARKER = re.compile(r"\[\D+\]|\D+:")
 """How TRIOS and RheoCompass start what is not data."""
@@ -57,6 +58,8 @@ class Vocabulary:
     """Whether a row of several words among the numbers is a name or a remark, and no new header."""
     fewest: int = SHORTEST
     """The rows that a table needs if its headings are not known."""
+    ratios: tuple[str, ...] = ()
+    """The quantities for which `-` or `1` in a row of units says that they are plain ratios."""
 
     def knows(self, table: Table) -> bool:
         return self.complete({h.quantity for h in table.headings if h.quantity})
@@ -93,6 +96,9 @@ def with_units(header: Row, below: list[Row], words: Vocabulary) -> Table:
             continue
         if any(units := [words.unit(cell) for cell in row.cells]):
             units += [None] * len(found)
+            for k, heading in enumerate(found):
+                if heading.quantity in words.ratios and row.cell(k).strip("()[] ") in _NO_UNIT:
+                    units[k] = "-"
             found = [replace(h, unit=h.unit or u) for h, u in zip(found, units, strict=False)]
             return Table(header.cells, found, below[n + 1 :], [])
     return Table(header.cells, found, below, [])

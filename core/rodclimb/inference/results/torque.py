@@ -54,7 +54,7 @@ class Torques:
 
     @property
     def contradiction(self) -> float:
-        """Return the relative error of the liquid's stresses, if the torques show that it has one."""
+        """Return the relative error of the liquid's stresses, if the torques show one."""
         misfit = self.summary["relative_rms"]
         return min(misfit, 1.0) if misfit > AMISS else 0.0
 

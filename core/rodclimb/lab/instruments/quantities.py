@@ -279,7 +279,12 @@ def bare_unit(cell: str) -> str | None:
     return unit if _UNIT.fullmatch(unit) else None
 
 
-VOCABULARY = Vocabulary(heading, bare_unit, lambda found: len(found - {SAMPLE, STEP, GAP}) >= 2)
+VOCABULARY = Vocabulary(
+    heading,
+    bare_unit,
+    lambda found: len(found - {SAMPLE, STEP, GAP}) >= 2,
+    ratios=(STRAIN, HENCKY_STRAIN),
+)
 
 
 def unit_of(quantity: str) -> str:

@@ -14,6 +14,8 @@ from rodclimb.lab.instruments.steps import Step
 _FEWEST = 5
 _SAME_UNIT = 3.0
 """Two strains within this factor have the same unit: the only other choice is a factor of 100."""
+_LARGEST_HENCKY = 10.0
+"""No filament is stretched further, and no test in extension ends at 10 %."""
 _NOMINAL = 1e-4
 """The strain of a test whose file gives only a modulus or a compliance. Any small one will do."""
 
@@ -83,6 +85,8 @@ def _settled(step: Step, strain: Array, implied: list[tuple[Array, bool]]) -> Ar
             if abs(np.log(np.abs(np.median(ratios)) / factor)) < np.log(_SAME_UNIT):
                 step.source.note(f"{step.name}: by its other columns, the strain is {words}.")
                 return strain / factor
+    if step.has(name.HENCKY_STRAIN) and np.nanmax(np.abs(strain)) <= _LARGEST_HENCKY:
+        return strain
     raise BareStrain(
         "its strain has no unit, and no other column says whether it is in per cent. Head it "
         "`strain (%)`, or `strain (-)` for a plain ratio"
