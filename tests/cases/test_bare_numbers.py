@@ -85,7 +85,7 @@ def test_one_message_names_all_absurd_numbers():
     [
         ("density", "0.95g/cm3+-10", "0.95g/cm3+-10kg/m^3"),
         ("rod_radius", "5mm+-20", "5mm+-20um"),
-        ("surface_tension", "0.03+-1", "0.03+-1mN/m"),
+        ("surface_tension", "0.03+-1", "0.03N/m+-1mN/m"),
     ],
 )
 def test_an_error_as_large_as_its_value_is_refused(name, given, likely):

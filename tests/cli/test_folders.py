@@ -73,6 +73,8 @@ def test_a_command_leaves_decoys_and_inputs_alone_and_writes_no_path(
     monkeypatch.setattr("rodclimb.studies.paper.single.solve", lambda *_, **__: small())
     words = [word.replace("@", f"{home}/") for word in LINES[command].split()]
     inputs, bystanders = files_in(home), {"notes.txt": b"mine", "pictures/a.png": b"mine"}
+    if command == "new-model":  # It takes only an empty folder.
+        bystanders = {}
 
     put(first := home.parent / "first", bystanders)
     status, _, err = cli(command, *words, "--out", first)
@@ -93,7 +95,8 @@ def test_a_command_leaves_decoys_and_inputs_alone_and_writes_no_path(
         names = draw.sample(sorted(outputs), draw.randint(1, min(len(outputs), 3)))
         put(out := home.parent / f"decoys-{n}", decoys := {x: draw.randbytes(9) for x in names})
         status, _, err = cli(command, *words, "--out", out, *force)
-        assert (status, "is in the way" in err, files_in(out)) == (2, True, decoys), err
+        assert (status, files_in(out)) == (2, decoys)
+        assert "is in the way" in err or command == "new-model"
 
     edited = draw.choice(sorted(outputs))
     put(first, {edited: outputs[edited] + b" "})

@@ -219,7 +219,7 @@ def test_the_tutorial_shows_models_that_do_not_ship_and_pass(name, own_registry,
 
 
 def test_an_incomplete_class_in_a_file_blocks_only_itself(cli, own_registry):
-    source = (ROOT / "docs/examples/larson.py").read_text()
+    source = (ROOT / "docs/examples/larson.py").read_text().partition("@hookimpl")[0]
     Path("mine.py").write_text(f'{source}\n\nclass Draft(Model):\n    name = "draft"\n')
     assert cli("check --plugin mine.py --model larson")[0] == 0
     status, _, err = cli("check --plugin mine.py --model draft")

@@ -109,7 +109,7 @@ def test_plates_give_alpha_with_the_reference_radius_and_an_error_that_covers_it
         rodclimb.characterise("giesekus", path, reference_radius=x).summary for x in (None, "3/4")
     )
     miss = assumed["parameters"]["alpha"] - made_up.ALPHA
-    assert 0.1 < miss < 1.5 * assumed["standard_errors"]["alpha"]
+    assert 0.1 < miss < assumed["standard_errors"]["alpha"]
     assert given["standard_errors"]["alpha"] < 0.02
     assert given["parameters"]["alpha"] == pytest.approx(made_up.ALPHA, abs=0.005)
 

@@ -4,6 +4,7 @@ Only text is judged. A number in a Python program is in SI, and one that rodclim
 """
 
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -75,12 +76,14 @@ def refuse(options: Mapping[str, Any]) -> None:
         raise InputError(" ".join(faults))
 
 
-def refuse_its_error(name: str, given: object, value: float) -> None:
+def refuse_its_error(name: str, given: Any, value: float) -> None:
     """Raise InputError if the text `given` states an error that is as large as its `value`."""
     if not (_is_typed(given) and name in _NEVER_ZERO and 0 < value <= units.error_of(value)):
         return
-    kind, (first, second) = _KINDS[name], units.value_and_error(given)
-    error = units.split(second, flag(name))[0]
+    kind, (first, second) = _KINDS[name], units.value_and_error(re.sub("[()]", "", given))
+    error, its_unit = units.split(second, flag(name))
+    if not units.split(first, flag(name))[1]:
+        first += kind.unit if its_unit in ("", "%") else its_unit
     sizes = {unit: error * units.factor(unit, kind.unit) for unit in (kind.unit, *kind.others)}
     sizes["%"] = error * value / 100
     spellings = [f"{first}+-{error:g}{unit}" for unit, size in sizes.items() if size < value / 2]

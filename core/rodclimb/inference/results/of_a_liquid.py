@@ -17,6 +17,7 @@ from rodclimb.inference.forward.coefficients import (
     WORDS,
     derived,
 )
+from rodclimb.inference.model import conventions
 from rodclimb.inference.model.axes import PRIOR
 from rodclimb.inference.model.liquid import differences
 from rodclimb.inference.results import adequacy
@@ -62,8 +63,9 @@ def estimate(fit: LawFit) -> Estimate:
         zip(names, np.sqrt(np.diag(covariance)).tolist(), strict=True)
     )
     open_, limits = [], {}
+    under_one_reading = fit.covariance - fit.parts.get(conventions.SOURCE, 0)
     for n, axis in enumerate(liquid.axes, liquid.spectrum.size):
-        if fit.covariance[n, n] > (OPEN * axis.spread) ** 2 and not adequacy.pushed(fit.best, n):
+        if under_one_reading[n, n] > (OPEN * axis.spread) ** 2 and not adequacy.pushed(fit.best, n):
             open_.append(axis.name)
         elif limit := one_sided(case, axis.name, errors[axis.name] or 0):
             limits[axis.name] = limit
