@@ -309,7 +309,7 @@ def inference(bench: Bench, exports: tuple[Path, ...]) -> Iterator[Row]:
     liquid, rng = lab["THREE_MODES"], np.random.default_rng(0)
     own = lab["export"](bench.folder / "plates.csv", liquid, rng, 0.005, plates=True)
     lab["climbs"](bench.folder / "climbs.csv", liquid, [0.13, 0.25, 0.42, 0.67], rng, 0.005)
-    (bench.folder / "lab.toml").write_text(casefile.dumps(liquid))
+    (bench.folder / "lab.toml").write_text(casefile.dumps(liquid.replace(contact_angle=90)))
     times = [
         [
             bench.rodclimb(f"characterise --model {m} {path.absolute()}").time
@@ -395,9 +395,7 @@ def plan(bench: Bench) -> Iterator[Row]:
     )
     bench.rodclimb(f"characterise --model giesekus {own} --density 950 --surface-tension 30mN/m")
     shutil.copy(bench.folder / "result/case.toml", bench.folder / "liquid.toml")
-    line = (
-        "plan --case liquid.toml --rod-slip 0 --container-radius 50mm --fill-height 50mm --gap 10mm"
-    )
+    line = "plan --case liquid.toml --container-radius 50mm --fill-height 50mm --gap 10mm"
     one, three = (bench.rodclimb(f"{line} --choose rod-radius={x}") for x in ("5mm", "3,5,8mm"))
     yield "a plan / import", one.time / statistics.median(bench.imports), "≤ 15"
     yield "the same with three rods", three.time / statistics.median(bench.imports), "≤ 30"

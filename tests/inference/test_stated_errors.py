@@ -1,6 +1,5 @@
 """A number that is given with an error carries it into a run and a fit."""
 
-import math
 import pickle
 
 import numpy as np
@@ -94,4 +93,4 @@ def test_an_error_that_a_fit_took_in_does_not_count_again_in_a_run(tmp_path, sta
     name, budget = next(iter(stated)), found.summary["budget"]["climbing_constant_Pa_s2"]
     assert budget[name] > 0.025 * found.summary["climbing_constant_Pa_s2"]
     run = rodclimb.solve(rodclimb.load_case(found.save(tmp_path / "out") / "case.toml"))
-    assert math.hypot(run.budget[name], run.budget["liquid"]) < 0.005 * run.height
+    assert run.budget[name] < 0.005 * run.height

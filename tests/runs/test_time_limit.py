@@ -104,6 +104,7 @@ def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
         summary = kept.summary | {"converged": True}
         del summary["error_kind"]
         rewrite(file["summary"], lambda text: json.dumps(summary))
+    Path("a/finest-mesh/summary.json").write_text(json.dumps(summary))
     for ledger in list(Path("a").rglob(".rodclimb")):
         shutil.rmtree(ledger)
     assert not rodclimb.load("a/finest-mesh").converged

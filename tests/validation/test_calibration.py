@@ -25,6 +25,7 @@ pytestmark = pytest.mark.validation
 
 FIRST_SEED = int(os.environ.get("RODCLIMB_FIRST_SEED", 90_000))
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
+RIG |= {"defaults": "paper"}
 STATED = {
     "rod_radius": (0.005, 1e-4),
     "density": (950, 19),

@@ -129,7 +129,7 @@ def test_the_error_from_the_rigs_sizes_is_that_of_solving_again():
 
 @pytest.mark.parametrize("cup", [0, -0.1])
 def test_a_planned_experiment_on_a_disc_gives_its_liquid_back(cup, tmp_path):
-    rig = case(**STIRRER, cup_speed=cup, tolerance=3e-3)
+    rig = case(**STIRRER, cup_speed=cup, tolerance=3e-3, defaults="paper")
     plan = rodclimb.plan(rig, points=3, up_to=0.4)
     results = [rodclimb.solve(rig.replace(speed=speed)) for speed in plan.speeds_rps]
     print(f"\n{plan.speeds_rps}: {plan.climbs_m} against {[x.climb_m for x in results]}")

@@ -34,7 +34,9 @@ def test_nists_solution_is_interpolated_in_temperature():
 
 def test_beavers_and_josephs_surfaces_give_one_climbing_constant():
     fits = [
-        rodclimb.fit(case("jsg_model1"), ["a", "relaxation_time"], profiles=measured(speed))
+        rodclimb.fit(
+            case("jsg_model1", defaults="paper"), ["a", "relaxation_time"], profiles=measured(speed)
+        )
         for speed in (2.1, 2.6, 2.9)
     ]
     ends = np.array([fit.summary["intervals"]["climbing_constant_Pa_s2"] for fit in fits])

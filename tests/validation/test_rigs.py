@@ -52,7 +52,9 @@ def test_a_pinned_bulge_ends_by_lying_down_on_the_rod():
 def test_without_slip_the_measured_surfaces_ask_for_a_larger_a(speed):
     fits = [
         rodclimb.fit(
-            case("jsg_model1", rod_slip=slip, tolerance=5e-3), "a", profiles=measured(speed)
+            case("jsg_model1", rod_slip=slip, tolerance=5e-3, defaults="paper"),
+            "a",
+            profiles=measured(speed),
         )
         for slip in ("free", 0)
     ]

@@ -32,7 +32,7 @@ def deviation(folder, seed, heights):
     )
     noisy = np.transpose([SPEEDS, heights * random.normal(1, 0.02, len(SPEEDS))])
     np.savetxt(folder / "climb.csv", noisy, delimiter=",", header="speed (rev/s),h/R")
-    liquid = rodclimb.characterise("giesekus", export).case.replace(**RIG)
+    liquid = rodclimb.characterise("giesekus", export).case.replace(**RIG, defaults="paper")
     found = rodclimb.fit(liquid, "alpha", heights=folder / "climb.csv", rheometer=export).summary
     value, error = found["psi2_Pa_s2"], found["derived_standard_errors"]["psi2_Pa_s2"]
     print(f"\nseed {seed}: {len(liquid.modes)} modes, Ψ2 = {value:.5f} ± {error:.5f}", flush=True)

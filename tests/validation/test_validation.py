@@ -94,7 +94,7 @@ def test_the_papers_start_up():
 @pytest.mark.parametrize(("speed", "a"), [(1.7, 0.83), (2.1, 0.815), (2.6, 0.805), (2.9, 0.805)])
 def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(speed, a):
     def attempt(study, model, a, *free):
-        fluid = case(model, a=a, tolerance=5e-3)
+        fluid = case(model, a=a, tolerance=5e-3, defaults="paper")
         result = study(fluid, *free, profiles=measured(speed))
         print(f"\n{speed} {model} {free}: a = {result.parameters['a']:.4f}, RMS {result.rms:.4f}")
         return result.rms
@@ -111,7 +111,7 @@ def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(
 def test_with_the_relaxation_time_free_both_models_fit_alike():
     fits = []
     for model in ("jsg_model1", "jsg_model2"):
-        fluid = case(model, a=0.9, relaxation_time=0.011)
+        fluid = case(model, a=0.9, relaxation_time=0.011, defaults="paper")
         fits.append(rodclimb.fit(fluid, ["a", "relaxation_time"], profiles=measured(*MEASURED)))
         print(f"\njoint {model}: {fits[-1].summary}")
     assert fits[0].rms == pytest.approx(fits[1].rms, rel=0.1)
