@@ -24,9 +24,9 @@ def _remembered(liquid, t, strain, measure):
     return measure(strain(t)[:, None] - strain(np.maximum(then, 0))) @ -np.diff(modulus)
 
 
-def _sheared(liquid, t, strain, power=1):
+def sheared(liquid, t, strain, power=1):
     stress = _remembered(liquid, t, strain, lambda x: x**power * liquid.damping(np.abs(x)))
-    return stress + (power == 1) * liquid.solvent * (strain(t * 1.0001) - strain(t)) / (1e-4 * t)
+    return stress + (power == 1) * liquid.solvent * (strain(t) - strain(t - 1e-6)) / 1e-6
 
 
 class Rheometer:
@@ -63,7 +63,7 @@ class Rheometer:
         t, text = self._times(self.tau * 10 ** self.rng.uniform(1, 2)), ""
         floor = 10 ** self.rng.uniform(-5, -3.5) / self.tau
         for size in (self.rng.uniform(0.05, 0.3), 2)[: self.rng.integers(1, 3)]:
-            stress = _sheared(self.liquid, t, lambda x, a=size: -a * np.expm1(-3 * x / self.rise))
+            stress = sheared(self.liquid, t, lambda x, a=size: -a * np.expm1(-3 * x / self.rise))
             columns = {"Step time,s": t, "Strain,%": 100 * size}
             text += step("Stress relaxation", columns | {"Stress,Pa": self._read(t, stress, floor)})
         return text
@@ -104,7 +104,7 @@ class Rheometer:
         text, floor = "", 10 ** self.rng.uniform(-4, -3) / self.tau
         for rate in np.array([0.1, 1, 6]) * 10 ** self.rng.uniform(-0.4, 0.2) / self.tau:
             t = self._times(self.tau * 20 / np.sqrt(rate * self.tau))
-            stress, first = (_sheared(self.liquid, t, self._ramp(rate), n) for n in (1, 2))
+            stress, first = (sheared(self.liquid, t, self._ramp(rate), n) for n in (1, 2))
             read = {
                 "Stress,Pa": self._read(t, stress, floor),
                 "N1,Pa": self._read(t, first, 100 * floor),
@@ -133,7 +133,7 @@ class Rheometer:
         for omega, size in np.array([(0.15, 1), (0.7, 3), (4, 1)]) / [self.tau, 1]:
             t = np.linspace(3, 6, 200) * 2 * np.pi / omega + 3 * self.tau
             size, lag = size * self.rng.uniform(0.5, 1.5), self.rng.normal(0, 0.003)
-            stress = _sheared(self.liquid, t, lambda x, a=size, w=omega: a * np.sin(w * x))
+            stress = sheared(self.liquid, t, lambda x, a=size, w=omega: a * np.sin(w * x))
             columns = {"Step time,s": t, "Strain,%": 100 * size * np.sin(omega * t + lag)}
             text += step("LAOS", columns | {"Stress,Pa": self._read(t, stress, 1e-3 / self.tau)})
         return text

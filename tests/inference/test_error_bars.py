@@ -208,5 +208,4 @@ def test_the_climb_narrows_the_range_of_the_models(tmp_path, climbs):
     assert (found["model"], found["conflict"]) == ("giesekus", None)
     assert holds(found, PSI2)
     assert np.ptp(found["psi2_range_Pa_s2"]) < 0.6 * np.ptp(before)
-    if found["warnings"]:
-        pytest.xfail(f"the true law gets a warning: {found['warnings']}")
+    assert found["warnings"] == []

@@ -29,9 +29,14 @@ def rows(*columns, mark="\t"):
 
 
 def assert_is(curve, quantity, y, size, before=0, lasted=0, t=T):
+    """The drive has that size in the curve. It had the value `before` for the time `lasted`."""
     drive = curve.drive
     assert curve.quantity == quantity and curve.kept.all()
-    assert (drive.size, drive.before, drive.lasted) == pytest.approx((size, before, lasted), 1e-4)
+    if lasted:
+        values = drive.at(np.array([t[-1], -0.01, 0.01 - lasted]))
+        assert values == pytest.approx([size, before, before], 1e-4)
+    else:
+        assert drive.size == pytest.approx(size, 1e-4) and drive.times[0] > -t[0]
     assert np.array([curve.x, curve.y]) == pytest.approx(np.array([t, y]), rel=1e-4, abs=1e-5)
 
 
@@ -50,8 +55,25 @@ def test_reptates_files_hold_what_their_suffix_says(tmp_path, suffix, first, qua
     assert_is(curve, quantity, y, 0.2)
     assert curve.temperature == (298.15 if "T=" in first else None)
     assert any("unit of a viscosity" in note for note in found.notes) == ("Pa-s" in first)
-    with pytest.raises(rodclimb.InputError, match="how it was driven"):
-        read(tmp_path, f"T=25;\n{rows(T, y)}", suffix=suffix)
+    if suffix != ".gt":
+        with pytest.raises(rodclimb.InputError, match="how it was driven"):
+            read(tmp_path, f"T=25;\n{rows(T, y)}", suffix=suffix)
+
+
+@pytest.mark.parametrize("first", ["T=25;", "gamma=0;"])
+def test_a_relaxation_of_reptate_without_a_strain_holds_the_modulus(tmp_path, first):
+    (curve,) = read(tmp_path, f"{first}\n{rows(T, MODULUS)}", suffix=".gt").curves
+    assert curve.y / curve.drive.size == pytest.approx(MODULUS, rel=1e-6)
+
+
+def test_reptates_line_of_names_picks_the_columns(tmp_path):
+    text = f"gdot=0.2;\nt N1 sigma_xy\n{rows(T, 7 + 0 * T, 0.2 * GROWTH, mark=' ')}"
+    assert_is(read(tmp_path, text, suffix=".shear").curves[0], drives.STARTUP, 0.2 * GROWTH, 0.2)
+
+
+def test_reptates_rate_of_extension_may_be_called_edot(tmp_path):
+    (curve,) = read(tmp_path, f"edot=0.2;\n{rows(T, 0.6 * GROWTH)}", suffix=".uext").curves
+    assert_is(curve, drives.EXTENSION, 0.6 * GROWTH, 0.2)
 
 
 def test_a_recovery_finds_its_creep_in_another_file(tmp_path):
@@ -132,7 +154,7 @@ def test_a_flow_that_goes_on_or_stops_remembers_the_rate_before(tmp_path):
     first, second, third = read(tmp_path, startup(2, 2 * GROWTH) + faster + stopped).curves
     assert_is(first, drives.STARTUP, 2 * GROWTH, 2)
     assert_is(second, drives.STARTUP, last + 3 * GROWTH, 5, 2, 20)
-    assert_is(third, drives.STARTUP, 10 * MODULUS, 0, 5, 20)
+    assert_is(third, drives.RELAXATION, 10 * MODULUS, 0, 5, 20)
     rested = read(tmp_path, startup(2, 2 * GROWTH) + startup(5, 5 * GROWTH)).curves[1]
     assert_is(rested, drives.STARTUP, 5 * GROWTH, 5)
 

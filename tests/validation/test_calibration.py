@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import made_up_lab as lab
+import made_up_records as records
 import made_up_spectra as spectra
 import made_up_transients as transients
 import numpy as np
@@ -130,6 +131,34 @@ def test_a_test_in_time_holds_the_truth(test):
     assert held.mean() >= 0.9
     if held.mean() > 0.99:
         pytest.xfail("The intervals are wider than they need be: see docs/validation.md.")
+
+
+def recorded(seed):
+    """Return whether the intervals of η₀ and Ψ1 hold and have both ends, or None if refused."""
+    rng, kinds = np.random.default_rng(seed), KINDS[2:]
+    truth = spectra.drawn(rng, kinds[seed % len(kinds)])
+    record = records.drawn(truth, rng, records.KINDS[seed % len(records.KINDS)])
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "a.csv")).write_text(record.text(records.Artefacts.drawn(rng)))
+        try:
+            found = rodclimb.characterise("giesekus", path).summary["intervals"]
+        except rodclimb.RodclimbError as error:
+            print(f"{record.kind}, {seed}: {error}", flush=True)
+            return None
+    pairs = zip((VISCOSITY_0, PSI1), truth.truth, strict=True)
+    return [(holds(found[name], x), None not in found[name]) for name, x in pairs]
+
+
+def test_records_with_artefacts_hold_the_truth():
+    rows = trials(recorded, 200, first := FIRST_SEED + 40_000)
+    kinds = np.array([records.KINDS[(first + n) % len(records.KINDS)] for n in range(len(rows))])
+    is_answered = np.array([row is not None for row in rows])
+    held, closed = np.transpose([row for row in rows if row], (2, 0, 1))
+    print(f"\nanswered {is_answered.mean():.1%}")
+    for kind in (*records.KINDS, "all"):
+        ours = (kinds[is_answered] == kind) | (kind == "all")
+        print(f"{kind}: η₀ and Ψ1 held {held[ours].mean(0)}, both ends {closed[ours].mean(0)}")
+    assert is_answered.mean() >= 0.85 and 0.9 <= held.mean() <= 0.99
 
 
 def test_creep_and_recovery_narrow_psi1_of_a_broad_spectrum():

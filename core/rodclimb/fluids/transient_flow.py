@@ -10,6 +10,7 @@ from typing import cast
 
 import numpy as np
 
+from rodclimb import deadline, parallel
 from rodclimb.aliases import Array
 from rodclimb.fluids import laws
 from rodclimb.fluids.material import Material
@@ -30,9 +31,9 @@ class Phase:
     times: Array
     """The ends of its steps, from its start."""
     shear: Array | float = 0.0
-    extension: float = 0.0
+    extension: Array | float = 0.0
     """The rates."""
-    stress: float = np.nan
+    stress: Array | float = np.nan
     """If it is the shear stress that is set, and the rate follows."""
 
 
@@ -104,6 +105,7 @@ class TransientFlow:
         past = np.zeros((*liquids.tau.shape, len(schedule.lengths), rest.shape[-1], _ORDER))
         strains = np.zeros((*pace.shape, _ORDER))
         for n in range(max(schedule.lengths)):
+            deadline.check(parallel.world())
             (shear, extension, stress), weights = schedule.drives[:, n], schedule.weights[:, n]
             known, guess = (np.vecdot(past, each[:, None, 1:]) for each in weights)
             own, before = pace * weights[0, :, 0], pace * np.vecdot(strains, weights[0, :, 1:])

@@ -40,7 +40,7 @@ def draw(axes: Axes, quantity: str, sample: Sample, fitted: list[tuple[Curve, Ar
     lines = {c.drive: (c.x, y) for c, y in fitted if c.drive and c.quantity == quantity}
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(lines)))
     shown = []
-    for drive, shade in zip(sorted(lines, key=_size), shades, strict=True):
+    for drive, shade in zip(sorted(lines, key=lambda drive: drive.size), shades, strict=True):
         ours = [c for c in sample.curves if (c.quantity, c.drive) == (quantity, drive)]
         t, y, kept = np.hstack([[c.x, c.y, c.kept] for c in ours])
         good, bad, line = (
@@ -59,19 +59,18 @@ def draw(axes: Axes, quantity: str, sample: Sample, fitted: list[tuple[Curve, Ar
         axes.set_ylim(max(min(shown), max(shown) / 10**_DECADES) / 1.5, 2 * max(shown))
 
 
-def _size(drive: Drive) -> float:
-    return drive.size or drive.before
-
-
 def _label(panel: Panel, drive: Drive) -> str:
-    sizes = [panel.drive.format(x) for x in (drive.size, drive.before) if x]
-    words = " after ".join(sizes) if drive.size else f"after {sizes[0]}"
-    return words + f" at {drive.frequency:.3g} rad/s" * bool(drive.frequency)
+    words = panel.drive.format(drive.size)
+    if drive.frequency:
+        return f"{words} at {drive.frequency:.3g} rad/s"
+    if drive.control == drives.STRESS and not drive.level:
+        return f"after {words}"
+    return f"{words}, not from rest" if drive.times[0] < 0 and not drive.is_held_still else words
 
 
 def _points(panel: Panel, drive: Drive, t: Array, y: Array) -> tuple[Array, Array]:
     """An oscillation is drawn as Lissajous's loop, of which it holds one half."""
     if not drive.frequency:
-        return t, y / _size(drive) ** panel.power
+        return t, y / drive.size**panel.power
     strain = drive.size * np.sin(drive.frequency * t)
     return np.append(strain, -strain), np.append(y, -y)

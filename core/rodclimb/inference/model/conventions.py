@@ -5,8 +5,9 @@ A fit takes the usual reading. What the other one would change counts as one sta
 
 from dataclasses import replace
 
+from rodclimb.lab.instruments import in_time
 from rodclimb.lab.instruments.curves import Curve
-from rodclimb.lab.instruments.drives import EXTENSION, STARTUP_N1
+from rodclimb.lab.instruments.drives import STARTUP_N1
 from rodclimb.lab.instruments.geometry import CYLINDERS, MEAN_RADIUS, PLATES
 from rodclimb.lab.instruments.quantities import VISCOSITY
 
@@ -35,14 +36,8 @@ def other_reading(curve: Curve) -> Curve:
 
 
 def _in_time(curve: Curve) -> Curve:
-    """Between plates, strains, rates and stresses all fall towards the axis."""
-    if not curve.drive or curve.quantity == EXTENSION:
-        return curve
     if curve.geometry is None and curve.quantity != STARTUP_N1:
-        share = MEAN_RADIUS
-    elif curve.geometry == PLATES and not curve.reference_radius:
-        share = 1 / _INSIDE_THE_RIM
-    else:
-        return curve
-    drive = replace(curve.drive, size=share * curve.drive.size, before=share * curve.drive.before)
-    return replace(curve, y=share * curve.y, drive=drive)
+        return in_time.scaled(curve, MEAN_RADIUS)
+    if curve.geometry == PLATES and not curve.reference_radius:
+        return in_time.scaled(curve, 1 / _INSIDE_THE_RIM)
+    return curve

@@ -53,8 +53,8 @@ PRIORS = {
     # What a law misses.
     "rule_discrepancy": Prior(0.3, 0.5),
     "rule_shift": Prior(1.5),
-    "damping": Prior(1.0),
-    "damping_discrepancy": Prior(0.3, 1.0),
+    "finite_strain": Prior(0.5),
+    "extrapolation_to_rest": Prior(0.2),
     "flow_discrepancy": Prior(0.03, 1.5),
     "laun_rule": Prior(0.1),
     "psi2_departure": Prior(0.1),
@@ -73,13 +73,18 @@ PRIORS = {
     "positive_parameter": Prior(2.0),
     "property": Prior(5.0),
 }
+_UNITS = {"thermometer": "K", "step_time": "s", "settling": "s^2"}
+_UNITS |= dict.fromkeys(["phase_noise", "phase_offset"], "rad")
+_UNITS |= dict.fromkeys(["modulus_floor", "storage_offset", "n1_floor"], "Pa")
+_UNITS |= dict.fromkeys(["stress_floor", "stress_offset", "stress_ripple"], "Pa")
+"""Of the sizes that are no shares."""
 Priors = Mapping[str, Prior]
 Changes = Mapping[str, Any] | Iterable[str] | None
 """By name, a size or a size and a spread; or texts such as phase_offset=0.005,0.5."""
 _MAY_VANISH = (
     *("offset", "floor", "drift", "ripple", "calibration", "excess", "thermometer"),
     *("discrepancy", "departure", "fall", "understated_noise", "kept"),
-    *("geometry", "residual_torque", "step_time", "settling", "lag", "damping"),
+    *("geometry", "residual_torque", "step_time", "settling", "lag", "to_rest", "finite_strain"),
 )
 
 
@@ -108,7 +113,8 @@ def _read(name: str, given: Any) -> Prior:
         raise InputError(f"--prior {name} needs SIZE or SIZE,SPREAD, not {given!r}.")
     may_vanish = name.endswith(_MAY_VANISH)
     high = {"wild_chance": 0.5, "spectrum_reach": 5}.get(name, math.inf)
-    size = Option("", examples="%", low=0, high=high, strict=not may_vanish)
+    unit = _UNITS.get(name, "")
+    size = Option("", unit, unit or "%", low=0, high=high, strict=not may_vanish)
     spread = Option("", low=0, high=4 if PRIORS[name].spread else 0)
     found = Prior(size.read(f"prior {name}", parts[0]), PRIORS[name].spread)
     if len(parts) == 2:

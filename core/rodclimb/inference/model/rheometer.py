@@ -18,13 +18,15 @@ from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.model.spectrum import Spectrum
 from rodclimb.lab.instruments.curves import FLOW, SWEEP, Curve
 from rodclimb.lab.instruments.drives import EXTENSION, STARTUP_N1, STRAINS, TESTS
-from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE
+from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 
 STATED, ROUNDING = "stated_errors", "rounding"
 RULE, MISS = "rule_discrepancy", "flow_discrepancy"
 NORMAL = (N1, STARTUP_N1)
 CALIBRATION = ("calibration", "calibration_excess", "normal_excess")
 OFFSETS = ("phase_offset", "storage_offset", "stress_offset")
+_SUSPECT = 3
+"""The number of points at the fast end of a flow curve that may be wild together."""
 _ROUNDING = 1e-3
 """No reading counts as more precise. A calibration is linear only to about this."""
 _LINEAR = 0.015
@@ -80,7 +82,12 @@ class Readings(Points):
             [np.minimum(n := np.arange(len(c.x)), n[::-1]) for c in self.curves]
         )
         chance = priors["wild_chance"].size * np.maximum(0.5**places, 0.01)
-        return Term(self.residuals(forward), sources, chance, priors["wild_size"].size ** 2)
+        # Several wild points in a row would vouch for each other, as where a sample's edge breaks.
+        # So the fastest of a flow curve start as wild, and count once the others predict them.
+        variance = priors["wild_size"].size ** 2
+        ends = self.each(lambda c: c.x[-min(_SUSPECT, len(c.x) // 3)] if c.x[2:].size else np.inf)
+        suspect = (self.x >= ends) & (self.quantity == VISCOSITY)
+        return Term(self.residuals(forward), sources, chance, variance, variance * suspect)
 
     @cached_property
     def scale(self) -> Array:
@@ -90,9 +97,18 @@ class Readings(Points):
         """Or frequencies, at the reference temperature."""
         return self.x * np.exp(spectrum.factors(z, self)[:, 0])
 
+    @property
+    def is_linear(self) -> Array:
+        """For each point, whether the first stage describes it."""
+        return np.ones(len(self.x), bool)
+
+    def expected(self, spectrum: Spectrum, z: Array) -> Array:
+        """Return about the true value of each point."""
+        return spectrum.forward(self)(z)[0]
+
     def instrument(self, spectrum: Spectrum, z: Array, priors: Priors) -> list[Source]:
         """The errors that suit the liquid z of an earlier fit."""
-        expected = spectrum.forward(self)(z)[0]
+        expected = self.expected(spectrum, z)
         # This turns a difference from the expected value into a residual, however large it is.
         near = expected + 1e-6 * self.scale * (np.abs(expected - self.y) < 1e-9 * self.scale)
         gain = self.gaps(near) / (self.y - near)
@@ -159,18 +175,9 @@ class Readings(Points):
             common("n1_geometry", normal * size * self.each(lambda c: not c.geometry), 0 * self.x),
         ]
 
-    def damping(self, spectrum: Spectrum, z: Array) -> Array:
-        """About how far a large strain takes each point from what the first stage computes, in its
-        logarithm. The rules for a flow curve allow for that themselves."""
-        return 0 * self.x
-
-    def damped(self, spectrum: Spectrum, z: Array, least: float, priors: Priors) -> list[Source]:
-        """The error of that, beyond the `least` that all data share."""
-        return []
-
     def relative(self, spectrum: Spectrum, z: Array) -> Array:
         """What a change of the computed values' logarithm does to the residuals."""
-        return self.relative_to(spectrum.forward(self)(z)[0])
+        return self.relative_to(self.expected(spectrum, z))
 
     def relative_to(self, expected: Array) -> Array:
         return expected / np.hypot(expected, self.scale)

@@ -11,7 +11,7 @@ from rodclimb.errors import ConvergenceError
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward.shear import KINDS
 from rodclimb.inference.model.climbs import MISSES, SHARED
-from rodclimb.inference.model.rheometer import CALIBRATION, MISS, OFFSETS
+from rodclimb.inference.model.rheometer import CALIBRATION, MISS, NORMAL, OFFSETS
 from rodclimb.inference.model.transients import LIMITS
 from rodclimb.inference.stages.climbs import ClimbFit
 from rodclimb.inference.stages.law import LawFit
@@ -101,6 +101,8 @@ def missed(fit: LawFit, case: Case) -> str | None:
             f"This fit is no result: the measured {second} is {ratio:.2g} times what follows from "
             f"the {first}. Likely causes: {'; '.join(causes)}."
         )
+    if fault := _missed_step(fit, case):
+        return f"This fit is no result: {fault}"
     whole = _by_kind(fit, misfits(fit, wild=True))
     for kind, miss in rms(fit).items():
         if (miss := max(miss, float(np.median(np.abs(whole[kind]))))) > MISSED[kind]:
@@ -120,6 +122,47 @@ def missed(fit: LawFit, case: Case) -> str | None:
                 f"This fit is no result: it misses the {kind} by {miss:.0%} (RMS of the "
                 f"logarithms). Likely causes: {'; '.join(causes)}."
             )
+    return None
+
+
+def _missed_step(fit: LawFit, case: Case) -> str | None:
+    """Check each step in time against the prediction. Among several, a bad one hardly shows in
+    the RMS of its kind."""
+    linear, levels = fit.reduction.linear, {}
+    each = zip(linear.readings, misfits(fit, True), _shares(fit, *CALIBRATION), strict=True)
+    for readings, gaps, calibration in each:
+        for n, curve in enumerate(readings.curves):
+            rows = readings.curve == n
+            if curve.quantity not in NORMAL:
+                levels[curve.step] = float(np.median(calibration[rows]))
+            if not curve.drive:
+                continue
+            # The scatter between neighbours is no misfit.
+            smooth = (gaps[rows][1:] + gaps[rows][:-1]) / 2
+            miss = np.sqrt(max(_rms(smooth) ** 2 - _rms(np.diff(gaps[rows])) ** 2 / 4, 0))
+            is_linear = readings.is_linear[rows].all()
+            if miss > (
+                MISSED["moduli"] if is_linear or curve.drive.frequency else MISSED[curve.quantity]
+            ):
+                causes = (
+                    "a wrong unit or column; ringing, slip or drift; or a yield stress"
+                    if is_linear
+                    else f"{case.model_name} does not describe this liquid at large strains; or it "
+                    "has a yield stress, slips or fractures"
+                )
+                return (
+                    f"it misses the {curve.quantity} of step {curve.step} by {miss:.0%}. Likely "
+                    f"causes: {causes}. Try another --model, or leave out that step with --step."
+                )
+    low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
+    if levels[high] - levels[low] <= APART < abs(levels[high]):
+        return "it meets the data only with a calibration that no instrument has."
+    if levels[high] - levels[low] > APART:
+        return (
+            f"the levels of steps {low} and {high} are a factor of "
+            f"{np.exp(levels[high] - levels[low]):.2g} apart. Likely causes: a wrong unit; or "
+            "steps of different liquids or temperatures (see --step)."
+        )
     return None
 
 
@@ -149,6 +192,11 @@ def no_plateau(linear: Linear) -> str:
     readings = linear.readings[-1]
     rates, viscosities = readings.x, readings.y / (readings.x if readings.swept else 1)
     order = [n for n in np.argsort(rates) if readings.quantity[n] != STORAGE]
+    if rates.max() < 1.2 * rates.min():
+        return (
+            f"There is no result: the data have only one rate, at which the viscosity is "
+            f"{number(viscosities[0], 3)} Pa s. Add other rates, or a frequency sweep."
+        )
     low, high = (
         f"{number(viscosities[n], 3)} Pa s at {number(rates[n], 3)} 1/s"
         for n in (order[0], order[-1])

@@ -27,16 +27,23 @@ _GROUPS = {
     "rheometer_offsets": (
         *("phase_offset", "storage_offset", "stress_offset", "viscosity_drift", "modulus_drift"),
         *("transducer_drift", "residual_torque", "step_time", "normal_lag"),
+        *("onset", "strain_zero"),
     ),
     "spectrum": (
-        *("spectrum", "spectrum_roughness", "reduction", "rule_discrepancy", "damping"),
-        "damping_discrepancy",
+        *(
+            "spectrum",
+            "spectrum_roughness",
+            "reduction",
+            "rule_discrepancy",
+            "not_linear",
+            "finite_strain",
+        ),
     ),
     "temperature": ("thermometer",),
     "geometry": ("n1_geometry",),
     quantities.LAW: (
         *("flow_discrepancy", "psi2_departure", "departure_share", "speed_discrepancy"),
-        "thinning_discrepancy",
+        *("thinning_discrepancy", "extrapolation_to_rest"),
     ),
     "climbs": ("stated_climb_errors", "understated_noise", "climb_noise", "climb_floor"),
     "profile_shape": ("profile_discrepancy",),

@@ -134,7 +134,7 @@ class Marginals:
         for name, value in values.items():
             beyond = ratio if name == RATIO else -ratio * values[PSI1] * OF_PSI2.get(name, 0)
             one = self._marginal(value, self.slopes[name], beyond)
-            if law and law.reduction.linear.open[name != VISCOSITY_0]:
+            if law and law.open[name != VISCOSITY_0]:
                 one = replace(one, open=(name not in (VISCOSITY_0, PSI1), True))
             if name in (VISCOSITY_0, PSI1) and value > 0:
                 doubt = shift_doubt(case, name) * bool(law or quantities.fitted(case))

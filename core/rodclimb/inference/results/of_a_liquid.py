@@ -70,9 +70,9 @@ def estimate(fit: LawFit) -> Estimate:
         elif limit := one_sided(case, axis.name, errors[axis.name] or 0):
             limits[axis.name] = limit
     coefficients = _coefficients(fit, case)
-    unknown = tuple(name for name, x in zip((VISCOSITY_0, PSI1), linear.open, strict=True) if x)
+    unknown = tuple(name for name, x in zip((VISCOSITY_0, PSI1), fit.open, strict=True) if x)
     unknown += _OF_PSI2 * (PSI1 in unknown)
-    warnings = [("", text) for text in slow_end(linear)]
+    warnings = [("", text) for text in slow_end(fit)]
     warnings += [(name, on_its_bound(case, name, limit)) for name, limit in limits.items()]
     warnings += [("", text) for text in adequacy.doubts(fit, case)]
     warnings += _on_psi2(fit, case, open_, coefficients) * (PSI2 not in unknown)
@@ -95,14 +95,10 @@ def estimate(fit: LawFit) -> Estimate:
 
 def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
     """Ψ2 and the climbing constant are Ψ1 times a share, which is the law's with its departure."""
-    reduction, linear, values = fit.reduction, fit.reduction.linear, derived(case)
-    parts, units = reduction.parts(), np.eye(len(reduction.features))
-    found = {
-        name: _positive(case, name, ends, budget(units[n], parts), linear.open[n])
-        for n, (name, ends) in enumerate(
-            zip((VISCOSITY_0, PSI1), reduction.distances(fit.best.z), strict=True)
-        )
-    }
+    linear, values, found = fit.reduction.linear, derived(case), {}
+    for n, name in enumerate((VISCOSITY_0, PSI1)):
+        distances, gradient, parts = fit.feature(n)
+        found[name] = _positive(case, name, distances, budget(gradient, parts), fit.open[n])
     if not linear.sees_the_solvent:
         found[VISCOSITY_0] = replace(found[VISCOSITY_0], open=(False, True))
     first, own = found[PSI1], budget(fit.ratio[1], fit.parts)
@@ -126,9 +122,20 @@ def _coefficients(fit: LawFit, case: Case) -> dict[str, Coefficient]:
     return found
 
 
-def slow_end(linear: Linear) -> list[str]:
+def slow_end(fit: LawFit) -> list[str]:
     """A warning, if the data do not reach the slowest modes."""
-    viscous, elastic = (not each for each in linear.open)
+    linear, (viscous, elastic) = fit.reduction.linear, (not each for each in fit.open)
+    if any(linear.needs_a_model):
+        advice = "Add a frequency sweep, or a test at a small strain or rate."
+        if elastic:
+            return [
+                "The tests are at large strains, so the slow modes rest on the model. The errors "
+                f"of η₀ and Ψ1 allow for that. {advice}"
+            ]
+        return [
+            "The tests are too strong or too short to show the slowest modes, so "
+            f"{'' if viscous else 'η₀, '}Ψ1 and the climb have no upper limit. {advice}"
+        ]
     if not linear.shown:
         text = (
             "There is no frequency sweep. The modes give this flow curve and N1, but others would "

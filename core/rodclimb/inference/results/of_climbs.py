@@ -82,7 +82,7 @@ class Findings(Marginals):
                 "widened for that."
             )
         if law:
-            texts += of_a_liquid.slow_end(law.reduction.linear) + adequacy.doubts(law, case)
+            texts += of_a_liquid.slow_end(law) + adequacy.doubts(law, case)
         known, held = self.free.case.uncertainty, quantities.fitted(case)
         earlier = [
             x for x in (known.warnings if known and held and not law else ()) if x[0] in ("", *held)

@@ -21,10 +21,10 @@ from rodclimb.inference.model.axes import Axis
 from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.model.rheometer import NORMAL, Readings, test_of
 from rodclimb.inference.model.spectrum import STEP, Spectrum, law_axes
-from rodclimb.inference.model.transients import DAMPING, NOISE, Transients
+from rodclimb.inference.model.transients import NOISE, SMALL_STRAIN, Transients
 from rodclimb.lab.instruments import curves as of_curves
 from rodclimb.lab.instruments.curves import FLOW, SWEEP, Curve
-from rodclimb.lab.instruments.drives import RELAXATION, TESTS
+from rodclimb.lab.instruments.drives import RELAXATION, STARTUP_N1, TESTS
 from rodclimb.lab.instruments.geometry import PLATES
 from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 from rodclimb.lab.instruments.sample import Sample
@@ -43,9 +43,13 @@ _STARTS = np.array([-0.5, 1.0, 2.5])
 """The longest time is sought from these, in ln τ above the mean time."""
 _FASTER = 1.5
 """In ln τ. Lines that are faster than all data by more than this pass for solvent."""
+_UNSEEN_SOLVENT = 3.0
+"""In the logarithm: how far below its usual first guess such a solvent lies."""
 _FEWEST = 3
 _UNSEEN = (0.2, 0.5)
 """The shares of η₀ and of Ψ1 that may be extrapolated."""
+_SPAN = 3.0
+"""The least ratio of the data's rates that can show the terminal regime."""
 _SIMPLER = 3.0
 """The prior odds for the simpler of two shift laws."""
 
@@ -59,6 +63,8 @@ class Linear:
     priors: Priors
     elastic_sweep: bool
     """Whether there is a G′ that is more than the instrument's errors."""
+    apparent: Posterior | None = None
+    """Without a sweep: the fit that took all tests in time for linear. It is only a first guess."""
 
     @property
     def shift(self) -> Shift | None:
@@ -89,31 +95,46 @@ class Linear:
             return values[n], rows[n]
 
         each = [partial(feature, n) for n in range(1 + self.elastic)]
-        ends = np.array([[intervals.profile(self.best, f, side) for side in (-1, 1)] for f in each])
-        centre = self.spectrum.features(self.best.z)[0][: len(ends), None]
-        hidden = self.priors[DAMPING[0]].size * _least_damping(
-            self.readings, self.spectrum, self.best.z
-        )
-        return centre + np.hypot(ends - centre, intervals.Z95 * hidden) * [-1, 1]
+        return np.array([[intervals.profile(self.best, f, side) for side in (-1, 1)] for f in each])
 
     @cached_property
     def open(self) -> list[bool]:
-        """Of η₀ and Ψ1, whether the data set no upper end. That is so if too much of it is
-        unseen: a line shows at a rate below 1/τ, by the share 1/(1 + ω²τ²) of what it has."""
-        times, viscosities, solvent = self.spectrum.lines(self.best.z)
-        tame = np.concatenate([self.best.wild(n)[0] < 0.5 for n in range(len(self.readings))])
+        """Of η₀ and Ψ1, whether the linear data set no upper end."""
         rates = np.concatenate(list(map(self.rates, self.readings)))
+        is_linear = np.concatenate([each.is_linear for each in self.readings])
+        return self.unseen(self.spectrum.lines(self.best.z), np.where(is_linear, rates, np.inf))
+
+    def unseen(self, lines: tuple[Array, Array, float], rates: Array) -> list[bool]:
+        """Of these lines' η₀ and Ψ1, whether too much is slower than the points at these `rates`
+        can show. A line shows at a rate ω by the share 1/(1 + ω²τ²) of what it has."""
+        times, viscosities, solvent = lines
+        tame = np.concatenate([self.best.wild(n)[0] < 0.5 for n in range(len(self.readings))])
+        tame &= np.isfinite(rates)
+        if not tame.any():
+            return [True, True]
+        # One frequency or one rate is fitted exactly, whatever slower modes the liquid has.
+        is_steady = all(each.test == FLOW for each in self.readings)
+        if (self.elastic or is_steady) and rates[tame].max() < _SPAN * rates[tame].min():
+            return [True, True]
         # How a viscosity thins is no measure of Ψ1.
         elastic = np.concatenate([each.quantity != VISCOSITY for each in self.readings])
-        lowest = [rates[rows].min(initial=rates.max()) for rows in (tame, tame & elastic)]
+        lowest = [rates[rows].min(initial=rates[tame].max()) for rows in (tame, tame & elastic)]
         unseen = 1 - 1 / (1 + np.outer(lowest, times) ** 2)
         parts = [unseen[0] @ viscosities, unseen[1] * times @ viscosities]
         wholes = [viscosities.sum() + solvent, times @ viscosities]
         return np.logical_or.accumulate(parts > np.multiply(_UNSEEN, wholes)).tolist()
 
+    @cached_property
+    def needs_a_model(self) -> list[bool]:
+        """Of η₀ and Ψ1, whether only tests at large strains can give it, through a model."""
+        has_some = any(
+            isinstance(x, Transients) and x.strains.max() > SMALL_STRAIN for x in self.readings
+        )
+        return [bool(is_open and has_some and self.apparent) for is_open in self.open]
+
     @property
     def sees_the_solvent(self) -> bool:
-        return any(each.test != RELAXATION for each in self.readings)
+        return _see_the_solvent([curve for each in self.readings for curve in each.curves])
 
     def rates(self, readings: Readings) -> Array:
         return readings.rates(self.spectrum, self.best.z)
@@ -126,12 +147,9 @@ class _Model:
     """Of its vague priors."""
     priors: Priors
 
-    def fitted(self, parts: list[list[Curve]], z: Array, sizes: dict[str, float]) -> Posterior:
-        """To these tests' curves. Their errors are those that suit the liquid z."""
-        spectrum = self.spectrum
-        readings = list(map(_readings, parts))
-        least = _least_damping(readings, spectrum, z)
-        terms = [_term(each, spectrum, z, least, self.priors) for each in readings]
+    def fitted(self, readings: list[Readings], z: Array, sizes: dict[str, float]) -> Posterior:
+        """The errors of the readings are those that suit the liquid z."""
+        terms = [_term(each, self.spectrum, z, self.priors) for each in readings]
         return optimum(self.problem(terms).sized(sizes), z)
 
     def problem(self, terms: list[Term]) -> Problem:
@@ -149,18 +167,18 @@ class _Model:
         z = np.append(self.spectrum.features(z)[0][0], z[self.spectrum.first_constant :])
         return _Model(replace(self.spectrum, count=0, shortest=None), z, self.priors)
 
-    def newtonian(self, parts: list[list[Curve]], z: Array) -> tuple["_Model", Posterior]:
+    def newtonian(self, parts: list[Readings], z: Array) -> tuple["_Model", Posterior]:
         bare = self._bare(z)
         rough = bare.fitted(parts, bare.centre, _FIRST_NOISE)
         return bare, bare.fitted(parts, rough.z, rough.problem.sizes)
 
-    def lags(self, parts: list[list[Curve]], best: Posterior) -> bool:
+    def lags(self, parts: list[Readings], best: Posterior) -> bool:
         """Whether tests in time need more than a viscosity. That has the errors of the `best`
         spectrum, or it would pass any transient off as the instrument's."""
         bare = self._bare(best.z)
         terms = [
             replace(term, evaluate=each.residuals(bare.spectrum.forward(each)))
-            for term, each in zip(best.problem.terms, map(_readings, parts), strict=False)
+            for term, each in zip(best.problem.terms, parts, strict=False)
         ]
         problem = replace(bare.problem(terms), medians=best.problem.medians)
         return best.log_evidence > descend(at(problem, bare.centre)).log_evidence
@@ -170,20 +188,28 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
     """`shift` is the law to use or, if it is to be `refit`, to start from."""
     sweeps, timed, flows = _binned(sample.reduced(lambda kelvin: (1.0, 1.0)).good())
     model, starts = _continuous([*sweeps, *chain(*timed), *flows], shift, refit, priors)
-    first = [sweeps] if sweeps else timed or [flows]
-    rough = {n: x for part in timed for n, x in Transients(part).first_sizes(priors).items()}
+    swept, transients = [Readings(sweeps)] if sweeps else [], [*map(Transients, timed)]
+    first = swept or [*transients] or [Readings(flows)]
+    rough = {n: x for each in transients for n, x in each.first_sizes(priors).items()}
     tried = [model.fitted(first, z, _FIRST_NOISE | rough) for z in starts]
     best = max(tried, key=lambda each: each.log_evidence)
+    apparent = best if timed and not sweeps else None
     elastic = sum(len(c.x) for c in sweeps if c.quantity == STORAGE) > _FEWEST
-    elastic = elastic and best.log_evidence > model.newtonian([sweeps], best.z)[1].log_evidence
+    elastic = elastic and best.log_evidence > model.newtonian(swept, best.z)[1].log_evidence
     if elastic:
         flows = [_with_its_convention(curve, model.spectrum, best.z) for curve in flows]
-    parts = [part for part in (sweeps, *timed, flows) if part]
-    # What the rules miss depends on the spectrum, so that is found again.
-    for apart in [_FIRST_APART if len(parts) > 1 else {}] * bool(flows or timed) + [{}]:
-        best = model.fitted(parts, best.z, rough | best.problem.sizes | apart)
-    normal = any(curve.quantity in NORMAL for curve in chain(*parts))
-    if not (elastic or normal or (timed and model.lags(parts, best))):
+    flowing = [Readings(flows)] if flows else []
+    several = len([*swept, *timed, *flowing]) > 1
+    # Which points are linear, and what the rules miss, depends on the spectrum that is found.
+    sizes = _FIRST_NOISE if apparent else best.problem.sizes  # Those absorbed the large strains.
+    for apart in [_FIRST_APART if several else {}] * bool(flows or timed) + [{}]:
+        strained = [each.strained(model.spectrum, best.z) for each in transients]
+        parts = [*swept, *strained, *flowing]
+        best = model.fitted(parts, best.z, rough | sizes | apart)
+        sizes = best.problem.sizes
+    normal = any(curve.quantity in NORMAL for each in parts for curve in each.curves)
+    is_strained = not all(each.is_linear.all() for each in strained)
+    if not (elastic or normal or is_strained or (timed and model.lags(parts, best))):
         both = [(model, best), model.newtonian(parts, best.z)]
         model, best = max(both, key=lambda pair: pair[1].log_evidence)
     if refit:
@@ -192,28 +218,39 @@ def fitted(sample: Sample, shift: Shift | None, refit: bool, priors: Priors) -> 
         constants = _constants(model.spectrum, simplest)
         z = np.r_[best.z[: model.spectrum.first_constant], constants, best.z[-1]]
         best = model.fitted(parts, z, best.problem.sizes)
-    return Linear(model.spectrum, best, list(map(_readings, parts)), priors, elastic)
+    return Linear(model.spectrum, best, parts, priors, elastic, None if refit else apparent)
 
 
 def _continuous(
     curves: list[Curve], shift: Shift | None, refit: bool, priors: Priors
 ) -> tuple[_Model, list[Array]]:
-    """The model, and first guesses that differ in their longest time."""
+    """The model, and first guesses that differ in their longest time. Lines and a solvent that no
+    curve can show are kept small, and not invented."""
+    faster, unseen = (_FASTER, 0.0) if _see_the_solvent(curves) else (STEP, _UNSEEN_SOLVENT)
     curves = [
         c.reduced(shift.factors(c.temperature)) if shift and c.temperature else c for c in curves
     ]
-    curves = [in_time.as_a_flow_curve(curve) if curve.drive else curve for curve in curves]
+    curves = [
+        in_time.as_a_flow_curve(curve) if curve.drive else curve
+        for curve in curves
+        if curve.quantity != STARTUP_N1
+    ]
     shortest, longest = _range(curves)
-    shortest, longest = shortest - _FASTER, max(longest, shortest + 1)
+    shortest, longest = shortest - faster, max(longest, shortest + 1)
     spectrum = Spectrum(round((longest - shortest) / STEP) + 1, shortest, shift, refit, None)
 
     def guess(end: float) -> Array:
         grid = np.exp(np.linspace(shortest, end, spectrum.count))
-        return np.r_[end, _first_guess(curves, grid), _constants(spectrum, shift), 0]
+        *lines, solvent = _first_guess(curves, grid)
+        return np.r_[end, lines, solvent - unseen, _constants(spectrum, shift), 0]
 
     mean = np.diff(spectrum.features(guess(longest))[0][:2])[0] - np.log(2)
     ends = np.unique(np.maximum(mean + _STARTS, shortest + 1))
     return _Model(spectrum, guess(longest), priors), list(map(guess, ends))
+
+
+def _see_the_solvent(curves: list[Curve]) -> bool:
+    return any(curve.quantity not in (RELAXATION, STARTUP_N1) for curve in curves)
 
 
 def _constants(spectrum: Spectrum, shift: Shift | None) -> list[float]:
@@ -235,19 +272,9 @@ def _binned(curves: list[Curve]) -> tuple[list[Curve], list[list[Curve]], list[C
     return sweeps, [within(ours, _MOST_IN_TIME, _PER_CURVE) for ours in timed], flows
 
 
-def _readings(curves: list[Curve]) -> Readings:
-    return (Transients if curves[0].drive else Readings)(curves)
-
-
-def _least_damping(readings: list[Readings], spectrum: Spectrum, z: Array) -> float:
-    """What all points have in common. The data cannot show it, so it only widens the intervals."""
-    return min(float(each.damping(spectrum, z).min()) for each in readings)
-
-
-def _term(readings: Readings, spectrum: Spectrum, z: Array, least: float, priors: Priors) -> Term:
+def _term(readings: Readings, spectrum: Spectrum, z: Array, priors: Priors) -> Term:
     sources = readings.instrument(spectrum, z, priors)
     sources += readings.discrepancy(False, spectrum, z, priors)
-    sources += readings.damped(spectrum, z, least, priors)
     return readings.term(spectrum.forward(readings), sources, priors)
 
 

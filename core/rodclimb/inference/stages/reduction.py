@@ -10,8 +10,9 @@ from rodclimb.inference.estimate.intervals import Z95
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.estimate.problem import Problem, Source, Term, independent
 from rodclimb.inference.model import axes
-from rodclimb.inference.model.rheometer import NORMAL
+from rodclimb.inference.model.rheometer import NORMAL, Readings
 from rodclimb.inference.model.spectrum import SPECTRUM, Spectrum
+from rodclimb.inference.model.transients import Transients
 from rodclimb.inference.stages.linear import Linear
 from rodclimb.lab.instruments.curves import FLOW
 
@@ -27,10 +28,50 @@ class Reduction:
     z: Array
     terms: list[Term]
     """Of the readings, with the errors that the first stage found."""
+    most: int
+    """The number of lines that it may have."""
 
     @property
     def features(self) -> Array:
         return self.spectrum.features(self.z)[0]
+
+    @property
+    def held(self) -> Array:
+        """The features that a model is to keep. Lines that are only a first guess have others."""
+        linear = self.linear
+        return (
+            linear.spectrum.features(linear.best.z)[0]
+            if any(linear.needs_a_model)
+            else self.features
+        )
+
+    def slower(self) -> "Reduction":
+        """Return another first guess, as a strong flow makes a slow line seem faster."""
+        z = self.z.copy()
+        z[[0, self.spectrum.count]] += _PER_LINE * 1.5
+        return replace(self, z=z)
+
+    def with_one_more(self, z: Array) -> list["Reduction"]:
+        """Return first guesses that add a slower or a faster line to the lines z."""
+        count = self.spectrum.count
+        if count >= self.most:
+            return []
+        times, viscosities, rest = (
+            z[:count],
+            z[count : 2 * count],
+            z[2 * count : self.spectrum.size],
+        )
+        spectrum, found = replace(self.spectrum, count=count + 1), []
+        for n, sign in [(times.argmax(), 1), (times.argmin(), -1)]:
+            more = (
+                np.append(times, times[n] + sign * _PER_LINE),
+                np.append(viscosities, viscosities[n] - 1.5),
+            )
+            order = np.argsort(-more[0])
+            found.append(
+                replace(self, spectrum=spectrum, z=np.r_[more[0][order], more[1][order], rest])
+            )
+        return found
 
     def distances(self, z: Array) -> Array:
         """From these lines' ln η₀ and ln Ψ1 to the ends of their intervals, in rows. Where the
@@ -57,6 +98,8 @@ class Reduction:
 def fewest(linear: Linear, least: int, most: int) -> Reduction:
     """Lines are fitted to the same data, and drawn to the continuous spectrum's η₀ and Ψ1 within
     their errors. Their number is chosen by Schwarz's criterion."""
+    if any(linear.needs_a_model):
+        return _from_large_strains(linear, least, most)
     best, priors = linear.best, linear.priors
     centre, rows = linear.spectrum.features(best.z)
     drawn = Source("features", rows @ best.covariance @ rows.T)
@@ -95,7 +138,18 @@ def fewest(linear: Linear, least: int, most: int) -> Reduction:
     order, z = np.argsort(-found.z[: spectrum.count]), found.z.copy()
     z[: 2 * spectrum.count] = z[np.append(order, spectrum.count + order)]
     terms = [term.frozen() for term in found.problem.terms[: len(terms)]]
-    return Reduction(linear, spectrum, z, terms)
+    return Reduction(linear, spectrum, z, terms, most)
+
+
+def _from_large_strains(linear: Linear, least: int, most: int) -> Reduction:
+    """Return lines for a model to start from, where the linear data end too early. They are those
+    of the spectrum that the tests seem to show."""
+    assert linear.apparent
+    readings: list[Readings] = [Transients(x.curves) for x in linear.readings if x.test != FLOW]
+    seeming = replace(linear, best=linear.apparent, readings=readings, apparent=None)
+    lines = fewest(seeming, least, most)
+    terms = [term.frozen() for term in linear.best.problem.terms[: len(linear.readings)]]
+    return replace(lines, linear=linear, terms=terms)
 
 
 def _merged(linear: Linear, most: int) -> list[Array]:
@@ -107,8 +161,9 @@ def _merged(linear: Linear, most: int) -> list[Array]:
     for readings, slopes in zip(linear.readings, linear.best.slopes, strict=False):
         by_viscosities = slopes[~np.isin(readings.quantity, NORMAL), 1 : spectrum.count + 1]
         weights = np.maximum(weights, np.abs(by_viscosities).max(axis=0))
-    # Lines that are faster than all data are a solvent.
+    # Lines that are faster than all data are a solvent, in a test that can show one.
     fast = (np.log(times) < (spectrum.shortest or 0) + 0.6) & (times < times[-2])
+    fast &= linear.sees_the_solvent
     solvent, table = solvent + viscosities[fast].sum(), np.array([times, viscosities, weights]).T
     rows, found = list(table[~fast]), []
     while len(rows) < most:  # The slowest is split.

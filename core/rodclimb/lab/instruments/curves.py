@@ -36,7 +36,7 @@ _IN_TIME = re.compile(
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One of STORAGE and LOSS against ω, or VISCOSITY and N1 against the shear rate; or one of
-    the quantities of `drives` against the time since its step began. In SI."""
+    the quantities of `drives` against the time since its drive changed. In SI."""
 
     quantity: str
     x: Array
@@ -69,7 +69,7 @@ class Curve:
             y=self.y / size,
             error=None if self.error is None else self.error / size,
             factors=factors,
-            drive=self.drive and self.drive.reduced(self.quantity, times, moduli),
+            drive=self.drive and self.drive.reduced(times, moduli),
         )
 
     def at(self, points: Array) -> "Curve":

@@ -1,15 +1,24 @@
-"""The tests in time: what each measures, and how it drives the liquid."""
+"""What an instrument did to the liquid in a test in time, as it was recorded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from rodclimb.aliases import Array
+
+SHEAR_RATE, EXTENSION_RATE, STRESS = "shear rate", "extension rate", "shear stress"
+"""What a drive may control. A step of strain is a high rate for a short time."""
+
+# The usual names of a record's parts. They label curves and group their noise, and no response is
+# computed from them.
 RELAXATION = "stress relaxation"
-"""The shear stress after a step of strain."""
+"""The shear stress while the liquid is held still."""
 CREEP, RECOVERY = "creep", "recovery"
-"""The strain since the stress was set; and the strain that has come back since it was removed."""
+"""The strain under a stress; and the strain that has come back since a stress was removed."""
 STARTUP, STARTUP_N1 = "start-up", "N1 in start-up"
-"""The shear stress and N1 since the shear rate was set."""
+"""The shear stress and N1 while the liquid is sheared."""
 EXTENSION = "extension"
-"""The true tensile stress at a constant Hencky rate."""
+"""The true tensile stress in uniaxial extension."""
 OSCILLATION = "large oscillation"
 """The shear stress of a periodic state, over the half cycle in which the strain is positive."""
 
@@ -20,22 +29,79 @@ STRAINS = (CREEP, RECOVERY)
 """The quantities that are strains. The others are stresses."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drive:
-    """What the instrument sets, in SI. No value is negative."""
+    """A polygon in time, in SI, which starts from a liquid at rest.
 
-    size: float
-    """The step's strain, the stress of creep, the rate, or the amplitude of the strain. It is 0 in
-    recovery and after a flow has been stopped."""
-    before: float = 0.0
-    lasted: float = 0.0
-    """Of creep or start-up that does not begin at rest: the size before it, and for how long."""
+    Time counts from the change that begins the curve, so all that came before has negative times.
+    A time that stands twice is a jump, and the last value holds on.
+    """
+
+    control: str
+    times: Array
+    values: Array
+    earlier: float = 0.0
+    later: float = 0.0
+    """By how much the change at t = 0 may have come earlier or later, between the samples."""
+    zero: float = 0.0
+    """The time, at most 0, from which a strain that answers this drive is counted."""
+    zero_error: float = 0.0
+    """The standard error of that strain's zero, if no sample gives it."""
     frequency: float = 0.0
-    """In rad/s."""
+    """In rad/s, if the drive repeats itself."""
 
-    def reduced(self, quantity: str, times: float, moduli: float) -> "Drive":
+    @property
+    def segments(self) -> tuple[Array, Array, Array, Array]:
+        """Return the start and the end of each piece that lasts, and its values there."""
+        lasts = np.diff(self.times) > 0
+        times, values = self.times, self.values
+        return times[:-1][lasts], times[1:][lasts], values[:-1][lasts], values[1:][lasts]
+
+    def at(self, t: Array) -> Array:
+        """Return the controlled quantity just before each time."""
+        start, end, first, last = self.segments
+        n = np.searchsorted(end, t).clip(max=len(end) - 1)
+        share = ((t - start[n]) / (end - start)[n]).clip(0, 1)
+        return first[n] + share * (last - first)[n]
+
+    @property
+    def integral(self) -> float:
+        """Of the whole polygon. For a rate it is the strain."""
+        return float(np.trapezoid(self.values, self.times))
+
+    @property
+    def level(self) -> float:
+        """The largest size of the controlled quantity within the curve."""
+        _, end, first, last = self.segments
+        return float(np.abs([first[end > 0], last[end > 0]]).max(initial=0))
+
+    @property
+    def is_held_still(self) -> bool:
+        """Whether the last rate adds next to nothing to the strain, as a drift of it does."""
+        onward = abs(self.values[-1]) * self.times[-1]
+        return self.control != STRESS and bool(onward <= 1e-2 * abs(self.integral))
+
+    @property
+    def size(self) -> float:
+        """The number by which such a test is known: the amplitude of an oscillation's strain, the
+        strain that relaxes, or else the last rate or stress that was applied."""
+        if self.frequency:
+            return self.level / self.frequency
+        if self.is_held_still:
+            return abs(self.integral) or self.level
+        return float(abs(self.values[np.flatnonzero(self.values)[-1]]))
+
+    def scaled(self, factor: float) -> "Drive":
+        return replace(self, values=factor * self.values, zero_error=abs(factor) * self.zero_error)
+
+    def reduced(self, times: float, moduli: float) -> "Drive":
         """For the same test on a liquid whose times and moduli are smaller by these factors."""
-        scale = {CREEP: 1 / moduli, STARTUP: times, EXTENSION: times}.get(TESTS[quantity], 1.0)
-        return Drive(
-            self.size * scale, self.before * scale, self.lasted / times, self.frequency * times
+        return replace(
+            self,
+            times=self.times / times,
+            values=self.values * (1 / moduli if self.control == STRESS else times),
+            earlier=self.earlier / times,
+            later=self.later / times,
+            zero=self.zero / times,
+            frequency=self.frequency * times,
         )

@@ -1,7 +1,4 @@
-"""Which steps are tests in time, and their curves.
-
-A step's name says which test it is. Where it does not, the signal that stays constant does.
-"""
+"""Which steps are tests in time, how they follow each other, and their curves."""
 
 import re
 from collections.abc import Sequence
@@ -9,34 +6,35 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rodclimb.aliases import Array
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import curves, geometry, layout, signals
+from rodclimb.lab.instruments import (
+    curves,
+    cycles,
+    geometry,
+    layout,
+    onsets,
+    records,
+    responses,
+    signals,
+)
 from rodclimb.lab.instruments import quantities as name
 from rodclimb.lab.instruments.curves import Curve
-from rodclimb.lab.instruments.drives import (
-    CREEP,
-    EXTENSION,
-    OSCILLATION,
-    RECOVERY,
-    RELAXATION,
-    STARTUP,
-    STARTUP_N1,
-    Drive,
-)
+from rodclimb.lab.instruments.drives import CREEP, EXTENSION, OSCILLATION, STARTUP, STRESS, TESTS
+from rodclimb.lab.instruments.onsets import Onset
+from rodclimb.lab.instruments.records import Record
+from rodclimb.lab.instruments.responses import Responses
 from rodclimb.lab.instruments.signals import Signals
 from rodclimb.lab.instruments.steps import Step
 
-_NAMES = {
-    RECOVERY: r"recover|erholung|recouvrance",
-    CREEP: r"creep|kriech|fluage",
-    RELAXATION: r"relax|step.?strain|cessation",
-    STARTUP: r"growth|start.?up|step.?rate|transient|anlauf",
-    OSCILLATION: r"laos|large (amplitude )?oscillation",
-}
-_SETTLED = 0.05
-"""A drive has reached its value once it stays this near."""
-_FEWEST = 4
+_RECOVERY = r"recover|erholung|recouvrance"
+_CREEP = r"creep|kriech|fluage"
+_IN_TIME = (
+    rf"{_RECOVERY}|{_CREEP}|relax|step.?(strain|rate)|cessation|growth|start.?up|transient|anlauf"
+    r"|laos|large (amplitude )?oscillation"
+)
+_FUNCTIONS = (name.RECOVERABLE_COMPLIANCE, name.COMPLIANCE, name.RELAXATION_MODULUS)
+_SAME = 0.2
+"""A stress that starts within this share of the last step's goes on from it."""
 _LONG = 10.0
 """A creep whose duration is not known is taken as this many times as long as its recovery."""
 
@@ -44,17 +42,11 @@ _LONG = 10.0
 @dataclass(eq=False)
 class Test:
     kind: str
-    """One of the quantities of `drives`, or else why the step cannot be used."""
-    curves: list[Curve] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    """The name of its first curve, or else why the step cannot be used."""
+    found: Responses = field(default_factory=Responses)
     meant: bool = True
-    """Whether its name or its headings call it this test. A rate may be held for other reasons."""
-    end: float = 0.0
-    """On the file's clock."""
-    strain: float = 0.0
-    """At its end, as the file counts it."""
-    steady: bool = False
-    """Of a start-up: whether it was over by the time that its rate was reached."""
+    """Whether its name or its headings call it a test. A rate may be held for other reasons."""
+    record: Record | None = None
 
 
 class _Unusable(Exception):
@@ -65,264 +57,152 @@ def read(steps: Sequence[Step]) -> dict[Step, Test]:
     """Those that are tests in time, whether or not they can be used."""
     found: dict[Step, Test] = {}
     # A recovery may come in a file of its own, before that of its creep.
-    for n in sorted(range(len(steps)), key=lambda n: _named(steps[n]) == RECOVERY):
-        step = steps[n]
+    for n in sorted(range(len(steps)), key=lambda n: _is_a_recovery(steps[n])):
+        step, alike = steps[n], [other for other in steps if other.source is steps[n].source]
         before = found.get(steps[n - 1]) if n and steps[n - 1].source is step.source else None
         try:
-            if test := _test(step, [s for s in steps if s.source is step.source], before, found):
+            if test := _test(step, alike, before.record if before else None, list(found.values())):
                 found[step] = test
         except (_Unusable, InputError) as error:
-            if _named(step) or (isinstance(error, signals.BareStrain) and not step.has(name.RATE)):
+            is_meant = _is_named(step) or isinstance(error, signals.BareStrain)
+            if is_meant and curves.kind(step) not in curves.USABLE:
                 found[step] = Test(str(error).rpartition(f"{step.source.name}: ")[2].rstrip("."))
     return found
 
 
-def _named(step: Step) -> str | None:
-    columns = {
-        name.RECOVERABLE_COMPLIANCE: RECOVERY,
-        name.COMPLIANCE: CREEP,
-        name.RELAXATION_MODULUS: RELAXATION,
-    }
-    if any(map(step.has, name.OF_AN_EXTENSION)):
-        return EXTENSION
-    words = step.facts.get("name") or step.name
-    found = [kind for kind, pattern in _NAMES.items() if re.search(pattern, words, re.IGNORECASE)]
-    found += [kind for column, kind in columns.items() if step.has(column)]
-    return CREEP if found[:2] == [RECOVERY, CREEP] else next(iter(found), None)
+def _is_called(step: Step, pattern: str) -> bool:
+    return bool(re.search(pattern, step.facts.get("name") or step.name, re.IGNORECASE))
 
 
-def _level(values: Array | None) -> float | None:
-    """The value at which a signal stays for the second half of its points, if it does."""
-    if values is None or not (late := values[len(values) // 2 :])[np.isfinite(late)].size:
-        return None
-    low, middle, high = np.nanpercentile(late, [15, 50, 85])
-    return float(middle) if middle and high - low < _SETTLED * abs(middle) else None
+def _is_named(step: Step) -> bool:
+    return _is_called(step, _IN_TIME) or any(map(step.has, (*_FUNCTIONS, *name.OF_AN_EXTENSION)))
 
 
-def _spread(values: Array | None) -> float:
-    """How far a signal is from constant over all its points, as a share."""
-    level = _level(values)
-    if values is None or not level:
-        return np.inf
-    return float(np.nanpercentile(np.abs(values / level - 1), 70))
+def _is_a_recovery(step: Step) -> bool:
+    is_called = _is_called(step, _RECOVERY) and not _is_called(step, _CREEP)
+    return is_called or (step.has(name.RECOVERABLE_COMPLIANCE) and not step.has(name.COMPLIANCE))
 
 
-def _rate(x: Signals) -> Array | None:
-    if x.rate is not None or x.strain is None:
-        return x.rate
-    with np.errstate(all="ignore"):  # Over a few points, or an encoder's steps would show.
-        behind = np.maximum(np.arange(len(x.t)) - max(len(x.t) // 30, 1), 0)
-        return (x.strain - x.strain[behind]) / (x.t - x.t[behind])
-
-
-def _kind(step: Step, x: Signals, before: Test | None) -> str | None:
-    named, last = _named(step), before.curves[0] if before and before.curves else None
-    if x.stretched:
-        return EXTENSION
-    if last and last.drive and last.quantity == CREEP and x.strain is not None:
-        stress = np.inf if x.stress is None else abs(np.nanmedian(x.stress))
-        if stress < _SETTLED * last.drive.size:
-            return RECOVERY
-    if last and last.drive and last.quantity == STARTUP and named in (None, RELAXATION):
-        rate = _rate(x)
-        if rate is not None and abs(np.nanmedian(rate)) < 1e-3 * last.drive.size:
-            return STARTUP
-    if named and named != STARTUP:
-        return named
-    if x.strain is not None and x.stress is not None and _sinusoid(x.t, x.strain):
-        return OSCILLATION
-    spreads = {STARTUP: _spread(_rate(x)), RELAXATION: _spread(x.strain), CREEP: _spread(x.stress)}
-    steadiest = min(spreads, key=spreads.__getitem__)
-    return named or (steadiest if spreads[steadiest] < _SETTLED else None)
-
-
-def _test(
-    step: Step, others: list[Step], before: Test | None, earlier: dict[Step, Test]
-) -> Test | None:
+def _test(step: Step, others: list[Step], last: Record | None, earlier: list[Test]) -> Test | None:
     if not layout.is_known(step.table) or curves.warms(step):
         return None
-    if (x := signals.of(step, others)) is None or (kind := _kind(step, x, before)) is None:
+    if (x := signals.of(step, others)) is None:
         return None
-    test = Test(kind, meant=kind != STARTUP or bool(_named(step)), end=float(x.t[-1]))
-    goes_on = bool(before and not x.own_clock and x.t[0] >= before.end > 0)
-    if kind != OSCILLATION and not goes_on and x.t[0] > np.ptp(x.t):
-        raise _Unusable("its times do not say when it began. Add a column `step time`")
-    x = replace(x, t=x.t - before.end) if before and goes_on else x
-    if kind == OSCILLATION:
-        _oscillation(test, x)
-    elif kind == RELAXATION:
-        _relaxation(test, x)
-    elif kind == CREEP:
-        _creep(test, x)
-    elif kind == RECOVERY:
-        _recovery(test, x, before, list(earlier.values()))
+    if x.stress is None or (x.strain is None and x.rate is None):
+        raise _Unusable(f"it has no {'stress' if x.stress is None else 'strain and no rate'}")
+    if x.strain is not None and not x.stretched and (sine := cycles.sine(x.t, x.strain)):
+        test = Test(OSCILLATION, Responses([cycles.folded(x.t, x.strain, x.stress, *sine)]))
     else:
-        _constant_rate(test, x, before, goes_on)
-    if test.curves[0].kept.sum() < _FEWEST or not test.curves[0].y[test.curves[0].kept].any():
-        raise _Unusable(f"it has fewer than {_FEWEST} good points")
-    if (
-        lost := len(step) - len(test.curves[0].x) - int(np.sum(x.t <= 0))
-        if kind != OSCILLATION
-        else 0
-    ):
-        test.notes.append(
+        record = _record(step, x, last, earlier)
+        if _is_a_flow_curve(step, record):
+            return None
+        found = responses.of(record)
+        if not (found.curves or found.steady):
+            raise _Unusable("; ".join(found.notes) or "it has no response to a drive in 4 points")
+        kind = found.curves[0].quantity if found.curves else STARTUP
+        test = Test(kind, found, kind != STARTUP or _is_named(step), record)
+        if record.before and record.before not in (each.record for each in earlier):
+            found.notes.append("its creep is not among the files, and is taken to have been steady")
+    if lost := x.left_out:
+        test.found.notes.append(
             f"{lost} of {len(step)} points are left out: flagged, or without a number"
         )
     if x.nominal:
-        test.notes.append("its file does not say how large the step was, so it is taken as small")
-    if geometry.of(step) == geometry.PLATES and kind != EXTENSION and not test.steady:
-        test.notes.append("it is from plates, and is taken as the flow at their mean radius")
+        test.found.notes.append(
+            "its file does not say how large the step was, so it is taken as small"
+        )
+    if geometry.of(step) == geometry.PLATES and test.kind != EXTENSION and test.found.curves:
+        test.found.notes.append("it is from plates, and is taken as the flow at their mean radius")
     return test
 
 
-def _needed(signal: Array | None, what: str) -> Array:
-    if signal is None:
-        raise _Unusable(f"it has no {what}")
-    return signal
+def _record(step: Step, x: Signals, last: Record | None, earlier: list[Test]) -> Record:
+    if _is_a_recovery(step) and x.strain is not None:
+        return _recovery(x, last, earlier)
+    if not (driven := records.driven(x)):
+        raise _Unusable("none of its strain, rate and stress is held or ramped over several points")
+    alone = Record(x, driven, onsets.of_a_record(x.t, x.own_clock))
+    if last is None or last.signals.stretched != x.stretched:
+        return alone
+    gap = float(x.t[0] - last.signals.t[-1])
+    if not x.own_clock and 0 <= gap <= 2 * np.diff(last.signals.t).max() + alone.onset.lead:
+        return Record(x, driven, onsets.after(x.t, gap) if gap else Onset(0.0), last)
+    assert x.stress is not None and last.signals.stress is not None
+    then = np.nanmedian(last.signals.stress[-3:])
+    same_stress = driven != STRESS and x.t[0] == 0 and abs(x.stress[0] - then) < _SAME * abs(then)
+    is_idle = not alone.own_drive[1].any() or _keeps_its_strain(alone, last)
+    return replace(alone, before=last) if is_idle or same_stress else alone
 
 
-def _held(test: Test, signal: Array, what: str) -> tuple[float, Array]:
-    """The value at which the drive is held, and whether it had been reached at each point."""
-    from scipy.ndimage import median_filter
-
-    if not (level := _level(signal)):
-        raise _Unusable(f"its {what} is not constant")
-    off = median_filter(np.abs(np.nan_to_num(signal / level) - 1), 5, mode="nearest") > _SETTLED
-    first = np.flatnonzero(off[: len(off) * 3 // 4]).max(initial=-1) + 1
-    if first > 1:
-        test.notes.append(f"its first {first} points are left out: the {what} was not yet reached")
-    return level, np.arange(len(off)) >= first
+def _keeps_its_strain(record: Record, last: Record) -> bool:
+    """Whether it holds the strain at which a flow before it has stopped."""
+    now, then = record.signals.strain, last.signals.strain
+    if record.driven != records.STRAIN or now is None or then is None:
+        return False
+    return bool(abs(now[-1] - then[-1]) < 0.05 * np.ptp(then[np.isfinite(then)][len(then) // 2 :]))
 
 
-def _add(test: Test, quantity: str, t: Array, y: Array, kept: Array, drive: Drive) -> None:
-    rows = (t > 0) & np.isfinite(y) & (np.abs(y) < 1e15)
-    test.curves.append(Curve(quantity, t[rows], y[rows], kept[rows], drive=drive))
-
-
-def _relaxation(test: Test, x: Signals) -> None:
-    size, kept = _held(test, _needed(x.strain, "strain"), "strain")
-    _add(test, RELAXATION, x.t, np.sign(size) * _needed(x.stress, "stress"), kept, Drive(abs(size)))
-
-
-def _creep(test: Test, x: Signals) -> None:
-    size, kept = _held(test, _needed(x.stress, "stress"), "stress")
-    strain = _needed(x.strain, "strain")
-    test.strain = float(strain[np.isfinite(strain)][-1])
-    start = strain[0] if x.t[0] == 0 else 0
-    _add(test, CREEP, x.t, np.sign(size) * (strain - start), kept, Drive(abs(size)))
-
-
-def _recovery(test: Test, x: Signals, before: Test | None, earlier: list[Test]) -> None:
-    """Its strain may go on from the creep's or start anew, and count forwards or backwards."""
-    strain, stress = _needed(x.strain, "strain"), abs(_level(x.stress) or 0)
-    creeps = [
-        each
-        for each in ([before] if before else earlier)
+def _recovery(x: Signals, last: Record | None, earlier: list[Test]) -> Record:
+    """Return the record of a step that is called a recovery. Any stress that it lists is that of
+    its creep, which may be in another file, or in none."""
+    assert x.stress is not None and x.strain is not None
+    listed, free = abs(float(np.nanmedian(x.stress))), replace(x, stress=0 * x.t)
+    alike = [
+        each.record
+        for each in earlier
         if each.kind == CREEP
-        and (drive := each.curves[0].drive)
-        and (before or np.isclose(drive.size, stress, _SETTLED, 0))
+        and each.record
+        and (x.nominal or np.isclose(abs(each.record.own_drive[1][-1]), listed, 0.05, 0))
     ]
-    first, last = (float(np.nanmedian(each)) for each in (strain[:3], strain[-3:]))
-    if creeps and (drive := creeps[-1].curves[0].drive):
-        held = Drive(0, drive.size, float(creeps[-1].curves[0].x[-1]))
-        start = min(0, creeps[-1].strain, key=lambda level: abs(first - level))
-        strain = strain * (drive.size / stress if x.nominal else 1)
-    elif stress and abs(first) < abs(last):
-        held, start = Drive(0, stress, _LONG * float(x.t[-1])), 0
-        test.notes.append("its creep is not among the files, and is taken to have been steady")
-    else:
+    onset = onsets.of_a_record(x.t, x.own_clock)
+    if last and not x.own_clock and x.t[0] > last.signals.t[-1]:
+        onset = onsets.after(x.t, float(x.t[0] - last.signals.t[-1]))
+    if creep := last or next(reversed(alike), None):
+        stress = abs(creep.history(STRESS)[1][-1])
+        free = replace(free, strain=x.strain * stress / listed) if x.nominal else free
+        return Record(free, STRESS, onset, creep)
+    if not listed or abs(np.nanmedian(x.strain[:3])) > abs(np.nanmedian(x.strain[-3:])):
         raise _Unusable("the creep before it is not known")
-    _add(test, RECOVERY, x.t, np.sign(last - first) * (strain - start), x.t > 0, held)
+    t = np.linspace(0, _LONG * np.ptp(x.t), 10)
+    assumed = replace(x, t=t, strain=0 * t, rate=None, stress=listed + 0 * t, normal=None)
+    return Record(free, STRESS, onset, Record(assumed, STRESS, Onset(0.0)))
 
 
-def _constant_rate(test: Test, x: Signals, before: Test | None, goes_on: bool) -> None:
-    stress, rate = _needed(x.stress, "stress"), _needed(_rate(x), "rate")
-    last = before.curves[0] if before and before.kind == STARTUP else None
-    stopped = bool(last and last.drive and abs(np.nanmedian(rate)) < 1e-3 * last.drive.size)
-    size, kept = (0.0, x.t > 0) if stopped else _held(test, rate, "rate")
-    sign, drive = np.sign(size or np.nansum(stress)), Drive(abs(size))
-    if last and last.drive:
-        same_stress = x.t[0] == 0 and abs(sign * stress[0] / last.y[-1] - 1) < 4 * _SETTLED
-        if stopped or goes_on or same_stress:
-            drive = Drive(abs(size), last.drive.size, float(last.x[-1]))
-    _add(test, test.kind, x.t, sign * stress, kept, drive)
-    if test.kind == STARTUP and size and (level := _level(stress[kept])):
-        test.steady = bool(np.nanpercentile(np.abs(stress[kept] / level - 1), 97) < _SETTLED)
-    if test.steady:
-        test.notes.append("its stress is steady from the first good point, so it gives a viscosity")
-    if x.normal is None or test.steady or not np.nan_to_num(x.normal).any():
-        return
-    normal = x.normal - (x.normal[0] if x.t[0] == 0 and not drive.before else 0)
-    low, high = np.nanpercentile(normal, [10, 90])
-    if high - low > curves.CLEAR_OF_NOISE * np.nanmedian(np.abs(np.diff(normal))) and high > -low:
-        _add(test, STARTUP_N1, x.t, normal, kept, drive)
-    else:
-        test.notes.append("its normal stress is left out: it is an offset or noise")
-
-
-def _sinusoid(t: Array, strain: Array) -> tuple[float, float, float] | None:
-    """The amplitude, the angular frequency and the phase, if the strain is one."""
-    from scipy.optimize import minimize_scalar
-
-    t, strain = t[np.isfinite(strain)], strain[np.isfinite(strain)]
-    swing = strain - (strain.max() + strain.min()) / 2
-    sides = np.sign(swing[np.abs(swing) > np.ptp(strain) / 4])
-    if not (turns := int(np.count_nonzero(np.diff(sides)))):
-        return None
-
-    def fitted(omega: float) -> tuple[float, Array]:
-        basis = np.column_stack([np.sin(omega * t), np.cos(omega * t), 1 + 0 * t])
-        found = np.linalg.lstsq(basis, strain)[0]
-        return float(np.std(strain - basis @ found)), found
-
-    grid = np.pi / np.ptp(t) * np.linspace(max(turns - 1, 1.5), turns + 2, 13)
-    n = int(np.argmin([fitted(omega)[0] for omega in grid]))
-    bounds = grid[max(n - 1, 0)], grid[min(n + 1, len(grid) - 1)]
-    close = {"xatol": 1e-9 * grid[0]}
-    omega = minimize_scalar(lambda x: fitted(x)[0], bounds=bounds, options=close).x
-    miss, (a, b, _) = fitted(omega)
-    whole = omega * np.ptp(t) > 1.8 * np.pi and miss < _SETTLED * np.hypot(a, b)
-    return (float(np.hypot(a, b)), float(omega), float(np.arctan2(b, a))) if whole else None
-
-
-def _oscillation(test: Test, x: Signals) -> None:
-    """The later half of its cycles, folded onto the half cycle in which the strain is positive."""
-    if not (found := _sinusoid(x.t, _needed(x.strain, "strain"))):
-        raise _Unusable("its strain is not a whole cycle of a sine")
-    size, omega, phase = found
-    cycles = max(int(omega * np.ptp(x.t) / (4 * np.pi)), 1)
-    late = x.t >= x.t[-1] - cycles * 2 * np.pi / omega
-    halves, angle = np.divmod(omega * x.t[late] + phase, np.pi)
-    stress = _needed(x.stress, "stress")[late]
-    stress = (stress - (np.nanmax(stress) + np.nanmin(stress)) / 2) * (-1) ** halves
-    order = np.argsort(angle)
-    drive = Drive(size, frequency=omega)
-    _add(test, OSCILLATION, angle[order] / omega, stress[order], angle[order] > 0, drive)
+def _is_a_flow_curve(step: Step, record: Record) -> bool:
+    """Whether its rows are steady states, which lie on a straight line in time only by chance."""
+    if curves.kind(step) not in curves.USABLE:
+        return False
+    polygon = record.polygon
+    is_held = np.diff(polygon.values) == 0
+    share = np.diff(polygon.corners)[is_held & polygon.is_long].sum() / polygon.corners[-1]
+    says_so = step.has(name.VISCOSITY) or _is_called(step, "flow|flie|sweep|curve")
+    return bool(share < 0.5 and says_so and not _is_called(step, _IN_TIME))
 
 
 def curves_of(tests: dict[Step, Test], numbers: dict[Step, int]) -> list[Curve]:
     """Their notes go to the steps' sources. A file's steady start-ups are one flow curve."""
     found, flows = [], dict[object, list[Step]]()
     for step, test in tests.items():
-        for note in test.notes:
+        for note in test.found.notes:
             step.source.note(f"{step.name}: {note}.")
-        if test.steady:
+        if test.found.steady:
             alike = step.source, geometry.of(step), round(step.temperature or 0)
             flows.setdefault(alike, []).append(step)
-            continue
         share = geometry.MEAN_RADIUS if geometry.of(step) == geometry.PLATES else 1
-        found += [curves.placed(_within(c, share), step, numbers[step]) for c in test.curves]
+        share /= geometry.reported_at(step)
+        found += [curves.placed(scaled(c, share), step, numbers[step]) for c in test.found.curves]
     for steps in flows.values():
-        ours = [tests[step].curves[0] for step in steps]
-        rate, stress = np.transpose([(c.drive.size, _level(c.y[c.kept])) for c in ours if c.drive])
-        flow = Curve(name.VISCOSITY, rate, stress / rate, stress > 0)
+        rate, stress = np.transpose([x for step in steps for x in tests[step].found.steady])
+        flow = Curve(
+            name.VISCOSITY, rate / geometry.reported_at(steps[0]), stress / rate, stress > 0
+        )
         found.append(curves.placed(flow, steps[0], numbers[steps[0]]))
     return found
 
 
-def _within(curve: Curve, share: float) -> Curve:
-    """At this share of the radius. Strains, rates and stresses all fall towards the axis."""
-    if not curve.drive or curve.quantity == EXTENSION:
+def scaled(curve: Curve, share: float) -> Curve:
+    """Return a curve in time at another radius between plates. Strains, rates and stresses all
+    fall in proportion towards the axis."""
+    if not curve.drive or TESTS[curve.quantity] == EXTENSION or share == 1:
         return curve
-    drive = replace(curve.drive, size=share * curve.drive.size, before=share * curve.drive.before)
-    return replace(curve, y=share * curve.y, drive=drive)
+    return replace(curve, y=share * curve.y, drive=curve.drive.scaled(share))

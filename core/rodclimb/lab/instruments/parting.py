@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from rodclimb.aliases import Array, Indices
+from rodclimb.lab.headings import Heading
 from rodclimb.lab.instruments import agreement, curves
 from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments.layout import WithUnit
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 from rodclimb.lab.tables import Table
 from rodclimb.parsing.numbers import number
@@ -24,7 +26,10 @@ _RESULTS = (
 _HALVES = {name.STORAGE: [name.LOSS], name.LOSS: [name.STORAGE]}
 _HALVES |= {normal: [name.VISCOSITY, name.STRESS] for normal in (name.N1, name.PSI1)}
 """Each quantity, and those of which it is the other half."""
+_LABELS = (name.RATE, name.STRESS, name.STRAIN, name.TEMPERATURE)
+"""What a label over a set of columns may give."""
 _SHORTEST_RUN = 4
+_MOMENT = 0.05
 _STAGGERED = 1.2
 """The least factor between the ranges of a master curve's pieces."""
 _MOST_LABELS = 8
@@ -33,6 +38,8 @@ _MOST_LABELS = 8
 
 def side_by_side(table: Table) -> list[Table]:
     """Sets of columns that each have their own frequency or rate, or that share one."""
+    if labelled := _by_labels(table):
+        return labelled
     columns = range(len(table.headings))
     starts = _starts(table)
     if len(starts) > 1:
@@ -56,6 +63,32 @@ def side_by_side(table: Table) -> list[Table]:
         for k in range(count)
     ]
     return [part for group in own if (part := _of_columns(table, group + shared, group)).rows]
+
+
+def _by_labels(table: Table) -> list[Table]:
+    """Return the sets of columns that a first row labels with their drives, such as `0.5 1/s` under
+    a time. Each gains its drive as one more column."""
+    cells = table.rows[0].cells[: len(table.headings)] if table.rows[1:] else []
+    labels = {n: cell for n, cell in enumerate(cells) if isinstance(cell, WithUnit)}
+    quantities = [heading.quantity for heading in table.headings]
+    measured = {n: str(quantities[n]) for n in labels if quantities[n] in name.MEASURED}
+    if all(name.fits(quantity, labels[n].unit) for n, quantity in measured.items()):
+        return []
+    starts = [n for n, quantity in enumerate(quantities) if quantity == quantities[0]]
+    found, below = [], replace(table, rows=table.rows[1:])
+    for first, end in itertools.pairwise([*starts, len(quantities)]):
+        part = _of_columns(below, list(range(first, end)))
+        for label in [labels[n] for n in range(first, end) if n in labels][:1]:
+            fitting = (q for q in _LABELS if name.fits(q, label.unit) and part.column(q) is None)
+            for quantity in itertools.islice(fitting, 1):
+                part = replace(
+                    part,
+                    header=[*part.header, quantity],
+                    headings=[*part.headings, Heading(quantity, label.unit)],
+                    rows=[replace(row, cells=[*row.cells, str(label)]) for row in part.rows],
+                )
+        found += [part] if part.rows else []
+    return found
 
 
 def _common(table: Table, group: list[int]) -> list[int]:
@@ -191,16 +224,11 @@ def _by_temperature(step: Step) -> list[Step]:
 
 
 def _by_time(step: Step) -> list[Step]:
-    """Tests in time: where the clock starts anew, or a constant stress is removed."""
+    """Tests in time, where the clock starts anew."""
     clock = next(filter(step.has, (name.STEP_TIME, name.TIME)), None)
     if not clock or step.frequency:
         return [step]
     cuts = np.diff(step.columns[clock]) < 0
-    if step.has(name.STRESS):
-        stress = np.abs(step.columns[name.STRESS])
-        loaded = stress > 0.5 * np.nanmax(stress)
-        if np.allclose(stress[loaded], np.nanmax(stress), 0.05, 0):
-            cuts |= loaded[:-1] & (stress[1:] < 0.01 * np.nanmax(stress))
     groups = np.split(np.arange(len(step)), np.flatnonzero(cuts) + 1)
     found = _numbered(step, groups) if min(map(len, groups)) > _SHORTEST_RUN else []
     swept = (
@@ -286,12 +314,21 @@ def _by_runs(step: Step) -> list[Step]:
     if len(runs) == 1 or min(map(len, runs)) < _SHORTEST_RUN:
         return [step]
     found = _numbered(step, runs)
-    usable = [curves.kind(part) in curves.USABLE for part in found]
+    usable = [curves.kind(x) in curves.USABLE and not _is_a_moment(x, step) for x in found]
     return (
         found
         if any(usable) and any(np.ptp(x[rows]) <= 1e-3 * abs(x[rows[0]]) for rows in runs)
         else [step]
     )
+
+
+def _is_a_moment(part: Step, whole: Step) -> bool:
+    """Whether it is over so soon that it is a motor's rise, and no sweep of the rate."""
+    clock = next(filter(whole.has, (name.STEP_TIME, name.TIME)), None)
+    if not clock or whole.frequency:
+        return False
+    own, every = (np.nanmax(x) - np.nanmin(x) for x in (part.columns[clock], whole.columns[clock]))
+    return bool(own < _MOMENT * every)
 
 
 def _by_data(step: Step) -> list[Step]:

@@ -1,10 +1,12 @@
 """RepTate's files: a first line such as T=160;chem=PE;gdot=0.1; and rows of numbers.
 
-The suffix says what the columns hold. RepTate skips any headings, so files carry wrong ones.
+The suffix says what the columns hold. RepTate obeys a line that has its own names for them, and
+skips any other headings, so files carry wrong ones.
 """
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from rodclimb.cases import reptate_shift
 from rodclimb.cases.shift import Shift
@@ -20,14 +22,28 @@ SWEEPS = (".tts", ".osc")
 OTHERS = (".dls", ".gpc", ".sans")
 """These hold no rheometry."""
 _SWEEP = [Heading(name.FREQUENCY, "rad/s"), Heading(name.STORAGE, "Pa"), Heading(name.LOSS, "Pa")]
+
+
+class _Test(NamedTuple):
+    title: str
+    columns: dict[str, str]
+    """The quantities after the time, in their usual order, by RepTate's names."""
+    keys: tuple[str, ...] = ()
+    """Those of the first line that may hold its drive."""
+    driven: str | None = None
+
+
 _IN_TIME = {
-    ".gt": ("stress relaxation", [name.STRESS], "gamma", name.STRAIN),
-    ".creep": ("creep", [name.STRAIN], "stress", name.STRESS),
-    ".shear": ("start-up", [name.STRESS, name.N1], "gdot", name.RATE),
-    ".uext": ("extension", [name.TENSILE_STRESS], "gdot", name.EXTENSION_RATE),
-    ".laos": ("large oscillation", [name.STRAIN, name.STRESS], None, None),
+    ".gt": _Test("stress relaxation", {"Gt": name.STRESS}, ("gamma",), name.STRAIN),
+    ".creep": _Test("creep", {"strain": name.STRAIN}, ("stress",), name.STRESS),
+    ".shear": _Test(
+        "start-up", {"sigma_xy": name.STRESS, "N1": name.N1}, ("gdot", "edot"), name.RATE
+    ),
+    ".uext": _Test("extension", {"N1": name.TENSILE_STRESS}, ("gdot", "edot"), name.EXTENSION_RATE),
+    ".laos": _Test("large oscillation", {"gamma": name.STRAIN, "sigma": name.STRESS}),
 }
-"""The test, its columns after the time, and the key of the first line that holds its drive."""
+_MODULUS = "1"
+"""The step's strain in a .gt file that gives none, or 0. Its stress is then G(t) itself."""
 
 
 def _parted(sheet: Sheet, columns: int) -> tuple[list[Row], list[Row], str]:
@@ -71,22 +87,49 @@ def in_time(source: Source, sheet: Sheet) -> list[Table]:
     """The file's test, with its drive as one more column. Nothing if it is no such file."""
     if (suffix := source.path.suffix.lower()) not in _IN_TIME:
         return []
-    test, measured, key, driven = _IN_TIME[suffix]
+    test = _IN_TIME[suffix]
     above, data, parameters = _parted(sheet, 2)
     if not data:
         return []
     pairs = re.findall(r"(\w+)\s*=[\s,]*([-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+)?)", parameters)
     values = {word.lower(): value for word, value in pairs}
-    columns, drive = [name.STEP_TIME, *measured], [values[key]] if key in values else []
-    if key and not (drive and number(drive[0])):
-        raise source.error(f"its first line does not say how it was driven, as in `{key}=0.1;`")
+    drive = [values[key] for key in test.keys if number(values.get(key, "0"))][:1]
+    if suffix == ".gt" and not drive:
+        drive = [_MODULUS]
+        source.note("Its first line gives no strain, so that is 1, as RepTate takes it.")
+    if test.keys and not drive:
+        raise source.error(
+            f"its first line does not say how it was driven, as in `{test.keys[0]}=0.1;`"
+        )
     if any("pa-s" in "".join(row.cells[:2]).lower().replace(".", "-") for row in above):
         source.note(
             f"The second column of a {suffix} file is a stress, as RepTate reads it, even where "
             "its heading has the unit of a viscosity."
         )
-    test = "recovery" if suffix == ".creep" and number(values.get("rec", "0")) else test
-    rows = [replace(row, cells=[*map(row.cell, range(len(columns))), *drive]) for row in data]
-    headings = [Heading(q, name.unit_of(q) or "-") for q in [*columns, *filter(None, [driven])]]
-    titles = [Row(0, [parameters.replace(",", ";")]), Row(0, [f"Step name: {test}"])]
+    title = "recovery" if suffix == ".creep" and number(values.get("rec", "0")) else test.title
+    places = _named_columns(above, {"t": name.STEP_TIME, **test.columns})
+    rows = [replace(row, cells=[*map(row.cell, places), *drive]) for row in data]
+    headings = [*places.values(), *map(_in_si, filter(None, [test.driven]))]
+    titles = [Row(0, [parameters.replace(",", ";")]), Row(0, [f"Step name: {title}"])]
     return [Table([], headings, rows, titles, sheet.name)]
+
+
+def _in_si(quantity: str) -> Heading:
+    return Heading(quantity, name.unit_of(quantity) or "-")
+
+
+def _named_columns(above: list[Row], quantities: dict[str, str]) -> dict[int, Heading]:
+    """Return the heading of each column that is used, by its place. A line with the names of the
+    time and of the first quantity gives the places, and perhaps a unit in brackets after each."""
+    for row in reversed(above):
+        words = re.findall(
+            r"([^\s(\[]+)\s*(?:[(\[]([^)\]]*)[)\]])?", " ".join(row.cells).lstrip("# ")
+        )
+        found = {
+            n: Heading(quantities[word], unit) if unit else _in_si(quantities[word])
+            for n, (word, unit) in enumerate(words)
+            if word in quantities
+        }
+        if {*list(quantities.values())[:2]} <= {heading.quantity for heading in found.values()}:
+            return found
+    return dict(enumerate(map(_in_si, quantities.values())))

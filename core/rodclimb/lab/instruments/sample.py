@@ -376,7 +376,7 @@ def within_the_sweep(data: tuple[Curve, ...], notes: list[str]) -> tuple[Curve, 
 
     def rates(curve: Curve) -> Array | float:
         if curve.drive:
-            return curve.drive.size * (TESTS[curve.quantity] == STARTUP)
+            return curve.drive.level if TESTS[curve.quantity] == STARTUP else 0.0
         return curve.x * (curve.quantity not in (STORAGE, LOSS))
 
     cut = tuple(replace(curve, kept=curve.kept & (rates(curve) <= limit)) for curve in data)

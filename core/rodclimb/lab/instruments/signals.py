@@ -39,6 +39,10 @@ class Signals:
     """Whether the size of the drive is not known."""
     own_clock: bool
     """Whether the time counts from the step's own start."""
+    counts_from_its_start: bool
+    """Whether the strain does, as it does beside a compliance and in RepTate's files."""
+    left_out: int
+    """The number of rows that are flagged, or lack a number."""
 
 
 def _column(step: Step, *quantities: str) -> Array | None:
@@ -142,9 +146,23 @@ def of(step: Step, others: Sequence[Step]) -> Signals | None:
     rows = np.flatnonzero(np.isfinite(t) & ~curves.flagged(step))
     if len(np.unique(t[rows])) < _FEWEST:
         return None
-    rows = rows[np.argsort(t[rows], kind="stable")]
+    left_out = len(step) - len(rows)
+    rows = rows[np.unique(t[rows], return_index=True)[1]]
     strain, rate, stress, first_normal = (
         x[rows] if x is not None and np.isfinite(x[rows]).sum() >= _FEWEST else None for x in given
     )
+    left_out += 0 if stress is None else int(np.isnan(stress).sum())
     own_clock = step.has(name.STEP_TIME)
-    return Signals(t[rows], strain, rate, stress, first_normal, stretched, nominal, own_clock)
+    from_its_start = compliance is not None or step.source.path.suffix.lower() == ".creep"
+    return Signals(
+        t[rows],
+        strain,
+        rate,
+        stress,
+        first_normal,
+        stretched,
+        nominal,
+        own_clock,
+        from_its_start,
+        left_out,
+    )

@@ -1,0 +1,61 @@
+"""When a change of the drive came, which was at some time before the first sample that shows it.
+
+A clock may count from anywhere, but an instrument spaces its samples from the start of an interval.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rodclimb.aliases import Array
+
+_SAMPLES = 8
+"""Twice as many are tried for a geometric series."""
+_FEW = 3.0
+"""A clock is believed if it starts within this many intervals before the first sample."""
+_MANY = 20.0
+"""A clock that starts within this many may be right, if the first samples were not logged."""
+
+
+class Onset(NamedTuple):
+    lead: float
+    """The time from the change to the first sample."""
+    earlier: float = 0.0
+    later: float = 0.0
+    """By how much the change may have come earlier or later than that."""
+
+
+def _geometric_lead(t: Array) -> float | None:
+    """Return the lead of samples that are evenly spaced in the logarithm of the time since then."""
+    k = min((len(t) - 1) // 2, _SAMPLES)
+    if k < 2 or (ratio := (t[2 * k] - t[k]) / (t[k] - t[0])) < 1.1:
+        return None
+    lead = (t[k] - t[0]) / (ratio - 1)
+    expected = t[0] + lead * (ratio ** (np.arange(2 * k + 1) / k) - 1)
+    is_geometric = np.all(np.abs(t[: 2 * k + 1] - expected) < np.gradient(expected) / 2)
+    return float(lead) if is_geometric else None
+
+
+def after(t: Array, gap: float) -> Onset:
+    """Return the onset of a change that came within the `gap` before the samples at `t`."""
+    geometric = _geometric_lead(t)
+    if geometric and geometric < 1.05 * gap:
+        return Onset(min(geometric, gap))
+    lead = min(t[1] - t[0], gap) if len(t) > 1 else gap
+    return Onset(lead, gap - lead, lead)
+
+
+def of_a_record(t: Array, own_clock: bool) -> Onset:
+    """Return the onset of a drive that is on at the first sample. The clock counts if the samples
+    bear it out. One that is called the step's `own_clock` counts unless they contradict it."""
+    interval, geometric = float(t[1] - t[0]), _geometric_lead(t)
+    if geometric:
+        # Some instruments lengthen the intervals geometrically, from one that starts at 0.
+        agrees = min(abs(t[0] / x - 1) for x in (geometric, interval)) < 0.5
+        if agrees or (own_clock and 0 < t[0] < geometric):
+            return Onset(float(t[0]))
+        return Onset(geometric, later=max(geometric - interval, 0))
+    if 0 <= t[0] <= (np.ptp(t) if own_clock else _FEW * interval):
+        return Onset(float(t[0]))
+    by_the_clock = t[0] - interval if 0 < t[0] < _MANY * interval else 0.0
+    return Onset(interval, max(interval, float(by_the_clock)), interval)

@@ -1,0 +1,178 @@
+"""The curves of a record: its response after each change of the drive."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.lab.instruments import polygons, records
+from rodclimb.lab.instruments.curves import CLEAR_OF_NOISE, Curve
+from rodclimb.lab.instruments.drives import RECOVERY, STARTUP, STARTUP_N1, STRESS, Drive
+from rodclimb.lab.instruments.records import Record
+
+FEWEST = 4
+_SETTLED = 0.05
+"""A signal has reached its value once it stays this near."""
+_TURNS = 3
+"""A liquid's stress may overshoot and undershoot. One that turns this often is ringing."""
+_PROMINENT = 8.0
+"""In standard deviations of the noise: a smaller swing is no turn."""
+_RETARDED = 2.0
+"""A creep that starts this many times as fast as it ends shows its retardation."""
+_LARGEST_ELASTIC_STRAIN = 1.0
+"""A larger strain is mostly flow. A creep that starts beyond it has carried it over."""
+
+
+@dataclass(eq=False)
+class Responses:
+    curves: list[Curve] = field(default_factory=list)
+    steady: list[tuple[float, float]] = field(default_factory=list)
+    """The rate and the stress of each start-up that was over by the time its rate was reached."""
+    notes: list[str] = field(default_factory=list)
+
+
+def of(record: Record) -> Responses:
+    found = Responses()
+    for n in range(len(record.legs)):
+        drive = record.drive_of(n)
+        if drive.values.any() and record.t[record.rows_of(n)][-1] > record.legs[n].start:
+            _add_a_leg(found, record, n, drive)
+    return found
+
+
+def _add_a_leg(found: Responses, record: Record, n: int, drive: Drive) -> None:
+    rows, quantity = record.rows_of(n), records.quantity_of(drive)
+    t, kept = record.t[rows] - record.legs[n].start, record.is_resolved[rows]
+    if drive.control == STRESS:
+        y, drive = _strain(record, n, t, drive)
+    else:
+        assert record.signals.stress is not None
+        y = record.signals.stress[rows]
+    # The liquid is the same in both senses, so the last push is made the positive one.
+    pushes = drive.values[drive.values != 0]
+    sign = np.sign(drive.integral if drive.is_held_still else pushes[-1]) or 1.0
+    drive, y = drive.scaled(sign), sign * y * (-1 if quantity == RECOVERY else 1)
+    there = (t > 0) & np.isfinite(y) & (np.abs(y) < 1e15)
+    t, y, kept = t[there], y[there], kept[there]
+    if kept.sum() < FEWEST or not _is_a_signal(y):
+        return
+    if (unresolved := len(kept) - int(kept.sum())) > 1:
+        found.notes.append(f"{unresolved} points are left out, as the strain turns too fast there")
+    if ringing := _rings_until(t, y, drive):
+        kept = kept & (t > ringing)
+        found.notes.append(f"its signal rings for {ringing:.2g} s, and those points are left out")
+    if kept.sum() < FEWEST:
+        return
+    if quantity == STARTUP and (stress := _steady_stress(t[kept], y[kept], drive)):
+        found.steady.append((drive.size, stress))
+        found.notes.append("its stress is steady once its rate is reached, so it gives a viscosity")
+        return
+    found.curves.append(Curve(quantity, t, y, kept, drive=drive))
+    if drive.control != STRESS and (normal := _normal_stress(record, n, found.notes)) is not None:
+        curve = Curve(STARTUP_N1, t, normal[there], kept, drive=drive)
+        found.curves.append(curve.at(np.isfinite(curve.y)))
+
+
+def _is_a_signal(y: Array) -> bool:
+    """Whether several points in a row stand clear of the noise."""
+    from scipy.ndimage import median_filter
+
+    return bool(
+        np.abs(median_filter(y, 3, mode="reflect")).max()
+        > _PROMINENT / 2 * np.median(polygons.noise(y))
+    )
+
+
+def _strain(record: Record, n: int, t: Array, drive: Drive) -> tuple[Array, Drive]:
+    """Return the strain since the time `zero` of the drive, which gains that zero's error."""
+    assert record.signals.strain is not None
+    whole, rows = record.signals.strain, record.rows_of(n)
+    strain = whole[rows]
+    if n:
+        earlier = whole[: rows.start]
+        return strain - earlier[np.isfinite(earlier)][-1], drive
+    first = float(np.nanmedian(strain[:3])) if t[0] else float(strain[0])
+    if not t[0]:
+        return strain - first, drive
+    if record.before and (then := record.before.signals.strain) is not None:
+        # It may go on from the step before or start anew, and a recovery may count either way.
+        zero = min(0.0, then[np.isfinite(then)][-1], key=lambda level: abs(first - level))
+        pushed = drive.values[np.flatnonzero(drive.values)[-1]]
+        is_reversed = not drive.level and (np.nanmedian(strain[-3:]) - first) * pushed > 0
+        return (zero - strain if is_reversed else strain - zero), drive
+    if record.signals.counts_from_its_start:
+        return strain, drive
+    known = np.isfinite(strain)
+    sign = np.sign(drive.values[-1])
+    reached, error = _strain_at_the_first_sample(t[known], sign * strain[known])
+    return strain - strain[known][0] + sign * reached, replace(drive, zero_error=error)
+
+
+def _strain_at_the_first_sample(t: Array, strain: Array) -> tuple[float, float]:
+    """Return how far the creep had come by then, and the standard error of that.
+
+    The first samples are continued back to t = 0 as a power law. The recorded strain stands if it
+    agrees with that, or if they show no retardation: it may then be an elastic jump.
+    """
+    early = slice(0, max(int(np.searchsorted(t, 3 * t[0])), 5))
+    bend, slope, _ = np.polyfit(t[early] / t[0] - 1, strain[early], 2)
+    power = np.clip(1 + 2 * bend / slope, 0.15, 1) if slope > 0 else 1
+    expected = max(float(slope / power), float(polygons.noise(strain)[0]), 1e-300)
+    late = (strain[-1] - strain[len(t) // 2]) / (t[-1] - t[len(t) // 2])
+    if abs(np.log(max(strain[0], 1e-300) / expected)) < 1:
+        return float(strain[0]), abs(strain[0] - expected) / 2
+    if slope / t[0] > _RETARDED * late:
+        return expected, 1.5 * expected
+    if expected < strain[0] < _LARGEST_ELASTIC_STRAIN:
+        return float(strain[0]), float(strain[0])
+    return expected, min(float(np.ptp(strain)), _LARGEST_ELASTIC_STRAIN) / 2
+
+
+def _rings_until(t: Array, y: Array, drive: Drive) -> float:
+    """Return the time by which a signal has stopped swinging under a steady drive, or else 0. Such
+    swings are those of the instrument's inertia or of its control loop."""
+    from scipy.signal import find_peaks
+
+    scatter = polygons.noise(y)
+    share = np.median(scatter / np.maximum(np.abs(y), 1e-300))
+    quiet = np.median(scatter[len(y) // 2 :])
+    least = np.maximum(_PROMINENT * quiet, max(_PROMINENT * min(share, 0.03), 0.02) * np.abs(y))
+    turns = np.sort(np.concatenate([find_peaks(x, prominence=least)[0] for x in (y, -y)]))
+    # Those that come much later than the ones before them are noise, or outliers.
+    spans = np.diff(t[turns], prepend=0)
+    is_late = spans[1:] > 5 * np.maximum.accumulate(spans)[:-1]
+    turns = turns[: 1 + int(np.argmax(np.append(is_late, True)))]
+    if len(turns) < _TURNS or turns[0] > len(t) / 4:
+        return 0.0
+    return float(1.5 * t[turns[-1]])
+
+
+def _steady_stress(t: Array, stress: Array, drive: Drive) -> float | None:
+    """Return the stress of a start-up whose transient is over before its rate is reached and
+    sampled. By then the strain is large, and the record is one point of a flow curve."""
+    is_off = np.abs(drive.at(t) / drive.size - 1) > _SETTLED
+    reached = stress[(first := np.flatnonzero(is_off).max(initial=-1) + 1) :]
+    if len(reached) < FEWEST or drive.size * t[first] < _LARGEST_ELASTIC_STRAIN:
+        return None
+    if not (level := float(np.median(reached[len(reached) // 2 :]))) > 0:
+        return None
+    return level if np.percentile(np.abs(reached / level - 1), 97) < _SETTLED else None
+
+
+def _normal_stress(record: Record, n: int, notes: list[str]) -> Array | None:
+    whole, rows = record.signals.normal, record.rows_of(n)
+    if whole is None or not np.nan_to_num(whole).any():
+        return None
+    at_rest = np.flatnonzero(~np.logical_or.accumulate(record.t > _first_push(record)))
+    normal = whole[rows] - (np.nanmedian(whole[at_rest]) if at_rest.size else 0)
+    low, high = np.nanpercentile(normal, [10, 90])
+    if high - low > CLEAR_OF_NOISE * np.nanmedian(np.abs(np.diff(normal))) and high > -low:
+        return normal
+    notes.append("its normal stress is left out: it is an offset or noise")
+    return None
+
+
+def _first_push(record: Record) -> float:
+    """Return the time until which the liquid is at rest."""
+    times, values = record.history(record.control)
+    return float(times[max(int(np.argmax(values != 0)) - 1, 0)])
