@@ -32,15 +32,23 @@ def real(pattern):
     return sorted(Path(folder, "reptate").glob(pattern))
 
 
+def relaxed(folder, strain):
+    t, path = np.geomspace(1e-3, 300, 110), folder / "a.gt"
+    np.savetxt(path, np.c_[t, 40 * strain * np.exp(-t / 3)], header=f"gamma={strain};", comments="")
+    return rodclimb.characterise("oldroyd_b", path).summary
+
+
 def test_one_mode_is_found_from_its_relaxation(tmp_path):
-    t = np.geomspace(1e-3, 300, 110)
-    np.savetxt(
-        path := tmp_path / "a.gt", np.c_[t, 20 * np.exp(-t / 3)], header="gamma=0.5;", comments=""
-    )
-    found = rodclimb.characterise("oldroyd_b", path).summary
+    found = relaxed(tmp_path, 0.01)
     (mode,) = found["modes"]
     assert (mode["relaxation_time_s"], mode["modulus_Pa"]) == pytest.approx((3, 40), rel=1e-3)
     assert found["intervals"][VISCOSITY_0][1] is None and "solvent" in found["warnings"][0]
+
+
+def test_a_large_step_gives_the_same_mode_less_surely(tmp_path):
+    """Its way back to small strains rests on the model, which may be wrong."""
+    small, large = (relaxed(tmp_path, strain) for strain in (0.01, 0.5))
+    assert len(large["modes"]) == 1 and width(large, PSI1, 720) > 2 * width(small, PSI1, 720)
 
 
 def test_creep_and_recovery_reach_the_modes_that_a_sweep_misses(tmp_path):
@@ -118,8 +126,11 @@ def test_a_test_at_another_temperature_must_lie_on_the_others(tmp_path):
 
 
 def test_reptates_maxwell_mode():
-    (mode,) = rodclimb.characterise("giesekus", real("maxwell.gt")).summary["modes"]
-    assert (mode["relaxation_time_s"], mode["modulus_Pa"]) == pytest.approx((1, 1), rel=1e-3)
+    """Its strain is 1, so the time is found together with α, and is less sure than the modulus."""
+    found = rodclimb.characterise("giesekus", real("maxwell.gt")).summary
+    (mode,) = found["modes"]
+    assert mode["modulus_Pa"] == pytest.approx(1, rel=1e-3)
+    assert abs(np.log(found[PSI1] / 2)) < width(found, PSI1, 2) / 20
 
 
 @pytest.mark.validation

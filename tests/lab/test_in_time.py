@@ -176,14 +176,29 @@ def test_a_slow_motor_leaves_only_a_viscosity_of_a_fast_liquid(tmp_path):
     rates, t = np.geomspace(0.1, 100, 7), np.geomspace(0.001, 30, 200)
     flow = {"Shear rate,1/s": rates, "Stress,Pa": 2 * rates, "Torque,μN.m": 120 * rates}
     text = step("Flow sweep", flow | {"Velocity,rad/s": rates / 12})
-    for rate in (1, 10):
+    for rate in (10, 30):
         reached = rate * (1 - np.exp(-t / 0.05))
         raw = {"Torque,μN.m": 126 * reached, "Displacement,rad": (rate * t - 0.05 * reached) / 12}
         text += step("Stress growth", {"Step time,s": t} | raw)
     found = read(tmp_path, text)
     curve = found.curves[1]
-    assert np.array([curve.x, curve.y]) == pytest.approx(np.array([[1, 10], [2.1, 2.1]]), rel=1e-3)
+    assert np.array([curve.x, curve.y]) == pytest.approx(np.array([[10, 30], [2.1, 2.1]]), rel=1e-3)
     assert curve.quantity == "viscosity" and "not yet reached" in " ".join(found.notes)
+
+
+def test_a_motors_rise_is_one_drive_whose_first_points_are_left_out(tmp_path):
+    t = np.geomspace(0.001, 30, 200)
+    rate = 1 - np.exp(-t / 0.05)
+    columns = {"Step time,s": t, "Strain,-": t - 0.05 * rate, "Stress,Pa": 2 * rate + (1 - rate)}
+    (curve,) = read(tmp_path, step("Stress growth", columns)).curves
+    assert curve.drive.at(t[t > 0.01]) == pytest.approx(rate[t > 0.01], abs=0.015)
+    assert curve.x[curve.kept][0] == pytest.approx(0.05 * np.log(20), rel=0.1)
+
+
+def test_a_clock_that_counts_from_elsewhere_is_set_by_the_spacing_of_the_samples(tmp_path):
+    columns = {"Time,s": 500 + T, "Shear rate,1/s": 2, "Stress,Pa": 2 * GROWTH}
+    (curve,) = read(tmp_path, step("Start-up", columns)).curves
+    assert curve.x == pytest.approx(T, rel=0.02)
 
 
 def test_a_held_rate_is_used_only_if_it_is_called_a_start_up_or_is_alone(tmp_path):
@@ -214,7 +229,11 @@ def test_cycles_are_folded_onto_one_half_without_the_offset(tmp_path):
         "Stress,Pa": 0.7 + stress(0.8 * t + 1),
     }
     (curve,) = read(tmp_path, step("Oscillation", columns)).curves
-    assert (curve.drive.size, curve.drive.frequency) == pytest.approx((2.5, 0.8))
+    assert curve.drive.frequency == pytest.approx(0.8)
+    t = np.linspace(0, np.pi / 0.8, 4001)
+    assert np.trapezoid(curve.drive.at(t) * np.cos(0.8 * t), t) == pytest.approx(
+        2.5 * np.pi / 2, 1e-5
+    )
     assert curve.y == pytest.approx(stress(0.8 * curve.x), abs=0.01)
     assert 0 < curve.x.min() < curve.x.max() < np.pi / 0.8
 
@@ -223,11 +242,6 @@ def test_cycles_are_folded_onto_one_half_without_the_offset(tmp_path):
     ("text", "words"),
     [
         (
-            step("Creep", {"Step time,s": T, "Stress,Pa": T, "Strain,%": T}),
-            "stress is not constant",
-        ),
-        (step("Creep", {"Time,s": 500 + T, "Stress,Pa": 2, "Strain,%": T}), "when it began"),
-        (
             step("Recovery", {"Step time,s": T, "Stress,Pa": 0, "Strain,%": 9 - DELAYED}),
             "creep before",
         ),
@@ -235,7 +249,7 @@ def test_cycles_are_folded_onto_one_half_without_the_offset(tmp_path):
         (f"time (s)\textensional viscosity (Pa s)\n{rows(T, GROWTH)}", "it has no"),
         (f"Sample name\toil\n{CREEP}Sample name\thoney\n{CREEP}", "several samples"),
     ],
-    ids=range(6),
+    ids=range(4),
 )
 def test_what_is_unclear_is_refused_with_the_cause(tmp_path, text, words):
     with pytest.raises(rodclimb.InputError, match=words):

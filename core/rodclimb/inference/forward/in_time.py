@@ -26,6 +26,8 @@ _OVERSHOOT = 15.0
 """Up to this strain the stress may swing, and the steps are kept short in the strain too."""
 _LONGEST_STRETCH = 10.0
 """The Hencky strain up to which the steps resolve an exponential growth. No sample lasts longer."""
+_HARMONIC = 5.0
+"""An oscillation shows modes up to about this many times as fast as its own frequency."""
 _JUMP = 0.02
 """A smaller jump of the drive, as a share of it, does not start the time steps anew."""
 
@@ -86,8 +88,9 @@ def scale(curve: Curve, share: float) -> float:
 
 def as_a_flow_curve(curve: Curve) -> Curve:
     """Roughly, with 1/t for the rate. It serves as a first guess."""
-    drive, y = drive_of(curve), np.abs(curve.y)
+    drive, y, x = drive_of(curve), np.abs(curve.y), 1 / curve.x[::-1]
     if drive.frequency:
+        x = drive.frequency * np.geomspace(1 / np.pi, _HARMONIC, len(y))
         found = y.max() / drive.level + 0 * y
     elif drive.control == STRESS:
         found = drive.size * curve.x / (np.maximum.accumulate(y) + 1e-9 * y.max())
@@ -98,7 +101,7 @@ def as_a_flow_curve(curve: Curve) -> Curve:
     else:
         found = y / drive.level / (3 if drive.control == EXTENSION_RATE else 1)
     found = np.maximum.accumulate(np.maximum(found, 1e-6 * np.abs(found).max() + 1e-30))
-    return replace(curve, quantity=VISCOSITY, x=1 / curve.x[::-1], y=found[::-1], drive=None)
+    return replace(curve, quantity=VISCOSITY, x=x, y=found[::-1], drive=None)
 
 
 def factors_of(curve: Curve, liquids: Liquids) -> Array:

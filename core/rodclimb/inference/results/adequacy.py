@@ -101,8 +101,8 @@ def missed(fit: LawFit, case: Case) -> str | None:
             f"This fit is no result: the measured {second} is {ratio:.2g} times what follows from "
             f"the {first}. Likely causes: {'; '.join(causes)}."
         )
-    if fault := _missed_step(fit, case):
-        return f"This fit is no result: {fault}"
+    if fault := missed_step(fit.reduction.linear, fit.best, case):
+        return fault
     whole = _by_kind(fit, misfits(fit, wild=True))
     for kind, miss in rms(fit).items():
         if (miss := max(miss, float(np.median(np.abs(whole[kind]))))) > MISSED[kind]:
@@ -125,12 +125,18 @@ def missed(fit: LawFit, case: Case) -> str | None:
     return None
 
 
-def _missed_step(fit: LawFit, case: Case) -> str | None:
+def missed_step(linear: Linear, best: Posterior, case: Case) -> str | None:
     """Check each step in time against the prediction. Among several, a bad one hardly shows in
     the RMS of its kind."""
-    linear, levels = fit.reduction.linear, {}
-    each = zip(linear.readings, misfits(fit, True), _shares(fit, *CALIBRATION), strict=True)
-    for readings, gaps, calibration in each:
+    fault = _fault_of_a_step(linear, best, case)
+    return fault and f"This fit is no result: {fault}"
+
+
+def _fault_of_a_step(linear: Linear, best: Posterior, case: Case) -> str | None:
+    levels = {}
+    for term, readings in enumerate(linear.readings):
+        gaps = best.residuals[term] - best.share(term, *OFFSETS, *LIMITS)
+        calibration = best.share(term, *CALIBRATION)
         for n, curve in enumerate(readings.curves):
             rows = readings.curve == n
             if curve.quantity not in NORMAL:
@@ -190,6 +196,12 @@ def doubts(fit: LawFit, case: Case) -> list[str]:
 
 def no_plateau(linear: Linear) -> str:
     readings = linear.readings[-1]
+    if readings.test in TESTS:
+        return (
+            "There is no result: the record is at one rate, and begins too late to tell the "
+            "liquid's delay from the instrument's. So the liquid may have thinned. Add a slower "
+            "test, or a frequency sweep."
+        )
     rates, viscosities = readings.x, readings.y / (readings.x if readings.swept else 1)
     order = [n for n in np.argsort(rates) if readings.quantity[n] != STORAGE]
     if rates.max() < 1.2 * rates.min():

@@ -230,4 +230,6 @@ def newtonian(linear: Linear, case: Case) -> Estimate:
         [("", text)],
         () if swept else (CLIMBING, PSI1, PSI2, RATIO),
     )
+    if timed and (fault := adequacy.missed_step(linear, best, case)):
+        return replace(result, message=fault)
     return result if found.known else replace(result, message=adequacy.no_plateau(linear))

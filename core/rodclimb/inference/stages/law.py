@@ -21,7 +21,14 @@ from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.liquid import Measured, UnknownLiquid, differences
 from rodclimb.inference.model.rheometer import MISS, NORMAL, RULE
 from rodclimb.inference.model.spectrum import SPECTRUM
-from rodclimb.inference.model.transients import FINITE_STRAIN, FLOOR, NOISE, NOT_LINEAR, Transients
+from rodclimb.inference.model.transients import (
+    FINITE_STRAIN,
+    FLOOR,
+    NOISE,
+    NOT_LINEAR,
+    SMALL_STRAIN,
+    Transients,
+)
 from rodclimb.inference.stages.linear import Linear
 from rodclimb.inference.stages.reduction import Reduction
 from rodclimb.lab.instruments.curves import FLOW, Curve
@@ -74,9 +81,9 @@ class LawFit:
     def _hidden(self) -> Array:
         """Return one standard error of the slowest line from what a strong flow may hide.
 
-        A line thins about as 1/(1 + Wi). So one that is slower than the model's, and has that much
-        more viscosity, gives nearly the same stresses under another model. A step of strain hides
-        only the viscosity.
+        A real liquid's stress has grown by a strain of about one, however slow its modes are. So a
+        line that is slower than the model's, and has that much more viscosity, gives nearly the
+        same stresses under another model. A step of strain hides only the viscosity.
         """
         linear, step = self.reduction.linear, np.zeros(len(self.best.z))
         times = self.reduction.spectrum.lines(self.best.z)[0]
@@ -85,7 +92,9 @@ class LawFit:
             last = np.cumsum([len(curve.x) for curve in each.curves]) - 1
             flows = each.flow_rates(linear.spectrum, linear.best.z)[last] * times.max()
             weakest = min(weakest, *zip(np.maximum(each.strains[last], flows), flows, strict=True))
-        step[[len(times) + times.argmax(), times.argmax()]] = np.log1p(weakest) / Z95
+        step[[len(times) + times.argmax(), times.argmax()]] = (
+            np.log1p(np.divide(weakest, SMALL_STRAIN)) / Z95
+        )
         return step
 
     @cached_property

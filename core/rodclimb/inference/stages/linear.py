@@ -50,6 +50,8 @@ _UNSEEN = (0.2, 0.5)
 """The shares of η₀ and of Ψ1 that may be extrapolated."""
 _SPAN = 3.0
 """The least ratio of the data's rates that can show the terminal regime."""
+_TRANSIENT = 0.03
+"""A stress that departs by this share from its steady value, beyond the noise, has a transient."""
 _SIMPLER = 3.0
 """The prior odds for the simpler of two shift laws."""
 
@@ -112,6 +114,8 @@ class Linear:
         tame &= np.isfinite(rates)
         if not tame.any():
             return [True, True]
+        if not self.spectrum.count and self._may_have_thinned():
+            return [True, True]
         # One frequency or one rate is fitted exactly, whatever slower modes the liquid has.
         is_steady = all(each.test == FLOW for each in self.readings)
         if (self.elastic or is_steady) and rates[tame].max() < _SPAN * rates[tame].min():
@@ -123,6 +127,20 @@ class Linear:
         parts = [unseen[0] @ viscosities, unseen[1] * times @ viscosities]
         wholes = [viscosities.sum() + solvent, times @ viscosities]
         return np.logical_or.accumulate(parts > np.multiply(_UNSEEN, wholes)).tolist()
+
+    def _may_have_thinned(self) -> bool:
+        """Whether a liquid that is taken as Newtonian was sheared at one rate only, and still had a
+        transient at a finite strain. That may be the instrument's, or the end of the liquid's."""
+        timed = [each for each in self.readings if isinstance(each, Transients)]
+        if len(timed) < len(self.readings):
+            return False
+        flows = np.concatenate([each.flow_rates(self.spectrum, self.best.z) for each in timed])
+        misses = np.concatenate(self.best.residuals[: len(timed)])
+        is_late = flows * np.concatenate([each.x for each in timed]) > SMALL_STRAIN
+        if is_late.sum() < 2 or flows[is_late].max() > _SPAN * flows[is_late].min():
+            return False
+        misses = misses[is_late] - np.median(misses[is_late])
+        return bool(np.abs(misses).max() > _TRANSIENT + 4 * np.median(np.abs(np.diff(misses))))
 
     @cached_property
     def needs_a_model(self) -> list[bool]:

@@ -315,11 +315,9 @@ def _by_runs(step: Step) -> list[Step]:
         return [step]
     found = _numbered(step, runs)
     usable = [curves.kind(x) in curves.USABLE and not _is_a_moment(x, step) for x in found]
-    return (
-        found
-        if any(usable) and any(np.ptp(x[rows]) <= 1e-3 * abs(x[rows[0]]) for rows in runs)
-        else [step]
-    )
+    # A stretch at rest is the baseline of what follows.
+    is_held = any(np.ptp(x[rows]) < 1e-3 * abs(x[rows[0]]) for rows in runs)
+    return found if any(usable) and is_held else [step]
 
 
 def _is_a_moment(part: Step, whole: Step) -> bool:

@@ -15,6 +15,11 @@ _CLEAR = 6.0
 _CLOSE, _RESOLUTION = 3e-3, 2e-5
 """Nor is one below these shares of the signal there, and of its largest value."""
 _WINDOW = 21
+_BENT, _SMOOTH = 2.0, 8.0
+"""A parabola must leave a residual this many times smaller than a line does: on a long piece, and
+around a short one."""
+_RESTART = 4.0
+"""The least ratio of a gap between samples to each of the next intervals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,11 @@ class Polygon:
     """At those corners."""
     misfit: float
     """The RMS distance of the samples from it, as a share of the signal's size."""
+    slopes: Array
+    """Of the signal at the start and at the end of each piece, in two columns. They differ where
+    the samples show a bend."""
+    is_resolved: Array
+    """For each piece, whether it is long or smooth, so that its samples tell those slopes."""
 
     @property
     def is_long(self) -> Array:
@@ -57,7 +67,9 @@ def fitted(t: Array, signal: Array, has_a_zero: bool = True) -> Polygon:
     scatter, tame = noise(signal), median_filter(signal, 3, mode="nearest")
     if not has_a_zero and np.ptp(tame) <= _CLOSE * min(np.abs(tame).max(), 1):
         level = float(np.median(tame))
-        return Polygon(np.array([0, len(t) - 1]), np.full(2, level), np.std(tame) / abs(level or 1))
+        misfit = np.std(tame) / abs(level or 1)
+        ends = np.array([0, len(t) - 1])
+        return Polygon(ends, np.full(2, level), misfit, np.zeros((1, 2)), np.ones(1, bool))
     size = np.abs(tame - (0 if has_a_zero else tame[0]))
     allowed = _CLEAR * scatter + _CLOSE * size + _RESOLUTION * size.max() + 1e-300
     corners = _corners(t, tame, allowed)
@@ -70,7 +82,27 @@ def fitted(t: Array, signal: Array, has_a_zero: bool = True) -> Polygon:
             values[n : n + 2] = 0.0 if is_nothing else level
     scale = np.abs(values).max() if has_a_zero else np.ptp(values) or np.abs(values).max()
     misses = tame - np.interp(t, t[corners], values)
-    return Polygon(corners, values, float(np.sqrt(np.mean(misses**2)) / scale) if scale else 1.0)
+    misfit = float(np.sqrt(np.mean(misses**2)) / scale) if scale else 0.0
+    return Polygon(corners, values, misfit, *_slopes(t, tame, corners, values))
+
+
+def _slopes(t: Array, signal: Array, corners: Indices, values: Array) -> tuple[Array, Array]:
+    """A piece is bent if a parabola follows its samples far better than a line. A short piece
+    borrows samples from its neighbours for that."""
+    found = np.repeat(np.diff(values) / np.diff(t[corners]), 2).reshape(-1, 2)
+    is_resolved = np.diff(corners) >= LONG
+    for n, (first, last) in enumerate(itertools.pairwise(corners)):
+        if not found[n, 0] or len(t) <= LONG:
+            continue
+        start = (
+            first if is_resolved[n] else np.clip((first + last - LONG) // 2, 0, len(t) - LONG - 1)
+        )
+        rows = slice(start, max(last, start + LONG) + 1)
+        x, y = t[rows], signal[rows]
+        line, parabola = (np.polynomial.Polynomial.fit(x, y, degree) for degree in (1, 2))
+        if (_BENT if is_resolved[n] else _SMOOTH) * np.std(y - parabola(x)) < np.std(y - line(x)):
+            found[n], is_resolved[n] = parabola.deriv()(t[[first, last]]), True
+    return found, is_resolved
 
 
 def _corners(t: Array, signal: Array, allowed: Array) -> Indices:
@@ -94,7 +126,14 @@ def _corners(t: Array, signal: Array, allowed: Array) -> Indices:
         n = corners.index(corner)
         if furthest(corners[n - 1], corners[n + 1])[0] <= 1:
             corners.remove(corner)
-    return np.array(corners)
+    # An instrument that begins to sample much faster has begun a new interval of its programme.
+    # What it did within that gap may lie on the next piece by chance.
+    intervals = np.diff(t)
+    ahead = np.lib.stride_tricks.sliding_window_view(
+        np.append(intervals[1:], [np.inf] * LONG), LONG
+    )
+    gaps = np.flatnonzero(intervals > _RESTART * ahead.max(axis=1))
+    return np.union1d(corners, np.intersect1d(gaps, corners) + 1)
 
 
 def _least_squares(t: Array, signal: Array, corners: Indices) -> Array:

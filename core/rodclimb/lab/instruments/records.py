@@ -22,6 +22,8 @@ STRAIN, RATE = "strain", "rate"
 """With STRESS, the signals that may be the drive."""
 _NEW = 0.1
 """A change of the drive by this share of its size begins a new curve."""
+_SHARP = 2.0
+"""At a kink the slope changes this many times as much as within the piece before it."""
 _SUDDEN = 1e-4
 """The duration of a step of strain, over the time to the next sample."""
 _LARGEST_STEP = 50.0
@@ -90,7 +92,11 @@ class Record:
             own, ahead = u[n] - u[n - 1], u[n + 1 : end + 1] - u[n]
             onward = own * (t[n + 1 : end + 1] - t[n]) / (t[n] - t[n - 1])
             turns = np.abs(ahead - onward).max() > _NEW * size
-            # The tail of a motor's rise also turns, but it does not move any more.
+            # A smooth drive, such as a motor's rise, turns as much within a piece as at its end.
+            first, last = self.polygon.slopes[n - 1]
+            after = self.polygon.slopes[n : n + 1 if self.polygon.is_resolved[n] else end]
+            turns &= np.abs(after[:, 0] - last).max() > _SHARP * abs(last - first)
+            # The tail of that rise also turns, but it does not move any more.
             if turns and (np.abs(ahead).max() > _NEW * size or abs(own) > size / 2):
                 found.append(n)
         return found
@@ -103,14 +109,26 @@ class Record:
         for leg in self.legs[1:]:
             n = next(n for n, (time, _) in enumerate(points) if time >= self.t[leg.first])
             if points[n][0] == self.t[leg.first]:
-                jump = self._jump(leg.start, points[n - 1][1], points[n][1], leg.onset.lead)
-                points[n:n] = jump if self._is_a_jump(leg) else [(leg.start, points[n - 1][1])]
+                points[n:n] = self._start_of(leg, points[n - 1][1])
         times, values = np.transpose(points)
         if self.driven != STRAIN:
             return times, values
         lasts = np.diff(times) > 0
-        rates = np.diff(values)[lasts] / np.diff(times)[lasts]
-        return np.column_stack([times[:-1], times[1:]])[lasts].ravel(), np.repeat(rates, 2)
+        ends = np.column_stack([times[:-1], times[1:]])[lasts]
+        rates = np.repeat(np.diff(values)[lasts] / np.diff(times)[lasts], 2).reshape(-1, 2)
+        for start, end, slopes in zip(t[:-1], t[1:], self.polygon.slopes, strict=True):
+            if slopes[0] != slopes[1]:
+                rates[(ends[:, 0] == start) & (ends[:, 1] == end)] = slopes
+        return ends.ravel(), rates.ravel()
+
+    def _start_of(self, leg: Leg, old: float) -> list[tuple[float, float]]:
+        """Return the corners at the start of a leg whose first sample is a corner too."""
+        if not self._is_a_jump(leg):
+            return [(leg.start, old)]
+        n = int(np.searchsorted(self.polygon.corners, leg.first))
+        t, u = self.t[self.polygon.corners[n : n + 2]], self.polygon.values[n : n + 2]
+        new = u[0] - leg.onset.lead * (u[1] - u[0]) / (t[1] - t[0])
+        return self._jump(leg.start, old, float(new), leg.onset.lead)
 
     def _is_a_jump(self, leg: Leg) -> bool:
         """Whether the change took less than one interval. A strain may merely turn within one."""
@@ -193,8 +211,8 @@ class Record:
         does not tell its rate."""
         if self.driven != STRAIN:
             return np.ones(len(self.t), bool)
-        is_long = self.polygon.is_long
-        return np.append(is_long[0], np.repeat(is_long, np.diff(self.polygon.corners)))
+        pieces = self.polygon.is_resolved
+        return np.append(pieces[0], np.repeat(pieces, np.diff(self.polygon.corners)))
 
 
 def signal_of(signals: Signals, name: str) -> Array | None:

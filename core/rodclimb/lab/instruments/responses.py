@@ -7,7 +7,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.lab.instruments import polygons, records
 from rodclimb.lab.instruments.curves import CLEAR_OF_NOISE, Curve
-from rodclimb.lab.instruments.drives import RECOVERY, STARTUP, STARTUP_N1, STRESS, Drive
+from rodclimb.lab.instruments.drives import CREEP, RECOVERY, STARTUP, STARTUP_N1, STRESS, Drive
 from rodclimb.lab.instruments.records import Record
 
 FEWEST = 4
@@ -58,14 +58,20 @@ def _add_a_leg(found: Responses, record: Record, n: int, drive: Drive) -> None:
         return
     if (unresolved := len(kept) - int(kept.sum())) > 1:
         found.notes.append(f"{unresolved} points are left out, as the strain turns too fast there")
+    if (reached := _reached(t, drive)) > 1:
+        kept = kept & (t >= t[reached])
+        found.notes.append(
+            f"{reached} points are left out, as its drive was not yet reached and the torque also "
+            "accelerated the rotor"
+        )
     if ringing := _rings_until(t, y, drive):
         kept = kept & (t > ringing)
         found.notes.append(f"its signal rings for {ringing:.2g} s, and those points are left out")
     if kept.sum() < FEWEST:
         return
-    if quantity == STARTUP and (stress := _steady_stress(t[kept], y[kept], drive)):
-        found.steady.append((drive.size, stress))
-        found.notes.append("its stress is steady once its rate is reached, so it gives a viscosity")
+    if quantity in (STARTUP, CREEP) and (flow := _steady_flow(t[kept], y[kept], drive)):
+        found.steady.append(flow)
+        found.notes.append("its flow is steady once its drive is reached, so it gives a viscosity")
         return
     found.curves.append(Curve(quantity, t, y, kept, drive=drive))
     if drive.control != STRESS and (normal := _normal_stress(record, n, found.notes)) is not None:
@@ -142,21 +148,31 @@ def _rings_until(t: Array, y: Array, drive: Drive) -> float:
     spans = np.diff(t[turns], prepend=0)
     is_late = spans[1:] > 5 * np.maximum.accumulate(spans)[:-1]
     turns = turns[: 1 + int(np.argmax(np.append(is_late, True)))]
-    if len(turns) < _TURNS or turns[0] > len(t) / 4:
+    if len(turns) < _TURNS or t[turns[0]] > t[-1] / 4:
         return 0.0
     return float(1.5 * t[turns[-1]])
 
 
-def _steady_stress(t: Array, stress: Array, drive: Drive) -> float | None:
-    """Return the stress of a start-up whose transient is over before its rate is reached and
-    sampled. By then the strain is large, and the record is one point of a flow curve."""
-    is_off = np.abs(drive.at(t) / drive.size - 1) > _SETTLED
-    reached = stress[(first := np.flatnonzero(is_off).max(initial=-1) + 1) :]
-    if len(reached) < FEWEST or drive.size * t[first] < _LARGEST_ELASTIC_STRAIN:
+def _reached(t: Array, drive: Drive) -> int:
+    """Return the first sample from which a drive stays near the value that it ends up holding."""
+    values = drive.at(t)
+    is_off = np.abs(values - values[-1]) > _SETTLED * abs(values[-1])
+    first = int(np.flatnonzero(is_off).max(initial=-1)) + 1
+    is_held = values[-1] and not drive.is_held_still and t[first] < t[-1] / 2
+    return first if is_held else 0
+
+
+def _steady_flow(t: Array, y: Array, drive: Drive) -> tuple[float, float] | None:
+    """Return the rate and the stress of a flow that is steady from the first of these samples. If
+    the strain is large by then, the record is one point of a flow curve."""
+    if drive.control == STRESS:
+        apart = max(len(t) // 10, 1)
+        y = (y[apart:] - y[:-apart]) / (t[apart:] - t[:-apart])
+    if not (level := float(np.median(y[len(y) // 2 :]))) > 0:
         return None
-    if not (level := float(np.median(reached[len(reached) // 2 :]))) > 0:
-        return None
-    return level if np.percentile(np.abs(reached / level - 1), 97) < _SETTLED else None
+    rate, stress = (level, drive.size) if drive.control == STRESS else (drive.size, level)
+    is_steady = np.percentile(np.abs(y / level - 1), 97) < _SETTLED
+    return (rate, stress) if is_steady and rate * t[0] >= _LARGEST_ELASTIC_STRAIN else None
 
 
 def _normal_stress(record: Record, n: int, notes: list[str]) -> Array | None:
