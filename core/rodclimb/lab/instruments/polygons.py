@@ -72,7 +72,10 @@ def fitted(t: Array, signal: Array, has_a_zero: bool = True) -> Polygon:
         return Polygon(ends, np.full(2, level), misfit, np.zeros((1, 2)), np.ones(1, bool))
     size = np.abs(tame - (0 if has_a_zero else tame[0]))
     allowed = _CLEAR * scatter + _CLOSE * size + _RESOLUTION * size.max() + 1e-300
-    corners = _corners(t, tame, allowed)
+    # What follows a baseline is cut in the same way however long that is.
+    rest = max(int(np.argmax(np.abs(tame - tame[0]) > _CLEAR * scatter)) - 1, 0)
+    rest = rest if rest >= LONG and np.ptp(tame[: rest + 1]) == 0 else 0
+    corners = np.union1d([0], rest + _corners(t[rest:], tame[rest:], allowed[rest:]))
     values = _least_squares(t, np.where(np.abs(signal - tame) > allowed, tame, signal), corners)
     for n, (first, last) in enumerate(itertools.pairwise(corners)):
         rows = slice(first, last + 1)
