@@ -133,7 +133,13 @@ class World:
             waves = zip(self.folds, self.phases, strict=True)
             folds = sum(np.sin(a * d[0] + b * d[2] + phase) for (a, b), phase in waves)
             behind *= 1 + scene.texture / 3 * folds
-        return room + column(scene.backdrop_colour) * behind
+        light = room + column(scene.backdrop_colour) * behind
+        for left, right, top, brightness in scene.cards if spread < 0.1 else ():
+            x = d[0] * scene.distance_in_radii
+            z = (d[2] + np.sin(np.radians(scene.elevation_deg))) * scene.distance_in_radii
+            covered = step(50 * (x - left)) * step(50 * (right - x)) * step(50 * (top - z))
+            light = light + covered * (d[1] > 0) * (np.float32(brightness) - light)
+        return light
 
     def lighting(self, normal):
         """The light that a white matt face sends back."""

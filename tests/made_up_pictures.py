@@ -1,6 +1,6 @@
 """Ray-traced photographs of a climb whose height is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -39,6 +39,7 @@ class Scene:
     backdrop_colour: tuple[float, ...] = (0.75, 0.76, 0.8)
     backdrop_deg: float = 30.0  # half of the angle that it fills, seen from the rod
     texture: float = 0.0  # the backdrop's contrast
+    cards: tuple[tuple[float, ...], ...] = ()  # left, right, top in radii as seen, and brightness
     room: float = 0.07
     lamp: float = 0.03
     lamps_deg: tuple[tuple[float, float], ...] = ((-35.0, 30.0),)  # azimuth and elevation
@@ -134,6 +135,17 @@ def drawn(seed):
         seed=seed,
         **lighting,
     )
+
+
+def cluttered(seed):
+    """That set-up with up to three cards, stands or cables behind the rod."""
+    scene, rng = drawn(seed), np.random.default_rng([seed, 5])
+    cards = []
+    for _ in range(rng.integers(1, 4)):
+        middle, half = rng.uniform(-2.5, 2.5), 10 ** rng.uniform(-0.9, 0.4)
+        top = rng.choice([100, rng.uniform(0.5, 3)])
+        cards.append((middle - half, middle + half, top, rng.choice([0.03, 0.2, 0.5, 0.9])))
+    return replace(scene, cards=tuple(cards))
 
 
 @lru_cache

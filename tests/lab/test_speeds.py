@@ -49,7 +49,8 @@ def test_a_name_gives_its_speed(name, rpm):
     "stem",
     [
         *("interest", "restart", "IMG_0025", "25", "25rpm_40rpm", "rest_after_25rpm", "0_5rps"),
-        *("1,200rpm", "run2_rpm25", "1e2rpm", "1.2.5rpm"),
+        *("1,200rpm", "run2_rpm25", "1e2rpm", "1.2.5rpm", "1_25rps", "2_5rpm", "rps0_5"),
+        *("rps1_25", "oil_rpm12_5", "oil_1-25hz"),
     ],
 )
 def test_a_name_without_one_plain_speed_gets_a_reason(stem):

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.validation
 def scene(seed):
     """For two climbs, the miss in errors and in metres, or the reason for none. Also the contact
     angle's miss in its errors."""
-    rig, names = made.drawn(seed), ["rest.png", "10rpm.png", "20rpm.png"]
+    rig, names = made.cluttered(seed), ["rest.png", "10rpm.png", "20rpm.png"]
     climbs = np.sort(np.random.default_rng([seed, 7]).uniform(0.03, 1.1, 2)) * rig.rod_radius
     truth = dict(zip(names, [0, *climbs], strict=True))
     with TemporaryDirectory() as folder:

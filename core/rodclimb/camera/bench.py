@@ -35,7 +35,7 @@ class Bench:
         reasons = []
         for load in fast[:_TRIED]:
             try:
-                high = View.of(load(), request.rod_at)
+                high = View.of(load(), request.rod_at, rest)
                 view = high.at_rest(rest)
                 top = sighting.of(high.picture, view, view.picture)
             except (Unmeasurable, Unreadable):

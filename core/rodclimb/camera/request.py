@@ -25,6 +25,9 @@ class Request:
     """Metres for one of the file's pixels, and their relative error."""
     rod_at: Rod | None
     line_at: float | None
+    """The row of the front of the line at rest."""
+    lines_at: dict[str, float]
+    """The same in other pictures, by the names of their files."""
     fixed_camera: bool
     start: float
 
@@ -42,14 +45,29 @@ class Request:
             raise InputError(
                 "measure needs --rod-radius, such as 5mm, or --scale, such as 80px/mm."
             )
+        rows = _rows(line_at)
+        if rows.keys() - {""} and (rod_at is None or "" not in rows):
+            raise InputError(
+                "--line-at FILE=ROW needs --rod-at, and the row of the line at rest before it, as "
+                "in --line-at 410,25rpm.jpg=362."
+            )
         return cls(
             None if rod_radius is None else OPTIONS["rod_radius"].stated("rod_radius", rod_radius),
             None if scale is None else _scale(scale),
             None if rod_at is None else _rod(rod_at),
-            None if line_at is None else Option("", low=0).read("line_at", line_at),
+            rows.pop("", None),
+            rows,
             fixed,
             Option("", "s", "s or min").read("start", start),
         )
+
+
+def _rows(given: object) -> dict[str, float]:
+    """Return the marked row of each picture. That of the line at rest has an empty name."""
+    if given is None:
+        return {}
+    pairs = (part.rpartition("=") for part in str(given).split(","))
+    return {name.strip(): Option("", low=0).read("line_at", row) for name, _, row in pairs}
 
 
 def _scale(given: object) -> tuple[float, float]:

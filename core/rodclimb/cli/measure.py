@@ -28,7 +28,11 @@ from rodclimb.storage import folders
 @click.option(
     "--rod-at", metavar="LEFT,RIGHT,ROW", help="Where the bare rod's edges are, in pixels."
 )
-@click.option("--line-at", metavar="ROW", help="Where the front of the line at rest is, in pixels.")
+@click.option(
+    "--line-at",
+    metavar="ROW[,FILE=ROW…]",
+    help="Where the front of the line at rest is, in pixels; and of the line in other pictures.",
+)
 @click.option("--fixed-camera", is_flag=True, help="Whatever moves beside the rod is the liquid.")
 @folder_options
 @time_limit_option

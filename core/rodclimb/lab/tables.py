@@ -31,6 +31,8 @@ class Table:
     """Whether it has no header of its own, and goes on under that of the table before."""
     place: str = ""
     """Where it stands, if it is one of several side by side."""
+    whole: "Table | None" = None
+    """The file's table, if this holds only some of its columns."""
     head: Row | None = None
     """The header as a row of its sheet."""
     remarks: list[Row] = field(default_factory=list)

@@ -13,8 +13,6 @@ from rodclimb.aliases import Array, Indices
 from rodclimb.inference.estimate.optimum import at
 from rodclimb.inference.estimate.posterior import Posterior
 from rodclimb.inference.forward.coefficients import PSI2
-from rodclimb.inference.model.climbs import MISSES
-from rodclimb.inference.results.estimate import Budget
 from rodclimb.inference.results.marginals import Marginals
 from rodclimb.inference.stages.climbs import ClimbFit
 from rodclimb.inference.stages.tangent import Tangent
@@ -24,20 +22,12 @@ _MEDIAN = 0.674
 
 
 def _marginals(tangent: Tangent, holds: bool) -> Marginals:
-    """A law that holds misses by one spread less than the priors' medians. One that does not has
-    moved Ψ2 by the median of its prior."""
+    """At the priors' median sizes. A model that does not hold has moved Ψ2 by the median of its
+    prior."""
     said = np.sqrt(1 - (tangent.departure / tangent.doubt) ** 2)
     tangent = replace(tangent, least_move=0.0 if holds else float(np.tanh(_MEDIAN * said)))
-    priors, problem = tangent.experiment.priors, tangent.problem()
-    if holds:
-        problem = problem.sized({x: priors[x].size * np.exp(-priors[x].spread) for x in MISSES})
-    best = at(problem, np.pad(tangent.z, (0, len(tangent.inputs) + 1)))
+    best = at(tangent.problem(), np.pad(tangent.z, (0, len(tangent.inputs) + 1)))
     return Marginals(ClimbFit(tangent, best, {}), [])
-
-
-def budget(tangent: Tangent, holds: bool = True) -> Budget:
-    """The variance of Ψ2 from each source."""
-    return _marginals(tangent, holds).budget_of(PSI2)
 
 
 class _Variance:

@@ -10,7 +10,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.inference.forward.coefficients import PSI1, derived
-from rodclimb.inference.planning import choice, limits
+from rodclimb.inference.planning import choice, limits, rehearsal
 from rodclimb.inference.planning.survey import Survey
 from rodclimb.inference.stages.tangent import Tangent
 from rodclimb.solution import heating
@@ -36,8 +36,8 @@ _SOURCES = {
     "contact_angle": "The contact angle limits the result. Give --contact-angle with its error, or "
     "light the pictures from behind, so that `measure` finds it.",
     heating.SOURCE: "The rod's heat limits the result: a thinner rod would improve it.",
-    quantities.LAW: "What the law may miss limits the result. A finer resolution would allow "
-    "slower climbs, where that counts for less.",
+    quantities.LAW: "Model discrepancy dominates the uncertainty of Ψ2. A finer resolution would "
+    "allow slower climbs, where it is smaller.",
 }
 
 
@@ -57,24 +57,23 @@ class Design:
         return self.survey.at(self.speeds, self.resolution)
 
     @cached_property
-    def _variances(self) -> dict[str, float]:
-        return choice.budget(self._tangent)
+    def _outcome(self) -> rehearsal.Outcome:
+        return rehearsal.typical(self._tangent, holds=True)
 
     @cached_property
     def budget(self) -> dict[str, float]:
         """The standard errors that add up in quadrature to `error`, from the largest."""
-        parts = sorted(self._variances.items(), key=lambda part: -part[1])
+        parts = sorted(self._outcome.variances.items(), key=lambda part: -part[1])
         return {name: math.sqrt(x) for name, x in parts if x > 1e-4 * parts[0][1]}
 
-    @cached_property
+    @property
     def error(self) -> float:
-        """Of Ψ2, if the law holds."""
-        return math.sqrt(sum(self._variances.values()))
+        """The standard error of Ψ2 that `fit` will print, if the model describes the liquid."""
+        return self._outcome.error
 
     @cached_property
     def error_otherwise(self) -> float:
-        variances = choice.budget(self._tangent, holds=False)
-        return max(math.sqrt(sum(variances.values())), self.error)
+        return max(rehearsal.typical(self._tangent, holds=False).error, self.error)
 
     @property
     def first(self) -> float:

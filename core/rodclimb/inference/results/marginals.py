@@ -45,6 +45,8 @@ class Marginals:
     fit: ClimbFit
     also: list[str]
     """Quantities to report that follow from the free ones."""
+    most_draws: int = 600
+    """Of the errors' sizes."""
 
     @property
     def free(self) -> Free:
@@ -58,7 +60,7 @@ class Marginals:
     def draws(self) -> tuple[list[Posterior], Array, float]:
         # Many points pin the sizes, and each draw then costs more.
         rows = len(self.fit.best.weighted[1])
-        return self.fit.best.over_the_sizes(int(np.clip(30_000 // rows, 48, 600)))
+        return self.fit.best.over_the_sizes(int(np.clip(30_000 // rows, 48, self.most_draws)))
 
     def moments(self, posterior: Posterior) -> tuple[Array, Array, Array]:
         """The step to the mean, what the bounds keep it from, and the covariance."""

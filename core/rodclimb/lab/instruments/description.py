@@ -39,7 +39,8 @@ class Description:
         return {f"given {fact}": str(value) for fact, value in found.items() if value}
 
     def advice(self, table: Table) -> str:
-        return proposals.advice(table, self.option)
+        """Return how to name the columns. The option counts those of the file's whole table."""
+        return proposals.advice(table.whole or table, self.option)
 
 
 def _share(given: float | str | None) -> float | None:

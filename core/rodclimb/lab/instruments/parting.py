@@ -149,6 +149,7 @@ def _of_columns(table: Table, group: list[int], named: list[int] | None = None) 
         rows=[row for row in cut(table.rows, group) if row.numeric],
         titles=[*table.titles, *own],
         place=f"from column {group[0] + 1}",
+        whole=table.whole or table,
     )
 
 

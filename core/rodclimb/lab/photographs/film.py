@@ -15,7 +15,7 @@ from rodclimb.installation import MEND_PHOTOGRAPHS
 from rodclimb.lab.photographs import stills
 from rodclimb.lab.photographs.stills import Pixels, Unreadable
 
-SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm")
+SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mts", ".m2ts")
 MOST_PIXELS = 36_000_000
 """Of one frame. 8K is within it."""
 MOST_FRAMES = 1_000_000
@@ -25,10 +25,13 @@ _SIGNATURES = {
     "mov": rb".{4}(ftyp|moov|mdat|free|wide|skip|pnot)",
     "avi": rb"RIFF.{4}AVI ",
     "matroska": rb"\x1a\x45\xdf\xa3",
+    "mpegts": rb"G.{187}G.{187}G|.{4}G.{191}G.{191}G",
 }
 """By FFmpeg's names. No other demuxer sees the file, so it cannot name other files or URLs."""
 _MATROSKA_PARTS = (b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67")
 """The header, and the segment that holds all else."""
+_HEAD = 512
+"""Bytes that hold a signature. A transport stream's is the start of its first three packets."""
 _THREADS = 4
 """At most. Each holds frames of its own."""
 _JITTER = 0.1
@@ -36,7 +39,7 @@ _JITTER = 0.1
 _MISSING_SECONDS, _MISSING_FRAMES = 0.5, 3
 """A film is truncated if it ends before its stated duration by more than both."""
 _SOUGHT = 2.0
-"""In seconds. An earlier frame is reached by decoding, and so is any in an AVI file."""
+"""In seconds. An earlier frame is reached by decoding, and so is any in an AVI or MTS file."""
 _MOST_PARTS = 100_000
 """Of a container's top level, that are checked against the file's size."""
 _ORIENTATIONS = {(1, 0, 0, 1): 1, (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4}
@@ -79,7 +82,7 @@ def _from_the_key_frame(container: Any, stream: Any, time: float) -> Iterator[tu
     """Frames with their times, from some time before this one."""
     every = _timed(container, stream)
     yield (first := next(every))
-    if container.format.name == "avi" or first[1].pts is None or time < _SOUGHT:
+    if container.format.name in ("avi", "mpegts") or first[1].pts is None or time < _SOUGHT:
         yield from every
         return
     container.seek(first[1].pts + int((time - _SOUGHT / 2) / stream.time_base), stream=stream)
@@ -117,10 +120,10 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
 
 
 def _kind(file: BinaryIO) -> str:
-    head = file.read(16)
+    head = file.read(_HEAD)
     kind = next((k for k, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
     if kind is None:
-        raise Unreadable("it is not a film in MP4, MOV, AVI or MKV format")
+        raise Unreadable("it is not a film in MP4, MOV, AVI, MKV or MTS format")
     size, at = stills.size_of(file), 0
     for _ in range(_MOST_PARTS):
         file.seek(at)

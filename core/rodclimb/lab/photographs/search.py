@@ -1,7 +1,8 @@
 """Finding the rod in a picture: two upright edges that end at one arc.
 
 Other pairs of edges are ruled out by where they lie. A highlight lies within the rod and ends at
-the same arc, a chuck has the rod below it, and the rod's magnified image has the rod above it.
+the same arc, a chuck has the rod below it, and the rod's magnified image has the rod above it. A card
+or a stand behind the rod ends at a line that stays where it is while the liquid climbs.
 """
 
 import itertools
@@ -10,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.photographs import line
-from rodclimb.lab.photographs.line import Arc
+from rodclimb.lab.photographs import doubts, line
+from rodclimb.lab.photographs.line import Arc, Line
 from rodclimb.lab.photographs.picture import GRAIN, Picture, length
 from rodclimb.lab.photographs.rod import Rod
 
@@ -139,13 +140,23 @@ def _holds(chuck: _Pair, rod: _Pair) -> bool:
 
 def _near(pair: _Pair, hint: Rod) -> bool:
     """Whether its edges are where the user says, at the hint's row."""
-    edges = pair.rod.start + pair.rod.slope * hint.top
     within = pair.rod.top - hint.size < hint.top < pair.rod.bottom + hint.size
-    return within and bool(np.abs(edges - hint.start).max() < 2 + 0.2 * hint.size)
+    return within and agrees(pair.rod, hint)
 
 
-def find(picture: Picture, hint: Rod | None = None) -> Rod | None:
-    """In the pixels of this picture."""
+def agrees(rod: Rod, hint: Rod) -> bool:
+    edges = rod.start + rod.slope * hint.top
+    return bool(np.abs(edges - hint.start).max() < 2 + 0.2 * hint.size)
+
+
+def _has_moved(pair: _Pair, picture: Picture, rest: Picture) -> bool:
+    """Whether it has an arc that the picture at rest has not."""
+    lines = (Line(arc.front, arc.depth, 0.0, np.zeros(3), 1.0) for arc in pair.arcs)
+    return not all(doubts.stays(each, pair.rod, picture, rest) for each in lines)
+
+
+def find(picture: Picture, hint: Rod | None = None, rest: Picture | None = None) -> Rod | None:
+    """In the pixels of this picture, which the one at `rest` shares."""
     found = sorted(_edges(picture), key=lambda edge: edge.start + edge.slope * picture.height / 3)
     pairs = [p for both in itertools.combinations(found, 2) if (p := _pair(*both))]
     if hint:
@@ -158,6 +169,8 @@ def find(picture: Picture, hint: Rod | None = None) -> Rod | None:
     if not pairs:
         return None
     pairs = [_with_arcs(picture, pair) for pair in pairs]
+    if rest:
+        pairs = [pair for pair in pairs if _has_moved(pair, picture, rest)] or pairs
     outer = [p for p in pairs if p.arc and not any(_within(p, other) for other in pairs)]
     if not outer:
         return max(pairs, key=lambda pair: pair.weight).rod

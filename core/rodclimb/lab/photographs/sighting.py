@@ -30,18 +30,29 @@ class View:
     """It ends where the highest climb does, so it is bare in every picture."""
     shape: tuple[int, int]
     """Of the file's pixels."""
+    is_marked: bool = False
+    """Whether the rod is as the user marked it, because its edges cannot be located."""
 
     @classmethod
-    def of(cls, whole: Picture, hint: Rod | None = None) -> "View":
-        """`hint` is where the user says that the rod is. Raises Unmeasurable."""
-        coarse = whole.at_most(search.SIDE)
-        if (found := search.find(coarse, hint and hint.magnified(1 / coarse.shrink))) is None:
+    def of(cls, whole: Picture, hint: Rod | None = None, rest: Picture | None = None) -> "View":
+        """`hint` is where the user says that the rod is. The picture at `rest` shows which lines
+        have moved. Raises Unmeasurable."""
+        coarse, shape = whole.at_most(search.SIDE), (whole.height, whole.width)
+        other = rest.at_most(search.SIDE) if rest and (rest.height, rest.width) == shape else None
+        found = search.find(coarse, hint and hint.magnified(1 / coarse.shrink), other)
+        if found is None:
             raise Unmeasurable(NO_ROD)
         picture = whole.shrunk(int(np.ceil(found.size * coarse.shrink / _WIDEST)))
         factor = coarse.shrink / picture.shrink
-        if (exact := _edges(picture, found.magnified(factor), max(factor, 1))) is None:
+        exact = _edges(picture, found := found.magnified(factor), max(factor, 1))
+        if hint:
+            marked = hint.magnified(1 / picture.shrink)
+            if not (exact and search.agrees(exact, marked)):
+                rod = replace(marked, top=found.top, bottom=found.bottom, blur=1.0)
+                return cls(picture, rod, shape, is_marked=True)
+        if exact is None:
             raise Unmeasurable(NO_ROD)
-        return cls(picture, exact, (whole.height, whole.width))
+        return cls(picture, exact, shape)
 
     @cached_property
     def backdrop(self) -> Backdrop:
@@ -106,8 +117,8 @@ def _is_blurred(picture: Picture, view: View) -> bool:
 
 def _aside(picture: Picture, view: View) -> float:
     found = view.stripes.shift(Stripes.of(picture, view.rod))
-    if found is not None:
-        return found
+    if found is not None or view.is_marked:  # Without edges, only the backdrop shows a motion.
+        return found or 0.0
     if _is_blurred(picture, view):
         raise Unmeasurable(BLURRED)
     raise Unmeasurable(MOVED if search.find(picture.at_most(search.SIDE)) else NO_ROD)
@@ -132,5 +143,9 @@ def of(picture: Picture, view: View, other: Picture) -> Sighting:
             break
     if not found:
         raise Unmeasurable(BLURRED if _is_blurred(picture, view) else HIDDEN)
-    shift = motion.typical(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
-    return Sighting(aside, found, shift)
+    return Sighting(aside, found, shift_of(picture, view))
+
+
+def shift_of(picture: Picture, view: View) -> float | None:
+    """Return how far the backdrop has moved down from the view's, if it has any features."""
+    return motion.typical(view.backdrop.shifts(Backdrop.of(picture, view.rod)))

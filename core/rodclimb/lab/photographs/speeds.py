@@ -27,13 +27,23 @@ _NAMED_SPEED = re.compile(
     rf"(?<![\d.,])({_NUMBER})[ _-]?{_UNIT}|(?<![^\W\d_]){_UNIT}[ _=-]?({_NUMBER})(?![.,]?\d)"
 )
 _NAMED_REST = re.compile(rf"(?<![^\W\d_])({REST})(?![^\W\d_])")
+_SMALL_UNIT = r"(rps|hz|rev/s|rad/s)(?![^\W\d_])"
+"""Speeds in these have two decimals as often as one."""
 _DOUBTFUL = re.compile(
-    rf"(?<![^\W_])0[ _-]\d+[ _-]?{_UNIT}|(?<![\d.,])[1-9]\d?\d?,\d{{3}}[ _-]?{_UNIT}"
-    rf"|\d[ _-]{_UNIT}[ _=-]?\d|\de[-+]?\d+[ _-]?{_UNIT}"
+    "|".join(
+        [
+            rf"(?<![^\W_])(0[ _-]\d+|[1-9]\d?[ _-]\d)[ _-]?{_UNIT}",  # 0_25rpm, 12_5rpm
+            rf"(?<![^\W_])[1-9]\d?[ _-]\d\d[ _-]?{_SMALL_UNIT}",  # 1_25rps
+            rf"(?<!\d)(?<!\d[ _-]){_UNIT}[ _=-]?(0[_-]\d+|\d+[_-]\d(?!\d))",  # rps0_5, rpm12_5
+            rf"(?<!\d)(?<!\d[ _-]){_SMALL_UNIT}[ _=-]?\d+[_-]\d\d(?!\d)",  # rps1_25
+            rf"(?<![\d.,])[1-9]\d?\d?,\d{{3}}[ _-]?{_UNIT}",  # 1,200rpm
+            rf"\d[ _-]{_UNIT}[ _=-]?\d",  # run2_rpm25
+            rf"\de[-+]?\d+[ _-]?{_UNIT}",  # 1e2rpm
+        ]
+    )
 )
-"""Such as `0_5rps`, `1,200rpm`, `run2_rpm25` and `1e2rpm`."""
-_SPLIT_DECIMAL = re.compile(rf"(?<![^\W_])[1-9]\d?[_-]\d[ _-]?{_UNIT}")
-"""Such as `2_5rpm`, whose 2 more likely counts the pictures."""
+_COPY = re.compile(rf"((?<![^\W_]){_NUMBER} ?{_UNIT}) \d$")
+"""A file manager numbers the second picture of a name as in `10 rpm 2`."""
 _ADVICE = f"Name it like 25rpm.jpg, 0.5rps.jpg or rest.jpg, or give {_OPTION}"
 _SENSE = "The signs of the speeds were dropped, as the climb is the same in both senses."
 _SAME = 1e-3
@@ -65,7 +75,7 @@ def of_pictures(
             if table is not None and speed is None:
                 found[path] = f"{_OPTION} gives it no speed, and {named.partition('. ')[0]}"
         elif speed is None:
-            if table is not None or _SPLIT_DECIMAL.search(_spelled(path)):
+            if table is not None:
                 notes.append(f"The speed of {name} was taken from its name: {_rpm(named)}.")
         elif not isinstance(speed, str) and not math.isclose(named, speed, rel_tol=_SAME):
             notes.append(
@@ -108,7 +118,7 @@ def _spelled(path: Path) -> str:
 
 
 def _of_name(path: Path) -> float | str:
-    name = _spelled(path)
+    name = _COPY.sub(r"\1", _spelled(path))
     if _DOUBTFUL.search(name):
         return f"its name can be read as more than one speed. {_ADVICE}"
     speeds = [

@@ -29,7 +29,7 @@ Pixels = NDArray[Any]
 """uint8 or uint16, of shape (rows, columns, 3) or (rows, columns, 1). It may be read-only."""
 
 SUFFIXES = (
-    *(".jpg", ".jpeg", ".mpo", ".png", ".tif", ".tiff"),
+    *(".jpg", ".jpeg", ".jfif", ".jpe", ".mpo", ".png", ".tif", ".tiff"),
     *(".heic", ".heif", ".hif", ".bmp", ".webp"),
 )
 RAW_SUFFIXES = (

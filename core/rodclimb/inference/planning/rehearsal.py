@@ -1,0 +1,90 @@
+"""The error of Ψ2 that `fit` will print, found by fitting made-up climbs with its own estimator.
+
+That error depends on the data: `fit` infers the sizes of the model's discrepancies, and trusts fast
+climbs less the further they move Ψ2 from the rheometer's value.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.cases import quantities
+from rodclimb.inference.estimate import intervals
+from rodclimb.inference.forward.coefficients import PSI2, RATIO, WORDS
+from rodclimb.inference.model.climbs import MISSES, STATED
+from rodclimb.inference.results.estimate import Budget, standard_error
+from rodclimb.inference.results.marginals import Marginals
+from rodclimb.inference.stages.climbs import ClimbFit
+from rodclimb.inference.stages.tangent import Tangent
+
+_REPEATS = 9
+_DRAWS = 60
+"""Of the errors' sizes in each fit. The median over the repeats evens out what so few leave."""
+_ITERATIONS = 3
+"""Between the estimate and the discrepancy of the thinning, which depend on each other."""
+
+
+class Outcome(NamedTuple):
+    error: float
+    """The standard error that `fit` prints."""
+    variances: Budget
+    """Their sum is its square."""
+
+
+def typical(tangent: Tangent, holds: bool) -> Outcome:
+    """Return the median outcome. If the model `holds`, its parameters are off by the rheometer's
+    errors. Otherwise Ψ2 is off by its prior error, and the climbs have their discrepancies."""
+    from scipy.special import ndtri
+
+    rng = np.random.default_rng(0)
+    # The distances of the true Ψ2 are evenly spread in probability, with alternating signs.
+    sizes = ndtri(0.5 + (np.arange(_REPEATS) + 0.5) / _REPEATS / 2) * (-1) ** np.arange(_REPEATS)
+    outcomes = [_fitted(_measured(tangent, size, holds, rng)) for size in sizes]
+    return sorted(outcomes, key=lambda outcome: outcome.error)[_REPEATS // 2]
+
+
+def _distance(tangent: Tangent, holds: bool) -> Array:
+    """Return one standard deviation of the true free unknowns from the planned ones."""
+    free, slopes = tangent.experiment.free, tangent.coefficients[list(WORDS).index(RATIO)]
+    names, parts = quantities.sources(free.case)
+    variances = dict(
+        zip(names, np.diag(sum(parts.values(), np.zeros((len(names),) * 2))), strict=True)
+    )
+    found = np.zeros(len(tangent.z))
+    for n, axis in free.parameters.items():
+        found[n] = np.sqrt(variances.get(axis.name, 0)) / abs(axis.slope(tangent.z[n]))
+        if not holds and slopes[n]:
+            found[n] = np.hypot(found[n], tangent.doubt / slopes[n])
+    return found
+
+
+def _measured(tangent: Tangent, size: float, holds: bool, rng: np.random.Generator) -> Tangent:
+    """Return the tangent with the residuals of one experiment. Its true free unknowns lie `size`
+    standard deviations away, and its other inputs are off at random."""
+    z = np.clip(tangent.z + size * _distance(tangent, holds), *tangent.experiment.free.limits)
+    inputs = _drawn(sum(tangent.parts.values(), np.zeros((len(tangent.inputs),) * 2)), rng)
+    term = replace(tangent, least_move=tangent.move_of_psi2(z)).problem().terms[0]
+    present = (STATED,) if holds else (STATED, *MISSES)
+    errors = np.sum([x.size**2 * x.matrix for x in term.sources if x.name in present], axis=0)
+    gaps = tangent.slopes @ np.append(z - tangent.z, inputs) + _drawn(errors, rng)
+    return replace(tangent, gaps=-gaps)
+
+
+def _drawn(covariance: Array, rng: np.random.Generator) -> Array:
+    variances, shapes = np.linalg.eigh(covariance)
+    return shapes @ (np.sqrt(variances.clip(0)) * rng.standard_normal(len(variances)))
+
+
+def _fitted(tangent: Tangent) -> Outcome:
+    best = tangent.best()
+    for _ in range(_ITERATIONS - 1 if tangent.doubt else 0):
+        tangent = replace(tangent, least_move=tangent.move_of_psi2(best.z[: len(tangent.z)]))
+        best = tangent.best()
+    psi2 = Marginals(ClimbFit(tangent, best, {}), [], _DRAWS).coefficients[PSI2]
+    error = standard_error(
+        psi2.value, *intervals.of_a_mixture(psi2.weights, psi2.means, psi2.errors)
+    )
+    total = sum(psi2.budget.values())
+    return Outcome(error, {name: error**2 * x / total for name, x in psi2.budget.items()})
