@@ -181,6 +181,85 @@ def test_a_mark_on_the_rod_is_no_contact_line_and_options_say_where_to_look(tmp_
     check(rodclimb.measure(tmp_path, rod_radius="5mm", rod_at="175,378,40", line_at=row))
 
 
+@pytest.mark.parametrize(
+    "cards",
+    [
+        ((-2.4, 2.9, 100, 0.05),),
+        ((-1.4, 1.4, 100, 0.05),),
+        ((0.5, 1.3, 100, 0.1),),
+        ((1.6, 2.8, 100, 0.03), (-1.5, -1.2, 2, 0.2)),
+    ],
+    ids=["wide", "centred", "half hidden", "beside"],
+)
+def test_a_card_behind_the_rod_is_not_taken_for_it(tmp_path, cards):
+    scene = replace(LEVEL, cards=cards, elevation_deg=5, px_per_mm=14)
+    found = rodclimb.measure(folder(tmp_path, scene), rod_radius="5mm")
+    check(found, within=0.08e-3)
+    assert found.summary["scale_px_per_mm"] == pytest.approx(14, rel=0.02)
+
+
+@pytest.mark.parametrize("elevation", [1.5, 9])
+@pytest.mark.parametrize("light", ["panel", "front"])
+def test_pictures_that_are_upside_down_give_no_dip(tmp_path, light, elevation):
+    scene = replace(LEVEL, light=light, elevation_deg=elevation, room=0.2, lamp=0.1)
+    with pytest.raises(rodclimb.InputError):
+        rodclimb.measure(folder(tmp_path, scene, lambda x: x.rotate(180)), rod_radius="5mm")
+
+
+def marks(scene=LEVEL):
+    return {"rod_at": "175,378,40", "line_at": made.contact_line(scene, 0)[1].max()}
+
+
+def test_marks_suffice_without_a_picture_at_rest(tmp_path):
+    (folder(tmp_path) / "rest.png").unlink()
+    check(rodclimb.measure(tmp_path, rod_radius="5mm", **marks()), within=0.1e-3)
+
+
+def test_marks_suffice_for_a_ragged_line_on_a_rod_without_edges(tmp_path):
+    rng = np.random.default_rng(0)
+    ragged = np.repeat(rng.normal(0, 3, 56), 10)
+    for name, climb in CLIMBS.items():
+        is_wet = np.arange(400)[:, None] > 300 - 20e3 * climb + ragged
+        pixels = np.where(is_wet, 90, 160) + rng.normal(0, 6, is_wet.shape)
+        Image.fromarray(pixels.astype(np.uint8)).save(tmp_path / f"{name}.png")
+    found = rodclimb.measure(tmp_path, rod_radius="5mm", rod_at="180,380,40", line_at=300)
+    check(found, within=0.25e-3)
+
+
+def test_a_row_for_each_picture_suffices_whatever_the_pictures_show(tmp_path):
+    folder(tmp_path, change=lambda image: Image.effect_noise(image.size, 50))
+    options = {"rod_radius": "5mm", "rod_at": "180,380,40"}
+    with pytest.raises(rodclimb.InputError, match="Add its own row to --line-at"):
+        rodclimb.measure(tmp_path, line_at=300, **options)
+    rows = "300,20rpm.png=288,40rpm.png=262,1rps.png=216"
+    check(rodclimb.measure(tmp_path, line_at=rows, **options), within=0.05e-3)
+    with pytest.raises(rodclimb.InputError, match=r"names '5rpm\.png'"):
+        rodclimb.measure(tmp_path, line_at="300,5rpm.png=1", **options)
+
+
+def test_jfif_is_read_as_jpeg(tmp_path):
+    check(rodclimb.measure(folder(tmp_path, suffix=".jfif", format="JPEG"), rod_radius="5mm"))
+
+
+def rising(path, delay):
+    heights = (1.9e-3 * -np.expm1(-max(t - delay, 0) / 0.5) for t in np.arange(40) / 8)
+    frames = ((n / 8, np.asarray(picture(round(h, 4)))) for n, h in enumerate(heights))
+    return film(path, frames, LEVEL.size, 8)
+
+
+def test_a_film_that_starts_in_mid_climb_needs_the_users_marks(tmp_path):
+    path = rising(tmp_path / "40rpm.mp4", -0.2)
+    with pytest.raises(rodclimb.InputError, match="may have been turning already"):
+        rodclimb.measure(path, rod_radius="5mm")
+    (row,) = rodclimb.measure(path, rod_radius="5mm", **marks()).climbs
+    assert abs(row["climb_m"] - 1.9e-3) < 2 * row["uncertainty_m"] < 0.3e-3
+
+
+def test_a_camcorders_film_that_starts_at_rest_needs_only_its_name(tmp_path):
+    (row,) = rodclimb.measure(rising(tmp_path / "40rpm.MTS", 0.5), rod_radius="5mm").climbs
+    assert row["climb_m"] == pytest.approx(1.9e-3, abs=0.04e-3)
+
+
 @pytest.mark.parametrize("seed", [90036, 90104, 90145, 90197, 91196, 91198])
 def test_neither_the_horizons_image_nor_the_vessels_wall_is_the_line_at_rest(tmp_path, seed):
     scene = made.drawn(seed)

@@ -39,6 +39,7 @@ def named(name):
         **{"rest.jpg": 0, "rest_2.jpg": 0, "At-Rest.jpg": 0, "0rpm.jpg": 0, "rest_0rpm.jpg": 0},
         **{"03_25RPM_2.jpg": 25, "25 rpm (2).jpg": 25, "rpm_25.jpg": 25, "2Hz.tif": 120},
         **{"1rad_s.jpg": 30 / pi, "forest_25-rpm.jpg": 25, "70rpm/15rpm.jpg": 15},
+        **{"10 rpm 2.jpg": 10, "1_25rpm.jpg": 25, "rps0.5.jpg": 30},
     }.items(),
 )
 def test_a_name_gives_its_speed(name, rpm):

@@ -58,4 +58,5 @@ def test_the_errors_of_measured_climbs_hold_the_truth():
         f"{len(off)} contact angles: {np.mean(off < 2 * spread):.0%} within two errors of "
         f"{np.median(spread):.1f}°"
     )
+    assert (miss < 5 * error).all()
     assert 0.9 <= held <= 0.99 and len(miss) > 2 * len(reasons)

@@ -27,6 +27,8 @@ PER_SECOND, MOST_FRAMES = 10.0, 6000
 _NO_REST = "Climbs count from the liquid at rest, and the film shows none."
 _CLEAR = 5
 """In standard errors: a smaller change of the line may be noise."""
+_STILL = 0.01
+"""The share of its climb by which a line at rest may move."""
 _REPORTED = 50
 
 
@@ -44,6 +46,8 @@ def _bench(path: Path, steps: list[Step], end: float, request: Request) -> tuple
     turning = sorted((x for x in steps if x.speed), key=lambda step: -abs(step.speed))
     fast = [partial(_frame, path, _within(step, 0.75, end)) for step in turning]
     first, refusals = next((step for step in steps if not step.speed), None), []
+    if not first and request.is_marked:
+        return 0.0, Bench.without_a_picture_at_rest(fast[0](), request)
     for time in [_within(first, share, end) for share in (0.5, 0.75, 0.25)] if first else [0.0]:
         try:
             return time, Bench.of(_frame(path, time), fast, request)
@@ -103,16 +107,19 @@ def _doubts(name: str, found: Plateau) -> list[str]:
     return texts
 
 
-def _error_of_the_first_frame(climbs: Array, first_step: Plateau | None, own: float) -> float:
-    """Return its error as the line at rest. The rod may have started up to a frame earlier. Raises
-    InputError unless the liquid is seen to climb from there, as it does from rest."""
-    if not first_step or abs(first_step.height) < _CLEAR * np.hypot(first_step.error, own):
+def _check_the_first_frames(climbs: Array, first_step: Plateau | None, own: float) -> None:
+    """Raise InputError unless the line stands still at first, and then climbs. A line that moves
+    from the first frame on, or never, may be in mid-climb."""
+    first = climbs[np.isfinite(climbs)][: plateaus.FEWEST]
+    has_climbed = first_step and abs(first_step.height) > _CLEAR * np.hypot(first_step.error, own)
+    if not (
+        first_step and has_climbed and np.ptp(first) < min(own, _STILL * abs(first_step.height))
+    ):
         raise InputError(
-            f"{_NO_REST} No step is at rest, and the line does not move in the first step, so the "
-            "rod may have been turning already. Start the film before the rod."
+            f"{_NO_REST} The line does not first stand still and then climb, so the rod may have "
+            "been turning already. Start the film before the rod, or mark the line at rest with "
+            "--rod-at and --line-at."
         )
-    first, second = climbs[np.isfinite(climbs)][:2]
-    return float(np.hypot(own, second - first))
 
 
 def _shot(path: Path, bench: Bench, name: str, step: Step, time: float) -> Shot:
@@ -127,6 +134,8 @@ def _shot(path: Path, bench: Bench, name: str, step: Step, time: float) -> Shot:
 def measured(
     path: Path, steps: list[Step], notes: list[str], request: Request, report: Report
 ) -> MeasuredClimb:
+    if request.lines_at:
+        raise InputError("--line-at FILE=ROW is for photographs. A film takes the row at rest.")
     end, warnings = film.duration(path) or np.inf, list[str]()
     steps = [replace(x, start=x.start + request.start, end=x.end + request.start) for x in steps]
     steps = [Step(0.0, steps[0].start, 0.0)] * (steps[0].start > 0) + steps
@@ -137,7 +146,7 @@ def measured(
             "--start."
         )
     begins_turning = all(step.speed for step in shown)
-    if begins_turning and shown[0].start < 0:
+    if begins_turning and shown[0].start < 0 and not request.is_marked:
         raise InputError(f"{_NO_REST} Start it before the rod.")
     report("Looking for the rod")
     resting, bench = _bench(path, shown, end if end < np.inf else shown[-1].start + 1, request)
@@ -170,9 +179,9 @@ def measured(
     level, at_rest = (
         (zero.height, zero.error) if zero else (0.0, heights.own_error(gauge.rest) * gauge.pixel)
     )
-    if begins_turning:
-        at_rest = _error_of_the_first_frame(climbs, settled.get(shown[0]), at_rest)
-        notes = [*notes, "By --speeds the rod starts with the film, so its first frame is at rest."]
+    if begins_turning and not request.is_marked:
+        _check_the_first_frames(climbs, settled.get(shown[0]), at_rest)
+        notes = [*notes, "The line stands still in the first frames, so they are taken as at rest."]
     shots = [x if x.climb is None else x.with_climb(x.climb - level, x.error) for x in shots]
     if (late := plateaus.misfit_of_clock(times, climbs, steps)) is not None:
         raise InputError(

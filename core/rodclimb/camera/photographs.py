@@ -23,17 +23,23 @@ def _load(path: Path) -> Picture:
     return Picture.of(stills.read(path))
 
 
-def _bench(speeds: dict[Path, float], request: Request) -> tuple[Path, Bench]:
+def _bench(speeds: dict[Path, float], request: Request) -> tuple[Path | None, Bench]:
     """From the first picture at rest that can be measured."""
     turning = sorted(filter(speeds.get, speeds), key=lambda path: -abs(speeds[path]))
     rests, refusals = [path for path in speeds if not speeds[path]], []
+    if turning and not rests and request.is_marked:
+        try:
+            return None, Bench.without_a_picture_at_rest(_load(turning[0]), request)
+        except Unreadable as error:
+            raise InputError(f"{legible(turning[0])}: {error}.") from None
     if not rests or not turning:
         raise InputError(
             "No picture is of a turning rod. Name each by its speed, as 25rpm.jpg, or give "
             "--speeds."
             if not turning
             else "Climbs count from the liquid at rest. Add a picture of it, named rest.jpg or "
-            "with a speed of 0, from the same position of the camera."
+            "with a speed of 0, from the same position of the camera. Or give --rod-at and "
+            "--line-at."
         )
     for path in rests:
         try:
@@ -43,11 +49,13 @@ def _bench(speeds: dict[Path, float], request: Request) -> tuple[Path, Bench]:
     raise refusals[0]
 
 
-def _shot(path: Path, speed: float, bench: Bench, at_rest: bool) -> tuple[Shot, Reading | None]:
+def _shot(
+    path: Path, speed: float, bench: Bench, at_rest: bool, marked: float | None
+) -> tuple[Shot, Reading | None]:
     name, whole = legible(path.name), None
     try:
         picture = bench.series.view.working(whole := _load(path))
-        reading = bench.at_rest if at_rest else bench.read(picture)
+        reading = bench.at_rest if at_rest else bench.read(picture, marked)
     except (Unmeasurable, Unreadable) as error:
         drawn = photograph_plot.drawn(whole, None) if whole else None
         return Shot(name, speed, reason=str(error), drawn=drawn), None
@@ -66,6 +74,8 @@ def measured(
 ) -> MeasuredClimb:
     """`named` has each picture's speed, or why it has none."""
     speeds = {path: x for path, x in named.items() if not isinstance(x, str)}
+    for name in request.lines_at.keys() - {path.name for path in speeds}:
+        raise InputError(f"--line-at names {name!r}, which is no picture that has a speed.")
     report("Looking for the rod")
     rest, bench = _bench(speeds, request)
     taken: list[tuple[Shot, Reading | None]] = []
@@ -73,15 +83,18 @@ def measured(
         with so_far(lambda: _so_far(taken, bench)):
             deadline.check()
         report(f"Measuring {legible(path.name)}, {n + 1} of {len(order)}")
-        taken.append(_shot(path, speeds[path], bench, path == rest))
-    gauge = bench.gauged([reading.line for _, reading in taken if reading])
+        taken.append(
+            _shot(path, speeds[path], bench, path == rest, request.lines_at.get(path.name))
+        )
+    lines = [reading.line for _, reading in taken if reading]
+    gauge = bench.gauged(lines if rest else [bench.series.rest, *lines])
     at_rest = own_error = heights.own_error(gauge.rest) * gauge.pixel
     shots, warnings = [], []
     for shot, reading in taken:
         if reading:
             climb, error = float(gauge.climb(reading.line.front)), reading.error * gauge.pixel
             shot = shot.with_climb(climb, error)
-            if not shot.speed and abs(climb) > 3 * np.hypot(error, own_error):
+            if rest and not shot.speed and abs(climb) > 3 * np.hypot(error, own_error):
                 at_rest = max(at_rest, abs(climb))
                 warnings.append(
                     f"In {shot.name} the liquid at rest stands {1e3 * climb:+.3f} mm from that in "

@@ -31,6 +31,11 @@ class Request:
     fixed_camera: bool
     start: float
 
+    @property
+    def is_marked(self) -> bool:
+        """Whether the user says where both the rod and its line at rest are."""
+        return self.rod_at is not None and self.line_at is not None
+
     @classmethod
     def of(
         cls,

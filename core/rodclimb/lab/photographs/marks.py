@@ -31,7 +31,7 @@ def rim(rod: Rod) -> Rim:
 
 
 def line_at(row: float, rod: Rod, like: Line | None = None) -> Line:
-    """Return the line whose front is in this row. It has the shape of the line that it is `like`."""
+    """Return the line whose front is in this row. It has the shape of one that it is `like`."""
     v = (row - rod.points(0.0, 0.0)[1]) / rod.down[1]
     depth, unsure = (like.depth, like.errors[1]) if like else np.multiply(_ELEVATION, rod.size)
     errors = np.array([error(rod), np.hypot(unsure, _RADII * rod.size), 0.1 * rod.size])

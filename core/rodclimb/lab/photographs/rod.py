@@ -174,5 +174,8 @@ def rim(picture: Picture, rod: Rod, blur: float) -> Rim:
         burnt = np.mean(stored[..., -1, :] > 0.99)
         errors.append(np.linalg.norm([0.6 * soft, 0.4 * faint, (0.35 + burnt) * blur]))
     mean, spread = np.multiply(_UNSEEN, shine(picture, rod) * rod.size)
-    seen = float(np.mean(beyond))
-    return Rim(seen + max(mean - max(seen, 0), 0), float(np.hypot(np.mean(errors), spread)))
+    # A rim is alike on both sides. What only one has may be the edge of something behind the rod.
+    seen, uneven = float(np.mean(beyond)), np.ptp(beyond) / 3
+    return Rim(
+        seen + max(mean - max(seen, 0), 0), float(np.linalg.norm([np.mean(errors), spread, uneven]))
+    )

@@ -1,8 +1,8 @@
 """Finding the rod in a picture: two upright edges that end at one arc.
 
 Other pairs of edges are ruled out by where they lie. A highlight lies within the rod and ends at
-the same arc, a chuck has the rod below it, and the rod's magnified image has the rod above it. A card
-or a stand behind the rod ends at a line that stays where it is while the liquid climbs.
+the same arc, a chuck has the rod below it, and the rod's magnified image has the rod above it. The
+edge of a card behind the rod goes on past the contact line, or ends at a line that never moves.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.photographs import doubts, line
+from rodclimb.lab.photographs import doubts, line, width
 from rodclimb.lab.photographs.line import Arc, Line
 from rodclimb.lab.photographs.picture import GRAIN, Picture, length
 from rodclimb.lab.photographs.rod import Rod
@@ -23,6 +23,8 @@ _SLOPES = np.linspace(-0.27, 0.27, 109)
 """Up to 15° of roll."""
 _MOST_EDGES, _MOST_PAIRS = 20, 24
 _TAPER = 0.06
+_CENTRED, _MARGIN = 0.04, 0.15
+"""In radii: how far the rod's axis may lie from the climb's, and an edge beyond the line's end."""
 _WEAKEST = 5
 """A highlight may be so many times stronger than the rod's own edges."""
 
@@ -149,10 +151,31 @@ def agrees(rod: Rod, hint: Rod) -> bool:
     return bool(np.abs(edges - hint.start).max() < 2 + 0.2 * hint.size)
 
 
-def _has_moved(pair: _Pair, picture: Picture, rest: Picture) -> bool:
-    """Whether it has an arc that the picture at rest has not."""
-    lines = (Line(arc.front, arc.depth, 0.0, np.zeros(3), 1.0) for arc in pair.arcs)
-    return not all(doubts.stays(each, pair.rod, picture, rest) for each in lines)
+def _climbed(pairs: list[_Pair], picture: Picture, rest: Picture) -> list[_Pair]:
+    """Return those that stand in the middle of the climb, and that a line which has moved joins."""
+
+    def moved(pair: _Pair) -> Arc | None:
+        lines = {arc: Line(arc.front, arc.depth, 0, np.zeros(3), 1) for arc in pair.arcs}
+        return next(
+            (a for a, x in lines.items() if not doubts.stays(x, pair.rod, picture, rest)), None
+        )
+
+    arcs = {pair: arc for pair in pairs if (arc := moved(pair))}
+    if not arcs:
+        return pairs
+    frame = max(arcs, key=lambda pair: pair.weight).rod
+    if (axis := width.axis(frame, picture, rest)) is not None:
+        middles = {p: frame.place(p.rod.points(0.0, arc.front))[0] for p, arc in arcs.items()}
+        centred = [p for p, x in middles.items() if abs(x - axis) < 1.5 + _CENTRED * p.rod.size]
+        arcs = {pair: arcs[pair] for pair in centred} or arcs
+
+    def is_joined(pair: _Pair) -> bool:
+        found = line.fitted(picture, pair.rod, arcs[pair])
+        return not found or width.margins(found, pair.rod, picture, rest).max() < _MARGIN
+
+    # The flank of the bulge also moves, before a card, but it lies lower than the contact line.
+    tops = {p: arcs[p].v(np.ones(1))[0] for p in [*filter(is_joined, arcs)] or arcs}
+    return [pair for pair, top in tops.items() if top < min(tops.values()) + pair.rod.size]
 
 
 def find(picture: Picture, hint: Rod | None = None, rest: Picture | None = None) -> Rod | None:
@@ -170,7 +193,7 @@ def find(picture: Picture, hint: Rod | None = None, rest: Picture | None = None)
         return None
     pairs = [_with_arcs(picture, pair) for pair in pairs]
     if rest:
-        pairs = [pair for pair in pairs if _has_moved(pair, picture, rest)] or pairs
+        pairs = _climbed(pairs, picture, rest) or pairs
     outer = [p for p in pairs if p.arc and not any(_within(p, other) for other in pairs)]
     if not outer:
         return max(pairs, key=lambda pair: pair.weight).rod

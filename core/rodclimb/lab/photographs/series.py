@@ -87,7 +87,7 @@ def _at_rest(rest: Sighting, highest: Sighting, size: float) -> Line:
     if found.blur > 2 * top.blur + 0.3:
         raise Unmeasurable(HIDDEN)
     rivals = [x.line for x in others[1:] if not (x.static or x.hidden) and _alike(x.line, top)]
-    if others[0].mirrored and any(x.blur < 2 * top.blur for x in rivals):
+    if others[0].is_crossed or (others[0].mirrored and any(x.blur < 2 * top.blur for x in rivals)):
         raise Unmeasurable(_MIRRORED)
     return found
 
@@ -110,8 +110,13 @@ class Series:
         lines = [each.line for each in rest.candidates]
         gaps = [abs(view.rod.points(0.0, each.v(np.zeros(1)))[0, 1] - row) for each in lines]
         if min(gaps) > 2 + 0.1 * view.rod.size:
-            raise Unmeasurable("no line was found at --line-at")
+            raise Unmeasurable(
+                "no line was found at --line-at. With --rod-at too it is taken as it is"
+            )
         return cls(view, lines[int(np.argmin(gaps))], fixed)
+
+    def is_a_dip(self, reading: Reading) -> bool:
+        return _below(reading.line, self.rest)
 
     def reading(self, seen: Sighting) -> Reading:
         """Raises Unmeasurable."""

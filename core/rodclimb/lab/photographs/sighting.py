@@ -88,6 +88,8 @@ class Candidate:
     """Whether a picture of another speed has it too."""
     mirrored: bool
     """Whether it may be an image in a shiny rod."""
+    is_crossed: bool = False
+    """Whether both the rod's edges and its stripes go on below it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +138,8 @@ def of(picture: Picture, view: View, other: Picture) -> Sighting:
         hidden = doubts.is_a_cover(each, ours, picture, other, picture is view.picture)
         hidden |= doubts.is_submerged(each, ours, picture, view.picture)
         static = doubts.stays(each, ours, picture, other)
-        mirrored = doubts.is_a_reflection(each, ours, picture)
-        mirrored |= view.shiny and not arc.ends_the_rod
-        found.append(Candidate(each, hidden, static, mirrored))
+        signs = doubts.is_a_reflection(each, ours, picture), view.shiny and not arc.ends_the_rod
+        found.append(Candidate(each, hidden, static, any(signs), all(signs)))
         if hidden or not (static or picture is view.picture):
             break
     if not found:
@@ -149,3 +150,19 @@ def of(picture: Picture, view: View, other: Picture) -> Sighting:
 def shift_of(picture: Picture, view: View) -> float | None:
     """Return how far the backdrop has moved down from the view's, if it has any features."""
     return motion.typical(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
+
+
+def rises(picture: Picture, view: View) -> bool:
+    """Whether the bare rod ends higher in this picture than in the view's. Raises Unmeasurable."""
+    ours, theirs = of(picture, view, view.picture), of(view.picture, view, picture)
+    return ours.candidates[-1].line.front < theirs.candidates[-1].line.front
+
+
+def without_a_picture_at_rest(picture: Picture, view: View) -> Sighting:
+    """Return the highest line at which the rod ends. Raises Unmeasurable."""
+    aside = _aside(picture, view)
+    ours = view.rod.moved(aside)
+    arc = next((arc for arc in line.arcs(picture, ours) if arc.ends_the_rod), None)
+    if arc is None or (found := line.fitted(picture, ours, arc)) is None:
+        raise Unmeasurable(HIDDEN)
+    return Sighting(aside, [Candidate(found, False, False, False)], shift_of(picture, view))
