@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from rodclimb.camera.request import Request
 from rodclimb.errors import InputError
-from rodclimb.lab.photographs import heights, marks, outline, rod, sighting, width
+from rodclimb.lab.photographs import doubts, heights, marks, outline, rod, sighting, width
 from rodclimb.lab.photographs.heights import Gauge
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
@@ -19,6 +19,7 @@ from rodclimb.pictures.photograph_plot import Findings
 Loader = Callable[[], Picture]
 _TRIED = 4
 _UPSIDE_DOWN = "the pictures seem to be upside down. Turn them, or else mark the rod"
+_WALL = "the line that was found stays in view below a climb, as the vessel's wall does"
 _MARK_IT = "Add its own row to --line-at, as in --line-at 410,25rpm.jpg=362"
 ADVICE = (
     "--rod-at LEFT,RIGHT,ROW says where the bare rod's edges are, and --line-at ROW where the "
@@ -118,6 +119,14 @@ class Bench:
         """Return it with the errors that this climb leaves. Raises Unmeasurable if the climb
         contradicts it. The user's marks are not questioned."""
         view, gauge = self.series.view, self.gauged([self.series.rest, reading.line])
+        rest = self.series.rest
+        has_risen = rest.front - reading.line.front > 4 * rest.blur + 0.1 * view.rod.size
+        if (
+            request.line_at is None
+            and has_risen
+            and doubts.is_in_front(rest, view.rod, view.picture, picture)
+        ):
+            raise Unmeasurable(_WALL)
         if request.rod_at is None:
             ours = view.rod.moved(reading.aside)
             doubt = width.error(reading.line, ours, picture, view.picture)

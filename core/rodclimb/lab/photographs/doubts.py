@@ -1,10 +1,12 @@
 """Reasons why an arc across the rod is not its contact line."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.lab.photographs.line import FRONT, Line
-from rodclimb.lab.photographs.picture import Picture, length, tones
+from rodclimb.lab.photographs.picture import GRAIN, Picture, length, tones
 from rodclimb.lab.photographs.rod import INSIDE, SIDES, Rod, stripes
 
 _NEAR, _FAR = (1.25, 1.7), (2.2, 3.0)
@@ -32,6 +34,21 @@ def stays(line: Line, rod: Rod, picture: Picture, other: Picture) -> bool:
     ours, theirs = _along(picture, rod, line, 0), _along(other, rod, line, 1)
     apart = length(theirs - ours) / (length(ours) + 1e-9)
     return bool(np.median(apart, axis=0).min() < 0.4)
+
+
+def is_in_front(line: Line, rod: Rod, rest: Picture, climb: Picture) -> bool:
+    """Whether a line at `rest` is the edge of something before the liquid, such as the vessel's
+    wall. A `climb` far above it then leaves an edge there, and all below it as it was."""
+    u = np.linspace(-0.85, 0.85, 64).reshape(8, 8)
+    below = line.v(u)[..., None] + 2 * line.blur + np.linspace(0, 0.1 * rod.size, 6)
+    ours, theirs = (
+        tones(x.at(rod.points(u[..., None], below))).mean(axis=1) for x in (rest, climb)
+    )
+    theirs = theirs * np.median((ours[..., 0] + GRAIN) / (theirs[..., 0] + GRAIN)).clip(0.93, 1.07)
+    change = np.median(length(ours - theirs).mean(axis=1))
+    steps = length(_along(climb, rod, line, 0))[:, 0]
+    lower = length(_along(climb, rod, replace(line, front=line.front + 4 * line.blur), 0))[:, 0]
+    return bool(change < _FAINT / 2 and np.median(steps) > 2.5 * np.median(lower) + _FAINT / 4)
 
 
 def is_a_reflection(line: Line, rod: Rod, picture: Picture) -> bool:

@@ -75,7 +75,20 @@ def margins(line: Line, rod: Rod, picture: Picture, rest: Picture) -> Array:
             reach = max(reach, rod.size / 2)
         edge = x[is_edge[side] & (x < reach)].max(initial=0) / rod.size
         found[side] = max(edge, unseen if unseen > 2 * _FLANK else 0)
-    return found
+    return np.where(_has_a_flank(line, rod, picture, rest), np.minimum(found, _FLANK), found)
+
+
+def _has_a_flank(line: Line, rod: Rod, picture: Picture, rest: Picture) -> Array:
+    """Return for each side whether the climb covers the backdrop beside the edge from the line's
+    end downwards, and not above it."""
+    rows = (
+        line.v(SIDES)[:, None, None]
+        + np.array([[-1.0], [1.0]]) * np.linspace(0.1, 0.2, 5) * rod.size
+    )
+    sides = SIDES[:, None, None]
+    points = rod.points(sides, rows, sides * (1 + 1.5 * max(rod.blur, 1.0)))
+    above, below = length((tones(picture.at(points)) - tones(rest.at(points))).mean(axis=2)).T
+    return below > 3 * above + 2 * _EDGE
 
 
 def _edges(line: Line, rod: Rod, picture: Picture, offsets: Array) -> Array:
