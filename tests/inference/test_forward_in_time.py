@@ -6,7 +6,9 @@ from scipy.integrate import solve_ivp
 from support import case
 
 import rodclimb
+from rodclimb import deadline
 from rodclimb.cases.scaling import liquid_of
+from rodclimb.errors import TimeIsUp
 from rodclimb.fluids.material import EXTENSION, SHEAR
 from rodclimb.inference.forward import in_time, shear
 from rodclimb.inference.forward.lines import Points
@@ -169,3 +171,8 @@ def test_every_model_agrees_with_an_adaptive_solver(model):
     late, steady = np.array([0.01, 2, 3]), liquid.shear_stress(np.array([15.0]))[0, 0, 1]
     strain = shear.computed(liquid, [curve(drives.CREEP, held(steady, control=STRESS), late)])[0]
     assert strain[2] - strain[1] == pytest.approx(15, rel=1e-3)
+
+
+def test_a_flow_in_time_ends_at_the_time_limit():
+    with deadline.limited(-1), pytest.raises(TimeIsUp):
+        oldroyd([EXACT["start-up"][0]])

@@ -4,7 +4,6 @@ The liquid is Giesekus's with two modes. Its records come from an adaptive solve
 with the fit.
 """
 
-import time
 from dataclasses import replace
 
 import made_up_records as records
@@ -19,6 +18,9 @@ import rodclimb
 from rodclimb import deadline
 from rodclimb.errors import TimeIsUp
 from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0
+from rodclimb.inference.model import priors
+from rodclimb.lab.instruments import sample
+from rodclimb.lab.instruments.exports import Description
 
 ALPHA, LIQUID = 0.25, spectra.Liquid(np.array([1.5, 0.12]), np.array([14.0, 5.0]), 1.0)
 TRUTH = dict(zip((VISCOSITY_0, PSI1), LIQUID.truth, strict=True))
@@ -292,10 +294,11 @@ def test_the_temperature_of_the_report_changes_no_inference(characterised, seed)
     assert errors[0] == pytest.approx(errors[1], rel=0.1)
 
 
-def test_the_time_limit_is_asked_for_within_a_long_flow(characterised, monkeypatch):
-    """A strain of a million takes many steps. The limit passes at once, so nothing is timed."""
-    t = np.linspace(1, 1000, 200)
-    columns = {"Step time,s": t, "Shear rate,1/s": 1e3 * (1 + (t > 500)), "Stress,Pa": 99 + t**0.3}
-    with deadline.limited(60), pytest.raises(TimeIsUp):
-        monkeypatch.setattr(time, "time", lambda: np.inf)
-        characterised(step("Sweep", sweep()) + step("Start-up", columns))
+def test_the_time_limit_ends_the_reading_of_a_file_too(tmp_path):
+    (path := tmp_path / "a.txt").write_text(step("Sweep", sweep()))
+    with deadline.limited(-1), pytest.raises(TimeIsUp):
+        sample.read([path], "FILE", (), Description())
+
+
+def test_a_prior_of_a_time_may_have_its_unit():
+    assert priors.table(["step_time=20ms"])["step_time"].size == pytest.approx(0.02)

@@ -200,3 +200,17 @@ def test_heights_are_read_from_a_rheometers_export(tmp_path, text):
 def test_a_speed_in_reciprocal_seconds_stays_refused(tmp_path):
     with pytest.raises(rodclimb.InputError, match="1/s may be either"):
         heights(tmp_path, "omega (1/s),h (mm)\n6,0.5\n12,2\n")
+
+
+def test_a_proposal_names_the_columns_of_the_whole_file(tmp_path):
+    omega = np.geomspace(0.1, 100, 12)
+    G = 1j * omega * (0.5 + 6 / (1 + 2j * omega))
+    columns = np.transpose([omega, G.real, G.imag, G.real, G.imag])
+    np.savetxt(
+        path := tmp_path / "a.csv", columns, "%g", ",", header="w,Gp,Gpp,Gp,Gpp", comments=""
+    )
+    with pytest.raises(rodclimb.InputError) as refusal:
+        rodclimb.characterise("oldroyd_b", path)
+    proposal = str(refusal.value).split('"')[1]
+    found = rodclimb.characterise("oldroyd_b", path, columns=proposal).summary
+    assert found["psi1_Pa_s2"] == pytest.approx(24, rel=0.01)

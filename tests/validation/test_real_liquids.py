@@ -10,15 +10,16 @@ from rodclimb.cases.scaling import liquid_of
 pytestmark = pytest.mark.validation
 
 
+@pytest.mark.parametrize("reported", ["0degC", "25degC", "50degC"])
 @pytest.mark.parametrize("model", ["giesekus", "all"])
-def test_nists_silicone_predicts_its_first_normal_stress(model):
+def test_nists_silicone_predicts_its_first_normal_stress(model, reported):
     files = [reference(f"../nist/srm2491-{name}.csv") for name in ("sweeps", "viscosity", "25C")]
-    found = rodclimb.characterise(model, files[:2], temperature="25degC")
+    found = rodclimb.characterise(model, files[:2], temperature=reported)
     table = np.genfromtxt(files[2], delimiter=",", skip_header=1)[:-1]  # 6.31/s is not certified.
     rates, _, first = table[np.isfinite(table[:, 2]), :3].T
-    T = liquid_of(found.case).shear_stress(rates)
+    T = liquid_of(found.case.replace(temperature="25degC")).shear_stress(rates)
     miss = np.abs(T[:, 0, 0] - T[:, 1, 1] - first).mean() / first.mean()
-    print(f"\n{model} ({found.case.model_name}): N1 is off by {miss:.1%}")
+    print(f"\n{model} at {reported} ({found.case.model_name}): N1 is off by {miss:.1%}")
     assert miss < 0.08
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from rodclimb import deadline
 from rodclimb.errors import InputError
 from rodclimb.parsing import limits, text, workbooks
 from rodclimb.parsing.numbers import GROUPED, PLAIN, number
@@ -49,6 +50,7 @@ class Row:
     @cached_property
     def numeric(self) -> list[int]:
         """The cells that hold a number, perhaps with a unit."""
+        deadline.check()
         return [n for n, cell in enumerate(self.cells) if amount(cell) or GROUPED.fullmatch(cell)]
 
 
@@ -105,6 +107,7 @@ def _is_comment(line: str, marks: str | tuple[str, ...] = _COMMENT) -> bool:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    deadline.check()
     if delimiter == _SPACES:
         cells: list[str] = []
         for word in (quoted or bare for quoted, bare in _WORD.findall(line)):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rodclimb import deadline
 from rodclimb.aliases import Array
 from rodclimb.lab.instruments import polygons, records
 from rodclimb.lab.instruments.curves import CLEAR_OF_NOISE, Curve
@@ -34,6 +35,7 @@ class Responses:
 def of(record: Record) -> Responses:
     found = Responses()
     for n in range(len(record.legs)):
+        deadline.check()
         drive = record.drive_of(n)
         if drive.values.any() and record.t[record.rows_of(n)][-1] > record.legs[n].start:
             _add_a_leg(found, record, n, drive)
