@@ -2,6 +2,7 @@
 
 import fcntl
 import hashlib
+import json
 import os
 import pickle
 import subprocess
@@ -16,6 +17,7 @@ from lab_cases import ROOT as ROOT
 
 import rodclimb
 from rodclimb import parallel
+from rodclimb.storage import migrations
 
 SOLVES = "RODCLIMB_TEST_SOLVES"
 SAME = 1e-6
@@ -78,6 +80,11 @@ def assert_holds(new, old, where=""):
         ), where
 
 
+def assert_loads_whole(result, path):
+    """Its summary has all of the stored one, under today's keys."""
+    assert_holds(result.summary, migrations.summary(json.loads(Path(path).read_text())))
+
+
 def label(options):
     return ",".join(map(str, options.values())) if isinstance(options, dict) else None
 
@@ -107,11 +114,13 @@ def small(model="oldroyd_b", **options):
     return solved(model, **SMALL | options)
 
 
-def run_upgraded(script, before, after):
-    """Run a release's script with the changelog's upgrade step, which puts `after` for `before`."""
+def run_upgraded(script, *steps):
+    """Run a release's script with the changelog's upgrade steps, each a text and its successor."""
     text = script.read_text()
-    assert before in text
-    exec(compile(text.replace(before, after), script, "exec"), {"__file__": str(script)})
+    for before, after in zip(steps[::2], steps[1::2], strict=True):
+        assert before in text
+        text = text.replace(before, after)
+    exec(compile(text, script, "exec"), {"__file__": str(script)})
 
 
 def files_in(folder):

@@ -7,12 +7,10 @@ other module is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rodclimb import moved as _moved
 from rodclimb import runtime as _runtime
 
 # Before anything loads NumPy, and BLAS with it.
 _runtime.limit_threads()
-_moved.forward()
 
 __all__ = [
     "Case",

@@ -64,10 +64,6 @@ class ResourceError(_Unfinished):
     """The machine ran out of memory or disk. `reached` describes what was kept, if anything."""
 
 
-class DiskError(ResourceError, InputError):
-    """The first release raised an InputError for a full disk, so it is one still."""
-
-
 def lacks_memory(error: BaseException) -> bool:
     """Whether that is its cause, however Python, PETSc or the system has put it."""
     seen: list[BaseException] = []

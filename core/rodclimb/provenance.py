@@ -70,10 +70,6 @@ class Traced:
     """None if an earlier release made the result."""
 
 
-# What an earlier release pickled has no such member, and finds this one.
-Traced.provenance = None
-
-
 @contextmanager
 def continued(log: Provenance) -> Iterator[None]:
     """Work under this log, which may be another process's."""

@@ -124,7 +124,7 @@ def test_models_are_ranked(cli):
     assert rows[0]["probability"] > 0.99 and not rows[2]["plausible"]
     assert sum(row["probability"] for row in rows) == pytest.approx(1)
     assert [row[PSI1] for row in rows] == pytest.approx([found[PSI1]] * 3, rel=1e-3)
-    low, high = found["climbing_constant_range_Pa_s2"]
+    low, high = found["intervals"]["climbing_constant_Pa_s2"]
     assert low < derived(OTHER)[CLIMBING] < high and [low, high] == found["intervals"][CLIMBING]
     assert Path("out/models.png").exists()
 
@@ -145,7 +145,7 @@ def test_the_case_carries_the_average_of_the_laws_into_a_slow_climb(tmp_path):
     offset = summary[CLIMBING] - derived(liquid)[CLIMBING]
     error = np.hypot(found.standard_errors[CLIMBING], offset) / derived(liquid)[CLIMBING]
     assert run.standard_error / run.height == pytest.approx(error, rel=0.15)
-    assert run.budget["liquid"] == pytest.approx(run.material_uncertainty)
+    assert run.budget["liquid"] == pytest.approx(run.peak_standard_error)
 
 
 def test_a_run_carries_the_covariance(liquid, tmp_path):
@@ -160,13 +160,13 @@ def test_a_run_carries_the_covariance(liquid, tmp_path):
         changes.append(
             (rodclimb.solve(moved.replace(uncertainty=None)).height - result.height) / 0.2
         )
-    assert result.material_uncertainty == pytest.approx(np.linalg.norm(changes), rel=0.02)
+    assert result.peak_standard_error == pytest.approx(np.linalg.norm(changes), rel=0.02)
     assert any("model's assumption" in warning for warning in result.warnings)
     loaded = rodclimb.load(result.save(tmp_path / "run"))
-    assert loaded.summary["material_uncertainty"] == result.material_uncertainty
+    assert loaded.summary["peak_standard_error"] == result.peak_standard_error
     grid = rodclimb.sweep(liquid, {"speed": [0.25]})
-    assert grid.rows[0]["material_uncertainty"] == pytest.approx(
-        result.material_uncertainty, rel=1e-3
+    assert grid.rows[0]["peak_standard_error"] == pytest.approx(
+        result.peak_standard_error, rel=1e-3
     )
 
 
@@ -175,7 +175,7 @@ def test_an_overridden_value_drops_out_with_its_warning(liquid):
     fixed = liquid.replace(alpha=0.3)
     assert quantities.uncertain(fixed)[0] == quantities.uncertain(liquid)[0][:-1]
     assert quantities.warnings(fixed) == []
-    assert rodclimb.solve(TRUTH.replace(speed=0.25)).summary["material_uncertainty"] is None
+    assert rodclimb.solve(TRUTH.replace(speed=0.25)).summary["peak_standard_error"] is None
 
 
 def test_climbs_alone_inherit_the_errors_of_the_modes(liquid, climbs):
@@ -201,11 +201,11 @@ def test_a_conflict_is_reported_with_what_each_side_says(tmp_path, climbs):
 @pytest.mark.validation
 def test_the_climb_narrows_the_range_of_the_models(tmp_path, climbs):
     path, models = export(tmp_path, plates=True), ["ptt_exp", "giesekus"]
-    before = rodclimb.characterise(models, path).summary["psi2_range_Pa_s2"]
+    before = rodclimb.characterise(models, path).summary["intervals"][PSI2]
     found = rodclimb.fit(
         TRUTH, heights=climbs, rheometer=path, models=models, reference_radius=1
     ).summary
     assert (found["model"], found["conflict"]) == ("giesekus", None)
     assert holds(found, PSI2)
-    assert np.ptp(found["psi2_range_Pa_s2"]) < 0.6 * np.ptp(before)
+    assert np.ptp(found["intervals"][PSI2]) < 0.6 * np.ptp(before)
     assert found["warnings"] == []

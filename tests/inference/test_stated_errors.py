@@ -76,7 +76,7 @@ def test_a_runs_budget_is_what_each_error_does_to_the_height(tmp_path):
         assert run.budget[name] == pytest.approx(abs(high - low) / 2, rel=0.03), name
     summary = rodclimb.load(run.save(tmp_path / "run")).summary
     assert summary["standard_error"] == pytest.approx(np.linalg.norm([*run.budget.values()]))
-    assert summary["material_uncertainty"] is None
+    assert summary["peak_standard_error"] is None
     assert summary["climb_m"] == pytest.approx(0.005 * (run.height - run.height_at_rest))
 
 

@@ -1,7 +1,6 @@
 """What users stored or wrote with the first release still loads, resumes and runs."""
 
 import json
-import pickle
 import shutil
 from pathlib import Path
 
@@ -98,21 +97,3 @@ def test_a_script_that_calls_every_public_name_prints_the_same(tmp_path, monkeyp
             assert stored[key][1] < value[1] < 0.02
             continue
         assert value == pytest.approx(stored[key], rel=1e-4 if key == "estimate" else SAME)
-
-
-def test_pickles_load_and_work(tmp_path):
-    kept = pickle.loads((KEPT / "objects.pickle").read_bytes())
-    for name, value in kept.items():
-        assert type(value) is getattr(rodclimb, name)
-    assert kept["Case"] == rodclimb.load_case(KEPT / "fluid.toml")
-    assert kept["Case"].replace(rod_radius="4mm").container_radius == 0.016
-    result = rodclimb.load(kept["Result"].save(tmp_path / "result"))
-    assert (
-        result.history.height.tolist() == rodclimb.load(KEPT / "unfinished").history.height.tolist()
-    )
-    assert kept["Comparison"].summary["rms"] == pytest.approx(NUMBERS["rms"], rel=1e-9)
-    assert kept["Comparison"].save(tmp_path / "comparison").is_dir()
-    assert kept["Rheometry"].save(tmp_path / "rheometry").is_dir()
-    assert kept["Sweep"].summary["failed"] == 1
-    assert "second law" in str(kept["CheckReport"])
-    assert kept["ConvergenceError"].reached == {"speed": 1}

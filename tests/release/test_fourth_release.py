@@ -1,15 +1,15 @@
 """What users stored or wrote with the fourth release still loads, resumes and runs."""
 
 import json
-import pickle
 import runpy
 import shutil
 from pathlib import Path
 
 import pytest
-from support import SAME, SMALL_FLAGS, assert_holds
+from support import SAME, SMALL_FLAGS, assert_holds, assert_loads_whole
 
 import rodclimb
+from rodclimb.storage import migrations
 
 KEPT = Path(__file__).parent / "fourth"
 NUMBERS = json.loads((KEPT / "numbers.json").read_text())
@@ -31,7 +31,7 @@ def stored(path):
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_loads_whole(name):
     result = rodclimb.load(KEPT / name)
-    assert_holds(result.summary, stored(f"{name}/summary.json"))
+    assert_loads_whole(result, KEPT / name / "summary.json")
     assert result.case == rodclimb.load_case(KEPT / name / "case.toml")
 
 
@@ -62,7 +62,7 @@ def test_repeating_a_sweep_computes_nothing(kept, cli):
     line = f"sweep --model giesekus --alpha 0.2 {SMALL_FLAGS} --vary speed=0.5,1 --out swept --json"
     found, then = json.loads(cli(line)[1]), stored("swept/summary.json")
     assert found["computed"] == 0
-    assert_holds(found["rows"], then["rows"])
+    assert_holds(found["rows"], migrations.summary(then)["rows"])
 
 
 @pytest.mark.parametrize("name", ["fluid", "plan", "climb", "fitted", "swept", "startup"])
@@ -91,10 +91,3 @@ def test_a_script_that_follows_the_manual_finds_the_same(tmp_path, monkeypatch, 
     assert found["solve"] == pytest.approx(then["solve"], rel=100 * SAME)
     low, high = found["fit"]
     assert 1.25 * TRUE_PSI2 < low < TRUE_PSI2 < high < 0.75 * TRUE_PSI2
-
-
-def test_its_pickles_load_with_their_numbers():
-    kept = pickle.loads((KEPT / "objects.pickle").read_bytes())
-    assert kept.keys() >= NUMBERS["summaries"].keys() > set()
-    for name, summary in NUMBERS["summaries"].items():
-        assert_holds(kept[name].summary, summary, name)

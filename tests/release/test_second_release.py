@@ -1,7 +1,6 @@
 """What users stored or wrote with the second release still loads, resumes and runs."""
 
 import json
-import pickle
 import shutil
 from pathlib import Path
 
@@ -71,20 +70,3 @@ def test_a_script_that_calls_every_new_name_prints_the_same(tmp_path, monkeypatc
     for key, value in found.items():
         rough = key in ("waves", "onset")  # ARPACK stops at 1e-4.
         assert value == pytest.approx(stored[key], rel=1e-4 if rough else SAME), key
-
-
-def test_pickles_load_and_work(tmp_path):
-    kept = pickle.loads((KEPT / "objects.pickle").read_bytes())
-    for name, value in kept.items():
-        assert type(value) is getattr(rodclimb, name)
-        if hasattr(value, "save"):
-            assert (value.save(tmp_path / name) / "summary.json").exists()
-        if hasattr(value, "_repr_html_"):
-            assert "<img" in value._repr_html_()
-    for name, summary in NUMBERS["summaries"].items():
-        assert_holds(kept[name].summary, summary, name)
-    assert kept["Case"] == rodclimb.load_case(KEPT / "modes/case.toml")
-    assert kept["Case"].replace(speed=1).modes[0] == kept["Mode"]
-    assert rodclimb.load(tmp_path / "Result").height == rodclimb.load(KEPT / "modes").height
-    assert (kept["Sweep"].unfinished, kept["CheckReport"].passed) == (0, True)
-    assert kept["ResourceError"].reached == {"cause": "memory"}

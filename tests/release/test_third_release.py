@@ -1,16 +1,16 @@
 """What users stored or wrote with the third release still loads, resumes and runs."""
 
 import json
-import pickle
 import runpy
 import shutil
 from pathlib import Path
 
 import h5py
 import pytest
-from support import SAME, assert_holds, run_upgraded
+from support import SAME, assert_loads_whole, run_upgraded
 
 import rodclimb
+from rodclimb.storage import migrations
 
 KEPT = Path(__file__).parent / "third"
 NUMBERS = json.loads((KEPT / "numbers.json").read_text())
@@ -53,13 +53,14 @@ def test_a_result_with_a_plugins_fields_loads_whole(kept):
     with h5py.File(kept / "fields/state.h5") as file:
         assert (file.attrs["format_version"], set(file["model_fields"])) == (3, {"links", "fast"})
     model = runpy.run_path(str(kept / "plugin.py"))["Healing"]
-    assert_holds(rodclimb.load(kept / "fields", model=model).summary, stored("fields/summary.json"))
+    assert_loads_whole(rodclimb.load(kept / "fields", model=model), KEPT / "fields/summary.json")
     assert all(path.stat().st_size for path in rodclimb.export(kept / "fields", model=model))
 
 
 def test_a_result_with_a_covariance_and_a_shift_loads_whole(kept):
     result, case = rodclimb.load(kept / "carried"), rodclimb.load_case(kept / "carried/case.toml")
-    assert_holds(result.summary, stored("carried/summary.json"))
+    assert_loads_whole(result, KEPT / "carried/summary.json")
+    assert result.standard_error == stored("carried/summary.json")["material_uncertainty"]
     assert (result.case, result.case.uncertainty) == (case, case.uncertainty)
     assert case.shift.law == "wlf" and "alpha" in case.uncertainty.names
 
@@ -73,13 +74,17 @@ def test_a_command_gives_the_same_height_and_uncertainty(kept, cli, own_registry
     assert found["height"] == pytest.approx(then["height"], rel=SAME)
     # It is a difference quotient of iterative solves.
     error = then["material_uncertainty"]
-    assert found["material_uncertainty"] == (error and pytest.approx(error, rel=1e-3))
+    assert found["peak_standard_error"] == (error and pytest.approx(error, rel=1e-3))
 
 
 def test_a_script_that_calls_every_new_name_finds_the_truth(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     run_upgraded(
-        KEPT / "script.py", "liquid.case.replace(", 'liquid.case.replace(defaults="paper", '
+        KEPT / "script.py",
+        *("liquid.case.replace(", 'liquid.case.replace(defaults="paper", '),
+        *("peak_material_uncertainty", "peak_standard_error"),
+        *("result.material_uncertainty", "result.peak_standard_error"),
+        *('said["systematic_error"]', 'said["priors"]["calibration"]["size"]'),
     )
     found, then = json.loads(capfd.readouterr().out), stored("script.json")
     assert found["case"] == pytest.approx(then["case"], rel=1e-12)
@@ -90,22 +95,10 @@ def test_a_script_that_calls_every_new_name_finds_the_truth(tmp_path, monkeypatc
             assert (found[command][name], then[command][name]) == (truth, truth), name
     for folder in ("liquid", "fitted"):
         summary = json.loads(Path(folder, "summary.json").read_text())
-        assert_has_keys(summary, stored(f"{folder}/summary.json"))
+        then = migrations.summary(stored(f"{folder}/summary.json"))
+        for each in (then, *then["candidates"]):  # These stand for today's intervals and priors.
+            each.pop("ranges", None), each.pop("systematic_error", None)
+        assert_has_keys(summary, then)
         assert {path.name for path in (KEPT / folder).iterdir()} <= {
             path.name for path in Path(folder).iterdir()
         }
-
-
-def test_pickles_load_and_work(tmp_path):
-    kept = pickle.loads((KEPT / "objects.pickle").read_bytes())
-    for name, value in kept.items():
-        assert type(value) is getattr(rodclimb, name)
-        if hasattr(value, "save"):
-            assert (value.save(tmp_path / name) / "summary.json").exists()
-            assert "<img" in value._repr_html_()
-    for name, summary in NUMBERS["summaries"].items():
-        assert_holds(kept[name].summary, summary, name)
-    case = rodclimb.load_case(KEPT / "carried/case.toml")
-    assert (kept["Case"], kept["Case"].uncertainty) == (case, case.uncertainty)
-    assert kept["Case"].replace(temperature="30degC").shift == case.shift
-    assert_holds(rodclimb.load(tmp_path / "Result").summary, stored("carried/summary.json"))

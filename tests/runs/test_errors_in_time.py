@@ -22,8 +22,8 @@ def test_the_error_after_the_rod_stops_is_what_is_left_of_the_steady_states(tmp_
 
     steady, run = stopped(uncertainty=KNOWN)
     other = stopped(relaxation_time=TIME + 1e-5)[1]
-    assert run.material_uncertainty == pytest.approx(100 * (other.height - run.height), rel=0.01)
-    assert run.budget["liquid"] == pytest.approx(run.material_uncertainty)
+    assert run.peak_standard_error == pytest.approx(100 * (other.height - run.height), rel=0.01)
+    assert run.budget["liquid"] == pytest.approx(run.peak_standard_error)
     assert run.budget["liquid"] < 0.95 * steady.budget["liquid"]
     (tmp_path / "state.h5").write_bytes(state.dumps(run))
     (leg,) = rodclimb.load(tmp_path).motion.before

@@ -249,8 +249,8 @@ def test_the_materials_uncertainty_is_the_scatter_of_repeated_measurements(tmp_p
         export = lab.export(tmp_path / "a.txt", truth, rng, 0.015, calibration=0.02)
         liquid = rodclimb.characterise("giesekus", export).case
         result = rodclimb.solve(liquid.replace(**RIG, rod_radius="5mm", speed=0.3))
-        found.append((result.height, result.material_uncertainty))
+        found.append((result.height, result.standard_error))
     heights, errors = np.transpose(found)
     ratio = np.median(errors) / np.std(heights, ddof=1)
-    print(f"\nmaterial_uncertainty / scatter: {ratio:.2f}")
+    print(f"\nstandard_error / scatter: {ratio:.2f}")
     assert 1 / 1.5 < ratio < 1.5

@@ -61,8 +61,6 @@ def test_a_loaded_result_keeps_its_own_and_a_resumed_one_names_it(cli):
 
 def test_a_result_of_an_earlier_release_is_given_none():
     assert rodclimb.load(ROOT / "tests/release/first/steady").summary["provenance"] is None
-    kept = pickle.loads((ROOT / "tests/release/first/objects.pickle").read_bytes())
-    assert [kept[name].summary["provenance"] for name in ("Comparison", "Sweep")] == [None, None]
 
 
 def test_each_shipped_law_has_a_source_and_a_parameter_may_be_called_references():

@@ -35,7 +35,7 @@ def _print_rows(grid: sweep.Grid, rows: list[dict[str, Any]]) -> None:
             *varied,
             climb_words(row, case.rod_radius),
             *([climb_words(row, case.rod_radius, peak=True)] if pinned else []),
-            with_error(row["height"], max(row["error_estimate"], sweep.standard_error(row) or 0)),
+            with_error(row["height"], max(row["error_estimate"], row["standard_error"] or 0)),
             *("undecided" if row[key] is None else cell(row[key]) for key in verdicts),
         ]
 

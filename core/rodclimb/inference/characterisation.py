@@ -35,11 +35,7 @@ OUTPUTS = Outputs(
         *("rheometer.png", "models.png", "shift.png"),
     ),
 )
-_UNRANKED: dict[str, Any] = {
-    "candidates": [],
-    "climbing_constant_range_Pa_s2": None,
-    "psi2_range_Pa_s2": None,
-}
+_UNRANKED: dict[str, Any] = {"candidates": []}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

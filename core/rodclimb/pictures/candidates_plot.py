@@ -18,18 +18,16 @@ def png(summary: dict[str, Any]) -> bytes:
     )
     odds, *panels = figure.subplots(1, 3, sharey=True)
     colours = [figures.BLUE if row["plausible"] else figures.GREY for row in rows]
-    # A summary of an earlier release has no probabilities.
-    odds.barh(
-        [row["model"] for row in rows], [row.get("probability", 0) for row in rows], color=colours
-    )
+    odds.barh([row["model"] for row in rows], [row["probability"] for row in rows], color=colours)
     odds.set(xlabel="probability", xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
     for axes, (name, label) in zip(panels, _PANELS.items(), strict=True):
-        if span := summary[f"{name}_range_Pa_s2"]:
+        key = f"{name}_Pa_s2"
+        if None not in (span := summary["intervals"][key]):
             axes.axvspan(*span, color=figures.BLUE, alpha=0.12, linewidth=0)
         for n, (row, colour) in enumerate(zip(rows, colours, strict=True)):
-            if row[f"{name}_range_Pa_s2"] and not row["message"]:
-                axes.plot(row[f"{name}_range_Pa_s2"], [n, n], color=colour)
-                axes.plot(row[f"{name}_Pa_s2"], n, "o", color=colour, markersize=4)
+            if row["intervals"] and None not in row["intervals"][key]:
+                axes.plot(row["intervals"][key], [n, n], color=colour)
+                axes.plot(row[key], n, "o", color=colour, markersize=4)
         axes.axvline(0, color="black", linewidth=0.5)
         axes.set(xlabel=f"{label}, 95 % interval")
     return figures.png(figure)

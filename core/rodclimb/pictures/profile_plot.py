@@ -65,7 +65,7 @@ def _draw(result: Record) -> Figure:
         surface.legend(frameon=False)
     surface.set(xlim=(1, figures.visible_radius(result.profile)), xlabel="r / R", ylabel="h / R")
     name, value = ("peak h", result.peak_height) if result.case.pinned else ("H", result.height)
-    material = result.peak_uncertainty if result.case.pinned else result.standard_error
+    material = result.peak_standard_error if result.case.pinned else result.standard_error
     words = f"{name}/R = {with_errors(value, result.error_estimate, material)}"
     surface.set_title(f"(a) {'Surface: ' * (material is None)}{words}", y=1.04)
     surface.ticklabel_format(axis="y", scilimits=(-3, 4))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from rodclimb import parallel
 from rodclimb.aliases import PathLike
@@ -28,10 +27,6 @@ class Result(Record):
     def _repr_html_(self) -> str:
         rows = [*summary_rows(self.summary, self.case), *default_rows(self.case)]
         return notebook.card(rows, _pictures(self).values(), self.warnings)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first release pickled some attributes with a leading underscore.
-        vars(self).update({name.removeprefix("_"): value for name, value in state.items()})
 
 
 def published(record: Record) -> Result:

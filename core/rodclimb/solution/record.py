@@ -73,7 +73,7 @@ class Record(Traced):
     @property
     def standard_error(self) -> float | None:
         """Of `height`, from all but the mesh. None if nothing in the case has an error."""
-        return math.hypot(*self.budget.values()) if self.budget else self.material_uncertainty
+        return math.hypot(*self.budget.values()) if self.budget else None
 
     @property
     def climb_m(self) -> float:
@@ -86,19 +86,15 @@ class Record(Traced):
         return math.hypot(*self.climb_budget_m.values()) if self.climb_budget_m else None
 
     @property
-    def material_uncertainty(self) -> float | None:
-        """One standard error of `height` from the liquid's data. None if the case carries none."""
+    def peak_standard_error(self) -> float | None:
+        """One standard error of `peak_height` from the liquid's data, if the case carries any."""
         if self.material_band is None:
             return None
+        if self.peak_height != self.height:
+            return float(self.material_band[self.profile.h_over_R.argmax()])
+        # The band is measured along the surface's normal, and the contact line moves along the rod.
         surface = self.fields.surface
         return float(self.material_band[0] / abs(surface.normal(surface.samples[:1])[0, 1]))
-
-    @property
-    def peak_uncertainty(self) -> float | None:
-        """The same of `peak_height`."""
-        if self.material_band is None or self.peak_height == self.height:
-            return self.material_uncertainty
-        return float(self.material_band[self.profile.h_over_R.argmax()])
 
     @property
     def time_s(self) -> float | None:
@@ -189,8 +185,7 @@ class Record(Traced):
             "standard_error": self.standard_error,
             "budget": self.budget,
             **{name: getattr(self, name) for name in _OF_THE_CLIMB},
-            "material_uncertainty": self.material_uncertainty,
-            "peak_material_uncertainty": self.peak_uncertainty,
+            "peak_standard_error": self.peak_standard_error,
             "largest_deflection": self.motion.largest_deflection
             if self.motion
             else self.fields.deflection,
@@ -291,7 +286,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
         **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget", *_OF_THE_CLIMB]),
-        **dict.fromkeys(["material_uncertainty", "peak_material_uncertainty", "torque_N_m"]),
+        **dict.fromkeys(["peak_standard_error", "torque_N_m"]),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),
         "groups": scaling.groups(),

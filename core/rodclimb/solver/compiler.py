@@ -16,7 +16,7 @@ from pyop2 import compilation
 from pyop2.codegen import loopycompat
 from pyop2.exceptions import CompilationError
 
-from rodclimb.errors import OUT_OF_MEMORY, DiskError, InstallationError, ResourceError
+from rodclimb.errors import OUT_OF_MEMORY, InstallationError, ResourceError
 from rodclimb.installation import DOCTOR
 
 _QUOTED_LINES = 6
@@ -116,7 +116,7 @@ def _failure(error: CompilationError) -> Exception:
     else:
         message += "said nothing."
     if re.search("No space left on device|Disk quota exceeded", said):
-        return DiskError(f"{message} Make room, or set TMPDIR to another folder.")
+        return ResourceError(f"{message} Make room, or set TMPDIR to another folder.")
     if re.search("out of memory|memory exhausted|Cannot allocate memory|Killed signal", said):
         return ResourceError(f"{OUT_OF_MEMORY} {message}")
     return InstallationError(f"{message}{f' Its whole log is {log[1]}.' if log else ''} {DOCTOR}")

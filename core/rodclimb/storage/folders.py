@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 
 from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike
-from rodclimb.errors import DiskError, InputError
+from rodclimb.errors import InputError, ResourceError
 from rodclimb.ledger import Entry, Ledger, checksum
 from rodclimb.provenance import Provenance
 from rodclimb.storage import adoption
@@ -225,8 +225,8 @@ def _superseded(entries: Mapping[str, Entry], outputs: Outputs) -> dict[str, Ent
     return {part: entry for part, entry in entries.items() if entry.kind in kinds}
 
 
-def _unwritable(what: str, error: OSError) -> InputError:
-    return (DiskError if error.errno in _NO_SPACE else InputError)(f"{what}: {error.strerror}.")
+def _unwritable(what: str, error: OSError) -> ResourceError | InputError:
+    return (ResourceError if error.errno in _NO_SPACE else InputError)(f"{what}: {error.strerror}.")
 
 
 def _remove_if_empty(folders: list[Path]) -> None:

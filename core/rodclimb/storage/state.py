@@ -12,8 +12,8 @@ import numpy as np
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike
-from rodclimb.cases import casefile, quantities
-from rodclimb.cases.case import DEFAULTS, Case
+from rodclimb.cases import casefile
+from rodclimb.cases.case import Case
 from rodclimb.errors import InputError
 from rodclimb.fluids import registry
 from rodclimb.fluids.components import Layout, Part, layout_of
@@ -27,17 +27,16 @@ from rodclimb.solution.disturbance import PARTS, Disturbance
 from rodclimb.solution.fields import NAMES, Fields
 from rodclimb.solution.motion import History, Leg, Motion
 from rodclimb.solution.record import Record
+from rodclimb.storage import migrations
 
 FORMAT = "rodclimb state"
 FORMAT_VERSION = 4
-"""Version 2 adds modes, 3 a model's own fields, and 4 shapes and a turning cup. A case is written
-in the oldest version that holds it, so that older releases read it."""
+"""Version 2 added modes, 3 a model's own fields, and 4 shapes and a turning cup. Each version only
+adds to the one before, so one reader serves them all."""
 
 _MESH = ("vertices", "cells", "facets", "markers")
-_OF_VERSION_4 = ("rod_end", "rod_outline", "vessel", "vessel_outline", "cup_speed")
 _RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
 _RESTART_FIELDS = ("coarse_mesh", "coarse_step")
-_ONCE_KEPT = ("not the case that was asked for", "not all that was asked for")
 _DESCRIPTIONS = {
     "velocity": ("m/s", "r phi z"),
     "pressure": ("Pa", "p"),
@@ -51,11 +50,10 @@ def dumps(result: Record) -> bytes:
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         layout = layout_of(result.case.model_class)
-        file.attrs.update(format=FORMAT, format_version=_version(result, layout))
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
         if registry.installed().is_a_default(result.case.model_class):
             file.attrs["shipped_model"] = True
         _write_text(file, "case", casefile.dumps(result.case, uncertainty=False))
-        # Beside the case, where a release that does not know it passes it over.
         if result.case.uncertainty:
             _write_text(file, "uncertainty", result.case.uncertainty.dumps())
         if result.material_band is not None:
@@ -87,15 +85,6 @@ def read_text(group: h5py.Group, name: str) -> str:
     if group[name].attrs.get("sha256", found) != found:
         raise ValueError(f"its {name} does not match its checksum")
     return text
-
-
-def _version(result: Record, layout: Layout) -> int:
-    motion = result.motion
-    cases = [result.case, *(leg.case for leg in (motion and motion.before) or ())]
-    shaped = any(getattr(case, name) != DEFAULTS[name] for case in cases for name in _OF_VERSION_4)
-    if shaped or (motion and motion.initial_cup_speed):
-        return 4
-    return 3 if layout.fields else 2 if result.case.modes else 1
 
 
 def _write_fields(group: h5py.Group, fields: Fields, layout: Layout, scaled: bool = False) -> None:
@@ -250,10 +239,7 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         )
     fields = _read_fields(file, layout)
     motion = _read_motion(file, case, layout) if case.transient else None
-    if "error_kind" not in summary:
-        summary |= _marks_of_an_earlier_release(summary, case, fields)
-    if "climb_budget_m" not in summary:
-        summary |= _climb_errors_of_an_earlier_release(summary, case)
+    summary = migrations.summary_of_a_state(summary, case, fields)
     return Record(
         case=case,
         converged=summary["converged"],
@@ -278,30 +264,3 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         fields=fields,
         motion=motion,
     )
-
-
-def _climb_errors_of_an_earlier_release(summary: dict[str, Any], case: Case) -> dict[str, Any]:
-    """Those stored only the height's errors. They are the climb's too, unless they move the line at
-    rest or the rod's radius."""
-    budget = summary.get("budget") or {quantities.LIQUID: summary.get("material_uncertainty")}
-    moves = {"rod_radius", "contact_angle"}
-    if case.contact_angle != 90:
-        moves |= {"density", "surface_tension", "gravity", "container_radius"}
-    if None in budget.values() or moves & budget.keys():
-        return {}
-    peak = summary.get("peak_material_uncertainty")
-    return {
-        "climb_budget_m": {name: x * case.rod_radius for name, x in budget.items()},
-        "peak_climb_standard_error_m": peak and peak * case.rod_radius,
-    }
-
-
-def _marks_of_an_earlier_release(
-    summary: dict[str, Any], case: Case, fields: Fields
-) -> dict[str, Any]:
-    """Those wrote `converged: true` into every state, and told a kept one only by its warning."""
-    estimated = not 0 < fields.deflection == summary["error_estimate"]
-    kept = any(words in text for text in summary["warnings"] for words in _ONCE_KEPT)
-    ended = summary.get("time_s") == case.end_time
-    kind = "none" if not estimated else "indication" if fields.crease else "bound"
-    return {"error_kind": kind, "converged": estimated and ended and not kept}

@@ -37,7 +37,7 @@ from rodclimb.provenance import Traced
 from rodclimb.rig import points
 from rodclimb.runs.compute import vet
 from rodclimb.solver import backend
-from rodclimb.storage import folders
+from rodclimb.storage import folders, migrations
 from rodclimb.storage.folders import OutputFolder, Outputs
 from rodclimb.studies import branch_ends, workers
 
@@ -52,28 +52,11 @@ OUTPUTS = Outputs(
 )
 _SHOWN_ROWS = 12
 _COLUMNS = (
-    "height",
-    "error_estimate",
-    "converged",
-    "height_m",
-    "torque_N_m",
-    "dofs",
-    "wall_time_s",
-    "message",
+    *("height", "error_estimate", "standard_error", "converged", "height_m"),
+    *("climb_m", "climb_standard_error_m", "height_at_rest", "contact_angle_deg"),
+    *("peak_height", "peak_r_over_R", "peak_standard_error", "peak_climb_standard_error_m"),
+    *("torque_N_m", "dofs", "wall_time_s", "message"),
 )
-_LATER_COLUMNS = (
-    "height_at_rest",
-    "peak_height",
-    "peak_r_over_R",
-    "contact_angle_deg",
-    "material_uncertainty",
-    "peak_material_uncertainty",
-    "climb_m",
-    "standard_error",
-    "climb_standard_error_m",
-    "peak_climb_standard_error_m",
-)
-"""After all others, for programs that count columns."""
 
 
 class Grid:
@@ -213,11 +196,6 @@ def failure(result: Sweep) -> ConvergenceError | ResourceError | TimeIsUp | None
     return None
 
 
-def standard_error(row: Mapping[str, Any]) -> float | None:
-    """A row that an earlier release stored has only the material's."""
-    return row.get("standard_error") or row.get("material_uncertainty")
-
-
 def _picture(result: Sweep) -> bytes:
     from rodclimb.pictures import sweep_plot
 
@@ -226,7 +204,7 @@ def _picture(result: Sweep) -> bytes:
         shown = np.array([row["peak_height"] for row in result.rows], dtype=float)
     errors = np.array(
         [
-            row.get("peak_material_uncertainty") if result.case.pinned else standard_error(row)
+            row["peak_standard_error" if result.case.pinned else "standard_error"]
             for row in result.rows
         ],
         dtype=float,
@@ -350,10 +328,11 @@ def _warnings(
 def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report: Report) -> Sweep:
     from rodclimb.storage import files
 
-    rows, profiles, out_of_time = [], [], False
+    rows: list[dict[str, Any]] = []
+    profiles, out_of_time = [], False
     warned: dict[str, list[int]] = {}
     for index, values in enumerate(itertools.product(*grid.axes.values())):
-        record = json.loads(workers.record_path(folder, index).read_text())
+        record = migrations.summary(json.loads(workers.record_path(folder, index).read_text()))
         surface = workers.surface_path(folder, index)
         row = dict(zip(grid.axes, values, strict=True)) | {
             name: record.get(name) for name in _COLUMNS
@@ -372,7 +351,6 @@ def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report:
         for warning in record.get("warnings", ()):
             warned.setdefault(warning, []).append(index)
         row["surface"] = surface.relative_to(folder.path).as_posix() if row["converged"] else None
-        row |= {name: record.get(name) for name in _LATER_COLUMNS}
         rows.append(row | {"unfinished": bool(record.get("retry"))})
         out_of_time |= (record.get("reached") or {}).get("cause") == "time"
         columns = (

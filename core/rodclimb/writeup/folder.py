@@ -14,7 +14,7 @@ from rodclimb.cases import casefile
 from rodclimb.errors import InputError
 from rodclimb.ledger import Ledger, checksum
 from rodclimb.parsing import text
-from rodclimb.storage import results
+from rodclimb.storage import migrations, results
 from rodclimb.writeup.document import Picture
 
 _MOST_BYTES = 200_000_000
@@ -174,7 +174,9 @@ def _state(folder: Path) -> tuple[dict[str, Any], str]:
     provenance.note(path := folder / "state.h5")
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
-            return json.loads(read_text(file, "summary")), read_text(file, "case")
+            return migrations.summary(json.loads(read_text(file, "summary"))), read_text(
+                file, "case"
+            )
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise damaged(path, error) from None
 
@@ -198,7 +200,7 @@ def _json(path: Path) -> dict[str, Any]:
         raise damaged(path, error) from None
     if not isinstance(content, dict):
         raise InputError(f"{path} is not a summary of rodclimb's.")
-    return content
+    return migrations.summary(content)
 
 
 def _value(key: str, cell: str) -> Any:

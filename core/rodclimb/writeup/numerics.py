@@ -60,7 +60,7 @@ def of_solutions(setting: Setting, solved: Sequence[Mapping[str, Any]]) -> list[
         )
     found = flow([run["degree"] for run in solved], in_time) + [Sentence(text) for text in texts]
     found += _control(setting, in_time, level_known=True)
-    if any(run.get("standard_error") or run.get("material_uncertainty") for run in solved):
+    if any(run.get("standard_error") for run in solved):
         found += [Sentence("The inputs' errors were carried to the height to first order.")]
     tried = [run["stability"] for run in solved if run["stability"]]
     return found + (

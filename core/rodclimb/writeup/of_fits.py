@@ -138,8 +138,8 @@ def _remark(summary: Mapping[str, Any], key: str) -> str:
         return f"on its bound: from {_range(limits)}"
     if _errors(summary).get(key, 0) is None:
         return "not determined"
-    earlier = "intervals" not in summary and summary.get(key.replace("_Pa_s2", "_range_Pa_s2"))
-    return f"range: {_range(earlier)}" if isinstance(earlier, list) else ""
+    ends = summary.get("ranges", {}).get(key, [None])
+    return "" if None in ends else f"range: {_range(ends)}"
 
 
 def _range(ends: list[float | None] | None) -> str:
@@ -198,7 +198,9 @@ def _laws(summary: Mapping[str, Any]) -> Table:
             "probability": words.number(law.get("probability"), 2),
             "plausible": words.cell(law["plausible"]),
             "Ψ2 (Pa s²)": None if law["message"] else words.number(law[_PSI2], 3),
-            "its range": _range(law["psi2_range_Pa_s2"]),
+            "its range": None
+            if law["message"]
+            else _range((law.get("intervals") or law["ranges"])[_PSI2]),
             "ruled out by": law.get("ruled_out_by"),
             "remark": law["message"],
         }

@@ -72,10 +72,6 @@ def _drive(setting: Setting) -> list[Sentence]:
     return [Sentence(f"The rod's speed was set to {setting.amount('speed')}{reached}.")]
 
 
-def _standard_error(summary: Mapping[str, Any]) -> float | None:
-    return summary.get("standard_error") or summary.get("material_uncertainty")
-
-
 def _climb_differs(summary: Mapping[str, Any]) -> bool:
     """Whether the climb, or its error, is another number than the height's."""
     return bool(summary.get("height_at_rest")) or "contact_angle" in (summary.get("budget") or ())
@@ -88,7 +84,11 @@ def _climb_error(summary: Mapping[str, Any], scale: float) -> float | None:
 
 
 def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[str]:
-    error, bound, height = _standard_error(summary), summary["error_estimate"], summary["height"]
+    error, bound, height = (
+        summary.get("standard_error"),
+        summary["error_estimate"],
+        summary["height"],
+    )
     when = f"At {setting.amount('speed')}" if setting.stored.case else "In this run"
     if summary["time_s"] is not None:
         when = f"At t = {words.figure(summary['time_s'])} s"
@@ -123,7 +123,11 @@ def _lead(summary: Mapping[str, Any], setting: Setting, scale: float) -> list[st
 
 
 def _results(summary: Mapping[str, Any], scale: float) -> Table:
-    height, bound, error = summary["height"], summary["error_estimate"], _standard_error(summary)
+    height, bound, error = (
+        summary["height"],
+        summary["error_estimate"],
+        summary.get("standard_error"),
+    )
     ends = [height + sign * _95_PER_CENT * error if error else None for sign in (-1, 1)]
     rows = [
         words.quantity(name, height, unit, factor, error=error, bound=bound, interval=ends)
@@ -155,7 +159,7 @@ def _results(summary: Mapping[str, Any], scale: float) -> Table:
                 summary["peak_height"],
                 "mm",
                 scale,
-                error=summary.get("peak_material_uncertainty"),
+                error=summary.get("peak_standard_error"),
                 bound=bound,
                 remark=place,
             )

@@ -65,7 +65,7 @@ def _case(setting: Setting, place: int, row: Mapping[str, Any]) -> dict[str, Cel
         unit, factor = setting.unit(key := name.replace("-", "_"))
         found[words.heading(setting.label(key), unit)] = words.cell(row[name], 6, factor)
     error, bound = (
-        row.get("standard_error") or row.get("material_uncertainty"),
+        row.get("standard_error"),
         row.get("error_estimate"),
     )
     larger, height = max(error or 0, bound or 0), row.get("height")

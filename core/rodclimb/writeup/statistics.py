@@ -94,7 +94,7 @@ def _of_the_rheometer(stored: Stored) -> list[Sentence]:
     found = [
         Sentence(
             "The model of the rheometer had noise, offsets, wild points and an error of "
-            f"calibration of {words.figure(100.0 * summary['systematic_error'])} %.",
+            f"calibration of {words.figure(100.0 * summary['priors']['calibration']['size'])} %.",
             [sources.INSTRUMENT],
         )
     ]

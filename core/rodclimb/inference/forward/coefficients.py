@@ -105,13 +105,9 @@ def coefficient_rows(summary: dict[str, Any], case: Case | None = None) -> list[
     budgets = summary.get("budget", {})
     if named := next((name for name in (PSI2, PSI1) if budgets.get(name)), None):
         rows.append((f"errors of {WORDS[named]}", budget_words(budgets[named])))
-    if "systematic_error" in summary and (summary.get("instrument") or summary.get("steps")):
-        rows.append(
-            (
-                "systematic error of each step",
-                f"{100 * summary['systematic_error']:g}% (--systematic-error)",
-            )
-        )
+    if "priors" in summary and (summary.get("instrument") or summary.get("steps")):
+        share = summary["priors"]["calibration"]["size"]
+        rows.append(("systematic error of each step", f"{100 * share:g}% (--systematic-error)"))
     return rows
 
 

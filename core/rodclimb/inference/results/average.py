@@ -61,14 +61,6 @@ def _error(found: Coefficient) -> float | None:
     return standard_error(found.value, low, high)
 
 
-def _range(found: Coefficient) -> list[float | None] | None:
-    return list(_interval(found)) if found.known else None
-
-
-def _range_key(name: str) -> str:
-    return name.replace("_Pa_s2", "_range_Pa_s2")
-
-
 @dataclass(frozen=True, eq=False)
 class Average:
     estimates: Sequence[Estimate]
@@ -164,9 +156,7 @@ class Average:
             "intervals": {name: list(_interval(found[name])) for name in _REPORTED},
             "budget": {name: self._budget(name) for name in _REPORTED},
             "candidates": self._candidates(),
-            **{_range_key(name): _range(found[name]) for name in (CLIMBING, PSI2)},
             "limits": self.best.limits,
-            "systematic_error": table["calibration"].size,
             "priors": priors.summary(table),
         }
 
@@ -193,10 +183,9 @@ class Average:
                     name: None if name in each.unknown else each.coefficients[name].value
                     for name in (PSI1, PSI2, CLIMBING)
                 },
-                **{
-                    _range_key(name): None if each.message else _range(each.coefficients[name])
-                    for name in (CLIMBING, PSI2)
-                },
+                "intervals": None
+                if each.message
+                else {name: list(_interval(each.coefficients[name])) for name in (CLIMBING, PSI2)},
                 "parameters": dict(each.case.parameters),
                 "message": each.message,
             }
