@@ -53,7 +53,7 @@ def test_a_kernel_that_fails_to_compile_gives_the_compiler_and_its_words():
     from rodclimb.solver import compiler
 
     lines = []
-    with backend.compiling_reported(lines.append), pytest.raises(InstallationError) as failure:
+    with pytest.raises(InstallationError) as failure, backend.compiling_reported(lines.append):
         compilation.load("int broken(void) { return missing; }", "c", comm=MPI.COMM_SELF)
     assert all(word in str(failure.value) for word in (compiler.name(), "undeclared", "doctor"))
     assert [line.split(",")[0] for line in lines] == ["Compiling kernel 1"]

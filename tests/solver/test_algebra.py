@@ -3,23 +3,6 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from support import small
-
-from rodclimb.cases.scaling import Scaling
-from rodclimb.solver import backend
-
-
-def test_counting_pairs_of_nodes_gives_the_rows_that_the_matrix_has():
-    result = small()
-    scheme = Scaling(result.case).scheme
-    with backend.workspace(alone=True) as workspace:
-        from rodclimb.solver import assemblers
-
-        system = workspace.problem_of(result.fields, scheme).system
-        for form in (system.jacobian, system.mesh_matrix):
-            pattern = assemblers.MatrixAssembler(form, mat_type="aij").allocate().M.sparsity
-            ours, theirs = assemblers.row_lengths(pattern), assemblers._count_by_insertion(pattern)
-            assert np.array_equal(ours, theirs)
 
 
 @pytest.mark.parametrize("dtype", [float, complex])

@@ -1,53 +1,70 @@
 """The C compiler that PyOP2 calls for each kernel. Import this once Firedrake has been imported."""
 
+import logging
 import os
 import re
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Any
 
-import loopy.check
 import petsctools
 from mpi4py import MPI
 from pyop2 import compilation
-from pyop2.codegen import loopycompat
 from pyop2.exceptions import CompilationError
 
 from rodclimb.errors import OUT_OF_MEMORY, InstallationError, ResourceError
 from rodclimb.installation import DOCTOR
 
 _QUOTED_LINES = 6
+_STARTS = "Compiling wrapper..."
+"""What PyOP2 logs before it calls the compiler."""
 
 
-def prepare(announce: Callable[[], None]) -> None:
-    """Choose the compiler, `announce` each call of it, and explain its failures."""
+def prepare() -> None:
+    """Choose the compiler. PyOP2 would otherwise ask it for its make and version at each kernel."""
     _without_activation()
     try:
-        # PyOP2 would otherwise ask the compiler for its make and version at every kernel.
         compilation.set_default_compiler(name())
     except OSError as error:
         raise InstallationError(
             f"PETSc's C compiler, {name()}, cannot be run ({error.strerror}). {DOCTOR}"
         ) from error
-    # PyOP2 has no hook for either. It uses `progress` only round a call of the compiler.
-    compilation.progress = _announcing(compilation.progress, announce)
-    compilation.make_so = _explaining(compilation.make_so)
-    _generate_sooner()
+
+
+@contextmanager
+def watched(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` whenever PyOP2 logs that it starts the compiler, and explain any failure."""
+    logger = logging.getLogger("pyop2")
+    own_level, shown_level = logger.level, logger.getEffectiveLevel()
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        if record.getMessage().strip() == _STARTS:
+            announce()
+        return record.levelno >= shown_level
+
+    logger.addFilter(is_shown)
+    logger.setLevel(min(shown_level, logging.INFO))
+    try:
+        yield
+    except CompilationError as error:
+        raise _failure(error) from error
+    finally:
+        logger.removeFilter(is_shown)
+        logger.setLevel(own_level)
 
 
 def name() -> str:
-    """PyOP2 takes it from PETSc's configuration, and from nowhere else."""
+    """Return the compiler's command. PyOP2 takes it from PETSc's configuration alone."""
     return petsctools.get_petscvariables()["CC"]
 
 
 def probe() -> str:
-    """Compile, load and call a function as PyOP2 does a kernel. Says which compiler did it."""
+    """Compile, load and call a function as PyOP2 does a kernel. Return the compiler's name."""
     code = "#include <petsc.h>\nint probe(int x) { return PetscSqrtReal(x); }"
     flags = petsctools.get_petsc_dirs(prefix="-I", subdir="include")
-    library = compilation.load(code, "c", flags, ("-lm",), comm=MPI.COMM_SELF)
+    with watched(lambda: None):
+        library = compilation.load(code, "c", flags, ("-lm",), comm=MPI.COMM_SELF)
     if library.probe(49) != 7:
         raise InstallationError(f"{_described()} makes code that computes wrongly.")
     return _described().rstrip(",")
@@ -67,37 +84,6 @@ def _without_activation() -> None:
         petsctools.get_petscvariables()["CC"] = str(wrapper)
         if gcc.exists():
             os.environ.setdefault("OMPI_CC", str(gcc))
-
-
-def _generate_sooner() -> None:
-    """Spare loopy some work on each kernel. The C that it writes stays the same."""
-    # These look for faults in loops written by hand, such as races and indices out of bounds.
-    loopy.check.pre_schedule_checks = loopy.check.pre_codegen_checks = lambda t_unit: None
-    # It takes a digest of every instruction, just to look up what it has memoised.
-    loopy.LoopKernel.__hash__ = lambda kernel: hash(kernel.name)  # type: ignore[method-assign]
-    # The same indices come up in many statements.
-    loopycompat.simplify_via_aff = lru_cache(maxsize=1024, typed=True)(loopycompat.simplify_via_aff)
-
-
-def _announcing(progress: Callable[..., Any], announce: Callable[[], None]) -> Callable[..., Any]:
-    @contextmanager
-    def announced(*arguments: Any) -> Iterator[None]:
-        announce()
-        with progress(*arguments):
-            yield
-
-    return announced
-
-
-def _explaining(make: Callable[..., Any]) -> Callable[..., Any]:
-    @wraps(make)
-    def explained(*arguments: Any, **keywords: Any) -> Any:
-        try:
-            return make(*arguments, **keywords)
-        except CompilationError as error:
-            raise _failure(error) from error
-
-    return explained
 
 
 def _failure(error: CompilationError) -> Exception:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from firedrake import Cofunction
-from firedrake.assemble import ZeroFormAssembler
+from firedrake.assemble import FormAssembler, get_assembler
 from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
@@ -25,9 +25,14 @@ from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.lu import LU
 from rodclimb.solver.algebra.several_modes import SeveralModes
-from rodclimb.solver.assemblers import MatrixAssembler, VectorAssembler
 
 _ON_THE_SPOT = 1e-6
+
+
+def _assembler(form: Any, **options: Any) -> FormAssembler:
+    """Return an assembler that can be called again and again. `assemble` would expand the form's
+    derivatives on every call, only to find the cached kernels."""
+    return get_assembler(form, is_base_form_preprocessed=True, **options)
 
 
 @dataclass
@@ -62,9 +67,8 @@ class Problem:
         self.recent: deque[tuple[dict[str, Any], Array]] = deque(maxlen=3)
         """The latest steady solutions on this mesh, each with the options of its case."""
         self._inverse_step = self._factorised_step = 0.0
-        # `assemble` would expand the derivatives on every call, just to find the cached kernels.
-        self._residual = VectorAssembler(system.residual)
-        self._jacobian = MatrixAssembler(system.jacobian, mat_type="aij")
+        self._residual = _assembler(system.residual)
+        self._jacobian = _assembler(system.jacobian, mat_type="aij")
         self._vector = Cofunction(system.space.dual())
         self._matrix = self._jacobian.allocate()
         self._matrix.petscmat.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
@@ -75,12 +79,12 @@ class Problem:
             else LU(self._matrix.petscmat)
         )
         self._work = self._matrix.petscmat.createVecs()
-        self._volume_slope = VectorAssembler(system.volume)
+        self._volume_slope = _assembler(system.volume)
         self._volume = self._assemble(self._volume_slope)
         self._relaxed = self._previous = np.zeros(self.unknowns.size)
         self._held: Indices = np.array([], dtype=int)
         self._layout: tuple[object, ...] = ()
-        self._frictions: dict[Boundary, tuple[VectorAssembler, MatrixAssembler]] = {}
+        self._frictions: dict[Boundary, tuple[FormAssembler, FormAssembler]] = {}
         self._raised = np.zeros(self.unknowns.size)
         self._pulled: Array | None = None
         self._line_before = 0.0
@@ -165,13 +169,13 @@ class Problem:
             friction.assemble(tensor=self._matrix)
         return self._matrix.petscmat
 
-    def _rubbed(self, mode: int) -> Iterator[tuple[VectorAssembler, MatrixAssembler]]:
+    def _rubbed(self, mode: int) -> Iterator[tuple[FormAssembler, FormAssembler]]:
         """For each part with friction in turn, with its numbers set: that and its Jacobian."""
         for part in self._modes[mode].friction:
             if part not in self._frictions:
                 form, jacobian = self.system.friction(part)
-                added = MatrixAssembler(jacobian, mat_type="aij", needs_zeroing=False)
-                self._frictions[part] = VectorAssembler(form), added
+                added = _assembler(jacobian, mat_type="aij", needs_zeroing=False)
+                self._frictions[part] = _assembler(form), added
             self.system.rub(self._modes[mode], part)
             yield self._frictions[part]
 
@@ -317,7 +321,7 @@ class Problem:
         self._lu.release()
         self._matrix.petscmat.destroy()
 
-    def _assemble(self, assembler: VectorAssembler) -> Array:
+    def _assemble(self, assembler: FormAssembler) -> Array:
         with assembler.assemble(tensor=self._vector).dat.vec_ro as vector:
             return self._padded(vector.array_r)
 
@@ -334,12 +338,12 @@ class Problem:
         return self._padded(product.array_r)
 
     @cached_property
-    def _excess(self) -> ZeroFormAssembler:
-        return ZeroFormAssembler(self.system.excess_volume)
+    def _excess(self) -> FormAssembler:
+        return _assembler(self.system.excess_volume)
 
     @cached_property
     def _mesh_matrix(self) -> PETSc.Mat:
-        return MatrixAssembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
+        return _assembler(self.system.mesh_matrix, mat_type="aij").assemble().petscmat
 
     @cached_property
     def _replaced(self) -> PETSc.Mat:
