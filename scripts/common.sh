@@ -48,7 +48,7 @@ pip_install() { "$stack/bin/python" -m pip install --constraint "$here/pins.txt"
 compile() { pip_install --no-cache-dir --no-build-isolation "$@"; }
 
 # forget_partial ENVIRONMENT: pip takes a package that it was killed in the middle of for installed.
-# It writes INSTALLER after the package's files. Conda's packages are not pip's to mend.
+# It writes INSTALLER after the package's files. Conda's packages are not pip's to repair.
 forget_partial() {
     local record
     for record in "$1"/lib/python3.*/site-packages/*.dist-info; do

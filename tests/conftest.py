@@ -3,12 +3,29 @@ import tempfile
 
 import pytest
 from hypothesis import settings
-from support import SOLVES
+from support import ROOT, SOLVES
 
 from rodclimb.solver import backend
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+QUICK = (
+    *("test_architecture.py", "cases", "lab", "rig"),
+    *("inference/test_estimate.py", "inference/test_forward_in_time.py"),
+)
+"""The files and folders of the quick tier. The few of their tests that need a solve are skipped."""
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the tests that need no solve")
+
+
+def pytest_ignore_collect(collection_path, config):
+    if not config.getoption("quick") or collection_path.is_dir():
+        return None
+    return not any(collection_path.is_relative_to(ROOT / "tests" / part) for part in QUICK) or None
 
 
 def pytest_configure(config):
@@ -19,9 +36,12 @@ def pytest_configure(config):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def firedrake():
+def firedrake(pytestconfig):
     """It must be started before any test imports the solver's modules."""
-    backend.start_firedrake()
+    if pytestconfig.getoption("quick"):
+        backend.start_firedrake = lambda: pytest.skip("it needs a solve")
+    else:
+        backend.start_firedrake()
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""A fault of the installation is named, with its mend."""
+"""A fault of the installation is named, with advice on how to fix it."""
 
 import json
 import os
@@ -33,7 +33,7 @@ def test_versions_that_do_not_work_are_noticed(monkeypatch, package, version):
     assert [check.name for check in installation.versions() if not check.ok] == [package]
 
 
-def test_the_doctor_passes_here_and_names_the_mend_for_what_is_broken():
+def test_the_doctor_passes_here_and_says_how_to_fix_what_is_broken():
     well = command("doctor --json", env=os.environ | {"PYOP2_CC": "nothing-reads-this"})
     assert well.returncode == 0, well.stdout
     assert {"compiler", "kernel cache", "MPI", "solve"} < {

@@ -11,4 +11,4 @@ Array = NDArray[Any]
 Indices = NDArray[np.int_]
 PathLike = str | os.PathLike[str]
 Report = Callable[[str], None]
-"""Gets a line of text at each stage of the work."""
+"""A callback that receives a line of text at each stage of the work."""

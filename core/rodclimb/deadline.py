@@ -1,4 +1,4 @@
-"""The time limit of a command. The solver asks here between its steps."""
+"""The time limit of a command. Long loops check it between their steps."""
 
 import math
 import time
@@ -21,12 +21,12 @@ def limited(seconds: float) -> Iterator[None]:
 
 
 def end() -> float:
-    """As `time.time` counts. It is infinite without a limit."""
+    """Return the deadline on the clock of `time.time`. It is infinite without a limit."""
     return _ends[-1]
 
 
 def inherit(parents_end: float) -> None:
-    """For a worker process."""
+    """Give a worker process its parent's deadline."""
     _ends[0] = parents_end
 
 

@@ -14,9 +14,9 @@ _NO_MEMORY = re.compile(
     "failed to map segment|cannot map zero-fill pages|[Cc]annot allocate memory|std::bad_alloc"
     "|can't start new thread"
 )
-"""The words of the dynamic loader, the C and C++ libraries and Python's threads for it."""
+"""How the dynamic loader, the C and C++ libraries and Python's threads report a lack of memory."""
 CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
-"""What a terminal obeys, or what turns the direction of its text. Tabs and newlines are not."""
+"""Characters that a terminal obeys or that reverse its text, apart from tabs and newlines."""
 
 
 class RodclimbError(Exception):
@@ -43,7 +43,7 @@ class _Unfinished(RodclimbError):
     """Work that stopped on the way. `reached` says how far it came."""
 
     partial: dict[str, Any] | None = None
-    """What a study had found until then, which is no answer."""
+    """What a study had found until it stopped. This is not a finished result."""
 
     def __init__(self, message: str, reached: dict[str, Any] | None = None) -> None:
         super().__init__(message)
@@ -65,7 +65,7 @@ class ResourceError(_Unfinished):
 
 
 def lacks_memory(error: BaseException) -> bool:
-    """Whether that is its cause, however Python, PETSc or the system has put it."""
+    """Return whether a lack of memory caused this error, in Python, PETSc or the system."""
     seen: list[BaseException] = []
     link: BaseException | None = error
     while link is not None and link not in seen:
@@ -82,14 +82,14 @@ def lacks_memory(error: BaseException) -> bool:
 
 
 def _says_no_memory(error: BaseException) -> bool:
-    """The loader also fails to map a library from a file system that forbids programs. So its
-    words count only under a limit on memory."""
+    """Return whether the message reports a lack of memory. The loader also fails to map a library
+    on a file system that forbids programs, so that message counts only under a memory limit."""
     found = _NO_MEMORY.search(str(error))
     return bool(found and (memory_limit() < math.inf or found[0] != "failed to map segment"))
 
 
 def memory_limit() -> float:
-    """In bytes, as `ulimit -v` or `ulimit -d` has set it."""
+    """Return the limit that `ulimit -v` or `ulimit -d` has set, in bytes."""
     limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
     return min(math.inf if limit == resource.RLIM_INFINITY else limit for limit in limits)
 
@@ -134,8 +134,8 @@ class Interrupted(KeyboardInterrupt):
 
 
 def legible(name: object) -> str:
-    """A file's name as text that can be printed and stored. A byte that is not UTF-8, or a control
-    character, becomes an escape such as \\xe9."""
+    """Return a file's name as text that can be printed and stored. A byte that is not UTF-8, or a
+    control character, becomes an escape such as \\xe9."""
     return _escaped(str(name).encode(errors="surrogateescape").decode(errors="backslashreplace"))
 
 
@@ -144,11 +144,11 @@ def _escaped(text: str) -> str:
 
 
 def flag(name: str) -> str:
-    """The command-line spelling of an option or a parameter."""
+    """Return the command-line spelling of an option or a parameter."""
     return "--" + name.replace("_", "-")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """' Did you mean …?' with the nearest known word, or nothing."""
+    """Return ' Did you mean …?' with the nearest known word, or an empty string."""
     nearest = get_close_matches(word, list(known), n=1)
     return f" Did you mean {nearest[0]}?" if nearest else ""

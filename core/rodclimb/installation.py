@@ -1,4 +1,4 @@
-"""Whether the packages around rodclimb are those that it works with. This imports none of them."""
+"""Checks that the installed packages have versions that work. None of them is imported."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ SET_UP = (
     "Run scripts/setup in a clone of rodclimb, or install Firedrake as in "
     "https://www.firedrakeproject.org/install.html."
 )
-DOCTOR = "`rodclimb doctor` names the mend."
+DOCTOR = "`rodclimb doctor` says how to fix it."
 MEND_PHOTOGRAPHS = "Install rodclimb's extra `photographs`. Run: pip install av pillow-heif"
 _NEEDED = (
     "firedrake>=2026.10.0.dev0,<2026.11",
@@ -27,11 +27,12 @@ class Check:
     ok: bool
     detail: str
     advice: str = ""
-    """The mend, if it has failed."""
+    """How to fix the fault, if the check has failed."""
 
 
 def versions() -> Iterator[Check]:
-    """A package that was built in place has no record. Its import decides then."""
+    """Check each package's version. One that was built in place has no recorded version, so only
+    its import can fail."""
     for requirement in map(Requirement, (*_NEEDED, *_of_firedrake("fenics-ufl"))):
         try:
             found = metadata.version(requirement.name)
@@ -47,7 +48,7 @@ def versions() -> Iterator[Check]:
 
 
 def photographs() -> Check:
-    """The extra is optional, so this check never fails."""
+    """Report on the extra `photographs`. It is optional, so this check never fails."""
     found, missing = [], []
     for package, reads in (("av", "films and 16-bit colour"), ("pillow-heif", "HEIC")):
         try:
@@ -68,7 +69,7 @@ def _of_firedrake(package: str) -> list[str]:
 
 
 def import_advice() -> str:
-    """For a Firedrake that cannot be imported."""
+    """Return advice for a Firedrake that cannot be imported."""
     if stale := [name for name in ("PETSC_DIR", "PETSC_ARCH") if os.environ.get(name)]:
         return f"Your shell may name another PETSc. Run: unset {' '.join(stale)}. Or else: {SET_UP}"
     return SET_UP

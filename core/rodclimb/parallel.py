@@ -16,35 +16,37 @@ _SIZE_VARIABLES = (
     "MV2_COMM_WORLD_SIZE",
     "SLURM_STEP_NUM_TASKS",
 )
-"""Set by launchers, the innermost first. PMIX_RANK would not do: any process that has started
-MPI hands it down."""
+"""Launchers set these to the number of tasks. The innermost launcher comes first. PMIX_RANK would
+not do, because any process that has started MPI hands it down."""
 
 
 def launched() -> str | None:
-    """The variable by which a launcher has started several tasks, if one has. For a single task,
-    MPI can wait until it is needed."""
+    """Return the variable that shows a launcher to have started several tasks, or None. For a
+    single task, MPI is not started until it is needed."""
     name = next((name for name in _SIZE_VARIABLES if name in os.environ), None)
     return name if name and os.environ[name] != "1" else None
 
 
 def launcher() -> str:
-    """The mpiexec that belongs to this Python's MPI."""
+    """Return the mpiexec that belongs to this Python's MPI."""
     beside = [Path(prefix) / "bin" / "mpiexec" for prefix in (sys.prefix, sys.base_prefix)]
     return str(next((path for path in beside if path.exists()), "mpiexec"))
 
 
 def behind_a_launcher() -> bool:
-    """Open MPI gives each rank a terminal, wherever its output really goes."""
+    """Return whether a launcher started this process. Open MPI gives each rank a terminal, wherever
+    its output really goes."""
     return any(name in os.environ for name in _SIZE_VARIABLES)
 
 
 def inherited() -> list[str]:
-    """A parent that has started MPI leaves its address in these variables. No child is its rank."""
+    """Return the variables in which a parent that has started MPI leaves its address. A child
+    process must not see them, because it is none of that parent's ranks."""
     return [n for n in os.environ if n.startswith(("PMIX_", "OMPI_MCA_ess", "OMPI_MCA_orte"))]
 
 
 def world() -> Any | None:
-    """The communicator of all ranks, or None if there is only one."""
+    """Return the communicator of all ranks, or None if there is only one."""
     if "mpi4py.MPI" not in sys.modules and not launched():
         return None
     advice = "This is one of several MPI tasks. Run scripts/setup, or start a single task."
@@ -66,8 +68,8 @@ def is_root() -> bool:
 
 
 def may_be_alone() -> bool:
-    """Whether an error is on its way up that other ranks may not have, so that a collective
-    clean-up would wait for them for ever."""
+    """Return whether this rank is handling an error that the others may not have. A collective
+    clean-up would then wait for them for ever."""
     return world() is not None and not isinstance(
         sys.exception(), ConvergenceError | TimeIsUp | None
     )
@@ -92,6 +94,6 @@ def on_root(action: Callable[[], T]) -> T:
 
 
 def largest(value: int) -> int:
-    """The maximum over all ranks."""
+    """Return the maximum over all ranks."""
     comm = world()
     return value if comm is None else max(comm.allgather(value))

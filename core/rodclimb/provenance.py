@@ -27,7 +27,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 Provenance: TypeAlias = dict[str, Any]
-"""As a summary has it. docs/report.md lists the keys."""
+"""The provenance as it stands in a summary. docs/report.md lists the keys."""
 
 _LOG: ContextVar[Provenance | None] = ContextVar("provenance", default=None)
 _WATCHERS: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("watchers", default=())
@@ -37,7 +37,7 @@ _PATH = re.compile(r"""(?<![^\s=,|;:'"(\[])(?:/|(?:[^\s=,|'"/]+/)*\.\./)[^\s,|'"
 _HANDED_ON = ("case.toml", "heights.csv", "profiles.csv", "history.csv")
 """The files that one command writes for the next."""
 _MOST_ITEMS = 12
-"""Of a list among the arguments of a call. A longer one is cut short."""
+"""A longer list among the arguments of a call is cut short."""
 
 
 class _Input(dict[str, str]):
@@ -45,7 +45,7 @@ class _Input(dict[str, str]):
 
     path: Path
     made_by: Provenance | None = None
-    """That of the command which wrote this file, if rodclimb did."""
+    """The provenance of the command that wrote this file, if rodclimb did."""
 
 
 def _new(command: str | None) -> Provenance:
@@ -58,7 +58,7 @@ def _new(command: str | None) -> Provenance:
 
 
 def current() -> Provenance:
-    """That of the work in progress."""
+    """Return the provenance of the work in progress."""
     return deepcopy(_LOG.get()) or _new(None)
 
 
@@ -87,7 +87,8 @@ def command_line(arguments: Iterable[str]) -> Iterator[None]:
 
 
 def recorded(function: Callable[P, T]) -> Callable[P, T]:
-    """For a public function: its call is the command, unless it is part of another."""
+    """Decorate a public function so that its call is recorded as the command, unless another
+    command calls it."""
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -100,8 +101,9 @@ def recorded(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def carried(function: Callable[P, T]) -> Callable[P, T]:
-    """For what makes a case ahead of its command. The case, which is the value or else the first
-    argument, remembers the files that were read for it and for the arguments."""
+    """Decorate a function that makes a case before any command runs. The case remembers the files
+    that were read for it and for the arguments. It is the returned value, or else the first
+    argument."""
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -178,7 +180,7 @@ def note_model(name: str, about: Mapping[str, Any]) -> None:
 
 
 def follows(earlier: Provenance | None) -> None:
-    """The work goes on from that of another command."""
+    """Record that the present work continues that of another command."""
     if earlier and (log := _LOG.get()):
         own = {key: value for key, value in earlier.items() if key != "earlier"}
         known = log.setdefault("earlier", [])
@@ -186,7 +188,7 @@ def follows(earlier: Provenance | None) -> None:
 
 
 def short(path: str | os.PathLike[str]) -> str:
-    """A file's name, less any folders outside the working one: they may name the user."""
+    """Return a file's name without any folders outside the working one, which may name the user."""
     given = Path(path)
     with suppress(OSError, RuntimeError, ValueError):
         if given.is_absolute() and Path.cwd() not in Path.home().parents:
@@ -210,7 +212,7 @@ def _word(word: str) -> str:
 
 
 def _argument(value: object) -> str:
-    """Without the addresses and the long tables that its `repr` may have."""
+    """Return an argument as text, without memory addresses and long tables."""
     if isinstance(value, str | os.PathLike):
         return repr(_word(os.fspath(value)))
     if isinstance(value, int | float | None):
@@ -218,6 +220,8 @@ def _argument(value: object) -> str:
     if isinstance(value, Mapping):
         return f"{{{', '.join(f'{_argument(k)}: {_argument(x)}' for k, x in value.items())}}}"
     if isinstance(value, list | tuple):
-        items = [*map(_argument, value[:_MOST_ITEMS]), *["..."] * (len(value) > _MOST_ITEMS)]
+        items = [*map(_argument, value[:_MOST_ITEMS])]
+        if len(value) > _MOST_ITEMS:
+            items.append("...")
         return f"[{', '.join(items)}]"
     return value.__name__ if isinstance(value, type) else f"<{type(value).__name__}>"

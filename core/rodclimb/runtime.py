@@ -6,7 +6,8 @@ from importlib import metadata
 from pathlib import Path
 
 KERNEL_CACHES = {"PYOP2_CACHE_DIR": "pyop2", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR": "tsfc"}
-"""Firedrake's own place for kernels is inside the environment, so each clone would compile."""
+"""Our folders for compiled kernels. Firedrake would keep them inside the environment, so that each
+clone would compile them again."""
 
 _PACKAGES = ("rodclimb", "firedrake", "petsc4py", "netgen-mesher", "ngsPETSc", "h5py", "numpy")
 
@@ -16,7 +17,7 @@ def cache_folder() -> Path:
 
 
 def limit_threads() -> None:
-    """One thread per process, as Firedrake expects. BLAS reads this when it is loaded."""
+    """Ask for one thread per process, as Firedrake expects. BLAS reads this when it is loaded."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

@@ -19,7 +19,7 @@ ALPHA, SOLVENT = 0.1, 1e-4
 WE, RE = 1.0, 997 * 5 * 0.004**2 / 10.001
 GRAVITY, TENSION = 997 * 9.81 * 0.004 / (10.001 * 5), 0.072 / (10.001 * 5 * 0.004)
 CELLS = (8, 12)
-"""Along each side."""
+"""The number of cells along each side, for each of the two meshes."""
 SPINS = (0.002, 1 / 3, 2 / 3, 1)
 VELOCITY = ("v_r", "v_phi", "v_z")
 STRAIN = {(i, j): f"S{i}{j}" for i in range(3) for j in range(i, 3)}

@@ -43,7 +43,7 @@ def peak_megabytes() -> float:
 
 
 def timed_steps(workspace: Workspace, level: Level) -> Iterator[tuple[int, float]]:
-    """The unknowns, and the time to assemble, factorise and correct once, near the solution."""
+    """Return the number of unknowns, and the times to assemble, factorise and correct once."""
     guess = search.rough(CASE, workspace, silent).fields
     problem = workspace.problem(Grading.of(tank_of(CASE), level), Scaling(CASE).scheme)
     problem.configure(Scaling(CASE).numbers)
@@ -57,7 +57,7 @@ def timed_steps(workspace: Workspace, level: Level) -> Iterator[tuple[int, float
 
 
 def newton_step(bulk: str, edge: str) -> dict[str, Any]:
-    """The best of three."""
+    """Time a Newton step, as the best of three."""
     with closing(Workspace(MPI.COMM_WORLD)) as workspace:
         before = peak_megabytes()
         dofs, best = min(islice(timed_steps(workspace, Level(int(bulk), int(edge))), 3))
@@ -65,7 +65,8 @@ def newton_step(bulk: str, edge: str) -> dict[str, Any]:
 
 
 def speed_up() -> float:
-    """Steps on all ranks and on the first alone take turns, as a machine's speed may drift."""
+    """Time steps on all ranks and on the first alone. They take turns, as a machine's speed may
+    drift."""
     world, ratios = MPI.COMM_WORLD, []
     with closing(Workspace(world)) as shared, closing(Workspace(MPI.COMM_SELF)) as own:
         together, alone = timed_steps(shared, PAPER_LEVEL), timed_steps(own, PAPER_LEVEL)

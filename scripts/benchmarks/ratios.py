@@ -235,7 +235,8 @@ def shapes(bench: Bench) -> Iterator[Row]:
 
 
 def modes(bench: Bench) -> Iterator[Row]:
-    """The one mode has the four's viscosity and mean relaxation time. The eight halve each."""
+    """Time one, four and eight modes. The single mode has the viscosity and the mean relaxation
+    time of the four, and the eight are the four split in halves."""
     liquid = rodclimb.Case.from_options(_lab_cases()["FOUR_MODES"] | {"speed": 4})
     four = liquid.modes or ()
     viscosity = sum(mode.viscosity for mode in four)
@@ -338,7 +339,8 @@ def inference(bench: Bench, exports: tuple[Path, ...]) -> Iterator[Row]:
 
 
 def in_time(bench: Bench, liquids: tuple[str, ...]) -> Iterator[Row]:
-    """Each liquid is a pattern for its files. Without any, one is made up."""
+    """Time liquids with tests in time. Each is given as a pattern for its files, or else one is
+    made up."""
     if not liquids:
         sys.path.append(str(HERE.parents[1] / "tests"))
         spectra, transients = map(import_module, ["made_up_spectra", "made_up_transients"])
@@ -372,7 +374,8 @@ def camera(bench: Bench) -> Iterator[Row]:
 
 
 def report(bench: Bench) -> Iterator[Row]:
-    """Of the default run, and of a liquid with all models, which has the most to cite and draw."""
+    """Time the report of the default run, and that of a liquid with all models, which has the most
+    to cite and draw."""
     lab = runpy.run_path(str(HERE.parents[1] / "tests/made_up_lab.py"))
     own = lab["export"](
         bench.folder / "cone.csv", lab["THREE_MODES"], np.random.default_rng(0), 0.005
@@ -388,7 +391,7 @@ def report(bench: Bench) -> Iterator[Row]:
 
 
 def plan(bench: Bench) -> Iterator[Row]:
-    """For a characterised liquid of three modes."""
+    """Time the plan for a characterised liquid of three modes."""
     lab = runpy.run_path(str(HERE.parents[1] / "tests/made_up_lab.py"))
     own = lab["export"](
         bench.folder / "cone.csv", lab["THREE_MODES"], np.random.default_rng(0), 0.005

@@ -36,14 +36,27 @@ def volume(mesh, degree):
     return 2 * math.pi * np.sum(weights * J * rest.positions(points)[..., 0])
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_any_rig_is_refused_or_gets_a_mesh_that_fills_it(seed):
-    options, level, degree = random_rig(seed), seed % 3 - 1, 2 if seed % 4 == 3 else 4
+def refusal(seed):
     try:
-        outline = tank_of(case(**options)).outline
+        tank_of(case(**random_rig(seed)))
     except rodclimb.InputError as error:
-        assert "point" in str(error) or "must be smaller" in str(error)
-        return
+        return str(error)
+    return None
+
+
+REFUSALS = {seed: refusal(seed) for seed in range(30)}
+POSSIBLE = [seed for seed, text in REFUSALS.items() if text is None]
+
+
+def test_most_random_rigs_are_possible_and_the_others_are_refused_for_their_geometry():
+    assert len(POSSIBLE) >= 20
+    assert all("point" in x or "must be smaller" in x for x in filter(None, REFUSALS.values()))
+
+
+@pytest.mark.parametrize("seed", POSSIBLE)
+def test_any_possible_rig_gets_a_mesh_that_fills_it(seed):
+    options, level, degree = random_rig(seed), seed % 3 - 1, 2 if seed % 4 == 3 else 4
+    outline = tank_of(case(**options)).outline
     mesh = mesh_of(options, level, degree)
     F = Fields.zero(mesh, degree).deformation_gradient(lagrange.nodes(8))
     assert np.linalg.det(F).min() > 0 < np.linalg.det(mesh.inverse_maps).min()

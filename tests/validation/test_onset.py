@@ -96,6 +96,9 @@ LIQUIDS = {
 }
 
 
+ONSETS = {"Model I": "instability", "PEO, We 15": "undecided", "four modes": "undecided"}
+
+
 @pytest.mark.parametrize("name", LIQUIDS)
 def test_the_onset_of_each_liquid_agrees_with_its_growth_rates(name):
     liquid = case(**LIQUIDS[name])
@@ -104,8 +107,8 @@ def test_the_onset_of_each_liquid_agrees_with_its_growth_rates(name):
     below = [
         row for row in found.rows if row["speed_rps"] < 0.95 * (found.speed_rps or liquid.speed)
     ]
-    assert all(row["growth_rate_per_s"] < 0 for row in below)
-    assert below or found.kind == "undecided"
+    assert max(row["growth_rate_per_s"] for row in below) < 0
+    assert found.kind == ONSETS.get(name, "none")
 
 
 def test_an_onset_below_a_crease_is_the_same_when_the_scan_goes_past_it():

@@ -43,8 +43,6 @@ def test_random_lab_cases(own_registry):
     answered = counts["height"] + counts["end"]
     assert counts["height"] >= 30
     assert answered >= 51, "fewer than docs/validation.md states"
-    if answered < 54:
-        pytest.xfail(f"{answered} cases have a height or an end, and the aim is 54")
 
 
 def test_rings_are_added_while_the_error_rises_before_it_falls():

@@ -88,9 +88,9 @@ def outcome(seed):
     return result.error_kind, ratio
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_tall_climb_is_not_far_outside_its_estimate(seed):
-    assert (outcome(seed)[1] or 0) < 2
+def test_no_random_tall_climb_is_far_outside_its_estimate():
+    ratios = [ratio for seed in SEEDS if (ratio := outcome(seed)[1]) is not None]
+    assert len(ratios) >= 15 and max(ratios) < 2
 
 
 def test_nine_tall_climbs_of_ten_get_an_answer():

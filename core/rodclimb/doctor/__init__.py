@@ -1,1 +1,1 @@
-"""Checks of the installation, each with its mend."""
+"""Checks of the installation, each with advice on how to fix a fault."""

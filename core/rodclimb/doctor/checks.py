@@ -49,7 +49,7 @@ _OVERSUBSCRIBED = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
-"""For Open MPI 4 and 5."""
+"""These let Open MPI 4 and 5 start two ranks on a single core."""
 _COMPILER_SETTINGS = ("OMPI_CC", "OMPI_CFLAGS", "MPICH_CC", "PYOP2_CFLAGS", "PYOP2_LDFLAGS")
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
@@ -81,14 +81,14 @@ def every(report: Report) -> Iterator[Check]:
             for name, entry in found.entries.items()
             if entry.package == "rodclimb" and not entry.gives_way
         ]
-        advice = f"Mend the checks above, or delete {runtime.cache_folder()} and set up again."
+        advice = f"Fix the checks above, or delete {runtime.cache_folder()} and set up again."
         yield _run("solve", [sys.executable, "-c", _SOLVE, [*built_in, *found.entries][0]], advice)
     else:
         yield _untried("solve")
 
 
 def about() -> dict[str, str]:
-    """What a bug report needs besides."""
+    """Return the facts about this machine that a bug report needs."""
     variables = {name: value for name, value in os.environ.items() if name.startswith(_VARIABLES)}
     system = {
         "system": platform.platform(),
@@ -111,14 +111,14 @@ def _units() -> Check:
 
 def _models(found: registry.Registry) -> Check:
     failures = "; ".join(f"{failure.plugin}: {failure.reason}" for failure in found.failures)
-    advice = "Mend or uninstall the plugins that fail, or install rodclimb again."
+    advice = "Fix or uninstall the plugins that fail, or install rodclimb again."
     return _check(
         "models", bool(found.entries) and not failures, failures or ", ".join(found.entries), advice
     )
 
 
 def _untried(name: str) -> Check:
-    return Check(name, False, "not tried", "Mend the checks above.")
+    return Check(name, False, "not tried", "Fix the checks above.")
 
 
 def _run(name: str, command: list[str], advice: str, timeout: float = 600) -> Check:

@@ -23,6 +23,7 @@ from rodclimb.storage.folders import OutputFolder
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
+    from rodclimb.solver.steady.estimate import Solution
 
 
 def vet(case: Case) -> None:
@@ -46,8 +47,8 @@ def compute(
     start: float | None = None,
     errors: bool = True,
 ) -> Record:
-    """The result, with checkpoints in `folder` if it has any. `start` is the time to count from.
-    Without `errors`, a run in time has only the mesh's and the step's."""
+    """Compute the result, and write any checkpoints to `folder`. The wall time counts from `start`.
+    Without `errors`, a run in time estimates only those of its mesh and its time step."""
     from rodclimb.runs import startup
 
     since = time.perf_counter() if start is None else start
@@ -107,18 +108,7 @@ def _steady(
             f"was found, and this one is at {slower:.4g} rev/s."
         )
         raise kept.at_the_end(error, kept.record_of(*last, start, warning), folder) from None
-    warnings, estimate, deflection = (
-        [*solution.warnings],
-        solution.error,
-        solution.fields.deflection,
-    )
-    if estimate > tolerance_of(case) * deflection and fixed_level(case) is None:
-        warnings.append(tall.above_tolerance(case, estimate / deflection))
-    elif estimate > tolerance_of(case) * deflection:
-        warnings.append(
-            f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
-            "of the largest deflection. Raise --refine, or give --tolerance instead."
-        )
+    warnings = [*solution.warnings, *_tolerance_warnings(case, solution)]
     errors = sensitivity.errors(case, solution.fields, workspace)
     found = axisymmetric.assess(case, solution, workspace, report) if case.stability else None
     wave = None
@@ -138,6 +128,18 @@ def _steady(
     return _with_heating(record)
 
 
+def _tolerance_warnings(case: Case, solution: "Solution") -> list[str]:
+    estimate, deflection = solution.error, solution.fields.deflection
+    if estimate <= tolerance_of(case) * deflection:
+        return []
+    if fixed_level(case) is None:
+        return [tall.above_tolerance(case, estimate / deflection)]
+    return [
+        f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
+        "of the largest deflection. Raise --refine, or give --tolerance instead."
+    ]
+
+
 def _with_heating(record: Record) -> Record:
     """Add advice if the rod's heat gives the largest error of the climb."""
     budget, mesh = dict(record.climb_budget_m or {}), record.error_estimate * record.case.rod_radius
@@ -148,7 +150,7 @@ def _with_heating(record: Record) -> Record:
 
 
 def _first_state(origin: Record, workspace: "Workspace", report: Report, case: Case) -> Record:
-    """The steady state or the rest that a run in time began with, by the case of its first leg."""
+    """Return the steady state or the rest from which the first leg of a run in time began."""
     if not origin.motion:
         return origin
     with closing(workspace):
@@ -158,7 +160,7 @@ def _first_state(origin: Record, workspace: "Workspace", report: Report, case: C
 
 
 def _at_rest(case: Case, workspace: "Workspace", report: Report) -> Record:
-    """The liquid before the rod starts: flat, or with its meniscus."""
+    """Return the liquid before the rod starts, which is flat or has its meniscus."""
     still = speeds.at(case, Speeds(), transient=False)
     if case.contact_angle != 90:
         return compute(still, workspace, report)

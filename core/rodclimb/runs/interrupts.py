@@ -11,7 +11,7 @@ from rodclimb.errors import Interrupted
 
 @contextmanager
 def deferred() -> Iterator[Callable[[], None]]:
-    """A function that raises Interrupted, on all ranks, once any of them has had a signal."""
+    """Yield a function that raises Interrupted, on all ranks, once any of them has had a signal."""
     received = [0]
 
     def poll() -> None:

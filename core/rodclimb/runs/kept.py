@@ -39,7 +39,7 @@ def record_of(case: Case, solution: "Solution", start: float, *warnings: str) ->
         torque_N_m=None if torque_diverges(case) else solution.torque * scaling.torque,
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
-        warnings=(*warnings, *[NO_BOUND] * (not bounded), *standing_warnings(case)),
+        warnings=(*warnings, *([] if bounded else [NO_BOUND]), *standing_warnings(case)),
         level=solution.mesh.level,
         fields=solution.fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,
@@ -47,7 +47,7 @@ def record_of(case: Case, solution: "Solution", start: float, *warnings: str) ->
 
 
 def go_on(path: Path, *options: str) -> str:
-    """The sentence that ends with the command to resume from `path`, quoted for a shell."""
+    """Return a sentence that ends with the command to resume from `path`, quoted for a shell."""
     plugins = [word for file in registry.installed().files for word in ("--plugin", str(file))]
     start = f"./{path}" if str(path).startswith("-") else str(path)
     return f"Go on with: {shlex.join(['rodclimb', 'resume', start, *options, *plugins])}"
@@ -60,26 +60,31 @@ def _into(folder: OutputFolder) -> list[str]:
 
 
 def _at_full_speed(case: Case) -> list[str]:
-    """The options that a slower state lacks."""
-    cup = ["--cup-speed", _exactly(case.cup_speed)] * bool(case.cup_speed)
-    waves = ["--azimuthal", ",".join(map(str, case.azimuthal))] if case.azimuthal else []
-    return ["--speed", _exactly(case.speed), *cup, *["--stability"] * case.stability, *waves]
+    """Return the options that take a state which was kept at a lower speed to the full one."""
+    options = ["--speed", _exactly(case.speed)]
+    if case.cup_speed:
+        options += ["--cup-speed", _exactly(case.cup_speed)]
+    if case.stability:
+        options.append("--stability")
+    if case.azimuthal:
+        options += ["--azimuthal", ",".join(map(str, case.azimuthal))]
+    return options
 
 
 def _exactly(speed: float) -> str:
     error = units.error_of(speed)
-    return f"{float(speed)!r}{f'+-{error!r}' * bool(error)}rev/s"
+    return f"{float(speed)!r}+-{error!r}rev/s" if error else f"{float(speed)!r}rev/s"
 
 
 def _checkpoint(case: Case, folder: OutputFolder | None) -> str:
-    """How to resume a run in time, if the folder holds this run and not an earlier one."""
+    """Say how to resume a run in time, if the folder holds this run and not an earlier one."""
     if not (folder and (path := folder.path / "case.toml").is_file()):
         return ""
-    return f" {go_on(folder.path)}" * (path.read_bytes() == casefile.dumps(case).encode())
+    return f" {go_on(folder.path)}" if path.read_bytes() == casefile.dumps(case).encode() else ""
 
 
 def at_the_end(error: ConvergenceError, record: Record, folder: OutputFolder) -> ConvergenceError:
-    """The error of a branch that ends, once its last state is stored."""
+    """Store the last state of a branch that ends, and return the error with a pointer to it."""
     words, about = _slower(record, folder)
     return ConvergenceError(f"{error} {words}", (error.reached or {}) | {"kept": about})
 
@@ -101,7 +106,8 @@ def starved(
 def out_of_time(
     error: TimeIsUp, case: Case, workspace: "Workspace", folder: OutputFolder | None, start: float
 ) -> TimeIsUp:
-    """A steady run keeps its finest solution with an estimate, or else its last state."""
+    """Return the error of a run whose time is up. A steady run keeps its finest solution that has
+    an error estimate, or else its last state."""
     if case.transient:
         return TimeIsUp(f"{error}{_checkpoint(case, folder)}", error.reached)
     finest, latest = workspace.finest, workspace.latest

@@ -7,7 +7,7 @@ from typing import Any
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile
-from rodclimb.cases.case import end_time_of, modes_of
+from rodclimb.cases.case import Case, end_time_of, modes_of
 from rodclimb.cases.options import SHAPE
 from rodclimb.errors import InputError, flag
 from rodclimb.ledger import Ledger
@@ -41,8 +41,16 @@ def resume(
         return plan.execute(folder, progress)
 
 
+def _refuse_other_unknowns(before: Case, after: Case, changed: set[str]) -> None:
+    """A stored state is of no use to another model, another rig or another number of modes."""
+    if fixed := changed.intersection(("model", *SHAPE)) - before.parameters.keys():
+        raise InputError(f"resume cannot change {flag(min(fixed))}. Start a new run instead.")
+    if after.transient and len(modes_of(before)) != len(modes_of(after)):
+        raise InputError("A run in time cannot go on with another number of --modes.")
+
+
 class Resumption:
-    """What `resume` is to do."""
+    """The plan of a `resume`: the stored state, the new case, and whether it is the same run."""
 
     def __init__(
         self, path: Path, changes: dict[str, Any], model: type[Model] | None = None
@@ -60,10 +68,7 @@ class Resumption:
         self.case = before.replace(**changes)
         old, new = before.options(), self.case.options()
         changed = {name for name in old | new if old.get(name) != new.get(name)}
-        for name in sorted(changed.intersection(("model", *SHAPE)) - before.parameters.keys()):
-            raise InputError(f"resume cannot change {flag(name)}. Start a new run instead.")
-        if self.case.transient and len(modes_of(before)) != len(modes_of(self.case)):
-            raise InputError("A run in time cannot go on with another number of --modes.")
+        _refuse_other_unknowns(before, self.case, changed)
         self.goes_on = changed <= _CLOCK if before.transient else not changed
         self.in_place = self.goes_on and (path.is_dir() or path.name == "state.h5")
         reached = self.origin and self.origin.time_s
@@ -73,7 +78,7 @@ class Resumption:
             )
 
     def claim(self, out: Path | None, force: bool) -> AbstractContextManager[OutputFolder] | None:
-        """The folder to write, if `out` names one or the run goes on in its own."""
+        """Claim the folder to write, if `out` names one or the run goes on in its own."""
         if out is None:
             return results.claim(self.home, force, continues=True) if self.in_place else None
         if out.resolve() == self.home.resolve():

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
-from contextlib import closing, nullcontext
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rodclimb import parallel
@@ -26,7 +26,8 @@ from rodclimb.storage.folders import OutputFolder
 CHECKPOINT_WALL_TIME = 60.0
 """Seconds between checkpoints, unless the case asks for an interval of simulated time."""
 CHECKPOINT_SHARE = 0.03
-"""mpiexec kills a second after SIGTERM, so under MPI checkpoints take this share of the time."""
+"""The share of the wall time that checkpoints take under MPI. They must be frequent there, because
+mpiexec kills its ranks a second after SIGTERM."""
 _REPORT_WALL_TIME = 1.0
 
 
@@ -41,72 +42,90 @@ def integrate(
     clock: Callable[[], float],
     first_state: Callable[[Case], Record] | None,
 ) -> Record:
-    """From `origin` to the end time: on its own clock if the run `goes_on`, and else from t = 0.
-
-    The runs `before` have led to `origin`. Given the `first_state` of the first one's case, the
-    case's errors are carried through them all.
-    """
+    """Integrate from `origin` to the end time. The clock is the origin's if the run `goes_on`, and
+    otherwise starts at 0. The runs `before` have led to `origin`. If `first_state` is given, from
+    which the first of them began, the case's errors are carried through them all."""
     if goes_on and before:
         before = before[:-1]
     with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
-        if goes_on:
-            assert origin.motion
-            drive = Drive(case, origin.motion.initial, comm, poll)
-            if origin.stabilised:
-                drive.stabilise()
-            start = Snapshot(origin.fields, origin.motion, origin.error_estimate, origin.level)
-        else:
-            drive = Drive(case, speeds_of(origin), comm, poll)
-            start = begin(
-                drive, origin.fields, origin.torque_N_m or 0.0, origin.error_estimate, report
-            )
+        drive, start = _started(case, origin, goes_on, comm, poll, report)
         with closing(step_control.Run(drive, start)) as run:
-
-            def result() -> Record:
-                return replace(_result(case, run, before, clock()), converged=False)
-
-            def save() -> None:
-                if folder:
-                    checkpoint = result()
-                    parallel.on_root(lambda: results.write_checkpoint(checkpoint, folder))
-
+            files = _Files(folder, case, lambda: _result(case, run, before, clock()))
             report(f"Stepping on mesh level {start.level}: {run.dofs:,} unknowns")
-
-            def keep() -> None:
-                if folder and case.snapshot_every:
-                    snapshot = result()
-                    parallel.on_root(lambda: results.write_snapshot(snapshot, folder))
-
             if not goes_on:
-                save()
-                keep()
-            try:
-                _advance(case, run, save if folder else None, keep, report)
+                files.write_checkpoint()
+                files.write_snapshot()
+            with _checkpoint_if_stopped(run, files):
+                _advance(case, run, files, report)
                 if run.estimate > USELESS * run.largest:
                     raise ConvergenceError(
                         f"This run's error may be above {USELESS:.0%}. Use a smaller --dt, or none."
                     )
-                record = _result(case, run, before, clock())
-                cases = [case, *(leg.case for leg in before or ())]
-                has_errors = heating.counts(case) or any(quantities.uncertain(x)[0] for x in cases)
-                if not (first_state and has_errors):
+                record = files.state()
+                if not (first_state and _has_errors(case, before or ())):
                     return record
-                save()
+                files.write_checkpoint()
                 record = _with_errors(record, first_state, comm, poll, report)
                 return replace(record, wall_time_s=clock())
-            except Interrupted as stop:
-                save()
-                assert folder
-                message = f"Stopped at t = {run.time:.6g} s. {kept.go_on(folder.path)}"
-                raise Interrupted(message, stop.signal) from None
-            except TimeIsUp as stop:
-                save()
-                message = f"{stop} The run is at t = {run.time:.6g} s."
-                reached = {"time_s": run.time, **drive.speed(run.time).reached, "cause": "time"}
-                raise TimeIsUp(message, reached) from None
-            except ConvergenceError:
-                save()
-                raise
+
+
+@dataclass(frozen=True)
+class _Files:
+    """Writes the present state of a run into its folder, if it has one."""
+
+    folder: OutputFolder | None
+    case: Case
+    state: Callable[[], Record]
+
+    def write_checkpoint(self) -> None:
+        self._write(results.write_checkpoint)
+
+    def write_snapshot(self) -> None:
+        if self.case.snapshot_every:
+            self._write(results.write_snapshot)
+
+    def _write(self, write: Callable[[Record, OutputFolder], None]) -> None:
+        if folder := self.folder:
+            unfinished = replace(self.state(), converged=False)
+            parallel.on_root(lambda: write(unfinished, folder))
+
+
+def _started(
+    case: Case, origin: Record, goes_on: bool, comm: Any, poll: Callable[[], None], report: Report
+) -> tuple[Drive, Snapshot]:
+    if not goes_on:
+        drive = Drive(case, speeds_of(origin), comm, poll)
+        torque = origin.torque_N_m or 0.0
+        return drive, begin(drive, origin.fields, torque, origin.error_estimate, report)
+    assert origin.motion
+    drive = Drive(case, origin.motion.initial, comm, poll)
+    if origin.stabilised:
+        drive.stabilise()
+    return drive, Snapshot(origin.fields, origin.motion, origin.error_estimate, origin.level)
+
+
+@contextmanager
+def _checkpoint_if_stopped(run: step_control.Run, files: _Files) -> Iterator[None]:
+    """Keep the state of a run that is interrupted or fails, and say how far it came."""
+    try:
+        yield
+    except Interrupted as stop:
+        files.write_checkpoint()
+        assert files.folder
+        message = f"Stopped at t = {run.time:.6g} s. {kept.go_on(files.folder.path)}"
+        raise Interrupted(message, stop.signal) from None
+    except TimeIsUp as stop:
+        files.write_checkpoint()
+        reached = {"time_s": run.time, **run.drive.speed(run.time).reached, "cause": "time"}
+        raise TimeIsUp(f"{stop} The run is at t = {run.time:.6g} s.", reached) from None
+    except ConvergenceError:
+        files.write_checkpoint()
+        raise
+
+
+def _has_errors(case: Case, before: tuple[Leg, ...]) -> bool:
+    cases = [case, *(leg.case for leg in before)]
+    return heating.counts(case) or any(quantities.uncertain(each)[0] for each in cases)
 
 
 def _with_errors(
@@ -116,7 +135,8 @@ def _with_errors(
     poll: Callable[[], None],
     report: Report,
 ) -> Record:
-    """Raises ConvergenceError if the errors cannot be carried to the end."""
+    """Add the case's errors to the result. Raises ConvergenceError if they cannot be carried to the
+    end."""
     if not (legs := legs_of(record)):
         warning = (
             "The height has no standard error, although the case has errors: an earlier release "
@@ -137,8 +157,7 @@ def _with_errors(
 def _advance(
     case: Case,
     run: step_control.Run,
-    save: Callable[[], None] | None,
-    keep: Callable[[], None],
+    files: _Files,
     report: Report,
 ) -> None:
     saved = reported = time.monotonic()
@@ -149,16 +168,16 @@ def _advance(
         if case.snapshot_every and (
             _passes(before, run.time, case.snapshot_every) or run.time == case.end_time
         ):
-            keep()
-        if save is None:
+            files.write_snapshot()
+        if files.folder is None:
             due = False
         elif case.checkpoint_every:
             due = _passes(before, run.time, case.checkpoint_every)
         else:
             due = bool(parallel.largest(time.monotonic() - saved > interval))
-        if save and due and run.time < end_time_of(case):
+        if due and run.time < end_time_of(case):
             begun = time.monotonic()
-            save()
+            files.write_checkpoint()
             saved = time.monotonic()
             if parallel.world():
                 interval = min((saved - begun) / CHECKPOINT_SHARE, CHECKPOINT_WALL_TIME)

@@ -11,9 +11,9 @@ from rodclimb.runs.run import execute
 
 
 def through(case: Case, times: Array, speeds: Array, report: Report) -> Iterator[Result]:
-    """From rest, with each speed in rev/s from one of the `times` to the next. Each result's clock
-    starts with its step, and its error estimate covers the steps before it too. The liquid's own
-    errors are not carried, as that would repeat all those steps each time."""
+    """Run from rest, with each speed in rev/s from one of the `times` to the next. Each result's
+    clock starts with its step, and its error estimate also covers the steps before. The liquid's
+    own errors are not carried, as that would repeat all those steps each time."""
     last = None
     for n, (start, end, speed) in enumerate(zip(times[:-1], times[1:], speeds, strict=True), 1):
         step = case.replace(speed=float(speed), end_time=float(end - start))

@@ -11,15 +11,19 @@ from rodclimb.solution.fields import Fields
 from rodclimb.solver.failure import Cause, Failure
 
 CORNER_RADIUS = 0.25
-"""In rod radii. The stress is unbounded at an edge, so polynomials overshoot near it."""
+"""B is not checked within this many rod radii of a solid edge. The stress is unbounded there, so
+polynomials overshoot."""
 WAKE = 0.5
-"""They do so as far from a crease, in the layer that leaves its tip."""
+"""The same distance for a crease, where they overshoot in the layer that leaves its tip."""
 OVERSHOOT = 0.02
-"""Of a cell's largest eigenvalue. In strong shear the smallest is far below that error."""
+"""The error that is allowed in B's smallest eigenvalue, as a share of the cell's largest. In strong
+shear the smallest is far below the discretisation's error."""
 TOUCHING = 0.005
-"""In rod radii. The air in a thinner gap would matter, and it is not modelled."""
+"""The least gap between two parts of the surface, in rod radii. The air in a thinner gap would
+matter, and it is not modelled."""
 FLUSH = 3.0
-"""In degrees. No contact line holds a surface that leaves the rod at a smaller angle."""
+"""The least angle between the surface and the rod, in degrees. No contact line holds a smaller
+one."""
 AT_THE_RIM = Failure(
     "the surface all but lies down on the tank's wall, where its line is pinned (--wall sliding "
     "lets it move)",
@@ -29,18 +33,18 @@ AT_THE_RIM = Failure(
 _CLEAR_OF_THE_END = 0.75
 """In rod radii: the most by which the surface must keep off the rod's end."""
 CREASE, NECK = 0.01, 0.06
-"""Radii of curvature, in rod radii."""
+"""The radii of curvature below which a bend counts as a crease and as a neck, in rod radii."""
 
 
 def inverted(fields: Fields) -> str | None:
-    """A description of an inverted cell, if there is one."""
+    """Describe an inverted cell, if there is one."""
     points = lagrange.nodes(2 * fields.degree)
     J = np.linalg.det(fields.deformation_gradient(points))
     return None if J.min() > 0 else f"a cell is inverted {_where(fields, points, J)}"
 
 
 def touching(fields: Fields, pinned: bool = False) -> Failure | None:
-    """Where the surface all but touches itself or the rod, if it does."""
+    """Describe where the surface almost touches itself or the rod, if it does."""
     (r, z), (to_rod, to_itself) = fields.profile, fields.surface.clearances
     if pinned and abs(fields.surface.contact_angle - 90) > 90 - FLUSH:
         return Failure(
@@ -69,13 +73,15 @@ def touching(fields: Fields, pinned: bool = False) -> Failure | None:
 
 
 def to_the_wall(fields: Fields) -> float:
-    """The angle by which the surface would have to turn to lie on the tank's wall, in degrees."""
+    """Return the angle by which the surface would have to turn to lie on the tank's wall, in
+    degrees."""
     slope, wall = float(np.degrees(fields.surface.angles[-1])), fields.mesh.wall_angle
     return min(wall - slope, 180 - wall + slope)
 
 
 def _above(fields: Fields, part: Boundary, most: float) -> Array:
-    """From each sample of the surface to a part, less a tenth of its depth, up to the `most`."""
+    """Return the distance from each sample of the surface to a solid part, less a margin. The
+    margin is a tenth of the part's depth, up to the `most`."""
     points, found = in_plane(np.transpose(fields.profile)), np.inf
     for start, stop in in_plane(fields.mesh.vertices[fields.mesh.boundary(part)]):
         facet = Piece(start, stop)
@@ -85,7 +91,7 @@ def _above(fields: Fields, part: Boundary, most: float) -> Array:
 
 
 def creased(fields: Fields) -> str | None:
-    """A description of the surface's sharpest bend, if that is a narrow neck or all but a cusp."""
+    """Describe the surface's sharpest bend, if that is a narrow neck or almost a cusp."""
     surface = fields.surface
     curvature = np.abs(np.diff(surface.angles)) / np.diff(surface.arc)
     radius = 1 / max(curvature.max(), 1e-9)
@@ -99,9 +105,9 @@ def creased(fields: Fields) -> str | None:
 def indefinite(
     scaled: Fields, numbers: Numbers, stabilised: bool = False, moving: bool = False
 ) -> str | None:
-    """A description of where B has an eigenvalue that the model cannot give it, away from the
-    rig's edges. In a stabilised scheme the rod's whole end and the contact line are left out too:
-    more of the latter if it is `moving`, as the stress is then singular there."""
+    """Describe where B has an eigenvalue that the model cannot give it, away from the rig's edges.
+    In a stabilised scheme the rod's whole end and the contact line are left out too. A `moving`
+    contact line gets a wider berth, as the stress is singular there."""
     points = lagrange.nodes(scaled.degree + 1)
     mesh, lowest = scaled.mesh, []
     stabilised = stabilised or mesh.crease is not None

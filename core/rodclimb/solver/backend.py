@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
 
 _TOO_LITTLE = 1e9
-"""Bytes of address space. No run fits in less, and the libraries may abort or hang as they load."""
+"""No run fits in fewer bytes of address space, and the libraries may abort or hang as they load."""
 _QUIET = 5.0
-"""Seconds between two lines on compiling."""
+"""The least time between two messages about compiling, in seconds."""
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def compiling_reported(report: Report | None) -> Iterator[None]:
 
 @contextmanager
 def _command_line_hidden() -> Iterator[None]:
-    """PETSc would take the command line for its own options when it is imported."""
+    """Hide the command line, which PETSc would take for its own options when it is imported."""
     arguments, sys.argv = sys.argv, sys.argv[:1]
     try:
         yield
@@ -98,7 +98,8 @@ def import_firedrake() -> None:
 def workspace(
     report: Report | None = None, capacity: int = 1, *, alone: bool = False
 ) -> Iterator["Workspace"]:
-    """A workspace for all ranks together, or for this one `alone`. `report` hears of compiling."""
+    """Open a workspace for all ranks together, or for this one `alone`. `report` is told when
+    kernels compile."""
     start_firedrake()
     from mpi4py import MPI
 

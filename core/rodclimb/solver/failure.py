@@ -13,7 +13,7 @@ class Cause(StrEnum):
 
     @property
     def is_ours(self) -> bool:
-        """Whether it is a limit of the method, and says nothing of the liquid."""
+        """Whether the failure is a limit of the method, and so says nothing about the liquid."""
         return self in (Cause.INDEFINITE, Cause.RESOLUTION)
 
 
@@ -22,10 +22,10 @@ class Failure:
     detail: str
     cause: Cause = Cause.RESOLUTION
     place: str = ""
-    """Of a contact: "rod", "crease", "rim" or "bottom"."""
+    """Where the surface has touched: "rod", "crease", "rim" or "bottom"."""
 
     @property
     def reached(self) -> dict[str, str]:
-        """Its entries in an error's `reached`."""
+        """Return the entries that describe this failure in an error's `reached`."""
         verdict = "method" if self.cause.is_ours else self.place or self.cause.value
         return {"cause": self.cause.value, "verdict": verdict}

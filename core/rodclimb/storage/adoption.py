@@ -71,7 +71,7 @@ def _studies(folder: Path) -> dict[str, list[str]]:
 
 
 def _pictures(folder: Path, stems: Iterable[str]) -> list[str]:
-    """An image editor drops the note of the program that drew the picture."""
+    """Return the pictures that still name the program that drew them. An editor drops that note."""
     names = (f"{stem}.png" for stem in stems)
     return [name for name in names if b"Software\0Matplotlib" in _bytes(folder / name)]
 

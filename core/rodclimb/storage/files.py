@@ -11,14 +11,14 @@ from rodclimb.storage.folders import OutputFolder
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
-    """A CSV file. Numbers keep all their digits, and text stays text."""
+    """Return a CSV file in which numbers keep all their digits, and text stays text."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in [header, *rows])
     return text.getvalue().encode()
 
 
 def _as_text(value: object) -> object:
-    """A spreadsheet would run a cell that starts like a formula, unless an apostrophe leads it."""
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     formula = isinstance(value, str) and value.lstrip(" ").startswith(
         ("=", "+", "-", "@", "\t", "\r")
     )
@@ -26,13 +26,13 @@ def _as_text(value: object) -> object:
 
 
 def columns(content: Mapping[str, Array]) -> bytes:
-    """A CSV file of named columns. A value that does not exist is an empty cell."""
+    """Return a CSV file of named columns. A missing value is an empty cell."""
     rows = zip(*(column.tolist() for column in content.values()), strict=True)
     return table(list(content), [["" if x != x else x for x in row] for row in rows])
 
 
 def records(rows: Sequence[Mapping[str, object]]) -> bytes:
-    """A CSV file of dictionaries with the same keys."""
+    """Return a CSV file of dictionaries that have the same keys."""
     words = [[str(x).lower() if isinstance(x, bool) else x for x in row.values()] for row in rows]
     return table(list(rows[0]), words)
 
@@ -44,5 +44,5 @@ def write_study(folder: OutputFolder, contents: Mapping[str, bytes], summary: ob
 
 
 def document(content: object) -> str:
-    """Strict JSON."""
+    """Return strict JSON, which has no NaN and no infinity."""
     return json.dumps(content, indent=2, allow_nan=False) + "\n"

@@ -57,7 +57,7 @@ class OutputFolder:
         return Ledger(self.path)
 
     def holds_a_result(self) -> bool:
-        """Whether writing here would replace an earlier result."""
+        """Return whether writing here would replace an earlier result."""
         return bool(_superseded(self._ledger.entries(), self.outputs))
 
     def replace(
@@ -88,7 +88,8 @@ class OutputFolder:
             raise _unwritable(f"Cannot write to {self.path}", error) from None
 
     def _rescue(self, contents: Mapping[str, bytes]) -> Path:
-        """A file has appeared or changed while the command ran. Its work is not lost for that."""
+        """Save the result elsewhere, because a file in its way appeared or changed while the
+        command ran."""
         with _claim_new(str(self.path / "unplaced"), self.outputs) as spare:
             spare.replace(contents)
         return spare.path

@@ -132,8 +132,9 @@ def _essentials(result: Record) -> dict[str, bytes]:
 
 def _write(result: Record, folder: OutputFolder, contents: dict[str, bytes]) -> None:
     def led_here(part: str) -> bool:
-        """Later snapshots are of steps that a kill has undone. A run's first checkpoint, at step 0,
-        removes those of the run that had the folder before."""
+        """Return whether a snapshot led to this checkpoint. Later ones are of steps that a kill has
+        undone. So a run's first checkpoint, at step 0, removes those of the run that had the folder
+        before."""
         name, _, step = part.partition("-")
         return name == "snapshot" and _steps(result) > 0 and int(step) <= _steps(result)
 

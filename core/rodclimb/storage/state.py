@@ -46,7 +46,8 @@ _DESCRIPTIONS = {
 
 
 def dumps(result: Record) -> bytes:
-    """The file's bytes. It is built in memory, so HDF5 never meets a full disk or a kill."""
+    """Return the file's bytes. They are built in memory, so HDF5 never meets a full disk or a
+    kill."""
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
         layout = layout_of(result.case.model_class)
@@ -73,13 +74,14 @@ def dumps(result: Record) -> bytes:
 
 
 def _write_text(group: h5py.Group, name: str, text: str) -> None:
-    """HDF5's own checksums do not cover a string, so it gets one as an attribute."""
+    """Store a text with its checksum as an attribute. HDF5's own checksums do not cover strings."""
     group[name] = text
     group[name].attrs["sha256"] = hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_text(group: h5py.Group, name: str) -> str:
-    """Raises ValueError if the text has changed. Releases up to 0.1.0 stored no checksum."""
+    """Return a stored text, or raise ValueError if it has changed. Releases up to 0.1.0 stored no
+    checksum."""
     text = group[name].asstr()[()]
     found = hashlib.sha256(text.encode()).hexdigest()
     if group[name].attrs.get("sha256", found) != found:
@@ -174,7 +176,7 @@ def _read_disturbance(group: h5py.Group, layout: Layout) -> Disturbance:
 
 
 def read(path: PathLike, model: type[Model] | None = None) -> Record:
-    """From a result folder or its state.h5."""
+    """Read a record from a result folder or its state.h5."""
     path = Path(path)
     if path.is_dir():
         path /= "state.h5"
@@ -206,7 +208,7 @@ def _check_format(file: h5py.File, path: Path) -> None:
         )
 
 
-def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
+def _read_case(file: h5py.File, path: Path, model: type[Model] | None) -> Case:
     text = "".join(read_text(file, name) for name in ("case", "uncertainty") if name in file)
     options = casefile.loads(text, str(path))
     if model is not None:
@@ -218,9 +220,13 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
             f"{path} is a result of {options['model']}, which is not installed. Give its --plugin."
         )
     try:
-        case = Case.from_options(options)
+        return Case.from_options(options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
+    case = _read_case(file, path, model)
     summary = json.loads(read_text(file, "summary"))
     layout = layout_of(case.model_class)
     stored = {

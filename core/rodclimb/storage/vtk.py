@@ -20,18 +20,18 @@ _TAKEN = ("velocity", "pressure", "conformation", "stress", "dissipation")
 
 
 def half_plane(result: Record) -> bytes:
-    """In the plane y = 0, where the components r, φ, z are x, y, z."""
+    """Return the solution in the plane y = 0, where the components r, φ, z are x, y, z."""
     points, triangles, data = _sample(result, 2 * result.fields.degree)
     return _file(points, "triangle", triangles, data)
 
 
 def revolved(result: Record) -> bytes:
-    """The whole tank, with Cartesian components."""
+    """Return the solution in the whole tank, with Cartesian components."""
     return _revolve(*_sample(result, result.fields.degree), 0, _SLICES)
 
 
 def wave(result: Record, disturbance: Disturbance) -> bytes:
-    """On the steady tank, with a largest velocity component of 1 m/s."""
+    """Return a disturbance on the steady tank, scaled to a largest velocity component of 1 m/s."""
     scaling, nodes = Scaling(result.case), lagrange.nodes(disturbance.base.degree)
     r, z = result.case.rod_radius * disturbance.base.positions(nodes).reshape(-1, 2).T
     shift = disturbance.sample("displacement", nodes).reshape(-1, 2) / scaling.rate
@@ -52,7 +52,7 @@ def wave(result: Record, disturbance: Disturbance) -> bytes:
 def _revolve(
     points: Array, triangles: Indices, data: dict[str, Array], m: int, slices: int
 ) -> bytes:
-    """The real part of the data times exp(imφ)."""
+    """Revolve the half plane, and take the real part of the data times exp(imφ)."""
     angle = np.linspace(0, 2 * np.pi, slices, endpoint=False)
     cos, sin, zero = np.cos(angle), np.sin(angle), 0 * angle
     Q = np.array([[cos, -sin, zero], [sin, cos, zero], [zero, zero, zero + 1]]).transpose(2, 0, 1)
@@ -74,7 +74,8 @@ def _revolve(
 
 
 def _tetrahedra(points: Array, triangles: Indices, slices: int) -> Indices:
-    """Three for each wedge. VTK's versions agree on their orientation, and not on a wedge's."""
+    """Cut each wedge into three tetrahedra. VTK's versions agree on their orientation, and disagree
+    on a wedge's."""
     first = np.sort(triangles) + len(points) // slices * np.arange(slices)[:, None, None]
     wedges = np.concatenate([first, np.roll(first, -1, axis=0)], axis=-1).reshape(-1, 6)
     cells = np.concatenate([wedges[:, n : n + 4] for n in range(3)]).astype(np.int32)
@@ -84,7 +85,7 @@ def _tetrahedra(points: Array, triangles: Indices, slices: int) -> Indices:
 
 
 def collection(times_and_files: list[tuple[float, str]]) -> bytes:
-    """A .pvd file, which makes a time series of its files."""
+    """Return a .pvd file, which makes a time series of its files."""
     sets = "".join(
         f'    <DataSet timestep="{t!r}" file="{name}"/>\n' for t, name in times_and_files
     )
@@ -93,7 +94,8 @@ def collection(times_and_files: list[tuple[float, str]]) -> bytes:
 
 
 def _sample(result: Record, parts: int) -> tuple[Array, Indices, dict[str, Array]]:
-    """Points are not shared between cells, because the pressure and the stress jump there."""
+    """Sample the fields in each cell. Cells share no points, because the pressure and the stress
+    jump between them."""
     fields, case, nodes = result.fields, result.case, lagrange.nodes(parts)
     r, z = case.rod_radius * fields.positions(nodes).reshape(-1, 2).T
     v = fields.sample("velocity", nodes).reshape(-1, 3)

@@ -7,10 +7,10 @@ from scipy.sparse.linalg import SuperLU, splu
 from rodclimb.aliases import Array
 
 ACCURACY = 1e-5
-"""Of a solution, relative."""
+"""The relative accuracy of a solution."""
 _LEAST_PIVOT = 1e-8
-"""It stands in for the pressure's zeros. A larger one changes the solution more, and a smaller one
-amplifies rounding errors."""
+"""This pivot replaces the zeros on the pressure's diagonal. A larger one changes the solution more,
+and a smaller one amplifies rounding errors."""
 _MOST_SWEEPS = 3
 
 
@@ -40,7 +40,8 @@ class ComplexLU:
 
 
 def _scaled(matrix: sparse.csc_array) -> tuple[Array, Array, sparse.csc_array]:
-    """Factors that give each row, and then each column, a sum of 1; and the result."""
+    """Return the factors that give each row, and then each column, a sum of 1, and the scaled
+    matrix."""
     sizes = abs(matrix)
     with np.errstate(all="ignore"):
         rows = 1 / sizes.sum(axis=1)

@@ -12,7 +12,7 @@ from rodclimb.solver.algebra.problem import Problem, Upkeep
 
 _NUDGE = 1e-4
 _TANGENT = 1e-2
-"""Newton's tolerance for it."""
+"""Newton's tolerance for the tangent of the branch."""
 
 
 class Extended:
@@ -51,8 +51,8 @@ class Extended:
         self._origin, self._normal = origin, normal
 
     def tangent(self, y: Array, heading: Array | None = None) -> Array | None:
-        """At a solution, with a length of 1 and on the side of `heading`. Old factors will do, so
-        it usually costs a few back-substitutions. None if the problem is singular."""
+        """Return the unit tangent at a solution, on the side of `heading`, or None if the problem
+        is singular. Old factors will do, so it usually costs a few back-substitutions."""
         if (heading := self.slope(y) if heading is None else heading) is None:
             return None
         found = newton.solve(
@@ -61,7 +61,8 @@ class Extended:
         return None if found is None else found / self.length(found)
 
     def slope(self, y: Array, step: Array | None = None) -> Array | None:
-        """dy/d fraction, as the present factors give it. `step` is that at y, if it is known."""
+        """Return dy/d(fraction) by the present factors. `step` is the Newton step at y, if it is
+        known."""
         if self._slope is None and (self.factorised or self.factorise(y)):
             step = self.at_fraction(y) if step is None else step
             nudge = _NUDGE if y[-1] < 1 - _NUDGE else -_NUDGE  # A path may end at a bound.
@@ -105,13 +106,13 @@ class Extended:
         return step - miss / self.inner(self._normal, slope) * slope
 
     def at_fraction(self, y: Array) -> Array:
-        """The Newton step that keeps the fraction."""
+        """Return the Newton step that leaves the fraction of the speed unchanged."""
         self.problem.configure(self._path(float(y[-1])))
         return np.append(self.problem.correction(y[:-1]), 0)
 
 
 class _Derivative:
-    """The linear equations of the tangent, by a difference of the residual."""
+    """The linear equations for the tangent, formed by a finite difference of the residual."""
 
     def __init__(self, system: Extended, y: Array, heading: Array) -> None:
         self._system, self._y, self._heading = system, y, heading

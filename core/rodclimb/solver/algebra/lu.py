@@ -71,10 +71,8 @@ class LU:
             self._factors.setMumpsIcntl(index, value)
 
     def factorise(self) -> bool:
-        """False if the matrix is singular or holds values that are not numbers.
-
-        Raises MemoryError, which says nothing about the equations.
-        """
+        """Factorise the matrix. Return False if it is singular or holds NaN. A MemoryError is
+        raised, as that says nothing about the equations."""
         if not np.isfinite(self._matrix.norm()):
             return False
         if self._matrix.comm.size > 1:
@@ -101,7 +99,8 @@ class LU:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        """PETSc passes on the status of a factorisation, but raises for that of other phases."""
+        """Turn an error of MUMPS into ours. PETSc returns the status of a factorisation, but raises
+        for that of the other phases."""
         try:
             yield
         except PETSc.Error as error:
@@ -120,7 +119,8 @@ class LU:
         return self._columns * self._solution.array_r
 
     def _equilibrate(self) -> None:
-        """Scales that give each row a largest entry of 1, and then each column a sum of 1."""
+        """Return scales that give each row a largest entry of 1, and then each column a sum of
+        1."""
         matrix, tiny = self._matrix, 1e-100
         starts, columns, values = matrix.getValuesCSR()
         np.abs(values, out=values)

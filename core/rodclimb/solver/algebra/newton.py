@@ -10,7 +10,7 @@ from rodclimb.aliases import Array
 from rodclimb.solver.algebra.problem import Upkeep
 
 TOLERANCE = 1e-9
-"""On the last step, relative to the size of each field."""
+"""The iteration ends once its step is this small, relative to the size of each field."""
 ROUNDING_LEVEL = 1e-6
 """Steps this small that fresh factors cannot shrink are rounding error, as when We is tiny."""
 SLOW = 0.5
@@ -18,14 +18,15 @@ SLOW = 0.5
 MAX_UPDATES = 20
 USUAL_UPDATES = 6
 FACTORISATION_COST = 30
-"""In iterations. Factors that have cost this many more than they did at their best are renewed."""
+"""What a factorisation costs, in iterations. Factors are renewed once they have needed this many
+more iterations than they did at their best."""
 MAX_FACTORISATIONS = 10
 MAX_DAMPED_STEPS = 12
 LEAST_SHARE = 0.02
 
 
 class Equations(Protocol):
-    """What the method needs. `Problem` explains the members."""
+    """What Newton's method needs of a problem. `Problem` explains the members."""
 
     factorised: bool
 
@@ -45,7 +46,7 @@ def solve(
     factorisations: int = MAX_FACTORISATIONS,
     from_rest: bool = False,
 ) -> Array | None:
-    """The solution near x, or None if the iteration does not find one."""
+    """Return the solution near x, or None if the iteration does not find one."""
     # From rest, the first step finds the swirl and only the second finds the surface.
     grace = 2 if from_rest or not problem.largest(x) else 1
     with np.errstate(all="ignore"):
@@ -60,21 +61,24 @@ def solve(
             x, converged, size = _iterate(problem, x, tolerance, fresh=True)
             if converged or (sizes and sizes[-1] * SLOW < size < ROUNDING_LEVEL):
                 return x
-            growing = len(sizes) > grace and size > sizes[-1]
-            crawling = len(sizes) > grace + 2 and size > SLOW * sizes[-3]
-            if growing or crawling or not math.isfinite(size):
+            if _is_hopeless(size, sizes, grace):
                 break
             sizes.append(size)
     problem.factorised = False
     return None
 
 
-def approach(problem: Equations, x: Array) -> Array | None:
-    """A state from which `solve` is likely to succeed, by Deuflhard's damped steps.
+def _is_hopeless(step: float, earlier: list[float], grace: int) -> bool:
+    """Return whether the steps grow or hardly shrink, once the first `grace` ones are past."""
+    is_growing = len(earlier) > grace and step > earlier[-1]
+    is_crawling = len(earlier) > grace + 2 and step > SLOW * earlier[-3]
+    return is_growing or is_crawling or not math.isfinite(step)
 
-    Each is shortened until the step after it, with the same factors, would be smaller. That takes
-    new factors every time, but bears a poor guess.
-    """
+
+def approach(problem: Equations, x: Array) -> Array | None:
+    """Return a state from which `solve` is likely to succeed, by Deuflhard's damped steps. Each is
+    shortened until the step after it, with the same factors, would be smaller. That takes new
+    factors every time, but tolerates a poor guess."""
     weights, share = problem.weights(x), 1.0
 
     def length(step: Array) -> float:
@@ -102,8 +106,8 @@ def approach(problem: Equations, x: Array) -> Array | None:
 def _iterate(
     problem: Equations, x: Array, tolerance: float, fresh: bool
 ) -> tuple[Array, bool, float]:
-    """Steps with one set of factors: the last good state, whether it is the solution, and the
-    size of the first step."""
+    """Iterate with one set of factors. Return the last good state, whether it is the solution, and
+    the size of the first step."""
     start, step = x, problem.correction(x)
     weights = problem.weights(x + step)
     first = size = problem.largest(weights * step)

@@ -42,7 +42,7 @@ class Upkeep:
     fewest: int | None = None
     """The fewest iterations that a solve has taken with them."""
     wasted: int = 0
-    """All iterations beyond that."""
+    """The sum of the iterations that solves have taken beyond the fewest."""
 
 
 class Problem:
@@ -107,11 +107,12 @@ class Problem:
             self._gauge = self._choose_gauge() if self._steady else self._held[:0]
 
     def set_previous(self, x: Array) -> None:
-        """The state that an implicit Euler step starts from."""
+        """Set the state from which an implicit Euler step starts."""
         self._previous, self._line_before = x, self._line(x)
 
     def anchor(self, x: Array) -> None:
-        """Let a fitted mesh be without stress as it is in x, and slide along the surface there."""
+        """Make a fitted mesh free of stress as it is in x, and let it slide along the surface
+        there."""
         if self.system.fitted:
             self.unknowns.store(x, self.system.state)
             self._replaced.destroy()
@@ -120,7 +121,8 @@ class Problem:
 
     @contextmanager
     def exactly(self) -> Iterator[None]:
-        """Meanwhile `solve` is accurate. With several modes it is otherwise only fit for Newton."""
+        """Make `solve` accurate within this context. With several modes it is otherwise only good
+        enough for a Newton step."""
         with self._lu.exactly() if isinstance(self._lu, SeveralModes) else nullcontext():
             yield
 
@@ -128,7 +130,7 @@ class Problem:
         return float(self.comm.allreduce(float(a @ b)))
 
     def weights(self, x: Array) -> Array:
-        """Factors that make a change of x relative to the size of its field."""
+        """Return factors that make a change of x relative to the size of its field."""
         weights = np.empty_like(x)
         for part, floor in zip(
             self.unknowns.slices, self.unknowns.floors(self.numbers), strict=True
@@ -137,12 +139,13 @@ class Problem:
         return weights
 
     def largest(self, x: Array) -> float:
-        """The maximum norm, infinite if any entry is not a number."""
+        """Return the maximum norm, which is infinite if any entry is NaN."""
         local = float(np.abs(x).max(initial=0))
         return float(self.comm.allreduce(np.inf if np.isnan(local) else local, op=MPI.MAX))
 
     def forces(self, x: Array) -> Array:
-        """The residual before boundary conditions. At held entries it is their reaction."""
+        """Return the residual without boundary conditions. At a constrained entry it is the
+        reaction."""
         return self._residual_at(x, self._previous, self._inverse_step)
 
     def _residual_at(self, x: Array, previous: Array, inverse_step: float) -> Array:
@@ -170,7 +173,8 @@ class Problem:
         return self._matrix.petscmat
 
     def _rubbed(self, mode: int) -> Iterator[tuple[FormAssembler, FormAssembler]]:
-        """For each part with friction in turn, with its numbers set: that and its Jacobian."""
+        """Yield the assemblers of the friction and of its Jacobian for each wall that slips, with
+        that wall's coefficients set."""
         for part in self._modes[mode].friction:
             if part not in self._frictions:
                 form, jacobian = self.system.friction(part)
@@ -185,7 +189,7 @@ class Problem:
         self.unknowns.store(previous, self.system.previous, mode)
 
     def factorise(self, x: Array) -> bool:
-        """Factorise the Jacobian at x. False if it is singular."""
+        """Factorise the Jacobian at x. Return False if it is singular."""
         deadline.check(self.comm)
         PETSc.garbage_cleanup(self.comm)  # In parallel, old objects are freed only on request.
         for mode in reversed(range(len(self._modes))):
@@ -209,7 +213,8 @@ class Problem:
         return self.factorised
 
     def linearised(self, x: Array, inverse_step: float = 0.0) -> sparse.csr_array:
-        """The Jacobian at x before boundary conditions, with all modes. It needs a single rank."""
+        """Return the Jacobian of all modes at x, without boundary conditions. This needs a single
+        rank."""
 
         def array(matrix: PETSc.Mat) -> sparse.coo_array:
             return sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.size).tocoo()
@@ -232,11 +237,12 @@ class Problem:
 
     @property
     def volume_constraint(self) -> tuple[int, Array]:
-        """The equation that gives way to it, and the volume's derivative where x was anchored."""
+        """Return the row that the volume constraint replaces, and the volume's derivative at the
+        anchored state."""
         return int(self._gauge[0]), self._assemble(self._volume_slope)
 
     def correction(self, x: Array) -> Array:
-        """The Newton step from x, with the factors as they are."""
+        """Return the Newton step from x, with the factors as they are."""
         residual = self.forces(x)
         held = self._held
         residual[held] = x[held] - self.unknowns.driven(self.numbers)[held]
@@ -247,7 +253,8 @@ class Problem:
         return self._sticking(x, step, *self.numbers.sticking) if self.numbers.sticking else step
 
     def _sticking(self, x: Array, step: Array, least: float, most: float) -> Array:
-        """The step with the wetting that holds the line, or with the nearest that it can have."""
+        """Return the step with the wetting force that holds the contact line in place, or with the
+        nearest force that its contact angles allow."""
         place = self._line_before
         if self._steady:
             place = self.numbers.resting_height - self.system.triangulation.contact_point[1]
@@ -261,11 +268,11 @@ class Problem:
         return step + min(max(needed, least), most) * pulled
 
     def holding_line(self, change: Array) -> Array:
-        """A result of `solve`, as it is with the contact line held."""
+        """Return a result of `solve`, corrected so that the contact line does not move."""
         return change - self._line(change) / self._line(self._pull()) * self._pull()
 
     def _pull(self) -> Array:
-        """The answer to a unit force upwards on the contact line."""
+        """Return the response to a unit force upwards on the contact line."""
         if self._pulled is None:
             force = np.zeros(self.unknowns.size)
             force[self.unknowns.contact_velocity] = 1
@@ -276,7 +283,7 @@ class Problem:
         return float(self.comm.allreduce(x[self.unknowns.contact_height].sum()))
 
     def solve(self, load: Array, volume: float = 0.0) -> Array:
-        """The change that answers this load and, in a steady state, adds this volume."""
+        """Return the change that balances this load and, in a steady state, adds this volume."""
         deadline.check(self.comm)
         if not self._steady:
             return self._lu.solve(load)
@@ -286,11 +293,9 @@ class Problem:
         return change + (volume - self.dot(self._volume, change)) * self._raised
 
     def inertia(self, x: Array) -> Callable[[Array], Array]:
-        """The mass matrix at x, as a function.
-
-        The residual is affine in the rates, unless the stress has them or it is stabilised, as it
-        always is with a crease. They are then kept small.
-        """
+        """Return a function that multiplies by the mass matrix at x. The residual is affine in the
+        rates, unless the stress depends on them or the scheme is stabilised, as it always is with a
+        crease. The rates are then kept small."""
 
         def forces(rate: Array, scale: float) -> Array:
             found = self._residual_at(x, x - rate, scale)
@@ -309,7 +314,7 @@ class Problem:
         return times
 
     def torque(self, x: Array) -> float:
-        """The scaled torque that turns the rod."""
+        """Return the scaled torque that turns the rod."""
         turning = self.unknowns.turning(self.numbers.conditions, Body.ROD)
         return 2 * np.pi * self.dot(self.forces(x), turning)
 
@@ -370,7 +375,8 @@ class Problem:
         return replaced
 
     def _choose_gauge(self) -> Indices:
-        """The free point of the surface with the largest share of the volume, if it is ours."""
+        """Return the free point of the surface that has the largest share of the volume, if this
+        rank owns it."""
         share, heights = np.zeros_like(self._volume), self.unknowns.surface[:, -1]
         share[heights] = self._volume[heights]
         share[self._held] = 0

@@ -87,7 +87,8 @@ class SeveralModes:
         self._answer, self._load = operator.createVecs()
 
     def take(self, index: int, numbers: Numbers, inverse_step: float) -> None:
-        """The matrix holds this mode's part. After mode 0, the last, it holds the one-mode sum."""
+        """Copy out this mode's blocks from the matrix. Mode 0 comes last, and leaves in the matrix
+        the one-mode problem that serves as the preconditioner."""
         matrix, sets = self._matrix, self._sets
         if mode := self._modes.get(index):
             for block in (mode.B, mode.C, mode.D):
@@ -119,7 +120,7 @@ class SeveralModes:
             matrix.axpy(1.0, self._sum, _SAME)
 
     def prepare(self, fixed: Indices, weights: Array) -> None:
-        """The rows that boundary conditions have replaced, and the weights of the error."""
+        """Set the rows that boundary conditions have replaced, and the weights of the error."""
         self._free = np.ones(self._unknowns.own)
         self._free[fixed] = 0
         self._weights = np.clip(weights[self._flow], 1e-3, 1e3)
@@ -143,7 +144,8 @@ class SeveralModes:
             self._tolerance = ROUGH
 
     def solve(self, load: Array) -> Array:
-        """A load close to the one before is solved as a change, so differences are accurate."""
+        """Solve for a load. One that is close to the last is solved as a change from it, so that
+        the difference of the two solutions is accurate."""
         comm, last = self._unknowns.comm, self._last
         if last and comm.allreduce(np.sum((load - last[0]) ** 2) - load @ load / 4) < 0:
             found = last[1] + self._solve(load - last[0])

@@ -23,7 +23,7 @@ _Key = tuple[object, Surface | None, Scheme]
 def shared_mesh(
     grading: Grading, degree: int, comm: Any, surface: Surface | None = None
 ) -> Triangulation:
-    """The same mesh on every rank."""
+    """Return a mesh that is the same on every rank."""
     return comm.bcast(triangulate(grading, degree, surface) if comm.rank == 0 else None)
 
 
@@ -54,16 +54,17 @@ class Workspace:
         self.finest: tuple[Case, Any] | None = None
         """The best solution so far, with its case, in case memory runs out."""
         self.latest: Waypoint | None = None
-        """Under a time limit: the last state on the way to the case."""
+        """The last state on the way to the case. It is kept only under a time limit."""
         self._problems: dict[_Key, Problem] = {}
 
     def problem(self, grading: Grading, scheme: Scheme, surface: Surface | None = None) -> Problem:
-        """On a mesh up to the surface, or else of the tank at rest."""
+        """Return the problem on a mesh that is fitted to the surface, or else on the tank at
+        rest."""
         key = (grading, surface, scheme)
         return self._use(key, lambda: shared_mesh(grading, scheme.degree, self.comm, surface))
 
     def problem_of(self, fields: Fields, scheme: Scheme) -> Problem:
-        """On the mesh that these fields have."""
+        """Return the problem on the mesh of these fields."""
         scheme = replace(scheme, degree=fields.degree)
         kept = (
             key
