@@ -50,7 +50,7 @@ class Machine:
         path.write_text(script)
         path.chmod(0o755)
 
-    def start(self, **variables):
+    def start(self, *options, **variables):
         environment = {
             "PATH": self.bin,
             "HOME": self.folder,
@@ -61,11 +61,11 @@ class Machine:
         }
         setup = self.folder / "clone/scripts/setup"
         return subprocess.Popen(
-            [setup], env=environment | variables, stderr=subprocess.PIPE, text=True
+            [setup, *options], env=environment | variables, stderr=subprocess.PIPE, text=True
         )
 
-    def set_up(self, **variables):
-        with self.start(**variables) as process:
+    def set_up(self, *options, **variables):
+        with self.start(*options, **variables) as process:
             said = process.stderr.read()
         return process.returncode, said
 
@@ -103,6 +103,15 @@ def test_an_interrupted_set_up_goes_on_where_it_was(machine):
         2,
     ]
     assert not half.exists()
+
+
+def test_a_run_gets_no_test_tools_until_the_tests_ask_for_them(machine):
+    machine.install("conda", MANAGER)
+    assert machine.set_up("--run-only")[0] == 0
+    assert (machine.calls("[photographs]"), machine.calls("[dev,")) == (1, 0)
+    assert machine.set_up()[0] == 0
+    assert machine.set_up("--run-only") == machine.set_up() == (0, "")
+    assert (machine.calls("[photographs]"), machine.calls("[dev,")) == (1, 1)
 
 
 def test_two_set_ups_at_once_build_once(machine):
