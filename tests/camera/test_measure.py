@@ -35,8 +35,8 @@ def folder(path, scene=LEVEL, change=lambda image: image, suffix=".png", **savin
 def check(result, names=("20rpm", "40rpm", "1rps"), within=0.04e-3):
     assert [Path(row["file"]).stem for row in result.climbs] == list(names)
     for row in result.climbs:
-        miss = abs(row["climb_m"] - CLIMBS[Path(row["file"]).stem])
-        assert miss < min(within, 3 * row["uncertainty_m"])
+        deviation = abs(row["climb_m"] - CLIMBS[Path(row["file"]).stem])
+        assert deviation < min(within, 3 * row["uncertainty_m"])
 
 
 @pytest.mark.parametrize(

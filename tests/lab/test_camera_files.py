@@ -1,4 +1,4 @@
-"""Pictures and films, as cameras save them and as they break."""
+"""Reading pictures and films as cameras save them, and refusing damaged ones."""
 
 import os
 import struct
@@ -147,7 +147,7 @@ def test_a_raw_files_preview_is_not_taken_for_the_picture(tmp_path):
 
 
 def shoot(path, times=None, codec="libx264", layout="yuv420p", prepare=None, scene=None, **options):
-    """A film at ten frames a second, or at these times."""
+    """Write a film at ten frames a second, or with frames at these times."""
     with av.open(str(path), "w", options=options) as container:
         stream = container.add_stream(codec, rate=10)
         stream.width, stream.height, stream.pix_fmt = 96, 64, layout
@@ -265,7 +265,7 @@ def test_a_film_beyond_a_limit_gives_no_frame(tmp_path, monkeypatch, limit, valu
         next(film.frames(shoot(tmp_path / "a.mp4"), 5))
 
 
-def test_without_the_extra_a_jpeg_is_read_and_the_rest_name_the_mend(tmp_path, monkeypatch):
+def test_without_the_extra_a_jpeg_is_read_and_other_formats_name_the_fix(tmp_path, monkeypatch):
     def version(package):
         raise metadata.PackageNotFoundError(package)
 

@@ -1,4 +1,4 @@
-"""The tables of `measure`, as they are written and after a spreadsheet or a person has had them."""
+"""Reading the tables of `measure`, as written and after a spreadsheet or a person edits them."""
 
 import re
 
@@ -60,7 +60,7 @@ def test_heights_say_what_they_count_from_and_share(read, saved):
     np.testing.assert_allclose(found.shared.labels, [[0.004, 0.002, 1]] * 3)
 
 
-def test_any_row_says_it_all(read):
+def test_any_single_row_carries_the_shared_errors(read):
     header, *rows = HEIGHTS.splitlines()
     for row in rows:
         found = read(f"{header}\n{row}\n")

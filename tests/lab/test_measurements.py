@@ -1,4 +1,4 @@
-"""Files as labs save them."""
+"""Reading measured profiles and heights in the forms in which labs save them."""
 
 import numpy as np
 import openpyxl
@@ -86,7 +86,7 @@ def test_an_unclear_profile_is_refused_with_the_cause(tmp_path, content, words):
     assert words in str(error.value)
 
 
-def test_assumptions_are_said_and_options_settle_doubts(tmp_path):
+def test_assumptions_are_noted_and_options_resolve_ambiguities(tmp_path):
     notes = " ".join(profile(tmp_path, "0.9986;0.4\n2;0.1").notes)
     assert "assumed to be in rod radii" in notes
     assert "moved onto it" in notes

@@ -74,7 +74,7 @@ def test_a_table_gives_the_pictures_speeds(table, text):
     assert list(found.values()) == pytest.approx([0, 0.025, 0.5])
 
 
-def test_a_table_wins_over_names_and_all_that_is_odd_is_said(table):
+def test_a_table_wins_over_names_and_every_discrepancy_is_reported(table):
     paths = list(map(Path, ["25rpm.jpg", "rest.jpg", "a.jpg", "b.jpg", "c.jpg"]))
     text = "file,rpm\n25rpm.jpg,30\na.jpg,\nb.jpg,1\nb.jpg,2\ngone.jpg,5\n"
     found, notes = speeds.of_pictures(paths, table(text))
@@ -125,6 +125,17 @@ def test_a_workbooks_clock_times_are_read(tmp_path):
     assert steps_of(tmp_path / "a.xlsx")[0] == pytest.approx(np.array(wanted))
 
 
+def log_as(layout, parts):
+    """Return a file's text for a log whose intervals are lists of (time, rpm)."""
+    rows = [row for part in parts for row in part]
+    if layout == "TRIOS":
+        head = "[step]\nPeak hold\nStep time\tVelocity\tTorque\ns\trad/s\tµN.m\n"
+        return "".join(head + "".join(f"{t:g}\t{v * pi / 30:f}\t3\n" for t, v in p) for p in parts)
+    if layout == "plain":
+        return "time (s),rpm\n" + "".join(f"{t:g},{v:.2f}\n" for t, v in rows)
+    return rheocompass([rows] if layout == "one table" else parts)
+
+
 def rheocompass(intervals):
     text = "Project:\tclimb\n\nTest:\tsteps\n\nResult:\tSpeed steps 1\n"
     for n, rows in enumerate(intervals, 1):
@@ -169,16 +180,9 @@ def test_a_noisy_log_gives_its_steps_without_the_ramps(table, layout, seed):
     ]
     logs[2][50] = 28
     restarts = layout in ("restarts", "TRIOS")
-    parts = [list(zip(clock + 20 * n * (not restarts), v, strict=True)) for n, v in enumerate(logs)]
-    rows = [row for part in parts for row in part]
-    if layout == "TRIOS":
-        head = "[step]\nPeak hold\nStep time\tVelocity\tTorque\ns\trad/s\tµN.m\n"
-        text = "".join(head + "".join(f"{t:g}\t{v * pi / 30:f}\t3\n" for t, v in p) for p in parts)
-    elif layout == "plain":
-        text = "time (s),rpm\n" + "".join(f"{t:g},{v:.2f}\n" for t, v in rows)
-    else:
-        text = rheocompass([rows] if layout == "one table" else parts)
-    found, notes = steps_of(table(text))
+    interval = 0 if restarts else 20
+    parts = [list(zip(clock + interval * n, v, strict=True)) for n, v in enumerate(logs)]
+    found, notes = steps_of(table(log_as(layout, parts)))
     assert found[:, 2] == pytest.approx(levels, rel=3e-3)
     assert found[:, 0] == pytest.approx([0, 22, 42, 62, 82, 102], abs=0.45)
     assert found[:, 1] == pytest.approx([20, 40, 60, 80, 100, 120], abs=0.25)
@@ -207,6 +211,6 @@ def test_a_noisy_log_gives_its_steps_without_the_ramps(table, layout, seed):
     ],
     ids=lambda value: value[:24],
 )
-def test_a_doubtful_table_is_refused_with_its_cause(table, text, cause):
+def test_an_ambiguous_table_is_refused_with_its_cause(table, text, cause):
     with pytest.raises(InputError, match=f"--speeds .*speeds.csv: .*{cause}"):
         speeds.of_film(table(text))

@@ -103,7 +103,7 @@ def test_a_file_without_units_is_refused(tmp_path):
         ({"vessel_outline": "0,0 6R,1R 6R,0 3R,1R 8R,2R"}, "--vessel-outline crosses"),
     ],
 )
-def test_a_rig_that_cannot_be_is_refused_by_its_point(options, words):
+def test_an_impossible_rig_is_refused_with_the_offending_point(options, words):
     with pytest.raises(rodclimb.InputError, match=words):
         outline(**options)
 

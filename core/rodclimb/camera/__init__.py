@@ -1,1 +1,1 @@
-"""`measure`: from a camera's files to climbs with their errors."""
+"""The `measure` command, which turns a camera's files into climbs with standard errors."""

@@ -1,4 +1,7 @@
-"""The camera's set-up, found from a picture at rest and one of a climb. It measures the others."""
+"""Calibrate the camera's set-up from a picture at rest and a picture of a climb.
+
+The resulting `Bench` measures the contact line in all other pictures.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from rodclimb.camera.request import Request
 from rodclimb.errors import InputError
-from rodclimb.lab.photographs import doubts, heights, marks, outline, rod, sighting, width
+from rodclimb.lab.photographs import false_lines, heights, marks, outline, rod, sighting, width
 from rodclimb.lab.photographs.heights import Gauge
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
@@ -18,6 +21,7 @@ from rodclimb.pictures.photograph_plot import Findings
 
 Loader = Callable[[], Picture]
 _TRIED = 4
+"""Only this many of the fastest pictures are tried for the calibration."""
 _UPSIDE_DOWN = "the pictures seem to be upside down. Turn them, or else mark the rod"
 _WALL = "the line that was found stays in view below a climb, as the vessel's wall does"
 _MARK_IT = "Add its own row to --line-at, as in --line-at 410,25rpm.jpg=362"
@@ -29,72 +33,82 @@ ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class Bench:
+    """The rod, the contact line at rest and the scale that all pictures of a series share."""
+
     series: Series
     gauge: Gauge
-    """From those two pictures."""
+    """The conversion from pixels to metres, as found from the two calibration pictures."""
     is_marked: bool = False
     """Whether the user has marked both the rod and its line at rest."""
     shows_rest: bool = True
-    """Whether the view's picture is of the liquid at rest."""
+    """Whether the reference picture shows the liquid at rest."""
 
     @classmethod
-    def of(cls, rest: Picture, fast: Sequence[Loader], request: Request) -> "Bench":
-        """`fast` are by falling speed. Raises Unmeasurable, about the picture at `rest`."""
-        found = cls._from_a_climb(rest, fast, request)
-        if found is None:
-            view = View.of(rest, request.rod_at)
-            found = cls._of(view, view.picture, None, request)
+    def calibrate(cls, rest: Picture, fast: Sequence[Loader], request: Request) -> "Bench":
+        """Calibrate from the picture at `rest` and the `fast` pictures, sorted by falling speed.
+
+        Raise Unmeasurable with a reason that refers to the picture at rest.
+        """
+        bench = cls._from_a_climb(rest, fast, request)
+        if bench is None:
+            view = View.locate(rest, request.rod_at)
+            bench = cls._from_view(view, view.picture, None, request)
         for load in fast[:_TRIED]:
             try:
-                picture = found.series.view.working(load())
-                reading = found.read(picture)
+                picture = bench.series.view.working(load())
+                reading = bench.read(picture)
             except (Unmeasurable, Unreadable):
                 continue
-            return found._confirmed(picture, reading, request)
-        return found
+            return bench._confirmed(picture, reading, request)
+        return bench
 
     @classmethod
     def _from_a_climb(
         cls, rest: Picture, fast: Sequence[Loader], request: Request
     ) -> "Bench | None":
-        """The rod is sought in a climb first, as its line then stands clear of the horizon."""
+        """Look for the rod in a picture of a climb, or return None if none of them serves.
+
+        This is tried first because a risen contact line stands clear of the liquid's horizon.
+        """
         reasons = []
         for load in fast[:_TRIED]:
             try:
-                high = View.of(load(), request.rod_at, rest)
-                view = high.at_rest(rest)
-                top = sighting.of(high.picture, view, view.picture)
+                climb_view = View.locate(load(), request.rod_at, rest)
+                view = climb_view.at_rest(rest)
+                highest = sighting.observe(climb_view.picture, view, view.picture)
             except (Unmeasurable, Unreadable):
                 continue
             try:
-                found = cls._of(view, high.picture, top, request)
+                bench = cls._from_view(view, climb_view.picture, highest, request)
             except NoLineAtRest:
                 raise
             except Unmeasurable as error:
                 reasons.append(error)
                 continue
             with suppress(Unmeasurable):
-                found.series.reading(top)
-                return found
+                bench.series.reading(highest)
+                return bench
         if reasons:
             raise reasons[0]
         return None
 
     @classmethod
-    def _of(
-        cls, view: View, other: Picture, top: sighting.Sighting | None, request: Request
+    def _from_view(
+        cls, view: View, other: Picture, highest: sighting.Sighting | None, request: Request
     ) -> "Bench":
+        """Find the line at rest in the `view`. `highest` is what was seen in the `other`
+        picture."""
         shrink = view.picture.shrink
         row = None if request.line_at is None else _in_pixels(request.line_at, view)
         try:
-            if view.rod.blur > sighting.sharpest(view.rod.size) * 1.2:
+            if view.rod.blur > sighting.most_blur(view.rod.size) * 1.2:
                 raise Unmeasurable(sighting.BLURRED)
-            seen = sighting.of(view.picture, view, other)
-            series = Series.of(view, seen, top or seen, row, request.fixed_camera)
+            seen = sighting.observe(view.picture, view, other)
+            series = Series.from_sightings(view, seen, highest or seen, row, request.fixed_camera)
         except Unmeasurable:
             if row is None or not request.is_marked:
                 raise
-            like = top.candidates[-1].line if top else None
+            like = highest.candidates[-1].line if highest else None
             series = Series(view, marks.line_at(row, view.rod, like), request.fixed_camera)
         given = request.scale and (request.scale[0] * shrink, request.scale[1])
         rim = (
@@ -107,35 +121,41 @@ class Bench:
 
     @classmethod
     def without_a_picture_at_rest(cls, picture: Picture, request: Request) -> "Bench":
-        """From the user's marks on a picture of a climb."""
+        """Calibrate from the user's marks on a picture of a climb."""
         assert request.line_at is not None
-        view = View.of(picture, request.rod_at)
+        view = View.locate(picture, request.rod_at)
         rest = marks.line_at(_in_pixels(request.line_at, view), view.rod)
         given = request.scale and (request.scale[0] * view.picture.shrink, request.scale[1])
         gauge = Gauge(view.rod, rest, [rest], marks.rim(view.rod), request.rod_radius, given)
         return cls(Series(view, rest, request.fixed_camera), gauge, True, shows_rest=False)
 
     def _confirmed(self, picture: Picture, reading: Reading, request: Request) -> "Bench":
-        """Return it with the errors that this climb leaves. Raises Unmeasurable if the climb
-        contradicts it. The user's marks are not questioned."""
+        """Check the calibration against a climb, and add the uncertainty that remains.
+
+        Raise Unmeasurable if the climb contradicts the calibration. The user's marks are not
+        questioned.
+        """
         view, gauge = self.series.view, self.gauged([self.series.rest, reading.line])
         rest = self.series.rest
         has_risen = rest.front - reading.line.front > 4 * rest.blur + 0.1 * view.rod.size
         if (
             request.line_at is None
             and has_risen
-            and doubts.is_in_front(rest, view.rod, view.picture, picture)
+            and false_lines.is_in_front(rest, view.rod, view.picture, picture)
         ):
             raise Unmeasurable(_WALL)
         if request.rod_at is None:
-            ours = view.rod.moved(reading.aside)
-            doubt = width.error(reading.line, ours, picture, view.picture)
-            gauge = replace(gauge, rim=replace(gauge.rim, error=math.hypot(gauge.rim.error, doubt)))
+            moved_rod = view.rod.moved(reading.aside)
+            width_error = width.error(reading.line, moved_rod, picture, view.picture)
+            gauge = replace(
+                gauge, rim=replace(gauge.rim, error=math.hypot(gauge.rim.error, width_error))
+            )
             if self.series.is_a_dip(reading) and _climbs_when_turned(view.picture, picture):
                 raise Unmeasurable(_UPSIDE_DOWN)
         return replace(self, gauge=gauge)
 
     def gauged(self, lines: Sequence[Line]) -> Gauge:
+        """Return the gauge with its perspective fitted to these contact lines."""
         return replace(self.gauge, lines=lines)
 
     @property
@@ -143,15 +163,17 @@ class Bench:
         return Reading(self.series.rest, 0.0, 0.0)
 
     def read(self, picture: Picture, marked: float | None = None) -> Reading:
-        """Of a picture from `View.working`, whose line the user may have `marked` in a row of the
-        file. Raises Unmeasurable."""
+        """Measure the contact line in a picture from `View.working`, or raise Unmeasurable.
+
+        `marked` is the pixel row of the file in which the user has marked the line, if any.
+        """
         view, rest = self.series.view, self.series.rest
         if marked is not None:
-            found = marks.line_at(_in_pixels(marked, view), view.rod, rest)
-            return Reading(found, 0.0, heights.own_error(found))
+            line = marks.line_at(_in_pixels(marked, view), view.rod, rest)
+            return Reading(line, 0.0, heights.own_error(line))
         try:
             if self.shows_rest:
-                return self.series.reading(sighting.of(picture, view, view.picture))
+                return self.series.reading(sighting.observe(picture, view, view.picture))
             return self.series.reading(sighting.without_a_picture_at_rest(picture, view))
         except Unmeasurable as error:
             if not self.is_marked:
@@ -159,36 +181,38 @@ class Bench:
             if str(error).startswith(sighting.MOVED):
                 raise Unmeasurable(f"{error}. {_MARK_IT}") from None
         try:
-            found = marks.ragged_line(
+            line = marks.ragged_line(
                 picture, view.rod, rest, view.picture if self.shows_rest else None
             )
         except Unmeasurable as error:
             raise Unmeasurable(f"{error}. {_MARK_IT}") from None
-        return Reading(found, 0.0, heights.own_error(found))
+        return Reading(line, 0.0, heights.own_error(line))
 
     def findings(self, picture: Picture, reading: Reading) -> Findings:
-        ours = self.series.view.rod.moved(reading.aside)
-        traces = outline.traced(picture, ours, reading.line, self.gauge)
-        return Findings(ours, reading.line, self.series.rest, self.gauge.rim.beyond, traces)
+        """Return the rod, the lines and the traced outline, for drawing on the picture."""
+        moved_rod = self.series.view.rod.moved(reading.aside)
+        traces = outline.traced(picture, moved_rod, reading.line, self.gauge)
+        return Findings(moved_rod, reading.line, self.series.rest, self.gauge.rim.beyond, traces)
 
 
 def _in_pixels(row: float, view: View) -> float:
-    """Return a row of the file as one of the view's picture."""
+    """Convert a pixel row of the file to a row of the view's shrunk picture."""
     return (row + 0.5) / view.picture.shrink - 0.5
 
 
 def _climbs_when_turned(rest: Picture, picture: Picture) -> bool:
-    """Whether the two pictures show a rod and a climb if they are turned upside down."""
+    """Return whether the two pictures show a rod and a climb when turned upside down."""
     rest, picture = (Picture(x.pixels[::-1, ::-1].copy(), x.white) for x in (rest, picture))
     try:
-        view = View.of(picture, None, rest).at_rest(rest)
+        view = View.locate(picture, None, rest).at_rest(rest)
         return width.axis(view.rod, picture, rest) is not None and sighting.rises(picture, view)
     except Unmeasurable:
         return False
 
 
 def without_rest(name: str, reason: object) -> InputError:
-    advice = f" {ADVICE}." * isinstance(reason, Unmeasurable)
+    """Return the error for a picture at rest that cannot be measured."""
+    advice = f" {ADVICE}." if isinstance(reason, Unmeasurable) else ""
     return InputError(
         f"Climbs count from the liquid at rest, and {name} cannot be measured: {reason}.{advice}"
     )

@@ -1,4 +1,4 @@
-"""From photographs or a film to a measured climb."""
+"""The entry point that measures climbs in photographs or in a film."""
 
 import math
 from collections.abc import Iterable
@@ -33,10 +33,14 @@ def measure(
     fixed_camera: bool = False,
     progress: Report | None = None,
 ) -> MeasuredClimb:
-    """The climbs in a folder of photographs, in a list of them, or in one film. Firedrake is not
-    needed. What cannot be measured is `skipped`, and an InputError says so if that is all."""
-    request = Request.of(rod_radius, scale, rod_at, line_at, fixed_camera, start)
-    (paths, notes), table = _listed(paths_of(files)), None if speeds is None else Path(speeds)
+    """Measure the climbs in a folder of photographs, in a list of them, or in one film.
+
+    A picture or a step that cannot be measured is listed in the result's `skipped`. If nothing can
+    be measured, InputError is raised. Firedrake is not needed.
+    """
+    request = Request.parse(rod_radius, scale, rod_at, line_at, fixed_camera, start)
+    paths, notes = _listed(paths_of(files))
+    table = None if speeds is None else Path(speeds)
     report = progress or (lambda message: None)
     if not any(map(_is_a_film, paths)):
         if request.start:
@@ -49,7 +53,7 @@ def measure(
         raise InputError("measure takes one film at a time, and no photographs beside it.")
     try:
         film.duration(path := paths[0])
-        provenance.note(path)  # Only now: a film that is refused may be huge.
+        provenance.note(path)  # Hash it only after that check, as a refused film may be huge.
         steps, more = tables.of_film(table, speed_unit) if table else _by_its_name(path)
         return films.measured(path, steps, [*notes, *more], request, report)
     except Unreadable as error:
@@ -61,6 +65,7 @@ def _is_a_film(path: Path) -> bool:
 
 
 def _by_its_name(path: Path) -> tuple[list[Step], list[str]]:
+    """Return the single step of a film whose file name gives its speed, and no notes."""
     speed = tables.of_pictures([path], None)[0][path]
     if isinstance(speed, str) or not speed:
         raise InputError(
@@ -71,29 +76,37 @@ def _by_its_name(path: Path) -> tuple[list[Step], list[str]]:
 
 
 def _listed(given: list[Path]) -> tuple[list[Path], list[str]]:
-    """A folder stands for its photographs, or else for its films."""
-    found, notes = [], []
+    """Return the files, and notes. A folder stands for its photographs, or else for its films."""
+    paths, notes = [], []
     for path in given:
         try:
             if not path.is_dir():
                 path.stat()
-                found.append(path)
+                paths.append(path)
                 continue
-            drawn = {x.name for x in ledger.unchanged_outputs(path)}  # An earlier run's pictures.
-            inside = sorted(x for x in path.iterdir() if x.name[0] != "." and x.name not in drawn)
+            pictures, movies = _in_folder(path)
         except OSError as error:
             raise InputError(f"{legible(path)}: {error.strerror}.") from None
-        ours = [x for x in inside if x.suffix.lower() in stills.SUFFIXES]
-        stems, moving = {x.stem for x in ours}, list(filter(_is_a_film, inside))
-        ours += [
-            x for x in inside if x.suffix.lower() in stills.RAW_SUFFIXES and x.stem not in stems
-        ]
-        if not (ours or moving):
+        if not (pictures or movies):
             raise InputError(f"{legible(path)} holds no photographs and no film.")
-        notes += [
-            f"The films in {provenance.short(path)} are left out. Measure each by itself."
-        ] * bool(ours and moving)
-        found += ours or moving
-    if not 0 < len(found) <= MOST_PICTURES:
-        raise InputError(f"measure takes from 1 to {MOST_PICTURES} pictures, not {len(found)}.")
-    return list(dict.fromkeys(found)), notes
+        if pictures and movies:
+            notes.append(
+                f"The films in {provenance.short(path)} are left out. Measure each by itself."
+            )
+        paths += pictures or movies
+    if not 0 < len(paths) <= MOST_PICTURES:
+        raise InputError(f"measure takes from 1 to {MOST_PICTURES} pictures, not {len(paths)}.")
+    return list(dict.fromkeys(paths)), notes
+
+
+def _in_folder(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Return the folder's photographs and its films, without the outputs of an earlier run.
+
+    A raw file is listed only if no other photograph has the same stem.
+    """
+    outputs = {x.name for x in ledger.unchanged_outputs(folder)}
+    inside = sorted(x for x in folder.iterdir() if x.name[0] != "." and x.name not in outputs)
+    pictures = [x for x in inside if x.suffix.lower() in stills.SUFFIXES]
+    stems = {x.stem for x in pictures}
+    raw = [x for x in inside if x.suffix.lower() in stills.RAW_SUFFIXES and x.stem not in stems]
+    return pictures + raw, list(filter(_is_a_film, inside))

@@ -1,4 +1,4 @@
-"""The climbs in a set of photographs."""
+"""Measure the climbs in a set of photographs."""
 
 from functools import partial
 from pathlib import Path
@@ -13,6 +13,7 @@ from rodclimb.camera.request import Request
 from rodclimb.camera.result import MeasuredClimb, Shot, assembled
 from rodclimb.errors import InputError, legible, so_far
 from rodclimb.lab.photographs import heights, stills
+from rodclimb.lab.photographs.heights import Gauge
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
 from rodclimb.lab.photographs.series import Reading
 from rodclimb.lab.photographs.stills import Unreadable
@@ -20,11 +21,14 @@ from rodclimb.pictures import photograph_plot
 
 
 def _load(path: Path) -> Picture:
-    return Picture.of(stills.read(path))
+    return Picture.from_pixels(stills.read(path))
 
 
 def _bench(speeds: dict[Path, float], request: Request) -> tuple[Path | None, Bench]:
-    """From the first picture at rest that can be measured."""
+    """Calibrate from the first picture at rest that can be measured, and return its path too.
+
+    The path is None if the user's marks take the place of a picture at rest.
+    """
     turning = sorted(filter(speeds.get, speeds), key=lambda path: -abs(speeds[path]))
     rests, refusals = [path for path in speeds if not speeds[path]], []
     if turning and not rests and request.is_marked:
@@ -32,18 +36,20 @@ def _bench(speeds: dict[Path, float], request: Request) -> tuple[Path | None, Be
             return None, Bench.without_a_picture_at_rest(_load(turning[0]), request)
         except Unreadable as error:
             raise InputError(f"{legible(turning[0])}: {error}.") from None
-    if not rests or not turning:
+    if not turning:
         raise InputError(
             "No picture is of a turning rod. Name each by its speed, as 25rpm.jpg, or give "
             "--speeds."
-            if not turning
-            else "Climbs count from the liquid at rest. Add a picture of it, named rest.jpg or "
+        )
+    if not rests:
+        raise InputError(
+            "Climbs count from the liquid at rest. Add a picture of it, named rest.jpg or "
             "with a speed of 0, from the same position of the camera. Or give --rod-at and "
             "--line-at."
         )
     for path in rests:
         try:
-            return path, Bench.of(_load(path), [partial(_load, x) for x in turning], request)
+            return path, Bench.calibrate(_load(path), [partial(_load, x) for x in turning], request)
         except (Unmeasurable, Unreadable) as error:
             refusals.append(without_rest(legible(path), error))
     raise refusals[0]
@@ -59,27 +65,55 @@ def _shot(
     except (Unmeasurable, Unreadable) as error:
         drawn = photograph_plot.drawn(whole, None) if whole else None
         return Shot(name, speed, reason=str(error), drawn=drawn), None
-    found = bench.findings(picture, reading)
-    return Shot(name, speed, findings=found, drawn=photograph_plot.drawn(picture, found)), reading
+    findings = bench.findings(picture, reading)
+    return Shot(
+        name, speed, findings=findings, drawn=photograph_plot.drawn(picture, findings)
+    ), reading
 
 
 def _so_far(taken: list[tuple[Shot, Reading | None]], bench: Bench) -> dict[str, Any]:
+    """Return the partial result that is reported if the time limit is reached."""
     lines = [(shot, reading.line) for shot, reading in taken if reading]
     gauge = bench.gauged([bench.series.rest, *(line for _, line in lines)])
     return {"rows": [shot.label | {"climb_m": float(gauge.climb(x.front))} for shot, x in lines]}
 
 
+def _with_climbs(
+    taken: list[tuple[Shot, Reading | None]], gauge: Gauge, rest: Path | None
+) -> tuple[list[Shot], float, list[str]]:
+    """Return the shots with their climbs, the standard error of the line at rest, and warnings.
+
+    That error grows if another picture at rest disagrees with the one at the path `rest`.
+    """
+    rest_error = own_error = heights.own_error(gauge.rest) * gauge.pixel
+    shots, warnings = [], []
+    for shot, reading in taken:
+        if reading:
+            climb, error = float(gauge.climb(reading.line.front)), reading.error * gauge.pixel
+            shot = shot.with_climb(climb, error)
+            if rest and not shot.speed and abs(climb) > 3 * np.hypot(error, own_error):
+                rest_error = max(rest_error, abs(climb))
+                warnings.append(
+                    f"In {shot.name} the liquid at rest stands {1e3 * climb:+.3f} mm from that in "
+                    f"{legible(rest.name)}, which is used. The contact line sticks, or had not "
+                    "settled. That distance counts as the error of the line at rest."
+                )
+        shots.append(shot)
+    return shots, rest_error, warnings
+
+
 def measured(
     named: dict[Path, float | str], notes: list[str], request: Request, report: Report
 ) -> MeasuredClimb:
-    """`named` has each picture's speed, or why it has none."""
+    """Measure the photographs. `named` has each one's speed, or the reason why it has none."""
     speeds = {path: x for path, x in named.items() if not isinstance(x, str)}
     for name in request.lines_at.keys() - {path.name for path in speeds}:
         raise InputError(f"--line-at names {name!r}, which is no picture that has a speed.")
     report("Looking for the rod")
     rest, bench = _bench(speeds, request)
+    order = sorted(speeds, key=lambda path: (abs(speeds[path]), path != rest))
     taken: list[tuple[Shot, Reading | None]] = []
-    for n, path in enumerate(order := sorted(speeds, key=lambda x: (abs(speeds[x]), x != rest))):
+    for n, path in enumerate(order):
         with so_far(lambda: _so_far(taken, bench)):
             deadline.check()
         report(f"Measuring {legible(path.name)}, {n + 1} of {len(order)}")
@@ -88,19 +122,6 @@ def measured(
         )
     lines = [reading.line for _, reading in taken if reading]
     gauge = bench.gauged(lines if rest else [bench.series.rest, *lines])
-    at_rest = own_error = heights.own_error(gauge.rest) * gauge.pixel
-    shots, warnings = [], []
-    for shot, reading in taken:
-        if reading:
-            climb, error = float(gauge.climb(reading.line.front)), reading.error * gauge.pixel
-            shot = shot.with_climb(climb, error)
-            if rest and not shot.speed and abs(climb) > 3 * np.hypot(error, own_error):
-                at_rest = max(at_rest, abs(climb))
-                warnings.append(
-                    f"In {shot.name} the liquid at rest stands {1e3 * climb:+.3f} mm from that in "
-                    f"{legible(rest.name)}, which is used. The contact line sticks, or had not "
-                    "settled. That distance counts as the error of the line at rest."
-                )
-        shots.append(shot)
+    shots, rest_error, warnings = _with_climbs(taken, gauge, rest)
     shots += [Shot(legible(p.name), None, reason=x) for p, x in named.items() if isinstance(x, str)]
-    return assembled(shots, gauge, at_rest, bench.series.view.picture.shrink, notes, warnings)
+    return assembled(shots, gauge, rest_error, bench.series.view.picture.shrink, notes, warnings)

@@ -1,4 +1,4 @@
-"""What the user says of the pictures, parsed."""
+"""The options of `measure`, parsed and validated."""
 
 import re
 from collections.abc import Sequence
@@ -13,31 +13,31 @@ from rodclimb.lab.photographs.rod import Rod
 from rodclimb.parsing import units
 
 _RULER = 0.003
-"""The relative error of a --scale that states none."""
+"""The relative standard error of a --scale that states none."""
 Place = str | Sequence[float] | None
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     rod_radius: float | None
-    """With its standard error, if one was given."""
+    """The rod's radius in metres. It carries its standard error, if one was given."""
     scale: tuple[float, float] | None
-    """Metres for one of the file's pixels, and their relative error."""
+    """The metres per pixel of the file, and the relative standard error of that scale."""
     rod_at: Rod | None
     line_at: float | None
-    """The row of the front of the line at rest."""
+    """The pixel row of the front of the contact line at rest."""
     lines_at: dict[str, float]
-    """The same in other pictures, by the names of their files."""
+    """The pixel row of the contact line in other pictures, by file name."""
     fixed_camera: bool
     start: float
 
     @property
     def is_marked(self) -> bool:
-        """Whether the user says where both the rod and its line at rest are."""
+        """Whether the user has marked both the rod and its contact line at rest."""
         return self.rod_at is not None and self.line_at is not None
 
     @classmethod
-    def of(
+    def parse(
         cls,
         rod_radius: object,
         scale: object,
@@ -68,7 +68,7 @@ class Request:
 
 
 def _rows(given: object) -> dict[str, float]:
-    """Return the marked row of each picture. That of the line at rest has an empty name."""
+    """Return the marked row of each picture by its name. The line at rest has an empty name."""
     if given is None:
         return {}
     pairs = (part.rpartition("=") for part in str(given).split(","))
@@ -76,6 +76,7 @@ def _rows(given: object) -> dict[str, float]:
 
 
 def _scale(given: object) -> tuple[float, float]:
+    """Return the metres per pixel that --scale gives, and their relative standard error."""
     metres = []
 
     def number(value: object) -> float:

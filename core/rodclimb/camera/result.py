@@ -1,4 +1,4 @@
-"""What `measure` returns, and its files."""
+"""The result of `measure`, and the files in which it is saved."""
 
 import re
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ OUTPUTS = Outputs(
 )
 _SAME_SPEED = 0.02
 _APART = 4
-"""In standard errors: two scales that differ by more are refused."""
+"""Two scales that differ by more than this many standard errors are refused."""
 
 
 class History(NamedTuple):
@@ -43,14 +43,14 @@ class History(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """A photograph, or a step of a film. It has a climb or a reason why not."""
+    """A photograph, or a step of a film. It has either a climb or a reason why it has none."""
 
     name: str
     speed: float | None
     time: float | None = None
     climb: float | None = None
     error: float = 0.0
-    """Its own, in metres."""
+    """The standard error of the climb in metres, without the errors that all shots share."""
     reason: str | None = None
     findings: Findings | None = None
     drawn: Drawn | None = None
@@ -66,7 +66,7 @@ class Shot:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredClimb(Traced):
-    """What `measure` returns. Lengths are in metres, above the contact line at rest."""
+    """The result of `measure`. Lengths are in metres, above the contact line at rest."""
 
     warnings: tuple[str, ...]
     _shots: Sequence[Shot] = field(repr=False)
@@ -77,8 +77,12 @@ class MeasuredClimb(Traced):
 
     @property
     def climbs(self) -> list[dict[str, Any]]:
-        """Each with `file` or `time_s`, `speed_rps`, `climb_m`, `uncertainty_m`, and the part of
-        that which is its own."""
+        """One row for each measured climb.
+
+        Its keys are `file` or `time_s`, `speed_rps`, `climb_m`, `uncertainty_m` and
+        `own_uncertainty_m`. The last is the part of the uncertainty that the other climbs do not
+        share.
+        """
         return [
             shot.label
             | {
@@ -92,7 +96,7 @@ class MeasuredClimb(Traced):
 
     @property
     def skipped(self) -> list[dict[str, Any]]:
-        """What has no climb, each with its `reason`."""
+        """The pictures or steps that have no climb, each with its `reason`."""
         return [shot.label | {"reason": shot.reason} for shot in self._shots if shot.reason]
 
     @property
@@ -101,6 +105,7 @@ class MeasuredClimb(Traced):
         return own | self._facts | {"warnings": list(self.warnings), "provenance": self.provenance}
 
     def _error(self, shot: Shot) -> float:
+        """Return the total standard error of a climb, including the shared errors."""
         scale = self._shared.whole_scale * (shot.climb or 0)
         return float(np.linalg.norm([shot.error, self._shared.rest, scale]))
 
@@ -114,13 +119,13 @@ class MeasuredClimb(Traced):
     def _figures(self) -> dict[str, bytes]:
         tiles = [(x.name, self._caption(x), x.drawn, x.climb is None) for x in self._shots]
         curves = {speed: (x.r, x.h) for speed, x in self._profiles.items()}
-        found = {
+        figures = {
             "contact-sheet.png": photograph_plot.contact_sheet(tiles),
             "climb.png": photograph_plot.climbs(self.climbs, curves),
         }
         if self._history:
-            found["history.png"] = photograph_plot.history(*self._history[:3], self.climbs)
-        return found
+            figures["history.png"] = photograph_plot.history(*self._history[:3], self.climbs)
+        return figures
 
     def _repr_html_(self) -> str:
         rows = [(shot.name, self._caption(shot)) for shot in self._shots]
@@ -151,25 +156,26 @@ def write(result: MeasuredClimb, folder: OutputFolder) -> None:
 
 
 def _profiles(shots: Sequence[Shot], gauge: Gauge) -> dict[float, Outline]:
-    """The first of each speed."""
-    found: dict[float, Outline] = {}
+    """Return the surface profile of the first shot at each speed that has one."""
+    profiles: dict[float, Outline] = {}
     for shot in shots:
         speed = abs(shot.speed or 0)
-        again = any(np.isclose(speed, other, _SAME_SPEED, 0) for other in found)
-        if shot.findings and shot.findings.traces and not again:
-            found[speed] = outline.of(shot.findings.traces, shot.findings.line, gauge)
-    return found
+        is_repeat = any(np.isclose(speed, other, _SAME_SPEED, 0) for other in profiles)
+        if shot.findings and shot.findings.traces and not is_repeat:
+            profiles[speed] = outline.in_metres(shot.findings.traces, shot.findings.line, gauge)
+    return profiles
 
 
 def _check_the_scale(gauge: Gauge, shrink: int) -> None:
+    """Raise InputError if --scale contradicts the scale that the rod's width gives."""
     if not (gauge.given and gauge.from_the_rod and gauge.rod_radius):
         return
-    (given, one), (own, other) = gauge.given, gauge.from_the_rod
-    errors = one, other, units.error_of(gauge.rod_radius) / gauge.rod_radius
-    if abs(np.log(own / given)) > _APART * np.linalg.norm(errors):
+    (given, given_error), (by_rod, by_rod_error) = gauge.given, gauge.from_the_rod
+    errors = given_error, by_rod_error, units.error_of(gauge.rod_radius) / gauge.rod_radius
+    if abs(np.log(by_rod / given)) > _APART * np.linalg.norm(errors):
         raise InputError(
             f"By --scale there are {1e-3 * shrink / given:.4g} px/mm, and by the rod's width "
-            f"{1e-3 * shrink / own:.4g}. Check the scale, and that --rod-radius is no diameter. "
+            f"{1e-3 * shrink / by_rod:.4g}. Check the scale, and that --rod-radius is no diameter. "
             "Or give only the one that you trust."
         )
 
@@ -177,13 +183,16 @@ def _check_the_scale(gauge: Gauge, shrink: int) -> None:
 def assembled(
     shots: Sequence[Shot],
     gauge: Gauge,
-    at_rest: float,
+    rest_error: float,
     shrink: int,
     notes: Sequence[str],
     warnings: Sequence[str],
     history: History | None = None,
 ) -> MeasuredClimb:
-    """`at_rest` is the error of that line. Raises InputError if nothing has a climb."""
+    """Build the result, or raise InputError if no shot has a climb.
+
+    `rest_error` is the standard error of the contact line at rest, in metres.
+    """
     if not any(shot.speed and shot.climb is not None for shot in shots):
         reasons = "".join(f"\n  {x.name}: {x.reason}" for x in shots[:20] if x.reason)
         raise InputError(f"No climb could be measured:{reasons}")
@@ -198,7 +207,7 @@ def assembled(
         ]
     shared = Shared(
         gauge.scale_error,
-        float(at_rest),
+        float(rest_error),
         float(radius),
         not gauge.given,
         units.error_of(radius),
@@ -209,7 +218,7 @@ def assembled(
         "scale_px_per_mm": 1e-3 * shrink / gauge.pixel,
         "scale_from": "option" if gauge.given else "rod",
         "scale_uncertainty": shared.whole_scale,
-        "rest_uncertainty_m": float(at_rest),
+        "rest_uncertainty_m": float(rest_error),
         "roll_deg": float(np.degrees(np.arctan(gauge.rod.slope.mean()))),
         "elevation_deg": float(np.degrees(gauge.elevation(gauge.rest.front))),
         "contact_angle_deg": angle and angle[0],

@@ -1,1 +1,1 @@
-"""The rig as a value: the outline of the liquid at rest, and a condition for each of its parts."""
+"""The rig as a value: the outline of the liquid at rest, and its boundary conditions."""

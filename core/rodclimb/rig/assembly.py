@@ -1,4 +1,7 @@
-"""From a case's options to its rig. One that cannot be is refused, by the point to blame."""
+"""Build the rig from a case's options.
+
+An impossible geometry is refused with a message that names the offending point.
+"""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -16,9 +19,9 @@ from rodclimb.rig.pieces import Boundary, Piece
 from rodclimb.rig.shapes import FLAT, SHAPES
 
 MAX_PIECES = 100
-"""Of one outline. Each is at least one edge of every mesh."""
+"""The most lines and arcs in one curve. Each piece is at least one edge of every mesh."""
 _ROUNDING = 1e-3
-"""A last point within this share of the shaft's or the wall's radius lies on it."""
+"""A last point within this fraction of the shaft's or the wall's radius is taken to lie on it."""
 _OF_THE_VESSEL = {Boundary.BOTTOM, Boundary.WALL}
 
 
@@ -30,26 +33,27 @@ class Rig:
 
 @dataclass(frozen=True)
 class Curve:
-    """The rod's end or the vessel's bottom, as it was given. Lengths are in rod radii."""
+    """The rod's end or the vessel's bottom, as the user gave it. Lengths are in rod radii."""
 
     shape: str
-    """A name in SHAPES, or points as `points.text` gives them."""
+    """A name in SHAPES, or points in the form that `points.text` returns."""
     option: str
     radius: float
-    """Of the upright part above it."""
+    """The radius of the upright part above the curve: the shaft or the wall."""
     radius_option: str
     lowest: float
-    """The z of its lowest point."""
+    """The z of the curve's lowest point."""
     rod_radius: float
-    """In metres."""
+    """The rod's radius in metres."""
 
     @cached_property
     def given(self) -> Array:
-        """The points in their places."""
-        found = points.in_rod_radii(self.shape, self.rod_radius)
-        return found.real + 1j * (found.imag - found.imag.min() + self.lowest)
+        """The user's points as r + iz, shifted so that the lowest one lies at `lowest`."""
+        unshifted = points.in_rod_radii(self.shape, self.rod_radius)
+        return unshifted.real + 1j * (unshifted.imag - unshifted.imag.min() + self.lowest)
 
     def pieces(self) -> tuple[Piece, ...]:
+        """Return the curve as lines and arcs, from the axis outwards."""
         if self.shape in SHAPES:
             return tuple(piece.moved(self.radius, self.lowest) for piece in SHAPES[self.shape])
         self._check()
@@ -58,25 +62,25 @@ class Curve:
         # Points that go on up the shaft or the wall add nothing.
         while upright[len(given) - 2] and given[-1].imag >= given[-2].imag:
             given = given[:-1]
-        *found, last = shapes.through(given)
-        if len(found) >= MAX_PIECES:
+        *inner, last = shapes.through(given)
+        if len(inner) >= MAX_PIECES:
             raise InputError(
-                f"{self.option} has {len(found) + 1} lines and arcs, and the limit is "
+                f"{self.option} has {len(inner) + 1} lines and arcs, and the limit is "
                 f"{MAX_PIECES}. Give fewer points, or more digits for those of a curve."
             )
-        return (*found, replace(last, stop=complex(self.radius, last.stop.imag)))
+        return (*inner, replace(last, stop=complex(self.radius, last.stop.imag)))
 
     def _check(self) -> None:
         r, z = self.given.real, self.given.imag
-        every = np.arange(len(r))
+        index = np.arange(len(r))
         ending = (
             f"ends at {r[-1]:.4g} R, and not at the {self.radius_option} of {self.radius:.4g} R = "
             f"{1e3 * self.radius * self.rod_radius:.4g} mm"
         )
         for wrong, fault in [
-            ((every == 0) & (r != 0), "does not start on the axis, at r = 0"),
+            ((index == 0) & (r != 0), "does not start on the axis, at r = 0"),
             ((np.abs(self.given - self.given[0]) > 0) & (r < TOUCHING), "meets the axis again"),
-            ((every == every[-1]) & (abs(r[-1] / self.radius - 1) >= _ROUNDING), ending),
+            ((index == index[-1]) & (abs(r[-1] / self.radius - 1) >= _ROUNDING), ending),
             (z > -TOUCHING, "leaves the liquid"),
         ]:
             if wrong.any():
@@ -84,7 +88,7 @@ class Curve:
                 raise InputError(f"{self.option} {fault}: see its {point}.")
 
     def place(self, point: complex) -> str:
-        """In the terms in which the curve was given."""
+        """Describe where a point lies, in the coordinates in which the user gave the curve."""
         where = f"at r = {point.real:.4g} R, z = {round(point.imag - self.lowest, 9):.4g} R"
         if self.shape in SHAPES:
             return where
@@ -101,7 +105,7 @@ class Curve:
 
 @lru_cache(maxsize=256)
 def outline_of(end: Curve, vessel: Curve) -> Outline:
-    """Raises InputError."""
+    """Return the outline of the liquid at rest, or raise InputError if it is impossible."""
     outline = Outline(_filled(vessel.pieces()), end.pieces())
     if outline.is_plain:
         return outline if end.lowest > vessel.lowest else replace(outline, end=())
@@ -122,8 +126,11 @@ def outline_of(end: Curve, vessel: Curve) -> Outline:
 
 
 def _filled(bottom: tuple[Piece, ...]) -> tuple[Piece, ...]:
-    """With the upright wall. If the liquid does not reach that, the upper half of the last piece
-    that it wets is the wall."""
+    """Extend the vessel's bottom with the upright wall, up to the fill level.
+
+    If the liquid does not reach the upright wall, the upper half of the last wetted piece serves as
+    the wall.
+    """
     foot = bottom[-1].stop
     if foot.imag < -_ROUNDING * foot.real or (foot.imag < 0 and not bottom[-1].turn):
         return (*bottom, Piece(foot, complex(foot.real)))
@@ -135,16 +142,17 @@ def _filled(bottom: tuple[Piece, ...]) -> tuple[Piece, ...]:
 
 
 def _described(contact: Contact, end: Curve, vessel: Curve) -> str:
-    of_the_rod = contact.parts - _OF_THE_VESSEL - {Boundary.SURFACE}
-    if of_the_rod and contact.parts & _OF_THE_VESSEL:
-        theirs = Boundary.ROD_END not in of_the_rod or end.shape in SHAPES
-        if theirs and vessel.shape not in SHAPES:
+    """Return a message that tells the user where the outline touches or crosses itself."""
+    rod_parts = contact.parts - _OF_THE_VESSEL - {Boundary.SURFACE}
+    if rod_parts and contact.parts & _OF_THE_VESSEL:
+        end_is_blameless = Boundary.ROD_END not in rod_parts or end.shape in SHAPES
+        if end_is_blameless and vessel.shape not in SHAPES:
             return f"{vessel.name} touches the rod {vessel.place(contact.point)}."
         return (
             f"{end.name} touches the vessel {end.place(contact.point)}. Look at --gap and "
             "--container-radius."
         )
-    curve = end if of_the_rod else vessel
+    curve = end if rod_parts else vessel
     fault = (
         "leaves the liquid" if Boundary.SURFACE in contact.parts else "crosses or touches itself"
     )
@@ -152,8 +160,12 @@ def _described(contact: Contact, end: Curve, vessel: Curve) -> str:
 
 
 def rig(outline: Outline, slip_length: float, bottom: str, wall: str, meniscus: bool) -> Rig:
-    """The surface holds on to the wall through a `meniscus`. Without surface tension that is a
-    jump, which no mesh resolves, so the surface is then let go. Raises InputError."""
+    """Attach the boundary conditions to an outline, or raise InputError if they do not suit it.
+
+    The surface can be pinned to the wall only through a `meniscus`. Without surface tension the
+    pinned surface would have a jump, which no mesh resolves, so the contact line is then free to
+    slide.
+    """
     at_the_wall = conditions.WALLS[wall]
     chosen = Conditions(
         mantle=conditions.along_the_shaft(slip_length),

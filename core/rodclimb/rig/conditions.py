@@ -1,4 +1,4 @@
-"""What the liquid and the mesh do at each part of the boundary, and the words that choose it."""
+"""The boundary conditions of the liquid and the mesh, and the option values that select them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,24 +17,27 @@ class Body(Enum):
 
 @dataclass(frozen=True)
 class Condition:
-    """The components of the velocity that are `held` are those of the `body`, which only turns. In
-    the others the liquid feels Navier's friction, which is none with an infinite slip length."""
+    """The boundary condition on one part of the boundary.
+
+    The velocity components in `held` equal those of the `body`, which only rotates. The other
+    components obey Navier's slip condition, which is free slip if the slip length is infinite.
+    """
 
     held: tuple[int, ...]
     body: Body | None = None
     slip_length: float = math.inf
-    """In rod radii."""
+    """The slip length in rod radii."""
     line_moves: bool = False
     """Whether the contact line on this part can move. The mesh then slides along the part."""
     words: str = ""
-    """For a title, if it is not the paper's condition."""
+    """A description for plot titles. It is empty for the paper's condition."""
 
     @property
     def holds_the_swirl(self) -> bool:
         return PHI in self.held
 
     def sticks_within(self, length: float) -> bool:
-        """Whether the liquid slips up an upright part by less than this."""
+        """Return whether the slip length along an upright part is zero or below `length`."""
         return Z in self.held or self.slip_length < length
 
     @property
@@ -43,7 +46,8 @@ class Condition:
 
     @property
     def needs_level(self) -> bool:
-        """Whether no liquid crosses the part only if that is level."""
+        """Whether the part must be horizontal for this condition to keep the liquid from crossing
+        it."""
         return R not in self.held
 
     @property
@@ -59,24 +63,24 @@ BOTTOMS = {
     "no-slip": STICKING_TO_THE_CUP,
     "slip": Condition((Z,), Body.CUP, words="slipping bottom"),
 }
-"""By the word of --bottom."""
+"""The condition for each value of --bottom."""
 WALLS = {
     "pinned": STICKING_TO_THE_CUP,
     "sliding": replace(STICKING_TO_THE_CUP, line_moves=True, words="sliding at the wall"),
 }
-"""By the word of --wall."""
+"""The condition for each value of --wall."""
 
 
 def along_the_shaft(slip_length: float) -> Condition:
-    """The liquid always turns with the shaft."""
+    """Return the condition on the shaft. The liquid may slip along it, but always turns with it."""
     if not slip_length:
         return replace(STICKING_TO_THE_ROD, line_moves=True, words="no slip")
-    words = f"slip length {slip_length:.3g} R" * math.isfinite(slip_length)
+    words = f"slip length {slip_length:.3g} R" if math.isfinite(slip_length) else ""
     return Condition((R, PHI), Body.ROD, slip_length, line_moves=True, words=words)
 
 
 class Conditions(NamedTuple):
-    """One for each part of the `Boundary` but the surface. The defaults are the paper's."""
+    """The condition on each `Boundary` except the free surface. The defaults are the paper's."""
 
     mantle: Condition = along_the_shaft(math.inf)
     rod_end: Condition = STICKING_TO_THE_ROD
@@ -90,11 +94,11 @@ class Conditions(NamedTuple):
 
     @property
     def constraints(self) -> tuple[object, ...]:
-        """Equal for conditions that prescribe the same unknowns."""
+        """A key that is equal for all sets of conditions that prescribe the same unknowns."""
         return tuple((condition.held, condition.line_moves) for condition in self)
 
     @property
     def friction(self) -> dict[Boundary, float]:
-        """The rod's radius over the slip length, for the parts that have any."""
+        """The rod's radius divided by the slip length, for each part with a finite slip length."""
         lengths = {part: condition.slip_length for part, condition in self.by_part.items()}
         return {part: 1 / length for part, length in lengths.items() if length < math.inf}

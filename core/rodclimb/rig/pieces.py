@@ -11,7 +11,7 @@ import numpy as np
 from rodclimb.aliases import Array
 
 _SMOOTH = 0.02
-"""The angle through which an arc turns between two points of a polygon that stands for it."""
+"""The angle through which an arc turns between two vertices of the polygon that approximates it."""
 
 
 class Boundary(IntEnum):
@@ -23,7 +23,7 @@ class Boundary(IntEnum):
     MANTLE = 4
     """The upright shaft."""
     ROD_END = 5
-    """All of the rod below the shaft's foot: a flat end, or any body."""
+    """The whole rod below the shaft's foot: a flat end, or any body."""
     AXIS = 6
 
 
@@ -36,17 +36,17 @@ class Piece:
     turn: float = 0.0
 
     def at(self, t: Any) -> Any:
-        """At these shares of the length."""
+        """Return the points at the fractions `t` of the piece's length."""
         share = np.expm1(1j * self.turn * t) / np.expm1(1j * self.turn) if self.turn else t
         return self.start + share * (self.stop - self.start)
 
     def heading(self, t: Any) -> Any:
-        """The unit tangent there."""
+        """Return the unit tangents at the fractions `t` of the piece's length."""
         chord = self.stop - self.start
         return chord / abs(chord) * np.exp(1j * self.turn * (t - 0.5))
 
     def nearest(self, points: Any) -> Any:
-        """The share of the length at which the piece is closest to each point."""
+        """Return the fraction of its length at which the piece is closest to each point."""
         t = (points - self.start) / (self.stop - self.start)
         if self.turn:
             turned = (1 + t * np.expm1(1j * self.turn)) * np.exp(-0.5j * self.turn)
@@ -76,7 +76,7 @@ class Piece:
         return Piece(self.stop, self.start, -self.turn)
 
     def between(self, start: complex, stop: complex) -> "Piece":
-        """The stretch from one of its points to another."""
+        """Return the section of the piece between two of its points."""
         return Piece(start, stop, self.turn * float(self.nearest(stop) - self.nearest(start)))
 
     def moved(self, scale: float, rise: float) -> "Piece":
@@ -84,21 +84,21 @@ class Piece:
         return replace(self, start=start, stop=stop)
 
     def points(self, least: int = 1) -> Array:
-        """At equal steps, with both ends. Lines between them follow an arc closely."""
+        """Return equally spaced points, with both ends, whose polygon follows the piece closely."""
         count = max(least, math.ceil(abs(self.turn) / _SMOOTH))
         return np.array([self.start, *self.at(np.arange(1, count) / count), self.stop])
 
 
 def polygon(pieces: Sequence[Piece]) -> Array:
-    """The points along pieces that follow each other."""
+    """Return the vertices of a polygon along consecutive pieces."""
     return np.concatenate([*(piece.points()[:-1] for piece in pieces), [pieces[-1].stop]])
 
 
 def in_rows(points: Any) -> Array:
-    """With r and z in the last dimension."""
+    """Convert complex points to an array with r and z along its last axis."""
     return np.stack([np.real(points), np.imag(points)], axis=-1)
 
 
 def in_plane(rows: Array) -> Any:
-    """The inverse of `in_rows`."""
+    """Convert an array with r and z along its last axis to complex points."""
     return rows[..., 0] + 1j * rows[..., 1]

@@ -1,7 +1,7 @@
-"""An outline as a user gives it: points r,z with units, or a file of them.
+"""Parse an outline that a user gives as points r,z with units, or as a file of such points.
 
-A case holds it as text, with each length in metres or in rod radii. So it follows a change of the
-rod as other lengths do, and a stored case needs no file.
+A case stores the outline as text, with each length in metres or in rod radii. The outline therefore
+follows a change of the rod's radius as other lengths do, and a stored case needs no file.
 """
 
 import os
@@ -32,7 +32,7 @@ def names_a_file(value: object) -> bool:
 
 
 def text(value: object, option: str) -> str:
-    """From the user's text, a file, or a list of pairs."""
+    """Return the stored form of an outline given as text, as a file or as a list of pairs."""
     if isinstance(value, str | os.PathLike) and names_a_file(value):
         if "\0" in os.fspath(value) or not value or not os.access(value, os.F_OK):
             raise InputError(
@@ -57,25 +57,28 @@ def text(value: object, option: str) -> str:
 
 
 def in_rod_radii(points: str, rod_radius: float) -> Array:
-    """Of what `text` gives. They are rounded, so that a point is the same whatever its unit."""
+    """Convert the result of `text` to points r + iz in rod radii.
+
+    The values are rounded, so that a point is the same whichever unit it was given in.
+    """
     words = re.split("[ ,]", points)
     lengths = (float(x[:-1]) if x[-1] == "R" else float(x.rstrip("m")) / rod_radius for x in words)
     return np.array([float(f"{x:.13g}") for x in lengths]).view(complex)
 
 
 def last_radius(points: str) -> str | None:
-    """With its unit, if it is above 0."""
+    """Return the radius of the last point with its unit, or None unless it is positive."""
     word = points.rpartition(" ")[2].partition(",")[0]
     return word if float(word.rstrip("mR")) > 0 else None
 
 
 def named(points: str, number: int) -> str:
-    """One of them, counted from 0, for a message."""
+    """Describe the point with this index, counted from 0, for a message."""
     return f"point {number + 1} ({shown(points.split()[number])})"
 
 
 def shown(points: str) -> str:
-    """With millimetres for metres."""
+    """Return the points for display, with metres converted to millimetres."""
     return re.sub(r"([^ ,]+)m", lambda length: f"{1e3 * float(length[1]):g}mm", points)
 
 
@@ -103,51 +106,54 @@ def _in_list(value: object, option: str) -> list[list[object]]:
 
 
 def _in_file(path: Path, option: str) -> list[list[object]]:
-    """Two columns, with the units in their cells, their headings or a row below those."""
+    """Read two columns, whose units are in the cells, in the headings or in a row below those."""
     sheets = [sheet for sheet in rows.read(path, option) if not sheet.hidden]
     if len(sheets) != 1:
         raise InputError(f"{option} {path} has {len(sheets)} tables, and needs one.")
-    found = sheets[0].rows
-    first = next((n for n, row in enumerate(found) if _is_a_point(row)), len(found))
-    columns, heads = _columns(found[:first])
-    body = [row for row in found[first:] if not row.comment]
-    if len(body) == 1 and len(body[0].cells) > 2:  # All points in one line, as in the option.
+    lines = sheets[0].rows
+    first = next((n for n, row in enumerate(lines) if _is_a_point(row)), len(lines))
+    columns, column_units = _columns(lines[:first])
+    body = [row for row in lines[first:] if not row.comment]
+    if len(body) == 1 and len(body[0].cells) > 2:  # All points are in one line, as in the option.
         return _in_text(",".join(body[0].cells) if body[0].width else " ".join(body[0].cells))
-    pairs: list[list[object]] = []
-    for row in body:
-        amounts = [rows.amount(row.cell(n)) for n in columns]
-        if not all(amounts) or (len(row.cells) != 2 and heads is None):
-            raise InputError(f"{option} {path}: line {row.line} is no pair of lengths r,z.")
-        given = zip(filter(None, amounts), heads or ("", ""), strict=True)
-        lengths = [(number, _spelt(unit or above)) for (number, unit), above in given]
-        if any(number and not unit for number, unit in lengths):
-            raise InputError(
-                f"{option} {path}: line {row.line} has no unit. Head the columns as in "
-                "`r (mm), z (mm)`."
-            )
-        pairs.append([f"{number!r}{unit}" for number, unit in lengths])
-    return pairs
+    return [_in_row(row, columns, column_units, f"{option} {path}") for row in body]
+
+
+def _in_row(
+    row: Row, columns: list[int], column_units: list[str] | None, origin: str
+) -> list[object]:
+    """Return r and z of one row, each with its unit. `origin` names the file in messages."""
+    amounts = [rows.amount(row.cell(n)) for n in columns]
+    if not all(amounts) or (len(row.cells) != 2 and column_units is None):
+        raise InputError(f"{origin}: line {row.line} is no pair of lengths r,z.")
+    given = zip(filter(None, amounts), column_units or ("", ""), strict=True)
+    lengths = [(number, _spelt(unit or above)) for (number, unit), above in given]
+    if any(number and not unit for number, unit in lengths):
+        raise InputError(
+            f"{origin}: line {row.line} has no unit. Head the columns as in `r (mm), z (mm)`."
+        )
+    return [f"{number!r}{unit}" for number, unit in lengths]
 
 
 def _is_a_point(row: Row) -> bool:
-    """Or a damaged one, which must not pass for a title."""
+    """Return whether the row holds a point. A damaged point counts, lest it pass for a title."""
     starts = re.match(r"[-+.,]*\d", row.cells[0])
     return not row.comment and bool(starts or (row.numeric and row.width))
 
 
 def _columns(above: list[Row]) -> tuple[list[int], list[str] | None]:
-    """Those of r and z, and their units. These are None if no row names them."""
+    """Return the columns of r and z, and their units. The units are None if there is no header."""
     for at in reversed(range(len(above))):
-        found = [_HEADING.fullmatch(cell.strip()) for cell in above[at].cells]
-        kinds = {match["name"].lower() in _RADII: n for n, match in enumerate(found) if match}
-        if len(kinds) == 2 == sum(map(bool, found)):
+        matches = [_HEADING.fullmatch(cell.strip()) for cell in above[at].cells]
+        kinds = {match["name"].lower() in _RADII: n for n, match in enumerate(matches) if match}
+        if len(kinds) == 2 == sum(map(bool, matches)):
             columns, below = [kinds[True], kinds[False]], above[at + 1 : at + 2]
-            own = [match["unit"] for n in columns if (match := found[n])]
+            in_heading = [match["unit"] for n in columns if (match := matches[n])]
             under = [
                 "".join(row.cell(n).strip("()[] ") for row in below if not row.comment)
                 for n in columns
             ]
-            return columns, [one or other for one, other in zip(own, under, strict=True)]
+            return columns, [one or other for one, other in zip(in_heading, under, strict=True)]
     return [0, 1], None
 
 

@@ -1,4 +1,4 @@
-"""The named shapes, and the lines and arcs that a list of points stands for."""
+"""The named shapes, and the conversion of a list of points to lines and arcs."""
 
 import math
 
@@ -12,21 +12,26 @@ SHAPES = {
     "flat": (Piece(0j, 1 + 0j),),
     "round": (Piece(0j, 1 + 1j, math.pi / 2),),
 }
-"""By the word of --rod-end and --vessel. Each rises from the origin to a radius of 1."""
+"""The shape for each value of --rod-end and --vessel. Each rises from the origin to r = 1."""
 FLAT = "flat"
 
 ON_AN_ARC = 4e-4
-"""Of the outline's size. Points that were typed with four digits lie as close to their curve."""
+"""How far a point may lie from an arc, as a fraction of the outline's size. Points that were typed
+with four digits lie this close to their curve."""
 _ON_A_LINE = 1e-9
 _LEAST_STEPS = 4
-"""Any three points lie on an arc, and the four of an even chamfer do too."""
+"""The fewest segments of an arc. Any three points lie on a circle, and so do the four points of a
+symmetric chamfer."""
 _UNEVEN = 3.0
-"""A step that is so much longer than its neighbour is a straight stretch beside a curve."""
+"""A segment that is this many times as long as its neighbour is a straight line beside a curve."""
 
 
 def through(points: Array) -> tuple[Piece, ...]:
-    """Five or more points that lie on one circle, at like steps and with gentle turns, give an arc.
-    All others are joined by lines."""
+    """Return lines and arcs through the points.
+
+    Five or more points give an arc if they lie on one circle, at similar spacings and with gentle
+    turns. All other points are joined by lines.
+    """
     steps, size = np.diff(points), max(np.ptp(points.real), np.ptp(points.imag))
     ratios = steps[1:] / steps[:-1]
     curves = (np.abs(np.angle(ratios)) < SHARP) & (np.abs(np.log(np.abs(ratios))) < np.log(_UNEVEN))
@@ -46,11 +51,12 @@ def through(points: Array) -> tuple[Piece, ...]:
 
 
 def _leading(flags: Array) -> int:
-    """How many are true before the first that is not."""
+    """Return the number of true flags before the first false one."""
     return int(np.argmin(np.append(flags, False)))
 
 
 def _arc(points: Array, tolerance: float) -> Piece | None:
+    """Return the arc through the points, or None if they stray from it by `tolerance`."""
     start, middle, stop = points[[0, len(points) // 2, -1]]
     turn = 2 * float(np.angle((stop - middle) / (middle - start)))
     arc = Piece(start, stop, turn if abs(turn) > 1e-6 else 0.0)

@@ -1,1 +1,1 @@
-"""Measured surfaces and heights: from their tables to points in rod radii."""
+"""Read tables of measured surface profiles and climbs, and convert them to rod radii."""

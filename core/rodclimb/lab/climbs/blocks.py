@@ -1,4 +1,4 @@
-"""Parting a table's points into the curves that they trace."""
+"""Split the points of a table into the separate curves that they trace."""
 
 import itertools
 from collections.abc import Iterator
@@ -12,28 +12,32 @@ from rodclimb.lab.tables import Table
 from rodclimb.parsing.rows import Row
 
 SAME_SPEED = 0.01
+"""Speeds that differ by less than this fraction count as one speed."""
 _FEWEST = 3
+"""The fewest points of a curve."""
 _APART = 0.03
-"""Of the largest height. Curves that lie closer are repeats of one."""
+"""Two curves are repeats of one unless their root-mean-square distance exceeds this fraction of
+half the range of their heights."""
 
 
 def speed_of(table: Table) -> float | None:
-    """That in the table's headings, else in its nearest title, else in its sheet's name."""
+    """Return the speed in the table's headings, else in its nearest title or its sheet's name."""
     titles = [headings.speed_in(" ".join(row.cells)) for row in reversed(table.titles)]
-    found = [*(h.speed for h in table.headings), *titles, headings.speed_in(table.sheet)]
-    return next((speed for speed in found if speed is not None), None)
+    candidates = [*(h.speed for h in table.headings), *titles, headings.speed_in(table.sheet)]
+    return next((speed for speed in candidates if speed is not None), None)
 
 
 def named(
     table: Table, kept: list[Row], speeds: Array | None
 ) -> Iterator[tuple[Indices, float | None]]:
-    """The points of each curve that a speed, a label or a row of text sets apart, and its speed."""
+    """Yield the indices and the speed of each curve that a speed, a label or a text row sets
+    apart."""
     names = [row for row in table.rows if columns.is_name(row)]
     block = np.searchsorted([row.line for row in names], [row.line for row in kept])
     in_names = [speed_of(table), *(headings.speed_in(" ".join(row.cells)) for row in names)]
     label = table.column(headings.LABEL)
     labels = ["" if label is None else "".join(row.cells[label : label + 1]) for row in kept]
-    if len(set(labels)) * _FEWEST > len(labels):  # They name points, not curves.
+    if len(set(labels)) * _FEWEST > len(labels):  # So many labels name points, not curves.
         labels = [""] * len(labels)
     bands = np.zeros(len(kept), dtype=int)
     if speeds is not None:
@@ -45,22 +49,24 @@ def named(
     for index, key in enumerate(zip(block.tolist(), labels, bands.tolist(), strict=True)):
         curves.setdefault(key, []).append(index)
     for (number, word, _), points in curves.items():
-        found = [
+        candidates = [
             None if speeds is None else float(np.median(speeds[points])),
             headings.speed_in(word),
             in_names[number],
         ]
-        yield np.array(points), next((speed for speed in found if speed is not None), None)
+        yield np.array(points), next((speed for speed in candidates if speed is not None), None)
 
 
 def traced(lines: Array, x: Array, h: Array) -> list[Indices]:
-    """The points of each curve, where the only sign of several is that they go over x again."""
-    steps, indices = np.sign(np.diff(x)), np.arange(len(x))
-    forwards = np.sign(steps.sum()) or 1
-    restarts, blanks = (
-        np.flatnonzero(steps == -forwards) + 1,
-        np.flatnonzero(np.diff(lines) > np.diff(lines).min(initial=1 << 30)) + 1,
-    )
+    """Return the indices of each curve, where no name or speed sets the curves apart.
+
+    A curve may end where x starts again, or at a gap in the file's line numbers.
+    """
+    directions, indices = np.sign(np.diff(x)), np.arange(len(x))
+    forwards = np.sign(directions.sum()) or 1
+    restarts = np.flatnonzero(directions == -forwards) + 1
+    line_steps = np.diff(lines)
+    blanks = np.flatnonzero(line_steps > line_steps.min(initial=1 << 30)) + 1
     for cuts in (restarts, blanks, np.intersect1d(restarts, blanks)):
         parts = np.split(indices, cuts)
         pairs = itertools.pairwise((x[part], h[part]) for part in parts)
@@ -70,14 +76,15 @@ def traced(lines: Array, x: Array, h: Array) -> list[Indices]:
 
 
 def differ(one: tuple[Array, Array], other: tuple[Array, Array]) -> bool:
-    """Whether one curve lies above the other where both have points, by more than their scatter."""
+    """Return whether one curve lies above the other where they overlap, by more than their
+    scatter."""
     gaps = []
     for sign, (x, h), (along, heights) in [(1, one, other), (-1, other, one)]:
         order, inside = np.argsort(along), (along.min() <= x) & (x <= along.max())
         gaps.append(sign * (h[inside] - np.interp(x[inside], along[order], heights[order])))
     if min(map(len, gaps)) < 2:
         return False
-    # Where a chord cuts a bend, the two ways of comparing disagree in sign.
+    # If linear interpolation across a bend causes the gap, the two comparisons differ in sign.
     first, second = (gap[np.abs(gap).argmax()] for gap in gaps)
     both = np.concatenate(gaps)
     smooth = all(len(gap) < 8 or np.mean(np.diff(gap) ** 2) < np.mean(gap**2) for gap in gaps)

@@ -1,4 +1,4 @@
-"""From the coordinates of a picture to radii and heights."""
+"""Convert the coordinates of a digitised picture to radii and heights."""
 
 import re
 from dataclasses import dataclass
@@ -16,22 +16,26 @@ ADVICE = (
 )
 _PIXEL = r"(?:px|pixels?)"
 _USUAL_SCALES = (1.0, 3000.0)
-"""In px/mm. No camera that shows a rod and its climb has a scale outside these."""
+"""No camera that shows a rod and its climb has a scale outside this range, in px/mm."""
 _OFF_CENTRE = 0.005
-"""In rod radii."""
+"""A smaller offset of the axis, in rod radii, is ignored."""
 
 
 @dataclass(frozen=True)
 class Camera:
+    """The picture's coordinate system, as --origin, --flip and --scale give it."""
+
     axis: float = 0.0
     level: float = 0.0
-    """Both in the file's own units."""
+    """`axis` and `level` are the x of the rod's axis and the y of the level at rest, in file
+    units."""
     sign: int = 1
+    """It is -1 if y grows downwards."""
     metres: float | None = None
-    """Per unit of the file."""
+    """The metres per unit of the file."""
 
     @classmethod
-    def of(cls, origin: object, flip: bool, scale: object) -> "Camera":
+    def parse(cls, origin: object, flip: bool, scale: object) -> "Camera":
         words = origin.split(",") if isinstance(origin, str) else origin or (0, 0)
         try:
             axis, level = np.array(words, dtype=float)
@@ -47,13 +51,19 @@ class Camera:
         )
 
     def words(self) -> str:
-        parts = [f"the origin at ({self.axis:g}, {self.level:g})"] * bool(self.axis or self.level)
-        parts += ["y growing downwards"] * (self.sign < 0)
-        parts += [f"{1e-3 / self.metres:.6g} px/mm"] if self.metres else []
+        """Return a note on how the coordinates were read, or "" if they were taken as they are."""
+        parts = []
+        if self.axis or self.level:
+            parts.append(f"the origin at ({self.axis:g}, {self.level:g})")
+        if self.sign < 0:
+            parts.append("y growing downwards")
+        if self.metres:
+            parts.append(f"{1e-3 / self.metres:.6g} px/mm")
         return f"Read with {', '.join(parts)}." if parts else ""
 
 
 def metres(scale: object) -> float:
+    """Parse --scale, and return the metres per pixel."""
     number, unit = units.split(scale, "--scale")
     if not unit and number > 0 and not _USUAL_SCALES[0] <= number <= _USUAL_SCALES[1]:
         likely = "mm/px" if number < _USUAL_SCALES[0] else "px/m"
@@ -75,12 +85,15 @@ def metres(scale: object) -> float:
 
 
 def nearest_radius(x: Array) -> float:
-    """The distance of the innermost points from the axis, whichever side they are on."""
+    """Return the distance of the innermost point from the axis, averaged over the two sides."""
     return float(np.mean([np.abs(side).min() for side in (x[x < 0], x[x >= 0]) if len(side)]))
 
 
 def folded(source: Source, x: Array, h: Array) -> Array:
-    """Radii from positions on both sides of the rod, about the axis that makes the sides agree."""
+    """Convert positions on both sides of the rod to radii.
+
+    The axis is moved if that makes the two sides agree clearly better.
+    """
     if x.min() > -0.5:
         return x
     source.note("Negative radii were taken as the other side of the rod, and folded over.")
@@ -105,7 +118,7 @@ def folded(source: Source, x: Array, h: Array) -> Array:
 
 
 def far_level(r: Array, h: Array) -> float | None:
-    """The height at which a profile levels off, if that is plainly not the level at rest."""
+    """Return the height at which a profile levels off, if that is clearly not the level at rest."""
     outer = h[np.argsort(r)][-max(len(r) // 3, 2) :]
     flat = len(r) > 3 and r.max() > 2.5 and np.ptp(outer) <= 0.2 * np.ptp(h)
     return float(np.median(outer)) if flat and np.abs(h).min() > max(np.ptp(h), 0.3) else None

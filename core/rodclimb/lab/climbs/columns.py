@@ -1,6 +1,7 @@
-"""Which column of a table holds which quantity, and its numbers."""
+"""Decide which column of a table holds which quantity, and read its numbers."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.lab import commas, headings
-from rodclimb.lab.climbs import warmth
+from rodclimb.lab.climbs import temperature
 from rodclimb.lab.headings import CHANGE, HEIGHT, LABEL, SPEED, UNCERTAINTY
 from rodclimb.lab.source import UNCOMPUTED, Source
 from rodclimb.lab.tables import MARKER, Table, is_missing
@@ -16,39 +17,47 @@ from rodclimb.parsing.rows import Row, amount, is_error
 from rodclimb.parsing.workbooks import NO_VALUE
 
 Columns = dict[str, list[int]]
-"""For each quantity, the columns that hold it."""
+"""The indices of the columns that hold each quantity."""
 Column = tuple[Array, list[str | None]]
-"""Its numbers, and the unit of each."""
+"""A column's numbers, and the unit of each number."""
 
 
 def side_by_side(table: Table, first: str) -> Iterator[Table]:
-    """Each of the data sets that stand beside each other, as a table of its own."""
-    starts = [n for n, h in enumerate(table.headings) if h.quantity == first]
-    named = [
-        n for n, h in enumerate(table.headings) if h.quantity == HEIGHT and h.speed is not None
-    ]
-    heights = [n for n, h in enumerate(table.headings) if h.quantity in (HEIGHT, CHANGE)]
-    words = [table.header[n].lower() for n in starts]
-    # Each set starts with whichever quantity the first one does.
-    lead = min(starts[:1] + heights[:1], default=0)
-    leads = [n for n, h in enumerate(table.headings) if h.quantity == table.headings[lead].quantity]
-    repeats = len(set(words)) < len(words) or len(named) > 1
-    if heights and repeats and min(len(starts), len(leads)) > 1:
-        period = leads[1] - lead
-        same = [cell.lower() for cell in table.header[:lead]] == [
-            c.lower() for c in table.header[period : period + lead]
-        ]
-        starts = [n - lead * same for n in leads]
-        groups = [
-            range(a, b) for a, b in zip(starts, [*starts[1:], len(table.header)], strict=True)
-        ]
-    elif len(named) > 1:
-        yield from (_part(table, [*starts, n], titles=False) for n in named)
-        return
+    """Yield each of the data sets that stand side by side as a table of its own.
+
+    `first` is the independent variable: the radius, the speed or the time.
+    """
+    abscissas, heights = _headed(table, first), _headed(table, HEIGHT, CHANGE)
+    with_speed = [n for n in _headed(table, HEIGHT) if table.headings[n].speed is not None]
+    words = [table.header[n].lower() for n in abscissas]
+    repeats = len(set(words)) < len(words) or len(with_speed) > 1
+    # Each data set starts with the same quantity as the first one does.
+    leads = []
+    if heights and len(abscissas) > 1:
+        leads = _headed(table, table.headings[min(abscissas[0], heights[0])].quantity)
+    if repeats and len(leads) > 1:
+        for group in _groups(table, leads):
+            yield _part(table, group, titles=True)
+    elif len(with_speed) > 1:
+        for n in with_speed:
+            yield _part(table, [*abscissas, n], titles=False)
     else:
         yield table
-        return
-    yield from (_part(table, list(group), titles=True) for group in groups)
+
+
+def _headed(table: Table, *quantities: str | None) -> list[int]:
+    """Return the columns whose headings name one of the quantities."""
+    return [n for n, heading in enumerate(table.headings) if heading.quantity in quantities]
+
+
+def _groups(table: Table, leads: list[int]) -> list[list[int]]:
+    """Return the columns of each data set, given the column of each set's leading quantity."""
+    header = [cell.lower() for cell in table.header]
+    lead, period = leads[0], leads[1] - leads[0]
+    # Columns before the leading one, such as point numbers, may be repeated for each set.
+    has_prefix = header[:lead] == header[period : period + lead]
+    starts = [n - lead for n in leads] if has_prefix else leads
+    return [list(range(a, b)) for a, b in zip(starts, [*starts[1:], len(header)], strict=True)]
 
 
 def _part(table: Table, chosen: list[int], titles: bool) -> Table:
@@ -69,59 +78,70 @@ def _part(table: Table, chosen: list[int], titles: bool) -> Table:
 
 
 def choose(source: Source, table: Table, first: str, given: str | None) -> Columns:
-    """By the user's --columns if `given`, else by the headings, else by their order."""
+    """Choose the columns by --columns if that is `given`, else by their headings or their order.
+
+    `first` is the independent variable: the radius, the speed or the time.
+    """
     quantities = (first, HEIGHT, UNCERTAINTY)
     speeds = _speeds(table) if first != SPEED else {}
     if given:
-        words = given.split(",")
-        if not (
-            2 <= len(set(words)) == len(words) <= 3
-            and all(w.strip().isdecimal() and int(w) for w in words)
-        ):
-            raise InputError("--columns needs two or three column numbers from 1, such as 2,3.")
-        chosen = {q: [int(word) - 1] for q, word in zip(quantities, words, strict=False)}
-        return chosen | {q: found for q, found in speeds.items() if found not in chosen.values()}
-    columns = {
-        quantity: found
-        for quantity in (*quantities, CHANGE)
-        if (
-            found := [
-                n
-                for n, h in enumerate(table.headings)
-                if h.quantity == quantity and any(_words(table, n))
-            ]
-        )
-    }
+        chosen = _by_option(given, quantities)
+        return chosen | {
+            q: indices for q, indices in speeds.items() if indices not in chosen.values()
+        }
+    columns = {}
+    for quantity in (*quantities, CHANGE):
+        if filled := [n for n in _headed(table, quantity) if any(_words(table, n))]:
+            columns[quantity] = filled
     if CHANGE in columns:
         _settle_change(source, table, columns)
     if first in columns and HEIGHT in columns:
-        # Of `x` beside `r (mm)`, the one with a unit is meant.
-        return speeds | {
-            q: [n for n in found if table.headings[n].unit] or found for q, found in columns.items()
-        }
+        return speeds | {q: _with_units(table, indices) for q, indices in columns.items()}
+    return speeds | columns | _by_order(source, table, first, columns, speeds)
+
+
+def _by_option(given: str, quantities: tuple[str, ...]) -> Columns:
+    words = given.split(",")
+    are_numbers = all(word.strip().isdecimal() for word in words)
+    if not (2 <= len(set(words)) == len(words) <= 3 and are_numbers and all(map(int, words))):
+        raise InputError("--columns needs two or three column numbers from 1, such as 2,3.")
+    return {quantity: [int(word) - 1] for quantity, word in zip(quantities, words, strict=False)}
+
+
+def _with_units(table: Table, indices: list[int]) -> list[int]:
+    """Prefer the columns that have a unit: if `x` stands beside `r (mm)`, the latter is meant."""
+    return [n for n in indices if table.headings[n].unit] or indices
+
+
+def _by_order(source: Source, table: Table, first: str, named: Columns, speeds: Columns) -> Columns:
+    """Assign the remaining columns of numbers, in order, to the quantities that are not `named`."""
     if formula := next((row for row in table.rows if NO_VALUE in row.cells), None):
         raise source.error(
             f"line {formula.line} has a formula without a stored value. {UNCOMPUTED}"
         )
-    used = {n for row in table.rows if not row.comment for n in row.numeric}
-    free = sorted(used - {n for found in (speeds | columns).values() for n in found})
-    lacking = [quantity for quantity in quantities[:2] if quantity not in columns]
-    other = {h.quantity for h in table.headings} - {None, LABEL, CHANGE, *quantities}
+    numeric = _numeric_columns(table)
+    free = sorted(numeric.difference(*(speeds | named).values()))
+    lacking = [quantity for quantity in (first, HEIGHT) if quantity not in named]
+    other = {h.quantity for h in table.headings} - {None, LABEL, CHANGE, first, HEIGHT, UNCERTAINTY}
     if other and (len(free) != len(lacking) or not speeds):
         raise source.error(f"its header names a {other.pop()}, where the {first} is needed")
     if len(free) != len(lacking):
-        hint = f". {commas.TROUBLE}: add a header" * (
-            len(used) == 4 and commas.suspected(table.rows, 2)
-        )
+        may_be_decimal_commas = len(numeric) == 4 and commas.suspected(table.rows, 2)
+        hint = f". {commas.TROUBLE}: add a header" if may_be_decimal_commas else ""
         raise source.error(
-            f"it has {len(used)} columns of numbers, and no header says which are the {first} "
+            f"it has {len(numeric)} columns of numbers, and no header says which are the {first} "
             f"and the height. Give --columns, such as 1,2{hint}"
         )
+    columns = {}
     for quantity, n in zip(lacking, free, strict=True):
         columns[quantity] = [n]
         if table.header:
             source.note(f"Column {n + 1} was taken as the {quantity}.")
-    return speeds | columns
+    return columns
+
+
+def _numeric_columns(table: Table) -> set[int]:
+    return {n for row in table.rows if not row.comment for n in row.numeric}
 
 
 def _words(table: Table, column: int) -> list[str]:
@@ -133,7 +153,7 @@ def _words(table: Table, column: int) -> list[str]:
 
 
 def _speeds(table: Table) -> Columns:
-    """A profile's or a film's column of speeds, known by its heading or by its cells' units."""
+    """Find a profile's or a film's column of speeds, by its heading or by its cells' units."""
     for n in range(max(len(row.cells) for row in table.rows)):
         words = [word for word in _words(table, n) if word]
         headed = n < len(table.headings) and table.headings[n].quantity == SPEED
@@ -148,7 +168,11 @@ def _speeds(table: Table) -> Columns:
 
 
 def _settle_change(source: Source, table: Table, columns: Columns) -> None:
-    """Δh is the climb if it is alone or a constant off the height, and an uncertainty if small."""
+    """Decide what a column headed Δh means, and update `columns`.
+
+    It is the climb if there is no other height, or if it differs from the height by a constant. It
+    is the height's uncertainty if it is small.
+    """
     change = columns.pop(CHANGE)[:1]
     name = table.header[change[0]]
     if HEIGHT not in columns:
@@ -156,25 +180,25 @@ def _settle_change(source: Source, table: Table, columns: Columns) -> None:
         source.note(f"{name} was taken as the climb.")
         return
     level = columns[HEIGHT][0]
-    _, found = numbers(replace(source, notes={}), table, {HEIGHT: [level], CHANGE: change})
-    h, delta = found[level][0], found[change[0]][0]
+    _, values = numbers(replace(source, notes={}), table, {HEIGHT: [level], CHANGE: change})
+    h, delta = values[level][0], values[change[0]][0]
     units = [table.unit(level), table.unit(change[0])]
     if all(units) and len(set(units)) > 1 and np.ptp(delta):
-        offset = len(h) > 2 and abs(np.corrcoef(h, delta)[0, 1]) > 0.9999
-        offset = offset and np.abs(np.polyfit(delta, h, 1)[1]) > 0.02 * np.ptp(h)
-        small = False
+        is_offset = len(h) > 2 and abs(np.corrcoef(h, delta)[0, 1]) > 0.9999
+        is_offset = is_offset and np.abs(np.polyfit(delta, h, 1)[1]) > 0.02 * np.ptp(h)
+        is_small = False
     else:
-        offset = min(np.ptp(h - delta), np.ptp(h + delta)) < 0.02 * np.ptp(h)
-        small = (
+        is_offset = min(np.ptp(h - delta), np.ptp(h + delta)) < 0.02 * np.ptp(h)
+        is_small = (
             delta.min() > 0
             and delta.max() < 0.3 * np.abs(h).max()
             and np.ptp(delta) <= 0.3 * np.ptp(h)
         )
-    if offset:
+    if is_offset:
         columns[HEIGHT] = change
         source.note(f"{name} was taken as the climb, since it follows {table.header[level]}.")
     elif UNCERTAINTY not in columns and (
-        small or (delta.min() > 0 and not np.ptp(delta) and len(h) > 1)
+        is_small or (delta.min() > 0 and not np.ptp(delta) and len(h) > 1)
     ):
         columns[UNCERTAINTY] = change
         source.note(f"{name} was taken as the uncertainty of {table.header[level]}.")
@@ -186,66 +210,86 @@ def _settle_change(source: Source, table: Table, columns: Columns) -> None:
 
 
 def numbers(source: Source, table: Table, columns: Columns) -> tuple[list[Row], dict[int, Column]]:
-    """The rows that hold all that is needed, and each chosen column's numbers in them."""
-    header, wanted = table.header, [n for found in columns.values() for n in found]
-    needed = [n for q, found in columns.items() if q != UNCERTAINTY for n in found]
-    kept, values, skipped, marks = [], [], [], set()
-    for row in table.rows:
-        spoilt = any(map(is_error, row.cells))
-        if (
-            is_name(row)
-            or row.comment
-            or MARKER.fullmatch(row.cells[0])
-            or warmth.is_statement(row)
-            or not (spoilt or any(c.isdigit() for c in "".join(row.cells)))
-        ):
-            continue
-        if header and row.numeric and row.numeric[-1] >= len(header):
-            raise source.error(f"line {row.line} has more cells than the header")
-        words = ["".join(row.cells[n : n + 1]) for n in wanted]
-        if NO_VALUE in words:
-            raise source.error(
-                f"line {row.line} has a formula without a stored value. {UNCOMPUTED}"
-            )
-        if any(
-            is_error(word) or (is_missing(word) and n in needed)
-            for n, word in zip(wanted, words, strict=True)
-        ):
+    """Return the rows that have all needed values, and each chosen column's numbers in them."""
+    wanted = list(itertools.chain(*columns.values()))
+    needed = {
+        n for quantity, indices in columns.items() if quantity != UNCERTAINTY for n in indices
+    }
+    kept, values, skipped, decimal_marks = [], [], [], set()
+    for row in filter(_holds_data, table.rows):
+        words = _cells(source, table, row, wanted)
+        if _has_a_gap(words, wanted, needed):
             skipped.append(row.line)
             continue
-        amounts = [amount(word) for word in words]
-        for word, found in zip(words, amounts, strict=True):
-            if not (found and np.isfinite(found[0])):
-                raise source.error(f"line {row.line} has {word[:30]!r} where a number should be")
-        marks |= {mark for mark in ".," if mark in "".join(words)}
-        if len(marks) > 1:
+        values.append([_amount(source, row, word) for word in words])
+        decimal_marks |= set(".,").intersection("".join(words))
+        if len(decimal_marks) > 1:
             raise source.error(f"up to line {row.line} it mixes decimal points and commas")
         kept.append(row)
-        values.append([found for found in amounts if found])
     if not kept:
         raise source.error("it has no rows with numbers in the columns that are needed")
     if skipped:
+        more = " and more" if len(skipped) > 5 else ""
         source.note(
             f"{len(skipped)} rows lack a value or hold an error, and were left out: line "
-            f"{', '.join(map(str, skipped[:5]))}{' and more' * (len(skipped) > 5)}."
+            f"{', '.join(map(str, skipped[:5]))}{more}."
         )
-    return kept, {
-        n: (
-            np.array([x for x, _ in cells]),
-            [headings.unit_of(u) or table.unit(n) for _, u in cells],
-        )
-        for n, cells in zip(wanted, zip(*values, strict=True), strict=True)
-    }
+    by_column = zip(wanted, zip(*values, strict=True), strict=True)
+    return kept, {n: _column(table, n, amounts) for n, amounts in by_column}
+
+
+def _holds_data(row: Row) -> bool:
+    """Return whether the row is meant as data, even if it only holds a spreadsheet's errors."""
+    if (
+        is_name(row)
+        or row.comment
+        or MARKER.fullmatch(row.cells[0])
+        or temperature.is_statement(row)
+    ):
+        return False
+    return any(map(is_error, row.cells)) or any(c.isdigit() for c in "".join(row.cells))
+
+
+def _cells(source: Source, table: Table, row: Row, wanted: list[int]) -> list[str]:
+    """Return the row's wanted cells. Refuse a row that is too long or has an uncomputed formula."""
+    if table.header and row.numeric and row.numeric[-1] >= len(table.header):
+        raise source.error(f"line {row.line} has more cells than the header")
+    words = ["".join(row.cells[n : n + 1]) for n in wanted]
+    if NO_VALUE in words:
+        raise source.error(f"line {row.line} has a formula without a stored value. {UNCOMPUTED}")
+    return words
+
+
+def _has_a_gap(words: list[str], wanted: list[int], needed: set[int]) -> bool:
+    """Return whether a cell holds a spreadsheet's error, or a needed cell has no value."""
+    return any(
+        is_error(word) or (is_missing(word) and n in needed)
+        for n, word in zip(wanted, words, strict=True)
+    )
+
+
+def _amount(source: Source, row: Row, word: str) -> tuple[float, str]:
+    """Return the finite number in a cell, and the unit that follows it."""
+    parsed = amount(word)
+    if not (parsed and np.isfinite(parsed[0])):
+        raise source.error(f"line {row.line} has {word[:30]!r} where a number should be")
+    return parsed
+
+
+def _column(table: Table, index: int, amounts: Sequence[tuple[float, str]]) -> Column:
+    """Collect a column's numbers. A unit in a cell takes precedence over that of the heading."""
+    units = [headings.unit_of(unit) or table.unit(index) for _, unit in amounts]
+    return np.array([number for number, _ in amounts]), units
 
 
 def is_name(row: Row) -> bool:
-    """Whether the row names the curve below it: by its speed, or by a word and a number."""
+    """Return whether the row names the curve below it, by its speed or by a word and a number."""
     if headings.speed_in(" ".join(row.cells)) is not None:
-        return (
-            row.comment
-            or sum(headings.speed_in(row.cells[n]) is None for n in row.numeric)
-            < 1 + row.cells[0][:1].isalpha()
-        )
+        if row.comment:
+            return True
+        # A name that starts with a word may hold one other number, such as that of the run.
+        other_numbers = sum(headings.speed_in(row.cells[n]) is None for n in row.numeric)
+        return other_numbers <= (1 if row.cells[0][:1].isalpha() else 0)
     return (
         len(row.numeric) < 2
         and headings.parse(row.cells[0].rstrip("0123456789 _:#")).quantity == LABEL

@@ -1,4 +1,4 @@
-"""From a file's units to rev/s and rod radii."""
+"""Convert a file's numbers from its own units to rev/s and rod radii."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from rodclimb.parsing import units
 DIGITISING = 0.05
 """A point up to this far inside the rod, in rod radii, is taken to lie on it."""
 _NEAR_ROD = 1.15
-"""Radii without a unit must start below this to be recognised."""
+"""The unit of radii is inferred only if it puts the smallest below this many rod radii."""
 
 
 @dataclass(frozen=True)
@@ -23,22 +23,22 @@ class Converter:
     source: Source
     rod_radius: float
     pixel: float | None = None
-    """In metres. With it, the file's own units of length do not count."""
+    """The size of a pixel in metres. If it is given, the file's own length units are ignored."""
 
     def values(self, quantity: str, columns: Sequence[Column]) -> Array:
-        """Several columns of one quantity must agree."""
-        found = []
+        """Return the converted values. If the quantity has several columns, they must agree."""
+        converted = []
         for numbers, spelled in columns:
             factors = {unit: self._factor(quantity, unit) for unit in set(spelled)}
-            found.append(numbers * [factors[unit] for unit in spelled])
-        if not np.allclose(found, found[0], rtol=0, atol=2e-3 * np.abs(found).max()):
+            converted.append(numbers * [factors[unit] for unit in spelled])
+        if not np.allclose(converted, converted[0], rtol=0, atol=2e-3 * np.abs(converted).max()):
             raise self.source.error(
                 f"its columns for the {quantity} disagree. Look at --rod-radius, or give --columns"
             )
-        return found[0]
+        return converted[0]
 
     def length_unit(self, start: float) -> str:
-        """The one unit that puts the smallest radius at the rod."""
+        """Return the one unit that puts the smallest radius, `start`, at the rod."""
         fits = {}
         for unit in ("in", "um", "m", "cm", "mm", "R"):
             if 1 - DIGITISING <= start * self._in_radii(unit) <= _NEAR_ROD:

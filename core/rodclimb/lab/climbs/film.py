@@ -1,4 +1,4 @@
-"""A climb that was followed in time, and the rod's speeds meanwhile."""
+"""Read a table of the climb against time, with the rod's speeds during that time."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,19 +9,27 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.lab import headings
-from rodclimb.lab.climbs import blocks, columns, finding, measurements, sharing, warmth
+from rodclimb.lab.climbs import (
+    blocks,
+    columns,
+    measurements,
+    shared_errors,
+    table_search,
+    temperature,
+)
 from rodclimb.lab.climbs.conversion import Converter
 from rodclimb.lab.climbs.measurements import Measurement, Reading
 from rodclimb.lab.headings import HEIGHT, SPEED, Heading
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table
+from rodclimb.parsing.rows import Sheet
 
 TIME = "time"
 MAX_STEPS = 100
 _SECONDS = {"ms": 1e-3, "s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0}
 _HEADING = re.compile(r"(?:elapsed )?(?:t|time|zeit|temps)(?: in)?(?: (\w+))?")
 _STILL = 1e-3
-"""Of the highest speed. A logged speed this near 0 is rest."""
+"""A logged speed below this fraction of the highest one counts as rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +37,29 @@ class Film:
     """The frames in which a climb was measured, from the rod's start on."""
 
     times: Array
-    """In seconds, on the file's clock."""
+    """The time of each frame in seconds, on the file's clock."""
     heights: Measurement
-    """In the same order, with the speed of each frame's step."""
+    """The climb in each frame, with the speed of the frame's step."""
     starts: Array
-    """When the rod starts, and then when its speed changes."""
+    """The time at which the rod starts, and then the times at which its speed changes."""
     speeds: Array
-    """In rev/s, from each of those times on."""
+    """The speed in rev/s from each of those times on."""
 
     @property
     def step(self) -> Array:
-        """The index of each frame's."""
+        """The index of the speed step to which each frame belongs."""
         return np.searchsorted(self.starts, self.times, side="right") - 1
 
 
 def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
-    """A table without speeds is of a rod that starts at t = 0, to `speed` or else to the case's."""
+    """Read a --history file.
+
+    If the table has no speeds, the rod is taken to start at t = 0 and to turn at `speed`, or else
+    at the case's speed.
+    """
     source = Source(path, "--history")
     sheets = source.sheets(None if reading.sheet is None else str(reading.sheet))
-    table, *others = finding.find(source, sheets, TIME, bool(reading.columns), _heading, _unit)
-    if any((other.header, other.sheet) != (table.header, table.sheet) for other in others):
-        raise source.error("it holds several tables. Keep one, or pick it with --sheet")
-    table = replace(table, rows=[row for each in (table, *others) for row in each.rows])
+    table = _only_table(source, sheets, reading)
     chosen = columns.choose(source, table, TIME, reading.columns)
     drive = {quantity: chosen.pop(quantity) for quantity in (TIME, SPEED) if quantity in chosen}
     lines, times, speeds = _drive(source, table, drive, reading)
@@ -62,9 +71,9 @@ def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
     else:
         raise source.error("it has a column of speeds. Leave out --speed")
 
-    kept, found = measurements.quantities(source, table, chosen, case, reading)
-    log = warmth.Log(source, of_heights=False, wanted=case.temperature is not None)
-    log.of(table, table, kept, chosen[HEIGHT][0])
+    kept, values = measurements.quantities(source, table, chosen, case, reading)
+    log = temperature.Log(source, of_heights=False, wanted=case.temperature is not None)
+    log.read(table, table, kept, chosen[HEIGHT][0])
     log.note_the_rest(sheets)
     if words := reading.camera.words():
         source.note(words)
@@ -74,15 +83,15 @@ def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
     if before := np.sum(times[timed] < starts[0]):
         source.note(f"Its {before} rows before the rod starts at {starts[0]:g} s were left out.")
     order = np.argsort(times[timed], kind="stable")[before:]
-    timed, found = timed[order], {quantity: x[rows[order]] for quantity, x in found.items()}
-    measurements.check(source, case, reading, lines[timed], found)
-    shared = sharing.errors(source, found, np.arange(len(timed)), case.rod_radius)
+    timed, values = timed[order], {quantity: x[rows[order]] for quantity, x in values.items()}
+    measurements.check(source, case, reading, lines[timed], values)
+    shared = shared_errors.errors(source, values, np.arange(len(timed)), case.rod_radius)
     heights = Measurement(
         source.name,
         speeds[np.searchsorted(starts, times[timed], side="right") - 1],
         np.ones(len(timed)),
-        found[HEIGHT],
-        found.get(headings.UNCERTAINTY),
+        values[HEIGHT],
+        values.get(headings.UNCERTAINTY),
         tuple(f"{source.name}: {note}" for note in source.notes),
         is_profile=False,
         from_meniscus=bool(shared) or reading.heights_from == "meniscus",
@@ -91,23 +100,32 @@ def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
     return Film(times[timed], heights, starts, speeds)
 
 
+def _only_table(source: Source, sheets: list[Sheet], reading: Reading) -> Table:
+    """Return the file's one table. Blocks with the same header on one sheet are joined."""
+    table, *others = table_search.find(source, sheets, TIME, bool(reading.columns), _heading, _unit)
+    if any((other.header, other.sheet) != (table.header, table.sheet) for other in others):
+        raise source.error("it holds several tables. Keep one, or pick it with --sheet")
+    return replace(table, rows=[row for block in (table, *others) for row in block.rows])
+
+
 def _heading(cell: str) -> Heading:
-    """A capital T is a temperature, unless it has the unit of a time."""
-    found = _HEADING.fullmatch(re.sub(r"[\W_]+", " ", cell[: headings.LONGEST].lower()).strip())
-    if found and (found[1] in _SECONDS or not (found[1] or cell.strip() == "T")):
-        return Heading(TIME, found[1])
+    """Parse a heading that may name the time. A capital T is a temperature unless it has a time
+    unit."""
+    match = _HEADING.fullmatch(re.sub(r"[\W_]+", " ", cell[: headings.LONGEST].lower()).strip())
+    if match and (match[1] in _SECONDS or not (match[1] or cell.strip() == "T")):
+        return Heading(TIME, match[1])
     return headings.parse(cell)
 
 
 def _unit(cell: str) -> str | None:
     word = cell.strip("()[] ").lower()
-    return word if word in _SECONDS and word != "h" else finding.bare_unit(cell)
+    return word if word in _SECONDS and word != "h" else table_search.bare_unit(cell)
 
 
 def _drive(
     source: Source, table: Table, chosen: columns.Columns, reading: Reading
 ) -> tuple[Array, Array, Array | None]:
-    """The line, the time and any speed of each row, also of one that has no climb."""
+    """Return the line number, the time and any speed of each row, even if it has no climb."""
     if len(chosen[TIME]) > 1:
         raise source.error("it has several columns of times. Give --columns, such as 1,2")
     kept, numbers = columns.numbers(source, table, chosen)
@@ -117,7 +135,8 @@ def _drive(
     if not all(spelled):
         source.note("Its times have no unit, and were taken as seconds.")
     times = times * [_SECONDS[unit or "s"] for unit in spelled]
-    if (back := np.diff(times) * (np.sign(times[-1] - times[0]) or 1) < 0).any():
+    direction = np.sign(times[-1] - times[0]) or 1
+    if (back := direction * np.diff(times) < 0).any():
         raise source.error(
             f"its time goes back in line {lines[back.argmax() + 1]}. Keep one run, in the order of "
             "time"
@@ -130,7 +149,10 @@ def _drive(
 
 
 def _steps(source: Source, times: Array, speeds: Array) -> tuple[Array, Array]:
-    """When each speed begins, from the rod's start on, and that speed. A logged one may scatter."""
+    """Return the start time and the speed of each step, from the rod's start on.
+
+    A logged speed may scatter, so a step has the median speed of its rows.
+    """
     order = np.argsort(times, kind="stable")
     times, speeds, firsts = times[order], speeds[order], [0]
     speeds = np.where(np.abs(speeds) > _STILL * np.abs(speeds).max(), speeds, 0.0)
@@ -144,6 +166,6 @@ def _steps(source: Source, times: Array, speeds: Array) -> tuple[Array, Array]:
         )
     if speeds[0]:
         source.note(f"The rod is taken to start from rest in its first row, at {times[0]:g} s.")
-    first = int(not speeds[0] and len(firsts) > 1)
+    first = 1 if not speeds[0] and len(firsts) > 1 else 0  # Skip an initial step at rest.
     medians = np.array([np.median(part) for part in np.split(speeds, firsts[1:])])
     return times[firsts][first:], medians[first:]

@@ -1,7 +1,8 @@
-"""The tables that `measure` hands to `fit` and `compare`.
+"""Write the tables that `measure` hands to `fit` and `compare`.
 
-All that they say stands in headings and columns, and each row repeats what the rows share. So a
-spreadsheet keeps it, and any rows may be deleted. `sharing` reads those columns.
+All information is in headings and columns, and each row repeats the values that the rows share. A
+spreadsheet therefore preserves it, and any rows may be deleted. The module `shared_errors` reads
+those columns.
 """
 
 from collections.abc import Iterable, Sequence
@@ -34,43 +35,48 @@ _FORMS = {
     ANGLE: (1.0, ".1f"),
     ANGLE_ERROR: (1.0, ".2g"),
 }
-"""For each heading, the factor from SI or rev/s, and the format. A spreadsheet keeps so few digits
-as they are, which matters because equal shared errors mark the files of one measurement."""
+"""The factor from SI or rev/s, and the number format, for each heading. A spreadsheet preserves
+this few digits exactly. That matters because equal shared errors identify the files of one
+measurement."""
 
 
 @dataclass(frozen=True)
 class Shared:
-    """What all rows of one measurement have in common."""
+    """The values that all rows of one measurement have in common."""
 
     scale: float
     """The relative standard error of the scale."""
     rest: float
     """The standard error of the contact line at rest, in metres."""
     rod_radius: float
-    """That which `measure` was given, in metres."""
+    """The rod's radius that `measure` was given, in metres."""
     scale_from_rod: bool
     """Whether the rod's width gave the scale. Then h/R is what was measured."""
     rod_radius_error: float = 0.0
-    """In metres. It is no part of `scale`, as a fit also needs it for the rod itself."""
+    """The standard error of that radius in metres. It is kept out of `scale`, because a fit also
+    needs it for the rod itself."""
     contact_angle: tuple[float, float] | None = None
-    """That at rest and its standard error, in degrees, if the outline shows it."""
+    """The contact angle at rest and its standard error in degrees, if the outline shows it."""
 
     @property
     def whole_scale(self) -> float:
-        """Return the relative standard error of a length in metres."""
+        """The relative standard error of a length in metres, including that of the rod's radius."""
         of_the_rod = self.rod_radius_error / self.rod_radius if self.scale_from_rod else 0
         return float(np.hypot(self.scale, of_the_rod))
 
 
 def heights(speeds_rps: Values, climbs_m: Values, own_errors_m: Values, shared: Shared) -> bytes:
-    """heights.csv."""
+    """Return the contents of heights.csv."""
     rows = zip(speeds_rps, climbs_m, own_errors_m, strict=True)
     return _table([SPEED, CLIMB, UNCERTAINTY], rows, shared)
 
 
 def profiles(curves: Sequence[tuple[float, Array, Array, Array]], shared: Shared) -> bytes:
-    """profiles.csv. A curve is its speed in rev/s and, in metres, r from the axis, h above the
-    contact line at rest, and each point's own error."""
+    """Return the contents of profiles.csv.
+
+    Each curve is a speed in rev/s and three arrays in metres: r from the axis, h above the contact
+    line at rest, and each point's own standard error.
+    """
     rows = [
         (speed, *point) for speed, *points in curves for point in sorted(zip(*points, strict=True))
     ]
@@ -80,7 +86,10 @@ def profiles(curves: Sequence[tuple[float, Array, Array, Array]], shared: Shared
 def history(
     times_s: Values, speeds_rps: Values, climbs_m: Values, own_errors_m: Values, shared: Shared
 ) -> bytes:
-    """history.csv. A frame whose climb is NaN keeps its row, which still tells the rod's speed."""
+    """Return the contents of history.csv.
+
+    A frame whose climb is NaN keeps its row, which still gives the rod's speed.
+    """
     errors = np.where(np.isfinite(climbs_m), own_errors_m, np.nan)
     rows = zip(times_s, speeds_rps, climbs_m, errors, strict=True)
     return _table([TIME, SPEED, CLIMB, UNCERTAINTY], rows, shared)

@@ -1,4 +1,4 @@
-"""The column of torques that a rheometer logs beside the heights."""
+"""Read the column of torques that a rheometer logs beside the heights."""
 
 import re
 
@@ -17,14 +17,16 @@ _SYMBOL = re.compile(r"^(M|Md|T)(?=[\s_(\[/]|$)")
 
 
 def bare_unit(cell: str) -> str | None:
-    """That of a torque, if the cell holds nothing else."""
+    """Return the unit if the cell holds nothing but a unit of torque."""
     unit = quantities.bare_unit(cell)
     return unit if unit and quantities.fits(TORQUE, unit) else None
 
 
-def of(source: Source, table: Table, rows: list[Row]) -> Array:
-    """In N m, without its sign. It is NaN where there is none. A column that cannot be read is
-    left out with a note, as the heights stand without it."""
+def read(source: Source, table: Table, rows: list[Row]) -> Array:
+    """Return the magnitude of each row's torque in N m, or NaN where there is none.
+
+    A column that cannot be read is left out with a note, as the heights are usable without it.
+    """
     for n, cell in enumerate(table.header):
         named = quantities.heading(cell).quantity == TORQUE
         heading = quantities.heading(_SYMBOL.sub(TORQUE, cell[:LONGEST]))

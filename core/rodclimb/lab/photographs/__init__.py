@@ -1,1 +1,1 @@
-"""From photographs and films to measured climbs."""
+"""Image analysis that finds the rod, its contact line and the surface in photographs and films."""

@@ -1,4 +1,4 @@
-"""A film as a stream of upright frames, each with its time."""
+"""Read a film as a stream of upright frames, each with its time."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from rodclimb.lab.photographs.stills import Pixels, Unreadable
 
 SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mts", ".m2ts")
 MOST_PIXELS = 36_000_000
-"""Of one frame. 8K is within it."""
+"""The most pixels in one frame. 8K video is within this limit."""
 MOST_FRAMES = 1_000_000
 MOST_SECONDS = 4 * 3600
 
@@ -27,34 +27,39 @@ _SIGNATURES = {
     "matroska": rb"\x1a\x45\xdf\xa3",
     "mpegts": rb"G.{187}G.{187}G|.{4}G.{191}G.{191}G",
 }
-"""By FFmpeg's names. No other demuxer sees the file, so it cannot name other files or URLs."""
+"""The first bytes of each container, by FFmpeg's name for it. No other demuxer sees the file, so
+the file cannot refer to other files or to URLs."""
 _MATROSKA_PARTS = (b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67")
-"""The header, and the segment that holds all else."""
+"""The IDs of Matroska's header, and of the segment that holds everything else."""
 _HEAD = 512
-"""Bytes that hold a signature. A transport stream's is the start of its first three packets."""
+"""The bytes that are read for a signature. That of a transport stream spans three packets."""
 _THREADS = 4
-"""At most. Each holds frames of its own."""
+"""The most decoding threads. Each thread holds frames of its own in memory."""
 _JITTER = 0.1
-"""The share of the wanted interval by which a frame may be early, as timestamps are rounded."""
+"""A frame may be early by this fraction of the wanted interval, as timestamps are rounded."""
 _MISSING_SECONDS, _MISSING_FRAMES = 0.5, 3
-"""A film is truncated if it ends before its stated duration by more than both."""
+"""A film is truncated if it ends before its stated duration by more than both of these."""
 _SOUGHT = 2.0
-"""In seconds. An earlier frame is reached by decoding, and so is any in an AVI or MTS file."""
+"""A frame before this many seconds is reached by decoding from the start, without seeking. So is
+every frame of an AVI or MTS file."""
 _MOST_PARTS = 100_000
-"""Of a container's top level, that are checked against the file's size."""
+"""The most top-level parts of a container that are checked against the file's size."""
 _ORIENTATIONS = {(1, 0, 0, 1): 1, (-1, 0, 0, 1): 2, (-1, 0, 0, -1): 3, (1, 0, 0, -1): 4}
+"""The EXIF orientation for each display matrix."""
 _ORIENTATIONS |= {(0, 1, 1, 0): 5, (0, 1, -1, 0): 6, (0, -1, -1, 0): 7, (0, -1, 1, 0): 8}
-"""EXIF's number for each display matrix."""
 
 
 def duration(path: Path) -> float | None:
-    """In seconds, if the file states it. Raises Unreadable for all that its header shows."""
+    """Return the duration in seconds, if the file states it.
+
+    Raise Unreadable for every fault that the file's header reveals.
+    """
     with _opened(path) as (container, stream):
         return _stated_duration(container, stream)
 
 
 def frames(path: Path, per_second: float) -> Iterator[tuple[float, Pixels]]:
-    """The first frame of each 1/`per_second` s, with its time from the film's first frame.
+    """Yield the first frame of each 1/`per_second` s, with its time from the film's start.
 
     Damage raises Unreadable only when it is reached, which may be after the last frame.
     """
@@ -68,7 +73,7 @@ def frames(path: Path, per_second: float) -> Iterator[tuple[float, Pixels]]:
 
 
 def frame_at(path: Path, time: float) -> Pixels:
-    """The frame that shows at this time from the first."""
+    """Return the frame that is showing at this time after the first frame."""
     with _opened(path) as (container, stream):
         shown = None
         for now, frame in _from_the_key_frame(container, stream, time):
@@ -79,11 +84,11 @@ def frame_at(path: Path, time: float) -> Pixels:
 
 
 def _from_the_key_frame(container: Any, stream: Any, time: float) -> Iterator[tuple[float, Any]]:
-    """Frames with their times, from some time before this one."""
-    every = _timed(container, stream)
-    yield (first := next(every))
+    """Yield frames with their times, starting from a key frame before `time`."""
+    all_frames = _timed(container, stream)
+    yield (first := next(all_frames))
     if container.format.name in ("avi", "mpegts") or first[1].pts is None or time < _SOUGHT:
-        yield from every
+        yield from all_frames
         return
     container.seek(first[1].pts + int((time - _SOUGHT / 2) / stream.time_base), stream=stream)
     for packet in container.demux(stream):
@@ -102,7 +107,8 @@ def _av() -> Any:
 def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     with stills.opened(path) as file:
         kind, av = _kind(file), _av()
-        # Opening decodes a few frames. The margin lets a frame just too large state its size.
+        # Opening decodes a few frames. With this margin, the size of a frame that is a little too
+        # large can still be read and reported.
         limit = {"max_pixels": str(2 * MOST_PIXELS)}
         only = {"format_whitelist": kind, "protocol_whitelist": "none"}
         try:
@@ -120,6 +126,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
 
 
 def _kind(file: BinaryIO) -> str:
+    """Return the container's format, after checking that the file is not truncated."""
     head = file.read(_HEAD)
     kind = next((k for k, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
     if kind is None:
@@ -136,7 +143,10 @@ def _kind(file: BinaryIO) -> str:
 
 
 def _length_of_part(kind: str, head: bytes) -> int:
-    """That of the container's part that starts so. 0 if it is not stated, or the part not known."""
+    """Return the length of the container part that starts with these bytes.
+
+    The result is 0 if the part is not recognised or does not state its length.
+    """
     if len(head) < 16:
         return 0
     if kind == "avi" and head.startswith(b"RIFF"):
@@ -154,7 +164,7 @@ def _length_of_part(kind: str, head: bytes) -> int:
 
 
 def _video(container: Any) -> Any:
-    """The stream of the film itself, and not of a preview, if it is within the limits."""
+    """Return the main video stream, rather than a preview, after checking it against the limits."""
     stream = container.streams.best("video")
     if stream is None:
         raise Unreadable("the file holds no film, or is damaged")
@@ -185,9 +195,9 @@ def _stated_duration(container: Any, stream: Any) -> float | None:
 
 
 def _timed(container: Any, stream: Any) -> Iterator[tuple[float, Any]]:
-    """Every frame, with its time from the first."""
+    """Yield every frame, with its time after the first frame."""
     interval = 1 / float(stream.average_rate or stream.guessed_rate or 25)
-    # AVI stores only the order of decoding. A constant delay parts that from the presentation.
+    # AVI stores only the order of decoding. It differs from the presentation by a constant delay.
     in_order = container.format.name == "avi"
     first, time, count, reached = None, -interval, 0, 0.0
     for packet in container.demux():
@@ -216,18 +226,18 @@ def _timed(container: Any, stream: Any) -> Iterator[tuple[float, Any]]:
 def _decoded(packet: Any, time: float) -> list[Any]:
     damage = f"the film is damaged near {max(time, 0):.1f} s"
     try:
-        found = packet.decode()
+        decoded = packet.decode()
     except MemoryError:
         raise
     except _av().FFmpegError as error:
         raise Unreadable(damage) from error
-    if packet.is_corrupt or any(frame.is_corrupt for frame in found):
+    if packet.is_corrupt or any(frame.is_corrupt for frame in decoded):
         raise Unreadable(damage)
-    return list(found)
+    return list(decoded)
 
 
 def _square(stream: Any, width: int, height: int) -> tuple[int, int]:
-    """The size with square pixels. No side shrinks, so that no detail is lost."""
+    """Return the frame's size with square pixels. No side shrinks, so no detail is lost."""
     aspect = float(stream.sample_aspect_ratio or 1)
     return round(width * max(aspect, 1)), round(height / min(aspect, 1))
 
@@ -260,7 +270,10 @@ def _converter(stream: Any, first: Any) -> Callable[[Any], Pixels]:
 
 
 def _orientation(frame: Any) -> int:
-    """From the whole display matrix, since its angle alone would turn a mirrored film over."""
+    """Return the frame's EXIF orientation.
+
+    The whole display matrix is used, since its angle alone would turn a mirrored film upside down.
+    """
     matrix = frame.side_data.get("DISPLAYMATRIX")
     if matrix is None:
         return 1

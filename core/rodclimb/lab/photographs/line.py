@@ -1,9 +1,10 @@
-"""The contact line: the near half of an ellipse across the rod.
+"""Find and fit the contact line, which is seen as the near half of an ellipse across the rod.
 
     v = centre + depth √(1 − u²) + tilt u
 
-Its mirror image and the magnified rod lie below it, and are often stronger. So it is the highest
-arc below which the rod looks different, and not the strongest.
+Here u runs across the rod in radii, and v down its axis in pixels. The line's mirror image and the
+magnified rod lie below it, and often have more contrast. The contact line is therefore the highest
+arc below which the rod looks different, and not the strongest arc.
 """
 
 from collections.abc import Iterator
@@ -17,30 +18,32 @@ from rodclimb.lab.photographs.picture import GRAIN, Picture, length, tones
 from rodclimb.lab.photographs.rod import Rod
 
 FRONT = 0.85
-"""The mean of √(1 − u²) over the part that is used. The arc is known best at that depth."""
+"""The mean of √(1 − u²) over the fitted part of an arc. The arc's position is known best at this
+fraction of its depth, and that position is called its `front`."""
 DEPTHS = (-0.1, 0.52)
-"""In radii: the sines of the elevations that are searched."""
+"""The range of arc depths that is searched, in radii. A depth is the sine of the elevation."""
 _WIDEST = 0.88
+"""Arcs are sampled up to this distance from the axis, in radii."""
 _SECTORS, _FINE_SECTORS = 8, 20
 _BELOW = 8
-"""In radii: how far the search goes below the rod's known end."""
+"""The search continues this many radii below the rod's known end."""
 _MOST_PEAKS = 300
 _SIGNIFICANT = 2.7
-"""In the rod's own noise, which most sectors of an arc must exceed."""
+"""In most sectors, an arc's contrast must exceed this multiple of the bare rod's noise."""
 _AGREEING = 0.6
-"""The share of the line that must be seen."""
+"""The fraction of the line that must be visible."""
 
 
 @dataclass(frozen=True)
 class Arc:
-    """To about a pixel."""
+    """A candidate for the contact line, located to about a pixel."""
 
     front: float
     depth: float
     cover: float
-    """The share of the rod's width on which it is seen."""
+    """The fraction of the rod's width on which the arc is visible."""
     ends_the_rod: bool
-    """Whether the rod's edges stop there, as they do not at a mark on it."""
+    """Whether the rod's edges stop at the arc. They do not stop at a mark on the rod."""
 
     def v(self, u: Array) -> Array:
         return self.front + self.depth * _bow(u)
@@ -48,13 +51,13 @@ class Arc:
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """In pixels."""
+    """A contact line that is fitted to a fraction of a pixel. All values are in pixels."""
 
     front: float
     depth: float
     tilt: float
     errors: Array
-    """Of those three, from the scatter along the line and the shading beside it."""
+    """The standard errors of front, depth and tilt, from the line's scatter and shading."""
     blur: float
 
     def v(self, u: Array) -> Array:
@@ -65,12 +68,16 @@ def _bow(u: Array) -> Array:
     return np.sqrt(np.maximum(1 - u**2, 0)) - FRONT
 
 
-def _across(sectors: int, each: int) -> Array:
-    return np.linspace(-_WIDEST, _WIDEST, sectors * each).reshape(sectors, each)
+def _across(sectors: int, per_sector: int) -> Array:
+    """Return values of u across the rod, with a row for each sector."""
+    return np.linspace(-_WIDEST, _WIDEST, sectors * per_sector).reshape(sectors, per_sector)
 
 
 def arcs(picture: Picture, rod: Rod) -> Iterator[Arc]:
-    """From the top down. Faint rings, which leave the rod as it was, are left out."""
+    """Yield the arcs across the rod from the top down.
+
+    Thin rings, below which the rod looks as it does above, are left out.
+    """
     from scipy.ndimage import gaussian_filter1d, maximum_filter
 
     radius, smooth = rod.size, max(1.0, 0.012 * rod.size)
@@ -88,10 +95,10 @@ def arcs(picture: Picture, rod: Rod) -> Iterator[Arc]:
     bare = changes[len(tried) // 2][:, : max(int(rod.bottom - rows[0]), 8)]
     noise = np.hypot(1.48 * np.median(bare, axis=1), GRAIN / smooth)
     scores = np.sort(changes / noise[:, None], axis=1)
-    overall, every = np.log1p(scores).mean(axis=1), np.arange(len(rows))
+    overall, indices = np.log1p(scores).mean(axis=1), np.arange(len(rows))
     peaks = overall == maximum_filter(overall, (3, 2 * int(2 * smooth) + 1))
     peaks &= scores[:, _SECTORS // 4] > _SIGNIFICANT
-    peaks &= (every > 0.3 * radius) & (every < len(rows) - 3 * smooth)
+    peaks &= (indices > 0.3 * radius) & (indices < len(rows) - 3 * smooth)
     for k, n in _apart(overall, np.argwhere(peaks), tried, smooth):
         cover = float(np.mean(scores[k, :, n] > _SIGNIFICANT))
         front, depth = float(rows[n]), float(tried[k])
@@ -101,7 +108,7 @@ def arcs(picture: Picture, rod: Rod) -> Iterator[Arc]:
 
 
 def _apart(scores: Array, peaks: Array, depths: Array, smooth: float) -> list[Array]:
-    """From the top down, the peaks that do not borrow a part of a stronger arc."""
+    """Return the peaks whose arcs do not overlap a stronger arc, from the top down."""
     bow, kept, taken = _bow(_across(_SECTORS, 2).ravel()), [], list[Array]()
     for peak in peaks[np.argsort(-scores[*peaks.T])[:_MOST_PEAKS]]:
         v = peak[1] + depths[peak[0]] * bow
@@ -112,7 +119,7 @@ def _apart(scores: Array, peaks: Array, depths: Array, smooth: float) -> list[Ar
 
 
 def _lasts(picture: Picture, rod: Rod, arc: Arc, smooth: float) -> bool:
-    """Whether it is a step, and no thin ring or speck."""
+    """Return whether the arc is a lasting step in tone, rather than a thin ring or a speck."""
     u, near = _across(_SECTORS, 4), 1.5 * smooth
     offsets = np.linspace(near, 2 * near + 0.08 * rod.size, 6)
     below, above = (
@@ -131,19 +138,22 @@ def _ends_the_rod(picture: Picture, rod: Rod, corner: float, smooth: float) -> b
 
 
 def fitted(picture: Picture, rod: Rod, arc: Arc) -> Line | None:
-    """None unless most of it is seen."""
+    """Fit the line near an arc to a fraction of a pixel. Return None unless most of it is
+    visible."""
     u = _across(_FINE_SECTORS, int(np.clip(rod.size / 10, 2, 12)))
     basis = np.column_stack([np.ones(len(u)), _bow(u).mean(axis=1), u.mean(axis=1)])
     line = Line(arc.front, arc.depth, 0.0, np.zeros(3), 0.0)
 
     def moved(line: Line, reach: float) -> tuple[edges.Curve | None, float]:
+        """Return the correction that the edges within `reach` of the line give, and their blur."""
         values = picture.at(rod.points(u[..., None], line.v(u)[..., None] + reach * edges.ACROSS))
-        found = edges.located(edges.averaged(values), reach)
-        return edges.through(basis, found.at, found.error), found.blur
+        located = edges.located(edges.averaged(values), reach)
+        return edges.robust_fit(basis, located.at, located.error), located.blur
 
     blur = max(1.0, 0.012 * rod.size)
     for _ in range(3):
-        curve, blur = moved(line, edges.reach_for(before := blur))
+        before = blur
+        curve, blur = moved(line, edges.reach_for(blur))
         if curve is None:
             return None
         front, depth, tilt = curve.coefficients + np.array([line.front, line.depth, line.tilt])
@@ -152,7 +162,7 @@ def fitted(picture: Picture, rod: Rod, arc: Arc) -> Line | None:
             break
     if not curve or curve.kept.mean() < _AGREEING:
         return None
-    # Where the shading beside it matters, a wider view puts the line elsewhere.
+    # If the shading beside the line biases it, wider profiles put the line elsewhere.
     wider = moved(line, 1.7 * edges.reach_for(blur))[0]
-    doubt = np.abs(wider.coefficients) if wider else blur / 2
-    return replace(line, errors=np.hypot(line.errors, np.minimum(doubt, blur) / 2))
+    shading_shift = np.abs(wider.coefficients) if wider else blur / 2
+    return replace(line, errors=np.hypot(line.errors, np.minimum(shading_shift, blur) / 2))

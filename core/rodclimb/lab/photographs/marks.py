@@ -1,4 +1,4 @@
-"""The rod and its contact line where the user marks them, in a picture that shows them poorly."""
+"""Use the user's marks of the rod and its contact line, in pictures that show them poorly."""
 
 from dataclasses import replace
 
@@ -10,15 +10,15 @@ from rodclimb.lab.photographs.picture import GRAIN, Picture, Unmeasurable, lengt
 from rodclimb.lab.photographs.rod import Rim, Rod
 
 _PIXELS, _RADII = 1.0, 0.02
-"""One standard error of a mark has these two parts."""
+"""The standard error of a mark has a part in pixels and a part in rod radii."""
 _ELEVATION = 0.17, 0.15
-"""The sine of a camera's usual elevation, and its standard error, where no arc shows it."""
+"""The sine of a camera's usual elevation and its standard error, used if no arc shows it."""
 _COLUMNS = np.linspace(-0.6, 0.6, 45).reshape(9, 5)
-"""In radii from the axis: the strips of the rod in which a ragged line is sought."""
+"""The strips of the rod in which a ragged line is sought, in radii from the axis."""
 _CLEAR = 4.0
-"""In the bare rod's own variation: the least change that counts as liquid."""
+"""The least change of tone that counts as liquid, as a multiple of the bare rod's variation."""
 _RAGGED = 0.15
-"""In radii: the most by which the strips may disagree."""
+"""The most by which the strips may disagree about the line, in rod radii."""
 
 
 def error(rod: Rod) -> float:
@@ -31,18 +31,19 @@ def rim(rod: Rod) -> Rim:
 
 
 def line_at(row: float, rod: Rod, like: Line | None = None) -> Line:
-    """Return the line whose front is in this row. It has the shape of one that it is `like`."""
+    """Return the line whose front is in this row, with the shape of the line `like` if given."""
     v = (row - rod.points(0.0, 0.0)[1]) / rod.down[1]
-    depth, unsure = (like.depth, like.errors[1]) if like else np.multiply(_ELEVATION, rod.size)
-    errors = np.array([error(rod), np.hypot(unsure, _RADII * rod.size), 0.1 * rod.size])
+    depth, depth_error = (like.depth, like.errors[1]) if like else np.multiply(_ELEVATION, rod.size)
+    errors = np.array([error(rod), np.hypot(depth_error, _RADII * rod.size), 0.1 * rod.size])
     tilt, blur = (like.tilt, like.blur) if like else (0.0, 1.0)
     return Line(float(v - (1 - FRONT) * depth), float(depth), tilt, errors, blur)
 
 
 def ragged_line(picture: Picture, rod: Rod, rest: Line, bare: Picture | None) -> Line:
-    """Return where the rod stops looking bare, on a line that is no clean arc. Raises Unmeasurable.
+    """Return where the rod stops looking bare, for a contact line that is not a clean arc.
 
-    The rod is compared with the picture in which it is `bare`, or else with itself at the mark.
+    The rod is compared with the picture in which it is `bare`, or else with its own appearance at
+    the user's mark. Raise Unmeasurable if no such line is found.
     """
     rows = np.arange(rod.bottom, rest.front + 0.3 * rod.size)
     above = np.linspace(rod.top, rod.bottom, 16)
@@ -51,14 +52,14 @@ def ragged_line(picture: Picture, rod: Rod, rest: Line, bare: Picture | None) ->
         def strips(seen: Picture, v: Array) -> Array:
             return tones(seen.at(rod.points(_COLUMNS[..., None], v))).mean(axis=1)
 
-        found = strips(picture, v) - (strips(bare, v) if bare else 0)
+        difference = strips(picture, v) - (strips(bare, v) if bare else 0)
         level = strips(picture, above) - (strips(bare, above) if bare else 0)
-        return length(found - np.median(level, axis=1, keepdims=True))
+        return length(difference - np.median(level, axis=1, keepdims=True))
 
     if len(rows) < 8:
         raise Unmeasurable("the row of --rod-at is not above the line at rest")
     changes, noise = change(rows), np.hypot(np.median(change(above)), GRAIN)
-    # The line parts the rows that are as the bare rod from those that are not.
+    # The line separates the rows that look like the bare rod from those that do not.
     window = max(int(0.1 * rod.size), 3)
     lasting = np.lib.stride_tricks.sliding_window_view(changes, window, axis=1).min(axis=2)
     levels = np.maximum(np.quantile(changes, 0.9, axis=1, keepdims=True) / 3, _CLEAR * noise)
@@ -67,8 +68,8 @@ def ragged_line(picture: Picture, rod: Rod, rest: Line, bare: Picture | None) ->
     if seen.sum() > len(seen) / 2:
         bows = rest.v(_COLUMNS.mean(axis=1)) - rest.front
         fronts = (rows[is_wet.argmax(axis=1)] - 0.5 - bows)[seen]
-        spread = float(np.ptp(np.quantile(fronts, [0.1, 0.9])) / 2)
-        if spread < _RAGGED * rod.size:
-            errors = np.array([np.hypot(spread, error(rod)), *np.full(2, 0.2 * rod.size)])
+        half_range = float(np.ptp(np.quantile(fronts, [0.1, 0.9])) / 2)
+        if half_range < _RAGGED * rod.size:
+            errors = np.array([np.hypot(half_range, error(rod)), *np.full(2, 0.2 * rod.size)])
             return replace(rest, front=float(np.median(fronts)), errors=errors)
     raise Unmeasurable("the contact line is too faint to be followed")

@@ -1,7 +1,8 @@
-"""The liquid's outline, from the contact line outwards for as long as it can be trusted.
+"""Trace the liquid's outline from the contact line outwards, for as long as it is reliable.
 
-Near its foot the surface mirrors the backdrop, and the edge that is seen there is no outline. So
-a trace ends where its edge fades or blurs, where it grows flat, or where the two sides disagree.
+Near the foot of the climb the surface mirrors the backdrop, and the edge that is seen there is not
+the outline. A trace therefore ends where its edge fades or blurs, where it becomes flat, or where
+the two sides disagree.
 """
 
 from dataclasses import dataclass
@@ -15,21 +16,25 @@ from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.picture import Picture, length, tones
 from rodclimb.lab.photographs.rod import SIDES, Rod
 
-_STEP, _MOST_STEPS, _FEWEST, _MISSES = 0.03, 120, 8, 1
-"""In radii, and the numbers of steps."""
+_STEP = 0.03
+"""The length of one step of a trace, in rod radii."""
+_MOST_STEPS, _FEWEST, _MOST_GAPS = 120, 8, 1
+"""The most and the fewest steps of a trace, and the most steps in a row without an edge."""
 _FADED, _BLURRED, _FAINTEST = 0.6, 1.6, 0.06
-"""Against its usual step and the line's blur, and the least step of tone at its start."""
+"""The least contrast relative to the trace's median, the most blur relative to the contact line's,
+and the least step in tone at the trace's start."""
 _FLATTEST, _STEEPEST = np.radians([12, 80])
 _BEHIND = 0.45
+"""The largest tangent of the angle by which the outline may lie behind the axis."""
 _GRAZING = 0.004
-"""The share of its radius by which an outline may hide in what it mirrors."""
+"""The fraction of its radius by which the outline may be hidden by grazing reflections."""
 _ANGLE = 1.5
-"""In degrees: the least error of a contact angle."""
+"""The least standard error of a contact angle, in degrees."""
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """In pixels: distances from the axis, and v on the left and on the right."""
+    """The outline in pixels: distances x from the axis, and v on the left and on the right."""
 
     x: Array
     v: Array
@@ -38,20 +43,25 @@ class Traces:
 
 @dataclass(frozen=True, eq=False)
 class Outline:
+    """The outline in metres: r from the axis, h above the line at rest, and h's standard error."""
+
     r: Array
     h: Array
-    """In metres, from the axis and from the contact line at rest."""
     error: Array
 
 
 def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -> Array:
-    """Points outwards and down from the `corner`, which is in the same pixels."""
+    """Follow the edge outwards and down from the `corner` where it leaves the rod.
+
+    The corner and the returned points are (distance from the axis, v), in pixels.
+    """
     step, reach = max(_STEP * rod.size, 1.5 * line.blur), edges.reach_for(line.blur)
 
     def values(points: Array) -> Array:
         return picture.at(rod.points(0.0, points[..., 1], side * points[..., 0]))
 
     def frame(angle: Array | float) -> tuple[Array, Array]:
+        """Return the unit tangent and normal of an outline that descends at this angle."""
         cos, sin = np.cos(angle), np.sin(angle)
         return np.stack([cos, sin], -1), np.stack([sin, -cos], -1)
 
@@ -64,7 +74,8 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
     angle = angles[contrast.argmax()]
     if contrast.max() < _FAINTEST:
         return np.zeros((0, 2))
-    here, found, strengths, misses = corner + 1.5 * reach * frame(angle)[0], [], list[float](), 0
+    here = corner + 1.5 * reach * frame(angle)[0]
+    trace, strengths, gaps = [], list[float](), 0
     for _ in range(_MOST_STEPS):
         along, normal = frame(angle)
         patch = here + step * np.linspace(-0.5, 0.5, 5)[:, None, None] * along
@@ -77,22 +88,22 @@ def _trace(picture: Picture, rod: Rod, line: Line, corner: Array, side: float) -
             and edge.blur < _BLURRED * max(line.blur, rod.blur)
             and edge.step[0] > _FADED * np.median(strengths or 0)
         ):
-            here, misses = here + edge.at[0] * normal, 0
-            found.append(here)
+            here, gaps = here + edge.at[0] * normal, 0
+            trace.append(here)
             strengths.append(edge.step[0])
-        elif (misses := misses + 1) > _MISSES:
+        elif (gaps := gaps + 1) > _MOST_GAPS:
             break
-        if len(found) > 2:
-            outwards, down = found[-1] - found[max(len(found) - 4, 0)]
+        if len(trace) > 2:
+            outwards, down = trace[-1] - trace[max(len(trace) - 4, 0)]
             angle = np.arctan2(down, outwards)
-        if angle > _STEEPEST or (angle < _FLATTEST and len(found) > 1.5 * _FEWEST):
+        if angle > _STEEPEST or (angle < _FLATTEST and len(trace) > 1.5 * _FEWEST):
             break
         here = here + step * frame(angle)[0]
-    return np.reshape(found, (-1, 2))
+    return np.reshape(trace, (-1, 2))
 
 
 def traced(picture: Picture, rod: Rod, line: Line, gauge: Gauge) -> Traces | None:
-    """None unless both sides show it alike."""
+    """Trace the outline, or return None unless both sides of the rod show it alike."""
     centre = float(gauge.centre(line.front))
     corner = np.array([float(gauge.radius(centre)), centre])
     traces = [
@@ -106,35 +117,44 @@ def traced(picture: Picture, rod: Rod, line: Line, gauge: Gauge) -> Traces | Non
         return None
     both = np.array([np.interp(x, *trace.T) for trace in traces])
     whole = Traces(x, both, np.gradient(both.mean(axis=0), x))
-    least, apart, behind = _doubts(whole, line, gauge)
+    edge_error, asymmetry, behind = _error_terms(whole, line, gauge)
     flat = (whole.slope < np.tan(_FLATTEST)) & (x > 1.4 * corner[0])
-    good = (np.abs(apart) < 4 * least + 0.01 * x) & (np.abs(behind) < _BEHIND) & ~flat
+    good = (np.abs(asymmetry) < 4 * edge_error + 0.01 * x) & (np.abs(behind) < _BEHIND) & ~flat
     count = int(np.argmin(np.append(good, False)))
     return Traces(x[:count], both[:, :count], whole.slope[:count]) if count >= _FEWEST else None
 
 
-def _doubts(traces: Traces, line: Line, gauge: Gauge) -> tuple[Array, Array, Array]:
-    """An edge's error and half the difference of the sides, in pixels. Seen from above, an outline
-    lies behind the axis, and the third is the tangent of that angle."""
-    apart = (traces.v[1] - traces.v[0]) / 2 - line.tilt * traces.x / gauge.rod.size
+def _error_terms(traces: Traces, line: Line, gauge: Gauge) -> tuple[Array, Array, Array]:
+    """Return the edge's standard error, half the difference of the two sides, and a tangent.
+
+    The first two are in pixels. Seen from above, the outline lies behind the plane of the axis, and
+    the third is the tangent of that angle.
+    """
+    asymmetry = (traces.v[1] - traces.v[0]) / 2 - line.tilt * traces.x / gauge.rod.size
     behind = np.sin(gauge.elevation(line.front)) / np.maximum(traces.slope, 1e-3)
-    return own_error(line) * np.hypot(1, traces.slope), apart, behind
+    return own_error(line) * np.hypot(1, traces.slope), asymmetry, behind
 
 
-def of(traces: Traces, line: Line, gauge: Gauge) -> Outline:
+def in_metres(traces: Traces, line: Line, gauge: Gauge) -> Outline:
+    """Convert the traces from pixels to metres, correcting for the elevation and the
+    perspective."""
     x, v, elevation = traces.x, traces.v.mean(axis=0), gauge.elevation(line.front)
-    (least, apart, behind), metres = _doubts(traces, line, gauge), gauge.metres(v)
+    edge_error, asymmetry, behind = _error_terms(traces, line, gauge)
+    metres = gauge.metres(v)
     r = x * np.hypot(1, behind) * metres * (1 + gauge.perspective * x * behind / gauge.rod.size)
     sunk = v + x * behind * np.sin(elevation) - gauge.centre(line.front)
     h = gauge.climb(line.front) - sunk * np.sqrt(metres * metres[0]) / np.cos(elevation)
     return Outline(
-        r, h, metres * np.linalg.norm([least, apart, _GRAZING * x * traces.slope], axis=0)
+        r, h, metres * np.linalg.norm([edge_error, asymmetry, _GRAZING * x * traces.slope], axis=0)
     )
 
 
 def contact_angle(rest: Outline, rod_radius: float) -> tuple[float, float] | None:
-    """In degrees, with its error. Curves of degree 1 and 2 through the contact line differ by what
-    the extrapolation may miss, and so does one that is free there."""
+    """Return the contact angle at rest and its standard error, in degrees.
+
+    The angle is that of a parabola through the contact line. The error of this extrapolation is
+    estimated from the differences to a straight line, and to a parabola with a free intercept.
+    """
     near = rest.r < 1.5 * rod_radius
     if near.sum() < _FEWEST / 2:
         return None
@@ -144,8 +164,12 @@ def contact_angle(rest: Outline, rod_radius: float) -> tuple[float, float] | Non
         basis = (x[:, None] / x[-1]) ** np.array(powers) / error[:, None]
         covariance = np.linalg.inv(basis.T @ basis)
         slope = (covariance @ basis.T @ (h / error))[0] / x[-1]
-        spread = np.sqrt(covariance[0, 0]) / x[-1] / (1 + slope**2)
-        return 90 + float(np.degrees(np.arctan(slope))), float(np.degrees(spread))
+        standard_error = np.sqrt(covariance[0, 0]) / x[-1] / (1 + slope**2)
+        return 90 + float(np.degrees(np.arctan(slope))), float(np.degrees(standard_error))
 
-    (line, _), (value, spread), (free, _) = angle(1), angle(1, 2), angle(1, 0, 2)
-    return value, float(np.linalg.norm([spread, (value - line) / 3, (value - free) / 2, _ANGLE]))
+    straight, _ = angle(1)
+    value, standard_error = angle(1, 2)
+    free, _ = angle(1, 0, 2)
+    return value, float(
+        np.linalg.norm([standard_error, (value - straight) / 3, (value - free) / 2, _ANGLE])
+    )

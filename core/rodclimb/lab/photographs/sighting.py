@@ -1,4 +1,4 @@
-"""What one picture shows of the rod and of its contact line."""
+"""Locate the rod in one picture, and list the candidates for its contact line."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rodclimb.lab.photographs import doubts, line, motion, rod, search
+from rodclimb.lab.photographs import false_lines, line, motion, rod, search
 from rodclimb.lab.photographs.line import Line
 from rodclimb.lab.photographs.motion import Backdrop, Stripes
 from rodclimb.lab.photographs.picture import Picture, Unmeasurable
@@ -17,38 +17,42 @@ HIDDEN = "the contact line is hidden, or too faint to be followed"
 MOVED = "the camera moved"
 BLURRED = "it is out of focus"
 _WIDEST = 200
-"""A rod of a larger radius, in pixels, is looked at in a shrunk picture."""
+"""A picture is shrunk until the rod's radius is at most this many pixels."""
 _MOST_ARCS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The camera's view, from one picture. The others are measured against it."""
+    """The reference picture with its rod. All other pictures are measured against it."""
 
     picture: Picture
     rod: Rod
-    """It ends where the highest climb does, so it is bare in every picture."""
+    """The rod down to the highest climb, so that this part is bare in every picture."""
     shape: tuple[int, int]
-    """Of the file's pixels."""
+    """The rows and columns of pixels in the original file."""
     is_marked: bool = False
     """Whether the rod is as the user marked it, because its edges cannot be located."""
 
     @classmethod
-    def of(cls, whole: Picture, hint: Rod | None = None, rest: Picture | None = None) -> "View":
-        """`hint` is where the user says that the rod is. The picture at `rest` shows which lines
-        have moved. Raises Unmeasurable."""
+    def locate(cls, whole: Picture, hint: Rod | None = None, rest: Picture | None = None) -> "View":
+        """Locate the rod in a full-size picture, or raise Unmeasurable.
+
+        `hint` is where the user has marked the rod. The picture at `rest` shows which lines have
+        moved.
+        """
         coarse, shape = whole.at_most(search.SIDE), (whole.height, whole.width)
         other = rest.at_most(search.SIDE) if rest and (rest.height, rest.width) == shape else None
-        found = search.find(coarse, hint and hint.magnified(1 / coarse.shrink), other)
-        if found is None:
+        rough = search.find(coarse, hint and hint.magnified(1 / coarse.shrink), other)
+        if rough is None:
             raise Unmeasurable(NO_ROD)
-        picture = whole.shrunk(int(np.ceil(found.size * coarse.shrink / _WIDEST)))
+        picture = whole.shrunk(int(np.ceil(rough.size * coarse.shrink / _WIDEST)))
         factor = coarse.shrink / picture.shrink
-        exact = _edges(picture, found := found.magnified(factor), max(factor, 1))
+        rough = rough.magnified(factor)
+        exact = _edges(picture, rough, max(factor, 1))
         if hint:
             marked = hint.magnified(1 / picture.shrink)
             if not (exact and search.agrees(exact, marked)):
-                rod = replace(marked, top=found.top, bottom=found.bottom, blur=1.0)
+                rod = replace(marked, top=rough.top, bottom=rough.bottom, blur=1.0)
                 return cls(picture, rod, shape, is_marked=True)
         if exact is None:
             raise Unmeasurable(NO_ROD)
@@ -56,113 +60,132 @@ class View:
 
     @cached_property
     def backdrop(self) -> Backdrop:
-        return Backdrop.of(self.picture, self.rod)
+        return Backdrop.from_picture(self.picture, self.rod)
 
     @cached_property
     def stripes(self) -> Stripes:
-        return Stripes.of(self.picture, self.rod)
+        return Stripes.from_picture(self.picture, self.rod)
 
     @cached_property
     def shiny(self) -> bool:
         return rod.shine(self.picture, self.rod) > 0.5
 
     def working(self, whole: Picture) -> Picture:
-        """Raises Unmeasurable."""
+        """Shrink a picture as the reference was. Raise Unmeasurable if its size differs."""
         if (whole.height, whole.width) != self.shape:
-            sizes = (f"{w} × {h}" for h, w in ((whole.height, whole.width), self.shape))
-            raise Unmeasurable("{}: it has {} pixels, and the others {}".format(MOVED, *sizes))
+            height, width = self.shape
+            raise Unmeasurable(
+                f"{MOVED}: it has {whole.width} × {whole.height} pixels, and the others "
+                f"{width} × {height}"
+            )
         return whole.shrunk(self.picture.shrink)
 
     def at_rest(self, whole: Picture) -> "View":
-        """Of the same rod in the picture at rest. Raises Unmeasurable."""
+        """Return the view of the same rod in the picture at rest, or raise Unmeasurable."""
         picture = self.working(whole)
         return replace(self, picture=picture, rod=self.rod.moved(_aside(picture, self)))
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A line across the rod that may be the contact line, with the evidence against it."""
+
     line: Line
     hidden: bool
-    """Whether something covers the rod there or above."""
+    """Whether something covers the rod at this line or above it."""
     static: bool
-    """Whether a picture of another speed has it too."""
+    """Whether a picture at another speed has this line too."""
     mirrored: bool
-    """Whether it may be an image in a shiny rod."""
+    """Whether the line may be a reflection in a shiny rod."""
     is_crossed: bool = False
-    """Whether both the rod's edges and its stripes go on below it."""
+    """Whether both the rod's edges and its stripes continue below the line."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
+    """The evidence in one picture, relative to the reference view."""
+
     aside: float
-    """How far the rod stands to the right of the view's, in pixels."""
+    """How far the rod stands to the right of its place in the view, in pixels."""
     candidates: list[Candidate]
-    """From the top down."""
+    """The possible contact lines, from the top down."""
     shift: float | None
-    """Of the backdrop against the view's, downwards in pixels, if it has any features."""
+    """How far the backdrop has moved down, in pixels. It is None if it has no features."""
 
 
 def _edges(picture: Picture, near: Rod, slack: float) -> Rod | None:
-    each = (rod.refined(picture, near, x) for x in (slack, 0.06 * near.size, 0.15 * near.size))
-    return next(filter(None, each), None)
+    """Refine the rod's edges, widening the search until they are found."""
+    attempts = (rod.refined(picture, near, x) for x in (slack, 0.06 * near.size, 0.15 * near.size))
+    return next(filter(None, attempts), None)
 
 
-def sharpest(size: float) -> float:
-    """The most blur that is measured, for a rod of this radius; both in pixels."""
+def most_blur(size: float) -> float:
+    """Return the most blur that can be measured, for a rod of this radius. Both are in pixels."""
     return 1.5 + 0.03 * size
 
 
 def _is_blurred(picture: Picture, view: View) -> bool:
-    ours = rod.refined(picture, view.rod, 0.15 * view.rod.size)
-    return bool(ours and ours.blur > max(sharpest(ours.size), 1.3 * view.rod.blur))
+    refined = rod.refined(picture, view.rod, 0.15 * view.rod.size)
+    return bool(refined and refined.blur > max(most_blur(refined.size), 1.3 * view.rod.blur))
 
 
 def _aside(picture: Picture, view: View) -> float:
-    found = view.stripes.shift(Stripes.of(picture, view.rod))
-    if found is not None or view.is_marked:  # Without edges, only the backdrop shows a motion.
-        return found or 0.0
+    """Return how far the rod has moved to the right of the view's, or raise Unmeasurable."""
+    shift = view.stripes.shift(Stripes.from_picture(picture, view.rod))
+    if shift is not None or view.is_marked:  # Without edges, only the backdrop shows a motion.
+        return shift or 0.0
     if _is_blurred(picture, view):
         raise Unmeasurable(BLURRED)
     raise Unmeasurable(MOVED if search.find(picture.at_most(search.SIDE)) else NO_ROD)
 
 
-def of(picture: Picture, view: View, other: Picture) -> Sighting:
-    """The `other` picture is of another speed. Raises Unmeasurable."""
+def observe(picture: Picture, view: View, other: Picture) -> Sighting:
+    """List the possible contact lines in a picture, or raise Unmeasurable.
+
+    The `other` picture was taken at another speed, and shows which lines are static.
+    """
     aside = _aside(picture, view)
-    ours, found = view.rod.moved(aside), list[Candidate]()
-    for arc in itertools.islice(line.arcs(picture, ours), _MOST_ARCS):
-        if (each := line.fitted(picture, ours, arc)) is None:
-            if arc.ends_the_rod and not found:
+    moved_rod = view.rod.moved(aside)
+    candidates: list[Candidate] = []
+    for arc in itertools.islice(line.arcs(picture, moved_rod), _MOST_ARCS):
+        if (fitted := line.fitted(picture, moved_rod, arc)) is None:
+            if arc.ends_the_rod and not candidates:
                 break
             continue
-        hidden = doubts.is_a_cover(each, ours, picture, other, picture is view.picture)
-        hidden |= doubts.is_submerged(each, ours, picture, view.picture)
-        static = doubts.stays(each, ours, picture, other)
-        signs = doubts.is_a_reflection(each, ours, picture), view.shiny and not arc.ends_the_rod
-        found.append(Candidate(each, hidden, static, any(signs), all(signs)))
+        hidden = false_lines.is_a_cover(fitted, moved_rod, picture, other, picture is view.picture)
+        hidden |= false_lines.is_submerged(fitted, moved_rod, picture, view.picture)
+        static = false_lines.stays(fitted, moved_rod, picture, other)
+        signs = (
+            false_lines.is_a_reflection(fitted, moved_rod, picture),
+            view.shiny and not arc.ends_the_rod,
+        )
+        candidates.append(Candidate(fitted, hidden, static, any(signs), all(signs)))
         if hidden or not (static or picture is view.picture):
             break
-    if not found:
+    if not candidates:
         raise Unmeasurable(BLURRED if _is_blurred(picture, view) else HIDDEN)
-    return Sighting(aside, found, shift_of(picture, view))
+    return Sighting(aside, candidates, shift_of(picture, view))
 
 
 def shift_of(picture: Picture, view: View) -> float | None:
     """Return how far the backdrop has moved down from the view's, if it has any features."""
-    return motion.typical(view.backdrop.shifts(Backdrop.of(picture, view.rod)))
+    return motion.typical(view.backdrop.shifts(Backdrop.from_picture(picture, view.rod)))
 
 
 def rises(picture: Picture, view: View) -> bool:
-    """Whether the bare rod ends higher in this picture than in the view's. Raises Unmeasurable."""
-    ours, theirs = of(picture, view, view.picture), of(view.picture, view, picture)
-    return ours.candidates[-1].line.front < theirs.candidates[-1].line.front
+    """Return whether the bare rod ends higher in this picture than in the view's.
+
+    Raise Unmeasurable if either picture shows no line.
+    """
+    here, in_view = observe(picture, view, view.picture), observe(view.picture, view, picture)
+    return here.candidates[-1].line.front < in_view.candidates[-1].line.front
 
 
 def without_a_picture_at_rest(picture: Picture, view: View) -> Sighting:
     """Return the highest line at which the rod ends. Raises Unmeasurable."""
     aside = _aside(picture, view)
-    ours = view.rod.moved(aside)
-    arc = next((arc for arc in line.arcs(picture, ours) if arc.ends_the_rod), None)
-    if arc is None or (found := line.fitted(picture, ours, arc)) is None:
+    moved_rod = view.rod.moved(aside)
+    arc = next((arc for arc in line.arcs(picture, moved_rod) if arc.ends_the_rod), None)
+    if arc is None or (fitted := line.fitted(picture, moved_rod, arc)) is None:
         raise Unmeasurable(HIDDEN)
-    return Sighting(aside, [Candidate(found, False, False, False)], shift_of(picture, view))
+    return Sighting(aside, [Candidate(fitted, False, False, False)], shift_of(picture, view))

@@ -1,4 +1,4 @@
-"""The tables of `--speeds`: a column of speeds, beside the pictures' names or beside times."""
+"""Read the tables of `--speeds`: a column of speeds beside the pictures' names or beside times."""
 
 import math
 import re
@@ -23,7 +23,7 @@ from rodclimb.parsing.workbooks import NO_VALUE
 
 FILE, START, END, DURATION = "file", "start", "end", "duration"
 CLOCKS = (START, END, TIME, STEP_TIME, DURATION)
-"""In the order in which they are preferred."""
+"""The kinds of time column, in order of preference."""
 REST = r"(?:at[ _-]?)?rest"
 
 _NAMES = {
@@ -53,20 +53,20 @@ _OF_A_RHEOMETER = {
     *("point", quantities.TORQUE, quantities.NORMAL_FORCE, quantities.DISPLACEMENT),
     *(quantities.RATE, quantities.STRESS, quantities.VISCOSITY, quantities.STRAIN),
 }
-"""Columns that nobody types into a list of steps."""
+"""These columns mark a rheometer's export, as nobody types them into a list of steps."""
 _EXPORT_MARK = re.compile(r"\[step\]|interval (and )?data.*:|abschnitt.*:", re.IGNORECASE)
 _LONGEST = 60
 _ROWS_FOR_A_GAP = 20
-"""A log may lack a value in one of so many rows."""
+"""A log may lack a value in one out of this many rows."""
 
 
 class _Word(str):
-    """A name, a clock's reading or the like. It passes for a number while the sheet is cut."""
+    """A cell, such as a file name or `1:30`, that passes for a number while the sheet is cut up."""
 
     word: str
 
     @classmethod
-    def of(cls, word: str) -> "_Word":
+    def disguise(cls, word: str) -> "_Word":
         # The sign and the exponent keep it from being joined to a neighbour at a decimal comma.
         cell = cls("-1e0")
         cell.word = word
@@ -82,17 +82,17 @@ class SpeedTable:
     source: Source
     table: Table
     columns: dict[str, int]
-    """Of the names or the times."""
+    """The index of the column of file names, or of each kind of time."""
     rows: list[Row]
-    """Those that have a speed."""
+    """The rows that have a speed."""
     speeds: Array
-    """In rev/s."""
+    """The speed of each row in rev/s."""
     marks: set[str]
-    """The decimal marks of its sheet."""
+    """The decimal marks that the table's sheet uses."""
 
     @property
     def is_export(self) -> bool:
-        """Whether a rheometer wrote it."""
+        """Whether a rheometer wrote the table."""
         named = {quantities.heading(cell).quantity for cell in self.table.header}
         starts = [row.cells[0] for row in self.table.titles] + self.table.header[:1]
         return bool(named & _OF_A_RHEOMETER) or any(map(_EXPORT_MARK.fullmatch, starts))
@@ -101,33 +101,37 @@ class SpeedTable:
         return [_word(row.cell(self.columns[name])) for row in self.rows]
 
     def seconds(self, name: str) -> Array:
+        """Return the times in this column in seconds."""
         column, words = self.columns[name], self.words(name)
-        headed = self.table.unit(column) or ""
+        heading_unit = self.table.unit(column) or ""
         clocks = [_CLOCK.fullmatch(word) for word in words]
         others = [row for row, clock in zip(self.rows, clocks, strict=True) if not clock]
         amounts = zip(others, _amounts(self.source, others, column, self.marks), strict=True)
-        found = []
+        times = []
         for clock in clocks:
             if clock:
-                found.append(self._of_clock(clock, headed))
+                times.append(self._of_clock(clock, heading_unit))
                 continue
             row, (number, unit) = next(amounts)
-            if number and not unit and (any(clocks) or ":" in headed):
+            if number and not unit and (any(clocks) or ":" in heading_unit):
                 raise self.source.error(
                     f"line {row.line} has the time {number:g}, where one such as 1:30 should be"
                 )
-            found.append(number and number * self._second(unit or headed))
-        return np.array(found)
+            times.append(number and number * self._second(unit or heading_unit))
+        return np.array(times)
 
-    def _of_clock(self, clock: re.Match[str], headed: str) -> float:
+    def _of_clock(self, clock: re.Match[str], heading_unit: str) -> float:
+        """Convert a time such as 1:30 to seconds. The heading may say that it is hours and
+        minutes."""
         hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
-        if clock[1] is None and re.fullmatch(r"h\w*(:m\w*)?", headed, re.IGNORECASE):
+        if clock[1] is None and re.fullmatch(r"h\w*(:m\w*)?", heading_unit, re.IGNORECASE):
             return 3600 * minutes + 60 * seconds
-        if clock[1] is None and ":" not in headed:
+        if clock[1] is None and ":" not in heading_unit:
             self.source.note("Times such as 1:30 were taken as minutes and seconds.")
         return 3600 * hours + 60 * minutes + seconds
 
     def _second(self, unit: str) -> float:
+        """Return the number of seconds in one `unit`."""
         if not unit:
             self.source.note("The times have no unit, and were taken as seconds.")
             return 1.0
@@ -140,34 +144,41 @@ class SpeedTable:
 def read(
     source: Source, keys: tuple[str, ...], speed_unit: str | None, names: Collection[str] = ()
 ) -> list[SpeedTable]:
-    """The tables that have a speed and one of the `keys`. `names` are those of the pictures, in
-    small letters."""
-    if speed_unit is not None:
-        try:
-            _revolutions(speed_unit)
-        except ValueError as error:
-            raise InputError(f"--speed-unit: {error}.") from None
-    words = Vocabulary(_heading, _unit, lambda found: SPEED in found and bool(found & {*keys}))
+    """Return the tables that have a column of speeds and a column of one of the `keys`.
+
+    `names` are the pictures' names in lower case.
+    """
+    _check_unit(speed_unit)
+    words = Vocabulary(_heading, _unit, lambda named: SPEED in named and bool(named & {*keys}))
 
     def is_value(cell: str) -> bool:
         if FILE in keys and (_PICTURE.fullmatch(cell) or cell.casefold() in names):
             return True
         return bool(_CLOCK.fullmatch(cell) or re.fullmatch(REST, cell, re.IGNORECASE))
 
-    found = []
+    parts = []
     for sheet in source.sheets(is_value=is_value):
         marks = _marks(sheet)
         disguised = replace(sheet, rows=list(_disguised(sheet.rows, keys, words)))
         for table in cutting.cut(source, disguised, words):
             if words.knows(table):
-                found.append(_measured(source, table, keys, speed_unit, marks))
+                parts.append(_speed_table(source, table, keys, speed_unit, marks))
             else:
                 lines = [row.line for row in table.rows]
                 source.left_out(sheet.name, lines, "a table without the columns that are needed")
-    if not (found := [part for part in found if part.rows]):
+    parts = [part for part in parts if part.rows]
+    if not parts:
         first = "file" if FILE in keys else "time (s)"
         raise source.error(f"it has no rows under a header such as `{first},speed (rpm)`")
-    return found
+    return parts
+
+
+def _check_unit(speed_unit: str | None) -> None:
+    if speed_unit is not None:
+        try:
+            _revolutions(speed_unit)
+        except ValueError as error:
+            raise InputError(f"--speed-unit: {error}.") from None
 
 
 @lru_cache(maxsize=4096)
@@ -176,23 +187,31 @@ def _heading(cell: str) -> Heading:
         return Heading()
     readings: list[tuple[str, str | None]] = [(cell, None)]
     if split := _WITH_UNIT.fullmatch(cell):
-        # After a space or _, only a known unit is one: `time_error` is another column.
+        # After a space or _, only a known unit counts: `time_error` is another column.
         unit = split[2] or _unit(split[3] or "")
         readings += [(split[1], unit)] if unit else []
     for name, unit in readings:
-        plain = re.sub(r"[\s_-]+", " ", name.lower()).strip()
-        for quantity, pattern in _NAMES.items():
-            if len(plain) > (quantity == FILE) and re.fullmatch(pattern, plain):
-                return Heading(quantity, unit)
+        if quantity := _quantity(name):
+            return Heading(quantity, unit)
     if re.fullmatch("seconds|minutes", cell, re.IGNORECASE):
         return Heading(TIME, cell)
-    found = quantities.heading(cell)
-    if found.quantity in (TIME, STEP_TIME):
-        return found
-    if found.quantity == quantities.VELOCITY:
-        return Heading(SPEED, found.unit)
-    found = headings.parse(cell)
-    return found if found.quantity == SPEED else Heading()
+    heading = quantities.heading(cell)
+    if heading.quantity in (TIME, STEP_TIME):
+        return heading
+    if heading.quantity == quantities.VELOCITY:
+        return Heading(SPEED, heading.unit)
+    heading = headings.parse(cell)
+    return heading if heading.quantity == SPEED else Heading()
+
+
+def _quantity(name: str) -> str | None:
+    """Return the quantity in `_NAMES` that a heading without its unit names."""
+    plain = re.sub(r"[\s_-]+", " ", name.lower()).strip()
+    for quantity, pattern in _NAMES.items():
+        shortest = 2 if quantity == FILE else 1  # The pattern for FILE also matches `s`.
+        if len(plain) >= shortest and re.fullmatch(pattern, plain):
+            return quantity
+    return None
 
 
 def _unit(cell: str) -> str | None:
@@ -204,8 +223,8 @@ def _unit(cell: str) -> str | None:
 
 def _marks(sheet: Sheet) -> set[str]:
     words = (cell for row in sheet.rows if not row.comment for cell in row.cells)
-    found = numbers.decimal_marks(m[1] for word in words if (m := _amount(word)))
-    return found or ({"."} if sheet.rows[0].width else set())
+    marks = numbers.decimal_marks(m[1] for word in words if (m := _amount(word)))
+    return marks or ({"."} if sheet.rows[0].width else set())
 
 
 def _amount(word: str) -> re.Match[str] | None:
@@ -214,9 +233,12 @@ def _amount(word: str) -> re.Match[str] | None:
 
 
 def _disguised(rows: list[Row], keys: tuple[str, ...], words: Vocabulary) -> Iterator[Row]:
-    """The cutter knows a row of data by two numbers. Here a name or `1:30` may be one of them, and
-    `rest` the other. A row with a name or a time stays in its table whatever its speed is, so that
-    a bad speed is reported."""
+    """Yield the rows with their names, clock times and `rest` disguised as numbers.
+
+    `cutting.cut` recognises a row of data by its two numbers. Here a name or `1:30` may be one of
+    them, and `rest` the other. A row with a name or a time stays in its table whatever its speed
+    is, so that a bad speed is reported.
+    """
     keyed: list[int] = []
     speeds: list[int] = []
     for row in rows:
@@ -228,12 +250,13 @@ def _disguised(rows: list[Row], keys: tuple[str, ...], words: Vocabulary) -> Ite
             cells = row.cells + [""] * (max(keyed + speeds) + 1 - len(row.cells))
             for n in keyed + speeds:
                 if n not in row.numeric or (FILE in keys and n in keyed):
-                    cells[n] = _Word.of(cells[n])
+                    cells[n] = _Word.disguise(cells[n])
             row = row if cells == row.cells else replace(row, cells=cells)
         yield row
 
 
 def _is_entry(row: Row, keyed: list[int], speeds: list[int], of_files: bool) -> bool:
+    """Return whether the row gives the speed of a picture, or at a time."""
     if row.comment or tables.MARKER.fullmatch(row.cells[0]):
         return False
     keys = [row.cell(n) for n in keyed]
@@ -248,16 +271,28 @@ def _is_entry(row: Row, keyed: list[int], speeds: list[int], of_files: bool) -> 
     )
 
 
-def _measured(
+def _speed_table(
     source: Source, table: Table, keys: tuple[str, ...], speed_unit: str | None, marks: set[str]
 ) -> SpeedTable:
     column = _chosen(source, table, SPEED)
     columns = {key: _chosen(source, table, key) for key in keys if table.column(key) is not None}
+    rows, lacking = _complete_rows(source, table, [column, *columns.values()])
+    # If one step of a list were left out, the step before it would seem to last longer.
+    if lacking and FILE not in keys and len(rows) < _ROWS_FOR_A_GAP * len(lacking):
+        raise source.error(f"line {lacking[0]} lacks a time or a speed")
+    source.left_out(table.sheet, lacking, "rows that lack a value")
+    amounts = _amounts(source, rows, column, marks, rest=True)
+    speeds = _in_revolutions(source, amounts, table.unit(column) or speed_unit)
+    return SpeedTable(source, table, columns, rows, speeds, marks)
+
+
+def _complete_rows(source: Source, table: Table, needed: list[int]) -> tuple[list[Row], list[int]]:
+    """Return the rows with a value in every needed column, and the line numbers of the others."""
     rows, lacking = [], []
     for row in table.rows:
         if row.numeric and row.numeric[-1] >= len(table.header):
             raise source.error(f"line {row.line} has more cells than the header")
-        words = [_word(row.cell(n)) for n in (column, *columns.values())]
+        words = [_word(row.cell(n)) for n in needed]
         if NO_VALUE in words:
             raise source.error(
                 f"line {row.line} has a formula without a stored value. {UNCOMPUTED}"
@@ -266,15 +301,16 @@ def _measured(
             lacking.append(row.line)
         else:
             rows.append(row)
-    found = SpeedTable(source, table, columns, rows, np.empty(0), marks)
-    # Without one of a list's steps, the step before it would seem to last longer.
-    if lacking and FILE not in keys and len(rows) < _ROWS_FOR_A_GAP * len(lacking):
-        raise source.error(f"line {lacking[0]} lacks a time or a speed")
-    source.left_out(table.sheet, lacking, "rows that lack a value")
-    amounts = _amounts(source, rows, column, marks, rest=True)
-    spelled = [unit or table.unit(column) or speed_unit for _, unit in amounts]
+    return rows, lacking
+
+
+def _in_revolutions(
+    source: Source, amounts: list[tuple[float, str]], default_unit: str | None
+) -> Array:
+    """Convert the speeds to rev/s. A speed of 0 needs no unit."""
+    speeds = [(number, unit or default_unit or "") for number, unit in amounts]
     factors = {}
-    for unit in {unit for (number, _), unit in zip(amounts, spelled, strict=True) if number}:
+    for unit in {unit for number, unit in speeds if number}:
         if not unit:
             raise source.error(
                 "the speed has no unit. Put it in the header, as in `speed (rpm)`, or give "
@@ -284,18 +320,17 @@ def _measured(
             factors[unit] = _revolutions(unit)
         except ValueError as error:
             raise source.error(str(error)) from None
-    speeds = [x and x * factors[unit or ""] for (x, _), unit in zip(amounts, spelled, strict=True)]
-    return replace(found, speeds=np.array(speeds, dtype=float))
+    return np.array([x * factors[unit] if x else x for x, unit in speeds], dtype=float)
 
 
 def _chosen(source: Source, table: Table, quantity: str) -> int:
-    """Of several columns, the one that is most plainly the quantity. `n` may count the rows."""
+    """Return the column that most clearly holds the quantity. A column `n` may only count rows."""
 
     def rank(n: int) -> tuple[bool, bool]:
         words = [_word(row.cell(n)) for row in table.rows[:_LONGEST]]
         if quantity == FILE:
             return any(map(_PICTURE.fullmatch, words)), table.header[n].lower() != "name"
-        unit = table.unit(n) or any((found := _amount(word)) and found[2] for word in words)
+        unit = table.unit(n) or any((match := _amount(word)) and match[2] for word in words)
         return bool(unit), not re.match(r"([nft]|frequency)\b", table.header[n], re.IGNORECASE)
 
     named = [n for n, heading in enumerate(table.headings) if heading.quantity == quantity]
@@ -310,7 +345,7 @@ def _chosen(source: Source, table: Table, quantity: str) -> int:
 def _amounts(
     source: Source, rows: list[Row], column: int, marks: set[str], rest: bool = False
 ) -> list[tuple[float, str]]:
-    """The column's numbers, each with the unit in its cell."""
+    """Return the column's numbers, each with the unit in its cell. With `rest`, that word is 0."""
     words = [_word(row.cell(column)) for row in rows]
     words = ["0" if rest and re.fullmatch(REST, word, re.IGNORECASE) else word for word in words]
     split = [(m[1], m[2] or "") if (m := _amount(word)) else (word, "") for word in words]
@@ -318,16 +353,16 @@ def _amounts(
         digits = numbers.ungrouped([number for number, _ in split], marks)
     except numbers.Ambiguous as error:
         raise source.error(str(error)) from None
-    found = []
+    amounts = []
     for row, word, plain, (_, unit) in zip(rows, words, digits, split, strict=True):
         if (number := numbers.number(plain)) is None or not math.isfinite(number):
             raise source.error(f"line {row.line} has {word[:30]!r} where a number should be")
-        found.append((number, unit))
-    return found
+        amounts.append((number, unit))
+    return amounts
 
 
 def _revolutions(unit: str) -> float:
-    """How many rev/s make one `unit`. Raises ValueError with the cause."""
+    """Return the rev/s in one `unit`, or raise ValueError with the cause."""
     try:
         return units.factor(re.sub(r"^min\^?-1$", "rpm", headings.unit_of(unit)), "rev/s")
     except ValueError:

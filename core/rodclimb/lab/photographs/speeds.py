@@ -1,9 +1,8 @@
-"""The rod's speed in each picture, and its steps in a film."""
+"""Determine the rod's speed in each photograph, and its steps of speed in a film."""
 
 import itertools
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -28,8 +27,8 @@ _NAMED_SPEED = re.compile(
 )
 _NAMED_REST = re.compile(rf"(?<![^\W\d_])({REST})(?![^\W\d_])")
 _SMALL_UNIT = r"(rps|hz|rev/s|rad/s)(?![^\W\d_])"
-"""Speeds in these have two decimals as often as one."""
-_DOUBTFUL = re.compile(
+"""Speeds in these units are written with two decimals as often as with one."""
+_AMBIGUOUS = re.compile(
     "|".join(
         [
             rf"(?<![^\W_])(0[ _-]\d+|[1-9]\d?[ _-]\d)[ _-]?{_UNIT}",  # 0_25rpm, 12_5rpm
@@ -42,8 +41,9 @@ _DOUBTFUL = re.compile(
         ]
     )
 )
+"""File names that can be read as more than one speed."""
 _COPY = re.compile(rf"((?<![^\W_]){_NUMBER} ?{_UNIT}) \d$")
-"""A file manager numbers the second picture of a name as in `10 rpm 2`."""
+"""A file manager numbers a second picture of the same name, as in `10 rpm 2`."""
 _ADVICE = f"Name it like 25rpm.jpg, 0.5rps.jpg or rest.jpg, or give {_OPTION}"
 _SENSE = "The signs of the speeds were dropped, as the climb is the same in both senses."
 _SAME = 1e-3
@@ -52,7 +52,7 @@ _SAME = 1e-3
 
 @dataclass(frozen=True)
 class Step:
-    """A time of constant speed, in s and rev/s. The end may be infinite."""
+    """An interval of constant speed, in s and rev/s. The end may be infinite."""
 
     start: float
     end: float
@@ -62,18 +62,21 @@ class Step:
 def of_pictures(
     paths: list[Path], table: Path | None, speed_unit: str | None = None
 ) -> tuple[dict[Path, float | str], list[str]]:
-    """Each picture's speed in rev/s, or why it has none, and notes. A table wins over the names."""
-    found = {path: _of_name(path) for path in paths}
+    """Return each picture's speed in rev/s or the reason why it has none, and notes.
+
+    A speed in the table takes precedence over one in the file's name.
+    """
+    by_name = {path: _of_name(path) for path in paths}
     listed, notes = dict[Path, float | str](), list[str]()
     if table is not None:
         source = Source(table, _OPTION)
         listed = _listed(source, paths, speed_unit)
         notes += source.notes
-    for path, named in found.items():
+    for path, named in by_name.items():
         name, speed = legible(path.name), listed.get(path)
         if isinstance(named, str):
             if table is not None and speed is None:
-                found[path] = f"{_OPTION} gives it no speed, and {named.partition('. ')[0]}"
+                by_name[path] = f"{_OPTION} gives it no speed, and {named.partition('. ')[0]}"
         elif speed is None:
             if table is not None:
                 notes.append(f"The speed of {name} was taken from its name: {_rpm(named)}.")
@@ -82,22 +85,22 @@ def of_pictures(
                 f"{name} is named for {_rpm(named)}, but {_OPTION} gives {_rpm(speed)}, which "
                 "was taken."
             )
-    return found | listed, notes
+    return by_name | listed, notes
 
 
 def of_film(table: Path, speed_unit: str | None = None) -> tuple[list[Step], list[str]]:
-    """The steps in the order of time, and notes. Ramps between them belong to no step."""
+    """Return the steps in order of time, and notes. Ramps between steps belong to no step."""
     source = Source(table, _OPTION)
-    found = speed_tables.read(source, speed_tables.CLOCKS, speed_unit)
-    speeds = np.concatenate([part.speeds for part in found])
-    stated = set.intersection(*(set(part.columns) for part in found))
+    parts = speed_tables.read(source, speed_tables.CLOCKS, speed_unit)
+    speeds = np.concatenate([part.speeds for part in parts])
+    stated = set.intersection(*(set(part.columns) for part in parts))
     clock = next((name for name in speed_tables.CLOCKS if name in stated), None)
     if clock is None:
         raise source.error("its tables do not all have the same column of times")
     if clock in (TIME, STEP_TIME):
-        steps = _by_one_clock(source, found, clock, speeds)
+        steps = _by_one_clock(source, parts, clock, speeds)
     else:
-        steps = _as_headed(source, found, stated, speeds)
+        steps = _as_headed(source, parts, stated, speeds)
     if not any(step.speed for step in steps):
         raise source.error("it has no step in which the rod turns")
     if len(steps) > MOST_STEPS:
@@ -112,14 +115,16 @@ def _rpm(speed: float) -> str:
 
 
 def _spelled(path: Path) -> str:
+    """Return the file's stem with `2p5` spelled as 2.5, and `rad_s` and the like as rad/s."""
     name = rows.plain(path.stem).lower()
     name = re.sub(r"(?<![\d.,])(\d{1,3})p(?=\d)", r"\1.", name)
     return re.sub(r"(rad|rev)[ _-]?(?:per[ _-]?)?(s|min)(?![a-z])", r"\1/\2", name)
 
 
 def _of_name(path: Path) -> float | str:
+    """Return the speed in rev/s that the file's name gives, or the reason why it gives none."""
     name = _COPY.sub(r"\1", _spelled(path))
-    if _DOUBTFUL.search(name):
+    if _AMBIGUOUS.search(name):
         return f"its name can be read as more than one speed. {_ADVICE}"
     speeds = [
         float((before or after).replace(",", "."))
@@ -134,26 +139,27 @@ def _of_name(path: Path) -> float | str:
 
 
 def _listed(source: Source, paths: list[Path], speed_unit: str | None) -> dict[Path, float | str]:
+    """Return the speed that the table gives each picture, or the reason why it is unusable."""
     by_name: dict[str, list[Path]] = {}
     for path in paths:
         for name in {_folded(path.name), _folded(path.stem)}:
             by_name.setdefault(name, []).append(path)
-    found: dict[Path, float | str] = {}
-    strangers = []
+    speeds: dict[Path, float | str] = {}
+    unmatched = []
     for part in speed_tables.read(source, (FILE,), speed_unit, by_name.keys()):
         for word, speed in zip(part.words(FILE), part.speeds.tolist(), strict=True):
             if speed < 0:
                 source.note(_SENSE)
             if not (meant := _meant(word, by_name)):
-                strangers.append(word)
+                unmatched.append(word)
             for path in meant:
-                known = found.setdefault(path, abs(speed))
+                known = speeds.setdefault(path, abs(speed))
                 if isinstance(known, str) or not math.isclose(known, abs(speed), rel_tol=_SAME):
-                    found[path] = f"{_OPTION} gives it more than one speed"
-    if strangers:
-        more = f" and {len(strangers) - _LISTED} more" * (len(strangers) > _LISTED)
-        source.note(f"These rows match no picture: {', '.join(strangers[:_LISTED])}{more}.")
-    return found
+                    speeds[path] = f"{_OPTION} gives it more than one speed"
+    if unmatched:
+        more = f" and {len(unmatched) - _LISTED} more" if len(unmatched) > _LISTED else ""
+        source.note(f"These rows match no picture: {', '.join(unmatched[:_LISTED])}{more}.")
+    return speeds
 
 
 def _folded(name: str) -> str:
@@ -161,7 +167,7 @@ def _folded(name: str) -> str:
 
 
 def _meant(word: str, by_name: dict[str, list[Path]]) -> list[Path]:
-    """The pictures of that name. Of several, those whose folders and capitals agree best."""
+    """Return the pictures of that name whose folders and letter case match it best."""
     *folders, name = re.split(r"[\\/]", word)
 
     def agreement(path: Path) -> tuple[int, bool]:
@@ -175,10 +181,10 @@ def _meant(word: str, by_name: dict[str, list[Path]]) -> list[Path]:
 
 
 def _as_headed(
-    source: Source, found: list[SpeedTable], stated: set[str], speeds: Array
+    source: Source, parts: list[SpeedTable], stated: set[str], speeds: Array
 ) -> list[Step]:
-    """From columns that are called the start, the end or the duration."""
-    given = {name: np.concatenate([part.seconds(name) for part in found]) for name in stated}
+    """Return the steps from columns that are headed as their start, end or duration."""
+    given = {name: np.concatenate([part.seconds(name) for part in parts]) for name in stated}
     starts, ends, lengths = given.get(START), given.get(END), given.get(DURATION)
     if starts is None and ends is None:
         ends = np.cumsum(given[DURATION])
@@ -190,22 +196,22 @@ def _as_headed(
     overlaps = np.append(False, (starts[1:] < ends[:-1]) & ~np.isclose(starts[1:], ends[:-1]))
     if (wrong := (ends <= starts) | overlaps).any():
         raise source.error(
-            f"the step in line {_line(found, wrong.argmax())} has no length, or overlaps another"
+            f"the step in line {_line(parts, wrong.argmax())} has no length, or overlaps another"
         )
     names = " and ".join(name for name in (START, END, DURATION) if name in stated)
     source.note(f"Each row was taken as a step, with its {names} on the film's clock.")
     return _joined(_from_rest(_steps(starts, ends, speeds)), 0)
 
 
-def _by_one_clock(source: Source, found: list[SpeedTable], clock: str, speeds: Array) -> list[Step]:
-    """From one column of times, which may be a log, or the steps' starts, or their ends."""
-    export, runs = any(part.is_export for part in found), speed_logs.runs(speeds)
+def _by_one_clock(source: Source, parts: list[SpeedTable], clock: str, speeds: Array) -> list[Step]:
+    """Return the steps from one column of times: a log, the steps' starts, or their ends."""
+    export, runs = any(part.is_export for part in parts), speed_logs.runs(speeds)
     if clock == STEP_TIME and not (export or runs):
         raise source.error(
             "a step time may be each step's start, end or duration. Head the column with one of "
             "these words"
         )
-    times = _running(source, found, clock, export, bool(runs))
+    times = _running(source, parts, clock, export, bool(runs))
     if runs:
         return _of_log(source, times, runs, export)
     if speed_logs.is_ramp(speeds, times):
@@ -223,11 +229,12 @@ def _by_one_clock(source: Source, found: list[SpeedTable], clock: str, speeds: A
     return _joined(_from_rest(_steps(times, np.append(times[1:], math.inf), speeds)), 0)
 
 
-def _running(source: Source, found: list[SpeedTable], clock: str, export: bool, log: bool) -> Array:
-    """The times on one clock. A rheometer may restart its own with each interval."""
-    parts = [part.seconds(clock) for part in found]
-    times = np.concatenate(parts)
-    opens = np.concatenate([np.arange(len(part)) == 0 for part in parts])[1:]
+def _running(source: Source, parts: list[SpeedTable], clock: str, export: bool, log: bool) -> Array:
+    """Return the times on one continuous clock. A rheometer may restart its clock in each
+    interval."""
+    by_table = [part.seconds(clock) for part in parts]
+    times = np.concatenate(by_table)
+    opens = np.concatenate([np.arange(len(part)) == 0 for part in by_table])[1:]
     gaps = np.diff(times)
     restarts = opens & (export or log) & ((gaps < 0) | (clock == STEP_TIME))
     if export and opens.all() and (gaps <= 0).any():
@@ -235,12 +242,12 @@ def _running(source: Source, found: list[SpeedTable], clock: str, export: bool, 
     if log:
         # Inside a table, a restarted clock shows about one sampling interval.
         restarts |= (gaps < 0) & (times[1:] <= 2 * np.append(gaps[1:], 0))
-    speeds = np.concatenate([part.speeds for part in found])
+    speeds = np.concatenate([part.speeds for part in parts])
     # Two rows of one time may draw a jump: the end of one step, and the start of the next.
     jumps = np.append(times[0] == 0 and export, np.diff(speeds) == 0)[:-1]
     if (wrong := ~restarts & ((gaps < 0) | ((gaps == 0) & ~jumps & (not log)))).any():
         raise source.error(
-            f"the time in line {_line(found, wrong.argmax() + 1)} is not after the one before. "
+            f"the time in line {_line(parts, wrong.argmax() + 1)} is not after the one before. "
             "Sort the rows by time, or head the steps' lengths `duration`"
         )
     if restarts.any():
@@ -249,30 +256,34 @@ def _running(source: Source, found: list[SpeedTable], clock: str, export: bool, 
 
 
 def _of_log(source: Source, times: Array, runs: list[speed_logs.Run], export: bool) -> list[Step]:
-    """A rheometer writes a point when it has measured it, so its step began a row earlier."""
+    """Return the steps of a log.
+
+    A rheometer writes a point after measuring it, so in an export a step begins one row earlier.
+    """
     earlier = min(times[0], max(0, 2 * times[0] - times[1]))
     starts = np.append(earlier, times[:-1]) if export else times
     steps = [Step(float(starts[run.first]), float(times[run.last]), run.speed) for run in runs]
     left = len(times) - sum(run.last + 1 - run.first for run in runs)
-    source.note(
-        f"The table was taken as a log of the speed on the film's clock, with {len(steps)} "
-        f"step{'s' * (len(steps) > 1)}."
-        + f" Left out, as the speed changes there: {left} of its rows."
-        * bool(left)
-    )
+    count = f"{len(steps)} steps" if len(steps) > 1 else "1 step"
+    note = f"The table was taken as a log of the speed on the film's clock, with {count}."
+    if left:
+        note += f" The speed changes during {left} of its rows, which were left out."
+    source.note(note)
     return steps if export or runs[0].first else _from_rest(steps)
 
 
-def _line(found: list[SpeedTable], index: int | np.intp) -> int:
-    return [row.line for part in found for row in part.rows][index]
+def _line(parts: list[SpeedTable], index: int | np.intp) -> int:
+    """Return the line number of the row with this index, counted through all tables."""
+    return [row.line for part in parts for row in part.rows][index]
 
 
 def _steps(starts: Array, ends: Array, speeds: Array) -> list[Step]:
-    each = zip(starts.tolist(), ends.tolist(), speeds.tolist(), strict=True)
-    return [Step(start, end, speed) for start, end, speed in each if end > start]
+    triples = zip(starts.tolist(), ends.tolist(), speeds.tolist(), strict=True)
+    return [Step(start, end, speed) for start, end, speed in triples if end > start]
 
 
 def _from_rest(steps: list[Step]) -> list[Step]:
+    """Fill any time before the first step with rest."""
     first = steps[0]
     if first.start <= 0:
         return steps
@@ -282,21 +293,18 @@ def _from_rest(steps: list[Step]) -> list[Step]:
 
 
 def _joined(steps: list[Step], tolerance: float) -> list[Step]:
-    """Neighbours of one speed as one step."""
-
-    def groups() -> Iterator[list[Step]]:
-        group: list[Step] = []
-        for step in steps:
-            if group and not (
-                math.isclose(step.start, group[-1].end)
-                and math.isclose(step.speed, group[0].speed, rel_tol=tolerance)
-            ):
-                yield group
-                group = []
-            group.append(step)
-        yield from [group] * bool(group)
-
+    """Merge adjoining steps whose speeds agree within the relative tolerance."""
+    groups: list[list[Step]] = []
+    for step in steps:
+        if (
+            groups
+            and math.isclose(step.start, groups[-1][-1].end)
+            and math.isclose(step.speed, groups[-1][0].speed, rel_tol=tolerance)
+        ):
+            groups[-1].append(step)
+        else:
+            groups.append([step])
     return [
         Step(group[0].start, group[-1].end, float(np.median([step.speed for step in group])))
-        for group in groups()
+        for group in groups
     ]

@@ -1,4 +1,4 @@
-"""A camera's still picture as an upright array of pixels."""
+"""Read a camera's still picture as an upright array of pixels."""
 
 import os
 import re
@@ -26,7 +26,7 @@ from rodclimb.errors import InputError, importing
 from rodclimb.installation import MEND_PHOTOGRAPHS
 
 Pixels = NDArray[Any]
-"""uint8 or uint16, of shape (rows, columns, 3) or (rows, columns, 1). It may be read-only."""
+"""An array of uint8 or uint16 with the shape (rows, columns, 3 or 1). It may be read-only."""
 
 SUFFIXES = (
     *(".jpg", ".jpeg", ".jfif", ".jpe", ".mpo", ".png", ".tif", ".tiff"),
@@ -38,7 +38,7 @@ RAW_SUFFIXES = (
 )
 MOST_PIXELS = 100_000_000
 MOST_BYTES = 1_000_000_000
-"""Enough for the most pixels in four channels of 16 bits, uncompressed."""
+"""This is enough for MOST_PIXELS in four uncompressed channels of 16 bits."""
 
 _SIGNATURES = {
     "raw": rb"II\*\0.{4}CR|IIR[OS]|MMOR|IIU\0|FUJIFILM|FOVb|.{4}ftypcrx |II.{4}HEAPCCDR",
@@ -74,7 +74,7 @@ _TURNS: dict[object, Image.Transpose] = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
-"""By EXIF's orientation. Pillow turns a picture several times faster than NumPy."""
+"""The transposition for each EXIF orientation. Pillow is several times faster at it than NumPy."""
 
 
 class Unreadable(InputError):
@@ -82,7 +82,7 @@ class Unreadable(InputError):
 
 
 def read(path: Path) -> Pixels:
-    """The first picture in the file, without its alpha channel and with no change of gamma.
+    """Return the file's first picture, without its alpha channel and with no change of gamma.
 
     Data of fewer bits in a 16-bit file are shifted up to fill it, and floats are scaled to 16 bits.
     """
@@ -99,14 +99,14 @@ def read(path: Path) -> Pixels:
 
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
-    """An ordinary file that is not empty. A pipe or a device could block for ever."""
+    """Open an ordinary file that is not empty. A pipe or a device could block for ever."""
     try:
-        found = path.stat()
-        if stat.S_ISDIR(found.st_mode):
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
             raise Unreadable("it is a folder")
-        if not stat.S_ISREG(found.st_mode):
+        if not stat.S_ISREG(status.st_mode):
             raise Unreadable("it is a pipe or a device, not an ordinary file")
-        if not found.st_size:
+        if not status.st_size:
             raise Unreadable("the file is empty")
         file = path.open("rb")
     except OSError as error:
@@ -128,7 +128,7 @@ def check_pixels(size: tuple[int, int], most: int) -> None:
 
 
 def upright(pixels: Pixels, orientation: object) -> Pixels:
-    """Turned and mirrored as EXIF's orientation, from 1 to 8, says."""
+    """Turn and mirror the pixels as the EXIF orientation, from 1 to 8, prescribes."""
     if orientation not in _TURNS:
         return np.ascontiguousarray(pixels)
     if pixels.dtype == np.uint8 and pixels.shape[2] == 3:
@@ -138,7 +138,7 @@ def upright(pixels: Pixels, orientation: object) -> Pixels:
 
 
 def filled(pixels: Pixels) -> Pixels:
-    """16-bit values, shifted up by the bits that a sensor of 8 to 14 bits leaves unused."""
+    """Return 16-bit values, shifted up by the bits that a sensor of 8 to 14 bits leaves unused."""
     used = int(pixels.max()).bit_length()
     return pixels.astype(np.uint16) << (16 - next(bits for bits in _SENSOR_BITS if bits >= used))
 
@@ -158,6 +158,7 @@ def _kind(file: BinaryIO, path: Path) -> str:
 
 
 def _cause(error: Exception, kind: str) -> str:
+    """Translate a decoder's error into a reason for the user."""
     said = str(error).lower()
     if "security limit" in said:
         return f"it has more than the limit of {MOST_PIXELS / 1e6:g} megapixels, or is damaged"
@@ -204,7 +205,7 @@ def _check_tiff(tags: Any, size: int) -> None:
 
 
 def _orientation(image: Image.Image) -> object:
-    """Broken EXIF data leave the picture as it is stored, as they do in a viewer."""
+    """Return the EXIF orientation. Broken EXIF data are ignored, as they are in a viewer."""
     try:
         return image.getexif().get(_TAG.Orientation)
     except _DAMAGE:
@@ -220,7 +221,7 @@ def _deep_grey(values: NDArray[Any]) -> Pixels:
 
 
 def _deep_colour(file: BinaryIO, kind: str) -> Pixels:
-    """By FFmpeg's decoder, since Pillow keeps only the upper 8 bits."""
+    """Decode 16-bit colour with FFmpeg, since Pillow keeps only the upper 8 bits."""
     with importing("PyAV, which reads 16-bit colour,", MEND_PHOTOGRAPHS):
         import av
 
@@ -241,7 +242,7 @@ def _deep_colour(file: BinaryIO, kind: str) -> Pixels:
 
 
 def _heic(file: BinaryIO) -> Pixels:
-    """libheif turns the picture as the container says. Its EXIF orientation only repeats that."""
+    """Decode a HEIC file. libheif turns it upright, so its EXIF orientation must not be applied."""
     with importing("pillow-heif, which reads HEIC,", MEND_PHOTOGRAPHS):
         import pillow_heif
 

@@ -1,4 +1,4 @@
-"""Tables that count from the contact line at rest, and the errors that their rows share."""
+"""Read the errors that all rows share, in tables that count from the contact line at rest."""
 
 import re
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ AS_SCALE, AS_GIVEN = "rod radius that gave the scale", "rod radius"
 ROD_ERROR = "error of the rod radius"
 ANGLES = ANGLE, ANGLE_ERROR = "contact angle at rest", "error of the contact angle"
 BY_ROD = "by rod"
-"""1 for a row whose scale came from the rod's width, and else 0."""
+"""The key of a quantity that is 1 for a row whose scale came from the rod's width, and else 0."""
 SAME_ROD = 0.03
-"""Radii within this share are two measurements of one rod. Stock rods differ by 4 % or more."""
+"""Radii within this fraction are two measurements of one rod. Stock rods differ by 4 % or more."""
 _MOST_MEASUREMENTS = 200
 _HEADINGS = {
     SCALE: r"shared error of (the )?scale",
@@ -35,7 +35,7 @@ _HEADINGS = {
 
 @dataclass(frozen=True)
 class Setup:
-    """What a table says of the rig."""
+    """The properties of the rig that a table states."""
 
     radius_error: float = 0.0
     """The relative standard error of the rod's radius."""
@@ -45,46 +45,49 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class SharedErrors:
-    """For each point. Points with equal values are of one measurement, and have the same draw."""
+    """The standard errors that each point shares with others.
+
+    Points with equal values belong to one measurement, so their errors are fully correlated.
+    """
 
     scale: Array
-    """Relative."""
+    """The relative standard error of the scale."""
     rest: Array
-    """In rod radii."""
+    """The standard error of the contact line at rest, in rod radii."""
     by_rod: Array
-    """1 where h/R was measured, and 0 where h was."""
+    """It is 1 where h/R was measured, and 0 where h itself was."""
     setup: Setup = Setup()
 
     @property
     def sizes(self) -> Array:
-        """A column for the scale, and one for the line at rest."""
+        """The standard errors, in one column for the scale and one for the line at rest."""
         return np.column_stack([self.scale, self.rest])
 
     @property
     def labels(self) -> Array:
-        """A row for each point, which tells its measurement."""
+        """A row for each point. Equal rows mark the points of one measurement."""
         return np.column_stack([self.scale, self.rest, self.by_rod]).round(12)
 
 
 def chosen(
     source: Source, table: Table, heights: list[int], view: Camera
 ) -> columns.Columns | None:
-    """The columns of what the rows share. None unless the `heights` count from the line at rest."""
+    """Return the columns of the shared values, or None unless the heights count from rest."""
     words = [re.sub(r"[\W_]+", " ", cell.lower()).strip() for cell in table.header]
-    found = {
+    shared = {
         quantity: [n]
         for quantity, pattern in _HEADINGS.items()
         for n, heading in enumerate(words)
         if re.match(pattern, heading) and any(table.words(n))
     }
     if not any(headings.from_rest(words[n]) for n in heights if n < len(words)):
-        if found:
+        if shared:
             raise source.error(
                 "it has the shared errors of `rodclimb measure`, but the heading of its heights "
                 f"does not say what they count from. Head them `{measured.CLIMB}`"
             )
         return None
-    in_pixels = table.unit(heights[0]) in (None, "px") and not found
+    in_pixels = table.unit(heights[0]) in (None, "px") and not shared
     for option, given in [
         ("--origin", view.axis or view.level),
         ("--flip", view.sign < 0),
@@ -95,56 +98,61 @@ def chosen(
                 "its heights are lengths above the contact line at rest, and no picture's "
                 f"coordinates. Leave out {option}"
             )
-    return found
+    return shared
 
 
 def unit(table: Table, column: int) -> str | None:
-    """The length that ends a heading, as in `rod_radius_as_scale_mm`."""
+    """Return the length unit at the end of a heading such as `rod_radius_as_scale_mm`."""
     return headings.bare_unit(re.split(r"[\s_/,]", table.header[column])[-1])
 
 
 def in_per_cent(source: Source, table: Table, column: int, values: Array) -> Array:
-    """The scale's error as a share."""
+    """Convert the scale's error from per cent, which its heading must state, to a fraction."""
     if not re.search(r"%|per ?cent", f"{table.header[column]} {table.unit(column)}".lower()):
         raise source.error(f"the {SCALE} has no unit. Head it `{measured.SCALE_ERROR}`")
     return values / 100
 
 
-def settled(source: Source, found: dict[str, Array], rod_radius: float) -> dict[str, Array]:
-    """The quantities, which are in the case's rod radii, with SCALE, REST and BY_ROD for each row.
-    Where the rod gave the scale, the lengths keep their ratios to that rod's radius."""
-    none = np.zeros(len(found[HEIGHT]))
-    found = {SCALE: none, REST: none, BY_ROD: none + (AS_SCALE in found)} | found
+def settled(source: Source, values: dict[str, Array], rod_radius: float) -> dict[str, Array]:
+    """Return the quantities, which are in the case's rod radii, with SCALE, REST and BY_ROD added.
+
+    Where the rod's width gave the scale, the lengths are rescaled to keep their ratios to the
+    radius.
+    """
+    zeros = np.zeros(len(values[HEIGHT]))
+    values = {SCALE: zeros, REST: zeros, BY_ROD: zeros + (AS_SCALE in values)} | values
     for quantity in (SCALE, REST):
-        if found[quantity].min() < 0:
+        if values[quantity].min() < 0:
             raise source.error(f"the {quantity} must be at least 0")
-    ratios = found.pop(AS_SCALE, found.pop(AS_GIVEN, none + 1))
+    ratios = values.pop(AS_SCALE, values.pop(AS_GIVEN, zeros + 1))
     furthest = ratios[np.abs(ratios - 1).argmax()]
-    theirs, ours = (f"{1e3 * rod_radius * ratio:.6g}" for ratio in (furthest, 1))
+    measured_mm, case_mm = (f"{1e3 * rod_radius * ratio:.6g}" for ratio in (furthest, 1))
     if abs(furthest - 1) > SAME_ROD:
         raise source.error(
-            f"it was measured on a rod of radius {theirs} mm, and the case's is {ours} mm. Give "
-            f"--rod-radius {theirs}mm, or measure again with the right radius"
+            f"it was measured on a rod of radius {measured_mm} mm, and the case's is {case_mm} "
+            f"mm. Give --rod-radius {measured_mm}mm, or measure again with the right radius"
         )
-    if found[BY_ROD].any():
-        if theirs != ours:
+    if values[BY_ROD].any():
+        if measured_mm != case_mm:
             source.note(
-                f"Its scale came from a rod radius of {theirs} mm. With the case's {ours} mm, its "
-                f"lengths were multiplied by {1 / furthest:.5g}."
+                f"Its scale came from a rod radius of {measured_mm} mm. With the case's "
+                f"{case_mm} mm, its lengths were multiplied by {1 / furthest:.5g}."
             )
-        found |= {q: found[q] / ratios for q in (RADIUS, HEIGHT, UNCERTAINTY, REST) if q in found}
-    return found
+        values |= {
+            q: values[q] / ratios for q in (RADIUS, HEIGHT, UNCERTAINTY, REST) if q in values
+        }
+    return values
 
 
-def _setup(source: Source, found: dict[str, Array]) -> Setup:
-    radius_error = float(np.max(found.get(ROD_ERROR, 0.0)))
+def _setup(source: Source, values: dict[str, Array]) -> Setup:
+    radius_error = float(np.max(values.get(ROD_ERROR, 0.0)))
     if not 0 <= radius_error < 1:
         raise source.error(f"the {ROD_ERROR} must be at least 0, and smaller than the radius")
-    if ANGLE not in found:
+    if ANGLE not in values:
         return Setup(radius_error)
-    if ANGLE_ERROR not in found:
+    if ANGLE_ERROR not in values:
         raise source.error(f"its {ANGLE} has no error. Add a column `{measured.ANGLE_ERROR}`")
-    angles = sorted(set(zip(found[ANGLE].tolist(), found[ANGLE_ERROR].tolist(), strict=True)))
+    angles = sorted(set(zip(values[ANGLE].tolist(), values[ANGLE_ERROR].tolist(), strict=True)))
     if not all(0 < error < angle < 180 for angle, error in angles):
         raise source.error(f"its {ANGLE} must lie between 0 and 180°, with a smaller error above 0")
     for angle, error in angles:
@@ -153,28 +161,31 @@ def _setup(source: Source, found: dict[str, Array]) -> Setup:
 
 
 def errors(
-    source: Source, found: dict[str, Array], order: Indices, rod_radius: float
+    source: Source, values: dict[str, Array], order: Indices, rod_radius: float
 ) -> SharedErrors | None:
-    """Of the rows in this `order`, with a note. None unless they count from the line at rest."""
-    if BY_ROD not in found:
+    """Return the shared errors of the rows in this `order`, and add a note about them.
+
+    The result is None unless the heights count from the contact line at rest.
+    """
+    if BY_ROD not in values:
         return None
-    scale, rest, by_rod = (found[quantity][order] for quantity in (SCALE, REST, BY_ROD))
-    shared = SharedErrors(scale, rest, by_rod, _setup(source, found))
-    each, note = (
-        np.unique(shared.labels, axis=0),
-        "Its heights count from the contact line at rest.",
-    )
-    if len(each) > _MOST_MEASUREMENTS:
+    scale, rest, by_rod = (values[quantity][order] for quantity in (SCALE, REST, BY_ROD))
+    shared = SharedErrors(scale, rest, by_rod, _setup(source, values))
+    distinct = np.unique(shared.labels, axis=0)
+    note = "Its heights count from the contact line at rest."
+    if len(distinct) > _MOST_MEASUREMENTS:
         raise source.error(
-            f"its rows have {len(each)} sets of shared errors, and the limit is "
+            f"its rows have {len(distinct)} sets of shared errors, and the limit is "
             f"{_MOST_MEASUREMENTS}. Those of one measurement are the same in every row"
         )
-    if len(each) > 1:
-        note += f" Its rows have {len(each)} sets of shared errors, each taken as a measurement."
+    if len(distinct) > 1:
+        note += (
+            f" Its rows have {len(distinct)} sets of shared errors, each taken as a measurement."
+        )
     elif shared.sizes.any():
         note += (
-            f" They share an error of {100 * each[0, 0]:.2g} % in the scale, and one of "
-            f"{1e3 * rod_radius * each[0, 1]:.2g} mm in that line."
+            f" They share an error of {100 * distinct[0, 0]:.2g} % in the scale, and one of "
+            f"{1e3 * rod_radius * distinct[0, 1]:.2g} mm in that line."
         )
     source.note(note)
     return shared

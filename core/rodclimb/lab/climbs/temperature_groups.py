@@ -1,4 +1,7 @@
-"""The temperatures at which climbs are solved. A logged one differs a little in every row."""
+"""Group the temperatures at which climbs are solved.
+
+A logged temperature differs a little in every row, and each distinct one would cost a solve.
+"""
 
 import numpy as np
 
@@ -11,15 +14,15 @@ _SAME_CLIMB = 0.02
 """Ψ1 changes by at most this share across the temperatures that share a solve. That is less than a
 climb's usual error, and about their mean it cancels to first order."""
 _WIDEST = 1.0
-"""In kelvin, for a liquid that hardly changes."""
+"""The widest group in kelvin. It applies to a liquid that hardly changes with temperature."""
 
 
 def warmer(source: Source, case: Case, speeds: Array, kelvins: Array) -> Array:
-    """How much warmer than the case each climb is solved."""
-    own = case.temperature or 0
+    """Return how many kelvins above the case's temperature each climb is solved."""
+    reference = case.temperature or 0
     if not case.shift:
-        if np.abs(off := np.round(kelvins - own, 9)).max() > SAME_LIQUID:
-            error = without_a_law(own, kelvins[np.abs(off).argmax()])
+        if np.abs(offsets := np.round(kelvins - reference, 9)).max() > SAME_LIQUID:
+            error = without_a_law(reference, kelvins[np.abs(offsets).argmax()])
             raise source.error(f"its climbs have another temperature. {str(error).rstrip('.')}")
         return np.zeros(len(kelvins))
     # A liquid changes fastest where it is coldest.
@@ -32,10 +35,11 @@ def warmer(source: Source, case: Case, speeds: Array, kelvins: Array) -> Array:
         rising, start = kelvins[rows], 0
         while start < len(rows):
             stop = int(np.searchsorted(rising, rising[start] + width, side="right"))
-            shared[rows[start:stop]], start = rising[start:stop].mean(), stop
+            shared[rows[start:stop]] = rising[start:stop].mean()
+            start = stop
     if (moved := np.abs(shared - kelvins).max()) > 1e-9:
         source.note(
             f"Climbs at one speed and within {width:.2g} K of each other are solved at their mean "
             f"temperature. That moves none by more than {moved:.2g} K, or {moved * rate:.1%} of Ψ1."
         )
-    return np.round(shared - own, 9)
+    return np.round(shared - reference, 9)

@@ -1,10 +1,10 @@
-"""The tables of measured climbs in a file."""
+"""Find the tables of measured climbs in a file."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from rodclimb.lab import cutting, headings
-from rodclimb.lab.climbs import columns, torque, warmth
+from rodclimb.lab.climbs import columns, temperature, torque
 from rodclimb.lab.headings import CHANGE, HEIGHT, SPEED, Heading
 from rodclimb.lab.instruments import quantities
 from rodclimb.lab.source import Source
@@ -22,8 +22,14 @@ _RHEOMETRY = {
 
 
 def bare_unit(cell: str) -> str | None:
+    """Return the unit if the cell holds nothing but a unit that such a table may have."""
     per_cent = "%" if cell.strip("()[] ") == "%" else None
-    return headings.bare_unit(cell) or warmth.bare_unit(cell) or torque.bare_unit(cell) or per_cent
+    return (
+        headings.bare_unit(cell)
+        or temperature.bare_unit(cell)
+        or torque.bare_unit(cell)
+        or per_cent
+    )
 
 
 def find(
@@ -34,17 +40,20 @@ def find(
     heading: Callable[[str], Heading] = headings.parse,
     unit: Callable[[str], str | None] = bare_unit,
 ) -> list[Table]:
-    """Those of heights against the quantity `first`. Columns may be chosen `by_position`."""
-    words = Vocabulary(
+    """Return the tables of heights against the quantity `first`.
+
+    `by_position` says that the user chooses the columns by number, so no heading need name them.
+    """
+    vocabulary = Vocabulary(
         heading,
         unit,
-        lambda found: first in found and bool(found & {HEIGHT, CHANGE}),
+        lambda named: first in named and bool(named & {HEIGHT, CHANGE}),
         _is_name,
         fewest=1,
     )
-    every, notes = _cut(source, sheets, words)
-    if not any(map(words.knows, every)):
-        exports, of_exports = _cut(source, sheets, quantities.VOCABULARY)
+    all_tables, notes = _cut(source, sheets, vocabulary)
+    if not any(map(vocabulary.knows, all_tables)):
+        exports, export_notes = _cut(source, sheets, quantities.VOCABULARY)
         known = list(filter(quantities.VOCABULARY.knows, exports))
         if any(h.quantity in _RHEOMETRY for table in known for h in table.headings):
             if not by_position:
@@ -52,17 +61,20 @@ def find(
                     "this is a rheometer's export without a column of heights. Add one that is "
                     "headed `Height`, or give the file to `rodclimb characterise` or --rheometer"
                 )
-            source.notes.update(of_exports)
+            source.notes.update(export_notes)
             return list(map(_as_climb, _known(source, exports, quantities.VOCABULARY)))
     source.notes.update(notes)
-    found = _known(source, every, words) or [_by_order(source, table) for table in every]
-    if not found:
+    tables = _known(source, all_tables, vocabulary) or [
+        _by_order(source, table) for table in all_tables
+    ]
+    if not tables:
         raise source.error(" ".join(["it has no rows with two numbers.", *notes])[:-1])
-    return [_of_sweep(source, table) for table in found]
+    return [_of_sweep(source, table) for table in tables]
 
 
 def _is_name(row: Row) -> bool:
-    if columns.is_name(row) or warmth.is_statement(row):
+    """Return whether the row is text that may name a curve, rather than a header or data."""
+    if columns.is_name(row) or temperature.is_statement(row):
         return True
     meanings = [(headings.parse(cell), quantities.heading(cell)) for cell in row.cells]
     named = sum(any(h.quantity for h in both) for both in meanings)
@@ -71,36 +83,43 @@ def _is_name(row: Row) -> bool:
 
 
 def _cut(
-    source: Source, sheets: list[Sheet], words: Vocabulary
+    source: Source, sheets: list[Sheet], vocabulary: Vocabulary
 ) -> tuple[list[Table], dict[str, None]]:
-    """The tables, and the notes that hold if they are used. The text under a header, and between
-    the blocks that go on under it, stands among a table's rows: it may name their curves."""
-    trial, found = replace(source, notes={}), list[Table]()
-    for table in (table for sheet in sheets for table in cutting.cut(trial, sheet, words)):
+    """Cut the sheets into tables. Return them, and the notes that apply if they are used.
+
+    Text under a header, and between the blocks that continue under it, is kept among the table's
+    rows because it may name their curves.
+    """
+    trial, tables = replace(source, notes={}), list[Table]()
+    for table in (table for sheet in sheets for table in cutting.cut(trial, sheet, vocabulary)):
         if table.continues:
-            found[-1].rows.extend([*table.titles, *table.rows])
+            tables[-1].rows.extend([*table.titles, *table.rows])
         else:
             titles = [row for row in table.titles if not table.head or row.line < table.head.line]
-            found.append(replace(table, rows=[*table.remarks, *table.rows], titles=titles))
-    return found, trial.notes
+            tables.append(replace(table, rows=[*table.remarks, *table.rows], titles=titles))
+    return tables, trial.notes
 
 
-def _known(source: Source, every: list[Table], words: Vocabulary) -> list[Table]:
-    """Those with the headings that are needed. If there are any, a note names the others."""
-    found = list(filter(words.knows, every))
-    used = {table.sheet for table in found}
-    if left := [t.sheet for t in every if found and t.sheet not in used]:
+def _known(source: Source, tables: list[Table], vocabulary: Vocabulary) -> list[Table]:
+    """Return the tables that have the needed headings. If there are any, a note names the
+    others."""
+    known = list(filter(vocabulary.knows, tables))
+    used = {table.sheet for table in known}
+    if left := [t.sheet for t in tables if known and t.sheet not in used]:
         listed = ", ".join(dict.fromkeys(left))
         source.note(f"These sheets have no such headings, and were left out: {listed}.")
     for sheet in sorted(used):
-        others = [t for t in every if t.sheet == sheet and not words.knows(t)]
+        others = [t for t in tables if t.sheet == sheet and not vocabulary.knows(t)]
         lines = [row.line for table in others for row in table.rows if row.numeric]
         source.left_out(sheet, lines, "numbers without the headings of a climb")
-    return found
+    return known
 
 
 def _by_order(source: Source, table: Table) -> Table:
-    """A table whose headings do not say enough. Only a word for each column makes a header."""
+    """Prepare a table whose headings do not identify its columns.
+
+    Its first row counts as a header only if it has a word for each column.
+    """
     for row in table.titles[-1:] if not table.head else ():
         if not row.comment and number(row.cells[0]) is not None and not _is_name(row):
             raise source.error(f"line {row.line} starts with a number, but is no row of numbers")
@@ -114,15 +133,16 @@ def _by_order(source: Source, table: Table) -> Table:
 
 
 def _as_climb(table: Table) -> Table:
-    found = [headings.parse(cell) for cell in table.header]
+    """Parse the headings of a rheometer's export as those of a climb, keeping their units."""
+    parsed = [headings.parse(cell) for cell in table.header]
     units = [h.unit and headings.unit_of(h.unit) for h in table.headings]
     return replace(
-        table, headings=[replace(h, unit=h.unit or u) for h, u in zip(found, units, strict=True)]
+        table, headings=[replace(h, unit=h.unit or u) for h, u in zip(parsed, units, strict=True)]
     )
 
 
 def _of_sweep(source: Source, table: Table) -> Table:
-    """rodclimb's own sweep.csv has no units."""
+    """Supply the units if the table is rodclimb's own sweep.csv, which states none."""
     if not {"height", "error_estimate", "converged"} <= set(table.header):
         return table
     if table.header[:2] != ["speed", "height"]:

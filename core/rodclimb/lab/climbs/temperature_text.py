@@ -1,4 +1,4 @@
-"""Temperatures in the text round a table: in a title, a block's name or a sheet's."""
+"""Find temperatures in the text round a table: its title, a block's name or the sheet's name."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from rodclimb.parsing.temperatures import DEGREE, SCALES
 
 WORD = r"temp[eé]ratuu?r\w*|(?<![a-z])temp(?![a-z])|температура|温度"
 PLACE = r"bath|bad|bain|sample|probe|liquid|liq|fluid|oil"
-"""Where the liquid's own temperature is taken."""
+"""Words for the places at which the liquid's own temperature is measured."""
 _LONGEST = 300
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
 _UNIT = rf"(?:(?:{DEGREE})[ _]?)?(?:{SCALES})(?![a-z\d])"
@@ -30,29 +30,33 @@ _OF_SOMETHING_ELSE = re.compile(
     r"|glass|flash|boil|\bpa\b|[ηρλτδ]|\d ?(°c )?(-|–|to|bis|\.\.+) ?\d+([.,]\d+)? ?(°|deg)",
     re.IGNORECASE,
 )
-"""A text with one of these gives the temperature of a property, of a treatment, or a range."""
+"""A text that matches gives the temperature of a property or a treatment, or a range."""
 _PLAUSIBLE = (200, 600)
-"""In kelvin. Beyond these, `500K` and the like are names of polymers."""
+"""The range of plausible temperatures in kelvin. Outside it, a word such as `500K` names a
+polymer."""
 
 
 @dataclass(frozen=True)
 class Statement:
+    """A piece of text that seems to mention a temperature."""
+
     words: str
     kelvin: float | None
-    """None unless the text clearly gives one temperature of the liquid."""
+    """The temperature, or None unless the text clearly gives a single one for the liquid."""
     keyed: bool = False
-    """Whether the text calls it a temperature."""
+    """Whether the text calls the value a temperature, as `T =` does."""
 
 
 def in_text(text: str) -> Statement | None:
     text = text[:_LONGEST].strip()
-    found = next((m for form in _FORMS if (m := list(filter(_is_one, form.finditer(text))))), None)
-    if not found:
+    by_form = (list(filter(_is_a_temperature, form.finditer(text))) for form in _FORMS)
+    matches = next(filter(None, by_form), None)
+    if not matches:
         return Statement(text, None) if re.search(rf"(?i)({WORD}).*\d", text) else None
-    match = found[0]
-    # Without a degree's sign, `2C` may be a sample.
+    match = matches[0]
+    # Without a degree sign, `2C` may be the name of a sample.
     sure = match["key"] or len(match["unit"]) > 1 or match[0] == text
-    several = len({_kelvin(m) for m in found}) > 1
+    several = len({_kelvin(m) for m in matches}) > 1
     clear = sure and not several and not _OF_SOMETHING_ELSE.search(text)
     return Statement(text, _kelvin(match) if clear else None, bool(match["key"]))
 
@@ -63,9 +67,9 @@ def in_row(row: Row) -> Statement | None:
     cut = row.width and re.search(rf"(?i)(?<![\d.])\d+,\d+{_ERROR} ?{_UNIT}", commas)
     if not cut:
         return in_text(text)
-    # The comma of `T = 20,5 °C` is a decimal mark, and that of `run 3,20 °C` may be none.
-    found = in_text(commas[: cut.start()].replace(",", " ") + commas[cut.start() :])
-    return found and (found if found.keyed else Statement(commas, None))
+    # The comma of `T = 20,5 °C` is a decimal mark, but that of `run 3,20 °C` may part two cells.
+    statement = in_text(commas[: cut.start()].replace(",", " ") + commas[cut.start() :])
+    return statement and (statement if statement.keyed else Statement(commas, None))
 
 
 def _kelvin(match: re.Match[str]) -> float | None:
@@ -73,7 +77,7 @@ def _kelvin(match: re.Match[str]) -> float | None:
     return scale and float(match["value"].replace(",", ".")) * scale[0] + scale[1]
 
 
-def _is_one(match: re.Match[str]) -> bool:
+def _is_a_temperature(match: re.Match[str]) -> bool:
     if match["key"] or len(match["unit"]) > 1:
         return True
     return match["unit"] in "CK" and _PLAUSIBLE[0] < (_kelvin(match) or 0) < _PLAUSIBLE[1]
