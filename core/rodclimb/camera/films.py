@@ -31,7 +31,7 @@ _CLEAR = 5
 _STILL = 0.01
 """A line at rest may move by this fraction of its later climb."""
 _REPORTED = 50
-"""Progress is reported after every so many frames."""
+"""The number of frames between two progress reports."""
 
 
 def _frame(path: Path, time: float) -> Picture:

@@ -182,7 +182,7 @@ def rises(picture: Picture, view: View) -> bool:
 
 
 def without_a_picture_at_rest(picture: Picture, view: View) -> Sighting:
-    """Return the highest line at which the rod ends. Raises Unmeasurable."""
+    """Return the highest line at which the rod ends, or raise Unmeasurable."""
     aside = _aside(picture, view)
     moved_rod = view.rod.moved(aside)
     arc = next((arc for arc in line.arcs(picture, moved_rod) if arc.ends_the_rod), None)
