@@ -108,7 +108,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(stopped, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(rodclimb.InputError, match="No space left"):
+    with pytest.raises(rodclimb.ResourceError, match="No space left"):
         rodclimb.resume(stopped, end_time=0.2, checkpoint_every=0.05)
     assert files_in(stopped) == before
 
