@@ -108,7 +108,7 @@ def test_a_climbs_error_is_the_change_of_the_climb_and_not_of_the_height():
 
 
 def test_without_a_shift_law_a_temperatures_error_and_the_rods_heat_still_count():
-    """A slow climb goes with Ψ1, which a typical law lowers by 10 % for each kelvin."""
+    """A slow climb is proportional to Ψ1, which a typical shift law lowers by 10 % per kelvin."""
     slow = case(**SMALL, speed=0.2, density="1kg/m^3", gravity="8731m/s^2")
     run = rodclimb.solve(slow.replace(temperature="25+-0.5degC"))
     assert run.budget["temperature"] == pytest.approx(0.05 * run.height, rel=0.02)

@@ -129,8 +129,8 @@ def test_models_are_ranked(cli):
     assert Path("out/models.png").exists()
 
 
-def test_the_case_carries_the_average_of_the_laws_into_a_slow_climb(tmp_path):
-    """A flow curve that hardly thins cannot tell these laws apart."""
+def test_the_case_carries_the_average_of_the_models_into_a_slow_climb(tmp_path):
+    """A flow curve that hardly thins cannot tell these models apart."""
     path = lab.export(tmp_path / "a.txt", TRUTH.replace(alpha=0.05), np.random.default_rng(1), 0.03)
     found = rodclimb.characterise(
         ["giesekus", "ptt", "fene_p"], path, priors={"psi2_departure": 0.02}

@@ -124,7 +124,7 @@ def test_given_uncertainties_set_the_error_bars(tmp_path):
     assert 1 < np.sum((moved - surface(1, r)) ** 2) / 1e-6 < 1.06
 
 
-def test_a_smooth_miss_widens_the_error_however_many_points_show_it(tmp_path):
+def test_a_smooth_discrepancy_widens_the_error_however_many_points_show_it(tmp_path):
     errors = []
     for count in (30, 3000):
         r = np.linspace(1, 3, count)
@@ -191,7 +191,7 @@ def test_the_slip_length_and_the_angles_are_recovered_from_climbs_above_the_meni
         result = rodclimb.fit(case(**PAPERS, **rig | guess), list(guess), **data)
         wanted = {name: getattr(runs[0].case, name) for name in guess}
         assert result.parameters == pytest.approx(wanted, rel=1e-3)
-        assert len(result.summary["notes"]) == 1  # On what the errors rest.
+        assert len(result.summary["notes"]) == 1  # The note says what the errors rest on.
 
 
 def test_a_pinned_bulge_is_fitted_by_its_peak(cli):

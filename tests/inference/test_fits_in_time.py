@@ -46,12 +46,12 @@ def test_one_mode_is_found_from_its_relaxation(tmp_path):
 
 
 def test_a_large_step_gives_the_same_mode_less_surely(tmp_path):
-    """Its way back to small strains rests on the model, which may be wrong."""
+    """The extrapolation to small strains rests on the model, which may be wrong."""
     small, large = (relaxed(tmp_path, strain) for strain in (0.01, 0.5))
     assert len(large["modes"]) == 1 and width(large, PSI1, 720) > 2 * width(small, PSI1, 720)
 
 
-def test_creep_and_recovery_reach_the_modes_that_a_sweep_misses(tmp_path):
+def test_creep_and_recovery_reach_the_modes_that_a_sweep_does_not(tmp_path):
     widths = []
     for tests in (["sweep"], ["sweep", "creep"]):
         path, liquid = export(tmp_path, "stretched", *tests)
@@ -62,7 +62,7 @@ def test_creep_and_recovery_reach_the_modes_that_a_sweep_misses(tmp_path):
     assert widths[0] == np.inf and widths[1] < np.log(2)
 
 
-def test_the_ranking_names_the_test_that_rules_a_law_out(cli, tmp_path):
+def test_the_ranking_names_the_test_that_rules_a_model_out(cli, tmp_path):
     path, liquid = export(tmp_path, "power", "sweep", "startup")
     line = f"characterise --model oldroyd_b --model giesekus {path} --out out"
     status, out, err = cli(line)
@@ -73,7 +73,7 @@ def test_the_ranking_names_the_test_that_rules_a_law_out(cli, tmp_path):
     assert set(found["rms"]) == {"moduli", "start-up", "N1 in start-up"}
 
 
-def test_a_late_step_is_blamed_on_neither_the_law_nor_the_spectrum(tmp_path):
+def test_a_late_step_is_blamed_on_neither_the_model_nor_the_spectrum(tmp_path):
     """The stress is Oldroyd-B's, 20 ms late."""
     t, rng = np.geomspace(0.1, 20, 40), np.random.default_rng(0)
     text = ""

@@ -11,7 +11,7 @@ from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import TimeIsUp
 from rodclimb.fluids.material import EXTENSION, SHEAR
 from rodclimb.inference.forward import in_time, shear
-from rodclimb.inference.forward.lines import Points
+from rodclimb.inference.forward.maxwell import Points
 from rodclimb.lab.instruments import cycles, drives
 from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.drives import EXTENSION_RATE, SHEAR_RATE, STRESS, Drive
@@ -28,7 +28,7 @@ def curve(quantity, drive, t=T):
 
 
 def held(value, before=0.0, lasted=0.0, control=SHEAR_RATE):
-    """A value that is held from t = 0, after another one that has lasted for a time."""
+    """Return a drive that holds a value from t = 0, after another value has lasted for a time."""
     return Drive(control, np.array([-lasted, 0, 0, 10]), np.array([before, before, value, value]))
 
 
@@ -165,7 +165,7 @@ def test_every_model_agrees_with_an_adaptive_solver(model):
         curve(drives.OSCILLATION, swinging(3, 30), cycle): swung[:, 0, 1],
     }
     for found, (one, values) in zip(shear.computed(liquid, [*exact]), exact.items(), strict=True):
-        floor = 5e-3 * np.abs(values).max() * (one.quantity == drives.OSCILLATION)
+        floor = 5e-3 * np.abs(values).max() if one.quantity == drives.OSCILLATION else 0
         assert found == pytest.approx(values, rel=0.01, abs=floor), one.quantity
     # Under the stress of a steady flow, creep ends in that flow.
     late, steady = np.array([0.01, 2, 3]), liquid.shear_stress(np.array([15.0]))[0, 0, 1]

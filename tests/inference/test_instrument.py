@@ -47,14 +47,14 @@ def test_an_offset_is_measured(tmp_path, fault, size, step, key, words):
     assert [words in note for note in found["notes"] if "offset" in note] == [True]
 
 
-def test_wild_points_are_named_and_a_clean_export_has_none(tmp_path):
+def test_outliers_are_named_and_a_clean_export_has_none(tmp_path):
     found = characterised(tmp_path, top=1.5)
     assert found["instrument"]["steps"][0]["wild_points"] == pytest.approx(OMEGA[-2:])
-    assert any("2 points are wild" in note for note in found["notes"])
-    assert not [x for x in characterised(tmp_path)["notes"] if "wild" in x or "offset" in x]
+    assert any("2 points are outliers" in note for note in found["notes"])
+    assert not [x for x in characterised(tmp_path)["notes"] if "outlier" in x or "offset" in x]
 
 
-def test_a_miscalibrated_flow_curve_is_not_blamed_on_the_law(tmp_path):
+def test_a_miscalibrated_flow_curve_is_not_blamed_on_the_model(tmp_path):
     found = characterised(tmp_path, flow=1.12)
     assert "1.12 times" in found["warnings"][0]
     assert not any("misses" in text for text in found["warnings"])

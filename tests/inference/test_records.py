@@ -74,7 +74,8 @@ def characterised(tmp_path):
 
 
 def assert_holds(found, **factors):
-    """Both intervals hold the truth. The ends of those that are named lie within that factor."""
+    """Assert that both intervals hold the truth, and that the named ones lie within a factor of
+    it."""
     for name, short in [(VISCOSITY_0, "viscosity"), (PSI1, "psi1")]:
         low, high = found["intervals"][name]
         assert (low or 0) < TRUTH[name] < (high or np.inf), (name, low, high)
@@ -229,7 +230,7 @@ def drawn(seed):
 
 
 def assert_alike(one, other, share):
-    """The ends of the intervals agree within a share of their width, in the logarithm."""
+    """Assert that the ends of the intervals agree within a fraction of their logarithmic width."""
     for name in TRUTH:
         ends, others = (np.array(x["intervals"][name], float) for x in (one, other))
         assert (np.isnan(ends) == np.isnan(others)).all()

@@ -42,7 +42,7 @@ def heights(path, speeds, own, shared, stretch=0.0, lift=0.0):
 
 
 def curve(speed, stretch=0.0, lift=0.0):
-    """r and h in metres, as a picture with these errors gives them."""
+    """Return r and h in metres, as a picture with these errors gives them."""
     h = truth(speed).fields.surface_height(RADII / (1 + stretch)) - truth(speed).height_at_rest
     return RADII * ROD, h * ROD * (1 + stretch) + lift
 
@@ -130,7 +130,7 @@ def test_the_truth_is_within_two_errors_95_times_in_100(tmp_path):
         errors = np.append(
             curve(1, stretch, lift)[1] - curve(1)[1], data[1].h * ROD * stretch + lift
         )
-        gaps = exact.tangent.gaps + (errors + random.normal(0, own, len(errors))) / ROD
+        gaps = exact.tangent.residuals + (errors + random.normal(0, own, len(errors))) / ROD
         best = replace(exact.tangent, gaps=gaps, estimate=0.0).best()
         scores.append((best.z[0] - exact.z[0]) / np.sqrt(best.covariance[0, 0]))
     assert 0.93 <= np.mean(np.abs(scores) < 2) <= 0.98

@@ -95,15 +95,15 @@ def test_a_sweep_of_the_temperature_needs_a_law():
 def test_wlf_is_found_with_its_errors(tmp_path):
     files = exports(tmp_path, {T: by_hand(wlf(T)) for T in (5, 20, 35, 50)}, calibration=0.01)
     found = rodclimb.characterise("giesekus", files, temperature="25degC")
-    law = found.summary["shift"]
-    assert (law["law"], "vertical_per_K" in law, found.summary["temperature_K"]) == (
+    shift = found.summary["shift"]
+    assert (shift["law"], "vertical_per_K" in shift, found.summary["temperature_K"]) == (
         "wlf",
         False,
         298.15,
     )
     for key, value in [("c1", 6), ("c2_K", 140)]:
-        assert abs(law[key] - value) < 2.5 * law["standard_errors"][key] < 0.05 * value
-    assert [row["a_T"] for row in law["factors"]] == pytest.approx(
+        assert abs(shift[key] - value) < 2.5 * shift["standard_errors"][key] < 0.05 * value
+    assert [row["a_T"] for row in shift["factors"]] == pytest.approx(
         wlf(np.array([5, 20, 35, 50])), rel=0.04
     )
     assert found.summary[PSI2] == pytest.approx(derived(PLAIN)[PSI2], rel=0.03)
@@ -120,9 +120,9 @@ def test_arrhenius_and_a_vertical_shift_are_chosen_when_the_data_ask(tmp_path):
         T: by_hand(np.exp(5000 / (273.15 + T) - 5000 / 298.15), np.exp(0.004 * (T - 25)))
         for T in (0, 25, 50)
     }
-    law = rodclimb.characterise("giesekus", exports(tmp_path, liquids)).summary["shift"]
-    assert law["activation_energy_J_mol"] == pytest.approx(5000 * 8.3145, rel=0.01)
-    assert law["vertical_per_K"] == pytest.approx(0.004, rel=0.1)
+    shift = rodclimb.characterise("giesekus", exports(tmp_path, liquids)).summary["shift"]
+    assert shift["activation_energy_J_mol"] == pytest.approx(5000 * 8.3145, rel=0.01)
+    assert shift["vertical_per_K"] == pytest.approx(0.004, rel=0.1)
 
 
 def test_two_temperatures_leave_the_curvature_open(tmp_path):

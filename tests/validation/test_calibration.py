@@ -48,7 +48,10 @@ def holds(interval, truth):
 
 
 def liquid(seed):
-    """For η₀ and Ψ1: the truth, the value and the interval. A refusal counts as a miss."""
+    """Return the truth, the value and the interval of η₀ and Ψ1.
+
+    A refusal counts as not covered.
+    """
     rng = np.random.default_rng(seed)
     truth = spectra.drawn(rng, KINDS[seed % len(KINDS)])
     with TemporaryDirectory() as folder:
@@ -62,7 +65,7 @@ def liquid(seed):
 
 
 def pp_plot(rows, path):
-    """The truth's place in a distribution that is log-normal on each side of the value."""
+    """Plot the truths' quantiles in distributions that are log-normal on each side of the value."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(4.8, 4.6), layout="constrained")
@@ -99,7 +102,7 @@ def test_the_intervals_of_a_liquid_hold_the_truth(tmp_path):
 
 
 def in_time(tests, seed):
-    """The truth and the interval of η₀ and of Ψ1, for a liquid that thins by an integral law."""
+    """Return the truth and the interval of η₀ and Ψ1, for a liquid with an integral model."""
     rng, kinds = np.random.default_rng(seed), KINDS[2:]
     truth = spectra.drawn(rng, kinds[seed % len(kinds)])
     with TemporaryDirectory() as folder:
@@ -113,7 +116,7 @@ def in_time(tests, seed):
 
 
 def widths_of(rows):
-    """In the logarithm, for η₀ and for Ψ1."""
+    """Return the width of each interval of η₀ and of Ψ1, in the logarithm."""
     ends = np.array([[interval for interval, _ in row] for row in rows], dtype=float)
     with np.errstate(all="ignore"):
         return np.nan_to_num(np.log(ends[..., 1] / ends[..., 0]), nan=np.inf)
@@ -162,7 +165,7 @@ def test_records_with_artefacts_hold_the_truth():
 
 
 def test_creep_and_recovery_narrow_psi1_of_a_broad_spectrum():
-    """The log-normal kind."""
+    """The liquids have log-normal spectra."""
     seeds = [seed for seed in range(FIRST_SEED + 30_000, FIRST_SEED + 30_098) if seed % 7 == 1]
     sweep, both = (
         widths_of([in_time(tests, seed) for seed in seeds])[:, 1]
@@ -173,8 +176,12 @@ def test_creep_and_recovery_narrow_psi1_of_a_broad_spectrum():
 
 
 def experiment(seed):
-    """A rheometer's export and five climbs on a rig that is off by its errors, under another law.
-    Gives the true Ψ2 and its interval, over Ψ1."""
+    """Return the true Ψ2 and its interval, over Ψ1, from a whole experiment fitted with a wrong
+    model.
+
+    The experiment is a rheometer's export and five climbs on a rig that is off by its stated
+    errors.
+    """
     rng = np.random.default_rng(seed)
     truth = lab.drawn(rng, [*LAWS, *lab.OTHER_LAWS][seed % 6], broad=False)
     truth = truth.replace(**RIG, **{name: rng.normal(*each) for name, each in STATED.items()})
@@ -206,7 +213,7 @@ def experiments():
     return np.transpose(trials(experiment, 30, FIRST_SEED + 10_000))
 
 
-def test_a_whole_experiment_under_another_law_holds_psi2(experiments):
+def test_a_whole_experiment_under_another_model_holds_psi2(experiments):
     truth, low, high = experiments
     print(f"\nΨ2: held {(held := np.sum((low <= truth) & (truth <= high)))} of 30")
     assert held >= 27
@@ -220,8 +227,10 @@ def test_a_whole_experiment_gives_psi2_to_a_twentieth_of_psi1(experiments):
 
 
 def few_climbs(seed):
-    """Whether 2, 3 and 5 climbs without errors hold the truth, with 0.5 to 5 % of either kind of
-    noise."""
+    """Return whether the intervals from 2, 3 and 5 climbs without stated errors hold the truth.
+
+    The climbs have 0.5 to 5 % of either kind of noise.
+    """
     rng, found = np.random.default_rng(seed), []
     for speeds in ([1, 2], [1, 1.5, 2], [0.7, 1, 1.5, 1.7, 2]):
         heights = np.array([solved(**RIG, speed=speed).height for speed in speeds])

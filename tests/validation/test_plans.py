@@ -32,19 +32,19 @@ def planned_and_fitted(seed):
         header = "speed (rev/s),climb (m),uncertainty (m)"
         np.savetxt(path := Path(folder, "h.csv"), table, delimiter=",", header=header)
         found = rodclimb.fit(plan.case, heights=path).summary
-    error, miss = found["derived_standard_errors"][PSI2], found[PSI2] - derived(truth)[PSI2]
+    error, deviation = found["derived_standard_errors"][PSI2], found[PSI2] - derived(truth)[PSI2]
     print(
         f"{seed}: {len(truth.modes)} modes, {points} climbs: promised {plan.standard_error:.3g}, "
-        f"printed {error:.3g}, off by {miss:.3g}",
+        f"printed {error:.3g}, off by {deviation:.3g}",
         flush=True,
     )
-    return plan.standard_error, error, miss
+    return plan.standard_error, error, deviation
 
 
 def test_fit_prints_the_error_that_the_plan_promised():
-    promised, printed, misses = np.transpose(trials(planned_and_fitted, 6, FIRST_SEED + 50_000))
+    promised, printed, deviations = np.transpose(trials(planned_and_fitted, 6, FIRST_SEED + 50_000))
     print(f"\nprinted over promised: {(printed / promised).round(2)}")
     # The printed error depends on the true Ψ2, which no plan knows, so the promise is a median.
     factors = np.exp(np.abs(np.log(printed / promised)))
     assert np.sum(factors < 1.5) >= 5 and factors.max() < 2
-    assert (np.abs(misses) < 3 * printed).all()
+    assert (np.abs(deviations) < 3 * printed).all()

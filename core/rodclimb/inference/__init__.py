@@ -1,1 +1,2 @@
-"""From measurements to a liquid: data, forward models, likelihood, optimiser, conclusions."""
+"""Bayesian inference of a liquid from rheometer data and climbs, and the planning of
+experiments."""

@@ -1,4 +1,4 @@
-"""What `characterise` returns, and its files."""
+"""The result of `characterise`, and the files in which it is saved."""
 
 import math
 from collections.abc import Sequence
@@ -40,21 +40,21 @@ _UNRANKED: dict[str, Any] = {"candidates": []}
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Characterisation(Traced):
-    """What `characterise` returns. `case` is the fitted liquid."""
+    """The result of `characterise`. `case` is the fitted liquid."""
 
     case: Case
     standard_errors: dict[str, float | None]
     warnings: tuple[str, ...]
     _sample: Sample = field(repr=False)
     _unknown: tuple[str, ...] = field(default=(), repr=False)
-    """The coefficients of which the data say nothing."""
+    """The coefficients about which the data say nothing."""
     _mode_errors: list[dict[str, float | None]] = field(default_factory=list, repr=False)
     _given: tuple[str, ...] = field(default=(), repr=False)
     """The options that the user set."""
     _statistics: dict[str, Any] | None = field(default=None, repr=False)
-    """The average over the laws, and what was found of the instrument."""
+    """The summary's entries for the average over the models and for the instrument."""
     _factors: Sequence[dict[str, float]] = field(default=(), repr=False)
-    """The measured ones of a shift."""
+    """The measured shift factors at each temperature."""
 
     @cached_property
     def _rms(self) -> dict[str, float]:
@@ -75,7 +75,7 @@ class Characterisation(Traced):
             "temperature_K": case.temperature and float(case.temperature),
             "shift": case.shift
             and case.shift.summary()
-            | {"standard_errors": _of_the_law(case), "factors": list(self._factors)},
+            | {"standard_errors": _shift_law_errors(case), "factors": list(self._factors)},
             "rms": dict(self._rms),
             **_UNRANKED | (self._statistics or {}),
             "steps": list(self._sample.steps),
@@ -121,7 +121,7 @@ def _liquid_text(result: Characterisation) -> str:
     return casefile.dumps(result.case, (*LIQUID, "temperature", "shift", *result._given))
 
 
-def _of_the_law(case: Case) -> dict[str, float]:
+def _shift_law_errors(case: Case) -> dict[str, float]:
     names, matrix = quantities.uncertain(case)
     errors = dict(zip(names, (matrix.diagonal() ** 0.5).tolist(), strict=True))
     return {
@@ -132,7 +132,7 @@ def _of_the_law(case: Case) -> dict[str, float]:
 
 
 def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
-    """It has the keys of a result, and no value of the liquid."""
+    """Return the summary of a failed fit. It has a result's keys, but no value of the liquid."""
     summary = attempt.summary
     shown = {key: summary[key] for key in ("model", "rms", "steps", "notes", "warnings")}
     outcome = {"converged": False, "message": message, "provenance": attempt.provenance}
@@ -140,16 +140,26 @@ def failed_summary(attempt: Characterisation, message: str) -> dict[str, Any]:
 
 
 def residual_table(sample: Sample, case: Case) -> dict[str, bytes]:
-    """The rheometer's good points beside the liquid's values, as a file of a result."""
+    """Return the file that lists the rheometer's good points beside the liquid's values."""
     from rodclimb.storage import files
 
     curves, rows = sample.good(), []
-    for curve, found in zip(curves, shear.computed(liquid_of(case), curves), strict=True):
-        across = "s" if curve.drive else "rad/s" if curve.quantity in (STORAGE, LOSS) else "1/s"
+    for curve, predicted in zip(curves, shear.computed(liquid_of(case), curves), strict=True):
+        x_unit = "s" if curve.drive else "rad/s" if curve.quantity in (STORAGE, LOSS) else "1/s"
         unit = "" if curve.quantity in STRAINS else "Pa s" if curve.quantity == VISCOSITY else "Pa"
         rows += [
-            [curve.step, curve.quantity, x, across, y, ours if math.isfinite(ours) else "", unit]
-            for x, y, ours in zip(curve.x.tolist(), curve.y.tolist(), found.tolist(), strict=True)
+            [
+                curve.step,
+                curve.quantity,
+                x,
+                x_unit,
+                y,
+                computed if math.isfinite(computed) else "",
+                unit,
+            ]
+            for x, y, computed in zip(
+                curve.x.tolist(), curve.y.tolist(), predicted.tolist(), strict=True
+            )
         ]
     header = ["step", "quantity", "x", "x_unit", "measured", "computed", "unit"]
     return {RESIDUALS: files.table(header, rows)}

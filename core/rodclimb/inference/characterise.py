@@ -1,4 +1,4 @@
-"""From a rheometer's export to a liquid that can be solved for."""
+"""The `characterise` command, which fits a liquid to a rheometer's export."""
 
 from collections.abc import Collection
 from typing import Any
@@ -14,10 +14,11 @@ from rodclimb.inference.characterisation import LIQUID, Characterisation, assemb
 from rodclimb.inference.data import SYSTEMATIC_ERROR, Models, Paths
 from rodclimb.inference.model import priors as prior_table
 from rodclimb.inference.model.priors import Changes
-from rodclimb.inference.results import adequacy, instrument, of_a_liquid
+from rodclimb.inference.results import adequacy, instrument, liquid_estimate
 from rodclimb.inference.results.average import Average
-from rodclimb.inference.stages import law, linear, reduction
-from rodclimb.inference.stages.law import LawFit
+from rodclimb.inference.stages import linear, nonlinear, reduction
+from rodclimb.inference.stages.linear import Linear
+from rodclimb.inference.stages.nonlinear import ModelFit
 from rodclimb.inference.stages.reduction import Reduction
 from rodclimb.lab.instruments.description import Description
 from rodclimb.lab.instruments.sample import Choice
@@ -42,18 +43,21 @@ def characterise(
     progress: Report | None = None,
     **options: Any,
 ) -> Characterisation:
-    """Fit one or several models to rheometer exports, or a file of modes, and give the best one's
-    liquid. A parameter in `options` is fixed."""
+    """Fit one or several models to rheometer exports or a file of modes.
+
+    The result holds the most probable model's liquid. A parameter that is given in `options` is
+    fixed.
+    """
     given = options.pop("parameters", {}) | options
     model = model if isinstance(model, Case) else data.named(model)
-    if isinstance(priors, int | float):  # A plugin's parameter of that name.
+    if isinstance(priors, int | float):  # A plugin has a parameter of that name.
         given, priors = given | {"priors": priors}, None
     described: dict[str, Any] = {
         "reference_radius": reference_radius,
         "diameter": diameter,
         "temperature_unit": temperature_unit,
     }
-    for name in described.keys() & _parameters(model):  # A plugin's, again.
+    for name in described.keys() & _parameters(model):  # A plugin may use these names too.
         if (value := described.pop(name)) is not None:
             given[name] = value
     cases = _cases(model, given)
@@ -62,59 +66,76 @@ def characterise(
     table = prior_table.table(priors, systematic_error)
     kept = tuple(cases[0].options() if isinstance(model, Case) else given)
     density = cases[0].density if "density" in kept else None
-    said = Description(columns, geometry=geometry, density=density, **described)
-    sample = data.exports_or_modes(files, cases[0], step, said)
-    first, sample, master = setting.of(cases[0], sample)
-    own = {name: x for name in ("temperature", "shift") if (x := getattr(first, name))}
-    cases = [
-        case.replace(**{n: x for n, x in own.items() if n not in case.parameters}) for case in cases
-    ]
-    found = linear.fitted(sample, first.shift, bool(master), table)
-    unshifted = setting.unshifted(first, sample, instrument.levels(found))
-    if found.elastic:
-        lines = reduction.fewest(found, 1, max_modes)
-        fits, failures = each_law(lines, dict.fromkeys(cases, given), progress)
-        with so_far(lambda: _so_far(fits)):
-            each = {of_a_liquid.estimate(fit): fit for fit in fits}
-            average = Average.of([*each], failures)
-        statistics: dict[str, Any] = {"rms": adequacy.rms(each[average.best])}
-    else:
-        vet(cases[0])
-        average = Average([of_a_liquid.newtonian(found, cases[0])], {})
-        statistics = {"candidates": []}
+    description = Description(columns, geometry=geometry, density=density, **described)
+    sample = data.exports_or_modes(files, cases[0], step, description)
+    first, sample, master = setting.at_one_temperature(cases[0], sample)
+    cases = [_with_temperature_of(first, case) for case in cases]
+    first_stage = linear.fitted(sample, first.shift, bool(master), table)
+    unshifted = setting.unshifted_warnings(first, sample, instrument.levels(first_stage))
+    average, statistics = _average(first_stage, cases, given, max_modes, progress)
     best, case = average.best, average.case()
-    errors = {name: x for name, x in best.errors.items() if name in case.parameters}
-    members = {"relaxation_time_s": "relaxation_time", "viscosity_Pa_s": "viscosity"}
-    statistics = average.summary(table) | {"instrument": instrument.summary(found)} | statistics
     result = assembled(
         case=case,
-        standard_errors=errors
-        | average.errors
-        | ({"solvent_viscosity_Pa_s": best.errors["solvent_viscosity"]} if case.modes else {}),
-        warnings=(
-            *(text for _, text in average.warnings),
-            *extrapolation(case),
-            *unshifted,
-        ),
+        standard_errors=_standard_errors(average, case),
+        warnings=(*(text for _, text in average.warnings), *extrapolation(case), *unshifted),
         factors=master.rows(case.shift) if master and case.shift else (),
-        sample=instrument.understood(setting.reduced(sample, case), found),
+        sample=instrument.annotated(setting.reduced(sample, case), first_stage),
         unknown=best.unknown,
-        mode_errors=[
-            {key: best.errors[f"{name}_{n + 1}"] for key, name in members.items()}
-            for n in range(len(case.modes or ()))
-        ],
+        mode_errors=_mode_errors(average, case),
         given=kept,
-        statistics=statistics,
+        statistics=average.summary(table)
+        | {"instrument": instrument.summary(first_stage)}
+        | statistics,
     )
     if best.message:
         raise adequacy.NoResult(best.message, result)
     return result
 
 
-def _bare(model: Case | Models) -> list[Case]:
+def _with_temperature_of(source: Case, case: Case) -> Case:
+    """Copy the temperature and the shift law, unless the model has parameters with those names."""
+    names = [name for name in ("temperature", "shift") if name not in case.parameters]
+    return case.replace(**{name: value for name in names if (value := getattr(source, name))})
+
+
+def _average(
+    first_stage: Linear,
+    cases: list[Case],
+    fixed: Collection[str],
+    max_modes: int,
+    report: Report | None,
+) -> tuple[Average, dict[str, Any]]:
+    """Run the second stage. Return the average over the models, and entries for the summary."""
+    if not first_stage.elastic:
+        vet(cases[0])
+        return Average([liquid_estimate.newtonian(first_stage, cases[0])], {}), {"candidates": []}
+    reduced = reduction.fewest(first_stage, 1, max_modes)
+    fits, failures = fit_each_model(reduced, dict.fromkeys(cases, fixed), report)
+    with so_far(lambda: _so_far(fits)):
+        fit_of = {liquid_estimate.estimate(fit): fit for fit in fits}
+        average = Average.of([*fit_of], failures)
+    return average, {"rms": adequacy.rms(fit_of[average.best])}
+
+
+def _standard_errors(average: Average, case: Case) -> dict[str, float | None]:
+    errors = {name: x for name, x in average.best.errors.items() if name in case.parameters}
+    errors |= average.errors
+    if case.modes:
+        errors["solvent_viscosity_Pa_s"] = average.best.errors["solvent_viscosity"]
+    return errors
+
+
+def _mode_errors(average: Average, case: Case) -> list[dict[str, float | None]]:
+    members = {"relaxation_time_s": "relaxation_time", "viscosity_Pa_s": "viscosity"}
     return [
-        as_case(each, {}) for each in ([model] if isinstance(model, Case) else data.named(model))
+        {key: average.best.errors[f"{name}_{n + 1}"] for key, name in members.items()}
+        for n in range(len(case.modes or ()))
     ]
+
+
+def _bare(model: Case | Models) -> list[Case]:
+    models = [model] if isinstance(model, Case) else data.named(model)
+    return [as_case(one, {}) for one in models]
 
 
 def _parameters(model: Case | Models) -> set[str]:
@@ -122,7 +143,7 @@ def _parameters(model: Case | Models) -> set[str]:
 
 
 def _cases(model: Case | Models, given: dict[str, Any]) -> list[Case]:
-    """Each model gets those of the given parameters that it has."""
+    """Return a case for each model, with those of the given parameters that the model has."""
     owned = _parameters(model)
     for name in (given.keys() - owned) & set(LIQUID):
         raise InputError(f"characterise finds {flag(name)} from the data. Leave it out.")
@@ -134,16 +155,13 @@ def _cases(model: Case | Models, given: dict[str, Any]) -> list[Case]:
 
 
 def _unfitted(case: Case) -> Case:
-    """Ready for modes at its temperature."""
-    case = (
-        case.replace(shift=case.shift.about(case.temperature))
-        if case.shift and case.temperature
-        else case
-    )
+    """Return the case without modes, and with its shift law referred to its own temperature."""
+    if case.shift and case.temperature:
+        case = case.replace(shift=case.shift.about(case.temperature))
     return case.replace(modes=None) if case.modes else case
 
 
-def _so_far(fits: list[LawFit]) -> dict[str, Any]:
+def _so_far(fits: list[ModelFit]) -> dict[str, Any]:
     rows = [
         {"model": case.model_name, "parameters": dict(case.parameters), "modes": mode_rows(case)}
         for case in (fit.case for fit in fits)
@@ -151,18 +169,21 @@ def _so_far(fits: list[LawFit]) -> dict[str, Any]:
     return {"candidates": rows}
 
 
-def each_law(
-    lines: Reduction, cases: dict[Case, Collection[str]], report: Report | None
-) -> tuple[list[LawFit], dict[str, str]]:
-    """Each case comes with its fixed parameters. Also the laws that failed, and why."""
-    fits, errors = list[LawFit](), {}
+def fit_each_model(
+    reduced: Reduction, cases: dict[Case, Collection[str]], report: Report | None
+) -> tuple[list[ModelFit], dict[str, str]]:
+    """Fit each case's model, and return the fits and the reason for each failure.
+
+    `cases` maps each case to the names of its fixed parameters.
+    """
+    fits, errors = list[ModelFit](), {}
     for case, fixed in cases.items():
         if report:
             report(f"Fitting {case.model_name}")
         try:
             vet(case)
             with so_far(lambda: _so_far(fits)):
-                fits.append(law.fitted(lines, case, fixed))
+                fits.append(nonlinear.fitted(reduced, case, fixed))
         except TimeIsUp:
             raise
         except (InputError, ConvergenceError) as error:  # One plugin must not end the comparison.

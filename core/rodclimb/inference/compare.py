@@ -1,4 +1,4 @@
-"""A model beside measurements."""
+"""The `compare` command, which sets a model's predictions beside measurements."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from rodclimb.inference.model import priors as prior_table
 from rodclimb.inference.model.climbs import Heights
 from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.priors import Changes
-from rodclimb.inference.results import instrument, of_climbs
+from rodclimb.inference.results import climb_estimate, instrument
 from rodclimb.inference.stages import climbs
 from rodclimb.inference.stages.tangent import Experiment
 from rodclimb.lab.climbs.measurements import Reading
@@ -61,7 +61,7 @@ def compare(
     reading = Reading(
         length_unit, speed_unit, columns, heights_at, heights_from, sheet, origin, flip, scale
     )
-    said = Description(
+    description = Description(
         rheometer_columns,
         "--rheometer-columns",
         geometry,
@@ -69,7 +69,7 @@ def compare(
         diameter,
         temperature_unit,
     )
-    files = Files(profiles, heights, reading, rheometer, step, said)
+    files = Files(profiles, heights, reading, rheometer, step, description)
     report = progress or (lambda message: None)
     if history is not None:
         others = {"profile": profiles, "heights": heights, "rheometer": rheometer, "prior": priors}
@@ -84,21 +84,21 @@ def compare(
     case = experiment.of_a_study(steady(case), "compare")
     sample, table = files.sample(case), prior_table.table(priors)
     if sample:
-        case, sample, _ = setting.of(case, sample, refit=False)
+        case, sample, _ = setting.at_one_temperature(case, sample, refit=False)
     data = Data(files.climbs(case), sample and instrument.with_assumptions(sample))
-    case = setting.with_a_thermometer(setting.as_measured(case, data.climbs), data)
-    found = climbs.compared(Experiment(Heights(data), Free(case, []), table), report)
-    estimate = found.tangent.estimate
+    case = setting.with_temperature_error(setting.as_measured(case, data.climbs), data)
+    solved = climbs.compared(Experiment(Heights(data), Free(case, []), table), report)
+    estimate = solved.tangent.estimate
     return assembled(
         data,
-        found.surfaces,
-        of_climbs.agreement(found) | {"priors": prior_table.summary(table)},
+        solved.surfaces,
+        climb_estimate.agreement(solved) | {"priors": prior_table.summary(table)},
         case=case,
         error_estimate=estimate,
         warnings=(
             *standing_warnings(case),
-            *setting.warnings(case, found.tangent),
+            *setting.warnings(case, solved.tangent),
         ),
-        notes=setting.on_the_temperature(case, data),
-        torques=found.torques,
+        notes=setting.temperature_notes(case, data),
+        torques=solved.torques,
     )

@@ -1,4 +1,4 @@
-"""What `compare` and `fit` return, and its files."""
+"""The result of `compare` and `fit`, and the files in which it is saved."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -39,12 +39,12 @@ OUTPUTS = Outputs(
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison(Traced):
-    """What `compare` and `fit` return. Misfits are in rod radii."""
+    """The result of `compare` and `fit`. Misfits are in rod radii."""
 
     case: Case
-    """The fluid; after a fit, the fitted one."""
+    """The liquid that was compared or, after a fit, the fitted liquid."""
     error_estimate: float
-    """The largest of the computed surfaces'."""
+    """The largest error estimate of the computed surfaces."""
     standard_errors: dict[str, float | None] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     _data: Sequence[Measurement] = field(repr=False)
@@ -52,7 +52,7 @@ class Comparison(Traced):
     _statistics: dict[str, Any] = field(default_factory=dict, repr=False)
     _sample: Sample | None = field(default=None, repr=False)
     _level: float = field(default=0.0, repr=False)
-    """A fitted level at rest, in metres. It has been taken from the data."""
+    """The fitted level at rest in metres, which has been subtracted from the data."""
     _notes: tuple[str, ...] = field(default=(), repr=False)
     _torques: Torques | None = field(default=None, repr=False)
 
@@ -68,7 +68,7 @@ class Comparison(Traced):
 
     @property
     def residuals(self) -> list[Array]:
-        """Measured less computed, for each file, in the order of speed and radius."""
+        """Measured minus computed heights for each file, in the order of speed and radius."""
         return [surface.residuals(item, self.case, self._surfaces, set()) for item in self._data]
 
     @property
@@ -124,7 +124,10 @@ class Comparison(Traced):
 
 
 def write(result: Comparison, folder: OutputFolder, failure: str | None = None) -> None:
-    """After a `failure` there is no case, and the summary has no values."""
+    """Write the result's files.
+
+    After a `failure` there is no case, and the summary has no values.
+    """
     from rodclimb.storage import files
 
     residuals = result.residuals
@@ -201,7 +204,7 @@ def assembled(
     warnings: Sequence[str] = (),
     **public: Any,
 ) -> Comparison:
-    """`surfaces` has the solution at each speed, and `statistics` a fit's part of the summary."""
+    """Build a Comparison from the solution at each speed and a fit's entries for the summary."""
     compared = Torques.of(data.climbs, torques or {})
     return Comparison(
         warnings=(*warnings, *(compared.warnings() if compared else ())),

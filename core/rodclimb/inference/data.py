@@ -1,4 +1,4 @@
-"""All that was measured, as one value."""
+"""The measurements of one study, and the reading of the files that hold them."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from rodclimb.cases.case import Case
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import registry
 from rodclimb.fluids.registry import ALL
-from rodclimb.inference.forward.climb import parts
+from rodclimb.inference.forward.climb import speed_and_warming
 from rodclimb.inference.model.priors import PRIORS
 from rodclimb.lab.climbs.measurements import Measurement, Reading, Run, read_heights, read_profiles
 from rodclimb.lab.instruments import sample as exports
@@ -30,17 +30,18 @@ SYSTEMATIC_ERROR = PRIORS["calibration"].size
 Models = str | type[Model] | Iterable[str | type[Model]]
 Paths = Iterable[PathLike] | PathLike
 Profiles = Iterable[tuple[PathLike, Any] | PathLike] | PathLike
-"""Files, each with its speed unless it says that itself."""
+"""Files of profiles, each paired with its speed unless the file states it."""
 
 
 def named(models: Models) -> list[str | type[Model]]:
-    found: list[str | type[Model]] = []
+    """Return the models without repeats, with "all" expanded to every installed model."""
+    names: list[str | type[Model]] = []
     for given in [models] if isinstance(models, str | type) else models:
         model = registry.spelt(given) if isinstance(given, str) else given
-        found += registry.models() if model == ALL and ALL not in registry.models() else [model]
-    if not found:
+        names += registry.models() if model == ALL and ALL not in registry.models() else [model]
+    if not names:
         raise InputError("--model needs at least one model.")
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,11 @@ class Data:
 
     @property
     def runs(self) -> list[Run]:
-        """The surface does not depend on the sense of the rotation."""
-        return sorted({run for item in self.climbs for run in item.runs}, key=parts)
+        """The distinct runs in order of speed.
+
+        The surface does not depend on the sense of rotation.
+        """
+        return sorted({run for item in self.climbs for run in item.runs}, key=speed_and_warming)
 
     @property
     def heights(self) -> Array:
@@ -65,7 +69,7 @@ class Data:
 
     @property
     def uncertainties(self) -> Array | None:
-        """Of the heights, if the files give any."""
+        """The heights' standard errors, or None if the files give none."""
         given = [item.sigma for item in self.climbs if item.sigma is not None]
         if 0 < len(given) < len(self.climbs):
             raise InputError(
@@ -76,7 +80,7 @@ class Data:
 
     @property
     def far_level(self) -> float:
-        """The height furthest out, or at the lowest speed."""
+        """A first guess of the level at rest: the height furthest out, or at the lowest speed."""
         return float(np.median([item.h[-1 if item.is_profile else 0] for item in self.climbs]))
 
     def lowered(self, level: float) -> "Data":
@@ -85,52 +89,60 @@ class Data:
 
 @dataclass(frozen=True)
 class Files:
-    """The files that the user named, and what is said of them."""
+    """The files that the user named, and the options that describe them."""
 
     profiles: Profiles
     heights: Paths
     reading: Reading
     rheometer: Paths
     step: Choice
-    said: Description
+    description: Description
 
     def climbs(self, case: Case, free_level: bool = False) -> list[Measurement]:
+        """Read the files of profiles and of heights."""
         reading = replace(self.reading, free_level=free_level)
         items = [self.profiles] if isinstance(self.profiles, str | os.PathLike) else self.profiles
-        pairs = [(item, None) if isinstance(item, str | os.PathLike) else item for item in items]
-        found = [
-            m for path, speed in pairs for m in read_profiles(Path(path), speed, case, reading)
-        ]
-        found += [read_heights(path, case, reading) for path in exports.paths_of(self.heights)]
-        unsaid = reading.heights_from == "meniscus" and not (
-            found and all(item.from_meniscus for item in found)
-        )
-        if (reading.heights_at != "rod" or unsaid) and all(item.is_profile for item in found):
-            raise InputError(
-                "--heights-at and --heights-from describe a file of --heights. Give one."
-            )
-        if not found:
-            raise InputError("Give measurements with --profile FILE [SPEED] or --heights FILE.")
-        for item in found if case.cup_speed else ():
-            if item.speed.min() < 0:
-                raise InputError(
-                    f"{item.name} has a speed below 0. With a --cup-speed the sense matters: give "
-                    "the rod's speeds as positive, and the cup's with its sign."
-                )
-        return found
+        climbs: list[Measurement] = []
+        for item in items:
+            path, speed = (item, None) if isinstance(item, str | os.PathLike) else item
+            climbs += read_profiles(Path(path), speed, case, reading)
+        climbs += [read_heights(path, case, reading) for path in exports.paths_of(self.heights)]
+        _check_climbs(climbs, case, reading)
+        return climbs
 
     def sample(self, case: Case) -> Sample | None:
+        """Read the rheometer's files, or return None if there are none."""
         paths = exports.paths_of(self.rheometer)
         if self.step and not paths:
             raise InputError("--step picks a step of a --rheometer file. Give one.")
-        given = {"rheometer_columns": self.said.headings}
-        for name, value in (given | {name: getattr(self.said, name) for name in OPTIONS}).items():
+        given = {"rheometer_columns": self.description.headings}
+        for name, value in (
+            given | {name: getattr(self.description, name) for name in OPTIONS}
+        ).items():
             if value is not None and not paths:
                 raise InputError(f"{flag(name)} describes a --rheometer file. Give one.")
         if paths and not case.relaxation_time:
             raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
-        said = replace(self.said, density=case.density)
-        return exports.read(paths, "--rheometer", self.step, said) if paths else None
+        description = replace(self.description, density=case.density)
+        return exports.read(paths, "--rheometer", self.step, description) if paths else None
+
+
+def _check_climbs(climbs: list[Measurement], case: Case, reading: Reading) -> None:
+    """Raise InputError if there are no climbs, or if they do not suit the options."""
+    all_from_meniscus = climbs and all(item.from_meniscus for item in climbs)
+    needs_heights = reading.heights_at != "rod" or (
+        reading.heights_from == "meniscus" and not all_from_meniscus
+    )
+    if needs_heights and all(item.is_profile for item in climbs):
+        raise InputError("--heights-at and --heights-from describe a file of --heights. Give one.")
+    if not climbs:
+        raise InputError("Give measurements with --profile FILE [SPEED] or --heights FILE.")
+    for item in climbs:
+        if case.cup_speed and item.speed.min() < 0:
+            raise InputError(
+                f"{item.name} has a speed below 0. With a --cup-speed the sense matters: give "
+                "the rod's speeds as positive, and the cup's with its sign."
+            )
 
 
 def steady(case: Case) -> Case:
@@ -139,25 +151,25 @@ def steady(case: Case) -> Case:
     return case
 
 
-def exports_or_modes(files: Paths, case: Case, step: Choice, said: Description) -> Sample:
-    """A file of modes stands for the moduli that it has."""
+def exports_or_modes(files: Paths, case: Case, step: Choice, description: Description) -> Sample:
+    """Read a rheometer's exports, or turn a file of modes into the moduli of those modes."""
     paths = exports.paths_of(files)
     if not paths:
         raise InputError("characterise needs a rheometer's export.")
-    said.facts()  # A wrong option is refused whatever the file holds.
+    description.facts()  # A wrong option is refused whatever the file holds.
     try:
-        return exports.read(paths, "FILE", step, said)
+        return exports.read(paths, "FILE", step, description)
     except InputError as error:
         try:
             (path,) = paths
-            long = modes.read(case.model_class, path, most=np.inf)
+            spectrum = modes.read(case.model_class, path, most=np.inf)
         except ValueError:
             raise InputError(str(error).removeprefix("FILE ").removeprefix("FILE: ")) from None
-    times, viscosities = np.transpose([(mode.relaxation_time, mode.viscosity) for mode in long])
+    times, viscosities = np.transpose([(mode.relaxation_time, mode.viscosity) for mode in spectrum])
     omega = np.geomspace(0.03 / times.max(), 1 / times.min(), 80)
     modulus, every = 1j * omega * (1 / (1 + 1j * omega[:, None] * times) @ viscosities), omega > 0
     note = (
-        f"{provenance.short(path)}: the moduli of its {len(long)} modes are fitted, "
+        f"{provenance.short(path)}: the moduli of its {len(spectrum)} modes are fitted, "
         "without any parameters of theirs."
     )
     curves = Curve(STORAGE, omega, modulus.real, every), Curve(LOSS, omega, modulus.imag, every)

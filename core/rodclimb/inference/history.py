@@ -1,4 +1,4 @@
-"""A measured H(t) beside a run in time."""
+"""The comparison of a measured height H(t) with a time-dependent run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,13 +30,13 @@ from rodclimb.storage.folders import OutputFolder
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HistoryComparison(Comparison):
-    """What `compare` returns for a history. Its `error_estimate` is the largest of the run's."""
+    """The result of `compare` for a history. Its `error_estimate` is the largest during the run."""
 
     _film: Film = field(repr=False)
     _computed: Array = field(repr=False)
-    """At the film's times, and counted as its heights are."""
+    """The computed heights at the film's times, counted from the same level as the film's."""
     _curve: tuple[Array, Array] = field(repr=False)
-    """The same at the run's own times."""
+    """The times and the computed heights of the run's own steps."""
     _ramp: float = field(repr=False)
     _data: Sequence[Measurement] = field(default=(), repr=False)
     _surfaces: dict[Run, Fields] = field(default_factory=dict, repr=False)
@@ -44,7 +44,7 @@ class HistoryComparison(Comparison):
 
     @property
     def residuals(self) -> list[Array]:
-        """Measured less computed, in the order of time."""
+        """Measured minus computed heights, in the order of time."""
         return [self._film.heights.h - self._computed]
 
     @property
@@ -78,13 +78,16 @@ class HistoryComparison(Comparison):
         }
 
     def _shared(self) -> Array:
-        """What one error of the scale, and one of the line at rest, add to each residual."""
+        """Return the effect of one error of the scale and of the contact line at rest."""
         shapes = np.column_stack([self._computed, np.ones(len(self._computed))])
         return shapes * (self._film.heights.shared.sizes if self._film.heights.shared else 0)
 
     def _chi_squared(self) -> float | None:
-        """For each frame. The shared errors are unknowns with their priors, which is rᵀK⁻¹r without
-        a matrix of all frames."""
+        """Return χ² per frame, or None if the film has no uncertainties.
+
+        The shared errors are fitted as unknowns with their priors. That gives rᵀK⁻¹r without a
+        matrix over all frames.
+        """
         if (own := self._film.heights.sigma) is None:
             return None
         shapes = np.vstack([self._shared() / own[:, None], np.eye(2)])
@@ -168,10 +171,12 @@ def compare(
             warnings, estimate = [*warnings, *result.warnings], max(estimate, result.error_estimate)
             place = {"time_s": end, "speed_rps": result.case.speed}
             rows.append(place | {"height": result.height, "error_estimate": estimate})
-    notes = [
-        f"Each change of the speed is taken to last {ramp_of(moving):g} s. Give the drive's own "
-        "time with --ramp, or 0 for a sudden change."
-    ] * (ramp is None and case.ramp is None)
+    notes = []
+    if ramp is None and case.ramp is None:
+        notes.append(
+            f"Each change of the speed is taken to last {ramp_of(moving):g} s. Give the drive's "
+            "own time with --ramp, or 0 for a sudden change."
+        )
     if quantities.uncertain(case)[0] or heating.counts(case):
         notes.append(
             "The misfit is that of the case as it is written. A run in time gives the error of a "

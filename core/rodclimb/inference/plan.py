@@ -1,4 +1,4 @@
-"""Which rod and which speeds will give Ψ2 best, and how well."""
+"""The `plan` command, which finds the rod and the speeds that determine Ψ2 best."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ from rodclimb.inference import setting
 from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.coefficients import PSI1, PSI2, derived
 from rodclimb.inference.model import priors as prior_table
-from rodclimb.inference.model.priors import Changes
+from rodclimb.inference.model.priors import Changes, Priors
 from rodclimb.inference.planned import Plan, assembled
 from rodclimb.inference.planning import design, survey
 from rodclimb.inference.planning.design import Design
@@ -51,15 +51,18 @@ def plan(
     priors: Changes = None,
     progress: Report | None = None,
 ) -> Plan:
-    """The experiment that gives this liquid's Ψ2 best. `resolution` is one standard error of a
-    measured height, and `choose` maps a length of the rig to the values at hand."""
+    """Return the experiment that determines this liquid's Ψ2 best.
+
+    `resolution` is one standard error of a measured height, and `choose` maps a length of the rig
+    to the values that are available.
+    """
     error = _LENGTH.read("resolution", resolution)
     count = int(Option("", low=1, high=MOST_POINTS, whole=True).read("points", points))
     limits, rigs = _limits(up_to, max_torque, rim), _rigs(case, choose)
     if case.transient:
         raise InputError("A plan is of steady climbs. Leave out --transient.")
     rigs = {
-        name: setting.with_a_thermometer(experiment.of_a_study(rig, "plan", (), USUAL_ANGLE))
+        name: setting.with_temperature_error(experiment.of_a_study(rig, "plan", (), USUAL_ANGLE))
         for name, rig in rigs.items()
     }
     case = next(iter(rigs.values()))
@@ -76,6 +79,14 @@ def plan(
         return assembled(
             empty, {}, case=case, measurable=False, verdict=_INELASTIC, warnings=_warnings(case)
         )
+    return _best_plan(rigs, limits, table, error, count, report)
+
+
+def _designs(
+    rigs: dict[str, Case], limits: Limits, table: Priors, error: float, count: int, report: Report
+) -> tuple[dict[str, Design], dict[str, ConvergenceError]]:
+    """Return each rig's design, the best first, and the error of each rig that has none."""
+    case = next(iter(rigs.values()))
     designs, failures = dict[str, Design](), dict[str, ConvergenceError]()
     rows: dict[str, dict[str, Any]] = {}
     with (
@@ -84,17 +95,24 @@ def plan(
     ):
         for name, rig in rigs.items():
             try:
-                found = survey.of(
+                surveyed = survey.survey_rig(
                     rig, limits, table, workspace, climb.prefixed(report, name.capitalize())
                 )
-                designs[name] = Design(found, error, count)
+                designs[name] = Design(surveyed, error, count)
             except ConvergenceError as failure:
                 failures[name] = failure
             else:
                 rows[name] = _row(name, designs[name])
         if not designs:
             raise next(iter(failures.values()))
-    designs = dict(sorted(designs.items(), key=lambda item: item[1].merit))
+    return dict(sorted(designs.items(), key=lambda item: item[1].merit)), failures
+
+
+def _best_plan(
+    rigs: dict[str, Case], limits: Limits, table: Priors, error: float, count: int, report: Report
+) -> Plan:
+    """Return the plan on the best rig, for `count` climbs that each have this standard `error`."""
+    designs, failures = _designs(rigs, limits, table, error, count, report)
     best = next(iter(designs.values()))
     rig, speeds = best.survey.case, best.speeds.tolist()
     climbs = tuple(best.survey.climbs(best.speeds).tolist())
@@ -109,21 +127,21 @@ def plan(
         "standard_errors_if_the_law_misses": {PSI2: best.error_otherwise},
         **{name: derived(rig)[name] for name in (PSI1, PSI2)},
         "limit": f"The highest speed that this rig allows is set by {best.survey.limit}.",
-        "rigs": [rows[name] for name in designs],
+        "rigs": [_row(name, one) for name, one in designs.items()],
         "priors": prior_table.summary(table),
         "notes": best.notes()
-        + setting.on_the_temperature(rig)
+        + setting.temperature_notes(rig)
         + [provenance.without_folders(f"{name} is left out. {x}") for name, x in failures.items()],
     }
     return assembled(
         facts,
-        {name: _curve(each) for name, each in designs.items()},
+        {name: _curve(one) for name, one in designs.items()},
         case=rig.replace(speed=speeds[-1]),
         measurable=best.measurable,
         verdict=best.verdict(),
         speeds_rps=tuple(speeds),
         climbs_m=climbs,
-        settling_s=tuple(design.settling(rig, each, error) for each in climbs),
+        settling_s=tuple(design.settling(rig, one, error) for one in climbs),
         standard_error=best.error,
         warnings=_warnings(rig),
     )
@@ -138,8 +156,8 @@ def _limits(speed: object, torque: object, rim: object) -> Limits:
     return Limits(*(math.inf if x is None else option.read(name, x) for name, option, x in given))
 
 
-def _rigs(case: Case, choose: Choices) -> dict[str, Case]:
-    """By their names. A chosen length keeps the stated error of the case's."""
+def _lengths_to_choose(choose: Choices) -> dict[str, list[Any]]:
+    """Parse --choose into the values that are available for each length of the rig."""
     if not isinstance(choose, Mapping):
         pairs = [text.partition("=") for text in ([choose] if isinstance(choose, str) else choose)]
         choose = {name: ",".join(x for n, _, x in pairs if n == name) for name, _, _ in pairs}
@@ -154,6 +172,15 @@ def _rigs(case: Case, choose: Choices) -> dict[str, Case]:
         axes[name] = (
             ranges.expand(given, f"--choose {key}") if isinstance(given, str) else list(given)
         )
+    return axes
+
+
+def _rigs(case: Case, choose: Choices) -> dict[str, Case]:
+    """Return every combination of the chosen lengths, by name.
+
+    A chosen length keeps the error that the case states for it.
+    """
+    axes = _lengths_to_choose(choose)
     if not 0 < (count := math.prod(map(len, axes.values()))) <= MOST_RIGS:
         raise InputError(f"--choose makes {count} rigs, and there may be from 1 to {MOST_RIGS}.")
     rigs = {}
@@ -185,23 +212,24 @@ def _refuse_the_unplannable(rigs: list[Case], limits: Limits, resolution: float)
         )
 
 
-def _row(name: str, each: Design) -> dict[str, Any]:
+def _row(name: str, option: Design) -> dict[str, Any]:
     return {
         "rig": name,
-        "rod_radius_m": float(each.survey.case.rod_radius),
-        "standard_error_Pa_s2": each.error,
-        "if_the_law_misses_Pa_s2": each.error_otherwise,
-        "highest_speed_rps": float(each.survey.speeds[-1]),
-        "limit": each.survey.limit,
+        "rod_radius_m": float(option.survey.case.rod_radius),
+        "standard_error_Pa_s2": option.error,
+        "if_the_law_misses_Pa_s2": option.error_otherwise,
+        "highest_speed_rps": float(option.survey.speeds[-1]),
+        "limit": option.survey.limit,
     }
 
 
-def _curve(each: Design) -> tuple[Array, Array]:
-    offered = each.survey.offered(each.points + 2)
+def _curve(option: Design) -> tuple[Array, Array]:
+    """Return the speeds and the climbs of one rig's curve in the figure."""
+    offered = option.survey.offered(option.points + 2)
     speeds = np.geomspace(offered[0], offered[-1], 60)
-    return speeds, each.survey.climbs(speeds)
+    return speeds, option.survey.climbs(speeds)
 
 
 def _warnings(case: Case) -> tuple[str, ...]:
-    """Return those of the liquid and the rig, at any speed."""
+    """Return the warnings about the liquid and the rig that apply at any speed."""
     return tuple(standing_warnings(case.replace(speed=0)))

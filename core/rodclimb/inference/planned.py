@@ -1,4 +1,4 @@
-"""What `plan` returns, and its files."""
+"""The result of `plan`, and the files in which it is saved."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +19,7 @@ OUTPUTS = Outputs("plan", ("case.toml", "heights.csv", "plan.png", "summary.json
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan(Traced):
-    """What `plan` returns. Climbs count from the contact line at rest."""
+    """The result of `plan`. Climbs are counted from the contact line at rest."""
 
     case: Case
     """The liquid in the chosen rig."""
@@ -29,7 +29,7 @@ class Plan(Traced):
     climbs_m: tuple[float, ...] = ()
     settling_s: tuple[float, ...] = ()
     standard_error: float | None = None
-    """That which Ψ2 is expected to have, in Pa s²."""
+    """The standard error that Ψ2 is expected to have, in Pa s²."""
     warnings: tuple[str, ...] = ()
     _facts: dict[str, Any] = field(repr=False)
     _curves: dict[str, tuple[Array, Array]] = field(default_factory=dict, repr=False)
@@ -71,7 +71,7 @@ class Plan(Traced):
 
 
 def assembled(facts: dict[str, Any], curves: dict[str, tuple[Array, Array]], **public: Any) -> Plan:
-    """`facts` are the rest of the summary."""
+    """Build a Plan. `facts` holds the summary's entries that are not public attributes."""
     return Plan(_facts=facts, _curves=curves, **public)
 
 

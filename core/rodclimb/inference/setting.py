@@ -1,4 +1,5 @@
-"""What a case, a rheometer's data and the climbs say of the temperature and the rig, as one."""
+"""The reconciliation of what the case, the rheometer and the climbs say about temperature and
+rig."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
 from rodclimb.errors import InputError
 from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
-from rodclimb.inference.forward.climb import case_of, parts
+from rodclimb.inference.forward.climb import case_of, speed_and_warming
 from rodclimb.inference.stages.tangent import Tangent
 from rodclimb.inference.superposition import Superposition
 from rodclimb.lab.climbs.measurements import Measurement
@@ -24,56 +25,77 @@ from rodclimb.parsing.temperatures import Kelvin, words
 from rodclimb.solution import heating
 
 UNMEASURED_TEMPERATURE = 0.5
-"""In kelvin: one standard error of a tank that stands in the room where the rheometer was set."""
+"""The standard error, in kelvin, of the temperature of a tank in the rheometer's room."""
 _APART = 3
-"""In standard errors: two contact angles that differ by more disagree."""
+"""Two contact angles disagree if they differ by more than this many standard errors."""
 _ALIKE = 0.1
-"""In the logarithm. Two instruments may differ by this much at one temperature."""
+"""Two instruments may differ by this much, in the logarithm, at the same temperature."""
 
 
-def of(
+def at_one_temperature(
     case: Case, sample: Sample, *, refit: bool = True
 ) -> tuple[Case, Sample, Superposition | None]:
-    """The case with a temperature, and the sample at that one. Steps at several temperatures give
-    a law, unless the case has one and is not to be `refit`."""
+    """Return the case with a temperature, the sample reduced to it, and any superposition.
+
+    Steps at several temperatures give a shift law, unless the case has one and `refit` is false.
+    """
     levels = list(sample.by_temperature())
     if not levels or case.parameters.keys() & {"temperature", "shift"}:
         if len(levels) > 1:
             raise without_a_law(levels[0], levels[-1])
         return case, sample, None
-    found, steady = None, list(sample.steady().by_temperature())
-    if sample.shift and len(steady) == 1 and not case.shift:
-        return of(*_with_its_own_law(case, sample, sample.shift), refit=refit)
-    if len(levels) > 1 and len(steady) < 2 and not case.shift:
-        return of(case, _as_if_shifted(sample, steady), refit=refit)
-    if len(steady) > 1 and (refit or not case.shift):
-        sample, found = superposition.of(
+    steady = list(sample.steady().by_temperature())
+    if not case.shift:
+        if sample.shift and len(steady) == 1:
+            case, sample = _with_its_own_shift_law(case, sample, sample.shift)
+            return at_one_temperature(case, sample, refit=refit)
+        if len(levels) > 1 and len(steady) < 2:
+            return at_one_temperature(case, _as_if_shifted(sample, steady), refit=refit)
+    return _at_the_cases_temperature(case, sample, refit)
+
+
+def _at_the_cases_temperature(
+    case: Case, sample: Sample, refit: bool
+) -> tuple[Case, Sample, Superposition | None]:
+    """Superpose the steady tests, or else check that the case suits their one temperature."""
+    master, first = None, next(iter(sample.by_temperature()))
+    if len(sample.steady().by_temperature()) > 1 and (refit or not case.shift):
+        sample, master = superposition.superpose(
             sample, case.shift.reference if case.shift else case.temperature
         )
-        case = case.replace(shift=found.shift)
+        case = case.replace(shift=master.shift)
     elif case.temperature is None:
-        case = case.replace(temperature=Kelvin(levels[0]))
-    elif not case.shift and abs(case.temperature - levels[0]) > SAME_LIQUID:
-        raise without_a_law(levels[0], case.temperature)
-    return case, reduced(sample, case), found
+        case = case.replace(temperature=Kelvin(first))
+    elif not case.shift and abs(case.temperature - first) > SAME_LIQUID:
+        raise without_a_law(first, case.temperature)
+    return case, reduced(sample, case), master
 
 
-def _with_its_own_law(case: Case, sample: Sample, law: Shift) -> tuple[Case, Sample]:
-    """What is labelled with the master curve's temperature is of the law's reference."""
+def _with_its_own_shift_law(case: Case, sample: Sample, shift: Shift) -> tuple[Case, Sample]:
+    """Adopt the shift law that the file states for its master curve.
+
+    Curves that are labelled with the master curve's temperature belong to the shift law's reference
+    temperature.
+    """
     (label,) = sample.steady().by_temperature()
     curves = (
-        replace(c, temperature=law.reference)
+        replace(c, temperature=shift.reference)
         if c.temperature and abs(c.temperature - label) <= SAME_LIQUID
         else c
         for c in sample.curves
     )
-    own = case.temperature or law.reference
-    return case.replace(temperature=own, shift=law.about(own)), replace(sample, curves=(*curves,))
+    kelvin = case.temperature or shift.reference
+    return case.replace(temperature=kelvin, shift=shift.about(kelvin)), replace(
+        sample, curves=(*curves,)
+    )
 
 
 def _as_if_shifted(sample: Sample, steady: list[float]) -> Sample:
-    """Tests in time give no shift law. Those at another temperature than the sweeps and flow curves
-    lose theirs, and `unshifted` says whether the data bear that out."""
+    """Remove the temperature of tests in time that differs from that of the steady tests.
+
+    Tests in time give no shift law, so they are taken as already shifted. `unshifted_warnings`
+    checks later whether the data bear that out.
+    """
     groups = sample.by_temperature()
     if not steady:
         raise InputError(
@@ -86,9 +108,12 @@ def _as_if_shifted(sample: Sample, steady: list[float]) -> Sample:
     return replace(sample, curves=tuple(curves))
 
 
-def unshifted(case: Case, sample: Sample, levels: dict[int, float]) -> list[str]:
-    """A warning on the steps that have lost their temperature. `levels` has the logarithm of each
-    step's data over the fitted liquid's."""
+def unshifted_warnings(case: Case, sample: Sample, levels: dict[int, float]) -> list[str]:
+    """Return a warning about steps that were taken as already shifted.
+
+    `levels` holds the logarithm of each step's data over the fitted liquid's values. Raise
+    InputError if those steps disagree with the others.
+    """
     lost = {curve.step for curve in sample.curves if curve.temperature is None} & levels.keys()
     stated = {step["number"]: step["temperature_C"] for step in sample.steps}
     steps = [n for n in sorted(lost) if stated.get(n) is not None]
@@ -96,8 +121,9 @@ def unshifted(case: Case, sample: Sample, levels: dict[int, float]) -> list[str]
         return []
     others = [level for n, level in levels.items() if n not in steps]
     apart = float(np.median([levels[n] for n in steps]) - np.median(others))
+    noun = "steps" if len(steps) > 1 else "step"
     text = (
-        f"The tests in time of step{'s' * (len(steps) > 1)} {', '.join(map(str, steps))} are said "
+        f"The tests in time of {noun} {', '.join(map(str, steps))} are said "
         f"to be at {', '.join(dict.fromkeys(f'{stated[n]:.4g} °C' for n in steps))}, and the "
         f"others at {words(case.temperature)}. At small strains they are {np.exp(apart):.2f} times "
         "what follows from those"
@@ -109,13 +135,13 @@ def unshifted(case: Case, sample: Sample, levels: dict[int, float]) -> list[str]
 
 
 def reduced(sample: Sample, case: Case) -> Sample:
-    """To the case's temperature, by its law."""
+    """Reduce the sample to the case's temperature by the case's shift law, if it has one."""
     return (
         sample.reduced(partial(case.shift.factors, base=case.temperature)) if case.shift else sample
     )
 
 
-def with_a_thermometer(case: Case, data: Data | None = None) -> Case:
+def with_temperature_error(case: Case, data: Data | None = None) -> Case:
     """Return the case with an error of the temperature, if nobody measured that of the climbs.
 
     A liquid that a rheometer measured is then taken at the rheometer's temperature.
@@ -126,7 +152,7 @@ def with_a_thermometer(case: Case, data: Data | None = None) -> Case:
 
 
 def _is_assumed(case: Case, data: Data | None) -> bool:
-    """Whether the climbs are taken to be at the rheometer's temperature."""
+    """Return whether the climbs are assumed to be at the rheometer's temperature."""
     sample = data.sample if data else None
     if not (quantities.has_a_temperature(case) and (sample or quantities.fitted(case))):
         return False
@@ -141,22 +167,22 @@ def _is_assumed(case: Case, data: Data | None) -> bool:
     return any(abs(case.temperature - T) <= SAME_LIQUID for T in measured)
 
 
-def on_the_temperature(case: Case, data: Data | None = None) -> list[str]:
-    """Return a note if the climbs' temperature is not their own."""
+def temperature_notes(case: Case, data: Data | None = None) -> list[str]:
+    """Return a note if the climbs' temperature is assumed rather than measured."""
     if not _is_assumed(case, data) or case.temperature_uncertainty != UNMEASURED_TEMPERATURE:
         return []
     at = f", {words(case.temperature)}," if case.temperature else ""
-    law = "" if case.shift else ", as is typical: this liquid has no shift law"
+    caveat = "" if case.shift else ", as is typical: this liquid has no shift law"
     return [
         f"The climbs are taken to be at the rheometer's temperature{at} with an error of "
         f"{UNMEASURED_TEMPERATURE} K. Each kelvin changes Ψ1 by "
-        f"{abs(temperature.per_kelvin(case)):.1%}{law}. Give --temperature and "
+        f"{abs(temperature.per_kelvin(case)):.1%}{caveat}. Give --temperature and "
         "--temperature-uncertainty, or a column T."
     ]
 
 
 def as_measured(case: Case, climbs: Sequence[Measurement]) -> Case:
-    """Return the case with what `measure` found of the rig, where the case itself says less."""
+    """Return the case with what `measure` found about the rig, where the case itself says less."""
     changes: dict[str, float] = {}
     setups = {item.shared.setup for item in climbs if item.shared}
     error = max((setup.radius_error for setup in setups), default=0) * case.rod_radius
@@ -168,7 +194,10 @@ def as_measured(case: Case, climbs: Sequence[Measurement]) -> Case:
 
 
 def _with_the_angle(case: Case, angles: Array, errors: Array) -> dict[str, float]:
-    """Values that disagree widen the error, whether they are the pictures' or the user's."""
+    """Return the change of the case's contact angle, given the angles measured in the pictures.
+
+    Values that disagree widen the error, whether they come from the pictures or from the user.
+    """
     if not case.surface_tension or "contact_angle" in quantities.fitted(case):
         return {}
     weights = errors**-2 / np.sum(errors**-2)
@@ -184,15 +213,15 @@ def _with_the_angle(case: Case, angles: Array, errors: Array) -> dict[str, float
 
 
 def warnings(case: Case, tangent: Tangent) -> list[str]:
-    """On the coldest and the warmest climb, and on the heat of the fastest."""
+    """Return warnings on the coldest and the warmest climb, and on the heating of the fastest."""
     data, priors = tangent.experiment.heights.data, tangent.experiment.priors
-    offsets = [kelvins for _, kelvins in map(parts, data.runs) if kelvins]
+    offsets = [kelvins for _, kelvins in map(speed_and_warming, data.runs) if kelvins]
     ends = dict.fromkeys([min(offsets), max(offsets)] if offsets else [])
-    found = [text for x in ends for text in temperature.extrapolation(temperature.warmer(case, x))]
+    texts = [text for x in ends for text in temperature.extrapolation(temperature.warmer(case, x))]
     if not tangent.experiment.is_heated:
-        return found
+        return texts
     fastest, given = data.each_speed.argmax(), data.uncertainties
     height = abs(data.heights[fastest]) or 1
     error = priors["climb_noise"].size * height if given is None else given[fastest]
     share = max(error, tangent.estimate) / height
-    return found + heating.warnings(case_of(case, data.runs[-1]), share)
+    return texts + heating.warnings(case_of(case, data.runs[-1]), share)

@@ -1,1 +1,1 @@
-"""How any model of Gaussian terms is solved: its optimum, its posterior and its intervals."""
+"""The optimum, the posterior and the intervals of any statistical model with Gaussian terms."""

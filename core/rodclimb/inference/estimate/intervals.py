@@ -1,4 +1,4 @@
-"""Intervals that hold the truth 95 times in 100."""
+"""Intervals with a probability of 95 %, from a profile of χ² or from a Gaussian mixture."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,16 +12,20 @@ from rodclimb.inference.estimate.problem import Evaluated, Source, Term
 
 Z95 = 1.959964
 Function = Callable[[Array], tuple[float, Array]]
-"""From the unknowns to a quantity and its gradient."""
+"""A function that maps the unknowns to a quantity and its gradient."""
 _TRIALS = 12
 
 
 def profile(best: Posterior, function: Function, side: int) -> float:
-    """The end of a quantity's interval on one side, ±1: where the least χ²
-    with the quantity held has risen by Z95²."""
+    """Return the lower (`side` = −1) or upper (+1) end of a quantity's interval.
+
+    The end lies where χ², minimised with the quantity held fixed, has risen by Z95².
+    """
     centre, gradient = function(best.z)
     error = float(np.sqrt(gradient @ best.covariance @ gradient))
-    tight = Source("held", np.array([[(0.02 * error) ** 2]]))
+    constraint = Source("held", np.array([[(0.02 * error) ** 2]]))
+    # `inside` and `outside` bracket the end. Each holds a distance from the centre and the root of
+    # the rise in χ² there.
     inside, outside, z, distance = (0.0, 0.0), None, best.z, Z95 * error
     for _ in range(_TRIALS):
 
@@ -29,15 +33,18 @@ def profile(best: Posterior, function: Function, side: int) -> float:
             value, slopes = function(z)
             return np.array([value - target]), lambda: slopes[None]
 
-        problem = replace(best.problem, terms=[*best.problem.terms, Term(held, [tight])])
-        straight = best.z + best.covariance @ gradient * side * distance / error**2
+        problem = replace(best.problem, terms=[*best.problem.terms, Term(held, [constraint])])
+        linear_guess = best.z + best.covariance @ gradient * side * distance / error**2
         with np.errstate(all="ignore"):
             starts = [
-                optimum.at(problem, np.clip(x, problem.low, problem.high)) for x in (z, straight)
+                optimum.at(problem, np.clip(x, problem.low, problem.high))
+                for x in (z, linear_guess)
             ]
-            there = min(starts, key=lambda start: np.nan_to_num(start.chi_squared, nan=np.inf))
-        there = optimum.descend(there, settled=3 * optimum.SETTLED)
-        z, root = there.z, np.sqrt(max(there.chi_squared - best.chi_squared, 1e-4))
+            constrained = min(
+                starts, key=lambda start: np.nan_to_num(start.chi_squared, nan=np.inf)
+            )
+        constrained = optimum.descend(constrained, settled=3 * optimum.SETTLED)
+        z, root = constrained.z, np.sqrt(max(constrained.chi_squared - best.chi_squared, 1e-4))
         inside, outside = ((distance, root), outside) if root < Z95 else (inside, (distance, root))
         if abs(root - Z95) < 0.05:
             return centre + side * distance * Z95 / float(root)
@@ -49,8 +56,8 @@ def profile(best: Posterior, function: Function, side: int) -> float:
     return centre + side * distance
 
 
-def of_a_mixture(weights: Array, means: Array, errors: Array) -> tuple[float, float]:
-    """The central interval of a weighted sum of normal distributions."""
+def mixture_interval(weights: Array, means: Array, errors: Array) -> tuple[float, float]:
+    """Return the central interval of a weighted sum of normal distributions, by bisection."""
     from scipy.special import ndtr
 
     if not (errors.any() or np.ptp(means)):

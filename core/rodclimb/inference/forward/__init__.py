@@ -1,1 +1,1 @@
-"""What a liquid would show in each kind of measurement, and how that changes with it."""
+"""Forward models: what a liquid would show in each kind of measurement, with derivatives."""

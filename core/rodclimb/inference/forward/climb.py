@@ -1,4 +1,4 @@
-"""The surfaces of a liquid at the measured speeds, and their derivatives by its parameters."""
+"""A liquid's free surfaces at the measured speeds, and their derivatives by its parameters."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -24,15 +24,18 @@ if TYPE_CHECKING:
 _KEPT_MESHES = 6
 
 Sides = Sequence[tuple[Case, Case, float]]
-"""For each parameter, the cases to either side and their distance."""
+"""For each parameter, the two cases of a finite difference and the step between them."""
 
 
 class NoSteadyState(Exception):
-    """The message says at which speed."""
+    """A trial liquid has no steady state at one of the speeds. The message says at which."""
 
 
 class Climbs:
-    """Measured less computed heights. The meshes of the guesses stay, so these are smooth."""
+    """The residuals of the climbs, measured minus computed, as a function of the case.
+
+    Each run stays on the mesh of its first guess, so that the residuals are smooth.
+    """
 
     def __init__(
         self,
@@ -43,14 +46,17 @@ class Climbs:
     ) -> None:
         self.measured, self.workspace = measured, workspace
         self.surfaces = dict(guesses)
-        """Where the derivatives were last taken."""
+        """The solution of each run at the point where the derivatives were last taken."""
         self._schemes = {run: Scaling(case_of(start, run)).scheme for run in guesses}
         self._across = {run for run, fields in guesses.items() if surface.upright(fields)}
         self._latest: dict[Run, Array] = {}
         self._accepted: dict[Run, Array] = {}
 
     def residuals(self, case: Case) -> Array:
-        """Raises NoSteadyState."""
+        """Solve every run and return the residuals.
+
+        Raise NoSteadyState if a run has no solution.
+        """
         from rodclimb.solver.failure import Failure
         from rodclimb.solver.steady import path
 
@@ -59,52 +65,56 @@ class Climbs:
             try:
                 problem = self._problem(case, run)
                 guess = self._accepted.get(run)
-                found = path.attempt(
+                state = path.attempt(
                     problem, problem.unknowns.from_fields(fields) if guess is None else guess
                 )
             except InputError as error:
-                found = Failure(str(error))
-            if isinstance(found, Failure):
+                state = Failure(str(error))
+            if isinstance(state, Failure):
                 raise NoSteadyState(f"no solution at {words(run)}")
-            states[run], surfaces[run] = found, problem.fields(found)
+            states[run], surfaces[run] = state, problem.fields(state)
         self._latest = states
         return np.concatenate(
             [surface.residuals(item, case, surfaces, self._across) for item in self.measured]
         )
 
-    def as_they_stand(self, case: Case) -> Array:
-        """The residuals of guesses that are solutions."""
+    def residuals_of_guesses(self, case: Case) -> Array:
+        """Return the residuals without solving, for guesses that are already solutions."""
         return np.concatenate(
             [surface.residuals(item, case, self.surfaces, self._across) for item in self.measured]
         )
 
     def shared_errors(self, case: Case) -> Array:
-        """Those of `surface`, for all points and where the derivatives were last taken."""
+        """Return `surface.shared_errors` of all points, where the derivatives were last taken."""
         return np.concatenate(
             [surface.shared_errors(x, case, self.surfaces, self._across) for x in self.measured]
         )
 
     def solved(self, case: Case) -> dict[Run, Fields]:
-        """Raises NoSteadyState."""
+        """Return the solution of each run. Raise NoSteadyState if a run has none."""
         self.residuals(case)
         return {run: self._problem(case, run).fields(x) for run, x in self._latest.items()}
 
     def torques(self, case: Case) -> dict[Run, float]:
-        """Scaled, at the case of the last residuals."""
+        """Return the scaled torques. `case` must be that of the last call to `residuals`."""
         return {run: self._problem(case, run).torque(x) for run, x in self._latest.items()}
 
     def derivatives(self, case: Case, sides: Sides) -> Array | None:
-        """A column for each parameter, at the case of the last residuals. None if singular."""
+        """Return the Jacobian of the residuals, or None if the flow problem is singular.
+
+        It has a column for each of the `sides`. `case` must be that of the last call to
+        `residuals`.
+        """
         from rodclimb.solver.steady import sensitivity
 
         self._accepted, slopes = self._latest, {}
         for run, x in self._accepted.items():
             problem = self._problem(case, run)
             self.surfaces[run] = problem.fields(x)
-            turning = [(case_of(a, run), case_of(b, run), size) for a, b, size in sides]
-            if (found := sensitivity.across(self.workspace, problem, x, turning)) is None:
+            turning = [(case_of(a, run), case_of(b, run), step) for a, b, step in sides]
+            if (sensitivities := sensitivity.across(self.workspace, problem, x, turning)) is None:
                 return None
-            slopes[run] = found
+            slopes[run] = sensitivities
         return np.transpose(
             [
                 self._response(case, {run: slopes[run][n] for run in slopes}, *side)
@@ -118,35 +128,40 @@ class Climbs:
         return problem
 
     def _response(
-        self, case: Case, slopes: dict[Run, Fields], below: Case, above: Case, size: float
+        self, case: Case, slopes: dict[Run, Fields], below: Case, above: Case, step: float
     ) -> Array:
-        """Heights that were measured as lengths are fewer radii of a thicker rod. Those whose scale
-        was the rod's width are as many."""
-        thicker, found = np.log(above.rod_radius / below.rod_radius) / size, []
+        """Return the derivative of the residuals with respect to one parameter.
+
+        A height that was measured as a length is fewer radii if the rod is thicker. A height whose
+        scale came from the rod's width in the picture stays the same number of radii.
+        """
+        thicker, derivatives = np.log(above.rod_radius / below.rod_radius) / step, []
         for item in self.measured:
-            rise = (surface.datum(item, above) - surface.datum(item, below)) / size
+            rise = (surface.datum(item, above) - surface.datum(item, below)) / step
             lengths = item.h * (1 - item.shared.by_rod) if item.shared else item.h
             moved = surface.response(item, case, self.surfaces, self._across, slopes, rise)
-            found.append(moved - thicker * lengths)
-        return np.concatenate(found)
+            derivatives.append(moved - thicker * lengths)
+        return np.concatenate(derivatives)
 
 
-def parts(run: Run) -> tuple[float, float]:
+def speed_and_warming(run: Run) -> tuple[float, float]:
+    """Return a run's speed, and the kelvins by which it is warmer than the case."""
     return run if isinstance(run, tuple) else (run, 0.0)
 
 
 def case_of(case: Case, run: Run) -> Case:
-    speed, kelvins = parts(run)
+    speed, kelvins = speed_and_warming(run)
     return warmer(case, kelvins).replace(speed=speed)
 
 
 def words(run: Run) -> str:
-    speed, kelvins = parts(run)
-    return f"{speed:.4g} rev/s" + f" and {kelvins:+.3g} K" * bool(kelvins)
+    """Describe a run for a message."""
+    speed, kelvins = speed_and_warming(run)
+    return f"{speed:.4g} rev/s and {kelvins:+.3g} K" if kelvins else f"{speed:.4g} rev/s"
 
 
 def prefixed(report: Report, name: str) -> Report:
-    """For one of several laws or rigs that are solved in turn."""
+    """Return a progress reporter that names one of several models or rigs before each message."""
     return lambda text: report(f"{name}: {text}")
 
 
@@ -164,6 +179,7 @@ def open_workspace(case: Case, report: Report | None) -> Iterator["Workspace"]:
 def first_guesses(
     case: Case, runs: Sequence[Run], workspace: "Workspace", report: Report
 ) -> dict[Run, Fields]:
+    """Return a rough solution of each run. Each is the starting point of the next."""
     from rodclimb.solver.steady import search
     from rodclimb.solver.steady.search import Guess
 
@@ -189,8 +205,10 @@ def solve_runs(
     guesses: dict[Run, Fields] | None = None,
     rows: list[dict[str, float]] | None = None,
 ) -> tuple[dict[Run, "Solution"], float]:
-    """The solutions to the case's tolerance, and their largest error estimate. Each adds a row to
-    `rows` as soon as it is solved."""
+    """Return the solutions to the case's tolerance, and their largest error estimate.
+
+    Each run adds a row to `rows` as soon as it is solved.
+    """
     from rodclimb.solver.steady import search
     from rodclimb.solver.steady.search import Guess
 
@@ -206,7 +224,7 @@ def solve_runs(
         estimate = solutions[run].error
         largest, guess = max(largest, estimate), Guess(solutions[run].fields, turning)
         if rows is not None:
-            (speed, kelvins), height = parts(run), solutions[run].fields.height
+            (speed, kelvins), height = speed_and_warming(run), solutions[run].fields.height
             place = {"speed_rps": speed, **({"warmer_K": kelvins} if kelvins else {})}
             rows.append(place | {"height": height, "error_estimate": estimate})
     return solutions, largest

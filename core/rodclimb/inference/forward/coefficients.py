@@ -17,12 +17,15 @@ WORDS = {
 }
 CLIMBING, VISCOSITY_0, PSI1, PSI2, RATIO = WORDS
 _ROUNDING = 4e-8
-"""Of Ψ1 and Ψ2, as a share of Ψ1: twice the machine's precision over the square of the slow rate
-at which they are computed."""
+"""The rounding error of Ψ1 and Ψ2, relative to Ψ1.
+
+It is twice the machine precision divided by the square of the slow rate at which they are computed.
+"""
 
 
 def derived(case: Case) -> dict[str, float]:
-    """The ratio is 0 for a liquid without normal stresses."""
+    """Return the coefficients that WORDS names. −Ψ2/Ψ1 is 0 for a liquid without normal
+    stresses."""
     first, second = (
         liquid_of(case).normal_stress_coefficients if case.relaxation_time else (0.0, 0.0)
     )
@@ -32,11 +35,12 @@ def derived(case: Case) -> dict[str, float]:
 
 
 def changes(below: Case, above: Case) -> list[float]:
-    """Of `derived` between two cases that are close, for a derivative.
+    """Return the differences of `derived` between two nearby cases, for a finite difference.
 
     Ψ1 and Ψ2 are small differences of stresses, and a change of a parameter moves their rounding
-    errors. Divided by the step, that would pass for a dependence and give an error bar to a value
-    that the fit cannot change. Times and viscosities only scale them, which spoils the ratio alone.
+    errors. Divided by the step, that would look like a real dependence and give an error bar to a
+    value that the fit cannot change, so differences within the rounding error are set to 0. Times
+    and viscosities only scale Ψ1 and Ψ2, so for them only the ratio needs this.
     """
     before, after = derived(below), derived(above)
     floors = {RATIO: _ROUNDING}
@@ -47,27 +51,28 @@ def changes(below: Case, above: Case) -> list[float]:
 
 
 def shift_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """The temperature and the law of a characterised liquid."""
+    """Return the table rows for a characterised liquid's temperature and shift law."""
     rows = (
         [("temperature", temperatures.words(summary["temperature_K"]))]
         if summary["temperature_K"]
         else []
     )
-    if law := summary["shift"]:
-        errors = law["standard_errors"]
-        rows.append(("shift law", {WLF: "WLF", ARRHENIUS: "Arrhenius"}[law["law"]]))
+    if shift := summary["shift"]:
+        errors = shift["standard_errors"]
+        rows.append(("shift law", {WLF: "WLF", ARRHENIUS: "Arrhenius"}[shift["law"]]))
         rows += [
             (
                 heading(f"shift_{name}"),
-                with_error(law[key], errors[key]) if errors.get(key) else number(law[key]),
+                with_error(shift[key], errors[key]) if errors.get(key) else number(shift[key]),
             )
             for name, key in SUMMARY_KEYS.items()
-            if key in law
+            if key in shift
         ]
     return rows
 
 
 def _value_words(summary: dict[str, Any], name: str, value: float | None) -> str:
+    """Format a value with its standard error or its bound, and with its interval."""
     errors = summary.get("standard_errors", {}) | summary.get("derived_standard_errors", {})
     if value is None:
         words = "unknown"
@@ -82,12 +87,13 @@ def _value_words(summary: dict[str, Any], name: str, value: float | None) -> str
     else:
         words = f"{number(value)} ({'not determined' if errors[name] is None else 'not fitted'})"
     start, end = summary.get("intervals", {}).get(name, (None, None))
-    if start is not None and errors.get(name) != 0:
-        # Enough digits to tell the ends apart.
-        digits = 3 if end is None else next((n for n in (3, 4, 5) if _apart(start, end, n)), 6)
-        words += f"   95 %: {number(start, digits)} "
-        words += "or more" if end is None else f"to {number(end, digits)}"
-    return words
+    if start is None or errors.get(name) == 0:
+        return words
+    if end is None:
+        return f"{words}   95 %: {number(start, 3)} or more"
+    # Print enough digits to tell the ends apart.
+    digits = next((n for n in (3, 4, 5) if _apart(start, end, n)), 6)
+    return f"{words}   95 %: {number(start, digits)} to {number(end, digits)}"
 
 
 def _apart(low: float, high: float, digits: int) -> bool:
@@ -95,8 +101,10 @@ def _apart(low: float, high: float, digits: int) -> bool:
 
 
 def coefficient_rows(summary: dict[str, Any], case: Case | None = None) -> list[tuple[str, str]]:
-    """A fit's parameters and coefficients in words, each with its standard error if it has one.
-    The case knows the units of its model's parameters."""
+    """Return table rows for a fit's parameters and coefficients, with any standard errors.
+
+    The case supplies the units of its model's parameters.
+    """
     values = summary["parameters"] | {name: summary[name] for name in WORDS}
     rows = [
         (WORDS.get(name) or heading(name, case), _value_words(summary, name, value))
@@ -112,7 +120,7 @@ def coefficient_rows(summary: dict[str, Any], case: Case | None = None) -> list[
 
 
 def comparison_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
-    """For a notebook."""
+    """Return the table rows that a notebook shows for a comparison."""
     misfit = f"{number(in_mm(summary['rms'], case), 3)} mm, or {number(summary['rms'], 3)} R"
     rows = [*coefficient_rows(summary, case), ("RMS misfit", misfit)]
     return rows + default_rows(case, without=["speed"])

@@ -1,7 +1,8 @@
-"""What a rheometer reports of a liquid, by the liquid's own equations.
+"""A rheometer's readings predicted from a constitutive model's own equations.
 
-Between parallel plates the rate runs from zero to the rim's. The software divides the torque by
-that of a Newtonian liquid, and the normal force F by πR²/2, unless it corrects them.
+Between parallel plates the shear rate runs from zero at the axis to its largest at the rim. Unless
+the instrument's software corrects for that, it divides the torque by that of a Newtonian liquid,
+and the normal force F by πR²/2.
 """
 
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from rodclimb.aliases import Array
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.shear_flow import Liquids, ShearFlow
 from rodclimb.inference.forward import in_time
-from rodclimb.inference.forward.lines import Points
+from rodclimb.inference.forward.maxwell import Points
 from rodclimb.lab.instruments.curves import Curve
 from rodclimb.lab.instruments.drives import TESTS
 from rodclimb.lab.instruments.geometry import PLATES
@@ -22,104 +23,118 @@ from rodclimb.lab.instruments.sample import Sample
 
 KINDS = {STORAGE: "moduli", LOSS: "moduli", VISCOSITY: "viscosity", N1: "N1"}
 KINDS |= {quantity: quantity for quantity in TESTS}
-MISSED = 10.0
-"""The residual where the model has no steady state, or the wrong sign."""
+_NO_VALUE = 10.0
+"""The residual that is used where the model has no steady state, or a value of the wrong sign."""
 _PER_DECADE, _STENCIL, _MATCHINGS = 8, 6, 5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _RADII, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 Functions = Callable[[Array], Array]
-"""From rates to η, Ψ1 and Ψ2, along a new last axis."""
+"""A function that maps shear rates to η, Ψ1 and Ψ2, along a new last axis."""
 
 
 def reported(curve: Curve, functions: Functions, rates: Array) -> Array:
-    """A flow curve's quantity at these rates."""
+    """Return the viscosity or N1 that the instrument would report for this curve at these rates."""
     between_plates = curve.geometry == PLATES
     averaged = between_plates and not curve.corrected
-    found = functions(rates[..., None] * _RADII if averaged else rates)
+    values = functions(rates[..., None] * _RADII if averaged else rates)
     if curve.quantity == VISCOSITY:
-        return found[..., 0] @ (4 * _WEIGHTS * _RADII**3) if averaged else found[..., 0]
-    normal = found[..., 1] - between_plates * found[..., 2]
+        return values[..., 0] @ (4 * _WEIGHTS * _RADII**3) if averaged else values[..., 0]
+    normal = values[..., 1] - values[..., 2] if between_plates else values[..., 1]
     return rates**2 * (normal @ (2 * _WEIGHTS * _RADII**3) if averaged else normal)
 
 
 def computed(liquid: Liquid, curves: list[Curve]) -> list[Array]:
-    """Each curve's quantity at its x, with stable states only."""
+    """Return the liquid's prediction for each curve, using stable steady states only."""
     wanted: list[Array] = [np.zeros(0)]
 
-    def note(rates: Array) -> Array:
+    def record_rates(rates: Array) -> Array:
         wanted.append(rates.ravel())
         return np.zeros((*rates.shape, 3))
 
     flows = [curve for curve in curves if curve.quantity in (VISCOSITY, N1)]
+    # A dry run collects the rates that the curves need.
     for curve in flows:
-        reported(curve, note, curve.x)
+        reported(curve, record_rates, curve.x)
     rates = np.unique(np.concatenate(wanted))
     T = liquid.shear_stress(rates) if len(rates) else np.zeros((0, 3, 3))
     normal = -np.diff(np.diagonal(T, axis1=1, axis2=2)) / rates[:, None] ** 2
     table = np.column_stack([T[:, 0, 1] / rates, normal])
-    found = {c: reported(c, lambda x: table[np.searchsorted(rates, x)], c.x) for c in flows}
+    predicted = {c: reported(c, lambda x: table[np.searchsorted(rates, x)], c.x) for c in flows}
     if timed := [curve for curve in curves if curve.drive]:
         values = in_time.Tests(timed, liquid).predict(Liquids.of([liquid]))[0]
-        found |= zip(timed, Points(timed).split(values), strict=True)
-    return [found[c] if c in found else _part(c, liquid.modulus(c.x)) for c in curves]
+        predicted |= zip(timed, Points(timed).split(values), strict=True)
+    return [predicted[c] if c in predicted else _part(c, liquid.modulus(c.x)) for c in curves]
 
 
 def _part(curve: Curve, modulus: Array) -> Array:
     return modulus.real if curve.quantity == STORAGE else modulus.imag
 
 
-def gaps(measured: Array, found: Array) -> Array:
+def log_residuals(measured: Array, predicted: Array) -> Array:
+    """Return ln(measured/predicted), with a large finite value where that is undefined."""
     with np.errstate(all="ignore"):
-        return np.nan_to_num(np.log(measured / found), nan=MISSED, posinf=MISSED, neginf=MISSED)
+        return np.nan_to_num(
+            np.log(measured / predicted), nan=_NO_VALUE, posinf=_NO_VALUE, neginf=_NO_VALUE
+        )
 
 
 def rms(sample: Sample, liquid: Liquid) -> dict[str, float]:
-    """Of ln(measured/computed), for each kind that the sample has. In a test in time, values below
-    a tenth of the largest count less."""
+    """Return the RMS of ln(measured/computed) for each kind of data in the sample.
+
+    In a test in time, values below a tenth of the largest count less.
+    """
     curves, kinds = sample.good(), dict[str, Array]()
-    for curve, found in zip(curves, computed(liquid, curves), strict=True):
-        kind, missed = KINDS[curve.quantity], gaps(curve.y, found)
+    for curve, predicted in zip(curves, computed(liquid, curves), strict=True):
+        kind, residuals = KINDS[curve.quantity], log_residuals(curve.y, predicted)
         if curve.drive:
-            scale = in_time.scale(curve, 0.1)
-            missed = np.arcsinh(curve.y / scale) - np.arcsinh(found / scale)
-        kinds[kind] = np.append(kinds.get(kind, []), missed)
+            threshold = in_time.log_threshold(curve, 0.1)
+            residuals = np.arcsinh(curve.y / threshold) - np.arcsinh(predicted / threshold)
+        kinds[kind] = np.append(kinds.get(kind, []), residuals)
     return {kind: float(np.sqrt(np.mean(x**2))) for kind, x in kinds.items()}
 
 
 class Rheometer:
-    """The same for many liquids, quickly: from a table over the rate, and from the last one's
-    states."""
+    """Fast predictions of sweeps and flow curves for many liquids at once.
+
+    The viscometric functions are interpolated in a table over the shear rate, and each solve starts
+    from the states of the previous one.
+    """
 
     def __init__(self, curves: list[Curve], like: Liquid) -> None:
         self.curves, self._flow = curves, ShearFlow(like.modes[0])
         self._last: tuple[Array, Array] | None = None
 
     def predict(self, liquids: Liquids, nearby: bool = False) -> Array:
-        """All points, curve after curve, with a row for each liquid; 0 where it has no steady
-        state. If the liquids are `nearby`, only the first is solved for."""
+        """Return the points of all curves, with a row for each liquid.
+
+        A point is 0 where the liquid has no steady state. If the liquids are `nearby`, only the
+        first is solved for, and the others are linearised about it.
+        """
         if not np.isfinite([liquids.tau[0], liquids.G[0]]).all() or liquids.tau[0].min() <= 0:
             return np.zeros((len(liquids.tau), sum(len(curve.x) for curve in self.curves)))
         with np.errstate(all="ignore"):
-            factors = [in_time.factors_of(curve, liquids)[..., None] for curve in self.curves]
-            xs = [curve.x * a for curve, (a, _) in zip(self.curves, factors, strict=True)]
-            swept = [KINDS[curve.quantity] == "moduli" for curve in self.curves]
-            flows = [x for x, sweep in zip(xs, swept, strict=True) if not sweep]
-            functions = self._table(liquids, np.hstack(flows), nearby) if flows else None
-            moduli = iter(
-                self._moduli(liquids, [x for x, sweep in zip(xs, swept, strict=True) if sweep])
+            return np.nan_to_num(
+                np.hstack(self._predict_curves(liquids, nearby)), posinf=0, neginf=0
             )
-            values = [
-                reported(curve, functions, x)
-                if functions and not sweep
-                else _part(curve, next(moduli))
-                for curve, x, sweep in zip(self.curves, xs, swept, strict=True)
-            ]
-            values = [
-                y * b * a ** (curve.quantity == VISCOSITY)
-                for y, curve, (a, b) in zip(values, self.curves, factors, strict=True)
-            ]
-            return np.nan_to_num(np.hstack(values), posinf=0, neginf=0)
+
+    def _predict_curves(self, liquids: Liquids, nearby: bool) -> list[Array]:
+        factors = [in_time.factors_of(curve, liquids)[..., None] for curve in self.curves]
+        reduced_x = [curve.x * a for curve, (a, _) in zip(self.curves, factors, strict=True)]
+        frequencies: list[Array] = []
+        rates: list[Array] = []
+        for curve, x in zip(self.curves, reduced_x, strict=True):
+            (frequencies if KINDS[curve.quantity] == "moduli" else rates).append(x)
+        functions = self._table(liquids, np.hstack(rates), nearby) if rates else None
+        moduli = iter(self._moduli(liquids, frequencies))
+        values = []
+        for curve, x, (a, b) in zip(self.curves, reduced_x, factors, strict=True):
+            if functions and KINDS[curve.quantity] != "moduli":
+                y = reported(curve, functions, x)
+            else:
+                y = _part(curve, next(moduli))
+            values.append(y * b * a if curve.quantity == VISCOSITY else y * b)
+        return values
 
     def _moduli(self, liquids: Liquids, omegas: list[Array]) -> list[Array]:
         if not omegas:
@@ -130,13 +145,14 @@ class Rheometer:
         return np.split(1j * omega * (polymer + liquids.solvent[:, None]), ends, axis=1)
 
     def coefficients(self, liquids: Liquids) -> Array:
-        """η, Ψ1 and Ψ2 in slow shear, with a row for each liquid."""
-        # Slow for every mode, and yet fast enough to lift a fast mode's N1 above rounding.
+        """Return η, Ψ1 and Ψ2 in slow shear, with a row for each liquid."""
+        # These rates are slow for every mode, yet lift a fast mode's N1 above the rounding error.
         rates = 3e-3 / np.sqrt(liquids.tau * liquids.tau.max(axis=1, keepdims=True))[..., None]
         stresses = self._flow.stresses(self._flow.slow(liquids, rates), liquids, rates)
         return _functions(stresses, rates, liquids)[:, 0]
 
     def _table(self, liquids: Liquids, wanted: Array, nearby: bool) -> Functions:
+        """Tabulate the viscometric functions over the `wanted` rates, and return an interpolant."""
         inner = _RADII[0] if any(curve.geometry == PLATES for curve in self.curves) else 1
         ends = _PER_DECADE * np.log10([np.nanmin(wanted) * inner, np.nanmax(wanted)])
         steps = np.arange(np.floor(ends[0]) - _STENCIL // 2, np.ceil(ends[1]) + _STENCIL // 2 + 1)
@@ -153,15 +169,21 @@ class Rheometer:
         table = np.dstack([np.log(table[..., :2]), table[..., 2] / table[..., 1]])
 
         def functions(at: Array) -> Array:
-            found = _interpolated(table, _PER_DECADE * np.log10(at.reshape(len(at), -1)) - steps[0])
-            found[..., :2] = np.exp(found[..., :2])
-            found[..., 2] *= found[..., 1]
-            return found.reshape(*at.shape, 3)
+            values = _interpolated(
+                table, _PER_DECADE * np.log10(at.reshape(len(at), -1)) - steps[0]
+            )
+            values[..., :2] = np.exp(values[..., :2])
+            values[..., 2] *= values[..., 1]
+            return values.reshape(*at.shape, 3)
 
         return functions
 
     def matched(self, liquids: Liquids) -> Liquids:
-        """The nominal values that give each mode these as its true mean time and viscosity."""
+        """Return the liquids with the nominal times and moduli that reproduce their Maxwell modes.
+
+        The given values are taken as each mode's true mean relaxation time and viscosity, which
+        under some models differ from the nominal ones.
+        """
         times, viscosities = liquids.tau, liquids.tau * liquids.G
         with np.errstate(all="ignore"):
             for _ in range(_MATCHINGS):
@@ -177,20 +199,21 @@ class Rheometer:
 
 
 def _functions(stresses: Array, rates: Array, liquids: Liquids) -> Array:
-    found = (stresses / rates[..., None] ** [1, 2, 2]).sum(axis=1)
-    found[..., 0] += liquids.solvent[:, None]
-    return found
+    """Return η, Ψ1 and Ψ2 from the stresses of all modes, with the solvent added."""
+    values = (stresses / rates[..., None] ** [1, 2, 2]).sum(axis=1)
+    values[..., 0] += liquids.solvent[:, None]
+    return values
 
 
 def _interpolated(table: Array, places: Array) -> Array:
-    """By Lagrange's polynomial through the nearest rows of each liquid's table."""
+    """Interpolate each liquid's table by Lagrange's polynomial through the nearest rows."""
     first = np.clip(
         np.nan_to_num(places).astype(int) - _STENCIL // 2 + 1, 0, table.shape[1] - _STENCIL
     )
     offsets = (places - first)[..., None] - np.arange(_STENCIL)
-    found = np.zeros((*places.shape, table.shape[-1]))
+    values = np.zeros((*places.shape, table.shape[-1]))
     for n in range(_STENCIL):
         others = np.delete(np.arange(_STENCIL), n)
         weight = np.prod(offsets[..., others], axis=-1) / np.prod(n - others)
-        found += weight[..., None] * np.take_along_axis(table, (first + n)[..., None], axis=1)
-    return found
+        values += weight[..., None] * np.take_along_axis(table, (first + n)[..., None], axis=1)
+    return values

@@ -23,7 +23,7 @@ _TROUTON = 3.0
 
 
 class Modes(NamedTuple):
-    """The last is the solvent, whose time is all but 0."""
+    """Maxwell modes. The last one is the solvent, with a negligible relaxation time."""
 
     times: Array
     viscosities: Array
@@ -33,12 +33,12 @@ def response(drive: Drive, t: Array, modes: Modes) -> Array:
     """Return a row for each time: the stress or the strain, then its derivatives by the logarithm
     of each mode's time, and then by that of each viscosity."""
     if drive.control == STRESS:
-        found = _strains(drive, np.append(drive.zero, t), modes)
-        return found[1:] - found[0]
+        rows = _strains(drive, np.append(drive.zero, t), modes)
+        return rows[1:] - rows[0]
     both = np.append(modes.times, modes.times * (1 + _DIFFERENCE))
-    each, slower = (x * modes.viscosities for x in np.hsplit(_stresses(drive, t, both), 2))
-    found = np.column_stack([each.sum(axis=1), (slower - each) / _DIFFERENCE, each])
-    return found * (_TROUTON if drive.control == EXTENSION_RATE else 1)
+    by_mode, slower = (x * modes.viscosities for x in np.hsplit(_stresses(drive, t, both), 2))
+    rows = np.column_stack([by_mode.sum(axis=1), (slower - by_mode) / _DIFFERENCE, by_mode])
+    return rows * (_TROUTON if drive.control == EXTENSION_RATE else 1)
 
 
 def held_strains(drive: Drive, t: Array, modes: Modes) -> Array:
@@ -80,11 +80,14 @@ def _gained(first: Array, last: Array, duration: Array, tau: Array) -> Array:
 
 
 def _strains(drive: Drive, t: Array, modes: Modes) -> Array:
-    """The stress is a sum of steps and of ramps, which begin at the polygon's corners."""
+    """Return the strain under a controlled stress, with the columns of `response`.
+
+    The stress is a sum of steps and ramps, which begin at the corners of the drive's polygon.
+    """
     start, end, first, last = drive.segments
     slopes = (last - first) / (end - start)
     steps, ramps = first - np.append(0, last[:-1]), np.diff(slopes, prepend=0)
-    found = np.zeros((len(t), 1 + 2 * len(modes.times)))
+    strains = np.zeros((len(t), 1 + 2 * len(modes.times)))
     for time, step, ramp in zip(start, steps, ramps, strict=True):
         if (step or ramp) and (later := t > time).any():
             age = t[later, None] - time
@@ -93,5 +96,5 @@ def _strains(drive: Drive, t: Array, modes: Modes) -> Array:
             shares = lag * modes.viscosities / whole
             columns = np.concatenate([1 + 0 * whole, shares * (1 - lag), -shares], axis=-1) / whole
             weights = _WEIGHTS * age * (step + ramp * age / _CONTOUR)
-            found[later] += np.einsum("tn,tnc->tc", weights, columns).imag
-    return found
+            strains[later] += np.einsum("tn,tnc->tc", weights, columns).imag
+    return strains

@@ -1,4 +1,4 @@
-"""How far measured points lie from a computed surface."""
+"""The distances of measured points from a computed free surface."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.solution.fields import Fields
 
 UPRIGHT = 85.0
-"""In degrees. A steeper surface has no one height at a radius, or none that can be measured."""
+"""The slope in degrees above which a surface has no unique or measurable height at a radius."""
 
 
 def upright(fields: Fields) -> bool:
@@ -23,18 +23,23 @@ def upright(fields: Fields) -> bool:
 
 
 def datum(item: Measurement, case: Case) -> float:
-    """The level that the item's heights count from."""
+    """Return the level from which the measurement's heights are counted."""
     return meniscus.height(tank_of(case)) if item.from_meniscus else 0.0
 
 
 def residuals(
     item: Measurement, case: Case, surfaces: dict[Run, Fields], across: set[Run]
 ) -> Array:
-    """Measured less computed: in h, or along the normal for profiles of the runs in `across`."""
-    found = np.empty(len(item.h))
-    for _, rows, gap in _gaps(item, case, surfaces, across):
-        found[rows] = np.vecdot(gap.points - gap.surface.at(gap.t), gap.direction)
-    return found
+    """Return measured minus computed heights.
+
+    For the profiles of the runs in `across`, the distance is taken along the surface's normal.
+    """
+    distances = np.empty(len(item.h))
+    for _, rows, pairing in _pairings(item, case, surfaces, across):
+        distances[rows] = np.vecdot(
+            pairing.points - pairing.surface.at(pairing.t), pairing.direction
+        )
+    return distances
 
 
 def response(
@@ -45,37 +50,45 @@ def response(
     slopes: dict[Run, Fields],
     rise: float,
 ) -> Array:
-    """The derivative of the residuals, from that of the solutions and the datum's `rise`."""
-    found = np.empty(len(item.h))
-    for run, rows, gap in _gaps(item, case, surfaces, across):
-        found[rows] = np.vecdot([0, rise] - slopes[run].shift.at(gap.t), gap.direction)
-    return found
+    """Return the residuals' derivative, from the solutions' (`slopes`) and the datum's (`rise`)."""
+    derivatives = np.empty(len(item.h))
+    for run, rows, pairing in _pairings(item, case, surfaces, across):
+        derivatives[rows] = np.vecdot(
+            [0, rise] - slopes[run].shift.at(pairing.t), pairing.direction
+        )
+    return derivatives
 
 
 def shared_errors(
     item: Measurement, case: Case, surfaces: dict[Run, Fields], across: set[Run]
 ) -> Array:
-    """What one standard error of the scale, and one of the line at rest, add to the residuals: a
-    column each. A wrong scale stretches a profile in r too, so it adds h − r dh/dr.
+    """Return the change of the residuals by one standard error of each shared error.
 
-    The computed surface is stretched. With the measured one, the noise would weigh itself and draw
-    the fit towards 0.
+    The first column is for the picture's scale, and the second for the contact line at rest. A
+    wrong scale stretches a profile in r too, so it adds h − r dh/dr.
+
+    The stretch is applied to the computed surface. If it were applied to the measured one, the
+    weights would depend on the noise and bias the fit towards 0.
     """
-    found = np.zeros((len(item.h), 2))
+    changes = np.zeros((len(item.h), 2))
     if not item.shared:
-        return found
-    for _, rows, gap in _gaps(item, case, surfaces, across):
-        points = (gap.surface.at(gap.t) - [0, datum(item, case)]) * [item.is_profile, 1]
-        found[rows] = np.column_stack([np.vecdot(points, gap.direction), gap.direction[:, 1]])
-    return found * item.shared.sizes
+        return changes
+    for _, rows, pairing in _pairings(item, case, surfaces, across):
+        points = (pairing.surface.at(pairing.t) - [0, datum(item, case)]) * [item.is_profile, 1]
+        changes[rows] = np.column_stack(
+            [np.vecdot(points, pairing.direction), pairing.direction[:, 1]]
+        )
+    return changes * item.shared.sizes
 
 
 @dataclass(frozen=True)
-class _Gap:
+class _Pairing:
+    """The measured points of one run, paired with points on its computed surface."""
+
     surface: Surface
     points: Array
     t: Array
-    """Where the points are compared with the surface."""
+    """The surface's parameter at which each point is compared with it."""
     vertical: bool
 
     @cached_property
@@ -84,18 +97,18 @@ class _Gap:
         return normal / normal[:, 1:] if self.vertical else normal
 
 
-def _gaps(
+def _pairings(
     item: Measurement, case: Case, surfaces: dict[Run, Fields], across: set[Run]
-) -> Iterator[tuple[Run, Any, _Gap]]:
+) -> Iterator[tuple[Run, Any, _Pairing]]:
     runs = item.runs
     for run in dict.fromkeys(runs):
-        rows, surface = np.array([each == run for each in runs]), surfaces[run].surface
+        rows, surface = np.array([other == run for other in runs]), surfaces[run].surface
         points = np.column_stack([item.r[rows], item.h[rows] + datum(item, case)])
         if not item.is_profile:
             t = np.zeros(len(points)) + (surface.peak if item.at_peak else 0)
             points[:, 0] = surface.at(t)[:, 0]
-            yield run, rows, _Gap(surface, points, t, True)
+            yield run, rows, _Pairing(surface, points, t, True)
         elif run in across or upright(surfaces[run]):
-            yield run, rows, _Gap(surface, points, surface.nearest(points), False)
+            yield run, rows, _Pairing(surface, points, surface.nearest(points), False)
         else:
-            yield run, rows, _Gap(surface, points, surface.above(points[:, 0]), True)
+            yield run, rows, _Pairing(surface, points, surface.above(points[:, 0]), True)

@@ -1,4 +1,4 @@
-"""Named quantities as unknowns of order 1, each with its prior."""
+"""The mapping of named physical quantities to unknowns of order 1, each with a normal prior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,24 +15,30 @@ from rodclimb.parsing import units
 
 PRIOR = "prior"
 _FURTHEST = 6.0
-"""In prior errors. It keeps a logarithm from overflowing."""
+"""The bound of a logarithmic unknown, in prior standard deviations. It prevents an overflow."""
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The unknown is normal about 0, where the quantity has the value `centre`."""
+    """The mapping from one unknown to a quantity, and the unknown's prior.
+
+    The prior is normal about 0, where the quantity has the value `centre`.
+    """
 
     name: str
     centre: float
-    spread: float
-    """The unknown's prior error."""
+    prior_sd: float
+    """The prior standard deviation of the unknown."""
     low: float = 0.0
     high: float = np.inf
     unit: float | None = None
-    """The quantity's change with the unknown. Without one, the unknown is a logarithm of the
-    distance from `low`."""
+    """The change of the quantity per unit of the unknown.
+
+    If it is None, the unknown is the logarithm of the quantity's distance from `low`, relative to
+    the centre's.
+    """
     source: str = PRIOR
-    """The name of its prior in a budget."""
+    """The name under which this prior appears in an error budget."""
 
     def value(self, z: Array | float) -> Array:
         if self.unit is None:
@@ -52,13 +58,16 @@ class Axis:
     @property
     def limits(self) -> tuple[float, float]:
         if self.unit is None:
-            return -_FURTHEST * self.spread, _FURTHEST * self.spread
+            return -_FURTHEST * self.prior_sd, _FURTHEST * self.prior_sd
         return (self.low - self.centre) / self.unit, (self.high - self.centre) / self.unit
 
 
 def of_a_parameter(case: Case, name: str, priors: Priors, time: float, viscosity: float) -> Axis:
-    """About the model's default, scaled by its unit to a liquid of this time and viscosity. A
-    value with a stated error is its own prior."""
+    """Return the axis of a model's parameter.
+
+    The prior is centred on the model's default, which is rescaled by its unit to a liquid with this
+    relaxation time and viscosity. A value with a stated error is its own prior.
+    """
     parameter = definition.parameters(case.model_class)[name]
     low, high = quantities.bounds(case, name)
     if error := units.error_of(case.parameters[name]):
@@ -74,14 +83,18 @@ def of_a_parameter(case: Case, name: str, priors: Priors, time: float, viscosity
 
 
 def prior(axes: Sequence[Axis], first: int, count: int) -> Term:
-    """Of axes that start at the place `first` among so many unknowns."""
-    spreads = np.array([axis.spread for axis in axes])
+    """Return the prior term of axes that start at the index `first` among `count` unknowns."""
+    prior_sds = np.array([axis.prior_sd for axis in axes])
     owners = np.array([axis.source for axis in axes])
-    sources = [independent(str(x), spreads * (owners == x)) for x in dict.fromkeys(owners)]
+    sources = [
+        independent(str(owner), np.where(owners == owner, prior_sds, 0.0))
+        for owner in dict.fromkeys(owners)
+    ]
     return Term(linear(np.eye(len(axes), count, first), 0), sources)
 
 
 def limits(axes: Sequence[Axis], first: int) -> tuple[Array, Array]:
-    """Of unknowns whose axes start at `first`, with no bounds on the others."""
-    low, high = np.reshape([(-np.inf, np.inf)] * first + [a.limits for a in axes], (-1, 2)).T
+    """Return the lower and upper bounds of `first` unbounded unknowns followed by these axes."""
+    unbounded = [(-np.inf, np.inf)] * first
+    low, high = np.reshape(unbounded + [axis.limits for axis in axes], (-1, 2)).T
     return low, high

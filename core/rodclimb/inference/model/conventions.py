@@ -1,6 +1,7 @@
-"""The other ways to read a curve whose file does not say how it was measured.
+"""The alternative ways to read a curve whose file does not say how it was measured.
 
-A fit takes the usual reading. What the other one would change counts as one standard error.
+A fit assumes the usual convention. The change that the alternative would cause counts as one
+standard error.
 """
 
 from dataclasses import replace
@@ -12,7 +13,7 @@ from rodclimb.lab.instruments.geometry import CYLINDERS, MEAN_RADIUS, PLATES
 from rodclimb.lab.instruments.quantities import VISCOSITY
 
 SOURCE = "geometry"
-"""Its name in a budget."""
+"""The name of this uncertainty in an error budget."""
 _INSIDE_THE_RIM = 0.75
 """The share of the radius at which some software reports the values of parallel plates."""
 _WIDE_GAP = 1.1
@@ -21,7 +22,8 @@ of the bob's radius."""
 
 
 def other_reading(curve: Curve) -> Curve:
-    """Return the curve itself if its file leaves no doubt."""
+    """Return the curve under the alternative convention, or unchanged if its file is
+    unambiguous."""
     if curve.drive:
         return _in_time(curve)
     if curve.quantity != VISCOSITY:

@@ -1,4 +1,4 @@
-"""What a fit to climbs may change: a liquid that a rheometer measured, and the named quantities."""
+"""The unknowns of a fit to climbs: a liquid that a rheometer measured, and named quantities."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -26,12 +26,14 @@ from rodclimb.pictures import labels
 PROPERTIES = (*ONE_MODE, "density", "surface_tension", "contact_angle")
 RIG = ("rod_slip", *HYSTERESIS)
 LEVEL = "level"
-"""The data's level at rest. It belongs to no case."""
+"""The name of the data's level at rest, which can be fitted but is not part of a case."""
 _SOLVENT = ("solvent_fraction", "solvent_viscosity")
 _DIFFERENCE = 2e-5
 _ANGLES = (10.0, 170.0)
-"""A contact angle that nobody measured is sought between these. Beyond them the liquid would meet
-the rod in a wedge too thin to mesh."""
+"""The range in which an unmeasured contact angle is sought.
+
+Beyond it the liquid would meet the rod in a wedge too thin to mesh.
+"""
 
 
 def normalised(names: Iterable[str]) -> list[str]:
@@ -39,18 +41,18 @@ def normalised(names: Iterable[str]) -> list[str]:
 
 
 def of_the_fluid(case: Case) -> list[str]:
-    """The names of all that the moduli depend on under any law."""
+    """Return the names of the quantities that set the linear moduli under any model."""
     names = [*quantities.of_modes(case), "solvent_viscosity"] if case.modes else ONE_MODE
     return [name for name in names if name not in case.parameters]
 
 
 def of_psi2(case: Case) -> list[str]:
-    """The law's parameters that move Ψ2/Ψ1."""
+    """Return the names of the model's parameters that change Ψ2/Ψ1."""
 
     def moves(name: str) -> bool:
-        below, above, size = quantities.side(case, name, 1e-2)
+        below, above, step = quantities.side(case, name, 1e-2)
         change = derived(above)[RATIO] - derived(below)[RATIO]
-        return abs(change) / size * max(abs(case.parameters[name]), 1) > 1e-3
+        return abs(change) / step * max(abs(case.parameters[name]), 1) > 1e-3
 
     return list(filter(moves, case.parameters))
 
@@ -60,7 +62,7 @@ def fitted_value(case: Case, name: str) -> Any:
 
 
 def check(case: Case, names: Sequence[str]) -> None:
-    """Refuse what cannot be set free."""
+    """Raise InputError for any name that cannot be fitted."""
     known = [*case.parameters, *of_the_fluid(case), *PROPERTIES[len(ONE_MODE) :], *RIG, LEVEL]
     for name in names:
         if name not in known:
@@ -79,13 +81,16 @@ def check(case: Case, names: Sequence[str]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Free:
-    """The unknowns are the liquid's, if there is one, and then those of the axes."""
+    """The free quantities of a fit.
+
+    The liquid's unknowns come first, if any, and then the axes'.
+    """
 
     case: Case
     axes: list[Axis]
     liquid: UnknownLiquid | None = None
     unasked: tuple[str, ...] = ()
-    """The names of the axes that are free only because nobody measured them."""
+    """The names of the axes that are free only because they were not measured."""
 
     @classmethod
     def of(
@@ -98,20 +103,22 @@ class Free:
     def of_a_fit(
         cls, case: Case, names: Sequence[str], priors: Priors, liquid: UnknownLiquid | None = None
     ) -> "Free":
-        """A contact angle that nobody measured is fitted too: it may be too far from its prior's
-        centre to count as a small error."""
+        """Free the named quantities, and also the contact angle if it was not measured.
+
+        Such an angle may be too far from its prior's centre to be treated as a small error.
+        """
         is_unknown = isinstance(case.contact_angle, Unmeasured) and "contact_angle" not in names
         unasked = ("contact_angle",) if is_unknown else ()
         return replace(cls.of(case, [*names, *unasked], priors, liquid), unasked=unasked)
 
     @property
     def asked(self) -> dict[int, Axis]:
-        """Return those of the `parameters` that the fit is for."""
+        """The `parameters` that the user asked to fit."""
         return {n: axis for n, axis in self.parameters.items() if axis.name not in self.unasked}
 
     @property
     def first(self) -> int:
-        """The place of the first axis."""
+        """The index of the first axis among the unknowns."""
         return self.liquid.size if self.liquid else 0
 
     @cached_property
@@ -127,21 +134,24 @@ class Free:
 
     @property
     def parameters(self) -> dict[int, Axis]:
-        """The axes of the law's parameters and the named quantities, by their places."""
+        """The axes of the model's parameters and of the named quantities, by their indices."""
         own = self.liquid.axes if self.liquid else []
         return dict(enumerate([*own, *self.axes], self.first - len(own)))
 
     @property
     def level(self) -> int | None:
-        """Its place. Its unknown is in rod radii."""
-        ours = LEVEL in self.names and LEVEL not in self.case.parameters
-        return self.names.index(LEVEL) if ours else None
+        """The index of the level's unknown, which is in rod radii, or None if the level is not
+        free."""
+        is_free = LEVEL in self.names and LEVEL not in self.case.parameters
+        return self.names.index(LEVEL) if is_free else None
 
     def start(self, liquid: Array) -> Array:
-        """With the case's values as the first guess of the axes."""
+        """Return the first guess: the liquid's unknowns as given, and the case's values for the
+        axes."""
         return np.append(liquid, [a.unknown(fitted_value(self.case, a.name)) for a in self.axes])
 
     def at(self, z: Array) -> Case:
+        """Return the case at the unknowns z, with the angle at rest inside the hysteresis range."""
         case = self.liquid.at(z) if self.liquid else self.case
         pairs = enumerate(self.axes, self.first)
         values = {axis.name: float(axis.value(z[n])) for n, axis in pairs if n != self.level}
@@ -157,12 +167,12 @@ class Free:
         return replace(Liquids.of([liquid_of(case) for case in cases]), shifts=shifts)
 
     def sides(self, z: Array) -> list[quantities.Side]:
-        """For a derivative by each unknown."""
+        """Return the two cases and the step of a finite difference in each unknown."""
         steps, case = np.where(z + _DIFFERENCE > self.limits[1], -1, 1) * _DIFFERENCE, self.at(z)
         return [(case, self.at(z + step), float(step.sum())) for step in np.diag(steps)]
 
     def values(self, z: Array) -> dict[str, float]:
-        """Of the parameters, as a summary has them: the level is in metres."""
+        """Return the parameters' values as a summary reports them, with the level in metres."""
         return {
             axis.name: float(axis.value(z[n])) * (self.case.rod_radius if n == self.level else 1)
             for n, axis in self.parameters.items()
@@ -177,12 +187,16 @@ class Free:
 
 
 def _axis(case: Case, name: str, free: Sequence[str], priors: Priors) -> Axis:
-    """No prior depends on a first guess. A value with a stated error is no guess, but the prior."""
+    """Return the axis of a free quantity.
+
+    The prior does not depend on the first guess. A value with a stated error is not a guess, and is
+    used as the prior.
+    """
     value, vague = fitted_value(case, name), priors["property"].size
     if name in case.parameters:
         time, viscosity = DEFAULTS["relaxation_time"], DEFAULTS["viscosity"]
         axis = axes.of_a_parameter(case, name, priors, time, viscosity)
-        return replace(axis, spread=vague) if axis.unit is None else axis
+        return replace(axis, prior_sd=vague) if axis.unit is None else axis
     if name == LEVEL:
         return Axis(name, 0.0, vague, -np.inf, np.inf, case.rod_radius)
     low, high = _limits(case, name, free)
@@ -192,14 +206,14 @@ def _axis(case: Case, name: str, free: Sequence[str], priors: Priors) -> Axis:
         return Axis(name, value, 1.0, low, high, error, source=name)
     if np.isfinite(high):
         inside = 1e-6 * (high - low)
-        spread = priors["bounded_parameter"].size
-        return Axis(name, (low + high) / 2, spread, low + inside, high - inside, high - low)
+        prior_sd = priors["bounded_parameter"].size
+        return Axis(name, (low + high) / 2, prior_sd, low + inside, high - inside, high - low)
     usual = {"rod_slip": 0.1 * case.rod_radius, "solvent_viscosity": DEFAULTS["viscosity"] / 10}
     return Axis(name, usual.get(name) or DEFAULTS[name.rstrip("_0123456789")], vague)
 
 
 def _limits(case: Case, name: str, free: Sequence[str]) -> tuple[float, float]:
-    """An option's range. Angles that are not free also bound the others."""
+    """Return an option's range. A contact angle is also bounded by the angles that are not free."""
     if name not in OPTIONS:
         return 0, np.inf
     low, high = OPTIONS[name].low, OPTIONS[name].high

@@ -9,7 +9,11 @@ from rodclimb.errors import InputError, suggestion
 
 
 class Prior(NamedTuple):
-    """With a spread, the size is inferred, and its logarithm is normal about that of `size`."""
+    """The prior of one standard deviation, in the words of the option `--prior NAME=SIZE,SPREAD`.
+
+    `size` is the standard deviation. If `spread` is not 0, the standard deviation is inferred: its
+    logarithm has a normal prior with the mean ln(`size`) and the standard deviation `spread`.
+    """
 
     size: float
     spread: float = 0.0
@@ -20,7 +24,7 @@ PRIORS = {
     "spectrum_roughness": Prior(2.0, 0.3),
     "spectrum_fall": Prior(0.3),
     "spectrum_reach": Prior(2.0),
-    # The rheometer: shares, unless a unit is given.
+    # The rheometer: relative errors, unless a unit is given.
     "calibration": Prior(0.02),
     "calibration_excess": Prior(0.002, 2.0),
     "normal_excess": Prior(0.02, 1.5),
@@ -50,7 +54,7 @@ PRIORS = {
     "wild_chance": Prior(0.05),
     "wild_size": Prior(0.5),
     "reduction": Prior(0.005, 1.5),
-    # What a law misses.
+    # Model discrepancy.
     "rule_discrepancy": Prior(0.3, 0.5),
     "rule_shift": Prior(1.5),
     "finite_strain": Prior(0.5),
@@ -68,7 +72,7 @@ PRIORS = {
     "climb_noise": Prior(0.01, 1.2),
     "climb_floor": Prior(0.003, 1.2),
     "understated_noise": Prior(0.1, 2.0),
-    # Unknowns: a share of a bounded range, or an error of a logarithm.
+    # The unknowns: a fraction of a bounded range, or the standard deviation of a logarithm.
     "bounded_parameter": Prior(0.4),
     "positive_parameter": Prior(2.0),
     "property": Prior(5.0),
@@ -77,10 +81,11 @@ _UNITS = {"thermometer": "K", "step_time": "s", "settling": "s^2"}
 _UNITS |= dict.fromkeys(["phase_noise", "phase_offset"], "rad")
 _UNITS |= dict.fromkeys(["modulus_floor", "storage_offset", "n1_floor"], "Pa")
 _UNITS |= dict.fromkeys(["stress_floor", "stress_offset", "stress_ripple"], "Pa")
-"""Of the sizes that are no shares."""
+"""The units of the priors that are not relative."""
 Priors = Mapping[str, Prior]
 Changes = Mapping[str, Any] | Iterable[str] | None
-"""By name, a size or a size and a spread; or texts such as phase_offset=0.005,0.5."""
+"""A mapping from a name to a size, or to a size and a spread; or texts like
+phase_offset=0.005,0.5."""
 _MAY_VANISH = (
     *("offset", "floor", "drift", "ripple", "calibration", "excess", "thermometer"),
     *("discrepancy", "departure", "fall", "understated_noise", "kept"),
@@ -89,19 +94,19 @@ _MAY_VANISH = (
 
 
 def table(changes: Changes = None, systematic_error: float | str | None = None) -> dict[str, Prior]:
-    """With the user's changes. A size alone keeps the table's spread."""
-    found = dict(PRIORS)
+    """Return the priors with the user's changes. A size alone keeps the default spread."""
+    priors = dict(PRIORS)
     if systematic_error is not None:
         share = Option("", examples="%", low=0, high=0.5).read("systematic_error", systematic_error)
-        found["calibration"] = Prior(share)
+        priors["calibration"] = Prior(share)
     if not isinstance(changes, Mapping):
         texts = [changes] if isinstance(changes, str) else changes or ()
         changes = {text.partition("=")[0].strip(): text.partition("=")[2] for text in texts}
     for key, given in changes.items():
         if (name := key.replace("-", "_")) not in PRIORS:
             raise InputError(f"--prior: there is no prior {key!r}.{suggestion(name, PRIORS)}")
-        found[name] = _read(name, given)
-    return found
+        priors[name] = _read(name, given)
+    return priors
 
 
 def _read(name: str, given: Any) -> Prior:
@@ -116,12 +121,12 @@ def _read(name: str, given: Any) -> Prior:
     unit = _UNITS.get(name, "")
     size = Option("", unit, unit or "%", low=0, high=high, strict=not may_vanish)
     spread = Option("", low=0, high=4 if PRIORS[name].spread else 0)
-    found = Prior(size.read(f"prior {name}", parts[0]), PRIORS[name].spread)
+    prior = Prior(size.read(f"prior {name}", parts[0]), PRIORS[name].spread)
     if len(parts) == 2:
-        found = found._replace(spread=spread.read(f"prior {name}: the spread", parts[1]))
-    return found if found.size else Prior(0.0)
+        prior = prior._replace(spread=spread.read(f"prior {name}: the spread", parts[1]))
+    return prior if prior.size else Prior(0.0)
 
 
 def summary(priors: Priors) -> dict[str, dict[str, float]]:
-    """As `table` reads it."""
+    """Return the priors in a form that JSON can hold and `table` can read."""
     return {name: prior._asdict() for name, prior in priors.items()}

@@ -1,1 +1,1 @@
-"""The speeds that a rig allows, what a climb at each would tell, and the best choice of them."""
+"""The speeds that a rig allows, the information in a climb at each, and the best choice of them."""

@@ -1,8 +1,8 @@
-"""The speeds that tell most about Ψ2, under the statistical model of `fit`.
+"""The choice of the speeds that tell most about Ψ2, under the statistical model of `fit`.
 
-That model doubts a law's thinning by as much as the climbs move Ψ2, which is not known yet. If the
-law holds, fast climbs are the best, as they are the tallest. If it misses, only slow ones count.
-So the speeds minimise the product of the two variances.
+There, the discrepancy from thinning grows as the climbs move Ψ2, which is not known in advance. If
+the constitutive model is right, fast climbs are best, as they are the tallest. If it is wrong, only
+slow ones count. So the speeds minimise the product of Ψ2's variances in these two situations.
 """
 
 from dataclasses import replace
@@ -18,20 +18,24 @@ from rodclimb.inference.stages.climbs import ClimbFit
 from rodclimb.inference.stages.tangent import Tangent
 
 _MEDIAN = 0.674
-"""Of |x|, for a standard normal x."""
+"""The median of |x| for a standard normal x."""
 
 
 def _marginals(tangent: Tangent, holds: bool) -> Marginals:
-    """At the priors' median sizes. A model that does not hold has moved Ψ2 by the median of its
-    prior."""
-    said = np.sqrt(1 - (tangent.departure / tangent.doubt) ** 2)
-    tangent = replace(tangent, least_move=0.0 if holds else float(np.tanh(_MEDIAN * said)))
+    """Return the marginals with every error scale at its prior median.
+
+    If the model does not hold, the climbs are taken to move Ψ2 by the median of its prior.
+    """
+    expressed = np.sqrt(1 - (tangent.departure / tangent.ratio_sd) ** 2)
+    tangent = replace(
+        tangent, least_psi2_move=0.0 if holds else float(np.tanh(_MEDIAN * expressed))
+    )
     best = at(tangent.problem(), np.pad(tangent.z, (0, len(tangent.inputs) + 1)))
     return Marginals(ClimbFit(tangent, best, {}), [])
 
 
 class _Variance:
-    """Of Ψ2, from some of a posterior's climbs."""
+    """The posterior variance of Ψ2 as a function of which climbs are measured."""
 
     def __init__(self, best: Posterior, slopes: Array) -> None:
         priors = best.weighted[0][len(best.residuals[0]) :]
@@ -40,17 +44,20 @@ class _Variance:
         self.total = best.problem.terms[0].covariance() + best.slopes[0] @ before @ best.slopes[0].T
 
     def of(self, sets: Indices) -> Array:
-        """Each row is a set."""
+        """Return the variance for each row of `sets`, which holds the indices of some climbs."""
         shared, total = self.shared[sets], self.total[sets[:, :, None], sets[:, None]]
         return self.prior - np.vecdot(shared, np.linalg.solve(total, shared[..., None])[..., 0])
 
 
 def best(tangent: Tangent, count: int) -> Indices:
-    """The places of its speeds to use. They are exchanged one by one (Fedorov 1972), from the
-    slowest, from the fastest and from an even spread."""
+    """Return the indices of the best `count` of the tangent's speeds.
+
+    Speeds are exchanged one at a time (Fedorov 1972). The search starts from the slowest, from the
+    fastest, and from evenly spaced speeds.
+    """
     both = [_marginals(tangent, holds) for holds in (True, False)]
-    variances = [_Variance(one.fit.best, one.slopes[PSI2]) for one in both]
-    every, found = np.arange(len(tangent.gaps)), []
+    variances = [_Variance(marginals.fit.best, marginals.slopes[PSI2]) for marginals in both]
+    every, optima = np.arange(len(tangent.residuals)), []
     for chosen in (
         every[:count],
         every[-count:],
@@ -66,5 +73,5 @@ def best(tangent: Tangent, count: int) -> Indices:
             if values.min() >= values[0] * (1 - 1e-6):
                 break
             chosen = sets[int(values.argmin())]
-        found.append((values[0], sorted(chosen)))
-    return np.array(min(found)[1])
+        optima.append((values[0], sorted(chosen)))
+    return np.array(min(optima)[1])

@@ -1,4 +1,4 @@
-"""One rig's experiment: its speeds, what they will give, and that in words."""
+"""The experiment on one rig: its speeds, the error of Ψ2 that they will give, and advice."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.inference.forward.coefficients import PSI1, derived
-from rodclimb.inference.planning import choice, limits, rehearsal
+from rodclimb.inference.planning import choice, limits, simulation
 from rodclimb.inference.planning.survey import Survey
 from rodclimb.inference.stages.tangent import Tangent
 from rodclimb.solution import heating
@@ -18,16 +18,17 @@ from rodclimb.solution.settling import slowest_time
 
 CANNOT = "Ψ2 cannot be measured with this rig"
 _WORTH_IT = 0.5
-"""The climbs must leave at most this share of Ψ2's prior error."""
+"""Ψ2 counts as measurable if the climbs leave at most this fraction of its prior error."""
 _FINER = (2, 5, 10, 20, 50, 100)
-_BINDING = {
+"""The factors by which a finer resolution is tried, if Ψ2 cannot be measured."""
+_REMEDIES = {
     limits.DRIVE: "a faster drive",
     limits.TORQUE: "a stronger drive, or a thinner rod",
     limits.RIM: "a higher rim",
     limits.HEAT: "a thinner rod, which warms the liquid less",
     limits.VORTICES: "a thinner rod, which has less inertia",
 }
-_SOURCES = {
+_ADVICE = {
     "climbs": "The camera limits the result: a finer resolution or more points would improve it.",
     quantities.LIQUID: "The rheometer limits the result, through Ψ1: a better calibration or a "
     "sweep to lower frequencies would improve it, and better photographs would not.",
@@ -43,6 +44,8 @@ _SOURCES = {
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """The best `points` speeds on a surveyed rig, for heights measured to this `resolution`."""
+
     survey: Survey
     resolution: float
     points: int
@@ -57,8 +60,8 @@ class Design:
         return self.survey.at(self.speeds, self.resolution)
 
     @cached_property
-    def _outcome(self) -> rehearsal.Outcome:
-        return rehearsal.typical(self._tangent, holds=True)
+    def _outcome(self) -> simulation.Outcome:
+        return simulation.typical(self._tangent, holds=True)
 
     @cached_property
     def budget(self) -> dict[str, float]:
@@ -73,19 +76,20 @@ class Design:
 
     @cached_property
     def error_otherwise(self) -> float:
-        return max(rehearsal.typical(self._tangent, holds=False).error, self.error)
+        """The standard error of Ψ2 to expect if the climbs contradict the model."""
+        return max(simulation.typical(self._tangent, holds=False).error, self.error)
 
     @property
-    def first(self) -> float:
+    def psi1(self) -> float:
         return derived(self.survey.case)[PSI1]
 
     @property
     def measurable(self) -> bool:
-        return self.error < _WORTH_IT * self._tangent.doubt * self.first
+        return self.error < _WORTH_IT * self._tangent.ratio_sd * self.psi1
 
     @property
     def merit(self) -> float:
-        """The less the better."""
+        """The product of the two errors, by which rigs are ranked. The smallest is best."""
         return self.error * self.error_otherwise
 
     def verdict(self) -> str:
@@ -96,24 +100,26 @@ class Design:
                 f"{CANNOT}. The surface moves by at most {1e3 * tallest:.2g} mm, and the climbs "
                 f"would say little that is not known already. {self._help(largest)}"
             )
-        limiting = _SOURCES.get(largest) or (
-            f"The stated error of the {largest.replace('_', ' ')} limits the result."
-            * bool(largest)
-        )
+        if largest in _ADVICE:
+            limiting = _ADVICE[largest]
+        elif largest:
+            limiting = f"The stated error of the {largest.replace('_', ' ')} limits the result."
+        else:
+            limiting = ""
         return (
             f"Ψ2 should come out to ± {self.error:.2g} Pa s², which is "
-            f"{self.error / self.first:.1%} of Ψ1, if {case.model_name} holds at these speeds. If "
+            f"{self.error / self.psi1:.1%} of Ψ1, if {case.model_name} holds at these speeds. If "
             f"the climbs contradict it, expect ± {self.error_otherwise:.2g} Pa s². {limiting}"
         )
 
     def _help(self, largest: str) -> str:
         finer = (replace(self, resolution=self.resolution / x) for x in _FINER)
-        enough = next((each for each in finer if each.measurable), None)
+        enough = next((design for design in finer if design.measurable), None)
         ways = [f"a resolution of {1e6 * enough.resolution:.2g} µm"] if enough else []
-        ways += [_BINDING[self.survey.limit]] if self.survey.limit in _BINDING else []
+        ways += [_REMEDIES[self.survey.limit]] if self.survey.limit in _REMEDIES else []
         ways.append("a colder or more concentrated liquid, which is more elastic")
-        own = _SOURCES.get(largest, "") * (largest in (quantities.LIQUID, "temperature"))
-        return f"What would help: {'; '.join(ways)}. {own}".strip()
+        advice = _ADVICE[largest] if largest in (quantities.LIQUID, "temperature") else ""
+        return f"What would help: {'; '.join(ways)}. {advice}".strip()
 
     def notes(self) -> list[str]:
         case, top = self.survey.case, 60 * self.survey.speeds[-1]

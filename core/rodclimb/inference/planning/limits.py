@@ -1,4 +1,4 @@
-"""What ends the range of speeds. Each function gives the limit that is passed, in words."""
+"""The limits on a rig's speed, each named by the words that a plan prints."""
 
 import math
 from dataclasses import dataclass
@@ -18,27 +18,33 @@ HEAT, TALL = "the rod's heat", "a surface that has moved by a rod radius"
 ELASTIC, VORTICES = "the liquid's elasticity", "the onset of Taylor vortices"
 BANDING, UNSTEADY = "shear banding", "the last steady climb"
 _WARMER = 0.02
-"""The most that heat may change Ψ1 by."""
+"""The largest relative change of Ψ1 by viscous heating."""
 _WEISSENBERG = 8.0
-"""Of ΩΨ1/η₀. Faster climbs show the law's thinning, and elastic waves become likely."""
+"""The largest ΩΨ1/η₀.
+
+Faster climbs depend on the model's thinning, and elastic waves are likely.
+"""
 _REYNOLDS = 20.0
-"""Of ρΩR²/η₀. Vortices round a lone rod start at about this."""
+"""The largest ρΩR²/η₀. Vortices round a rod in a wide tank start at about this value."""
 _DEFLECTION = 1.0
-"""In rod radii. A taller climb may crease, and waves grow near there."""
+"""The largest deflection in rod radii. A taller climb may crease, and waves grow near there."""
 _MARGIN = 1.03
-"""For the error of a coarse mesh."""
+"""A safety factor for the error of a coarse mesh."""
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The lab's, in rev/s, N m and m. The rim counts from the level at rest."""
+    """The limits of the lab's equipment, in rev/s, N m and m.
+
+    The rim counts from the level at rest.
+    """
 
     speed: float = math.inf
     torque: float = math.inf
     rim: float = math.inf
 
     def beforehand(self, case: Case) -> str | None:
-        """Those that need no solve."""
+        """Return the first limit that the case exceeds, among those that need no solve."""
         omega, values = 2 * math.pi * abs(Speeds.of(case).relative), derived(case)
         outline = tank_of(case).outline
         radius, girth = outline.radius_ratio, outline.girth * case.rod_radius
@@ -55,6 +61,7 @@ class Limits:
         return next((name for name, over in passed.items() if over), None)
 
     def afterwards(self, result: Record) -> str | None:
+        """Return the first limit that the solved climb exceeds, or None."""
         h, radius = result.profile[1], result.case.rod_radius
         passed = {
             TORQUE: abs(result.torque_N_m or 0) * _MARGIN > self.torque,

@@ -20,7 +20,7 @@ from rodclimb.inference.model.climbs import Heights
 from rodclimb.inference.model.free import Free
 from rodclimb.inference.model.priors import Priors
 from rodclimb.inference.planning.limits import DRIVE, UNSTEADY, Limits
-from rodclimb.inference.stages.law import DEPARTURE
+from rodclimb.inference.stages.nonlinear import DEPARTURE
 from rodclimb.inference.stages.tangent import Experiment, Tangent, tangent_at
 from rodclimb.lab.climbs.measurements import Measurement, Run
 from rodclimb.runs import kept
@@ -31,16 +31,17 @@ if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
 
 _ROUND = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.3, 8)
-"""Speeds are these times a power of ten, in rpm. A rung is a place in that series."""
+"""The planned speeds are these times a power of ten, in rpm. A rung is an index in that series."""
 _STRIDE, _BELOW = 3, 3
-"""In rungs: between two solves, and how far slow flow is extended below the first."""
+"""The rungs between two solves, and the rungs by which slow flow is extrapolated below the
+first."""
 _FASTEST, _LOWEST = 43, -80
 _SLOW_WEISSENBERG, _SLOW_CLIMB = 0.15, 0.03
-"""Below both, a climb grows as the square of the speed."""
+"""Below both of these, a climb grows as the square of the speed."""
 
 
 def speed_of(rung: int) -> float:
-    """In rev/s."""
+    """Return the speed of a rung in rev/s."""
     return float(f"{_ROUND[rung % 10]}e{rung // 10}") / 60
 
 
@@ -58,22 +59,25 @@ def _is_slow(case: Case) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """The climbs of one rig over its whole range of speeds."""
+
     case: Case
     solved: Tangent
-    """At the speeds that were solved for."""
+    """The linearised climbs at the speeds that were solved for."""
     torques: Array
-    """At the same speeds, in N m. NaN if the torque diverges."""
+    """The torques at those speeds in N m, or NaN if the torque diverges."""
     limit: str
-    """What ends the range."""
+    """The limit that ends the range of speeds."""
 
     @cached_property
     def speeds(self) -> Array:
-        """Those to choose from."""
+        """All round speeds below the fastest that was solved for, and that one."""
         solved = self.solved.experiment.heights.speed
         every = np.array([speed_of(n) for n in range(_LOWEST, _FASTEST + 1)])
         return np.append(every[every < 0.93 * solved[-1]], solved[-1])
 
     def offered(self, least: int) -> Array:
+        """Return the speeds from which a design may choose. There are at least `least` of them."""
         slower = self.speeds < self.solved.experiment.heights.speed[0]
         return self.speeds[-max(int((~slower).sum()) + _BELOW, least) :]
 
@@ -85,11 +89,12 @@ class Survey:
         return np.abs(speeds - self.case.cup_speed) * per_speed
 
     def climbs(self, speeds: Array) -> Array:
-        """In metres."""
+        """Return the climbs at these speeds in metres."""
         return self.at(speeds, 1.0).experiment.heights.h * self.case.rod_radius
 
     def at(self, speeds: Array, resolution: float) -> Tangent:
-        """For climbs at these speeds, which are measured as they are expected."""
+        """Interpolate the tangent to these speeds, for climbs that are measured just as
+        predicted."""
         from scipy.interpolate import PchipInterpolator
 
         solved, heights = self.solved, self.solved.experiment.heights
@@ -105,7 +110,7 @@ class Survey:
         return replace(
             solved,
             experiment=replace(solved.experiment, heights=Heights(data)),
-            gaps=0 * speeds,
+            residuals=0 * speeds,
             slopes=rows[:, 3:],
             per_kelvin=None if solved.per_kelvin is None else rows[:, 2],
             by_psi2=rows[:, 1],
@@ -123,18 +128,23 @@ def _data(speeds: Array, climbs: Array, error: float) -> Data:
 def _ascent(
     case: Case, limits: Limits, workspace: "Workspace", report: Report
 ) -> tuple[dict[Run, Fields], list[float], str]:
-    """Strides up the rungs, and then takes the highest that the last stride passed over."""
+    """Solve at rising speeds, and return the surfaces, the torques and the limit that ended it.
+
+    The speed rises by several rungs at a time. After a limit is passed, the skipped rungs are tried
+    from the highest down.
+    """
     from rodclimb.solver.steady import search
     from rodclimb.solver.steady.search import Guess
 
     surfaces, torques = dict[Run, Fields](), list[float]()
 
     def limit_at(rung: int) -> str | None:
+        """Solve at this rung and keep the result, or else return the limit that it exceeds."""
         turning = case.replace(speed=min(speed_of(rung), limits.speed))
         if turning.speed in surfaces:
             return DRIVE
-        if found := limits.beforehand(turning):
-            return found
+        if exceeded := limits.beforehand(turning):
+            return exceeded
         report(f"Surveying {60 * turning.speed:.3g} rpm")
         last = next(reversed(surfaces), None)
         guess = None if last is None else Guess(surfaces[last], case.replace(speed=last))
@@ -143,16 +153,12 @@ def _ascent(
         except ConvergenceError:
             return UNSTEADY
         result = kept.record_of(turning, solution, 0.0)
-        if not (found := limits.afterwards(result)):
+        if not (exceeded := limits.afterwards(result)):
             surfaces[turning.speed] = solution.fields
             torques.append(abs(result.torque_N_m or math.nan))
-        return found
+        return exceeded
 
-    rung = _FASTEST
-    while rung > _LOWEST and not (
-        speed_of(rung) < limits.speed / 2 and _is_slow(case.replace(speed=speed_of(rung)))
-    ):
-        rung -= 1
+    rung = _fastest_slow_rung(case, limits)
     lowest = rung - 6 * _STRIDE
     while limit := limit_at(rung):
         if (rung := rung - 2 * _STRIDE) < lowest:
@@ -160,22 +166,33 @@ def _ascent(
     while not (limit := limit_at(rung + _STRIDE) if rung < _FASTEST else DRIVE):
         rung += _STRIDE
     for higher in range(rung + _STRIDE - 1, rung, -1) if limit != DRIVE else ():
-        if not (found := limit_at(higher)):
+        if not (exceeded := limit_at(higher)):
             break
-        limit = found
+        limit = exceeded
     return surfaces, torques, limit
 
 
-def of(
+def _fastest_slow_rung(case: Case, limits: Limits) -> int:
+    """Return the highest rung at which the flow is slow and the drive below half of its limit."""
+    for rung in range(_FASTEST, _LOWEST, -1):
+        if speed_of(rung) < limits.speed / 2 and _is_slow(case.replace(speed=speed_of(rung))):
+            return rung
+    return _LOWEST
+
+
+def survey_rig(
     case: Case, limits: Limits, priors: Priors, workspace: "Workspace", report: Report
 ) -> Survey:
-    """The unknowns are those that `fit` frees unasked. Raises ConvergenceError."""
+    """Survey a rig, with the unknowns that `fit` frees by default.
+
+    This may raise ConvergenceError.
+    """
     surfaces, torques, limit = _ascent(case, limits, workspace, report)
     speeds, free = np.array([*surfaces]), Free.of(case, unknowns.of_psi2(case), priors)
     climbs = -surface.residuals(_data(speeds, 0 * speeds, 1).climbs[0], case, surfaces, set())
     data, z = _data(speeds, climbs, 1), np.clip(free.start(np.zeros(0)), *free.limits)
-    doubt = max(quantities.of_the_law_itself(case), priors[DEPARTURE].size)
-    experiment = Experiment(Heights(data), free, priors, doubt=doubt)
+    ratio_sd = max(quantities.of_the_law_itself(case), priors[DEPARTURE].size)
+    experiment = Experiment(Heights(data), free, priors, ratio_sd=ratio_sd)
     report("Finding what the climbs depend on")
     try:
         solved = tangent_at(experiment, Climbs(data.climbs, workspace, surfaces, case), z)

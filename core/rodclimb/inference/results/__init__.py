@@ -1,1 +1,1 @@
-"""What is said of an estimate: the average over laws, the budget, notes and warnings."""
+"""The reporting of an estimate: the average over models, the error budget, notes and warnings."""

@@ -1,4 +1,4 @@
-"""Several laws, averaged by their evidence, and the case that carries the result."""
+"""The average of several models, weighted by their evidence, and the case that carries it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,48 +31,55 @@ from rodclimb.inference.results.estimate import (
 from rodclimb.pictures.labels import number
 
 PLAUSIBLE = 1e-3
-"""A law is called plausible if it is at least this share as probable as the best."""
+"""A model is called plausible if its probability is at least this fraction of the best one's."""
 _REPORTED = (VISCOSITY_0, PSI1, PSI2, CLIMBING)
 
 
 def probabilities(estimates: Sequence[Estimate]) -> Array:
-    """Each law is as likely as any other beforehand. One that gave no result has none, unless
-    none gave any."""
-    failed = np.array([bool(each.message) for each in estimates])
-    logs = np.array([each.log_evidence for each in estimates])
+    """Return the posterior probability of each model, from equal prior probabilities.
+
+    A model that gave no result has the probability 0, unless no model gave one.
+    """
+    failed = np.array([bool(estimate.message) for estimate in estimates])
+    logs = np.array([estimate.log_evidence for estimate in estimates])
     logs = np.where(failed & ~failed.all(), -np.inf, logs)
-    weights = np.exp(np.round(logs - logs.max(), 1))  # Finer differences are the optimiser's.
+    weights = np.exp(np.round(logs - logs.max(), 1))  # Finer differences are numerical noise.
     return weights / weights.sum()
 
 
-def _interval(found: Coefficient) -> Interval:
-    low, high = intervals.of_a_mixture(found.weights, found.means, found.errors)
-    return None if found.open[0] else low, None if found.open[1] else high
+def _interval(coefficient: Coefficient) -> Interval:
+    low, high = intervals.mixture_interval(
+        coefficient.weights, coefficient.means, coefficient.errors
+    )
+    return None if coefficient.unbounded[0] else low, None if coefficient.unbounded[1] else high
 
 
-def _error(found: Coefficient) -> float | None:
-    low, high = _interval(found)
+def _error(coefficient: Coefficient) -> float | None:
+    """Return the standard error that corresponds to the interval, or None if it lacks an end."""
+    low, high = _interval(coefficient)
     if low is None or high is None:
         return None
-    if not any(found.budget.values()):
+    if not any(coefficient.budget.values()):
         return 0.0
-    if found.positive:
-        return found.value * standard_error(*np.log([found.value, low, high]).tolist())
-    return standard_error(found.value, low, high)
+    if coefficient.positive:
+        return coefficient.value * standard_error(*np.log([coefficient.value, low, high]).tolist())
+    return standard_error(coefficient.value, low, high)
 
 
 @dataclass(frozen=True, eq=False)
 class Average:
+    """The estimates of several models, and their average."""
+
     estimates: Sequence[Estimate]
-    """The most probable first."""
+    """The estimates in order of falling probability."""
     failures: Mapping[str, str]
-    """The laws that were not fitted, and why."""
+    """The reason why each of the other models was not fitted."""
     blamed: Mapping[str, str | None] = field(default_factory=dict)
-    """Of those that a rheometer's test ruled out, which did."""
+    """For each model that the rheometer's data ruled out, the test that did so."""
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate], failures: Mapping[str, str]) -> "Average":
-        """Of laws that are as probable, the first that was named leads."""
+        """Sort the estimates by probability. Of equally probable models, the first named leads."""
         order = np.argsort(-probabilities(estimates), kind="stable")
         return cls([estimates[n] for n in order], failures)
 
@@ -89,51 +96,61 @@ class Average:
         return {name: self._mixed(name) for name in WORDS}
 
     def _mixed(self, name: str) -> Coefficient:
-        each = [estimate.coefficients[name] for estimate in self.estimates]
-        pairs = list(zip(self.chances.tolist(), each, strict=True))
-        value, budget = sum(p * one.value for p, one in pairs), dict[str, float]()
-        for p, one in pairs:
-            spread = {quantities.LAW: one.budget.get(quantities.LAW, 0) + (one.value - value) ** 2}
-            for source, variance in (one.budget | spread).items():
+        """Return the mixture of the models' posteriors of one coefficient."""
+        coefficients = [estimate.coefficients[name] for estimate in self.estimates]
+        pairs = list(zip(self.chances.tolist(), coefficients, strict=True))
+        value, budget = sum(p * coefficient.value for p, coefficient in pairs), dict[str, float]()
+        for p, coefficient in pairs:
+            between_models = {
+                quantities.LAW: coefficient.budget.get(quantities.LAW, 0)
+                + (coefficient.value - value) ** 2
+            }
+            for source, variance in (coefficient.budget | between_models).items():
                 budget[source] = budget.get(source, 0) + p * variance
-        # An end is open if the laws that leave it so are most of the probability.
-        low, high = self.chances @ np.array([one.open for one in each]) > 0.5
+        # The interval lacks an end if the models without that end hold most of the probability.
+        low, high = (
+            self.chances @ np.array([coefficient.unbounded for coefficient in coefficients]) > 0.5
+        )
         return Coefficient(
             value,
-            np.concatenate([p * one.weights for p, one in pairs]),
-            np.concatenate([one.means for one in each]),
-            np.concatenate([one.errors for one in each]),
+            np.concatenate([p * coefficient.weights for p, coefficient in pairs]),
+            np.concatenate([coefficient.means for coefficient in coefficients]),
+            np.concatenate([coefficient.errors for coefficient in coefficients]),
             budget,
             (bool(low), bool(high)),
-            all(one.positive for one in each),
+            all(coefficient.positive for coefficient in coefficients),
         )
 
     @cached_property
     def errors(self) -> dict[str, float | None]:
-        return {name: _error(found) for name, found in self.coefficients.items()}
+        return {name: _error(coefficient) for name, coefficient in self.coefficients.items()}
 
     @property
     def warnings(self) -> list[tuple[str, str]]:
-        """The best law's, and one if its liquid is not the average."""
-        ours, found = derived(self.best.case), self.coefficients[CLIMBING]
-        if not abs(found.value - ours[CLIMBING]) > (self.errors[CLIMBING] or np.inf) / 2 > 0:
+        """The best model's warnings, and another if its liquid differs from the average."""
+        of_the_best, average = derived(self.best.case), self.coefficients[CLIMBING]
+        if (
+            not abs(average.value - of_the_best[CLIMBING])
+            > (self.errors[CLIMBING] or np.inf) / 2
+            > 0
+        ):
             return self.best.warnings
         text = (
             f"The liquid in case.toml is the best that {self.best.case.model_name} can do, and its "
-            f"climbing constant is {number(ours[CLIMBING], 3)} Pa s² where "
-            f"{number(found.value, 3)} Pa s² was found. The standard error of a run on it allows "
+            f"climbing constant is {number(of_the_best[CLIMBING], 3)} Pa s² where "
+            f"{number(average.value, 3)} Pa s² was found. The standard error of a run on it allows "
             "for the difference."
         )
         return [*self.best.warnings, ("", text)]
 
     def case(self) -> Case:
-        """The best law's liquid. Its table holds the covariance, and what the other laws add."""
-        best, ours = self.best, derived(self.best.case)
+        """Return the best model's liquid, with its covariance and the variance between models."""
+        best, of_the_best = self.best, derived(self.best.case)
         if "uncertainty" in best.case.parameters:
             return best.case
-        ratios = np.array([each.coefficients[RATIO].value for each in self.estimates])
-        own = np.square([each.law for each in self.estimates])
-        law = float(np.sqrt(self.chances @ (own + (ratios - ours[RATIO]) ** 2)))
+        ratios = np.array([estimate.coefficients[RATIO].value for estimate in self.estimates])
+        variances = np.square([estimate.ratio_sd for estimate in self.estimates])
+        ratio_sd = float(np.sqrt(self.chances @ (variances + (ratios - of_the_best[RATIO]) ** 2)))
         values = [quantities.value(best.case, name) for name in best.names]
         kept = [n for n, value in enumerate(values) if value is not None]
         table = {
@@ -143,17 +160,20 @@ class Average:
             "covariance": best.covariance[np.ix_(kept, kept)],
             "warnings": self.warnings,
             "inputs": [name for name in best.names if name in quantities.stated(best.case)],
-            "law": round(law, 6),
+            "law": round(ratio_sd, 6),
         }
         return replace(best.case, uncertainty=None).replace(uncertainty=table)
 
     def summary(self, table: priors.Priors) -> dict[str, Any]:
-        found, unknown = self.coefficients, self.best.unknown
-        values = {name: None if name in unknown else each.value for name, each in found.items()}
+        coefficients, unknown = self.coefficients, self.best.unknown
+        values = {
+            name: None if name in unknown else coefficient.value
+            for name, coefficient in coefficients.items()
+        }
         if values[PSI1]:
-            values[RATIO] = 0.0 - found[PSI2].value / found[PSI1].value
+            values[RATIO] = 0.0 - coefficients[PSI2].value / coefficients[PSI1].value
         return values | {
-            "intervals": {name: list(_interval(found[name])) for name in _REPORTED},
+            "intervals": {name: list(_interval(coefficients[name])) for name in _REPORTED},
             "budget": {name: self._budget(name) for name in _REPORTED},
             "candidates": self._candidates(),
             "limits": self.best.limits,
@@ -161,7 +181,8 @@ class Average:
         }
 
     def _budget(self, name: str) -> dict[str, float] | None:
-        """The parts are those of the linearised model, scaled to add up to the standard error."""
+        """Return the linearised error budget, scaled to add up in quadrature to the standard
+        error."""
         parts, error = self.coefficients[name].budget, self.errors[name]
         if error is None:
             return None
@@ -172,24 +193,26 @@ class Average:
         least = PLAUSIBLE * self.chances[0].item()
         rows: list[dict[str, Any]] = [
             {
-                "model": each.case.model_name,
+                "model": estimate.case.model_name,
                 "probability": chance,
-                "plausible": (plausible := not each.message and chance >= least),
+                "plausible": (plausible := not estimate.message and chance >= least),
                 "ruled_out_by": None
-                if plausible or each is self.best
-                else worst_test(each.deviances, self.best.deviances),
-                "rms": each.rms,
+                if plausible or estimate is self.best
+                else worst_test(estimate.deviances, self.best.deviances),
+                "rms": estimate.rms,
                 **{
-                    name: None if name in each.unknown else each.coefficients[name].value
+                    name: None if name in estimate.unknown else estimate.coefficients[name].value
                     for name in (PSI1, PSI2, CLIMBING)
                 },
                 "intervals": None
-                if each.message
-                else {name: list(_interval(each.coefficients[name])) for name in (CLIMBING, PSI2)},
-                "parameters": dict(each.case.parameters),
-                "message": each.message,
+                if estimate.message
+                else {
+                    name: list(_interval(estimate.coefficients[name])) for name in (CLIMBING, PSI2)
+                },
+                "parameters": dict(estimate.case.parameters),
+                "message": estimate.message,
             }
-            for each, chance in zip(self.estimates, self.chances.tolist(), strict=True)
+            for estimate, chance in zip(self.estimates, self.chances.tolist(), strict=True)
         ]
         unfitted = dict.fromkeys(rows[0]) | {"probability": 0.0, "plausible": False}
         return rows + [

@@ -1,4 +1,4 @@
-"""What one law gives for a liquid, in the form that every fit reports."""
+"""The estimate of a liquid under one model, in the form that every fit reports."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,8 +15,8 @@ from rodclimb.pictures.labels import amount, words
 Interval = tuple[float | None, float | None]
 Budget = dict[str, float]
 """The variance from each source."""
-OPEN = 0.5
-"""A quantity is not determined if this share of its prior's error is left."""
+UNDETERMINED = 0.5
+"""A quantity is not determined if its error is still this fraction of its prior's."""
 _GROUPS = {
     "calibration": ("calibration", "calibration_excess", "normal_excess"),
     "rheometer_noise": (
@@ -30,14 +30,8 @@ _GROUPS = {
         *("onset", "strain_zero"),
     ),
     "spectrum": (
-        *(
-            "spectrum",
-            "spectrum_roughness",
-            "reduction",
-            "rule_discrepancy",
-            "not_linear",
-            "finite_strain",
-        ),
+        *("spectrum", "spectrum_roughness", "reduction", "rule_discrepancy"),
+        *("not_linear", "finite_strain"),
     ),
     "temperature": ("thermometer",),
     "geometry": ("n1_geometry",),
@@ -53,21 +47,21 @@ _GROUP_OF = {name: group for group, names in _GROUPS.items() for name in names}
 
 @dataclass(frozen=True, eq=False)
 class Coefficient:
-    """Its posterior is a weighted sum of normal distributions."""
+    """A coefficient such as Ψ2, whose posterior is a weighted sum of normal distributions."""
 
     value: float
     weights: Array
     means: Array
     errors: Array
     budget: Budget
-    open: tuple[bool, bool] = (False, False)
-    """Whether the data set no lower end, and no upper one."""
+    unbounded: tuple[bool, bool] = (False, False)
+    """Whether the data set no lower limit, and whether they set no upper limit."""
     positive: bool = False
-    """Whether its error is taken in its logarithm."""
+    """Whether the coefficient is positive, so that its error is taken in its logarithm."""
 
     @property
     def known(self) -> bool:
-        return not any(self.open)
+        return not any(self.unbounded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,55 +69,61 @@ class Estimate:
     case: Case
     names: list[str]
     covariance: Array
-    """Of the case's named quantities: the fitted ones, and then the inputs with errors."""
+    """The covariance of the quantities in `names`: the fitted ones, then the inputs with errors."""
     coefficients: dict[str, Coefficient]
     errors: dict[str, float | None]
-    """Of the fitted quantities; None for one that is open, or on a bound."""
+    """The fitted quantities' standard errors. One that is undetermined or on a bound has None."""
     limits: dict[str, list[float]]
-    """For each one on a bound, the range that the data allow."""
+    """The range that the data allow for each quantity that is on a bound."""
     log_evidence: float
     rms: float
     warnings: list[tuple[str, str]] = field(default_factory=list)
-    """The name that each is about, or nothing, and its text."""
+    """Pairs of the quantity that a warning is about, which may be empty, and its text."""
     unknown: tuple[str, ...] = ()
     """The coefficients that have no value."""
     message: str | None = None
-    """Why it is no result."""
-    law: float = 0.0
-    """The error of Ψ2/Ψ1 that the covariance lacks."""
+    """The reason why the fit is no result, or None if it is one."""
+    ratio_sd: float = 0.0
+    """The standard error of Ψ2/Ψ1 from model discrepancy, which the covariance does not include."""
     deviances: Mapping[str, float] = field(default_factory=dict)
     """−2 ln of the likelihood of each kind of test."""
 
 
 def worst_test(deviances: Mapping[str, float], best: Mapping[str, float]) -> str | None:
-    """That in which a law falls furthest behind the best."""
+    """Return the kind of test in which a model falls furthest behind the best model."""
     return max(deviances, key=lambda test: deviances[test] - best[test], default=None)
 
 
-def log_normal(value: float, errors: Array, parts: Budget, open_: tuple[bool, bool]) -> Coefficient:
-    """With an error of the logarithm below the value, and one above it."""
+def log_normal(
+    value: float, errors: Array, parts: Budget, unbounded: tuple[bool, bool]
+) -> Coefficient:
+    """Return a coefficient whose logarithm has one standard error below the value and one above."""
     nodes = np.linspace(-4, 4, 81)
     weights, widths = np.exp(-(nodes**2) / 2), errors[(nodes > 0).astype(int)]
     means = value * np.exp(np.minimum(nodes * widths, 50))
     blur = np.minimum(0.06 * widths, 0.2) * means  # It fills the gaps between the nodes.
-    return Coefficient(value, weights / weights.sum(), means, blur, parts, open_, True)
+    return Coefficient(value, weights / weights.sum(), means, blur, parts, unbounded, True)
 
 
 def budget(gradient: Array, parts: Mapping[str, Array]) -> Budget:
-    found: Budget = {}
+    """Return a quantity's variance from each group of sources, given its gradient."""
+    variances: Budget = {}
     for name, matrix in parts.items():
         group = _GROUP_OF.get(name, name)
-        found[group] = found.get(group, 0) + max(float(gradient @ matrix @ gradient), 0)
-    return found
+        variances[group] = variances.get(group, 0) + max(float(gradient @ matrix @ gradient), 0)
+    return variances
 
 
 def standard_error(value: float, low: float, high: float) -> float:
-    """That of a normal distribution whose interval reaches as far, in the RMS of its two sides."""
+    """Return the standard error of a normal distribution with an equally wide 95 % interval.
+
+    The two sides of the interval are combined by their RMS.
+    """
     return float(np.hypot(value - low, high - value) / np.sqrt(2) / Z95)
 
 
-def shift_doubt(case: Case, name: str) -> float:
-    """The relative error of a coefficient from the unknown curvature of a shift law."""
+def shift_law_error(case: Case, name: str) -> float:
+    """Return the relative error of a coefficient from the unknown curvature of the shift law."""
     if not (case.shift and case.temperature):
         return 0.0
     share = case.shift.doubt(case.temperature) * abs(case.shift.per_kelvin(case.temperature))
@@ -131,7 +131,7 @@ def shift_doubt(case: Case, name: str) -> float:
 
 
 def one_sided(case: Case, name: str, error: float) -> list[float] | None:
-    """The range that the data allow a quantity, if it is on a bound."""
+    """Return the range that the data allow for a quantity on a bound, or None if it is on none."""
     value, (low, high) = quantities.value(case, name), quantities.bounds(case, name)
     if min(value - low, high - value) > 0.05 * error:
         return None
@@ -141,6 +141,7 @@ def one_sided(case: Case, name: str, error: float) -> list[float] | None:
 
 
 def on_its_bound(case: Case, name: str, limit: list[float]) -> str:
+    """Return the warning about a quantity that sits on a bound."""
     above = abs(limit[0] - (value := quantities.value(case, name))) > abs(limit[1] - value)
     end = amount(name, float(limit[0 if above else 1]), case, 3)
     return (

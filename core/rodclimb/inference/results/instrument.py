@@ -1,4 +1,4 @@
-"""What the first stage found of the rheometer."""
+"""The report of what the first stage inferred about the rheometer: offsets, outliers and noise."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ from rodclimb.lab.instruments.sample import Sample
 from rodclimb.pictures.labels import number, with_error
 
 CLEAR = 2.5
-"""An offset of this many errors gets a note."""
+"""An offset of more than this many standard errors gets a note."""
 _OFFSETS = {
     "phase_offset": ("deg", -180 / np.pi, "the phase angle has an offset of {}°"),
     "storage_offset": ("Pa", 1.0, "G′ has an offset of {} Pa, as from a floor of torque"),
@@ -30,81 +30,99 @@ _BETWEEN_PLATES = {
 
 
 def summary(linear: Linear) -> dict[str, Any]:
-    """For each step, the value and the error of each offset, and its wild points; and the sizes of
-    the errors that all steps share."""
+    """Return each step's calibration, offsets and outliers, and the error scales of all steps."""
     best, steps = linear.best, []
     for n, readings in enumerate(linear.readings):
-        wild, apart = best.wild(n)[0] > 0.5, best.share(n, *CALIBRATION)
-        stiffer = readings.relative(linear.spectrum, best.z)
-        stiffer[np.isin(readings.quantity, STRAINS)] *= -1
+        is_outlier, calibration = best.outliers(n)[0] > 0.5, best.explained_by(n, *CALIBRATION)
+        by_calibration = readings.relative(linear.spectrum, best.z)
+        by_calibration[np.isin(readings.quantity, STRAINS)] *= -1
         for step in np.unique(readings.step).tolist():
             rows = readings.step == step
             torque = rows & ~np.isin(readings.quantity, NORMAL)
-            level = np.linalg.lstsq(stiffer[torque, None], apart[torque])[0].item()
-            found: dict[str, Any] = {"step": step, "calibration": level}
+            level = np.linalg.lstsq(by_calibration[torque, None], calibration[torque])[0].item()
+            row: dict[str, Any] = {"step": step, "calibration": level}
             for name, (unit, factor, _) in _OFFSETS.items():
                 value, error = best.offset(n, name, torque)
                 if error:
-                    found[f"{name}_{unit}"] = {
+                    row[f"{name}_{unit}"] = {
                         "value": factor * value,
                         "error": abs(factor) * error,
                     }
-            steps.append(found | {"wild_points": np.unique(readings.x[rows & wild]).tolist()})
-    return {"steps": steps, "sizes": best.problem.sizes}
+            steps.append(row | {"wild_points": np.unique(readings.x[rows & is_outlier]).tolist()})
+    return {"steps": steps, "sizes": best.problem.scales}
 
 
 def levels(linear: Linear) -> dict[int, float]:
+    """Return for each step the logarithm of its data over the fitted liquid's values."""
     return {row["step"]: row["calibration"] for row in summary(linear)["steps"]}
 
 
 def scatter(linear: Linear) -> dict[str, float]:
-    """The relative noise of each kind of reading, without its floor."""
-    sizes = linear.best.problem.sizes
+    """Return the relative noise of each kind of reading, without its floor."""
+    scales = linear.best.problem.scales
     kinds = {
         "moduli": ("magnitude_noise", "modulus_noise"),
         "viscosity": ("viscosity_noise",),
         "N1": ("n1_noise",),
     } | {quantity: (f"transient_noise:{quantity}",) for quantity in TESTS}
-    found = {
-        kind: [sizes[name] for name in names if name in sizes] for kind, names in kinds.items()
+    by_kind = {
+        kind: [scales[name] for name in names if name in scales] for kind, names in kinds.items()
     }
-    return {kind: float(np.linalg.norm(each)) for kind, each in found.items() if each}
+    return {kind: float(np.linalg.norm(values)) for kind, values in by_kind.items() if values}
 
 
-def understood(sample: Sample, linear: Linear) -> Sample:
-    """With its wild points left out, its conventions settled, and notes on both."""
-    found = {
-        (curve.step, curve.quantity): (curve, wild)
+def annotated(sample: Sample, linear: Linear) -> Sample:
+    """Return the sample without its outliers, with its conventions settled and notes on both."""
+    fitted_curves = {
+        (curve.step, curve.quantity): (curve, probability)
         for n, readings in enumerate(linear.readings)
-        for curve, wild in zip(readings.curves, readings.split(linear.best.wild(n)[0]), strict=True)
+        for curve, probability in zip(
+            readings.curves, readings.split(linear.best.outliers(n)[0]), strict=True
+        )
     }
 
-    def read(curve: Curve) -> Curve:
-        if (curve.step, curve.quantity) not in found:
+    def cleaned(curve: Curve) -> Curve:
+        if (curve.step, curve.quantity) not in fitted_curves:
             return curve
-        fitted, chance = found[curve.step, curve.quantity]
-        wild = np.interp(curve.reduced((1.0, 1.0)).x, fitted.x, chance) > 0.5
-        return replace(curve, kept=curve.kept & ~wild, corrected=fitted.corrected)
+        fitted, probability = fitted_curves[curve.step, curve.quantity]
+        is_outlier = np.interp(curve.reduced((1.0, 1.0)).x, fitted.x, probability) > 0.5
+        return replace(curve, kept=curve.kept & ~is_outlier, corrected=fitted.corrected)
 
     notes = []
     for row in summary(linear)["steps"]:
-        for name, (unit, _, text) in _OFFSETS.items():
-            offset = row.get(f"{name}_{unit}")
-            if offset and abs(offset["value"]) > CLEAR * offset["error"]:
-                size = with_error(offset["value"], offset["error"])
-                notes.append(f"Step {row['step']}: {text.format(size)}. The fit allows for it.")
-        if wild := row["wild_points"]:
-            unit = "1/s" if (row["step"], VISCOSITY) in found else "rad/s"
-            unit = "s" if any((row["step"], quantity) in found for quantity in TESTS) else unit
-            places = ", ".join(number(x, 3) for x in wild[:6]) + ", …" * (len(wild) > 6)
-            what = (
-                f"{len(wild)} points are wild, and count"
-                if wild[1:]
-                else "1 point is wild, and counts"
-            )
-            notes.append(f"Step {row['step']}: {what} for next to nothing: at {places} {unit}.")
-    curves = tuple(map(read, sample.curves))
+        notes += _offset_notes(row)
+        if row["wild_points"]:
+            quantities = {quantity for step, quantity in fitted_curves if step == row["step"]}
+            notes.append(_outlier_note(row["step"], row["wild_points"], quantities))
+    curves = tuple(map(cleaned, sample.curves))
     return with_assumptions(replace(sample, curves=curves, notes=(*sample.notes, *notes)))
+
+
+def _offset_notes(row: dict[str, Any]) -> list[str]:
+    """Return a note on each significant offset in one step's row of the summary."""
+    notes = []
+    for name, (unit, _, text) in _OFFSETS.items():
+        offset = row.get(f"{name}_{unit}")
+        if offset and abs(offset["value"]) > CLEAR * offset["error"]:
+            amount = with_error(offset["value"], offset["error"])
+            notes.append(f"Step {row['step']}: {text.format(amount)}. The fit allows for it.")
+    return notes
+
+
+def _outlier_note(step: int, outliers: list[float], quantities: set[str]) -> str:
+    """Return the note that lists the times, rates or frequencies of a step's outliers."""
+    unit = "1/s" if VISCOSITY in quantities else "rad/s"
+    if quantities & TESTS.keys():
+        unit = "s"
+    places = ", ".join(number(x, 3) for x in outliers[:6])
+    if len(outliers) > 6:
+        places += ", …"
+    if len(outliers) == 1:
+        return f"Step {step}: 1 point is an outlier and has almost no weight: at {places} {unit}."
+    return (
+        f"Step {step}: {len(outliers)} points are outliers and have almost no weight: "
+        f"at {places} {unit}."
+    )
 
 
 def _thins(curve: Curve) -> bool:
@@ -112,7 +130,7 @@ def _thins(curve: Curve) -> bool:
 
 
 def with_assumptions(sample: Sample) -> Sample:
-    """With notes on what was assumed of the geometry, where that matters."""
+    """Return the sample with notes on what was assumed about the geometry, where that matters."""
     notes = []
     for curve in sample.good():
         thins = _thins(curve)

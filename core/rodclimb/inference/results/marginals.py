@@ -1,4 +1,4 @@
-"""The posterior of each quantity after a fit to climbs."""
+"""The marginal posterior of each quantity after a fit to climbs."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,31 +22,34 @@ from rodclimb.inference.model.axes import PRIOR
 from rodclimb.inference.model.free import LEVEL, Free, fitted_value
 from rodclimb.inference.results import adequacy
 from rodclimb.inference.results.estimate import (
-    OPEN,
+    UNDETERMINED,
     Budget,
     Coefficient,
     budget,
     log_normal,
-    shift_doubt,
+    shift_law_error,
     standard_error,
 )
 from rodclimb.inference.stages.climbs import ClimbFit
 from rodclimb.parsing import units
 
 OF_PSI2 = {PSI2: 1.0, CLIMBING: 2.0}
-"""Their changes with Ψ2 at a fixed Ψ1."""
+"""The derivatives of these coefficients by Ψ2 at a fixed Ψ1."""
 
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """The sizes of the errors are integrated out. An input keeps its stated value and error, and
-    the free quantities are correlated with it (Schmidt 1966)."""
+    """The marginal posteriors, with the scales of the errors integrated out.
+
+    An input keeps its stated value and error, and the free quantities are correlated with it
+    (Schmidt 1966).
+    """
 
     fit: ClimbFit
     also: list[str]
-    """Quantities to report that follow from the free ones."""
+    """Further quantities to report, which follow from the free ones."""
     most_draws: int = 600
-    """Of the errors' sizes."""
+    """The largest number of draws of the error scales."""
 
     @property
     def free(self) -> Free:
@@ -58,12 +61,14 @@ class Marginals:
 
     @cached_property
     def draws(self) -> tuple[list[Posterior], Array, float]:
-        # Many points pin the sizes, and each draw then costs more.
+        """The posteriors at the drawn error scales, their weights, and the log evidence."""
+        # Many points determine the scales well, so fewer draws suffice. Each draw also costs more.
         rows = len(self.fit.best.weighted[1])
-        return self.fit.best.over_the_sizes(int(np.clip(30_000 // rows, 48, self.most_draws)))
+        return self.fit.best.sample_scales(int(np.clip(30_000 // rows, 48, self.most_draws)))
 
     def moments(self, posterior: Posterior) -> tuple[Array, Array, Array]:
-        """The step to the mean, what the bounds keep it from, and the covariance."""
+        """Return the step to the mean, the further step that the bounds prevent, and the
+        covariance."""
         step, covariance = posterior.step(), posterior.covariance.copy()
         beyond = posterior.unbounded_step - step
         step[-1] += posterior.z[-1]
@@ -80,12 +85,14 @@ class Marginals:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the mixture without its widest twentieth, which the intervals leave out too."""
+        """The covariance of the mixture without its widest 5 %, which the intervals leave out
+        too."""
         (steps, _, covariances), weights = self._mixture, self.draws[1].copy()
         steps = steps - self.moments(self.fit.best)[0]
         variances = np.diagonal(covariances, axis1=1, axis2=2) + steps**2
         order = np.argsort(variances @ (1 / (weights @ variances)))
-        weights[order] *= np.cumsum(weights[order]) - weights[order] < 0.95
+        is_kept = np.cumsum(weights[order]) - weights[order] < 0.95
+        weights[order[~is_kept]] = 0
         weights /= weights.sum()
         return np.tensordot(weights, covariances, 1) + steps.T * weights @ steps
 
@@ -96,14 +103,17 @@ class Marginals:
             gain[self._inputs] = 0
         if count := len(self.fit.tangent.inputs):
             gains[-1][self._inputs] = np.eye(count)
-        return self.fit.best.parts(gains)
+        return self.fit.best.covariance_parts(gains)
 
     def budget_of(self, name: str) -> Budget:
-        """Of a coefficient, at the present sizes of the errors."""
+        """Return a coefficient's error budget at the most probable error scales."""
         return budget(self.slopes[name], self._parts)
 
     def _marginal(self, value: float, slopes: Array, beyond: Array | None = None) -> Coefficient:
-        """Of a quantity with these derivatives, and those of its part that no bound holds."""
+        """Return the marginal of a quantity with the gradient `slopes`.
+
+        `beyond` is the gradient of that part of the quantity which the bounds do not restrict.
+        """
         steps, outside, covariances = self._mixture
         beyond = 0 * slopes if beyond is None else beyond
         errors = np.sqrt(np.maximum(covariances @ slopes @ slopes, 0))
@@ -122,58 +132,69 @@ class Marginals:
 
     @cached_property
     def slopes(self) -> dict[str, Array]:
-        """Of the coefficients, with the departure's."""
-        tangent, first = self.fit.tangent, derived(self.fit.case)[PSI1]
-        last = {name: first * x for name, x in OF_PSI2.items()} | {RATIO: -1.0}
+        """The gradient of each coefficient. Its last entry is the derivative by Ψ2's departure."""
+        tangent, psi1 = self.fit.tangent, derived(self.fit.case)[PSI1]
+        last = {name: psi1 * x for name, x in OF_PSI2.items()} | {RATIO: -1.0}
         rows = zip(WORDS, tangent.coefficients, strict=True)
         return {name: np.append(row, last.get(name, 0) * tangent.departure) for name, row in rows}
 
     @cached_property
     def coefficients(self) -> dict[str, Coefficient]:
-        """If the law's Ψ2 is in doubt, no bound of a parameter holds Ψ2 back."""
-        case, law, values = self.fit.case, self.fit.tangent.experiment.law, derived(self.fit.case)
-        ratio, found = self.slopes[RATIO] * bool(self.fit.tangent.doubt), {}
+        """The marginal of each coefficient.
+
+        If the model's Ψ2 is uncertain, no bound restricts it.
+        """
+        case, model_fit, values = (
+            self.fit.case,
+            self.fit.tangent.experiment.model_fit,
+            derived(self.fit.case),
+        )
+        ratio = self.slopes[RATIO] if self.fit.tangent.ratio_sd else 0 * self.slopes[RATIO]
+        coefficients = {}
         for name, value in values.items():
             beyond = ratio if name == RATIO else -ratio * values[PSI1] * OF_PSI2.get(name, 0)
-            one = self._marginal(value, self.slopes[name], beyond)
-            if law and law.open[name != VISCOSITY_0]:
-                one = replace(one, open=(name not in (VISCOSITY_0, PSI1), True))
+            marginal = self._marginal(value, self.slopes[name], beyond)
+            if model_fit and model_fit.unbounded[0 if name == VISCOSITY_0 else 1]:
+                marginal = replace(marginal, unbounded=(name not in (VISCOSITY_0, PSI1), True))
             if name in (VISCOSITY_0, PSI1) and value > 0:
-                doubt = shift_doubt(case, name) * bool(law or quantities.fitted(case))
-                one.budget["temperature"] = one.budget.get("temperature", 0) + (doubt * value) ** 2
-                ends = np.array(intervals.of_a_mixture(one.weights, one.means, one.errors))
-                errors = np.hypot((ends / value - 1) / intervals.Z95, doubt)
-                one = log_normal(value, errors, one.budget, one.open)
-            found[name] = one
-        return found
+                is_fitted = model_fit or quantities.fitted(case)
+                shift_error = shift_law_error(case, name) if is_fitted else 0.0
+                marginal = _as_log_normal(marginal, value, shift_error)
+            coefficients[name] = marginal
+        return coefficients
 
     @cached_property
     def named(self) -> dict[str, Array]:
-        """The derivatives of the free quantities, those that follow, and the inputs."""
-        tangent, found = self.fit.tangent, {}
+        """The gradients of the free quantities, of those that follow from them, and of the
+        inputs."""
+        tangent, gradients = self.fit.tangent, {}
         for name in [*self.free.names, *self.also, *tangent.inputs]:
             row = [(fitted_value(b, name) - fitted_value(a, name)) / x for a, b, x in tangent.sides]
-            if name in tangent.inputs:  # Without what follows it, such as a length in rod radii.
+            if name in tangent.inputs:
+                # Drop its dependence on other inputs, such as that of a length in rod radii.
                 row = np.eye(len(row))[len(tangent.z) + tangent.inputs.index(name)] * row
-            found[name] = np.append(row, 0)
+            gradients[name] = np.append(row, 0)
         if (n := self.free.level) is not None:
-            found[LEVEL][n] = self.fit.case.rod_radius
-        return found
+            gradients[LEVEL][n] = self.fit.case.rod_radius
+        return gradients
 
     @cached_property
     def undetermined(self) -> list[str]:
+        """The names of the free quantities that the data hardly constrain beyond their priors."""
         best = self.fit.best
         return [
             axis.name
             for n, axis in self.free.parameters.items()
-            if self.covariance[n, n] > (OPEN * axis.spread) ** 2
-            and not adequacy.pushed(best, n)
+            if self.covariance[n, n] > (UNDETERMINED * axis.prior_sd) ** 2
+            and not adequacy.is_pushed_to_a_bound(best, n)
             and not units.error_of(fitted_value(self.free.case, axis.name))
         ]
 
     def error(self, name: str) -> float:
-        one = self._marginal(0.0, self.named[name])
-        return standard_error(0.0, *intervals.of_a_mixture(one.weights, one.means, one.errors))
+        marginal = self._marginal(0.0, self.named[name])
+        return standard_error(
+            0.0, *intervals.mixture_interval(marginal.weights, marginal.means, marginal.errors)
+        )
 
     @cached_property
     def correlations(self) -> dict[str, dict[str, float | None]]:
@@ -188,3 +209,13 @@ class Marginals:
             }
             for i, one in enumerate(names)
         }
+
+
+def _as_log_normal(marginal: Coefficient, value: float, shift_error: float) -> Coefficient:
+    """Return a positive coefficient as log-normal, with the shift law's relative error added."""
+    variance = marginal.budget.get("temperature", 0) + (shift_error * value) ** 2
+    ends = np.array(intervals.mixture_interval(marginal.weights, marginal.means, marginal.errors))
+    errors = np.hypot((ends / value - 1) / intervals.Z95, shift_error)
+    return log_normal(
+        value, errors, marginal.budget | {"temperature": variance}, marginal.unbounded
+    )

@@ -1,4 +1,4 @@
-"""Measured torques beside the computed ones. They check the viscosity, and are never fitted."""
+"""The comparison of measured and computed torques. It checks the viscosity, and is never fitted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,13 +9,13 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.lab.climbs.measurements import Measurement, Run
 
-AMISS = 0.1
-"""A larger misfit is more than a rheometer's calibration and the rod's immersion explain."""
+MAX_MISFIT = 0.1
+"""A rheometer's calibration and the rod's immersion cannot explain a larger relative misfit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Torques:
-    """In N m, for each row that has both."""
+    """The torques in N m of all rows that have both a measured and a computed one."""
 
     files: Array
     speeds: Array
@@ -35,12 +35,14 @@ class Torques:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """Each row counts by its size, as a transducer's noise would swamp the slowest."""
-        size = self.computed @ self.computed
+        """The ratio and the misfit. Large torques weigh more, as noise would swamp the smallest."""
+        norm_squared = self.computed @ self.computed
         return {
             "points": len(self.speeds),
-            "measured_over_computed": float(self.measured @ self.computed / size),
-            "relative_rms": float(np.sqrt(np.sum((self.measured - self.computed) ** 2) / size)),
+            "measured_over_computed": float(self.measured @ self.computed / norm_squared),
+            "relative_rms": float(
+                np.sqrt(np.sum((self.measured - self.computed) ** 2) / norm_squared)
+            ),
         }
 
     @property
@@ -54,9 +56,10 @@ class Torques:
 
     @property
     def contradiction(self) -> float:
-        """Return the relative error of the liquid's stresses, if the torques show one."""
+        """The relative error of the liquid's stresses that the torques reveal, or 0 if they
+        agree."""
         misfit = self.summary["relative_rms"]
-        return min(misfit, 1.0) if misfit > AMISS else 0.0
+        return min(misfit, 1.0) if misfit > MAX_MISFIT else 0.0
 
     def warnings(self) -> list[str]:
         if not self.contradiction:

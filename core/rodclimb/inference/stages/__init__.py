@@ -1,1 +1,1 @@
-"""The model solved in order: the linear spectrum, the nonlinear law, and the climbs."""
+"""The three stages of a fit, in order: the linear spectrum, the nonlinear model, and the climbs."""

@@ -1,5 +1,8 @@
-"""The last stage: the climbs, with what the rheometer or an earlier fit found as the prior. They
-are linearised about a solved point, and solved again until that point stands."""
+"""The third stage: the fit to the climbs.
+
+Its prior is what the rheometer or an earlier fit found. The climbs are linearised about a solved
+point, and are solved again until the optimum stays at that point.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,20 +20,22 @@ from rodclimb.inference.forward import climb
 from rodclimb.inference.forward.climb import Climbs, NoSteadyState
 from rodclimb.inference.model.climbs import SCATTER
 from rodclimb.inference.model.free import Free
-from rodclimb.inference.stages.tangent import Experiment, Tangent, binned_gaps, tangent_at
+from rodclimb.inference.stages.tangent import Experiment, Tangent, binned_residuals, tangent_at
 from rodclimb.lab.climbs.measurements import Run
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.record import mode_rows
 
 _STEPS, _HALVINGS, _FINE_STEPS = 40, 6, 8
 _SAME_MESHES = 0.02
-"""Meshes and derivatives hold until the surfaces have moved by this share."""
+"""Meshes and derivatives stay valid until the surfaces have moved by this fraction."""
 _ROUGH = 0.01
-"""About how far a derivative on the coarsest mesh is off."""
+"""The approximate relative error of a derivative on the coarsest mesh."""
 
 
 @dataclass(frozen=True, eq=False)
 class ClimbFit:
+    """The climbs' linearisation at the optimum, its posterior, and the solved surfaces."""
+
     tangent: Tangent
     best: Posterior
     surfaces: dict[Run, Fields]
@@ -45,14 +50,14 @@ class ClimbFit:
         return self.tangent.experiment.free.at(self.z)
 
     def contradicted(self, share: float) -> "ClimbFit":
-        """Return the same fit, with this relative error of the climbs from their torques."""
-        tangent = replace(self.tangent, by_the_torque=share)
-        problem = tangent.problem().sized(self.best.problem.sizes)
+        """Return the same fit with a relative error of all climbs, which their torques call for."""
+        tangent = replace(self.tangent, torque_error=share)
+        problem = tangent.problem().with_scales(self.best.problem.scales)
         return replace(self, tangent=tangent, best=at(problem, self.best.z))
 
     @property
     def torques(self) -> dict[Run, float]:
-        """In N m. There are none if they diverge, or if nothing shears the liquid."""
+        """The torque of each run in N m, except where it diverges or nothing shears the liquid."""
         cases = {run: climb.case_of(self.case, run) for run in self.scaled_torques}
         return {
             run: self.scaled_torques[run] * Scaling(case).torque
@@ -62,12 +67,14 @@ class ClimbFit:
 
 
 class _Search:
-    """Gauss and Newton's method on the coarsest meshes. What finer ones add to the heights is kept
-    fixed between two solves on them."""
+    """The Gauss–Newton method on the coarsest meshes.
+
+    The correction that finer meshes add to the heights is held fixed between two solves on them.
+    """
 
     def __init__(self, experiment: Experiment, coarse: Climbs, z: Array, report: Report) -> None:
         self.experiment, self.coarse, self.report = experiment, coarse, report
-        self.failures, self.least_move = 0, 0.0
+        self.failures, self.least_psi2_move = 0, 0.0
         try:
             self.tangent = tangent_at(experiment, coarse, z)
         except NoSteadyState:
@@ -77,7 +84,7 @@ class _Search:
             ) from None
 
     def descend(self, correction: Array | float, estimate: float) -> Posterior:
-        """Until the next step would hardly move the surfaces."""
+        """Take steps until the next one would hardly move the surfaces."""
         stride, last, aim = 1.0, 0 * self.tangent.z, self.tangent.z
         for _ in range(_STEPS):
             here = self.tangent
@@ -86,24 +93,31 @@ class _Search:
             if here.moved(step) < _SAME_MESHES and np.abs(step).max(initial=0) < 0.3:
                 return best
             if step @ last < 0 and here.moved(last) < _SAME_MESHES:
-                # The optimum jumps here, as the errors follow the parameters. Keep the wider ones.
-                both = (here.move_of_psi2(z) for z in (here.z + step, aim))
-                self.least_move = max(self.least_move, *both)
+                # The errors depend on the parameters, and that makes the optimum jump back and
+                # forth here. Keep the wider errors.
+                both = (here.psi2_move(z) for z in (here.z + step, aim))
+                self.least_psi2_move = max(self.least_psi2_move, *both)
                 stride, last = 1.0, 0 * last
                 continue
             aim = here.z + step
-            stride = (
-                min(stride, np.abs(last).max()) / 2 if step @ last < 0 else min(1.5 * stride, 1)
-            )
+            if step @ last < 0:
+                stride = min(stride, np.abs(last).max()) / 2
+            else:
+                stride = min(1.5 * stride, 1)
             last = self._take(step * min(stride / np.abs(step).max(), 1))
-        raise self._lost()
+        raise self._no_minimum()
 
     def _corrected(self, correction: Array | float, estimate: float) -> Tangent:
-        gaps = self.tangent.gaps + correction
-        return replace(self.tangent, gaps=gaps, estimate=estimate, least_move=self.least_move)
+        residuals = self.tangent.residuals + correction
+        return replace(
+            self.tangent,
+            residuals=residuals,
+            estimate=estimate,
+            least_psi2_move=self.least_psi2_move,
+        )
 
     def _take(self, step: Array) -> Array:
-        """A step without a steady state is halved."""
+        """Take a step, halving it until every run has a steady state. Return the step taken."""
         for share in 0.5 ** np.arange(_HALVINGS):
             z = self.tangent.z + share * step
             words = self.experiment.free.words(z)
@@ -113,11 +127,13 @@ class _Search:
                 self.failures += 1
                 self.report(f"Trial {words}: {error}")
             else:
-                self.report(f"Trial {words}: RMS {np.sqrt(np.mean(self.tangent.gaps**2)):.4g} R")
+                self.report(
+                    f"Trial {words}: RMS {np.sqrt(np.mean(self.tangent.residuals**2)):.4g} R"
+                )
                 return share * step
-        raise self._lost()
+        raise self._no_minimum()
 
-    def _lost(self) -> ConvergenceError:
+    def _no_minimum(self) -> ConvergenceError:
         return ConvergenceError(
             f"The fit found no minimum. It stopped at {self.experiment.free.words(self.tangent.z)}"
             f", and {self.failures} of its trials had no steady state. Free fewer parameters, or "
@@ -125,8 +141,10 @@ class _Search:
         )
 
     def refine(self, best: Posterior) -> ClimbFit:
-        """On the meshes that meet the tolerance, until the last step's error as a linear one is
-        lost in the scatter."""
+        """Repeat the search with corrections from meshes that meet the tolerance.
+
+        It ends when the linearisation error of the last step is small beside the data's scatter.
+        """
         experiment, workspace = self.experiment, self.coarse.workspace
         data, chosen_at = experiment.heights.data, None
         for _ in range(_FINE_STEPS):
@@ -138,15 +156,15 @@ class _Search:
                 )
                 fields = {run: solution.fields for run, solution in solutions.items()}
                 fine, chosen_at = Climbs(data.climbs, workspace, fields, case), z
-                gaps = binned_gaps(experiment, fine.as_they_stand(case), z)
+                residuals = binned_residuals(experiment, fine.residuals_of_guesses(case), z)
             else:
-                gaps = binned_gaps(experiment, fine.residuals(case), z)
+                residuals = binned_residuals(experiment, fine.residuals(case), z)
             here = self.tangent
-            correction = gaps - here.gaps - here.slopes[:, : len(z)] @ (z - here.z)
+            correction = residuals - here.residuals - here.slopes[:, : len(z)] @ (z - here.z)
             best = self.descend(correction, estimate)
             moved = self.tangent.moved(best.z[: len(z)] - z)
             noise = [
-                s.size**2 * np.diag(s.matrix)
+                s.scale**2 * np.diag(s.matrix)
                 for s in best.problem.terms[0].sources
                 if s.name in SCATTER
             ]
@@ -160,21 +178,25 @@ class _Search:
 
 
 def trial(free: Free, z: Array) -> dict[str, Any]:
-    """A liquid on the way, without errors."""
+    """Describe an intermediate liquid of the search, without errors, for a partial summary."""
     case = free.at(z)
-    found = {"model": case.model_name, "parameters": dict(case.parameters) | free.values(z)}
-    return found | ({"modes": mode_rows(case)} if case.modes else {})
+    row = {"model": case.model_name, "parameters": dict(case.parameters) | free.values(z)}
+    return row | ({"modes": mode_rows(case)} if case.modes else {})
 
 
 def fitted(experiment: Experiment, report: Report) -> ClimbFit:
+    """Fit the free unknowns to the climbs."""
     free, data, search = experiment.free, experiment.heights.data, None
-    z = np.clip(free.start(experiment.law.best.z if experiment.law else np.zeros(0)), *free.limits)
+    z = np.clip(
+        free.start(experiment.model_fit.best.z if experiment.model_fit else np.zeros(0)),
+        *free.limits,
+    )
 
     def best() -> dict[str, Any]:
         if not search:
             return {"best": None}
         here = search.tangent
-        return {"best": trial(free, here.z) | {"rms": float(np.sqrt(np.mean(here.gaps**2)))}}
+        return {"best": trial(free, here.z) | {"rms": float(np.sqrt(np.mean(here.residuals**2)))}}
 
     with so_far(best), climb.open_workspace(free.at(z), report) as workspace:
         try:
@@ -192,7 +214,7 @@ def fitted(experiment: Experiment, report: Report) -> ClimbFit:
 
 
 def compared(experiment: Experiment, report: Report) -> ClimbFit:
-    """With nothing free, only the errors are inferred."""
+    """Solve the climbs with nothing free, and infer only the scales of the errors."""
     case, data = experiment.free.case, experiment.heights.data
     rows: list[dict[str, float]] = []
     with so_far(lambda: {"rows": rows}), climb.open_workspace(case, report) as workspace:

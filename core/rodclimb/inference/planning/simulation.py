@@ -1,6 +1,6 @@
-"""The error of Ψ2 that `fit` will print, found by fitting made-up climbs with its own estimator.
+"""The error of Ψ2 that `fit` will print, found by fitting simulated climbs with its estimator.
 
-That error depends on the data: `fit` infers the sizes of the model's discrepancies, and trusts fast
+That error depends on the data: `fit` infers the scales of the model discrepancies, and trusts fast
 climbs less the further they move Ψ2 from the rheometer's value.
 """
 
@@ -13,7 +13,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases import quantities
 from rodclimb.inference.estimate import intervals
 from rodclimb.inference.forward.coefficients import PSI2, RATIO, WORDS
-from rodclimb.inference.model.climbs import MISSES, STATED
+from rodclimb.inference.model.climbs import DISCREPANCIES, STATED
 from rodclimb.inference.results.estimate import Budget, standard_error
 from rodclimb.inference.results.marginals import Marginals
 from rodclimb.inference.stages.climbs import ClimbFit
@@ -21,16 +21,17 @@ from rodclimb.inference.stages.tangent import Tangent
 
 _REPEATS = 9
 _DRAWS = 60
-"""Of the errors' sizes in each fit. The median over the repeats evens out what so few leave."""
+"""The draws of the error scales in each fit. The median over the repeats evens out their noise."""
 _ITERATIONS = 3
-"""Between the estimate and the discrepancy of the thinning, which depend on each other."""
+"""The iterations between the estimate and the thinning's discrepancy, which depend on each
+other."""
 
 
 class Outcome(NamedTuple):
     error: float
     """The standard error that `fit` prints."""
     variances: Budget
-    """Their sum is its square."""
+    """The variance from each source. They add up to the square of `error`."""
 
 
 def typical(tangent: Tangent, holds: bool) -> Outcome:
@@ -40,8 +41,8 @@ def typical(tangent: Tangent, holds: bool) -> Outcome:
 
     rng = np.random.default_rng(0)
     # The distances of the true Ψ2 are evenly spread in probability, with alternating signs.
-    sizes = ndtri(0.5 + (np.arange(_REPEATS) + 0.5) / _REPEATS / 2) * (-1) ** np.arange(_REPEATS)
-    outcomes = [_fitted(_measured(tangent, size, holds, rng)) for size in sizes]
+    deviates = ndtri(0.5 + (np.arange(_REPEATS) + 0.5) / _REPEATS / 2) * (-1) ** np.arange(_REPEATS)
+    outcomes = [_fitted(_measured(tangent, deviate, holds, rng)) for deviate in deviates]
     return sorted(outcomes, key=lambda outcome: outcome.error)[_REPEATS // 2]
 
 
@@ -52,24 +53,26 @@ def _distance(tangent: Tangent, holds: bool) -> Array:
     variances = dict(
         zip(names, np.diag(sum(parts.values(), np.zeros((len(names),) * 2))), strict=True)
     )
-    found = np.zeros(len(tangent.z))
+    distance = np.zeros(len(tangent.z))
     for n, axis in free.parameters.items():
-        found[n] = np.sqrt(variances.get(axis.name, 0)) / abs(axis.slope(tangent.z[n]))
+        distance[n] = np.sqrt(variances.get(axis.name, 0)) / abs(axis.slope(tangent.z[n]))
         if not holds and slopes[n]:
-            found[n] = np.hypot(found[n], tangent.doubt / slopes[n])
-    return found
+            distance[n] = np.hypot(distance[n], tangent.ratio_sd / slopes[n])
+    return distance
 
 
-def _measured(tangent: Tangent, size: float, holds: bool, rng: np.random.Generator) -> Tangent:
-    """Return the tangent with the residuals of one experiment. Its true free unknowns lie `size`
-    standard deviations away, and its other inputs are off at random."""
-    z = np.clip(tangent.z + size * _distance(tangent, holds), *tangent.experiment.free.limits)
+def _measured(tangent: Tangent, deviate: float, holds: bool, rng: np.random.Generator) -> Tangent:
+    """Return the tangent with the residuals of one simulated experiment.
+
+    Its true free unknowns lie `deviate` standard deviations away, and its inputs are off at random.
+    """
+    z = np.clip(tangent.z + deviate * _distance(tangent, holds), *tangent.experiment.free.limits)
     inputs = _drawn(sum(tangent.parts.values(), np.zeros((len(tangent.inputs),) * 2)), rng)
-    term = replace(tangent, least_move=tangent.move_of_psi2(z)).problem().terms[0]
-    present = (STATED,) if holds else (STATED, *MISSES)
-    errors = np.sum([x.size**2 * x.matrix for x in term.sources if x.name in present], axis=0)
-    gaps = tangent.slopes @ np.append(z - tangent.z, inputs) + _drawn(errors, rng)
-    return replace(tangent, gaps=-gaps)
+    term = replace(tangent, least_psi2_move=tangent.psi2_move(z)).problem().terms[0]
+    present = (STATED,) if holds else (STATED, *DISCREPANCIES)
+    errors = np.sum([x.scale**2 * x.matrix for x in term.sources if x.name in present], axis=0)
+    residuals = tangent.slopes @ np.append(z - tangent.z, inputs) + _drawn(errors, rng)
+    return replace(tangent, residuals=-residuals)
 
 
 def _drawn(covariance: Array, rng: np.random.Generator) -> Array:
@@ -79,12 +82,12 @@ def _drawn(covariance: Array, rng: np.random.Generator) -> Array:
 
 def _fitted(tangent: Tangent) -> Outcome:
     best = tangent.best()
-    for _ in range(_ITERATIONS - 1 if tangent.doubt else 0):
-        tangent = replace(tangent, least_move=tangent.move_of_psi2(best.z[: len(tangent.z)]))
+    for _ in range(_ITERATIONS - 1 if tangent.ratio_sd else 0):
+        tangent = replace(tangent, least_psi2_move=tangent.psi2_move(best.z[: len(tangent.z)]))
         best = tangent.best()
     psi2 = Marginals(ClimbFit(tangent, best, {}), [], _DRAWS).coefficients[PSI2]
     error = standard_error(
-        psi2.value, *intervals.of_a_mixture(psi2.weights, psi2.means, psi2.errors)
+        psi2.value, *intervals.mixture_interval(psi2.weights, psi2.means, psi2.errors)
     )
     total = sum(psi2.budget.values())
     return Outcome(error, {name: error**2 * x / total for name, x in psi2.budget.items()})
