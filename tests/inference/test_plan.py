@@ -42,7 +42,7 @@ def test_a_plan_is_filled_in_and_fitted_as_it_promised(cli, liquid):
         (speed, 1e3 * run["climb_m"], error)
         for (speed, _, error), run in zip(rows, runs, strict=True)
     ]
-    with (folder / "heights.csv").unbounded("w") as file:
+    with (folder / "heights.csv").open("w") as file:
         csv.writer(file).writerows([header, *filled])
     status, out, err = cli("fit --case plan/case.toml --heights plan/heights.csv --json")
     assert status == 0, err

@@ -74,8 +74,7 @@ def characterised(tmp_path):
 
 
 def assert_holds(found, **factors):
-    """Assert that both intervals hold the truth, and that the named ones lie within a factor of
-    it."""
+    """Assert that both intervals hold the truth, and the named ones within the given factor."""
     for name, short in [(VISCOSITY_0, "viscosity"), (PSI1, "psi1")]:
         low, high = found["intervals"][name]
         assert (low or 0) < TRUTH[name] < (high or np.inf), (name, low, high)

@@ -176,8 +176,7 @@ def test_creep_and_recovery_narrow_psi1_of_a_broad_spectrum():
 
 
 def experiment(seed):
-    """Return the true Ψ2 and its interval, over Ψ1, from a whole experiment fitted with a wrong
-    model.
+    """Return the true Ψ2 and its interval, over Ψ1, from an experiment fitted with a wrong model.
 
     The experiment is a rheometer's export and five climbs on a rig that is off by its stated
     errors.

@@ -1,2 +1,1 @@
-"""Bayesian inference of a liquid from rheometer data and climbs, and the planning of
-experiments."""
+"""Bayesian inference of a liquid from rheometer data and climbs, and planning of experiments."""

@@ -116,9 +116,8 @@ def fit(
     if sample:
         report("Fitting the rheometer's data")
         first_stage = linear.fitted(sample, case.shift, bool(master), table)
-        setting.unshifted_warnings(
-            case, sample, instrument.levels(first_stage)
-        )  # It may refuse them.
+        # This refuses tests at other temperatures that disagree, before any climb is solved.
+        setting.unshifted_warnings(case, sample, instrument.levels(first_stage))
     _refuse_the_unfittable(case, data, [*candidates.values()], first_stage)
     experiments, failures, blamed = _experiments(
         candidates, binned, first_stage, table, _most_models(models), report

@@ -164,7 +164,7 @@ def _lengths_to_choose(choose: Choices) -> dict[str, list[Any]]:
     axes = {}
     for key, given in choose.items():
         if (name := key.strip().removeprefix("--").replace("-", "_")) not in CHOSEN:
-            known = ", ".join(flag(each)[2:] for each in CHOSEN)
+            known = ", ".join(flag(length)[2:] for length in CHOSEN)
             raise InputError(
                 f"--choose needs one of {known} with its values, as rod-radius=3mm,5mm; not "
                 f"{key!r}."

@@ -53,12 +53,13 @@ class Superposition:
         The steps give only ratios of factors, so the shift law sets the factor that they have in
         common.
         """
-        steps, levels = (
-            self.with_vertical if shift_law.vertical else self.horizontal,
-            np.array(shift_law.measured),
-        )
+        steps = self.with_vertical if shift_law.vertical else self.horizontal
+        levels = np.array(shift_law.measured)
         expected = np.log([shift_law.factors(T) for T in levels])
-        differences = np.array([1.0 * (levels == s.warm) - (levels == s.cold) for s in steps])
+        # Each row takes a step's warm temperature minus its cold one.
+        differences = np.array(
+            [np.select([levels == s.warm, levels == s.cold], [1.0, -1.0]) for s in steps]
+        )
         residuals = [step.logs for step in steps] - differences @ expected
         factors = np.exp(expected + np.linalg.lstsq(differences, residuals)[0])
         pairs = zip(levels.tolist(), factors.tolist(), strict=True)
@@ -113,8 +114,10 @@ def _neighbours(groups: dict[float, list[Curve]]) -> list[tuple[float, float]]:
         others = [T for T in groups if level != T]
         mates = [T for T in others if _alike(curves, groups[T])]
         mates = mates or [min(others, key=lambda T: abs(T - level))]
-        pairs |= {(T, level) for T in [T for T in mates if level > T][-1:]}
-        pairs |= {(level, T) for T in [T for T in mates if level < T][:1]}
+        if colder := [T for T in mates if level > T]:
+            pairs.add((colder[-1], level))
+        if warmer := [T for T in mates if level < T]:
+            pairs.add((level, warmer[0]))
     return sorted(pairs)
 
 
@@ -129,13 +132,13 @@ def _pair(groups: dict[float, list[Curve]], cold: float, warm: float, vertical: 
     most = 0.1 + 3 * np.log(warm / cold) if vertical else 0.0
 
     def compared(logs: Array) -> tuple[Array, Array, Array]:
-        """Return the mean square residual, the vertical shift and the scatter for each trial
-        factor."""
+        """Return the mean square residual, the vertical shift and the scatter of each trial."""
         blocks, noise = [np.zeros((len(logs), 0))], [np.zeros((len(logs), 0))]
-        for (xs, ys, own), (x, y, theirs), viscous in traces:
+        for (xs, ys, cold_scatter), (x, y, warm_scatter), viscous in traces:
             at = x + logs[:, None]
-            blocks.append(y - viscous * logs[:, None] - np.interp(at, xs, ys, np.nan, np.nan))
-            noise.append(np.interp(at, xs, own) ** 2 + theirs**2 + _FINEST**2)
+            shifted = y - logs[:, None] if viscous else y  # A viscosity scales with the times.
+            blocks.append(shifted - np.interp(at, xs, ys, np.nan, np.nan))
+            noise.append(np.interp(at, xs, cold_scatter) ** 2 + warm_scatter**2 + _FINEST**2)
         residuals = np.hstack(blocks)
         shared = np.isfinite(residuals)
         weights, residuals = shared / np.hstack(noise), np.nan_to_num(residuals)

@@ -62,19 +62,17 @@ class Posterior:
     def step(self, damping: float = 0.0) -> Array:
         """Return the Levenberg–Marquardt step that is optimal within the bounds.
 
-        The step is NaN if the model has no finite value or derivative at z.
+        The step is not finite if the model has no finite value or derivative at z.
         """
-        from scipy.optimize import lsq_linear
-
         Q, R = self._qr
         A = np.vstack([R, np.sqrt(damping) * np.eye(len(R))])
         b = np.append(Q.T @ self.weighted[1], np.zeros(len(R)))
-        if not (np.isfinite(A).all() and np.isfinite(b).all()):
-            return np.full(len(R), np.nan)
         low, high = self.problem.low - self.z, self.problem.high - self.z
-        # An unknown may have equal bounds, which SciPy refuses.
-        high = np.maximum(high, np.nextafter(low, np.inf))
-        return lsq_linear(A, -b, (low, high), method="bvls").x
+        # Most steps cross no bound, and QR finds them in much less time than SciPy's SVD.
+        step = _least_squares(A, -b) if damping else self.unbounded_step.copy()
+        if not np.isfinite(step).all() or ((low <= step) & (step <= high)).all():
+            return step
+        return _bounded_least_squares(A, -b, low, high)
 
     @cached_property
     def _final_residuals(self) -> Array:
@@ -245,3 +243,15 @@ class Posterior:
             weights / weights.sum(),
             float(log_weights.max() + np.log(weights.mean()) + volume),
         )
+
+
+def _least_squares(A: Array, b: Array) -> Array:
+    Q, R = np.linalg.qr(A)
+    return np.linalg.solve(R, Q.T @ b)
+
+
+def _bounded_least_squares(A: Array, b: Array, low: Array, high: Array) -> Array:
+    from scipy.optimize import lsq_linear
+
+    high = np.maximum(high, np.nextafter(low, np.inf))  # SciPy refuses equal bounds.
+    return lsq_linear(A, b, (low, high), method="bvls").x

@@ -176,22 +176,24 @@ class Readings(Points):
                 uncorrelated("modulus_noise", relative_gain),
                 uncorrelated("modulus_floor", gain),
                 common("phase_offset", by_phase, self.step),
-                common("storage_offset", storage * gain, self.step),
+                common("storage_offset", np.where(storage, gain, 0.0), self.step),
             ]
         normal = self.quantity == N1
-        stress = ~normal * gain / self.x
+        stress, force = np.where(normal, 0.0, gain / self.x), np.where(normal, gain, 0.0)
+        of_viscosity, of_n1 = np.where(normal, 0.0, 1.0), np.where(normal, 1.0, 0.0)
+        lacks_a_geometry = normal & self.per_point(lambda c: not c.geometry)
         return [
-            uncorrelated("viscosity_noise", 1.0 * ~normal),
+            uncorrelated("viscosity_noise", of_viscosity),
             uncorrelated("stress_floor", stress),
             common("stress_offset", stress, self.step),
-            drifting("viscosity_drift", 1.0 * ~normal, _DRIFT),
+            drifting("viscosity_drift", of_viscosity, _DRIFT),
             drifting("stress_ripple", stress, _RIPPLE),
-            uncorrelated("n1_noise", 1.0 * normal),
-            uncorrelated("n1_floor", normal * gain),
-            common("n1_floor", normal * gain, self.step),
+            uncorrelated("n1_noise", of_n1),
+            uncorrelated("n1_floor", force),
+            common("n1_floor", force, self.step),
             common(
                 "n1_geometry",
-                normal * relative_gain * self.per_point(lambda c: not c.geometry),
+                np.where(lacks_a_geometry, relative_gain, 0.0),
                 0 * self.x,
             ),
         ]

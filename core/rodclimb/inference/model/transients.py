@@ -214,8 +214,8 @@ class Transients(Readings):
         if of_a_model:
             shape = self.strains / (1 + self.strains)
             return self._smooth(FLOW_DISCREPANCY, shape, spectrum, z, priors, _OVERSHOOT)
-        unused = independent(NOT_LINEAR, _UNUSED * ~self.is_linear)
-        shape = self.strains**2 * self.is_linear
+        unused = independent(NOT_LINEAR, np.where(self.is_linear, 0.0, _UNUSED))
+        shape = np.where(self.is_linear, self.strains**2, 0.0)
         smooth = self._smooth(RULE_DISCREPANCY, shape, spectrum, z, priors, THINNING)
         return [unused, *smooth, *self._finite_strain_sources(spectrum, z, priors)]
 
@@ -231,7 +231,7 @@ class Transients(Readings):
         values, slopes = in_time.response(
             self, *spectrum.modes(z), np.exp(spectrum.factors(z, self))
         )
-        gain = self.is_linear / np.hypot(values, self.log_threshold)
+        gain = np.where(self.is_linear, 1 / np.hypot(values, self.log_threshold), 0.0)
         both = np.hsplit(slopes()[:, : 2 * spectrum.count], 2)
         shapes = (gain * np.vecdot(jacobian, held / (1 + held)) for jacobian in both)
         return [shared(FINITE_STRAIN, x, 0 * x, *priors[FINITE_STRAIN]) for x in shapes]

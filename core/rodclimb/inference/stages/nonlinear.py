@@ -210,7 +210,7 @@ def _terms_under_a_model(terms: Sequence[Term], linear: Linear, measured: Measur
             sources += readings.extrapolation(linear.spectrum, linear.best.z, linear.priors)
         sources += readings.discrepancy(True, linear.spectrum, linear.best.z, linear.priors)
         # Plates measure N1 − N2.
-        plates = 1.0 * readings.per_point(lambda c: c.quantity == N1 and c.geometry == PLATES)
+        plates = readings.per_point(lambda c: float(c.quantity == N1 and c.geometry == PLATES))
         sources.append(shared(DEPARTURE, plates, plates, linear.priors[DEPARTURE].size))
         model_terms.append(replace(term, sources=sources, evaluate=measured.residuals(n)))
     return model_terms

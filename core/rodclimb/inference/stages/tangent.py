@@ -103,8 +103,10 @@ class Tangent:
         The coefficients are reported at the stated temperature, so they do not depend on its error.
         """
         columns = [np.divide(changes(below, above), step) for below, above, step in self.sides]
-        stated = np.array([*[""] * len(self.z), *self.inputs]) != "temperature"
-        return np.reshape(columns, (-1, len(WORDS))).T * stated
+        jacobian = np.reshape(columns, (-1, len(WORDS))).T
+        if "temperature" in self.inputs:
+            jacobian[:, len(self.z) + self.inputs.index("temperature")] = 0
+        return jacobian
 
     @cached_property
     def ratio_sd(self) -> float:
