@@ -130,8 +130,8 @@ def test_the_truth_is_within_two_errors_95_times_in_100(tmp_path):
         errors = np.append(
             curve(1, stretch, lift)[1] - curve(1)[1], data[1].h * ROD * stretch + lift
         )
-        gaps = exact.tangent.residuals + (errors + random.normal(0, own, len(errors))) / ROD
-        best = replace(exact.tangent, gaps=gaps, estimate=0.0).best()
+        residuals = exact.tangent.residuals + (errors + random.normal(0, own, len(errors))) / ROD
+        best = replace(exact.tangent, residuals=residuals, estimate=0.0).best()
         scores.append((best.z[0] - exact.z[0]) / np.sqrt(best.covariance[0, 0]))
     assert 0.93 <= np.mean(np.abs(scores) < 2) <= 0.98
     assert np.std(scores) == pytest.approx(1, abs=0.1)
