@@ -1,1 +1,1 @@
-"""From measurements to a liquid: data, forward models, likelihood, optimiser, conclusions."""
+"""Bayesian inference of a liquid from rheometer data and climbs, and planning of experiments."""
