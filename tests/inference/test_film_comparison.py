@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from support import (
 )
 
 import rodclimb
+from rodclimb import deadline
 from rodclimb.lab.climbs import film, measured
 from rodclimb.lab.climbs.measured import Shared
 from rodclimb.lab.climbs.measurements import Reading
@@ -127,9 +129,11 @@ def test_a_start_up_meets_its_own_history_but_for_a_shared_error(tmp_path):
     assert "<img" in found._repr_html_()
 
 
-def test_the_time_limit_names_the_step(cli):
+def test_the_time_limit_names_the_step(cli, monkeypatch):
+    """The time runs out when the solver first asks for it."""
+    monkeypatch.setattr(deadline, "passed", lambda: "solver" in sys._getframe(2).f_code.co_filename)
     Path("history.csv").write_text(FILM)
-    line = f"compare --model oldroyd_b {PAPERS_FLAGS} --history history.csv --time-limit 0.001s"
+    line = f"compare --model oldroyd_b {PAPERS_FLAGS} --history history.csv --time-limit 1h"
     status, _, err = cli(line)
     assert status == 3
     assert "Step 1 of 2" in err

@@ -48,7 +48,9 @@ def test_a_plan_is_filled_in_and_fitted_as_it_promised(cli, liquid):
     assert status == 0, err
     assert json.loads(out)[PSI2] == pytest.approx(derived(TRUTH)[PSI2], rel=0.05)
     worst = plan.summary["standard_errors_if_the_law_misses"][PSI2]
-    assert plan.standard_error < json.loads(out)["derived_standard_errors"][PSI2] < worst
+    # The promise is a median, and climbs without noise are at the good end of what can happen.
+    printed = json.loads(out)["derived_standard_errors"][PSI2]
+    assert plan.standard_error / 2 < printed < plan.standard_error < worst
     with pytest.raises(rodclimb.InputError, match=r"heights\.csv is in the way"):
         plan.save("plan", force=True)
 

@@ -132,8 +132,6 @@ def test_a_test_in_time_holds_the_truth(test):
     medians = [np.median(widths_of(rows), axis=0).round(2) for rows in (alone, both)]
     print(f"\n{test}: η₀ and Ψ1 held {held.round(3)}; widths alone, and with a sweep: {medians}")
     assert held.mean() >= 0.9
-    if held.mean() > 0.99:
-        pytest.xfail("The intervals are wider than they need be: see docs/validation.md.")
 
 
 def recorded(seed):
@@ -218,7 +216,10 @@ def test_a_whole_experiment_under_another_model_holds_psi2(experiments):
     assert held >= 27
 
 
-@pytest.mark.xfail(reason="The target is not met: docs/validation.md has the width.")
+@pytest.mark.xfail(
+    reason="The fitted model is not the liquid's, so its discrepancy discounts the fast climbs.",
+    raises=AssertionError,
+)
 def test_a_whole_experiment_gives_psi2_to_a_twentieth_of_psi1(experiments):
     _, low, high = experiments
     print(f"\nΨ2: median width {(width := np.median(np.abs(high - low))):.1%} of Ψ1")
