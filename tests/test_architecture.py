@@ -7,9 +7,11 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import click
+import pytest
 from support import ROOT, SMALL_FLAGS, python
 
 import rodclimb
+from rodclimb.cases import experiment
 from rodclimb.cli.main import COMMANDS
 from rodclimb.cli.main import cli as group
 from rodclimb.errors import flag
@@ -28,7 +30,7 @@ ROWS = [
     for row in MANUAL.partition("## Layers")[2].partition("\n## ")[0].splitlines()
     if row.startswith("| `")
 ][::-1]
-"""From the bottom up. Folders in one row do not know each other."""
+"""The manual's rows of folders, from the bottom up. Folders in one row do not import each other."""
 LAYERS = [row for row in ROWS if "/" not in row[0]]
 INNER = {name: n for n, row in enumerate(ROWS) for name in row if "/" in name}
 
@@ -38,7 +40,7 @@ def nodes(path, *kinds):
 
 
 def imports(path):
-    """All of them, in functions and for type checkers too."""
+    """Yield all of a file's imports, including those in functions and those for type checkers."""
     for node in nodes(path, ast.Import, ast.ImportFrom):
         prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
         yield from (prefix + alias.name for alias in node.names)
@@ -173,20 +175,45 @@ def test_plugins_use_only_the_plugin_interface():
             assert name.startswith(("rodclimb.plugin.", "rodclimb.constitutive.", "ufl"))
 
 
-def test_an_option_is_reserved_or_gives_way_to_a_models_parameter(cli, own_registry):
-    later = sorted({name[2:].replace("-", "_") for name in core_options()} - definition.RESERVED)
-    lines = "".join(f"    {name} = Parameter(1)\n" for name in later)
+def option_names():
+    return {name[2:].replace("-", "_") for name in core_options()} - definition.RESERVED
+
+
+def write_plugin(parameters):
+    """Write mine.py, which is the example's PTT model with these further parameters."""
+    lines = "".join(f"    {name} = Parameter(1)\n" for name in parameters)
     source = (ROOT / "docs/examples/ptt/rodclimb_ptt.py").read_text()
     Path("mine.py").write_text(source.replace("    epsilon =", f"{lines}    epsilon ="))
+
+
+def test_a_models_parameter_hides_any_option_of_its_name(cli, own_registry):
+    names = sorted(option_names() | {"steady"})
+    write_plugin(names)
+    flags = " ".join(f"{flag(name)} 2" for name in names)
+    status, _, err = cli(f"rheometry --plugin mine.py --model ptt {flags}")
+    assert status == 0, err
+    summary = json.loads(Path("ptt_rheometry/summary.json").read_text())
+    assert summary["parameters"] == {"epsilon": 0.1} | dict.fromkeys(names, 2)
+    assert summary["zero_shear_viscosity_Pa_s"] == pytest.approx(14.6)
+    Path("case.toml").write_text(summary["provenance"]["case"])
+    stored = rodclimb.load_case("case.toml")
+    assert (stored.parameters, stored.speed) == (summary["parameters"], 1.7)
+
+
+def test_commands_work_with_every_option_hidden_that_they_do_not_need(cli, own_registry):
+    needed = {"out", "json", "heights", *experiment.SET_BY_A_STUDY}
+    names = sorted(option_names() - needed)
+    assert {"temperature", "pinned", "modes", "force"} <= set(names)
+    write_plugin(names)
     Path("heights.csv").write_text("speed (rpm),height (mm)\n0,0\n")
-    flags = " ".join(f"{flag(name)} 2" for name in later) + f" {SMALL_FLAGS} --json"
+    flags = " ".join(f"{flag(name)} 2" for name in names) + f" {SMALL_FLAGS} --json"
     lab = "--rod-radius 5mm --gap 2R --density 950 --surface-tension 0.03 --viscosity 10"
     lab += " --solvent-fraction 0.1 --relaxation-time 0.1 --contact-angle 90"
     for line in ["run --speed 0 --out run", "resume run", f"compare --heights heights.csv {lab}"]:
         chosen = "" if "resume" in line else "--model ptt"
         status, out, err = cli(f"{line} --plugin mine.py {chosen} {flags}")
         assert status == 0, err
-        assert json.loads(out)["parameters"] == {"epsilon": 0.1} | dict.fromkeys(later, 2)
+        assert json.loads(out)["parameters"] == {"epsilon": 0.1} | dict.fromkeys(names, 2)
     assert cli(f"--model oldroyd_b --pinned --speed 0 {SMALL_FLAGS}")[0] == 0
 
 

@@ -36,8 +36,8 @@ LIKELY = [
 ]
 
 
-def said(**options):
-    """Its warnings, or its error."""
+def messages(**options):
+    """Return the warnings of the case with these options, or its error."""
     try:
         return " ".join(quantities.warnings(case(**options)))
     except rodclimb.InputError as error:
@@ -50,10 +50,10 @@ def reread(given):
 
 @pytest.mark.parametrize(("name", "given", "likely"), LIKELY)
 def test_the_likely_unit_is_named_and_both_answers_are_accepted(name, given, likely):
-    question = said(**{name: given})
+    question = messages(**{name: given})
     assert f"Did you mean {likely}?" in question
     for answer in (likely, re.search(r"If not, write (\S+)\.$", question)[1]):
-        assert "no unit" not in said(**{name: answer})
+        assert "no unit" not in messages(**{name: answer})
         OPTIONS[name].setting(name, answer, 0.005)
 
 
@@ -77,7 +77,7 @@ def test_a_number_that_a_user_typed_into_a_case_file_is_refused(tmp_path, line):
 
 
 def test_one_message_names_all_absurd_numbers():
-    assert said(rod_radius="5", density="0.95").count("Did you mean") == 2
+    assert messages(rod_radius="5", density="0.95").count("Did you mean") == 2
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_one_message_names_all_absurd_numbers():
     ],
 )
 def test_an_error_as_large_as_its_value_is_refused(name, given, likely):
-    assert f"Did you mean {likely}" in said(**{name: given})
+    assert f"Did you mean {likely}" in messages(**{name: given})
     assert 0 < quantities.stated(case(**{name: likely}))[name] < 0.05 * getattr(case(), name)
 
 

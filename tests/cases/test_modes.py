@@ -1,4 +1,4 @@
-"""Spectra, however they are given."""
+"""A spectrum reads the same from Python values, a table and a case file."""
 
 import pickle
 from pathlib import Path

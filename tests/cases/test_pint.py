@@ -27,7 +27,7 @@ def test_each_way_in_which_a_unit_fails_is_refused_by_name(unit):
 
 
 @pytest.mark.parametrize(("script", "status"), [(RUN, 2), (DOCTOR, 0)], ids=["run", "doctor"])
-def test_a_pint_that_cannot_be_imported_is_named_with_its_mend(tmp_path, script, status):
+def test_a_pint_that_cannot_be_imported_is_named_with_its_fix(tmp_path, script, status):
     (tmp_path / "pint.py").write_text("raise TypeError('cannot inherit frozen dataclass')")
     path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
     done = subprocess.run(

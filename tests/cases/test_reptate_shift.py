@@ -59,13 +59,13 @@ def test_a_curve_without_a_vertical_shift_gives_none_and_one_without_constants_n
         (NEWER.replace("-3.2", "400"), "logalpha"),
     ],
 )
-def test_constants_that_define_no_law_are_left_out_with_the_cause(line, words):
+def test_constants_that_define_no_shift_law_are_left_out_with_the_cause(line, words):
     shift, note = read(line)
     assert shift is None
     assert words in note
 
 
-def test_a_master_curve_brings_its_law_to_the_liquid(tmp_path):
+def test_a_master_curve_brings_its_shift_law_to_the_liquid(tmp_path):
     omega = np.geomspace(0.01, 100, 25)
     modulus = 1000j * omega / (1 + 1j * omega) + 10j * omega
     rows = np.transpose([omega, modulus.real, modulus.imag])

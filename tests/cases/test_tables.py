@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tomli_w
+import tomlkit
 from support import ROOT, case
 
 import rodclimb
@@ -78,8 +78,8 @@ def test_every_option_is_known_to_belong_at_the_top():
         (MODE.replace("[[mode]]", "[mode]"), "Write [[mode]]"),
         ("[[mode]]\nrelaxation-time = 1e-200\nmodulus = 1e-200", "finite and above 0"),
         ("[[rig]]\nspeed = 1", "unknown table [[rig]]"),
-        pytest.param("speed = " + "1" * 5000, "too long", id="digits"),
-        pytest.param("speed = " + "[" * 5000, "too deep", id="brackets"),
+        pytest.param("speed = " + "1" * 5000, "Invalid number", id="digits"),
+        pytest.param("speed = " + "[" * 5000, " deep", id="brackets"),
     ],
 )
 def test_a_malformed_table_is_refused_with_its_cause(table, words):
@@ -117,7 +117,7 @@ def test_the_tables_that_releases_wrote_are_read_unchanged(path):
         assert list(map(list, known.covariance)) == table["covariance"]
 
 
-ODD = [
+ODD_VALUES = [
     *(0, -1, 2.5, 1e308, -1e308, 1e-300, 10**400, math.nan, math.inf, True),
     *("", "x", "\0", "x" * 300, "1e308 kPa", "1e308 kJ/mol", "1 ± 1e308%", "1e-3 K", "arrhenius"),
     *([], [1], ["a", "b"], [[]], [[1, 2], [3]], [{}], [{"a": 1}], {}, {"a": {"b": 1}}),
@@ -127,16 +127,21 @@ KEYS = ["x", "mode", "modes", "shift", "parameters", "uncertainty", "vertical", 
 
 
 def places(node):
+    """Yield each container in a nested document, with each of its keys."""
     for key in list(node) if isinstance(node, dict) else range(len(node)):
         yield node, key
         if isinstance(node[key], dict | list):
             yield from places(node[key])
 
 
-def spoilt(whole, draw):
+def corrupted(whole, draw):
+    """Return the text of a case file with one or two random entries deleted or replaced."""
     whole = copy.deepcopy(whole)
     for _ in range(draw.choice([1, 1, 2])):
-        (node, key), value = draw.choice(list(places(whole))), copy.deepcopy(draw.choice(ODD))
+        (node, key), value = (
+            draw.choice(list(places(whole))),
+            copy.deepcopy(draw.choice(ODD_VALUES)),
+        )
         match draw.randrange(6):
             case 0:
                 del node[key]
@@ -146,18 +151,18 @@ def spoilt(whole, draw):
                 node[draw.choice(KEYS)] = value
             case _:
                 node[key] = value
-    return tomli_w.dumps(whole)
+    return tomlkit.dumps(whole)
 
 
 @pytest.mark.filterwarnings("error")
-def test_any_spoilt_case_file_is_refused_or_gives_a_case_that_can_be_used(tmp_path):
+def test_any_corrupted_case_file_is_refused_or_gives_a_case_that_can_be_used(tmp_path):
     whole = tomllib.loads(
         f"{HEAD}[parameters]\nalpha = 0.2\n{MODE}{MODE}alpha = 0.3\n{SHIFT}vertical = 0.003\n"
         f'measured = ["5 degC", "55 degC"]\n{FITTED}inputs = []\nlaw = 0.1\nwarnings = [["", "a"]]'
     )
     draw, path, read = random.Random(0), tmp_path / "case.toml", 0
     for _ in range(1500):
-        path.write_text(spoilt(whole, draw))
+        path.write_text(corrupted(whole, draw))
         try:
             found = rodclimb.load_case(path, **draw.choice([{}, {"temperature": "22degC"}]))
             shifted(found)

@@ -114,6 +114,18 @@ def test_without_firedrake_the_command_says_how_to_get_it(tmp_path):
     assert "Traceback" not in done.stderr
 
 
+def assert_files_agree_with_summary(folder, summary):
+    with (folder / "profile.csv").open() as file:
+        rows = [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+    assert list(rows[0].values()) == [1, summary["height"], 0.00635, summary["height_m"]]
+    assert rows[-1]["r_over_R"] == 4
+    assert matplotlib.image.imread(folder / "profile.png").std() > 0.05
+    with h5py.File(folder / "state.h5") as file:
+        assert file.attrs["format_version"] == 1
+        rod_speed = file["fields/velocity"][..., 1].max()
+    assert rod_speed == pytest.approx(0.00635 * 1.7 * 6.283185307)
+
+
 def test_a_run_writes_a_whole_folder_that_repeats_it(tmp_path, cli):
     done = command(f"{RUN} --json --out first", cwd=tmp_path)
     summary, folder = json.loads(done.stdout), tmp_path / "first"
@@ -125,15 +137,7 @@ def test_a_run_writes_a_whole_folder_that_repeats_it(tmp_path, cli):
     assert summary["groups"] == pytest.approx(
         {"We": 0.195, "Re": 0.0263, "St": 2.813, "Ca": 32.15, "Bond": 11.43}, rel=3e-3
     )
-    with (folder / "profile.csv").open() as file:
-        rows = [{key: float(value) for key, value in row.items()} for row in csv.DictReader(file)]
-    assert list(rows[0].values()) == [1, summary["height"], 0.00635, summary["height_m"]]
-    assert rows[-1]["r_over_R"] == 4
-    assert matplotlib.image.imread(folder / "profile.png").std() > 0.05
-    with h5py.File(folder / "state.h5") as file:
-        assert file.attrs["format_version"] == 1
-        rod_speed = file["fields/velocity"][..., 1].max()
-    assert rod_speed == pytest.approx(0.00635 * 1.7 * 6.283185307)
+    assert_files_agree_with_summary(folder, summary)
 
     status, out, _ = cli("--case first/case.toml")
     assert status == 0

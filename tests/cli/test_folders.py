@@ -45,7 +45,7 @@ def test_every_command_that_writes_is_tried():
 
 @pytest.fixture
 def home(tmp_path_factory):
-    """It lies outside the working folder."""
+    """Return a user's folder of inputs, which lies outside the working folder."""
     (folder := tmp_path_factory.mktemp("home") / USER).mkdir()
     (folder / "lab.toml").write_text('model = "oldroyd_b"\n')
     (folder / "end.csv").write_text("r (R),z (R)\n0,0\n1,0.5\n")
@@ -63,6 +63,26 @@ def put(folder, files):
     for name, data in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data)
+
+
+def assert_no_path_is_written(cli, home, command, first):
+    """Neither the result in the folder `first` nor its report may name the user's folders."""
+    if command not in ("export", "report", "new-model"):
+        assert cli("report", first, "--out", first.with_name("paper"))[0] == 0
+    for path in (path for name in ("first", "paper") for path in first.with_name(name).rglob("*")):
+        data = path.read_bytes() if path.is_file() else b""
+        assert not any(str(x).encode() in data for x in (home.parent.name, USER, ROOT)), path
+
+
+def assert_decoys_are_kept(cli, home, line, outputs, forces, draw):
+    """A user's file that has the name of an output stops the command, even with --force."""
+    command, *words = line
+    for n, force in enumerate(forces * 3):
+        names = draw.sample(sorted(outputs), draw.randint(1, min(len(outputs), 3)))
+        put(out := home.parent / f"decoys-{n}", decoys := {x: draw.randbytes(9) for x in names})
+        status, _, err = cli(command, *words, "--out", out, *force)
+        assert (status, files_in(out)) == (2, decoys)
+        assert "is in the way" in err or command == "new-model"
 
 
 @pytest.mark.parametrize("command", LINES)
@@ -83,20 +103,11 @@ def test_a_command_leaves_decoys_and_inputs_alone_and_writes_no_path(
     assert outputs and not outputs.keys() & bystanders.keys()
     assert files_in(first).items() >= bystanders.items()
 
-    if command not in ("export", "report", "new-model"):
-        assert cli("report", first, "--out", first.with_name("paper"))[0] == 0
-    for path in (path for name in ("first", "paper") for path in first.with_name(name).rglob("*")):
-        data = path.read_bytes() if path.is_file() else b""
-        assert not any(str(x).encode() in data for x in (home.parent.name, USER, ROOT)), path
+    assert_no_path_is_written(cli, home, command, first)
 
     draw = random.Random(command)
     forces = [[]] if command == "new-model" else [[], ["--force"]]
-    for n, force in enumerate(forces * 3):
-        names = draw.sample(sorted(outputs), draw.randint(1, min(len(outputs), 3)))
-        put(out := home.parent / f"decoys-{n}", decoys := {x: draw.randbytes(9) for x in names})
-        status, _, err = cli(command, *words, "--out", out, *force)
-        assert (status, files_in(out)) == (2, decoys)
-        assert "is in the way" in err or command == "new-model"
+    assert_decoys_are_kept(cli, home, [command, *words], outputs, forces, draw)
 
     edited = draw.choice(sorted(outputs))
     put(first, {edited: outputs[edited] + b" "})

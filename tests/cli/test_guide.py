@@ -16,7 +16,9 @@ def test_the_guide_finds_the_practice_liquids_psi2(cli):
         if program == "python":
             practice[rest[0]]()
             continue
-        status, _, err = cli(first, *rest, *["--refine", "0"] * (first == "plan"))
+        if first == "plan":
+            rest += ["--refine", "0"]
+        status, _, err = cli(first, *rest)
         assert status == 0, err
     truth = -practice["LIQUID"]["alpha"] * practice["TIME"] * practice["VISCOSITY"]
     low, high = json.loads(Path("fitted/summary.json").read_text())["intervals"]["psi2_Pa_s2"]

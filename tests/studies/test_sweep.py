@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -9,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_FLAGS, case, mpi, small, solved
+from support import ROOT, SAME, SMALL, SMALL_FLAGS, case, mpi, small, solved
 
 import rodclimb
+from rodclimb.studies.sweep import Grid
 
 SWEEP = f"sweep --model oldroyd_b {SMALL_FLAGS}"
 
@@ -96,6 +98,25 @@ def test_a_killed_sweep_computes_only_what_is_missing(cli, tmp_path):
     heights = [row["height"] for row in summary["rows"]]
     assert (np.diff(heights) > 0).all()
     assert heights[-1] == pytest.approx(small().height, rel=1e-5)
+
+
+def test_a_sweep_that_an_earlier_release_stored_computes_only_what_is_missing(cli):
+    folder = shutil.copytree(ROOT / "tests/release/fourth/swept", Path("swept"))
+    stored = json.loads((folder / "summary.json").read_text())
+    (folder / "cases/00000.json").unlink()
+    line = f"sweep --model giesekus {SMALL_FLAGS} --vary speed=0.5,1 --out swept --json"
+    assert cli(f"{line} --alpha 0.3")[0] == 2
+    summary = json.loads(cli(f"{line} --alpha 0.2")[1])
+    assert summary["computed"] == 1
+    assert summary["rows"][0]["height"] == pytest.approx(stored["rows"][0]["height"], rel=SAME)
+
+
+def test_the_default_folder_depends_on_the_values_and_not_on_which_were_given():
+    def name(**options):
+        return Grid(case(**options), {"speed": [1, 2]}).default_name
+
+    assert name() == name(density=890, rod_slip="free", wall="pinned", defaults="paper")
+    assert len({name(), name(density=900), name(density="890+-5"), name(wall="sliding")}) == 4
 
 
 def test_ranks_share_a_sweep(tmp_path):

@@ -1,4 +1,4 @@
-"""`check`, and the report that it returns."""
+"""Check a model's equations for mistakes, and report the findings."""
 
 import textwrap
 from dataclasses import dataclass
@@ -14,7 +14,8 @@ from rodclimb.plugin import Model
 
 @dataclass(frozen=True)
 class CheckReport:
-    """True if no check failed, so that `assert rodclimb.check(MyModel)` works."""
+    """The findings of `check`. It is true if none failed, so `assert rodclimb.check(MyModel)`
+    works."""
 
     model: str
     parameters: dict[str, float]
@@ -44,7 +45,9 @@ def check(model: Case | str | type[Model], *, seed: int = 0, **options: Any) -> 
     """Check a model, given as a class, a name or a case. `options` set its parameters."""
     case = as_case(model, options)
     solvent = case.solvent_fraction / max(1 - case.solvent_fraction, 1e-9)
-    each = [examine(material, solvent, seed) for material in unit_materials(case)]
-    # Of several modes, one that fails a check speaks for all.
-    findings = (max(same, key=lambda f: f.status == "failed") for same in zip(*each, strict=True))
+    by_mode = [examine(material, solvent, seed) for material in unit_materials(case)]
+    # A check fails if it fails for any of the modes.
+    findings = (
+        max(same, key=lambda f: f.status == "failed") for same in zip(*by_mode, strict=True)
+    )
     return CheckReport(case.model_name, dict(case.parameters), tuple(findings))

@@ -1,4 +1,4 @@
-"""Material functions in homogeneous flow, from the plugin's own two methods. All is in SI."""
+"""Compute a model's material functions in homogeneous flows, from its own equations and in SI."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -38,7 +38,10 @@ OUTPUTS = Outputs(
 
 @dataclass(frozen=True, eq=False)
 class Rheometry(Traced):
-    """Each table maps column names to arrays. NaN marks a rate with no steady state."""
+    """A model's material functions.
+
+    Each table maps column names to arrays. NaN marks a rate with no steady state.
+    """
 
     case: Case
     zero_shear_viscosity_Pa_s: float
@@ -102,7 +105,7 @@ def write(result: Rheometry, folder: OutputFolder) -> None:
 def rheometry(
     model: Case | str | type[Model], *, rates: Iterable[Any] | None = None, **options: Any
 ) -> Rheometry:
-    """The material functions of a fluid, at rates and angular frequencies in 1/s."""
+    """Return the material functions of a fluid, at rates and angular frequencies in 1/s."""
     case = as_case(model, options)
     registry.note(case.model_class)
     tau = shifted(case).relaxation_time
@@ -113,20 +116,20 @@ def rheometry(
         checks.preflight(material)
     span = tau / min(material.tau for material in liquid.modes)
     if rates is None:
-        grid, few = np.geomspace(0.01, 100 * span, 41) / tau, np.array([0.1, 1, 10]) / tau
+        grid, startup_rates = np.geomspace(0.01, 100 * span, 41) / tau, np.array([0.1, 1, 10]) / tau
     else:
         grid = np.unique([_RATE.read("rates", rate) for rate in rates])
-        few = grid[np.unique([0, len(grid) // 2, len(grid) - 1])]
+        startup_rates = grid[np.unique([0, len(grid) // 2, len(grid) - 1])]
     dense = _steady_shear(liquid, np.geomspace(0.01, 1000 * span, 250) / tau)
     return Rheometry(
         case,
         Scaling(case).zero_shear_viscosity,
         liquid.climbing_constant,
         _steady_shear(liquid, grid),
-        _startup_shear(liquid, few, tau),
+        _startup_shear(liquid, startup_rates, tau),
         _extension(liquid, grid),
         _oscillation(liquid, grid),
-        tuple(_banding(dense)),
+        tuple(_flow_curve_warnings(dense)),
     )
 
 
@@ -143,7 +146,8 @@ def _steady_shear(liquid: Liquid, rates: Array) -> Table:
     return {"rate_per_s": rates, **_shear_columns(liquid.shear_stress(rates), rates)}
 
 
-def _started(material: Material, L: Array, times: Array) -> Array:
+def _startup_stress(material: Material, L: Array, times: Array) -> Array:
+    """Return one mode's stress at these times after the velocity gradient L is switched on."""
     from scipy.integrate import solve_ivp
 
     path = solve_ivp(
@@ -163,7 +167,7 @@ def _started(material: Material, L: Array, times: Array) -> Array:
 def _startup_shear(liquid: Liquid, rates: Array, tau: float) -> Table:
     times = np.linspace(0, 10, 201) * tau
     stress = [
-        liquid.solvent * (L + L.T) + sum(_started(mode, L, times) for mode in liquid.modes)
+        liquid.solvent * (L + L.T) + sum(_startup_stress(mode, L, times) for mode in liquid.modes)
         for L in rates[:, None, None] * SHEAR
     ]
     rate, time = np.repeat(rates, len(times)), np.tile(times, len(rates))
@@ -188,7 +192,7 @@ def _oscillation(liquid: Liquid, frequencies: Array) -> Table:
     }
 
 
-def _banding(curve: Table) -> list[str]:
+def _flow_curve_warnings(curve: Table) -> list[str]:
     rates, stress = curve["rate_per_s"], curve["shear_stress_Pa"]
     (falling,) = np.nonzero(np.diff(stress) < -1e-9 * np.abs(stress[1:]))
     messages = []

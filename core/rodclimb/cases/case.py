@@ -1,4 +1,4 @@
-"""A case: everything that defines one run, validated and in SI."""
+"""A case is everything that defines one run, validated and in SI."""
 
 import math
 import os
@@ -39,7 +39,7 @@ from rodclimb.rig.shapes import FLAT
 
 
 class _Implied(float):
-    """A value that follows from the modes."""
+    """Marks a viscosity, solvent fraction or relaxation time that was computed from the modes."""
 
 
 _In = TypeVar("_In")
@@ -61,11 +61,13 @@ Points = Converted[str | os.PathLike[str] | Iterable[Iterable[float | str]] | No
 Count = Converted[int | str | None, int | None]
 
 
-def _given(default: object) -> Any:
+def _plain_default(default: object) -> Any:
+    """Return a field's default, typed as Any so that it can stand for a `Converted`."""
     return default
 
 
-def _usual(value: float | str) -> Any:
+def _paper_default(value: float | str) -> Any:
+    """Return a default from the paper's experiment, marked so that a result can say it was used."""
     return origins.default(value)
 
 
@@ -81,50 +83,57 @@ class Case:
 
     A fit, a plan and a run of a characterised liquid assume nothing about the experiment, unless
     `defaults` is "paper".
+
+    A parameter of the model hides an option of the same name. The name then means the parameter,
+    and the option keeps its default and cannot be set.
     """
 
     model: str | type[Model]
-    parameters: Converted[Mapping[str, float | str], Mapping[str, float]] = _given(Parameters())
+    parameters: Converted[Mapping[str, float | str], Mapping[str, float]] = _plain_default(
+        Parameters()
+    )
     _: KW_ONLY
-    speed: Quantity = _usual(1.7)
-    viscosity: Quantity = _usual(14.6)
-    solvent_fraction: Quantity = _usual(0.1)
-    relaxation_time: Quantity = _usual(0.018225)
-    modes: Converted[Spectrum | None, tuple[Mode, ...] | None] = _given(None)
-    solvent_viscosity: OptionalQuantity = _given(None)
-    density: Quantity = _usual(890.0)
-    surface_tension: Quantity = _usual(0.0308)
-    gravity: Quantity = _given(9.81)
-    contact_angle: Quantity = _usual(90.0)
-    rod_radius: Quantity = _usual(0.00635)
-    container_radius: Quantity = _usual("24R")
-    fill_height: Quantity = _usual("12R")
-    gap: Quantity = _usual("2R")
-    rod_slip: Converted[float | str, float | Literal["free"]] = _usual(FREE)
+    speed: Quantity = _paper_default(1.7)
+    viscosity: Quantity = _paper_default(14.6)
+    solvent_fraction: Quantity = _paper_default(0.1)
+    relaxation_time: Quantity = _paper_default(0.018225)
+    modes: Converted[Spectrum | None, tuple[Mode, ...] | None] = _plain_default(None)
+    solvent_viscosity: OptionalQuantity = _plain_default(None)
+    density: Quantity = _paper_default(890.0)
+    surface_tension: Quantity = _paper_default(0.0308)
+    gravity: Quantity = _plain_default(9.81)
+    contact_angle: Quantity = _paper_default(90.0)
+    rod_radius: Quantity = _paper_default(0.00635)
+    container_radius: Quantity = _paper_default("24R")
+    fill_height: Quantity = _paper_default("12R")
+    gap: Quantity = _paper_default("2R")
+    rod_slip: Converted[float | str, float | Literal["free"]] = _paper_default(FREE)
     bottom: Literal["no-slip", "slip"] = "no-slip"
     wall: Literal["pinned", "sliding"] = "pinned"
     rod_end: str = FLAT
-    rod_outline: Points = _given(None)
+    rod_outline: Points = _plain_default(None)
     vessel: str = FLAT
-    vessel_outline: Points = _given(None)
-    cup_speed: Quantity = _given(0.0)
-    receding_angle: OptionalQuantity = _given(None)
-    advancing_angle: OptionalQuantity = _given(None)
+    vessel_outline: Points = _plain_default(None)
+    cup_speed: Quantity = _plain_default(0.0)
+    receding_angle: OptionalQuantity = _plain_default(None)
+    advancing_angle: OptionalQuantity = _plain_default(None)
     pinned: bool = False
-    tolerance: OptionalQuantity = _given(None)
-    degree: Count = _given(None)
-    refine: Count = _given(None)
+    tolerance: OptionalQuantity = _plain_default(None)
+    degree: Count = _plain_default(None)
+    refine: Count = _plain_default(None)
     stability: bool = False
-    azimuthal: Converted[Iterable[int] | int | str | None, tuple[int, ...] | None] = _given(None)
+    azimuthal: Converted[Iterable[int] | int | str | None, tuple[int, ...] | None] = _plain_default(
+        None
+    )
     transient: bool = False
-    end_time: OptionalQuantity = _given(None)
-    dt: OptionalQuantity = _given(None)
-    ramp: OptionalQuantity = _given(None)
-    checkpoint_every: OptionalQuantity = _given(None)
-    snapshot_every: OptionalQuantity = _given(None)
-    temperature: Converted[Kelvin | str | None, Kelvin | None] = _given(None)
-    temperature_uncertainty: OptionalQuantity = _given(None)
-    shift: Converted[Shift | Mapping[str, Any] | None, Shift | None] = _given(None)
+    end_time: OptionalQuantity = _plain_default(None)
+    dt: OptionalQuantity = _plain_default(None)
+    ramp: OptionalQuantity = _plain_default(None)
+    checkpoint_every: OptionalQuantity = _plain_default(None)
+    snapshot_every: OptionalQuantity = _plain_default(None)
+    temperature: Converted[Kelvin | str | None, Kelvin | None] = _plain_default(None)
+    temperature_uncertainty: OptionalQuantity = _plain_default(None)
+    shift: Converted[Shift | Mapping[str, Any] | None, Shift | None] = _plain_default(None)
     uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
     defaults: Literal["paper"] | None = field(default=None, repr=False, compare=False)
 
@@ -135,20 +144,20 @@ class Case:
         else:
             definition.validate(self.model)
         object.__setattr__(self, "parameters", _read_parameters(self.model_class, self.parameters))
-        unstated = (_Implied, origins.Default)
-        stated = [name for name in ONE_MODE if not isinstance(getattr(self, name), unstated)]
+        not_given = (_Implied, origins.Default)
+        given_for_one_mode = [
+            name for name in ONE_MODE if not isinstance(getattr(self, name), not_given)
+        ]
         self._read_options()
-        self._read_modes(stated)
+        self._read_modes(given_for_one_mode)
         self._read_shift()
         self._read_uncertainty()
         for name in SWITCHES:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")
-        for name in self.parameters.keys() & self._given_options():
-            raise InputError(
-                f"{flag(name)} is a parameter of {self.model_name}, so the option of that name "
-                "cannot be used with this model. Rename the parameter."
-            )
+        for name in self.parameters:
+            if name in DEFAULTS and not _is_default(name, getattr(self, name)):
+                raise _hidden_option(name, self.model_name)
         self._check_geometry()
         self._check_fluid()
         self._check_contact_line()
@@ -157,40 +166,36 @@ class Case:
 
     @provenance.carried
     def replace(self, **changes: Any) -> "Case":
-        """A case with some options, or parameters of the model, changed."""
-        return Case.from_options(overrides.merge(self.options(), changes))
+        """Return a case with some options, or parameters of the model, changed."""
+        return Case.from_options(merge(self.options(), changes))
 
     def options(self) -> dict[str, Any]:
-        """The model, its parameters and every option that is set, in one flat dictionary."""
-        return {"model": self.model, **self.parameters, **self._given_options()}
+        """Return the model, its parameters and every option that has a value, in one dictionary.
 
-    def _given_options(self) -> dict[str, Any]:
-        # Options that came after the first release are left out at their defaults. So they hide
-        # no plugin's parameter, and a stored sweep keeps its definition and its folder's name.
-        return {
+        An option that a parameter hides is left out, and so is one that follows from the modes.
+        """
+        left_out = {*self.parameters, *(ONE_MODE if self.modes else ())}
+        values = {
             name: value
-            for name, default in DEFAULTS.items()
-            if (value := getattr(self, name)) is not None
-            and (name in definition.RESERVED or value != default or self._was_chosen(name))
-            and not (self.modes and name in ONE_MODE)
+            for name in DEFAULTS
+            if name not in left_out and (value := getattr(self, name)) is not None
         }
-
-    def _was_chosen(self, name: str) -> bool:
-        """Free slip is the paper's default, and a choice for any other experiment."""
-        return name == "rod_slip" and not isinstance(self.rod_slip, origins.Default)
+        return {"model": self.model, **self.parameters, **values}
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Case":
-        """The inverse of `options()`."""
+        """Build a case from a flat dictionary, such as `options()` returns."""
         if "model" not in options:
             raise InputError(f"--model is required. The models are {', '.join(registry.models())}.")
         model = options["model"]
         if not isinstance(model, str):
             definition.validate(model)
-        ours = DEFAULTS.keys() - definition.parameters(overrides.model_class(model))
-        core = {name: value for name, value in options.items() if name in ours}
-        rest = {name: value for name, value in options.items() if name not in {"model", *core}}
-        return cls(model, rest, **core)
+        option_names = DEFAULTS.keys() - definition.parameters(overrides.model_class(model))
+        case_options = {name: value for name, value in options.items() if name in option_names}
+        parameters = {
+            name: value for name, value in options.items() if name not in {"model", *case_options}
+        }
+        return cls(model, parameters, **case_options)
 
     @property
     def model_class(self) -> type[Model]:
@@ -204,23 +209,23 @@ class Case:
     def _read_options(self) -> None:
         for name in OPTIONS:
             if getattr(self, name) is not None or DEFAULTS[name] is not None:
-                object.__setattr__(self, name, self._setting(name))
+                object.__setattr__(self, name, self._converted_option(name))
         if self.vessel_outline and isinstance(self.container_radius, origins.Default):
             radius = points.last_radius(self.vessel_outline)
             if radius:
                 vars(self).update(container_radius=radius)
-                vars(self).update(container_radius=self._setting("container_radius"))
+                vars(self).update(container_radius=self._converted_option("container_radius"))
 
-    def _setting(self, name: str) -> float | str:
-        """An option's value, which keeps the mark of where it came from."""
+    def _converted_option(self, name: str) -> float | str:
+        """Return an option's value in its unit, with the mark of where it came from."""
         given = getattr(self, name)
         value = OPTIONS[name].setting(name, given, self.rod_radius)
-        if origins.is_still(given, DEFAULTS[name]):
+        if origins.is_unchanged_default(given, DEFAULTS[name]):
             return origins.default(value)
         return origins.carried_over(given, value)
 
     @provenance.carried
-    def _read_modes(self, stated: list[str]) -> None:
+    def _read_modes(self, given_for_one_mode: list[str]) -> None:
         if self.modes is None:
             if self.solvent_viscosity is not None:
                 raise InputError(
@@ -228,7 +233,7 @@ class Case:
                     "--solvent-fraction."
                 )
             return
-        for name in stated:
+        for name in given_for_one_mode:
             raise InputError(
                 f"{flag(name)} cannot be given beside modes, which have their own. The solvent is "
                 "then given by --solvent-viscosity."
@@ -243,17 +248,20 @@ class Case:
         if self.shift is not None:
             shift = Shift.read(self.shift, self.temperature)
             vars(self).update(shift=shift, temperature=self.temperature or shift.reference)
-            shift.factors(self.temperature or shift.reference)
+            shift.factors(self.temperature or shift.reference)  # This refuses an absurd shift.
 
     def _read_uncertainty(self) -> None:
         if self.uncertainty is None:
             return
-        known = Uncertainty.read(self.uncertainty)
-        if known.model != self.model_name and registry.spelt(known.model) == self.model_name:
-            known = replace(known, model=self.model_name)
-        if known.model == self.model_name:
-            known.check_names(self.parameters)
-        vars(self).update(uncertainty=known)
+        uncertainty = Uncertainty.read(self.uncertainty)
+        if (
+            uncertainty.model != self.model_name
+            and registry.spelt(uncertainty.model) == self.model_name
+        ):
+            uncertainty = replace(uncertainty, model=self.model_name)
+        if uncertainty.model == self.model_name:
+            uncertainty.check_names(self.parameters)
+        vars(self).update(uncertainty=uncertainty)
 
     def _check_geometry(self) -> None:
         if self.container_radius <= self.rod_radius:
@@ -290,8 +298,9 @@ class Case:
             )
         if (self.pinned or given) and not tank_of(self).smooth:
             raise InputError(
-                f"{[*given, '--pinned'][0]} needs more --surface-tension: only a meniscus can hold "
-                "a contact line, and its capillary length must be at least 0.01 R."
+                f"{given[0] if given else '--pinned'} needs more --surface-tension: only a "
+                "meniscus can hold a contact line, and its capillary length must be at least "
+                "0.01 R."
             )
         if self.transient and self.rod_slip == 0 and not self.pinned:
             raise InputError(
@@ -330,13 +339,46 @@ DEFAULTS: dict[str, Any] = {item.name: item.default for item in fields(Case) if 
 SWITCHES = tuple(name for name, default in DEFAULTS.items() if default is False)
 
 
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options `base` overridden by `changes`, as flags override a case file.
+
+    If the model changes, an option that the new model hides does not become its parameter's value.
+    """
+    base = dict(base)
+    for name in overrides.new_parameters(base, changes) & DEFAULTS.keys() & base.keys():
+        if not _is_default(name, base.pop(name)):
+            raise _hidden_option(name, overrides.model_class(changes["model"]).name)
+    return overrides.apply(base, changes)
+
+
+def require_options(case: Case, *names: str) -> None:
+    """Raise InputError if the model hides one of these options, which the caller has to set."""
+    for name in names:
+        if name in case.parameters:
+            raise _hidden_option(name, case.model_name)
+
+
+def _is_default(name: str, value: object) -> bool:
+    """Return whether nobody set the option. Where a default has a mark, the mark decides."""
+    if isinstance(DEFAULTS[name], origins.Default):
+        return isinstance(value, origins.Default)
+    return value == DEFAULTS[name]
+
+
+def _hidden_option(name: str, model: str) -> InputError:
+    return InputError(
+        f"{flag(name)} is a parameter of {model}, so the option of that name cannot be used with "
+        "this model. Rename the parameter."
+    )
+
+
 def value_of(case: Case, name: str) -> Any:
-    """That of a parameter of the model, or else of an option."""
+    """Return the value of the model's parameter of this name, or else that of the option."""
     return case.parameters[name] if name in case.parameters else getattr(case, name)
 
 
 def modes_of(case: Case) -> tuple[Mode, ...]:
-    """Those of any case, each with all of the model's parameters."""
+    """Return the case's modes, each with all of the model's parameters. There is at least one."""
     one = Mode(case.relaxation_time, (1 - case.solvent_fraction) * case.viscosity)
     return tuple(
         Mode(mode.relaxation_time, mode.viscosity, {**case.parameters, **mode.parameters})
@@ -345,36 +387,41 @@ def modes_of(case: Case) -> tuple[Mode, ...]:
 
 
 def sticking_angles(case: Case) -> tuple[float, float]:
-    """Between these the contact line stays where it is."""
+    """Return the receding and advancing angles, between which the contact line does not move."""
     if case.pinned:
         return 0.0, 180.0
     return case.receding_angle or case.contact_angle, case.advancing_angle or case.contact_angle
 
 
 def torque_diverges(case: Case) -> bool:
-    """Where the turning rod meets a bottom without slip, the shear stress grows as 1/distance."""
+    """Return whether the turning rod touches a bottom without slip.
+
+    The shear stress then grows as 1/distance towards that corner, and the torque is infinite.
+    """
     rig = tank_of(case).rig
     return not rig.outline.end and rig.conditions.bottom.holds_the_swirl
 
 
 def as_case(model: Case | str | type[Model], options: Mapping[str, Any]) -> Case:
-    """A case from a case or a model, with some options set."""
+    """Return a case made from a case or a model, with some options set."""
     return (model if isinstance(model, Case) else Case(model)).replace(**options)
 
 
 def tank_of(case: Case) -> Tank:
-    """The rig and the capillary length, in rod radii."""
+    """Return the rig and the capillary length, in rod radii."""
     R = case.rod_radius
     weight = case.density * case.gravity
     capillary = (case.surface_tension / weight) ** 0.5 / R if weight else float("inf")
-    # Rounded, so that 24R is 24 whatever the rod, and such cases share their meshes.
+    # The ratios are rounded so that 24R is exactly 24 for any rod, and such cases share meshes.
     radius, fill, gap = (
         float(f"{x / R:.13g}") for x in (case.container_radius, case.fill_height, case.gap)
     )
 
-    def curve(name: str, upright: str, size: float, lowest: float) -> Curve:
+    def curve(name: str, radius_option: str, upright_radius: float, lowest: float) -> Curve:
         option = OUTLINES[name] if getattr(case, name) is None else name
-        return Curve(getattr(case, option), flag(option), size, flag(upright), lowest, R)
+        return Curve(
+            getattr(case, option), flag(option), upright_radius, flag(radius_option), lowest, R
+        )
 
     outline = assembly.outline_of(
         curve("rod_outline", "rod_radius", 1.0, gap - fill),
@@ -403,7 +450,7 @@ def ramp_of(case: Case) -> float:
 
 
 def fixed_level(case: Case) -> int | None:
-    """The mesh level that the user fixed, or None if the mesh adapts to the tolerance."""
+    """Return the mesh level that the user fixed, or None if the mesh adapts to the tolerance."""
     if case.refine is None and case.degree is not None and case.tolerance is None:
         return DEFAULT_REFINE
     return case.refine
@@ -418,14 +465,14 @@ def _read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters
 
 
 def _not_a_parameter(name: str, model: type[Model]) -> str:
-    own = [flag(key) for key in definition.parameters(model)]
-    has = f"{model.name} has {', '.join(own) or 'no parameters'}"
+    flags = [flag(key) for key in definition.parameters(model)]
+    listing = f"{model.name} has {', '.join(flags) or 'no parameters'}"
     owners = [
         key for key, other in registry.models().items() if name in definition.parameters(other)
     ]
     if owners:
-        return f"{flag(name)} is a parameter of {' and '.join(owners)}; {has}."
+        return f"{flag(name)} is a parameter of {' and '.join(owners)}; {listing}."
     if name in DEFAULTS:
-        return f"{name} is an option of the case and not a parameter; {has}."
-    hint = suggestion(flag(name), [*own, "--model", *map(flag, DEFAULTS)])
+        return f"{name} is an option of the case and not a parameter; {listing}."
+    hint = suggestion(flag(name), [*flags, "--model", *map(flag, DEFAULTS)])
     return f"Unknown option or key {flag(name)}.{hint}"

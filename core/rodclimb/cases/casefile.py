@@ -1,22 +1,25 @@
-"""Case files: TOML with the options' names as keys."""
+"""Read and write case files, which are TOML with the options' names as keys.
 
-import json
+The comment after a value gives its unit. It may end in a mark, "default" or "not measured", which
+says that the user did not give the value.
+"""
+
 import re
-import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
+from tomlkit.exceptions import ParseError, TOMLKitError
+from tomlkit.items import Float, Integer, Item, String
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import bare, experiment, origins
-from rodclimb.cases.case import DEFAULTS, Case
+from rodclimb.cases.case import DEFAULTS, Case, merge
 from rodclimb.cases.options import FREE, OPTIONS, OUTLINES, PAPER
-from rodclimb.cases.overrides import merge
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text, units
 from rodclimb.provenance import Provenance
@@ -28,36 +31,36 @@ _TABLES = ("[parameters]", "[[mode]]", "[shift]", "[uncertainty]")
 
 @provenance.carried
 def load_case(path: PathLike, **changes: Any) -> Case:
-    """The case in a file. `changes` override it, as flags do."""
+    """Return the case in a file. `changes` override its options, as flags do."""
     return Case.from_options(merge(read(Path(path)), changes))
 
 
 def read(path: Path) -> dict[str, Any]:
-    """The options in a case file, not yet validated."""
+    """Return a case file's options, not yet validated. Files that it names are sought beside it."""
     options = loads(text.read(path, "--case", MAX_BYTES), f"--case {path}")
     if isinstance(name := options.get("modes"), str):
         if not name.strip() or "\0" in name:
             raise InputError(f"--case {path}: modes needs the name of a file, not {name!r}.")
-        with suppress(OSError):  # Reading the modes names the fault.
+        with suppress(OSError):  # The error is reported when the modes are read.
             if (path.parent / name).is_file():
                 options["modes"] = path.parent / name
     for key in OUTLINES:
-        with suppress(OSError):  # Points may be too long for a file's name.
+        with suppress(OSError):  # A list of points may be too long to be tried as a file name.
             if isinstance(name := options.get(key), str) and (path.parent / name).is_file():
                 options[key] = path.parent / name
     return options
 
 
 def loads(document: str, source: str) -> dict[str, Any]:
-    try:
-        table = tomllib.loads(document)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}.{_hint(document, error)}") from None
-    except (ValueError, RecursionError):
-        raise InputError(f"{source} has a number too long, or lists too deep, to read.") from None
-    nested = table.pop("parameters") if isinstance(table.get("parameters"), dict) else {}
+    """Return the options in the text of a case file. Error messages call the text `source`."""
+    parsed = _parse(document, source)
+    entries = list(parsed.items())
+    if isinstance(parameters := parsed.get("parameters"), dict):
+        entries = [entry for entry in entries if entry[0] != "parameters"]
+        entries += parameters.items()
     options = {}
-    for key, value in [*table.items(), *nested.items()]:
+    for key, item in entries:
+        value = item if isinstance(item, bool) else item.unwrap()
         name = "modes" if key == "mode" and isinstance(value, list) else key.replace("-", "_")
         if name in options:
             raise InputError(f"{source} sets {key} twice.")
@@ -65,32 +68,26 @@ def loads(document: str, source: str) -> dict[str, Any]:
         options[name] = value
     if not isinstance(options.get("model", ""), str):
         raise InputError(f"{source}: model needs a name in quotes.")
-    return _with_origins(document, options)
+    return options | _values_with_origins(dict(entries), options)
 
 
-def _with_origins(document: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Tell the values that a user typed from those that rodclimb stored. A typed number is judged
-    as on the command line. A stored one stands, so that a result's case repeats its run."""
-    lines, found = set(document.splitlines()), dict(options)
-    for name in (name for name in options if name in OPTIONS and OPTIONS[name].unit):
-        value = options[name]
-        is_stored = isinstance(value, float | str) and (
-            _line(name, value) in lines or bool(re.fullmatch(_RADII_WITH_AN_ERROR, str(value)))
-        )
-        if is_stored and isinstance(value, str) and value != FREE:
-            found[name] = origins.Stored(value)
-        elif not is_stored and bare.is_absurd(name, value):
-            found[name] = str(value)
-    is_whole = isinstance(options.get("gravity"), float) and (
-        _line("gravity", options["gravity"]) in lines
-    )
-    if is_whole and isinstance(options.get("uncertainty"), dict):
-        found.setdefault("defaults", origins.Stored(PAPER))
-    return (
-        found
-        | origins.marked_in(document, options, DEFAULTS)
-        | origins.unmeasured_in(document, options, experiment.ANGLE_PRIORS)
-    )
+def _parse(document: str, source: str) -> tomlkit.TOMLDocument:
+    try:
+        return tomlkit.parse(document)
+    except TOMLKitError as error:
+        cause = str(error).rstrip(".")
+        raise InputError(f"{source} is not valid TOML: {cause}.{_hint(document, error)}") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{source} has a number too long, or lists too deep, to read.") from None
+
+
+def _hint(document: str, error: TOMLKitError) -> str:
+    """Return advice that quotes the line with a syntax error."""
+    # A repeated key arrives as the cause of a ParseError, whose position is past the faulty line.
+    if not isinstance(error, ParseError) or isinstance(error.__cause__, TOMLKitError):
+        return ""
+    line = dict(enumerate(document.splitlines(), 1)).get(error.line, "").strip()[:60]
+    return f' That line is `{line}`. Numbers take a decimal point, and text takes quotes: "5 mm".'
 
 
 def _check_table(source: str, key: str, value: object) -> None:
@@ -102,71 +99,138 @@ def _check_table(source: str, key: str, value: object) -> None:
     if heading in (*_TABLES, "[[modes]]"):
         return
     nearest = get_close_matches(key.lower(), [table.strip("[]") for table in _TABLES], n=1)
-    mend = "".join(f" Write {table}." for table in _TABLES if table.strip("[]") in nearest)
+    fix = "".join(f" Write {table}." for table in _TABLES if table.strip("[]") in nearest)
     raise InputError(
-        f"{source}: unknown table {heading}.{mend} Options stand at the top level, and the tables "
+        f"{source}: unknown table {heading}.{fix} Options stand at the top level, and the tables "
         f"are {', '.join(_TABLES)}."
     )
 
 
-def _hint(document: str, error: tomllib.TOMLDecodeError) -> str:
-    where = re.search(r"at line (\d+)", str(error))
-    if not where:
-        return ""
-    line = document.split("\n")[int(where[1]) - 1].strip()[:60]
-    return f' That line is `{line}`. Numbers take a decimal point, and text takes quotes: "5 mm".'
+def _values_with_origins(items: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options whose values need a mark of their origin, with that mark.
+
+    A number that a user typed is checked for a forgotten unit, as on the command line. A number
+    that rodclimb stored is accepted as it is, so that a result's case file repeats its run.
+    """
+    marked: dict[str, Any] = {}
+    for key, item in items.items():
+        name = key.replace("-", "_")
+        if name not in OPTIONS or not OPTIONS[name].unit:
+            continue
+        value = options[name]
+        if _was_stored(key, item):
+            if isinstance(value, str) and value != FREE:
+                marked[name] = origins.Stored(value)
+        elif bare.is_absurd(name, value):
+            marked[name] = str(value)  # Only text is checked for a forgotten unit.
+    # Only the complete case of a run has a stored gravity. Such a case may rest on the paper's rig.
+    is_complete = isinstance(items.get("gravity"), Float) and _was_stored(
+        "gravity", items["gravity"]
+    )
+    if is_complete and isinstance(options.get("uncertainty"), dict) and "defaults" not in options:
+        marked["defaults"] = origins.Stored(PAPER)
+    comments = {
+        key.replace("-", "_"): item.trivia.comment
+        for key, item in items.items()
+        if isinstance(item, Float | Integer | String)
+    }
+    return (
+        marked
+        | origins.marked_as_default(comments, options, DEFAULTS)
+        | origins.marked_as_unmeasured(comments, options, experiment.ANGLE_PRIORS)
+    )
+
+
+def _was_stored(key: str, item: object) -> bool:
+    """Return whether an entry is spelt exactly as `dumps` writes it, with its unit as comment."""
+    if not isinstance(item, Float | String):
+        return False
+    name, value = key.replace("-", "_"), item.unwrap()
+    if re.fullmatch(_RADII_WITH_AN_ERROR, str(value)):
+        return True
+    return key == _key(name) and _spelling(item) == _spelling(_option_item(name, value))
+
+
+def _spelling(item: Item) -> tuple[str, str, str]:
+    return item.as_string(), item.trivia.comment_ws, item.trivia.comment
 
 
 def dumps(
     case: Case, only: Collection[str] | None = None, uncertainty: bool = True, marks: bool = True
 ) -> str:
-    """The whole case or `only` some options, written so that reading gives the same numbers. With
-    `marks` it also keeps where the values came from."""
+    """Return the text of a case file that reads back to exactly the same numbers.
+
+    `only` limits the options that are written. The model and its parameters always are. With
+    `marks`, the file also records which values the user did not give.
+    """
     options = {
         name: value
         for name, value in case.options().items()
-        if only is None or name in only or name in ("model", *case.parameters)
+        if name not in ("model", *case.parameters) and (only is None or name in only)
     }
-    if case.defaults and (not marks or isinstance(case.defaults, origins.Stored)):
+    if not marks or isinstance(case.defaults, origins.Stored):
         options.pop("defaults", None)
-    if not marks and case.rod_slip == FREE and "rod_slip" not in case.parameters:
-        options.pop("rod_slip", None)
-    modes = options.pop("modes") if case.modes else ()
-    if case.uncertainty:
-        options.pop("uncertainty", None)
-    shift = options.pop("shift", None) if case.shift else None
-    lines = [
-        origins.remark(_line(name, value), value)
-        if marks and name not in case.parameters
-        else _line(name, value)
-        for name, value in (options | {"model": case.model_name}).items()
-    ]
-    for mode in modes:
-        lines += ["", "[[mode]]", *(_line(name, value) for name, value in mode.options().items())]
+    modes, shift = options.pop("modes", None), options.pop("shift", None)
+    options.pop("uncertainty", None)
+
+    document = tomlkit.document()
+    document["model"] = case.model_name
+    for name, value in case.parameters.items():
+        document[_key(name)] = _toml_value(value)
+    for name, value in options.items():
+        document[_key(name)] = _option_item(name, value, origins.mark_of(value) if marks else "")
+    if modes:
+        document["mode"] = [_table(mode.options()) for mode in modes]
     if shift:
-        lines += ["", "[shift]", *(_line(name, value) for name, value in shift.options().items())]
+        document["shift"] = _table(shift.options())
     if case.uncertainty and uncertainty:
-        lines += ["", case.uncertainty.dumps().rstrip()]
-    return "\n".join(lines) + "\n"
+        document["uncertainty"] = case.uncertainty.table()
+    return tomlkit.dumps(document)
 
 
 def traced(origin: Provenance | None, case: Case) -> Provenance | None:
-    """A result's provenance with its case, for a folder whose case.toml is absent or meant to be
-    edited."""
+    """Return a result's provenance with the text of its case added.
+
+    This records the case for a folder that has no case.toml, or one that the user is meant to edit.
+    """
     return origin and origin | {"case": dumps(case, uncertainty=False)}
 
 
-def _line(name: str, value: object) -> str:
-    unit = OPTIONS[name].unit if name in OPTIONS and value not in OPTIONS[name].words else ""
+def _key(name: str) -> str:
+    return name.replace("_", "-")
+
+
+def _table(values: Mapping[str, Any]) -> Item:
+    table = tomlkit.table()
+    for name, value in values.items():
+        table[_key(name)] = _option_item(name, value)
+    return table
+
+
+def _option_item(name: str, value: object, mark: str = "") -> Item:
+    """Return a value as a TOML item whose comment has its unit and its `mark`, if it has any."""
+    has_own_unit = isinstance(value, units.RodRadii | temperatures.Kelvin)
+    is_number = name in OPTIONS and value not in OPTIONS[name].words
+    unit = OPTIONS[name].unit if is_number else ""
+    item: Item = tomlkit.item(_toml_value(value, unit))
+    if comment := ", ".join(filter(None, ["" if has_own_unit else unit, mark])):
+        item.comment(comment)
+        item.trivia.comment_ws = "  "
+    return item
+
+
+def _toml_value(value: Any, unit: str = "") -> Any:
+    """Return a value as a type of TOML's. A value with its own unit or with an error becomes text.
+
+    `unit` is that of the error. It is written only where the value names a unit too.
+    """
+    if isinstance(value, tuple):
+        return [temperatures.text(x) if isinstance(x, temperatures.Kelvin) else x for x in value]
     error = units.error_of(value)
     if isinstance(value, units.RodRadii):
-        value, unit = f"{value.multiple!r}R".replace(".0R", "R"), ""
-    if isinstance(value, temperatures.Kelvin):
-        value, unit = temperatures.text(value), ""
-    elif name == "measured" and isinstance(value, tuple):
-        return f"{name} = {json.dumps(list(map(temperatures.text, value)))}"
-    if error:
-        own = f" {OPTIONS[name].unit}" if isinstance(value, str) else ""
-        value = f"{value} ± {error!r}{own}"
-    line = tomli_w.dumps({name.replace("_", "-"): value}).rstrip()
-    return f"{line}  # {unit}" if unit else line
+        value = f"{value.multiple!r}R".replace(".0R", "R")
+    elif isinstance(value, temperatures.Kelvin):
+        value = temperatures.text(value)
+    if not error:
+        return value
+    return f"{value} ± {error!r} {unit}" if isinstance(value, str) else f"{value} ± {error!r}"

@@ -1,5 +1,6 @@
-"""The flow round a long rod, from the liquid's flow curve. Rates are in units of the rod's
-speed against the cup.
+"""Circular Couette flow round an infinitely long rod, computed from the liquid's flow curve.
+
+Shear rates are in units of the rod's angular speed relative to the cup.
 """
 
 import math
@@ -14,45 +15,58 @@ from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import in_a_still_cup
 from rodclimb.geometry.grading import Tank
 
-_THINNEST = 0.04
-_WEAK = 0.27
-"""A Weissenberg number. A flow curve that turns over at γ̇τ = 1 bands from 0.285."""
+_THINNEST_LAYER = 0.04
+"""The thinnest shear layer that a mesh is graded for, in rod radii."""
+_WEAK_ELASTICITY = 0.27
+"""Below this Weissenberg number the flow is taken as Newtonian. A flow curve whose maximum is at
+γ̇τ = 1 gives shear bands from 0.285."""
 _NEAR_BANDING = 0.5
-"""The rod's end and the bulge shear the liquid faster than the long rod does."""
-_RATIO = 1.25
+"""Banding may start at this fraction of the long rod's banding speed, because the rod's end and the
+bulge shear the liquid faster."""
+_RATE_RATIO = 1.25
+"""The ratio of neighbouring shear rates at which the flow curve is sampled."""
 _RATES = np.geomspace(0.02, 100, 33)
 
 
 @dataclass(frozen=True, eq=False)
 class Couette:
-    """The shear stress falls as 1/r², so the rod turns at ∫ γ̇ dσ / 2σ from the wall to itself."""
+    """The flow between a long rod and a wall at `radius` rod radii.
+
+    The shear stress σ falls as 1/r², so the rod's angular speed is ∫ γ̇ dσ / 2σ, from the stress at
+    the wall to that at the rod.
+    """
 
     radius: float
     rates: Array
     stresses: Array
-    """The flow curve, as far as it rises."""
+    """The flow curve at `rates`, up to its first maximum."""
     turns_over: bool
 
     @cached_property
     def speeds(self) -> Array:
-        """Of the rod, with each of the rates beside it."""
+        """The rod's angular speed that gives each of `rates` as the shear rate at the rod."""
         from scipy.integrate import cumulative_trapezoid
 
-        rate, log = self.rates, np.log(self.stresses)
-        unbounded = (rate[0] + cumulative_trapezoid(rate, log, initial=0)) / 2
-        wall = log - 2 * math.log(self.radius)
-        slow = unbounded[0] * np.exp(wall - log[0])
-        return unbounded - np.where(wall < log[0], slow, np.interp(wall, log, unbounded))
+        rate, log_stress = self.rates, np.log(self.stresses)
+        unbounded = (rate[0] + cumulative_trapezoid(rate, log_stress, initial=0)) / 2
+        log_wall_stress = log_stress - 2 * math.log(self.radius)
+        newtonian_tail = unbounded[0] * np.exp(log_wall_stress - log_stress[0])
+        return unbounded - np.where(
+            log_wall_stress < log_stress[0],
+            newtonian_tail,
+            np.interp(log_wall_stress, log_stress, unbounded),
+        )
 
     @property
     def layer(self) -> float:
-        """The width in which the liquid is sheared, in rod radii. It is ½ without thinning."""
+        """The width of the sheared layer, in rod radii. It is ½ without shear thinning."""
         speed = min(1, self.speeds[-1])
         return float(speed / np.interp(speed, self.speeds, self.rates))
 
     @property
     def banding_speed(self) -> float:
-        """Above this share of the speed, no uniform shear can carry the rod's stress."""
+        """The fraction of the case's speed above which no smooth shear flow carries the rod's
+        stress."""
         return float(self.speeds[-1]) if self.turns_over else math.inf
 
 
@@ -63,35 +77,35 @@ def couette(case: Case) -> Couette:
 
 @lru_cache(maxsize=256)
 def _couette(case: Case, model: type) -> Couette:
-    """The class is part of the key, because a name may come to mean another."""
+    """`model` is only a part of the cache's key, because a name may come to mean another class."""
     scaling = Scaling(case)
     radius = tank_of(case).outline.radius_ratio
-    if scaling.memory < _WEAK:
+    if scaling.memory < _WEAK_ELASTICITY:
         return Couette(radius, _RATES, _RATES, False)
     low = 0.2 / max(scaling.memory, 1)
     high = (_RATES[-1] if scaling.scheme.stabilised else 4) / (1 - radius**-2)
-    rates = low * _RATIO ** np.arange(math.log(high / low, _RATIO))
+    rates = low * _RATE_RATIO ** np.arange(math.log(high / low, _RATE_RATIO))
     stress = scaling.liquid.shear_stress(rates)[:, 0, 1]
     count = int(np.argmin(np.diff(stress, append=-np.inf) > 0)) + 1
     return Couette(radius, rates[:count], stress[:count], count < len(rates))
 
 
 def meshed_tank(case: Case) -> Tank:
-    """With the liquid's shear layer, if its scheme is stabilised."""
+    """Return the tank to mesh. For a stabilised scheme it has the width of the shear layer."""
     if not Scaling(case).scheme.stabilised:
         return tank_of(case)
-    return replace(tank_of(case), layer=min(max(couette(case).layer, _THINNEST), 0.5))
+    return replace(tank_of(case), layer=min(max(couette(case).layer, _THINNEST_LAYER), 0.5))
 
 
 def banding_fraction(case: Case) -> float:
-    """A branch that ends past this share of the speed does so because of the flow curve."""
+    """Return the fraction of the speed beyond which a branch's end is put down to shear banding."""
     speed = couette(case).banding_speed
     return _NEAR_BANDING * speed if speed < 1 / _NEAR_BANDING else math.inf
 
 
 def banding(case: Case) -> str:
-    """For a liquid whose flow curve turns over."""
-    against = " against the cup" * bool(case.cup_speed)
+    """Return the message that explains shear banding, for a flow curve that has a maximum."""
+    against = " against the cup" if case.cup_speed else ""
     case = in_a_still_cup(case)
     flow, scaling = couette(case), Scaling(case)
     return (

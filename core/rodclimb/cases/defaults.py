@@ -1,4 +1,4 @@
-"""The defaults that a result rests on: the paper's oil, rig and speed."""
+"""Report which defaults a result rests on. They are the paper's oil, rig and speed."""
 
 from collections.abc import Collection
 
@@ -22,26 +22,36 @@ _SHOWN_IN = {
     "gap": ("R", 1),
     "rod_slip": ("", 1),
 }
-"""The options that differ from one lab to the next, each with a handy unit and its factor."""
+"""The options that differ between labs, each with the unit it is shown in and its factor from
+SI."""
 
 
 def of(case: Case, without: Collection[str] = ()) -> dict[str, float | str]:
-    """By name, in the unit of a bare number. `without` names options that the result does not
-    depend on, such as the speed in a fit."""
+    """Return the options that are at the paper's defaults, each in the unit of a bare number.
+
+    `without` names options that the result does not depend on, such as the speed in a fit.
+    """
     names = [name for name in _SHOWN_IN if isinstance(getattr(case, name), Default)]
     values = {name: getattr(case, name) for name in names if name not in without}
     return {name: FREE if value == FREE else float(value) for name, value in values.items()}
 
 
 def note(case: Case, without: Collection[str] = ()) -> str | None:
-    """The same in words, as flags to copy. None if the user gave them all."""
-    flags = [f"{flag(name)} {_text(name, getattr(case, name))}" for name in of(case, without)]
+    """Return a note that lists the defaults as flags to copy, or None if the user gave them all."""
+    values = {name: _text(name, getattr(case, name)) for name in of(case, without)}
+    flags = [f"{flag(name)} {text}" for name, text in values.items() if name not in case.parameters]
     sentences = []
     if flags:
         sentences.append(
-            f"This rests on {'defaults' if flags[1:] else 'a default'} from the paper's "
+            f"This rests on {'defaults' if len(flags) > 1 else 'a default'} from the paper's "
             f"experiment: {', '.join(flags)}. Give your own."
         )
+    sentences += [
+        f"{flag(name)} is a parameter of {case.model_name}, so the option of that name stays at "
+        f"its default, {text}."
+        for name, text in values.items()
+        if name in case.parameters
+    ]
     if isinstance(angle := case.contact_angle, Unmeasured):
         sentences.append(
             f"No --contact-angle was given, so it counts as {angle:g}° ± {angle.error:.0f}°."

@@ -7,7 +7,7 @@ case that meets a user's data takes them only with `--defaults paper`.
 import math
 from collections.abc import Collection
 
-from rodclimb.cases.case import Case, sticking_angles
+from rodclimb.cases.case import Case, require_options, sticking_angles
 from rodclimb.cases.options import ONE_MODE
 from rodclimb.cases.origins import Default, Stored, Unmeasured
 from rodclimb.errors import InputError, flag
@@ -16,9 +16,16 @@ USUAL_ANGLE = Unmeasured.of(60.0, 25.0)
 """The prior of a contact angle, in degrees. Oils wet a rod at 10° to 40°, and aqueous solutions at
 50° to 110°."""
 FLAT_SURFACE = Unmeasured.of(90.0, 39.0)
-"""The same knowledge, for a surface that is computed without a meniscus. The error is the root mean
+"""The same prior, for a surface that is computed without a meniscus. The error is the root mean
 square of that prior's distance from 90°. A climb is close to linear in the angle."""
 ANGLE_PRIORS = (USUAL_ANGLE, FLAT_SURFACE)
+SET_BY_A_STUDY = (
+    *("speed", *ONE_MODE, "density", "gravity", "surface_tension", "contact_angle"),
+    *("rod_radius", "container_radius", "fill_height", "gap"),
+    *("transient", "end_time", "ramp", "stability", "tolerance", "degree", "refine"),
+)
+"""The options that `compare`, `fit` and `plan` may have to change. Their model must not hide
+them."""
 _EXAMPLES = {
     "rod_radius": "5mm",
     "container_radius": "50mm",
@@ -34,7 +41,8 @@ _EXAMPLES = {
 
 
 def of_a_run(case: Case) -> Case:
-    """Return the case to solve. Only a characterised liquid is in an experiment of the user's."""
+    """Return the case to solve. A run counts as the user's experiment if its liquid was
+    characterised."""
     if case.uncertainty is None or case.defaults:
         return case
     return _completed(case, "A run of a characterised liquid", ONE_MODE, FLAT_SURFACE)
@@ -43,26 +51,31 @@ def of_a_run(case: Case) -> Case:
 def of_a_study(
     case: Case, command: str, found: Collection[str] = (), angle: Unmeasured = FLAT_SURFACE
 ) -> Case:
-    """Return the case for `compare`, `fit` or `plan`. The study itself gives the quantities that
-    are `found`, and a contact angle that nobody measured has the prior `angle`."""
-    if isinstance(case.defaults, Stored):  # That was for repeating the stored run.
+    """Return the case for `compare`, `fit` or `plan`, or raise InputError if the rig is incomplete.
+
+    `found` names the quantities that the study determines itself. `angle` is the prior of a contact
+    angle that nobody measured.
+    """
+    require_options(case, *SET_BY_A_STUDY)
+    if isinstance(case.defaults, Stored):  # It served only to repeat the stored run.
         case = case.replace(defaults=None)
     return case if case.defaults else _completed(case, command, found, angle)
 
 
-def _completed(case: Case, who: str, found: Collection[str], angle: Unmeasured) -> Case:
+def _completed(case: Case, command: str, determined: Collection[str], angle: Unmeasured) -> Case:
+    """Ask for what the user must give, and fill in the rod's slip and the contact angle's prior."""
     unstated = {
         name
         for name in (*_EXAMPLES, "contact_angle")
         if isinstance(getattr(case, name), Default | Unmeasured) and name not in case.parameters
     }
-    needed = unstated - {*found}
+    needed = unstated - {*determined}
     if not case.transient or case.pinned:
         needed.discard("rod_slip")
     if case.relaxation_time == 0:
         needed.discard("solvent_fraction")
     if missing := [name for name in _EXAMPLES if name in needed]:
-        raise InputError(_request(who, missing))
+        raise InputError(_request(command, missing))
     changes: dict[str, float] = {}
     if "rod_slip" in unstated:
         changes["rod_slip"] = 0.0
@@ -72,18 +85,21 @@ def _completed(case: Case, who: str, found: Collection[str], angle: Unmeasured) 
 
 
 def _within_the_hysteresis(case: Case, prior: Unmeasured) -> float:
-    """The angle at rest lies between any receding and advancing angles that were given."""
+    """Return the prior of the angle at rest, which lies between any receding and advancing angles.
+
+    Its error is then at most the RMS distance from the case's angle over that interval.
+    """
     if case.receding_angle is None and case.advancing_angle is None:
         return prior
     low, high = (angle - case.contact_angle for angle in sticking_angles(case))
-    spread = math.sqrt((low**2 + low * high + high**2) / 3)
-    return Unmeasured.of(case.contact_angle, min(spread, prior.error))
+    deviation = math.sqrt((low**2 + low * high + high**2) / 3)
+    return Unmeasured.of(case.contact_angle, min(deviation, prior.error))
 
 
-def _request(who: str, missing: list[str]) -> str:
+def _request(command: str, missing: list[str]) -> str:
     flags = " ".join(f"{flag(name)} {_EXAMPLES[name]}" for name in missing)
     text = (
-        f"{who} assumes nothing about your experiment, and needs "
+        f"{command} assumes nothing about your experiment, and needs "
         f"{', '.join(map(flag, missing))}. Give your own values, as in: {flags}."
     )
     if "rod_slip" in missing:

@@ -17,15 +17,17 @@ from rodclimb.plugin import Model
 
 MAX_MODES = 12
 _VALUES = {
-    "relaxation_time": Option("", "s", "s or ms", low=0, strict=True, of_the_lab=False),
-    "viscosity": Option("", "Pa s", "Pa.s, mPa.s, P or cP", low=0, strict=True, of_the_lab=False),
+    "relaxation_time": Option("", "s", "s or ms", low=0, strict=True, checks_plausibility=False),
+    "viscosity": Option(
+        "", "Pa s", "Pa.s, mPa.s, P or cP", low=0, strict=True, checks_plausibility=False
+    ),
     "modulus": Option("", "Pa", "Pa, kPa or MPa", low=0, strict=True),
 }
 
 
 @dataclass(frozen=True)
 class Mode:
-    """In SI. `parameters` holds only those that the mode sets for itself."""
+    """One Maxwell mode, in SI. `parameters` holds only those that the mode sets for itself."""
 
     relaxation_time: float
     viscosity: float
@@ -44,10 +46,12 @@ class Mode:
 
 
 Spectrum = Iterable[Mode | Mapping[str, Any] | tuple[Any, Any]] | str | os.PathLike[str]
-"""A file, or each mode's values by name, or its relaxation time and viscosity."""
+"""A file of modes, or a list of them. Each is given by name, or as a pair of relaxation time and
+viscosity."""
 
 
 def read(model: type[Model], given: Spectrum, most: float = MAX_MODES) -> tuple[Mode, ...]:
+    """Return the validated modes of a spectrum, and refuse more than `most` of them."""
     source = f"--modes {given}: mode" if isinstance(given, str | os.PathLike) else "Mode"
     if isinstance(given, Mapping) or not isinstance(given, Iterable | os.PathLike):
         raise InputError("modes needs a file, or a list with one entry for each mode.")
@@ -75,6 +79,25 @@ def read(model: type[Model], given: Spectrum, most: float = MAX_MODES) -> tuple[
 
 
 def _mode(model: type[Model], item: Any) -> Mode:
+    given = _values_by_name(model, item)
+    declared = definition.parameters(model)
+    values = {n: _VALUES[n].stated(n, x) for n, x in given.items() if n not in declared}
+    if "relaxation_time" not in values or len(values) < 2:
+        raise InputError("it needs a relaxation-time, and a viscosity or a modulus.")
+    tau = values["relaxation_time"]
+    viscosity = values.get("viscosity") or values["modulus"] * tau
+    if not (0 < viscosity < math.inf and 0 < viscosity / tau < math.inf):
+        raise InputError("its viscosity and its modulus must both be finite and above 0.")
+    if abs(values.get("modulus", viscosity / tau) * tau / viscosity - 1) > 0.01:
+        raise InputError("its viscosity is not its modulus times its relaxation-time. Give one.")
+    parameters = read_parameters(model, given)
+    if any(map(units.error_of, [values.get("modulus"), *parameters.values()])):
+        raise InputError("only its relaxation-time and its viscosity can have errors.")
+    return Mode(tau, viscosity, parameters)
+
+
+def _values_by_name(model: type[Model], item: Any) -> dict[str, Any]:
+    """Return one mode's values as a dictionary with known keys, however the mode was given."""
     if isinstance(item, tuple | list) and len(item) == 2:
         item = dict(zip(_VALUES, item, strict=False))
     item = item.options() if isinstance(item, Mode) else item
@@ -88,16 +111,4 @@ def _mode(model: type[Model], item: Any) -> Mode:
         raise InputError(
             f"{name} is no parameter of {model.name}.{suggestion(name, [*_VALUES, *declared])}"
         )
-    values = {n: _VALUES[n].stated(n, x) for n, x in given.items() if n not in declared}
-    if "relaxation_time" not in values or len(values) < 2:
-        raise InputError("it needs a relaxation-time, and a viscosity or a modulus.")
-    tau = values["relaxation_time"]
-    viscosity = values.get("viscosity") or values["modulus"] * tau
-    if not (0 < viscosity < math.inf and 0 < viscosity / tau < math.inf):
-        raise InputError("its viscosity and its modulus must both be finite and above 0.")
-    if abs(values.get("modulus", viscosity / tau) * tau / viscosity - 1) > 0.01:
-        raise InputError("its viscosity is not its modulus times its relaxation-time. Give one.")
-    own = read_parameters(model, given)
-    if any(map(units.error_of, [values.get("modulus"), *own.values()])):
-        raise InputError("only its relaxation-time and its viscosity can have errors.")
-    return Mode(tau, viscosity, own)
+    return given

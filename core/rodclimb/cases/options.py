@@ -25,7 +25,7 @@ _SPEEDS = "rev/s, rpm, rad/s or Hz"
 
 @dataclass(frozen=True)
 class Option:
-    """One option. `low` and `high` are allowed themselves unless `strict`."""
+    """How one option is read. The bounds `low` and `high` are inclusive unless `strict`."""
 
     help: str
     unit: str = ""
@@ -36,20 +36,20 @@ class Option:
     whole: bool = False
     in_rod_radii: bool = False
     words: tuple[str, ...] = ()
-    """What may stand in place of a number. Without a unit, the option takes nothing else."""
-    of_the_lab: bool = True
-    """Whether its name says which numbers are absurd. That of a model's parameter does not, and a
-    mode may be of any size."""
+    """The words that may stand in place of a number. An option without a unit takes only these."""
+    checks_plausibility: bool = True
+    """Whether to refuse numbers that are absurd for the option of this name. That does not apply to
+    a model's parameters, nor to modes, which may have any magnitude."""
 
     def setting(self, name: str, value: object, rod_radius: float) -> float | str:
-        """One of the words, or else the number."""
+        """Return the value that a case holds: one of `words`, or else the number with its error."""
         word = str(value).strip().lower().replace("_", "-")
         if word in self.words:
             return word
         if self.words and (not self.unit or word[:1].isalpha()):
-            choices = " or ".join(
-                [*self.words, *["a length such as 0, 50um or 0.01R"] * bool(self.unit)]
-            )
+            choices = " or ".join(self.words)
+            if self.unit:
+                choices += " or a length such as 0, 50um or 0.01R"
             raise InputError(f"{flag(name)} needs {choices}, not {value!r}.")
         number = self.stated(name, value, rod_radius)
         if units.error_of(number) and name in EXACT:
@@ -57,19 +57,20 @@ class Option:
         return number
 
     def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        """As `read`, with the standard error that may be written after it."""
-        if self.of_the_lab:
+        """Return the value as `read` does, with any standard error that is written after it."""
+        if self.checks_plausibility:
             bare.refuse({name: value})
-        free = replace(self, low=-math.inf, high=math.inf, whole=False)
-        read, size = (partial(x._converted, name, rod_radius=rod_radius) for x in (self, free))
-        number = units.with_error(value, flag(name), read, size)
-        if self.of_the_lab:
-            bare.refuse_its_error(name, value, number)
+        unbounded = replace(self, low=-math.inf, high=math.inf, whole=False)
+        read_value = partial(self._converted, name, rod_radius=rod_radius)
+        read_error = partial(unbounded._converted, name, rod_radius=rod_radius)
+        number = units.with_error(value, flag(name), read_value, read_error)
+        if self.checks_plausibility:
+            bare.refuse_oversized_error(name, value, number)
         return number
 
     def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        """The value in this option's unit. Raises InputError if it is not allowed."""
-        if self.of_the_lab:
+        """Return the value in this option's unit. Raise InputError if it is not allowed."""
+        if self.checks_plausibility:
             bare.refuse({name: value})
         return self._converted(name, value, rod_radius)
 
@@ -100,12 +101,14 @@ class Temperature(Option):
         return temperatures.read(value, flag(name))
 
     def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        size = partial(OPTIONS["temperature_uncertainty"].read, name)
-        return units.with_error(value, flag(name), partial(self.read, name), size, shares=False)
+        read_error = partial(OPTIONS["temperature_uncertainty"].read, name)
+        return units.with_error(
+            value, flag(name), partial(self.read, name), read_error, allow_percent=False
+        )
 
 
-class Kelvins(Option):
-    """A difference of temperatures."""
+class TemperatureDifference(Option):
+    """A difference of temperatures, which is converted to kelvin without an offset."""
 
     def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
         number, unit = units.split(value, flag(name))
@@ -115,7 +118,7 @@ class Kelvins(Option):
 
 
 class Points(Option):
-    """An outline."""
+    """An outline, which is given as points or as a file of them, and is held as text."""
 
     def setting(self, name: str, value: object, rod_radius: float) -> str:
         return points.text(value, flag(name))
@@ -139,9 +142,15 @@ OPTIONS = {
     "viscosity": Option("Total viscosity μs + μp", "Pa s", "Pa.s, mPa.s, P or cP", 0, strict=True),
     "solvent_fraction": Option("Solvent's share μs/μ of the viscosity", low=0, high=1),
     "relaxation_time": Option("Relaxation time τ", "s", "s or ms", low=0),
-    "solvent_viscosity": Option("With --modes: the solvent's", "Pa s", "Pa.s, mPa.s, P or cP", 0),
-    "temperature": Temperature("Of the liquid; another needs a shift law", "K", "degC or K"),
-    "temperature_uncertainty": Kelvins("One standard error of it", "K", "K", low=0, high=20),
+    "solvent_viscosity": Option(
+        "With --modes: viscosity of the solvent", "Pa s", "Pa.s, mPa.s, P or cP", 0
+    ),
+    "temperature": Temperature(
+        "Temperature of the liquid; changing it needs a shift law", "K", "degC or K"
+    ),
+    "temperature_uncertainty": TemperatureDifference(
+        "Standard error of the temperature", "K", "K", low=0, high=20
+    ),
     "density": Option("Density", "kg/m^3", "kg/m^3 or g/cm^3", low=0, strict=True),
     "surface_tension": Option("Surface tension", "N/m", "N/m, mN/m or dyn/cm", low=0),
     "gravity": Option("Acceleration of gravity", "m/s^2", "m/s^2 or cm/s^2", low=0),
@@ -151,16 +160,18 @@ OPTIONS = {
     "rod_radius": Option("Radius R of the rod", "m", "m, cm or mm", low=0, strict=True),
     "container_radius": _length("Radius of the tank"),
     "fill_height": _length("Depth of the liquid at rest"),
-    "gap": _length("From the tank's lowest point up to the rod's, which may be 0", strict=False),
+    "gap": _length("Height of the rod's end above the tank's lowest point; may be 0", strict=False),
     "rod_slip": _length("Slip along the rod: free, 0 for none, or a slip length", False, (FREE,)),
     "bottom": _choice("The tank's bottom", BOTTOMS),
     "wall": _choice("The contact line at the tank's wall", WALLS),
     "rod_end": _choice("The shape of the rod's end", SHAPES),
-    "rod_outline": Points("Or any body: points r,z from the axis to the shaft, or a file of them"),
+    "rod_outline": Points(
+        "Any other end of the rod: points r,z from the axis to the shaft, or a file of them"
+    ),
     "vessel": _choice("The shape of the tank's bottom", SHAPES),
-    "vessel_outline": Points("Or any bottom: points r,z from the axis to the upright wall"),
-    "cup_speed": Option("Speed of the tank, in the rod's sense", "rev/s", _SPEEDS),
-    "defaults": _choice("Whose oil and rig stand in for what is not given", [PAPER]),
+    "vessel_outline": Points("Any other bottom: points r,z from the axis to the upright wall"),
+    "cup_speed": Option("Speed of the tank, positive in the rod's direction", "rev/s", _SPEEDS),
+    "defaults": _choice("Take the oil and rig that are not given from", [PAPER]),
     "tolerance": Option(
         "Error of the surface, relative to its largest deflection", low=1e-7, high=0.1
     ),
@@ -183,10 +194,11 @@ OPTIONS = {
 IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every", "snapshot_every")
 """The options that only a transient run has."""
 EXACT = ("temperature_uncertainty", "tolerance", "degree", "refine", *IN_TIME)
+"""The options that are not measured, and so take no standard error."""
 ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
 HYSTERESIS = ("receding_angle", "advancing_angle")
 OUTLINES = {"rod_outline": "rod_end", "vessel_outline": "vessel"}
-"""Each with the option whose place it takes."""
+"""Each outline option, with the option for a named shape that it replaces."""
 SHAPE = ("rod_radius", "container_radius", "fill_height", "gap", *OUTLINES.values(), *OUTLINES)
 CONDITIONS = ("rod_slip", *HYSTERESIS, "pinned", "bottom", "wall", "cup_speed")
 STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)
@@ -196,14 +208,11 @@ MAX_ORDER = 32
 
 
 def read_orders(value: object) -> tuple[int, ...]:
-    """Azimuthal wave numbers, from 0:4, 1,3 or a list."""
-    items = (
-        value.split(",")
-        if isinstance(value, str)
-        else value
-        if isinstance(value, Iterable)
-        else [value]
-    )
+    """Return the azimuthal wave numbers in a text such as 0:4 or 1,3, or in a list."""
+    if isinstance(value, str):
+        items: Iterable[object] = value.split(",")
+    else:
+        items = value if isinstance(value, Iterable) else [value]
     option, orders = Option("", low=0, high=MAX_ORDER, whole=True), set[int]()
     for item in items:
         ends = [int(option.read("azimuthal", end)) for end in str(item).split(":", 1)]

@@ -1,7 +1,7 @@
-"""The marks on values that nobody gave.
+"""Marks that say where a value came from: a default, a prior, or a file that rodclimb wrote.
 
 A mark is the value's type, so it survives `Case.replace` and pickling, and any new value drops it.
-In a case file it ends the line's comment, which earlier releases pass over.
+In a case file the mark ends the comment after the value.
 """
 
 import re
@@ -10,12 +10,11 @@ from typing import Any
 
 from rodclimb.parsing.units import RodRadii, Stated, error_of
 
-_MARKED_LINE = r"(?m)^[ \t]*([\w-]+)[ \t]*=[^#\n]*#[^#\n]*\b{}[ \t\r]*$"
 _DEFAULT, _UNMEASURED = "default", "not measured"
 
 
 class Default:
-    """Mixed into the type of such a value."""
+    """Marks a value as the paper's default. It is mixed into the value's type."""
 
 
 class _Number(Default, float): ...
@@ -32,9 +31,9 @@ class Unmeasured(Stated):
 
     @classmethod
     def of(cls, value: float, error: float) -> "Unmeasured":
-        found = cls(value)
-        found.error = error
-        return found
+        prior = cls(value)
+        prior.error = error
+        return prior
 
 
 class Stored(str):
@@ -42,14 +41,15 @@ class Stored(str):
 
 
 def carried_over(given: object, value: Any) -> Any:
-    """Return the `value` that was read from `given`, with any mark but a default's."""
+    """Return `value`, which was read from `given`, with the mark of `given` unless that is
+    Default."""
     if isinstance(given, Unmeasured):
         return Unmeasured.of(value, error_of(value))
     return Stored(value) if isinstance(given, Stored) and isinstance(value, str) else value
 
 
 def default(value: float | str) -> Any:
-    """The same value, marked."""
+    """Return the same value, marked as a default."""
     if isinstance(value, RodRadii):
         marked = _Radii(value)
         marked.multiple = value.multiple
@@ -57,43 +57,41 @@ def default(value: float | str) -> Any:
     return _Word(value) if isinstance(value, str) else _Number(value)
 
 
-def is_still(value: object, usual: object) -> bool:
-    """Whether it is marked, and is the `usual` value of the option that has it now."""
-    return isinstance(value, Default) and _equal(value, usual)
+def is_unchanged_default(value: object, default_value: object) -> bool:
+    """Return whether a value is marked as a default, and is this option's and not another's."""
+    return isinstance(value, Default) and _equal(value, default_value)
 
 
-def _equal(value: object, usual: object) -> bool:
-    return (f"{value.multiple:g}R" if isinstance(value, RodRadii) else value) == usual
+def _equal(value: object, default_value: object) -> bool:
+    return (f"{value.multiple:g}R" if isinstance(value, RodRadii) else value) == default_value
 
 
-def remark(line: str, value: object) -> str:
-    """The line of a case file that sets this value, with its mark."""
-    if not isinstance(value, Default | Unmeasured):
-        return line
-    mark = _DEFAULT if isinstance(value, Default) else _UNMEASURED
-    return f"{line}, {mark}" if "#" in line else f"{line}  # {mark}"
+def mark_of(value: object) -> str:
+    """Return the words that end this value's comment in a case file, or "" if the user gave it."""
+    if isinstance(value, Default):
+        return _DEFAULT
+    return _UNMEASURED if isinstance(value, Unmeasured) else ""
 
 
-def _names_marked(document: str, mark: str) -> list[str]:
-    return [key.replace("-", "_") for key in re.findall(_MARKED_LINE.format(mark), document)]
+def _names_marked(comments: Mapping[str, str], mark: str) -> list[str]:
+    return [name for name, text in comments.items() if re.fullmatch(rf"#[^#]*\b{mark}\s*", text)]
 
 
-def unmeasured_in(
-    document: str, options: Mapping[str, Any], priors: Iterable[Unmeasured]
+def marked_as_unmeasured(
+    comments: Mapping[str, str], options: Mapping[str, Any], priors: Iterable[Unmeasured]
 ) -> dict[str, Unmeasured]:
-    """Return the options that a case file marks as not measured, if they still have a prior."""
+    """Return the options whose comment says "not measured" and whose value is still a prior's."""
     texts = {f"{float(prior)} ± {prior.error}": prior for prior in priors}
-    names = _names_marked(document, _UNMEASURED)
+    names = _names_marked(comments, _UNMEASURED)
     return {name: texts[text] for name in names if (text := str(options.get(name))) in texts}
 
 
-def marked_in(
-    document: str, options: Mapping[str, Any], usual: Mapping[str, Any]
+def marked_as_default(
+    comments: Mapping[str, str], options: Mapping[str, Any], defaults: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Those of a case file's options that have the mark, unless their values were edited."""
-    names = _names_marked(document, _DEFAULT)
+    """Return the options whose comment says "default" and whose value has not been edited."""
     return {
-        name: usual[name]
-        for name in names
-        if isinstance(usual.get(name), Default) and _equal(options.get(name), usual[name])
+        name: defaults[name]
+        for name in _names_marked(comments, _DEFAULT)
+        if isinstance(defaults.get(name), Default) and _equal(options.get(name), defaults[name])
     }

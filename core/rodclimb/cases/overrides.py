@@ -1,4 +1,4 @@
-"""One set of a case's options laid over another, as flags over a case file."""
+"""Lay one set of a case's options over another, as flags are laid over a case file."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,69 +10,102 @@ from rodclimb.parsing.temperatures import Kelvin
 from rodclimb.plugin import Model
 
 
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` overridden by `changes`, less whatever the changes make obsolete."""
+def apply(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` overridden by `changes`, without the options that the changes make obsolete."""
     changes = dict(changes)
     changes.update(changes.pop("parameters", {}))
+    parameters = _parameter_names(changes.get("model", base.get("model")))
+    # A name that is a parameter of the model says nothing about the option of that name.
+    old = {name: value for name, value in base.items() if name not in parameters}
+    new = {name: value for name, value in changes.items() if name not in parameters}
+    obsolete = (
+        _obsolete_numerics(old, new) | _obsolete_liquid(new) | _obsolete_rig(old, new)
+    ) - parameters
+    if _changes_the_model(base, changes):
+        obsolete |= _parameter_names(base["model"]) - _parameter_names(changes["model"])
+    if "temperature" in new:
+        if isinstance(new.get("shift"), Mapping) and base.get("temperature"):
+            reference = OPTIONS["temperature"].stated("temperature", base["temperature"])
+            changes["shift"] = {"reference": reference, **changes["shift"]}
+        base = _with_reference_temperature(base, changes)
+    return {name: value for name, value in base.items() if name not in obsolete} | changes
+
+
+def new_parameters(base: Mapping[str, Any], changes: Mapping[str, Any]) -> set[str]:
+    """Return the names that become parameters because `changes` replace the model of `base`."""
+    if not _changes_the_model(base, changes):
+        return set()
+    return _parameter_names(changes["model"]) - _parameter_names(base["model"])
+
+
+def _changes_the_model(base: Mapping[str, Any], changes: Mapping[str, Any]) -> bool:
+    return "model" in changes and _installed(base.get("model")) is not None
+
+
+def _installed(model: object) -> type[Model] | None:
+    """Return the class of a model, or None if no such model is installed."""
+    if isinstance(model, str):
+        return registry.models().get(registry.spelt(model))
+    return model if isinstance(model, type) else None
+
+
+def _parameter_names(model: object) -> set[str]:
+    """Return a model's parameter names. An unknown model has none, and the case reports it."""
+    installed = _installed(model)
+    return set(definition.parameters(installed)) if installed else set()
+
+
+def _obsolete_numerics(base: Mapping[str, Any], changes: Mapping[str, Any]) -> set[str]:
     obsolete: set[str] = set()
     if changes.get("transient") is False:
         obsolete.update(IN_TIME)
         if base.get("refine") is not None:
-            obsolete.add("tolerance")  # It governed only the step.
+            obsolete.add("tolerance")  # On a fixed mesh, the tolerance governed only the time step.
     if changes.get("transient"):
-        obsolete.add("stability")
-    if changes.get("pinned") is True:
-        obsolete.update(HYSTERESIS)
-    if base.get("pinned") is True and any(changes.get(name) for name in HYSTERESIS):
-        obsolete.add("pinned")
+        obsolete.update(["stability", "azimuthal"])
+    if changes.get("stability") is False:
+        obsolete.add("azimuthal")
     if changes.get("refine") is not None:
         obsolete.add("tolerance")
     if changes.get("tolerance") is not None and not changes.get("transient", base.get("transient")):
         obsolete.add("refine")
-    model = changes.get("model", base.get("model"))
-    theirs = (
-        definition.parameters(model_class(model))
-        if model and changes.keys() & {"modes", "transient", "stability"}
-        else {}
-    )
-    if (
-        changes.get("transient") or changes.get("stability") is False
-    ) and "azimuthal" not in theirs:
-        obsolete.add("azimuthal")
-    if "modes" in changes and "modes" not in theirs:
-        obsolete.update(["solvent_viscosity"] if changes["modes"] is None else ONE_MODE)
-    if shapes := changes.keys() & {*OUTLINES, *OUTLINES.values()}:
-        own = definition.parameters(model_class(model)) if model else {}
-        others = OUTLINES | {named: name for name, named in OUTLINES.items()}
-        given = [name for name in shapes - own.keys() if changes[name] is not None]
-        obsolete |= {others[name] for name in given} - own.keys()
-        if "vessel_outline" in given and base.get("vessel_outline"):
-            obsolete.add("container_radius")  # It was that of the earlier outline.
-    if "model" in changes and "model" in base:
-        old = base["model"]
-        old = registry.models().get(registry.spelt(old)) if isinstance(old, str) else old
-        if isinstance(old, type):
-            new = model_class(changes["model"])
-            obsolete |= definition.parameters(old).keys() - definition.parameters(new).keys()
-    if "temperature" in changes and "temperature" not in (
-        definition.parameters(model_class(model)) if model else ()
-    ):
-        if isinstance(changes.get("shift"), Mapping) and base.get("temperature"):
-            given_at = OPTIONS["temperature"].stated("temperature", base["temperature"])
-            changes["shift"] = {"reference": given_at, **changes["shift"]}
-        base = _before_another_temperature(base, changes)
-    return {name: value for name, value in base.items() if name not in obsolete} | changes
+    return obsolete
 
 
-def _before_another_temperature(
+def _obsolete_liquid(changes: Mapping[str, Any]) -> set[str]:
+    if "modes" not in changes:
+        return set()
+    return {"solvent_viscosity"} if changes["modes"] is None else set(ONE_MODE)
+
+
+def _obsolete_rig(base: Mapping[str, Any], changes: Mapping[str, Any]) -> set[str]:
+    obsolete: set[str] = set()
+    if changes.get("pinned") is True:
+        obsolete.update(HYSTERESIS)
+    if base.get("pinned") is True and any(changes.get(name) for name in HYSTERESIS):
+        obsolete.add("pinned")
+    for outline, named_shape in OUTLINES.items():
+        if changes.get(outline) is not None:
+            obsolete.add(named_shape)
+        if changes.get(named_shape) is not None:
+            obsolete.add(outline)
+    if changes.get("vessel_outline") is not None and base.get("vessel_outline"):
+        obsolete.add("container_radius")  # The radius came from the outline that is replaced.
+    return obsolete
+
+
+def _with_reference_temperature(
     base: Mapping[str, Any], changes: Mapping[str, Any]
 ) -> Mapping[str, Any]:
-    """The liquid stays tied to the temperature that it was given at."""
+    """Return `base` with its temperature kept as the shift law's reference, before it is changed.
+
+    Raise InputError if the temperature changes, and there is neither a shift law nor a new liquid.
+    """
     if None in (base.get("temperature"), changes["temperature"]) or changes.get("shift"):
         return base
     old, new = (
-        Kelvin(OPTIONS["temperature"].stated("temperature", each["temperature"]))
-        for each in (base, changes)
+        Kelvin(OPTIONS["temperature"].stated("temperature", options["temperature"]))
+        for options in (base, changes)
     )
     if base.get("shift") is not None and "shift" not in changes:
         return {**base, "shift": Shift.read(base["shift"], old)}

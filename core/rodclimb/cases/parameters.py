@@ -25,11 +25,13 @@ class Parameters(dict[str, float]):
 
 
 def read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
-    """Those that are given, in the model's order."""
+    """Return the parameters that are in `given`, validated and in the model's order."""
     values = {}
     for name, parameter in definition.parameters(model).items():
         if name in given:
             low, high = definition.bounds(parameter)
-            option = Option(parameter.help, parameter.unit, low=low, high=high, of_the_lab=False)
+            option = Option(
+                parameter.help, parameter.unit, low=low, high=high, checks_plausibility=False
+            )
             values[name] = option.stated(name, given[name])
     return Parameters(values)

@@ -17,20 +17,21 @@ from rodclimb.parsing import temperatures, units
 from rodclimb.parsing.temperatures import ZERO_CELSIUS, Kelvin
 
 _VINYL = 68.7
-"""In kelvin: the rise of polybutadiene's glass transition with its fraction dx12 of vinyl units."""
-_BESIDE_C1 = ("rho0", "c3", "ctg", "dx12", "isof", "iso")
-"""RepTate writes these with its C1 and C2. Without any, the two may be the textbook's."""
+"""The rise of polybutadiene's glass transition, in kelvin, per fraction dx12 of vinyl units."""
+_REPTATE_KEYS = ("rho0", "c3", "ctg", "dx12", "isof", "iso")
+"""RepTate writes these keys beside its C1 and C2. Without any of them, C1 and C2 may follow the
+textbook's convention instead."""
 _SWITCH = {"true": True, "1": True, "false": False, "0": False}
 
 
 class _Header:
-    """The pairs of a first line, whatever the case of their keys."""
+    """The key=value pairs of a file's first line. Keys may be in any case of letters."""
 
     def __init__(self, pairs: Mapping[str, str]) -> None:
         self._texts = {key.strip().lower(): text.strip() for key, text in pairs.items()}
 
     def has(self, *keys: str) -> bool:
-        """Whether it has any of them."""
+        """Return whether any of the keys is present."""
         return any(key.lower() in self._texts for key in keys)
 
     def _text(self, key: str) -> str:
@@ -56,7 +57,7 @@ class _Header:
 
 
 def read(pairs: Mapping[str, str]) -> tuple[Shift | None, str]:
-    """The law in these key=value pairs, and a note on what was converted and what was left out.
+    """Return the shift law in these key=value pairs, and a note on what was converted or left out.
 
     The law's reference is the temperature at which the sample has the file's curve. That is the
     file's T, less d if the curve is isofrictional. Without any constants the note is empty.
@@ -65,24 +66,24 @@ def read(pairs: Mapping[str, str]) -> tuple[Shift | None, str]:
     if not header.has("B1", "B2", "C1", "C2"):
         return None, ""
     try:
-        stated = header.celsius("T")
-        c1, c2 = _wlf(header, stated)
+        curve_celsius = header.celsius("T")
+        c1, c2 = _wlf(header, curve_celsius)
         offset = _isofrictional_offset(header)
-        reference = temperatures.read(f"{stated - offset:.10g} degC", "The isofrictional T")
+        reference = temperatures.read(f"{curve_celsius - offset:.10g} degC", "The isofrictional T")
         table = {"law": WLF, "c1": c1, "c2": c2}
-        if (vertical := _vertical(header, stated)) is not None:
+        if (vertical := _vertical(header, curve_celsius)) is not None:
             table["vertical"] = vertical
         shift = Shift.read(table, reference)
     except InputError as error:
         return None, f"The shift constants in its first line are not used: {error}"
-    return shift, _note(shift, Kelvin(stated + ZERO_CELSIUS), offset)
+    return shift, _note(shift, Kelvin(curve_celsius + ZERO_CELSIUS), offset)
 
 
-def _wlf(header: _Header, stated: float) -> tuple[float, float]:
-    """c1 and c2 about the curve's temperature."""
+def _wlf(header: _Header, curve_celsius: float) -> tuple[float, float]:
+    """Return WLF's c1 and c2, with the curve's temperature as the reference."""
     if header.has("B1", "B2"):
         product, pole = header.number("B1"), -header.number("B2")
-    elif header.has(*_BESIDE_C1):
+    elif header.has(*_REPTATE_KEYS):
         pole = -header.number("C2")
         product = header.number("C1") * (header.celsius("T0" if header.has("T0") else "T") - pole)
     else:
@@ -90,13 +91,13 @@ def _wlf(header: _Header, stated: float) -> tuple[float, float]:
             "C1 and C2 stand without RepTate's other constants, so C2 may count from 0 °C, as "
             "RepTate's does, or from T. Type the law into the case file's table [shift]."
         )
-    if product <= 0 or stated <= pole:
+    if product <= 0 or curve_celsius <= pole:
         raise InputError("they give no WLF law with c1 and c2 above 0.")
-    return product / (stated - pole), stated - pole
+    return product / (curve_celsius - pole), curve_celsius - pole
 
 
 def _isofrictional_offset(header: _Header) -> float:
-    """d, by which the sample's glass transition lies below that of the long polymer."""
+    """Return d, by which the sample's glass transition lies below that of the long polymer."""
     if not header.switch("iso" if header.has("iso") else "isof", False):
         return 0.0
     offset = -_VINYL * header.number("dx12", 0)
@@ -107,25 +108,25 @@ def _isofrictional_offset(header: _Header) -> float:
     return offset
 
 
-def _vertical(header: _Header, stated: float) -> float | None:
-    """The slope of ln(ρT) at the curve's temperature."""
+def _vertical(header: _Header, curve_celsius: float) -> float | None:
+    """Return the slope of ln(ρT) at the curve's temperature, or None without a vertical shift."""
     if not header.switch("vert", True):
         return None
     if header.has("logalpha"):  # ρ is proportional to 1/(1 + αT).
         if (exponent := header.number("logalpha")) >= 0:
             raise InputError("logalpha is no logarithm of a thermal expansion.")
-        slope, size = 10**exponent, 1 + 10**exponent * stated
+        slope, density_factor = 10**exponent, 1 + 10**exponent * curve_celsius
     elif header.has("Rho0") and header.has("C3"):  # ρ = Rho0 − C3 T/1000.
         slope = header.number("C3") / 1000
-        size = header.number("Rho0") - slope * stated
+        density_factor = header.number("Rho0") - slope * curve_celsius
     else:
         return None
-    if not 0 < size < math.inf:
+    if not 0 < density_factor < math.inf:
         raise InputError("they give no density above 0.")
-    return 1 / (stated + ZERO_CELSIUS) - slope / size
+    return 1 / (curve_celsius + ZERO_CELSIUS) - slope / density_factor
 
 
-def _note(shift: Shift, stated: Kelvin, offset: float) -> str:
+def _note(shift: Shift, curve_celsius: Kelvin, offset: float) -> str:
     reference = temperatures.words(shift.reference)
     parts = [
         f"RepTate's shift constants in its first line give WLF's c1 = {shift.c1:.4g} and "
@@ -133,8 +134,8 @@ def _note(shift: Shift, stated: Kelvin, offset: float) -> str:
     ]
     if offset:
         parts.append(
-            f"The curve is isofrictional: it is labelled {temperatures.words(stated)}, and is this "
-            f"sample's at {reference}."
+            f"The curve is isofrictional: it is labelled {temperatures.words(curve_celsius)}, "
+            f"and is this sample's at {reference}."
         )
     parts.append(
         "They have no vertical shift."

@@ -24,9 +24,10 @@ from rodclimb.rig.conditions import Body, Conditions
 from rodclimb.rig.pieces import Boundary
 
 STRONG = 0.9
-"""A Weissenberg number."""
+"""Above this Weissenberg number the scheme is stabilised."""
 THIN_SOLVENT = 0.06
-"""A share of the zero-shear viscosity."""
+"""The scheme is also stabilised if the solvent has less than this share of the zero-shear
+viscosity."""
 OF_A_FIELD = ("relaxation_rate", "weight", "compliance")
 """The members of `Numbers` that describe B, and that each field has too."""
 _VANISHING_TIME = 1e-9
@@ -37,18 +38,18 @@ class Numbers:
     """The coefficients of the scaled equations."""
 
     inertia: float
-    """Re."""
+    """The Reynolds number Re."""
     solvent: float
-    """μs/μ."""
+    """The solvent's share μs/μ of the viscosity."""
     G: float
     tau: float
-    """We."""
+    """The scaled relaxation time, which is the Weissenberg number We."""
     rest: float
     """B is this multiple of I at rest."""
     gravity: float
-    """1/St."""
+    """The inverse 1/St of the Stokes number."""
     tension: float
-    """1/Ca."""
+    """The inverse 1/Ca of the capillary number."""
     wetting: float
     """The cosine of the contact angle."""
     spin: float
@@ -59,29 +60,29 @@ class Numbers:
     friction: dict[Boundary, float] = field(default_factory=dict)
     """The rod's radius over the slip length, for the parts that have one."""
     sticking: tuple[float, float] | None = None
-    """The least and the most by which a contact line that sticks can change `wetting`."""
+    """The least and the greatest change of `wetting` for which the contact line stays stuck."""
     resting_height: float = 0.0
-    """Of such a line."""
+    """The height at rest of a contact line that sticks."""
     relaxation_rate: float = 1.0
-    """Of B near rest."""
+    """The rate at which B relaxes near rest."""
     compliance: float = 0.0
-    """The stress per residual of the model's equation and per time, near rest."""
+    """The rate of change of the stress per unit residual of the model's equation, near rest."""
     weight: float = 1.0
-    """The factor of Ḃ in that residual."""
+    """The coefficient of Ḃ in the residual of the model's equation."""
     damping: float = 1.0
-    """A multiple of the usual diffusion at the rod's end."""
+    """The artificial diffusion at the rod's end, as a multiple of its usual value."""
     rounding: float = 1.0
-    """A multiple of the radius that the mesh gives to a crease's tip."""
+    """The radius of a crease's tip, as a multiple of the one that the mesh gives it."""
     floor: float = 0.0
     """The lowest eigenvalue that B can have."""
     of_fields: dict[str, float] = field(default_factory=dict)
-    """By a field's name, a space and a name in `OF_A_FIELD`."""
+    """The `OF_A_FIELD` numbers of the model's own fields, under keys such as "stretch weight"."""
     further: tuple["Numbers", ...] = ()
     """The other modes, each as a liquid that has nothing but its polymer stress."""
 
     @property
     def modes(self) -> list["Numbers"]:
-        """The equations of the whole liquid are the sum of theirs."""
+        """The numbers of each mode. The equations of the whole liquid are the sum of the modes'."""
         return [
             self,
             *(replace(mode, damping=self.damping, rounding=self.rounding) for mode in self.further),
@@ -106,11 +107,15 @@ class Numbers:
         return {Body.ROD: self.spin, Body.CUP: self.cup_spin, None: 0.0}[body]
 
     def driven(self, fraction: float) -> "Numbers":
-        """The same case at a fraction of its speeds."""
+        """Return the same case at a fraction of its speeds."""
         return replace(self, spin=fraction * self.spin, cup_spin=fraction * self.cup_spin)
 
     def towards(self, other: "Numbers", fraction: float) -> "Numbers":
-        """On the way to another case of the same model, whose boundary conditions it takes."""
+        """Return the numbers a fraction of the way to another case of the same model.
+
+        A coefficient that keeps its sign is interpolated geometrically, and any other linearly. The
+        boundary conditions are those of the other case.
+        """
 
         def between(a: float, b: float) -> float:
             return a * (b / a) ** fraction if a * b > 0 else a + fraction * (b - a)
@@ -121,23 +126,23 @@ class Numbers:
             if isinstance(value, float) and name not in ("floor", "resting_height")
         }
         for member in ("parameters", "of_fields", "friction"):
-            ours = getattr(self, member)
+            start = getattr(self, member)
             changes[member] = {
-                n: between(ours.get(n, x), x) for n, x in getattr(other, member).items()
+                n: between(start.get(n, x), x) for n, x in getattr(other, member).items()
             }
         pairs = zip(self.further, other.further, strict=True)
-        further = tuple(ours.towards(theirs, fraction) for ours, theirs in pairs)
+        further = tuple(start.towards(end, fraction) for start, end in pairs)
         return replace(other, **changes, further=further)
 
     def ratio(self, other: "Numbers") -> float:
-        """The largest factor by which a coefficient differs from that of another case."""
+        """Return the largest factor by which a coefficient differs from that of another case."""
         pairs = [(getattr(self, name), value) for name, value in vars(other).items()]
         pairs += [(self.parameters[name], value) for name, value in other.parameters.items()]
         pairs += [(self.friction.get(part, 0.0), value) for part, value in other.friction.items()]
         return max(max(a / b, b / a) for a, b in pairs if isinstance(a, float) and a * b > 0)
 
     def with_subgrid(self, share: float) -> "Numbers":
-        """With this share of the subgrid stress."""
+        """Return the numbers with the subgrid stress multiplied by `share`."""
         of_fields = {
             name: value * (share if name.endswith(" compliance") else 1)
             for name, value in self.of_fields.items()
@@ -148,30 +153,30 @@ class Numbers:
         )
 
     def wetted(self, fraction: float) -> "Numbers":
-        """At rest, on the way from a flat surface to the meniscus."""
+        """Return the case at rest, a fraction of the way from a flat surface to its meniscus."""
         return replace(self.driven(0), wetting=fraction * self.wetting, sticking=None)
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """What decides the weak form, and so the kernels."""
+    """The choices that decide the weak form, and so which kernels are compiled."""
 
     model: type[Model]
     degree: int
     stabilised: bool = False
     modes: int = 1
-    """They share the kernels of one."""
+    """The number of modes. All of them use the kernels of one."""
     azimuthal: bool = False
-    """Whether the Jacobian is to have the derivatives by φ."""
+    """Whether the Jacobian includes the derivatives with respect to the azimuth φ."""
     invariant: str | None = None
-    """What the model keeps constant, if the core is to pull it back."""
+    """The invariant of B that the model conserves, if a term must pull it back to its value."""
     stress_has_rates: bool = False
 
 
 def material_of(
     model: type[Model], mode: Mode, rate: float = 1, stress: float = 1, length: float = 1
 ) -> Material:
-    """One mode, in units of these sizes."""
+    """Return one mode's material, with these values as the units of rate, stress and length."""
     tau = rate * mode.relaxation_time or _VANISHING_TIME
     base = (stress * length / rate**2, length, 1 / rate)
     values = {
@@ -182,38 +187,42 @@ def material_of(
 
 
 def liquid_of(case: Case, rate: float = 1, stress: float = 1, length: float = 1) -> Liquid:
-    """In units of these sizes, which are SI by default."""
+    """Return the case's liquid, with these units of rate, stress and length. The default is SI."""
     case = shifted(case)
     modes = (material_of(case.model_class, mode, rate, stress, length) for mode in modes_of(case))
     return Liquid(case.solvent_fraction * (case.viscosity * rate / stress), tuple(modes))
 
 
 def unit_materials(case: Case) -> list[Material]:
-    """Each mode in units of its own τ and G. Those that then are alike count once."""
-    found: list[Material] = []
+    """Return each mode's material in units of its own τ and G, without repeating equal ones."""
+    distinct: list[Material] = []
     for mode in modes_of(shifted(case)):
         tau, viscosity = mode.relaxation_time or 1, mode.viscosity or case.viscosity
         unit = material_of(
             case.model_class, Mode(tau, viscosity, mode.parameters), 1 / tau, viscosity / tau
         )
-        if all(unit.parameters != other.parameters for other in found):
-            found.append(unit)
-    return found
+        if all(unit.parameters != other.parameters for other in distinct):
+            distinct.append(unit)
+    return distinct
 
 
 @lru_cache(maxsize=64)
 def _near_rest(
     model: type[Model], parameters: tuple[tuple[str, float], ...], G: float, tau: float
 ) -> tuple[tuple[Own, ...], float]:
-    """A run scales its case many times."""
+    """Linearise a material about rest. The result is cached, as a run scales its case many
+    times."""
     material = Material(model, dict(parameters), G, tau)
     return material.own, material.floor
 
 
 def _of_mode(numbers: Numbers, material: Material) -> Numbers:
+    """Return `numbers` with the coefficients of this mode's polymer."""
     values = tuple(material.parameters.items())
-    own, floor = _near_rest(cast(type, material.model), values, material.G, material.tau)
-    of_B, *rest = ((part.relaxation_rate, part.weight, part.modulus / part.weight) for part in own)
+    components, floor = _near_rest(cast(type, material.model), values, material.G, material.tau)
+    of_B, *of_others = (
+        (part.relaxation_rate, part.weight, part.modulus / part.weight) for part in components
+    )
     return replace(
         numbers,
         G=material.G,
@@ -225,15 +234,15 @@ def _of_mode(numbers: Numbers, material: Material) -> Numbers:
         compliance=of_B[2],
         of_fields={
             f"{part.name} {name}": value
-            for part, found in zip(material.layout.fields, rest, strict=True)
-            for name, value in zip(OF_A_FIELD, found, strict=True)
+            for part, coefficients in zip(material.layout.fields, of_others, strict=True)
+            for name, value in zip(OF_A_FIELD, coefficients, strict=True)
         },
         floor=floor,
     )
 
 
 def _cosine(angle: float) -> float:
-    """Exactly 0 at 90°."""
+    """Return the cosine of an angle in degrees, computed so that it is exactly 0 at 90°."""
     return math.sin(math.radians(90 - angle))
 
 
@@ -246,8 +255,10 @@ def _sticking(case: Case) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Scaling:
+    """The scales of a case, and its coefficients in them."""
+
     case: Case
-    """Its liquid is that at the run's temperature."""
+    """The case, with its liquid shifted to the temperature of the run."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "case", shifted(self.case))
@@ -277,12 +288,12 @@ class Scaling:
 
     @cached_property
     def liquid(self) -> Liquid:
-        """In scaled units."""
+        """The liquid in scaled units."""
         return liquid_of(self.case, self.rate, self.stress, self.case.rod_radius)
 
     @cached_property
     def zero_shear_viscosity(self) -> float:
-        """In Pa s."""
+        """The model's true zero-shear viscosity, in Pa s."""
         return float(f"{self.case.viscosity * self.liquid.zero_shear_viscosity:.9g}")
 
     @cached_property
@@ -308,6 +319,7 @@ class Scaling:
         )
         if case.relaxation_time > 0:
             first, *further = (_of_mode(numbers, mode) for mode in self.liquid.modes)
+            # The first mode carries the terms that the liquid has only once.
             alone: dict[str, Any] = dict.fromkeys(("inertia", "solvent", "gravity", "tension"), 0.0)
             return replace(first, further=tuple(replace(x, **alone, friction={}) for x in further))
         # G = μp/τ is infinite, so the polymer is replaced by its limit: a viscosity.
@@ -319,15 +331,18 @@ class Scaling:
 
     @property
     def memory(self) -> float:
-        """The Weissenberg number of the model's true relaxation time, and more in a narrow gap."""
+        """The Weissenberg number of the slowest true relaxation time. A narrow gap increases it."""
         numbers = self.numbers
         shear = abs(numbers.spin - numbers.cup_spin) * tank_of(self.case).outline.shear
         return shear / numbers.slowest_rate if numbers.elastic else 0.0
 
     @cached_property
     def scheme(self) -> Scheme:
-        """Stabilised if the liquid remembers for as long as it takes to shear, or if the solvent
-        is too thin to damp what the elements for B cannot see."""
+        """The scheme for this case.
+
+        It is stabilised if the Weissenberg number is about 1 or more, or if the solvent is too thin
+        to damp the velocity modes that the elements for B cannot represent.
+        """
         numbers = self.numbers
         thin = numbers.solvent * self.case.viscosity < THIN_SOLVENT * self.zero_shear_viscosity
         stabilised = numbers.elastic and (self.memory > STRONG or thin)
@@ -335,8 +350,7 @@ class Scaling:
         if len({material.invariant for material in materials}) > 1:
             raise InputError(
                 f"With these parameters some modes of {self.case.model_name} keep an invariant "
-                "of B, "
-                "and some do not. They cannot be solved together."
+                "of B, and some do not. They cannot be solved together."
             )
         return Scheme(
             self.case.model_class,
@@ -348,8 +362,10 @@ class Scaling:
         )
 
     def groups(self) -> dict[str, float | None]:
-        """The paper's dimensionless groups. One that is infinite or undefined is None. They have
-        the rod's speed against the cup's."""
+        """Return the paper's dimensionless groups, with None for one that is infinite or undefined.
+
+        They are based on the rod's speed relative to the cup.
+        """
         case, R = self.case, self.case.rod_radius
         omega = abs(2 * math.pi * (case.speed - case.cup_speed))
         weight, gamma = case.density * case.gravity, case.surface_tension

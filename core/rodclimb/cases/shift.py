@@ -1,5 +1,4 @@
-"""How a liquid changes with its temperature: all its times by one factor, and its moduli by
-another."""
+"""Time-temperature superposition: all times shift by one factor, and all moduli by another."""
 
 import math
 from collections.abc import Mapping
@@ -27,16 +26,16 @@ _UNITS: dict[str, dict[str, float]] = {
     "activation_energy": {"J/mol": 1, "kJ/mol": 1e3},
     "vertical": {"/K": 1, "1/K": 1},
 }
-_DECADES = 12
+_MAX_DECADES = 12
 _CURVATURE = 1 / 150 - 1 / 300
-"""In 1/K: by how much WLF's law with a usual c2 bends away from Arrhenius's near 300 K."""
+"""The curvature, in 1/K, by which WLF's law with a usual c2 departs from Arrhenius's near 300 K."""
 _TYPICAL_PER_KELVIN = 0.05
-"""The relative fall of the times and viscosities. Silicone oils have 2 %, and polyisobutylenes and
-polybutenes 5 to 7 %. Ψ1 falls twice as fast."""
+"""The typical relative fall of times and viscosities per kelvin. Silicone oils have 2 %, and
+polyisobutylenes and polybutenes 5 to 7 %. Ψ1 falls twice as fast."""
 ROOM = Kelvin(296.15)
-"""Stands in where only a change of the temperature matters, and the case gives none."""
+"""The temperature that is assumed where only a change matters, and the case gives none."""
 SAME_LIQUID = 0.2
-"""In kelvin. A liquid without a shift law may be used this far from its temperature."""
+"""A liquid without a shift law may be used this many kelvins away from its temperature."""
 _NEEDS_A_LAW = 'needs law = "wlf" with c1 and c2, or law = "arrhenius" with activation-energy.'
 GET_A_LAW = (
     "Give `characterise` measurements at two or more temperatures, or type a known law into the "
@@ -46,7 +45,8 @@ GET_A_LAW = (
 
 @dataclass(frozen=True)
 class Shift:
-    """A case's modes and parameters are those at the `reference` temperature. In SI."""
+    """A WLF or Arrhenius shift law, in SI. A case's liquid is given at the `reference`
+    temperature."""
 
     law: str
     reference: Kelvin
@@ -60,7 +60,10 @@ class Shift:
 
     @classmethod
     def read(cls, given: Any, temperature: Kelvin | None) -> "Shift":
-        """From itself, or from its table in a case file."""
+        """Return the shift law in a case file's table. A `Shift` is returned as it is.
+
+        `temperature` is the reference if the table names none.
+        """
         if isinstance(given, cls):
             return given
         law, table = _table(given)
@@ -69,13 +72,13 @@ class Shift:
                 '[shift] needs the temperature that the liquid is given at, as reference = "25 '
                 'degC".'
             )
-        ends = table.get("measured")
-        if ends is not None and not (isinstance(ends, list | tuple) and len(ends) >= 2):
+        listed = table.get("measured")
+        if listed is not None and not (isinstance(listed, list | tuple) and len(listed) >= 2):
             raise InputError(
                 '[shift]: measured needs a list of temperatures, as in ["5 degC", "55 degC"].'
             )
-        measured: Any = ends and tuple(
-            sorted(temperatures.read(end, "[shift] measured") for end in ends)
+        measured: Any = listed and tuple(
+            sorted(temperatures.read(entry, "[shift] measured") for entry in listed)
         )
         values = {name: _constant(name, table[name]) for name in _UNITS.keys() & table.keys()}
         return cls(
@@ -87,7 +90,8 @@ class Shift:
 
     @classmethod
     def typical(cls, reference: Kelvin) -> "Shift":
-        """Return the law that carries a temperature's error for a liquid that has none."""
+        """Return a typical shift law, to propagate a temperature's error for a liquid without
+        one."""
         energy = _TYPICAL_PER_KELVIN * GAS_CONSTANT * reference**2
         return cls(ARRHENIUS, Kelvin(reference), activation_energy=energy)
 
@@ -96,26 +100,25 @@ class Shift:
         return {name: value for name in _UNITS if (value := getattr(self, name)) is not None}
 
     def factors(self, temperature: float, base: float | None = None) -> tuple[float, float]:
-        """Of the times and of the moduli, from `base` or else the reference."""
+        """Return the shift factors of the times and of the moduli, from `base` or the reference."""
         base = self.reference if base is None else base
         times = self.logarithm(temperature) - self.logarithm(base)
-        if not abs(times) < _DECADES * math.log(10):
+        if not abs(times) < _MAX_DECADES * math.log(10):
             raise InputError(
                 f"At {temperatures.words(temperature)} the shift law changes the liquid by "
-                "more than "
-                f"{_DECADES} decades, or has passed its pole."
+                f"more than {_MAX_DECADES} decades, or has passed its pole."
             )
         moduli = (self.vertical or 0) * (temperature - base)
-        if not abs(moduli) < _DECADES * math.log(10):
+        if not abs(moduli) < _MAX_DECADES * math.log(10):
             raise InputError(
                 f"At {temperatures.words(temperature)} the shift law's `vertical` changes the "
-                f"moduli by more than {_DECADES} decades. It is their relative change for each "
+                f"moduli by more than {_MAX_DECADES} decades. It is their relative change for each "
                 "kelvin, such as 0.003."
             )
         return math.exp(times), math.exp(moduli)
 
     def logarithm(self, temperature: float) -> float:
-        """Of the factor of the times, from the reference."""
+        """Return the natural logarithm of the times' shift factor, from the reference."""
         if self.c1 is None or self.c2 is None:
             return (
                 (self.activation_energy or 0)
@@ -126,13 +129,16 @@ class Shift:
         return -math.log(10) * self.c1 * rise / (self.c2 + rise) if self.c2 + rise > 0 else math.inf
 
     def per_kelvin(self, temperature: float) -> float:
-        """The share by which Ψ1 falls for each kelvin."""
+        """Return the fraction by which Ψ1 falls for each kelvin."""
         times, moduli = self.factors(temperature + 0.05, temperature - 0.05)
         return -10 * math.log(times**2 * moduli)
 
     def doubt(self, temperature: float) -> float:
-        """Return the difference between the two laws, as an error in kelvin, where the data cannot
-        tell them apart: outside the measured range, and between only two temperatures."""
+        """Return the difference between the WLF and Arrhenius laws, as an error in kelvin.
+
+        It is 0 except where the data cannot tell the two apart: outside the measured range, and
+        between only two temperatures.
+        """
         if not self.measured:
             return 0.0
         low, *inside, high = self.measured
@@ -141,7 +147,7 @@ class Shift:
         return _CURVATURE * abs((temperature - low) * (temperature - high))
 
     def about(self, reference: Kelvin) -> "Shift":
-        """The same law, for a liquid that is given at another temperature."""
+        """Return the same law with another reference temperature."""
         self.factors(reference := Kelvin(reference))
         if self.c1 is None or self.c2 is None:
             return replace(self, reference=reference)
@@ -159,13 +165,12 @@ class Shift:
 def without_a_law(known: float, asked: float) -> InputError:
     return InputError(
         f"This liquid is known only at {temperatures.words(known)}, and has no shift law that "
-        "leads "
-        f"to {temperatures.words(asked)}. {GET_A_LAW}"
+        f"leads to {temperatures.words(asked)}. {GET_A_LAW}"
     )
 
 
 def _table(given: object) -> tuple[str, dict[str, Any]]:
-    """The law's name and the table, which has all of that law's keys and no others."""
+    """Return the law's name and its table, after checking that it has exactly that law's keys."""
     if not isinstance(given, Mapping):
         raise InputError(f"shift must be one table, headed [shift]. It {_NEEDS_A_LAW}")
     general = ["vertical", "law", "reference", "measured"]

@@ -18,31 +18,32 @@ class Speeds(NamedTuple):
 
     @property
     def relative(self) -> float:
-        """Of the rod, as seen from the cup. This shears the liquid."""
+        """The rod's speed relative to the cup, which is what shears the liquid."""
         return self.rod - self.cup
 
     @property
     def named(self) -> float:
-        """That which a message gives: the rod's, unless the cup turns alone."""
+        """The speed to quote in a message: the rod's, unless only the cup turns."""
         return self.rod or self.cup
 
     @property
     def reached(self) -> dict[str, float]:
-        """As a part of the `reached` of an error."""
+        """The entries for these speeds in the `reached` dictionary of an error."""
         return {"speed": self.rod, **({"cup_speed": self.cup} if self.cup else {})}
 
 
 def at(case: Case, speeds: Speeds, **changes: Any) -> Case:
-    """A cup at rest is left unnamed, as a model may have a parameter of that name."""
+    """Return the case at these speeds. A cup at rest is not set, as a parameter may hide
+    `cup_speed`."""
     cup = {"cup_speed": speeds.cup} if speeds.cup or case.cup_speed else {}
     return case.replace(speed=speeds.rod, **cup, **changes)
 
 
 def slowed(case: Case, fraction: float, **changes: Any) -> Case:
-    """On the way from rest, on which both speeds grow in proportion."""
+    """Return the case with both of its speeds multiplied by `fraction`."""
     return at(case, Speeds.of(case).times(fraction), **changes)
 
 
 def in_a_still_cup(case: Case) -> Case:
-    """The case that shears the liquid alike."""
+    """Return the case with the same relative speed and a cup at rest."""
     return at(case, Speeds(Speeds.of(case).relative)) if case.cup_speed else case

@@ -1,4 +1,4 @@
-"""The keys of a table in a case: each is known, and is given once."""
+"""Check the keys of a table in a case file: each must be known, and be given once."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -8,13 +8,14 @@ from rodclimb.errors import InputError, suggestion
 from rodclimb.fluids import definition, registry
 
 CASE_KEYS = (*OPTIONS, "model", "modes", "pinned", "stability", "azimuthal", "transient")
-"""Those that stand at the top level of a case file, besides the model's parameters."""
+"""The keys that belong at the top level of a case file, besides the model's parameters."""
 
 
 def by_name(
     given: Mapping[Any, Any], known: Collection[str], aliases: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
-    """The table under the `known` spellings of its keys, which may have capitals and hyphens."""
+    """Return the table with its keys spelt as in `known`. They may come with capitals and
+    hyphens."""
     spellings = {name.lower(): name for name in known} | dict(aliases or {})
     table: dict[str, Any] = {}
     for key, value in given.items():
@@ -27,18 +28,19 @@ def by_name(
 
 
 def refuse_misplaced(names: Collection[str], parameters: bool = True) -> None:
-    """Refuse those of a table's stray keys that are options, or any model's `parameters`."""
+    """Refuse keys that belong at the top level: options, and with `parameters` any model's too."""
     models = registry.models().values() if parameters and names else ()
-    outer = {*CASE_KEYS, *(name for model in models for name in definition.parameters(model))}
-    if found := [_written(name) for name in names if name in outer]:
-        what = "is an option" if len(found) == 1 else "are options"
+    top_level = {*CASE_KEYS, *(name for model in models for name in definition.parameters(model))}
+    if misplaced := [_written(name) for name in names if name in top_level]:
+        what = "is an option" if len(misplaced) == 1 else "are options"
         raise InputError(
-            f"{', '.join(found)} {what} of the case. Options belong at the top of a case file, "
+            f"{', '.join(misplaced)} {what} of the case. Options belong at the top of a case file, "
             "above its first table: TOML puts every line after a table's heading into that table."
         )
 
 
 def refuse_stray(table: Mapping[str, Any], known: Collection[str]) -> None:
+    """Refuse any key that is not `known`."""
     stray = [name for name in table if name not in known]
     refuse_misplaced(stray)
     keys = [_written(name) for name in known]

@@ -1,8 +1,8 @@
-"""A case's liquid at the temperature of its run, and what must be said of that."""
+"""Shift a case's liquid to the temperature of its run, and warn if that is an extrapolation."""
 
 from collections.abc import Mapping
 
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, require_options
 from rodclimb.cases.modes import Mode
 from rodclimb.cases.parameters import Parameters
 from rodclimb.cases.shift import ROOM, Shift
@@ -11,40 +11,44 @@ from rodclimb.parsing import temperatures, units
 from rodclimb.parsing.temperatures import Kelvin
 
 _MARGIN = 0.2
-"""In kelvin."""
+"""A temperature this many kelvins outside the measured range gives no warning yet."""
 
 
 def shifted(case: Case) -> Case:
-    """The same run, with its modes and parameters shifted and no law."""
+    """Return the same run with its liquid shifted to its temperature, and without the shift law."""
     if case.shift is None or case.temperature is None or case.temperature == case.shift.reference:
         return case
+    require_options(case, "viscosity", "relaxation_time")
     times, moduli = case.shift.factors(case.temperature)
     declared = definition.parameters(case.model_class)
 
     def scaled(values: Mapping[str, float]) -> dict[str, float]:
         return {n: units.rescaled(x, declared[n].unit, moduli, times) for n, x in values.items()}
 
-    more = times * moduli
+    viscosities = times * moduli
     liquid: dict[str, object] = {
-        "viscosity": case.viscosity * more,
+        "viscosity": case.viscosity * viscosities,
         "relaxation_time": case.relaxation_time * times,
     }
     if case.modes:
         liquid = {
             "modes": [
                 Mode(
-                    m.relaxation_time * times, m.viscosity * more, Parameters(scaled(m.parameters))
+                    m.relaxation_time * times,
+                    m.viscosity * viscosities,
+                    Parameters(scaled(m.parameters)),
                 )
                 for m in case.modes
             ],
-            "solvent_viscosity": (case.solvent_viscosity or 0) * more,
+            "solvent_viscosity": (case.solvent_viscosity or 0) * viscosities,
         }
     unset = dict.fromkeys({"shift", "uncertainty", "temperature_uncertainty"} - declared.keys())
     return Case.from_options(case.options() | scaled(case.parameters) | liquid | unset)
 
 
 def per_kelvin(case: Case) -> float:
-    """Return the share by which Ψ1 falls for each kelvin, by the case's law or a typical one."""
+    """Return the fraction by which Ψ1 falls per kelvin, by the case's shift law or a typical
+    one."""
     at = case.temperature or ROOM
     return (case.shift or Shift.typical(at)).per_kelvin(at)
 
@@ -56,6 +60,7 @@ def warmer(case: Case, kelvins: float) -> Case:
 
 
 def extrapolation(case: Case) -> list[str]:
+    """Return a warning if the temperature is outside the range that the shift law was fitted to."""
     if not (case.shift and case.shift.measured and case.temperature):
         return []
     low, *_, high = case.shift.measured

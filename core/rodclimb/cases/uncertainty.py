@@ -1,4 +1,4 @@
-"""What a fit knows of a liquid beyond its values, as a case carries it."""
+"""The covariance and the warnings of a fit, which a case carries in its table [uncertainty]."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-import tomli_w
+import tomlkit
+from tomlkit.items import Table
 
 from rodclimb.aliases import Array
 from rodclimb.cases import tables
@@ -18,29 +19,31 @@ from rodclimb.parsing import units
 _ROUNDING = 1e-5
 """The most that a correlation changes when a covariance is rounded to six digits."""
 _ASYMMETRY = 1e-3
-"""In a correlation. The inverse of an ill-conditioned matrix is less symmetric than rounding."""
+"""The asymmetry that is allowed in a correlation. It exceeds that of rounding, because the inverse
+of an ill-conditioned matrix is less symmetric."""
 _OF_A_MODE = re.compile(r"(relaxation_time|viscosity)_[1-9]\d*")
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """It holds for those of the named quantities that still have these values."""
+    """A fit's covariance. It applies to those of the named quantities that still have `values`."""
 
     model: str
     names: tuple[str, ...]
     values: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
     warnings: tuple[tuple[str, str], ...] = ()
-    """The name that each is about, or nothing if it is about the whole liquid, and its text."""
+    """Pairs of a quantity's name and a warning about it. The name is "" for the whole liquid."""
     inputs: tuple[str, ...] = ()
-    """Those of the names that were not fitted, but stated with an error. They are here for their
-    correlations with the others."""
+    """The names that were not fitted but stated with an error. They are listed for their
+    correlations with the fitted ones."""
     law: float = 0.0
-    """One standard error of Ψ2/Ψ1 that comes from not knowing the law, beyond the covariance."""
+    """The standard error of Ψ2/Ψ1 from the choice of constitutive model, beyond the covariance."""
 
     @classmethod
     def read(cls, given: Any) -> "Uncertainty":
-        """From itself, or from its table in a case file."""
+        """Return the validated content of a case file's table. An `Uncertainty` is returned as it
+        is."""
         if isinstance(given, cls):
             return given
         try:
@@ -55,7 +58,7 @@ class Uncertainty:
                 "it must be one table, as `characterise` and `fit` write it. The error of a "
                 'single value stands beside that value, as in "30 ± 1.5 mN/m".'
             )
-        keys = [each.name for each in fields(cls)]
+        keys = [field.name for field in fields(cls)]
         table = tables.by_name(given, keys)
         tables.refuse_stray(table, keys)
         for key in ("model", "names", "values", "covariance"):
@@ -72,9 +75,9 @@ class Uncertainty:
         covariance = tuple(_numbers(row, "each row of covariance", len(names)) for row in rows)
         _check_covariance(np.reshape(covariance, (len(names),) * 2), names)
         warnings = tuple(map(_warning, _list(table.get("warnings", ()), "warnings", "pairs")))
-        if (law := _number(table.get("law", 0), "law")) < 0:
+        if (model_error := _number(table.get("law", 0), "law")) < 0:
             raise _damaged("law is a standard error, and must be at least 0")
-        return cls(table["model"], names, values, covariance, warnings, inputs, law)
+        return cls(table["model"], names, values, covariance, warnings, inputs, model_error)
 
     def check_names(self, parameters: Collection[str]) -> None:
         """Refuse a name that no case of a model with these parameters has."""
@@ -86,17 +89,20 @@ class Uncertainty:
                     f"parameter of {self.model}.{suggestion(name, known)}"
                 )
 
-    def dumps(self) -> str:
-        def listed(items: tuple[Any, ...]) -> str:
-            return f"[{', '.join(tomli_w.dumps({'x': item})[4:-1] for item in items)}]"
+    def table(self) -> Table:
+        """Return the table [uncertainty] of a case file, with a line for each row of the matrix."""
+        table = tomlkit.table()
+        table.update(model=self.model, names=self.names, values=self.values)
+        if self.inputs:
+            table["inputs"] = self.inputs
+        if self.law:
+            table["law"] = self.law
+        table["covariance"] = tomlkit.item(self.covariance).multiline(True)
+        table["warnings"] = tomlkit.item(self.warnings).multiline(True)
+        return table
 
-        lines = ["[uncertainty]", f"model = {listed((self.model,))[1:-1]}"]
-        lines += [f"names = {listed(self.names)}", f"values = {listed(self.values)}"]
-        lines += [f"inputs = {listed(self.inputs)}"] * bool(self.inputs)
-        lines += [f"law = {self.law!r}"] * bool(self.law)
-        for name, rows in [("covariance", self.covariance), ("warnings", self.warnings)]:
-            lines += [f"{name} = [", *(f"    {listed(row)}," for row in rows), "]"]
-        return "\n".join(lines) + "\n"
+    def dumps(self) -> str:
+        return tomlkit.dumps({"uncertainty": self.table()})
 
 
 def _damaged(cause: str) -> InputError:
@@ -120,8 +126,8 @@ def _names(given: Any, key: str) -> tuple[str, ...]:
     if not all(isinstance(word, str) for word in words):
         raise _damaged(f"{key} must be a list of names in quotes")
     names = tuple(word.replace("-", "_") for word in words)
-    for at, name in enumerate(names):
-        if name in names[:at]:
+    for index, name in enumerate(names):
+        if name in names[:index]:
             raise _damaged(f"{key} has {name!r} twice")
     return names
 
@@ -145,8 +151,10 @@ def _warning(given: Any) -> tuple[str, str]:
 
 
 def _check_covariance(covariance: Array, names: tuple[str, ...]) -> None:
-    """It must be symmetric and positive semi-definite. Both are judged on the correlations, as the
-    quantities' sizes differ by many decades."""
+    """Refuse a covariance that is not symmetric and positive semi-definite.
+
+    Both are judged on the correlations, as the quantities differ by many decades.
+    """
     for (n,) in np.argwhere(np.diag(covariance) < 0):
         raise _damaged(f"the covariance gives {names[n]} a negative variance")
     errors = np.sqrt(np.diag(covariance))

@@ -1,4 +1,4 @@
-"""rodclimb characterise"""
+"""`rodclimb characterise`: find a liquid's modes and parameters in a rheometer's export."""
 
 from pathlib import Path
 from typing import Any
@@ -42,7 +42,9 @@ _MODES = {
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @step_option
 @click.option("--columns", metavar="LIST", help=COLUMNS_HELP)
-@click.option("--max-modes", type=int, default=MAX_MODES, metavar="N", help="The most to use.")
+@click.option(
+    "--max-modes", type=int, default=MAX_MODES, metavar="N", help="The largest number of modes."
+)
 @export_options
 @systematic_option
 @prior_option
@@ -52,12 +54,12 @@ _MODES = {
 def command(
     options: dict[str, Any],
     models: list[str] | None,
-    out: Path | None,
-    force: bool,
-    as_json: bool,
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
     **data: Any,
 ) -> None:
-    """A liquid's modes and parameters, from a rheometer's export.
+    """Find a liquid's modes and parameters in a rheometer's export.
 
     FILE is an export of TRIOS, RheoCompass, RheoPlus, RheoWin, rSpace or RepTate, any table, or a
     file of modes to shorten. A parameter of the model that is given stays fixed.
@@ -91,7 +93,11 @@ def command(
     display.warn(result.warnings)
     if as_json:
         display.print_json(summary)
-        return
+    else:
+        _print_liquid(summary, result.case, folder.path)
+
+
+def _print_liquid(summary: dict[str, Any], case: Case, folder: Path) -> None:
     if len(summary["candidates"]) > 1:
         display.print_candidates(summary["candidates"], "RMS, %", 100)
         click.echo(f"\nThe modes of {summary['model']}, and the average of all:")
@@ -104,10 +110,8 @@ def command(
         [
             *shift_rows(summary),
             ("solvent viscosity, Pa s", number(summary["solvent_viscosity_Pa_s"])),
-            *coefficient_rows(
-                summary | ({} if summary["modes"] else {"parameters": {}}), result.case
-            ),
+            *coefficient_rows(summary | ({} if summary["modes"] else {"parameters": {}}), case),
             *((f"RMS of the {kind}", f"{rms:.1%}") for kind, rms in summary["rms"].items()),
-            ("result folder", str(folder.path)),
+            ("result folder", str(folder)),
         ]
     )

@@ -1,4 +1,4 @@
-"""rodclimb check"""
+"""`rodclimb check`: check a model's equations."""
 
 from dataclasses import asdict
 from typing import Any
@@ -13,9 +13,9 @@ from rodclimb.pictures.labels import fluid_label
 
 
 @click.command("check", cls=CaseCommand, case_options=FLUID)
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the random states.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the random states.")
 @output_options
-def command(options: dict[str, Any], seed: int, as_json: bool) -> None:
+def command(options: dict[str, Any], seed: int = 0, as_json: bool = False) -> None:
     """Check a model's equations for mistakes. Exit status 1 if one fails."""
     case = Case.from_options(options)
     with display.progress():

@@ -1,4 +1,4 @@
-"""rodclimb compare"""
+"""`rodclimb compare`: set a model beside measurements. `fit` shares its options and output."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -35,32 +35,39 @@ _WIDEST_TABLE = 6
 
 
 def data_options(command: F) -> F:
+    """Add the options that name and describe the measurements."""
     for option in [
         click.option(
-            "--columns", metavar="I,J[,K]", help="Of radius or speed, height, uncertainty."
+            "--columns",
+            metavar="I,J[,K]",
+            help="The columns of radius or speed, height and uncertainty.",
         ),
         click.option(
-            "--speed-unit", metavar="UNIT", help="For a column without one: rev/s, rpm, rad/s."
+            "--speed-unit", metavar="UNIT", help="Unit of speeds that have none: rev/s, rpm, rad/s."
         ),
         click.option(
-            "--length-unit", metavar="UNIT", help="For columns without one: m, cm, mm, R."
+            "--length-unit", metavar="UNIT", help="Unit of lengths that have none: m, cm, mm, R."
         ),
         click.option(
             "--heights-from",
             type=click.Choice(HEIGHTS_FROM),
-            help="What they count from: the fill level, or the contact line at rest.  [default: "
-            "the line at rest for a column headed `climb`, and else the level]",
+            help="The zero of the heights: the fill level, or the contact line at rest.  "
+            "[default: the line at rest for a column headed `climb`, and else the level]",
         ),
         click.option(
             "--heights-at",
             type=click.Choice(HEIGHTS_AT),
             default="rod",
-            help="Where they were measured: at the rod, or at the highest point.",
+            help="Where the heights were measured: at the rod, or at the highest point.",
         ),
-        click.option("--sheet", metavar="NAME", help="Of a workbook, by name or number."),
-        click.option("--scale", metavar="SIZE", help="For pixels: 80px/mm, or 12.5um/px."),
+        click.option("--sheet", metavar="NAME", help="The sheet of a workbook, by name or number."),
+        click.option(
+            "--scale", metavar="SIZE", help="Scale of data in pixels: 80px/mm, or 12.5um/px."
+        ),
         click.option("--flip", is_flag=True, help="y grows downwards."),
-        click.option("--origin", metavar="X,Y", help="Of the axis and the level at rest."),
+        click.option(
+            "--origin", metavar="X,Y", help="Coordinates of the axis and the level at rest."
+        ),
         click.option("--rheometer-columns", metavar="LIST", help=COLUMNS_HELP),
         export_options,
         step_option,
@@ -81,7 +88,11 @@ def data_options(command: F) -> F:
 
 @click.command("compare", cls=CaseCommand, case_options=CASE_OPTIONS)
 @click.option("--history", metavar="FILE", help="Heights against time, for a run in time.")
-@click.option("--speed", metavar="VALUE", help="With a --history that has no column of speeds.")
+@click.option(
+    "--speed",
+    metavar="VALUE",
+    help="The rod's speed, for a --history that has no column of speeds.",
+)
 @click.option(
     "--ramp",
     metavar="TIME",
@@ -96,11 +107,12 @@ def command(**given: Any) -> None:
 def show(
     study: Callable[..., Comparison],
     options: dict[str, Any],
-    out: Path | None,
-    force: bool,
-    as_json: bool,
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
     **data: Any,
 ) -> None:
+    """Run `compare` or `fit` in its result folder, and print the outcome."""
     case, failure = Case.from_options(options), None
     with (
         folders.claim_or_create(
@@ -164,12 +176,12 @@ def _print_misfits(result: Comparison) -> None:
         "points": sum(row["points"] for row in sets),
         "rms": result.rms,
     }
-    speeds = any(row["speed"] is not None for row in sets)
-    rows: list[list[str]] = [
-        [row["file"], *([cell(row.get("speed"))] if speeds else []), *cells(row)]
-        for row in [*sets, *[total] * (len(sets) > 1)]
-    ]
-    display.print_table(rows, ["file", *[heading("speed")] * speeds, *misfit])
+    shown = [*sets, total] if len(sets) > 1 else sets
+    if any(row["speed"] is not None for row in sets):
+        rows = [[row["file"], cell(row.get("speed")), *cells(row)] for row in shown]
+        display.print_table(rows, ["file", heading("speed"), *misfit])
+    else:
+        display.print_table([[row["file"], *cells(row)] for row in shown], ["file", *misfit])
     if steps := summary.get("steps"):
         click.echo()
         rows = [[cell(row["time_s"]), cell(row["speed_rps"]), *cells(row)] for row in steps]
@@ -177,7 +189,7 @@ def _print_misfits(result: Comparison) -> None:
 
 
 def _print_correlations(table: dict[str, dict[str, float | None]], case: Case) -> None:
-    """The lower triangle. Its columns are numbered, as the names are long."""
+    """Print the lower triangle of the matrix. Its columns are numbered, as the names are long."""
     rows = [
         [
             f"{n} {words(name, case)}",

@@ -1,4 +1,4 @@
-"""rodclimb convergence"""
+"""`rodclimb convergence`: show how the error falls on finer meshes."""
 
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,10 @@ _HEADER = ("series", "degree", "level", "unknowns", "climb, mm", "H/R", "L² err
 @folder_options
 @time_limit_option
 @output_options
-def command(options: dict[str, Any], out: Path | None, force: bool, as_json: bool) -> None:
-    """The surface's error and its order under mesh and degree refinement.
+def command(
+    options: dict[str, Any], out: Path | None = None, force: bool = False, as_json: bool = False
+) -> None:
+    """Show the surface's error and its order under mesh and degree refinement.
 
     Here --degree is that of the mesh series (default 2), and --refine its finest level (default 4,
     or 2 from degree 4).

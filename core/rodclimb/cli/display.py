@@ -1,4 +1,4 @@
-"""Printing: results on stdout, progress on stderr."""
+"""Print results on stdout, and progress and warnings on stderr."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from rodclimb.cases.case import Case
 from rodclimb.errors import ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.pictures.labels import number
 
-_SAID, _PRINTED = "rodclimb.said", "rodclimb.printed"
+_WARNED, _PRINTED = "rodclimb.said", "rodclimb.printed"
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -32,13 +32,15 @@ def print_json(content: object) -> None:
 
 @contextmanager
 def json_if_stopped(summary: Callable[[], dict[str, Any]] = dict) -> Iterator[None]:
-    """With --json, work that stops prints why and what it has, unless it has printed a document
-    of its own. `summary` gives further keys."""
+    """With --json, print why the work stopped and its partial results, unless JSON was printed.
+
+    `summary` returns further keys for that document.
+    """
     try:
         yield
     except (ConvergenceError, ResourceError, TimeIsUp) as error:
         context = click.get_current_context()
-        if context.params["as_json"] and _PRINTED not in context.meta:
+        if context.params.get("as_json") and _PRINTED not in context.meta:
             why = {"message": str(error), "reached": error.reached, "partial": error.partial}
             print_json({**summary(), "converged": False, **why, "provenance": provenance.current()})
         raise
@@ -63,7 +65,8 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> No
 
 
 def print_candidates(candidates: Iterable[dict[str, Any]], rms: str, factor: float) -> None:
-    """`rms` heads the column of misfits, and `factor` turns them into its unit."""
+    """Print the ranked models. `rms` heads the column of misfits, and `factor` converts to its
+    unit."""
 
     def span(ends: list[float] | None) -> str:
         return " to ".join(number(end, 3) for end in ends) if ends else "unknown"
@@ -88,13 +91,13 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str, factor: flo
 
 
 def warn(messages: Iterable[str], kind: str = "Warning") -> None:
-    """Each is said once in a command."""
+    """Print each message on stderr, at most once in a command."""
     context = click.get_current_context(silent=True)
-    said = context.meta.setdefault(_SAID, set()) if context else set()
+    warned = context.meta.setdefault(_WARNED, set()) if context else set()
     for message in messages if parallel.is_root() else ():
-        if message not in said:
+        if message not in warned:
             click.echo(f"{kind}: {message}", err=True)
-        said.add(message)
+        warned.add(message)
 
 
 def note_defaults(case: Case, without: Collection[str] = ()) -> None:
@@ -102,7 +105,7 @@ def note_defaults(case: Case, without: Collection[str] = ()) -> None:
 
 
 def no_result(summary: dict[str, Any], picture: Path, as_json: bool) -> NoReturn:
-    """End a fit that has a picture to show, and no values."""
+    """End a fit that has no result, and point the user to its picture."""
     if as_json:
         print_json(summary)
     notes = "".join(f"\nNote: {note}" for note in summary["notes"])
@@ -111,7 +114,7 @@ def no_result(summary: dict[str, Any], picture: Path, as_json: bool) -> NoReturn
 
 @contextmanager
 def progress() -> Iterator[Report]:
-    """A function that shows what is going on: a spinner on a terminal, and lines elsewhere."""
+    """Yield a function that shows progress: a spinner on a terminal, and lines elsewhere."""
     start = time.perf_counter()
     with _stdout_to_stderr():
         if not parallel.is_root():

@@ -1,4 +1,4 @@
-"""rodclimb doctor"""
+"""`rodclimb doctor`: check the installation."""
 
 from dataclasses import asdict
 
@@ -12,17 +12,18 @@ from rodclimb.doctor import checks
 @click.command("doctor")
 @output_options
 def command(as_json: bool) -> None:
-    """Check the installation, name the mends, and print what a bug report needs."""
+    """Check the installation, say how to fix it, and print what a bug report needs."""
     with display.progress() as report:
-        found = list(checks.every(report))
+        results = list(checks.every(report))
     if as_json:
-        display.print_json([asdict(check) for check in found])
+        display.print_json([asdict(check) for check in results])
     else:
         rows = []
-        for check in found:
+        for check in results:
             rows.append(("ok" if check.ok else "FAILED", check.name, check.detail))
-            rows += [("", "", check.advice)] * (not check.ok)
+            if not check.ok:
+                rows.append(("", "", check.advice))
         display.print_table(rows)
         click.echo("\nFor a bug report, copy all of this:")
         display.print_table(checks.about().items())
-    raise click.exceptions.Exit(0 if all(check.ok for check in found) else 1)
+    raise click.exceptions.Exit(0 if all(check.ok for check in results) else 1)

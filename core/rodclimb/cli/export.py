@@ -1,4 +1,4 @@
-"""rodclimb export"""
+"""`rodclimb export`: write ParaView files and pictures."""
 
 from pathlib import Path
 

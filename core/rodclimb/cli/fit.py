@@ -1,4 +1,4 @@
-"""rodclimb fit"""
+"""`rodclimb fit`: fit a liquid's parameters to measured climbs."""
 
 from typing import Any
 
@@ -22,16 +22,16 @@ from rodclimb.inference.fit import fit
 @data_options
 def command(**given: Any) -> None:
     """Fit a fluid's parameters to measurements. The given values are the first guess."""
-    if not (given["models"] or given["free"] or "uncertainty" in given["options"]):
+    if not (given["models"] or given.get("free") or "uncertainty" in given["options"]):
         raise click.UsageError("Missing option '--free'.")
     if given["models"] and "model" not in given["options"]:
-        given["options"]["model"] = _owner(given["models"], given["options"])
+        given["options"]["model"] = _best_matching_model(given["models"], given["options"])
     show(fit, **given)
 
 
-def _owner(models: list[str], options: dict[str, Any]) -> Any:
-    """The first of the models that has the most of the given parameters."""
-    found = [registry.installed().find(str(model)) for model in data.named(models)]
+def _best_matching_model(models: list[str], options: dict[str, Any]) -> Any:
+    """Return the name of the first model that has the most of the given parameters."""
+    classes = [registry.installed().find(str(model)) for model in data.named(models)]
     return max(
-        found, key=lambda model: len(definition.parameters(model).keys() & options.keys())
+        classes, key=lambda model: len(definition.parameters(model).keys() & options.keys())
     ).name

@@ -1,11 +1,11 @@
-"""What --help shows: the commands by job, and the options by subject."""
+"""Group the options in a command's --help by subject."""
 
 import click
 
 from rodclimb.cases.options import CONDITIONS, IN_TIME, ONE_MODE, SHAPE
 
 PARAMETER = "parameter_"
-"""The start of the name of an option that is a model's parameter."""
+"""The prefix of the click name of an option that is a model's parameter."""
 _OWN = "Options"
 _SUBJECTS = {
     _OWN: (),
@@ -26,7 +26,7 @@ _SUBJECTS = {
     "Numerics": ("tolerance", "degree", "refine", "max_modes", "prior", "jobs", "time_limit"),
     "Output": ("out", "force", "json", "debug", "help"),
 }
-"""An option that is not named here is the command's own."""
+"""The options of each section. One that is not named here goes under "Options"."""
 _SUBJECT_OF = {name: title for title, names in _SUBJECTS.items() for name in names}
 _RANK = {name: n for n, name in enumerate(_SUBJECT_OF)}
 
@@ -38,11 +38,11 @@ def _key(option: click.Option) -> str:
 
 
 class GroupedCommand(click.Command):
-    """Its help has a section of options for each subject."""
+    """A command whose help has a section of options for each subject."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in _SUBJECTS}
-        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
         for option in sorted(options, key=lambda option: _RANK.get(_key(option), 0)):
             if row := option.get_help_record(ctx):
                 sections[_SUBJECT_OF.get(_key(option), _OWN)].append(row)

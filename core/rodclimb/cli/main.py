@@ -53,11 +53,11 @@ _JOBS = {
         "reproduce": "Compute the paper's figures and tables.",
     },
 }
-"""The words are here so that --help imports no command."""
+"""The commands by job. Their descriptions are here so that --help imports no command."""
 COMMANDS = tuple(name for commands in _JOBS.values() for name in commands)
 BAD_INPUT, NO_SOLUTION, NO_RESOURCES, INTERNAL_ERROR = 2, 3, 4, 70
 _PATIENCE = 5.0
-"""Seconds that a failed rank waits for the others."""
+"""The number of seconds that a failed MPI rank waits for the others."""
 
 
 class _Commands(click.Group):
@@ -111,7 +111,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     _escape_what_cannot_be_printed()
     try:
         world = parallel.world()
-        # A communicator of its own, which no half-finished collective of the solver can block.
+        # Errors use their own communicator, which no unfinished collective of the solver can block.
         ranks = world and world.Dup()
         if ranks and ranks.rank:
             _silence(1)
@@ -135,7 +135,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
 
 
 def _escape_what_cannot_be_printed() -> None:
-    """Such as a file's name that is not UTF-8, or Ψ on a terminal that lacks it."""
+    """Escape what a stream cannot encode, such as a file name that is not UTF-8, or Ψ in ASCII."""
 
     def escape(error: Any) -> tuple[bytes, int]:
         words = legible(error.object[error.start : error.end])
@@ -153,6 +153,7 @@ def _silence(*descriptors: int) -> None:
 
 
 def _explain(error: BaseException) -> tuple[str, int]:
+    """Return the message and the exit status for an error."""
     if isinstance(error, Interrupted):
         return str(error), 128 + error.signal
     if isinstance(error, KeyboardInterrupt):
@@ -163,16 +164,17 @@ def _explain(error: BaseException) -> tuple[str, int]:
         return f"Error: {error}", NO_RESOURCES
     if lacks_memory(error):
         return f"Error: {OUT_OF_MEMORY}", NO_RESOURCES
+    if isinstance(error, ConvergenceError | TimeIsUp):
+        return f"Error: {error}", NO_SOLUTION
     if isinstance(error, RodclimbError):
-        return f"Error: {error}", NO_SOLUTION if isinstance(
-            error, ConvergenceError | TimeIsUp
-        ) else BAD_INPUT
+        return f"Error: {error}", BAD_INPUT
     cause = str(error).strip().partition("\n")[0]
     return f"Error: {type(error).__name__}: {cause}. Add --debug to see where.", INTERNAL_ERROR
 
 
 def _stop(message: str, status: int, ranks: Any) -> NoReturn:
-    """Say it once if every rank has failed. If some have not, end them."""
+    """Print the message and exit. Under MPI, print it once if all ranks failed, and else abort
+    them."""
     if ranks:
         everyone, deadline = ranks.Ibarrier(), time.monotonic() + _PATIENCE
         while not everyone.Test():

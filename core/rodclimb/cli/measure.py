@@ -1,4 +1,4 @@
-"""rodclimb measure"""
+"""`rodclimb measure`: find the climbs in photographs or a film."""
 
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,17 @@ from rodclimb.storage import folders
 @click.command("measure", cls=GroupedCommand)
 @click.argument("files", nargs=-1, required=True, metavar="FOLDER|FILE...")
 @click.option(
-    "--rod-radius", metavar="LENGTH", help="Such as 5mm. The rod's width gives the scale."
+    "--rod-radius", metavar="LENGTH", help="The rod's radius, such as 5mm. It sets the scale."
 )
-@click.option("--scale", metavar="SIZE", help="At the rod's axis instead: 80px/mm or 80+-0.3px/mm.")
-@click.option("--speeds", metavar="FILE", help="A table of file and speed, or of time and speed.")
-@click.option("--speed-unit", metavar="UNIT", help="For a column without one: rev/s, rpm, rad/s.")
 @click.option(
-    "--start", metavar="TIME", default="0", help="When in the film that table's clock is 0."
+    "--scale", metavar="SIZE", help="Or the scale at the rod's axis: 80px/mm or 80+-0.3px/mm."
+)
+@click.option("--speeds", metavar="FILE", help="A table of file and speed, or of time and speed.")
+@click.option(
+    "--speed-unit", metavar="UNIT", help="Unit of speeds that have none: rev/s, rpm, rad/s."
+)
+@click.option(
+    "--start", metavar="TIME", default="0", help="The time in the film at which --speeds starts."
 )
 @click.option(
     "--rod-at", metavar="LEFT,RIGHT,ROW", help="Where the bare rod's edges are, in pixels."
@@ -31,14 +35,14 @@ from rodclimb.storage import folders
 @click.option(
     "--line-at",
     metavar="ROW[,FILE=ROW…]",
-    help="Where the front of the line at rest is, in pixels; and of the line in other pictures.",
+    help="The pixel row of the contact line's front at rest, and in any other pictures.",
 )
 @click.option("--fixed-camera", is_flag=True, help="Whatever moves beside the rod is the liquid.")
 @folder_options
 @time_limit_option
 @output_options
 def command(out: Path | None, force: bool, as_json: bool, **given: Any) -> None:
-    """Climbs with their errors, from photographs or a film.
+    """Measure climbs, with their errors, in photographs or a film.
 
     A photograph's name gives its speed, as 25rpm.jpg, and rest.jpg is the liquid at rest. A film
     needs --speeds. The camera must not move.

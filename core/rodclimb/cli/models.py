@@ -1,4 +1,4 @@
-"""rodclimb models"""
+"""`rodclimb models`: list the installed models."""
 
 from dataclasses import asdict
 
@@ -15,12 +15,12 @@ from rodclimb.fluids import definition, registry
 @output_options
 def command(as_json: bool) -> None:
     """List the installed models, and plugins that failed to load."""
-    found = registry.installed()
+    installed = registry.installed()
     if as_json:
-        models = [_record(entry) for entry in found.entries.values()]
-        display.print_json({"models": models, "failed": [asdict(f) for f in found.failures]})
+        models = [_record(entry) for entry in installed.entries.values()]
+        display.print_json({"models": models, "failed": [asdict(f) for f in installed.failures]})
         return
-    for name, entry in found.entries.items():
+    for name, entry in installed.entries.items():
         source = " ".join(filter(None, [entry.package, entry.version]))
         click.echo(f"{click.style(name, bold=True)}  ({source})")
         click.echo(f"  {definition.description(entry.model)}")
@@ -29,8 +29,8 @@ def command(as_json: bool) -> None:
         for key, parameter in definition.parameters(entry.model).items():
             click.echo(f"  {flag(key):<17} {definition.parameter_help(parameter)}")
         for key, field in definition.fields(entry.model).items():
-            click.echo(f"  field {key}{': ' * bool(field.help)}{field.help}")
-    for failure in found.failures:
+            click.echo(f"  field {key}: {field.help}" if field.help else f"  field {key}")
+    for failure in installed.failures:
         label = click.style(failure.plugin, bold=True, fg="red")
         click.echo(f"{label}  ({failure.package})\n  Not loaded: {failure.reason}")
 

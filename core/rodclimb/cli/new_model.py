@@ -1,4 +1,4 @@
-"""rodclimb new-model"""
+"""`rodclimb new-model`: write a plugin package to start from."""
 
 import shlex
 import sys

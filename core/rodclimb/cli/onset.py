@@ -1,4 +1,4 @@
-"""rodclimb onset"""
+"""`rodclimb onset`: find the speed at which the climb turns unstable."""
 
 from pathlib import Path
 from typing import Any
@@ -26,13 +26,13 @@ from rodclimb.studies.onset import OUTPUTS
 @output_options
 def command(
     options: dict[str, Any],
-    out: Path | None,
-    force: bool,
-    as_json: bool,
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
     up_to: str | None = None,
     azimuthal: str | None = None,
 ) -> None:
-    """The first speed at which a wave grows on the steady state, or its branch folds."""
+    """Find the first speed at which a wave grows on the steady state, or its branch folds."""
     case = Case.from_options(options)
     orders = azimuthal or case.azimuthal or onset.DEFAULT_ORDERS
     with (

@@ -10,7 +10,7 @@ import click
 
 from rodclimb import deadline
 from rodclimb.cases import casefile
-from rodclimb.cases.case import DEFAULTS
+from rodclimb.cases.case import DEFAULTS, merge
 from rodclimb.cases.options import (
     DEFAULT_DEGREE,
     DEFAULT_END_TIME,
@@ -21,7 +21,6 @@ from rodclimb.cases.options import (
     OPTIONS,
     Option,
 )
-from rodclimb.cases.overrides import merge
 from rodclimb.cli import display
 from rodclimb.cli.help import PARAMETER, GroupedCommand
 from rodclimb.errors import InputError, flag
@@ -39,7 +38,7 @@ _SHOWN_DEFAULTS = DEFAULTS | {
 
 
 def output_options(command: F) -> F:
-    """--json and --debug, which every command has."""
+    """Add --json and --debug, which every command has."""
     debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
     as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
     return as_json(debug(display.json_if_stopped()(command)))
@@ -65,13 +64,17 @@ COLUMNS_HELP = """For an export without known headings: "omega rad/s, G' Pa, -, 
 
 
 def export_options(command: F) -> F:
-    """What a rheometer's export may not say itself."""
+    """Add the options for what a rheometer's export may not state itself."""
     for option in [
         click.option(
-            "--temperature-unit", metavar="UNIT", help="For an export's temperatures without one."
+            "--temperature-unit",
+            metavar="UNIT",
+            help="Unit of an export's temperatures that have none.",
         ),
         click.option(
-            "--diameter", metavar="LENGTH", help="Of the cone or plate, where the export lacks it."
+            "--diameter",
+            metavar="LENGTH",
+            help="Diameter of the cone or plate, if the export lacks it.",
         ),
         click.option(
             "--reference-radius",
@@ -81,7 +84,7 @@ def export_options(command: F) -> F:
         click.option(
             "--geometry",
             type=click.Choice(["cone", "plates", "cylinders"]),
-            help="The rheometer's, where the export does not say, or says wrongly.",
+            help="The rheometer's geometry, if the export omits it or has it wrong.",
         ),
     ]:
         command = option(command)
@@ -93,7 +96,7 @@ systematic_option = click.option(
     metavar="SHARE",
     default="2%",
     show_default=True,
-    help="Of the rheometer's calibration, in each step.",
+    help="Relative error of the rheometer's calibration, in each step.",
 )
 prior_option = click.option(
     "--prior",
@@ -123,7 +126,7 @@ time_limit_option = click.option(
 
 
 def folder_options(command: F) -> F:
-    """--out and --force."""
+    """Add --out and --force."""
     out = click.option("--out", type=Path, metavar="DIR", help="Result folder. Default: a new one.")
     force = click.option("--force", is_flag=True, help="Replace an earlier result in --out.")
     return out(force(command))
@@ -136,21 +139,23 @@ class OptionalSecond(click.Option):
         super().__init__(*args, nargs=2, **kwargs)
 
     def padded(self, args: list[str]) -> list[str]:
-        """With an empty word for each second value that is missing."""
-        found = []
+        """Return the arguments with an empty word in place of each missing second value."""
+        name, padded = self.opts[0], []
         for n, word in enumerate(args):
-            found.append(word)
-            ends_first = word.startswith(f"{self.opts[0]}=") or (n and args[n - 1] == self.opts[0])
-            if ends_first and "".join(args[n + 1 : n + 2] or ["--"]).startswith("--"):
-                found.append("")
-        return found
+            padded.append(word)
+            is_first_value = word.startswith(f"{name}=") or (n > 0 and args[n - 1] == name)
+            lacks_second = n + 1 == len(args) or args[n + 1].startswith("--")
+            if is_first_value and lacks_second:
+                padded.append("")
+        return padded
 
 
 class CaseCommand(GroupedCommand):
     """A command with the options of a case, a model's own parameters among them.
 
-    The callback gets those that were given, with the case file's beneath them, as `options`. If the
-    command `ranks` models, it also gets `models`, which is None unless several were asked for.
+    The callback gets `options`: the flags that were given, laid over the case file. If the command
+    `ranks` models, it also gets `models`, which is None unless several were asked for. It gets no
+    value for an option that a parameter hides, so its other arguments need defaults.
     """
 
     def __init__(
@@ -162,11 +167,10 @@ class CaseCommand(GroupedCommand):
     ) -> None:
         super().__init__(*args, **kwargs)
         self._ranks = ranks
-        about = (
-            "The constitutive law; see `rodclimb models`."
-            + " Repeat it, or say `all`, to rank several." * ranks
-        )
-        self._own = [
+        about = "The constitutive model; see `rodclimb models`."
+        if ranks:
+            about += " Repeat it, or say `all`, to rank several."
+        self._case_options = [
             click.Option(["--model"], metavar="NAME", help=about),
             click.Option(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
             *(_case_option(name) for name in case_options),
@@ -188,48 +192,57 @@ class CaseCommand(GroupedCommand):
             stability = click.Option(["--stability/--no-stability"], default=None, help=help)
             help = "With --stability: also try these wave numbers round the rod, as 0:4 or 1,3."
             azimuthal = click.Option(["--azimuthal"], metavar="M", help=help)
-            self._own[-len(IN_TIME) : -len(IN_TIME)] = [stability, azimuthal, switch]
-        self._rest = [click.Option(["--plugin"], **_PLUGIN), *self.params]
-        self.params = [*self._own, *self._rest]
+            self._case_options[-len(IN_TIME) : -len(IN_TIME)] = [stability, azimuthal, switch]
+        self._command_options = [click.Option(["--plugin"], **_PLUGIN), *self.params]
+        self.params = [*self._case_options, *self._command_options]
 
     def _insert_before(self, name: str, option: click.Option) -> None:
-        self._own.insert([own.name for own in self._own].index(name), option)
+        self._case_options.insert([own.name for own in self._case_options].index(name), option)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         for path in values_of("--plugin", args):
             registry.installed().add_file(Path(path))
-        named = list(dict.fromkeys(map(registry.spelt, values_of("--model", args))))
-        several = self._ranks and (
-            len(named) > 1 or (registry.ALL in named and registry.ALL not in registry.models())
+        ranked = self._models_to_rank(args)
+        model = None if ranked else _chosen_model(args) or self._stored_model(args)
+        of_the_case = self._add_parameters(
+            registry.spelt(model) if isinstance(model, str) else None
         )
-        chosen = None if several else _chosen_model(args) or self._stored_model(args)
-        chosen = registry.spelt(chosen) if isinstance(chosen, str) else None
-        flags = {option.opts[0] for option in [*self._own, *self._rest]}
-        parameters = _parameter_options(chosen, flags)
-        taken = {option.opts[0] for option in parameters}
-        own, rest = (
-            [o for o in part if o.opts[0] not in taken] for part in (self._own, self._rest)
-        )
-        self.params = [own[0], *parameters, *own[1:], *rest]
-        for option in rest:
-            args = option.padded(args) if isinstance(option, OptionalSecond) else args
+        for option in self.params:
+            if isinstance(option, OptionalSecond):
+                args = option.padded(args)
         remaining = super().parse_args(ctx, args)
-        given = {}
-        for option in [*own, *parameters]:
-            value = ctx.params.pop(str(option.name))
-            if value is not None:
-                given[option.opts[0].removeprefix("--").replace("-", "_")] = value
+        given = _take_values(ctx, of_the_case)
         stored = casefile.read(Path(given.pop("case"))) if "case" in given else {}
         if self._ranks:
-            ctx.params["models"] = named if several else None
-        if several:
+            ctx.params["models"] = ranked
+        if ranked:
             del given["model"]
         ctx.params["options"] = merge(stored, given)
         return remaining
 
+    def _models_to_rank(self, args: list[str]) -> list[str] | None:
+        """Return the models in the arguments if they ask for a ranking, and otherwise None."""
+        named = list(dict.fromkeys(map(registry.spelt, values_of("--model", args))))
+        means_all = registry.ALL in named and registry.ALL not in registry.models()
+        return named if self._ranks and (len(named) > 1 or means_all) else None
+
+    def _add_parameters(self, model: str | None) -> list[click.Option]:
+        """Make the models' parameters options, and return all the options that describe the case.
+
+        A parameter of `model` hides an option of the same name, the case's or the command's.
+        """
+        declared = [*self._case_options, *self._command_options]
+        parameters = _parameter_options(model, {name for x in declared for name in _flags(x)})
+        hidden = {option.opts[0] for option in parameters}
+        of_the_case = [x for x in self._case_options if hidden.isdisjoint(_flags(x))]
+        of_the_command = [x for x in self._command_options if hidden.isdisjoint(_flags(x))]
+        # The help lists the parameters directly after --model.
+        self.params = [of_the_case[0], *parameters, *of_the_case[1:], *of_the_command]
+        return [*of_the_case, *parameters]
+
     def _stored_model(self, args: list[str]) -> str | None:
-        """That of a result among the arguments, if the command takes one."""
-        if not any(isinstance(o, click.Argument) and o.nargs == 1 for o in self._rest):
+        """Return the model of a result among the arguments, if the command takes a result."""
+        if not any(isinstance(o, click.Argument) and o.nargs == 1 for o in self._command_options):
             return None
         for word in args:
             with suppress(InputError):
@@ -238,6 +251,20 @@ class CaseCommand(GroupedCommand):
                     (path.parent if path.suffix == ".h5" else path) / "case.toml"
                 ).get("model")
         return None
+
+
+def _flags(option: click.Parameter) -> list[str]:
+    return [*option.opts, *option.secondary_opts]
+
+
+def _take_values(ctx: click.Context, options: list[click.Option]) -> dict[str, Any]:
+    """Remove these options from the callback's arguments, and return those that were given."""
+    given = {}
+    for option in options:
+        value = ctx.params.pop(str(option.name))
+        if value is not None:
+            given[option.opts[0].removeprefix("--").replace("-", "_")] = value
+    return given
 
 
 def _case_option(name: str) -> click.Option:
@@ -250,7 +277,7 @@ def _case_option(name: str) -> click.Option:
 
 
 def values_of(option: str, args: list[str]) -> list[str]:
-    """An option's values, ahead of the real parsing."""
+    """Return an option's values from the raw arguments, before click parses them."""
     words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
     return [value for word, value in itertools.pairwise(words) if word == option]
 
@@ -265,8 +292,10 @@ def _chosen_model(args: list[str]) -> str | None:
 
 
 def _parameter_options(chosen: str | None, flags: set[str]) -> list[click.Option]:
-    """Every model's parameters, so that the case can say whose one is. Help shows `chosen`'s,
-    and no other's takes one of the command's own flags."""
+    """Return an option for each parameter of any model, so that an error can name its owner.
+
+    The help shows only those of the `chosen` model, and only they may hide one of `flags`.
+    """
     helps: dict[str, str | None] = {}
     for name, model in registry.models().items():
         for key, parameter in definition.parameters(model).items():

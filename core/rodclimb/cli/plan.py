@@ -1,4 +1,4 @@
-"""rodclimb plan"""
+"""`rodclimb plan`: choose the rod and the speeds of an experiment."""
 
 from pathlib import Path
 from typing import Any
@@ -31,22 +31,26 @@ from rodclimb.storage import folders
     help="One standard error of a measured height.",
 )
 @click.option(
-    "--points", metavar="N", default=str(POINTS), show_default=True, help="How many speeds."
+    "--points", metavar="N", default=str(POINTS), show_default=True, help="The number of speeds."
 )
 @click.option(
     "--choose", metavar="NAME=LIST", multiple=True, help="The rigs at hand, as rod-radius=3mm,5mm."
 )
 @click.option("--up-to", metavar="SPEED", help="The drive's highest speed.")
 @click.option("--max-torque", metavar="TORQUE", help="The drive's highest torque, as 50mN.m.")
-@click.option("--rim", metavar="LENGTH", help="Of the tank, above the level at rest.")
+@click.option("--rim", metavar="LENGTH", help="Height of the tank's rim above the level at rest.")
 @prior_option
 @folder_options
 @time_limit_option
 @output_options
 def command(
-    options: dict[str, Any], out: Path | None, force: bool, as_json: bool, **given: Any
+    options: dict[str, Any],
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
+    **given: Any,
 ) -> None:
-    """The rod and the speeds that give a liquid's Ψ2 best."""
+    """Choose the rod and the speeds that measure a liquid's Ψ2 best."""
     case = Case.from_options(options)
     with (
         folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_plan") as folder,
@@ -77,7 +81,7 @@ def _print(result: Plan, folder: Path) -> None:
             for x in summary["rigs"]
         ]
         display.print_table(
-            rows, ["rig", "error of Ψ2, Pa s²", "if the law misses", "highest speed"]
+            rows, ["rig", "error of Ψ2, Pa s²", "with model discrepancy", "highest speed"]
         )
         click.echo()
     steps = zip(

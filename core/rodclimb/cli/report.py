@@ -1,4 +1,4 @@
-"""rodclimb report"""
+"""`rodclimb report`: write up a result."""
 
 from pathlib import Path
 

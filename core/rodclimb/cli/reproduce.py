@@ -1,4 +1,4 @@
-"""rodclimb reproduce"""
+"""`rodclimb reproduce`: compute the paper's figures and tables."""
 
 from pathlib import Path
 

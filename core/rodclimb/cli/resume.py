@@ -1,4 +1,4 @@
-"""rodclimb resume"""
+"""`rodclimb resume`: go on from a stored result."""
 
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,11 @@ from rodclimb.runs.resume import Resumption
 @time_limit_option
 @output_options
 def command(
-    path: Path, options: dict[str, Any], out: Path | None, force: bool, as_json: bool
+    path: Path,
+    options: dict[str, Any],
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
 ) -> None:
     """Go on from a result folder or its state.h5.
 

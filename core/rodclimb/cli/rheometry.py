@@ -1,4 +1,4 @@
-"""rodclimb rheometry"""
+"""`rodclimb rheometry`: compute a model's material functions."""
 
 from pathlib import Path
 from typing import Any
@@ -27,14 +27,18 @@ _COLUMNS = {
 
 @click.command("rheometry", cls=CaseCommand, case_options=FLUID)
 @click.option(
-    "--rates", metavar="VALUES", help="In 1/s: 1,10,100, or START:STOP:COUNT on a log scale."
+    "--rates", metavar="VALUES", help="Rates in 1/s: 1,10,100, or START:STOP:COUNT on a log scale."
 )
 @folder_options
 @output_options
 def command(
-    options: dict[str, Any], rates: str | None, out: Path | None, force: bool, as_json: bool
+    options: dict[str, Any],
+    rates: str | None = None,
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
 ) -> None:
-    """Material functions in shear, extension and small oscillations."""
+    """Compute material functions in shear, extension and small oscillations."""
     case = Case.from_options(options)
     values = None if rates is None else ranges.expand(rates, "--rates", np.geomspace)
     with (

@@ -1,4 +1,4 @@
-"""rodclimb run"""
+"""`rodclimb run`: solve one case."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -25,7 +25,9 @@ from rodclimb.storage.folders import OutputFolder
 @folder_options
 @time_limit_option
 @output_options
-def command(options: dict[str, Any], out: Path | None, force: bool, as_json: bool) -> None:
+def command(
+    options: dict[str, Any], out: Path | None = None, force: bool = False, as_json: bool = False
+) -> None:
     """Solve one case and write its result folder.
 
     Give numbers with their units, as in 5mm or 30rpm. A bare number is in the first unit that is

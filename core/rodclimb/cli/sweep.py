@@ -1,4 +1,4 @@
-"""rodclimb sweep"""
+"""`rodclimb sweep`: solve a grid of cases."""
 
 from pathlib import Path
 from typing import Any
@@ -39,10 +39,11 @@ def _print_rows(grid: sweep.Grid, rows: list[dict[str, Any]]) -> None:
             *("undecided" if row[key] is None else cell(row[key]) for key in verdicts),
         ]
 
-    header = [*(words(name, first) for name in grid.axes), "climb", *["peak"] * pinned, "H/R"]
-    display.print_table(
-        map(cells, rows, grid.cases), [*header, *map(_VERDICTS.__getitem__, verdicts)]
-    )
+    header = [*(words(name, first) for name in grid.axes), "climb"]
+    if pinned:
+        header.append("peak")
+    header += ["H/R", *(_VERDICTS[key] for key in verdicts)]
+    display.print_table(map(cells, rows, grid.cases), header)
 
 
 def _count(result: sweep.Sweep) -> str:
@@ -52,7 +53,21 @@ def _count(result: sweep.Sweep) -> str:
         (result.unfinished, "unfinished"),
     ]
     parts = [f"{solved} solved", *(f"{count} {kind}" for count, kind in others if count)]
-    return f"{cases} case{'s' * (cases > 1)}: {', '.join(parts)}; {result.computed} of them new"
+    noun = "cases" if cases > 1 else "case"
+    return f"{cases} {noun}: {', '.join(parts)}; {result.computed} of them new"
+
+
+def _axes(vary: tuple[str, ...]) -> dict[str, str]:
+    """Return the text of the values by name, from each --vary NAME=VALUES."""
+    axes: dict[str, str] = {}
+    for text in vary:
+        name, equals, values = text.removeprefix("--").partition("=")
+        if not (name and equals):
+            raise InputError(f"--vary needs NAME=VALUES, such as speed=1,1.5,2, not {text!r}.")
+        if name.replace("-", "_") in {other.replace("-", "_") for other in axes}:
+            raise InputError(f"--vary {name} is given twice.")
+        axes[name] = values
+    return axes
 
 
 @click.command("sweep", cls=CaseCommand)
@@ -69,21 +84,14 @@ def _count(result: sweep.Sweep) -> str:
 @output_options
 def command(
     options: dict[str, Any],
-    vary: tuple[str, ...],
-    jobs: int,
-    out: Path | None,
-    force: bool,
-    as_json: bool,
+    vary: tuple[str, ...] = (),
+    jobs: int = 1,
+    out: Path | None = None,
+    force: bool = False,
+    as_json: bool = False,
 ) -> None:
     """Solve many cases. Repeating the command computes only what is missing."""
-    axes: dict[str, str] = {}
-    for text in vary:
-        name, equals, values = text.removeprefix("--").partition("=")
-        if not (name and equals):
-            raise InputError(f"--vary needs NAME=VALUES, such as speed=1,1.5,2, not {text!r}.")
-        if name.replace("-", "_") in {other.replace("-", "_") for other in axes}:
-            raise InputError(f"--vary {name} is given twice.")
-        axes[name] = values
+    axes = _axes(vary)
     if "model" in axes:
         options = options | {"model": axes["model"].partition(",")[0]}
     grid = sweep.Grid(Case.from_options(options), axes)

@@ -14,25 +14,24 @@ from rodclimb.plugin import API_VERSION, Expr, Field, Model, Parameter, State
 
 T = TypeVar("T")
 
-# A parameter becomes an option, so it cannot have the name of one of the first release's. Adding
-# to this list would break released plugins, so later options give way to a model's parameter.
 RESERVED = frozenset(
-    """
-    model parameters speed viscosity solvent_fraction relaxation_time density surface_tension
-    gravity rod_radius container_radius fill_height gap contact_angle tolerance degree refine
-    transient steady end_time dt ramp checkpoint_every snapshot_every stability case out force json
-    quiet debug help version plugin vary jobs data profile heights free seed samples rates
-    length_unit speed_unit columns
-    name api_version stress conformation_residual free_energy height error_estimate converged
-    """.split()  # noqa: SIM905
+    {
+        # These are read before the model is known, in order to find it and its parameters.
+        *("model", "parameters", "case", "plugin", "help"),
+        # A parameter is an attribute of the model's class, beside these.
+        *("name", "api_version", "stress", "conformation_residual", "free_energy"),
+        # A varied parameter is a column of a sweep's table, beside these.
+        *("height", "error_estimate", "converged"),
+    }
 )
+"""The names that no parameter can have. A parameter may hide any other option of its name."""
 
 BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: use ufl.conditional."
 _NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", *sys.stdlib_module_names}
 
 
 def _members(model: type[Model], kind: type[T]) -> dict[str, T]:
-    """Inherited ones first."""
+    """Return the class attributes of one kind, the inherited ones first."""
     names = dict.fromkeys(name for base in reversed(model.__mro__) for name in vars(base))
     members = {name: getattr(model, name, None) for name in names}
     return {name: member for name, member in members.items() if isinstance(member, kind)}
@@ -47,12 +46,12 @@ def fields(model: type[Model]) -> dict[str, Field]:
 
 
 def description(model: type[Model]) -> str:
-    """The first line of the model's docstring."""
+    """Return the first line of the model's docstring."""
     return (model.__doc__ or "").strip().partition("\n")[0]
 
 
 def references(model: type[Model]) -> list[dict[str, str]]:
-    """The law's sources, with BibTeX's fields. A parameter of that name gives none."""
+    """Return the model's literature, with BibTeX's fields. A parameter `references` gives none."""
     given = getattr(model, "references", ())
     entries = given if isinstance(given, list | tuple) else [given]
     return [
@@ -63,7 +62,7 @@ def references(model: type[Model]) -> list[dict[str, str]]:
 
 
 def about(model: type[Model]) -> dict[str, Any]:
-    """What a result records of its model, so that its report needs no plugin."""
+    """Return what a result records of its model, so that its report needs no plugin."""
     return {
         "description": description(model),
         "units": {name: parameter.unit for name, parameter in parameters(model).items()},
@@ -72,7 +71,7 @@ def about(model: type[Model]) -> dict[str, Any]:
 
 
 def parameter_help(parameter: Parameter) -> str:
-    """What the parameter means, its bounds and its default."""
+    """Return the help text of a parameter: its meaning, its bounds and its default."""
     unit = parameter.unit and f" {parameter.unit}"
     limits = [("at least", parameter.min), ("at most", parameter.max)]
     words = [parameter.help, *(f"{word} {limit:g}" for word, limit in limits if limit is not None)]
@@ -87,7 +86,10 @@ def bounds(parameter: Parameter) -> tuple[float, float]:
 
 
 def call(model: type[Model], values: Mapping[str, Expr], method: str, state: State) -> Expr:
-    """One of the model's methods, with UFL scalars as its parameters. Raises PluginError."""
+    """Call one of the model's methods, with UFL scalars as its parameters.
+
+    Raise PluginError if the method fails or returns the wrong shape.
+    """
     try:
         instance = model()
         vars(instance).update(values)
@@ -109,22 +111,24 @@ def call(model: type[Model], values: Mapping[str, Expr], method: str, state: Sta
 
 
 def _shaped(answer: Expr, tensor: bool, demand: str) -> Expr:
+    """Return `answer` if it is a UFL tensor or scalar as required. `demand` starts the error
+    message."""
     shape, kind = ((3, 3), "a 3 × 3 tensor") if tensor else ((), "a scalar")
-    found = () if isinstance(answer, Real) else getattr(answer, "ufl_shape", type(answer).__name__)
-    if found != shape or getattr(answer, "ufl_free_indices", ()):
-        what = f"shape {found}" if isinstance(found, tuple) else found
+    actual = () if isinstance(answer, Real) else getattr(answer, "ufl_shape", type(answer).__name__)
+    if actual != shape or getattr(answer, "ufl_free_indices", ()):
+        what = f"shape {actual}" if isinstance(actual, tuple) else actual
         raise PluginError(f"{demand} {kind} of UFL, not {what}.")
     return answer
 
 
 def residuals(model: type[Model], values: Mapping[str, Expr], state: State) -> list[Expr]:
-    """That of B, and then each field's."""
-    own = call(model, values, "field_residuals", state) if fields(model) else {}
-    return [call(model, values, "conformation_residual", state), *own.values()]
+    """Return the residual of the equation for B, and then that of each field."""
+    of_fields = call(model, values, "field_residuals", state) if fields(model) else {}
+    return [call(model, values, "conformation_residual", state), *of_fields.values()]
 
 
 def describe(error: BaseException) -> str:
-    """The error, with the last line that the plugin's own code was in."""
+    """Return an error as one sentence, with the last line of the plugin's own code that ran."""
     frames = [
         (frame.f_code.co_filename, line)
         for frame, line in traceback.walk_tb(error.__traceback__)
@@ -153,26 +157,35 @@ def validate(model: object) -> None:
     for method in ("stress", "conformation_residual"):
         if getattr(model, method) is getattr(Model, method):
             raise PluginError(f"model {name} has no method {method}")
+    _validate_fields(model)
+    for key, parameter in parameters(model).items():
+        _validate_parameter(name, key, parameter)
+
+
+def _validate_fields(model: type[Model]) -> None:
     if fields(model) and model.field_residuals is Model.field_residuals:
-        raise PluginError(f"model {name} has fields, and no method field_residuals")
+        raise PluginError(f"model {model.name} has fields, and no method field_residuals")
     for key, field in fields(model).items():
         if key == "B" or not (isinstance(field.rest, Real) and math.isfinite(field.rest)):
             raise PluginError(
-                f"field {key} of model {name} needs a plain number at rest, and another name than B"
+                f"field {key} of model {model.name} needs a plain number at rest, and another name "
+                "than B"
             )
-    for key, parameter in parameters(model).items():
-        if key in RESERVED:
-            raise PluginError(
-                f"parameter {key} of model {name} collides with the core's {flag(key)}"
-            )
-        try:
-            units.dimensions(parameter.unit)
-        except (ValueError, AttributeError):
-            raise PluginError(
-                f"parameter {key} of model {name} needs an SI unit such as s or Pa"
-            ) from None
-        low, high = bounds(parameter)
-        if not all(isinstance(number, Real) for number in (low, high, parameter.default)):
-            raise PluginError(f"parameter {key} of model {name} needs plain numbers")
-        if not (math.isfinite(parameter.default) and low <= parameter.default <= high):
-            raise PluginError(f"the default of {key} in model {name} is outside its bounds")
+
+
+def _validate_parameter(model_name: str, key: str, parameter: Parameter) -> None:
+    if key in RESERVED:
+        raise PluginError(
+            f"parameter {key} of model {model_name} collides with the core's {flag(key)}"
+        )
+    try:
+        units.dimensions(parameter.unit)
+    except (ValueError, AttributeError):
+        raise PluginError(
+            f"parameter {key} of model {model_name} needs an SI unit such as s or Pa"
+        ) from None
+    low, high = bounds(parameter)
+    if not all(isinstance(number, Real) for number in (low, high, parameter.default)):
+        raise PluginError(f"parameter {key} of model {model_name} needs plain numbers")
+    if not (math.isfinite(parameter.default) and low <= parameter.default <= high):
+        raise PluginError(f"the default of {key} in model {model_name} is outside its bounds")

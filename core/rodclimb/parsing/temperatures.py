@@ -1,4 +1,4 @@
-"""Temperatures, which always need their unit."""
+"""Read and write temperatures, which always need their unit."""
 
 import re
 
@@ -13,34 +13,38 @@ _SCALES = {"c": (1, ZERO_CELSIUS), "k": (1, 0), "f": (5 / 9, ZERO_CELSIUS - 160 
 
 
 class Kelvin(units.Stated):
-    """A temperature whose unit is known, so that it may stand where a bare number may not."""
+    """A temperature in kelvin. It is accepted where a bare number, whose unit is unknown, is
+    not."""
 
 
 def scale(unit: str) -> tuple[float, float] | None:
-    """The factor and the offset that lead to kelvin."""
-    found = _UNIT.fullmatch(unit.strip().replace("℃", "°C"))
-    return _SCALES[found[1][0].lower()] if found else None
+    """Return the factor and the offset that convert a unit to kelvin, or None for an unknown
+    unit."""
+    match = _UNIT.fullmatch(unit.strip().replace("℃", "°C"))
+    return _SCALES[match[1][0].lower()] if match else None
 
 
 def read(value: object, option: str) -> Kelvin:
     if isinstance(value, Kelvin):
         return value
     number, unit = units.split(value, option)
-    if not (found := scale(unit)):
+    if not (conversion := scale(unit)):
         raise InputError(
             f"{option} needs a temperature with its unit, such as 23degC or 296.15K, not {value!r}."
         )
-    kelvin = Kelvin(f"{number * found[0] + found[1]:.14g}")
+    factor, offset = conversion
+    kelvin = Kelvin(f"{number * factor + offset:.14g}")
     if kelvin <= 0:
         raise InputError(f"{option} must be above absolute zero, not {value}.")
     return kelvin
 
 
 def words(kelvin: float) -> str:
+    """Return a temperature for a message, rounded and in °C."""
     return f"{round(kelvin - ZERO_CELSIUS, 2) + 0:g} °C"
 
 
 def text(kelvin: float) -> str:
-    """What `read` gives back exactly."""
+    """Return a text that `read` turns back into exactly this temperature, in °C if possible."""
     celsius = f"{kelvin - ZERO_CELSIUS:.10g} degC"
     return celsius if read(celsius, "") == kelvin else f"{float(kelvin)!r} K"

@@ -62,7 +62,7 @@ MEND_PINT = "Run: pip install --upgrade pint"
 
 @cache
 def _registry() -> Any:
-    """Raises InstallationError if pint does not work, so that no unit takes the blame."""
+    """Return pint's registry. Raise InstallationError if pint is broken, so no unit is blamed."""
     with importing("pint", MEND_PINT):
         import pint
 
@@ -73,7 +73,7 @@ def _registry() -> Any:
 
 
 def _unit(text: str) -> Any:
-    """One of `text`, as a pint quantity. Raises ValueError if it is no unit."""
+    """Return one of the unit `text`, as a pint quantity. Raise ValueError if it is no unit."""
     spelled = re.sub(r"(?<=[^\W\d_])(-?\d)", r"^\1", text.translate(_SPELLINGS))
     if spelled and not _UNIT.fullmatch(spelled):
         raise ValueError(text)
@@ -87,21 +87,22 @@ def _unit(text: str) -> Any:
 
 
 def factor(unit: str, target: str) -> float:
-    """How many of `target` make one `unit`. Raises ValueError if they do not match."""
+    """Return how many of `target` make one `unit`. Raise ValueError if their dimensions differ."""
     if unit == target:
         return 1.0
     given, wanted = _unit(unit), _unit(target)
     if given.dimensionality != wanted.dimensionality:
         raise ValueError(f"{unit} is not a multiple of {target}")
     with suppress(OverflowError):
-        if 0 < (found := float(given.to(wanted.units).magnitude)) < math.inf:
-            return found
+        if 0 < (ratio := float(given.to(wanted.units).magnitude)) < math.inf:
+            return ratio
     raise ValueError(f"{unit} is too far from {target}")
 
 
 @cache
 def dimensions(unit: str) -> tuple[float, float, float]:
-    """The powers of mass, length and time in an SI unit. Raises ValueError for any other."""
+    """Return the powers of mass, length and time in an SI unit. Raise ValueError for any other
+    unit."""
     if not unit:
         return 0, 0, 0
     powers = _unit(unit).dimensionality
@@ -112,13 +113,13 @@ def dimensions(unit: str) -> tuple[float, float, float]:
 
 
 def rescaled(value: float, unit: str, stresses: float, times: float) -> float:
-    """A value in an SI unit, once all stresses and all times have grown by these factors."""
+    """Return a value in an SI unit after all stresses and all times have grown by these factors."""
     mass, _, time = dimensions(unit)
     return float(value * stresses**mass * times ** (time + 2 * mass))
 
 
 def split(value: object, option: str) -> tuple[float, str]:
-    """The finite number in `value`, and the unit written after it."""
+    """Return the finite number in `value`, and the unit written after it."""
     match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
     if match:
         number, unit = float(match[1]), match[2]
@@ -134,7 +135,7 @@ def split(value: object, option: str) -> tuple[float, str]:
 
 
 def parse(value: object, unit: str, option: str, examples: str = "") -> float:
-    """`value` in `unit`. A bare number is in that unit already."""
+    """Return `value` converted to `unit`. A bare number is in that unit already."""
     number, given = split(value, option)
     if not given:
         return number
@@ -149,15 +150,15 @@ def parse(value: object, unit: str, option: str, examples: str = "") -> float:
 
 
 class Stated(float):
-    """A number that may have been given with its standard error. Arithmetic drops that."""
+    """A number that may have been given with its standard error. Arithmetic drops the error."""
 
     error: float = 0.0
 
 
 def stated(value: float, error: float) -> Stated:
-    found = Stated(value)
-    found.error = error
-    return found
+    number = Stated(value)
+    number.error = error
+    return number
 
 
 def error_of(value: object) -> float:
@@ -172,34 +173,41 @@ def value_and_error(value: object) -> list[Any]:
 def with_error(
     value: object,
     option: str,
-    read: Callable[[object], float],
-    size: Callable[[str], float],
-    shares: bool = True,
+    read_value: Callable[[object], float],
+    read_error: Callable[[str], float],
+    allow_percent: bool = True,
 ) -> float:
-    """A value such as "30 ± 1.5 mN/m" or "30 mN/m ± 5%", or one without an error. `read` takes the
-    value, and `size` a difference with its unit. Only with `shares` may an error be in per cent."""
+    """Read a value such as "30 ± 1.5 mN/m" or "30 mN/m ± 5%", or one without an error.
+
+    `read_value` converts the value, and `read_error` converts a difference with its unit. With
+    `allow_percent`, an error in per cent is relative to the value.
+    """
     parts = value_and_error(value)
     if len(parts) == 1:
-        number = read(value)
+        number = read_value(value)
         error = error_of(value) * (number / value if isinstance(value, Stated) and value else 1)
     elif len(parts) == 2:
         if str(value).lstrip().startswith("("):
             parts = [str(parts[0]).replace("(", "", 1), str(parts[1]).replace(")", " ", 1)]
-        (first, unit), (error, its_unit) = (split(part, option) for part in parts)
-        relative = shares and its_unit == "%" != unit
-        number = read(f"{first!r} {unit or its_unit * (not relative)}".strip())
+        (magnitude, unit), (error, error_unit) = (split(part, option) for part in parts)
+        relative = allow_percent and error_unit == "%" and unit != "%"
+        # A unit that is written only after the error is the value's too.
+        value_unit = unit if unit or relative else error_unit
+        number = read_value(f"{magnitude!r} {value_unit}".strip())
         if error < 0:
             raise InputError(f"{option} needs an error of at least 0, not {value!r}.")
-        error = abs(number) * error / 100 if relative else size(f"{error!r} {its_unit or unit}")
+        error = (
+            abs(number) * error / 100 if relative else read_error(f"{error!r} {error_unit or unit}")
+        )
     else:
         raise InputError(f"{option} takes one error, not {value!r}.")
     if not math.isfinite(variance := error * error):
         raise InputError(f"{option} has an error too large to compute with: {value!r}.")
     if not variance:
         return number
-    found = copy.copy(number) if isinstance(number, Stated) else Stated(number)
-    found.error = error
-    return found
+    result = copy.copy(number) if isinstance(number, Stated) else Stated(number)
+    result.error = error
+    return result
 
 
 class RodRadii(Stated):

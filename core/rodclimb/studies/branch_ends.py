@@ -1,4 +1,5 @@
-"""In a sweep of one number: the branch from a solved case towards a failed neighbour."""
+"""Locate where the steady branch ends in a sweep of one number, between a solved and a failed
+case."""
 
 import itertools
 import math
@@ -15,31 +16,36 @@ from rodclimb.pictures.labels import amount, words
 from rodclimb.solver import backend
 
 _START = 0.75
-"""The fraction that the solved case stands for. Steps along a branch are relative to it."""
-_NO_PATH = ("model", "tolerance", "degree", "refine", "stability")
+"""The continuation parameter at the solved case. It is 1 at the failed one. It starts above 0
+because steps along a branch are relative to it."""
+_NOT_CONTINUOUS = ("model", "tolerance", "degree", "refine", "stability")
 _SPINS = {"speed": "spin", "cup_speed": "cup_spin"}
 
 
 def gaps(name: str, cases: Sequence[Case], solved: Sequence[bool]) -> list[tuple[Case, Case]]:
-    """Pairs of a solved case and a failed neighbour in the same tank."""
-    if name in _NO_PATH or cases[0].transient or not all(_on_a_path(case, name) for case in cases):
+    """Return the pairs of a solved case and a failed neighbour in the same tank."""
+    if (
+        name in _NOT_CONTINUOUS
+        or cases[0].transient
+        or not all(_allows_continuation(case, name) for case in cases)
+    ):
         return []
-    line = sorted(zip(cases, solved, strict=True), key=lambda pair: value_of(pair[0], name))
+    ordered = sorted(zip(cases, solved, strict=True), key=lambda pair: value_of(pair[0], name))
     return [
-        (one, other) if good else (other, one)
-        for (one, good), (other, also) in itertools.pairwise(line)
-        if good != also and tank_of(one).outline == tank_of(other).outline
+        (one, other) if one_solved else (other, one)
+        for (one, one_solved), (other, other_solved) in itertools.pairwise(ordered)
+        if one_solved != other_solved and tank_of(one).outline == tank_of(other).outline
     ]
 
 
-def _on_a_path(case: Case, name: str) -> bool:
-    """Whether the equations change smoothly with this value."""
+def _allows_continuation(case: Case, name: str) -> bool:
+    """Return whether the equations change smoothly with this value."""
     value = value_of(case, name)
     return isinstance(value, float) and (value != 0 or name != "rod_slip")
 
 
 def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, Any] | None:
-    """The end of the branch between the two, or None if it has none that can be found."""
+    """Return the end of the branch between the two cases, or None if none can be found."""
     backend.start_firedrake()
     from rodclimb.solver.failure import Cause, Failure
     from rodclimb.solver.steady import search, verdict
@@ -56,7 +62,7 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
         return near + (far - near) * (fraction - _START) / (1 - _START)
 
     def path(fraction: float) -> Numbers:
-        if spin:  # In the scales of one case, so that the path may start at rest.
+        if spin:  # The scales are those of one case, so that the path may start at rest.
             changed: dict[str, Any] = {spin: 2 * math.pi * value(fraction) / Scaling(failed).rate}
             return replace(Scaling(failed).numbers, **changed)
         return Scaling(solved.replace(**{name: value(fraction)})).numbers
@@ -73,31 +79,36 @@ def locate(name: str, solved: Case, failed: Case, report: Report) -> dict[str, A
         if spin:
             fields = fields.to_si(Scaling(solved)).scaled(Scaling(failed))
         policy = replace(Policy.of(failed, Goal.ROUGH), banding=math.inf)
-        pursuit = search.Search(failed, workspace, report, policy)
-        pursuit.trail = Trail(path, [Point(_START, fields)], movement=movement)
+        continuation = search.Search(failed, workspace, report, policy)
+        continuation.trail = Trail(path, [Point(_START, fields)], movement=movement)
         kind = Kind.ROUNDED if fields.crease else Kind.FITTED
-        found = pursuit.run(Move(replace(first.mesh, kind=kind)))
-    if isinstance(found, Solved):
+        outcome = continuation.run(Move(replace(first.mesh, kind=kind)))
+    if isinstance(outcome, Solved):
         return None
-    found = pursuit.end(found)
-    failure = verdict.reason(found)
-    branch = [[value(point.fraction), point.fields.height] for point in pursuit.trail.points]
+    outcome = continuation.end(outcome)
+    failure = verdict.reason(outcome)
+    branch = [[value(point.fraction), point.fields.height] for point in continuation.trail.points]
     if failure.cause is Cause.FOLD:
-        tip = [value(found.at.fraction), found.height or 0.0]
-        around = [(a[1] - tip[1]) * (b[1] - tip[1]) < 0 for a, b in itertools.pairwise(branch)]
-        branch.insert(
-            len(branch) - 1 - around[::-1].index(True) if any(around) else len(branch), tip
-        )
+        _insert_fold(branch, [value(outcome.at.fraction), outcome.height or 0.0])
     why = f", where {failure.detail}"
-    last = solved.replace(**{name: value(found.at.fraction)})
+    last = solved.replace(**{name: value(outcome.at.fraction)})
     if banding_fraction(last) < 1:
         failure, why = Failure("", Cause.BANDING), f". {banding(last)}"
-    end = amount(name, float(value(found.at.fraction)), solved)
+    end = amount(name, float(value(outcome.at.fraction)), solved)
     return {
-        "value": value(found.at.fraction),
-        "end_height": found.height,
+        "value": value(outcome.at.fraction),
+        "end_height": outcome.height,
         **failure.reached,
-        "movement": found.movement,
+        "movement": outcome.movement,
         "message": f"The branch ends at {words(name)} = {end}{why}",
         "branch": branch,
     }
+
+
+def _insert_fold(branch: list[list[float]], fold: list[float]) -> None:
+    """Insert the fold between the last two points whose heights enclose its own, or at the end."""
+    position = len(branch)
+    for index, (before, after) in enumerate(itertools.pairwise(branch), 1):
+        if (before[1] - fold[1]) * (after[1] - fold[1]) < 0:
+            position = index
+    branch.insert(position, fold)

@@ -9,7 +9,7 @@ import numpy as np
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile, experiment
-from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.case import Case, require_options, tank_of
 from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
 from rodclimb.provenance import Traced
@@ -52,23 +52,34 @@ def convergence(
     force: bool = False,
     progress: Report | None = None,
 ) -> Convergence:
-    """Levels 0 to `case.refine` (4) at `case.degree` (2), and degrees 2 to 4 at level 1."""
+    """Measure the surface's error against a finer reference, in two series.
+
+    The first has the mesh levels from 0 to `case.refine` (default 4, or 2 from degree 4) at
+    `case.degree` (default 2). The second has the degrees 2 to 4 at level 1.
+    """
     with folders.claim_if_named(out, OUTPUTS, force) as folder:
         return run(case, folder, progress)
 
 
-def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Convergence:
-    case = experiment.of_a_run(case)
+def _degrees_and_levels(case: Case) -> tuple[int, int, int, int]:
+    """Return the degree and finest level of the mesh series, and those of the reference."""
     degree = case.degree or DEGREES[0]
     finest = (4 if degree < 4 else 2) if case.refine is None else case.refine
-    best = max(degree, DEGREES[-1])
+    reference_degree = max(degree, DEGREES[-1])
     reference_level = max(finest + (0 if degree == 2 else 2), _DEGREE_LEVEL + 2)
     if case.transient or finest < 1:
         raise InputError("convergence needs a steady case, and a --refine of at least 1.")
-    if expected_unknowns(tank_of(case), best, reference_level) > MAX_UNKNOWNS:
+    if expected_unknowns(tank_of(case), reference_degree, reference_level) > MAX_UNKNOWNS:
         raise InputError(
             f"--refine {finest} needs a reference of more than {MAX_UNKNOWNS:,} unknowns."
         )
+    return degree, finest, reference_degree, reference_level
+
+
+def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Convergence:
+    case = experiment.of_a_run(case)
+    require_options(case, "degree", "refine")
+    degree, finest, reference_degree, reference_level = _degrees_and_levels(case)
     vet(case)
     backend.start_firedrake()
     from rodclimb.solver.failure import Failure
@@ -76,22 +87,22 @@ def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Con
     from rodclimb.solver.steady.discretisation import USUAL_RINGS
     from rodclimb.solver.steady.meshes import Meshes
 
-    about: dict[str, Any] = {}
+    reference_row: dict[str, Any] = {}
     rows: list[dict[str, Any]] = []
     with (
-        so_far(lambda: {"reference": about or None, "rows": rows}),
+        so_far(lambda: {"reference": reference_row or None, "rows": rows}),
         backend.workspace(progress) as workspace,
     ):
         report = progress or (lambda message: None)
-        families = {
+        meshes = {
             p: Meshes(case.replace(degree=p, refine=0), workspace, report)
             for p in {*DEGREES, degree}
         }
         reference = search.solve(
-            case.replace(degree=best, refine=reference_level), workspace, report
+            case.replace(degree=reference_degree, refine=reference_level), workspace, report
         )
-        about |= {
-            "degree": best,
+        reference_row |= {
+            "degree": reference_degree,
             "refine": reference_level,
             "dofs": reference.dofs,
             "height": reference.fields.height,
@@ -103,40 +114,55 @@ def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Con
             mesh = replace(
                 reference.mesh, level=level, rings=min(level, USUAL_RINGS, reference.mesh.rings)
             )
-            found = families[p].solved.get(mesh) or families[p].solve(mesh, reference.fields)
-            if isinstance(found, Failure):
+            solution = meshes[p].solved.get(mesh) or meshes[p].solve(mesh, reference.fields)
+            if isinstance(solution, Failure):
                 raise ConvergenceError(
-                    f"Degree {p} on mesh level {level} has no solution: {found.detail}."
+                    f"Degree {p} on mesh level {level} has no solution: {solution.detail}."
                 )
-            error = l2_distance(found.fields, reference.fields)
-            before = rows[-1]["l2_error"] if series == "mesh" and level else 0
-            order = math.log(before / error, math.sqrt(2)) if before and error else None
+            error = l2_distance(solution.fields, reference.fields)
+            has_coarser = series == "mesh" and level > 0
+            order = _order(rows[-1]["l2_error"], error) if has_coarser else None
             rows.append(
                 {
                     "series": series,
                     "degree": p,
                     "refine": level,
-                    "dofs": found.dofs,
-                    "height": found.fields.height,
+                    "dofs": solution.dofs,
+                    "height": solution.fields.height,
                     "l2_error": error,
                     "order": order,
                 }
             )
-    result = Convergence(case, about, rows)
+    result = Convergence(case, reference_row, rows)
     if folder:
-        from rodclimb.pictures import convergence_plot
-        from rodclimb.storage import files
-
-        contents = {
-            "convergence.csv": files.records(rows),
-            "convergence.png": convergence_plot.png(case, rows),
-        }
-        files.write_study(folder, contents, result.summary)
+        _write(result, folder)
     return result
 
 
+def _order(coarse_error: float, fine_error: float) -> float | None:
+    """Return the order of convergence between two mesh levels, whose cells differ by √2."""
+    if not (coarse_error and fine_error):
+        return None
+    return math.log(coarse_error / fine_error, math.sqrt(2))
+
+
+def _write(result: Convergence, folder: OutputFolder) -> None:
+    from rodclimb.pictures import convergence_plot
+    from rodclimb.storage import files
+
+    contents = {
+        "convergence.csv": files.records(result.rows),
+        "convergence.png": convergence_plot.png(result.case, result.rows),
+    }
+    files.write_study(folder, contents, result.summary)
+
+
 def l2_distance(one: Fields, other: Fields) -> float:
-    """√∫(h₁ − h₂)² dr or, for meshes fitted to a steep surface, the same across and along it."""
+    """Return the L² distance √∫(h₁ − h₂)² dr between two surfaces.
+
+    On meshes that are fitted to a steep surface, the distance is measured normal to the surface and
+    integrated along its arc.
+    """
     if not (one.mesh.flat and other.mesh.flat):
         offsets = one.surface.offsets(np.transpose(other.profile))
         return float(np.sqrt(np.trapezoid(offsets**2, other.surface.arc)))

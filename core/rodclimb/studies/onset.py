@@ -1,4 +1,4 @@
-"""The speed at which a steady climb is lost."""
+"""Find the speed at which the steady climb turns unstable, or its branch folds."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Any
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile, experiment
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, require_options
 from rodclimb.cases.options import OPTIONS, read_orders
 from rodclimb.errors import InputError, so_far
 from rodclimb.pictures import notebook
@@ -24,14 +24,17 @@ OUTPUTS = Outputs("onset", ("case.toml", "onset.csv", "onset.png", "mode.png", "
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Onset(Traced):
-    """`kind` is instability, fold, none or undecided. `rows` has the growth rates on the way."""
+    """The result of `onset`.
+
+    `kind` is instability, fold, none or undecided. `rows` has the growth rates at each speed tried.
+    """
 
     case: Case
-    """At the highest speed that was asked for."""
+    """The case at the highest speed that was asked for."""
     kind: str
     message: str
     speed_rps: float | None
-    """If undecided, the highest speed at which no wave was found to grow."""
+    """The speed of onset. If undecided, the highest speed at which no wave was found to grow."""
     error_estimate_rps: float | None
     m: int | None
     frequency_Hz: float | None
@@ -65,7 +68,7 @@ def onset(
     force: bool = False,
     progress: Report | None = None,
 ) -> Onset:
-    """Follow the steady branch up to a speed, and try these wave numbers on the way."""
+    """Follow the steady branch up to a speed, and test its stability to these wave numbers."""
     with folders.claim_if_named(out, OUTPUTS, force) as folder:
         return run(case, up_to, azimuthal, folder, progress)
 
@@ -80,6 +83,7 @@ def run(
     orders, speed = read_orders(azimuthal), abs(OPTIONS["speed"].read("up_to", up_to))
     if case.transient or not speed:
         raise InputError("onset needs a steady case, and an --up-to above 0.")
+    require_options(case, "speed", "stability")
     case = experiment.of_a_run(case.replace(speed=speed, stability=False))
     vet(case)
     with backend.workspace(progress, capacity=2) as workspace:
@@ -87,18 +91,18 @@ def run(
 
         scan = Scan(case, orders, workspace, progress or (lambda message: None))
         with so_far(lambda: {"rows": _rows(scan.rates)}):
-            found = scan.run()
+            outcome = scan.run()
     result = Onset(
         case=case,
-        kind=found.kind,
-        message=found.message,
-        speed_rps=found.speed,
-        error_estimate_rps=found.error,
-        m=found.m,
-        frequency_Hz=found.frequency,
+        kind=outcome.kind,
+        message=outcome.message,
+        speed_rps=outcome.speed,
+        error_estimate_rps=outcome.error,
+        m=outcome.m,
+        frequency_Hz=outcome.frequency,
         azimuthal=orders,
         rows=_rows(scan.rates),
-        _wave=(case.replace(speed=found.wave_speed), found.wave) if found.wave else None,
+        _wave=(case.replace(speed=outcome.wave_speed), outcome.wave) if outcome.wave else None,
     )
     if folder:
         from rodclimb.storage import files

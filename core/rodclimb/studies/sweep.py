@@ -1,4 +1,4 @@
-"""A grid of cases. Its folder holds each case as it is solved, so a killed sweep goes on."""
+"""Solve a grid of cases. Each is stored as soon as it is solved, so a killed sweep can go on."""
 
 import itertools
 import json
@@ -50,6 +50,7 @@ OUTPUTS = Outputs(
         *(f"cases/{'[0-9]' * 5}.{suffix}" for suffix in ("json", "csv")),
     ),
 )
+_NOT_VARIABLE = ("modes", "azimuthal", "uncertainty", "shift")
 _SHOWN_ROWS = 12
 _COLUMNS = (
     *("height", "error_estimate", "standard_error", "converged", "height_m"),
@@ -69,23 +70,24 @@ class Grid:
         if not 0 < count <= MAX_CASES:
             raise InputError(f"--vary needs from 1 to {MAX_CASES:,} cases, not {count:,}.")
         keys = [name.replace("-", "_") for name in given]
-        for name in {"modes", "azimuthal", "uncertainty", "shift"}.intersection(
-            keys
-        ) - base.parameters.keys():
-            raise InputError(f"--vary cannot change --{name}. Run one sweep for each.")
+        for name in keys:
+            if name in _NOT_VARIABLE and name not in base.parameters:
+                raise InputError(f"--vary cannot change --{name}. Run one sweep for each.")
         self.cases = [
             experiment.of_a_run(base.replace(**dict(zip(keys, values, strict=True))))
             for values in itertools.product(*given.values())
         ]
-        warmths = [case.temperature for case in self.cases if case.temperature and not case.shift]
-        if warmths and max(warmths) > min(warmths):
-            raise without_a_law(min(warmths), max(warmths))
-        self.axes: dict[str, list[Any]] = {}
-        for axis, (name, key) in enumerate(zip(given, keys, strict=True)):
-            line = self.cases[:: math.prod(self.shape[axis + 1 :])][: self.shape[axis]]
-            self.axes[name] = [c.model_name if key == "model" else value_of(c, key) for c in line]
-            if len(set(self.axes[name])) < len(line):
-                raise InputError(f"--vary {name} has a value twice.")
+        _check_temperatures(self.cases)
+        self.axes = {name: self._axis_values(axis, name) for axis, name in enumerate(given)}
+
+    def _axis_values(self, axis: int, name: str) -> list[Any]:
+        """Return the values along one axis, as the cases hold them."""
+        stride, key = math.prod(self.shape[axis + 1 :]), name.replace("-", "_")
+        cases = self.cases[::stride][: self.shape[axis]]
+        values = [case.model_name if key == "model" else value_of(case, key) for case in cases]
+        if len(set(values)) < len(values):
+            raise InputError(f"--vary {name} has a value twice.")
+        return values
 
     @property
     def definition(self) -> dict[str, Any]:
@@ -97,16 +99,39 @@ class Grid:
 
     @property
     def default_name(self) -> str:
-        """The same for the same sweep, so that repeating a command finds its folder."""
-        mark = zlib.crc32(json.dumps(self.definition).encode())
-        return "_".join([self.cases[0].model_name, "sweep", *self.axes, f"{mark:08x}"])
+        """Return a folder name that depends only on the sweep, so a repeated command finds it.
+
+        Options at their defaults do not enter the name, so adding an option to rodclimb keeps it.
+        """
+        first = self.cases[0]
+        options, default_options = (
+            casefile.loads(casefile.dumps(case, marks=False), "The sweep's case")
+            for case in (first, Case(first.model))
+        )
+        chosen = {
+            name: value
+            for name, value in options.items()
+            if name in first.parameters or value != default_options.get(name)
+        }
+        checksum = zlib.crc32(json.dumps([sorted(chosen.items()), self.axes]).encode())
+        return "_".join([first.model_name, "sweep", *self.axes, f"{checksum:08x}"])
 
     def order(self) -> list[int]:
-        """To and fro through the grid, so that each case follows a neighbour, and mesh by mesh."""
+        """Return the cases' indices in the order in which to solve them.
+
+        The order snakes through the grid, so that each case starts from a neighbour's solution, and
+        it groups the cases that share a mesh.
+        """
         path: list[tuple[int, ...]] = [()]
         for values in self.axes.values():
-            line = sorted(range(len(values)), key=lambda i: (isinstance(values[i], str), values[i]))
-            path = [(*p, i) for n, p in enumerate(path) for i in (line[::-1] if n % 2 else line)]
+            rising = sorted(
+                range(len(values)), key=lambda i: (isinstance(values[i], str), values[i])
+            )
+            path = [
+                (*start, index)
+                for n, start in enumerate(path)
+                for index in (reversed(rising) if n % 2 else rising)
+            ]
         meshes: dict[object, list[int]] = {}
         for position in path:
             index = int(np.ravel_multi_index(position, self.shape))
@@ -116,37 +141,52 @@ class Grid:
         return [index for indices in meshes.values() for index in indices]
 
     def matches(self, stored: Mapping[str, Any], folder: Path) -> bool:
+        """Return whether a stored definition is that of this sweep.
+
+        The cases are compared after parsing, as their text depends on the version that wrote it.
+        """
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder} is a sweep of a newer format. Upgrade rodclimb.")
         first, options = self.cases[0], casefile.loads(stored["case"], str(folder))
-        if options["model"] != first.model_name or list(stored["vary"].items()) != list(
-            self.axes.items()
-        ):
+        same_axes = list(stored["vary"].items()) == list(self.axes.items())
+        if options["model"] != first.model_name or not same_axes:
             return False
-        case = Case.from_options(options | {"model": first.model})
-        ours, theirs = ((c, c.uncertainty, quantities.stated(c)) for c in (first, case))
-        return ours == theirs
+        stored_case = Case.from_options(options | {"model": first.model})
+        return (
+            first == stored_case
+            and first.uncertainty == stored_case.uncertainty
+            and quantities.stated(first) == quantities.stated(stored_case)
+        )
+
+
+def _check_temperatures(cases: Iterable[Case]) -> None:
+    """Refuse to vary the temperature of a liquid that has no shift law."""
+    temperatures = [case.temperature for case in cases if case.temperature and not case.shift]
+    if temperatures and max(temperatures) > min(temperatures):
+        raise without_a_law(min(temperatures), max(temperatures))
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Traced):
-    """`rows` and `profiles` have one entry per case, with the last axis varying fastest."""
+    """The result of a sweep. `rows` and `profiles` have one entry per case, the last axis
+    fastest."""
 
     case: Case
     axes: dict[str, list[Any]]
     rows: list[dict[str, Any]]
     profiles: list[Profile | None]
     computed: int
-    """The cases that this call finished, with or without a solution."""
+    """The number of cases that this call finished, with or without a solution."""
     wall_time_s: float
     ends: list[dict[str, Any]]
-    """In a sweep of one number: where the branch ends between a solved case and a failed one."""
+    """In a sweep of one number, the points where the branch ends between a solved and a failed
+    case."""
     unfinished: int = 0
-    """The cases that there was no memory or no time for. The same sweep tries them again."""
+    """The number of cases that ran out of memory or time. Repeating the sweep tries them again."""
     _out_of_time: bool = field(default=False, repr=False)
-    """For a case, or for the search for the branch's ends."""
+    """Whether the time limit stopped a case, or the search for the branch's ends."""
     warnings: tuple[str, ...] = ()
-    """Those of its cases. One that only some cases have says which."""
+    """The warnings of the cases. One that applies only to some cases says which."""
 
     @property
     def heights(self) -> Array:
@@ -176,14 +216,15 @@ class Sweep(Traced):
 
     def _repr_html_(self) -> str:
         rows = [sweep_row(row, self.axes, self.case) for row in self.rows[:_SHOWN_ROWS]]
-        rows += [("…", f"{len(self.rows)} cases in all")] * (len(self.rows) > _SHOWN_ROWS)
+        if len(self.rows) > _SHOWN_ROWS:
+            rows.append(("…", f"{len(self.rows)} cases in all"))
         return notebook.card(
             rows, [_picture(self)], [*self.warnings, *(end["message"] for end in self.ends)]
         )
 
 
 def failure(result: Sweep) -> ConvergenceError | ResourceError | TimeIsUp | None:
-    """Why the sweep is no answer: work is left, or no case has a solution."""
+    """Return the error to raise if work is left or no case has a solution, and otherwise None."""
     left = f"{result.unfinished} of {len(result.rows)} cases"
     left = left if result.unfinished else "the search for the branch's end"
     again = f"The same command, without --force, does what is left: {left}."
@@ -260,6 +301,7 @@ def run(grid: Grid, out: Path, force: bool, jobs: int, progress: Report | None) 
 
 
 def _values(name: str, values: Iterable[Any] | str) -> list[Any]:
+    """Return the values of one axis, from a list or from the text of --vary."""
     if not isinstance(values, str):
         return list(values)
     if name == "model":
@@ -278,7 +320,7 @@ def _values(name: str, values: Iterable[Any] | str) -> list[Any]:
 
 
 def _was_begun(grid: Grid, folder: Path) -> bool:
-    """Whether the folder holds this very sweep, finished or not."""
+    """Return whether the folder holds this very sweep, finished or not."""
     Ledger(folder).recover()
     try:
         return grid.matches(json.loads((folder / "sweep.json").read_bytes()), folder)
@@ -287,7 +329,7 @@ def _was_begun(grid: Grid, folder: Path) -> bool:
 
 
 def _prepare(grid: Grid, folder: OutputFolder, continues: bool) -> list[int]:
-    """Make the folder this sweep's, and say which cases it lacks."""
+    """Set the folder up for this sweep, and return the indices of the cases that it lacks."""
     if not continues:
         folder.replace({"sweep.json": json.dumps(grid.definition, indent=2).encode()})
     missing = [index for index in grid.order() if not workers.is_done(folder, index)]
@@ -314,51 +356,54 @@ def _ends(
 
 
 def _warnings(
-    grid: Grid, rows: list[dict[str, Any]], warned: dict[str, list[int]]
+    grid: Grid, rows: list[dict[str, Any]], cases_by_warning: dict[str, list[int]]
 ) -> tuple[str, ...]:
-    """`warned` has the cases of each warning."""
-    solved, found = sum(bool(row["converged"]) for row in rows), []
-    for warning, indices in warned.items():
+    """Return each warning once, with the cases that it applies to unless it applies to all."""
+    solved, messages = sum(bool(row["converged"]) for row in rows), []
+    for warning, indices in cases_by_warning.items():
         label = sweep_label(rows[indices[0]], grid.axes, grid.cases[0])
         others = f" and {len(indices) - 1} more" if indices[1:] else ""
-        found.append(warning if len(indices) >= solved else f"At {label}{others}: {warning}")
-    return tuple(found)
+        messages.append(warning if len(indices) >= solved else f"At {label}{others}: {warning}")
+    return tuple(messages)
+
+
+def _stability_columns(case: Case, record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the columns of a row that --stability and --azimuthal add."""
+    if not case.stability:
+        return {}
+    stability = record.get("stability") or {}
+    columns = {name: stability.get(name) for name in ("stable", "growth_rate_per_s")}
+    if case.azimuthal:
+        rates = {wave["m"]: wave["growth_rate_per_s"] for wave in stability.get("modes", ())}
+        columns["stable_in_3d"] = stability.get("stable_in_3d")
+        columns |= {f"growth_rate_per_s_m{m}": rates.get(m) for m in case.azimuthal}
+    return columns
+
+
+def _read_profile(path: Path) -> Profile:
+    return Profile(*np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1)).T)
 
 
 def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report: Report) -> Sweep:
+    """Read the stored cases into a `Sweep`, and write its table, picture and summary."""
     from rodclimb.storage import files
 
     rows: list[dict[str, Any]] = []
     profiles, out_of_time = [], False
-    warned: dict[str, list[int]] = {}
+    cases_by_warning: dict[str, list[int]] = {}
     for index, values in enumerate(itertools.product(*grid.axes.values())):
         record = migrations.summary(json.loads(workers.record_path(folder, index).read_text()))
         surface = workers.surface_path(folder, index)
-        row = dict(zip(grid.axes, values, strict=True)) | {
-            name: record.get(name) for name in _COLUMNS
-        }
-        if grid.cases[0].stability:
-            found = record.get("stability") or {}
-            row |= {name: found.get(name) for name in ("stable", "growth_rate_per_s")}
-        if grid.cases[0].azimuthal:
-            waves = {
-                f"growth_rate_per_s_m{w['m']}": w["growth_rate_per_s"]
-                for w in found.get("modes", ())
-            }
-            names = [f"growth_rate_per_s_m{m}" for m in grid.cases[0].azimuthal]
-            row |= {"stable_in_3d": found.get("stable_in_3d")} | {n: waves.get(n) for n in names}
+        row = dict(zip(grid.axes, values, strict=True))
+        row |= {name: record.get(name) for name in _COLUMNS}
+        row |= _stability_columns(grid.cases[0], record)
         row["message"] = row["message"] or " ".join(record["warnings"])
         for warning in record.get("warnings", ()):
-            warned.setdefault(warning, []).append(index)
+            cases_by_warning.setdefault(warning, []).append(index)
         row["surface"] = surface.relative_to(folder.path).as_posix() if row["converged"] else None
         rows.append(row | {"unfinished": bool(record.get("retry"))})
         out_of_time |= (record.get("reached") or {}).get("cause") == "time"
-        columns = (
-            np.loadtxt(surface, delimiter=",", skiprows=1, usecols=(0, 1)).T
-            if row["converged"]
-            else None
-        )
-        profiles.append(None if columns is None else Profile(*columns))
+        profiles.append(_read_profile(surface) if row["converged"] else None)
     unfinished = sum(row["unfinished"] for row in rows)
     ends: list[dict[str, Any]] = []
     if not unfinished:
@@ -377,7 +422,7 @@ def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report:
         ends,
         unfinished,
         out_of_time,
-        _warnings(grid, rows, warned),
+        _warnings(grid, rows, cases_by_warning),
     )
     contents = {
         "sweep.csv": files.records(rows),

@@ -1,4 +1,4 @@
-"""Solving many cases on several processes. Each worker writes its own results as it gets them."""
+"""Solve many cases on several processes. Each worker writes its own results as it gets them."""
 
 import json
 import multiprocessing
@@ -30,8 +30,8 @@ Task = tuple[int, Case]
 
 _KEPT_MESHES = 6
 _STOP = "stop"
-_NEWS = "news"
-"""Holds a worker's line of progress until the parent has passed it on."""
+_PROGRESS = "news"
+"""The name of the file that holds a worker's progress message until the parent has shown it."""
 
 
 def record_path(folder: OutputFolder, index: int) -> Path:
@@ -45,12 +45,12 @@ def put_case(folder: OutputFolder, index: int, contents: dict[str, bytes]) -> No
 
 
 def _signal(folder: OutputFolder, name: str) -> Path:
-    """Workers and their parent signal to each other through files beside the ledger."""
+    """Return the path of a file beside the ledger, by which workers and their parent signal."""
     return Ledger(folder.path).home / name
 
 
 def is_done(folder: OutputFolder, index: int) -> bool:
-    """A case that the machine or the time failed on is not."""
+    """Return whether a case is finished. One that ran out of memory or time is not."""
     path = record_path(folder, index)
     return path.exists() and not json.loads(path.read_text()).get("retry")
 
@@ -60,7 +60,7 @@ def surface_path(folder: OutputFolder, index: int) -> Path:
 
 
 class Worker:
-    """Keeps its meshes, factors and last solution from one case to the next."""
+    """Solves cases in turn, and keeps its meshes, factorisations and last solution between them."""
 
     def __init__(self) -> None:
         backend.start_firedrake()
@@ -126,14 +126,16 @@ def solve_all(
             return
         _signal(folder, _STOP).unlink(missing_ok=True)
         # Unlike pickle, this takes along a model class that only a notebook or a function has.
-        runs = map(cloudpickle.dumps, _runs(tasks, count))
-        pending = {pool.submit(_solve_run, folder, run, provenance.current()) for run in runs}
+        batches = map(cloudpickle.dumps, _batches(tasks, count))
+        pending = {
+            pool.submit(_solve_batch, folder, batch, provenance.current()) for batch in batches
+        }
         try:
             while pending:
                 done, pending = wait(pending, timeout=0.5)
                 for future in done:
                     future.result()
-                _pass_on(_signal(folder, _NEWS), report)
+                _relay_progress(_signal(folder, _PROGRESS), report)
                 tick()
         except BrokenExecutor:
             raise ResourceError(
@@ -149,14 +151,15 @@ def solve_all(
             raise
 
 
-def _pass_on(news: Path, report: Report) -> None:
-    if news.exists() and (line := news.read_text()):
-        news.unlink()
+def _relay_progress(path: Path, report: Report) -> None:
+    if path.exists() and (line := path.read_text()):
+        path.unlink()
         report(line)
 
 
-def _runs(tasks: Sequence[Task], workers: int) -> Iterator[Sequence[Task]]:
-    """Long runs first, for warm starts, and short ones last, so that all end together."""
+def _batches(tasks: Sequence[Task], workers: int) -> Iterator[Sequence[Task]]:
+    """Split the tasks into batches: long ones first for warm starts, short ones last to end
+    together."""
     start = 0
     while start < len(tasks):
         length = max((len(tasks) - start) // (2 * workers), 1)
@@ -174,15 +177,15 @@ def _pool(world: Any, count: int) -> Iterator[Any]:
             yield pool
         return
     context = multiprocessing.get_context("spawn")
-    watched, held = context.Pipe(duplex=False)
+    child_end, parent_end = context.Pipe(duplex=False)
     files = registry.installed().files
     with ProcessPoolExecutor(
-        count, context, _start_process, (files, watched, deadline.end())
+        count, context, _start_process, (files, child_end, deadline.end())
     ) as pool:
         try:
             yield pool
         except BaseException:
-            held.close()
+            parent_end.close()
             raise
 
 
@@ -201,16 +204,16 @@ def _start_process(plugin_files: list[Path], parent: Any, end: float) -> None:
 
 
 @cache
-def _resident() -> Worker:
+def _process_worker() -> Worker:
     return Worker()
 
 
-def _solve_run(folder: OutputFolder, tasks: bytes, log: provenance.Provenance) -> None:
+def _solve_batch(folder: OutputFolder, tasks: bytes, log: provenance.Provenance) -> None:
     def tell(line: str) -> None:
-        _signal(folder, _NEWS).write_text(line)
+        _signal(folder, _PROGRESS).write_text(line)
 
     with backend.compiling_reported(tell), provenance.continued(log):
         for index, case in cloudpickle.loads(tasks):
             if _signal(folder, _STOP).exists():
                 return
-            _resident().solve(folder, index, case)
+            _process_worker().solve(folder, index, case)

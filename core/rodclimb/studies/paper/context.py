@@ -20,7 +20,7 @@ class Context:
     report: Report
 
     def sweep(self, name: str, case: Case, **vary: Any) -> Sweep:
-        """Each is kept in a folder of its own, so that a killed run goes on."""
+        """Run a sweep in a folder of its own, so that a killed study can go on."""
         done = sweep(
             case,
             vary,
@@ -30,7 +30,7 @@ class Context:
             progress=lambda message: self.report(f"{name}: {message}"),
         )
         if isinstance(error := failure(done), ResourceError | TimeIsUp):
-            raise error  # A case that was left is no case without a steady state.
+            raise error  # An unfinished case must not be reported as having no steady state.
         return done
 
 
@@ -41,4 +41,4 @@ class Outcome:
     """The table for the report."""
     picture: bytes
     data: list[dict[str, Any]] = field(default_factory=list)
-    """What the picture shows, where the table does not hold it."""
+    """The data in the picture, if the table does not hold them."""

@@ -16,19 +16,20 @@ from rodclimb.studies.paper.context import Context, Outcome
 BONDS = (0.1, 0.5, 1, 2, 3, 4, 5, 7.5, 10, 15, 20, 25)
 ALPHAS = tuple(round(0.49 - 0.001 * n, 3) for n in range(31))
 MAPS = {"a": (1.7, 1), "b": (1.7, 30), "c": (0.34, 1000), "d": (0.085, 2000)}
-"""The speed in rev/s, and gravity in multiples of the Earth's."""
+"""Each map's speed in rev/s, and its gravity in multiples of the Earth's."""
 TANKS = ((23, 12), (200, 12), (23, 100), (200, 100))
-"""Radius and fill, in rod radii."""
+"""The radius and the fill height of each tank, in rod radii."""
 
 
 def criterion(bond: float) -> float:
-    """The Λ above which the fluid climbs in an unbounded bath (Ruangkriengsin et al. 2025)."""
+    """Return the Λ above which the fluid climbs in an unbounded bath (Ruangkriengsin et al.
+    2025)."""
     first, third = (quad(lambda r, n=n: k0(bond**0.5 * r) / r**n, 1, np.inf)[0] for n in (1, 3))
     return first / third
 
 
 def crossing(elasticity: Array, heights: Array) -> float | None:
-    """The Λ at which H changes sign, if it does between two solved cases."""
+    """Return the Λ at which H changes sign, if it does so between two solved cases."""
     for n in np.flatnonzero((heights[:-1] <= 0) & (heights[1:] > 0)):
         return float(np.interp(0, heights[n : n + 2], elasticity[n : n + 2]))
     return None
@@ -45,24 +46,29 @@ def maps(context: Context) -> Outcome:
         axes.plot(
             curve, [criterion(bond) for bond in curve], "--", color="black", label="criterion"
         )
-        for bond, line in zip(BONDS, heights, strict=True):
-            ours, theirs = crossing(elasticity, line), crossing(*context.data.map_line(name, bond))
-            theirs = theirs or (published.MAP_D_CROSSINGS.get(bond) if name == "d" else None)
-            difference = round(100 * (ours / theirs - 1), 2) if ours and theirs else None
+        for bond, column in zip(BONDS, heights, strict=True):
+            computed, in_paper = (
+                crossing(elasticity, column),
+                crossing(*context.data.map_line(name, bond)),
+            )
+            in_paper = in_paper or (published.MAP_D_CROSSINGS.get(bond) if name == "d" else None)
+            difference = (
+                round(100 * (computed / in_paper - 1), 2) if computed and in_paper else None
+            )
             rows.append(
                 {
                     "map": name,
                     "Bond": bond,
-                    "crossing": ours,
-                    "paper_crossing": theirs,
+                    "crossing": computed,
+                    "paper_crossing": in_paper,
                     "difference_percent": difference,
                     "criterion": criterion(bond),
-                    "failed": int(np.isnan(line).sum()),
+                    "failed": int(np.isnan(column).sum()),
                 }
             )
             data += [
                 {"case": name, "Bond": bond, "Lambda": x, "H_over_R": None if np.isnan(h) else h}
-                for x, h in zip(elasticity.tolist(), line.tolist(), strict=True)
+                for x, h in zip(elasticity.tolist(), column.tolist(), strict=True)
             ]
         known = [
             (row["Bond"], row["paper_crossing"])
@@ -133,7 +139,7 @@ def offset(context: Context) -> Outcome:
 def _solve(
     context: Context, name: str, which: str, bonds: Any, alphas: Any, **tank: str
 ) -> tuple[Array, Array]:
-    """Λ for each α, and H/R of shape (Bond, α)."""
+    """Return Λ for each α, and H/R in an array of shape (Bond, α)."""
     speed, g = MAPS[which]
     case = published.case(published.GIESEKUS, speed=speed, gravity=9.81 * g, **tank)
     weight = case.density * case.gravity * case.rod_radius**2
@@ -141,6 +147,5 @@ def _solve(
         name, case, surface_tension=[weight / bond for bond in bonds], alpha=alphas
     )
     groups: Any = Scaling(case).groups()
-    return 4 * (1 - case.solvent_fraction) * (1 - 2 * np.array(alphas)) * groups["We"] / groups[
-        "Re"
-    ], done.heights
+    prefactor = 4 * (1 - case.solvent_fraction) * (1 - 2 * np.array(alphas))
+    return prefactor * groups["We"] / groups["Re"], done.heights

@@ -97,12 +97,16 @@ MAP_D_CROSSINGS = {0.1: 1.910, 1.0: 1.568, 5.0: 1.338, 10.0: 1.255, 25.0: 1.163}
 
 
 def degree(model: str, a: float, speed: float) -> int:
-    """That of the published surface. Those of degree 2 are not converged."""
+    """Return the polynomial degree of the published surface. Those of degree 2 are not
+    converged."""
     return 2 if a < 0 or (model == MODEL_II and speed == 2.9) else 4
 
 
 def case(model: str, **options: object) -> Case:
-    """The authors computed with this tank and tension, not the 24 R and 0.0308 N/m of the text."""
+    """Return a case with the authors' set-up.
+
+    They computed with this tank and surface tension, not the 24 R and 0.0308 N/m of their text.
+    """
     return Case(model, container_radius="23R", surface_tension=0.0309, defaults="paper").replace(
         **options
     )
@@ -110,7 +114,7 @@ def case(model: str, **options: object) -> Case:
 
 @dataclass(frozen=True)
 class Data:
-    """A folder with paper/, literature/ and measured/. What it lacks is left out."""
+    """The reference data in a folder with paper/, literature/ and measured/. Any may be missing."""
 
     folder: Path | None
 
@@ -143,7 +147,7 @@ class Data:
         return tables
 
     def surfaces(self, model: str, a: float, speed: float) -> dict[str, Profile]:
-        """Published simulations of one case, by their source."""
+        """Return the published simulations of one case, by their source."""
         points: dict[str, list[tuple[float, float]]] = {}
         for row in self._tables["paper/profiles.csv"] + self._tables["literature/profiles.csv"]:
             wanted = row.get("degree") in (None, degree(model, a, speed))
@@ -151,16 +155,16 @@ class Data:
                 points.setdefault(str(row.get("source", "the paper")), []).append(
                     (float(row["r_over_R"]), float(row["h_over_R"]))
                 )
-        return {source: Profile(*np.array(sorted(found)).T) for source, found in points.items()}
+        return {source: Profile(*np.array(sorted(pairs)).T) for source, pairs in points.items()}
 
     def measured(self, speed: float) -> Profile | None:
         for path in sorted(self.folder.glob(f"measured/*_{speed:g}rps.csv")) if self.folder else []:
-            (found,) = read_profiles(path, speed, case(OLDROYD_B), Reading())
-            return Profile(found.r, found.h)
+            (profile,) = read_profiles(path, speed, case(OLDROYD_B), Reading())
+            return Profile(profile.r, profile.h)
         return None
 
     def map_line(self, name: str, bond: float) -> np.ndarray:
-        """Λ and H/R along one Bond number of a map."""
+        """Return Λ and H/R along one Bond number of a map."""
         rows = [
             row
             for row in self._tables["paper/giesekus-maps.csv"]

@@ -16,7 +16,7 @@ from rodclimb.storage.folders import Outputs
 from rodclimb.studies.paper.context import Context
 from rodclimb.studies.paper.published import Data
 
-# Imported when they run, because they load matplotlib.
+# A study is imported only when it runs, because it loads matplotlib.
 STUDIES = {
     "convergence": "single.convergence",
     "speeds": "surfaces.speeds",

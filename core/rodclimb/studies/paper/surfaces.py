@@ -32,7 +32,7 @@ class _Surface:
     row: dict[str, Any]
     profile: Profile | None
     in_time: Result | None = None
-    """Where there is no steady state: the last state of a start-up."""
+    """The last state of a start-up, for a case that has no steady state."""
     note: str = ""
 
     @property
@@ -60,13 +60,13 @@ def slip_parameter(context: Context) -> Outcome:
     figure, surfaces = Figure(figsize=(10, 7.5), layout="constrained"), []
     text = "Models I and II at 1 rev/s."
     for panels, model in zip(figure.subplots(2, 2).T, _NAMES, strict=True):
-        line, ends = _solve(
+        series, ends = _solve(
             context, f"slip-{model}", model, 1.0, a=[round(1 - 0.2 * n, 1) for n in range(11)]
         )
-        for axes, part in zip(panels, (line[:6], line[5:]), strict=True):
+        for axes, part in zip(panels, (series[:6], series[5:]), strict=True):
             axes.set_title(f"{_NAMES[model]}, 1 rev/s")
             _draw(axes, context, part, [f"a = {s.a:g}" for s in part])
-        surfaces += line
+        surfaces += series
         text += "".join(f" {_NAMES[model]}: {end}" for end in ends)
     return _outcome(text, surfaces, figure)
 
@@ -91,22 +91,22 @@ def experiments(context: Context) -> Outcome:
 def _solve(
     context: Context, name: str, model: str, slip: float, **vary: list[float]
 ) -> tuple[list[_Surface], list[str]]:
-    """The surfaces, and the messages of the branch's ends."""
+    """Return the surfaces of a sweep, and the messages about the ends of its branch."""
     case = published.case(model, speed=1, **({} if model == OLDROYD_B else {"a": slip}))
     done, surfaces = context.sweep(name, case, **vary), []
     for index, (row, profile) in enumerate(zip(done.rows, done.profiles, strict=True)):
         surface = _Surface(model, row.get("a", slip), row.get("speed", 1.0), row, profile)
         if not profile:
             failed = case.replace(**{key: row[key] for key in vary})
-            last, fate = _start_up(context, f"{name}-start-up-{index}", failed)
+            last, ending = _start_up(context, f"{name}-start-up-{index}", failed)
             cause = row["message"].partition(" Try ")[0]
-            surface = replace(surface, in_time=last, note=f"{cause} {fate}")
+            surface = replace(surface, in_time=last, note=f"{cause} {ending}")
         surfaces.append(surface)
     return surfaces, [end["message"] for end in done.ends]
 
 
 def _start_up(context: Context, name: str, case: Case) -> tuple[Result, str]:
-    """The last state of a coarse run in time, and what became of it."""
+    """Return the last state of a coarse run in time, and sentences that say how it ended."""
     folder = context.folder / "runs" / name
     context.report(f"{name}: no steady state, so running in time")
     try:
@@ -115,11 +115,11 @@ def _start_up(context: Context, name: str, case: Case) -> tuple[Result, str]:
         else:
             coarse = case.replace(transient=True, refine=0, tolerance=5e-3)
             last = solve(coarse, out=folder, force=True)
-        fate = "It has settled." if last.steady else "It still moves."
+        ending = "It has settled." if last.steady else "It still moves."
     except ConvergenceError as error:
-        last, fate = load(folder), str(error)
+        last, ending = load(folder), str(error)
     height = with_error(last.height, last.error_estimate)
-    return last, f"A start-up has H/R = {height} at {last.time_s:.3g} s. {fate}"
+    return last, f"A start-up has H/R = {height} at {last.time_s:.3g} s. {ending}"
 
 
 def _draw(
@@ -145,16 +145,21 @@ def _draw(
 
 def _outcome(text: str, surfaces: list[_Surface], figure: Figure) -> Outcome:
     rows, data = [], []
-    for s in surfaces:
-        key, theirs = (
-            {"model": s.model, "a": s.a, "speed_rps": s.speed},
-            HEIGHTS[s.model, s.a, s.speed],
+    for surface in surfaces:
+        key = {"model": surface.model, "a": surface.a, "speed_rps": surface.speed}
+        paper_height = HEIGHTS[surface.model, surface.a, surface.speed]
+        row = key | {name: surface.row[name] for name in ("height", "error_estimate")}
+        row |= {
+            "paper_height": paper_height,
+            "paper_degree": published.degree(surface.model, surface.a, surface.speed),
+        }
+        row["difference_percent"] = surface.profile and round(
+            100 * (surface.row["height"] / paper_height - 1), 2
         )
-        row = key | {name: s.row[name] for name in ("height", "error_estimate")}
-        row |= {"paper_height": theirs, "paper_degree": published.degree(s.model, s.a, s.speed)}
-        row["difference_percent"] = s.profile and round(100 * (s.row["height"] / theirs - 1), 2)
-        row["note"] = s.note
+        row["note"] = surface.note
         rows.append(row)
-        key["time_s"] = s.in_time and s.in_time.time_s
-        data += [key | {"r_over_R": r, "h_over_R": h} for r, h in np.transpose(s.line).tolist()]
+        key["time_s"] = surface.in_time and surface.in_time.time_s
+        data += [
+            key | {"r_over_R": r, "h_over_R": h} for r, h in np.transpose(surface.line).tolist()
+        ]
     return Outcome(text, rows, figures.png(figure), data)
