@@ -187,17 +187,8 @@ def with_error(
         number = read_value(value)
         error = error_of(value) * (number / value if isinstance(value, Stated) and value else 1)
     elif len(parts) == 2:
-        if str(value).lstrip().startswith("("):
-            parts = [str(parts[0]).replace("(", "", 1), str(parts[1]).replace(")", " ", 1)]
-        (magnitude, unit), (error, error_unit) = (split(part, option) for part in parts)
-        relative = allow_percent and error_unit == "%" and unit != "%"
-        # A unit that is written only after the error is the value's too.
-        value_unit = unit if unit or relative else error_unit
-        number = read_value(f"{magnitude!r} {value_unit}".strip())
-        if error < 0:
-            raise InputError(f"{option} needs an error of at least 0, not {value!r}.")
-        error = (
-            abs(number) * error / 100 if relative else read_error(f"{error!r} {error_unit or unit}")
+        number, error = _value_with_written_error(
+            value, option, read_value, read_error, allow_percent
         )
     else:
         raise InputError(f"{option} takes one error, not {value!r}.")
@@ -208,6 +199,28 @@ def with_error(
     result = copy.copy(number) if isinstance(number, Stated) else Stated(number)
     result.error = error
     return result
+
+
+def _value_with_written_error(
+    value: object,
+    option: str,
+    read_value: Callable[[object], float],
+    read_error: Callable[[str], float],
+    allow_percent: bool,
+) -> tuple[float, float]:
+    """Return the value and the error in a text with one ±, which may stand in brackets."""
+    parts = value_and_error(value)
+    if str(value).lstrip().startswith("("):
+        parts = [str(parts[0]).replace("(", "", 1), str(parts[1]).replace(")", " ", 1)]
+    (magnitude, unit), (error, error_unit) = (split(part, option) for part in parts)
+    relative = allow_percent and error_unit == "%" and unit != "%"
+    # A unit that is written only after the error is the value's too.
+    value_unit = unit if unit or relative else error_unit
+    number = read_value(f"{magnitude!r} {value_unit}".strip())
+    if error < 0:
+        raise InputError(f"{option} needs an error of at least 0, not {value!r}.")
+    error = abs(number) * error / 100 if relative else read_error(f"{error!r} {error_unit or unit}")
+    return number, error
 
 
 class RodRadii(Stated):
