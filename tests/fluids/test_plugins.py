@@ -153,7 +153,7 @@ BROKEN = {
     "no rodclimb_models()": "",
     "needs plugin API 99": GOOD.replace('"ptt"', '"future"; api_version = 99'),
     "'giesekus' is taken": GOOD.replace('"ptt"', '"giesekus"'),
-    "collides with the core's --speed": GOOD.replace("epsilon", "speed"),
+    "collides with the core's --model": GOOD.replace("epsilon", "model"),
     "needs an SI unit": GOOD.replace('help="', 'unit="ms", help="'),
 }
 

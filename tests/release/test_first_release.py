@@ -59,15 +59,15 @@ def test_an_unfinished_run_goes_on_to_its_end(kept, cli):
     assert heights.tolist() == pytest.approx(NUMBERS["unfinished"], rel=SAME)
 
 
-def test_repeating_a_sweep_finds_its_folder_and_computes_only_what_is_missing(kept, cli):
+def test_repeating_a_sweep_in_its_folder_computes_only_what_is_missing(kept, cli):
     (folder,) = kept.glob("*_sweep_*")
     stored = json.loads((folder / "summary.json").read_text())
-    found = json.loads(cli(NUMBERS["sweep_command"])[1])
+    found = json.loads(cli(NUMBERS["sweep_command"], "--out", folder)[1])
     assert (found["computed"], found["ends"]) == (0, stored["ends"])
     for new, old in zip(found["rows"], stored["rows"], strict=True):
         assert {key: new[key] for key in old} == old
     (folder / "cases/00000.json").unlink()
-    found = json.loads(cli(NUMBERS["sweep_command"])[1])
+    found = json.loads(cli(NUMBERS["sweep_command"], "--out", folder)[1])
     assert found["computed"] == 1
     assert found["rows"][0]["height"] == pytest.approx(stored["rows"][0]["height"], rel=SAME)
 

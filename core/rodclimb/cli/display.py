@@ -68,8 +68,9 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str, factor: flo
     """Print the ranked models. `rms` heads the column of misfits, and `factor` converts to its
     unit."""
 
-    def span(ends: list[float] | None) -> str:
-        return " to ".join(number(end, 3) for end in ends) if ends else "unknown"
+    def span(row: dict[str, Any], key: str) -> str:
+        ends = row["intervals"][key] if row["intervals"] else [None]
+        return "unknown" if None in ends else " to ".join(number(end, 3) for end in ends)
 
     def chance(row: dict[str, Any]) -> str:
         if test := row["ruled_out_by"]:
@@ -81,8 +82,8 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str, factor: flo
             row["model"],
             "" if row["rms"] is None else number(factor * row["rms"], 2),
             chance(row),
-            span(row["climbing_constant_range_Pa_s2"]),
-            span(row["psi2_range_Pa_s2"]),
+            span(row, "climbing_constant_Pa_s2"),
+            span(row, "psi2_Pa_s2"),
             (row["message"] or "").partition(". ")[0],
         ]
         for row in candidates

@@ -6,7 +6,8 @@ from typing import Any
 from rodclimb import provenance
 from rodclimb.aliases import Report
 from rodclimb.cases import modes
-from rodclimb.cases.case import Case, as_case
+from rodclimb.cases.case import Case, as_case, require_options
+from rodclimb.cases.options import ONE_MODE
 from rodclimb.cases.temperature import extrapolation
 from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, flag, so_far
 from rodclimb.inference import data, setting
@@ -151,6 +152,8 @@ def _cases(model: Case | Models, given: dict[str, Any]) -> list[Case]:
         case.replace(**{n: x for n, x in given.items() if n in case.parameters or n not in owned})
         for case in _bare(model)
     ]
+    for case in cases:
+        require_options(case, *ONE_MODE, "density")
     return list(map(_unfitted, cases))
 
 
