@@ -69,7 +69,7 @@ def print_candidates(candidates: Iterable[dict[str, Any]], rms: str, factor: flo
     unit."""
 
     def span(row: dict[str, Any], key: str) -> str:
-        ends = row["intervals"][key] if row["intervals"] else [None]
+        ends: Any = row["intervals"][key] if row["intervals"] else [None]
         return "unknown" if None in ends else " to ".join(number(end, 3) for end in ends)
 
     def chance(row: dict[str, Any]) -> str:
