@@ -1,4 +1,4 @@
-"""Every summary says where it comes from."""
+"""Every summary records the command and the files that produced it."""
 
 import hashlib
 import json
@@ -63,7 +63,7 @@ def test_a_result_of_an_earlier_release_is_given_none():
     assert rodclimb.load(ROOT / "tests/release/first/steady").summary["provenance"] is None
 
 
-def test_each_shipped_law_has_a_source_and_a_parameter_may_be_called_references():
+def test_each_shipped_model_has_a_source_and_a_parameter_may_be_called_references():
     assert all(map(definition.references, rodclimb.models().values()))
 
     class Mine(Model):

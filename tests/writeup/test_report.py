@@ -1,4 +1,4 @@
-"""Reports of new folders, of old ones, and of what is no result."""
+"""Reports of new result folders, of those of earlier releases, and of damaged ones."""
 
 import csv
 import hashlib
@@ -13,13 +13,13 @@ from pathlib import Path
 import made_up
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from PIL import Image
-from support import ROOT, python, small
+from support import ROOT, SMALL, python, small
 
 import rodclimb
-from rodclimb.pictures import figures, vector
-from rodclimb.writeup import latex, words
+from rodclimb.pictures import figures, labels
+from rodclimb.writeup import latex, redraw, words
+from rodclimb.writeup.folder import read
 
 RELEASES = ROOT / "tests/release"
 OLD = sorted(
@@ -45,6 +45,18 @@ def contents(folder):
         path: path.is_file() and hashlib.sha256(path.read_bytes()).digest()
         for path in folder.rglob("*")
     }
+
+
+def is_vector_graphics(path):
+    """Return whether a PDF has TrueType fonts and no image."""
+    pdf = Path(path).read_bytes()
+    return b"/FontFile2" in pdf and b"/Subtype /Image" not in pdf
+
+
+def assert_drawn_again(folder, name):
+    """Check that the figure which is drawn from a folder's data has the pixels of its PNG."""
+    again = figures.png(redraw.figure(read(folder), name))
+    assert Image.open(io.BytesIO(again)).tobytes() == Image.open(folder / f"{name}.png").tobytes()
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +92,10 @@ def test_a_runs_report_has_its_numbers_its_rig_and_only_its_own_sources(cli):
         "amestoy2001",
         "rodclimb",
     ]
-    figure = Path("run_report/figure-profile.pdf").read_bytes()
-    assert b"/FontFile2" in figure and b"/Subtype /Image" not in figure
+    assert is_vector_graphics("run_report/figure-profile.pdf")
 
 
-def test_a_liquids_report_has_its_interval_budget_laws_and_changed_priors(liquid):
+def test_a_liquids_report_has_its_interval_budget_models_and_changed_priors(liquid):
     summary, paper = liquid
     psi2 = rows_of(paper / "table-result.csv")[0]
     assert [float(psi2[f"95 % {end}"]) for end in ("from", "to")] == summary["intervals"][
@@ -117,10 +128,19 @@ def test_a_name_stays_text_in_every_file(liquid):
         "50%_a&b",
     }
     table = (paper / "table-steps.tex").read_text()
-    assert r"50\%\_a\&b" in table and r"\textless{}script\textgreater{}" in table
-    assert latex.escaped(r"\input{x} [Tůma] 水") == (
-        r"\textbackslash{}input\textbraceleft{}x\textbraceright{} {[}T{\r{u}}ma{]} (U+6C34)"
-    )
+    assert r"50\%\_a\&b" in table and r"\ensuremath{<}script\ensuremath{>}" in table
+
+
+@pytest.mark.parametrize(
+    ("text", "escaped"),
+    [
+        (r"\input{x}", r"{\textbackslash}input\textbraceleft{}x\textbraceright{}"),
+        ("Tůma 水 ж", r"T\r{u}ma (U+6C34) (U+0436)"),
+        ("Ψ2 --out 10⁻²³", r"\ensuremath{\Psi_2} -{}-out 10\ensuremath{^{-23}}"),
+    ],
+)
+def test_text_becomes_latex(text, escaped):
+    assert latex.escaped(text) == escaped
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
@@ -150,6 +170,7 @@ def test_a_report_needs_neither_firedrake_nor_the_plugin(cli, own_registry):
         "-c", "import rodclimb, sys; rodclimb.report('flows'); print('firedrake' in sys.modules)"
     )
     assert done.stdout == "False\n", done.stderr
+    assert is_vector_graphics("flows_report/figure-rheometry.pdf")
     assert (
         r"title = {{50\%\_a\textbraceleft{}b}}" in Path("flows_report/references.bib").read_text()
     )
@@ -219,16 +240,44 @@ def test_nothing_is_overwritten_unasked(cli):
     assert Path("paper/table-mine.csv").exists() and not Path("paper/table-steps.csv").exists()
 
 
-def test_a_picture_keeps_its_pixels_beside_its_vectors():
-    figure = Figure(figsize=(3, 2))
-    axes = figure.add_subplot(yscale="log")
-    axes.errorbar([1, 2, 3], [1, np.nan, 300], 0.5, fmt="o--")
-    png = figures.png(figure)
-    figure.savefig(plain := io.BytesIO(), dpi=figures.DPI)
-    assert Image.open(io.BytesIO(png)).tobytes() == Image.open(plain).tobytes()
-    assert vector.pdf(png).startswith(b"%PDF") and vector.pdf(vector.pixels_only(png)) is None
-    axes.tripcolor([0, 1, 0], [1, 1, 2], [1, 2, 3], shading="gouraud")
-    assert vector.pdf(figures.png(figure)) is None
+@pytest.mark.parametrize(
+    ("state", "names"),
+    [("fourth/startup", ["profile", "history"]), ("third/carried", ["profile"])],
+)
+def test_a_runs_figures_are_drawn_again_from_its_state(tmp_path, state, names):
+    folder = rodclimb.load(RELEASES / state).save(tmp_path / "run")
+    for name in names:
+        assert_drawn_again(folder, name)
+
+
+def test_a_run_with_a_plugins_own_fields_is_drawn_without_the_plugin(tmp_path):
+    folder = shutil.copytree(RELEASES / "third/fields", tmp_path / "run")
+    Image.new("RGB", (4, 4)).save(folder / "profile.png")
+    paper = rodclimb.report(folder, out=tmp_path / "paper").parent
+    assert is_vector_graphics(paper / "figure-profile.pdf")
+
+
+def test_a_liquids_models_and_shift_law_are_drawn_again(tmp_path):
+    exports = sorted(RELEASES.glob("third/oil_*.txt"))
+    folder = rodclimb.characterise(["giesekus", "oldroyd_b"], exports).save(tmp_path / "oil")
+    assert_drawn_again(folder, "models")
+    assert_drawn_again(folder, "shift")
+
+
+def test_a_sweep_is_drawn_again_unless_a_table_is_missing(tmp_path):
+    folder = tmp_path / "sweep"
+    rodclimb.sweep(rodclimb.Case("oldroyd_b", **SMALL), {"speed": [0.5, 1]}, out=folder)
+    assert_drawn_again(folder, "sweep")
+    (folder / "cases/00001.csv").unlink()
+    paper = rodclimb.report(folder, out=tmp_path / "paper").parent
+    assert b"/Subtype /Image" in (paper / "figure-sweep.pdf").read_bytes()
+
+
+def test_photographs_stay_pixels_and_the_measured_climbs_are_vector_graphics(tmp_path):
+    folder = rodclimb.measure(RELEASES / "fourth/photos", rod_radius="2mm").save(tmp_path / "climb")
+    paper = rodclimb.report(folder, out=tmp_path / "paper").parent
+    assert is_vector_graphics(paper / "figure-climb.pdf")
+    assert b"/Subtype /Image" in (paper / "figure-contact-sheet.pdf").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -238,12 +287,18 @@ def test_a_picture_keeps_its_pixels_beside_its_vectors():
         (100.0, None, "100"),
         (-0.89973, 0.0215, "−0.900 ± 0.021"),
         (12345.6, 234.0, "12350 ± 230"),
-        (1.23456e-7, 2.3e-9, "1.235×10⁻⁷ ± 2.3×10⁻⁹"),
+        (1.23456e-7, 2.3e-9, "(1.235 ± 0.023)×10⁻⁷"),
         (0.0, 0.0996, "0.00 ± 0.10"),
     ],
 )
 def test_a_number_is_rounded_to_its_error(value, error, text):
     assert words.with_error(value, error) == text
+
+
+def test_the_terminal_and_a_reports_tables_round_alike():
+    assert labels.with_error(-1.23456e-7, 2.3e-9) == "(-1.235 ± 0.023)e-7"
+    assert words.rounded(-1.23456e-7, 2.3e-9).text == "−1.235×10⁻⁷"
+    assert words.rounded_error(2.34e-9).text == "2.3×10⁻⁹"
 
 
 def test_the_citation_has_the_packages_version():

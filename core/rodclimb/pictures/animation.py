@@ -1,4 +1,4 @@
-"""surface.gif: the surface in time."""
+"""surface.gif: an animation of the free surface."""
 
 import io
 from collections.abc import Sequence
@@ -12,10 +12,11 @@ from rodclimb.geometry.surface import Profile
 from rodclimb.pictures import figures
 from rodclimb.pictures.profile_plot import LIQUID
 
-_LENGTH_MS = 5000
+_DURATION_MS = 5000
 
 
 def gif(label: str, times: Sequence[float], profiles: Sequence[Profile]) -> bytes:
+    """Return a loop in which each frame lasts in proportion to its step in time."""
     figure = Figure(figsize=(6.4, 4), dpi=100)
     canvas = FigureCanvasAgg(figure)
     axes = figure.add_axes((0.14, 0.13, 0.82, 0.77), xlabel="r / R", ylabel="h / R")
@@ -27,17 +28,17 @@ def gif(label: str, times: Sequence[float], profiles: Sequence[Profile]) -> byte
     axes.axvspan(0, 1, color=figures.GREY)
     frames = []
     for time, (r, h) in zip(times, profiles, strict=True):
-        drawn = [
+        artists = [
             *axes.fill([*r, r[-1], 1], [*h, low - margin, low - margin], color=LIQUID),
             *axes.plot(r, h, color="black"),
         ]
         axes.set_title(f"{label}, t = {time:.3g} s", fontsize=10)
         canvas.draw()
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize())
-        for artist in drawn:
+        for artist in artists:
             artist.remove()
-    shares = np.diff(times) / (times[-1] - times[0])
-    durations = [*np.maximum(20, shares * _LENGTH_MS).astype(int).tolist(), 1000]
+    fractions = np.diff(times) / (times[-1] - times[0])
+    durations = [*np.maximum(20, fractions * _DURATION_MS).astype(int).tolist(), 1000]
     image = io.BytesIO()
     frames[0].save(
         image, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0

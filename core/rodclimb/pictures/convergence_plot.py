@@ -1,4 +1,4 @@
-"""convergence.png"""
+"""convergence.png: the error of the surface as the mesh is refined and the degree is raised."""
 
 from typing import Any
 
@@ -10,6 +10,10 @@ from rodclimb.pictures.labels import case_label
 
 
 def png(case: Case, rows: list[dict[str, Any]]) -> bytes:
+    return figures.png(draw(case, rows))
+
+
+def draw(case: Case, rows: list[dict[str, Any]]) -> Figure:
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes = figure.add_subplot(
         xscale="log", xlabel="unknowns", ylabel="L² error of h / R", title=case_label(case)
@@ -46,4 +50,4 @@ def png(case: Case, rows: list[dict[str, Any]]) -> bytes:
     axes.margins(0.18)
     axes.grid(alpha=0.3, which="both")
     axes.legend()
-    return figures.png(figure)
+    return figure

@@ -1,4 +1,4 @@
-"""The tank revolved by 270°: the mesh on one cut, and the secondary flow on the other.
+"""cutaway.png: three quarters of the tank, with the mesh and the secondary flow on the two cuts.
 
 The view is a parallel projection, painted from back to front, so it needs no OpenGL.
 """
@@ -47,7 +47,7 @@ def png(result: Record) -> bytes:
 
 
 def _project(r: Array, z: Array, angle: Array | float) -> Array:
-    """To the right, upwards and towards the viewer."""
+    """Return the coordinates of points on the screen: rightwards, upwards and to the viewer."""
     ahead, cos, sin = r * np.cos(angle), np.cos(_ELEVATION), np.sin(_ELEVATION)
     return np.stack(
         np.broadcast_arrays(r * np.sin(angle), z * cos - ahead * sin, ahead * cos + z * sin)
@@ -59,27 +59,28 @@ def _rod_top(result: Record) -> float:
 
 
 def _paint_body(axes: Axes, result: Record, shade: ScalarMappable) -> None:
+    """Paint the rod, the free surface and the vessel as one lit surface of revolution."""
     tank = tank_of(result.case)
-    r, h = (
-        column[np.unique(np.linspace(0, len(column) - 1, 150).astype(int))]
-        for column in result.profile
-    )
+    r, h = result.profile
+    samples = np.unique(np.linspace(0, len(r) - 1, 150).astype(int))
+    r, h = r[samples], h[samples]
     rod = np.linspace(_rod_top(result), h[0], 30)
-    # One outline from the rod's axis over its top, down to the liquid, out and down the wall.
+    # The outline runs over the rod's top, down the rod, along the surface and down the wall.
     wall = section.vessel(tank.outline, 0)[:, -2:0:-1]
     radii = np.concatenate([[0], np.ones_like(rod), r[1:], wall[0]])
     heights = np.concatenate([rod[:1], rod, h[1:], wall[1]])
     steel, glass = colors.to_rgba_array(["#c4c4c4", "#c9dcef"])
-    paints = np.concatenate([[steel] * len(rod), shade.to_rgba(h[1:]), [glass] * len(wall[0])])
+    colours = np.concatenate([[steel] * len(rod), shade.to_rgba(h[1:]), [glass] * len(wall[0])])
     angles = np.linspace(_CUT, 2 * np.pi - _CUT, 109)
-    net = _project(radii[:, None], heights[:, None], angles).transpose(1, 2, 0)
-    quads = np.stack([net[:-1, :-1], net[1:, :-1], net[1:, 1:], net[:-1, 1:]], axis=2).reshape(
-        -1, 4, 3
-    )
+    grid = _project(radii[:, None], heights[:, None], angles).transpose(1, 2, 0)
+    corners = [grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]]
+    quads = np.stack(corners, axis=2).reshape(-1, 4, 3)
     normals = np.cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    faces = np.repeat(paints, len(angles) - 1, axis=0)
-    faces[:, :3] *= np.clip(0.72 + 0.35 * normals @ [0.35, 0.65, 0.67], 0, 1)[:, None]
+    faces = np.repeat(colours, len(angles) - 1, axis=0)
+    towards_light = [0.35, 0.65, 0.67]
+    faces[:, :3] *= np.clip(0.72 + 0.35 * normals @ towards_light, 0, 1)[:, None]
+    # The faces that are turned to the viewer are painted from back to front.
     order = [n for n in np.argsort(quads[..., 2].mean(axis=1)) if normals[n, 2] > 0]
     axes.add_collection(
         PolyCollection(list(quads[order, :, :2]), color=faces[order], linewidths=0.3), autolim=False
@@ -87,6 +88,7 @@ def _paint_body(axes: Axes, result: Record, shade: ScalarMappable) -> None:
 
 
 def _paint_cuts(axes: Axes, result: Record) -> None:
+    """Paint the liquid and the rod on both cuts, and the mesh on the right one."""
     outline = tank_of(result.case).outline
     liquid, rod = section.liquid(outline, result.profile), section.rod(outline, _rod_top(result))
     for angle, grey in [(-_CUT, "#a8a8a8"), (_CUT, "#8c8c8c")]:
@@ -98,6 +100,7 @@ def _paint_cuts(axes: Axes, result: Record) -> None:
                 linewidth=0.5,
                 zorder=1.5,
             )
+    # The cells are curved, so each edge is drawn through points in barycentric coordinates.
     t = np.linspace(0, 1, 7)[:, None]
     edges = np.concatenate([(1 - t) * np.eye(3)[n] + t * np.eye(3)[(n + 1) % 3] for n in range(3)])
     x = result.fields.positions(edges)

@@ -1,8 +1,6 @@
 """comparison.png of a history: the measured and the computed climb in time, and the residuals."""
 
-import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,10 +9,8 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.lab.climbs.film import Film
 from rodclimb.pictures import figures
-from rodclimb.pictures.comparison_plot import FROM_REST
+from rodclimb.pictures.comparison_plot import FROM_REST, MANY_POINTS, footnote_lines
 from rodclimb.pictures.labels import fluid_label, with_rig
-
-_MANY = 300
 
 
 def png(
@@ -25,10 +21,12 @@ def png(
     shared: Array,
     notes: Sequence[str],
 ) -> bytes:
-    """`shared` has, in columns, what each error that the frames share adds to the residuals."""
-    item, few = film.heights, len(film.times) < _MANY
-    notes = [note.replace(item.name, Path(item.name).name).replace("$", "") for note in notes]
-    lines = [line for note in notes for line in textwrap.wrap(note, 120)]
+    """Draw the rod's speed, the climb and the residuals against time.
+
+    A column of `shared` is the effect on the residuals of one error that all frames have in common.
+    """
+    item, few = film.heights, len(film.times) < MANY_POINTS
+    lines = footnote_lines(notes, [item], 120)
     figure = Figure(figsize=(7.4, 6.2 + 0.13 * len(lines)), layout="constrained")
     figure.suptitle(with_rig(fluid_label(case), case), wrap=True)
     if lines:
@@ -41,14 +39,15 @@ def png(
     style = {"color": figures.BLUE, "marker": "o", "markersize": 3 if few else 1, "linestyle": ""}
     top.plot(film.times, item.h, label="measured", **style)
     top.plot(*curve, color=figures.RED, label="computed")
-    top.set(ylabel="H / R" + FROM_REST * item.from_meniscus)
+    top.set(ylabel=f"H / R{FROM_REST}" if item.from_meniscus else "H / R")
     top.legend(fontsize=8)
-    own = item.sigma if few else None
-    bottom.errorbar(film.times, residuals, own, elinewidth=0.7, **style)
+    errors = item.sigma if few else None
+    bottom.errorbar(film.times, residuals, errors, elinewidth=0.7, **style)
     if shared.any():
         band = np.linalg.norm(shared, axis=1)
         bottom.fill_between(film.times, -band, band, color=figures.BLUE, alpha=0.15, linewidth=0)
-        bottom.set_title("bars: own errors; " * (own is not None) + "band: shared errors", size=8)
+        bars = "" if errors is None else "bars: own errors; "
+        bottom.set_title(f"{bars}band: shared errors", size=8)
     bottom.axhline(0, color=figures.GREY, linewidth=0.8)
     bottom.set(xlabel="time, s", ylabel="(measured −\ncomputed) / R")
     for axes in (drive, top, bottom):

@@ -9,6 +9,10 @@ from rodclimb.solution.record import Record
 
 
 def png(result: Record, history: History) -> bytes:
+    return figures.png(draw(result, history))
+
+
+def draw(result: Record, history: History) -> Figure:
     figure = Figure(figsize=(6.4, 5), layout="constrained")
     curves = [("H / R", history.height, "black")]
     if result.torque_N_m is not None:
@@ -21,4 +25,4 @@ def png(result: Record, history: History) -> bytes:
         axes.grid(alpha=0.3)
     panels[0].set_title(case_label(result.case))
     panels[-1].set(xlabel="time, s", xlim=(0, history.time_s[-1]))
-    return figures.png(figure)
+    return figure

@@ -1,21 +1,17 @@
-"""What a notebook shows as a cell's value: key numbers beside pictures."""
+"""The HTML that a notebook shows for a result: its warnings, key numbers and figures."""
 
 from base64 import b64encode
 from collections.abc import Iterable
-from html import escape
 
 
 def card(
     rows: Iterable[tuple[str, str]], pictures: Iterable[bytes], warnings: Iterable[str] = ()
 ) -> str:
-    cells = "".join(
-        f'<tr><th style="text-align:left">{escape(name)}</th>'
-        f'<td style="text-align:left">{escape(value)}</td></tr>'
-        for name, value in rows
+    """Return the HTML for rows of a name and a value, and for the bytes of PNG files."""
+    import jinja2  # Every command imports this module, but only a notebook calls it.
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("rodclimb.pictures"), autoescape=True, trim_blocks=True
     )
-    notes = "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings)
-    images = "".join(
-        f'<img width="700" src="data:image/png;base64,{b64encode(png).decode()}">'
-        for png in pictures
-    )
-    return f"<div>{notes}<table>{cells}</table>{images}</div>"
+    images = [b64encode(png).decode() for png in pictures]
+    return templates.get_template("card.html").render(rows=rows, images=images, warnings=warnings)

@@ -12,6 +12,11 @@ _MARKS = {"instability": "onset", "fold": "fold", "undecided": "undecided beyond
 
 
 def png(case: Case, rows: list[dict[str, Any]], kind: str, speed: float | None) -> bytes:
+    return figures.png(draw(case, rows, kind, speed))
+
+
+def draw(case: Case, rows: list[dict[str, Any]], kind: str, speed: float | None) -> Figure:
+    """Draw a curve for each wave number, and mark the `speed` at which the search ended."""
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes = figure.add_subplot(title=with_rig(fluid_label(case), case))
     for m in sorted({row["m"] for row in rows}):
@@ -24,4 +29,4 @@ def png(case: Case, rows: list[dict[str, Any]], kind: str, speed: float | None) 
         )
     axes.set(xlabel="speed, rev/s", ylabel="largest growth rate, 1/s", xlim=(0, 1.03 * case.speed))
     axes.legend(fontsize=8)
-    return figures.png(figure)
+    return figure

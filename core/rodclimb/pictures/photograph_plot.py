@@ -1,10 +1,14 @@
-"""What `measure` found: drawn on each picture, on one sheet, and against the speed and the time."""
+"""The figures of `measure`: annotated photographs, a contact sheet, and plots of the climb.
+
+Matplotlib is imported inside the functions, so that importing this module does not load it.
+"""
 
 import io
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -15,9 +19,15 @@ from rodclimb.lab.photographs.outline import Traces
 from rodclimb.lab.photographs.picture import Picture
 from rodclimb.lab.photographs.rod import SIDES, Rod
 
-_SIDE, _TILE = 1300, (480, 360)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIDE = 1300
+"""The longer side of an annotated photograph, in pixels."""
+_TILE = (480, 360)
+"""The width and the height of a photograph on the contact sheet, in pixels."""
 _ROD, _LINE, _REST, _OUTLINE = "#ffd21f", "#ff3b30", "#22c8ff", "#2fe060"
-_KEY = (
+_LEGEND = (
     "yellow: the rod and its axis;  red: the contact line;  blue: that at rest;  green: the outline"
 )
 _MOST_TILES = 120
@@ -25,6 +35,8 @@ _MOST_TILES = 120
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The rod, the contact line and the surface's outline, as detected in one photograph."""
+
     rod: Rod
     line: Line
     rest: Line
@@ -32,34 +44,49 @@ class Findings:
     traces: Traces | None
 
     def strokes(self) -> list[tuple[Array, str]]:
-        """Dashed, so that the edges below them can be seen."""
+        """Return the dashes to draw, with their colours. The gaps let the real edges show."""
         rod, u = self.rod, np.linspace(-1, 1, 34)
         v = np.linspace(max(rod.top, self.line.front - 3 * rod.size), self.line.v(u)[0], 24)
         curves = [(rod.points(side, v, side * self.rim), _ROD) for side in (-1, 0, 1)]
-        curves += [(rod.points(u, x.v(u)), c) for x, c in [(self.rest, _REST), (self.line, _LINE)]]
+        curves.append((rod.points(u, self.rest.v(u)), _REST))
+        curves.append((rod.points(u, self.line.v(u)), _LINE))
         if self.traces:
             both = zip(SIDES, self.traces.v, strict=True)
             curves += [(rod.points(0.0, v, side * self.traces.x), _OUTLINE) for side, v in both]
-        return [(points[n : n + 2], c) for points, c in curves for n in range(0, len(points), 2)]
+        return [
+            (points[n : n + 2], colour)
+            for points, colour in curves
+            for n in range(0, len(points), 2)
+        ]
 
     def window(self, radii: float) -> Array:
-        """Round the climb: left, top, right and bottom."""
+        """Return the left, top, right and bottom of a box round the climb, in pixels.
+
+        The box reaches at least `radii` rod radii to either side.
+        """
         middle = self.rod.points(0.0, (self.line.front + self.rest.front) / 2)
-        half = max(radii * self.rod.size, abs(self.line.front - self.rest.front)) * np.array(
-            [1, 0.75]
-        )
+        half_width = max(radii * self.rod.size, abs(self.line.front - self.rest.front))
+        half = half_width * np.array([1, 0.75])
         return np.append(middle - half, middle + half)
 
 
 @dataclass(frozen=True)
 class Drawn:
+    """An annotated photograph as two PNG files: a large one, and a tile for the contact sheet."""
+
     png: bytes
     tile: bytes
 
 
-def _cut(picture: Picture, found: Findings | None, radii: float, size: tuple[int, int]) -> bytes:
+def _annotated(
+    picture: Picture, findings: Findings | None, radii: float, size: tuple[int, int]
+) -> bytes:
+    """Crop a photograph to the climb, scale it to fit `size`, and draw the findings on it."""
     limits = np.tile([picture.width, picture.height], 2)
-    box = np.clip(found.window(radii), 0, limits).astype(int) if found else limits * [0, 0, 1, 1]
+    if findings:
+        box = np.clip(findings.window(radii), 0, limits).astype(int)
+    else:
+        box = np.array([0, 0, picture.width, picture.height])
     pixels = picture.pixels[box[1] : box[3], box[0] : box[2]]
     if pixels.dtype != np.uint8:
         pixels = (pixels * np.float32(255 / picture.white)).astype(np.uint8)
@@ -69,21 +96,27 @@ def _cut(picture: Picture, found: Findings | None, radii: float, size: tuple[int
     factors = np.divide(wanted, image.size)
     image = image.resize(wanted, Image.Resampling.BILINEAR, reducing_gap=2).convert("RGB")
     pen = ImageDraw.Draw(image)
-    for points, colour in found.strokes() if found else ():
-        pen.line(((points - box[:2] + 0.5) * factors - 0.5).round().ravel().tolist(), colour, 2)
+    for points, colour in findings.strokes() if findings else ():
+        scaled = (points - box[:2] + 0.5) * factors - 0.5  # Pixel centres are at whole numbers.
+        pen.line(scaled.round().ravel().tolist(), colour, 2)
     image.save(file := io.BytesIO(), "PNG", compress_level=1)
     return file.getvalue()
 
 
-def drawn(picture: Picture, found: Findings | None) -> Drawn:
-    """Of a wide picture, the part within six radii of the climb."""
-    picture = picture if found else picture.at_most(2 * _SIDE)
-    return Drawn(_cut(picture, found, 6, (_SIDE, _SIDE)), _cut(picture, found, 2.3, _TILE))
+def drawn(picture: Picture, findings: Findings | None) -> Drawn:
+    """Annotate a photograph. A wide one is cropped to six rod radii on each side of the climb."""
+    picture = picture if findings else picture.at_most(2 * _SIDE)
+    return Drawn(
+        _annotated(picture, findings, 6, (_SIDE, _SIDE)), _annotated(picture, findings, 2.3, _TILE)
+    )
 
 
 def contact_sheet(tiles: Sequence[tuple[str, str, Drawn | None, bool]]) -> bytes:
-    """A tile is a name, a caption, the picture, and whether it failed. Of very many, the failures
-    come first."""
+    """Return one PNG with all photographs.
+
+    A tile is a name, a caption, the photograph, and whether its measurement failed. If there are
+    too many tiles to show, the failures are preferred.
+    """
     from matplotlib.font_manager import findfont
     from PIL import ImageFont
 
@@ -92,9 +125,10 @@ def contact_sheet(tiles: Sequence[tuple[str, str, Drawn | None, bool]]) -> bytes
     font = ImageFont.truetype(str(findfont("DejaVu Sans")), 17)
     columns = max(int(np.ceil(np.sqrt(len(tiles)))), 2)
     width, height = _TILE[0] + 16, _TILE[1] + 84
-    sheet = Image.new("RGB", (columns * width, -(-len(tiles) // columns) * height + 40), "white")
+    rows = math.ceil(len(tiles) / columns)
+    sheet = Image.new("RGB", (columns * width, rows * height + 40), "white")
     pen = ImageDraw.Draw(sheet)
-    pen.text((8, 10), _KEY, "black", font)
+    pen.text((8, 10), _LEGEND, "black", font)
     for n, (name, caption, picture, failed) in enumerate(tiles):
         x, y = n % columns * width + 8, n // columns * height + 40
         if picture:
@@ -106,18 +140,30 @@ def contact_sheet(tiles: Sequence[tuple[str, str, Drawn | None, bool]]) -> bytes
 
 
 def _columns(rows: Sequence[Mapping[str, Any]], key: str) -> Array:
+    """Return the column `key`, and the climbs and their standard errors in millimetres."""
     return np.transpose([(x[key], 1e3 * x["climb_m"], 1e3 * x["uncertainty_m"]) for x in rows])
 
 
 def climbs(
     rows: Sequence[Mapping[str, Any]], profiles: Mapping[float, tuple[Array, Array]]
 ) -> bytes:
+    """Return climb.png."""
+    from rodclimb.pictures import figures
+
+    return figures.png(draw_climbs(rows, profiles))
+
+
+def draw_climbs(
+    rows: Sequence[Mapping[str, Any]], profiles: Mapping[float, tuple[Array, Array]]
+) -> "Figure":
+    """Draw the climb against the speed. `profiles` has r and h in metres for speeds in rev/s."""
     from matplotlib.figure import Figure
 
     from rodclimb.pictures import figures
 
-    figure = Figure(figsize=(5.2 * (1 + bool(profiles)), 3.9), layout="constrained")
-    panels = figure.subplots(1, 1 + bool(profiles), squeeze=False)[0]
+    count = 2 if profiles else 1
+    figure = Figure(figsize=(5.2 * count, 3.9), layout="constrained")
+    panels = figure.subplots(1, count, squeeze=False)[0]
     speeds, heights, errors = _columns(rows, "speed_rps")
     panels[0].errorbar(
         60 * np.abs(speeds), heights, errors, fmt="o", color=figures.BLUE, capsize=3, markersize=4
@@ -137,12 +183,22 @@ def climbs(
         panels[1].legend(fontsize=8)
     for axes in panels:
         axes.grid(alpha=0.3)
-    return figures.png(figure)
+    return figure
 
 
 def history(
     times: Array, speeds: Array, heights: Array, rows: Sequence[Mapping[str, Any]]
 ) -> bytes:
+    """Return history.png."""
+    from rodclimb.pictures import figures
+
+    return figures.png(draw_history(times, speeds, heights, rows))
+
+
+def draw_history(
+    times: Array, speeds: Array, heights: Array, rows: Sequence[Mapping[str, Any]]
+) -> "Figure":
+    """Draw the climb in each frame of a film, and the settled climbs in `rows`, against time."""
     from matplotlib.figure import Figure
 
     from rodclimb.pictures import figures
@@ -164,4 +220,4 @@ def history(
     bottom.set(xlabel="time in the film, s", ylabel="speed, rpm")
     for axes in (top, bottom):
         axes.grid(alpha=0.3)
-    return figures.png(figure)
+    return figure

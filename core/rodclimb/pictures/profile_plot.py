@@ -19,6 +19,7 @@ from rodclimb.solution.streamlines import FineMesh, stream_function
 
 LIQUID = "#e9f1f9"
 LEVELS = np.array([0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.93])
+"""Streamlines are drawn at these fractions of the largest value of the stream function."""
 CREASE: dict[str, Any] = {
     "marker": "o",
     "linestyle": "",
@@ -28,23 +29,38 @@ CREASE: dict[str, Any] = {
     "zorder": 5,
 }
 _MOST_TRIANGLES = 40_000
+"""The stream function is sampled on about this many triangles."""
+_FONT_SIZE = 9
+
+Flow = tuple[tri.Triangulation, Array]
+"""A fine triangulation of the liquid, and the stream function ψ at its vertices."""
 
 
 def png(result: Record) -> bytes:
-    with rc_context({"font.size": 9, "axes.titlesize": 9, "axes.titlelocation": "left"}):
-        return figures.png(_draw(result))
+    return figures.png(draw(result))
 
 
-def _draw(result: Record) -> Figure:
-    figure = Figure(figsize=(7.2, 6.4))
-    figure.suptitle(case_label(result.case, time=result.time_s), y=0.993, fontsize=10, wrap=True)
-    surface = figure.add_axes((0.105, 0.595, 0.45, 0.3))
-    near = figure.add_axes((0.66, 0.595, 0.32, 0.3))
-    whole = figure.add_axes((0.105, 0.115, 0.865, 0.365))
+def draw(result: Record) -> Figure:
+    with rc_context(
+        {"font.size": _FONT_SIZE, "axes.titlesize": _FONT_SIZE, "axes.titlelocation": "left"}
+    ):
+        figure = Figure(figsize=(7.2, 6.4))
+        title = case_label(result.case, time=result.time_s)
+        figure.suptitle(title, y=0.993, fontsize=10, wrap=True)
+        surface = figure.add_axes((0.105, 0.595, 0.45, 0.3))
+        near = figure.add_axes((0.66, 0.595, 0.32, 0.3))
+        whole = figure.add_axes((0.105, 0.115, 0.865, 0.365))
+        for axes in figure.axes:  # Ticks are placed when the figure is saved, outside this style.
+            axes.tick_params(labelsize=_FONT_SIZE)
+        _draw_surface(surface, near, result)
+        _draw_flow(figure, near, whole, result)
+    return figure
+
+
+def _draw_surface(surface: Axes, near: Axes, result: Record) -> None:
+    """Draw the profile with its error band. A crease is also marked in the close-up, `near`."""
     tank = tank_of(result.case)
     r, h = result.profile
-    deflection = np.abs(h).max()
-
     surface.axhline(0, color=GREY, linewidth=0.6)
     surface.plot(r, h, color="black", linewidth=1.4)
     if result.height_at_rest:
@@ -64,12 +80,24 @@ def _draw(result: Record) -> Figure:
     if result.height_at_rest or result.material_band is not None or tip:
         surface.legend(frameon=False)
     surface.set(xlim=(1, figures.visible_radius(result.profile)), xlabel="r / R", ylabel="h / R")
-    name, value = ("peak h", result.peak_height) if result.case.pinned else ("H", result.height)
-    material = result.peak_standard_error if result.case.pinned else result.standard_error
-    words = f"{name}/R = {with_errors(value, result.error_estimate, material)}"
-    surface.set_title(f"(a) {'Surface: ' * (material is None)}{words}", y=1.04)
+    surface.set_title(f"(a) {_height_label(result)}", y=1.04)
     surface.ticklabel_format(axis="y", scilimits=(-3, 4))
 
+
+def _height_label(result: Record) -> str:
+    """Return the height with its errors: that of the peak if the contact line is pinned."""
+    if result.case.pinned:
+        name, height, standard_error = "peak h", result.peak_height, result.peak_standard_error
+    else:
+        name, height, standard_error = "H", result.height, result.standard_error
+    label = f"{name}/R = {with_errors(height, result.error_estimate, standard_error)}"
+    return f"Surface: {label}" if standard_error is None else label  # Two errors fill the line.
+
+
+def _draw_flow(figure: Figure, near: Axes, whole: Axes, result: Record) -> None:
+    """Draw the streamlines of the secondary flow near the rod and in the whole tank."""
+    tank, h = tank_of(result.case), result.profile.h_over_R
+    deflection = np.abs(h).max()
     width = min(tank.radius - 1, max(2.2, min(2.5 * deflection, deflection + 4)))
     top = h.max() + 0.1 * width
     near.set(xlim=(1 - 0.1 * width, 1 + width), ylim=(top - 0.95 * width, top), aspect=1)
@@ -94,10 +122,10 @@ def _draw(result: Record) -> Figure:
             ncols=2,
             frameon=False,
         )
-    return figure
 
 
-def secondary_flow(result: Record) -> tuple[tri.Triangulation, Array] | None:
+def secondary_flow(result: Record) -> Flow | None:
+    """Return the flow in the meridional plane, or None if the liquid has none."""
     fields = result.fields
     if (not result.time_s and not speeds_of(result).relative) or not fields.velocity.any():
         return None
@@ -108,7 +136,7 @@ def secondary_flow(result: Record) -> tuple[tri.Triangulation, Array] | None:
 
 
 def streamlines(axes: Axes, mesh: tri.Triangulation, psi: Array, levels: Array) -> None:
-    """At these fractions of the largest ψ within the axes' limits."""
+    """Draw contours of ψ, at `levels` that are fractions of the largest visible |ψ|."""
     (left, right), (low, _) = axes.get_xlim(), axes.get_ylim()
     shown = (left <= mesh.x) & (mesh.x <= right) & (low <= mesh.y)
     levels = levels * np.abs(psi[shown]).max()
@@ -120,9 +148,7 @@ def streamlines(axes: Axes, mesh: tri.Triangulation, psi: Array, levels: Array) 
             )
 
 
-def _draw_tank(
-    axes: Axes, result: Record, flow: tuple[tri.Triangulation, Array] | None, levels: Array
-) -> None:
+def _draw_tank(axes: Axes, result: Record, flow: Flow | None, levels: Array) -> None:
     tank = tank_of(result.case)
     r, h = result.profile
     axes.fill(*section.liquid(tank.outline, result.profile), color=LIQUID, linewidth=0)

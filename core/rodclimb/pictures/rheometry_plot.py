@@ -1,4 +1,4 @@
-"""rheometry.png"""
+"""rheometry.png: a model's material functions in shear, extension and small oscillations."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,10 +10,18 @@ from rodclimb.pictures.labels import fluid_label
 
 
 def png(case: Case, tables: dict[str, dict[str, Array]]) -> bytes:
+    return figures.png(draw(case, tables))
+
+
+def draw(case: Case, tables: dict[str, dict[str, Array]]) -> Figure:
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     figure.suptitle(fluid_label(case))
     (viscosity, normal), (startup, moduli) = figure.subplots(2, 2)
-    shear, start, wave = (tables[name] for name in ("steady_shear", "startup_shear", "oscillation"))
+    shear, start, oscillation = (
+        tables["steady_shear"],
+        tables["startup_shear"],
+        tables["oscillation"],
+    )
     rates = shear["rate_per_s"]
     style = {"marker": "."} if len(rates) < 10 else {}
 
@@ -36,10 +44,12 @@ def png(case: Case, tables: dict[str, dict[str, Array]]) -> bytes:
     startup.set(title="Start-up of shear", xlabel="time, s", ylabel="viscosity, Pa s")
 
     for column, label in [("storage_modulus_Pa", "G′"), ("loss_modulus_Pa", "G″")]:
-        if (wave[column] > 0).any():
-            moduli.loglog(wave["frequency_rad_per_s"], wave[column], label=label, **style)
+        if (oscillation[column] > 0).any():
+            moduli.loglog(
+                oscillation["frequency_rad_per_s"], oscillation[column], label=label, **style
+            )
     moduli.set(title="Small oscillations", xlabel="frequency, rad/s", ylabel="Pa")
     for axes in figure.axes:
         axes.grid(alpha=0.3)
         axes.legend()
-    return figures.png(figure)
+    return figure

@@ -20,46 +20,55 @@ from rodclimb.pictures.labels import (
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
 
 
-def _verdict(found: Mapping[str, Any]) -> str:
-    searched = searched_words(found) if found["stable"] else ""
-    return f"{_VERDICTS[found['stable']]} {searched}".strip()
+def _verdict(stability: Mapping[str, Any]) -> str:
+    searched = searched_words(stability) if stability["stable"] else ""
+    return f"{_VERDICTS[stability['stable']]} {searched}".strip()
 
 
-def _stability_rows(found: dict[str, Any] | None) -> list[tuple[str, str]]:
-    if not found:
+def _stability_rows(stability: dict[str, Any] | None) -> list[tuple[str, str]]:
+    if not stability:
         return []
-    title, rate, frequency = (
-        "Axisymmetric stability",
-        found["growth_rate_per_s"],
-        found["frequency_Hz"],
-    )
-    verdict = _verdict(found)
+    title = "Axisymmetric stability"
+    rate, frequency = stability["growth_rate_per_s"], stability["frequency_Hz"]
+    verdict = _verdict(stability)
     if rate is None:
         return [(title, f"{verdict}; the meshes do not resolve the leading eigenvalue")]
-    if found["stable"] is not None:
+    if stability["stable"] is not None:
         fate = "the slowest disturbance decays" if rate < 0 else "a disturbance grows"
         verdict += f"; {fate} by e in {1 / abs(rate):.3g} s"
-    verdict += f", oscillating at {frequency:.3g} Hz" if frequency else ""
-    error = found["error_estimate_per_s"]
-    values = [f"{re:.4g}" + (f"±{im:.2g}i" if im else "") for re, im in found["eigenvalues_per_s"]]
+    if frequency:
+        verdict += f", oscillating at {frequency:.3g} Hz"
+    error = stability["error_estimate_per_s"]
+    values = [
+        f"{re:.4g}" + (f"±{im:.2g}i" if im else "") for re, im in stability["eigenvalues_per_s"]
+    ]
     return [
         (title, verdict),
-        ("Growth rate", f"{with_error(rate, error)} 1/s, largest at r = {found['r_over_R']:.3g} R"),
+        (
+            "Growth rate",
+            f"{with_error(rate, error)} 1/s, largest at r = {stability['r_over_R']:.3g} R",
+        ),
         ("Eigenvalues, 1/s", ", ".join(values)),
     ]
 
 
-def _wave_row(found: dict[str, Any]) -> tuple[str, str]:
-    verdict = _verdict(found)
-    if found["growth_rate_per_s"] is None:
-        return f"m = {found['m']}", f"{verdict}; the leading eigenvalue does not settle"
-    rate = with_error(found["growth_rate_per_s"], found["error_estimate_per_s"])
-    return f"m = {found['m']}", f"{verdict}; growth rate {rate} 1/s, {found['frequency_Hz']:.3g} Hz"
+def _wave_row(stability: dict[str, Any]) -> tuple[str, str]:
+    verdict = _verdict(stability)
+    if stability["growth_rate_per_s"] is None:
+        return f"m = {stability['m']}", f"{verdict}; the leading eigenvalue does not settle"
+    rate = with_error(stability["growth_rate_per_s"], stability["error_estimate_per_s"])
+    return (
+        f"m = {stability['m']}",
+        f"{verdict}; growth rate {rate} 1/s, {stability['frequency_Hz']:.3g} Hz",
+    )
 
 
 def climb_words(row: Mapping[str, Any], radius: float, peak: bool = False) -> str:
-    """The climb above the contact line at rest, from a summary or a sweep's row. With `peak`, that
-    of the surface's highest point. `radius` is the rod's."""
+    """Return the climb above the contact line at rest, in millimetres and with its errors.
+
+    `row` is a run's summary or a row of a sweep, and `radius` is the rod's radius in metres. With
+    `peak`, return the climb of the surface's highest point.
+    """
     height = row["peak_height" if peak else "height"] - (row.get("height_at_rest") or 0)
     error = row.get("peak_climb_standard_error_m" if peak else "climb_standard_error_m")
     mm = 1e3 * radius
@@ -73,7 +82,7 @@ def sweep_label(row: Mapping[str, Any], varied: Iterable[str], first: Case) -> s
 
 
 def sweep_row(row: Mapping[str, Any], varied: Collection[str], first: Case) -> tuple[str, str]:
-    """One case of a sweep, for a notebook."""
+    """Return the label and the outcome of one case of a sweep, for a notebook."""
     values = {name.replace("-", "_"): row[name] for name in varied}
     label = sweep_label(row, varied, first)
     if not row["converged"]:
@@ -84,7 +93,7 @@ def sweep_row(row: Mapping[str, Any], varied: Collection[str], first: Case) -> t
 
 
 def _height_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
-    """The climb, and those of the other heights that tell something new."""
+    """Return a row for the climb, and rows for the other heights where they differ from it."""
     height, rest, peak = (summary[key] for key in ("height", "height_at_rest", "peak_height"))
     error, above = summary["error_estimate"], "above the contact line at rest"
     rows = [("Climb", f"{climb_words(summary, case.rod_radius)} {above}")]
@@ -116,26 +125,38 @@ def _crease_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
+    """Return the table of a run's results, as rows of a name and a value."""
+    rows = [("Case", case_label(case, "; "))]
+    if not summary["converged"]:
+        rows.append(("No answer", "this state was kept on the way"))
+    rows += _height_rows(summary, case) + _crease_rows(summary)
+    if summary["time_s"]:
+        state = "steady" if summary["steady"] else "not yet steady"
+        rows.append(("Time", f"{summary['time_s']:g} s, {state}"))
+    rows += _stability_rows(summary["stability"])
+    rows += map(_wave_row, (summary["stability"] or {}).get("modes", ()))
+    torque = summary["torque_N_m"]
     groups = [
         f"{name} {number(value)}" for name, value in summary["groups"].items() if value is not None
     ]
-    stabilisation, mesh = (summary["method"][key] for key in ("stabilisation", "mesh"))
-    method = [text for text in (stabilisation, mesh == "fitted" and "fitted mesh") if text]
-    torque = summary["torque_N_m"]
-    state = "steady" if summary["steady"] else "not yet steady"
-    return [
-        ("Case", case_label(case, "; ")),
-        *([] if summary["converged"] else [("No answer", "this state was kept on the way")]),
-        *_height_rows(summary, case),
-        *_crease_rows(summary),
-        *([("Time", f"{summary['time_s']:g} s, {state}")] if summary["time_s"] else []),
-        *_stability_rows(summary["stability"]),
-        *map(_wave_row, (summary["stability"] or {}).get("modes", ())),
+    rows += [
         ("Torque", "none: it diverges" if torque is None else f"{number(1e3 * torque, 3)} mN m"),
         ("Zero-shear viscosity", f"{number(summary['zero_shear_viscosity_Pa_s'])} Pa s"),
         ("Groups", ", ".join(groups)),
+    ]
+    return rows + _solver_rows(summary)
+
+
+def _solver_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [
         ("Volume error", f"{number(summary['volume_error'], 1)} of the volume"),
         ("Unknowns", f"{summary['dofs']:,} at degree {summary['degree']}"),
-        *([("Method", "; ".join(method))] if method else []),
-        ("Wall time", f"{summary['wall_time_s']:.1f} s"),
     ]
+    methods = []
+    if stabilisation := summary["method"]["stabilisation"]:
+        methods.append(stabilisation)
+    if summary["method"]["mesh"] == "fitted":
+        methods.append("fitted mesh")
+    if methods:
+        rows.append(("Method", "; ".join(methods)))
+    return [*rows, ("Wall time", f"{summary['wall_time_s']:.1f} s")]

@@ -1,4 +1,4 @@
-"""sweep.png: curves for one dimension, and heat maps with the zero contour for more."""
+"""sweep.png: curves if one quantity is varied, and heat maps with a zero contour for more."""
 
 import itertools
 import math
@@ -19,9 +19,9 @@ from rodclimb.pictures.labels import amount, cell, heading, with_rig, words
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
-_LONGEST_WORD = 30
-"""Values with more letters, such as outlines, are numbered."""
-_RIG = {*CONDITIONS, "gap", *OUTLINES, *OUTLINES.values()}
+_LONGEST_LABEL = 30
+"""If a value has more characters, as an outline may, the values are labelled by number."""
+_RIG_OPTIONS = {*CONDITIONS, "gap", *OUTLINES, *OUTLINES.values()}
 _CAUSES = {
     "fold": "fold",
     "contact": "contact",
@@ -39,38 +39,65 @@ def png(
     ends: Sequence[dict[str, Any]],
     errors: Array,
 ) -> bytes:
-    """`errors` are the heights' from the liquid's data, or NaN."""
-    varied = {name: values for name, values in axes.items() if len(values) > 1} or dict(
-        [*axes.items()][:1]
-    )
-    for name, values in varied.items():
-        if any(isinstance(value, str | bool) for value in values):
-            long = any(len(_word(value)) > _LONGEST_WORD for value in values)
-            varied[name] = [f"no. {n}" if long else _word(x) for n, x in enumerate(values, 1)]
+    return figures.png(draw(case, axes, heights, profiles, ends, errors))
+
+
+def draw(
+    case: Case,
+    axes: dict[str, list[Any]],
+    heights: Array,
+    profiles: Sequence[Profile | None],
+    ends: Sequence[dict[str, Any]],
+    errors: Array,
+) -> Figure:
+    """Draw a sweep. `errors` has the standard error of each height, or NaN where there is none."""
+    varied = _varied_axes(axes)
     heights = heights.reshape([len(values) for values in varied.values()])
     label = "peak h / R" if case.pinned else "H / R"
-    figure = (
-        _curves(varied, heights, profiles, [] if case.pinned else ends, label, errors)
-        if len(varied) == 1
-        else _maps(varied, heights, label)
-    )
-    fixed = [
+    if len(varied) == 1:
+        figure = _curves(varied, heights, profiles, [] if case.pinned else ends, label, errors)
+    else:
+        figure = _maps(varied, heights, label)
+    figure.suptitle(_title(case, axes, varied))
+    return figure
+
+
+def _varied_axes(axes: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """Return the axes that have several values, or else the first axis.
+
+    The values of an axis that is not purely numeric are replaced by their labels.
+    """
+    names = [name for name, values in axes.items() if len(values) > 1] or list(axes)[:1]
+    varied = {}
+    for name in names:
+        values = axes[name]
+        if any(isinstance(value, str | bool) for value in values):
+            values = [_value_label(value) for value in values]
+            if max(map(len, values)) > _LONGEST_LABEL:
+                values = [f"no. {n}" for n in range(1, len(values) + 1)]
+        varied[name] = values
+    return varied
+
+
+def _title(case: Case, axes: dict[str, list[Any]], varied: dict[str, list[Any]]) -> str:
+    """Describe what all cases of the sweep have in common."""
+    parts = [] if "model" in varied else [case.model_name]
+    parts += [
         f"{words(name, case)} = {amount(name, value, case)}"
         for name, value in case.parameters.items()
         if name not in map(_key, axes)
     ]
-    names = [] if "model" in varied else [case.model_name]
-    speed = [] if "speed" in varied else [f"{case.speed:.4g} rev/s"]
-    title = ", ".join([*names, *fixed, *speed])
-    rig_varies = _RIG & set(map(_key, varied))
-    figure.suptitle(title if rig_varies else with_rig(title, case))
-    return figures.png(figure)
+    if "speed" not in varied:
+        parts.append(f"{case.speed:.4g} rev/s")
+    title = ", ".join(parts)
+    rig_varies = _RIG_OPTIONS & set(map(_key, varied))
+    return title if rig_varies else with_rig(title, case)
 
 
 def heat_map(
     axes: Axes, x: Sequence[Any], y: Sequence[Any], heights: Array, label: str = "H / R"
 ) -> None:
-    """Heights of shape (x, y). Climbing is red and descent blue, each on its own scale."""
+    """Draw heights of shape (x, y). Climbing is red and descent blue, each on its own scale."""
     low, high = np.nanmin(heights, initial=0), np.nanmax(heights, initial=0)
     reach = max(high, -low) or 1
     norm = colors.TwoSlopeNorm(0, low or -reach, high or reach)
@@ -85,7 +112,8 @@ def heat_map(
     mesh = axes.pcolormesh(*grid, cmap=colormaps["RdBu_r"].with_extremes(bad="#777777"), norm=norm)
     if low < 0 < high and not isinstance(x[0], str) and not isinstance(y[0], str):
         axes.contour(*grid, [0], colors="black", linewidths=1.2)
-    label += " (grey: no solution)" if np.isnan(heights).any() else ""
+    if np.isnan(heights).any():
+        label += " (grey: no solution)"
     bar = axes.figure.colorbar(mesh, ax=axes, label=label, format="%.2g")
     bar.set_ticks(list(np.unique([low, low / 2, 0, high / 2, high])))
 
@@ -94,7 +122,7 @@ def _key(name: str) -> str:
     return name.replace("-", "_")
 
 
-def _word(value: Any) -> str:
+def _value_label(value: Any) -> str:
     return cell(value) if isinstance(value, str | bool) else f"{value:.4g}"
 
 
@@ -106,6 +134,7 @@ def _curves(
     height_label: str,
     errors: Array,
 ) -> Figure:
+    """Draw the height against the one varied quantity, beside the surface profiles."""
     ((name, values),) = axes.items()
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     curve, surfaces = figure.subplots(1, 2)
@@ -138,22 +167,24 @@ def _curves(
         curve.legend()
     curve.set(xlabel=heading(name), ylabel=height_label)
     solved = [(values[index], profile) for index in order if (profile := profiles[index])]
-    shown = [
-        solved[n]
-        for n in np.unique(
-            np.linspace(0, len(solved) - 1, min(len(solved), _MOST_CURVES)).astype(int)
-        )
-    ]
+    _draw_profiles(surfaces, name, solved)
+    return figure
+
+
+def _draw_profiles(surfaces: Axes, name: str, solved: list[tuple[Any, Profile]]) -> None:
+    """Draw an evenly spaced choice of the profiles, each labelled with its value of `name`."""
+    chosen = np.linspace(0, len(solved) - 1, min(len(solved), _MOST_CURVES)).astype(int)
+    shown = [solved[n] for n in np.unique(chosen)]
     for (value, profile), shade in zip(shown, np.linspace(0, 0.9, len(shown)), strict=True):
-        surfaces.plot(*profile, color=colormaps["viridis"](shade), label=_word(value))
+        surfaces.plot(*profile, color=colormaps["viridis"](shade), label=_value_label(value))
     if shown:
         surfaces.set_xlim(1, max(figures.visible_radius(profile) for _, profile in shown))
         surfaces.legend(title=heading(name), fontsize=8)
     surfaces.set(xlabel="r / R", ylabel="h / R")
-    return figure
 
 
 def _maps(axes: dict[str, list[Any]], heights: Array, label: str) -> Figure:
+    """Draw a heat map over the last two axes for each combination of the other axes' values."""
     *outer, x, y = axes
     layers = list(itertools.product(*(axes[name] for name in outer)))
     count = min(len(layers), _MOST_PANELS)

@@ -9,6 +9,11 @@ from rodclimb.pictures.labels import fluid_label, with_rig
 
 
 def png(case: Case, speeds: Array, measured: Array, computed: Array) -> bytes:
+    return figures.png(draw(case, speeds, measured, computed))
+
+
+def draw(case: Case, speeds: Array, measured: Array, computed: Array) -> Figure:
+    """Draw torques, given in N m, against speeds in rev/s."""
     figure = Figure(figsize=(6.4, 5), layout="constrained")
     figure.suptitle(with_rig(fluid_label(case), case), wrap=True)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(5, 2))
@@ -20,4 +25,4 @@ def png(case: Case, speeds: Array, measured: Array, computed: Array) -> bytes:
     bottom.axhline(1, color=figures.GREY, linewidth=0.8)
     bottom.plot(speeds, measured / computed, "o", markersize=3.5, color=figures.BLUE)
     bottom.set(xlabel="speed, rev/s", ylabel="measured /\ncomputed")
-    return figures.png(figure)
+    return figure

@@ -1,4 +1,4 @@
-"""The panels of rheometer.png for the tests in time, each with its usual material function."""
+"""The panels of rheometer.png for transient tests, each with its usual material function."""
 
 from typing import NamedTuple
 
@@ -16,10 +16,11 @@ from rodclimb.pictures import figures
 
 class Panel(NamedTuple):
     function: str
+    """The material function, as the label of the y axis."""
     drive: str
-    """A format for its size."""
+    """A format for the imposed strain, stress or rate."""
     power: int = 1
-    """Of the size, by which the curve is divided."""
+    """The measured signal is divided by this power of the imposed value."""
 
 
 PANELS = {
@@ -32,26 +33,26 @@ PANELS = {
     drives.OSCILLATION: Panel("stress in a large oscillation, Pa", "strain {:.3g}", 0),
 }
 _DECADES = 6
-"""Below the largest value. A relaxation may fall much further."""
+"""The y axis ends this far below the largest value, as a relaxing stress may fall much further."""
 
 
 def draw(axes: Axes, quantity: str, sample: Sample, fitted: list[tuple[Curve, Array]]) -> None:
+    """Draw one quantity, with the measured points and the fitted curve of each test."""
     panel, cycle = PANELS[quantity], quantity == drives.OSCILLATION
     lines = {c.drive: (c.x, y) for c, y in fitted if c.drive and c.quantity == quantity}
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(lines)))
     shown = []
     for drive, shade in zip(sorted(lines, key=lambda drive: drive.size), shades, strict=True):
-        ours = [c for c in sample.curves if (c.quantity, c.drive) == (quantity, drive)]
-        t, y, kept = np.hstack([[c.x, c.y, c.kept] for c in ours])
-        good, bad, line = (
-            _points(panel, drive, *each)
-            for each in [(t[kept > 0], y[kept > 0]), (t[kept == 0], y[kept == 0]), lines[drive]]
-        )
+        measured = [c for c in sample.curves if (c.quantity, c.drive) == (quantity, drive)]
+        t, y, kept = np.hstack([[c.x, c.y, c.kept] for c in measured])
+        used = _points(panel, drive, t[kept > 0], y[kept > 0])
+        left_out = _points(panel, drive, t[kept == 0], y[kept == 0])
+        line = _points(panel, drive, *lines[drive])
         label = _label(panel, drive) if len(lines) <= figures.MOST_IN_A_LEGEND else None
-        axes.plot(*good, "o", color=shade, markersize=3, alpha=0.6, label=label)
-        axes.plot(*bad, "x", color=figures.GREY, markersize=4)
+        axes.plot(*used, "o", color=shade, markersize=3, alpha=0.6, label=label)
+        axes.plot(*left_out, "x", color=figures.GREY, markersize=4)
         axes.plot(*line, color=shade, linewidth=1)
-        shown += good[1][good[1] > 0].tolist()
+        shown += used[1][used[1] > 0].tolist()
     axes.set(xlabel="strain" if cycle else "time, s", ylabel=panel.function)
     if shown and not cycle:
         axes.set_xscale("log")
@@ -60,16 +61,19 @@ def draw(axes: Axes, quantity: str, sample: Sample, fitted: list[tuple[Curve, Ar
 
 
 def _label(panel: Panel, drive: Drive) -> str:
-    words = panel.drive.format(drive.size)
+    label = panel.drive.format(drive.size)
     if drive.frequency:
-        return f"{words} at {drive.frequency:.3g} rad/s"
+        return f"{label} at {drive.frequency:.3g} rad/s"
     if drive.control == drives.STRESS and not drive.level:
-        return f"after {words}"
-    return f"{words}, not from rest" if drive.times[0] < 0 and not drive.is_held_still else words
+        return f"after {label}"
+    return f"{label}, not from rest" if drive.times[0] < 0 and not drive.is_held_still else label
 
 
 def _points(panel: Panel, drive: Drive, t: Array, y: Array) -> tuple[Array, Array]:
-    """An oscillation is drawn as Lissajous's loop, of which it holds one half."""
+    """Return the coordinates at which a signal is plotted.
+
+    An oscillation is stored as half a cycle, and is completed to a Lissajous loop.
+    """
     if not drive.frequency:
         return t, y / drive.size**panel.power
     strain = drive.size * np.sin(drive.frequency * t)

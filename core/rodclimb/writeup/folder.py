@@ -1,4 +1,4 @@
-"""A result folder as plain data. Nothing here needs the model, or writes."""
+"""Reading a result folder as plain data, without the model and without changing the result."""
 
 import csv
 import io
@@ -18,7 +18,7 @@ from rodclimb.storage import migrations, results
 from rodclimb.writeup.document import Picture
 
 _MOST_BYTES = 200_000_000
-_KINDS = {
+_KEY_OF_KIND = {
     "reproduce": "studies",
     "plan": "measurable",
     "measure": "skipped",
@@ -30,63 +30,86 @@ _KINDS = {
     "characterise": "solvent_viscosity_Pa_s",
     "run": "groups",
 }
-"""A key that each kind of summary has had in every release, and none above it."""
+"""For each kind of result, a key that its summary has had in every release.
+
+The first match counts: no kind has the key of a kind that is listed before it.
+"""
 _SWEEP_STOPPED = "The sweep did not finish. The same command solves the cases that are left."
-_KEPT = {
+_KEPT_STATES = {
     results.HIGHEST_SPEED: "The run stopped before it reached the case that was asked for.",
     results.FINEST_MESH: "The run stopped before it had done all that was asked for.",
 }
+"""The subfolders in which a run that stopped keeps a state, and what each of them means."""
 
 
 @dataclass(eq=False)
 class Stored:
+    """A result folder, from which tables and pictures are read on demand."""
+
     path: Path
     summary: dict[str, Any]
     case_text: str = ""
     stopped: str = ""
-    """Why this is no finished result, if it is none."""
+    """Why the result is unfinished. It is empty for a finished result."""
     gaps: list[str] = field(default_factory=list)
-    """What was looked for and not found."""
+    """A sentence on each thing that the report looked for and did not find."""
 
     @cached_property
     def kind(self) -> str:
-        kind = next((kind for kind, key in _KINDS.items() if key in self.summary), None)
+        """The command that wrote the folder."""
+        kind = next((kind for kind, key in _KEY_OF_KIND.items() if key in self.summary), None)
         if kind is None:
             raise InputError(f"{self.path / 'summary.json'} is not a summary of rodclimb's.")
         return "compare" if kind == "fit" and "standard_errors" not in self.summary else kind
 
     @property
-    def origin(self) -> dict[str, Any]:
+    def provenance(self) -> dict[str, Any]:
         return self.summary.get("provenance") or {}
+
+    @property
+    def recorded_case(self) -> str | None:
+        """The text of the case as it was solved, if it is stored where users do not edit it."""
+        return self.case_text or self.provenance.get("case")
 
     @cached_property
     def case(self) -> dict[str, Any]:
-        """The options as the case file has them, or none. A case.toml comes last: users edit it."""
-        document = self.case_text or self.origin.get("case")
-        # An earlier result's may have stayed beside these.
+        """The options of the case, or no options if the folder has no case.
+
+        case.toml is the last resort, because users edit it.
+        """
+        document = self.recorded_case
+        # These results write no case.toml, so one in their folder is left from another result.
         failed = self.kind != "run" and self.summary.get("converged") is False
         stale = self.kind in ("convergence", "rheometry") or failed
         if not (document or stale) and (path := self.path / "case.toml").is_file():
-            document = _text(path)
+            document = _read_text(path)
         return casefile.loads(document or "", f"The case in {self.path}")
 
     def table(self, name: str) -> list[dict[str, Any]]:
-        """The rows of a CSV file, with numbers as such."""
+        """Return the rows of a CSV file, with its numbers as floats."""
         if not self._has(name):
             return []
         try:
-            rows = list(csv.DictReader(io.StringIO(_text(self.path / name)), strict=True))
+            rows = list(csv.DictReader(io.StringIO(_read_text(self.path / name)), strict=True))
         except csv.Error as error:
             raise damaged(self.path / name, error) from None
         if any(None in row or None in row.values() for row in rows):
             raise damaged(self.path / name, "its rows differ in length")
-        return [{key: _value(key, x) for key, x in row.items()} for row in rows]
+        return [{key: _parse_cell(key, x) for key, x in row.items()} for row in rows]
 
     def pictures(self, captions: dict[str, str]) -> list[Picture]:
+        """Return the PNG files that the folder has, of those that `captions` names."""
         names = [name for name in captions if self._has(f"{name}.png")]
-        return [Picture(name, captions[name], _bytes(self.path / f"{name}.png")) for name in names]
+        return [
+            Picture(name, captions[name], _read_bytes(self.path / f"{name}.png")) for name in names
+        ]
+
+    def is_intact(self, name: str) -> bool:
+        """Return whether a file exists and has not been changed since rodclimb wrote it."""
+        return (self.path / name).is_file() and not _was_changed(self.path, name)
 
     def _has(self, name: str) -> bool:
+        """Return whether a file is intact, and note it among the gaps if it is not."""
         if not (self.path / name).is_file():
             self.gaps.append(f"The folder has no {name}.")
             return False
@@ -97,46 +120,50 @@ class Stored:
 
     @cached_property
     def cases(self) -> dict[int, dict[str, Any]]:
-        """A sweep's, by their place in its grid."""
+        """The summaries of a sweep's cases, by their index in its grid."""
         paths = sorted(self.path.glob("cases/" + "[0-9]" * 5 + ".json"))
-        with provenance.continued({}):  # They are too many to list.
-            return {int(path.stem): _json(path) for path in paths}
+        with provenance.continued({}):  # There are too many to list as inputs.
+            return {int(path.stem): _read_json(path) for path in paths}
 
-    def short(self, words: str) -> str:
-        """With the names of the measurements' files as the provenance gives them."""
+    def shorten_paths(self, words: str) -> str:
+        """Replace the paths of measured files in a text by their names in the provenance."""
         for name in self._files:
             words = words.replace(name, provenance.short(name))
         return words
 
     @cached_property
     def _files(self) -> list[str]:
+        """The paths of the measured files, longest first, since one may contain another."""
         keys = ("data_sets", "steps", "climbs", "skipped")
         names = {row.get("file") or "" for key in keys for row in self.summary.get(key) or ()}
         return sorted(filter(None, names), key=len, reverse=True)
 
 
 def read(path: Path) -> Stored:
+    """Read a finished result, or else whatever a run or a sweep that stopped has kept."""
     if not path.is_dir():
         cause = "is not a folder" if path.exists() else "does not exist"
         raise InputError(f"{path} {cause}. Give the folder that a command has written.")
     Ledger(path).recover()
-    kept = [name for name in _KEPT if (path / name / "summary.json").is_file()]
+    kept = [name for name in _KEPT_STATES if (path / name / "summary.json").is_file()]
     if (path / "summary.json").is_file():
-        stored = _finished(path)
+        stored = _read_summary(path)
         stored.gaps += [
             f"A later run in this folder stopped, and left {name}. This is the result before it."
             for name in kept
         ]
         return stored
     if kept:
-        stored = _finished(path / kept[0])
-        stored.stopped = f"{_KEPT[kept[0]]} This report is of the state that it kept in {kept[0]}."
+        stored = _read_summary(path / kept[0])
+        stored.stopped = (
+            f"{_KEPT_STATES[kept[0]]} This report is of the state that it kept in {kept[0]}."
+        )
         return stored
     if (path / "state.h5").is_file():
         stopped = "The run did not finish. This report is of its last checkpoint."
-        return Stored(path, *_state(path), stopped)
+        return Stored(path, *_read_state(path), stopped)
     if (path / "sweep.json").is_file():
-        grid = _json(path / "sweep.json")
+        grid = _read_json(path / "sweep.json")
         return Stored(path, {"vary": grid["vary"]}, grid["case"], _SWEEP_STOPPED)
     if (path / "case.toml").is_file():
         stored = Stored(path, {"groups": None}, stopped="The run stopped before any checkpoint.")
@@ -146,27 +173,28 @@ def read(path: Path) -> Stored:
 
 
 def _was_changed(folder: Path, name: str) -> bool:
-    """A report states what the folder's files say, so they must be those of one result."""
+    """Return whether a file differs from what rodclimb wrote. A report must not mix results."""
     written = Ledger(folder).checksums().get(name)
     return written is not None and checksum(folder / name) != written
 
 
-def _finished(path: Path) -> Stored:
+def _read_summary(path: Path) -> Stored:
     if _was_changed(path, "summary.json"):
         raise damaged(path / "summary.json", "it has been changed since rodclimb wrote it")
-    stored = Stored(path, _json(path / "summary.json"))
+    stored = Stored(path, _read_json(path / "summary.json"))
     if stored.kind == "run" and stored.summary.get("converged") is False:
         stored.stopped = "This state was kept on the way. It is not the answer that was asked for."
     if stored.kind == "run" and (path / "state.h5").is_file():
-        stored.case_text = _state(path)[1]
+        stored.case_text = _read_state(path)[1]
     elif stored.kind == "sweep" and (path / "sweep.json").is_file():
-        stored.case_text = _json(path / "sweep.json")["case"]
-        stored.stopped = _SWEEP_STOPPED * bool(stored.summary.get("unfinished"))
+        stored.case_text = _read_json(path / "sweep.json")["case"]
+        if stored.summary.get("unfinished"):
+            stored.stopped = _SWEEP_STOPPED
     return stored
 
 
-def _state(folder: Path) -> tuple[dict[str, Any], str]:
-    """The summary and the case in state.h5."""
+def _read_state(folder: Path) -> tuple[dict[str, Any], str]:
+    """Return the summary and the text of the case that are stored in state.h5."""
     import h5py
 
     from rodclimb.storage.state import read_text
@@ -174,9 +202,8 @@ def _state(folder: Path) -> tuple[dict[str, Any], str]:
     provenance.note(path := folder / "state.h5")
     try:
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
-            return migrations.summary(json.loads(read_text(file, "summary"))), read_text(
-                file, "case"
-            )
+            summary = json.loads(read_text(file, "summary"))
+            return migrations.summary(summary), read_text(file, "case")
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise damaged(path, error) from None
 
@@ -185,17 +212,17 @@ def damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is damaged: {str(cause).rstrip('.')}.")
 
 
-def _bytes(path: Path) -> bytes:
+def _read_bytes(path: Path) -> bytes:
     return text.read_bytes(path, "report", _MOST_BYTES)
 
 
-def _text(path: Path) -> str:
-    return text.decode(_bytes(path), str(path))
+def _read_text(path: Path) -> str:
+    return text.decode(_read_bytes(path), str(path))
 
 
-def _json(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> dict[str, Any]:
     try:
-        content = json.loads(_bytes(path))
+        content = json.loads(_read_bytes(path))
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise damaged(path, error) from None
     if not isinstance(content, dict):
@@ -203,8 +230,8 @@ def _json(path: Path) -> dict[str, Any]:
     return migrations.summary(content)
 
 
-def _value(key: str, cell: str) -> Any:
-    """`storage.files` puts an apostrophe before text that a spreadsheet would run."""
+def _parse_cell(key: str, cell: str) -> Any:
+    """Parse a CSV cell, and drop the apostrophe that keeps a spreadsheet from running its text."""
     if key != "file" and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell):
         return float(cell)
     return re.sub(r"^'(?= *[-=+@])", "", cell) or None

@@ -1,5 +1,6 @@
-"""How the flow of a stored result was solved, as sentences."""
+"""Sentences of the methods on how the flow of a stored result was solved."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,11 +12,13 @@ from rodclimb.writeup.setting import Setting
 
 
 def _span(values: Iterable[int]) -> str:
+    """Return the range of some integers, as "2" or "2 to 4"."""
     low, *others = sorted(set(values))
     return f"{low:,}" + (f" to {others[-1]:,}" if others else "")
 
 
 def flow(degrees: Iterable[int] = (), in_time: bool = False) -> list[Sentence]:
+    """Describe the equations, the finite elements and the solver."""
     orders = sorted(degrees)
     degree = f" of degree {_span(orders)} for the velocity" if orders else ""
     return [
@@ -32,67 +35,83 @@ def flow(degrees: Iterable[int] = (), in_time: bool = False) -> list[Sentence]:
     ]
 
 
-def of_a_case(setting: Setting, in_time: bool = False) -> list[Sentence]:
-    """Where the folder has the options, and no record of each solution."""
+def from_case(setting: Setting, in_time: bool = False) -> list[Sentence]:
+    """Describe the numerics of a result that stores its options but not each solution."""
     if not setting.stored.case:
         return flow(in_time=in_time)
-    return flow([setting.option("degree") or DEFAULT_DEGREE], in_time) + _control(setting, in_time)
-
-
-def of_solutions(setting: Setting, solved: Sequence[Mapping[str, Any]]) -> list[Sentence]:
-    """From the summaries of runs."""
-    if not solved:
-        return []
-    in_time = any(run["time_s"] is not None for run in solved)
-    dofs, levels = (_span(run[key] for run in solved) for key in ("dofs", "refine"))
-    texts = [f"The answer had {dofs} unknowns, on mesh level {levels}."]
-    methods = [run.get("method") or {} for run in solved]
-    for used, text in [
-        (sum(m.get("mesh") == "fitted" for m in methods), "The mesh was fitted to the surface"),
-        (sum("crease" in m for m in methods), "The crease at the foot of the bulge was rounded"),
-        *(
-            (sum(m.get("stabilisation") == terms for m in methods), f"Stabilisation: {terms}")
-            for terms in dict.fromkeys(filter(None, (m.get("stabilisation") for m in methods)))
-        ),
-    ]:
-        texts += [text + f", in {words.counted(used, 'case')}" * (len(solved) > 1) + "."] * bool(
-            used
-        )
-    found = flow([run["degree"] for run in solved], in_time) + [Sentence(text) for text in texts]
-    found += _control(setting, in_time, level_known=True)
-    if any(run.get("standard_error") for run in solved):
-        found += [Sentence("The inputs' errors were carried to the height to first order.")]
-    tried = [run["stability"] for run in solved if run["stability"]]
-    return found + (
-        stability(wave["m"] for x in tried for wave in x.get("modes", ())) if tried else []
+    return flow([setting.option("degree") or DEFAULT_DEGREE], in_time) + _error_control(
+        setting, in_time
     )
 
 
-def _control(setting: Setting, in_time: bool, level_known: bool = False) -> list[Sentence]:
+def from_summaries(setting: Setting, runs: Sequence[Mapping[str, Any]]) -> list[Sentence]:
+    """Describe the numerics from the summaries of solved runs."""
+    if not runs:
+        return []
+    in_time = any(run["time_s"] is not None for run in runs)
+    dofs, levels = _span(run["dofs"] for run in runs), _span(run["refine"] for run in runs)
+    sentences = [
+        *flow([run["degree"] for run in runs], in_time),
+        Sentence(f"The answer had {dofs} unknowns, on mesh level {levels}."),
+        *_special_methods(runs),
+        *_error_control(setting, in_time, level_known=True),
+    ]
+    if any(run.get("standard_error") for run in runs):
+        sentences.append(Sentence("The inputs' errors were carried to the height to first order."))
+    if analyses := [run["stability"] for run in runs if run["stability"]]:
+        waves = [wave for analysis in analyses for wave in analysis.get("modes", ())]
+        sentences += stability(wave["m"] for wave in waves)
+    return sentences
+
+
+def _special_methods(runs: Sequence[Mapping[str, Any]]) -> list[Sentence]:
+    """Name the methods that only some runs need, and say how many of the runs used each."""
+    methods = [run.get("method") or {} for run in runs]
+    uses = {
+        "The mesh was fitted to the surface": sum(m.get("mesh") == "fitted" for m in methods),
+        "The crease at the foot of the bulge was rounded": sum("crease" in m for m in methods),
+        **Counter(
+            f"Stabilisation: {m['stabilisation']}" for m in methods if m.get("stabilisation")
+        ),
+    }
+    return [
+        Sentence(f"{text}, in {words.counted(count, 'case')}." if len(runs) > 1 else f"{text}.")
+        for text, count in uses.items()
+        if count
+    ]
+
+
+def _error_control(setting: Setting, in_time: bool, level_known: bool = False) -> list[Sentence]:
+    """Describe how the mesh or the time step was chosen, and how the error was estimated.
+
+    `level_known` means that an earlier sentence has stated the mesh level.
+    """
     refine, degree, tolerance = map(setting.option, ("refine", "degree", "tolerance"))
-    share = f"{words.figure(100.0 * (tolerance or DEFAULT_TOLERANCE))} % of the largest deflection"
+    percent = words.number_text(100.0 * (tolerance or DEFAULT_TOLERANCE))
+    target = f"{percent} % of the largest deflection"
     known = setting.stored.case and not setting.varied & {"refine", "degree", "tolerance", "dt"}
     if in_time:
-        step = setting.option("dt")
-        steps = (
-            f"steps of {words.figure(step)} s" if step else f"adaptive steps that aim at {share}"
-        )
+        scheme = "Time was advanced by the θ-scheme"
+        if known and (step := setting.option("dt")):
+            scheme += f", with steps of {words.number_text(step)} s"
+        elif known:
+            scheme += f", with adaptive steps that aim at {target}"
         return [
-            Sentence(
-                f"Time was advanced by the θ-scheme{f', with {steps}' if known else ''}.",
-                [sources.THETA_SCHEME],
-            ),
+            Sentence(f"{scheme}.", [sources.THETA_SCHEME]),
             Sentence("The error estimate comes from runs on a coarser mesh and with longer steps."),
         ]
+    texts = []
     fixed = refine is not None or (degree is not None and tolerance is None)
-    level = f"The mesh level was fixed at {DEFAULT_REFINE if refine is None else refine}."
-    aim = level if fixed else f"The mesh was refined to aim at {share}."
-    estimate = "The mesh error is estimated from the distance between two levels' surfaces."
-    return [Sentence(aim)] * bool(known and not (fixed and level_known)) + [Sentence(estimate)]
+    if known and not fixed:
+        texts.append(f"The mesh was refined to aim at {target}.")
+    elif known and not level_known:
+        texts.append(f"The mesh level was fixed at {DEFAULT_REFINE if refine is None else refine}.")
+    texts.append("The mesh error is estimated from the distance between two levels' surfaces.")
+    return [Sentence(text) for text in texts]
 
 
-def stability(orders: Iterable[int]) -> list[Sentence]:
-    waves = words.listed(map(str, sorted(set(orders))))
+def stability(wave_numbers: Iterable[int]) -> list[Sentence]:
+    waves = words.listed(map(str, sorted(set(wave_numbers))))
     which = f"with wave numbers m = {waves} round the rod" if waves else "that are axisymmetric"
     return [
         Sentence(

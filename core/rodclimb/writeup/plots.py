@@ -1,48 +1,57 @@
-"""A report's figures as files, and a plain curve for a folder that has lost its picture."""
+"""A report's figures as PDF files, and a plain curve for a folder that has lost its picture."""
 
 import io
 import zlib
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 from PIL import Image
 
-from rodclimb.pictures import figures, vector
-from rodclimb.writeup import words
+from rodclimb.pictures import figures
+from rodclimb.writeup import redraw, words
 from rodclimb.writeup.document import Picture
-from rodclimb.writeup.folder import damaged
+from rodclimb.writeup.folder import Stored, damaged
 
 
-def line(name: str, caption: str, rows: Sequence[Mapping[str, Any]], *keys: str) -> list[Picture]:
-    """The second of two columns against the first."""
-    if not rows:
-        return []
+def curve(
+    name: str, caption: str, rows: Sequence[Mapping[str, Any]], x_key: str, y_key: str
+) -> Picture:
+    """Plot one column of a table against another."""
+    x_name, x_unit, x_factor = words.named(x_key)
+    y_name, y_unit, y_factor = words.named(y_key)
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
-    names = [words.named(key) for key in keys]
-    x, y = (words.heading(label, unit) for label, unit, _ in names)
-    columns = ([row[key] * n[2] for row in rows] for key, n in zip(keys, names, strict=True))
-    figure.add_subplot(xlabel=x, ylabel=y).plot(*columns, color="black")
-    return [Picture(name, f"{caption} It is drawn from the folder's table.", figures.png(figure))]
+    axes = figure.add_subplot(
+        xlabel=words.heading(x_name, x_unit), ylabel=words.heading(y_name, y_unit)
+    )
+    x, y = [x_factor * row[x_key] for row in rows], [y_factor * row[y_key] for row in rows]
+    axes.plot(x, y, color="black")
+    caption += " It is drawn from the folder's table."
+    return Picture(name, caption, figures.png(figure), figures.pdf(figure))
 
 
-def pdf(picture: Picture, folder: Path) -> bytes:
-    """Of lines and words where the picture has kept them, and else of its pixels."""
+def pdf(picture: Picture, stored: Stored) -> bytes:
+    """Return a figure as vector graphics if the folder stores enough, and as its PNG otherwise."""
+    if picture.pdf:
+        return picture.pdf
+    pixels = _decoded(picture, stored)  # The page shows the PNG, so it must be sound in any case.
+    return figures.pdf(redraw.figure(stored, picture.name) or _figure_of_pixels(pixels))
+
+
+def _decoded(picture: Picture, stored: Stored) -> Image.Image:
     try:
         with Image.open(io.BytesIO(picture.png), formats=["PNG"]) as image:
-            image.verify()
-        return vector.pdf(picture.png) or _of_pixels(picture.png)
+            image.verify()  # It checks the checksums, and leaves the image unreadable.
+        with Image.open(io.BytesIO(picture.png), formats=["PNG"]) as image:
+            return image.convert("RGB")
     except (OSError, SyntaxError, zlib.error, Image.DecompressionBombError):
-        raise damaged(folder / f"{picture.name}.png", "it is no whole PNG file") from None
+        raise damaged(stored.path / f"{picture.name}.png", "it is not a valid PNG file") from None
 
 
-def _of_pixels(png: bytes) -> bytes:
-    """Pillow's own PDF would blur the lines: it compresses as JPEG."""
-    with Image.open(io.BytesIO(png), formats=["PNG"]) as image:
-        figure = Figure(figsize=(image.width / figures.DPI, image.height / figures.DPI))
-        axes = figure.add_axes((0, 0, 1, 1))
-        axes.imshow(image.convert("RGB"), interpolation="none", aspect="auto")
+def _figure_of_pixels(image: Image.Image) -> Figure:
+    """Return a figure that the image fills. Pillow's own PDF would blur it by JPEG compression."""
+    figure = Figure(figsize=(image.width / figures.DPI, image.height / figures.DPI))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.imshow(image, interpolation="none", aspect="auto")
     axes.set_axis_off()
-    figure.savefig(file := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
-    return file.getvalue()
+    return figure

@@ -1,4 +1,4 @@
-"""From a result folder to its report."""
+"""The `report` command: read a result folder, compose its report and write the files."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -9,33 +9,24 @@ from rodclimb.aliases import PathLike
 from rodclimb.errors import InputError, RodclimbError
 from rodclimb.storage import files, folders
 from rodclimb.storage.folders import Outputs
-from rodclimb.writeup import (
-    latex,
-    of_experiments,
-    of_fits,
-    of_runs,
-    of_studies,
-    origin,
-    page,
-    plots,
-)
+from rodclimb.writeup import experiments, fits, latex, page, plots, provenance_tables, runs, studies
 from rodclimb.writeup.document import Document, Number
 from rodclimb.writeup.folder import Stored, damaged, read
 from rodclimb.writeup.setting import Setting
 
 PAGE = "report.html"
 _WRITERS: dict[str, Callable[[Stored], Document]] = {
-    "run": of_runs.run,
-    "sweep": of_studies.sweep,
-    "onset": of_studies.onset,
-    "convergence": of_studies.convergence,
-    "rheometry": of_studies.rheometry,
-    "reproduce": of_studies.reproduce,
-    "characterise": of_fits.characterise,
-    "compare": of_fits.comparison,
-    "fit": of_fits.comparison,
-    "plan": of_experiments.plan,
-    "measure": of_experiments.measure,
+    "run": runs.run,
+    "sweep": studies.sweep,
+    "onset": studies.onset,
+    "convergence": studies.convergence,
+    "rheometry": studies.rheometry,
+    "reproduce": studies.reproduce,
+    "characterise": fits.characterise,
+    "compare": fits.comparison,
+    "fit": fits.comparison,
+    "plan": experiments.plan,
+    "measure": experiments.measure,
 }
 
 
@@ -49,16 +40,18 @@ def report(folder: PathLike, *, out: PathLike | None = None, force: bool = False
 
 
 def write(folder: Path, out: Path | None, force: bool) -> dict[str, Any]:
-    """Returns what `--json` prints."""
+    """Write the report, and return what `--json` prints."""
     home = folder.resolve()
     if out and out.resolve().is_relative_to(home):
         raise InputError(
             f"--out {out} lies in the result, which a report leaves as it is. Choose another."
         )
     beside = home.parent if Path.cwd().is_relative_to(home) else Path()
-    new = str(beside / f"{home.name}_report")
-    kind, gaps, contents = parallel.on_root(lambda: _composed(folder))
-    with folders.claim_or_create(out, Outputs("report", tuple(contents)), force, new) as place:
+    default_name = str(beside / f"{home.name}_report")
+    kind, gaps, contents = parallel.on_root(lambda: _compose(folder))
+    with folders.claim_or_create(
+        out, Outputs("report", tuple(contents)), force, default_name
+    ) as place:
         parallel.on_root(lambda: place.replace(contents))
     return {
         "kind": kind,
@@ -69,11 +62,12 @@ def write(folder: Path, out: Path | None, force: bool) -> dict[str, Any]:
     }
 
 
-def _composed(folder: Path) -> tuple[str, list[str], dict[str, bytes]]:
+def _compose(folder: Path) -> tuple[str, list[str], dict[str, bytes]]:
+    """Return the kind of the result, what its folder lacks, and the files of its report."""
     try:
         stored = read(folder)
         document = _document(stored)
-        return stored.kind, document.gaps, _contents(document, stored.path)
+        return stored.kind, document.gaps, _files(document, stored)
     except RodclimbError:
         raise
     except OSError as error:
@@ -85,28 +79,36 @@ def _composed(folder: Path) -> tuple[str, list[str], dict[str, bytes]]:
 
 
 def _document(stored: Stored) -> Document:
-    found = _WRITERS[stored.kind](stored)
-    found.methods.append(origin.software(stored))
-    found.origin = origin.tables(stored, provenance.current())
-    found.lead = [stored.short(text) for text in [stored.stopped, *found.lead] if text]
-    for name, own in [("warnings", found.warnings), ("notes", found.notes)]:
-        own[:] = map(stored.short, [*(stored.summary.get(name) or ()), *own])
+    """Compose the report for this kind of result, and add the parts that all reports share."""
+    document = _WRITERS[stored.kind](stored)
+    document.methods.append(provenance_tables.software(stored))
+    document.provenance = provenance_tables.tables(stored, provenance.current())
+
+    def shortened(texts: list[str]) -> list[str]:
+        return [stored.shorten_paths(text) for text in texts if text]
+
+    document.lead = shortened([stored.stopped, *document.lead])
+    document.warnings = shortened([*(stored.summary.get("warnings") or ()), *document.warnings])
+    document.notes = shortened([*(stored.summary.get("notes") or ()), *document.notes])
+    # Assumptions are easily overlooked in the methods, so the notes repeat them.
     assumptions = Setting(stored).assumptions()
-    found.notes += [x.text for x in found.methods if x.text in assumptions]
-    found.gaps = list(dict.fromkeys(stored.gaps))
-    return found
+    document.notes += [text for text, _ in document.methods if text in assumptions]
+    document.gaps = list(dict.fromkeys(stored.gaps))
+    return document
 
 
-def _contents(document: Document, folder: Path) -> dict[str, bytes]:
-    found = {f"figure-{x.name}.pdf": plots.pdf(x, folder) for x in document.pictures}
+def _files(document: Document, stored: Stored) -> dict[str, bytes]:
+    contents = {
+        f"figure-{picture.name}.pdf": plots.pdf(picture, stored) for picture in document.pictures
+    }
     for table in document.tables:
         rows = [[x.value if isinstance(x, Number) else x for x in row] for row in table.rows]
-        found[f"{table.stem}.csv"] = files.table(table.header, rows)
-        found[f"{table.stem}.tex"] = latex.table(table).encode()
+        contents[f"{table.stem}.csv"] = files.table(table.header, rows)
+        contents[f"{table.stem}.tex"] = latex.table(table).encode()
     texts = {
         "methods.tex": latex.methods(document),
         "report.tex": latex.article(document),
         "references.bib": latex.bibliography(document),
         PAGE: page.html(document),
     }
-    return found | {name: text.encode() for name, text in texts.items()}
+    return contents | {name: text.encode() for name, text in texts.items()}

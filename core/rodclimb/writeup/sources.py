@@ -1,4 +1,4 @@
-"""The publications behind the methods. Those of a law come from its plugin."""
+"""The publications behind the methods. Those of a model come from its plugin."""
 
 from rodclimb.writeup.document import Source
 
@@ -9,6 +9,7 @@ def rodclimb(version: str | None) -> Source:
 
 
 def _article(author: str, year: int, title: str, place: str, doi: str = "") -> Source:
+    """Return an article's fields. `place` has the form "journal, volume, pages"."""
     journal, volume, pages = place.rsplit(", ", 2)
     fields = {"author": author, "title": title, "journal": journal, "year": str(year)}
     return fields | {"volume": volume, "pages": pages} | ({"doi": doi} if doi else {})
@@ -103,12 +104,14 @@ WLF = _article(
 )
 
 
-def kind(source: Source) -> str:
-    """BibTeX's."""
-    return "article" if "journal" in source else "incollection" if "booktitle" in source else "misc"
+def bibtex_type(source: Source) -> str:
+    if "journal" in source:
+        return "article"
+    return "incollection" if "booktitle" in source else "misc"
 
 
-def in_words(source: Source) -> str:
+def as_text(source: Source) -> str:
+    """Return a publication as an entry in the page's list of references."""
     names = source.get("author", "").strip("{}").replace(" and others", " et al.").split(" and ")
     place = [source.get(key) for key in ("journal", "booktitle", "publisher", "volume", "pages")]
     parts = [

@@ -1,5 +1,7 @@
-"""The data and the statistical model of a stored fit, as sentences. docs/statistics.md has it in
-full."""
+"""Sentences of the methods on the data and the statistical model of a stored fit.
+
+docs/statistics.md describes that model in full.
+"""
 
 import re
 from collections import Counter
@@ -12,47 +14,61 @@ from rodclimb.writeup.document import Cell, Sentence, Table
 from rodclimb.writeup.folder import Stored
 from rodclimb.writeup.setting import Setting
 
-_KINDS = {"moduli": "linear moduli", "viscosity": "steady viscosities", "N1": "steady values of N1"}
-_MISSES = {
+_RHEOMETER_DATA = {
+    "moduli": "linear moduli",
+    "viscosity": "steady viscosities",
+    "N1": "steady values of N1",
+}
+_DISCREPANCY_PRIORS = {
     "characterise": ("rule_discrepancy", "flow_discrepancy"),
     "fit": ("speed_discrepancy", "profile_discrepancy", "thinning_discrepancy"),
 }
-"""The priors of what a law may miss."""
+"""The priors of the model discrepancy, for each kind of fit."""
 
 
 def rheometer_misfits(stored: Stored) -> dict[str, float]:
+    """Return the relative RMS misfit of each kind of rheometer data."""
     key = "rms" if stored.kind == "characterise" else "rheometer_rms"
     return stored.summary.get(key) or {}
 
 
 def data(stored: Stored) -> list[Sentence]:
-    summary, texts = stored.summary, []
+    """Describe the measurements that were used."""
+    if stored.kind == "characterise":
+        return [Sentence(_steps_used(stored))]
     verb = "compared with" if stored.kind == "compare" else "fitted to"
-    if stored.kind == "characterise" and (used := [x for x in summary["steps"] if x["used"]]):
-        kinds = Counter(step["kind"] for step in used)
-        files = dict.fromkeys(stored.short(step["file"]) for step in used)
-        others = len(summary["steps"]) - len(used)
-        texts.append(
-            f"The fit used {words.counted(len(used), 'step')} from {words.listed(files)} "
-            f"({', '.join(f'{kind}: {count}' for kind, count in kinds.items())})"
-            f"{f', and left out {others}' * bool(others)}."
-        )
-    elif stored.kind == "characterise":
-        texts.append("The moduli of a file of modes stood for a rheometer's data.")
-    else:
-        sets = [
-            f"{words.counted(x['points'], 'height' if x['speed'] is None else 'point')} "
-            + ("" if x["speed"] is None else f"of the surface at {words.figure(x['speed'])} rev/s ")
-            + f"from {stored.short(x['file'])}"
-            for x in summary["data_sets"]
-        ]
-        texts.append(f"The model was {verb} {words.listed(sets)}.")
-        if kinds_used := [_KINDS.get(x, f"tests of {x}") for x in rheometer_misfits(stored)]:
-            texts.append(f"It was also {verb} a rheometer's {words.listed(kinds_used)}.")
-    return [Sentence(text) for text in texts]
+    data_sets = [_data_set(stored, data_set) for data_set in stored.summary["data_sets"]]
+    sentences = [Sentence(f"The model was {verb} {words.listed(data_sets)}.")]
+    if kinds := [_RHEOMETER_DATA.get(x, f"tests of {x}") for x in rheometer_misfits(stored)]:
+        sentences.append(Sentence(f"It was also {verb} a rheometer's {words.listed(kinds)}."))
+    return sentences
+
+
+def _steps_used(stored: Stored) -> str:
+    steps = stored.summary["steps"]
+    used = [step for step in steps if step["used"]]
+    if not used:
+        return "The moduli of a file of modes stood for a rheometer's data."
+    files = dict.fromkeys(stored.shorten_paths(step["file"]) for step in used)
+    counts = Counter(step["kind"] for step in used)
+    kinds = ", ".join(f"{kind}: {count}" for kind, count in counts.items())
+    text = f"The fit used {words.counted(len(used), 'step')} from {words.listed(files)} ({kinds})"
+    if len(steps) > len(used):
+        text += f", and left out {len(steps) - len(used)}"
+    return f"{text}."
+
+
+def _data_set(stored: Stored, data_set: Mapping[str, Any]) -> str:
+    """Describe one file of measured climbs. Only a surface profile has a single speed."""
+    file, count = stored.shorten_paths(data_set["file"]), data_set["points"]
+    if data_set["speed"] is None:
+        return f"{words.counted(count, 'height')} from {file}"
+    speed = words.number_text(data_set["speed"])
+    return f"{words.counted(count, 'point')} of the surface at {speed} rev/s from {file}"
 
 
 def model(stored: Stored, setting: Setting) -> list[Sentence]:
+    """Describe the statistical model and its priors."""
     summary = stored.summary
     if stored.kind == "compare":
         return [Sentence("No parameter was fitted."), *_priors(summary)]
@@ -63,75 +79,94 @@ def model(stored: Stored, setting: Setting) -> list[Sentence]:
                 "model, and has no 95 % intervals and no budget. Fit the data again to get them."
             )
         return []
-    found = [Sentence("The inference was Bayesian, with Gaussian errors of partly inferred sizes.")]
-    if summary.get("instrument"):
-        found += _of_the_rheometer(stored)
-    if stored.kind == "fit":
-        names = list(summary["standard_errors"])
-        of_modes = [
-            name for name in names if re.fullmatch(r"(relaxation_time|viscosity)_\d+", name)
-        ]
-        if len(of_modes) == 2 * len(summary.get("modes", ())) > 0:
-            names = ["the modes' times and viscosities", *(x for x in names if x not in of_modes)]
-        free = map(setting.label, names)
-        found += [
-            Sentence(f"The fitted quantities were {words.listed(free)}."),
-            Sentence(
-                "The climbs were linearised about the solved optimum, and the sizes of their "
-                "errors were integrated out by importance sampling."
-            ),
-        ]
-    misses = _MISSES[stored.kind]
-    flows = stored.kind == "fit" or (summary["modes"] and {*rheometer_misfits(stored)} - {"moduli"})
-    if flows and any(summary["priors"].get(name, {}).get("size") for name in misses):
-        text = "What the law may miss of the liquid was a smooth random function."
-        found.append(Sentence(text, [sources.DISCREPANCY]))
-    return found + _laws(summary, setting) + _priors(summary)
-
-
-def _of_the_rheometer(stored: Stored) -> list[Sentence]:
-    summary, kinds = stored.summary, rheometer_misfits(stored)
-    found = [
+    sentences = [
         Sentence(
-            "The model of the rheometer had noise, offsets, wild points and an error of "
-            f"calibration of {words.figure(100.0 * summary['priors']['calibration']['size'])} %.",
+            "The inference was Bayesian, with Gaussian errors whose standard deviations were "
+            "partly inferred."
+        )
+    ]
+    if summary.get("instrument"):
+        sentences += _rheometer_model(stored)
+    if stored.kind == "fit":
+        sentences += _climb_model(summary, setting)
+    if _has_discrepancy(stored):
+        text = "The discrepancy between the model and the liquid was a smooth random function."
+        sentences.append(Sentence(text, [sources.DISCREPANCY]))
+    return sentences + _model_average(summary, setting) + _priors(summary)
+
+
+def _has_discrepancy(stored: Stored) -> bool:
+    """Return whether the fit allowed for model discrepancy. Linear moduli alone have none."""
+    summary = stored.summary
+    if stored.kind == "characterise":
+        nonlinear_data = rheometer_misfits(stored).keys() - {"moduli"}
+        if not (summary["modes"] and nonlinear_data):
+            return False
+    priors = summary["priors"]
+    return any(priors.get(name, {}).get("size") for name in _DISCREPANCY_PRIORS[stored.kind])
+
+
+def _climb_model(summary: Mapping[str, Any], setting: Setting) -> list[Sentence]:
+    names = list(summary["standard_errors"])
+    of_modes = [name for name in names if re.fullmatch(r"(relaxation_time|viscosity)_\d+", name)]
+    if of_modes and len(of_modes) == 2 * len(summary.get("modes", ())):
+        names = ["the modes' times and viscosities", *(x for x in names if x not in of_modes)]
+    return [
+        Sentence(f"The fitted quantities were {words.listed(map(setting.label, names))}."),
+        Sentence(
+            "The climbs were linearised about the solved optimum, and the standard deviations of "
+            "their errors were integrated out by importance sampling."
+        ),
+    ]
+
+
+def _rheometer_model(stored: Stored) -> list[Sentence]:
+    summary = stored.summary
+    calibration = words.number_text(100.0 * summary["priors"]["calibration"]["size"])
+    sentences = [
+        Sentence(
+            "The model of the rheometer had noise, offsets, outliers and a calibration error of "
+            f"{calibration} %.",
             [sources.INSTRUMENT],
         )
     ]
     if not summary.get("modes"):
-        return found
+        return sentences
     text = "A relaxation spectrum was inferred first"
-    if {"viscosity", "N1"} & {*kinds}:
+    if rheometer_misfits(stored).keys() & {"viscosity", "N1"}:
         rules = ", in which flow curves follow the rules of Cox and Merz and of Laun."
-        found.append(Sentence(text + rules, [sources.COX_MERZ, sources.LAUN]))
+        sentences.append(Sentence(text + rules, [sources.COX_MERZ, sources.LAUN]))
     else:
-        found.append(Sentence(f"{text}."))
+        sentences.append(Sentence(f"{text}."))
     count = words.counted(len(summary["modes"]), "mode")
     if stored.kind == "characterise":
-        text = f"Schwarz's criterion reduced it to {count}, with which each law was fitted."
-        return [*found, Sentence(text, [sources.SCHWARZ])]
-    return [*found, Sentence(f"It was reduced to {count}, and gave the prior for the climbs.")]
+        text = f"Schwarz's criterion reduced it to {count}, with which each model was fitted."
+        return [*sentences, Sentence(text, [sources.SCHWARZ])]
+    return [*sentences, Sentence(f"It was reduced to {count}, and gave the prior for the climbs.")]
 
 
-def _laws(summary: Mapping[str, Any], setting: Setting) -> list[Sentence]:
-    laws = summary["candidates"]
-    if len(laws) < 2:
+def _model_average(summary: Mapping[str, Any], setting: Setting) -> list[Sentence]:
+    """Describe the average over the constitutive models, if several were tried."""
+    candidates = summary["candidates"]
+    if len(candidates) < 2:
         return []
-    names = [law["model"] for law in laws]
-    shares = [
-        f"{law['model']} {words.figure(law['probability'], 2)}" for law in laws if law["plausible"]
-    ]
+    names = [candidate["model"] for candidate in candidates]
+    plausible = [candidate for candidate in candidates if candidate["plausible"]]
+    weights = ", ".join(f"{x['model']} {words.number_text(x['probability'], 2)}" for x in plausible)
+    if len(plausible) < len(candidates):
+        weights += "; the rest negligible"
     return [
-        Sentence(f"The laws {words.listed(names)} were tried.", setting.sources(*names)),
+        Sentence(f"The models {words.listed(names)} were tried.", setting.sources(*names)),
         Sentence(
             "The coefficients are the average over them, weighted by their probabilities from the "
-            f"evidence ({', '.join(shares)}{'; the rest negligible' * (len(shares) < len(laws))})."
+            f"evidence ({weights})."
         ),
         Sentence(f"The modes and the parameters are those of {summary['model']}."),
     ]
 
 
 def _changed(summary: Mapping[str, Any]) -> dict[str, Mapping[str, float]]:
+    """Return the priors that differ from the defaults."""
     priors = summary.get("priors") or {}
     return {name: x for name, x in priors.items() if (x["size"], x["spread"]) != PRIORS.get(name)}
 
@@ -140,15 +175,12 @@ def _priors(summary: Mapping[str, Any]) -> list[Sentence]:
     if not summary.get("priors"):
         return []
     changed = [
-        f"{name.replace('_', ' ')} (size {words.figure(x['size'])}, spread "
-        f"{words.figure(x['spread'])})"
-        for name, x in _changed(summary).items()
+        f"{name.replace('_', ' ')} (size {words.number_text(prior['size'])}, spread "
+        f"{words.number_text(prior['spread'])})"
+        for name, prior in _changed(summary).items()
     ]
-    return [
-        Sentence(
-            f"The priors were the defaults{', except for ' * bool(changed)}{words.listed(changed)}."
-        )
-    ]
+    exceptions = f", except for {words.listed(changed)}" if changed else ""
+    return [Sentence(f"The priors were the defaults{exceptions}.")]
 
 
 def changed_priors(summary: Mapping[str, Any]) -> Table:
@@ -158,8 +190,9 @@ def changed_priors(summary: Mapping[str, Any]) -> Table:
         | {f"default {k}": words.number(x) for k, x in _default(name).items()}
         for name, prior in _changed(summary).items()
     ]
-    return Table.of("priors", "The priors that differ from the defaults.", rows)
+    return Table.from_rows("priors", "The priors that differ from the defaults.", rows)
 
 
 def _default(name: str) -> dict[str, float]:
-    return PRIORS[name]._asdict() if name in PRIORS else {}
+    """Return a prior's default under the keys of a summary. An earlier release's may have none."""
+    return dict(zip(("size", "spread"), PRIORS.get(name, ()), strict=False))

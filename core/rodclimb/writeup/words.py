@@ -5,12 +5,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from rodclimb.writeup.document import Cell, Number, Table
+from rodclimb.pictures import labels
+from rodclimb.writeup.document import Cell, Number, Table, cell_text
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PLAIN = range(-5, 6)
-"""The powers of ten that are written out."""
-_MOST_DIGITS = 7
 _UNITS = {
     "_rad_per_s": ("rad/s", 1.0),
     "_per_s": ("1/s", 1.0),
@@ -31,7 +29,7 @@ _UNITS = {
     "_over_R": ("R", 1.0),
     "_percent": ("%", 1.0),
 }
-"""By a key's ending: the unit that is shown, and its factor. The first that fits counts."""
+"""For each ending of a key, the displayed unit and the factor to it. The first match counts."""
 _IN_ROD_RADII = ("height", "error_estimate", "standard_error", "peak_height", "paper_height")
 _NAMES = {
     "psi1": "Ψ1",
@@ -56,12 +54,12 @@ _NAMES = {
     "paper_degree": "the paper's degree",
     "paper_crossing": "the paper's crossing",
 }
-_SOURCES = {
+_ERROR_SOURCES = {
     "calibration": "the rheometer's calibration",
     "rheometer_noise": "the rheometer's noise",
     "rheometer_offsets": "the rheometer's offsets",
     "spectrum": "the spectrum beyond the data",
-    "law": "the choice of the law",
+    "law": "the choice of the model",
     "climbs": "the climbs' scatter",
     "profile_shape": "the profiles' shape",
     "picture_scale": "the pictures' scale",
@@ -73,70 +71,65 @@ _SOURCES = {
 }
 
 
-def _written(value: float, last: int, size: float | None = None) -> str:
-    """Down to the digit of the power `last`."""
-    power = _power(size or value)
-    if power in _PLAIN:
-        text = f"{round(value, -last):z.{max(-last, 0)}f}"
-    else:
-        text = f"{value / 10.0**power:z.{max(power - last, 0)}f}×10"
-        text += str(power).translate(_SUPERSCRIPTS)
+def _typeset(text: str) -> str:
+    """Give numbers a true minus sign, and write an exponent such as e-7 as ×10⁻⁷."""
+    text = re.sub(r"e(-?\d+)", lambda match: "×10" + match[1].translate(_SUPERSCRIPTS), text)
     return text.replace("-", "−")
 
 
-def _power(value: float) -> int:
-    return math.floor(math.log10(abs(value))) if value else 0
-
-
-def figure(value: float, digits: int = 4) -> str:
-    """To so many significant digits, without trailing zeros."""
-    if isinstance(value, int):
-        return f"{value:,}".replace("-", "−")
-    value = float(f"{value:.{digits}g}")
-    return re.sub(r"(\.\d*?[1-9])0+\b|\.0+\b", r"\1", _written(value, _power(value) - digits + 1))
+def number_text(value: float, digits: int = 4) -> str:
+    """Return a float to this many significant digits, or an integer in full."""
+    return _typeset(f"{value:,}" if isinstance(value, int) else labels.number(value, digits))
 
 
 def number(value: float | None, digits: int = 4, factor: float = 1) -> Number | None:
+    """Return the cell for `factor` times the value, or None if the value is not finite."""
     if value is None or not math.isfinite(value):
         return None
-    value = value if factor == 1 else float(f"{value * factor:.15g}")
-    return Number(value, figure(value, digits))
+    if factor != 1:
+        value = float(f"{value * factor:.15g}")  # This drops the product's rounding error.
+    return Number(value, number_text(value, digits))
 
 
 def rounded(value: float | None, error: float | None, factor: float = 1) -> Number | None:
-    """To the second digit of its error."""
-    found = number(value, factor=factor)
-    if not (found and error):
-        return found
-    size = max(abs(found.value), error := float(f"{error * factor:.2g}"))
-    last = max(_power(error) - 1, _power(size) - _MOST_DIGITS + 1)
-    return Number(found.value, _written(found.value, last, size))
+    """Return the cell for a value that is rounded to the second digit of its error."""
+    scaled = number(value, factor=factor)
+    if not (scaled and error):
+        return scaled
+    digits, _, exponent = labels.rounded_to_error(scaled.value, factor * error)
+    return Number(scaled.value, _typeset(digits + exponent))
 
 
-def error_of(error: float | None, factor: float = 1) -> Number | None:
+def rounded_error(error: float | None, factor: float = 1) -> Number | None:
+    """Return the cell for an error, with two significant digits."""
     return rounded(error, error, factor)
 
 
 def with_error(value: float, error: float | None, unit: str = "", factor: float = 1) -> str:
-    parts = [rounded(value, error, factor), error_of(error or None, factor)]
-    return f"{' ± '.join(part.text for part in parts if part)} {unit}".strip()
+    """Return a value for a sentence, with its error if it has one, and with its unit."""
+    if error and math.isfinite(error):
+        text = _typeset(labels.with_error(factor * value, factor * error))
+    else:
+        text = cell_text(number(value, factor=factor))
+    return f"{text} {unit}".strip()
 
 
 def listed(items: Iterable[str]) -> str:
+    """Join items as in "a, b and c"."""
     *most, last = list(items) or [""]
     return f"{', '.join(most)} and {last}" if most else last
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def named(key: str) -> tuple[str, str, float]:
-    """Its words, its unit, and the factor that leads to that unit."""
+    """Return the name of a summary's key, its displayed unit, and the factor to that unit."""
     if wave := re.fullmatch(r"growth_rate_per_s_m(\d+)", key):
         return f"growth rate of m = {wave[1]}", "1/s", 1.0
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
-    unit, factor = _UNITS.get(ending, ("R" * (key in _IN_ROD_RADII), 1.0))
+    unit, factor = _UNITS.get(ending, ("R" if key in _IN_ROD_RADII else "", 1.0))
     stem = key.removesuffix(ending)
     return _NAMES.get(stem, stem.replace("_", " ")), unit, factor
 
@@ -146,37 +139,36 @@ def heading(name: str, unit: str) -> str:
 
 
 def cell(value: Any, digits: int = 4, factor: float = 1) -> Cell:
+    """Return the cell for any value of a summary."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return number(value, digits, factor)
     if isinstance(value, Mapping):
-        return ", ".join(f"{k}: {text(x)}" for k, x in cells(value).items() if x)
+        return ", ".join(f"{name}: {cell_text(x)}" for name, x in cells(value).items() if x)
     if isinstance(value, list):
-        return ", ".join(text(cell(x, digits, factor)) for x in value)
+        return ", ".join(cell_text(cell(x, digits, factor)) for x in value)
     return None if value is None else str(value)
 
 
-def text(found: Cell) -> str:
-    return found.text if isinstance(found, Number) else found or ""
-
-
 def _digits(unit: str) -> int:
+    """Return the significant digits to show. A temperature such as 298.15 K needs five."""
     return 5 if unit == "K" else 4
 
 
 def cells(row: Mapping[str, Any], keys: Iterable[str] | None = None) -> dict[str, Cell]:
-    """A row of a summary under its headings. Errors get two digits."""
-    found = {}
+    """Return the cells of a summary's row under their headings. Errors get two digits."""
+    by_heading = {}
     for key in row if keys is None else keys:
         name, unit, factor = named(key)
         digits = 2 if re.search("error|uncertainty", key) else _digits(unit)
-        found[heading(name, unit)] = cell(row.get(key), digits, factor)
-    return found
+        by_heading[heading(name, unit)] = cell(row.get(key), digits, factor)
+    return by_heading
 
 
 def records(name: str, caption: str, rows: Iterable[Mapping[str, Any]]) -> Table:
-    return Table.of(name, caption, [cells(row) for row in rows])
+    """Return a table of rows that have a summary's keys."""
+    return Table.from_rows(name, caption, [cells(row) for row in rows])
 
 
 def quantity(
@@ -190,38 +182,42 @@ def quantity(
     interval: Iterable[float | None] = (None, None),
     remark: str = "",
 ) -> dict[str, Cell]:
-    """A row of a table of results. `error` is a standard error, and `bound` that of the mesh."""
+    """Return a row for a table of results.
+
+    `error` is a standard error, and `bound` is a bound on the mesh error. If only one end of the
+    95 % `interval` is known, the other is shown as open.
+    """
     larger = max(error or 0, bound or 0)
     low, high = (rounded(end, larger, factor) for end in interval)
+    unknown_end = "open" if low or high else None
     return {
         "quantity": name,
         "value": rounded(value, larger, factor) if larger else number(value, _digits(unit), factor),
         "unit": unit,
-        "standard error": error_of(error or None, factor),
-        "95 % from": low or (high and "open"),
-        "95 % to": high or (low and "open"),
-        "mesh error": error_of(bound or None, factor),
+        "standard error": rounded_error(error or None, factor),
+        "95 % from": low or unknown_end,
+        "95 % to": high or unknown_end,
+        "mesh error": rounded_error(bound or None, factor),
         "remark": remark,
     }
 
 
-def entry(summary: Mapping[str, Any], key: str, **more: Any) -> dict[str, Cell]:
+def entry(summary: Mapping[str, Any], key: str, **details: Any) -> dict[str, Cell]:
+    """Return the row of results for one key of a summary. The `details` go to `quantity`."""
     name, unit, factor = named(key)
-    return quantity(name, summary[key], unit, factor, **more)
-
-
-def source(key: str) -> str:
-    return _SOURCES.get(key, f"the {key.replace('_', ' ')}")
+    return quantity(name, summary[key], unit, factor, **details)
 
 
 def budget(key: str, parts: Mapping[str, float], what: str, unit: str, factor: float = 1) -> Table:
-    total = sum(x**2 for x in parts.values()) or 1
+    """Return the error budget of `what`, from the standard error that each source causes."""
+    variance = sum(error**2 for error in parts.values()) or 1
     rows: list[dict[str, Cell]] = [
         {
-            "source": source(name),
-            heading("standard error", unit): error_of(x, factor),
-            "share of the variance (%)": rounded(100 * x**2 / total, 1.0),
+            "source": _ERROR_SOURCES.get(source, f"the {source.replace('_', ' ')}"),
+            heading("standard error", unit): rounded_error(error, factor),
+            "share of the variance (%)": rounded(100 * error**2 / variance, 1.0),
         }
-        for name, x in sorted(parts.items(), key=lambda part: -part[1])
+        for source, error in sorted(parts.items(), key=lambda part: -part[1])
     ]
-    return Table.of(f"budget-{key}", f"Error budget of {what}. The parts add in quadrature.", rows)
+    caption = f"Error budget of {what}. The parts add in quadrature."
+    return Table.from_rows(f"budget-{key}", caption, rows)

@@ -1,0 +1,188 @@
+"""The reports of `plan` and `measure`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rodclimb.writeup import words
+from rodclimb.writeup.document import Cell, Document, Sentence, Table
+from rodclimb.writeup.folder import Stored
+from rodclimb.writeup.setting import Setting
+
+_SCHEDULE = {
+    "speeds_rps": "speed_rps",
+    "climbs_m": "expected_climb_m",
+    "settling_s": "time_to_settle_s",
+    "torques_N_m": "torque_N_m",
+}
+"""The lists in a plan's summary, and the key that gives each its heading in the table."""
+
+
+def plan(stored: Stored) -> Document:
+    summary, setting = stored.summary, Setting(stored)
+    budgets = [
+        words.budget(str(n), parts, *words.named(key))
+        for n, (key, parts) in enumerate((summary["budget"] or {}).items(), 1)
+        if parts
+    ]
+    return Document(
+        title="Plan of a rod-climbing experiment",
+        lead=[text for text in (summary["verdict"], summary.get("limit")) if text],
+        results=[_schedule(summary), _expectations(summary), *budgets],
+        pictures=stored.pictures({"plan": "The planned experiment."}),
+        data=[words.records("rigs", "The rigs that were considered.", summary.get("rigs") or [])],
+        methods=[
+            *setting.model_sentences(),
+            *setting.rig_sentences(),
+            *_design_criterion(summary),
+            Sentence("All climbs and errors are predictions, and no climb was measured."),
+        ],
+        settings=setting.tables(),
+    )
+
+
+def _schedule(summary: Mapping[str, Any]) -> Table:
+    rows = [
+        {"speed (rpm)": words.number(speed, factor=60)}
+        | words.cells({name: _at(summary.get(key), n) for key, name in _SCHEDULE.items()})
+        for n, speed in enumerate(summary["speeds_rps"] or [])
+    ]
+    caption = "The speeds. A climb counts from the contact line at rest."
+    return Table.from_rows("speeds", caption, rows)
+
+
+def _at(values: Any, index: int) -> float | None:
+    """Return one speed's entry of a list. A single value or None applies to all speeds."""
+    return values[index] if isinstance(values, list) else values
+
+
+def _expectations(summary: Mapping[str, Any]) -> Table:
+    rows = []
+    for key, error in (summary["expected_standard_errors"] or {}).items():
+        name, unit, factor = words.named(key)
+        row = words.quantity(f"expected standard error of {name}", None, unit)
+        rows.append(row | {"value": words.rounded_error(error, factor)})
+    rows += [
+        words.quantity("volume of liquid", summary["volume_m3"], "mL", 1e6),
+        words.quantity("standard error of one height", summary["resolution_m"], "µm", 1e6),
+    ]
+    return Table.from_rows("result", "What to expect.", [row for row in rows if row["value"]])
+
+
+def _design_criterion(summary: Mapping[str, Any]) -> list[Sentence]:
+    """Say how the speeds and the rig were chosen, if any speeds were."""
+    if not summary["speeds_rps"]:
+        return []
+    chosen = words.counted(len(summary["speeds_rps"]), "speed")
+    if len(rigs := summary.get("rigs") or []) > 1:
+        chosen += f" and one of {len(rigs)} rigs"
+    resolution = words.number_text(1e6 * summary["resolution_m"])
+    return [
+        Sentence(
+            f"{chosen} were chosen to minimise the product of two variances of Ψ2 under the "
+            "statistical model of the fit, one if the model holds and one if it does not, "
+            f"with an error of {resolution} µm in each height."
+        )
+    ]
+
+
+def measure(stored: Stored) -> Document:
+    summary = stored.summary
+    climbs, filmed = summary["climbs"], any("time_s" in x for x in summary["climbs"])
+    highest = max(climbs, key=lambda row: abs(row["climb_m"]))
+    captions = {"climb": "The climb against the speed."}
+    if filmed:
+        captions["history"] = "The climb in time."
+    captions["contact-sheet"] = "What was found in each picture. Check it by eye."
+    pictures, data = stored.pictures(captions), []
+    if summary["profile_speeds_rps"]:
+        data.append(_measured_table(stored, "profiles", "The outlines of the surface."))
+    if filmed:
+        data.append(_measured_table(stored, "history", "The climb in each frame."))
+    return Document(
+        title=f"Climbs measured in {'a film' if filmed else 'photographs'}",
+        lead=[
+            f"The climb was measured {words.counted(len(climbs), 'time')}. The largest is "
+            f"{words.with_error(highest['climb_m'], highest['uncertainty_m'], 'mm', 1e3)}, at "
+            f"{words.number_text(60 * highest['speed_rps'])} rpm. The error is one standard error."
+        ],
+        results=[
+            Table.from_rows(
+                "result",
+                "The climbs above the contact line at rest. A climb's own error leaves out those "
+                "of the scale and of that line.",
+                [_climb_row(stored, row) for row in climbs],
+            ),
+            _camera(summary),
+        ],
+        pictures=pictures,
+        data=data,
+        methods=_image_analysis(summary, filmed),
+        warnings=[
+            f"{_picture_name(stored, x)} has no climb: {x['reason']}." for x in summary["skipped"]
+        ],
+    )
+
+
+def _image_analysis(summary: Mapping[str, Any], filmed: bool) -> list[Sentence]:
+    texts = [
+        f"The rod and its contact line were found in {'a film' if filmed else 'photographs'}, and "
+        "an ellipse was fitted to the line.",
+        "A climb is the rise of its centre above that of the line at rest.",
+    ]
+    if filmed:
+        texts.append("The climb of a step is the limit that the height approaches in it.")
+    scale = words.number_text(summary["scale_px_per_mm"])
+    source = "the rod's width" if summary["scale_from"] == "rod" else "a stated calibration"
+    scale_error = words.number_text(100 * summary["scale_uncertainty"], 2)
+    rest_error = words.number_text(1e6 * summary["rest_uncertainty_m"], 2)
+    texts += [
+        f"The scale of {scale} px/mm came from {source}.",
+        f"All climbs share its error of {scale_error} %, and that of the line at rest of "
+        f"{rest_error} µm.",
+    ]
+    return [Sentence(text) for text in texts]
+
+
+def _measured_table(stored: Stored, name: str, caption: str) -> Table:
+    """Return a CSV table without the columns of the shared errors and the rod's radius."""
+    rows = [
+        {key: words.cell(x, 5) for key, x in row.items() if not key.startswith(("shared", "rod"))}
+        for row in stored.table(f"{name}.csv")
+    ]
+    return Table.from_rows(name, caption, rows)
+
+
+def _picture_name(stored: Stored, row: Mapping[str, Any]) -> str:
+    """Name the photograph, or the step of a film, that a row was measured in."""
+    if "file" in row:
+        return stored.shorten_paths(row["file"])
+    return f"The step at {words.number_text(row['time_s'])} s"
+
+
+def _climb_row(stored: Stored, row: Mapping[str, Any]) -> dict[str, Cell]:
+    return {
+        "picture": _picture_name(stored, row),
+        "speed (rpm)": words.number(row["speed_rps"], factor=60),
+        "climb (mm)": words.rounded(row["climb_m"], row["uncertainty_m"], 1e3),
+        "standard error (mm)": words.rounded_error(row["uncertainty_m"], 1e3),
+        "own error (mm)": words.rounded_error(row["own_uncertainty_m"], 1e3),
+    }
+
+
+def _camera(summary: Mapping[str, Any]) -> Table:
+    scale = summary["scale_px_per_mm"]
+    rows = [
+        words.quantity("scale", scale, "px/mm", error=scale * summary["scale_uncertainty"]),
+        words.entry(summary, "rod_radius_m"),
+        words.quantity("the camera's elevation", round(summary["elevation_deg"], 1), "°"),
+        words.quantity("the camera's roll", round(summary["roll_deg"], 1), "°"),
+        words.quantity(
+            "contact angle at rest",
+            summary["contact_angle_deg"],
+            "°",
+            error=summary["contact_angle_uncertainty_deg"],
+        ),
+    ]
+    return Table.from_rows(
+        "camera", "The camera and the rod.", [row for row in rows if row["value"]]
+    )
