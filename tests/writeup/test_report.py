@@ -172,7 +172,8 @@ def test_a_report_needs_neither_firedrake_nor_the_plugin(cli, own_registry):
     assert done.stdout == "False\n", done.stderr
     assert is_vector_graphics("flows_report/figure-rheometry.pdf")
     assert (
-        r"title = {{50\%\_a\textbraceleft{}b}}" in Path("flows_report/references.bib").read_text()
+        r"title = {{50{\%}{\_}a{\textbraceleft{}}b}}"
+        in Path("flows_report/references.bib").read_text()
     )
 
 

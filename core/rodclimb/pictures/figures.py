@@ -1,6 +1,8 @@
 """Colours and file formats that all figures share.
 
-Figures are drawn without pyplot, so they need no display and no interactive backend.
+Figures are drawn without pyplot, so they need no display and no interactive backend. A figure's
+module has `png`, which returns the image's bytes and writes no file. If a result folder stores all
+that the figure shows, the module also has `draw`, with which a report makes the figure as a PDF.
 """
 
 import io

@@ -36,6 +36,8 @@ _OWN_RULES = [
     (re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+"), _exponent),
     # The two hyphens of a command's option must not become a dash.
     (re.compile("-(?=-)"), "-{}"),
+    # BibTeX recognises a range of pages only by hyphens.
+    (re.compile("–"), "--"),
     # BibTeX counts even escaped braces, and LaTeX's default font has no bar for |G*|.
     (re.compile(r"\{"), r"\\textbraceleft{}"),
     (re.compile(r"\}"), r"\\textbraceright{}"),
@@ -43,22 +45,29 @@ _OWN_RULES = [
     # The macros for Cyrillic need fonts that a basic installation of LaTeX lacks.
     (re.compile("[\u0400-\u04ff]"), lambda match: _code_point(match[0])),
 ]
-_ENCODER = latexencode.UnicodeToLatexEncoder(
-    conversion_rules=[
-        latexencode.UnicodeToLatexConversionRule(latexencode.RULE_REGEX, _OWN_RULES),
-        "defaults",
-    ],
-    unknown_char_policy=_code_point,
-    unknown_char_warning=False,
-)
 
 
-def escaped(text: str, breaks: bool = True) -> str:
-    """Return plain text as LaTeX on one line. With `breaks`, very long words may break anywhere."""
+def _encoder(protection: str) -> latexencode.UnicodeToLatexEncoder:
+    """Return pylatexenc's encoder. `protection` says which macros it puts in braces."""
+    own_rules = latexencode.UnicodeToLatexConversionRule(latexencode.RULE_REGEX, _OWN_RULES)
+    return latexencode.UnicodeToLatexEncoder(
+        conversion_rules=[own_rules, "defaults"],
+        replacement_latex_protection=protection,
+        unknown_char_policy=_code_point,
+        unknown_char_warning=False,
+    )
+
+
+_TEXT_ENCODER = _encoder("braces")
+_BIBTEX_ENCODER = _encoder("braces-almost-all")  # BibTeX needs an accented letter in braces.
+
+
+def escaped(text: str) -> str:
+    """Return plain text as LaTeX on one line, in which very long words may break anywhere."""
     words = []
     for word in unicodedata.normalize("NFC", text).split():
-        pieces = list(word) if breaks and len(word) > _LONGEST_WORD else [word]
-        words.append(r"\allowbreak{}".join(map(_ENCODER.unicode_to_latex, pieces)))
+        pieces = list(word) if len(word) > _LONGEST_WORD else [word]
+        words.append(r"\allowbreak{}".join(map(_TEXT_ENCODER.unicode_to_latex, pieces)))
     return " ".join(words)
 
 
@@ -134,7 +143,9 @@ def _bibtex_fields(source: Source) -> dict[str, str]:
 def _bibtex_value(field: str, value: str) -> str:
     if field in ("doi", "url"):  # Styles print these verbatim, so they cannot be escaped.
         return re.sub(r"[^!-~]|[{}\\]", "", value)
+    value = " ".join(value.split())
     if field == "title" or (value.startswith("{") and value.endswith("}")):
         # Braces keep BibTeX from changing a title's capitals or splitting a group's name.
-        return "{" + escaped(value.removeprefix("{").removesuffix("}"), breaks=False) + "}"
-    return escaped(value, breaks=False)
+        inner = value.removeprefix("{").removesuffix("}")
+        return "{" + _BIBTEX_ENCODER.unicode_to_latex(inner) + "}"
+    return _BIBTEX_ENCODER.unicode_to_latex(value)

@@ -128,7 +128,8 @@ def _sweep(stored: Stored) -> Figure:
     if sum(len(values) > 1 for values in summary["vary"].values()) <= 1:
         for n, row in enumerate(rows):
             if row["converged"]:
-                profiles[n] = Profile(*_columns(stored, f"cases/{n:05}.csv", *Profile._fields))
+                r, h = _columns(stored, f"cases/{n:05}.csv", "r_over_R", "h_over_R")
+                profiles[n] = Profile(r, h)
     return sweep_plot.draw(case, summary["vary"], heights, profiles, summary["ends"], errors)
 
 
