@@ -1,1 +1,1 @@
-"""One module for each figure. Each returns an image's bytes and writes nothing."""
+"""The figures, one in each module, and the labels that they share with the terminal."""
