@@ -1,4 +1,4 @@
-"""The shipped models and fields of one's own, against closed forms and against each other."""
+"""The shipped models and user-defined fields, against closed forms and against each other."""
 
 import inspect
 import json
@@ -30,7 +30,7 @@ I, SHEAR = np.eye(3), np.outer([1, 0, 0], [0, 1, 0])
 
 
 def maxwell_like(rate, f, stiffness=lambda f: 1):
-    """η and Ψ1 where B relaxes at the rate f, and the stress is stiffness × (B − I)."""
+    """Return η and Ψ1 if B relaxes at the rate f and the stress is stiffness × (B − I)."""
     return stiffness(f) / f, 2 * stiffness(f) / f**2
 
 
@@ -63,7 +63,7 @@ def pom_pom(B):
     return 0.1 * extra @ extra + f * extra + (f - 1) * I
 
 
-# At the defaults, with G = τ = 1.
+# These hold for the default parameters, with G = τ = 1.
 STEADY_SHEAR = {
     "ptt": lambda g: maxwell_like(g, root(lambda f: f - 1 - 0.2 * g**2 / f**2)),
     "ptt_exp": lambda g: maxwell_like(g, root(lambda f: np.log(f) - 0.2 * g**2 / f**2)),
@@ -105,7 +105,7 @@ def test_a_shipped_model_is_short_passes_and_has_its_steady_shear(name):
     np.testing.assert_allclose(found, list(map(STEADY_SHEAR[name], rates)), rtol=1e-6)
 
 
-def test_rolie_poly_is_the_law_for_any_definite_state_and_has_a_value_for_the_others():
+def test_rolie_poly_matches_its_equation_for_a_definite_state_and_is_finite_for_the_others():
     (material,) = liquid_of(case("rolie_poly", **UNIT)).modes
     random = np.random.default_rng(0)
     roots = random.normal(size=(50, 3, 3)) * np.geomspace(0.03, 30, 50)[:, None, None]
@@ -224,7 +224,7 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("words", MISTAKES)
-def test_a_mistake_in_a_fields_equation_is_pointed_at(words):
+def test_a_mistake_in_a_fields_equation_is_named_in_the_message(words):
     report = rodclimb.check(MISTAKES[words])
     assert any(words in f.message for f in report.findings if f.status == "failed"), str(report)
     if words.startswith(("neutral", "does not stay", "is no field")):

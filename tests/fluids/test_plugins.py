@@ -187,7 +187,7 @@ def test_an_exception_in_a_method_is_reported_with_its_line(add_site, cli):
     assert f"mine.py, line {line}" in err
 
 
-def test_a_users_plugin_wins_over_a_model_that_ships_since(examples, cli):
+def test_a_users_plugin_wins_over_a_shipped_model_of_the_same_name(examples, cli):
     listed = {model["name"]: model for model in json.loads(cli("models --json")[1])["models"]}
     assert (listed["ptt"]["package"], listed["ptt"]["replaces"]) == ("rodclimb-ptt", "rodclimb")
     assert (listed["ptt_exp"]["package"], listed["ptt_exp"]["replaces"]) == ("rodclimb", None)

@@ -10,7 +10,7 @@ from rodclimb.geometry import meniscus
 
 
 @pytest.mark.parametrize("angle", [5, 60, 140])
-def test_the_meniscus_along_its_arc_is_that_along_the_radius(angle):
+def test_the_meniscus_solved_along_its_arc_equals_that_solved_along_the_radius(angle):
     still = case(contact_angle=angle, container_radius="4R")
     r, h = meniscus.surface(tank_of(still)).profile
     np.testing.assert_allclose(h, theory.meniscus(still)(r), atol=1e-5)

@@ -14,7 +14,7 @@ from rodclimb.solver import admissible
 
 
 def curve(function, edges=40):
-    """From a function of s in [0, 1]."""
+    """Return the surface whose (r, z) is this function of s in [0, 1]."""
     s = (np.arange(edges)[:, None] + np.linspace(0, 1, 5)) / edges
     return Surface(np.stack(function(s), axis=-1))
 

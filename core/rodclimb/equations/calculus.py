@@ -27,7 +27,7 @@ class Frame:
     u: Expr
     u_t: Expr
     around: Mapping[Expr, Expr] = field(default_factory=dict)
-    """∂/∂φ at a fixed X, for each component of an unknown or a test function that has one."""
+    """The derivative ∂/∂φ at a fixed X, for each component of an unknown or a test function."""
 
     @property
     def r(self) -> Expr:
@@ -39,7 +39,7 @@ class Frame:
 
     @property
     def volume(self) -> Expr:
-        """dV/(2π dR dZ)."""
+        """The volume element dV/(2π dR dZ)."""
         return self.r * self.J
 
     def d_z(self, f: Expr) -> Expr:
@@ -53,45 +53,45 @@ class Frame:
 
     @property
     def waviness(self) -> tuple[Expr, Expr]:
-        """∂r/∂φ and ∂z/∂φ of a point of the mesh."""
+        """The derivatives ∂r/∂φ and ∂z/∂φ of a point of the mesh."""
         return 0, self.by_phi(self.u)
 
     def d_phi(self, f: Expr) -> Expr:
-        """(∂/∂φ)/r at fixed r and z."""
+        """Return (∂f/∂φ)/r at fixed r and z."""
         r_phi, z_phi = self.waviness
         return (self.by_phi(f) - r_phi * self.d_r(f) - z_phi * self.d_z(f)) / self.r
 
     def relative(self, v: Expr) -> tuple[Expr, Expr]:
-        """The flow in r and z as seen from the mesh."""
+        """Return the velocity in r and z relative to the mesh."""
         return v[0], v[2] - self.u_t
 
     @property
     def h(self) -> Expr:
-        """On the surface: its height above the fill level."""
+        """The surface's height above the fill level."""
         return self.u
 
     def d_s(self, f: Expr) -> Expr:
-        """On the surface: the derivative by the undeformed length from the rod."""
+        """Return the derivative along the surface, by the undeformed arclength from the rod."""
         return f.dx(0)
 
     @property
     def tangent(self) -> tuple[Expr, Expr]:
-        """On the surface: ∂r/∂s and ∂z/∂s."""
+        """The surface's tangent (∂r/∂s, ∂z/∂s), where s is the undeformed arclength."""
         return 1, self.d_s(self.u)
 
     @property
     def stretch_along_wall(self) -> Expr:
-        """On a solid part. The mesh slides only along upright ones."""
+        """The stretch of the mesh along a solid wall. The mesh slides only along vertical walls."""
         return 1 + self.u.dx(1) * self.chord[1] ** 2
 
     @property
     def chord(self) -> Expr:
-        """On the boundary: the undeformed unit tangent."""
+        """The unit tangent of the undeformed boundary."""
         n = ufl.FacetNormal(ufl.domain.extract_unique_domain(self.X))
         return ufl.as_vector([n[1], -n[0]])
 
     def grad(self, v: Expr) -> Expr:
-        """∂v_i/∂x_j of a vector."""
+        """Return the gradient ∂v_i/∂x_j of a vector."""
         turned = (-v[1] / self.r, v[0] / self.r, 0)
         d_phi = [turned[i] + self.d_phi(v[i]) for i in range(3)]
         return ufl.as_matrix([[self.d_r(v[i]), d_phi[i], self.d_z(v[i])] for i in range(3)])
@@ -100,17 +100,17 @@ class Frame:
         return self.d_r(v[0]) + v[0] / self.r + self.d_z(v[2]) + self.d_phi(v[1])
 
     def advection(self, v: Expr, f: Expr) -> Expr:
-        """What the flow, relative to the mesh, adds to a scalar's rate."""
+        """Return the convective derivative of a scalar f, with the flow relative to the mesh."""
         w_r, w_z = self.relative(v)
         return w_r * self.d_r(f) + w_z * self.d_z(f) + v[1] * self.d_phi(f)
 
     def acceleration(self, v: Expr, v_t: Expr) -> Expr:
-        """The material derivative of v, from its rate v_t at a point of the mesh."""
+        """Return the material derivative of v, from its rate v_t at a point of the mesh."""
         carried = ufl.as_vector([v_t[i] + self.advection(v, v[i]) for i in range(3)])
         return carried + v[1] / self.r * (TURN * v)
 
     def rate(self, v: Expr, part: Part, S: Expr, S_t: Expr) -> Expr:
-        """The material derivative of a scalar or a symmetric tensor among the components S."""
+        """Return the material derivative of one `part` of S, a scalar or a symmetric tensor."""
         if not part.tensor:
             return S_t[part.start] + self.advection(v, S[part.start])
         S, S_t = part.components(S), part.components(S_t)

@@ -15,14 +15,15 @@ from rodclimb.plugin import Expr
 from rodclimb.rig.pieces import Boundary
 
 _SLOTS = 8
-"""Room for parameters. Models that fit in it share the kernels that they do not appear in."""
+"""The number of entries reserved for a model's parameters. All models that fit into them share the
+kernels in which the model does not appear."""
 _OF_THE_TIP = ("tip_r", "tip_z", "tip_angle", "tip_radius")
 
 
 class Coefficients(NamedTuple):
-    """UFL scalars. `Numbers` explains those up to `floor`.
+    """The coefficients as UFL scalars. `Numbers` explains those up to `floor`.
 
-    Kernels read them by their place, so any change of this list compiles all kernels anew.
+    Kernels read them by position, so any change of this list recompiles all kernels.
     """
 
     inertia: Expr
@@ -42,17 +43,18 @@ class Coefficients(NamedTuple):
     inverse_step: Expr
     """1/Δt, or zero in a steady state."""
     radius: Expr
-    """Of the surface."""
+    """The outer radius of the free surface."""
     girth: Expr
     shoulder: Expr
-    """The largest r and z of the rod's end."""
+    """`girth` and `shoulder` are the largest r and the largest z of the rod's end."""
     friction: Expr
-    """Of the part that is being rubbed, as are the next two."""
+    """The rod's radius over the slip length. This, `spin` and `top` belong to the wall whose
+    friction is being assembled."""
     spin: Expr
     top: Expr
-    """The height of its contact line in the undeformed mesh."""
+    """The height of that wall's contact line in the undeformed mesh."""
     edge_size: Expr
-    """Of the cells at the rod's edge, as far as B is to diffuse there."""
+    """The cell size at the rod's edge that scales the diffusion of B, or zero for no diffusion."""
     tip_r: Expr
     """This and the rest are the members of the mesh's `Crease`."""
     tip_z: Expr
@@ -61,7 +63,7 @@ class Coefficients(NamedTuple):
 
 
 class Response(NamedTuple):
-    """Of B or a field near rest, as in `Numbers`."""
+    """The linear response of B or of a field near rest. `Numbers` explains the members."""
 
     relaxation_rate: Expr
     weight: Expr
@@ -69,7 +71,7 @@ class Response(NamedTuple):
 
 
 class Windings(NamedTuple):
-    """∂/∂φ as multiples of the test function, and of the change since the previous state."""
+    """The factors that stand for ∂/∂φ: on the test function, and on the change of the state."""
 
     of_test: Expr
     of_change: Expr
@@ -78,13 +80,15 @@ class Windings(NamedTuple):
 class Constants:
     """All numbers of a scheme, by name.
 
-    One Constant holds them. UFL orders several by their serial numbers' spelling, so the forms'
-    signatures, which find the compiled kernels, would depend on what ran before.
+    A single Constant holds them all. UFL orders several Constants by the spelling of their serial
+    numbers, so the forms' signatures, which identify the compiled kernels, would depend on what ran
+    before.
     """
 
     def __init__(self, scheme: Scheme) -> None:
         self._stabilised = scheme.stabilised
         parameters = definition.parameters(scheme.model)
+        """The parameters of the constitutive model."""
         B, *fields = layout_of(scheme.model)
         self._of_fields = [f"{part.name} {name}" for part in fields for name in OF_A_FIELD]
         count = len(Coefficients.__annotations__)
@@ -100,9 +104,14 @@ class Constants:
         self.windings = Windings(values[size - 2], values[size - 1]) if scheme.azimuthal else None
 
     def assign(self, numbers: Numbers, mesh: Triangulation, inverse_step: float) -> None:
-        # At the foot of a rod on the bottom the cells are ten times larger, or the flow is smooth.
-        rubs = numbers.conditions.bottom.holds_the_swirl
-        share = 1 if Boundary.ROD_END in mesh.parts else 0.1 * rubs
+        if not self._stabilised:
+            share = 0.0
+        elif Boundary.ROD_END in mesh.parts:
+            share = 1.0
+        elif numbers.conditions.bottom.holds_the_swirl:
+            share = 0.1  # At the foot of a rod on the bottom, the cells are ten times larger.
+        else:
+            share = 0.0  # On a bottom with slip, the flow at the rod's foot is smooth.
         known = vars(numbers) | {
             "inverse_step": inverse_step,
             "radius": mesh.rim[0],
@@ -110,7 +119,7 @@ class Constants:
             "shoulder": mesh.shoulder[1],
             "friction": 0.0,
             "top": 0.0,
-            "edge_size": share * mesh.edge_size * self._stabilised,
+            "edge_size": share * mesh.edge_size,
         }
         known |= zip(_OF_THE_TIP, astuple(mesh.crease) if mesh.crease else [0] * 4, strict=True)
         values = [known[name] for name in Coefficients.__annotations__]
@@ -119,10 +128,12 @@ class Constants:
         self._values.dat.data[: len(values)] = values
 
     def rub(self, numbers: Numbers, mesh: Triangulation, part: Boundary) -> None:
+        """Set `friction`, `spin` and `top` to the values of this wall."""
         top = (mesh.contact_point if part is Boundary.MANTLE else mesh.rim)[1]
         spin = numbers.spin_of(numbers.conditions.by_part[part].body)
         first = [*Coefficients.__annotations__].index("friction")
         self._values.dat.data[first : first + 3] = numbers.friction[part], spin, top
 
     def wind(self, of_test: float, of_change: float) -> None:
+        """Set the `Windings`."""
         self._values.dat.data[-2:] = of_test, of_change

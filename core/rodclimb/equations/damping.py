@@ -1,7 +1,7 @@
 """Diffusion of B round the rod's end, where the stress has layers that no mesh resolves.
 
-Unlike `subgrid` this changes the equations. Its strength is proportional to the size of the cells
-at the rod's edge, so it falls with each level and the error estimate sees it.
+Unlike `subgrid`, this changes the equations. Its strength is proportional to the size of the cells
+at the rod's edge, so it falls with each level and the error estimate includes it.
 """
 
 import ufl
@@ -12,10 +12,11 @@ from rodclimb.plugin import Expr
 
 
 def diffusivity(X: Expr, girth: Expr, shoulder: Expr, spacing: Expr, size: Expr) -> Expr:
-    """Within the end's `girth`, below its `shoulder` and 0.1 R beyond, and more weakly in the large
-    cells around.
+    """Return the diffusivity of B.
 
-    It must end soon above the edge: a hoop stress that changes along the rod pumps the liquid.
+    It acts within the radius `girth` of the rod's end, below its height `shoulder`, and 0.1 R
+    beyond both. It acts more weakly in the large cells around. It must fade soon above the edge,
+    because a hoop stress that changes along the rod pumps the liquid.
     """
     out, up = ufl.max_value(X[0] - girth, 0), ufl.max_value(X[1] - shoulder, 0)
     close = ufl.exp(-(out**2 + up**2) / 0.1**2)
@@ -24,7 +25,10 @@ def diffusivity(X: Expr, girth: Expr, shoulder: Expr, spacing: Expr, size: Expr)
 
 
 def diffusion(X: Expr, S: Expr, A: Expr) -> Expr:
-    """−∇²S on the undeformed mesh. Near the axis it has the hoop part, which keeps S regular."""
+    """Return the weak form of −∇²S on the undeformed mesh.
+
+    Near the axis it includes the hoop term, which keeps S regular.
+    """
     if len(S) == 1:
         return ufl.inner(ufl.grad(S), ufl.grad(A)) * X[0]
     turned = symmetric(S)
@@ -36,5 +40,6 @@ def diffusion(X: Expr, S: Expr, A: Expr) -> Expr:
 
 
 def viscosity(nu: Expr, G: Expr, relaxation_rate: Expr) -> Expr:
-    """A smoothed stress no longer resists thin jets, so the solvent takes that over."""
+    """Return an extra solvent viscosity, which resists the thin jets that a smoothed stress
+    cannot."""
     return 10 * nu * G / (1 + relaxation_rate**2)

@@ -12,7 +12,7 @@ from ngsPETSc import MeshMapping
 from rodclimb.aliases import Array
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry import lagrange, layers
-from rodclimb.geometry.grading import UNSPLIT_DEGREE, Grading, clustered, spread
+from rodclimb.geometry.grading import UNSPLIT_DEGREE, Grading, clustered, spaced_points
 from rodclimb.geometry.rings import Disc
 from rodclimb.geometry.spacing import SMALLEST, Spacing
 from rodclimb.geometry.surface import Surface
@@ -24,18 +24,21 @@ from rodclimb.solution import transfer
 from rodclimb.solution.fields import Fields
 
 NEARLY_SINGULAR = 0.4
-_LEAST_AREA = 0.2
-"""Of a straight cell's, at any point of it once it is bent to a wall."""
+"""A vertex counts as singular if its `Triangulation.nonsingularity` is below this."""
+_MIN_AREA_RATIO = 0.2
+"""When a cell is bent to a wall, its local area must stay above this share of the straight
+one's."""
 _ON_CURVES = (1.0, 0.6, 0.35, 0.2)
-"""Factors of the sizes along curved walls, which are tried in turn."""
+"""Factors for the cell sizes along curved walls. They are tried in turn until the cells can
+bend."""
 _UNMESHED = "No mesh was found for this rig. Widen its narrowest corner or gap."
 
 
 def triangulate(grading: Grading, degree: int, surface: Surface | None = None) -> Triangulation:
-    """A mesh on which Scott–Vogelius elements of this degree are stable.
+    """Return a mesh on which Scott–Vogelius elements of this degree are stable.
 
-    It fills the tank up to the surface, or else up to the fill level. The surface may have a
-    sharper tip than the grading provides for, and cells there shrink until they can follow it.
+    It fills the tank up to the surface, or else up to the fill level. If the surface has a sharper
+    tip than the grading provides for, the cells there shrink until they can follow it.
     """
     if surface is None:
         return _triangulate(grading, degree, None)
@@ -51,12 +54,13 @@ def _triangulate(grading: Grading, degree: int, spacing: Spacing | None) -> Tria
     for on_curves in _ON_CURVES:
         mesh = _stable(layers.lined(_generate(grading, spacing, on_curves), grading.lining), degree)
         F = Fields.zero(mesh, degree).deformation_gradient(lagrange.nodes(2 * degree))
-        if np.linalg.det(F).min() > _LEAST_AREA:
+        if np.linalg.det(F).min() > _MIN_AREA_RATIO:
             return replace(mesh, crease=spacing.crease if spacing else None)
     raise ConvergenceError(_UNMESHED)
 
 
 def _stable(mesh: Triangulation, degree: int) -> Triangulation:
+    """Split the cells that would make Scott–Vogelius elements of this degree unstable."""
     if degree < UNSPLIT_DEGREE:
         return mesh.split(np.arange(len(mesh.cells)))
     # Netgen leaves singular vertices: lone cells in corners, pairs of cells on a straight wall
@@ -68,9 +72,10 @@ def _stable(mesh: Triangulation, degree: int) -> Triangulation:
 
 
 def _generate(grading: Grading, spacing: Spacing | None, on_curves: float) -> Triangulation:
-    """Netgen's mesh of the tank, less a disc about each edge that is filled with rings.
+    """Mesh the tank with Netgen, except for a disc round each edge, which is filled with rings.
 
-    Until the end, a facet's marker is the number of its piece, or a later one for a disc's rim.
+    Until the last step, a facet's marker is the number of its piece of the outline. The rims of the
+    discs have the numbers after those.
     """
     outline, size = grading.outline, spacing.size if spacing else grading.size
     top = in_plane(spacing.vertices()) if spacing else None
@@ -81,7 +86,8 @@ def _generate(grading: Grading, spacing: Spacing | None, on_curves: float) -> Tr
     }
     sides = []
     for n, (part, piece) in enumerate(pieces):
-        sides += [(len(pieces) + n, discs[n].rim)] if n in discs else []
+        if n in discs:
+            sides.append((len(pieces) + n, discs[n].rim))
         start = discs[n].rim[-1] if n in discs else piece.start
         stop = discs[n + 1].rim[0] if n + 1 in discs else piece.stop
         if part is Boundary.SURFACE and top is not None:
@@ -124,7 +130,7 @@ def _fill(sides: list[tuple[int, Array]], growth: float, inside: Array) -> Trian
 
 
 def _on_the_outline(mesh: Triangulation, pieces: list[tuple[Boundary, Piece]]) -> Triangulation:
-    """With the parts as markers, and with the facets of arcs as arcs."""
+    """Mark each facet with its `Boundary`, and make the facets on arcs follow those arcs."""
     vertices, turns = mesh.vertices.copy(), np.zeros(len(mesh.facets))
     for n, (_, piece) in enumerate(pieces):
         if piece.turn:
@@ -138,15 +144,17 @@ def _on_the_outline(mesh: Triangulation, pieces: list[tuple[Boundary, Piece]]) -
 
 
 def _divide(piece: Piece, size: Callable[[Array, Array], Array], on_curves: float) -> Array:
-    """Points along it, spaced as `size` asks."""
+    """Return points along the piece, spaced by the function `size`."""
     t = clustered(0, 1, 400 if piece.is_level or piece.is_upright else 100)
     sizes = size(*in_rows(piece.at(t)).T) * (on_curves if piece.turn else 1)
-    return piece.at(spread(t, sizes / piece.length))
+    return piece.at(spaced_points(t, sizes / piece.length))
 
 
 def distribute(mesh: Triangulation, degree: int, comm: Any) -> Any:
-    """The Firedrake mesh, with the numbers of `Boundary` as its markers. If it has curved cells,
-    their coordinates are polynomials of this degree."""
+    """Return the Firedrake mesh, with the numbers of `Boundary` as its markers.
+
+    If it has curved cells, their coordinates are polynomials of this degree.
+    """
     source = meshing.Mesh(dim=2)
     source.AddPoints(mesh.vertices)
     source.AddElements(dim=2, index=source.AddRegion("liquid", dim=2), data=mesh.cells, base=0)
@@ -164,15 +172,17 @@ def distribute(mesh: Triangulation, degree: int, comm: Any) -> Any:
 
 
 def nodes_of(space: Any) -> Array:
-    """The barycentric coordinates of a cell's nodes, in Firedrake's order."""
+    """Return the barycentric coordinates of a cell's nodes, in Firedrake's order."""
     element = space.finat_element.fiat_equivalent
     points = np.array([next(iter(node.get_point_dict())) for node in element.dual_basis()])
     return np.column_stack([1 - points.sum(axis=1), points])
 
 
 def corners_of(mesh: Any) -> Array:
-    """Of each cell of a Firedrake mesh. Those of the halo are included, so that every owned node
-    is in one of them."""
+    """Return the corners of each cell of a Firedrake mesh.
+
+    The halo's cells are included, so that every owned node lies in one of the cells.
+    """
     coordinates = mesh.coordinates
     vertices = nodes_of(coordinates.function_space()).argmax(axis=0)
     cells = coordinates.cell_node_map().values_with_halo[:, vertices]

@@ -1,6 +1,6 @@
-"""What strong elasticity or a crease adds to the weak form. None of it is in the paper.
+"""The terms that strong elasticity or a crease adds to the weak form. None is in the paper.
 
-The terms themselves are in `subgrid`, `damping` and `rounding`.
+This module combines them. They are defined in `subgrid`, `damping` and `rounding`.
 """
 
 from rodclimb.equations import damping, rounding, subgrid, terms
@@ -11,7 +11,10 @@ from rodclimb.plugin import Expr
 
 
 class Stabilisation:
-    """D is the rate of strain. R has the residuals of the equations for B and for each field."""
+    """The stabilised versions of the stress, the constitutive equations and the surface's motion.
+
+    D is the rate of strain. R has the residuals of the equations for B and for each field.
+    """
 
     def __init__(self, x: Variables, constants: Constants, creased: bool) -> None:
         self._x, self._c, self._responses = x, constants.coefficients, constants.responses
@@ -22,31 +25,34 @@ class Stabilisation:
             tip = c.rounding * c.tip_radius
             W = rounding.window(X, c.tip_r, c.tip_z, tip)
             self._mobility = W * rounding.mobility(x.v, tip)
-            spread = c.rounding * spacing**2
-            self._nu += rounding.diffusivity(self._mobility, W, tip, spread, c.relaxation_rate)
+            spacing_squared = c.rounding * spacing**2
+            self._nu += rounding.diffusivity(
+                self._mobility, W, tip, spacing_squared, c.relaxation_rate
+            )
 
     def stress(self, T: Expr, D: Expr, R: list[Expr]) -> Expr:
-        """T with each tensor's subgrid stress, and with more solvent where that tensor diffuses."""
-        for (part, own), residual in zip(self._responses.items(), R, strict=True):
+        """Return T plus each tensor's subgrid stress, and extra viscosity where that tensor
+        diffuses."""
+        for (part, response), residual in zip(self._responses.items(), R, strict=True):
             if part.tensor:
-                modulus = own.compliance * own.weight if part.start else self._c.G
-                T += subgrid.stress(residual, self._lifetime(part, D), own.compliance)
-                T += 2 * damping.viscosity(self._nu, modulus, own.relaxation_rate) * D
+                modulus = response.compliance * response.weight if part.start else self._c.G
+                T += subgrid.stress(residual, self._lifetime(part, D), response.compliance)
+                T += 2 * damping.viscosity(self._nu, modulus, response.relaxation_rate) * D
         return T
 
     def evolution(self, D: Expr, R: list[Expr]) -> Expr:
-        """The model's equations with diffusion, and with test functions that lean upstream."""
+        """Return the model's equations with diffusion, and with upwinded (SUPG) test functions."""
         x, total = self._x, 0
-        for (part, own), residual in zip(self._responses.items(), R, strict=True):
+        for (part, response), residual in zip(self._responses.items(), R, strict=True):
             S, A = part.components(x.S), part.components(x.A)
-            total += own.weight * self._c.tau * self._nu * damping.diffusion(x.domain.X, S, A)
+            total += response.weight * self._c.tau * self._nu * damping.diffusion(x.domain.X, S, A)
             delta = self._lifetime(part, subgrid.SWIRL_SHARE * D if self._creased else D)
             upwinded = subgrid.upwinded(x.frame, x.v, delta, A)
             total += terms.evolution(x.frame, part.listed(residual), upwinded)
         return total
 
     def film(self) -> Expr:
-        """What the rounding of a crease adds to the kinematic condition."""
+        """Return the term that the rounding of a crease adds to the kinematic condition."""
         if not self._creased:
             return 0
         return rounding.film(self._x.frame, self._mobility, self._c.tip_angle, self._x.psi_z)

@@ -17,8 +17,8 @@ from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.rig.pieces import Boundary
 
 VELOCITY, PRESSURE, CONFORMATION, DISPLACEMENT = range(4)
-"""The fields of the unknown. The conformation is held as S = (B − B at rest)/We, and after its
-six components come those of the model's own fields, in the same way."""
+"""The positions of the fields in the unknown. The conformation is stored as S = (B − B at rest)/We.
+Its six components are followed by those of the model's own fields, scaled in the same way."""
 
 
 class System:
@@ -27,8 +27,8 @@ class System:
     With `inverse_step` zero it is the steady problem. Every number is a Constant, so the kernels
     depend only on the scheme, and on whether the mesh is `fitted`, curved or has a crease.
 
-    The whole residual is `residual` + `friction` + `mesh_matrix` times the state. They are apart
-    to save kernels: most parts have no friction, and the mesh's equation is linear.
+    The whole residual is `residual` + `friction` + `mesh_matrix` times the state. They are kept
+    apart to save kernels: most walls have no friction, and the mesh's equation is linear.
     """
 
     def __init__(self, mesh: Triangulation, scheme: Scheme, comm: Any) -> None:
@@ -58,33 +58,36 @@ class System:
         test, trial = fd.TestFunction(self.space), fd.TrialFunction(self.space)
         x = Variables(domain, self.state, self.previous, test, constants)
         creased = mesh.crease is not None
-        aids = Stabilisation(x, constants, creased) if scheme.stabilised or creased else None
-        self.residual = weak_form.residual(x, constants, scheme, aids)
+        stabilisation = (
+            Stabilisation(x, constants, creased) if scheme.stabilised or creased else None
+        )
+        self.residual = weak_form.residual(x, constants, scheme, stabilisation)
         self._variables = x
         edge = None if self.fitted else self._nearest_edge()
         self.mesh_matrix = mesh_motion.equation(domain, ufl.split(trial)[-1], x.psi, edge)
-        """At the surface's nodes the kinematic condition replaces it."""
+        """The mesh's equation. At the surface's nodes the kinematic condition replaces it."""
         self.jacobian = ufl.derivative(self.residual, self.state, trial) + self.mesh_matrix
-        """Of all but the friction."""
+        """The Jacobian of everything except the friction."""
         self.volume = terms.outwards(x.frame, x.psi_r, x.psi_z) * domain.surface
         """The derivative of the volume over 2π by the state."""
         if self.fitted:
             self.excess_volume = terms.excess_volume(x.frame) * domain.surface
 
     def _nearest_edge(self) -> Any:
-        """Of the rig's, for each cell."""
+        """Return a function that gives each cell the position of the rig's nearest edge."""
         edges, space = self.triangulation.singular, fd.VectorFunctionSpace(self.mesh, "DG", 0)
         apart = np.linalg.norm(self.corners.mean(axis=1)[:, None] - edges, axis=-1)
-        found, cells = fd.Function(space), space.cell_node_map().values_with_halo[:, 0]
-        found.dat.data_with_halos[cells] = edges[apart.argmin(axis=1)]
-        return found
+        nearest, cells = fd.Function(space), space.cell_node_map().values_with_halo[:, 0]
+        nearest.dat.data_with_halos[cells] = edges[apart.argmin(axis=1)]
+        return nearest
 
     def friction(self, part: Boundary) -> tuple[ufl.Form, ufl.Form]:
-        """On this part, and its Jacobian. `rub` sets their numbers."""
+        """Return the friction on this wall and its Jacobian. Call `rub` before assembling them."""
         form = weak_form.friction(self._variables, self._constants.coefficients, part)
         return form, ufl.derivative(form, self.state, fd.TrialFunction(self.space))
 
     def rub(self, numbers: Numbers, part: Boundary) -> None:
+        """Set the coefficients of the friction forms to those of this wall."""
         self._constants.rub(numbers, self.triangulation, part)
 
     def assign(self, numbers: Numbers, inverse_step: float) -> None:
@@ -93,6 +96,7 @@ class System:
     def wind(self, of_test: float, of_change: float) -> None:
         """Let ∂/∂φ be these multiples of the test function, and of the change since `previous`.
 
-        The Jacobian is linear in each, so real values give that for ∓im, which is a wave's.
+        The Jacobian is linear in each factor. Real values therefore suffice to construct it for the
+        factors ∓im of a wave.
         """
         self._constants.wind(of_test, of_change)

@@ -25,7 +25,7 @@ def evolution(frame: Frame, residuals: list[Expr], A: Expr) -> Expr:
 
 
 def outwards(frame: Frame, w_r: Expr, w_z: Expr, w_phi: Expr = 0) -> Expr:
-    """r w·n, times the surface's stretch."""
+    """The flux r w·n through the surface, times the surface's stretch."""
     (r_s, z_s), (r_phi, z_phi) = frame.tangent, frame.waviness
     return frame.r * (w_z * r_s - w_r * z_s) + w_phi * (z_s * r_phi - r_s * z_phi)
 
@@ -40,7 +40,8 @@ def surface_tension(frame: Frame, phi: Expr) -> Expr:
     r, (r_s, z_s), (r_phi, z_phi) = frame.r, frame.tangent, frame.waviness
     length = ufl.sqrt(r_s**2 + z_s**2)
     meridional = r * (r_s * frame.d_s(phi[0]) + z_s * frame.d_s(phi[2])) / length
-    # How the tangent round the rod changes, and its angle with the meridional one.
+    # `around` is the stretching of the azimuthal tangent. `skew` corrects for its not being
+    # perpendicular to the meridional tangent.
     d_r, d_z = frame.by_phi(phi[0]) - phi[1], frame.by_phi(phi[2])
     around = length * (frame.by_phi(phi[1]) + (r_phi * d_r + z_phi * d_z) / r)
     skew = (r_s * r_phi + z_s * z_phi) * (r_s * d_r + z_s * d_z + r * frame.d_s(phi[1]))
@@ -65,8 +66,9 @@ def excess_volume(frame: Frame) -> Expr:
 def friction(frame: Frame, v: Expr, phi: Expr, spin: Expr, top: Expr) -> Expr:
     """Navier's stress on a wall that turns at `spin`, per R/b, for a quadrature at the nodes.
 
-    At the contact line, Z = `top`, it takes the line's own speed. The kinematic condition holds
-    there only on average, and a short slip length would turn that small error into a large force.
+    At the contact line, Z = `top`, it uses the line's own speed instead of the liquid's. The
+    kinematic condition holds there only on average, and a short slip length would turn that small
+    error into a large force.
     """
     line = v[2] - frame.relative(v)[1] + v[1] * frame.waviness[1]
     upwards = ufl.conditional(frame.X[1] > top - 1e-10, line, v[2])

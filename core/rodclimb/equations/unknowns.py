@@ -1,4 +1,4 @@
-"""Which entry of the solution vector is which, and the way to and from `Fields`."""
+"""The layout of the solution vector, and its conversion to and from `Fields`."""
 
 from functools import cached_property
 from typing import Any
@@ -28,7 +28,7 @@ class Unknowns:
         self.spaces = list(system.space)
         sizes = [space.dof_dset.size * space.block_size for space in self.spaces]
         self.own = sum(sizes)
-        """The entries of the system's function."""
+        """The number of entries in the system's function, which excludes further modes."""
         sizes += [sizes[CONFORMATION]] * (system.scheme.modes - 1)
         ends = np.cumsum(sizes)
         self.slices = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
@@ -38,7 +38,8 @@ class Unknowns:
         self._turning: dict[object, Array] = {}
 
     def of_mode(self, x: Array, mode: int) -> Array:
-        """The system's function for one mode. Only the first carries the pressure."""
+        """Return the entries of the system's function for one mode. Only the first has the
+        pressure."""
         part = x[: self.own].copy()
         if mode:
             part[self.slices[PRESSURE]] = 0
@@ -46,13 +47,13 @@ class Unknowns:
         return part
 
     def _owned(self, field: int, per_cell: Array) -> Array:
-        """From values at each cell's nodes to values at this rank's nodes."""
+        """Convert values at each cell's nodes to values at this rank's nodes."""
         space = self.spaces[field]
         values = np.zeros((space.node_count, per_cell.shape[-1]))
         values[space.cell_node_map().values_with_halo] = per_cell
         return values[: space.dof_dset.size]
 
-    def _on(self, field: int, *parts: Boundary) -> Indices:
+    def _boundary_nodes(self, field: int, *parts: Boundary) -> Indices:
         space = self.spaces[field]
         present = [part.value for part in parts if part in self.system.triangulation.parts]
         nodes = np.unique(np.concatenate([np.zeros(0, int), *map(space.boundary_nodes, present)]))
@@ -62,72 +63,81 @@ class Unknowns:
         return self.slices[VELOCITY].start + 3 * nodes + component
 
     def _displacements(self, *parts: Boundary) -> Indices:
-        """Shape (nodes, components). The last component is z."""
+        """Return the displacements' indices on these parts, as (nodes, components) with z last."""
         count = self.spaces[DISPLACEMENT].block_size
-        first = self.slices[DISPLACEMENT].start + count * self._on(DISPLACEMENT, *parts)
+        first = self.slices[DISPLACEMENT].start + count * self._boundary_nodes(DISPLACEMENT, *parts)
         return first[:, None] + np.arange(count)
 
     @cached_property
     def surface(self) -> Indices:
-        """The displacements of the free surface, shape (nodes, components)."""
+        """The indices of the free surface's displacements, in the shape (nodes, components)."""
         return self._displacements(Boundary.SURFACE)
 
     @cached_property
     def contact_velocity(self) -> Indices:
-        """v_z at the rod's contact line. It is empty on all ranks but one."""
+        """The index of v_z at the rod's contact line. It is empty on all ranks but one."""
         return self._line_velocity(Boundary.MANTLE)
 
     def _line_velocity(self, part: Boundary) -> Indices:
-        solid, surface = (self._on(VELOCITY, each) for each in (part, Boundary.SURFACE))
+        solid, surface = (
+            self._boundary_nodes(VELOCITY, boundary) for boundary in (part, Boundary.SURFACE)
+        )
         return self._velocity(Z, np.intersect1d(solid, surface))
 
     @cached_property
     def contact_height(self) -> Indices:
-        """The displacement in z there."""
+        """The index of the displacement in z at the rod's contact line."""
         return np.intersect1d(self._displacements(Boundary.MANTLE)[:, -1], self.surface)
 
     def turning(self, conditions: Conditions, body: Body) -> Array:
-        """The state with this body turning at unit speed and all else zero. A node that both share
-        is the rod's."""
+        """Return the state with this body turning at unit speed and all else zero.
+
+        A node that the rod and the cup share belongs to the rod.
+        """
         parts = [
-            tuple(part for part, condition in conditions.by_part.items() if condition.body is each)
-            for each in (body, Body.ROD)
+            tuple(part for part, condition in conditions.by_part.items() if condition.body is owner)
+            for owner in (body, Body.ROD)
         ]
         if (key := (body, *parts)) not in self._turning:
-            own, rod = (self._on(VELOCITY, *each) for each in parts)
-            own = own if body is Body.ROD else np.setdiff1d(own, rod)
+            nodes, rod_nodes = (self._boundary_nodes(VELOCITY, *walls) for walls in parts)
+            nodes = nodes if body is Body.ROD else np.setdiff1d(nodes, rod_nodes)
             self._turning[key] = state = np.zeros(self.size)
-            state[self._velocity(PHI, own)] = self._radii[own]
+            state[self._velocity(PHI, nodes)] = self._radii[nodes]
         return self._turning[key]
 
     def driven(self, numbers: Numbers) -> Array:
-        """The state with the bodies at their speeds and all else zero."""
-        each = [numbers.spin_of(body) * self.turning(numbers.conditions, body) for body in Body]
-        return np.sum(each, axis=0)
+        """Return the state with the bodies at their speeds and all else zero."""
+        states = [numbers.spin_of(body) * self.turning(numbers.conditions, body) for body in Body]
+        return np.sum(states, axis=0)
 
     @cached_property
     def _radii(self) -> Array:
-        """Of the velocity's nodes."""
+        """The radius of each velocity node."""
         mesh, nodes = self.system.triangulation, self._nodes[VELOCITY]
         return self._owned(VELOCITY, mesh.places(self._corners, nodes, self.system.degree))[:, 0]
 
     def on_axis(self) -> Indices:
-        """The velocities there, shape (nodes, 3)."""
-        return self._velocity(0, self._on(VELOCITY, Boundary.AXIS))[:, None] + np.arange(3)
+        """Return the indices of the velocities on the axis, in the shape (nodes, 3)."""
+        return self._velocity(0, self._boundary_nodes(VELOCITY, Boundary.AXIS))[
+            :, None
+        ] + np.arange(3)
 
     def at_the_axis_ends(self) -> Indices:
-        """v_r where the axis meets the rod and the bottom."""
-        ends = self._on(VELOCITY, Boundary.ROD_END), self._on(VELOCITY, Boundary.BOTTOM)
-        axis = self._on(VELOCITY, Boundary.AXIS)
+        """Return the indices of v_r where the axis meets the rod and the bottom."""
+        ends = (
+            self._boundary_nodes(VELOCITY, Boundary.ROD_END),
+            self._boundary_nodes(VELOCITY, Boundary.BOTTOM),
+        )
+        axis = self._boundary_nodes(VELOCITY, Boundary.AXIS)
         return self._velocity(0, np.concatenate([np.intersect1d(axis, end) for end in ends]))
 
     def held(self, numbers: Numbers) -> Indices:
-        """The entries that boundary conditions prescribe."""
+        """Return the indices of the entries that boundary conditions prescribe."""
         mask = np.zeros(self.size, dtype=bool)
         conditions = numbers.conditions.by_part
         for part, condition in conditions.items():
             for component in condition.held:
-                mask[self._velocity(component, self._on(VELOCITY, part))] = True
+                mask[self._velocity(component, self._boundary_nodes(VELOCITY, part))] = True
             mask[self._displacements(part)[:, : -1 if condition.line_moves else None]] = True
         # The balance of forces on a contact line sets its angle, so that equation stays even
         # without slip. The kinematic condition keeps the liquid there at rest.
@@ -138,17 +148,17 @@ class Unknowns:
         return np.flatnonzero(mask)
 
     def floors(self, numbers: Numbers) -> list[float]:
-        """For each field, a size below which it counts as small.
+        """Return, for each field, the magnitude below which its errors are measured absolutely.
 
-        Stresses are derivatives, so in tiny cells they magnify rounding errors. They count for
-        little: an error in them that matters shows in the velocity.
+        Stresses are derivatives, so in tiny cells they magnify rounding errors. They get little
+        weight, because any error in them that matters also shows in the velocity.
         """
         raised = self.system.triangulation.relief
         height = raised + 1e-6 / (numbers.gravity + numbers.tension)
         return [1.0, np.inf, 300.0, height] + [300.0] * len(numbers.further)
 
     def from_fields(self, fields: Fields) -> Array:
-        """Carry a solution over from any mesh of this tank. From this mesh, that is exact."""
+        """Return the vector for fields on any mesh of this tank. For this mesh, that is exact."""
         mesh = self.system.triangulation
         if fields.mesh is not mesh and not (mesh.flat and fields.mesh.flat):
             fields = transfer.carried(fields, mesh, self.system.degree)
@@ -174,7 +184,7 @@ class Unknowns:
         return [np.linalg.inv(basis) for basis in bases], order
 
     def to_fields(self, x: Array) -> Fields:
-        """The whole solution, on every rank."""
+        """Return the whole solution, on every rank."""
         self.store(x, self.system.state)
         arrays = [self._gathered(field) for field in range(len(NAMES))]
         for mode in range(1, len(self.conformations)):

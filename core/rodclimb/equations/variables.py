@@ -1,4 +1,4 @@
-"""What the weak form is written in: its domain, unknowns and test functions."""
+"""The domain, the unknowns and the test functions in which the weak form is written."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class Domain:
         self.X = ufl.SpatialCoordinate(mesh)
         self.cell_area = abs(ufl.JacobianDeterminant(mesh)) / 2
         self.spacing = ufl.sqrt(2 * self.cell_area) / (degree - 1)
-        """Of the nodes of B."""
+        """The distance between neighbouring nodes of B."""
         # UFL's own estimate of the degree is many times larger, and gains nothing.
         quadrature = 2 * degree + 2
         self.liquid = ufl.dx(domain=mesh, degree=quadrature)
@@ -27,7 +27,7 @@ class Domain:
         self.mantle = ufl.ds(Boundary.MANTLE.value, domain=mesh, degree=quadrature)
 
     def nodes(self, part: Boundary) -> ufl.Measure:
-        """A quadrature at the nodes of this part."""
+        """Return a measure on this part of the boundary whose quadrature points are the nodes."""
         return ufl.ds(part.value, domain=self._mesh, degree=self._degree, scheme="KMV")
 
 
@@ -62,7 +62,7 @@ class Variables:
 
 
 def _by_phi(state: Expr, previous: Expr, test: Expr, windings: Windings) -> dict[Expr, Expr]:
-    """∂/∂φ of each component of the unknowns and the test functions."""
+    """Return ∂/∂φ of each component of the unknowns and the test functions."""
     around: dict[Expr, Expr] = {}
     for now, before, tested in zip(*map(ufl.split, (state, previous, test)), strict=True):
         for n in np.ndindex(now.ufl_shape):

@@ -3,7 +3,7 @@
     Re v̇ = div T,    div v = 0,    T = −pI + 2 (μs/μ) D + the model's stress,
     the model's equation for B,    and on the surface T n = (κ/Ca − h/St) n,  (v − u_t)·n = 0.
 
-p is the pressure less its hydrostatic part. The numerical `aids` are in `stabilisation`.
+p is the pressure less its hydrostatic part. The numerical additions are in `stabilisation`.
 """
 
 import ufl
@@ -19,40 +19,44 @@ from rodclimb.plugin import Expr, State
 from rodclimb.rig.pieces import Boundary
 
 I = ufl.Identity(3)
-_STIR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
-"""Added to L, so that a model with √(D:D) in it has a derivative at rest."""
+_TINY_SHEAR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
+"""This is added to L, so that a model with √(D:D) in it has a derivative at rest."""
 
 
 def residual(
-    x: Variables, constants: Constants, scheme: Scheme, aids: Stabilisation | None
+    x: Variables, constants: Constants, scheme: Scheme, stabilisation: Stabilisation | None
 ) -> ufl.Form:
-    """The equations of the liquid and its surface, with no friction where it slips."""
+    """Return the equations of the liquid and its surface, without the friction of walls that
+    slip."""
     c, domain, layout = constants.coefficients, x.domain, layout_of(scheme.model)
     s = invariants.restored(model_state(x, c, layout), scheme.invariant, c.rest)
     T = cauchy_stress(x, c, s, definition.call(scheme.model, constants.parameters, "stress", s))
     R = definition.residuals(scheme.model, constants.parameters, s)
     surface = surface_forces(x, c) + terms.kinematic(x.frame, x.v, x.psi_z)
-    if aids:
-        T = aids.stress(T, s.D, R)
-        evolution = aids.evolution(s.D, R)
-        surface += aids.film()
+    if stabilisation:
+        T = stabilisation.stress(T, s.D, R)
+        evolution = stabilisation.evolution(s.D, R)
+        surface += stabilisation.film()
     else:
         evolution = galerkin_evolution(x, layout, R)
     return (flow(x, c, T) + evolution) * domain.liquid + surface * domain.surface
 
 
 def friction(x: Variables, c: Coefficients, part: Boundary) -> ufl.Form:
-    """What Navier's slip along this part adds. The paper has none."""
+    """Return the term of Navier's slip along this wall. The paper has none."""
     return c.friction * terms.friction(x.frame, x.v, x.phi, c.spin, c.top) * x.domain.nodes(part)
 
 
 def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:
-    """B = B at rest + We S, its material derivative and L = ∇v. A model's fields are alike."""
+    """Return the model's input: B = B at rest + We S, its material derivative, and L = ∇v.
+
+    The model's own fields are built in the same way as B.
+    """
     rests = [c.rest * I, *(part.rest * (I if part.tensor else 1) for part in layout.fields)]
     return layout.state(
         [rest + c.tau * part.expression(x.S) for part, rest in zip(layout, rests, strict=True)],
         [c.tau * x.frame.rate(x.v, part, x.S, x.S_t) for part in layout],
-        L=x.frame.grad(x.v) + _STIR,
+        L=x.frame.grad(x.v) + _TINY_SHEAR,
         G=c.G,
         tau=c.tau,
     )

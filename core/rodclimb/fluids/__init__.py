@@ -1,1 +1,1 @@
-"""Models without a mesh: the registry, the rules for a model, and homogeneous flow."""
+"""Constitutive models without a mesh: their registry, their checks, and homogeneous flow."""

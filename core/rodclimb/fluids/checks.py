@@ -18,31 +18,31 @@ from rodclimb.fluids.form_checks import (
 )
 from rodclimb.fluids.material import Material
 from rodclimb.fluids.physics_checks import (
-    Skipped,
+    CheckSkipped,
     fields_at_rest,
     no_neutral_direction,
     positive_loss,
     second_law,
     stable_rest,
 )
-from rodclimb.fluids.trial import Broken, Trial
+from rodclimb.fluids.trial import CheckFailed, Trial
 
 _UNDETERMINED = "conformation_residual does not determine B_dot."
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check. `state` is one that breaks it, in units where G = τ = 1."""
+    """The outcome of one check. `state` is a state at which it fails, in units where G = τ = 1."""
 
     name: str
     status: str
-    """"passed", "failed" or "skipped"."""
+    """One of "passed", "failed" and "skipped"."""
     message: str = ""
     state: dict[str, Any] = field(default_factory=dict)
 
 
 def examine(material: Material, solvent: float, seed: int) -> tuple[Finding, ...]:
-    """All checks, for a material with G = τ = 1 and a solvent of this viscosity."""
+    """Run all checks on a material with G = τ = 1 and a solvent of this viscosity."""
     random = np.random.default_rng(seed)
     trial = Trial.of(material, random) if _usable(material) else None
     findings = [_run("shapes and Python", lambda: shapes(material))]
@@ -64,7 +64,7 @@ def examine(material: Material, solvent: float, seed: int) -> tuple[Finding, ...
 
 
 def preflight(material: Material) -> None:
-    """Raise PluginError for the faults that would make the solver answer another question."""
+    """Raise PluginError for the faults with which the solver would solve the wrong equations."""
     evaluate_all(material)
     trial = Trial.of(material, np.random.default_rng(0))
     try:
@@ -73,8 +73,9 @@ def preflight(material: Material) -> None:
         determined(trial)
         fields_at_rest(material)
         no_neutral_direction(material)
-    except (Broken, np.linalg.LinAlgError) as error:
-        name, fault = material.model.name, error if isinstance(error, Broken) else _UNDETERMINED
+    except (CheckFailed, np.linalg.LinAlgError) as error:
+        name = material.model.name
+        fault = error if isinstance(error, CheckFailed) else _UNDETERMINED
         raise PluginError(f"Model {name}: {fault} See rodclimb check --model {name}.") from None
 
 
@@ -82,9 +83,9 @@ def _run(name: str, test: Callable[[], object]) -> Finding:
     try:
         with np.errstate(all="ignore"):
             test()
-    except Skipped as reason:
+    except CheckSkipped as reason:
         return Finding(name, "skipped", str(reason))
-    except Broken as fault:
+    except CheckFailed as fault:
         return Finding(name, "failed", str(fault), fault.state)
     except PluginError as error:
         return Finding(name, "failed", str(error))
@@ -98,6 +99,7 @@ def _usable(material: Material) -> bool:
 
 
 def _other_parameters(material: Material, random: np.random.Generator) -> Material:
+    """Return the material with random nearby parameters that lie within their bounds."""
     values = {}
     for name, parameter in definition.parameters(material.model).items():
         value, (low, high) = material.parameters[name], definition.bounds(parameter)

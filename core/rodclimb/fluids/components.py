@@ -1,5 +1,4 @@
-"""A mode's state as one vector: the six components of B, and then those of the model's own
-fields."""
+"""A mode's state as one vector: the six components of B, then those of the model's own fields."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ I = np.eye(3)
 COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 """The order in which a symmetric tensor's six components are stored."""
 SHEARED = 3
-"""The place of the component that simple shear changes first."""
+"""The index of the shear component, which simple shear changes first."""
 _ROWS, _COLUMNS = np.array(COMPONENTS).T
 
 
@@ -32,13 +31,13 @@ def unpack(components: Array) -> Array:
 
 
 def symmetric(components: Expr) -> Expr:
-    """The UFL tensor with these six components."""
+    """Return the symmetric UFL tensor with these six components."""
     index = {pair: n for n, (i, j) in enumerate(COMPONENTS) for pair in [(i, j), (j, i)]}
     return ufl.as_matrix([[components[index[i, j]] for j in range(3)] for i in range(3)])
 
 
 class Part(NamedTuple):
-    """B, or one field."""
+    """The place of B, or of one of the model's fields, in the state vector."""
 
     name: str
     tensor: bool
@@ -50,23 +49,25 @@ class Part(NamedTuple):
         return slice(self.start, self.start + (6 if self.tensor else 1))
 
     def of(self, x: Array) -> Array:
-        """Its scalars or 3 × 3 tensors, from vectors of all components."""
+        """Extract this part's scalars or 3 × 3 tensors from state vectors."""
         return unpack(x[..., self.span]) if self.tensor else x[..., self.start]
 
     def components(self, x: Expr) -> Expr:
         return ufl.as_vector([x[n] for n in range(self.start, self.span.stop)])
 
     def expression(self, x: Expr) -> Expr:
-        """As `of`, in UFL."""
+        """Extract this part's scalar or tensor from a UFL state vector."""
         return symmetric(self.components(x)) if self.tensor else x[self.start]
 
     def listed(self, value: Expr) -> list[Expr]:
-        """The inverse of `expression`."""
+        """Return the components of a value of this part. This is the inverse of `expression`."""
         return [value[pair] for pair in COMPONENTS] if self.tensor else [value]
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The parts of a model's state vector."""
+
     parts: tuple[Part, ...]
     """B comes first."""
 
@@ -82,13 +83,13 @@ class Layout:
         return self.parts[-1].span.stop
 
     def joined(self, values: Mapping[str, Array]) -> Array:
-        """The inverse of `Part.of`."""
+        """Build state vectors from the values of all parts. This is the inverse of `Part.of`."""
         return np.concatenate(
             [pack(values[p.name]) if p.tensor else values[p.name][..., None] for p in self], axis=-1
         )
 
     def at_rest(self, b: float) -> Array:
-        """With B = bI."""
+        """Return the state vector with B = bI and with each field at its value of rest."""
         rests = [b, *(part.rest for part in self.fields)]
         return np.concatenate(
             [
@@ -98,7 +99,7 @@ class Layout:
         )
 
     def state(self, values: list[Expr], rates: list[Expr], **flow: Expr) -> State:
-        """What the model gets, from each part's value and material derivative."""
+        """Return the model's input, from each part's value and material derivative."""
         names = [part.name for part in self.fields]
         return State(
             B=values[0],

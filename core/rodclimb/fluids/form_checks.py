@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from rodclimb.errors import PluginError
-from rodclimb.fluids import definition, laws
+from rodclimb.fluids import definition, evaluators
 from rodclimb.fluids.components import I
 from rodclimb.fluids.material import Material
 from rodclimb.fluids.trial import (
-    Broken,
+    CheckFailed,
     Trial,
     equations,
     methods,
@@ -24,14 +24,16 @@ from rodclimb.plugin import Model
 
 
 def shapes(material: Material) -> None:
+    """Check that no method branches on a parameter, and that all can be evaluated."""
     for where in _branches(material.model):
-        raise Broken(f"{where} has a Python `if` on a parameter. {definition.BRANCH_ADVICE}")
+        raise CheckFailed(f"{where} has a Python `if` on a parameter. {definition.BRANCH_ADVICE}")
     evaluate_all(material)
 
 
 def _branches(model: type[Model]) -> Iterator[str]:
+    """Yield the location of each Python condition on a parameter in the model's source."""
     names = definition.parameters(model)
-    for method in ("stress", "conformation_residual", laws.FIELD, "free_energy"):
+    for method in ("stress", "conformation_residual", evaluators.FIELD, "free_energy"):
         function = getattr(model, method)
         try:
             lines, first = inspect.getsourcelines(function)
@@ -47,6 +49,7 @@ def _branches(model: type[Model]) -> Iterator[str]:
 
 
 def same_with_numbers(trial: Trial) -> None:
+    """Check that the methods give the same results for symbolic and for numerical parameters."""
     literal = replace(trial, material=replace(trial.material, literal=True))
     for method in equations(trial.material):
         try:
@@ -75,14 +78,18 @@ def _affine(trial: Trial) -> None:
 
 
 def determined(trial: Trial) -> None:
+    """Check that the residuals can be solved for all rates. A singular system raises
+    LinAlgError."""
     material = trial.material
     for part in material.layout.fields:
         rates = trial.rates.copy()
         rates[:, part.span] = 0
         if np.array_equal(
-            replace(trial, rates=rates)(laws.RESIDUALS), trial(laws.RESIDUALS), equal_nan=True
+            replace(trial, rates=rates)(evaluators.RESIDUALS),
+            trial(evaluators.RESIDUALS),
+            equal_nan=True,
         ):
-            raise Broken(
+            raise CheckFailed(
                 f'No residual has s.rates["{part.name}"]. A quantity without a rate is no field: '
                 "compute it in a method."
             )
@@ -110,8 +117,11 @@ def _frame_indifference(trial: Trial) -> None:
 
 
 def _convected_terms(trial: Trial, method: str) -> str:
-    """What is wrong with the terms in L and a tensor, found by fitting the four possible
-    products."""
+    """Describe what is wrong with a tensor's convected terms.
+
+    The terms are identified by fitting the four possible products of L and the tensor to its
+    residual.
+    """
     part = residuals(trial.material)[method]
     B, B_dot, L = part.of(trial.x), part.of(trial.rates), trial.L
     ahead, back = (replace(trial, L=sign * L)(method) for sign in (1, -1))
@@ -125,20 +135,23 @@ def _convected_terms(trial: Trial, method: str) -> str:
         fit = np.full(6, np.nan)
     names = ["L*B", "B*L.T", "L.T*B", "B*L"]
     present = [abs(factor) > 1e-6 for factor in fit[:4]]
-    found = " ".join(
-        f"{f:+.3g} {name}" for f, name, p in zip(fit, names, present, strict=False) if p
+    terms = " ".join(
+        f"{coefficient:+.3g} {name}"
+        for coefficient, name, is_present in zip(fit, names, present, strict=False)
+        if is_present
     )
     if not any(present):
         cause = "The convected terms are missing"
     elif sum(present) == 1:
-        cause = f"One convected term is missing: there is only {found}"
+        cause = f"One convected term is missing: there is only {terms}"
     else:
-        cause = f"Its convected terms are {found}: is L swapped with L.T in one, or a sign wrong"
+        cause = f"Its convected terms are {terms}: is L swapped with L.T in one, or a sign wrong"
     words = f"{cause}. The upper-convected derivative is B_dot - L*B - B*L.T."
     return words.replace("B", part.name)
 
 
 def _units(trial: Trial) -> None:
+    """Check that the model gives the same results in another system of units."""
     material = trial.material
     mass, length, time = 3.0, 0.7, 1.9
     stress = mass / length / time**2
@@ -155,10 +168,12 @@ def _units(trial: Trial) -> None:
         (0 * trial.L, "The relaxation term is not a rate: is a factor 1/tau missing?"),
         (trial.L, "The terms of {} differ in their units."),
     ]:
-        found, wanted = time * other.rate(trial.x, L / time), material.rate(trial.x, L)
+        actual, wanted = time * other.rate(trial.x, L / time), material.rate(trial.x, L)
         for method, part in residuals(material).items():
-            words = f"{part.name}: " * bool(part.start) + message.format(method)
-            replace(trial, L=L).require(part.of(found), part.of(wanted), f"{words} {advice}")
+            words = message.format(method)
+            if part.start:  # It is one of the model's own fields, not B.
+                words = f"{part.name}: {words}"
+            replace(trial, L=L).require(part.of(actual), part.of(wanted), f"{words} {advice}")
     for method in set(methods(material)) - residuals(material).keys():
         message = f"{method} does not have the units of a stress: is a factor G missing? {advice}"
         trial.require(scaled(method) / stress, trial(method), message)
@@ -174,6 +189,7 @@ FORM_CHECKS: dict[str, Callable[[Trial], None]] = {
 
 
 def evaluate_all(material: Material) -> None:
+    """Evaluate each of the model's methods once, so that a faulty one raises PluginError."""
     written = replace(material, as_written=True)
     for method in methods(written):
         written.evaluate(method, material.layout.at_rest(1))

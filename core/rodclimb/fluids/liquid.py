@@ -11,7 +11,7 @@ from rodclimb.fluids.material import SHEAR, Material
 @dataclass(frozen=True)
 class Liquid:
     solvent: float
-    """Its viscosity."""
+    """The solvent's viscosity."""
     modes: tuple[Material, ...]
 
     @property
@@ -30,12 +30,13 @@ class Liquid:
         return first / 2 + 2 * second
 
     def shear_stress(self, rates: Array) -> Array:
-        """The tensor in steady shear at rising rates. NaN where there is no steady state."""
+        """Return the stress tensor in steady shear at rising rates, or NaN if it has no steady
+        state."""
         L = rates[:, None, None] * SHEAR
         polymer = sum(mode.steady_stress(mode.sheared(rates), L) for mode in self.modes)
         return polymer + self.solvent * (L + L.mT)
 
     def modulus(self, frequencies: Array) -> Array:
-        """G′ + iG″ at these angular frequencies."""
+        """Return G′ + iG″ at these angular frequencies."""
         polymer = sum(mode.response.complex_viscosity(frequencies) for mode in self.modes)
         return 1j * frequencies * (self.solvent + polymer)

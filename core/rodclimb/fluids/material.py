@@ -12,7 +12,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
-from rodclimb.fluids import invariants, laws
+from rodclimb.fluids import evaluators, invariants
 from rodclimb.fluids.components import SHEARED, I, Layout, layout_of, pack, unpack
 from rodclimb.fluids.pointwise import Evaluator, tensor_values
 from rodclimb.plugin import Model
@@ -23,8 +23,11 @@ EXTENSION = np.diag([1, -0.5, -0.5])
 
 
 class Response(NamedTuple):
-    """Near rest, the tensors' shear components y obey ẏ = strain γ̇ − rates y, and the stress is
-    moduli·y + viscosity γ̇."""
+    """The linear response of a material to shear.
+
+    Near rest, the tensors' shear components y obey ẏ = strain γ̇ − rates y, and the stress is
+    moduli·y + viscosity γ̇.
+    """
 
     rates: Array
     strain: Array
@@ -36,34 +39,37 @@ class Response(NamedTuple):
         return self.viscosity + np.linalg.solve(matrices, self.strain) @ self.moduli
 
     def maxwell(self) -> list[tuple[float, float]]:
-        """The relaxation time and the modulus of each Maxwell mode that it amounts to."""
+        """Return the relaxation time and the modulus of each equivalent Maxwell mode."""
         rates, shapes = np.linalg.eig(self.rates)
         moduli = (self.moduli @ shapes) * np.linalg.lstsq(shapes, self.strain)[0]
         return [(float(1 / r.real), float(G.real)) for r, G in zip(rates, moduli, strict=True) if G]
 
 
 class Own(NamedTuple):
-    """How B or a field acts by itself near rest. The stabilisation is scaled by this."""
+    """The linear response of B or of one field alone near rest, which scales the stabilisation."""
 
     relaxation_rate: float
     weight: float
-    """The factor of its rate in its residual."""
+    """The coefficient of the part's material derivative in its residual."""
     modulus: float
 
 
 @dataclass(frozen=True)
 class Material:
-    """A model with numbers. A state x has the components of `layout` along its last axis, and a
-    velocity gradient L has the shape (..., 3, 3)."""
+    """A constitutive model with the parameter values of one mode.
+
+    A state x has the components of `layout` along its last axis, and a velocity gradient L has the
+    shape (..., 3, 3).
+    """
 
     model: type[Model]
     parameters: Mapping[str, float]
     G: float
     tau: float
     literal: bool = False
-    """Give the methods plain numbers as parameters, where the solver gives them symbols."""
+    """Whether the methods get plain numbers as parameters. The solver gives them symbols."""
     as_written: bool = False
-    """Without the pull on an invariant."""
+    """Whether to leave out the term that restores an invariant."""
 
     @property
     def layout(self) -> Layout:
@@ -71,7 +77,7 @@ class Material:
 
     def _method(self, method: str) -> Evaluator | None:
         numbers = tuple(map(float, self.parameters.values())) if self.literal else None
-        return laws.evaluator(cast(type, self.model), method, numbers, self.invariant)
+        return evaluators.evaluator(cast(type, self.model), method, numbers, self.invariant)
 
     @property
     def has_free_energy(self) -> bool:
@@ -85,8 +91,10 @@ class Material:
     def evaluate(
         self, method: str, x: Array, L: Array = 0 * I, rates: Array | None = None, **numbers: Any
     ) -> Array:
-        """One of the model's methods, or of `laws`. `numbers` stand in for G, tau or `parameter
-        NAME`, and may be arrays over the points."""
+        """Evaluate one of the model's methods, or a derived one from `evaluators`.
+
+        `numbers` override G, tau or `parameter NAME`, and may be arrays over the points.
+        """
         evaluator = self._method(method)
         assert evaluator
         components = range(self.layout.width)
@@ -100,67 +108,67 @@ class Material:
         )
 
     def residual(self, x: Array, L: Array = 0 * I, rates: Array | None = None) -> Array:
-        return self.evaluate(laws.RESIDUALS, x, L, rates)
+        return self.evaluate(evaluators.RESIDUALS, x, L, rates)
 
     def rate(self, x: Array, L: Array = 0 * I) -> Array:
-        """The material derivatives that solve the model's equations."""
+        """Return the material derivatives that solve the model's equations."""
         width = self.layout.width
         trials = np.eye(width + 1, width, -1) / self.tau
         x, L = x[..., None, :], L[..., None, :, :]
         residual = self.residual(x, L, trials)
         still = residual[..., :1, :]
-        # The differences must not drown in the other terms, so they are taken at that size.
-        size = np.maximum(1, np.abs(still).max(axis=-1, keepdims=True) * self.tau)
-        if (size > 1e3).any():
-            residual = self.residual(x, L, size * trials)
+        # The trial rates are scaled up to the other terms, so that rounding does not swamp them.
+        scale = np.maximum(1, np.abs(still).max(axis=-1, keepdims=True) * self.tau)
+        if (scale > 1e3).any():
+            residual = self.residual(x, L, scale * trials)
         else:
-            size = np.ones_like(size)
-        coefficients = (residual[..., 1:, :] - still).mT * self.tau / size
+            scale = np.ones_like(scale)
+        coefficients = (residual[..., 1:, :] - still).mT * self.tau / scale
         return np.linalg.solve(coefficients, -still.mT)[..., 0]
 
     def stress(self, x: Array, L: Array = 0 * I) -> Array:
-        """Along the model's own motion, since a stress may be written through the rates."""
+        """Return the stress. If the model writes it in terms of rates, those are solved for
+        first."""
         return self.evaluate("stress", x, L, self.rate(x, L) if self.stress_has_rates else None)
 
     def storing(self, x: Array, L: Array) -> Array:
-        """Each component's share of dψ/dt."""
-        return self.evaluate(laws.GRADIENT, x, L) * self.rate(x, L)
+        """Return each component's share of dψ/dt, the rate at which free energy is stored."""
+        return self.evaluate(evaluators.GRADIENT, x, L) * self.rate(x, L)
 
     def linearised(self, x: Array, L: Array = 0 * I) -> Array:
-        """The derivative of each rate (rows) by each component."""
+        """Return the derivative of each rate (rows) by each component (columns)."""
         step = 1e-6 * np.abs(x).max(axis=-1)[..., None, None]
         x, L, offsets = x[..., None, :], L[..., None, :, :], step * np.eye(self.layout.width)
         return (self.rate(x + offsets, L) - self.rate(x - offsets, L)).mT / (2 * step)
 
     def growth_rate(self, x: Array, L: Array) -> float:
-        """That of the least stable disturbance of a steady state."""
+        """Return the growth rate of the least stable disturbance of a steady state."""
         jacobian = self.linearised(x, L)
         finite = np.isfinite(jacobian).all()
         return float(np.linalg.eigvals(jacobian).real.max()) if finite else np.nan
 
     @cached_property
     def invariant(self) -> str | None:
-        """What the model keeps constant, if nothing pulls that back to its value at rest."""
+        """The quantity that the model conserves without restoring it: det B, tr B or None."""
         if self.as_written:
             return None
         written, at = replace(self, as_written=True), self.layout.at_rest
-        pulls = written.residual(
+        # An invariant is possible only if a dilation of B relaxes far more slowly than a shear.
+        restoring = written.residual(
             np.array([at(1.001), at(1) + np.eye(self.layout.width)[SHEARED] * 1e-3])
         )
-        if not abs(pulls[0, 0]) < 1e-3 * abs(pulls[1, SHEARED]):
+        if not abs(restoring[0, 0]) < 1e-3 * abs(restoring[1, SHEARED]):
             return None
         F, L = np.random.default_rng(0).normal(size=(2, 8, 3, 3))
-        B, L = (
-            (I + 0.2 * F) @ (I + 0.2 * F).mT,
-            (L - np.linalg.trace(L)[:, None, None] * I / 3) / self.tau,
-        )
+        B = (I + 0.2 * F) @ (I + 0.2 * F).mT
+        L = (L - np.linalg.trace(L)[:, None, None] * I / 3) / self.tau
         for invariant in (invariants.DETERMINANT, invariants.TRACE):
             x = np.tile(at(1), (len(B), 1))
-            x[:, :6] = pack(on_it := invariants.projected(B, invariant, 1))
+            projected = invariants.projected(B, invariant, 1)
+            x[:, :6] = pack(projected)
             try:
-                if (
-                    invariants.drift(on_it, unpack(written.rate(x, L)[:, :6]), invariant) < 1e-9
-                ).all():
+                B_dot = unpack(written.rate(x, L)[:, :6])
+                if (invariants.drift(projected, B_dot, invariant) < 1e-9).all():
                     return invariant
             except np.linalg.LinAlgError:
                 break
@@ -174,7 +182,7 @@ class Material:
             return 1.0
 
         def growth(b: Array) -> Array:
-            """A positive multiple of db/dt in a fluid that stands still."""
+            """Return a positive multiple of db/dt in a fluid that stands still."""
             x = at_rest + b[:, None] * unit
             still = self.residual(x)[:, 0]
             return -still * (self.residual(x, rates=unit / self.tau)[:, 0] - still)
@@ -199,7 +207,7 @@ class Material:
 
     @cached_property
     def response(self) -> Response:
-        """To a small shear strain from rest."""
+        """The linear response to a small shear strain from rest."""
         small, places = 1e-12, [part.start + SHEARED for part in self.layout if part.tensor]
         x = self.at_rest + small * np.eye(self.layout.width + 1, self.layout.width)[[*places, -1]]
         L = np.zeros((len(x), 3, 3))
@@ -211,24 +219,26 @@ class Material:
 
     @cached_property
     def own(self) -> tuple[Own, ...]:
-        """For each part of the layout."""
+        """The response of each part of the layout by itself."""
         places = [part.start + SHEARED * part.tensor for part in self.layout]
         units = np.eye(self.layout.width)[places]
         still = self.residual(self.at_rest)
         weights = (self.residual(self.at_rest, rates=units / self.tau) - still) * self.tau
         tensors = iter(zip(np.diag(self.response.rates), self.response.moduli, strict=True))
         decay = -np.diag(self.linearised(self.at_rest)) if self.layout.fields else np.zeros(6)
-        found = [next(tensors) if part.tensor else (decay[part.start], 0) for part in self.layout]
+        responses = [
+            next(tensors) if part.tensor else (decay[part.start], 0) for part in self.layout
+        ]
         return tuple(
             Own(float(rate), float(weight[place]), float(modulus))
-            for (rate, modulus), weight, place in zip(found, weights, places, strict=True)
+            for (rate, modulus), weight, place in zip(responses, weights, places, strict=True)
         )
 
     @cached_property
     def floor(self) -> float:
-        """No flow takes an eigenvalue of B below this. It is 0 if the model keeps B definite.
+        """The lower bound on B's eigenvalues in any flow. It is 0 if the model keeps B definite.
 
-        It is the eigenvalue that a squeeze along its own direction no longer changes.
+        It is the eigenvalue that a compression along its own direction leaves unchanged.
         """
         x = np.array([self.at_rest, self.at_rest])
         x[1, 0] /= 2
@@ -241,7 +251,7 @@ class Material:
         return float(min(self.rest * (1 - at_rest / (2 * (at_rest - halved))), 0))
 
     def steady(self, L: Array, guess: Array | None = None) -> Array | None:
-        """The state that stands still under each L, or None if Newton's method misses any."""
+        """Return the steady state under each L, or None if Newton's method fails for any."""
         width = self.layout.width
         x = self.at_rest + 0 * L[..., 0, :1] if guess is None else guess
         trials = 1e-6 * np.vstack([np.zeros(width), np.eye(width), -np.eye(width)])
@@ -263,35 +273,37 @@ class Material:
         return None
 
     def sheared(self, rates: Array) -> Array:
-        """As `steady_branch` in simple shear. Where it can, it follows all rates at once."""
+        """Return `steady_branch` in simple shear. Where possible, follow all rates at once."""
         x, top = self.at_rest + np.zeros((len(rates), 1)), 0.3 / self.tau
         while True:
             L = np.minimum(rates, top)[:, None, None] * SHEAR
-            found = self.steady(L, x)
-            size = np.abs(x).max(axis=1, keepdims=True)
-            if found is None or not (np.abs(found - x) < 2.5 * size).all():
+            solved = self.steady(L, x)
+            scale = np.abs(x).max(axis=1, keepdims=True)
+            if solved is None or not (np.abs(solved - x) < 2.5 * scale).all():
                 return self.steady_branch(SHEAR, rates)
             if top >= rates[-1]:
-                stable = self.growth_rate(found, L) < 0
-                return found if stable else self.steady_branch(SHEAR, rates)
-            x, top = found, 1.8 * top
+                stable = self.growth_rate(solved, L) < 0
+                return solved if stable else self.steady_branch(SHEAR, rates)
+            x, top = solved, 1.8 * top
 
     def steady_branch(self, flow: Array, rates: Array) -> Array:
-        """The state at each of the rising rates, followed from rest. NaN beyond the branch's
-        end."""
+        """Return the steady state at each of the rising rates, by continuation from rest.
+
+        States beyond the branch's end are NaN.
+        """
         states = np.full((len(rates), self.layout.width), np.nan)
         rate, x, factor = min(1e-4 / self.tau, rates[0] / 2), self.at_rest, 2.0
         for index, goal in enumerate(rates):
             while rate < goal:
                 trial = min(goal, rate * factor)
-                found = self.steady(trial * flow, x)
+                solved = self.steady(trial * flow, x)
                 # A leap to another branch, or across a pole, lands on an unphysical or unstable B.
                 if (
-                    found is not None
-                    and np.abs(found - x).max() < np.abs(x).max()
-                    and self.growth_rate(found, trial * flow) < 0
+                    solved is not None
+                    and np.abs(solved - x).max() < np.abs(x).max()
+                    and self.growth_rate(solved, trial * flow) < 0
                 ):
-                    rate, x, factor = trial, found, min(2, factor**1.5)
+                    rate, x, factor = trial, solved, min(2, factor**1.5)
                 elif (factor := (trial / rate) ** 0.5) < 1 + 1e-6:
                     return states
             states[index] = x
@@ -307,16 +319,16 @@ class Material:
         return self.steady_stress(x, rate * SHEAR)
 
     def viscosity(self, rate: float) -> float:
-        """The polymer's viscosity in steady shear at a rate well below 1/τ."""
+        """Return the polymer's viscosity in steady shear at a rate well below 1/τ."""
         return float(self._slow_shear(rate)[0, 1] / rate)
 
     @cached_property
     def zero_shear_viscosity(self) -> float:
-        """The polymer's share of it."""
+        """The polymer's contribution to the zero-shear viscosity."""
         return self.viscosity(1e-12 / self.tau)
 
     @cached_property
     def normal_stress_coefficients(self) -> Array:
-        """Ψ1 and Ψ2 at zero shear. The rate balances rounding against the next order."""
+        """Ψ1 and Ψ2 at zero shear. The rate balances the rounding and the truncation errors."""
         rate = 1e-4 / self.tau
         return -np.diff(np.diag(self._slow_shear(rate))) / rate**2

@@ -32,7 +32,8 @@ class Symbol(classes.ConstantValue):
         return self.name
 
     def evaluate(self, *arguments: object, **keywords: object) -> float:
-        """UFL calls this for float(). Its own version would call float() again, without end."""
+        """Refuse a value. UFL calls this for float(), and its own version would recurse for
+        ever."""
         raise TypeError("a UFL symbol has no value")
 
     def __float__(self) -> float:
@@ -40,12 +41,12 @@ class Symbol(classes.ConstantValue):
 
 
 def tensor_symbol(name: str) -> Expr:
-    """A 3 × 3 tensor of the symbols name00 to name22."""
+    """Return a 3 × 3 tensor of the symbols name00 to name22."""
     return ufl.as_matrix([[Symbol(f"{name}{i}{j}") for j in range(3)] for i in range(3)])
 
 
 def tensor_values(name: str, values: Array) -> dict[str, Array]:
-    """Values for `tensor_symbol(name)` from an array of shape (..., 3, 3)."""
+    """Return the values for `tensor_symbol(name)` from an array of shape (..., 3, 3)."""
     return {f"{name}{i}{j}": values[..., i, j] for i in range(3) for j in range(3)}
 
 
@@ -113,23 +114,26 @@ class Evaluator:
         return {name for _, name in self._inputs}
 
     def _slot(self, node: Expr) -> int:
+        """Return the index of this node's result, after adding the steps that compute it."""
         if node in self._slots:
             return self._slots[node]
         is_number = isinstance(node, classes.ScalarValue | classes.Zero)
         if not (is_number or isinstance(node, Symbol) or type(node) in _OPERATIONS):
-            raise TypeError(f"{type(node).__name__} cannot be used in a constitutive law")
+            raise TypeError(f"{type(node).__name__} cannot be used in a constitutive model")
         places = [self._slot(operand) for operand in node.ufl_operands]
         slot = self._slots[node] = len(self._known)
         self._known.append(float(node) if is_number else None)
         if isinstance(node, Symbol):
             self._inputs.append((slot, node.name))
         elif places:
+            # A slice makes itemgetter return a sequence even for a single operand.
             pick = places if places[1:] else [slice(places[0], places[0] + 1)]
             self._steps.append((slot, _OPERATIONS[type(node)], operator.itemgetter(*pick)))
         return slot
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
-        """An array of the points' shape followed by the expression's. Undefined values are NaN."""
+        """Return an array of the points' shape followed by the expression's, NaN where
+        undefined."""
         results = [*self._known]
         for slot, name in self._inputs:
             results[slot] = values[name]

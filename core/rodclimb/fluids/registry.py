@@ -20,7 +20,7 @@ from rodclimb.plugin import Model, hookimpl
 
 GROUP = "rodclimb"
 ALL = "all"
-"""Stands for every model, where a command takes several."""
+"""The name that stands for every model, where a command takes several."""
 
 hookspec = pluggy.HookspecMarker(GROUP)
 
@@ -39,9 +39,9 @@ class Entry:
     package: str
     version: str | None
     gives_way: bool = False
-    """To a later model of its name. Its hook is marked `trylast`."""
+    """Whether a later model of the same name may replace this one. Its hook is marked `trylast`."""
     replaces: str | None = None
-    """The package whose model has given way to it."""
+    """The package whose model this one has replaced."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Registry:
         self.failures: list[Failure] = []
         self.files: list[Path] = []
         self.sources: dict[str, bytes] = {}
-        """What each of the files held when it was run."""
+        """The contents of each of the files at the time when it was run."""
         self._manager = pluggy.PluginManager(GROUP)
         self._manager.add_hookspecs(_Hooks)
 
@@ -86,7 +86,7 @@ class Registry:
                 self.failures.append(Failure(point.name, package, _reason(error)))
 
     def add(self, module: object, plugin: str, package: str, version: str | None) -> None:
-        """Take in the models that the module's `rodclimb_models` hook returns."""
+        """Register the models that the module's `rodclimb_models` hook returns."""
         if self._manager.is_registered(module):
             return
         self._manager.register(module, f"{package}:{plugin}:{id(module)}")
@@ -95,7 +95,9 @@ class Registry:
         models = [model for answer in hook() for model in answer]
         if not models:
             raise PluginError("it has no rodclimb_models() marked @hookimpl that returns a model")
-        gives_way = package == GROUP and any(own.trylast for own in hook.get_hookimpls())
+        gives_way = package == GROUP and any(
+            implementation.trylast for implementation in hook.get_hookimpls()
+        )
         for model in models:
             try:
                 validate(model)
@@ -111,7 +113,7 @@ class Registry:
                 )
 
     def add_file(self, path: Path) -> None:
-        """Run a Python file and take in its models, with or without a hook. Raises PluginError."""
+        """Run a Python file and register its models, with or without a hook. Raises PluginError."""
         source = str(path.resolve())
         if Path(source) in self.files:
             return
@@ -126,10 +128,7 @@ class Registry:
                 self.sources[source] = path.read_bytes()
                 exec(compile(self.sources[source], source, "exec"), vars(module))
             if not hasattr(module, "rodclimb_models"):
-                classes = [
-                    c for c in vars(module).values() if isinstance(c, type) and c.__module__ == name
-                ]
-                named = [c for c in classes if issubclass(c, Model) and "name" in vars(c)]
+                named = _named_models(module, name)
                 vars(module)["rodclimb_models"] = hookimpl(lambda: named)
             self.add(module, path.stem, source, None)
         except InstallationError:
@@ -144,13 +143,17 @@ class Registry:
         self.files.append(Path(source))
 
     def is_a_default(self, model: type[Model]) -> bool:
-        """Whether it ships under a name that users' own models may have too."""
+        """Return whether the model ships with rodclimb under a name that a user's model may
+        take."""
         entry = self.entries.get(model.name)
         return bool(entry and entry.gives_way and entry.model is model)
 
-    def meant_by(self, name: str) -> list[str]:
-        """The name itself if a model has it, even one that failed to load. Or else those that
-        differ from it only in capitals, hyphens, underscores and spaces."""
+    def matching_names(self, name: str) -> list[str]:
+        """Return the registered names that the user may mean by this one.
+
+        That is the name itself if a model has it, even one that failed to load. Otherwise it is
+        those that differ from it only in capitals, hyphens, underscores and spaces.
+        """
         failed = [failure.plugin for failure in self.failures]
         if name in self.entries or name in failed:
             return [name]
@@ -163,7 +166,7 @@ class Registry:
     def find(self, name: str) -> type[Model]:
         if name in self.entries:
             return self.entries[name].model
-        meant = self.meant_by(name)
+        meant = self.matching_names(name)
         if len(meant) > 1:
             raise InputError(f"--model {name!r} may be {' or '.join(meant)}. Give the exact name.")
         if meant and meant[0] in self.entries:
@@ -177,6 +180,16 @@ class Registry:
         )
 
 
+def _named_models(module: ModuleType, module_name: str) -> list[type[Model]]:
+    """Return the model classes that the module itself defines and gives a name."""
+    classes = [
+        value
+        for value in vars(module).values()
+        if isinstance(value, type) and value.__module__ == module_name
+    ]
+    return [cls for cls in classes if issubclass(cls, Model) and "name" in vars(cls)]
+
+
 def _folded(name: str) -> str:
     return re.sub(r"[-‐‑–_\s]", "", name).lower()
 
@@ -187,14 +200,14 @@ def _reason(error: BaseException) -> str:
 
 @cache
 def installed() -> Registry:
-    """The registry of this process."""
+    """Return the registry of this process."""
     registry = Registry()
     registry.discover()
     return registry
 
 
 def models() -> dict[str, type[Model]]:
-    """The installed models by name."""
+    """Return the installed models by name."""
     return {name: entry.model for name, entry in installed().entries.items()}
 
 
@@ -208,8 +221,8 @@ def note(model: type[Model]) -> None:
 
 
 def spelt(name: str) -> str:
-    """A model's name as it is registered, or ALL. Any other name comes back as it is."""
-    meant = installed().meant_by(name)
+    """Return a model's name as it is registered, or ALL. Return any other name unchanged."""
+    meant = installed().matching_names(name)
     if len(meant) == 1:
         return meant[0]
     return ALL if not meant and name.lower() == ALL else name

@@ -1,7 +1,7 @@
-"""Steady and oscillating shear of many liquids of one model at once, as a fit needs it.
+"""Steady and oscillatory shear of many liquids of one model at once, as a fit needs it.
 
-It solves what `Material` does, for arrays of modes, rates and parameters. It does not test that a
-steady state is stable, so a fit's result is computed once more by `Material`.
+It solves the same equations as `Material`, for arrays of modes, rates and parameters. It does not
+test that a steady state is stable, so a fit's result is computed once more by `Material`.
 """
 
 import itertools
@@ -14,26 +14,28 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
-from rodclimb.fluids import laws
+from rodclimb.fluids import evaluators
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.material import Material
 
 Numbers = dict[str, Array]
 _STEP = 1e-7
 _RATIO = 1.4
-"""Of two rates in a row, on the way up from rest."""
+"""The largest ratio of two successive shear rates in the continuation from rest."""
 
 
 @dataclass(frozen=True)
 class Liquids:
-    """Arrays have a row for each liquid and a column for each mode."""
+    """Several liquids of one model. Arrays have a row for each liquid and a column for each
+    mode."""
 
     tau: Array
     G: Array
     parameters: dict[str, Array]
     solvent: Array
     shifts: Sequence[Callable[[float], tuple[float, float]]] = ()
-    """For each, the factors of its times and its moduli at another temperature."""
+    """For each liquid, a function that gives the shift factors of its times and its moduli at
+    another temperature."""
 
     @classmethod
     def of(cls, liquids: Sequence[Liquid]) -> "Liquids":
@@ -56,31 +58,39 @@ class Liquids:
 
     @property
     def numbers(self) -> Numbers:
-        """With a last axis for the rates."""
+        """The values of the model's symbols, with an extra last axis for the rates."""
         named = {f"parameter {name}": x for name, x in self.parameters.items()}
         return {name: x[..., None] for name, x in (named | {"G": self.G, "tau": self.tau}).items()}
 
 
 class ShearFlow:
-    """States have the shape (liquids, modes, rates, components), with only those components that
-    shear can change. Stresses are the shear stress, N1 and N2. Both are NaN where there is none."""
+    """Simple shear for liquids with the same model as the material `like`.
+
+    States have the shape (liquids, modes, rates, components), with only those components that shear
+    can change. Stresses are the shear stress, N1 and N2. Both are NaN where there is no solution.
+    """
 
     def __init__(self, like: Material) -> None:
-        self._law, live, self._sheared = laws.in_shear(cast(type, like.model), like.invariant)
-        self._like, self._live, self._size = like, live, len(live)
-        self._rest = like.at_rest[live]
+        self._model, active, self._sheared = evaluators.in_shear(
+            cast(type, like.model), like.invariant
+        )
+        self._like, self._active, self._width = like, active, len(active)
+        self._rest = like.at_rest[active]
 
     def _evaluate(self, x: Array, numbers: Numbers, rate: Any, rates: Array | None = None) -> Array:
-        """The residuals, and then the stresses."""
-        values = {f"x{n}": x[..., n] for n in range(self._size)}
-        moving = {f"r{n}": 0.0 if rates is None else rates[..., n] for n in range(self._size)}
-        return self._law(numbers | values | moving | {"rate": rate, "rest": 1.0})
+        """Return the residuals followed by the stresses, along the last axis."""
+        values = {f"x{n}": x[..., n] for n in range(self._width)}
+        moving = {f"r{n}": 0.0 if rates is None else rates[..., n] for n in range(self._width)}
+        return self._model(numbers | values | moving | {"rate": rate, "rest": 1.0})
 
     def _jacobian(self, x: Array, numbers: Numbers, rate: Any) -> tuple[Array, Array]:
-        size = _STEP * np.abs(x).max(axis=-1, keepdims=True)
-        trials = np.eye(self._size + 1, self._size, -1).reshape(-1, *[1] * (x.ndim - 1), self._size)
-        found = self._evaluate(x + size * trials, numbers, rate)[..., : self._size]
-        return found[0], np.moveaxis((found[1:] - found[0]) / size, 0, -1)
+        """Return the residuals and their Jacobian, by forward differences."""
+        step = _STEP * np.abs(x).max(axis=-1, keepdims=True)
+        trials = np.eye(self._width + 1, self._width, -1).reshape(
+            -1, *[1] * (x.ndim - 1), self._width
+        )
+        residuals = self._evaluate(x + step * trials, numbers, rate)[..., : self._width]
+        return residuals[0], np.moveaxis((residuals[1:] - residuals[0]) / step, 0, -1)
 
     def _newton(self, x: Array, numbers: Numbers, rate: Any, tolerance: float = 1e-9) -> Array:
         for _ in range(8):
@@ -93,86 +103,98 @@ class ShearFlow:
         return np.where(moving[..., None], np.nan, x)
 
     def rest(self, liquids: Liquids) -> Array:
-        """Other parameters may put a pole between the first guess and that state, as a short
-        chain's length does. The guess then comes from the material's own search."""
+        """Return each mode's state of rest.
+
+        With other parameters, such as a short chain's length, a pole may lie between the first
+        guess and that state. The guess then comes from the search in `Material`.
+        """
         guess = np.tile(self._rest, (*liquids.tau.shape, 1, 1))
         x = self._newton(guess, liquids.numbers, 0.0)
-        lost = np.argwhere(np.isnan(x).any(axis=(2, 3)) & np.isfinite(liquids.tau * liquids.G))
+        failed = np.argwhere(np.isnan(x).any(axis=(2, 3)) & np.isfinite(liquids.tau * liquids.G))
         searched: dict[tuple[float, ...], Array] = {}
-        for row, mode in lost:
+        for row, mode in failed:
             values = {name: float(f"{y[row, mode]:.3g}") for name, y in liquids.parameters.items()}
             if (key := tuple(values.values())) not in searched:
                 searched[key] = self._rest
                 with suppress(PluginError):
-                    searched[key] = replace(self._like, parameters=values).at_rest[self._live]
+                    searched[key] = replace(self._like, parameters=values).at_rest[self._active]
             guess[row, mode] = searched[key]
-        if len(lost):
+        if len(failed):
             x, self._rest = self._newton(guess, liquids.numbers, 0.0), guess[0, 0, 0]
         return x
 
     def stresses(self, x: Array, liquids: Liquids, rates: Array) -> Array:
-        return self._evaluate(x, liquids.numbers, rates)[..., self._size :]
+        return self._evaluate(x, liquids.numbers, rates)[..., self._width :]
 
     def slow(self, liquids: Liquids, rates: Array) -> Array:
-        """At rates so low that Newton's method gets there from rest."""
+        """Return the steady states at rates so low that Newton's method reaches them from rest."""
         return self._newton(self.rest(liquids) + 0 * rates[..., None], liquids.numbers, rates)
 
     def steady(self, liquids: Liquids, rates: Array, guess: Array | None = None) -> Array:
-        """On the branch from rest, at rates that rise by at most `_RATIO`."""
+        """Return the steady states on the branch from rest, at rates that rise by at most
+        `_RATIO`."""
         numbers = liquids.numbers
         if guess is not None:
             x = self._newton(guess, numbers, rates)
             both = (self.stresses(state, liquids, rates) for state in (guess, x))
-            if _follows(*both).all():
+            if _is_on_same_branch(*both).all():
                 return x
         slow = min(0.1 / np.nanmax(liquids.tau), rates[0])
         run_up = np.geomspace(
             slow, rates[0], 1 + int(np.ceil(np.log(rates[0] / slow) / np.log(_RATIO)))
         )
-        way = np.append(run_up[:-1], rates)
+        all_rates = np.append(run_up[:-1], rates)
         points = {
             name: np.broadcast_to(x[..., 0], liquids.tau.shape).ravel()
             for name, x in numbers.items()
         }
-        states = [self.slow(liquids, way[:1]).reshape(-1, self._size)]
-        for low, high in itertools.pairwise(way):
+        states = [self.slow(liquids, all_rates[:1]).reshape(-1, self._width)]
+        for low, high in itertools.pairwise(all_rates):
             states.append(self._advance(states[-1], points, low, high, 4))
         x = np.stack(states[-len(rates) :], axis=1).reshape(*liquids.tau.shape, len(rates), -1)
         return self._newton(x, numbers, rates)
 
     def _advance(self, x: Array, numbers: Numbers, low: float, high: float, halvings: int) -> Array:
-        found = self._newton(x, numbers, high, 1e-3)
+        """Continue the states x from the rate `low` to `high`, and halve the step where it
+        fails."""
+        states = self._newton(x, numbers, high, 1e-3)
         before, after = (
-            self._evaluate(y, numbers, r)[:, self._size :] for y, r in [(x, low), (found, high)]
+            self._evaluate(y, numbers, r)[:, self._width :] for y, r in [(x, low), (states, high)]
         )
-        found[~(good := _follows(before, after))] = np.nan
+        good = _is_on_same_branch(before, after)
+        states[~good] = np.nan
         again = ~good & np.isfinite(x).all(axis=1)
         if halvings and again.any():
-            middle, theirs = np.sqrt(low * high), {name: y[again] for name, y in numbers.items()}
-            half = self._advance(x[again], theirs, low, middle, halvings - 1)
-            found[again] = self._advance(half, theirs, middle, high, halvings - 1)
-        return found
+            middle, retried = np.sqrt(low * high), {name: y[again] for name, y in numbers.items()}
+            half = self._advance(x[again], retried, low, middle, halvings - 1)
+            states[again] = self._advance(half, retried, middle, high, halvings - 1)
+        return states
 
     def nearby(self, x: Array, liquids: Liquids, rates: Array) -> Array:
-        """The states of liquids that are close to the first, whose states x are, to first order."""
+        """Return the states of all liquids to first order, from the states x of the first.
+
+        The other liquids must be close to the first.
+        """
         _, jacobian = self._jacobian(x, liquids.first().numbers, rates)
-        residuals = self._evaluate(x, liquids.numbers, rates)[..., : self._size]
+        residuals = self._evaluate(x, liquids.numbers, rates)[..., : self._width]
         return x - np.einsum("...ij,...j->...i", inverses(jacobian), residuals - residuals[:1])
 
     def complex_viscosities(self, liquids: Liquids, omega: Array) -> Array:
-        """Of each mode, at the angular frequencies of each liquid: (liquids, 1 or modes, n)."""
+        """Return each mode's complex viscosity at the angular frequencies `omega`.
+
+        `omega` has the shape (liquids, 1 or modes, frequencies).
+        """
         small, count, numbers = 1e-12, len(self._sheared), liquids.numbers
-        trials = np.zeros((2 * count + 1, 1, 1, 1, 2 * self._size + 1))
-        places = [*self._sheared, *np.add(self._sheared, self._size), -1]
+        trials = np.zeros((2 * count + 1, 1, 1, 1, 2 * self._width + 1))
+        places = [*self._sheared, *np.add(self._sheared, self._width), -1]
         trials[range(len(places)), ..., places] = small
-        x, rates = self.rest(liquids) + trials[..., : self._size], trials[..., self._size : -1]
-        found = self._evaluate(x, numbers, trials[..., -1], rates)[
-            ..., [*self._sheared, self._size]
-        ]
-        found = np.moveaxis(found, 0, -1) / small
+        x, rates = self.rest(liquids) + trials[..., : self._width], trials[..., self._width : -1]
+        outputs = [*self._sheared, self._width]
+        response = self._evaluate(x, numbers, trials[..., -1], rates)[..., outputs]
+        response = np.moveaxis(response, 0, -1) / small
         # Each row is a residual or the shear stress, and each column a component's amplitude.
-        system = found[..., :count] + 1j * omega[..., None, None] * found[..., count:-1]
-        drive = found[..., -1] + 0j * omega[..., None]
+        system = response[..., :count] + 1j * omega[..., None, None] * response[..., count:-1]
+        drive = response[..., -1] + 0j * omega[..., None]
         answer = _solve(system[..., :count, :], -drive[..., :count])
         return drive[..., count] + (system[..., count, :] * answer).sum(axis=-1)
 
@@ -187,7 +209,7 @@ def _solve(matrices: Array, loads: Array) -> Array:
 
 
 def inverses(matrices: Array) -> Array:
-    """NaN for those that are singular."""
+    """Return the inverse of each matrix, or NaN for those that are singular."""
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
@@ -195,7 +217,10 @@ def inverses(matrices: Array) -> Array:
         return np.linalg.inv(np.where(singular[..., None, None], np.nan, matrices))
 
 
-def _follows(before: Array, after: Array) -> Array:
-    """A leap to another branch, or across a pole, changes the stress by more than a step can."""
+def _is_on_same_branch(before: Array, after: Array) -> Array:
+    """Return where the stress has changed no more than a step along one branch can change it.
+
+    A leap to another branch, or across a pole, changes it more.
+    """
     near = np.abs(after - before).max(axis=-1) <= 1.5 * np.abs(before).max(axis=-1)
     return near & (after[..., 0] * before[..., 0] >= 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
-from rodclimb.fluids import invariants, laws
+from rodclimb.fluids import evaluators, invariants
 from rodclimb.fluids.components import I, Part
 from rodclimb.fluids.material import Material
 
@@ -16,7 +16,9 @@ ROUNDING = 1e-8
 _SAMPLES = 40
 
 
-class Broken(Exception):
+class CheckFailed(Exception):
+    """A model has failed a check. `state` is a state at which it fails, if one is known."""
+
     def __init__(self, message: str, state: dict[str, Any] | None = None) -> None:
         super().__init__(message)
         self.state = state or {}
@@ -39,20 +41,17 @@ class Trial:
             rest = 1.0  # The check of the state of rest will say so.
         F, L, A = random.normal(size=(3, _SAMPLES, 3, 3))
         F = I + 0.15 * F
-        values, rates = (
-            {"B": invariants.projected(rest * F @ F.mT, material.invariant, rest)},
-            {"B": A + A.mT},
-        )
+        values = {"B": invariants.projected(rest * F @ F.mT, material.invariant, rest)}
+        rates = {"B": A + A.mT}
         for part in material.layout.fields:
             F, A = random.normal(size=(2, _SAMPLES, 3, 3))
             near = (I + 0.15 * F) @ (I + 0.15 * F).mT
             if part.tensor:
-                values[part.name], rates[part.name] = (
-                    part.rest * near if part.rest else near - I,
-                    A + A.mT,
-                )
+                values[part.name] = part.rest * near if part.rest else near - I
+                rates[part.name] = A + A.mT
             else:
-                values[part.name], rates[part.name] = (part.rest or 0.1) * near[:, 0, 0], A[:, 0, 0]
+                values[part.name] = (part.rest or 0.1) * near[:, 0, 0]
+                rates[part.name] = A[:, 0, 0]
         return cls(
             material, material.layout.joined(values), traceless(L), material.layout.joined(rates)
         )
@@ -61,21 +60,26 @@ class Trial:
         return self.material.evaluate(method, self.x, self.L, self.rates)
 
     def tensors(self, x: Array, change: Callable[[Array], Array], scalars: float = 1) -> Array:
-        """The vectors with each tensor among them changed, and each scalar multiplied."""
+        """Return the states x with `change` applied to each tensor, and each scalar times
+        `scalars`."""
         layout = self.material.layout
         return layout.joined(
             {p.name: change(p.of(x)) if p.tensor else scalars * p.of(x) for p in layout}
         )
 
-    def require(self, found: Array, wanted: Array, message: str) -> None:
-        """Raise Broken at the worst state, unless the two agree wherever both are defined."""
-        gap, size = (np.abs(x).reshape(_SAMPLES, -1).max(axis=1) for x in (found - wanted, wanted))
+    def require(self, actual: Array, wanted: Array, message: str) -> None:
+        """Raise CheckFailed at the worst state, unless the two agree wherever both are defined."""
+        gap, scale = (
+            np.abs(x).reshape(_SAMPLES, -1).max(axis=1) for x in (actual - wanted, wanted)
+        )
         defined = np.isfinite(gap)
         if not defined.any():
-            raise Broken("The model gives no finite value near its state of rest.", self.state(0))
-        gap = np.where(defined, gap / (size + np.median(size[defined]) + 1e-6), 0)
+            raise CheckFailed(
+                "The model gives no finite value near its state of rest.", self.state(0)
+            )
+        gap = np.where(defined, gap / (scale + np.median(scale[defined]) + 1e-6), 0)
         if gap.max() > ROUNDING:
-            raise Broken(message, self.state(int(gap.argmax())))
+            raise CheckFailed(message, self.state(int(gap.argmax())))
 
     def state(self, index: int) -> dict[str, Any]:
         state = dict(self.material.parameters) | named(self.material, self.x[index])
@@ -88,9 +92,11 @@ def named(material: Material, x: Array) -> dict[str, Any]:
 
 
 def residuals(material: Material) -> dict[str, Part]:
-    """The methods, as `laws` names them, with the part that each one moves."""
+    """Return each residual's name in `evaluators`, with the part of the state that it governs."""
     B, *fields = material.layout
-    return {"conformation_residual": B} | {f"{laws.FIELD}: {part.name}": part for part in fields}
+    return {"conformation_residual": B} | {
+        f"{evaluators.FIELD}: {part.name}": part for part in fields
+    }
 
 
 def equations(material: Material) -> tuple[str, ...]:
@@ -98,7 +104,9 @@ def equations(material: Material) -> tuple[str, ...]:
 
 
 def methods(material: Material) -> tuple[str, ...]:
-    return (*equations(material), *["free_energy"] * material.has_free_energy)
+    if material.has_free_energy:
+        return (*equations(material), "free_energy")
+    return equations(material)
 
 
 def traceless(L: Array) -> Array:

@@ -1,4 +1,7 @@
-"""The crease at the foot of a tall bulge, where the surface flows together and dives."""
+"""The crease at the foot of a tall bulge, where the surface flow converges and dives.
+
+The foot is the hollow in which the bulge meets the bath.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,37 +12,39 @@ from rodclimb.aliases import Array
 from rodclimb.geometry.surface import Surface
 
 WINDOW = 4.0
-"""The reach of the rounding, in radii of the rounded tip."""
+"""The extent of the rounding, in radii of the rounded tip."""
 BLUNT = 0.5
-"""In rod radii. A foot with a larger radius has no crease. With a smaller one it may: a thinning
-liquid's starts as a slight kink in a wide hollow."""
+"""A foot with a larger radius, in rod radii, has no crease. One with a smaller radius may have one:
+in a shear-thinning liquid the crease starts as a slight kink in a wide hollow."""
 SHARP = 0.15
 """A foot with a smaller radius is the likely cause of a failure."""
 HOPELESS = 2e-3
 """No mesh resolves a foot with a smaller radius."""
 _TURN = 0.5
-"""In radians. A hollow's radius is its mean over this turn, so that a kink between cells is
-none."""
-_CLEAR = 5.0
+"""A hollow's radius is averaged over this turn of the tangent, in radians, so that a kink between
+two cells does not count as a hollow."""
+_MENISCUS_REACH = 5.0
 """A hollow within this many of its radii from the rod or the wall is a meniscus."""
-_BULGE = 0.1
+_MIN_BULGE_HEIGHT = 0.1
+"""A hollow is a foot only if it follows a bulge that is this many rod radii higher than both the
+hollow and the fill level."""
 
 
 @dataclass(frozen=True)
 class Crease:
-    """Where a mesh rounds the surface's tip. Lengths are in rod radii."""
+    """The place at which a mesh rounds the tip of a crease. Lengths are in rod radii."""
 
     r: float
     z: float
     angle: float
-    """Of the surface's tangent at the tip, in radians."""
+    """The angle of the surface's tangent at the tip, in radians."""
     radius: float
-    """About that which the tip is given."""
+    """The approximate radius that the rounding gives to the tip."""
 
     @classmethod
     def on(cls, surface: Surface, radius: float) -> "Crease":
-        """At the surface's sharpest hollow."""
-        arc, radii = surface.arc, _hollows(surface)
+        """Return a crease with this radius at the surface's sharpest hollow."""
+        arc, radii = surface.arc, _hollow_radii(surface)
         at = int(radii.argmin())
         reach = 2 * max(radius, min(radii[at], 0.1))
         # The middle of the turn is far better defined than its sharpest point.
@@ -54,15 +59,18 @@ class Crease:
 
 
 def foot_radius(surface: Surface) -> float:
-    """Of the sharpest hollow at the foot of a bulge. It is infinite if there is no such hollow."""
-    radii, z = _hollows(surface), surface.profile.h_over_R
-    radii[np.maximum.accumulate(z) < np.maximum(z, 0) + _BULGE] = math.inf
+    """Return the radius of the sharpest hollow at the foot of a bulge, or infinity if it has
+    none."""
+    radii, z = _hollow_radii(surface), surface.profile.h_over_R
+    radii[np.maximum.accumulate(z) < np.maximum(z, 0) + _MIN_BULGE_HEIGHT] = math.inf
     return float(radii.min())
 
 
-def _hollows(surface: Surface) -> Array:
-    """At each sample where the surface falls: the radius with which the surface turns towards the
-    air."""
+def _hollow_radii(surface: Surface) -> Array:
+    """Return, at each sample, the radius with which the surface curves towards the air.
+
+    It is infinite where the surface does not fall, and in the menisci at the rod and the wall.
+    """
     arc, turns = surface.arc, np.diff(surface.angles)
     total, net = (np.append(0, x.cumsum()) for x in (np.abs(turns) + 1e-9 * np.diff(arc), turns))
     length, turn = (
@@ -71,5 +79,5 @@ def _hollows(surface: Surface) -> Array:
     )
     radii = length / np.maximum(turn, 1e-9)
     to_ends = np.minimum(arc, arc[-1] - arc)
-    falling = (to_ends > np.minimum(_CLEAR * radii, 0.5)) & (surface.angles < 0)
+    falling = (to_ends > np.minimum(_MENISCUS_REACH * radii, 0.5)) & (surface.angles < 0)
     return np.where(falling, radii, math.inf)

@@ -1,4 +1,4 @@
-"""How large the cells are: a family of graded meshes that follows the case.
+"""The cell sizes of a family of graded meshes, which adapts to the case.
 
 Lengths are in rod radii, and z is measured from the fill level.
 """
@@ -11,15 +11,15 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
-from rodclimb.geometry.features import Features, rooms
+from rodclimb.geometry.features import Features, max_ring_radii
 from rodclimb.rig.assembly import Rig
 from rodclimb.rig.outline import Outline
 
 MAX_UNKNOWNS = 1_000_000
-"""No mesh beyond this is built. Its factors would take about 10 GB."""
+"""No larger mesh is built. Its LU factors would take about 10 GB."""
 
 MAX_ADAPTIVE_UNKNOWNS = 400_000
-"""Nor is one beyond this chosen for a tolerance."""
+"""No larger mesh is chosen automatically to meet a tolerance."""
 
 UNSPLIT_DEGREE = 4
 """Below this degree, Scott–Vogelius elements are stable only if each cell is split in three."""
@@ -32,15 +32,15 @@ _CELLS_AT_AN_EDGE = 30
 
 @dataclass(frozen=True)
 class Tank:
-    """The rig with its liquid, as far as the mesh must know that."""
+    """The rig, with those properties of the liquid that the mesh depends on."""
 
     rig: Rig
     capillary_length: float
     contact_angle: float
     sticks: bool = False
-    """Whether the contact line can."""
+    """Whether the contact line can stick."""
     layer: float = math.inf
-    """The width in which a strongly elastic liquid is sheared."""
+    """The width of the layer at the rod in which a strongly elastic liquid is sheared."""
 
     @property
     def outline(self) -> Outline:
@@ -56,13 +56,18 @@ class Tank:
 
     @property
     def smooth(self) -> bool:
-        """Whether surface tension damps ripples of the cells' size. If it does not, a mesh that
-        is fitted to the surface chases them."""
+        """Whether surface tension damps ripples of the cells' size.
+
+        If it does not, a mesh that is fitted to the surface keeps refining to follow them.
+        """
         return self.capillary_length >= SHORTEST_CAPILLARY
 
     @property
     def hardly_thins(self) -> bool:
-        """The stress of such a liquid carries what happens at the rod's end up to the surface."""
+        """Whether the liquid is strongly elastic but hardly shear-thins, like a Boger fluid.
+
+        The stress of such a liquid carries the effect of the rod's end up to the surface.
+        """
         return 0.35 < self.layer < math.inf
 
     @property
@@ -72,7 +77,7 @@ class Tank:
 
     @property
     def ripples_fit(self) -> bool:
-        """Whether cells of that size along the whole surface are affordable."""
+        """Whether cells of `ripple_size` along the whole surface are affordable."""
         return self.radius - 1 <= _MOST_RIPPLES * self.ripple_size
 
 
@@ -87,9 +92,9 @@ class Level:
 
     bulk: int
     edge: float
-    """A whole number, but for a tall climb that bears only half of the last step."""
+    """A whole number, except in a tall climb that tolerates only half of the last step."""
     ripples: bool = False
-    """Whether the whole surface is to resolve ripples, which a steady state does not have."""
+    """Whether the whole surface must resolve capillary ripples. A steady state has none."""
 
     @property
     def coarser(self) -> "Level":
@@ -105,9 +110,10 @@ class Grading:
     contact_size: float
     wall_size: float
     surface_size: float
-    """The largest anywhere along the surface."""
+    """The largest cell size anywhere along the surface."""
     sharp_foot: bool
-    """False for a rod down to a slipping bottom, where the flow is smooth."""
+    """Whether the flow is singular at the shaft's foot. It is smooth if the rod stands on a bottom
+    with slip."""
     layer: float = math.inf
     creased: bool = False
     """Whether the surface has a crease, whose tip is to be rounded."""
@@ -116,7 +122,7 @@ class Grading:
     def of(cls, tank: Tank, level: Level, creased: bool = False) -> "Grading":
         scale, outline, conditions = 2 ** (-level.bulk / 2), tank.outline, tank.rig.conditions
         width, depth = tank.radius - 1, -outline.foot.imag
-        # Rounded, so that a sweep over the fluid's properties needs few meshes.
+        # Lengths are rounded, so that a sweep over the fluid's properties needs few meshes.
         capillary = 2.0 ** round(math.log2(min(tank.capillary_length, 8))) if tank.smooth else None
         contact = min(0.25, width / 2, depth / 2, capillary or 1 / 32)
         # Without surface tension the contact line is as delicate as the rod's edge.
@@ -135,8 +141,10 @@ class Grading:
 
     @property
     def rounding(self) -> float:
-        """The radius of a crease's tip. Its error is of first order, so each level takes more
-        than half of it."""
+        """The radius of a crease's rounded tip.
+
+        The rounding's error is of first order in it, so each level must more than halve it.
+        """
         return 0.05 * 0.4**self.level.bulk
 
     @property
@@ -155,18 +163,18 @@ class Grading:
 
     @cached_property
     def rings(self) -> list[Array]:
-        """For each of the outline's edges: the radii of its rings of cells, from the outside in."""
-        found = []
-        for room in rooms(self.outline):
-            inner = room * RING_RATIO ** (self.level.edge + 2)
-            outer = max(room * min(self.scale, 1), inner)
+        """For each edge of the outline, the radii of its rings of cells from the outside in."""
+        rings = []
+        for max_radius in max_ring_radii(self.outline):
+            inner = max_radius * RING_RATIO ** (self.level.edge + 2)
+            outer = max(max_radius * min(self.scale, 1), inner)
             count = math.ceil(math.log(inner / outer) / math.log(RING_RATIO) - 1e-9)
-            found.append(np.geomspace(outer, inner, count + 1))
-        return found
+            rings.append(np.geomspace(outer, inner, count + 1))
+        return rings
 
     @property
-    def at_the_foot(self) -> float:
-        """The smallest cells there. A rod down to the bottom has no rings."""
+    def foot_size(self) -> float:
+        """The size of the smallest cells at the shaft's foot. A rod on the bottom has no rings."""
         if self.outline.end:
             return float(self.rings[0][-1])
         room = min(0.5, self.outline.fill / 4, (self.outline.radius - 1) / 4)
@@ -177,13 +185,19 @@ class Grading:
         return Features.of(self.outline, self.scale, self.lining)
 
     def size(self, r: Array, z: Array) -> Array:
-        """The wanted cell size at (r, z), outside the rings."""
-        return np.minimum(self._round_the_rod(r, z), self.for_the_shape(r, z))
+        """Return the wanted cell size at (r, z), outside the rings."""
+        return np.minimum(self._basic_size(r, z), self.feature_size(r, z))
 
-    def for_the_shape(self, r: Array, z: Array) -> Array:
+    def feature_size(self, r: Array, z: Array) -> Array:
+        """Return the cell size that the rig's curves, corners and gaps require at (r, z)."""
         return self._features.size(r + 1j * z, self.growth)
 
-    def _round_the_rod(self, r: Array, z: Array) -> Array:
+    def _basic_size(self, r: Array, z: Array) -> Array:
+        """Return the cell size without those features.
+
+        Each source is a size and the distance from where it applies. Sizes grow linearly with that
+        distance, and the smallest wins.
+        """
         outline, foot = self.outline, self.outline.foot.imag
         to_contact, to_foot = np.hypot(r - 1, z), np.hypot(r - 1, z - foot)
         to_mantle = np.hypot(r - 1, np.minimum(z - foot, 0))
@@ -197,19 +211,19 @@ class Grading:
             (self.surface_size, np.abs(z)),
             (self.scale * mantle, to_mantle),
             (self.scale * (outline.radius - 1), np.maximum(foot - z, 0)),
-            (self.scale * 1.5 * min(outline.fill, outline.radius), 0 * r),
+            (self.scale * 1.5 * min(outline.fill, outline.radius), np.zeros_like(r)),
         ]
         for (point, *_), (outer, *_) in zip(outline.edges, self.rings, strict=True):
             sources.append((outer, np.maximum(np.hypot(r - point.real, z - point.imag) - outer, 0)))
         if not outline.end:
-            sources.append((self.at_the_foot, to_foot))
+            sources.append((self.foot_size, to_foot))
         elif outline.is_plain:
             to_slit = np.hypot(np.maximum(r - 1, 0), np.maximum(z - foot, 0))
             sources.append((self.scale * 2 * outline.gap, to_slit))
         return np.min([size + self.growth * distance for size, distance in sources], axis=0)
 
     def expected_cells(self) -> float:
-        """About how many cells the mesh will have, without building it."""
+        """Estimate the number of cells without building the mesh."""
         outline, foot = self.outline, self.outline.foot.imag
         total = self._features.expected_cells(self.growth)
         for r_range, z_range in [
@@ -218,19 +232,19 @@ class Grading:
             ((1, outline.radius), (foot, 0)),
         ]:
             r, z = np.meshgrid(clustered(*r_range, 60), clustered(*z_range, 60))
-            density = 4 / math.sqrt(3) / self._round_the_rod(r, z) ** 2
+            density = 4 / math.sqrt(3) / self._basic_size(r, z) ** 2
             total += float(np.trapezoid(np.trapezoid(density, r), z[:, 0]))
         return 1.3 * total + _CELLS_AT_AN_EDGE * max(len(outline.edges), 1)
 
 
 def clustered(start: float, stop: float, count: int) -> Array:
-    """Points from start to stop that crowd geometrically towards both ends."""
+    """Return points from start to stop that crowd geometrically towards both ends."""
     half = np.concatenate([[0], np.geomspace(1e-9, 0.5, count)])
     return start + (stop - start) * np.concatenate([half, 1 - half[-2::-1]])
 
 
-def spread(places: Array, sizes: Array) -> Array:
-    """Points from the first place to the last, no further apart than the sizes there."""
+def spaced_points(places: Array, sizes: Array) -> Array:
+    """Return points from the first place to the last, no further apart than the local `sizes`."""
     count = np.concatenate([[0], np.cumsum(np.diff(places) * (1 / sizes[1:] + 1 / sizes[:-1]) / 2)])
     return np.interp(np.linspace(0, count[-1], math.ceil(count[-1]) + 1), count, places)
 

@@ -17,17 +17,17 @@ def _lattice(degree: int) -> NDArray[np.int_]:
 
 
 def nodes(degree: int) -> Array:
-    """The barycentric coordinates of the nodes, shape (n, 3)."""
+    """Return the barycentric coordinates of the nodes, in the shape (n, 3)."""
     return _lattice(degree) / degree
 
 
 def degree_for(count: int) -> int:
-    """The degree that has this many nodes."""
+    """Return the degree that has this many nodes."""
     return round(((8 * count + 1) ** 0.5 - 3) / 2)
 
 
 def basis(degree: int, points: Array) -> Array:
-    """Each node's polynomial at barycentric points of shape (..., 3), as shape (..., n)."""
+    """Evaluate the n basis functions at barycentric points (..., 3). The result is (..., n)."""
     factors = np.ones((*points.shape, degree + 1), dtype=points.dtype)
     for k in range(degree):
         factors[..., k + 1] = factors[..., k] * (degree * points - k) / (k + 1)
@@ -36,7 +36,10 @@ def basis(degree: int, points: Array) -> Array:
 
 
 def basis_gradient(degree: int, points: Array) -> Array:
-    """The derivatives along the edges from vertex 0 to vertices 1 and 2, shape (..., n, 2)."""
+    """Return the basis functions' derivatives along the edges from vertex 0 to vertices 1 and 2.
+
+    The result has the shape (..., n, 2).
+    """
     step = 1e-30  # The complex step has no cancellation, so this is exact.
     directions = np.array([[-1, 1, 0], [-1, 0, 1]])
     slopes = [basis(degree, points + 1j * step * d).imag / step for d in directions]
@@ -44,10 +47,11 @@ def basis_gradient(degree: int, points: Array) -> Array:
 
 
 def bubbles(degree: int, start: Indices, stop: Indices, sags: Array) -> Array:
-    """Displacements of cells' nodes that bend one edge of each, and vanish on the other two.
+    """Return displacements of cells' nodes that bend one edge of each, and vanish on the other two.
 
     The edges run from the corners `start` to `stop`. `sags` has the displacements of their inner
-    nodes, shape (edges, degree − 1, 2). Each is continued smoothly, to keep the elements' order.
+    nodes, in the shape (edges, degree − 1, 2). Each is extended smoothly into its cell, to keep the
+    elements' order of convergence.
     """
     along, powers = np.linspace(0, 1, degree + 1)[1:-1], degree - 2
     a, b = nodes(degree).T[start], nodes(degree).T[stop]
@@ -59,7 +63,7 @@ def bubbles(degree: int, start: Indices, stop: Indices, sags: Array) -> Array:
 
 @cache
 def subtriangles(degree: int) -> NDArray[np.int_]:
-    """The degree² small triangles between the nodes."""
+    """Return the node numbers of the degree² small triangles between the nodes."""
     index = {(i, j): n for n, (_, i, j) in enumerate(_lattice(degree))}
     shapes = [((0, 0), (1, 0), (0, 1)), ((1, 0), (1, 1), (0, 1))]
     corners = [[(i + di, j + dj) for di, dj in shape] for i, j in index for shape in shapes]

@@ -1,4 +1,4 @@
-"""Thin cells along the rod, where a thinning liquid takes all its shear."""
+"""Thin cells along the rod, where a shear-thinning liquid concentrates its shear."""
 
 from dataclasses import replace
 
@@ -8,30 +8,33 @@ from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.rig.pieces import Boundary
 
 _SHARE = 0.35
-"""Of an edge that leaves the rod, for the new layer."""
+"""An edge that leaves the rod is cut at this share of its length, to make a new layer."""
 
 
 def lined(mesh: Triangulation, thickness: float) -> Triangulation:
-    """The mesh with the cells at the rod's mantle cut lengthwise, until none is much thicker."""
+    """Cut the cells at the rod's mantle lengthwise, until none is much thicker than `thickness`."""
     while True:
         on_rod = np.isin(np.arange(len(mesh.vertices)), mesh.boundary(Boundary.MANTLE))
         far = mesh.vertices[:, 0] > 1 + 1.5 * thickness
         edges = np.stack([mesh.cells, np.roll(mesh.cells, 1, axis=1)], axis=-1).reshape(-1, 2)
         edges = np.unique(np.concatenate([edges, edges[:, ::-1]]), axis=0)
         # A new vertex on a chord of the surface, or of an arc, would not lie on it.
-        curved = (mesh.markers == Boundary.SURFACE) | (mesh.turns is not None and mesh.turns != 0)
+        curved = mesh.markers == Boundary.SURFACE
+        if mesh.turns is not None:
+            curved |= mesh.turns != 0
         chords = np.isin(edges, mesh.facets[curved]).all(axis=1)
         chosen = edges[on_rod[edges[:, 0]] & far[edges[:, 1]] & ~chords]
         if not len(chosen):
             return mesh
-        # Longest first, which leaves the better diagonal in a cell with two cuts.
+        # Cutting the longest edge first leaves the better diagonal in a cell with two cuts.
         lengths = np.linalg.norm(np.diff(mesh.vertices[chosen], axis=1)[:, 0], axis=1)
         for start, stop in chosen[np.argsort(-lengths, kind="stable")]:
             mesh = _cut(mesh, start, stop)
 
 
 def _cut(mesh: Triangulation, start: int, stop: int) -> Triangulation:
-    """With one edge, and the cells beside it, cut in two."""
+    """Return the mesh with the edge between these two vertices, and the cells beside it, cut in
+    two."""
     new, parts = len(mesh.vertices), []
     for items in (mesh.cells, mesh.facets):
         hit = (items == start).any(axis=1) & (items == stop).any(axis=1)

@@ -1,4 +1,4 @@
-"""The surface at rest, from Young and Laplace's equation. Lengths are in rod radii."""
+"""The surface at rest, from the Young–Laplace equation. Lengths are in rod radii."""
 
 from functools import lru_cache
 from typing import Any
@@ -11,11 +11,11 @@ from rodclimb.geometry.grading import Tank, clustered
 from rodclimb.geometry.surface import Surface
 
 _TURN = 15.0
-"""The most that the contact angle changes from one solution to the next, in degrees."""
+"""The largest step of the continuation in the contact angle, in degrees."""
 
 
 def height(tank: Tank) -> float:
-    """At the rod."""
+    """Return the height of the static meniscus at the rod."""
     return 0.0 if tank.contact_angle == 90 else float(_solution(tank).y[1, 0])
 
 
@@ -26,10 +26,10 @@ def surface(tank: Tank) -> Surface:
 
 @lru_cache(maxsize=64)
 def _solution(tank: Tank) -> Any:
-    """r, z, the slope angle ψ and the volume, against the share of the arc from the rod.
+    """Solve for r, z, the slope angle ψ and the volume, along the normalised arc from the rod.
 
-    ψ′ + sin ψ / r = Bond z + c. The arc's length and the pressure c that keeps the volume are
-    unknown too.
+    The equation is ψ′ + sin ψ / r = Bond z + c. The arc's length, and the pressure c that conserves
+    the volume, are unknown too.
     """
     from scipy.integrate import solve_bvp
 
@@ -45,17 +45,21 @@ def _solution(tank: Tank) -> Any:
     steps = max(int(np.ceil(abs(tank.contact_angle - 90) / _TURN)), 1)
     for step in range(1, steps + 1):
 
-        def ends(rod: Array, wall: Array, p: Array, psi: float = slope * step / steps) -> Array:
+        def boundary_residuals(
+            rod: Array, wall: Array, p: Array, psi: float = slope * step / steps
+        ) -> Array:
             at_wall = wall[2] if tank.rig.conditions.wall.line_moves else wall[1]
             return np.array(
                 [rod[0] - 1, rod[2] - psi, rod[3], wall[0] - tank.radius, at_wall, wall[3]]
             )
 
         accuracy = 1e-7 if step == steps else 1e-3
-        found = solve_bvp(rates, ends, s, y, p, tol=accuracy, bc_tol=1e-11, max_nodes=50_000)
-        if not found.success:
+        solution = solve_bvp(
+            rates, boundary_residuals, s, y, p, tol=accuracy, bc_tol=1e-11, max_nodes=50_000
+        )
+        if not solution.success:
             raise ConvergenceError(
                 f"No meniscus at rest was found for --contact-angle {tank.contact_angle:g}."
             )
-        s, y, p = found.x, found.y, found.p
-    return found
+        s, y, p = solution.x, solution.y, solution.p
+    return solution

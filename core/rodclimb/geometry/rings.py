@@ -15,16 +15,18 @@ from rodclimb.rig.outline import Corner
 from rodclimb.rig.pieces import Piece, in_plane, in_rows
 
 _SECTOR = math.radians(55)
-"""The widest."""
+"""The widest angle that one cell may span at the edge."""
 
 
 @dataclass(frozen=True, eq=False)
 class Disc:
+    """The rings round one corner, which lies between the pieces `before` and `after`."""
+
     corner: Corner
     before: Piece
     after: Piece
     radii: Array
-    """Of the rings, from the outside in."""
+    """The radii of the rings, from the outside in."""
 
     @property
     def rim(self) -> Array:
@@ -37,8 +39,11 @@ class Disc:
         return self.corner.point + radius * np.exp(1j * angles).round(15)
 
     def filled(self, mesh: Triangulation, rim: int, before: int, after: int) -> Triangulation:
-        """With copies of the rim, shrunk towards the corner. The numbers are the markers of the
-        rim, and of the two pieces. The corner is the last vertex."""
+        """Fill the disc's hole in the mesh with copies of its rim, shrunk towards the corner.
+
+        `rim`, `before` and `after` are the facet markers of the rim and of the two pieces. The
+        corner becomes the last vertex.
+        """
         on_rim, centre = mesh.markers == rim, self.corner.point
         ring = np.unique(mesh.facets[on_rim])
         spokes = in_plane(mesh.vertices[ring]) - centre
@@ -48,8 +53,13 @@ class Disc:
         vertices, cells = list(mesh.vertices), list(mesh.cells)
         facets, markers = list(mesh.facets[~on_rim]), list(mesh.markers[~on_rim])
         for fraction in [*self.radii[1:] / self.radii[0], 0]:
-            inner = len(vertices) + np.arange(len(ring)) * (fraction > 0)
-            vertices += list(in_rows(centre + fraction * spokes)[: len(ring) if fraction else 1])
+            points = in_rows(centre + fraction * spokes)
+            if fraction:
+                inner = len(vertices) + np.arange(len(ring))
+                vertices += list(points)
+            else:  # The innermost ring collapses to the corner.
+                inner = np.full(len(ring), len(vertices))
+                vertices.append(points[0])
             cells += zip(ring[:-1], inner[:-1], ring[1:], strict=True)
             if fraction:
                 cells += zip(ring[1:], inner[:-1], inner[1:], strict=True)

@@ -1,4 +1,4 @@
-"""A mesh moved from one rig to a very similar one, for derivatives by the rig's sizes."""
+"""Deform a mesh from one rig to a very similar one, for derivatives by the rig's dimensions."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -16,13 +16,13 @@ from rodclimb.rig.pieces import Boundary, Piece, in_plane, in_rows
 
 @lru_cache(maxsize=4)
 def stretched(mesh: Triangulation, below: Outline, above: Outline) -> Triangulation:
-    """By the difference of the two outlines. The surface near the rod stays as it is."""
+    """Return the mesh moved by the difference of two outlines. The surface near the rod stays."""
     if below == above:
         return mesh
     points, moves = in_plane(mesh.vertices), np.zeros(len(mesh.vertices), dtype=complex)
     old, new = (
-        each.reaching(in_plane(mesh.contact_point), complex(each.radius, mesh.rim[1]))
-        for each in (below, above)
+        outline.reaching(in_plane(mesh.contact_point), complex(outline.radius, mesh.rim[1]))
+        for outline in (below, above)
     )
     for part, pieces in old.items():
         if len(pieces) != len(new[part]):
@@ -35,24 +35,25 @@ def stretched(mesh: Triangulation, below: Outline, above: Outline) -> Triangulat
             outer = [(1 + below.radius) / 2, mesh.rim[0]]
             moves[on] = np.interp(points[on].real, outer, [0, above.radius - below.radius])
         else:
-            moves[on] = _along(points[on], pieces, new[part])
-    return replace(mesh, vertices=in_rows(points + _spread(mesh, moves)))
+            moves[on] = _boundary_moves(points[on], pieces, new[part])
+    return replace(mesh, vertices=in_rows(points + _extended_inwards(mesh, moves)))
 
 
-def _along(points: Array, old: tuple[Piece, ...], new: tuple[Piece, ...]) -> Array:
-    """Each point keeps its place on its piece."""
+def _boundary_moves(points: Array, old: tuple[Piece, ...], new: tuple[Piece, ...]) -> Array:
+    """Return the moves that keep each point at the same relative position on its piece."""
     shares = [piece.nearest(points) for piece in old]
     moves = np.array([b.at(t) - a.at(t) for a, b, t in zip(old, new, shares, strict=True)])
     nearest = np.argmin([piece.distance(points) for piece in old], axis=0)
     return moves[nearest, np.arange(len(points))]
 
 
-def _spread(mesh: Triangulation, moves: Array) -> Array:
-    """From the boundary inwards, by springs that are stiffer the shorter they are."""
+def _extended_inwards(mesh: Triangulation, moves: Array) -> Array:
+    """Extend the boundary's moves to all vertices, by springs that are stiffer the shorter they
+    are."""
     tails, heads = mesh.cells.ravel(), np.roll(mesh.cells, 1, axis=1).ravel()
     stiffness = 1 / np.linalg.norm(mesh.vertices[tails] - mesh.vertices[heads], axis=1)
     springs = sparse.csr_array((stiffness, (tails, heads)))
     matrix = sparse.diags_array(springs.sum(axis=1)) - springs
-    inner, found = np.setdiff1d(np.arange(len(moves)), mesh.facets), moves.copy()
-    found[inner] = spsolve(matrix[inner][:, inner].astype(complex), -(matrix @ moves)[inner])
-    return found
+    inner, extended = np.setdiff1d(np.arange(len(moves)), mesh.facets), moves.copy()
+    extended[inner] = spsolve(matrix[inner][:, inner].astype(complex), -(matrix @ moves)[inner])
+    return extended

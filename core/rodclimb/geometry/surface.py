@@ -21,10 +21,10 @@ class Profile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """One polynomial per edge. The parameter t counts the edges from the rod."""
+    """A curve with one polynomial per cell edge. The parameter t counts the edges from the rod."""
 
     points: Array
-    """At equal steps of t, shape (edges, degree + 1, 2)."""
+    """The points (r, z) at equal steps of t, in the shape (edges, degree + 1, 2)."""
 
     @cached_property
     def _coefficients(self) -> Array:
@@ -38,7 +38,7 @@ class Surface:
         return polynomial.polyval(2 * (t - edges)[..., None] - 1, coefficients[:, edges], False)
 
     def normal(self, t: Array) -> Array:
-        """Out of the liquid."""
+        """Return the unit normal that points out of the liquid."""
         tangent = self.at(t, 1)
         return tangent[..., ::-1] * [-1, 1] / np.linalg.norm(tangent, axis=-1, keepdims=True)
 
@@ -51,7 +51,7 @@ class Surface:
     @cached_property
     def profile(self) -> Profile:
         points = self.at(self.samples)
-        points[[0, -1]] = self.points[[0, -1], [0, -1]]  # Without rounding error.
+        points[[0, -1]] = self.points[[0, -1], [0, -1]]  # Keep the ends free of rounding error.
         return Profile(*points.T)
 
     @cached_property
@@ -61,22 +61,22 @@ class Surface:
 
     @cached_property
     def angles(self) -> Array:
-        """Of the tangent at each sample, to the horizontal."""
+        """The angle between the tangent and the horizontal at each sample, in radians."""
         return np.unwrap(np.arctan2(*self.at(self.samples, 1).T[::-1]))
 
     @property
     def steepest_slope(self) -> float:
-        """In degrees. Above 90 the surface overhangs."""
+        """The largest slope angle in degrees. Above 90 the surface overhangs."""
         return float(np.degrees(np.abs(self.angles).max()))
 
     @property
     def contact_angle(self) -> float:
-        """At the rod, through the liquid, in degrees."""
+        """The angle between the surface and the rod, measured through the liquid, in degrees."""
         return float(90 + np.degrees(self.angles[0]))
 
     @cached_property
     def peak(self) -> Array:
-        """The t of the highest point, as an array of one."""
+        """The t of the highest point, as an array of length one."""
         t = self.samples
         for _ in range(3):
             best = int(self.at(t)[:, 1].argmax())
@@ -84,25 +84,26 @@ class Surface:
         return t[[self.at(t)[:, 1].argmax()]]
 
     def quadrature(self) -> tuple[Array, Array]:
-        """Values of t and their weights, exact for products of three coordinates."""
+        """Return values of t and their weights, which are exact for products of three
+        coordinates."""
         x, w = legendre.leggauss(2 * self.points.shape[1])
         edges = np.arange(len(self.points))
         return np.add.outer(edges, (x + 1) / 2).ravel(), np.tile(w / 2, len(edges))
 
     def volume(self) -> float:
-        """Above the fill level, over 2π."""
+        """Return the volume above the fill level, divided by 2π."""
         t, weights = self.quadrature()
         return float(weights @ (self.at(t).prod(axis=-1) * self.at(t, 1)[:, 0]))
 
     def above(self, r: Array) -> Array:
-        """The t at these radii, on a surface that does not overhang."""
+        """Return the t at these radii. The surface must not overhang."""
         t = np.interp(r, self.profile.r_over_R, self.samples)
         for _ in range(2):
             t = t + (r - self.at(t)[..., 0]) / self.at(t, 1)[..., 0]
         return t
 
     def nearest(self, points: Array) -> Array:
-        """The t of the closest point of the surface to each of points (..., 2)."""
+        """Return the t of the surface's closest point to each of the points (..., 2)."""
         from scipy.spatial import KDTree
 
         start = t = self.samples[KDTree(np.transpose(self.profile)).query(points)[1]]
@@ -114,17 +115,20 @@ class Surface:
         return t
 
     def offsets(self, points: Array) -> Array:
-        """How far the points lie outside the liquid."""
+        """Return the signed distance of the points from the surface, positive outside the
+        liquid."""
         t = self.nearest(points)
         return np.vecdot(points - self.at(t), self.normal(t))
 
     @cached_property
     def clearances(self) -> tuple[Array, Array]:
-        """From each sample to the rod, and to another part of the surface. Either counts only
-        where the surface has curved back to it, so that a thin wedge is no contact."""
+        """The distances from each sample to the rod, and to another part of the surface.
+
+        Each is infinite unless the surface has curved back there, so that a thin wedge does not
+        count as a contact.
+        """
         r, z = self.profile
         apart = np.hypot(r[:, None] - r, z[:, None] - z)
         apart[np.abs(self.arc[:, None] - self.arc) <= 3 * apart] = np.inf
-        return np.where(r - 1 < 0.9 * np.maximum.accumulate(r - 1), r - 1, np.inf), apart.min(
-            axis=1
-        )
+        curved_back = r - 1 < 0.9 * np.maximum.accumulate(r - 1)
+        return np.where(curved_back, r - 1, np.inf), apart.min(axis=1)

@@ -11,13 +11,16 @@ from rodclimb.geometry.spacing import Spacing
 from rodclimb.geometry.surface import Surface
 
 IN_THE_BULGE, UNDER_THE_ROD = 0.6, 0.45
-"""Sizes at level 0, in rod radii."""
+"""The cell sizes in these two regions at level 0, in rod radii."""
 _GROWTH = 0.5
 
 
 class CreasedSpacing(Spacing):
-    """Finer round the crease, inside the bulge and under the rod. H depends on all three: the
-    stress of such a climb carries the pull of the rod's end all the way up."""
+    """A spacing that is finer round the crease, inside the bulge and under the rod.
+
+    The height H depends on all three regions, because the stress of such a climb carries the pull
+    of the rod's end all the way up.
+    """
 
     @cached_property
     def crease(self) -> Crease:
@@ -28,13 +31,13 @@ class CreasedSpacing(Spacing):
         return 0.6 * self.crease.radius / self.sharpness
 
     @cached_property
-    def _girth(self) -> float:
+    def _bulge_radius(self) -> float:
         r, z = self.surface.profile
         return float(r[: self.crease.distance(r, z).argmin() + 1].max())
 
     def limit(self, r: Array, z: Array) -> Array:
         grading, outline, tip = self.grading, self.grading.outline, self.crease
-        to_bulge = np.hypot(np.maximum(r - self._girth, 0), np.maximum(tip.z - 1 - z, 0))
+        to_bulge = np.hypot(np.maximum(r - self._bulge_radius, 0), np.maximum(tip.z - 1 - z, 0))
         to_end = np.hypot(np.maximum(r - outline.girth, 0), np.maximum(z - outline.shoulder, 0))
         to_end = np.hypot(to_end, np.maximum(outline.body.imag.min() - 2 - z, 0))
         sizes = [
@@ -47,7 +50,7 @@ class CreasedSpacing(Spacing):
     def inside(self) -> Array:
         tip, step = self.crease, UNDER_THE_ROD * self.grading.scale / 2
         outline, top = self.grading.outline, self.surface.profile.h_over_R.max()
-        reach = max(self._girth, outline.girth) + 2
+        reach = max(self._bulge_radius, outline.girth) + 2
         grid = np.add.outer(np.arange(0, reach, step), 1j * np.arange(-outline.fill, top, step))
         rings = np.outer(np.geomspace(tip.radius, 2, 16), np.exp(2j * np.pi * np.arange(16) / 16))
         points = np.append(grid, tip.r + 1j * tip.z + rings)

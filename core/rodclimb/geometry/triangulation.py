@@ -15,7 +15,7 @@ from rodclimb.rig.pieces import Boundary, Piece, in_plane, in_rows
 class Triangulation:
     """Vertices (r, z) in rod radii with z from the fill level, and anticlockwise cells.
 
-    Cells are taken as straight, but by `bend` and `places`.
+    All methods treat the cells as straight, except `bend` and `places`.
     """
 
     vertices: Array
@@ -25,9 +25,9 @@ class Triangulation:
     markers: Indices
     """The `Boundary` of each facet."""
     crease: Crease | None = None
-    """The equations on this mesh round the surface there."""
+    """The place where the equations on this mesh round the surface, if they do."""
     turns: Array | None = None
-    """If any facet is an arc: the angle through which each turns to the left."""
+    """The angle through which each facet turns to the left, or None if no facet is an arc."""
     edges: tuple[int, ...] = ()
     """The vertices with rings of cells about them, besides the shaft's foot."""
 
@@ -42,55 +42,59 @@ class Triangulation:
         return np.linalg.inv((self.corners[:, 1:] - self.corners[:, :1]).transpose(0, 2, 1))
 
     def barycentric(self, cells: Indices, points: Array) -> Array:
-        """The coordinates of points (..., 2) in the given cells (...)."""
+        """Return the barycentric coordinates of points (..., 2) in the given cells (...)."""
         offset = points - self.corners[cells, 0]
         local = np.einsum("...ij,...j->...i", self.inverse_maps[cells], offset)
         return np.concatenate([1 - local.sum(-1, keepdims=True), local], axis=-1)
 
     def locate(self, points: Array) -> Indices:
-        """The cell that holds each point (..., 2), or the one that it misses least."""
+        """Return the cell that holds each point (..., 2), or else the one that most nearly does."""
         from scipy.spatial import KDTree
 
         flat = points.reshape(-1, 2)
         tree = KDTree(self.corners.mean(axis=1))
-        found = np.zeros(len(flat), dtype=int)
+        cells = np.zeros(len(flat), dtype=int)
         pending = np.arange(len(flat))
         for count in (3, 16, 256):
             count = min(count, len(self.cells))
             near = tree.query(flat[pending], count)[1].reshape(len(pending), count)
             inside = self.barycentric(near, flat[pending, None]).min(axis=-1)
-            found[pending] = near[np.arange(len(pending)), inside.argmax(axis=1)]
+            cells[pending] = near[np.arange(len(pending)), inside.argmax(axis=1)]
             pending = pending[inside.max(axis=1) < -1e-9]
             if not pending.size:
                 break
-        return found.reshape(points.shape[:-1])
+        return cells.reshape(points.shape[:-1])
 
     def bend(self, degree: int) -> Array:
-        """The displacement of each cell's nodes that makes its facets follow their arcs."""
-        found = np.zeros((len(self.cells), len(lagrange.nodes(degree)), 2))
+        """Return the displacement of each cell's nodes that makes its facets follow their arcs."""
+        displacement = np.zeros((len(self.cells), len(lagrange.nodes(degree)), 2))
         along = np.linspace(0, 1, degree + 1)[1:-1]
         for cell, ends, turn in self._arcs:
             first, last = in_plane(self.corners[cell, ends])
             sags = Piece(first, last, turn).at(along) - Piece(first, last).at(along)
-            found[cell] += lagrange.bubbles(degree, ends[:1], ends[1:], in_rows(sags)[None])[0]
-        return found
+            displacement[cell] += lagrange.bubbles(degree, ends[:1], ends[1:], in_rows(sags)[None])[
+                0
+            ]
+        return displacement
 
     @cached_property
     def _arcs(self) -> list[tuple[int, Indices, float]]:
-        """Each one's cell, the corners that it runs between, and its turn."""
+        """For each curved facet: its cell, the two corners that it joins, and its turning angle."""
         if self.turns is None:
             return []
-        found = []
+        arcs = []
         for facet, turn in zip(self.facets, self.turns.tolist(), strict=True):
             if turn:
                 matches = self.cells[..., None] == facet
                 cell = int(matches.sum(axis=(1, 2)).argmax())
-                found.append((cell, matches[cell].argmax(axis=0), turn))
-        return found
+                arcs.append((cell, matches[cell].argmax(axis=0), turn))
+        return arcs
 
     def places(self, corners: Array, points: Array, degree: int) -> Array:
-        """Where barycentric points of cells lie once those are bent. The cells are given by their
-        `corners`, in any order."""
+        """Return the positions of barycentric points in cells, after those are bent to the walls.
+
+        The cells are given by their `corners`, in any order.
+        """
         straight = points @ corners
         if self.turns is None:
             return straight
@@ -99,7 +103,7 @@ class Triangulation:
         return straight + basis @ self.bend(degree)[cells]
 
     def boundary(self, part: Boundary) -> Indices:
-        """The facets of one part."""
+        """Return the facets of one part of the boundary."""
         return self.facets[self.markers == part]
 
     @cached_property
@@ -114,7 +118,7 @@ class Triangulation:
             for corner in range(3)
             if frozenset((cell[corner], cell[corner - 1])) in edges
         }
-        vertex, chain = self._meeting(Boundary.MANTLE, Boundary.SURFACE), []
+        vertex, chain = self._shared_vertex(Boundary.MANTLE, Boundary.SURFACE), []
         while vertex in starts:
             chain.append(starts.pop(vertex))
             vertex = self.cells[chain[-1][0], chain[-1][2]]
@@ -131,18 +135,18 @@ class Triangulation:
         """Whether this is a mesh of the tank at rest, and not one made for a deformed surface."""
         return not self.relief
 
-    def _meeting(self, one: Boundary, other: Boundary) -> int:
+    def _shared_vertex(self, one: Boundary, other: Boundary) -> int:
         return int(np.intersect1d(self.boundary(one), self.boundary(other)).item())
 
     @cached_property
     def rod_edge(self) -> Array:
         """The shaft's foot: where it meets the rod's end, or the bottom if it stands there."""
         below = Boundary.ROD_END if Boundary.ROD_END in self.parts else Boundary.BOTTOM
-        return self.vertices[self._meeting(Boundary.MANTLE, below)]
+        return self.vertices[self._shared_vertex(Boundary.MANTLE, below)]
 
     @cached_property
     def singular(self) -> Array:
-        """The points at which the stress may be unbounded, with that foot first."""
+        """The points at which the stress may be unbounded, starting with the shaft's foot."""
         return np.vstack([self.rod_edge, self.vertices[list(self.edges)]])
 
     @cached_property
@@ -153,13 +157,13 @@ class Triangulation:
 
     @cached_property
     def rim(self) -> Array:
-        """Where the surface meets the wall."""
-        return self.vertices[self._meeting(Boundary.WALL, Boundary.SURFACE)]
+        """The point where the surface meets the tank's wall."""
+        return self.vertices[self._shared_vertex(Boundary.WALL, Boundary.SURFACE)]
 
     @cached_property
     def wall_angle(self) -> float:
-        """Of the wall there to the horizontal, in degrees."""
-        rim = self._meeting(Boundary.WALL, Boundary.SURFACE)
+        """The angle between the wall and the horizontal at the rim, in degrees."""
+        rim = self._shared_vertex(Boundary.WALL, Boundary.SURFACE)
         (facet,) = np.flatnonzero(
             (self.facets == rim).any(axis=1) & (self.markers == Boundary.WALL)
         )
@@ -169,22 +173,22 @@ class Triangulation:
 
     @cached_property
     def edge_size(self) -> float:
-        """From the rod's edge to the next vertex up the rod."""
+        """The distance from the rod's edge to the next vertex up the rod."""
         heights = np.unique(self.vertices[self.boundary(Boundary.MANTLE), 1])
         return float(heights[1] - heights[0])
 
     @cached_property
     def contact_point(self) -> Array:
-        """Where the surface meets the rod."""
-        return self.vertices[self._meeting(Boundary.MANTLE, Boundary.SURFACE)]
+        """The point where the surface meets the rod."""
+        return self.vertices[self._shared_vertex(Boundary.MANTLE, Boundary.SURFACE)]
 
     @cached_property
     def parts(self) -> list[Boundary]:
-        """Without a gap under the rod, there is no rod's end and no axis."""
+        """The boundary's parts. Without a gap under the rod, there is no rod's end and no axis."""
         return [part for part in Boundary if part in self.markers]
 
     def split(self, chosen: Indices) -> "Triangulation":
-        """The mesh with each chosen cell cut in three at its centroid."""
+        """Return the mesh with each chosen cell cut in three at its centroid."""
         centres = len(self.vertices) + np.arange(len(chosen))
         a, b, c = self.cells[chosen].T
         thirds = [np.stack([p, q, centres], axis=1) for p, q in [(a, b), (b, c), (c, a)]]
@@ -202,10 +206,11 @@ class Triangulation:
         return np.angle(-np.roll(ahead, 1, axis=1) / ahead)
 
     def nonsingularity(self) -> Array:
-        """For each vertex, the largest |sin| of the sum of two neighbouring angles there.
+        """Return, for each vertex, the largest |sin| of the sum of two neighbouring angles there.
 
         It is zero where all edges lie on two lines. Scott–Vogelius elements have a spurious
-        pressure at such a vertex, and their stability is proportional to this number near one.
+        pressure at such a singular vertex, and close to that configuration their stability is
+        proportional to this number.
         """
         count = len(self.vertices)
         here = self.cells.ravel()

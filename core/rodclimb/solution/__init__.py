@@ -1,1 +1,1 @@
-"""What the solver hands back, as plain data."""
+"""The solver's results as plain data, which need no Firedrake."""

@@ -1,4 +1,4 @@
-"""When a mesh no longer suits its surface."""
+"""Criteria for replacing a mesh that has ceased to suit its surface."""
 
 import numpy as np
 
@@ -8,18 +8,19 @@ from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.tall import spacing_for
 from rodclimb.solution.fields import Fields
 
-MOST_DISTORTION = 3.0
-"""The ratio of a fitted cell's largest stretch to its smallest."""
-MOST_OVERSIZE = 2.0
+MAX_DISTORTION = 3.0
+"""The limit on the ratio of a fitted cell's largest stretch to its smallest."""
+MAX_OVERSIZE = 2.0
+"""The limit on the ratio of a surface edge's length to the length that its bend requires."""
 STEEP = 60.0
-"""In degrees. Vertical motion shears the cells under a steeper surface too much."""
+"""Under a surface with a steeper slope, in degrees, vertical motion shears the cells too much."""
 SUSPECT_SLOPE = 0.7 * STEEP
-_AT_HAND = 0.04
-"""The radius of a foot, in rod radii."""
+_SHARP_FOOT = 0.04
+"""A transient run starts to round the foot of a bulge below this radius, in rod radii."""
 
 
 def is_steep(fields: Fields) -> bool:
-    """Whether the slope may be to blame when a mesh of the tank at rest fails."""
+    """Return whether the slope may be to blame when a mesh of the tank at rest fails."""
     return fields.surface.steepest_slope > SUSPECT_SLOPE
 
 
@@ -28,28 +29,32 @@ def may_need_rounding(fields: Fields) -> bool:
 
 
 def needs_rounding(fields: Fields) -> bool:
-    """In a run in time. It cannot look ahead, and it goes on rounding until the bulge has all but
-    sunk."""
-    return foot_radius(fields.surface) < (2 * BLUNT if fields.crease else _AT_HAND)
+    """Return whether a transient run must round the foot of its bulge.
+
+    Such a run cannot look ahead. Once it rounds the foot, it continues until the bulge has almost
+    sunk.
+    """
+    return foot_radius(fields.surface) < (2 * BLUNT if fields.crease else _SHARP_FOOT)
 
 
 def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
-    """Whether the cells are distorted, or too large for the surface's bends."""
+    """Return whether the cells are distorted, or too large for the surface's bends."""
     surface = fields.surface
     per_edge = (len(surface.samples) - 1) // len(surface.points)
     lengths = np.repeat(np.diff(surface.arc[::per_edge]), per_edge)
-    if (lengths > MOST_OVERSIZE * spacing_for(grading, surface).for_bends[1:]).any():
+    if (lengths > MAX_OVERSIZE * spacing_for(grading, surface).bend_sizes[1:]).any():
         return True
     if fields.mesh.flat:
         return surface.steepest_slope > STEEP
     if _has_drifted(fields):
         return True
     F = fields.deformation_gradient(lagrange.nodes(fields.degree))
-    return bool(np.linalg.cond(F).max() > MOST_DISTORTION)
+    return bool(np.linalg.cond(F).max() > MAX_DISTORTION)
 
 
 def _has_drifted(fields: Fields) -> bool:
-    """Whether the tip has left the place in the mesh where it is rounded, or has turned."""
+    """Return whether the crease's tip has turned, or has left the place where the mesh rounds
+    it."""
     crease, now = fields.mesh.crease, fields.crease
     if not (crease and now) or foot_radius(fields.surface) > BLUNT:
         return False

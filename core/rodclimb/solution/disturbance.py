@@ -14,12 +14,12 @@ PARTS = ("base", "real", "imaginary")
 class Disturbance:
     """The real part of (real + i imaginary) exp(λt + imφ), at points that move with the mesh.
 
-    All three are in the solver's scales, on a mesh of their own.
+    `base` is the steady state. All three fields are in the solver's scales, on a mesh of their own.
     """
 
     m: int
     eigenvalue: complex
-    """In 1/s."""
+    """λ in 1/s."""
     base: Fields
     real: Fields
     imaginary: Fields
@@ -29,6 +29,6 @@ class Disturbance:
 
     @property
     def rise(self) -> Array:
-        """Of the surface along its normal, at its samples."""
+        """The complex amplitude of the surface's normal displacement, at the surface's samples."""
         surface, t = self.base.surface, self.base.surface.samples
         return np.vecdot(surface.normal(t), self.real.shift.at(t) + 1j * self.imaginary.shift.at(t))

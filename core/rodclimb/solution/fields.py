@@ -23,14 +23,14 @@ class Fields:
 
     mesh: Triangulation
     velocity: Array
-    """Components r, φ, z."""
+    """The components r, φ and z."""
     pressure: Array
-    """Less the hydrostatic pressure."""
+    """The pressure without its hydrostatic part."""
     conformation: Array
-    """Components rr, φφ, zz, rφ, rz, φz, and then those of the model's own fields: `width` in all,
-    for one mode after another."""
+    """The components rr, φφ, zz, rφ, rz and φz of B, and then those of the model's own fields.
+    These `width` components are repeated for each mode."""
     displacement: Array
-    """Of the mesh, in r and z, in rod radii."""
+    """The mesh's displacement in r and z, in rod radii."""
     width: int = 6
 
     @classmethod
@@ -40,7 +40,7 @@ class Fields:
         return cls(mesh, v, p, B, u)
 
     def on(self, mesh: Triangulation, degree: int) -> "Fields":
-        """Interpolated to another mesh of the same undeformed shape."""
+        """Interpolate the fields to another mesh of the same undeformed shape."""
         degrees = (degree, degree - 1, degree - 1, degree)
         v, pressure, B, u = [
             self.in_cells(name, mesh.corners, lagrange.nodes(p))
@@ -49,24 +49,27 @@ class Fields:
         return Fields(mesh, v, pressure, B, u, self.width)
 
     def in_cells(self, name: str, corners: Array, points: Array) -> Array:
-        """A field at barycentric points of any triangles. A point on an edge counts as inside."""
+        """Evaluate a field at barycentric points of any triangles, given by their corners.
+
+        A point on an edge takes its value from the inside of its triangle.
+        """
         cells = self.mesh.locate((points + 1e-5 * (1 / 3 - points)) @ corners)
         return self.at(name, cells, points @ corners)
 
     def to_si(self, scaling: Scaling) -> "Fields":
-        """Velocity in m/s, pressure in Pa, and B from the solver's S = (B − B at rest)/We."""
+        """Convert to velocity in m/s, pressure in Pa, and B from S = (B − B at rest)/We."""
         rest, tau = _offset_and_scale(scaling)
         materials = scaling.liquid.modes
-        own = self.with_modes(len(materials), materials[0].layout.width)
+        matched = self.with_modes(len(materials), materials[0].layout.width)
         return replace(
-            own,
+            matched,
             velocity=self.velocity * scaling.velocity,
             pressure=self.pressure * scaling.stress,
-            conformation=rest + tau * own.conformation,
+            conformation=rest + tau * matched.conformation,
         )
 
     def scaled(self, scaling: Scaling) -> "Fields":
-        """The inverse of `to_si`."""
+        """Convert to the solver's scales. This is the inverse of `to_si`."""
         rest, tau = _offset_and_scale(scaling)
         strain = (self.conformation - rest) / tau
         return replace(
@@ -81,22 +84,25 @@ class Fields:
         return self.conformation.shape[-1] // self.width
 
     def with_modes(self, count: int, width: int) -> "Fields":
-        """Scaled fields as a guess for this many modes, of a model with this many components. In
-        slow flow the modes are all alike. Fields that are new start at rest."""
+        """Adapt scaled fields as a guess for `count` modes of `width` components each.
+
+        If the number of modes changes, all copy the first, because in slow flow the modes are
+        alike. If the width changes, the model's own fields start at rest.
+        """
         if (count, width) == (self.modes, self.width):
             return self
-        each = np.split(self.conformation, self.modes, axis=-1)
-        each = each if count == self.modes else each[:1] * count
+        per_mode = np.split(self.conformation, self.modes, axis=-1)
+        per_mode = per_mode if count == self.modes else per_mode[:1] * count
         if width != self.width:
-            each = [np.pad(x[..., :6], [(0, 0), (0, 0), (0, width - 6)]) for x in each]
-        return replace(self, conformation=np.concatenate(each, axis=-1), width=width)
+            per_mode = [np.pad(x[..., :6], [(0, 0), (0, 0), (0, width - 6)]) for x in per_mode]
+        return replace(self, conformation=np.concatenate(per_mode, axis=-1), width=width)
 
     def states(self, points: Array) -> Array:
-        """All components at barycentric points, shape (modes, cells, k, width)."""
+        """Return all components at k barycentric points, in the shape (modes, cells, k, width)."""
         return np.array(np.split(self.sample("conformation", points), self.modes, axis=-1))
 
     def tensors(self, points: Array) -> Array:
-        """B there, shape (modes, cells, k, 3, 3)."""
+        """Return B at k barycentric points, in the shape (modes, cells, k, 3, 3)."""
         return unpack(self.states(points)[..., :6])
 
     @property
@@ -104,29 +110,33 @@ class Fields:
         return lagrange.degree_for(self.velocity.shape[1])
 
     def at(self, name: str, cells: Indices, points: Array) -> Array:
-        """A field at points (..., 2) of the undeformed mesh, taken from the given cells (...)."""
+        """Evaluate a field at points (..., 2) of the undeformed mesh, in the given cells (...)."""
         values = getattr(self, name)
         degree = lagrange.degree_for(values.shape[1])
         basis = lagrange.basis(degree, self.mesh.barycentric(cells, points))
         return np.einsum("...n,...nc->...c", basis, values[cells])
 
     def sample(self, name: str, points: Array) -> Array:
-        """A field at the same barycentric points (k, 3) of every cell: (cells, k, components)."""
+        """Evaluate a field at the same barycentric points (k, 3) of every cell.
+
+        The result has the shape (cells, k, components).
+        """
         values = getattr(self, name)
         return lagrange.basis(lagrange.degree_for(values.shape[1]), points) @ values
 
     @cached_property
     def offset(self) -> Array:
-        """From the straight cells: the displacement, and the bend of those at a curved wall."""
+        """The nodes' offset from the straight cells: the displacement plus the bend at curved
+        walls."""
         curved = self.mesh.turns is not None
         return self.displacement + self.mesh.bend(self.degree) if curved else self.displacement
 
     def positions(self, points: Array) -> Array:
-        """Where those points lie in the deformed tank."""
+        """Return where these barycentric points of every cell lie in the deformed tank."""
         return points @ self.mesh.corners + self.sample("offset", points)
 
     def reference_gradient(self, name: str, points: Array) -> Array:
-        """The gradient on the straight cells, shape (cells, k, components, 2)."""
+        """Return the gradient on the straight cells, in the shape (cells, k, components, 2)."""
         values = getattr(self, name)
         basis = lagrange.basis_gradient(lagrange.degree_for(values.shape[1]), points)
         return (
@@ -143,7 +153,8 @@ class Fields:
 
     @cached_property
     def shift(self) -> Surface:
-        """The displacement along the surface. Of a derivative, it tells how the surface moves."""
+        """The displacement along the surface. If the fields are a derivative, this is its
+        motion."""
         return Surface(self._on_surface(self.displacement))
 
     def _on_surface(self, values: Array) -> Array:
@@ -154,7 +165,7 @@ class Fields:
         return values[cells[:, None], nearest]
 
     def surface_height(self, r: Array) -> Array:
-        """Of a surface that does not overhang."""
+        """Return h at these radii. The surface must not overhang."""
         return self.surface.at(self.surface.above(r))[..., 1]
 
     @property
@@ -172,19 +183,22 @@ class Fields:
 
     @cached_property
     def crease(self) -> Crease | None:
-        """Where the rounded tip is now. That of the mesh says where it was."""
+        """The current place of the rounded tip. `mesh.crease` is its place when the mesh was
+        made."""
         return self.mesh.crease and Crease.on(self.surface, self.mesh.crease.radius)
 
     def clear_of_crease(self, r: Array, z: Array) -> NDArray[np.bool_]:
-        """Which points lie where the rounding does not itself reshape the surface."""
+        """Return a mask of the points at which the rounding does not itself reshape the surface."""
         if not self.crease:
             return np.ones(len(r), dtype=bool)
         return self.crease.distance(r, z) > 2 * WINDOW * self.crease.radius
 
     def distance(self, other: "Fields") -> float:
-        """The largest difference between the two surfaces: in h, or across them if steep.
+        """Return the largest difference between two surfaces.
 
-        The rounded tip of a crease is left out."""
+        It is measured in h if both meshes move vertically, and otherwise along the normal. The
+        rounded tip of a crease is left out.
+        """
         if self.mesh.flat and other.mesh.flat:
             r = np.concatenate([self.profile.r_over_R, other.profile.r_over_R])
             return float(np.abs(self.surface_height(r) - other.surface_height(r)).max())
@@ -195,7 +209,7 @@ class Fields:
         return float(max(*across, abs(self.height - other.height)))
 
     def volume_error(self) -> float:
-        """The relative change of the liquid's volume, integrated over the deformed cells."""
+        """Return the relative change of the liquid's volume, integrated over the deformed cells."""
         x, w = np.polynomial.legendre.leggauss(2 * self.degree)
         s, t = (grid.ravel() for grid in np.meshgrid((x + 1) / 2, (x + 1) / 2))
         points = np.stack([(1 - s) * (1 - t), s * (1 - t), t], axis=-1)
@@ -203,8 +217,8 @@ class Fields:
             1 / np.linalg.det(self.mesh.inverse_maps), np.outer(w, w).ravel() * (1 - t) / 4
         )
         before, after = (
-            each.positions(points)[..., 0] * np.linalg.det(each.deformation_gradient(points))
-            for each in (Fields.zero(self.mesh, self.degree), self)
+            fields.positions(points)[..., 0] * np.linalg.det(fields.deformation_gradient(points))
+            for fields in (Fields.zero(self.mesh, self.degree), self)
         )
         chords = Surface(self.surface.points - self.shift.points).volume()
         return float(abs(np.sum(weights * (after - before)) + chords) / np.sum(weights * before))

@@ -1,8 +1,8 @@
-"""How much the turning rod warms the liquid.
+"""An estimate of the viscous heating by the turning rod.
 
-The flow is solved as isothermal, so the heat counts as an error of the temperature. The true rise
-lies between 0, just after the start, and that of a long run. Half of the latter is one standard
-error.
+The flow is solved as isothermal, so the heating counts as an error of the temperature. The true
+rise lies between 0, just after the start, and that of a long run. Half of the latter is taken as
+one standard error.
 """
 
 import math
@@ -15,21 +15,24 @@ from rodclimb.cases.scaling import liquid_of
 from rodclimb.cases.speeds import Speeds
 
 SOURCE = "rod_heating"
-"""Its name in a budget."""
+"""The name of this source of error in an error budget."""
 CONDUCTIVITY = 0.15
-"""In W/(m K): that of oils and polymers. Water's is four times as large."""
+"""The thermal conductivity of oils and polymers, in W/(m K). Water's is four times as large."""
 HEAT_CAPACITY = 1.5e6
-"""In J/(m³ K): that of oils and polymers. Water's is three times as large."""
+"""The heat capacity of oils and polymers, in J/(m³ K). Water's is three times as large."""
 
 
 def counts(case: Case) -> bool:
-    """Whether the case is of a real liquid: one that has a temperature, or was characterised."""
+    """Return whether heating applies: the liquid has a stated temperature, or was characterised."""
     return quantities.has_a_temperature(case) and bool(case.temperature or case.uncertainty)
 
 
 def rise(case: Case, duration: float = math.inf) -> float:
-    """At the rod's widest, in kelvin: Couette flow's heat, conducted to a tank's wall that keeps
-    its temperature. Within a short `duration`, it is at most the heat that was made there."""
+    """Return the temperature rise at the rod's widest point, in kelvin.
+
+    The heat of Couette flow is conducted to the tank's wall, which keeps its temperature. Within a
+    short `duration`, the rise is limited by the heat that was generated on the spot.
+    """
     outline, omega = tank_of(case).outline, 2 * math.pi * abs(Speeds.of(case).relative)
     if not omega:
         return 0.0
@@ -49,7 +52,10 @@ def error(case: Case, duration: float = math.inf) -> float:
 
 
 def warnings(case: Case, others: float, duration: float = math.inf) -> list[str]:
-    """Return advice if the heat's error is larger than the `others`, as a share of the climb."""
+    """Return a warning if the heating's error exceeds `others`.
+
+    `others` is the error from all other sources, relative to the climb.
+    """
     kelvins = rise(case, duration) if case.relaxation_time else 0.0
     change = -math.expm1(-abs(temperature.per_kelvin(case)) * kelvins)
     if change / 2 <= others:

@@ -1,4 +1,4 @@
-"""What a run in time knows beyond its present fields."""
+"""The history of a transient run, and the state that it needs beyond its current fields."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from rodclimb.solution.fields import Fields
 
 
 def ramped(case: Case, initial: Speeds, time: float) -> Speeds:
+    """Return the speeds at this time, on the linear ramp from `initial` to those of the case."""
     done = min(time / case.ramp, 1.0) if case.ramp else 1.0
     pairs = zip(initial, Speeds.of(case), strict=True)
     return Speeds(*((1 - done) * first + done * last for first, last in pairs))
@@ -35,23 +36,24 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """With the case and the fields, this is all that is needed to go on. It is in SI."""
+    """Everything, besides the case and the fields, that is needed to resume a run. It is in SI."""
 
     history: History
     coarse_mesh: Fields
     """The same run on the next coarser mesh."""
     coarse_step: Fields
-    """On that mesh, with steps twice as long."""
+    """The same run on that coarser mesh, with steps twice as long."""
     initial_speed: float
-    """In rev/s. The ramp leads from it to the case's speed."""
+    """The rod's speed at t = 0, in rev/s. The ramp leads from it to the case's speed."""
     step: float
     """The next adaptive step, in seconds."""
     expected_deflection: float
-    """The scale of the step control, in rod radii."""
+    """The deflection that the step control measures its errors against, in rod radii."""
     largest_deflection: float
-    """So far."""
+    """The largest deflection so far, in rod radii."""
     before: tuple[Leg, ...] | None = None
-    """What led to this run's start: nothing if it is from rest. Earlier releases did not say."""
+    """The runs that led to this one's start. It is empty for a run from rest, and None in files
+    from releases that did not record it."""
     initial_cup_speed: float = 0.0
 
     @property
@@ -63,11 +65,12 @@ class Motion:
         return float(self.history.time_s[-1])
 
     def settled(self, ramp: float, tolerance: float, slowest_time: float) -> bool:
-        """Whether what is left of H's approach to its steady value is within the tolerance.
+        """Return whether H's remaining distance from its steady value is within the tolerance.
 
-        H is watched over the last quarter of the time since the ramp. A decay with the
-        `slowest_time` shows only a share of its remainder in that time. A run that is shorter than
-        such a decay has not shown it at all.
+        H is watched over the last quarter of the time since the ramp. In that window, an
+        exponential decay with the `slowest_time` covers only a share of its remaining distance, so
+        the tolerance is reduced by that share. A run that is shorter than `slowest_time` never
+        counts as settled.
         """
         time, height = self.history.time_s, self.history.height
         if self.time - ramp < slowest_time:

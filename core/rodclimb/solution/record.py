@@ -33,7 +33,7 @@ from rodclimb.solution.motion import History, Leg, Motion, ramped
 
 _AT_THE_ROD = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
 _OF_THE_CLIMB = ("climb_standard_error_m", "climb_budget_m", "peak_climb_standard_error_m")
-_STILL = 1e-8
+_UNMOVED = 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,7 +44,7 @@ class Record(Traced):
     error_estimate: float
     """A bound on the discretisation error of the whole surface, and so of `height`."""
     torque_N_m: float | None
-    """None if it diverges."""
+    """The torque on the rod, or None if it diverges."""
     dofs: int
     wall_time_s: float
     warnings: tuple[str, ...] = ()
@@ -57,22 +57,25 @@ class Record(Traced):
     disturbance: Disturbance | None = field(default=None, repr=False)
     """The least stable wave round the rod, if any were tried."""
     material_band: Array | None = field(default=None, repr=False)
-    """One standard error from the liquid's data, across the surface at each point of the
+    """One standard error from the liquid's data, normal to the surface, at each point of the
     profile."""
     budget: dict[str, float] | None = field(default=None, repr=False)
-    """The standard error of `height` from each source but the mesh, in rod radii."""
+    """The standard error of `height` from each source except the mesh, in rod radii."""
     climb_budget_m: dict[str, float] | None = field(default=None, repr=False)
-    """The same of `climb_m`, in metres."""
+    """The standard error of `climb_m` from each source except the mesh, in metres."""
     peak_climb_standard_error_m: float | None = field(default=None, repr=False)
-    """Of the peak's height above the contact line at rest."""
+    """The standard error of the peak's height above the contact line at rest, in metres."""
     converged: bool = True
-    """False for a state that was kept on the way, which is not the answer that was asked for."""
+    """False for an intermediate state that was kept, which is not the answer that was asked for."""
     error_kind: Literal["bound", "indication", "none"] = field(default="bound", repr=False)
-    """What `error_estimate` is. If none was made, it is the whole deflection."""
+    """How far `error_estimate` can be trusted. With "none", it is simply the whole deflection."""
 
     @property
     def standard_error(self) -> float | None:
-        """Of `height`, from all but the mesh. None if nothing in the case has an error."""
+        """The standard error of `height` from all sources except the mesh.
+
+        It is None if nothing in the case is uncertain.
+        """
         return math.hypot(*self.budget.values()) if self.budget else None
 
     @property
@@ -82,7 +85,10 @@ class Record(Traced):
 
     @property
     def climb_standard_error_m(self) -> float | None:
-        """Of `climb_m`, from all but the mesh. None if nothing in the case has an error."""
+        """The standard error of `climb_m` from all sources except the mesh.
+
+        It is None if nothing in the case is uncertain.
+        """
         return math.hypot(*self.climb_budget_m.values()) if self.climb_budget_m else None
 
     @property
@@ -107,14 +113,14 @@ class Record(Traced):
 
     @property
     def steady(self) -> bool:
-        """False for a run in time whose surface still moves by more than the tolerance."""
+        """False for a transient run whose surface still moves by more than the tolerance."""
         return not self.motion or self.motion.settled(
             ramp_of(self.case), tolerance_of(self.case), settling.slowest_time(self.case)
         )
 
     @property
     def speed(self) -> float:
-        """Of the rod at this moment, in rev/s."""
+        """The rod's speed at the time of this state, in rev/s."""
         return speeds_of(self).rod
 
     @property
@@ -128,12 +134,12 @@ class Record(Traced):
 
     @property
     def height_at_rest(self) -> float:
-        """Of the static meniscus at the rod, in rod radii."""
+        """The height of the static meniscus at the rod, in rod radii."""
         return meniscus.height(tank_of(self.case))
 
     @property
     def peak_height(self) -> float:
-        """Of the surface's highest point, in rod radii."""
+        """The height of the surface's highest point, in rod radii."""
         return max(float(self._peak[1]), self.height)
 
     @property
@@ -146,16 +152,16 @@ class Record(Traced):
 
     @property
     def contact_angle_deg(self) -> float:
-        """At the rod. Only a line that is stuck has another than the one that the case gives it."""
+        """The contact angle at the rod. It differs from the case's only while the line is stuck."""
         receding, advancing = sticking_angles(self.case)
         moved = self.height - (self.history.height[-2:][0] if self.history else self.height_at_rest)
-        if abs(moved) > _STILL and not self.case.pinned:
+        if abs(moved) > _UNMOVED and not self.case.pinned:
             return advancing if moved > 0 else receding
         return min(max(self.fields.surface.contact_angle, receding), advancing)
 
     @property
     def crease(self) -> dict[str, float] | None:
-        """Where the surface has one: its `r_over_R` and `h_over_R`."""
+        """The crease's `r_over_R` and `h_over_R`, or None if the surface has no crease."""
         tip = self.fields.crease
         if not tip or foot_radius(self.fields.surface) > BLUNT:
             return None
@@ -172,7 +178,7 @@ class Record(Traced):
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """The contents of `summary.json`."""
         return unsolved_summary(self.case) | {
             "converged": self.converged,
             "height": self.height,
@@ -212,13 +218,13 @@ class Record(Traced):
 
 
 def speeds_of(record: Record) -> Speeds:
-    """At its moment."""
+    """Return the speeds of the rod and the cup at the time of this state."""
     motion = record.motion
     return ramped(record.case, motion.initial, motion.time) if motion else Speeds.of(record.case)
 
 
 def standing_warnings(case: Case) -> list[str]:
-    """What every result of this case should say."""
+    """Return the warnings that apply to every result of this case."""
     viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
     messages, case = messages + extrapolation(case), shifted(case)
     if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
@@ -237,8 +243,10 @@ def standing_warnings(case: Case) -> list[str]:
 
 
 def legs_of(record: Record) -> tuple[Leg, ...] | None:
-    """All the runs that led to this state, with its own. None if an earlier release has started
-    one of them from a stored state."""
+    """Return all the runs that led to this state, including its own.
+
+    Return None if they are unknown, because an older release started one from a stored state.
+    """
     if not (motion := record.motion):
         return (Leg(record.case, np.zeros(0)),)
     own = Leg(record.case, motion.history.time_s)
@@ -253,14 +261,18 @@ def heating_of(record: Record) -> tuple[Case, float]:
     if not (motion := record.motion):
         return record.case, math.inf
     legs = legs_of(record)
-    every = [motion.initial, speeds_of(record), *(Speeds.of(leg.case) for leg in (legs or ())[:-1])]
+    candidates = [
+        motion.initial,
+        speeds_of(record),
+        *(Speeds.of(leg.case) for leg in (legs or ())[:-1]),
+    ]
     times = [leg.time_s[-1] if leg.case.transient else math.inf for leg in legs or ()]
-    fastest = max(every, key=lambda each: abs(each.relative))
+    fastest = max(candidates, key=lambda candidate: abs(candidate.relative))
     return speeds.at(record.case, fastest), float(sum(times)) if legs else math.inf
 
 
 def mode_rows(case: Case) -> list[dict[str, float]]:
-    """The modes as summaries give them."""
+    """Return the Maxwell modes as rows of a summary."""
     return [
         {
             "relaxation_time_s": mode.relaxation_time,
@@ -273,7 +285,7 @@ def mode_rows(case: Case) -> list[dict[str, float]]:
 
 
 def unsolved_summary(case: Case) -> dict[str, Any]:
-    """The summary's keys, with null for all that takes a solution."""
+    """Return a summary with all its keys, and with None for each value that needs a solution."""
     scaling = Scaling(case)
     return {
         "model": case.model_name,

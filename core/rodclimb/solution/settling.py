@@ -1,4 +1,4 @@
-"""How long a surface takes to follow the rod."""
+"""The time that the surface takes to follow a change of the rod's speed."""
 
 import math
 
@@ -8,8 +8,11 @@ from rodclimb.cases.temperature import shifted
 
 
 def slowest_time(case: Case) -> float:
-    """Return the time in which a climb comes closer to its steady value by a factor of e. It decays
-    no faster than the slowest mode, the meniscus with its contact line, and a shallow bath."""
+    """Return the time in which a climb comes closer to its steady value by a factor of e.
+
+    It is the sum of three times, each of which limits the decay: that of the slowest mode, that of
+    the meniscus with its contact line, and that of a shallow bath.
+    """
     viscosity, weight = Scaling(case).zero_shear_viscosity, case.density * case.gravity
     stiffness = max(math.sqrt(weight * case.surface_tension), weight * case.rod_radius / 20)
     meniscus = 2 * viscosity / (stiffness or case.surface_tension / case.rod_radius)

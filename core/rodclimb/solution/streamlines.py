@@ -13,7 +13,7 @@ from rodclimb.solution.fields import Fields
 
 @dataclass(frozen=True)
 class FineMesh:
-    """Each cell cut into small straight triangles, with shared points merged."""
+    """A mesh whose cells are cut into small straight triangles, with shared points merged."""
 
     nodes: Array
     """The barycentric points of each cell."""
@@ -26,7 +26,7 @@ class FineMesh:
     @classmethod
     def of(cls, fields: Fields, parts: int) -> "FineMesh":
         nodes = lagrange.nodes(parts)
-        # A point is known by the vertices that it lies between and its whole-number weights.
+        # A point is identified by the vertices that it lies between and its integer weights.
         weights = np.rint(nodes * parts).astype(int)
         keys = np.where(weights > 0, fields.mesh.cells[:, None] * (parts + 1) + weights, 0)
         keys = np.sort(keys.reshape(-1, 3), axis=1)
@@ -44,10 +44,11 @@ class FineMesh:
 
 
 def stream_function(fields: Fields, points: Array) -> Array:
-    """ψ at barycentric points of each cell: r v_z = ∂ψ/∂r, r v_r = −∂ψ/∂z, zero on the walls.
+    """Return the stream function ψ at barycentric points of each cell.
 
-    The flux through each small edge, by Simpson's rule, is the difference of ψ between its
-    ends. These equations are solved by least squares.
+    It satisfies r v_z = ∂ψ/∂r and r v_r = −∂ψ/∂z, and is zero on the walls. The flux through each
+    small edge, by Simpson's rule, is the difference of ψ between its ends. These equations are
+    solved by least squares.
     """
     degree = fields.degree + 2
     fine = FineMesh.of(fields, degree)

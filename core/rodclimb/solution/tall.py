@@ -1,4 +1,4 @@
-"""What a result with a crease has to say."""
+"""The notes and warnings for a result that has a crease."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from rodclimb.geometry.crease import Crease
 
 
 def treatment(crease: Crease) -> str:
+    """Return the summary's description of how the crease was rounded."""
     return f"its tip is rounded to about {crease.radius:.2g} R by a film that keeps the volume"
 
 
@@ -18,13 +19,13 @@ def above_tolerance(case: Case, error: float) -> str:
 
 
 def doubts(stability: dict[str, Any] | None) -> list[str]:
-    """Unless its stability has been decided."""
-    found = stability or {}
-    if found.get("stable") is False or found.get("stable_in_3d") is not None:
+    """Return a warning that the climb may be unstable, unless its stability has been decided."""
+    verdicts = stability or {}
+    if verdicts.get("stable") is False or verdicts.get("stable_in_3d") is not None:
         return []
     advice = (
         "--stability has not settled that"
-        if "stable_in_3d" in found
+        if "stable_in_3d" in verdicts
         else "--stability --azimuthal 0:2 may tell"
     )
     return [

@@ -1,4 +1,4 @@
-"""Carrying a solution over to a mesh that was made for its deformed tank."""
+"""Transfer a solution to a mesh that was made for its deformed tank."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,24 +13,24 @@ from rodclimb.solution.fields import Fields
 
 
 def carried(old: Fields, mesh: Triangulation, degree: int) -> Fields:
-    """The same flow, surface and volume on the new mesh."""
+    """Return the fields on the new mesh, with the same flow, surface and volume."""
     if mesh.flat and old.mesh.flat:
         return old.on(mesh, degree)
     return carried_together([old], mesh, degree)[0]
 
 
 def carried_together(states: Sequence[Fields], mesh: Triangulation, degree: int) -> list[Fields]:
-    """States that lie close together on one mesh, with their differences kept.
+    """Transfer several nearby states from one mesh to another, and preserve their differences.
 
-    The new mesh was made for the surface of the first.
+    The new mesh must have been made for the surface of the first state.
     """
     old, new = states[0], bent(Fields.zero(mesh, degree), states[0].surface)
     small = _straightened(old)
     places = []
     for nodes in map(lagrange.nodes, (degree, degree - 1)):
         # A node on an edge takes its value from its own side.
-        found = small.locate(new.positions(nodes + 1e-5 * (1 / 3 - nodes)))
-        places.append(_pulled_back(old, small, found, new.positions(nodes)))
+        triangles = small.locate(new.positions(nodes + 1e-5 * (1 / 3 - nodes)))
+        places.append(_pulled_back(old, small, triangles, new.positions(nodes)))
     high, low = places
     return [
         Fields(
@@ -46,7 +46,7 @@ def carried_together(states: Sequence[Fields], mesh: Triangulation, degree: int)
 
 
 def bent(straight: Fields, surface: Surface) -> Fields:
-    """The top cells bent, so that their edges follow the surface and enclose its volume."""
+    """Bend the top cells so that their edges follow the surface and enclose the same volume."""
     chords = straight.surface.points
     along = np.linspace(0, 1, straight.degree + 1)[1:-1]
     sag = surface.at(surface.nearest(chords[:, 1:-1])) - chords[:, 1:-1]
@@ -67,13 +67,13 @@ def bent(straight: Fields, surface: Surface) -> Fields:
 
 
 def can_follow(mesh: Triangulation, degree: int, surface: Surface) -> bool:
-    """Whether no cell turns inside out when it is bent to the surface."""
+    """Return whether the cells can be bent to the surface without any turning inside out."""
     F = bent(Fields.zero(mesh, degree), surface).deformation_gradient(lagrange.nodes(2 * degree))
     return bool(np.linalg.det(F).min() > 0)
 
 
 def _straightened(fields: Fields) -> Triangulation:
-    """The deformed cells, each cut into degree² straight ones."""
+    """Return a mesh of the deformed cells, each cut into degree² straight triangles."""
     corners = fields.positions(lagrange.nodes(fields.degree))
     corners = corners[:, lagrange.subtriangles(fields.degree)].reshape(-1, 2)
     none = np.zeros((0, 2), dtype=int)
@@ -81,16 +81,19 @@ def _straightened(fields: Fields) -> Triangulation:
 
 
 def _pulled_back(
-    fields: Fields, small: Triangulation, found: Indices, targets: Array
+    fields: Fields, small: Triangulation, triangles: Indices, targets: Array
 ) -> tuple[Indices, Array]:
-    """The cells, and the points of the undeformed mesh, that have moved to the targets."""
-    cells, part = np.divmod(found, fields.degree**2)
+    """Return the cells, and the points of the undeformed mesh, that have moved to the targets.
+
+    `triangles` are those of the straightened mesh `small` that hold the targets.
+    """
+    cells, part = np.divmod(triangles, fields.degree**2)
     corners = lagrange.nodes(fields.degree)[lagrange.subtriangles(fields.degree)[part]]
     corners = corners @ fields.mesh.corners[cells]
-    points = np.einsum("...i,...ij->...j", small.barycentric(found, targets), corners)
+    points = np.einsum("...i,...ij->...j", small.barycentric(triangles, targets), corners)
     # A straight part's map is close to the cell's, so it serves as Newton's Jacobian.
-    inverse = (corners[..., 1:, :] - corners[..., :1, :]).mT @ small.inverse_maps[found]
+    inverse = (corners[..., 1:, :] - corners[..., :1, :]).mT @ small.inverse_maps[triangles]
     for _ in range(4):
-        miss = targets - points - fields.at("offset", cells, points)
-        points = points + np.einsum("...ij,...j->...i", inverse, miss)
+        residual = targets - points - fields.at("offset", cells, points)
+        points = points + np.einsum("...ij,...j->...i", inverse, residual)
     return cells, points

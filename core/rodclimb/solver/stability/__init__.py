@@ -1,1 +1,1 @@
-"""Whether small disturbances of a steady state grow."""
+"""Linear stability analysis: whether small disturbances of a steady state grow."""

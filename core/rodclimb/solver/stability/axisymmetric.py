@@ -1,4 +1,4 @@
-"""Whether a steady state is stable, judged on finer and finer meshes."""
+"""The stability of a steady state to axisymmetric disturbances, on successively finer meshes."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,13 +17,14 @@ from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes
 
 SETTLED = 0.01
-"""The most that the leading eigenvalue may move from one level to the next, relative."""
+"""The leading eigenvalue has converged if its relative change between two levels is below this."""
 WITH_A_CREASE = 0.25
-"""Each level also makes the tip 2.5 times as sharp. The rates of the rounded tip's own disturbances
-grow by about that factor, and the liquid's change by far less."""
+"""The limit that replaces `SETTLED` if there is a crease. Each level makes the rounded tip 2.5
+times as sharp. The rates of the tip's own disturbances grow by about that factor, whereas the
+physical ones change by far less."""
 MOST_UNKNOWNS = 60_000
-"""After a mesh with more, no finer one is tried."""
-_NUMBERS = (
+"""After a mesh with more unknowns than this, no finer one is tried."""
+_SUMMARY_KEYS = (
     "growth_rate_per_s",
     "error_estimate_per_s",
     "decay_time_s",
@@ -36,14 +37,17 @@ _NUMBERS = (
 @dataclass(frozen=True)
 class _Leading:
     values: Array
-    """In 1/s, the leading one first."""
+    """The eigenvalues in 1/s, with the leading one first."""
     radii: Array
-    """Where each moves the surface most."""
+    """For each eigenvalue, the radius at which its disturbance moves the surface most."""
 
 
 def assess(case: Case, solution: Solution, workspace: Workspace, report: Report) -> dict[str, Any]:
-    """The summary's `stability`. It has no verdict if the error could change the sign, and no
-    numbers if they have not settled."""
+    """Return the summary's entry `stability`.
+
+    It has no verdict if the error could change the sign of the growth rate, and no numbers if they
+    have not converged.
+    """
     reach = axisymmetric_eigenvalues.REACH * Scaling(case).rate / (2 * math.pi)
     return _assessed(case, solution, workspace, report) | {"searched_up_to_Hz": reach}
 
@@ -51,11 +55,36 @@ def assess(case: Case, solution: Solution, workspace: Workspace, report: Report)
 def _assessed(
     case: Case, solution: Solution, workspace: Workspace, report: Report
 ) -> dict[str, Any]:
-    meshes, found = Meshes(case, workspace, report), list[_Leading]()
-    # Coarse cells have slow disturbances of their own, on which two levels might agree by chance.
-    allowed, levels = (SETTLED, 4) if tank_of(case).ripples_fit else (SETTLED / 5, 2)
     creased = solution.fields.crease is not None
-    allowed, levels = (WITH_A_CREASE, 3) if creased else (allowed, levels)
+    if creased:
+        allowed, levels = WITH_A_CREASE, 3
+    elif tank_of(case).ripples_fit:
+        allowed, levels = SETTLED, 4
+    else:
+        # Coarse cells have slow disturbances of their own, on which two levels might agree by
+        # chance.
+        allowed, levels = SETTLED / 5, 2
+    spectra = _spectra(case, solution, workspace, report, allowed, levels)
+    if len(spectra) >= 2:
+        return _summary(spectra, allowed)
+    if creased:
+        return {"stable": None, **dict.fromkeys(_SUMMARY_KEYS)}
+    raise ConvergenceError("The eigenvalues have no error estimate. Lower --tolerance.")
+
+
+def _spectra(
+    case: Case,
+    solution: Solution,
+    workspace: Workspace,
+    report: Report,
+    allowed: float,
+    levels: int,
+) -> list[_Leading]:
+    """Return the leading eigenvalues on up to `levels` meshes, from one below the solution's.
+
+    Refinement stops when the first eigenvalue changes by no more than `allowed`.
+    """
+    meshes, spectra = Meshes(case, workspace, report), list[_Leading]()
     for step in range(levels):
         mesh = (
             replace(solution.mesh, level=solution.mesh.level + step - 1)
@@ -66,49 +95,52 @@ def _assessed(
         if not state:
             break
         report(f"Eigenvalues on mesh level {state.mesh.level}")
-        found.append(_leading(case, state.fields, workspace))
-        if step and creased:
-            found[-2:] = _matched(*found[-2:])
-        if step and (_change(found) <= allowed or state.dofs > MOST_UNKNOWNS):
+        spectra.append(_leading(case, state.fields, workspace))
+        if step and solution.fields.crease is not None:
+            spectra[-2:] = _matched(*spectra[-2:])
+        if step and (_relative_change(spectra) <= allowed or state.dofs > MOST_UNKNOWNS):
             break
-    if len(found) < 2 and creased:
-        return {"stable": None, **dict.fromkeys(_NUMBERS)}
-    if len(found) < 2:
-        raise ConvergenceError("The eigenvalues have no error estimate. Lower --tolerance.")
-    first, before = complex(found[-1].values[0]), complex(found[-2].values[0])
-    error = abs(first.real - before.real)
-    stable = None if error >= abs(first.real) else first.real < 0
-    if _change(found) > allowed:
-        # Growth that does not settle may be the mesh's image of the continuous spectrum.
-        return {"stable": stable or None, **dict.fromkeys(_NUMBERS)}
+    return spectra
+
+
+def _summary(spectra: list[_Leading], allowed: float) -> dict[str, Any]:
+    """Return the verdict and its numbers, from the two finest meshes."""
+    fine, coarse = complex(spectra[-1].values[0]), complex(spectra[-2].values[0])
+    error = abs(fine.real - coarse.real)
+    stable = None if error >= abs(fine.real) else fine.real < 0
+    if _relative_change(spectra) > allowed:
+        # Growth that does not converge may be the mesh's image of the continuous spectrum.
+        return {"stable": stable or None, **dict.fromkeys(_SUMMARY_KEYS)}
     numbers = (
-        first.real,
+        fine.real,
         error,
-        -1 / first.real if stable else None,
-        first.imag / (2 * math.pi),
-        float(found[-1].radii[0]),
-        [[float(value.real), float(value.imag)] for value in found[-1].values],
+        -1 / fine.real if stable else None,
+        fine.imag / (2 * math.pi),
+        float(spectra[-1].radii[0]),
+        [[float(value.real), float(value.imag)] for value in spectra[-1].values],
     )
-    return {"stable": stable, **dict(zip(_NUMBERS, numbers, strict=True))}
+    return {"stable": stable, **dict(zip(_SUMMARY_KEYS, numbers, strict=True))}
 
 
 def _matched(coarse: _Leading, fine: _Leading) -> tuple[_Leading, _Leading]:
-    """Each from the fastest disturbance that grows on both meshes alike, if there is one. A faster
-    one on one mesh alone may be that mesh's own."""
+    """Let both spectra start at the fastest disturbance that grows alike on both meshes, if any.
+
+    A faster one that appears on one mesh alone may be an artefact of that mesh.
+    """
     changes = np.abs(coarse.values[:, None] / fine.values - 1)
     shared = (fine.values.real > 0) & (changes.min(axis=0) <= WITH_A_CREASE)
     if not shared.any():
         return coarse, fine
-    ours = int(shared.argmax())
-    theirs = int(changes[:, ours].argmin())
+    fine_index = int(shared.argmax())
+    coarse_index = int(changes[:, fine_index].argmin())
     return (
-        _Leading(coarse.values[theirs:], coarse.radii[theirs:]),
-        _Leading(fine.values[ours:], fine.radii[ours:]),
+        _Leading(coarse.values[coarse_index:], coarse.radii[coarse_index:]),
+        _Leading(fine.values[fine_index:], fine.radii[fine_index:]),
     )
 
 
-def _change(found: list[_Leading]) -> float:
-    return float(abs(found[-2].values[0] / found[-1].values[0] - 1))
+def _relative_change(spectra: list[_Leading]) -> float:
+    return float(abs(spectra[-2].values[0] / spectra[-1].values[0] - 1))
 
 
 def _leading(case: Case, fields: Fields, workspace: Workspace) -> _Leading:

@@ -1,4 +1,4 @@
-"""Whether a steady state is stable to waves round the rod, judged on finer and finer meshes."""
+"""The stability of a steady state to waves round the rod, on successively finer meshes."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -27,12 +27,14 @@ _STILL = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """For one m. Rates are scaled."""
+    """The growth of the waves with one azimuthal wave number m. Rates are in the solver's
+    scales."""
 
     m: int
     values: list[complex]
     """The leading eigenvalue on each mesh."""
     others: list[complex]
+    """Further eigenvalues, from the latest full search."""
     wave: Disturbance | None
 
     @property
@@ -49,7 +51,10 @@ class Growth:
 
     @property
     def stable(self) -> bool | None:
-        """A growing wave counts only if it has settled. None if the sign is in doubt."""
+        """Whether the wave decays, or None if the sign of its growth rate is uncertain.
+
+        A growing wave counts only if its eigenvalue has converged.
+        """
         if len(self.values) < 2:
             return None
         before, now = (value.real for value in self.values[-2:])
@@ -58,6 +63,7 @@ class Growth:
         return True if abs(now - before) < -now / 2 or (before < 0 and now < before) else None
 
     def row(self, rate: float) -> dict[str, Any]:
+        """Return this wave number's entry in the summary. `rate` converts scaled rates to 1/s."""
         row: dict[str, Any] = {"m": self.m, "stable": self.stable}
         names = ("growth_rate_per_s", "frequency_Hz", "error_estimate_per_s", "eigenvalues_per_s")
         if not self.settled:
@@ -69,7 +75,8 @@ class Growth:
 
 
 def waves_on(case: Case, fields: Fields, workspace: Workspace) -> Waves:
-    """`workspace` has a single rank."""
+    """Return the eigenvalue problem for waves on this state. `workspace` must have a single
+    rank."""
     scaling = Scaling(case)
     numbers = scaling.numbers
     problem = workspace.problem_of(fields, replace(scaling.scheme, azimuthal=True))
@@ -79,7 +86,7 @@ def waves_on(case: Case, fields: Fields, workspace: Workspace) -> Waves:
 
 
 def sloshing(case: Case, m: int) -> tuple[float, ...]:
-    """About the frequencies of the longest surface wave, unless viscosity damps it at once."""
+    """Estimate the frequencies of the longest surface wave. Return none if it is heavily damped."""
     tank, numbers = tank_of(case), Scaling(case).numbers
     k = (m + 0.8) / (tank.radius + 1) if m else math.pi / (tank.radius - 1)
     restoring = k * (numbers.gravity + k**2 * numbers.tension) * math.tanh(k * tank.fill)
@@ -99,20 +106,26 @@ def judge(
     report: Report,
     known: Mapping[int, complex] | None = None,
 ) -> list[Growth]:
-    """The coarsest mesh is searched, unless the leading waves are `known` from such a search. A
-    finer one is too, unless the leading wave just stays put."""
+    """Return the growth of each wave number in `orders`, refining the mesh until it converges.
+
+    The coarsest mesh gets a full search, unless the leading eigenvalues are `known` from such a
+    search. A finer mesh gets one too, unless tracking shows that the leading eigenvalue stays in
+    place.
+    """
     meshes = Meshes(case, workspace, report)
     growths = {m: Growth(m, [], [], None) for m in orders}
     lowest, ripples = max(solution.mesh.level - 1, 0), tank_of(case).ripples_fit
-    with closing(Workspace(MPI.COMM_SELF)) as own:
+    with closing(Workspace(MPI.COMM_SELF)) as serial_workspace:
         for step in range(LEVELS):
-            pending = [v for v in growths.values() if not v.settled or v.stable is None]
+            pending = [
+                growth for growth in growths.values() if not growth.settled or growth.stable is None
+            ]
             mesh = solution.mesh if step else solution.mesh.coarser
             mesh = replace(mesh, level=lowest + step, ripples=ripples)
             state = meshes.near(mesh, solution.fields) if pending else None
             if not state:
                 break
-            waves = waves_on(case, state.fields, own)
+            waves = waves_on(case, state.fields, serial_workspace)
             for old in pending:
                 report(f"Waves with m = {old.m} on mesh level {mesh.level}")
                 expected = old.values[-1] if old.values else (known or {}).get(old.m)
@@ -125,6 +138,8 @@ def judge(
 def _refined(
     case: Case, old: Growth, expected: complex | None, waves: Waves, base: Fields
 ) -> Growth:
+    """Return `old` extended by the leading wave on a finer mesh, which is `expected` near a
+    value."""
     m, others, scaling = old.m, old.others, Scaling(case)
 
     def growth(wave: Wave) -> Growth:
@@ -140,8 +155,8 @@ def _refined(
 
     # In a strongly elastic liquid, a finer mesh may hold waves that a coarse one lacks.
     tracked = expected is not None and scaling.memory < 1 and waves.track(m, expected)
-    if tracked and ((found := growth(tracked)).settled or not old.values):
-        return found
+    if tracked and ((refined := growth(tracked)).settled or not old.values):
+        return refined
     searched = waves.search(m, sloshing(case, m))
     if not searched:
         return Growth(m, [], [], None)
@@ -150,21 +165,24 @@ def _refined(
 
 
 def _distinct(waves: list[Wave]) -> list[complex]:
-    """After the first: the next few that have converged, and the least damped fast one."""
-    found = [waves[0].value]
+    """Return the next few converged eigenvalues after the first, and the least damped fast ones."""
+    values = [waves[0].value]
     for wave in waves:
-        if wave.residual < 1e-3 and min(abs(wave.value / x - 1) for x in found) > 1e-3:
-            found.append(wave.value)
-    fast = [x for x in found[_LISTED:] if abs(x.imag) > 5 * abs(x.real)]
-    return found[1:_LISTED] + fast[:2]
+        if wave.residual < 1e-3 and min(abs(wave.value / x - 1) for x in values) > 1e-3:
+            values.append(wave.value)
+    fast = [x for x in values[_LISTED:] if abs(x.imag) > 5 * abs(x.real)]
+    return values[1:_LISTED] + fast[:2]
 
 
 def overall(growths: Iterable[Growth]) -> bool | None:
+    """Return False if any wave grows, None if any is undecided, and otherwise True."""
     answers = [growth.stable for growth in growths]
-    return False if False in answers else None if None in answers else True
+    if False in answers:
+        return False
+    return None if None in answers else True
 
 
 def least_stable(growths: Iterable[Growth]) -> Disturbance | None:
-    """Of the waves that have settled."""
+    """Return the least stable of the waves whose eigenvalues have converged."""
     waves = [growth.wave for growth in growths if growth.settled and growth.wave]
     return max(waves, key=lambda wave: wave.eigenvalue.real, default=None)

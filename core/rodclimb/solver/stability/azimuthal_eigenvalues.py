@@ -15,14 +15,16 @@ from rodclimb.solver.algebra.complex_lu import ComplexLU
 from rodclimb.solver.algebra.problem import Problem
 
 SHIFT_SPACING, SHIFT_OFFSET = 1.5, 0.25
-"""Along the imaginary axis and to the right of it, in units of the rod's speed."""
+"""The spacing of the shifts along the imaginary axis, and their distance to the right of it, in
+units of the rod's angular speed."""
 SEARCH_STEPS, POLISH_STEPS = 40, 25
 _PLAUSIBLE = 0.03
 """A Ritz value with a larger relative residual is no candidate."""
 _CONVERGED = 1e-4
 _RETRIES = 3
 _THREADS = 2
-"""Shifts that are searched at once. SuperLU lets other threads run, but each needs its factors."""
+"""The number of shifts that are searched at once. SuperLU releases the GIL, but each thread needs
+memory for its own factorisation."""
 
 Pencil = tuple[sparse.csc_array, sparse.csc_array, sparse.csr_array]
 
@@ -31,13 +33,16 @@ Pencil = tuple[sparse.csc_array, sparse.csc_array, sparse.csr_array]
 class Wave:
     value: complex
     vector: Array
-    """Complex, with all the problem's entries."""
+    """The complex eigenvector, with an entry for each of the problem's unknowns."""
     residual: float
-    """Relative to the real part, where that is small."""
+    """The Ritz residual. It is relative to the real part of the eigenvalue, where that is small."""
 
 
 class Waves:
-    """`problem` has an azimuthal scheme and a single rank. A `held` contact line stays put."""
+    """The eigenvalue problems for all wave numbers m on one steady state x.
+
+    `problem` must have an azimuthal scheme and a single rank. A `held` contact line does not move.
+    """
 
     def __init__(self, problem: Problem, numbers: Numbers, x: Array, held: bool) -> None:
         self.problem, self.numbers, self.held = problem, numbers, held
@@ -51,18 +56,20 @@ class Waves:
 
         plain, test, change = jacobian(0, 0), jacobian(1, 0), jacobian(0, 1)
         mass = jacobian(0, 0, 1) - plain
-        # The coefficients of 1, im and m².
+        # J and M are polynomials in m. These are their coefficients of 1, im and m².
         self._J = plain, change - test, jacobian(1, 1) - test - change + plain
         self._M = mass, mass + test - jacobian(1, 0, 1)
         self._weights = problem.weights(x)
         self._weights[problem.unknowns.surface] = 3
 
     def pencil(self, m: int) -> Pencil:
-        """J and M on the free unknowns, and the matrix that gives all entries from those."""
+        """Return J and M on the free unknowns, and the matrix that expands those to all
+        unknowns."""
         J = self._J[0] + 1j * m * self._J[1] + m**2 * self._J[2]
         M = self._M[0] + 1j * m * self._M[1]
         if m == 0:
-            # The fill level is no disturbance, so one kinematic equation gives way to the volume.
+            # A change of the fill level is no disturbance, so the constraint on the volume
+            # replaces one kinematic equation.
             gauge, volume = self._volume
             unit = sparse.csr_array(([1.0], ([gauge], [0])), shape=(len(volume), 1))
             others = sparse.eye_array(len(volume)) - unit @ unit.T
@@ -72,6 +79,8 @@ class Waves:
         return J, M, changes
 
     def _bases(self, m: int) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Return the bases of the test functions and of the disturbances that the constraints
+        allow."""
         unknowns = self.problem.unknowns
         free = np.ones(unknowns.size, dtype=bool)
         free[unknowns.held(self.numbers)] = False
@@ -90,10 +99,11 @@ class Waves:
         return basis[:, rows[free]].conj().T.tocsr(), basis[:, np.flatnonzero(free)].tocsr()
 
     def search(self, m: int, also: tuple[float, ...] = ()) -> list[Wave]:
-        """Waves by falling real part. The first has converged, or may grow and will not converge.
+        """Return waves by falling real part.
 
-        They travel with the liquid, so their frequencies lie between m times the cup's angular
-        speed and the rod's. `also` adds others.
+        The first has converged, or else it may grow and could not be converged. Waves travel with
+        the liquid, so their frequencies lie between m times the cup's angular speed and m times the
+        rod's. `also` adds other frequencies to search at.
         """
         pencil, spin, cup = self.pencil(m), self.numbers.spin, self.numbers.cup_spin
         count = math.ceil(m * abs(spin - cup) / SHIFT_SPACING) + 1
@@ -103,24 +113,27 @@ class Waves:
         shifts += [0.02 * abs(f) + 1j * f for f in also]
         with ThreadPoolExecutor(_THREADS) as pool:
             near_each = pool.map(lambda shift: self._arnoldi(pencil, shift, SEARCH_STEPS), shifts)
-            found = [wave for waves in near_each for wave in waves]
+            candidates = [wave for waves in near_each for wave in waves]
         for _ in range(_RETRIES + 1):
-            found.sort(key=lambda wave: -wave.value.real)
-            if not found or found[0].residual < _CONVERGED:
+            candidates.sort(key=lambda wave: -wave.value.real)
+            if not candidates or candidates[0].residual < _CONVERGED:
                 break
-            rough = found.pop(0)
+            rough = candidates.pop(0)
             better = self._near(pencil, rough.value)
             if not better and rough.value.real > 0:
-                return [rough, *found]  # Nothing rules it out, and a false "stable" is worst.
+                # Nothing rules this wave out, and a false "stable" is the worst mistake.
+                return [rough, *candidates]
             reach = max((abs(wave.value - rough.value) for wave in better), default=0)
-            # A rough value so close is one of those that have now converged.
-            found = [
-                w for w in found if abs(w.value - rough.value) > reach or w.residual < _CONVERGED
+            # An unconverged value within this reach duplicates one of the converged ones.
+            candidates = [
+                w
+                for w in candidates
+                if abs(w.value - rough.value) > reach or w.residual < _CONVERGED
             ] + better
-        return sorted(found, key=lambda wave: -wave.value.real)
+        return sorted(candidates, key=lambda wave: -wave.value.real)
 
     def track(self, m: int, value: complex) -> Wave | None:
-        """The least stable of the waves that are closest to this value."""
+        """Return the least stable of the waves that are closest to this eigenvalue."""
         return max(self._near(self.pencil(m), value), key=lambda w: w.value.real, default=None)
 
     def _near(self, pencil: Pencil, value: complex) -> list[Wave]:
@@ -128,9 +141,10 @@ class Waves:
         return [w for w in self._arnoldi(pencil, shift, POLISH_STEPS) if w.residual < _CONVERGED]
 
     def _arnoldi(self, pencil: Pencil, shift: complex, steps: int) -> list[Wave]:
-        """Ritz pairs of (J + shift M)⁻¹M, whose eigenvalues are 1/(shift − λ).
+        """Return Ritz pairs of (J + shift M)⁻¹M, whose eigenvalues are 1/(shift − λ).
 
-        ARPACK would keep only those nearest to the shift, and those furthest right are wanted.
+        ARPACK is not used, because it keeps only the eigenvalues nearest to the shift, whereas
+        those with the largest real part are wanted.
         """
         J, M, changes = pencil
         weights = np.maximum(np.abs(changes).T @ self._weights, 1e-6)
@@ -141,7 +155,7 @@ class Waves:
             raise ConvergenceError(
                 "The Jacobian is singular, so there are no eigenvalues."
             ) from None
-        # Two applications rid the start of all that breaks a constraint.
+        # Two applications remove the starting vector's components that violate a constraint.
         start = np.random.default_rng(0).standard_normal(len(weights)) + 0j
         start = weights * factors.solve(M @ factors.solve(M @ start))
         V[0] = start / np.linalg.norm(start)

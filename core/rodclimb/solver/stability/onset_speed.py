@@ -1,4 +1,4 @@
-"""The first speed at which the steady branch stops being what a lab sees."""
+"""Find the lowest speed at which the steady branch becomes unstable or folds."""
 
 import math
 from collections.abc import Sequence
@@ -24,16 +24,17 @@ from rodclimb.solver.steady.search import Guess
 from rodclimb.solver.steady.verdict import Unreached
 
 SPEEDS = 5
-"""Evenly spaced, at which every m is searched."""
+"""The number of evenly spaced speeds at which every wave number m is searched."""
 _BEFORE_THE_END = 0.95
-_ASIDE = 3e-3
-"""Of the speed. At the onset itself the steady problem may be singular."""
-_MOST_STEPS, _HALVINGS = 8, 3
+"""If the branch ends, the scan stops at this share of the speed of its end."""
+_OFFSET = 3e-3
+"""States are solved this relative distance below an onset, where the problem may be singular."""
+_MAX_SECANT_STEPS, _HALVINGS = 8, 3
 
 
 @dataclass(frozen=True)
 class OnsetSpeed:
-    """Speeds are in rev/s."""
+    """The result of a scan. Speeds are in rev/s."""
 
     kind: str
     message: str
@@ -47,7 +48,11 @@ class OnsetSpeed:
 
 @dataclass
 class Scan:
-    """Along the branch of a case, up to its speed. `rates` has (speed, m, λ in 1/s)."""
+    """A scan along the steady branch of a case, from rest up to the case's speed.
+
+    `rates` collects (speed, m, λ in 1/s) for each eigenvalue that is found. In the methods, `safe`
+    is the highest speed so far at which no wave grows.
+    """
 
     case: Case
     orders: Sequence[int]
@@ -55,11 +60,11 @@ class Scan:
     report: Report
     rates: list[tuple[float, int, complex]] = field(default_factory=list)
     states: dict[float, Solution] = field(default_factory=dict)
-    _own: Workspace = field(default_factory=lambda: Workspace(MPI.COMM_SELF))
-    """For the waves, which need a single rank."""
+    _serial_workspace: Workspace = field(default_factory=lambda: Workspace(MPI.COMM_SELF))
+    """The workspace for the eigenvalue problems, which need a single rank."""
 
     def run(self) -> OnsetSpeed:
-        with closing(self._own):
+        with closing(self._serial_workspace):
             return self._scanned()
 
     def _scanned(self) -> OnsetSpeed:
@@ -74,11 +79,11 @@ class Scan:
         for speed in (top * np.arange(1, SPEEDS + 1) / SPEEDS).tolist() if top else ():
             self.report(f"Waves at {speed:.4g} rev/s")
             try:
-                found = self._examine(safe, speed, thorough=speed > 0.999 * top)
-                if found and self._state(speed).fields.crease:
+                onset = self._examine(safe, speed, thorough=speed > 0.999 * top)
+                if onset and self._state(speed).fields.crease:
                     return self._below_the_crease(safe, speed)
-                if found:
-                    return found
+                if onset:
+                    return onset
             except ConvergenceError as error:
                 return _undecided(safe, f"At {speed:.3g} rev/s: {error}")
             safe = speed
@@ -104,7 +109,10 @@ class Scan:
         return self.case.replace(speed=speed)
 
     def _below_the_crease(self, safe: float, speed: float) -> OnsetSpeed:
-        """By bisection. A rounded tip damps waves, so only states without one place an onset."""
+        """Bisect for an onset at a speed that has no crease.
+
+        A rounded tip damps waves, so only states without one can locate an onset.
+        """
         for _ in range(_HALVINGS):
             middle = (safe + speed) / 2
             self.report(f"Waves at {middle:.4g} rev/s")
@@ -121,81 +129,103 @@ class Scan:
         )
 
     def _examine(self, safe: float, speed: float, thorough: bool) -> OnsetSpeed | None:
-        """A coarse mesh tells which m to look at closely. At the last speed all are, and with a
-        crease."""
+        """Return None if all waves decay at this speed, or else an onset or an undecided result."""
+        growths = self._growths(speed, thorough)
+        not_decaying = [growth for growth in growths if not growth.stable]
+        if not not_decaying:
+            return None
+        if not self._state(speed).fields.crease:
+            # A wave that has converged too close to neutral for a verdict is at its onset.
+            crossings = [
+                self._crossing(growth, safe, speed) for growth in not_decaying if growth.settled
+            ]
+            if onsets := [crossing for crossing in crossings if crossing]:
+                return min(onsets, key=lambda onset: onset.speed or 0)
+        words = ", ".join(str(growth.m) for growth in not_decaying)
+        return _undecided(
+            safe,
+            f"At {speed:.3g} rev/s the waves with m = {words} do not settle on finer meshes.",
+        )
+
+    def _growths(self, speed: float, thorough: bool) -> list[azimuthal.Growth]:
+        """Refine the waves that may grow at this speed, and record all rates.
+
+        A search on a coarse mesh selects the wave numbers to refine. All are refined if the
+        examination is `thorough`, or if there is a crease.
+        """
         case, state = self._at(speed), self._state(speed)
         thorough |= state.fields.crease is not None
         rate, leading = Scaling(case).rate, {}
-        # With a long memory the closer look searches anew, so this one would be wasted.
+        # Above a Weissenberg number of 1 the refinement searches anew, so if all wave numbers are
+        # to be refined, a coarse search would be wasted.
         if not thorough or Scaling(case).memory < 1:
-            waves = azimuthal.waves_on(case, state.fields, self._own)
-            searched = {m: waves.search(m, azimuthal.sloshing(case, m)) for m in self.orders}
-            leading = {m: found[0].value for m, found in searched.items() if found}
-            del waves  # Its factors would take the finer meshes' memory.
-        calm = [m for m, value in leading.items() if value.real < 0 and not thorough]
-        self.rates += [(speed, m, rate * leading[m]) for m in calm]
-        suspects = [m for m in self.orders if m not in calm]
+            leading = self._coarse_eigenvalues(case, state)
+        decaying = [] if thorough else [m for m, value in leading.items() if value.real < 0]
+        self.rates += [(speed, m, rate * leading[m]) for m in decaying]
+        suspects = [m for m in self.orders if m not in decaying]
         growths = azimuthal.judge(case, state, suspects, self.workspace, self.report, leading)
-        self.rates += [(speed, v.m, rate * v.values[-1]) for v in growths if v.stable is not None]
-        # A wave that has settled too close to neutral for a verdict is at its onset.
-        near = [v for v in growths if v.settled and not v.stable]
-        crossings = [None if state.fields.crease else self._crossing(v, safe, speed) for v in near]
-        first = min(filter(None, crossings), key=lambda c: c.speed or 0, default=None)
-        doubtful = [v.m for v in growths if not v.stable and not v.settled]
-        if first:
-            return first
-        if doubtful or crossings:
-            words = ", ".join(str(v.m) for v in growths if not v.stable)
-            return _undecided(
-                safe,
-                f"At {speed:.3g} rev/s the waves with m = {words} do not settle on finer meshes.",
-            )
-        return None
+        for growth in growths:
+            if growth.stable is not None:
+                self.rates.append((speed, growth.m, rate * growth.values[-1]))
+        return growths
+
+    def _coarse_eigenvalues(self, case: Case, state: Solution) -> dict[int, complex]:
+        """Return the leading eigenvalue of each wave number on the state's own mesh.
+
+        The matrices are freed on return, which leaves the memory to the finer meshes.
+        """
+        waves = azimuthal.waves_on(case, state.fields, self._serial_workspace)
+        searched = {m: waves.search(m, azimuthal.sloshing(case, m)) for m in self.orders}
+        return {m: candidates[0].value for m, candidates in searched.items() if candidates}
 
     def _crossing(self, growth: azimuthal.Growth, safe: float, speed: float) -> OnsetSpeed | None:
-        """Where that wave's growth rate is 0: on a coarse mesh, and then on a finer one."""
+        """Return the speed at which this wave's growth rate is 0, or None if it is not found.
+
+        The secant method finds it on a coarse mesh. One solve on a finer mesh corrects it and gives
+        its error.
+        """
         state, ripples = self._state(speed), tank_of(self.case).ripples_fit
         level = max(state.mesh.level - 1, 0) + len(growth.values) - 1
         fine = replace(state.mesh, level=level, ripples=ripples)
         points: list[tuple[float, complex]] = []
 
-        def visit(at: float, mesh: Discretisation, expected: complex) -> complex:
+        def eigenvalue_at(at: float, mesh: Discretisation, expected: complex) -> complex:
             self.report(f"Following m = {growth.m} to {at:.5g} rev/s")
             case = self._at(at)
             base = self._state(at).fields
             meshes, mesh = Meshes(case, self.workspace), replace(mesh, kind=Kind.of(base))
             near = None if base.crease else meshes.near(mesh, base)
-            wave = near and azimuthal.waves_on(case, near.fields, self._own).track(
+            wave = near and azimuthal.waves_on(case, near.fields, self._serial_workspace).track(
                 growth.m, expected
             )
             if not wave:
                 raise ConvergenceError(f"the wave with m = {growth.m} is lost at {at:.3g} rev/s.")
             return wave.value
 
-        points.append((speed, visit(speed, fine.coarser, growth.values[-2])))
+        points.append((speed, eigenvalue_at(speed, fine.coarser, growth.values[-2])))
         root, at, expected = speed, max((3 * speed + safe) / 4, 0.9 * speed), points[0][1]
-        for _ in range(_MOST_STEPS):
-            points.append((at, visit(at, fine.coarser, expected)))
+        for _ in range(_MAX_SECANT_STEPS):
+            points.append((at, eigenvalue_at(at, fine.coarser, expected)))
             (s0, v0), (s1, v1) = points[-2:]
             slope = (v1 - v0) / (s1 - s0)
             if not slope.real > 0:
                 return None
             before, root = root, min(max(s1 - v1.real / slope.real, 0.7 * s1), 1.1 * speed)
-            if abs(root - s1) < 2 * _ASIDE * root:
+            if abs(root - s1) < 2 * _OFFSET * root:
                 break
-            at = (1 - _ASIDE) * root
+            at = (1 - _OFFSET) * root
             expected = v1 + slope * (at - s1)
         else:
             return None
-        value = visit(s1, fine, v1)
+        value = eigenvalue_at(s1, fine, v1)
         onset = root - (value - v1).real / slope.real
         error = abs(onset - root) + min(abs(root - before), abs(root - s1)) / 2
         value += slope * (onset - s1)
         if error > 0.1 * onset:
             return None
         self.rates += [(s, growth.m, Scaling(self._at(s)).rate * v) for s, v in points[1:]]
-        turns = Scaling(self._at(onset)).rate / (2 * math.pi)
-        frequency = abs(value.imag) * turns if abs(value.imag) > 1e-6 else 0.0
+        to_hertz = Scaling(self._at(onset)).rate / (2 * math.pi)
+        frequency = abs(value.imag) * to_hertz if abs(value.imag) > 1e-6 else 0.0
         message = f"A wave with m = {growth.m} grows from {onset:.4g} ± {error:.1g} rev/s, "
         message += f"at {frequency:.3g} Hz."
         return OnsetSpeed(
@@ -204,11 +234,12 @@ class Scan:
 
 
 def _undecided(safe: float, why: str) -> OnsetSpeed:
-    known = f"No growing wave was found up to {safe:.3g} rev/s. " * (safe > 0)
+    known = f"No growing wave was found up to {safe:.3g} rev/s. " if safe > 0 else ""
     return OnsetSpeed("undecided", f"{known}{why}", safe)
 
 
 def _ended(error: Unreached, safe: float) -> OnsetSpeed:
+    """Return the result of a scan that has found no growing wave before the branch's end."""
     assert error.reached
     speed, movement = error.reached["speed"], error.reached["movement"]
     if error.reached["cause"] != "fold" or movement is None:

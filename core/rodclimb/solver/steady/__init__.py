@@ -1,1 +1,4 @@
-"""The way to a steady state and its error estimate. `policy` decides, and `search` carries out."""
+"""Find a steady state and estimate its error.
+
+`policy` decides which discretisation to try next, and `search` carries that out.
+"""

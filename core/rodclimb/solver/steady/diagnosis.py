@@ -1,4 +1,8 @@
-"""What came of one try on one discretisation, as plain values."""
+"""The outcome of a solve on one discretisation.
+
+The state has outgrown its mesh (`Unsuited`), a new mesh has lost it (`Lost`), the branch has ended
+(`End`), or the case is `Solved`.
+"""
 
 import math
 from enum import Enum
@@ -9,22 +13,27 @@ from rodclimb.solver.steady.discretisation import Discretisation
 
 
 class Place(NamedTuple):
-    """Of the last valid state: the fraction of the way, the steepest slope in degrees, and the
-    radius of the bulge's foot in rod radii."""
+    """The position and the shape of the last valid state on a continuation path."""
 
     fraction: float = 1.0
+    """The continuation parameter, which is 1 at the requested case."""
     slope: float = 0.0
+    """The surface's steepest slope, in degrees."""
     foot: float = math.inf
+    """The radius of the hollow at the foot of the bulge, in rod radii."""
     guessed: bool = False
-    """Whether the path starts at a guess, so that its end says nothing of the branch from rest."""
+    """Whether the path starts at a guess. If so, its end says nothing about the branch from
+    rest."""
 
 
 class Flaw(Enum):
+    """The reason why a mesh does not suit the current state."""
+
     STEEP = "vertical motion shears the cells"
     WORN = "the cells are distorted or too large for the bends, or the tip has left its window"
-    CREASING = "the foot's radius will be past resolving at the case"
+    CREASING = "the foot's radius will be too small to resolve at the requested case"
     OVERDAMPED = "the damping at the rod's end moves the surface"
-    IDLE = "the mesh rounds a foot that needs none of it"
+    IDLE = "the mesh rounds a foot that has no crease"
 
 
 class Unsuited(NamedTuple):
@@ -41,7 +50,7 @@ class Lost(NamedTuple):
     origin: Discretisation
     failure: Failure
     retreats: int = 0
-    """To earlier states, since the last was found."""
+    """How often the search has gone back to an earlier state since it last found one."""
     first: bool = False
     """Whether no earlier state is left."""
 
@@ -53,25 +62,29 @@ class End(NamedTuple):
     failure: Failure
     height: float | None = None
     earlier: tuple["End", ...] = ()
-    """Its ends on coarser meshes of this kind."""
+    """The ends of the same branch on coarser meshes of this kind."""
     movement: float | None = None
-    """Since the last of those, relative."""
+    """The relative change of the end's position since the last of the `earlier` ends."""
 
 
 class Solved(NamedTuple):
-    """The case itself is. Errors are shares of the largest deflection."""
+    """The requested case has been solved. Errors are relative to the largest deflection."""
 
     at: Place
     unknowns: int = 0
     error: float | None = None
-    """None if no coarser solution was sought, and infinite if none was found."""
+    """The error estimate. It is None if no coarser solution was sought, and infinite if none was
+    found."""
     defect: str | None = None
+    """The reason why the solution is not admissible, if there is one."""
     earlier: tuple[float, ...] = ()
-    """The errors on the meshes of this kind before."""
+    """The error estimates on the previous meshes of this kind."""
     from_edge: float = 0.0
+    """The part of the error that comes from the rod's edge. `from_bulk` comes from all other
+    cells."""
     from_bulk: float = 0.0
     room: bool = True
-    """Whether the next level is affordable."""
+    """Whether the next level stays within the limit on the number of unknowns."""
 
 
 Diagnosis = Unsuited | Lost | End | Solved

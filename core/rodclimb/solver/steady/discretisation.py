@@ -1,4 +1,4 @@
-"""All that distinguishes one discrete problem of a case from another."""
+"""The choices that turn a case into a discrete problem: the kind of mesh and its fineness."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,9 +10,10 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.solution.fields import Fields
 
 USUAL_RINGS = 2
-"""Smaller cells at the rod's edge resolve stresses so large that Newton's method often fails."""
+"""The number of rings of cells at the rod's edge that refinement normally stops at. Smaller cells
+there resolve stresses so large that Newton's method often fails."""
 TALL_RINGS = 3
-"""Under a tall climb, the damping at the rod's end must be weaker than under others."""
+"""A tall climb needs weaker damping at the rod's end than other cases, and so one more ring."""
 
 
 class Kind(StrEnum):
@@ -23,35 +24,42 @@ class Kind(StrEnum):
     @classmethod
     def of(cls, fields: Fields) -> "Kind":
         mesh = fields.mesh
-        return cls.ROUNDED if mesh.crease else cls.VERTICAL if mesh.flat else cls.FITTED
+        if mesh.crease:
+            return cls.ROUNDED
+        return cls.VERTICAL if mesh.flat else cls.FITTED
 
 
 @dataclass(frozen=True)
 class Discretisation:
-    """The `level` sets the cells and the radius of a rounded tip. The `rings` at the rod's edge set
-    the damping there."""
+    """A kind of mesh, a mesh level and a number of rings of cells at the rod's edge.
+
+    The `level` sets the cell sizes and the radius of a crease's rounded tip. The `rings` set the
+    damping at the rod's edge: more rings give less damping.
+    """
 
     kind: Kind = Kind.VERTICAL
     level: int = 0
     rings: float = 0
     ripples: bool = False
-    """Whether the whole surface is to resolve them, as its disturbances need."""
+    """Whether the whole surface must resolve capillary ripples, as a stability analysis
+    requires."""
     no_ring_before: float = field(default=0.0, compare=False)
-    """A fraction of the way, after one ring more has failed."""
+    """After an extra ring has failed, none is added before this fraction of the path."""
 
     @classmethod
     def of(cls, case: Case, fields: Fields) -> "Discretisation":
-        """That whose meshes have this one's rings, and round a crease as it does."""
+        """Return the discretisation that best matches the rings and the rounding of these fields'
+        mesh."""
         mesh = fields.mesh
 
-        def miss(candidate: Discretisation) -> float:
+        def mismatch(candidate: Discretisation) -> float:
             grading = candidate.grading(case)
-            at_edge = min(grading.at_the_foot, 1)
+            at_edge = min(grading.foot_size, 1)
             tip = mesh.crease.radius if mesh.crease else grading.rounding
             return abs(math.log(at_edge / mesh.edge_size)) + abs(math.log(grading.rounding / tip))
 
         rings = (0, 1, 2, 2.5, 3, 4)
-        return min((cls(Kind.of(fields), n, r) for n in range(6) for r in rings), key=miss)
+        return min((cls(Kind.of(fields), n, r) for n in range(6) for r in rings), key=mismatch)
 
     def grading(self, case: Case) -> Grading:
         level = Level(self.level, self.rings, self.ripples)
@@ -59,7 +67,11 @@ class Discretisation:
 
     @property
     def coarser(self) -> "Discretisation":
-        """The one to compare with. A tall climb with many rings keeps them there: more damping
-        would turn its flow along the rod round, which says nothing of the finer solution."""
-        keeps = self.kind is Kind.ROUNDED and self.rings > USUAL_RINGS
-        return replace(self, level=self.level - 1, rings=self.rings - (not keeps))
+        """The discretisation to compare with for the error estimate.
+
+        A tall climb with many rings keeps them all. More damping would reverse its flow along the
+        rod, and that difference would say nothing about the finer solution.
+        """
+        keeps_rings = self.kind is Kind.ROUNDED and self.rings > USUAL_RINGS
+        rings = self.rings if keeps_rings else self.rings - 1
+        return replace(self, level=self.level - 1, rings=rings)

@@ -11,13 +11,14 @@ from rodclimb.solution.fields import Fields
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.steady.discretisation import Discretisation
 
-_NUDGE = 0.1
-"""Of a tip's radius. The equations are far from linear in it."""
+_RADIUS_STEP = 0.1
+"""The relative change of a rounded tip's radius in a finite difference. It is small because the
+equations are far from linear in that radius."""
 
 
 @dataclass(frozen=True)
 class Solution:
-    """It is scaled, and its errors are in rod radii."""
+    """A steady solution in the solver's scales. Its errors are in rod radii."""
 
     mesh: Discretisation
     fields: Fields
@@ -27,33 +28,58 @@ class Solution:
     damped: float | None = None
     """How far the surface would move without the damping at the rod's end, to first order."""
     rounded: float = 0.0
-    """And without the rounding of a crease."""
+    """How far the surface would move without the rounding of a crease, to first order."""
     warnings: tuple[str, ...] = ()
 
     def is_bounded(self, hardly_thins: bool) -> bool:
-        """Not if too much of the error is the damping's, whose effect may grow as it fades."""
-        share = 0.5 if self.fields.crease else 0.1 if hardly_thins else 1
-        return 2 * (self.damped or 0) <= share * self.error
+        """Return whether the estimate is a bound on the error.
 
-    def with_aids(self, problem: Problem, allowed: float) -> "Solution":
-        """Old factors may be off severalfold, so they only show that the damping is negligible."""
-        fields, damps = self.fields, problem.system.scheme.stabilised and problem.numbers.drive
-        if not (damps or fields.crease):
+        It is not if the damping causes too much of it, because the damping's effect may grow while
+        the damping itself is reduced.
+        """
+        if self.fields.crease:
+            allowed_share = 0.5
+        elif hardly_thins:
+            allowed_share = 0.1
+        else:
+            allowed_share = 1.0
+        return 2 * (self.damped or 0) <= allowed_share * self.error
+
+    def with_regularisation_errors(self, problem: Problem, allowed: float) -> "Solution":
+        """Return this solution with `damped` and `rounded` computed.
+
+        `allowed` is the error that the tolerance permits, in rod radii.
+        """
+        fields = self.fields
+        is_damped = problem.system.scheme.stabilised and problem.numbers.drive
+        if not (is_damped or fields.crease):
             return replace(self, damped=0.0)
-        problem.anchor(x := problem.unknowns.from_fields(fields))
-        small = allowed / 20
-        old = by_damping(problem, x, fields) if problem.factorised and not fields.crease else small
-        if old < small or not problem.factorise(x):
-            return replace(self, damped=old if old < small else math.inf)
-        sharper = replace(problem.numbers, rounding=1 - _NUDGE)
-        rounded = _moved(problem, x, fields, fields.surface.peak, sharper) if fields.crease else 0
-        return replace(self, damped=by_damping(problem, x, fields), rounded=rounded / _NUDGE)
+        x = problem.unknowns.from_fields(fields)
+        problem.anchor(x)
+        # An old factorisation may be off severalfold. It can only show that the damping is
+        # negligible.
+        if problem.factorised and not fields.crease:
+            rough = damping_effect(problem, x, fields)
+            if rough < allowed / 20:
+                return replace(self, damped=rough)
+        if not problem.factorise(x):
+            return replace(self, damped=math.inf)
+        rounded = 0.0
+        if fields.crease:
+            sharper = replace(problem.numbers, rounding=1 - _RADIUS_STEP)
+            rounded = _surface_change(problem, x, fields, fields.surface.peak, sharper)
+        damped = damping_effect(problem, x, fields)
+        return replace(self, damped=damped, rounded=rounded / _RADIUS_STEP)
 
     def against(self, coarser: "Solution") -> "Solution":
-        """If a level at least halves the error, the distance is at least the finer one's error.
+        """Return this solution with its error estimated from a coarser one.
 
-        The damping's effect may hide in that distance or grow as it fades, so it counts by itself.
-        So does the rounding of a crease, whose kink in a thinning liquid converges more slowly.
+        If each level at least halves the error, the distance between the two surfaces is at least
+        the error of the finer one.
+
+        The damping's effect may be hidden in that distance, or may grow while the damping is
+        reduced, so it is counted separately. So is the rounding of a crease, because the crease's
+        kink converges more slowly in a shear-thinning liquid.
         """
         distance, damped = self.fields.distance(coarser.fields), 2 * (self.damped or 0)
         if tip := self.fields.crease:
@@ -61,14 +87,19 @@ class Solution:
         return replace(self, error=max(distance, damped))
 
 
-def by_damping(problem: Problem, x: Array, fields: Fields) -> float:
+def damping_effect(problem: Problem, x: Array, fields: Fields) -> float:
+    """Return how far the surface would move without the damping at the rod's end, to first
+    order."""
     t = fields.surface.samples[fields.clear_of_crease(*fields.profile)]
-    return _moved(problem, x, fields, t, replace(problem.numbers, damping=0.0))
+    return _surface_change(problem, x, fields, t, replace(problem.numbers, damping=0.0))
 
 
-def _moved(problem: Problem, x: Array, fields: Fields, t: Array, changed: Numbers) -> float:
-    numbers, left = problem.numbers, problem.correction(x)
+def _surface_change(
+    problem: Problem, x: Array, fields: Fields, t: Array, changed: Numbers
+) -> float:
+    """Return the largest normal motion of the surface at `t` if the coefficients were `changed`."""
+    numbers, baseline = problem.numbers, problem.correction(x)
     problem.configure(changed)
-    shift = problem.fields(problem.correction(x) - left).shift
+    shift = problem.fields(problem.correction(x) - baseline).shift
     problem.configure(numbers)
     return float(np.abs(np.vecdot(shift.at(t), fields.surface.normal(t))).max())

@@ -1,4 +1,4 @@
-"""One case on the meshes of its family: how a state gets from one to another."""
+"""Solve one case on several meshes: transfer states between them, and estimate the error."""
 
 from dataclasses import replace
 
@@ -21,46 +21,57 @@ from rodclimb.solver.steady import extrapolation, path
 from rodclimb.solver.steady.diagnosis import Solved
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
-from rodclimb.solver.steady.path import Follower, Pace, Point
+from rodclimb.solver.steady.path import Follower, Point, StepLimits
 from rodclimb.solver.steady.policy import USELESS
 
-PACES = dict(zip(Kind, [Pace(0.03, 1.0), Pace(1e-3, 0.2), Pace(0.012, 0.25)], strict=True))
-"""With a crease a failed step costs far more, and a much shorter one seldom gains much."""
-_EASING = Pace(0.15, 2.0)
+STEP_LIMITS = dict(
+    zip(Kind, [StepLimits(0.03, 1.0), StepLimits(1e-3, 0.2), StepLimits(0.012, 0.25)], strict=True)
+)
+"""The limits of a continuation step on each kind of mesh. With a crease a failed step costs far
+more, and a much shorter one seldom gains much."""
+_EASING_LIMITS = StepLimits(0.15, 2.0)
+"""The limits of a step while the damping and the rounding are lowered to those of a new mesh."""
 _MORE_DAMPING = 5
-"""The factor by which a second try starts higher."""
+"""A second attempt on a new mesh starts with this many times the damping of the first."""
 
 
 def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Failure:
-    """The solution from one on another mesh. The flow changes much with the damping at the rod's
-    edge, and with the rounding of a crease. So it starts with those of the guess, or with more."""
-    numbers, mesh, old = problem.numbers, problem.system.triangulation, guess.mesh
+    """Solve the problem, starting from a solution on another mesh.
+
+    The flow depends strongly on the damping at the rod's edge and on the rounding of a crease. The
+    solve therefore starts with those of the guess, or with more damping, and continuation then
+    leads them to the new mesh's values.
+    """
+    numbers, mesh, old_mesh = problem.numbers, problem.system.triangulation, guess.mesh
     solve, x = path.persist if mesh.crease else path.attempt, problem.unknowns.from_fields(guess)
-    stabilised, ratio = problem.system.scheme.stabilised, old.edge_size / mesh.edge_size
+    stabilised, ratio = problem.system.scheme.stabilised, old_mesh.edge_size / mesh.edge_size
     start = replace(
         numbers,
         damping=ratio if stabilised and ratio > 1.5 else 1.0,
-        rounding=old.crease.radius / mesh.crease.radius if mesh.crease and old.crease else 1.0,
+        rounding=old_mesh.crease.radius / mesh.crease.radius
+        if mesh.crease and old_mesh.crease
+        else 1.0,
     )
     problem.configure(start)
-    found = solve(problem, x, tolerance if start == numbers else 10 * path.ROUGH)
-    # Under a tall climb, much more damping would turn the flow along the rod round.
-    if isinstance(found, Failure) and stabilised and not mesh.crease:
-        problem.configure(start := replace(start, damping=_MORE_DAMPING * start.damping))
-        found = solve(problem, x, 10 * path.ROUGH)
-    if start != numbers and not isinstance(found, Failure):
+    outcome = solve(problem, x, tolerance if start == numbers else 10 * path.ROUGH)
+    # Under a tall climb, much more damping would reverse the flow along the rod.
+    if isinstance(outcome, Failure) and stabilised and not mesh.crease:
+        start = replace(start, damping=_MORE_DAMPING * start.damping)
+        problem.configure(start)
+        outcome = solve(problem, x, 10 * path.ROUGH)
+    if start != numbers and not isinstance(outcome, Failure):
         easing, fraction = path.between(start, numbers)
-        x, point = found, Point(fraction, problem.fields(found), stride=0.8)
-        found = Follower(problem, easing, point, tolerance).arrive(x, _EASING)
+        x, point = outcome, Point(fraction, problem.fields(outcome), stride=0.8)
+        outcome = Follower(problem, easing, point, tolerance).arrive(x, _EASING_LIMITS)
         problem.configure(numbers)
-        if isinstance(found, Failure) and mesh.crease:
-            found = solve(problem, x, tolerance)
+        if isinstance(outcome, Failure) and mesh.crease:
+            outcome = solve(problem, x, tolerance)
     problem.configure(numbers)
-    return found
+    return outcome
 
 
 class Meshes:
-    """`solved` has what has come of the case on each discretisation."""
+    """One case on its family of meshes. `solved` caches the outcome on each discretisation."""
 
     def __init__(self, case: Case, workspace: Workspace, report: Report = lambda _: None) -> None:
         self.case, self.workspace, self.report = case, workspace, report
@@ -69,58 +80,66 @@ class Meshes:
         self.solved: dict[Discretisation, Solution | Failure] = {}
 
     def problem(self, mesh: Discretisation, state: Fields | None = None) -> Problem:
-        """A fitted one is made for the surface of the state."""
+        """Return the discrete problem. A fitted mesh is made for the surface of `state`."""
         surface = state.surface if state and mesh.kind is not Kind.VERTICAL else None
         problem = self.workspace.problem(mesh.grading(self.case), self.scheme, surface)
         problem.configure(self.numbers)
         return problem
 
     def accuracy(self, mesh: Discretisation) -> float:
-        """Newton's tolerance. In a sweep, and with a crease, the last digits cost too much."""
+        """Return Newton's tolerance. In a sweep, and with a crease, the last digits cost too
+        much."""
         hurried = self.workspace.warm or mesh.kind is Kind.ROUNDED
         return tolerance_of(self.case) / 100 if hurried else newton.TOLERANCE
 
     def at_rest(self, mesh: Discretisation) -> tuple[Problem, Array | Failure, Point]:
-        """The meniscus. A fitted mesh starts from the solution of Young and Laplace's equation."""
+        """Solve for the static meniscus, and return the problem, its solution and the path's start.
+
+        A fitted mesh starts from the solution of the Young–Laplace equation.
+        """
         numbers, fitted = self.numbers, mesh.kind is not Kind.VERTICAL
         surface = meniscus.surface(meshed_tank(self.case)) if fitted else None
         problem = self.workspace.problem(mesh.grading(self.case), self.scheme, surface)
         self.report(f"Solving on mesh level {mesh.level}: {problem.dofs:,} unknowns")
         problem.configure(numbers.wetted(1))
         still = Point(0.0, Fields.zero(problem.system.triangulation, self.scheme.degree), 1.0)
-        x: Array | Failure = (flat := np.zeros(problem.unknowns.size))
+        flat = np.zeros(problem.unknowns.size)
+        x: Array | Failure = flat
         if surface:
             bent = transfer.bent(still.fields, surface)
             x = path.attempt(problem, problem.unknowns.from_fields(bent))
         elif numbers.wetting:
-            x = Follower(problem, numbers.wetted, still).arrive(flat, PACES[mesh.kind])
+            x = Follower(problem, numbers.wetted, still).arrive(flat, STEP_LIMITS[mesh.kind])
         if isinstance(x, Failure):
             return problem, x, still
         problem.configure(numbers.driven(0))
         # Newton's method reaches a Weissenberg number of about 1 from rest, if a solvent helps.
         reach = min(0.4 + 2 * numbers.solvent, 1) * numbers.slowest_rate
         stride = reach if self.scheme.stabilised else 1
-        return problem, x, Point(float(not numbers.drive), problem.fields(x), stride)
+        fraction = 0.0 if numbers.drive else 1.0  # If nothing turns, rest is the requested case.
+        return problem, x, Point(fraction, problem.fields(x), stride)
 
     def solve(self, mesh: Discretisation, guess: Fields) -> Solution | Failure:
-        """By Newton's method from a solution on another mesh, or of a case nearby."""
+        """Solve by Newton's method, from a solution on another mesh or of a nearby case."""
         problem, accuracy = self.problem(mesh, guess), self.accuracy(mesh)
         self.report(f"Solving on mesh level {mesh.level}: {problem.dofs:,} unknowns")
-        found: Array | Failure = Failure("no first guess")
+        x: Array | Failure = Failure("no first guess")
         if self.workspace.warm and problem.recent:
             expected = extrapolation.extrapolated(problem.recent, self.case.options())
-            found = path.attempt(problem, expected, accuracy)
-        if isinstance(found, Failure):
-            found = carry_over(problem, guess, accuracy)
-        self.solved[mesh] = found if isinstance(found, Failure) else self.keep(mesh, problem, found)
+            x = path.attempt(problem, expected, accuracy)
+        if isinstance(x, Failure):
+            x = carry_over(problem, guess, accuracy)
+        self.solved[mesh] = x if isinstance(x, Failure) else self.keep(mesh, problem, x)
         return self.solved[mesh]
 
     def near(self, mesh: Discretisation, guess: Fields) -> Solution | None:
-        """As `solve`, but each discretisation is tried only once."""
-        found = self.solved.get(mesh) or self.solve(mesh, guess)
-        return found if isinstance(found, Solution) else None
+        """Solve as `solve` does, but try each discretisation only once. Return None on failure."""
+        outcome = self.solved.get(mesh) or self.solve(mesh, guess)
+        return outcome if isinstance(outcome, Solution) else None
 
     def keep(self, mesh: Discretisation, problem: Problem, x: Array) -> Solution:
+        """Record the solution vector x, here and in the workspace, and return it as a
+        `Solution`."""
         self.workspace.note(1.0, problem, x, mesh.level)
         problem.recent.append((self.case.options(), x))
         self.solved[mesh] = kept = Solution(
@@ -129,29 +148,38 @@ class Meshes:
         return kept
 
     def renewed(self, solution: Solution) -> Solution:
-        """On a new mesh, if the last step has worn a fitted one out and a new one finds it."""
+        """Return the solution on a new mesh, if the last step has distorted its fitted mesh.
+
+        If the solve on the new mesh fails, the old solution is kept.
+        """
         mesh, fields = solution.mesh, solution.fields
         if not fields.mesh.flat and distortion.needs_new_mesh(fields, mesh.grading(self.case)):
-            found = self.solve(mesh, fields)
-            self.solved[mesh] = solution = found if isinstance(found, Solution) else solution
+            remeshed = self.solve(mesh, fields)
+            self.solved[mesh] = solution = remeshed if isinstance(remeshed, Solution) else solution
         return solution
 
-    def at_hand(self, mesh: Discretisation) -> Solution | None:
-        """The coarser solution, if it is known. For a tall climb, one with less damping will do."""
+    def known_coarser(self, mesh: Discretisation) -> Solution | None:
+        """Return the coarser solution if it is cached. A tall climb may use one with less
+        damping."""
         wanted = mesh.coarser
         rings = (mesh.rings, USUAL_RINGS, TALL_RINGS) if mesh.kind is Kind.ROUNDED else ()
         others = [replace(wanted, rings=count) for count in rings if count > wanted.rings]
-        found = map(self.solved.get, [wanted, *others])
-        return next((one for one in found if isinstance(one, Solution)), None)
+        outcomes = map(self.solved.get, [wanted, *others])
+        return next((outcome for outcome in outcomes if isinstance(outcome, Solution)), None)
 
     def estimated(self, solution: Solution) -> Solution:
-        """Its error stays infinite if the mesh one level coarser has no solution."""
+        """Return the solution with its error estimate.
+
+        The error stays infinite if the mesh one level coarser has no solution.
+        """
         mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
         if solution.damped is None:
             problem = self.workspace.problem_of(fields, self.scheme)
             problem.configure(self.numbers)
-            solution = solution.with_aids(problem, tolerance_of(self.case) * fields.deflection)
-        if coarser := self.at_hand(mesh) or self.near(mesh.coarser, fields):
+            solution = solution.with_regularisation_errors(
+                problem, tolerance_of(self.case) * fields.deflection
+            )
+        if coarser := self.known_coarser(mesh) or self.near(mesh.coarser, fields):
             solution = solution.against(coarser)
         if solution.error < min(USELESS * fields.deflection, finest[1].error if finest else np.inf):
             self.workspace.finest = self.case, solution
@@ -159,20 +187,31 @@ class Meshes:
         return solution
 
     def defect(self, solution: Solution) -> str | None:
+        """Return a description of where the conformation tensor B is indefinite, or None."""
         return admissible.indefinite(solution.fields, self.numbers, self.scheme.stabilised)
 
     def assessed(self, solution: Solution, solved: Solved) -> Solved:
-        """With its error and, if that is too large, the shares of the rod's edge and the rest."""
+        """Complete the diagnosis `solved` with the solution's relative error and its defect.
+
+        If the solution is not good enough, the error is also split between the rod's edge and the
+        bulk, so that the policy can choose between a ring and a level.
+        """
         case, mesh, fields = self.case, solution.mesh, solution.fields
-        size, tolerance, coarser = fields.deflection or 1, tolerance_of(case), self.at_hand(mesh)
-        error, edge = solution.error / size, 2 * (solution.damped or 0) / size
+        scale, tolerance = fields.deflection or 1, tolerance_of(case)
+        coarser = self.known_coarser(mesh)
+        error, edge = solution.error / scale, 2 * (solution.damped or 0) / scale
         self.report(f"Estimated error {error:.1e} at H/R = {fields.height:.4g}")
         solved = solved._replace(error=error, defect=self.defect(solution))
         if (error <= tolerance and not solved.defect) or fixed_level(case) is not None:
             return solved
-        bulk, unclear = error - edge if fields.crease else tolerance, edge <= tolerance
-        between = replace(mesh, level=mesh.level - 1)
-        if coarser and unclear and not fields.crease and (found := self.near(between, fields)):
-            edge, bulk = (found.fields.distance(x.fields) / size for x in (coarser, solution))
-        size = expected_unknowns(tank_of(case), degree_of(case), mesh.level + 1)
-        return solved._replace(from_edge=edge, from_bulk=bulk, room=size <= MAX_ADAPTIVE_UNKNOWNS)
+        bulk = error - edge if fields.crease else tolerance
+        if coarser and edge <= tolerance and not fields.crease:
+            # The damping does not explain the error. A solution with the coarser level and the
+            # finer rings separates the two parts.
+            between = self.near(replace(mesh, level=mesh.level - 1), fields)
+            if between:
+                edge = between.fields.distance(coarser.fields) / scale
+                bulk = between.fields.distance(fields) / scale
+        unknowns = expected_unknowns(tank_of(case), degree_of(case), mesh.level + 1)
+        room = unknowns <= MAX_ADAPTIVE_UNKNOWNS
+        return solved._replace(from_edge=edge, from_bulk=bulk, room=room)

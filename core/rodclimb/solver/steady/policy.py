@@ -1,4 +1,8 @@
-"""What to try next. The table in docs/method.md states the same rules. It needs no Firedrake."""
+"""The rules that choose the next discretisation from the diagnosis of the last solve.
+
+The table in docs/method.md states the same rules. This module does not import Firedrake. A fraction
+is the continuation parameter, which is 1 at the requested case.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,44 +20,54 @@ from rodclimb.solver.steady.diagnosis import Diagnosis, End, Flaw, Lost, Place, 
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 
 SETTLED = 0.01
-"""An end counts if it moves less on a finer mesh."""
-FINEST = {Kind.VERTICAL: 2, Kind.FITTED: 3, Kind.ROUNDED: 1}
-"""The levels up to which a branch is followed. A rounded one's fold or contact gets one more."""
-FAR = 0.85
-"""Short of this fraction of the way, no finer mesh gets a sharp foot to the case."""
-HOPEFUL = 0.7
-"""Short of this one, none gets a blunt foot there, or a rounded branch that has failed."""
-GOOD, USABLE, USELESS = 0.02, 0.05, 0.1
-"""Errors: that for which a tall climb aims, and the most for it and for a fixed level."""
-_WORTHWHILE = ((0.0, 25_000), (GOOD, 45_000), (USABLE, 70_000))
-"""Above each error, a tall climb with fewer unknowns than this is refined."""
-_SHEARED = 0.005
-"""With a larger error on a steep surface, fitted meshes are quicker than finer ones."""
-_PROMISING = 3.0
-"""An end that keeps moving is pursued while it is within this many of its moves from the case."""
-_GAIN = 1.05
-"""A vertical mesh that gets this much further than a coarser one was held back by its cells."""
-_RESPITE = 1.15
-"""After a ring has failed, none is tried until the fraction has grown by this factor."""
-_MOST_RINGS, _MOST_TALL_TRIES = 7, 4
+"""The end of a branch is confirmed if a finer mesh moves it by less than this relative amount."""
+FINEST_LEVEL = {Kind.VERTICAL: 2, Kind.FITTED: 3, Kind.ROUNDED: 1}
+"""The finest level on which a branch is followed. On a rounded mesh, a fold or a contact gets one
+level more."""
+SHARP_FOOT_FRACTION = 0.85
+"""If a branch with a sharp foot fails below this fraction, no finer mesh will reach the case."""
+BLUNT_FOOT_FRACTION = 0.7
+"""The same limit for a branch with a blunt foot, and for one that fails on a rounded mesh."""
+TALL_TARGET_ERROR, TALL_MAX_ERROR = 0.02, 0.05
+"""The relative error that a tall climb aims for, and the largest that it accepts."""
+USELESS = 0.1
+"""A solution with a larger relative error is no answer, even on a level that the user fixed."""
+_WORTHWHILE = ((0.0, 25_000), (TALL_TARGET_ERROR, 45_000), (TALL_MAX_ERROR, 70_000))
+"""Pairs of an error and a number of unknowns. A tall climb is refined if, for any pair, it has a
+larger error and fewer unknowns."""
+_SHEARED_ERROR = 0.005
+"""If a steep surface has a larger error, a fitted mesh is quicker than a finer vertical one."""
+_MAX_MOVES_TO_CASE = 3.0
+"""An end that moves with each refinement is pursued while this many such moves would reach the
+case."""
+_MIN_GAIN = 1.05
+"""If a vertical mesh gets further than a coarser one by this factor, the cell size was the
+limit."""
+_RING_DELAY = 1.15
+"""After a ring has failed, none is added until the fraction has grown by this factor."""
+_MAX_RINGS, _MAX_TALL_TRIES = 7, 4
 
 
 class Start(Enum):
     """The state that is carried to the next mesh."""
 
-    LAST = "the last that was found"
-    EARLIER = "one that lies safely before it"
-    BLUNT = "the last whose foot is not yet sharp, so that the rounding changes little"
-    REST = "the liquid at rest, with no more regard to a guess"
+    LAST = "the last state that was found"
+    EARLIER = "a state that lies safely before the last"
+    BLUNT = "the last state whose foot is not yet sharp, so that the rounding changes little"
+    REST = "the liquid at rest, ignoring any guess"
 
 
 class Goal(Enum):
+    """What the caller needs from the search."""
+
     ANSWER = "a solution with its error estimate"
     ROUGH = "any solution of the case"
-    REFINABLE = "any, on a kind of mesh whose finer levels will not lose it"
+    REFINABLE = "any solution, on a kind of mesh whose finer levels will not lose it"
 
 
 class Move(NamedTuple):
+    """The discretisation to try next, and the state to start from."""
+
     to: Discretisation
     start: Start = Start.LAST
 
@@ -63,7 +77,7 @@ FROM_REST = Move(Discretisation(), Start.REST)
 
 @dataclass(frozen=True)
 class Policy:
-    """What the rules must know of a case."""
+    """The rules, together with the properties of a case that they depend on."""
 
     goal: Goal = Goal.ANSWER
     tolerance: float = 1e-3
@@ -76,6 +90,7 @@ class Policy:
     stabilised: bool = False
     hardly_thins: bool = False
     banding: float = math.inf
+    """The fraction beyond which the liquid forms shear bands."""
 
     @classmethod
     def of(cls, case: Case, goal: Goal) -> "Policy":
@@ -93,138 +108,197 @@ class Policy:
         )
 
     def allows(self, mesh: Discretisation) -> float:
-        """The largest error of an answer."""
+        """Return the largest relative error that an answer on this mesh may have."""
         if self.fixed_level is not None:
             return USELESS
-        return USABLE if mesh.kind is Kind.ROUNDED and not self.insists else self.tolerance
+        return TALL_MAX_ERROR if self._is_relaxed(mesh) else self.tolerance
 
-    def after(self, mesh: Discretisation, found: Diagnosis) -> Move | None:
-        """The next try, or None if what has been found is final."""
-        if isinstance(found, Unsuited):
+    def _is_relaxed(self, mesh: Discretisation) -> bool:
+        """Return whether this is a tall climb, which need not meet the default tolerance."""
+        return mesh.kind is Kind.ROUNDED and not self.insists
+
+    def after(self, mesh: Discretisation, diagnosis: Diagnosis) -> Move | None:
+        """Return the next move, or None if the diagnosis is final."""
+        if isinstance(diagnosis, Unsuited):
             return {
                 Flaw.STEEP: Move(replace(mesh, kind=Kind.FITTED)),
                 Flaw.WORN: Move(mesh),
-                Flaw.CREASING: self._rounding,
+                Flaw.CREASING: self._to_rounded_mesh,
                 Flaw.OVERDAMPED: Move(replace(mesh, rings=min(mesh.rings + 1, TALL_RINGS))),
                 Flaw.IDLE: FROM_REST,
-            }[found.flaw]
-        if isinstance(found, Lost):
-            return self._lost(mesh, found)
-        if isinstance(found, End):
-            return self._ended(mesh, found)
-        return self._solved(mesh, found)
+            }[diagnosis.flaw]
+        if isinstance(diagnosis, Lost):
+            return self._after_lost(mesh, diagnosis)
+        if isinstance(diagnosis, End):
+            return self._after_end(mesh, diagnosis)
+        return self._after_solved(mesh, diagnosis)
 
-    def _lost(self, mesh: Discretisation, lost: Lost) -> Move | None:
-        wait = min(_RESPITE * lost.at.fraction, 1) if lost.at.fraction < 1 else math.inf
+    def _after_lost(self, mesh: Discretisation, lost: Lost) -> Move | None:
+        """Choose a move after a new mesh has lost the state. First take back added rings."""
+        wait = min(_RING_DELAY * lost.at.fraction, 1) if lost.at.fraction < 1 else math.inf
         if mesh.rings > lost.origin.rings and mesh.kind is lost.origin.kind:
             return Move(replace(mesh, rings=lost.origin.rings, no_ring_before=wait))
-        if mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats and not lost.at.guessed:
-            return None  # Each try on such a mesh costs as much as the whole way to it.
-        if mesh.kind is Kind.ROUNDED and mesh.rings > USUAL_RINGS:
-            # With little damping the flow under the rod has several states, and one may have ended.
-            return Move(replace(mesh, rings=mesh.rings - 0.5, no_ring_before=wait))
+        if mesh.kind is Kind.ROUNDED:
+            if mesh.level and lost.retreats and not lost.at.guessed:
+                return None  # Each attempt on such a mesh costs as much as the whole path to it.
+            if mesh.rings > USUAL_RINGS:
+                # With little damping the flow under the rod has several branches, and the one
+                # that was followed may have ended.
+                return Move(replace(mesh, rings=mesh.rings - 0.5, no_ring_before=wait))
+        return self._retreat(mesh, lost)
+
+    def _retreat(self, mesh: Discretisation, lost: Lost) -> Move | None:
+        """Go back to an earlier state, unless rest or another kind of mesh is more promising."""
         if lost.at.guessed and (lost.first or lost.retreats):
             return FROM_REST
-        otherwise = self._another_kind(mesh, lost.at)
-        sheared = mesh.kind is Kind.VERTICAL and otherwise
-        if lost.first or mesh.level > FINEST[mesh.kind] or sheared:
-            return otherwise
+        another_kind = self._another_kind(mesh, lost.at)
+        sheared = mesh.kind is Kind.VERTICAL and another_kind
+        if lost.first or mesh.level > FINEST_LEVEL[mesh.kind] or sheared:
+            return another_kind
         if mesh.kind is Kind.ROUNDED and mesh.level > lost.origin.level:
             mesh = replace(mesh, rings=lost.origin.rings)
         return Move(mesh, Start.EARLIER)
 
-    def _ended(self, mesh: Discretisation, end: End) -> Move | None:
+    def _after_end(self, mesh: Discretisation, end: End) -> Move | None:
+        """Choose a move after the branch has ended before the case."""
         if end.at.guessed:
             return FROM_REST
         if mesh.kind is Kind.VERTICAL:
-            return self._stalled(mesh, end)
+            return self._after_vertical_end(mesh, end)
         if end.at.fraction > self.banding or end.failure is AT_THE_RIM:
             return None
-        ours, rounded = end.failure.cause.is_ours, mesh.kind is Kind.ROUNDED
-        hopeless = mesh.level >= FINEST[mesh.kind] + (rounded and not ours)
-        if ours and (rounded or end.at.foot < BLUNT):
-            hopeless |= end.at.fraction < (FAR if end.at.foot < SHARP and not rounded else HOPEFUL)
-        if end.earlier:
-            moved = abs(end.at.fraction - end.earlier[-1].at.fraction)
-            far = 1 - end.at.fraction > _PROMISING * moved
-            hopeless |= far and (end.failure.cause is Cause.RESOLUTION or len(end.earlier) > 1)
-        if is_settled(end) and not ours:
+        if is_settled(end) and not end.failure.cause.is_ours:
             return None
-        if hopeless or is_settled(end):
+        if is_settled(end) or _is_refinement_futile(mesh, end):
             return self._another_kind(mesh, end.at)
-        # The rod's edge is refined too, because a fold that the edge causes must move.
-        rings = mesh.rings + (mesh.rings < USUAL_RINGS)
+        # The rod's edge is refined too, so that a fold that the edge causes will move.
+        rings = mesh.rings + 1 if mesh.rings < USUAL_RINGS else mesh.rings
         return Move(replace(mesh, level=mesh.level + 1, rings=rings), Start.EARLIER)
 
-    def _stalled(self, mesh: Discretisation, end: End) -> Move | None:
-        """An end on a vertical mesh is no verdict. First rule out its cells and the rod's edge."""
-        gained = not end.earlier or end.at.fraction > _GAIN * end.earlier[-1].at.fraction
-        finest = FINEST[mesh.kind] if self.fixed_level is None else self.fixed_level
-        if gained and end.at.slope < SUSPECT_SLOPE and mesh.level < min(finest, FINEST[mesh.kind]):
+    def _after_vertical_end(self, mesh: Discretisation, end: End) -> Move | None:
+        """Choose a move after the branch has ended on a mesh that moves only vertically.
+
+        Such an end may be the mesh's fault, so the cell size and the rod's edge are ruled out
+        first.
+        """
+        gained = not end.earlier or end.at.fraction > _MIN_GAIN * end.earlier[-1].at.fraction
+        finest = FINEST_LEVEL[mesh.kind] if self.fixed_level is None else self.fixed_level
+        if (
+            gained
+            and end.at.slope < SUSPECT_SLOPE
+            and mesh.level < min(finest, FINEST_LEVEL[mesh.kind])
+        ):
             return Move(Discretisation(level=mesh.level + 1, rings=-1), Start.EARLIER)
         if not self.smooth or end.at.fraction > self.banding:
             return None
         return Move(replace(mesh if gained else Discretisation(), kind=Kind.FITTED), Start.EARLIER)
 
-    def _solved(self, mesh: Discretisation, solved: Solved) -> Move | None:
-        error = math.inf if solved.error is None else solved.error
-        slope, most = (0.8 * STEEP, 0.4 * _SHEARED) if self.stabilised else (STEEP, _SHEARED)
-        sheared = mesh.kind is Kind.VERTICAL and solved.at.slope > slope and error > most
-        otherwise = self._another_kind(mesh, solved.at)
+    def _after_solved(self, mesh: Discretisation, solved: Solved) -> Move | None:
+        """Accept the solution, refine the mesh, or change to another kind of mesh."""
+        sheared = self._is_sheared(mesh, solved)
+        another_kind = self._another_kind(mesh, solved.at)
         if self.goal is not Goal.ANSWER:
-            return otherwise if sheared and self.goal is Goal.REFINABLE else None
+            return another_kind if sheared and self.goal is Goal.REFINABLE else None
         if solved.error is None:
             return self._finer(mesh)
-        tall = mesh.kind is Kind.ROUNDED and not self.insists
-        if not solved.defect and error <= (self.tolerance if tall else self.allows(mesh)):
+        tall = self._is_relaxed(mesh)
+        if not solved.defect and solved.error <= (self.tolerance if tall else self.allows(mesh)):
             return None
-        gains = _pays(solved) if tall else _gains(mesh, solved)
-        if self.fixed_level is not None or (sheared and self.smooth) or not gains:
-            return otherwise
+        promising = _is_worth_refining(solved) if tall else _is_converging(mesh, solved)
+        if self.fixed_level is not None or (sheared and self.smooth) or not promising:
+            return another_kind
+        edge_limit = solved.error / 2 if tall else self.tolerance
+        return self._refinement(mesh, solved, edge_limit) or another_kind
+
+    def _is_sheared(self, mesh: Discretisation, solved: Solved) -> bool:
+        """Return whether a steep surface shears a vertical mesh enough to spoil its accuracy."""
+        error = math.inf if solved.error is None else solved.error
+        if self.stabilised:
+            max_slope, max_error = 0.8 * STEEP, 0.4 * _SHEARED_ERROR
+        else:
+            max_slope, max_error = STEEP, _SHEARED_ERROR
+        return mesh.kind is Kind.VERTICAL and solved.at.slope > max_slope and error > max_error
+
+    def _refinement(self, mesh: Discretisation, solved: Solved, edge_limit: float) -> Move | None:
+        """Add a ring or a level, or return None if neither can help.
+
+        If no ring may be added, a level helps only while the edge's error is within `edge_limit`.
+        """
         if solved.from_edge > solved.from_bulk:
             if mesh.no_ring_before <= 1:  # A ring costs far less than a level.
                 return Move(replace(mesh, rings=mesh.rings + 1))
-            if solved.from_edge > (error / 2 if tall else self.tolerance):
-                return otherwise
-        return self._finer(mesh) if solved.room else otherwise
+            if solved.from_edge > edge_limit:
+                return None
+        return self._finer(mesh) if solved.room else None
 
     @property
-    def _rounding(self) -> Move:
-        """A liquid that hardly thins will need all rings, and takes them well only while slow."""
+    def _to_rounded_mesh(self) -> Move:
+        """The move to the first mesh that rounds the crease.
+
+        A liquid that hardly shear-thins will need all rings. It gets them at once, because they can
+        be added reliably only at low speed.
+        """
         rings = TALL_RINGS if self.hardly_thins and self.stabilised else 0
         return Move(Discretisation(Kind.ROUNDED, 0, rings), Start.BLUNT)
 
     def _finer(self, mesh: Discretisation) -> Move:
-        most = TALL_RINGS if mesh.kind is Kind.ROUNDED and self.hardly_thins else USUAL_RINGS
-        rings = max(mesh.rings, min(mesh.rings + 1, most if self.elastic else math.inf))
+        """Go up one level, and add a ring if one is allowed."""
+        max_rings = TALL_RINGS if mesh.kind is Kind.ROUNDED and self.hardly_thins else USUAL_RINGS
+        rings = max(mesh.rings, min(mesh.rings + 1, max_rings if self.elastic else math.inf))
         rings = rings if mesh.no_ring_before <= 1 else mesh.rings
         return Move(replace(mesh, level=mesh.level + 1, rings=rings))
 
     def _another_kind(self, mesh: Discretisation, at: Place) -> Move | None:
-        """This kind of mesh has done what it can. The next may help if the surface is to blame."""
+        """Return the move to the next kind of mesh, if the surface's shape may be the obstacle."""
         if mesh.kind is Kind.VERTICAL and self.smooth and at.slope > SUSPECT_SLOPE:
             return Move(Discretisation(Kind.FITTED))
         if mesh.kind is Kind.FITTED and at.foot < BLUNT:
-            return self._rounding
+            return self._to_rounded_mesh
         return None
 
 
 def is_settled(end: End) -> bool:
+    """Return whether the last refinement left the end in place, and with the same cause."""
     stays = end.movement is not None and end.movement < SETTLED
     return stays and end.failure.cause is end.earlier[-1].failure.cause
 
 
-def _gains(mesh: Discretisation, solved: Solved) -> bool:
-    """Whether three steps have halved the error. Rings alone get more steps: they cost little, and
-    the error may rise with them before it falls."""
+def _is_refinement_futile(mesh: Discretisation, end: End) -> bool:
+    """Return whether a finer mesh of this kind would neither pass this end nor confirm it."""
+    numerical, rounded = end.failure.cause.is_ours, mesh.kind is Kind.ROUNDED
+    finest = FINEST_LEVEL[mesh.kind]
+    if rounded and not numerical:
+        finest += 1
+    if mesh.level >= finest:
+        return True
+    if numerical and (rounded or end.at.foot < BLUNT):
+        sharp = end.at.foot < SHARP and not rounded
+        if end.at.fraction < (SHARP_FOOT_FRACTION if sharp else BLUNT_FOOT_FRACTION):
+            return True
+    if not end.earlier:
+        return False
+    moved = abs(end.at.fraction - end.earlier[-1].at.fraction)
+    far = 1 - end.at.fraction > _MAX_MOVES_TO_CASE * moved
+    return far and (end.failure.cause is Cause.RESOLUTION or len(end.earlier) > 1)
+
+
+def _is_converging(mesh: Discretisation, solved: Solved) -> bool:
+    """Return whether the last three refinements have halved the error.
+
+    Refinements that only add rings get more attempts: they cost little, and the error may rise with
+    them before it falls.
+    """
     if len(solved.earlier) < 3:
         return True
-    only_rings = mesh.level <= 1 and mesh.rings < _MOST_RINGS
+    only_rings = mesh.level <= 1 and mesh.rings < _MAX_RINGS
     halved = (solved.error or 0) < solved.earlier[-3] / 2
     return not solved.defect and (halved or only_rings)
 
 
-def _pays(solved: Solved) -> bool:
-    least = min([*solved.earlier, math.inf if solved.defect else solved.error or 0])
-    worth = any(least > above and solved.unknowns < fewer for above, fewer in _WORTHWHILE)
-    return worth and len(solved.earlier) + 1 < _MOST_TALL_TRIES
+def _is_worth_refining(solved: Solved) -> bool:
+    """Return whether a tall climb's error justifies the cost of its next mesh."""
+    least_error = min([*solved.earlier, math.inf if solved.defect else solved.error or 0])
+    worth = any(
+        least_error > error and solved.unknowns < unknowns for error, unknowns in _WORTHWHILE
+    )
+    return worth and len(solved.earlier) + 1 < _MAX_TALL_TRIES

@@ -1,4 +1,5 @@
-"""The search for a steady state: one loop that tries a discretisation, and asks the policy."""
+"""The search for a steady state: a loop that tries a discretisation and asks the policy for the
+next."""
 
 import math
 from dataclasses import replace
@@ -21,21 +22,21 @@ from rodclimb.solver.steady import estimate, path, verdict
 from rodclimb.solver.steady.diagnosis import Diagnosis, End, Flaw, Lost, Solved, Unsuited
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
-from rodclimb.solver.steady.meshes import PACES, Meshes, carry_over
+from rodclimb.solver.steady.meshes import STEP_LIMITS, Meshes, carry_over
 from rodclimb.solver.steady.path import Follower, Point
 from rodclimb.solver.steady.policy import FROM_REST, Goal, Move, Policy, Start
 from rodclimb.solver.steady.trail import Trail
 
-MOST_STEPS = 60
-"""Between two ends."""
+MAX_STEPS = 60
+"""The largest number of continuation steps from one end of the branch to the next."""
 STEPS_PAST_A_FOLD = 5
-"""How long a branch that has turned back gets to turn forwards again, on its first fitted mesh."""
-MOST_DAMPED = 2.5e-3
-"""Of the deflection. If the damping moves a tall climb more, a ring is added."""
-AMPLE = 0.15
+"""The number of steps in which a branch may turn forwards again, on its first fitted mesh."""
+MAX_DAMPING_EFFECT = 2.5e-3
+"""A ring is added if the damping moves a tall climb by more than this share of its deflection."""
+AMPLE_ACCURACY = 0.15
 """After an error below this share of the tolerance, a sweep tries its next case a level lower."""
 _NEAR_A_FOLD = 0.5
-"""The first part of a state's heading."""
+"""A state is near a fold if its fraction grows more slowly than this along the branch."""
 
 
 class Guess(NamedTuple):
@@ -52,28 +53,34 @@ def solve(
     guess: Guess | None = None,
     goal: Goal = Goal.ANSWER,
 ) -> Solution:
-    """Raises ConvergenceError."""
+    """Return the steady state of the case, or raise ConvergenceError."""
     search = Search(case, workspace, report, Policy.of(case, goal))
-    found = search.run(search.start_at(*guess) if guess else FROM_REST)
+    diagnosis = search.run(search.start_at(*guess) if guess else FROM_REST)
     mesh, best = search.mesh, search.best
     error = best.error / (best.fields.deflection or 1) if best else math.inf
     if best and (goal is not Goal.ANSWER or error <= search.policy.allows(mesh)):
         if workspace.warm and goal is Goal.ANSWER:
-            spare = mesh.level > 1 and error < AMPLE * search.policy.tolerance
-            workspace.hint = Discretisation(level=mesh.level - spare, rings=mesh.rings)
+            too_fine = mesh.level > 1 and error < AMPLE_ACCURACY * search.policy.tolerance
+            level = mesh.level - 1 if too_fine else mesh.level
+            workspace.hint = Discretisation(level=level, rings=mesh.rings)
         return replace(best, warnings=verdict.past_folds(case, search.trail))
-    if search.last and not isinstance(found, End):
-        raise ConvergenceError(verdict.unresolved(case, mesh, search.last, search.least, found))
-    raise verdict.Unreached(case, search.end(found), search.trail, mesh)
+    if search.last and not isinstance(diagnosis, End):
+        raise ConvergenceError(verdict.unresolved(case, mesh, search.last, search.least, diagnosis))
+    raise verdict.Unreached(case, search.end(diagnosis), search.trail, mesh)
 
 
 def rough(case: Case, workspace: Workspace, report: Report, guess: Guess | None = None) -> Solution:
-    """The solution on a coarse mesh, with no estimate."""
+    """Return the solution on a coarse mesh, with no error estimate."""
     return solve(case, workspace, report, guess, Goal.ROUGH)
 
 
 class Search:
-    """`mesh` is being tried. `least` is the smallest relative error on any kind of mesh so far."""
+    """The state of one search.
+
+    `mesh` is the discretisation that is being tried, and `least` is the smallest relative error on
+    any kind of mesh so far. On the current kind of mesh, `best` is the most accurate solution and
+    `last` is the latest diagnosis with an error estimate.
+    """
 
     def __init__(self, case: Case, workspace: Workspace, report: Report, policy: Policy) -> None:
         self.case, self.workspace, self.report, self.policy = case, workspace, report, policy
@@ -81,76 +88,92 @@ class Search:
         self.trail = Trail(self.meshes.numbers.driven)
         self.mesh = self._origin = Discretisation()
         self.least, self._retreats, self._steps = math.inf, 0, 0
-        self._forget()
+        self._forget_results()
 
-    def _forget(self) -> None:
-        """What one kind of mesh has found says nothing of the next."""
+    def _forget_results(self) -> None:
+        """Discard the results so far, because those of one kind of mesh do not apply to the
+        next."""
         self.best: Solution | None = None
         self.last: Solved | None = None
         self._ends: tuple[End, ...] = ()
 
     def start_at(self, fields: Fields, origin: Case) -> Move:
-        """One leap from a guess. If that fails, or there is a crease, steps from its case. Only a
-        stabilised scheme is so slow from rest that those pay."""
+        """Prepare to start from the solution of another case, and return the first move.
+
+        The search first tries to reach the case in a single solve. If that fails, or if there is a
+        crease, it continues in steps from the guess's case. Without a crease those steps pay only
+        for a stabilised scheme, which is slow to start from rest.
+        """
         kind, case, numbers = Kind.of(fields), self.case, self.meshes.numbers
         if kind is Kind.FITTED and not distortion.is_steep(fields):
             return FROM_REST  # That is quicker than meshes that are made for one case.
         alike = origin.model == case.model and len(modes_of(origin)) == len(modes_of(case))
-        way, start = path.between(Scaling(origin).numbers if alike else numbers, numbers)
-        self.trail = Trail(way, [Point(start, fields)], origin)
+        guess_path, start = path.between(Scaling(origin).numbers if alike else numbers, numbers)
+        self.trail = Trail(guess_path, [Point(start, fields)], origin)
         if kind is Kind.ROUNDED:
             self._origin = replace(Discretisation.of(case, fields), level=0)
             return Move(replace(self._origin, rings=min(self._origin.rings, TALL_RINGS)))
-        steps = self.policy.stabilised and alike and origin != case
-        self.trail.points = [Point(start, fields, (1 / start - 1) / 2)] * steps + [Point(1, fields)]
+        self.trail.points = [Point(1, fields)]
+        if self.policy.stabilised and alike and origin != case:
+            self.trail.points.insert(0, Point(start, fields, (1 / start - 1) / 2))
         adaptive = self.policy.goal is Goal.ANSWER and self.policy.fixed_level is None
         self._origin = replace((adaptive and self.workspace.hint) or Discretisation(), kind=kind)
         return Move(self._origin)
 
     def run(self, move: Move | None) -> Diagnosis:
-        """The diagnosis that the policy takes as final."""
+        """Carry out moves until the policy accepts a diagnosis as final, and return it."""
         while move:
-            found = self._try(move)
-            move = self.policy.after(self.mesh, found)
-        return found
+            diagnosis = self._try(move)
+            move = self.policy.after(self.mesh, diagnosis)
+        return diagnosis
 
-    def end(self, found: Diagnosis) -> End:
-        """Of a search that has not solved the case."""
+    def end(self, diagnosis: Diagnosis) -> End:
+        """Return where the branch ends, after a search that has not solved the case."""
         if self._ends:
             return self._ends[-1]
-        assert isinstance(found, Lost)
+        assert isinstance(diagnosis, Lost)
         fraction = max((p.fraction for p in self.trail.points if p.fraction < 1), default=0.0)
-        failure = Failure(f"{found.failure.detail} on the next mesh")
-        return End(found.at._replace(fraction=fraction), failure)
+        failure = Failure(f"{diagnosis.failure.detail} on the next mesh")
+        return End(diagnosis.at._replace(fraction=fraction), failure)
 
     def _try(self, move: Move) -> Diagnosis:
+        """Go as far as possible on the move's discretisation, and diagnose the outcome."""
         if move.to.kind is not self.mesh.kind or move.start is Start.REST:
-            self._forget()
-        self.mesh = mesh = move.to
-        if move.start is Start.REST:
-            self.trail = Trail(self.meshes.numbers.driven)
-        elif move.start is Start.BLUNT:
-            self.report("The foot of the bulge becomes a crease, so its tip is rounded from here")
-            self.trail.retreat_to_a_blunt_foot()
-        elif move.start is Start.EARLIER:
-            self.trail.retreat(self._retreats)
-            self._retreats += 1
+            self._forget_results()
+        self.mesh = move.to
+        self._rewind(move.start)
         points = self.trail.points
         if points and points[-1].fraction == 1:
-            if not isinstance(found := self.meshes.solved.get(mesh), Solution):
-                found = self.meshes.solve(mesh, points[-1].fields)
-            if isinstance(found, Solution) and mesh.kind is not self._origin.kind:
-                found = admissible.touching(found.fields, self.case.pinned) or found
-            return self._lost(found) if isinstance(found, Failure) else self._judge(found)
+            return self._solve_at_the_case(points[-1].fields)
         if points and points[-1].fraction:
             problem, x = self._carried()
         else:
-            problem, x, rest = self.meshes.at_rest(mesh)
+            problem, x, rest = self.meshes.at_rest(self.mesh)
             self.trail.points = [rest]
         return self._lost(x) if isinstance(x, Failure) else self._follow(problem, x)
 
+    def _rewind(self, start: Start) -> None:
+        """Shorten the trail so that it ends at the state to start from."""
+        if start is Start.REST:
+            self.trail = Trail(self.meshes.numbers.driven)
+        elif start is Start.BLUNT:
+            self.report("The foot of the bulge becomes a crease, so its tip is rounded from here")
+            self.trail.retreat_to_a_blunt_foot()
+        elif start is Start.EARLIER:
+            self.trail.retreat(self._retreats)
+            self._retreats += 1
+
+    def _solve_at_the_case(self, guess: Fields) -> Diagnosis:
+        """Solve the requested case on the current mesh directly, with no continuation."""
+        outcome = self.meshes.solved.get(self.mesh)
+        if not isinstance(outcome, Solution):
+            outcome = self.meshes.solve(self.mesh, guess)
+        if isinstance(outcome, Solution) and self.mesh.kind is not self._origin.kind:
+            outcome = admissible.touching(outcome.fields, self.case.pinned) or outcome
+        return self._lost(outcome) if isinstance(outcome, Failure) else self._judge(outcome)
+
     def _carried(self) -> tuple[Problem, Array | Failure]:
-        """The last state on a new mesh. It takes the old one's place in the trail."""
+        """Solve the last state on the current mesh. The result replaces that state in the trail."""
         point, mesh, way = self.trail.points[-1], self.mesh, self.trail.path
         problem, fraction = self.meshes.problem(mesh, point.fields), point.fraction
         problem.configure(way(fraction))
@@ -167,34 +190,48 @@ class Search:
         return problem, x
 
     def _follow(self, problem: Problem, x: Array) -> Diagnosis:
+        """Follow the branch from the solution x until it ends, needs a new mesh or is solved."""
         mesh, trail, start = self.mesh, self.trail, self.trail.points[-1]
-        self._origin, self._retreats, fitted = mesh, 0, mesh.kind is not Kind.VERTICAL
-        patience = STEPS_PAST_A_FOLD if fitted and not self._ends else 1
+        self._origin, self._retreats = mesh, 0
+        first_fitted = mesh.kind is not Kind.VERTICAL and not self._ends
+        patience = STEPS_PAST_A_FOLD if first_fitted else 1
         check, accuracy = partial(self._check, problem), self.meshes.accuracy(mesh)
-        steps = Follower(problem, trail.path, start, accuracy, check).steps(x, PACES[mesh.kind])
-        for found in steps if start.fraction < 1 else ():
-            if isinstance(found, Failure):
-                if not fitted or trail.points[-1] is start or trail.runs_back(1):
-                    return self._ended(found)
-                trail.update(stride=path.STALE)
-                return Unsuited(trail.here, Flaw.WORN)
-            point, x = found
+        follower = Follower(problem, trail.path, start, accuracy, check)
+        steps = follower.steps(x, STEP_LIMITS[mesh.kind]) if start.fraction < 1 else ()
+        for step in steps:
+            if isinstance(step, Failure):
+                return self._after_failed_step(step, start)
+            point, x = step
             trail.points.append(point)
             self._steps += 1
             if point.fraction < 1:
-                self._tell(point, problem, x)
-                if trail.runs_back(patience) or self._steps > MOST_STEPS:
+                self._report_progress(point, problem, x)
+                if trail.has_turned_back(patience) or self._steps > MAX_STEPS:
                     return self._ended(Failure("the steps make no headway"))
                 if flaw := self._flaw(point, problem, x):
                     return Unsuited(trail.here, flaw)
-        if trail.guessed and (tip := trail.points[-1].fields.crease):
-            # Above the speed of a guess with a crease, even a wide hollow still has its kink.
-            slower = abs(Speeds.of(self.case).relative) < abs(Speeds.of(trail.guessed).relative)
-            if trail.here.foot > (4 * tip.radius if slower else BLUNT):
-                return Unsuited(trail.here, Flaw.IDLE)
+        if self._is_rounding_needless():
+            return Unsuited(trail.here, Flaw.IDLE)
         return self._judge(self.meshes.renewed(self.meshes.keep(mesh, problem, x)))
 
-    def _tell(self, point: Point, problem: Problem, x: Array) -> None:
+    def _after_failed_step(self, failure: Failure, start: Point) -> Diagnosis:
+        """Blame a fitted mesh that has moved forwards since `start`. Otherwise end the branch."""
+        trail = self.trail
+        if self.mesh.kind is Kind.VERTICAL or trail.points[-1] is start or trail.has_turned_back(1):
+            return self._ended(failure)
+        trail.update(stride=path.STALE_MESH_STEP)
+        return Unsuited(trail.here, Flaw.WORN)
+
+    def _is_rounding_needless(self) -> bool:
+        """Return whether the mesh rounds a crease that the guess had, but this case has not."""
+        trail = self.trail
+        if not (trail.guessed and (tip := trail.points[-1].fields.crease)):
+            return False
+        # Above the speed of a guess with a crease, even a wide hollow still has its kink.
+        slower = abs(Speeds.of(self.case).relative) < abs(Speeds.of(trail.guessed).relative)
+        return trail.here.foot > (4 * tip.radius if slower else BLUNT)
+
+    def _report_progress(self, point: Point, problem: Problem, x: Array) -> None:
         share, speed = problem.numbers.drive, Speeds.of(self.case).named
         if share and problem.numbers == self.meshes.numbers.driven(share):
             self.workspace.note(share, problem, x, self.mesh.level)
@@ -205,8 +242,12 @@ class Search:
         )
 
     def _check(self, problem: Problem, x: Array) -> Failure | None:
-        """A vertical mesh gives no verdict. Coarse rounded ones miss the layer that leaves the tip,
-        so only their answer must have a definite B."""
+        """Return a failure if an intermediate state has a contact or an indefinite B.
+
+        A vertical mesh is not checked, because it cannot confirm an end. A coarse rounded mesh does
+        not resolve the stress layer that leaves the crease's tip, so with a crease only the final
+        answer must have a positive definite B.
+        """
         if self.mesh.kind is Kind.VERTICAL:
             return None
         contact = admissible.touching(fields := problem.fields(x), self.case.pinned)
@@ -216,20 +257,33 @@ class Search:
         return Failure(defect, Cause.INDEFINITE) if defect else None
 
     def _flaw(self, point: Point, problem: Problem, x: Array) -> Flaw | None:
+        """Return the reason why the current mesh does not suit this state, or None."""
         mesh, fields, policy = self.mesh, point.fields, self.policy
         if mesh.kind is Kind.VERTICAL:
-            most = max(distortion.STEEP, abs(self.case.contact_angle - 90) + 10)
-            return Flaw.STEEP if policy.smooth and fields.surface.steepest_slope > most else None
-        if mesh.kind is Kind.FITTED and not self.trail.runs_back(1) and self.trail.crease_looms():
+            max_slope = max(distortion.STEEP, abs(self.case.contact_angle - 90) + 10)
+            return (
+                Flaw.STEEP if policy.smooth and fields.surface.steepest_slope > max_slope else None
+            )
+        if (
+            mesh.kind is Kind.FITTED
+            and not self.trail.has_turned_back(1)
+            and self.trail.predicts_unresolvable_crease()
+        ):
             return Flaw.CREASING
-        spare = mesh.rings < TALL_RINGS and mesh.no_ring_before <= point.fraction
-        damped = fields.crease and policy.stabilised and spare
-        if damped and estimate.by_damping(problem, x, fields) > MOST_DAMPED * fields.deflection:
+        can_add_ring = mesh.rings < TALL_RINGS and mesh.no_ring_before <= point.fraction
+        damped = fields.crease and policy.stabilised and can_add_ring
+        if (
+            damped
+            and estimate.damping_effect(problem, x, fields) > MAX_DAMPING_EFFECT * fields.deflection
+        ):
             return Flaw.OVERDAMPED
         return Flaw.WORN if distortion.needs_new_mesh(fields, mesh.grading(self.case)) else None
 
     def _lost(self, failure: Failure) -> Diagnosis:
-        """If the mesh was only renewed, and has no ring to spare, the branch ends here."""
+        """Diagnose a failure to solve the last state on a new mesh.
+
+        If the mesh was only regenerated, and has no extra ring to take back, the branch ends here.
+        """
         mesh, origin, first = self.mesh, self._origin, len(self.trail.points) == 1
         renewed = mesh == replace(origin, rings=min(mesh.rings, origin.rings, USUAL_RINGS))
         if renewed and not first and self.trail.here.fraction < 1:
@@ -245,6 +299,8 @@ class Search:
         return end
 
     def _judge(self, solution: Solution) -> Solved:
+        """Diagnose a solution of the case. Estimate its error if the goal and the level call for
+        it."""
         mesh, fixed = self.mesh, self.policy.fixed_level
         self._origin, self._retreats = mesh, 0
         self.trail.update(fields=solution.fields)
@@ -256,8 +312,10 @@ class Search:
             solution = self.meshes.estimated(solution)
             self.last = solved = self.meshes.assessed(solution, solved._replace(earlier=earlier))
             if not solved.defect and fixed in (None, mesh.level):
-                self.best = min(solution, self.best or solution, key=lambda one: one.error)
+                self.best = min(
+                    solution, self.best or solution, key=lambda candidate: candidate.error
+                )
                 self.least = min(self.least, solved.error or 0.0)
-        elif self.meshes.at_hand(mesh):
+        elif self.meshes.known_coarser(mesh):
             self.meshes.estimated(solution)  # It is kept, in case time or memory runs out.
         return solved

@@ -1,4 +1,7 @@
-"""How the steady surface answers a change of the case, from the factors at the solution."""
+"""The derivatives of a steady surface by the case's quantities, and its standard errors.
+
+They reuse the factorisation of the Jacobian at the solution.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,42 +26,49 @@ from rodclimb.solver.algebra.workspace import Workspace
 def across(
     workspace: Workspace, problem: Problem, x: Array, sides: Sequence[quantities.Side]
 ) -> list[Fields] | None:
-    """dx/dp = −J⁻¹ ∂F/∂p between the cases of each side. None if the Jacobian is singular.
+    """Return dx/dp = −J⁻¹ ∂F/∂p for each parameter p, or None if the Jacobian is singular.
 
-    Only the residual is differenced, so a side costs two back-substitutions at most. A change of
-    the tank's shape costs a factorisation too.
+    Each of the `sides` has two cases on either side of a parameter's value, and their distance.
+    Only the residual is differenced, so a parameter costs two back-substitutions at most. One that
+    changes the tank's shape costs a factorisation too.
     """
-    numbers, slopes = problem.numbers, []
+    numbers, derivatives = problem.numbers, []
     problem.anchor(x)
     with problem.exactly():
         if not problem.factorise(x):
             return None
-        own = problem.correction(x)
-        for one, another, size in sides:
+        baseline = problem.correction(x)
+        for lower, upper, distance in sides:
             steps = []
-            for changed in (Scaling(one).numbers, Scaling(another).numbers):
+            for changed in (Scaling(lower).numbers, Scaling(upper).numbers):
                 problem.configure(changed)
-                steps.append(own if changed == numbers else problem.correction(x))
-            slopes.append(problem.fields((steps[1] - steps[0]) / size))
+                steps.append(baseline if changed == numbers else problem.correction(x))
+            derivatives.append(problem.fields((steps[1] - steps[0]) / distance))
     problem.configure(numbers)
-    fields, left = problem.fields(x), problem.fields(own).displacement
-    for n, (one, another, size) in enumerate(sides):
-        if (below := tank_of(one).outline) != (above := tank_of(another).outline):
+    fields, baseline_displacement = problem.fields(x), problem.fields(baseline).displacement
+    for n, (lower, upper, distance) in enumerate(sides):
+        if (below := tank_of(lower).outline) != (above := tank_of(upper).outline):
             moved = replace(fields, mesh=stretched(fields.mesh, below, above))
-            other = workspace.problem_of(moved, problem.system.scheme)
-            other.configure(numbers)
-            other.anchor(y := other.unknowns.from_fields(moved))
-            with other.exactly():
-                if not other.factorise(y):
+            moved_problem = workspace.problem_of(moved, problem.system.scheme)
+            moved_problem.configure(numbers)
+            moved_problem.anchor(y := moved_problem.unknowns.from_fields(moved))
+            with moved_problem.exactly():
+                if not moved_problem.factorise(y):
                     return None
-                change = other.fields(other.correction(y)).displacement - left
-            slopes[n] = replace(slopes[n], displacement=slopes[n].displacement + change / size)
-    return slopes
+                change = (
+                    moved_problem.fields(moved_problem.correction(y)).displacement
+                    - baseline_displacement
+                )
+            derivatives[n] = replace(
+                derivatives[n], displacement=derivatives[n].displacement + change / distance
+            )
+    return derivatives
 
 
 def errors(case: Case, fields: Fields, workspace: Workspace) -> spread.Errors:
-    """Return what the errors of the case's quantities and the rod's heat do to this solution."""
-    (names, parts), law = quantities.sources(case), quantities.of_the_law_itself(case)
+    """Propagate the uncertainty of the case's quantities and the rod's heating to the surface."""
+    names, parts = quantities.sources(case)
+    psi2_uncertainty = quantities.of_the_law_itself(case)
     if heating.counts(case) and (kelvins := heating.error(case)):
         names = list(dict.fromkeys([*names, TEMPERATURE]))
         parts = spread.with_heating(parts, len(names), names.index(TEMPERATURE), kelvins)
@@ -68,19 +78,22 @@ def errors(case: Case, fields: Fields, workspace: Workspace) -> spread.Errors:
     problem = workspace.problem_of(fields, scaling.scheme)
     problem.configure(scaling.numbers)
     sides = list(map(partial(quantities.side, case), names, np.sqrt(np.diag(covariance))))
-    wanted = [*sides, quantities.stiffer(case)] if law else sides
-    if (slopes := across(workspace, problem, problem.unknowns.from_fields(fields), wanted)) is None:
+    wanted = [*sides, quantities.stiffer(case)] if psi2_uncertainty else sides
+    derivatives = across(workspace, problem, problem.unknowns.from_fields(fields), wanted)
+    if derivatives is None:
         raise ConvergenceError("The problem is singular here, so the height has no error bar.")
     t = fields.surface.samples
     normal = fields.surface.normal(t)
-    moves = np.array([np.vecdot(slope.shift.at(t), normal) for slope in slopes])
-    of_the_law = None
-    if law:
+    moves = np.array([np.vecdot(derivative.shift.at(t), normal) for derivative in derivatives])
+    model_error = None
+    if psi2_uncertainty:
         elastic = moves[-1, 0] / normal[0, 1]
-        of_the_law = (
-            0.0 if case.pinned else law * abs(float(second_order.by_psi2(case, elastic, 1.0)))
+        model_error = (
+            0.0
+            if case.pinned
+            else psi2_uncertainty * abs(float(second_order.by_psi2(case, elastic, 1.0)))
         )
     moves, peak = moves[: len(names)], fields.profile.h_over_R.argmax()
     rises = moves[:, 0] / normal[0, 1], moves[:, peak] / normal[peak, 1]
     band = spread.band(moves, parts, np.isin(names, [*quantities.fitted(case), TEMPERATURE]))
-    return spread.errors(case, fields, sides, rises, parts, of_the_law, band)
+    return spread.errors(case, fields, sides, rises, parts, model_error, band)

@@ -1,4 +1,4 @@
-"""Why a case has no answer, and the fastest state that can be kept in its place."""
+"""Explain why a case has no steady answer, and find the fastest state to keep in its place."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,7 @@ from rodclimb.solver.steady.meshes import Meshes
 from rodclimb.solver.steady.policy import USELESS, is_settled
 from rodclimb.solver.steady.trail import Trail
 
-_OURS = "This is a limit of the method, and a steady state may still exist."
+_METHOD_LIMIT = "This is a limit of the method, and a steady state may still exist."
 _MEANINGS = {
     Cause.FOLD: "Beyond a fold this branch has no steady state.",
     Cause.CONTACT: "A surface that closes has no steady state beyond that.",
@@ -30,8 +30,11 @@ _TRIES = 3
 
 
 def reason(end: End) -> Failure:
-    """Its words follow "where". An end counts as the liquid's own if it has settled, or if the
-    surface is bound to reach the rim."""
+    """Return the cause of a branch's end, worded to follow "where" in a message.
+
+    An end counts as physical only if a finer mesh has confirmed it, or if the surface is bound to
+    reach the rim.
+    """
     failure, words = end.failure, end.failure.detail
     if not (failure.cause.is_ours or is_settled(end) or failure is admissible.AT_THE_RIM):
         failure, words = Failure(""), f"{words}, but no finer mesh confirms the place"
@@ -49,15 +52,20 @@ class Unreached(ConvergenceError):
         self.case, self.fraction, self.trail, self.mesh = case, end.at.fraction, trail, mesh
         failure = reason(end if tank_of(case).smooth else End(end.at, _RIPPLES))
         speeds, advice = Speeds.of(case), "Try a milder case."
-        why = f", where {failure.detail} {_MEANINGS.get(failure.cause, _OURS)}"
+        why = f", where {failure.detail} {_MEANINGS.get(failure.cause, _METHOD_LIMIT)}"
         if self.fraction > banding_fraction(case):
             failure, why = Failure("", Cause.BANDING), f". {banding(case)}"
         elif failure.place == "rim":
             why, advice = f", where {failure.detail}", "Try that, or a wider tank."
-        elif not failure.cause.is_ours:  # A run in time has the same limits, and bands too.
-            slip = " --rod-slip free" * (case.rod_slip == 0 and not case.pinned)
-            calm = " --no-stability" * case.stability
-            advice = f"Try a milder case, or --transient{slip}{calm} to see what the liquid does."
+        elif not failure.cause.is_ours:
+            # Only a physical end gets this advice. A transient run has the same numerical limits,
+            # and forms the same shear bands.
+            flags = "--transient"
+            if case.rod_slip == 0 and not case.pinned:
+                flags += " --rod-slip free"
+            if case.stability:
+                flags += " --no-stability"
+            advice = f"Try a milder case, or {flags} to see what the liquid does."
         last = speeds.times(self.fraction)
         reached = {"fraction": self.fraction, **last.reached, "contact_angle": case.contact_angle}
         super().__init__(
@@ -67,9 +75,10 @@ class Unreached(ConvergenceError):
         )
 
     def fastest(self, workspace: Workspace, report: Report) -> tuple[Case, Solution] | None:
-        """The last state before the end that has an error estimate, with its own case."""
+        """Return the last state before the end that has an error estimate, with its case."""
         allowed = min(0.99 * self.fraction, couette(self.case).banding_speed)
-        for _ in range(_TRIES - (self.mesh.kind is Kind.ROUNDED)):
+        tries = _TRIES - 1 if self.mesh.kind is Kind.ROUNDED else _TRIES
+        for _ in range(tries):
             if not (before := [p for p in self.trail.forwards if 0 < p.fraction <= allowed]):
                 return None
             point, allowed = before[-1], 0.9 * before[-1].fraction
@@ -77,21 +86,28 @@ class Unreached(ConvergenceError):
             guess = point.fields.to_si(Scaling(self.case)).scaled(Scaling(case))
             meshes, mesh = Meshes(case, workspace, report), replace(self.mesh, kind=Kind.of(guess))
             if guess.crease:
-                # Level 0 misses the layer that leaves the tip. And the state had the damping of a
-                # faster case, which is like having half a ring less.
+                # Level 0 does not resolve the stress layer that leaves the tip. The state also had
+                # the damping of a faster case, which is like having half a ring less.
                 rings = Discretisation.of(case, guess).rings
-                mesh = replace(mesh, level=1, rings=rings - 0.5 * (rings > USUAL_RINGS))
-            found = meshes.near(mesh, guess)
-            found = meshes.estimated(found) if found and not meshes.defect(found) else None
-            if found and found.error < USELESS * found.fields.deflection:
-                return case, found
+                if rings > USUAL_RINGS:
+                    rings -= 0.5
+                mesh = replace(mesh, level=1, rings=rings)
+            solution = meshes.near(mesh, guess)
+            solution = (
+                meshes.estimated(solution) if solution and not meshes.defect(solution) else None
+            )
+            if solution and solution.error < USELESS * solution.fields.deflection:
+                return case, solution
         return None
 
 
 def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, end: Diagnosis) -> str:
-    """Of a case that is solved, but not well enough. `error` is the least that was estimated."""
+    """Return the message for a case that was solved, but not accurately enough.
+
+    `error` is the smallest relative error that was estimated.
+    """
     if (level := fixed_level(case)) is not None:
-        why = "only a finer one reaches it" * (mesh.level > level) or last.defect
+        why = "only a finer one reaches it" if mesh.level > level else last.defect
         return (
             f"The mesh of --refine {level} does not resolve this case: {why or _USELESS}. "
             "Raise --refine, or give --tolerance instead."
@@ -101,19 +117,27 @@ def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, end
         return f"No valid solution: with {last.unknowns:,} unknowns {why}. Try a lower --speed."
     if couette(case).banding_speed < 1:
         return f"The surface does not settle on finer meshes. {banding(case)}"
-    limit = ", limited by a singular corner of the flow" * (mesh.no_ring_before > 1)
-    limit = ", as the next finer mesh loses the solution" if isinstance(end, Lost) else limit
+    if isinstance(end, Lost):
+        limit = ", as the next finer mesh loses the solution"
+    elif mesh.no_ring_before > 1:
+        limit = ", limited by a singular corner of the flow"
+    else:
+        limit = ""
     advice = f"--tolerance {1.1 * error:.2g} can be met" if error < 0.09 else "Try a milder case"
-    ours = " This is a limit of the method." * Scaling(case).scheme.stabilised
+    note = " This is a limit of the method." if Scaling(case).scheme.stabilised else ""
     return (
         f"The error estimate stays at {error:.1e} up to {last.unknowns:,} unknowns{limit}, "
-        f"and the tolerance is {tolerance_of(case):g}. {advice}.{ours}"
+        f"and the tolerance is {tolerance_of(case):g}. {advice}.{note}"
     )
 
 
 def past_folds(case: Case, trail: Trail) -> tuple[str, ...]:
-    return tuple(
-        f"The branch from rest has a fold near {fraction * Speeds.of(case).named:.3g} rev/s, so "
-        "there may be several steady states. --stability tells whether this one is stable."
-        for fraction, _ in [point.fold for point in trail.points if point.fold][:1]
+    """Return a warning about the first fold that the branch went through, if there was one."""
+    fold = next((point.fold for point in trail.points if point.fold), None)
+    if fold is None:
+        return ()
+    speed = fold[0] * Speeds.of(case).named
+    return (
+        f"The branch from rest has a fold near {speed:.3g} rev/s, so "
+        "there may be several steady states. --stability tells whether this one is stable.",
     )

@@ -1,1 +1,1 @@
-"""Runs in time: the θ-scheme, and the control of its step and its error."""
+"""Transient runs: the θ-scheme, and the control of its step size and its error."""

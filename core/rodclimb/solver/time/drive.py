@@ -1,4 +1,7 @@
-"""What the three runs of a start-up share, and the pilot run that chooses their meshes."""
+"""The set-up of a transient run, and the pilot runs that choose its meshes.
+
+A transient run consists of three runs side by side, which `step_control` describes.
+"""
 
 import math
 from collections.abc import Callable
@@ -36,15 +39,17 @@ from rodclimb.solver.steady.discretisation import USUAL_RINGS
 from rodclimb.solver.time.theta import StepFailed, Stepper
 
 SPACE_SHARE = 0.8
-"""Of the tolerance."""
+"""The share of the tolerance that the spatial error may take."""
 PILOT_STEPS = 4
 PILOT_NEWTON = 1e-5
-_FELT_MEMORY, _LONG_MEMORY = 5.0, 8.0
-"""From the first Weissenberg number, a liquid that hardly thins feels the damping at the rod's end.
-From the second, it needs the rings that lower it on every level."""
-_TALL, _TALL_MEMORY = 1.5, 0.6
-"""A run that climbs higher at a larger Weissenberg number is stabilised, though its steady state
-is not. In the fast flow of its start, the stress at the rod's edge would grow without bound."""
+_DAMPING_WEISSENBERG, _RINGS_WEISSENBERG = 5.0, 8.0
+"""Above the first Weissenberg number, the damping at the rod's end affects a liquid that hardly
+shear-thins. Above the second, such a liquid needs the rings that reduce the damping on every
+level."""
+_TALL_DEFLECTION, _TALL_WEISSENBERG = 1.5, 0.6
+"""A run that exceeds both this deflection and this Weissenberg number is stabilised, even if its
+steady state is not. In the fast flow of its start, the stress at the rod's edge would otherwise
+grow without bound."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class Snapshot:
 
 
 class Drive:
-    """What all three runs share."""
+    """The case, the speed ramp, the scheme and the meshes that all three runs share."""
 
     def __init__(self, case: Case, initial: Speeds, comm: Any, poll: Callable[[], None]) -> None:
         self.case, self.initial, self.comm, self.poll = case, initial, comm, poll
@@ -66,11 +71,12 @@ class Drive:
         fastest = speeds.at(case, Speeds(max(abs(x.relative) for x in (Speeds.of(case), initial))))
         self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
         self.memory = Scaling(fastest).memory
-        self._pulls = self.memory > _LONG_MEMORY and self.tank.hardly_thins
-        self.feels_damping = self.memory > _FELT_MEMORY and self.tank.hardly_thins
-        """A run in time does not estimate that effect."""
+        self._needs_all_rings = self.memory > _RINGS_WEISSENBERG and self.tank.hardly_thins
+        self.feels_damping = self.memory > _DAMPING_WEISSENBERG and self.tank.hardly_thins
+        """Whether the damping at the rod's end affects the surface. A transient run does not
+        estimate that effect."""
         self.spare: list[Problem] = []
-        """The pilot's, for the run to take over."""
+        """The problems of the pilot runs, which the real run takes over."""
 
     def stabilise(self) -> None:
         self.scheme = replace(self.scheme, stabilised=True)
@@ -89,12 +95,15 @@ class Drive:
         return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
 
     def level(self, bulk: int) -> Level:
-        return Level(bulk, USUAL_RINGS if self._pulls else min(bulk, USUAL_RINGS))
+        return Level(bulk, USUAL_RINGS if self._needs_all_rings else min(bulk, USUAL_RINGS))
 
     def is_creased(self, fields: Fields) -> bool:
-        """Whether to go on with the meshes of a crease. A liquid that hardly thins needs their
-        cells under the rod, and their upwinding, before it has one."""
-        return needs_rounding(fields) or (self._pulls and is_steep(fields))
+        """Return whether to continue on the meshes for a crease.
+
+        A strongly elastic liquid that hardly shear-thins needs those meshes before it has a crease,
+        for their small cells under the rod and for their upwinding.
+        """
+        return needs_rounding(fields) or (self._needs_all_rings and is_steep(fields))
 
     def grading(self, level: Level, creased: bool) -> Grading:
         return Grading.of(self.tank, level, creased)
@@ -109,63 +118,88 @@ class Drive:
 
 
 def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: Report) -> Snapshot:
-    """The run at t = 0, on a mesh that a quick pilot run shows to be fine enough."""
-    case, fixed = drive.case, fixed_level(drive.case)
-    pilots: dict[Level, list[Fields]] = {}
-    reached: dict[Level, float] = {}
-
-    def pilot(level: Level) -> list[Fields]:
-        if level not in pilots:
-            report(f"Pilot run on mesh level {level.bulk}")
-            pilots[level], reached[level] = _pilot(drive, origin, level)
-        return pilots[level]
-
-    bulk, before = 1 if fixed is None else fixed, math.inf
-    while True:
-        level = drive.level(bulk)
-        if fixed is not None or origin.crease:
-            break
-        if len(pilot(level.coarser)) <= PILOT_STEPS:
-            break  # A pilot that broke down says nothing of the mesh. The run itself will tell why.
-        pairs = list(zip(pilot(level.coarser), pilot(level), strict=False))
-        error = max(coarse.distance(fine) for coarse, fine in pairs)
-        allowed = SPACE_SHARE * tolerance_of(case) * max(fine.deflection for _, fine in pairs)
-        size = expected_unknowns(tank_of(case), degree_of(case), bulk + 1)
-        stuck = len(pairs) <= PILOT_STEPS or error > 0.7 * before
-        if error <= allowed or stuck or size > MAX_ADAPTIVE_UNKNOWNS:
-            break
-        bulk, before = bulk + 1, error
-    # Against its own first tiny deflections, no step of the run would be accurate enough.
-    expected = max(*(state.deflection for state in pilot(level.coarser)), reached[level.coarser])
-    if expected > _TALL and drive.memory > _TALL_MEMORY and not drive.scheme.stabilised:
+    """Return the run at t = 0, on a mesh that quick pilot runs show to be fine enough."""
+    case, pilots = drive.case, _Pilots(drive, origin, report)
+    bulk = _choose_level(drive, origin, pilots)
+    level = drive.level(bulk)
+    # The step control needs the deflection to come. Relative to the first tiny deflections of the
+    # run itself, no step would be accurate enough.
+    expected = pilots.largest_deflection(level.coarser)
+    is_tall = expected > _TALL_DEFLECTION and drive.memory > _TALL_WEISSENBERG
+    if is_tall and not drive.scheme.stabilised:
         drive.stabilise()
-    fields, coarse = (
-        transfer.carried(
-            origin,
-            pilots[at][0].mesh if at in pilots else drive.first_mesh(at, origin),
-            degree_of(case),
-        )
-        for at in (level, level.coarser)
-    )
+    fields = transfer.carried(origin, pilots.mesh(level), degree_of(case))
+    coarse = transfer.carried(origin, pilots.mesh(level.coarser), degree_of(case))
+    time_scale = ramp_of(case) or shifted(case).relaxation_time or end_time_of(case)
     motion = Motion(
         History(*np.array([[0.0], [fields.height], [torque], [fields.volume_error()]])),
         coarse_mesh=coarse,
         coarse_step=coarse,
         initial_speed=drive.initial.rod,
         initial_cup_speed=drive.initial.cup,
-        step=min(
-            ramp_of(case) or shifted(case).relaxation_time or end_time_of(case), end_time_of(case)
-        )
-        / 32,
+        step=min(time_scale, end_time_of(case)) / 32,
         expected_deflection=expected,
         largest_deflection=fields.deflection,
     )
     return Snapshot(fields, motion, estimate, bulk)
 
 
+class _Pilots:
+    """Pilot runs from one initial state. Each level is run once, when it is first needed."""
+
+    def __init__(self, drive: Drive, origin: Fields, report: Report) -> None:
+        self._drive, self._origin, self._report = drive, origin, report
+        self._states: dict[Level, list[Fields]] = {}
+        self._last_deflections: dict[Level, float] = {}
+
+    def states(self, level: Level) -> list[Fields]:
+        if level not in self._states:
+            self._report(f"Pilot run on mesh level {level.bulk}")
+            states, deflection = _pilot(self._drive, self._origin, level)
+            self._states[level], self._last_deflections[level] = states, deflection
+        return self._states[level]
+
+    def largest_deflection(self, level: Level) -> float:
+        deflections = [state.deflection for state in self.states(level)]
+        return max(*deflections, self._last_deflections[level])
+
+    def mesh(self, level: Level) -> Triangulation:
+        """Return the mesh of this level's pilot run, or a new one if there was no such run."""
+        if level in self._states:
+            return self._states[level][0].mesh
+        return self._drive.first_mesh(level, self._origin)
+
+
+def _choose_level(drive: Drive, origin: Fields, pilots: _Pilots) -> int:
+    """Refine until two pilot runs agree, stop converging or reach the limit on unknowns."""
+    case, fixed = drive.case, fixed_level(drive.case)
+    if fixed is not None:
+        return fixed
+    if origin.crease:
+        return 1
+    bulk, previous_error = 1, math.inf
+    while True:
+        level = drive.level(bulk)
+        coarse_states = pilots.states(level.coarser)
+        if len(coarse_states) <= PILOT_STEPS:
+            # A pilot run that broke down says nothing about the mesh. The real run will tell why.
+            return bulk
+        pairs = list(zip(coarse_states, pilots.states(level), strict=False))
+        error = max(coarse.distance(fine) for coarse, fine in pairs)
+        allowed = SPACE_SHARE * tolerance_of(case) * max(fine.deflection for _, fine in pairs)
+        unknowns = expected_unknowns(tank_of(case), degree_of(case), bulk + 1)
+        stalled = len(pairs) <= PILOT_STEPS or error > 0.7 * previous_error
+        if error <= allowed or stalled or unknowns > MAX_ADAPTIVE_UNKNOWNS:
+            return bulk
+        bulk, previous_error = bulk + 1, error
+
+
 def _pilot(drive: Drive, origin: Fields, level: Level) -> tuple[list[Fields], float]:
-    """The state at a few times, by the longest steps that work, as far as any do, and the
-    deflection after the last of them."""
+    """Run to the end time with the longest implicit Euler steps that converge.
+
+    Return the states at `PILOT_STEPS` + 1 equally spaced times, or fewer if the run breaks down,
+    and the deflection after the last successful step.
+    """
     stepper = drive.stepper(drive.first_mesh(level, origin), PILOT_NEWTON)
     now = stepper.start(0.0, origin)
     states, step = [now.fields], end_time_of(drive.case) / PILOT_STEPS

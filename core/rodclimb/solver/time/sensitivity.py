@@ -1,8 +1,9 @@
-"""How the surface at the end of a run in time answers a change of the case.
+"""The derivatives of a transient run's final surface by the case's quantities, and its errors.
 
-The run is repeated on its coarser mesh, with the longer of its steps. Beside it goes one neighbour
-for each uncertain quantity, in which that quantity is a little larger from the start. All take the
-same steps on the same meshes, so their differences are derivatives, and they share their factors.
+The run is repeated on its coarser mesh, with the longer of its steps. Beside it goes one perturbed
+run for each uncertain quantity, in which that quantity is a little larger from the start. All take
+the same steps on the same meshes, so their differences are derivatives, and they share the
+factorisation of the Jacobian.
 """
 
 import itertools
@@ -33,24 +34,25 @@ from rodclimb.solver import spread
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.time.drive import Drive
-from rodclimb.solver.time.theta import THETA, Astray, StepFailed, Stepper
+from rodclimb.solver.time.theta import THETA, NewtonFailed, StepFailed, Stepper
 
 NEWTON = 1e-7
-"""A thousandth of the neighbours' distance, which is 1e-4 of each quantity."""
+"""Newton's tolerance. It is a thousandth of the perturbations, which are 1e-4 of each quantity."""
 FEW_STEPS = 16
-"""A run of no more steps is repeated with all of them: half as many would be too long."""
+"""A run with no more steps than this is repeated with all of them, as doubled ones would be too
+long."""
 HALVINGS = 4
-"""Of a step that fails."""
+"""The number of times that a failed step may be halved."""
 SAME_RUN = 0.1
 """The repeated run must end within this share of the largest deflection from the answer."""
-_HEAVIER = 1e-4
+_INERTIA_STEP = 1e-4
 
 
-class _Change(NamedTuple):
-    """From any leg's case to its neighbour's, and the distance between them."""
+class _Perturbation(NamedTuple):
+    """A function that perturbs the case of any leg, and the change that it makes to a quantity."""
 
-    of: Callable[[Case], Case]
-    size: float
+    apply: Callable[[Case], Case]
+    step: float
 
 
 def errors(
@@ -61,7 +63,7 @@ def errors(
     poll: Callable[[], None],
     report: Report,
 ) -> spread.Errors:
-    """Return what the errors of the cases' quantities and the rod's heat do to the last state.
+    """Propagate the uncertainty of the cases' quantities and the rod's heating to the last state.
 
     The `legs` lead from the steady state `start` to `run`. Raises StepFailed.
     """
@@ -75,89 +77,123 @@ def errors(
     if not owners:
         return spread.Errors()
     covariance = np.sum([*parts.values()], axis=0)
-    spreads = np.sqrt(np.diag(covariance).clip(0))
+    deviations = np.sqrt(np.diag(covariance).clip(0))
     changes = [
-        _larger(case, name, x) for ((name, _), case), x in zip(owners.items(), spreads, strict=True)
+        _perturbation(case, name, deviation)
+        for ((name, _), case), deviation in zip(owners.items(), deviations, strict=True)
     ]
-    law = max(map(quantities.of_the_law_itself, cases))
-    changes += [_Change(_heavier, _HEAVIER)] * bool(law)
-    with closing(_Neighbours(run, legs, start, changes, comm, poll)) as runs:
-        base, *others = runs.ended(report)
+    psi2_uncertainty = max(map(quantities.of_the_law_itself, cases))
+    if psi2_uncertainty:
+        changes.append(_Perturbation(_with_more_inertia, _INERTIA_STEP))
+    with closing(_PerturbedRuns(run, legs, start, changes, comm, poll)) as runs:
+        base, *perturbed = runs.final_states(report)
     if base.distance(run.fields) > SAME_RUN * run.motion.largest_deflection + run.error_estimate:
         raise StepFailed("it ends elsewhere")
-    t, surface = base.surface.samples, run.fields.surface
-    slopes = [
-        (other.shift.at(t) - base.shift.at(t)) / (change.size or 1)
-        for other, change in zip(others, changes, strict=True)
-    ]
-    rises = np.array([slope[0, 1] for slope in slopes])
-    own = rises[: len(owners)]
-    of_the_law = None
-    if law:
-        # The viscosities also set the pace, so their derivative is not the climb's elastic part.
-        elastic = run.height - run.height_at_rest - rises[-1]
-        fastest = max(cases, key=lambda case: abs(Speeds.of(case).relative))
-        rise = 0 if run.case.pinned else second_order.by_psi2(fastest, elastic, 1.0)
-        of_the_law = law * float(abs(rise))
-    material = np.array(
-        [name in (*quantities.fitted(case), "temperature") for (name, _), case in owners.items()]
+    derivatives = _surface_derivatives(base, perturbed, changes)
+    model_error = None
+    if psi2_uncertainty:
+        model_error = psi2_uncertainty * _psi2_sensitivity(run, cases, derivatives[-1, 0, 1])
+    derivatives, changes = derivatives[: len(owners)], changes[: len(owners)]
+    band = _material_band(run, base, derivatives, owners, parts)
+    rises = derivatives[:, 0, 1].copy(), derivatives[:, base.profile.h_over_R.argmax(), 1]
+    sides = [(run.case, change.apply(run.case), change.step) for change in changes]
+    return spread.errors(run.case, run.fields, sides, rises, parts, model_error, band)
+
+
+def _surface_derivatives(
+    base: Fields, perturbed: Sequence[Fields], changes: Sequence[_Perturbation]
+) -> Array:
+    """Return the surface's motion per unit of each quantity, in the shape (changes, samples, 2)."""
+    t = base.surface.samples
+    return np.array(
+        [
+            (fields.shift.at(t) - base.shift.at(t)) / (change.step or 1)
+            for fields, change in zip(perturbed, changes, strict=True)
+        ]
     )
-    moves = np.vecdot(slopes[: len(owners)], base.surface.normal(t))
-    moves[:, 0] = own * surface.normal(surface.samples[:1])[0, 1]
-    if (band := spread.band(moves, parts, material)) is not None:
-        band = np.interp(
-            surface.arc / surface.arc[-1], base.surface.arc / base.surface.arc[-1], band
-        )
-    at_the_peak = np.array(slopes)[: len(owners), base.profile.h_over_R.argmax(), 1]
-    sides = [(run.case, change.of(run.case), change.size) for change in changes[: len(owners)]]
-    return spread.errors(run.case, run.fields, sides, (own, at_the_peak), parts, of_the_law, band)
+
+
+def _psi2_sensitivity(run: Record, cases: Sequence[Case], inertial_climb: float) -> float:
+    """Return the magnitude of the derivative of H/R by Ψ2/Ψ1.
+
+    In a transient run the viscosities also set the time scale, so the derivative by them is not the
+    elastic part of the climb. That part is found by subtracting the inertial part instead.
+    """
+    if run.case.pinned:
+        return 0.0
+    elastic = run.height - run.height_at_rest - inertial_climb
+    fastest = max(cases, key=lambda case: abs(Speeds.of(case).relative))
+    return float(abs(second_order.by_psi2(fastest, elastic, 1.0)))
+
+
+def _material_band(
+    run: Record,
+    base: Fields,
+    derivatives: Array,
+    owners: dict[tuple[str, float], Case],
+    parts: dict[str, Array],
+) -> Array | None:
+    """Return one standard error from the liquid's data, at each sample of the run's surface."""
+    surface, repeated = run.fields.surface, base.surface
+    material = np.array(
+        [name in (*quantities.fitted(case), TEMPERATURE) for (name, _), case in owners.items()]
+    )
+    moves = np.vecdot(derivatives, repeated.normal(repeated.samples))
+    moves[:, 0] = derivatives[:, 0, 1] * surface.normal(surface.samples[:1])[0, 1]
+    band = spread.band(moves, parts, material)
+    if band is None:
+        return None
+    return np.interp(surface.arc / surface.arc[-1], repeated.arc / repeated.arc[-1], band)
 
 
 def _sources(cases: Sequence[Case]) -> tuple[dict[tuple[str, float], Case], dict[str, Array]]:
-    """Each uncertain name and value with a case that has them, and the parts of their covariance.
-    A quantity that was given another value on the way counts as another."""
-    owners, found = dict[tuple[str, float], Case](), []
+    """Return the uncertain quantities, and their covariance matrix from each source of error.
+
+    The quantities are keyed by name and value, and map to a case that has them. One that was given
+    another value between two legs therefore counts as two.
+    """
+    owners, per_case = dict[tuple[str, float], Case](), []
     for case in cases:
-        names, own = quantities.sources(case)
+        names, case_parts = quantities.sources(case)
         keys = [(name, float(quantities.value(case, name))) for name in names]
         owners |= dict.fromkeys(keys, case)
-        found.append((keys, own))
+        per_case.append((keys, case_parts))
     parts: dict[str, Array] = {}
-    for keys, own in found:
+    for keys, case_parts in per_case:
         places = [[*owners].index(key) for key in keys]
-        for name, part in own.items():
+        for name, part in case_parts.items():
             parts.setdefault(name, np.zeros((len(owners),) * 2))[np.ix_(places, places)] = part
     return owners, parts
 
 
-def _larger(case: Case, name: str, error: float) -> _Change:
-    """Or smaller, at its upper bound."""
-    here = quantities.value(case, name)
+def _perturbation(case: Case, name: str, error: float) -> _Perturbation:
+    """Return a slight increase of this quantity, or a decrease if it is at its upper bound."""
+    value = quantities.value(case, name)
     below, above = (quantities.value(x, name) for x in quantities.side(case, name, error)[:2])
-    there = float(above if above - here >= (here - below) / 2 else below)
+    perturbed = float(above if above - value >= (value - below) / 2 else below)
 
     def changed(other: Case) -> Case:
-        same = quantities.value(other, name) == here
-        return quantities.with_values(other, {name: there}) if same else other
+        same = quantities.value(other, name) == value
+        return quantities.with_values(other, {name: perturbed}) if same else other
 
-    return _Change(changed, there - here)
+    return _Perturbation(changed, perturbed - value)
 
 
-def _heavier(case: Case) -> Case:
-    """With more inertia, and the same weight."""
-    factor = 1 + _HEAVIER
+def _with_more_inertia(case: Case) -> Case:
+    """Return the case with a larger density but the same specific weight."""
+    factor = 1 + _INERTIA_STEP
     return case.replace(density=case.density * factor, gravity=case.gravity / factor)
 
 
-class _Neighbours:
-    """The repeated run, and after it one for each change."""
+class _PerturbedRuns:
+    """The repeated run and the perturbed ones. Lists have the repeated run first."""
 
     def __init__(
         self,
         run: Record,
         legs: Sequence[Leg],
         start: Record,
-        changes: Sequence[_Change],
+        changes: Sequence[_Perturbation],
         comm: Any,
         poll: Callable[[], None],
     ) -> None:
@@ -168,18 +204,19 @@ class _Neighbours:
         if run.stabilised:
             self.drive.stabilise()
         self.level, self.degree = self.drive.level(run.level).coarser, degree_of(run.case)
-        self.shapes = [tank_of(case).outline for case in self._around(run.case)]
+        self.shapes = [tank_of(case).outline for case in self._with_perturbed(run.case)]
         self.problems: dict[Outline, Problem] = {}
-        """A tank of another shape needs a mesh, and so factors, of its own."""
-        self.wary = False
+        """The problem for each shape of the tank. Another shape needs its own mesh and
+        factorisation."""
+        self.newton_has_failed = False
 
-    def ended(self, report: Report) -> list[Fields]:
-        """The fields at the end, in SI."""
-        cases = self._around(self.start.case)
-        self._use(self.drive.first_mesh(self.level, self.start.fields))
-        states, speeds = self._steady(cases), [Speeds.of(case) for case in cases]
+    def final_states(self, report: Report) -> list[Fields]:
+        """Go through all legs, and return the final fields of each run in SI."""
+        cases = self._with_perturbed(self.start.case)
+        self._use_mesh(self.drive.first_mesh(self.level, self.start.fields))
+        states, speeds = self._initial_states(cases), [Speeds.of(case) for case in cases]
         for leg in self.legs:
-            cases = self._around(leg.case)
+            cases = self._with_perturbed(leg.case)
             drives = [partial(ramped, *pair) for pair in zip(cases, speeds, strict=True)]
             self._begin(0.0, states, [*map(Scaling, cases)], drives)
             times = leg.time_s[:: 1 if len(leg.time_s) <= FEW_STEPS + 1 else 2]
@@ -195,17 +232,17 @@ class _Neighbours:
         while self.problems and not parallel.may_be_alone():
             self.problems.popitem()[1].release()
 
-    def _around(self, case: Case) -> list[Case]:
-        return [case, *(change.of(case) for change in self.changes)]
+    def _with_perturbed(self, case: Case) -> list[Case]:
+        return [case, *(change.apply(case) for change in self.changes)]
 
-    def _use(self, mesh: Triangulation) -> None:
+    def _use_mesh(self, mesh: Triangulation) -> None:
         self.close()
         for shape in dict.fromkeys(self.shapes):
             own = stretched(mesh, self.shapes[0], shape)
             self.problems[shape] = Problem(System(own, self.drive.scheme, self.drive.comm))
 
-    def _steady(self, cases: Sequence[Case]) -> list[Fields]:
-        """Each from the one that the run itself starts from."""
+    def _initial_states(self, cases: Sequence[Case]) -> list[Fields]:
+        """Solve each case's steady state, from the initial state of the real run."""
         mesh = self.problems[self.shapes[0]].system.triangulation
         guess = transfer.carried(self.start.fields, mesh, self.degree).scaled(Scaling(cases[0]))
         states: list[Fields] = []
@@ -215,9 +252,9 @@ class _Neighbours:
             if any(Speeds.of(case)) or case.contact_angle != 90:
                 problem.configure(scaling.numbers)
                 problem.anchor(x)
-                if (found := newton.solve(problem, x)) is None:
+                if (solved := newton.solve(problem, x)) is None:
                     raise StepFailed("its first state is not found")
-                x = found
+                x = solved
             guess = guess if states else problem.fields(x)
             states.append(problem.fields(x).to_si(scaling))
         return states
@@ -239,7 +276,10 @@ class _Neighbours:
         ]
 
     def _states(self) -> list[Fields]:
-        """All on the first one's mesh, which differs from theirs only far from the surface."""
+        """Return the current fields in SI, all assigned to the repeated run's mesh.
+
+        Their own meshes differ from it only far from the surface.
+        """
         return [
             replace(now.fields.to_si(stepper.scaling), mesh=self.now[0].fields.mesh)
             for stepper, now in zip(self.steppers, self.now, strict=True)
@@ -254,15 +294,17 @@ class _Neighbours:
         if outgrown or bool(fields.crease) != creased:
             mesh = drive.mesh(self.level, fields.surface, creased)
             states = transfer.carried_together(self._states(), mesh, self.degree)
-            self._use(mesh)
+            self._use_mesh(mesh)
             scalings, speeds = zip(*((x.scaling, x.speed) for x in self.steppers), strict=True)
             self._begin(self.now[0].time, states, scalings, speeds)
 
     def _step(self, end: float, halvings: int) -> None:
         first, time = self.steppers[0], self.now[0].time
-        turned = THETA * (end - time) * first.scaling.rate
+        scaled_step = THETA * (end - time) * first.scaling.rate
         for stepper in self.steppers:
-            stepper.subgrid = min(turned, 1) if self.wary or self.now[0].fields.crease else 1
+            stepper.subgrid = (
+                min(scaled_step, 1) if self.newton_has_failed or self.now[0].fields.crease else 1
+            )
         try:
             base = first.step(self.now[0], end)
             others = itertools.islice(zip(self.steppers, self.now, strict=True), 1, None)
@@ -270,6 +312,6 @@ class _Neighbours:
         except StepFailed as failure:
             if not halvings:
                 raise
-            self.wary |= isinstance(failure, Astray)
+            self.newton_has_failed |= isinstance(failure, NewtonFailed)
             self._step((time + end) / 2, halvings - 1)
             self._step(end, halvings - 1)

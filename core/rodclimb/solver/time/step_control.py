@@ -1,8 +1,9 @@
-"""A run in time, with its error estimate and its step control.
+"""A transient run, with its error estimate and its step control.
 
 Three runs go side by side: the answer, the same on the next coarser mesh, and that one again with
-steps twice as long. The first difference estimates the error in space. A third of the second is
-the error in time, since the scheme is of second order. So steps are taken in pairs.
+steps twice as long. The difference of the first two estimates the error in space. A third of the
+difference of the last two is the error in time, since the scheme is of second order. Steps are
+therefore taken in pairs.
 """
 
 import math
@@ -25,25 +26,26 @@ from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.motion import History, Motion
 from rodclimb.solver import admissible
 from rodclimb.solver.failure import Cause, Failure
-from rodclimb.solver.steady.policy import GOOD, USELESS
+from rodclimb.solver.steady.policy import TALL_TARGET_ERROR, USELESS
 from rodclimb.solver.time.drive import Drive, Snapshot
-from rodclimb.solver.time.theta import THETA, Astray, Instant, StepFailed
+from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed
 
-# Shares of the tolerance.
 STEP_SHARE = 0.04
-"""For what one pair of steps adds to the error."""
+"""The share of the tolerance that one pair of steps may add to the error."""
 CHORD_SHARE = 0.5
-"""For the distance of H(t) from straight lines between the history's rows."""
+"""The share by which H(t) may differ from straight lines between the history's rows."""
 NEWTON_SHARE = 5e-3
+"""The share that is given to Newton's method."""
 
 FIXED_STEP_NEWTON = 1e-10
-"""So tight that a resumed run, which has other factors, equals one that was never stopped."""
+"""Newton's tolerance with a fixed step. It is so tight that a resumed run, which starts with a new
+factorisation, equals one that was never stopped."""
 SHORTEST_STEP = 1e-6
-"""Relative to the end time."""
+"""The shortest step, relative to the end time."""
 
 
 class Run:
-    """Goes on from a snapshot. A pair of steps that is broken off changes nothing."""
+    """A run that continues from a snapshot. A pair of steps that fails leaves it unchanged."""
 
     def __init__(self, drive: Drive, start: Snapshot) -> None:
         self.drive, self.case = drive, drive.case
@@ -55,18 +57,20 @@ class Run:
         while drive.spare:
             drive.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
-        self.wary = False
-        """Whether Newton's method has failed in this run."""
+        self.newton_has_failed = False
         self.rows = list(zip(*motion.history, strict=True))
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate
         self.expected, self.largest = motion.expected_deflection, motion.largest_deflection
 
     @property
     def tolerance(self) -> float:
-        """For the steps. Beside the error of a crease, those of the default are needlessly
-        short."""
+        """The tolerance for the step control.
+
+        With a crease the default is relaxed, because the spatial error is then so much larger that
+        shorter steps would gain nothing.
+        """
         relaxed = self.now[0].fields.crease and self.case.tolerance is None
-        return GOOD if relaxed else tolerance_of(self.case)
+        return TALL_TARGET_ERROR if relaxed else tolerance_of(self.case)
 
     @property
     def time(self) -> float:
@@ -118,10 +122,10 @@ class Run:
         if self.case.dt:
             try:
                 try:
-                    self._take(self._fixed_times(self.case.dt))
-                except Astray:
-                    self.wary = True
-                    self._take(self._fixed_times(self.case.dt))
+                    self._take_pair(self._fixed_times(self.case.dt))
+                except NewtonFailed:
+                    self.newton_has_failed = True
+                    self._take_pair(self._fixed_times(self.case.dt))
             except StepFailed as failure:
                 raise self._stopped(f"{failure}. Try a smaller --dt, or none") from None
             return
@@ -129,23 +133,25 @@ class Run:
             times = self._adaptive_times()
             length = (times[-1] - self.time) / 2
             try:
-                excess = self._take(times)
+                excess = self._take_pair(times)
             except StepFailed as failure:
-                self.wary |= isinstance(failure, Astray)
+                self.newton_has_failed |= isinstance(failure, NewtonFailed)
                 self.step = min(self.step, length) / 2
                 if self.step < SHORTEST_STEP * end_time_of(self.case):
                     raise self._stopped(f"{failure}, however short the step") from None
                 continue
-            # Each change of the step costs new factors, so it changes seldom and by much.
+            # Each change of the step costs a new factorisation, so changes are rare and large.
             if excess > 1:
                 self.step = length * 0.7
             elif excess < 0.3:
-                most = 1.25 if self.wary else 2
-                self.step = max(self.step, length * min(most, 0.8 / math.sqrt(excess + 1e-9)))
+                max_growth = 1.25 if self.newton_has_failed else 2
+                self.step = max(self.step, length * min(max_growth, 0.8 / math.sqrt(excess + 1e-9)))
             return
 
     def close(self) -> None:
-        for stepper in [] if parallel.may_be_alone() else self.steppers:
+        if parallel.may_be_alone():
+            return
+        for stepper in self.steppers:
             stepper.problem.release()
 
     def _remesh(self, creased: bool) -> None:
@@ -166,14 +172,18 @@ class Run:
                 old.problem.release()
 
     def _fixed_times(self, dt: float) -> list[float]:
-        """Multiples of the step, so that stops and resumes do not shift them."""
+        """Return the next two times as multiples of dt, so that resuming does not shift them."""
         end = end_time_of(self.case)
         done = math.floor(self.time / dt + 1e-6)
         times = [float(f"{(done + n) * dt:.14g}") for n in (1, 2)]
         return sorted({end if time > end - 1e-6 * dt else time for time in times})
 
     def _adaptive_times(self) -> list[float]:
-        """Equal pairs up to the end of the ramp, where the solution has a kink, or of the run."""
+        """Return the next two times.
+
+        Equal pairs of steps lead to the end of the ramp, where the solution has a kink, or else to
+        the end of the run.
+        """
         goal = end_time_of(self.case)
         if self.time < ramp_of(self.case):
             goal = min(goal, ramp_of(self.case))
@@ -181,26 +191,28 @@ class Run:
         end = goal if pairs <= 1 else self.time + (goal - self.time) / pairs
         return [(self.time + end) / 2, end]
 
-    def _take(self, times: list[float]) -> float:
-        """Go through the times. Returns the steps' error over what is allowed."""
+    def _take_pair(self, times: list[float]) -> float:
+        """Advance all runs through these times. Return the steps' error over the allowed error."""
         fine_stepper, coarse_stepper, double_stepper = self.steppers
         fine, coarse, double = self.now
         # A subgrid stress that outlasts the step can outweigh the stress that the step builds up,
         # and is then no longer sure to resist the flow. All three runs take the same share of it.
-        turned = THETA * (times[0] - self.time) * self.drive.scaling.rate
+        scaled_step = THETA * (times[0] - self.time) * self.drive.scaling.rate
         for stepper in self.steppers:
-            stepper.subgrid = min(turned, 1) if self.wary or fine.fields.crease else 1
-        lag = _lag(coarse, double)
+            stepper.subgrid = (
+                min(scaled_step, 1) if self.newton_has_failed or fine.fields.crease else 1
+            )
+        old_error = _time_error(coarse, double)
         heights = [coarse.fields.height]
         double = double_stepper.step(double, times[-1])
         for time in times:
             coarse = coarse_stepper.step(coarse, time)
             heights.append(coarse.fields.height)
-        new_lag = _lag(coarse, double)
+        new_error = _time_error(coarse, double)
         scale = max(self.expected, self.largest, coarse.fields.deflection)
         excess = 0.0
         if scale and not self.case.dt:
-            added = np.abs(new_lag - lag).max() / 3 / STEP_SHARE
+            added = np.abs(new_error - old_error).max() / 3 / STEP_SHARE
             chord = abs(heights[0] - 2 * heights[1] + heights[2]) / 8 / CHORD_SHARE
             excess = max(added, chord) / (self.tolerance * scale)
             if excess > 2:
@@ -212,7 +224,7 @@ class Run:
                 (time, fine.fields.height, fine_stepper.torque(fine), fine.fields.volume_error())
             )
             largest = max(largest, fine.fields.deflection)
-        in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_lag).max() / 3
+        in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_error).max() / 3
         if not fine.fields.mesh.flat and (
             contact := admissible.touching(fine.fields, self.case.pinned)
         ):
@@ -242,10 +254,14 @@ class Run:
         )
 
 
-def _lag(coarse: Instant, double: Instant) -> Array:
-    """How far the surface of the run with long steps is off. Both have the same mesh."""
+def _time_error(coarse: Instant, double: Instant) -> Array:
+    """Return how far the surface of the run with doubled steps is from that of the coarse run.
+
+    Both runs have the same mesh. The rounded tip of a crease is left out.
+    """
     one, other = coarse.fields.surface, double.fields.surface
     apart = one.at(one.samples) - other.at(one.samples)
     if coarse.fields.mesh.flat:
         return apart[:, 1]
-    return np.vecdot(apart, one.normal(one.samples)) * coarse.fields.clear_of_crease(*one.profile)
+    across = np.vecdot(apart, one.normal(one.samples))
+    return np.where(coarse.fields.clear_of_crease(*one.profile), across, 0.0)

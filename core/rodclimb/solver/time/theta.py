@@ -20,10 +20,10 @@ THETA = 1 - 1 / math.sqrt(2)
 
 
 class StepFailed(Exception):
-    """The message says why."""
+    """A time step has failed, for the reason in the message."""
 
 
-class Astray(StepFailed):
+class NewtonFailed(StepFailed):
     """Newton's method has found no solution."""
 
 
@@ -35,7 +35,7 @@ class Instant:
     x: Array
     fields: Fields
     rates: tuple[tuple[float, Array], ...] = ()
-    """The last few (time, dx/dt). They only make Newton's first guess."""
+    """The last few pairs (time, dx/dt). They serve only for Newton's first guess."""
 
 
 class Stepper:
@@ -55,12 +55,15 @@ class Stepper:
         """The share of the subgrid stress that is used."""
 
     def start(self, time: float, fields: Fields) -> Instant:
-        """From fields in SI."""
+        """Return the instant at this time, from fields in SI."""
         x = self.problem.unknowns.from_fields(fields.scaled(self.scaling))
         return Instant(time, x, self.problem.fields(x))
 
     def step(self, now: Instant, end: float, beside: Instant | None = None) -> Instant:
-        """`beside` is where the same step of a very similar run has led, as a first guess."""
+        """Take one step of the θ-scheme to the time `end`.
+
+        `beside` is the result of the same step in a very similar run, and improves the first guess.
+        """
         length = THETA * (end - now.time)
         known = beside.rates[-2:-1] if beside else now.rates
         first = self._euler(now.x, now.time + length, length, known)
@@ -70,12 +73,12 @@ class Stepper:
         return Instant(end, x, self._valid(x), (*rates[-3:], (end, (x - ahead) / length)))
 
     def rough_step(self, now: Instant, end: float) -> Instant:
-        """One implicit Euler step. It is of first order, but bears far longer steps."""
+        """Take one implicit Euler step. It is of first order, but tolerates far longer steps."""
         x = self._euler(now.x, end, end - now.time, ())
         return Instant(end, x, self._valid(x))
 
     def torque(self, latest: Instant) -> float:
-        """In N m, at the end of the step just taken."""
+        """Return the torque in N m at the end of the step just taken."""
         return self.problem.torque(latest.x) * self.scaling.torque
 
     def _valid(self, x: Array) -> Fields:
@@ -97,12 +100,16 @@ class Stepper:
         self.problem.anchor(start)
         x = newton.solve(self.problem, start + length * _expected_rate(rates, end), self.tolerance)
         if x is None:
-            raise Astray("Newton's method does not converge")
+            raise NewtonFailed("Newton's method does not converge")
         return x
 
 
 def _expected_rate(rates: tuple[tuple[float, Array], ...], time: float) -> Array | float:
-    """Extrapolated from the same stage of the two steps before, as the stages' errors differ."""
+    """Extrapolate dx/dt to this time.
+
+    The two stages of a step have different errors, so only the same stage of the previous two steps
+    is used.
+    """
     if len(rates) < 4:
         return rates[-1][1] if rates else 0.0
     (t0, r0), (t1, r1) = rates[-4], rates[-2]

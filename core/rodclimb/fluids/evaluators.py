@@ -11,17 +11,20 @@ from rodclimb.fluids.pointwise import Evaluator, Symbol, tensor_symbol
 from rodclimb.plugin import Expr, Model, State
 
 RESIDUALS, GRADIENT = "residuals", "free_energy_gradient"
-"""Besides the model's own methods: all its residuals as one vector, and ∂ψ by each component."""
+"""The names of two derived methods: all the model's residuals as one vector, and the gradient of
+its free energy by the state's components."""
 FIELD = "field_residuals"
-"""With a colon and a field's name after it, that field's residual."""
+"""This name, followed by a colon and a field's name, selects that field's residual."""
 
 
 @lru_cache(maxsize=256)
 def evaluator(
     model: type[Model], method: str, numbers: tuple[float, ...] | None, invariant: str | None
 ) -> Evaluator | None:
-    """With `numbers` as the parameters, or else symbols. None for a free energy that there is
-    not."""
+    """Return one method as a NumPy function, or None for a free energy that the model lacks.
+
+    The parameters are `numbers` if those are given, and otherwise symbols.
+    """
     names, layout = definition.parameters(model), layout_of(model)
     values = dict(
         zip(names, numbers or [Symbol(f"parameter {name}") for name in names], strict=True)
@@ -30,7 +33,7 @@ def evaluator(
     x = ufl.variable(x) if method == GRADIENT else x
     state = _state(layout, x, rates, tensor_symbol("L"), invariant)
     if method == RESIDUALS:
-        answer = ufl.as_vector(_listed(model, values, state))
+        answer = ufl.as_vector(_residual_components(model, values, state))
     elif method.startswith(FIELD):
         answer = definition.call(model, values, FIELD, state)[method.partition(": ")[2]]
     else:
@@ -50,14 +53,21 @@ def evaluator(
 def in_shear(
     model: type[Model], invariant: str | None, stretched: bool = False
 ) -> tuple[Evaluator, list[int], list[int]]:
-    """The residuals, the shear stress, N1 and N2 in simple shear, as a function of the components
-    that it can change. Also their places among all, and the shear components' places among them.
-    A liquid may also be `stretched` along the flow."""
+    """Return the model's equations in simple shear, reduced to the components that shear changes.
+
+    The result has three items:
+
+        1. a function of those components that gives their residuals, the shear stress, N1 and N2;
+        2. the indices of those components in the whole state;
+        3. the indices of the tensors' shear components among them.
+
+    If the liquid is `stretched`, it is also in uniaxial extension along the flow.
+    """
     layout = layout_of(model)
-    live = [part.start + n for part in layout for n in range(SHEARED + 1 if part.tensor else 1)]
+    active = [part.start + n for part in layout for n in range(SHEARED + 1 if part.tensor else 1)]
     x, rates = (
         ufl.as_vector(
-            [Symbol(f"{kind}{live.index(n)}") if n in live else 0 for n in range(layout.width)]
+            [Symbol(f"{kind}{active.index(n)}") if n in active else 0 for n in range(layout.width)]
         )
         for kind in "xr"
     )
@@ -65,10 +75,13 @@ def in_shear(
     L = ufl.as_matrix([[along, Symbol("rate"), 0], [0, -along / 2, 0], [0, 0, -along / 2]])
     state = _state(layout, x, rates, L, invariant)
     values = {name: Symbol(f"parameter {name}") for name in definition.parameters(model)}
-    residuals, T = _listed(model, values, state), definition.call(model, values, "stress", state)
-    outputs = [*(residuals[n] for n in live), T[0, 1], T[0, 0] - T[1, 1], T[1, 1] - T[2, 2]]
-    sheared = [live.index(part.start + SHEARED) for part in layout if part.tensor]
-    return Evaluator(ufl.as_vector(outputs)), live, sheared
+    residuals, T = (
+        _residual_components(model, values, state),
+        definition.call(model, values, "stress", state),
+    )
+    outputs = [*(residuals[n] for n in active), T[0, 1], T[0, 0] - T[1, 1], T[1, 1] - T[2, 2]]
+    sheared = [active.index(part.start + SHEARED) for part in layout if part.tensor]
+    return Evaluator(ufl.as_vector(outputs)), active, sheared
 
 
 def _state(layout: Layout, x: Expr, rates: Expr, L: Expr, invariant: str | None) -> State:
@@ -77,6 +90,6 @@ def _state(layout: Layout, x: Expr, rates: Expr, L: Expr, invariant: str | None)
     return invariants.restored(state, invariant, Symbol("rest"))
 
 
-def _listed(model: type[Model], values: dict[str, Expr], state: State) -> list[Expr]:
-    found = definition.residuals(model, values, state)
-    return [c for part, r in zip(layout_of(model), found, strict=True) for c in part.listed(r)]
+def _residual_components(model: type[Model], values: dict[str, Expr], state: State) -> list[Expr]:
+    residuals = definition.residuals(model, values, state)
+    return [c for part, r in zip(layout_of(model), residuals, strict=True) for c in part.listed(r)]
