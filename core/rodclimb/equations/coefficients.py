@@ -41,7 +41,7 @@ class Coefficients(NamedTuple):
     rounding: Expr
     floor: Expr
     inverse_step: Expr
-    """1/Δt, or zero in a steady state."""
+    """The inverse time step 1/Δt, or zero in a steady state."""
     radius: Expr
     """The outer radius of the free surface."""
     girth: Expr
@@ -88,7 +88,6 @@ class Constants:
     def __init__(self, scheme: Scheme) -> None:
         self._stabilised = scheme.stabilised
         parameters = definition.parameters(scheme.model)
-        """The parameters of the constitutive model."""
         B, *fields = layout_of(scheme.model)
         self._of_fields = [f"{part.name} {name}" for part in fields for name in OF_A_FIELD]
         count = len(Coefficients.__annotations__)
@@ -97,7 +96,7 @@ class Constants:
         entries = (values[n] for n in range(size))
         self.coefficients = c = Coefficients(*islice(entries, count))
         self.parameters = {name: next(entries) for name in parameters}
-        """The model's own."""
+        """The parameters of the constitutive model."""
         self.responses = {B: Response(c.relaxation_rate, c.weight, c.compliance)} | {
             part: Response(**{name: next(entries) for name in OF_A_FIELD}) for part in fields
         }

@@ -69,7 +69,7 @@ class Layout:
     """The parts of a model's state vector."""
 
     parts: tuple[Part, ...]
-    """B comes first."""
+    """B comes first, followed by the model's own fields."""
 
     def __iter__(self) -> Iterator[Part]:
         return iter(self.parts)

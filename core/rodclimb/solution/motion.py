@@ -28,7 +28,7 @@ class History(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A run that a later one starts from. A steady one has no times."""
+    """One of the runs that led to a state, with its time steps. A steady run has no times."""
 
     case: Case
     time_s: Array

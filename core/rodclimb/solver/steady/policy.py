@@ -82,10 +82,11 @@ class Policy:
     goal: Goal = Goal.ANSWER
     tolerance: float = 1e-3
     insists: bool = False
-    """Whether the user gave that tolerance, so that a tall climb must meet it too."""
+    """Whether the user gave the tolerance explicitly, so that a tall climb must meet it too."""
     fixed_level: int | None = None
     smooth: bool = True
-    """Whether surface tension damps ripples. A fitted mesh would chase them otherwise."""
+    """Whether surface tension damps ripples. If not, a fitted mesh keeps refining to follow
+    them."""
     elastic: bool = True
     stabilised: bool = False
     hardly_thins: bool = False
