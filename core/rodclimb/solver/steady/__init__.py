@@ -1,4 +1,1 @@
-"""Find a steady state and estimate its error.
-
-`policy` decides which discretisation to try next, and `search` carries that out.
-"""
+"""The search for a steady state and its error estimate. `policy` decides, and `search` acts."""
