@@ -1,1 +1,1 @@
-"""The way to a steady state and its error estimate. `policy` decides, and `search` carries out."""
+"""The search for a steady state and its error estimate. `policy` decides, and `search` acts."""
