@@ -12,7 +12,7 @@ SET_UP = (
     "https://www.firedrakeproject.org/install.html."
 )
 DOCTOR = "`rodclimb doctor` says how to fix it."
-MEND_PHOTOGRAPHS = "Install rodclimb's extra `photographs`. Run: pip install av pillow-heif"
+FIX_PHOTOGRAPHS = "Install rodclimb's extra `photographs`. Run: pip install av pillow-heif"
 _NEEDED = (
     "firedrake>=2026.10.0.dev0,<2026.11",
     "ngsPETSc>=0.3.0",
@@ -55,7 +55,7 @@ def photographs() -> Check:
             found.append(f"{package} {metadata.version(package)}")
         except metadata.PackageNotFoundError:
             missing.append(reads)
-    lacking = f"`measure` cannot read {' or '.join(missing)}. {MEND_PHOTOGRAPHS}"
+    lacking = f"`measure` cannot read {' or '.join(missing)}. {FIX_PHOTOGRAPHS}"
     return Check("photographs", True, lacking if missing else ", ".join(found))
 
 

@@ -51,7 +51,7 @@ def test_without_a_wave_number_both_ways_give_the_same_eigenvalue():
 
     def both(waves):
         ours, problem = waves.search(0)[0].value, waves.problem
-        problem.system.wind(0, 0)
+        problem.system.set_azimuthal_factors(0, 0)
         x = problem.unknowns.from_fields(result.fields.scaled(Scaling(result.case)))
         return ours, axisymmetric_eigenvalues.leading(problem, waves.numbers, x)[0][0]
 

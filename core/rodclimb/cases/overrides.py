@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
-from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
+from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_shift_law
 from rodclimb.fluids import definition, registry
 from rodclimb.parsing.temperatures import Kelvin
 from rodclimb.plugin import Model
@@ -110,7 +110,7 @@ def _with_reference_temperature(
     if base.get("shift") is not None and "shift" not in changes:
         return {**base, "shift": Shift.read(base["shift"], old)}
     if abs(new - old) > SAME_LIQUID and not changes.keys() & {"modes", "viscosity"}:
-        raise without_a_law(old, new)
+        raise without_a_shift_law(old, new)
     return base
 
 

@@ -17,7 +17,7 @@ from rodclimb.parsing.temperatures import Kelvin
 
 Side = tuple[Case, Case, float]
 """The two cases of a central difference, below and above, and the step between them."""
-LIQUID, LAW = "liquid", "law"
+LIQUID, MODEL_CHOICE = "liquid", "law"
 """Two sources in an error budget: the covariance that a case carries from its fit, and the
 uncertainty of the choice of constitutive model."""
 TEMPERATURE = "temperature"
@@ -31,7 +31,7 @@ def of_modes(case: Case) -> dict[str, tuple[int, str]]:
     return {name: place for name, place in names.items() if name not in case.parameters}
 
 
-def of_the_law(case: Case) -> list[str]:
+def shift_constants(case: Case) -> list[str]:
     """Return the names of the shift law's constants, such as shift_c1."""
     return [f"shift_{name}" for name in case.shift.constants] if case.shift else []
 
@@ -45,7 +45,7 @@ def value(case: Case, name: str) -> Any:
     """Return the value of a quantity, or None if the case has no such quantity."""
     if case.modes and (place := of_modes(case).get(name)):
         return getattr(case.modes[place[0]], place[1])
-    if name in of_the_law(case):
+    if name in shift_constants(case):
         return getattr(case.shift, name.removeprefix("shift_"))
     if name == TEMPERATURE and has_a_temperature(case):
         return case.temperature or ROOM
@@ -65,7 +65,7 @@ def with_values(case: Case, values: Mapping[str, float]) -> Case:
             changes["modes"] = modes
     shift_constants = {
         name.removeprefix("shift_"): changes.pop(name)
-        for name in of_the_law(case)
+        for name in shift_constants(case)
         if name in changes
     }
     if shift_constants and case.shift:
@@ -95,11 +95,13 @@ def stated(case: Case) -> dict[str, float]:
 
     That of the temperature includes the uncertainty of the form of the shift law.
     """
-    names = [*case.parameters, *of_modes(case), *of_the_law(case), *OPTIONS]
+    names = [*case.parameters, *of_modes(case), *shift_constants(case), *OPTIONS]
     errors = {name: units.error_of(value(case, name)) for name in names}
     if has_a_temperature(case):
         given = max(errors[TEMPERATURE], case.temperature_uncertainty or 0)
-        extrapolation = case.shift.doubt(value(case, TEMPERATURE)) if case.shift else 0
+        extrapolation = (
+            case.shift.extrapolation_error(value(case, TEMPERATURE)) if case.shift else 0
+        )
         errors[TEMPERATURE] = math.hypot(given, extrapolation)
     return {name: error for name, error in errors.items() if error}
 
@@ -158,7 +160,7 @@ def sources(case: Case) -> tuple[list[str], dict[str, Array]]:
     return names, parts | ({LIQUID: covariance - sum(parts.values())} if fitted(case) else {})
 
 
-def of_the_law_itself(case: Case) -> float:
+def psi2_discrepancy(case: Case) -> float:
     """Return the standard error of Ψ2/Ψ1 that comes from the choice of constitutive model.
 
     It is 0 if the user has overridden a fitted parameter of the model, which decides what Ψ2 is.

@@ -133,7 +133,7 @@ class Shift:
         times, moduli = self.factors(temperature + 0.05, temperature - 0.05)
         return -10 * math.log(times**2 * moduli)
 
-    def doubt(self, temperature: float) -> float:
+    def extrapolation_error(self, temperature: float) -> float:
         """Return the difference between the WLF and Arrhenius laws, as an error in kelvin.
 
         It is 0 except where the data cannot tell the two apart: outside the measured range, and
@@ -162,7 +162,7 @@ class Shift:
         return {"law": self.law, "reference_K": float(self.reference), **constants}
 
 
-def without_a_law(known: float, asked: float) -> InputError:
+def without_a_shift_law(known: float, asked: float) -> InputError:
     return InputError(
         f"This liquid is known only at {temperatures.words(known)}, and has no shift law that "
         f"leads to {temperatures.words(asked)}. {GET_A_LAW}"

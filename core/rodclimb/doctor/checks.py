@@ -16,7 +16,7 @@ from rodclimb.errors import InstallationError
 from rodclimb.fluids import registry
 from rodclimb.installation import DOCTOR, Check
 from rodclimb.parsing import units
-from rodclimb.parsing.units import MEND_PINT
+from rodclimb.parsing.units import FIX_PINT
 
 _IMPORT = "from rodclimb.solver import backend; backend.import_firedrake(); print('imports')"
 # Through PyOP2 itself, and with an empty cache.
@@ -105,7 +105,7 @@ def _units() -> Check:
     try:
         units.factor("mm", "m")
     except InstallationError as error:
-        return Check("units", False, str(error).removesuffix(f" {MEND_PINT}"), MEND_PINT)
+        return Check("units", False, str(error).removesuffix(f" {FIX_PINT}"), FIX_PINT)
     return Check("units", True, "pint converts them")
 
 

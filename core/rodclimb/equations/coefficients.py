@@ -126,13 +126,13 @@ class Constants:
         values += [numbers.of_fields.get(name, 1.0) for name in self._of_fields]
         self._values.dat.data[: len(values)] = values
 
-    def rub(self, numbers: Numbers, mesh: Triangulation, part: Boundary) -> None:
+    def set_friction(self, numbers: Numbers, mesh: Triangulation, part: Boundary) -> None:
         """Set `friction`, `spin` and `top` to the values of this wall."""
         top = (mesh.contact_point if part is Boundary.MANTLE else mesh.rim)[1]
         spin = numbers.spin_of(numbers.conditions.by_part[part].body)
         first = [*Coefficients.__annotations__].index("friction")
         self._values.dat.data[first : first + 3] = numbers.friction[part], spin, top
 
-    def wind(self, of_test: float, of_change: float) -> None:
+    def set_azimuthal_factors(self, of_test: float, of_change: float) -> None:
         """Set the `Windings`."""
         self._values.dat.data[-2:] = of_test, of_change

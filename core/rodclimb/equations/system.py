@@ -82,21 +82,21 @@ class System:
         return nearest
 
     def friction(self, part: Boundary) -> tuple[ufl.Form, ufl.Form]:
-        """Return the friction on this wall and its Jacobian. Call `rub` before assembling them."""
+        """Return the friction on this wall and its Jacobian. Call `set_friction` before assembling them."""
         form = weak_form.friction(self._variables, self._constants.coefficients, part)
         return form, ufl.derivative(form, self.state, fd.TrialFunction(self.space))
 
-    def rub(self, numbers: Numbers, part: Boundary) -> None:
+    def set_friction(self, numbers: Numbers, part: Boundary) -> None:
         """Set the coefficients of the friction forms to those of this wall."""
-        self._constants.rub(numbers, self.triangulation, part)
+        self._constants.set_friction(numbers, self.triangulation, part)
 
     def assign(self, numbers: Numbers, inverse_step: float) -> None:
         self._constants.assign(numbers, self.triangulation, inverse_step)
 
-    def wind(self, of_test: float, of_change: float) -> None:
+    def set_azimuthal_factors(self, of_test: float, of_change: float) -> None:
         """Let ∂/∂φ be these multiples of the test function, and of the change since `previous`.
 
         The Jacobian is linear in each factor. Real values therefore suffice to construct it for the
         factors ∓im of a wave.
         """
-        self._constants.wind(of_test, of_change)
+        self._constants.set_azimuthal_factors(of_test, of_change)

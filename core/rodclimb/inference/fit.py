@@ -102,7 +102,7 @@ def fit(
     from_the_data = [*names, *ONE_MODE] if rheometer else names
     case = of_a_study(steady(case), "fit", from_the_data, USUAL_ANGLE)
     sample, first_stage = files.sample(case), None
-    if not (names or models or sample) and quantities.of_the_law_itself(case):
+    if not (names or models or sample) and quantities.psi2_discrepancy(case):
         names = unknowns.of_psi2(case)
     if sample:
         case, sample, master = setting.at_one_temperature(case, sample)
@@ -197,7 +197,7 @@ def _refuse_the_unfittable(
     case: Case, data: Data, free: list[list[str]], first_stage: Linear | None
 ) -> None:
     if not (
-        any(free) or (first_stage and first_stage.elastic) or quantities.of_the_law_itself(case)
+        any(free) or (first_stage and first_stage.elastic) or quantities.psi2_discrepancy(case)
     ):
         unknowns.check(case, [""])
     if case.pinned and not all(item.is_profile or item.at_peak for item in data.climbs):

@@ -177,7 +177,7 @@ def compare(
             f"Each change of the speed is taken to last {ramp_of(moving):g} s. Give the drive's "
             "own time with --ramp, or 0 for a sudden change."
         )
-    if quantities.uncertain(case)[0] or heating.counts(case):
+    if quantities.uncertain(case)[0] or heating.applies(case):
         notes.append(
             "The misfit is that of the case as it is written. A run in time gives the error of a "
             "predicted height."

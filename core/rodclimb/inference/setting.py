@@ -11,7 +11,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases import quantities, temperature
 from rodclimb.cases.case import Case
 from rodclimb.cases.origins import Default, Unmeasured
-from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_law
+from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_shift_law
 from rodclimb.errors import InputError
 from rodclimb.inference import superposition
 from rodclimb.inference.data import Data
@@ -42,7 +42,7 @@ def at_one_temperature(
     levels = list(sample.by_temperature())
     if not levels or case.parameters.keys() & {"temperature", "shift"}:
         if len(levels) > 1:
-            raise without_a_law(levels[0], levels[-1])
+            raise without_a_shift_law(levels[0], levels[-1])
         return case, sample, None
     steady = list(sample.steady().by_temperature())
     if not case.shift:
@@ -67,7 +67,7 @@ def _at_the_cases_temperature(
     elif case.temperature is None:
         case = case.replace(temperature=Kelvin(first))
     elif not case.shift and abs(case.temperature - first) > SAME_LIQUID:
-        raise without_a_law(first, case.temperature)
+        raise without_a_shift_law(first, case.temperature)
     return case, reduced(sample, case), master
 
 

@@ -57,13 +57,13 @@ _SPELLINGS = str.maketrans(
 )
 _MALFORMED = (ValueError, KeyError, AssertionError, TokenError, RecursionError)
 """Besides its own errors, pint raises these for "nan", "m^0", "m^", "m/(s" and endless products."""
-MEND_PINT = "Run: pip install --upgrade pint"
+FIX_PINT = "Run: pip install --upgrade pint"
 
 
 @cache
 def _registry() -> Any:
     """Return pint's registry. Raise InstallationError if pint is broken, so no unit is blamed."""
-    with importing("pint", MEND_PINT):
+    with importing("pint", FIX_PINT):
         import pint
 
         registry: Any = pint.UnitRegistry(None)

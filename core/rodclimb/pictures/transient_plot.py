@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogFormatter
 
 from rodclimb.aliases import Array
 from rodclimb.lab.instruments import drives
@@ -54,8 +55,12 @@ def draw(axes: Axes, quantity: str, sample: Sample, fitted: list[tuple[Curve, Ar
         axes.plot(*line, color=shade, linewidth=1)
         shown += used[1][used[1] > 0].tolist()
     axes.set(xlabel="strain" if cycle else "time, s", ylabel=panel.function)
-    if shown and not cycle:
+    if cycle:
+        axes.locator_params(axis="x", nbins=5)
+    elif shown:
         axes.set_xscale("log")
+        # On a short axis the minor ticks are labelled too, and powers of ten would overlap there.
+        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.4)))
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(max(min(shown), max(shown) / 10**_DECADES) / 1.5, 2 * max(shown))
 

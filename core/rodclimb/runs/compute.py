@@ -122,7 +122,7 @@ def _steady(
         found |= {"modes": rows, "stable_in_3d": azimuthal.overall(growths)}
         wave = azimuthal.least_stable(growths)
     if solution.fields.crease:
-        warnings += tall.doubts(found)
+        warnings += tall.stability_warnings(found)
     record = kept.record_of(case, solution, start, *warnings)
     record = replace(record, stability=found, disturbance=wave, **errors._asdict())
     return _with_heating(record)

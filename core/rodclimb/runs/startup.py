@@ -16,7 +16,7 @@ from rodclimb.runs import interrupts, kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.motion import Leg
 from rodclimb.solution.record import Record, legs_of, speeds_of, standing_warnings
-from rodclimb.solver.steady.policy import USELESS
+from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import sensitivity, step_control
 from rodclimb.solver.time.drive import Drive, Snapshot, begin
 from rodclimb.solver.time.theta import StepFailed
@@ -57,9 +57,9 @@ def integrate(
                 files.write_snapshot()
             with _checkpoint_if_stopped(run, files):
                 _advance(case, run, files, report)
-                if run.estimate > USELESS * run.largest:
+                if run.estimate > LARGEST_USABLE_ERROR * run.largest:
                     raise ConvergenceError(
-                        f"This run's error may be above {USELESS:.0%}. Use a smaller --dt, or none."
+                        f"This run's error may be above {LARGEST_USABLE_ERROR:.0%}. Use a smaller --dt, or none."
                     )
                 record = files.state()
                 if not (first_state and _has_errors(case, before or ())):
@@ -125,7 +125,7 @@ def _checkpoint_if_stopped(run: step_control.Run, files: _Files) -> Iterator[Non
 
 def _has_errors(case: Case, before: tuple[Leg, ...]) -> bool:
     cases = [case, *(leg.case for leg in before)]
-    return heating.counts(case) or any(quantities.uncertain(each)[0] for each in cases)
+    return heating.applies(case) or any(quantities.uncertain(each)[0] for each in cases)
 
 
 def _with_errors(

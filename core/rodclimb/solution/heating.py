@@ -22,7 +22,7 @@ HEAT_CAPACITY = 1.5e6
 """The heat capacity of oils and polymers, in J/(m³ K). Water's is three times as large."""
 
 
-def counts(case: Case) -> bool:
+def applies(case: Case) -> bool:
     """Return whether heating applies: the liquid has a stated temperature, or was characterised."""
     return quantities.has_a_temperature(case) and bool(case.temperature or case.uncertainty)
 

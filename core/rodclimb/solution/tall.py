@@ -18,7 +18,7 @@ def above_tolerance(case: Case, error: float) -> str:
     )
 
 
-def doubts(stability: dict[str, Any] | None) -> list[str]:
+def stability_warnings(stability: dict[str, Any] | None) -> list[str]:
     """Return a warning that the climb may be unstable, unless its stability has been decided."""
     verdicts = stability or {}
     if verdicts.get("stable") is False or verdicts.get("stable_in_3d") is not None:

@@ -12,7 +12,7 @@ class Cause(StrEnum):
     BANDING = "banding"
 
     @property
-    def is_ours(self) -> bool:
+    def is_numerical(self) -> bool:
         """Whether the failure is a limit of the method, and so says nothing about the liquid."""
         return self in (Cause.INDEFINITE, Cause.RESOLUTION)
 
@@ -27,5 +27,5 @@ class Failure:
     @property
     def reached(self) -> dict[str, str]:
         """Return the entries that describe this failure in an error's `reached`."""
-        verdict = "method" if self.cause.is_ours else self.place or self.cause.value
+        verdict = "method" if self.cause.is_numerical else self.place or self.cause.value
         return {"cause": self.cause.value, "verdict": verdict}

@@ -19,7 +19,7 @@ from rodclimb.aliases import Array, PathLike, Report
 from rodclimb.cases import casefile, defaults, experiment, quantities
 from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
 from rodclimb.cases.options import OPTIONS, OUTLINES
-from rodclimb.cases.shift import without_a_law
+from rodclimb.cases.shift import without_a_shift_law
 from rodclimb.errors import (
     OUT_OF_MEMORY,
     ConvergenceError,
@@ -163,7 +163,7 @@ def _check_temperatures(cases: Iterable[Case]) -> None:
     """Refuse to vary the temperature of a liquid that has no shift law."""
     temperatures = [case.temperature for case in cases if case.temperature and not case.shift]
     if temperatures and max(temperatures) > min(temperatures):
-        raise without_a_law(min(temperatures), max(temperatures))
+        raise without_a_shift_law(min(temperatures), max(temperatures))
 
 
 @dataclass(frozen=True, eq=False)

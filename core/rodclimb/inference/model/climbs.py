@@ -41,7 +41,8 @@ def _kelvins(case: Case, turning: Case) -> tuple[float, float]:
     The second is only what the run has in excess of the case.
     """
     errors = [
-        x.shift.doubt(x.temperature) if x.shift and x.temperature else 0 for x in (case, turning)
+        x.shift.extrapolation_error(x.temperature) if x.shift and x.temperature else 0
+        for x in (case, turning)
     ]
     return heating.error(turning), max(errors[1] - errors[0], 0)
 

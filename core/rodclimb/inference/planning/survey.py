@@ -191,7 +191,7 @@ def survey_rig(
     speeds, free = np.array([*surfaces]), Free.of(case, unknowns.of_psi2(case), priors)
     climbs = -surface.residuals(_data(speeds, 0 * speeds, 1).climbs[0], case, surfaces, set())
     data, z = _data(speeds, climbs, 1), np.clip(free.start(np.zeros(0)), *free.limits)
-    ratio_sd = max(quantities.of_the_law_itself(case), priors[DEPARTURE].size)
+    ratio_sd = max(quantities.psi2_discrepancy(case), priors[DEPARTURE].size)
     experiment = Experiment(Heights(data), free, priors, ratio_sd=ratio_sd)
     report("Finding what the climbs depend on")
     try:

@@ -102,7 +102,7 @@ class Average:
         value, budget = sum(p * coefficient.value for p, coefficient in pairs), dict[str, float]()
         for p, coefficient in pairs:
             between_models = {
-                quantities.LAW: coefficient.budget.get(quantities.LAW, 0)
+                quantities.MODEL_CHOICE: coefficient.budget.get(quantities.MODEL_CHOICE, 0)
                 + (coefficient.value - value) ** 2
             }
             for source, variance in (coefficient.budget | between_models).items():

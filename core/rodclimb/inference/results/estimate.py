@@ -35,7 +35,7 @@ _GROUPS = {
     ),
     "temperature": ("thermometer",),
     "geometry": ("n1_geometry",),
-    quantities.LAW: (
+    quantities.MODEL_CHOICE: (
         *("flow_discrepancy", "psi2_departure", "departure_share", "speed_discrepancy"),
         *("thinning_discrepancy", "extrapolation_to_rest"),
     ),
@@ -126,7 +126,9 @@ def shift_law_error(case: Case, name: str) -> float:
     """Return the relative error of a coefficient from the unknown curvature of the shift law."""
     if not (case.shift and case.temperature):
         return 0.0
-    share = case.shift.doubt(case.temperature) * abs(case.shift.per_kelvin(case.temperature))
+    share = case.shift.extrapolation_error(case.temperature) * abs(
+        case.shift.per_kelvin(case.temperature)
+    )
     return {VISCOSITY_0: 0.5, RATIO: 0}.get(name, 1) * share
 
 

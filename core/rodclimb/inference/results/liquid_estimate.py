@@ -125,8 +125,8 @@ def _coefficients(fit: ModelFit, case: Case) -> dict[str, Coefficient]:
     assumed = ratio_budget.get(PRIOR, 0) > sum(ratio_budget.values()) / 2 or not any(
         map(linear.readings_of, _NONLINEAR)
     )
-    ratio_budget[quantities.LAW] = (
-        ratio_budget.get(quantities.LAW, 0) + linear.priors[DEPARTURE].size ** 2
+    ratio_budget[quantities.MODEL_CHOICE] = (
+        ratio_budget.get(quantities.MODEL_CHOICE, 0) + linear.priors[DEPARTURE].size ** 2
     )
     ratio, error, is_unbounded = (
         values[RATIO],

@@ -65,7 +65,7 @@ class Experiment:
         """
         case = self.free.case
         is_real = bool(self.model_fit) or not case.defaults
-        return heating.counts(case) or (is_real and quantities.has_a_temperature(case))
+        return heating.applies(case) or (is_real and quantities.has_a_temperature(case))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ class Tangent:
             return self.experiment.ratio_sd
         if self.experiment.model_fit:
             return self.experiment.priors[DEPARTURE].size
-        return quantities.of_the_law_itself(self.experiment.free.case)
+        return quantities.psi2_discrepancy(self.experiment.free.case)
 
     @cached_property
     def departure(self) -> float:

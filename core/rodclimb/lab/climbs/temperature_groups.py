@@ -7,7 +7,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
-from rodclimb.cases.shift import SAME_LIQUID, without_a_law
+from rodclimb.cases.shift import SAME_LIQUID, without_a_shift_law
 from rodclimb.lab.source import Source
 
 _SAME_CLIMB = 0.02
@@ -22,7 +22,7 @@ def warmer(source: Source, case: Case, speeds: Array, kelvins: Array) -> Array:
     reference = case.temperature or 0
     if not case.shift:
         if np.abs(offsets := np.round(kelvins - reference, 9)).max() > SAME_LIQUID:
-            error = without_a_law(reference, kelvins[np.abs(offsets).argmax()])
+            error = without_a_shift_law(reference, kelvins[np.abs(offsets).argmax()])
             raise source.error(f"its climbs have another temperature. {str(error).rstrip('.')}")
         return np.zeros(len(kelvins))
     # A liquid changes fastest where it is coldest.

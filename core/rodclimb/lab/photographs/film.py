@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from rodclimb.errors import importing
-from rodclimb.installation import MEND_PHOTOGRAPHS
+from rodclimb.installation import FIX_PHOTOGRAPHS
 from rodclimb.lab.photographs import stills
 from rodclimb.lab.photographs.stills import Pixels, Unreadable
 
@@ -97,7 +97,7 @@ def _from_the_key_frame(container: Any, stream: Any, time: float) -> Iterator[tu
 
 
 def _av() -> Any:
-    with importing("PyAV, which reads films,", MEND_PHOTOGRAPHS):
+    with importing("PyAV, which reads films,", FIX_PHOTOGRAPHS):
         import av
 
     return av

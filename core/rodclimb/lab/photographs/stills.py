@@ -23,7 +23,7 @@ from PIL import (
 )
 
 from rodclimb.errors import InputError, importing
-from rodclimb.installation import MEND_PHOTOGRAPHS
+from rodclimb.installation import FIX_PHOTOGRAPHS
 
 Pixels = NDArray[Any]
 """An array of uint8 or uint16 with the shape (rows, columns, 3 or 1). It may be read-only."""
@@ -222,7 +222,7 @@ def _deep_grey(values: NDArray[Any]) -> Pixels:
 
 def _deep_colour(file: BinaryIO, kind: str) -> Pixels:
     """Decode 16-bit colour with FFmpeg, since Pillow keeps only the upper 8 bits."""
-    with importing("PyAV, which reads 16-bit colour,", MEND_PHOTOGRAPHS):
+    with importing("PyAV, which reads 16-bit colour,", FIX_PHOTOGRAPHS):
         import av
 
     decoder: Any = av.CodecContext.create(kind.lower(), "r")
@@ -243,7 +243,7 @@ def _deep_colour(file: BinaryIO, kind: str) -> Pixels:
 
 def _heic(file: BinaryIO) -> Pixels:
     """Decode a HEIC file. libheif turns it upright, so its EXIF orientation must not be applied."""
-    with importing("pillow-heif, which reads HEIC,", MEND_PHOTOGRAPHS):
+    with importing("pillow-heif, which reads HEIC,", FIX_PHOTOGRAPHS):
         import pillow_heif
 
     picture = pillow_heif.open_heif(file, convert_hdr_to_8bit=False)

@@ -180,7 +180,7 @@ class Problem:
                 form, jacobian = self.system.friction(part)
                 added = _assembler(jacobian, mat_type="aij", needs_zeroing=False)
                 self._frictions[part] = _assembler(form), added
-            self.system.rub(self._modes[mode], part)
+            self.system.set_friction(self._modes[mode], part)
             yield self._frictions[part]
 
     def _load(self, x: Array, previous: Array, inverse_step: float, mode: int) -> None:

@@ -51,7 +51,7 @@ class Waves:
         self._volume = problem.volume_constraint
 
         def jacobian(of_test: float, of_change: float, rate: float = 0.0) -> sparse.csr_array:
-            problem.system.wind(of_test, of_change)
+            problem.system.set_azimuthal_factors(of_test, of_change)
             return problem.linearised(x, rate)
 
         plain, test, change = jacobian(0, 0), jacobian(1, 0), jacobian(0, 1)

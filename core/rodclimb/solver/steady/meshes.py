@@ -22,7 +22,7 @@ from rodclimb.solver.steady.diagnosis import Solved
 from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.path import Follower, Point, StepLimits
-from rodclimb.solver.steady.policy import USELESS
+from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 
 STEP_LIMITS = dict(
     zip(Kind, [StepLimits(0.03, 1.0), StepLimits(1e-3, 0.2), StepLimits(0.012, 0.25)], strict=True)
@@ -181,7 +181,9 @@ class Meshes:
             )
         if coarser := self.known_coarser(mesh) or self.near(mesh.coarser, fields):
             solution = solution.against(coarser)
-        if solution.error < min(USELESS * fields.deflection, finest[1].error if finest else np.inf):
+        if solution.error < min(
+            LARGEST_USABLE_ERROR * fields.deflection, finest[1].error if finest else np.inf
+        ):
             self.workspace.finest = self.case, solution
         self.solved[mesh] = solution
         return solution

@@ -30,7 +30,7 @@ BLUNT_FOOT_FRACTION = 0.7
 """The same limit for a branch with a blunt foot, and for one that fails on a rounded mesh."""
 TALL_TARGET_ERROR, TALL_MAX_ERROR = 0.02, 0.05
 """The relative error that a tall climb aims for, and the largest that it accepts."""
-USELESS = 0.1
+LARGEST_USABLE_ERROR = 0.1
 """A solution with a larger relative error is no answer, even on a level that the user fixed."""
 _WORTHWHILE = ((0.0, 25_000), (TALL_TARGET_ERROR, 45_000), (TALL_MAX_ERROR, 70_000))
 """Pairs of an error and a number of unknowns. A tall climb is refined if, for any pair, it has a
@@ -111,7 +111,7 @@ class Policy:
     def allows(self, mesh: Discretisation) -> float:
         """Return the largest relative error that an answer on this mesh may have."""
         if self.fixed_level is not None:
-            return USELESS
+            return LARGEST_USABLE_ERROR
         return TALL_MAX_ERROR if self._is_relaxed(mesh) else self.tolerance
 
     def _is_relaxed(self, mesh: Discretisation) -> bool:
@@ -168,7 +168,7 @@ class Policy:
             return self._after_vertical_end(mesh, end)
         if end.at.fraction > self.banding or end.failure is AT_THE_RIM:
             return None
-        if is_settled(end) and not end.failure.cause.is_ours:
+        if is_settled(end) and not end.failure.cause.is_numerical:
             return None
         if is_settled(end) or _is_refinement_futile(mesh, end):
             return self._another_kind(mesh, end.at)
@@ -266,7 +266,7 @@ def is_settled(end: End) -> bool:
 
 def _is_refinement_futile(mesh: Discretisation, end: End) -> bool:
     """Return whether a finer mesh of this kind would neither pass this end nor confirm it."""
-    numerical, rounded = end.failure.cause.is_ours, mesh.kind is Kind.ROUNDED
+    numerical, rounded = end.failure.cause.is_numerical, mesh.kind is Kind.ROUNDED
     finest = FINEST_LEVEL[mesh.kind]
     if rounded and not numerical:
         finest += 1

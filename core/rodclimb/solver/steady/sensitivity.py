@@ -18,7 +18,7 @@ from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.stretching import stretched
 from rodclimb.solution import heating, second_order
 from rodclimb.solution.fields import Fields
-from rodclimb.solver import spread
+from rodclimb.solver import standard_errors
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 
@@ -65,15 +65,15 @@ def across(
     return derivatives
 
 
-def errors(case: Case, fields: Fields, workspace: Workspace) -> spread.Errors:
+def errors(case: Case, fields: Fields, workspace: Workspace) -> standard_errors.Errors:
     """Propagate the uncertainty of the case's quantities and the rod's heating to the surface."""
     names, parts = quantities.sources(case)
-    psi2_uncertainty = quantities.of_the_law_itself(case)
-    if heating.counts(case) and (kelvins := heating.error(case)):
+    psi2_uncertainty = quantities.psi2_discrepancy(case)
+    if heating.applies(case) and (kelvins := heating.error(case)):
         names = list(dict.fromkeys([*names, TEMPERATURE]))
-        parts = spread.with_heating(parts, len(names), names.index(TEMPERATURE), kelvins)
+        parts = standard_errors.with_heating(parts, len(names), names.index(TEMPERATURE), kelvins)
     if not names:
-        return spread.Errors()
+        return standard_errors.Errors()
     scaling, covariance = Scaling(case), np.sum([*parts.values()], axis=0)
     problem = workspace.problem_of(fields, scaling.scheme)
     problem.configure(scaling.numbers)
@@ -95,5 +95,7 @@ def errors(case: Case, fields: Fields, workspace: Workspace) -> spread.Errors:
         )
     moves, peak = moves[: len(names)], fields.profile.h_over_R.argmax()
     rises = moves[:, 0] / normal[0, 1], moves[:, peak] / normal[peak, 1]
-    band = spread.band(moves, parts, np.isin(names, [*quantities.fitted(case), TEMPERATURE]))
-    return spread.errors(case, fields, sides, rises, parts, model_error, band)
+    band = standard_errors.band(
+        moves, parts, np.isin(names, [*quantities.fitted(case), TEMPERATURE])
+    )
+    return standard_errors.errors(case, fields, sides, rises, parts, model_error, band)

@@ -16,7 +16,7 @@ from rodclimb.solver.steady.diagnosis import Diagnosis, End, Lost, Solved
 from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes
-from rodclimb.solver.steady.policy import USELESS, is_settled
+from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, is_settled
 from rodclimb.solver.steady.trail import Trail
 
 _METHOD_LIMIT = "This is a limit of the method, and a steady state may still exist."
@@ -25,7 +25,7 @@ _MEANINGS = {
     Cause.CONTACT: "A surface that closes has no steady state beyond that.",
 }
 _RIPPLES = Failure("with so little surface tension, nothing damps ripples of the cells' size")
-_USELESS = f"its error may be above {USELESS:.0%}"
+_USELESS = f"its error may be above {LARGEST_USABLE_ERROR:.0%}"
 _TRIES = 3
 
 
@@ -36,7 +36,7 @@ def reason(end: End) -> Failure:
     reach the rim.
     """
     failure, words = end.failure, end.failure.detail
-    if not (failure.cause.is_ours or is_settled(end) or failure is admissible.AT_THE_RIM):
+    if not (failure.cause.is_numerical or is_settled(end) or failure is admissible.AT_THE_RIM):
         failure, words = Failure(""), f"{words}, but no finer mesh confirms the place"
     if failure.cause is Cause.RESOLUTION:
         words = f"the meshes no longer resolve it: {words}"
@@ -57,7 +57,7 @@ class Unreached(ConvergenceError):
             failure, why = Failure("", Cause.BANDING), f". {banding(case)}"
         elif failure.place == "rim":
             why, advice = f", where {failure.detail}", "Try that, or a wider tank."
-        elif not failure.cause.is_ours:
+        elif not failure.cause.is_numerical:
             # Only a physical end gets this advice. A transient run has the same numerical limits,
             # and forms the same shear bands.
             flags = "--transient"
@@ -96,7 +96,7 @@ class Unreached(ConvergenceError):
             solution = (
                 meshes.estimated(solution) if solution and not meshes.defect(solution) else None
             )
-            if solution and solution.error < USELESS * solution.fields.deflection:
+            if solution and solution.error < LARGEST_USABLE_ERROR * solution.fields.deflection:
                 return case, solution
         return None
 

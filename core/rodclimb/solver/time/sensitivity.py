@@ -30,7 +30,7 @@ from rodclimb.solution import distortion, heating, second_order, transfer
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.motion import Leg, ramped
 from rodclimb.solution.record import Record, heating_of
-from rodclimb.solver import spread
+from rodclimb.solver import standard_errors
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.time.drive import Drive
@@ -62,7 +62,7 @@ def errors(
     comm: Any,
     poll: Callable[[], None],
     report: Report,
-) -> spread.Errors:
+) -> standard_errors.Errors:
     """Propagate the uncertainty of the cases' quantities and the rod's heating to the last state.
 
     The `legs` lead from the steady state `start` to `run`. Raises StepFailed.
@@ -70,19 +70,19 @@ def errors(
     assert run.motion
     cases = [start.case, *(leg.case for leg in legs)]
     owners, parts = _sources(cases)
-    if heating.counts(run.case) and (kelvins := heating.error(*heating_of(run))):
+    if heating.applies(run.case) and (kelvins := heating.error(*heating_of(run))):
         key = TEMPERATURE, float(quantities.value(run.case, TEMPERATURE))
         owners.setdefault(key, run.case)
-        parts = spread.with_heating(parts, len(owners), [*owners].index(key), kelvins)
+        parts = standard_errors.with_heating(parts, len(owners), [*owners].index(key), kelvins)
     if not owners:
-        return spread.Errors()
+        return standard_errors.Errors()
     covariance = np.sum([*parts.values()], axis=0)
     deviations = np.sqrt(np.diag(covariance).clip(0))
     changes = [
         _perturbation(case, name, deviation)
         for ((name, _), case), deviation in zip(owners.items(), deviations, strict=True)
     ]
-    psi2_uncertainty = max(map(quantities.of_the_law_itself, cases))
+    psi2_uncertainty = max(map(quantities.psi2_discrepancy, cases))
     if psi2_uncertainty:
         changes.append(_Perturbation(_with_more_inertia, _INERTIA_STEP))
     with closing(_PerturbedRuns(run, legs, start, changes, comm, poll)) as runs:
@@ -97,7 +97,7 @@ def errors(
     band = _material_band(run, base, derivatives, owners, parts)
     rises = derivatives[:, 0, 1].copy(), derivatives[:, base.profile.h_over_R.argmax(), 1]
     sides = [(run.case, change.apply(run.case), change.step) for change in changes]
-    return spread.errors(run.case, run.fields, sides, rises, parts, model_error, band)
+    return standard_errors.errors(run.case, run.fields, sides, rises, parts, model_error, band)
 
 
 def _surface_derivatives(
@@ -140,7 +140,7 @@ def _material_band(
     )
     moves = np.vecdot(derivatives, repeated.normal(repeated.samples))
     moves[:, 0] = derivatives[:, 0, 1] * surface.normal(surface.samples[:1])[0, 1]
-    band = spread.band(moves, parts, material)
+    band = standard_errors.band(moves, parts, material)
     if band is None:
         return None
     return np.interp(surface.arc / surface.arc[-1], repeated.arc / repeated.arc[-1], band)

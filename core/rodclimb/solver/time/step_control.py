@@ -26,7 +26,7 @@ from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.motion import History, Motion
 from rodclimb.solver import admissible
 from rodclimb.solver.failure import Cause, Failure
-from rodclimb.solver.steady.policy import TALL_TARGET_ERROR, USELESS
+from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, TALL_TARGET_ERROR
 from rodclimb.solver.time.drive import Drive, Snapshot
 from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed
 
@@ -233,8 +233,8 @@ class Run:
             fine.fields, self.drive.scaling.numbers, self.drive.scheme.stabilised, moving=True
         ):
             raise self._stopped(Failure(defect, Cause.INDEFINITE))
-        if in_space > USELESS * scale:
-            raise self._stopped(f"the error in space passes {USELESS:.0%}")
+        if in_space > LARGEST_USABLE_ERROR * scale:
+            raise self._stopped(f"the error in space passes {LARGEST_USABLE_ERROR:.0%}")
         self.now, self.largest = [fine, coarse, double], largest
         self.rows += rows
         self.estimate = max(self.estimate, float(in_space + in_time))

@@ -40,10 +40,10 @@ def errors(
     sides: Sequence[quantities.Side],
     rises: tuple[Array, Array],
     parts: dict[str, Array],
-    of_the_law: float | None,
+    model_error: float | None,
     material_band: Array | None,
 ) -> Errors:
-    """`rises` are the derivatives of H/R, at the rod and at the peak, between the cases of each
+    """Return the errors. `rises` are the derivatives of H/R, at the rod and at the peak, between the cases of each
     side. A climb is R (H − H₀), so an error that also moves the line at rest H₀ mostly cancels."""
     at_rest, radius = meniscus.height(tank_of(case)), case.rod_radius
     lifts = np.array([_lift(*side) for side in sides])
@@ -51,8 +51,8 @@ def errors(
 
     def budget(slopes: Array, scale: float) -> dict[str, float]:
         found = {name: math.sqrt(max(slopes @ part @ slopes, 0)) for name, part in parts.items()}
-        if of_the_law is not None:
-            found[quantities.LAW] = scale * of_the_law
+        if model_error is not None:
+            found[quantities.MODEL_CHOICE] = scale * model_error
         return dict(sorted(found.items(), key=lambda item: -item[1]))
 
     heights = fields.height, float(fields.profile.h_over_R.max())
