@@ -12,7 +12,7 @@ from support import case
 
 from rodclimb.errors import InputError
 from rodclimb.lab.climbs.measurements import Reading, read_heights
-from rodclimb.parsing import rows
+from rodclimb.parsing import limits, rows
 
 HEADER = ["speed (rpm)", "level", "height (mm)"]
 OBEYED = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -29,7 +29,7 @@ def repacked(content, change):
 
 
 def saved(kind, cells, stored):
-    """A workbook whose formulas have these stored values, in their order."""
+    """Return a workbook whose formulas have these stored values, in their order."""
     table = [HEADER, *([10 * n, 76 + n, cell] for n, cell in enumerate(cells))]
     if kind == "xls":
         book, out = xlwt.Workbook(), io.BytesIO()
@@ -65,7 +65,6 @@ def heights(tmp_path, content):
         (["=B2-76", "=B3-76", "=B4-76"], [0, 0, 0]),
         (["=ABS(B2-76)", "=ABS(B3-76)", "=ABS(B4-76)"], [0, 0, 0]),
         ([0, 1, "=B4-$B$2"], [0]),
-        ([0, "=B3-76", "=B4-76"], [1, 0]),
     ],
 )
 def test_a_zero_that_stands_in_for_a_formulas_value_is_refused(tmp_path, kind, cells, stored):
@@ -73,17 +72,51 @@ def test_a_zero_that_stands_in_for_a_formulas_value_is_refused(tmp_path, kind, c
         heights(tmp_path, saved(kind, cells, stored))
 
 
+@pytest.mark.parametrize("kind", KINDS[:-1])
+@pytest.mark.parametrize("formula", ["=B{}-76", "=ABS(B{}-76)"])
+def test_a_zero_among_computed_formulas_is_read_with_a_note(tmp_path, kind, formula):
+    cells = [formula.format(line) for line in (2, 3, 4)]
+    climbs = heights(tmp_path, saved(kind, cells, [0, 1, 2]))
+    assert climbs.h == pytest.approx([0, 1, 2])
+    assert "A formula that stores 0 is taken as computed" in " ".join(climbs.notes)
+
+
+def test_a_zero_is_refused_if_the_workbook_asks_to_be_recalculated(tmp_path):
+    with pytest.raises(InputError, match="line 4 has a formula without a stored value"):
+        heights(tmp_path, saved(KINDS[-1], [0, "=B3-76", "=B4-76"], [1, 0]))
+
+
 @pytest.mark.parametrize("kind", KINDS)
+def test_a_typed_zero_beside_computed_formulas_needs_no_note(tmp_path, kind):
+    climbs = heights(tmp_path, saved(kind, [0, "=B3-76", "=B4-76"], [1, 2]))
+    assert climbs.h == pytest.approx([0, 1, 2])
+    assert "formula" not in " ".join(climbs.notes)
+
+
+def test_a_workbooks_cells_keep_their_places_and_errors(tmp_path):
+    (tmp_path / "book").write_bytes(workbook({"s": [[], [], ["", "", 2, "#DIV/0!", 0.5]], "e": []}))
+    (sheet,) = rows.read(tmp_path / "book", "FILE")
+    assert sheet.rows == [rows.Row(3, ["", "", "2", "#DIV/0!", "0.5"])]
+
+
 @pytest.mark.parametrize(
-    ("cells", "stored"),
+    ("content", "words"),
     [
-        (["=B2-76", "=B3-76", "=B4-76"], [0, 1, 2]),
-        (["=ABS(B2-76)", "=ABS(B3-76)", "=ABS(B4-76)"], [0, 1, 2]),
-        (["=(B2-$B$2)*10", 1, 2], [0]),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81", "is not a text file"),
+        (b"PK\x03\x04 cut short", "is not a readable xlsx workbook"),
+        (b"\xd0\xcf\x11\xe0 cut short", "is not a readable xls workbook"),
     ],
 )
-def test_a_formula_whose_value_is_zero_is_read(tmp_path, kind, cells, stored):
-    assert heights(tmp_path, saved(kind, cells, stored)).h == pytest.approx([0, 1, 2])
+def test_a_binary_or_damaged_file_is_refused(tmp_path, content, words):
+    with pytest.raises(InputError, match=words):
+        heights(tmp_path, content)
+
+
+@pytest.mark.parametrize("limit", ["MAX_UNPACKED", "MAX_AREA", "MAX_CELLS", "MAX_ROWS"])
+def test_a_workbook_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 10)
+    with pytest.raises(InputError, match="more than the limit"):
+        read(tmp_path / "book", workbook({"s": [SWEEP, *sweep()]}))
 
 
 @pytest.mark.parametrize("kind", ["text", "xls"])

@@ -1,1 +1,1 @@
-"""A lab's files, from rows to tables to measurements."""
+"""Read a lab's files: from rows to tables to measurements."""

@@ -1,4 +1,4 @@
-"""Rows in which a comma is both the separator and the decimal mark."""
+"""Repair rows in which a comma is both the separator and the decimal mark."""
 
 import re
 from dataclasses import replace
@@ -13,15 +13,20 @@ _FRACTION = re.compile(r"\d+(e[-+]?\d+)?( ?[^\W\d]\S*)?", re.IGNORECASE)
 
 
 def suspected(rows: list[Row], columns: int) -> bool:
-    """Whether there are numbers beyond these columns, all cut at commas and none with a point."""
+    """Return whether numbers seem to have been split at their decimal commas.
+
+    That is so if numbers stand beyond the first `columns` columns, all rows were split at commas,
+    and no number has a decimal point.
+    """
     data = [row for row in rows if not row.comment and row.numeric]
-    whole = all(row.width and "." not in row.cells[n] for row in data for n in row.numeric)
-    return whole and any(row.numeric[-1] >= columns for row in data)
+    all_integers = all(row.width and "." not in row.cells[n] for row in data for n in row.numeric)
+    return all_integers and any(row.numeric[-1] >= columns for row in data)
 
 
-def mended(header: Row, rows: list[Row]) -> list[Row]:
-    """Each row with its numbers joined again, if there is just one way to fit it to the header."""
-    found = []
+def rejoined(header: Row, rows: list[Row]) -> list[Row]:
+    """Return the rows with their split numbers joined again. Raises ValueError unless there is
+    exactly one way to fit each row to the header."""
+    repaired = []
     for row in rows:
         # Empty cells at the end are missing values or padding, and the header tells which.
         if len(row.cells) > _WIDEST:
@@ -30,21 +35,21 @@ def mended(header: Row, rows: list[Row]) -> list[Row]:
         ways = {way for count in extra for way in _joined(tuple(row.cells), count)}
         ways = {way for way in ways if len(way) <= len(header.cells)}
         if row.comment or not row.numeric:
-            found.append(row)
+            repaired.append(row)
         elif len(ways) == 1:
-            found.append(replace(row, cells=list(ways.pop())))
+            repaired.append(replace(row, cells=list(ways.pop())))
         else:
             raise ValueError(
                 f"line {row.line} can be read in more than one way, or in none. {TROUBLE}. Save "
                 "the file with semicolons or with decimal points"
             )
-    return found
+    return repaired
 
 
 @lru_cache(maxsize=_WIDEST**2)
 def _joined(cells: tuple[str, ...], count: int) -> tuple[tuple[str, ...], ...]:
-    """A few of the ways to join `count` pairs of neighbours. No whole number starts with a
-    needless 0."""
+    """Return a few of the ways to join `count` pairs of neighbouring cells into decimal numbers. A
+    cell with a needless leading 0 can only be a fractional part."""
     if not 0 <= 2 * count <= len(cells):
         return ()
     if not cells:

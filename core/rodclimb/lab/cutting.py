@@ -1,9 +1,9 @@
-"""Cutting a sheet into tables: each block of numbers, with its headings and the text above it.
+"""Cut a sheet into tables: each block of numbers, with its headings and the text above it.
 
-Instruments and people lay these out alike: some lines of text, a row of headings, perhaps rows of
-qualifiers and units, and then the numbers. So no format has a reader of its own. No block is passed
-over or joined to another in silence: one whose headings are not known is a table too, with no
-meanings, and a row that looks like data and is in no table gets a note.
+Instruments and people lay tables out alike: some lines of text, a row of headings, perhaps rows of
+qualifiers and units, and then the numbers. So no format needs a reader of its own. No block is
+skipped or joined to another silently. A block with unknown headings becomes a table whose columns
+have no quantities, and a row that looks like data but is in no table gets a note.
 """
 
 import itertools
@@ -27,42 +27,47 @@ from rodclimb.parsing.numbers import number
 from rodclimb.parsing.rows import Row, Sheet, is_error
 
 
-def cut(source: Source, sheet: Sheet, words: Vocabulary) -> list[Table]:
-    """The sheet's tables, with only their measurements."""
-    return measured(source, sheet, list(_tables(source, sheet, words)), words)
+def cut(source: Source, sheet: Sheet, vocabulary: Vocabulary) -> list[Table]:
+    """Return the sheet's tables, with only the rows that are measurements."""
+    return without_statistics(source, sheet, list(_tables(source, sheet, vocabulary)), vocabulary)
 
 
-def measured(source: Source, sheet: Sheet, found: list[Table], words: Vocabulary) -> list[Table]:
-    """The tables without their rows of statistics. Notes name those, and the strays."""
-    source.left_out(sheet.name, _strays(sheet, found, words), "numbers that are in no table")
-    found, lines = summaries.without(found)
+def without_statistics(
+    source: Source, sheet: Sheet, tables: list[Table], vocabulary: Vocabulary
+) -> list[Table]:
+    """Remove the tables' rows of statistics. Notes list those rows, and any numbers that are in no
+    table."""
+    source.left_out(
+        sheet.name, _stray_lines(sheet, tables, vocabulary), "numbers that are in no table"
+    )
+    tables, lines = summaries.without(tables)
     source.left_out(sheet.name, lines, "totals, means or other statistics of the other rows")
-    return found
+    return tables
 
 
-def _tables(source: Source, sheet: Sheet, words: Vocabulary) -> Iterator[Table]:
+def _tables(source: Source, sheet: Sheet, vocabulary: Vocabulary) -> Iterator[Table]:
     pending: list[Row] = []
     last: Table | None = None
-    for text, data in _blocks(sheet.rows, _preamble(sheet.rows, words)):
-        at = next((n for n in reversed(range(len(text))) if is_header(text[n], words)), None)
+    for text, data in _blocks(sheet.rows, _preamble_length(sheet.rows, vocabulary)):
+        at = next((n for n in reversed(range(len(text))) if is_header(text[n], vocabulary)), None)
         if at is not None:
-            last = _headed([*pending, *text], len(pending) + at, data, words)
-        elif last and not pending and _only_names(text, data, words):
+            last = _with_header([*pending, *text], len(pending) + at, data, vocabulary)
+        elif last and not pending and _continues_the_table(text, data, vocabulary):
             last = replace(last, rows=data, titles=text, remarks=[], continues=True)
-        elif len(data) < words.fewest:
+        elif len(data) < vocabulary.fewest:
             pending += [*text, *data]
             continue
         else:
-            last = _unknown([*pending, *text], data, words)
-        if last.head and (words.knows(last) or _is_doubled(last.head, data)):
+            last = _with_unknown_headings([*pending, *text], data, vocabulary)
+        if last.head and (vocabulary.knows(last) or _is_doubled(last.head, data)):
             last = replace(last, rows=_with_decimals(source, last.head, data))
         last, pending = replace(last, sheet=sheet.name), []
         yield last
 
 
-def _preamble(rows: list[Row], words: Vocabulary) -> int:
-    """How many rows at the top are text. A title may hold numbers too, but it has a word where the
-    table has none."""
+def _preamble_length(rows: list[Row], vocabulary: Vocabulary) -> int:
+    """Return how many rows at the top are text. A title may hold numbers too, but it has a word in
+    the column where the table's numbers start."""
     leading = Counter(row.numeric[0] for row in rows if row.numeric and is_data(row))
     column = leading.most_common(1)[0][0] if leading else 0
     for n, row in enumerate(rows):
@@ -70,17 +75,17 @@ def _preamble(rows: list[Row], words: Vocabulary) -> int:
             alike = [other.numeric for other in rows[n : n + SHORTEST]] == [row.numeric] * SHORTEST
             if alike or not row.cell(column)[:1].isalpha():
                 return n
-        elif is_header(row, words):
+        elif is_header(row, vocabulary):
             return n
     return 0
 
 
 def _blocks(rows: list[Row], preamble: int) -> Iterator[tuple[list[Row], list[Row]]]:
-    """Pairs of some text and the numbers below it."""
+    """Yield each block of numbers as a pair: the text above it, and its rows."""
     text, data = rows[:preamble], list[Row]()
     for row in rows[preamble:]:
         if row.comment and data and _starts_with_numbers(row):
-            continue  # A point that somebody has struck out.
+            continue  # Somebody has commented this point out.
         if _holds_values(row, data[-1] if data else None):
             data.append(row)
         elif data:
@@ -93,6 +98,7 @@ def _blocks(rows: list[Row], preamble: int) -> Iterator[tuple[list[Row], list[Ro
 
 
 def _holds_values(row: Row, above: Row | None) -> bool:
+    """Return whether the row belongs to a block of numbers. `above` is that block's last row."""
     first = row.cells[0]
     if row.comment:
         return False
@@ -102,7 +108,12 @@ def _holds_values(row: Row, above: Row | None) -> bool:
         return False
     if all(map(is_missing, row.cells)) or (row.numeric and summaries.label(row) is not None):
         return True
-    # A point of which little was measured.
+    return _is_a_sparse_point(row, above)
+
+
+def _is_a_sparse_point(row: Row, above: Row) -> bool:
+    """Return whether the row is a point for which most values are missing."""
+    first = row.cells[0]
     alike = not first or first[0].isdigit() or is_error(first) or first == above.cells[0]
     return (
         alike
@@ -113,50 +124,51 @@ def _holds_values(row: Row, above: Row | None) -> bool:
 
 
 def _starts_with_numbers(row: Row) -> bool:
-    """Whether it would be a row of data, were it no comment."""
+    """Return whether the row starts with two numbers and would be data if it were no comment."""
     first = next(n for n, cell in enumerate(row.cells) if cell)
     return row.numeric[:2] == [first, first + 1] and is_data(replace(row, comment=False))
 
 
-def _headed(text: list[Row], at: int, data: list[Row], words: Vocabulary) -> Table:
-    """The table whose header is the row `at` of the text."""
-    table = with_units(text[at], text[at + 1 :], words)
+def _with_header(text: list[Row], at: int, data: list[Row], vocabulary: Vocabulary) -> Table:
+    """Return the table whose header is row `at` of the text."""
+    table = with_units(text[at], text[at + 1 :], vocabulary)
     titles = [*text[:at], *(row for row in table.rows if len(row.cells) == 1)]
     return replace(table, rows=data, titles=titles, head=text[at], remarks=table.rows)
 
 
-def _unknown(text: list[Row], data: list[Row], words: Vocabulary) -> Table:
+def _with_unknown_headings(text: list[Row], data: list[Row], vocabulary: Vocabulary) -> Table:
     if not text or not _is_like_a_header(text[-1], data):
         return Table([], [], data, text)
     lowest = [cell for cell in text[-1].cells if cell]
-    of_units = any(words.unit(cell) or cell[0] in "([" for cell in lowest)
-    if of_units and len(text) > 1 and _is_like_a_header(text[-2], data):
-        return _headed(text, len(text) - 2, data, words)
-    table = _headed(text, len(text) - 1, data, words)
-    if not all(map(words.unit, lowest)):
+    is_a_unit_row = any(vocabulary.unit(cell) or cell[0] in "([" for cell in lowest)
+    if is_a_unit_row and len(text) > 1 and _is_like_a_header(text[-2], data):
+        return _with_header(text, len(text) - 2, data, vocabulary)
+    table = _with_header(text, len(text) - 1, data, vocabulary)
+    if not all(map(vocabulary.unit, lowest)):
         return table
     pairs = zip(table.headings, table.header, strict=True)
-    return replace(table, headings=[replace(h, unit=words.unit(cell)) for h, cell in pairs])
+    return replace(table, headings=[replace(h, unit=vocabulary.unit(cell)) for h, cell in pairs])
 
 
 def _is_like_a_header(row: Row, data: list[Row]) -> bool:
-    """Whether it has a word above most of the columns of numbers."""
+    """Return whether the row has a word above most of the columns of numbers."""
     columns = data[0].numeric
     over = sum(bool(row.cell(n)) and n not in row.numeric for n in columns)
     return over >= max(2, 0.6 * len(columns)) or _is_doubled(row, data)
 
 
 def _is_doubled(header: Row, data: list[Row]) -> bool:
-    """Whether each of its words stands above two cells, as of a number cut at its decimal comma."""
+    """Return whether the data have two cells for each heading, as they do when every number was
+    split at its decimal comma."""
     halves = 2 * len(header.cells) == len(data[0].cells) > 2
     return halves and not header.numeric and commas.suspected(data, len(header.cells))
 
 
-def _only_names(text: list[Row], data: list[Row], words: Vocabulary) -> bool:
-    """Whether the headings further up hold for the numbers under this text."""
+def _continues_the_table(text: list[Row], data: list[Row], vocabulary: Vocabulary) -> bool:
+    """Return whether the previous table's headings also apply to the numbers under this text."""
     return not any(
         (row.cells[0].startswith("[") and MARKER.fullmatch(row.cells[0]))
-        or (_is_like_a_header(row, data) and not row.comment and not words.is_name(row))
+        or (_is_like_a_header(row, data) and not row.comment and not vocabulary.is_name(row))
         for row in text
     )
 
@@ -165,28 +177,36 @@ def _with_decimals(source: Source, header: Row, rows: list[Row]) -> list[Row]:
     if not commas.suspected(rows, len(header.cells)):
         return rows
     try:
-        mended = commas.mended(header, rows)
+        rejoined = commas.rejoined(header, rows)
     except ValueError as error:
         raise source.error(str(error)) from None
     source.note("A comma was taken as both the separator and the decimal mark.")
-    return mended
+    return rejoined
 
 
-def _strays(sheet: Sheet, found: list[Table], words: Vocabulary) -> list[int]:
-    """The lines in no table that start with numbers, or that touch a table and are shaped like its
-    rows. A sheet without a table is text."""
-    taken = {row.line for table in found for row in table.rows}
-    lines = {
-        row.line
-        for row in (sheet.rows if found else ())
-        if row.line not in taken and _starts_with_numbers(row)
-    }
-    heads = {table.head.line for table in found if table.head}
-    for pair in itertools.pairwise(sheet.rows):
-        if (pair[0].line in taken) != (pair[1].line in taken):
-            inside, row = pair if pair[0].line in taken else pair[::-1]
-            alike = len(row.cells) == len(inside.cells) and {*row.numeric} & {*inside.numeric}
-            text = row.comment or row.line in heads or MARKER.fullmatch(row.cells[0])
-            if alike and not (text or words.is_name(row) or any(map(words.unit, row.cells))):
-                lines.add(row.line)
+def _stray_lines(sheet: Sheet, tables: list[Table], vocabulary: Vocabulary) -> list[int]:
+    """Return the lines that look like data but are in no table.
+
+    Such a line starts with numbers, or it touches a table and is shaped like its rows. A sheet
+    without any table is just text.
+    """
+    if not tables:
+        return []
+    taken = {row.line for table in tables for row in table.rows}
+    headers = {table.head.line for table in tables if table.head}
+    lines = {row.line for row in sheet.rows if row.line not in taken and _starts_with_numbers(row)}
+    for upper, lower in itertools.pairwise(sheet.rows):
+        if (upper.line in taken) == (lower.line in taken):
+            continue
+        inside, outside = (upper, lower) if upper.line in taken else (lower, upper)
+        if outside.line not in headers and _is_shaped_like(outside, inside, vocabulary):
+            lines.add(outside.line)
     return sorted(lines)
+
+
+def _is_shaped_like(row: Row, data: Row, vocabulary: Vocabulary) -> bool:
+    """Return whether a row resembles a row of data, and is no comment, name or row of units."""
+    if len(row.cells) != len(data.cells) or not {*row.numeric} & {*data.numeric}:
+        return False
+    is_text = row.comment or MARKER.fullmatch(row.cells[0]) or vocabulary.is_name(row)
+    return not (is_text or any(map(vocabulary.unit, row.cells)))

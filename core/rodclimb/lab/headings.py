@@ -1,4 +1,4 @@
-"""What a column's heading says: the quantity and its unit."""
+"""Parse a column's heading in a file of climbs or profiles into a quantity and a unit."""
 
 import re
 from dataclasses import dataclass
@@ -8,11 +8,11 @@ from rodclimb.parsing.rows import LENGTH_UNITS, SPEED_UNITS
 
 RADIUS, HEIGHT, SPEED, UNCERTAINTY = "radius", "height", "speed", "uncertainty"
 CHANGE = "Δh"
-"""The climb to some, and the height's uncertainty to others."""
+"""Some labs use this symbol for the climb, and others for the uncertainty of the height."""
 LABEL = "name of the curve"
 
 LONGEST = 120
-"""A longer cell is prose, and no heading."""
+"""A cell with more characters than this is prose and not a heading."""
 _ERROR = r"(sigma|σ|std|stdev|std dev|standard deviation|sd|err|error|unc|uncertainty|±|\+-)"
 _FROM_REST = r"(above|over|from) (the )?((contact )?line|meniscus) at rest"
 _NAMES = {
@@ -38,19 +38,20 @@ class Heading:
     quantity: str | None = None
     unit: str | None = None
     speed: float | None = None
-    """In rev/s, if the heading names its curve by one."""
+    """The rod's speed in rev/s, if the heading names its curve by a speed."""
 
 
 def parse(cell: str) -> Heading:
-    """`r (mm)`, `h [cm]`, `r/R`, `r_over_R`, `speed_rpm`, `rpm`, `radius in mm` and the like."""
+    """Parse a heading such as `r (mm)`, `h [cm]`, `r/R`, `r_over_R`, `speed_rpm`, `rpm` or `radius
+    in mm`."""
     cell = cell.strip()
     if len(cell) > LONGEST:
         return Heading()
     if (speed := speed_in(cell)) is not None:
         rest = re.sub(r"[(\[]\s*[)\]]|\b(at|bei)\b|[@=]", "", _SPEED.sub("", cell)).strip(" _,:")
-        found = parse(rest)
-        kind = HEIGHT if found.quantity in (None, SPEED) else found.quantity
-        return Heading(kind, found.unit or bare_unit(rest), speed)
+        inner = parse(rest)
+        kind = HEIGHT if inner.quantity in (None, SPEED) else inner.quantity
+        return Heading(kind, inner.unit or bare_unit(rest), speed)
     # The bracket of `r/R (-)` only says that there is no further unit.
     cell = re.sub(r"\s*[(\[]\s*[-–1]?\s*[)\]]$", "", cell)
     if quantity := _quantity(cell):
@@ -70,34 +71,34 @@ def parse(cell: str) -> Heading:
 
 
 def from_rest(cell: str) -> bool:
-    """Whether a height's heading says that it counts from the contact line at rest."""
+    """Return whether a height's heading says that it is measured from the contact line at rest."""
     return bool(re.search(_FROM_REST, re.sub(r"[\W_]+", " ", cell[:LONGEST].lower())))
 
 
 def says_climb(cell: str) -> bool:
-    """Whether a heading is that of the climb, which counts from the contact line at rest."""
+    """Return whether a heading names the climb, which is measured from the contact line at rest."""
     words = re.sub(r"[\W_]+", " ", cell[:LONGEST].lower()).strip()
     is_climb = re.match(r"climb\b(?! height)", words) and not re.search("level|bath", words)
     return bool(is_climb) or parse(cell).quantity == CHANGE
 
 
 def unit_of(word: str) -> str:
-    """The spelling that `parsing.units` knows. In a heading, MM is a millimetre in capitals."""
+    """Return the spelling of a unit that `parsing.units` knows. In a heading, MM means mm."""
     word = word.strip("()[] ").lower()
     word = re.sub("^pixels?$", "px", re.sub("^[1ur]/min$", "rpm", word))
     return {"r": "R", "hz": "Hz"}.get(word, word)
 
 
 def speed_in(text: str) -> float | None:
-    """In rev/s, if the text names exactly one speed."""
-    found = _SPEED.findall(text[: 4 * LONGEST])
-    if len(found) != 1:
+    """Return the speed in rev/s, if the text names exactly one speed."""
+    speeds = _SPEED.findall(text[: 4 * LONGEST])
+    if len(speeds) != 1:
         return None
-    return float(found[0][0].replace(",", ".")) * units.factor(unit_of(found[0][1]), "rev/s")
+    return float(speeds[0][0].replace(",", ".")) * units.factor(unit_of(speeds[0][1]), "rev/s")
 
 
 def bare_unit(cell: str) -> str | None:
-    """That of a length or a speed, if the cell holds nothing else."""
+    """Return the unit of length or speed that a cell holds, if it holds nothing else."""
     unit = unit_of(cell)
     return (
         unit if re.fullmatch(r"[mcµμu]?m|R|px|rpm|rps|Hz|rev/s|rev/min|rad/s|1/s", unit) else None

@@ -1,4 +1,4 @@
-"""A file that the user named, with what was assumed in reading it."""
+"""A file that the user named, and notes on what was assumed in reading it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,6 +13,10 @@ UNCOMPUTED = (
     "Open the workbook in a spreadsheet, recalculate it (Ctrl+Shift+F9 in LibreOffice) and save "
     "it, which stores the values. Or type the numbers in"
 )
+_TRUSTED_ZEROS = (
+    "A formula that stores 0 is taken as computed, because other formulas have values. If a script "
+    "has added formulas, recalculate the workbook in a spreadsheet and save it."
+)
 _LISTED = 5
 
 
@@ -21,7 +25,7 @@ class Source:
     path: Path
     option: str
     notes: dict[str, None] = field(default_factory=dict)
-    """In their order, and each once."""
+    """The keys are the notes. A dict keeps them in order and drops repeats."""
 
     @property
     def name(self) -> str:
@@ -35,17 +39,22 @@ class Source:
     def sheets(
         self, name: str | None = None, is_value: Callable[[str], bool] | None = None
     ) -> list[Sheet]:
-        """That which is named or numbered, or else all that are not hidden."""
-        found = rows.read(self.path, self.option, is_value)
-        if name is not None and any(sheet.name for sheet in found):
-            word = name.strip().lower()
-            same = [sheet for sheet in found if sheet.name.strip().lower() == word]
-            if chosen := same or [sheet for n, sheet in enumerate(found, 1) if str(n) == word]:
-                return chosen
-            raise self.error(f"--sheet {name} is none of {', '.join(s.name for s in found)}")
-        if hidden := [sheet.name for sheet in found if sheet.hidden]:
+        """Return the sheet with this name or number, or by default all that are not hidden."""
+        sheets = rows.read(self.path, self.option, is_value)
+        if sheets and sheets[0].trusts_zeros:
+            self.note(_TRUSTED_ZEROS)
+        if name is not None and any(sheet.name for sheet in sheets):
+            return self._chosen(sheets, name)
+        if hidden := [sheet.name for sheet in sheets if sheet.hidden]:
             self.note(f"Hidden sheets are left out: {', '.join(hidden)}.")
-        return [sheet for sheet in found if not sheet.hidden]
+        return [sheet for sheet in sheets if not sheet.hidden]
+
+    def _chosen(self, sheets: list[Sheet], name: str) -> list[Sheet]:
+        word = name.strip().lower()
+        named = [sheet for sheet in sheets if sheet.name.strip().lower() == word]
+        if chosen := named or [sheet for n, sheet in enumerate(sheets, 1) if str(n) == word]:
+            return chosen
+        raise self.error(f"--sheet {name} is none of {', '.join(s.name for s in sheets)}")
 
     def note(self, assumption: str) -> None:
         self.notes[assumption] = None
@@ -54,9 +63,12 @@ class Source:
         """Note that these lines of a sheet hold `what`, and are not used."""
         if not lines:
             return
-        listed = ", ".join(map(str, lines[:_LISTED]))
-        listed += f" and {len(lines) - _LISTED} more" * (len(lines) > _LISTED)
-        where = f"line{'s' * (len(lines) > 1)} {listed}" + f" of the sheet {sheet}" * bool(sheet)
+        where = "lines " if len(lines) > 1 else "line "
+        where += ", ".join(map(str, lines[:_LISTED]))
+        if len(lines) > _LISTED:
+            where += f" and {len(lines) - _LISTED} more"
+        if sheet:
+            where += f" of the sheet {sheet}"
         self.note(f"Left out, as {what}: {where}.")
 
     def error(self, cause: str) -> InputError:

@@ -1,4 +1,4 @@
-"""A table of a lab's file, and the rows that make one: its header, its units and its numbers."""
+"""A table in a lab's file, and tests for the rows that make one: header, units and numbers."""
 
 import re
 from collections.abc import Callable
@@ -9,28 +9,28 @@ from rodclimb.lab.headings import Heading
 from rodclimb.parsing.rows import Row, is_error
 
 SHORTEST = 3
-"""Fewer rows without known headings are a part of the text, such as a date."""
+"""A block with fewer rows and no known headings is part of the text, such as a date."""
 _MISSING = {"", "-", "–", "nan", "na", "n/a", "null", "none"}
 _NO_UNIT = ("-", "–", "1", "strain units")
 _UNIT_ROWS = 3
 MARKER = re.compile(r"\[\D+\]|\D+:")
-"""How TRIOS and RheoCompass start what is not data."""
+"""TRIOS and RheoCompass start a row that is not data with a cell like this."""
 
 
 @dataclass(frozen=True)
 class Table:
     header: list[str]
-    """Its words. Empty if there is no header."""
+    """The text of each heading. The list is empty if there is no header."""
     headings: list[Heading]
-    """What they mean."""
+    """The quantity and the unit of each column."""
     rows: list[Row]
     titles: list[Row]
-    """All text between the table before and this one."""
+    """All text between the previous table and this one."""
     sheet: str = ""
     continues: bool = False
-    """Whether it has no header of its own, and goes on under that of the table before."""
+    """Whether it has no header of its own and continues under that of the previous table."""
     place: str = ""
-    """Where it stands, if it is one of several side by side."""
+    """Words that say where it stands, if it is one of several tables side by side."""
     whole: "Table | None" = None
     """The file's table, if this holds only some of its columns."""
     head: Row | None = None
@@ -45,21 +45,23 @@ class Table:
         return self.headings[column].unit if column < len(self.headings) else None
 
     def column(self, quantity: str) -> int | None:
-        """The first that holds this quantity."""
+        """Return the index of the first column that holds this quantity."""
         return next((n for n, h in enumerate(self.headings) if h.quantity == quantity), None)
 
 
 @dataclass(frozen=True)
 class Vocabulary:
+    """The headings and units of one kind of file, by which its tables are recognised."""
+
     heading: Callable[[str], Heading]
     unit: Callable[[str], str | None]
-    """That which a cell holds by itself, if any."""
+    """This returns the unit that a cell holds, if it holds nothing else."""
     complete: Callable[[set[str]], bool]
     """Whether a row that names these quantities is a header."""
     is_name: Callable[[Row], bool] = lambda row: False
-    """Whether a row of several words among the numbers is a name or a remark, and no new header."""
+    """Whether a row of several words among the numbers is a name or a remark, and not a header."""
     fewest: int = SHORTEST
-    """The rows that a table needs if its headings are not known."""
+    """The number of rows that a table needs if its headings are not known."""
     ratios: tuple[str, ...] = ()
     """The quantities for which `-` or `1` in a row of units says that they are plain ratios."""
 
@@ -72,7 +74,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_data(row: Row) -> bool:
-    """Whether it has two numbers, or errors in their place. Speeds alone are names of curves."""
+    """Return whether the row has two numbers, or spreadsheet errors in their place. A row that
+    holds only speeds names curves, and is not data."""
     words = [row.cells[n] for n in row.numeric]
     if len(words) < 2:
         words += filter(is_error, row.cells)
@@ -83,24 +86,28 @@ def is_data(row: Row) -> bool:
     )
 
 
-def is_header(row: Row, words: Vocabulary) -> bool:
+def is_header(row: Row, vocabulary: Vocabulary) -> bool:
     if len(row.cells) < 2 or is_data(row):
         return False
-    return words.complete({h.quantity for h in map(words.heading, row.cells) if h.quantity})
+    return vocabulary.complete(
+        {h.quantity for h in map(vocabulary.heading, row.cells) if h.quantity}
+    )
 
 
-def with_units(header: Row, below: list[Row], words: Vocabulary) -> Table:
-    found = [words.heading(cell) for cell in header.cells]
+def with_units(header: Row, below: list[Row], vocabulary: Vocabulary) -> Table:
+    """Return a table with this header, completed by any row of units just below it. The table's
+    rows are the rest of `below`."""
+    parsed = [vocabulary.heading(cell) for cell in header.cells]
     for n, row in enumerate(below[:_UNIT_ROWS]):
         if is_data(row):
             break
-        if any(row.cells[k] != "1" for k in row.numeric):  # Such as `15 °C`, a block's name.
+        if any(row.cells[k] != "1" for k in row.numeric):  # A block's name, such as `15 °C`.
             continue
-        if any(units := [words.unit(cell) for cell in row.cells]):
-            units += [None] * len(found)
-            for k, heading in enumerate(found):
-                if heading.quantity in words.ratios and row.cell(k).strip("()[] ") in _NO_UNIT:
+        if any(units := [vocabulary.unit(cell) for cell in row.cells]):
+            units += [None] * len(parsed)
+            for k, heading in enumerate(parsed):
+                if heading.quantity in vocabulary.ratios and row.cell(k).strip("()[] ") in _NO_UNIT:
                     units[k] = "-"
-            found = [replace(h, unit=h.unit or u) for h, u in zip(found, units, strict=False)]
-            return Table(header.cells, found, below[n + 1 :], [])
-    return Table(header.cells, found, below, [])
+            parsed = [replace(h, unit=h.unit or u) for h, u in zip(parsed, units, strict=False)]
+            return Table(header.cells, parsed, below[n + 1 :], [])
+    return Table(header.cells, parsed, below, [])

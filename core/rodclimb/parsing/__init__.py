@@ -1,1 +1,1 @@
-"""What users type or save, turned into text and numbers: encodings, units and ranges."""
+"""Turn what users type or save into text and numbers: encodings, workbooks, units and ranges."""

@@ -1,4 +1,4 @@
-"""Numbers with a decimal point or comma, and perhaps with separators between their thousands."""
+"""Parse numbers that have a decimal point or comma, and perhaps thousands separators."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,13 +9,14 @@ GROUPED = re.compile(
     r"(?P<mark>[.,])\d+)?",
     re.ASCII,
 )
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
-"""Its one mark may be a decimal mark or a separator."""
-_OTHER = {".": ",", ",": "."}
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+"""A number such as 9,987, whose one mark may be a decimal mark or a thousands separator."""
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 class Exact(str):
-    """A number that a workbook holds as one. Its point says nothing about cells of text."""
+    """A number that a workbook stores as a number. Its decimal point says nothing about the decimal
+    mark in cells of text."""
 
     __slots__ = ()
 
@@ -30,35 +31,38 @@ class Ambiguous(ValueError):
 
 
 def number(word: str) -> float | None:
-    """With a decimal point or a decimal comma, and no separators."""
+    """Parse a number with a decimal point or comma and no thousands separators, or return None."""
     return float(word.replace(",", ".")) if PLAIN.fullmatch(word) else None
 
 
 def decimal_marks(words: Iterable[str]) -> set[str]:
-    """Those that the words show beyond doubt."""
+    """Return the decimal marks that these words show unambiguously."""
     marks = set()
     for word in words:
-        if isinstance(word, Exact) or word.isdigit() or _EITHER.fullmatch(word):
+        if isinstance(word, Exact) or word.isdigit() or _AMBIGUOUS.fullmatch(word):
             continue
         if PLAIN.fullmatch(word):
-            marks |= _OTHER.keys() & set(word)
+            marks |= _OTHER_MARK.keys() & set(word)
         elif grouped := GROUPED.fullmatch(word):
-            marks |= {grouped["mark"] or _OTHER.get(grouped["group"], "")} - {""}
+            marks |= {grouped["mark"] or _OTHER_MARK.get(grouped["group"], "")} - {""}
     return marks
 
 
 def ungrouped(column: Sequence[str], elsewhere: set[str]) -> list[str]:
-    """The words without thousands separators. The column's own decimal mark decides, or else that
-    which the file has `elsewhere`. Raises Ambiguous."""
+    """Return a column's words without their thousands separators.
+
+    The column's own decimal mark decides, or else the one that the file uses `elsewhere`. Raises
+    Ambiguous if neither does.
+    """
     marks = decimal_marks(column) or elsewhere
-    found = list(column)
+    words = list(column)
     for n, word in enumerate(column):
         if isinstance(word, Exact) or not (grouped := GROUPED.fullmatch(word)):
             continue
-        if _EITHER.fullmatch(word):
+        if _AMBIGUOUS.fullmatch(word):
             if len(marks) != 1:
                 raise Ambiguous(word)
             if grouped["group"] in marks:
                 continue
-        found[n] = word.replace(grouped["group"], "")
-    return found
+        words[n] = word.replace(grouped["group"], "")
+    return words

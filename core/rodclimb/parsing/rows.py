@@ -1,4 +1,4 @@
-"""A text file or a workbook as rows of words. This knows no columns."""
+"""Read a text file or a workbook as rows of cells, without interpreting its columns."""
 
 import csv
 import re
@@ -31,7 +31,7 @@ _WORD = re.compile(rf'"([^"]*)"|([^\s(\[]+(?:\s{{0,8}}{_BRACKET})?|{_BRACKET})')
 _TYPED = str.maketrans(
     dict.fromkeys("′ʹ’‘ʼ´`", "'") | dict.fromkeys("″ʺ”“˝", "''") | dict.fromkeys("º˚", "°")
 )
-"""Primes and degrees, however they are typed."""
+"""This maps the many ways to type a prime or a degree sign to one spelling."""
 _LONGEST_NUMBER = 60
 _SPACES = " "
 
@@ -42,14 +42,15 @@ class Row:
     cells: list[str]
     comment: bool = False
     width: int = 0
-    """With the empty cells at its end. Only rows that were cut at commas have one."""
+    """The number of cells, including empty ones at the end. It is 0 unless the row was split at
+    commas."""
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
     @cached_property
     def numeric(self) -> list[int]:
-        """The cells that hold a number, perhaps with a unit."""
+        """The indices of the cells that hold a number, perhaps with a unit."""
         deadline.check()
         return [n for n, cell in enumerate(self.cells) if amount(cell) or GROUPED.fullmatch(cell)]
 
@@ -57,36 +58,38 @@ class Row:
 @dataclass(frozen=True)
 class Sheet:
     name: str
-    """Empty for a text file."""
+    """The name is empty for a text file."""
     rows: list[Row]
     hidden: bool = False
+    trusts_zeros: bool = False
+    """Whether its workbook has a formula that stores 0, which was taken as computed."""
 
 
 def amount(word: str) -> tuple[float, str] | None:
-    """A number, and the unit of a length or a speed that may follow it."""
+    """Parse a number and the unit of length or speed that may follow it, or return None."""
     match = _AMOUNT.fullmatch(word) if len(word) <= _LONGEST_NUMBER else None
     return match and (float(match["number"].replace(",", ".")), match["unit"] or "")
 
 
 def is_error(word: str) -> bool:
-    """Whether a spreadsheet shows this for a formula that fails."""
+    """Return whether the word is a spreadsheet's error value, such as #DIV/0!."""
     return bool(_ERROR.fullmatch(word))
 
 
 def read(path: Path, option: str, is_value: Callable[[str], bool] | None = None) -> list[Sheet]:
-    """The sheets that are not empty, without empty rows and without trailing empty cells.
+    """Return the sheets that are not empty, without empty rows or trailing empty cells.
 
-    Rows of numbers show a text file's delimiter. `is_value` names other cells that count as such.
+    A text file's delimiter is the one that gives rows of numbers. `is_value` accepts other cells
+    that count as numbers for that purpose.
     """
     data, source = text.read_bytes(path, option, limits.MAX_BYTES), f"{option} {path}"
     if workbooks.is_workbook(data):
-        sheets = [
-            Sheet(name, [Row(n, row, _is_comment(row[0], "#")) for n, row in rows], hidden)
-            for name, hidden, rows in workbooks.read(data, source, plain)
-        ]
+        sheets = _workbook_sheets(data, source)
     else:
         try:
-            sheets = [Sheet("", _text(text.decode(data, source), limits.Budget(source), is_value))]
+            sheets = [
+                Sheet("", _text_rows(text.decode(data, source), limits.Budget(source), is_value))
+            ]
         except csv.Error as error:
             raise InputError(f"{source} is not a table: {error}.") from None
     for sheet in sheets:
@@ -98,7 +101,7 @@ def read(path: Path, option: str, is_value: Callable[[str], bool] | None = None)
 
 
 def plain(content: str) -> str:
-    """With one spelling for each kind of prime, degree, minus and superscript."""
+    """Return the text with one spelling for each kind of prime, degree, minus and superscript."""
     return unicodedata.normalize("NFKC", content.translate(_TYPED)).replace("−", "-")
 
 
@@ -124,33 +127,55 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _text(content: str, budget: limits.Budget, is_value: Callable[[str], bool] | None) -> list[Row]:
+def _workbook_sheets(data: bytes, source: str) -> list[Sheet]:
+    book, sheets = workbooks.read(data, source, plain), []
+    for sheet in book.sheets:
+        rows = [Row(line, cells, _is_comment(cells[0], "#")) for line, cells in sheet.rows]
+        sheets.append(Sheet(sheet.name, rows, sheet.hidden, book.trusts_zeros))
+    return sheets
+
+
+def _text_rows(
+    content: str, budget: limits.Budget, is_value: Callable[[str], bool] | None
+) -> list[Row]:
     if content.count("\n") > limits.MAX_ROWS:
         raise budget.exceeded(limits.MAX_ROWS, "rows")
     lines = [(n, line) for n, line in enumerate(plain(content).split("\n"), 1) if line.strip()]
-    bare = [line for _, line in lines if not _is_comment(line)]
-    sample = [line[:2000] for line in bare[:: max(1, len(bare) // 200)]]
+    delimiter = _delimiter([line for _, line in lines if not _is_comment(line)], is_value)
+    rows = []
+    for n, line in lines:
+        if comment := _is_comment(line):
+            cells = _split(line.lstrip().lstrip("#%/!"), delimiter)
+        else:
+            cells = _split(_without_remark(line), delimiter)
+            empty_at_the_end = next((k for k, cell in enumerate(reversed(cells)) if cell), 0)
+            budget.spend(n, len(cells) - empty_at_the_end)
+        del cells[limits.MAX_COLUMNS :]
+        rows.append(Row(n, cells, comment, len(cells) if delimiter == "," else 0))
+    return rows
+
+
+def _without_remark(line: str) -> str:
+    """Cut off a trailing comment. A # that starts a spreadsheet's error value starts no comment."""
+    for mark in re.finditer(" #", line):
+        if not _ERROR.match(line, mark.start() + 1):
+            return line[: mark.start()]
+    return line
+
+
+def _delimiter(lines: list[str], is_value: Callable[[str], bool] | None) -> str:
+    """Return the delimiter that best splits a sample of the lines into numbers."""
+    sample = [line[:2000] for line in lines[:: max(1, len(lines) // 200)]]
 
     def is_number(cell: str) -> bool:
         return bool(_WITH_UNIT.fullmatch(cell) or (is_value and is_value(cell)))
 
     def score(delimiter: str) -> float:
-        """Whether the delimiter gives rows of numbers, and does not cut any apart."""
+        """Count the rows of numbers, with a small bonus for the share of numeric cells in each."""
         rows = [[cell for cell in _split(line, delimiter) if cell] for line in sample]
         counts = [(sum(map(is_number, row)), len(row)) for row in rows]
-        return sum(1 + 0.1 * numbers / cells for numbers, cells in counts if numbers >= 2)
+        total = sum(1 + 0.1 * numbers / cells for numbers, cells in counts if numbers >= 2)
+        # A semicolon, tab or bar is never part of a number, so it wins wherever it works at all.
+        return 1.2 * total if delimiter in ";\t|" else total
 
-    # A semicolon or a tab is never part of a number, so it wins wherever it works at all.
-    scores = {delimiter: score(delimiter) for delimiter in (";", "\t", "|", ",", _SPACES)}
-    delimiter = max(scores, key=lambda d: scores[d] * (1.2 if d in ";\t|" else 1))
-    rows = []
-    for n, line in lines:
-        comment = _is_comment(line)
-        marks = (m.start() for m in re.finditer(" #", line))
-        remark = next((at for at in marks if not _ERROR.match(line, at + 1)), None)
-        cells = _split(line.lstrip().lstrip("#%/!") if comment else line[:remark], delimiter)
-        if not comment:
-            budget.spend(n, len(cells) - next((k for k, c in enumerate(reversed(cells)) if c), 0))
-        del cells[limits.MAX_COLUMNS :]
-        rows.append(Row(n, cells, comment, len(cells) if delimiter == "," else 0))
-    return rows
+    return max((";", "\t", "|", ",", _SPACES), key=score)

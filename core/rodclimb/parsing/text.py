@@ -1,24 +1,21 @@
-"""Reading the text files that users bring, however their editor saved them."""
+"""Read the text files that users bring, in whichever encoding their editor saved them."""
 
 import codecs
 import re
 from pathlib import Path
 
+from bs4 import UnicodeDammit
+
 from rodclimb import provenance
 from rodclimb.errors import CONTROLS, InputError
 from rodclimb.ledger import Ledger
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)
+"""Only text that starts with one of these byte-order marks may contain zero bytes."""
 _INVISIBLE = re.compile(
     r"[\xad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]|\x1b\[[\d;]*m"
 )
-"""Marks of direction, of breaks and of colour, which copying leaves round words and numbers."""
+"""Direction marks, invisible breaks and colour codes, which copying leaves round words."""
 _SPACES = re.compile(r"[\x0b\x0c\x85\xa0\u2028\u2029]")
 
 
@@ -36,38 +33,23 @@ def read_bytes(path: Path, option: str, max_bytes: int) -> bytes:
 
 
 def decode(data: bytes, source: str) -> str:
-    """The text, with plain newlines and spaces and without control characters."""
-    try:
-        decoded = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        # A legacy code page. All that matters outside comments (°, µ, ², ³) is in this one.
-        decoded = data.decode("cp1252", errors="replace")
-    if "\0" in decoded:
-        raise InputError(f"{source} is not a text file.")
+    """Return the text, with plain newlines and spaces and without control characters."""
+    if b"\0" in data and not data.startswith(_WIDE_MARKS):
+        raise InputError(f"{source} is not a text file. If it should be one, save it as UTF-8.")
+    decoded = UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
     return printable(decoded.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def printable(content: str) -> str:
-    """Without what a terminal would obey. A control character leaves a mark, so that the digits on
-    its two sides do not become one number."""
+    """Remove everything that a terminal would obey. A control character becomes U+FFFD, so that the
+    digits on its two sides do not join into one number."""
     return CONTROLS.sub("\ufffd", _SPACES.sub(" ", _INVISIBLE.sub("", content)))
 
 
 def one_line(content: str) -> str:
-    """A workbook's cell or a sheet's name, as printable text."""
+    """Return a workbook's cell or a sheet's name as one line of printable text."""
     return printable(re.sub(r"[\t\r\n]+", " ", content))
 
 
 def read(path: Path, option: str, max_bytes: int) -> str:
     return decode(read_bytes(path, option, max_bytes), f"{option}: {path}")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Mostly ASCII text in UTF-16 has a zero in every other byte.
-    for zeros, encoding in [(data[1::2], "utf-16-le"), (data[::2], "utf-16-be")]:
-        if zeros.count(0) > len(zeros) / 2:
-            return encoding
-    return "utf-8"
