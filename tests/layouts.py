@@ -46,7 +46,8 @@ def read(path, content, step=(), columns=None):
 
 
 def assert_known(sample, quantities=(STORAGE, LOSS, VISCOSITY), factor=1.0, rtol=1e-4):
-    """It has just these quantities, and every point of them is the known liquid's."""
+    """Assert that the sample has just these quantities, and that every point is the known
+    liquid's."""
     truth = {
         STORAGE: lambda x: made_up.moduli(x)[0],
         LOSS: lambda x: made_up.moduli(x)[1],
@@ -77,7 +78,7 @@ def in_hertz(rows):
 
 
 def arrangements(sweep_header, swept, flow_header, sheared):
-    """A sweep and a flow curve in one sheet."""
+    """Return the ways to lay out a sweep and a flow curve in one sheet, by name."""
     left, right = [""] * len(sweep_header), [""] * len(flow_header)
     both = [*sweep_header, *flow_header]
     beside = list(zip(swept, [*sheared, *[right] * len(swept)], strict=False))
@@ -111,10 +112,14 @@ def arrangements(sweep_header, swept, flow_header, sheared):
 
 
 def at_random(random):
-    """The bytes of a file of the known liquid, and whether another liquid is in it too."""
+    """Return the bytes of a random file of the known liquid, and whether it holds another liquid
+    too."""
 
     def pick(*choices):
         return choices[random.integers(len(choices))]
+
+    def perhaps(item):
+        return [item] if pick(False, True) else []
 
     def column(values, names, units):
         name, (unit, size) = pick(*names), pick(*units.items())
@@ -135,7 +140,7 @@ def at_random(random):
             column(loss, ["G''", "G´´", "G″", "Loss modulus G''", "Module de perte"], pascals),
         ]
         size = column(np.hypot(storage, loss) / OMEGA, ["|η*|", "Complex viscosity"], viscous)
-        return table(columns + [size] * pick(0, 1))
+        return table(columns + perhaps(size))
 
     form = pick("{} ({})", "{} [{}]", "{} in {}", "{} / {}", "{}({})")
     pascals, viscous = {"Pa": 1, "mPa": 1e-3, "kPa": 1e3}, {"Pa s": 1, "mPas": 1e-3, "cP": 1e-3}
@@ -145,7 +150,7 @@ def at_random(random):
             RATES, ["Shear rate", "Scherrate", "Taux de cisaillement", "γ̇"], {"1/s": 1, "s⁻¹": 1}
         ),
         column(viscosity, ["Viscosity", "η", "Viskosität", "Viscosité"], viscous),
-        *[column(viscosity * RATES, ["Shear stress", "Schubspannung"], pascals)] * pick(0, 1),
+        *perhaps(column(viscosity * RATES, ["Shear stress", "Schubspannung"], pascals)),
     ]
     header, swept = sweep_table(1.0)
     if mixed := random.random() < 0.25:
@@ -154,7 +159,7 @@ def at_random(random):
         more[:, other] *= pick(0.5, 0.8, 1.3, 10)
         swept = [*swept, *more.tolist()]
     rows = pick(*arrangements(header, swept, *table(columns)).values())
-    rows = [["Measured on Monday"]] * pick(0, 1) + rows
+    rows = perhaps(["Measured on Monday"]) + rows
     if random.random() < 0.15:
         return workbook({"data": rows}), mixed
     group, mark = pick(("", "."), ("", ","), (",", "."), (".", ","), (" ", ","), ("'", "."))

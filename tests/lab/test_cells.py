@@ -112,6 +112,14 @@ def test_a_binary_or_damaged_file_is_refused(tmp_path, content, words):
         heights(tmp_path, content)
 
 
+def test_a_workbook_with_a_cell_in_its_far_corner_is_refused(tmp_path):
+    def moved(xml):
+        return xml.replace('r="A2"', 'r="XFD1048576"')
+
+    with pytest.raises(InputError, match="cells too far from the others"):
+        heights(tmp_path, repacked(workbook({"s": [[1], [2]]}), moved))
+
+
 @pytest.mark.parametrize("limit", ["MAX_UNPACKED", "MAX_AREA", "MAX_CELLS", "MAX_ROWS"])
 def test_a_workbook_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 10)

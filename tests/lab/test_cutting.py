@@ -1,5 +1,5 @@
-"""What holds for climbs and rheometer files alike: only measurements are read, and what is left out
-is named."""
+"""In files of climbs and of rheometers alike, only measurements are read, and a note names what is
+left out."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,7 @@ def file(tmp_path):
 
 
 def heights(file, content, expected=CLIMBS, **reading):
-    """The notes, once the points are seen to be the expected ones."""
+    """Check that the expected points are read, and return the notes."""
     file.write_bytes(content if isinstance(content, bytes) else content.encode())
     found = read_heights(file, CASE, Reading(**reading))
     np.testing.assert_allclose(np.transpose([60 * found.speed, found.h]), sorted(expected))

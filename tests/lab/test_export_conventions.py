@@ -1,4 +1,4 @@
-"""What the software has made of the torque and the force is undone, or said."""
+"""The software's conversions of the torque and the normal force are undone, or get a note."""
 
 import json
 from pathlib import Path
@@ -17,7 +17,7 @@ from rodclimb.lab.instruments.quantities import N1, VISCOSITY
 
 RATES, RADIUS, DENSITY = made_up.RATES, 0.02, 950.0
 WEAK = made_up.shear()[1] / 50
-"""An N1 of which inertia takes a good part."""
+"""This N1 is small enough for inertia to lower it markedly."""
 
 
 def written(folder, name, header, *columns, above=()):
@@ -32,7 +32,7 @@ def read(path, **said):
 
 
 def between_plates(rim=RATES):
-    """The apparent viscosity, and the torque."""
+    """Return the apparent viscosity and the torque."""
     nodes, weights = np.polynomial.legendre.leggauss(20)
     radii = (nodes + 1) / 2
     apparent = sum(
@@ -75,7 +75,7 @@ def test_the_makers_names_give_the_kind_the_size_and_the_angle(
 ):
     path = written(tmp_path, name, FLOW, *np.transpose(flow()))
     (step,) = exports.read([path], "FILE", Description())
-    assert geometry.of(step) == kind
+    assert geometry.kind_of(step) == kind
     assert geometry.radius(step) == (diameter and pytest.approx(diameter / 2e3))
     assert geometry.cone_angle(step) == (angle and pytest.approx(np.radians(angle)))
 
@@ -108,8 +108,8 @@ def test_plates_give_alpha_with_the_reference_radius_and_an_error_that_covers_it
     assumed, given = (
         rodclimb.characterise("giesekus", path, reference_radius=x).summary for x in (None, "3/4")
     )
-    miss = assumed["parameters"]["alpha"] - made_up.ALPHA
-    assert 0.1 < miss < assumed["standard_errors"]["alpha"]
+    bias = assumed["parameters"]["alpha"] - made_up.ALPHA
+    assert 0.1 < bias < assumed["standard_errors"]["alpha"]
     assert given["standard_errors"]["alpha"] < 0.02
     assert given["parameters"]["alpha"] == pytest.approx(made_up.ALPHA, abs=0.005)
 
@@ -122,7 +122,7 @@ def test_a_torque_gives_the_stress_of_a_cone(tmp_path):
 
 
 def force(speed):
-    """Of a cone, with the liquid's inertia."""
+    """Return the normal force on a cone, including the liquid's inertia."""
     pull = 3 * np.pi * DENSITY * speed**2 * RADIUS**4 / 40
     return WEAK * np.pi * RADIUS**2 / 2 - pull
 
@@ -136,8 +136,11 @@ def force(speed):
     ],
 )
 def test_a_raw_force_is_corrected_for_inertia(tmp_path, name, speed, column):
-    header = [*FLOW, "Normal force (N)", *["Speed (1/min)"] * column]
-    columns = RATES, made_up.shear()[0], force(speed), *[speed * 30 / np.pi] * column
+    header = [*FLOW, "Normal force (N)"]
+    columns = [RATES, made_up.shear()[0], force(speed)]
+    if column:
+        header.append("Speed (1/min)")
+        columns.append(speed * 30 / np.pi)
     path = written(tmp_path, name, header, *columns)
     found = read(path, density=DENSITY)
     np.testing.assert_allclose(found.points(N1)[1], WEAK, 1e-6)

@@ -85,7 +85,7 @@ def test_headings_in_other_languages_and_primes_however_typed(file, header):
 @pytest.mark.parametrize(
     "header", [[], [["Hastighet", "Lagring", "Tap"]], [["omega", "G'", "G''"]]]
 )
-def test_the_refusal_of_unknown_headings_gives_the_option_that_mends_it(file, header):
+def test_the_refusal_of_unknown_headings_gives_the_option_that_fixes_it(file, header):
     content = text([*header, *sweep()], " ")
     with pytest.raises(InputError) as refusal:
         read(file, content)
@@ -279,7 +279,7 @@ def test_a_dense_export_is_binned(file):
         ("giesekus", [FLOW, *([x, 5 / x**0.8] for x, _ in flow())], "no plateau"),
     ],
 )
-def test_a_fit_that_misses_its_data_is_no_result(cli, model, rows, words):
+def test_a_fit_that_does_not_describe_its_data_is_refused(cli, model, rows, words):
     Path("a.csv").write_text(text(rows))
     with folders.claim("out", characterisation.OUTPUTS) as earlier:
         earlier.replace({"case.toml": b""})
@@ -313,7 +313,8 @@ def test_any_layout_gives_the_same_liquid_or_a_refusal_and_never_another(file):
         try:
             found = read(file, content)
         except InputError as error:
-            refused += [(seed, str(error))] * (not mixed)
+            if not mixed:
+                refused.append((seed, str(error)))
             continue
         assert not mixed, seed
         assert_known(found, rtol=5e-4)

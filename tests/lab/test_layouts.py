@@ -87,9 +87,12 @@ def test_any_layout_reads_back_or_is_refused(
     curves = {s: (r, 0.1 * s**2 / r**4 + random.normal(0, 0.003, len(r))) for s in speeds}
 
     def cell(length):
-        return f"{5 * length / MM[unit]:.4f}".replace(".", marks[1]) + f" {unit}" * in_cells
+        number = f"{5 * length / MM[unit]:.4f}".replace(".", marks[1])
+        return f"{number} {unit}" if in_cells else number
 
-    rows = [["Sample 7 on 3 March"], []] * title + layouts(curves, unit, cell)[layout]
+    rows = layouts(curves, unit, cell)[layout]
+    if title:
+        rows = [["Sample 7 on 3 March"], [], *rows]
     text = letters(end.join(marks[0].join(row) for row in rows))
     try:
         found = read(tmp_path_factory.getbasetemp() / "any.txt", text, None, encoding)

@@ -159,7 +159,7 @@ def test_the_real_exports():
     )
 
 
-def test_no_law_bends_the_micelles_spectrum():
+def test_every_model_gives_the_micelles_the_same_psi1():
     found = real("trios-micelles-20C.xls", "all")
     values = [found["psi1_Pa_s2"], *(row["psi1_Pa_s2"] for row in found["candidates"])]
     assert len(values) == 13 and min(values) > 0.0209 and max(values) < 0.0225

@@ -46,12 +46,7 @@ class Marked(NamedTuple):
 def mark_xlsx(archive: zipfile.ZipFile) -> Marked:
     parts = {name: archive.read(name) for name in archive.namelist()}
     sheets = [name for name in parts if "worksheets/" in name]
-    stored = {
-        float(cell["value"])
-        for name in sheets
-        for cell in _XLSX_FORMULA.finditer(parts[name])
-        if cell["value"] and _is_numeric(cell)
-    }
+    stored = {number for name in sheets for number in _stored_numbers(parts[name])}
     asks_to_recalculate = _XLSX_RECALCULATE.search(parts.get("xl/workbook.xml", b""))
     is_computed = any(stored) and not asks_to_recalculate
 
@@ -64,6 +59,11 @@ def mark_xlsx(archive: zipfile.ZipFile) -> Marked:
         for name, content in parts.items():
             marked.writestr(name, _XLSX_FORMULA.sub(mark, content) if name in sheets else content)
     return Marked(packed.getvalue(), is_computed and 0 in stored)
+
+
+def _stored_numbers(sheet: bytes) -> set[float]:
+    cells = _XLSX_FORMULA.finditer(sheet)
+    return {float(cell["value"]) for cell in cells if cell["value"] and _is_numeric(cell)}
 
 
 def _is_numeric(cell: re.Match[bytes]) -> bool:

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from python_calamine import (
@@ -50,6 +50,11 @@ def read(data: bytes, source: str, clean: Callable[[str], str]) -> Workbook:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # A damaged archive or workbook fails in many ways.
+        if "Cell limit exceeded" in str(error):  # Calamine's own limit comes before ours.
+            raise InputError(
+                f"{source} has cells too far from the others. Delete what stands far to the right "
+                "or far below the data."
+            ) from None
         raise InputError(f"{source} is not a readable {kind} workbook: {error}.") from None
 
 
@@ -77,7 +82,9 @@ def _rows(
         return
     budget.spend_area(sheet.height * sheet.width)
     margin = [""] * sheet.start[1]  # Calamine leaves out the empty columns on the left.
-    for line, values in enumerate(sheet.iter_rows(preserve_errors=True), 1):
+    rows: Iterator[Sequence[object]] = sheet.iter_rows(preserve_errors=True)
+    for line, row in enumerate(rows, 1):
+        values = list(row)
         while values and values[-1] == "":
             values.pop()
         if values:

@@ -1,1 +1,1 @@
-"""A rheometer's export: from its headings to steps, curves and one sample."""
+"""Read a rheometer's export: from its headings to steps, curves and one sample."""

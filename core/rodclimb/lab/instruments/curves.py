@@ -1,4 +1,4 @@
-"""A step's moduli, viscosities and normal stresses, less the points that it shows to be bad."""
+"""Turn a step into curves of moduli, viscosity and normal stress, and mark its bad points."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.instruments import geometry, inertia, layout, redundancy
-from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments import geometry, inertia, layout, quantities, redundancy
 from rodclimb.lab.instruments.drives import OSCILLATION, STRAINS, Drive
 from rodclimb.lab.instruments.steps import SAME_TEMPERATURE, Step
 from rodclimb.parsing.temperatures import ZERO_CELSIUS
@@ -16,15 +15,15 @@ SWEEP, FLOW, RAMP = "frequency sweep", "flow curve", "flow ramp"
 USABLE = (SWEEP, FLOW, RAMP)
 UNKNOWN = "its headings are not known"
 RAW_PHASE_LIMIT = 170.0
-"""In degrees. Above it the torque goes into the instrument's own inertia."""
+"""Above this raw phase, in degrees, the torque goes into the instrument's own inertia."""
 PHASE_RESOLUTION = 0.005
-"""In radians. A G′ below this share of G″ is noise."""
+"""The resolution of the phase angle, in radians. A G′ below this fraction of G″ is noise."""
 CLEAR_OF_NOISE = 10
-"""A signal counts from this many times its transducer's noise or offset."""
+"""A signal is used once it is this many times its transducer's noise or offset."""
 _SPAN, _FEWEST = 3.0, 3
 _DECADES = 15
-"""To either side of 1, in SI."""
-# Anton Paar's marks for a torque or a speed out of range, and TRIOS's and people's words.
+"""A plausible value in SI lies within this many decades of 1."""
+# Anton Paar's codes for a torque or a speed out of range, and the words that TRIOS and people use.
 _FLAGGED = re.compile(
     r"\b(ME?|n)[-+](?!\w)|invalid|error|over ?(load|speed)|\bbad\b", re.IGNORECASE
 )
@@ -35,8 +34,11 @@ _IN_TIME = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One of STORAGE and LOSS against ω, or VISCOSITY and N1 against the shear rate; or one of
-    the quantities of `drives` against the time since its drive changed. In SI."""
+    """One measured quantity, in SI.
+
+    It is STORAGE or LOSS against ω, VISCOSITY or N1 against the shear rate, or one of the
+    quantities of `drives` against the time since the drive changed.
+    """
 
     quantity: str
     x: Array
@@ -44,30 +46,33 @@ class Curve:
     kept: Array
     """Whether each point is good."""
     error: Array | None = None
-    """Of each y, if the file gives it."""
+    """The standard error of each y, if the file gives it."""
     step: int = 0
     geometry: str | None = None
     corrected: bool | None = None
-    """Between plates: whether the software has made true values of the apparent ones, if that is
-    known."""
+    """For parallel plates, whether the software has converted apparent values to true ones. It is
+    None if that is not known."""
     temperature: float | None = None
-    """In kelvin."""
+    """The temperature in kelvin."""
     factors: tuple[float, float] = (1.0, 1.0)
-    """Of the times and of the moduli, which have been taken out of x and y."""
+    """The shift factors of the times and of the moduli that have been divided out of x and y."""
     drive: Drive | None = None
-    """Of a test in time. Its y may have either sign."""
+    """What the instrument imposed, if this is a test in time. Its y may then have either sign."""
     reference_radius: float | None = None
-    """Between plates: the share of the radius at which the software has reported it, if that is
-    known. Its own rates are those at the rim."""
+    """For parallel plates, the fraction of the radius at which the software reported the data, if
+    that is known. The curve's own rates are those at the rim."""
 
     def reduced(self, factors: tuple[float, float]) -> "Curve":
+        """Return the curve with these shift factors of the times and the moduli divided out."""
         times, moduli = np.divide(factors, self.factors).tolist()
-        size = moduli ** (self.quantity not in STRAINS) * times ** (self.quantity == name.VISCOSITY)
+        scale = 1.0 if self.quantity in STRAINS else moduli
+        if self.quantity == quantities.VISCOSITY:
+            scale *= times
         return replace(
             self,
             x=self.x / times if self.drive else self.x * times,
-            y=self.y / size,
-            error=None if self.error is None else self.error / size,
+            y=self.y / scale,
+            error=None if self.error is None else self.error / scale,
             factors=factors,
             drive=self.drive and self.drive.reduced(times, moduli),
         )
@@ -80,65 +85,70 @@ class Curve:
 
 
 def kind(step: Step) -> str:
-    """SWEEP, FLOW or RAMP, or else why the step is none of them."""
+    """Return SWEEP, FLOW or RAMP, or else the reason why the step is none of them."""
     if not layout.is_known(step.table):
-        return _unknown(step)
+        return _unknown_headings(step)
     if _is_tensile(step):
         return (
             "it has E′ and E″, which are tensile moduli and not shear moduli. If the material is "
             "incompressible, divide them by 3 and head them G' and G''"
         )
-    if warms(step):
+    if temperature_changes(step):
         return "the temperature changes"
-    if step.frequency:
-        if why := _too_narrow(step.columns[step.frequency], "frequency"):
-            return why
-        return SWEEP if _has_moduli(step) or half(step) else _lacks(step, "moduli")
+    if not step.frequency:
+        return _kind_of_flow(step)
+    if why := _too_narrow(step.columns[step.frequency], "frequency"):
+        return why
+    return SWEEP if _has_moduli(step) or lone_quantity(step) else _lacks(step, "moduli")
+
+
+def _kind_of_flow(step: Step) -> str:
     if _IN_TIME.search(step.facts.get("name", "")):
         return "its name says that it is a test in time, and it has no times"
-    if any(map(step.has, name.OF_AN_EXTENSION)) and not step.has(name.RATE):
-        return "it is of an extension, which is read only as a test in time at one rate"
-    if not step.has(name.RATE):
-        timed = step.has(name.TIME) or step.has(name.STEP_TIME)
-        return (
-            "it is no sweep of the frequency or of the shear rate"
-            if timed
-            else _lacks(step, "frequency and no shear rate")
-        )
-    if why := _too_narrow(step.columns[name.RATE], "shear rate"):
+    if not step.has(quantities.RATE):
+        if any(map(step.has, quantities.OF_AN_EXTENSION)):
+            return "it is of an extension, which is read only as a test in time at one rate"
+        if step.has(quantities.TIME) or step.has(quantities.STEP_TIME):
+            return "it is no sweep of the frequency or of the shear rate"
+        return _lacks(step, "frequency and no shear rate")
+    if why := _too_narrow(step.columns[quantities.RATE], "shear rate"):
         return why
-    if not (_has_a_stress(step) or half(step)):
+    if not (_has_a_stress(step) or lone_quantity(step)):
         return _lacks(step, "viscosity")
     return RAMP if re.search("ramp", step.facts.get("name", ""), re.IGNORECASE) else FLOW
 
 
 def _is_tensile(step: Step) -> bool:
-    tensile = any(step.table.column(modulus) is not None for modulus in name.TENSILE_MODULI)
-    return tensile and not (step.has(name.STORAGE) and step.has(name.LOSS))
+    tensile = any(step.table.column(modulus) is not None for modulus in quantities.TENSILE_MODULI)
+    return tensile and not (step.has(quantities.STORAGE) and step.has(quantities.LOSS))
 
 
 def _has_a_stress(step: Step) -> bool:
-    given = step.has(name.VISCOSITY) or step.has(name.STRESS)
+    given = step.has(quantities.VISCOSITY) or step.has(quantities.STRESS)
     return given or geometry.stress_of_the_torque(step) is not None
 
 
-def half(step: Step) -> str | None:
-    """STORAGE, LOSS or N1, if that is all it has. It is of use only with its other half."""
+def lone_quantity(step: Step) -> str | None:
+    """Return STORAGE, LOSS or N1 if the step has only that quantity. Such a step is usable only
+    once `pairing` has found its partner."""
     if step.frequency:
         return (
-            None if _has_moduli(step) else next(filter(step.has, (name.STORAGE, name.LOSS)), None)
+            None
+            if _has_moduli(step)
+            else next(filter(step.has, (quantities.STORAGE, quantities.LOSS)), None)
         )
-    return name.N1 if any(map(step.has, name.NORMAL)) and not _has_a_stress(step) else None
+    return (
+        quantities.N1 if any(map(step.has, quantities.NORMAL)) and not _has_a_stress(step) else None
+    )
 
 
-def warms(step: Step) -> bool:
-    """Or cools."""
-    temperatures = step.values(name.TEMPERATURE) if step.has(name.TEMPERATURE) else [0]
+def temperature_changes(step: Step) -> bool:
+    temperatures = step.values(quantities.TEMPERATURE) if step.has(quantities.TEMPERATURE) else [0]
     return bool(np.ptp(np.nanpercentile(temperatures, [5, 95])) > 2 * SAME_TEMPERATURE)
 
 
-def _unknown(step: Step) -> str:
-    """With the headings over numbers that mean nothing to us."""
+def _unknown_headings(step: Step) -> str:
+    """Return the reason UNKNOWN, with the unrecognised headings that stand above numbers."""
     table = step.table
     words = [
         table.header[n][:40]
@@ -156,7 +166,9 @@ def _lacks(step: Step, what: str) -> str:
         for n in step.table.rows[0].numeric
     )
     return (
-        f"{_unknown(step)}, and without them it has no {what}" if unknown else f"it has no {what}"
+        f"{_unknown_headings(step)}, and without them it has no {what}"
+        if unknown
+        else f"it has no {what}"
     )
 
 
@@ -169,41 +181,54 @@ def _too_narrow(x: Array, what: str) -> str | None:
     return f"the {what} varies by less than a factor of {_SPAN:g}" if x[-1] < _SPAN * x[0] else None
 
 
-def unit_fault(step: Step) -> str | None:
-    """What is wrong with the unit of a column that a usable step needs."""
+def unit_problem(step: Step) -> str | None:
+    """Return what is wrong with the unit of a column that a usable step needs, if anything."""
     if step.frequency:
-        polar = [name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY], [name.PHASE, name.LOSS_FACTOR]
-        plain = half(step) or (step.has(name.STORAGE) and step.has(name.LOSS))
-        choices = [[step.frequency], *([[name.STORAGE], [name.LOSS]] if plain else polar)]
+        polar = (
+            [quantities.COMPLEX_MODULUS, quantities.COMPLEX_VISCOSITY],
+            [quantities.PHASE, quantities.LOSS_FACTOR],
+        )
+        plain = lone_quantity(step) or (step.has(quantities.STORAGE) and step.has(quantities.LOSS))
+        choices = [
+            [step.frequency],
+            *([[quantities.STORAGE], [quantities.LOSS]] if plain else polar),
+        ]
     else:
         choices = [
-            [name.RATE],
-            [name.VISCOSITY, name.STRESS],
-            [*name.NORMAL],
+            [quantities.RATE],
+            [quantities.VISCOSITY, quantities.STRESS],
+            [*quantities.NORMAL],
         ]
     needed = filter(None, (next(filter(step.has, choice), None) for choice in choices))
-    return next(filter(None, map(step.unit_fault, needed)), None)
+    return next(filter(None, map(step.unit_problem, needed)), None)
 
 
-def of(step: Step, silent: bool = False, number: int = 0) -> list[Curve]:
-    """Unless it is `silent`, it adds a note to the step's source for all that is left out."""
+def from_step(step: Step, silent: bool = False, number: int = 0) -> list[Curve]:
+    """Return the curves of a sweep or a flow curve. Unless `silent` is set, the step's source gets
+    a note on everything that is left out."""
     if silent:
         step = replace(step, source=replace(step.source, notes={}))
     with np.errstate(all="ignore"):
-        found = _oscillation(step) if kind(step) == SWEEP else _flow(step)
-    return [placed(curve, step, number) for curve in found]
+        curves = _oscillation(step) if kind(step) == SWEEP else _flow(step)
+    return [with_step(curve, step, number) for curve in curves]
 
 
-def placed(curve: Curve, step: Step, number: int) -> Curve:
+def with_step(curve: Curve, step: Step, number: int) -> Curve:
+    """Return the curve with its step's number, geometry, temperature and reference radius."""
     kelvin = None if step.temperature is None else round(step.temperature + ZERO_CELSIUS, 2)
-    share = curve.reference_radius or geometry.reference_radius(step)
+    fraction = curve.reference_radius or geometry.reference_radius(step)
     return replace(
-        curve, step=number, geometry=geometry.of(step), temperature=kelvin, reference_radius=share
+        curve,
+        step=number,
+        geometry=geometry.kind_of(step),
+        temperature=kelvin,
+        reference_radius=fraction,
     )
 
 
 def _curve(step: Step, quantity: str, x: Array, y: Array, kept: Array, *columns: str) -> Curve:
-    """With the uncertainties of the first of these columns that has any."""
+    """Return a curve with the standard errors of its quantity, or else of the first of `columns`
+    that has any."""
     given = (step.relative_error(column) for column in (quantity, *columns))
     return Curve(
         quantity, x, y, kept, next((error * y for error in given if error is not None), None)
@@ -211,7 +236,8 @@ def _curve(step: Step, quantity: str, x: Array, y: Array, kept: Array, *columns:
 
 
 def thinned(curve: Curve, most: int) -> Curve:
-    """Its good points as at most so many geometric means, and a like number of the others."""
+    """Bin the curve's good points into at most `most` geometric means, and keep about as many of
+    its bad points."""
     if len(curve.x) <= most:
         return curve
     if curve.drive:
@@ -224,12 +250,13 @@ def thinned(curve: Curve, most: int) -> Curve:
     bad = np.flatnonzero(~curve.kept)
     bad = bad[:: len(bad) // most + 1]
     x, y = np.append(np.exp(x), curve.x[bad]), np.append(np.exp(y), curve.y[bad])
-    # A bin's scatter is found anew, as its points' errors may not be independent.
+    # The stated errors are dropped, because those within a bin may not be independent.
     return replace(curve, x=x, y=y, kept=np.arange(len(x)) < len(x) - len(bad), error=None)
 
 
 def _smoothed(curve: Curve, most: int) -> Curve:
-    """A curve in time bends too much for means. A bin has the middle of its best parabola."""
+    """Bin a curve in time. It bends too much for means, so each bin is represented by a
+    least-squares parabola, evaluated at the bin's middle point."""
     if len(curve.x) <= most:
         return curve
     curve = curve.at(np.argsort(curve.x))
@@ -245,28 +272,32 @@ def _smoothed(curve: Curve, most: int) -> Curve:
 
 
 def _has_moduli(step: Step) -> bool:
-    polar = [(name.COMPLEX_MODULUS, name.COMPLEX_VISCOSITY), (name.PHASE, name.LOSS_FACTOR)]
-    both = step.has(name.STORAGE) and step.has(name.LOSS)
+    polar = [
+        (quantities.COMPLEX_MODULUS, quantities.COMPLEX_VISCOSITY),
+        (quantities.PHASE, quantities.LOSS_FACTOR),
+    ]
+    both = step.has(quantities.STORAGE) and step.has(quantities.LOSS)
     return both or all(any(map(step.has, either)) for either in polar)
 
 
 def _moduli(step: Step, omega: Array) -> tuple[Array, Array]:
-    if step.has(name.STORAGE) and step.has(name.LOSS):
-        return step.values(name.STORAGE), step.values(name.LOSS)
-    size = (
-        step.values(name.COMPLEX_MODULUS)
-        if step.has(name.COMPLEX_MODULUS)
-        else omega * step.values(name.COMPLEX_VISCOSITY)
+    if step.has(quantities.STORAGE) and step.has(quantities.LOSS):
+        return step.values(quantities.STORAGE), step.values(quantities.LOSS)
+    magnitude = (
+        step.values(quantities.COMPLEX_MODULUS)
+        if step.has(quantities.COMPLEX_MODULUS)
+        else omega * step.values(quantities.COMPLEX_VISCOSITY)
     )
     phase = (
-        step.values(name.PHASE)
-        if step.has(name.PHASE)
-        else np.arctan(step.values(name.LOSS_FACTOR))
+        step.values(quantities.PHASE)
+        if step.has(quantities.PHASE)
+        else np.arctan(step.values(quantities.LOSS_FACTOR))
     )
-    return size * np.cos(phase), size * np.sin(phase)
+    return magnitude * np.cos(phase), magnitude * np.sin(phase)
 
 
-def _sift(step: Step, kept: Array, bad: Array, why: str, what: str = "points") -> Array:
+def _leave_out(step: Step, kept: Array, bad: Array, why: str, what: str = "points") -> Array:
+    """Return the mask `kept` without the bad points, and note how many were lost and why."""
     if count := int((kept & bad).sum()):
         step.source.note(f"{step.name}: {count} of {len(kept)} {what} are left out: {why}.")
     return kept & ~bad
@@ -277,173 +308,189 @@ def flagged(step: Step) -> Array:
 
 
 def _unflagged(step: Step) -> Array:
-    kept = _sift(step, np.ones(len(step), bool), flagged(step), "the instrument has flagged them")
-    return _sift(step, kept, redundancy.odd_rows(step), "their columns disagree")
+    kept = _leave_out(
+        step, np.ones(len(step), bool), flagged(step), "the instrument has flagged them"
+    )
+    return _leave_out(step, kept, redundancy.inconsistent_rows(step), "their columns disagree")
 
 
 def _positive(step: Step, kept: Array, *columns: Array, what: str = "points") -> Array:
-    kept = _sift(step, kept, np.isnan(np.sum(columns, axis=0)), "a cell holds no number", what)
-    kept = _sift(step, kept, np.min(columns, axis=0) <= 0, "they are not positive", what)
+    kept = _leave_out(step, kept, np.isnan(np.sum(columns, axis=0)), "a cell holds no number", what)
+    kept = _leave_out(step, kept, np.min(columns, axis=0) <= 0, "they are not positive", what)
     absurd = np.abs(np.log10(columns)).max(axis=0) > _DECADES
-    return _sift(step, kept, absurd, "no rheometer measures such values", what)
+    return _leave_out(step, kept, absurd, "no rheometer measures such values", what)
 
 
 def _statuses(step: Step) -> list[str]:
-    """In a last column, commas between the marks may have been taken for separators."""
-    n = step.table.column(name.STATUS)
+    """Return each row's status. If it is the last column, the commas between its codes may have
+    been taken for separators."""
+    n = step.table.column(quantities.STATUS)
     if n != len(step.table.header) - 1 or n is None:
-        return step.words(name.STATUS)
+        return step.words(quantities.STATUS)
     return [",".join(row.cells[n:]) for row in step.table.rows]
 
 
 def _oscillation(step: Step) -> list[Curve]:
     omega = step.values(step.frequency or "")
-    alone = half(step)
+    alone = lone_quantity(step)
     storage, loss = (step.values(alone),) * 2 if alone else _moduli(step, omega)
     kept = _positive(step, _unflagged(step), omega, loss)
-    if step.has(name.RAW_PHASE):
-        inertial = np.abs(step.values(name.RAW_PHASE)) > RAW_PHASE_LIMIT
+    if step.has(quantities.RAW_PHASE):
+        inertial = np.abs(step.values(quantities.RAW_PHASE)) > RAW_PHASE_LIMIT
         why = (
             f"their raw phase is above {RAW_PHASE_LIMIT:g}°, so the instrument's inertia dominates"
         )
-        kept = _sift(step, kept, inertial, why)
+        kept = _leave_out(step, kept, inertial, why)
     if alone:
         return [_curve(step, alone, omega, loss, kept)]
     elastic = _positive(step, kept, storage, what="values of G′")
-    # Next to a negative G′, one of the same size is noise too.
-    floor = max(
-        PHASE_RESOLUTION,
-        3
-        * np.max(
-            -storage[kept] / loss[kept],
-            initial=0,
-            where=~elastic[kept] & np.isfinite(storage[kept]),
-        ),
+    # A negative G′ shows the noise, and a positive G′ of similar magnitude is noise too.
+    is_rejected = ~elastic[kept] & np.isfinite(storage[kept])
+    noise = np.max(-storage[kept] / loss[kept], initial=0, where=is_rejected)
+    floor = max(PHASE_RESOLUTION, 3 * noise)
+    unresolved = (storage < min(floor, 0.1) * loss) | [
+        "tad" in word.lower() for word in _statuses(step)
+    ]
+    elastic = _leave_out(
+        step, elastic, unresolved, "the phase is too close to 90° to tell", "values of G′"
     )
-    lost = (storage < min(floor, 0.1) * loss) | ["tad" in word.lower() for word in _statuses(step)]
-    elastic = _sift(step, elastic, lost, "the phase is too close to 90° to tell", "values of G′")
     return [
-        _curve(step, name.STORAGE, omega, storage, elastic),
-        _curve(step, name.LOSS, omega, loss, kept),
+        _curve(step, quantities.STORAGE, omega, storage, elastic),
+        _curve(step, quantities.LOSS, omega, loss, kept),
     ]
 
 
 def _flow(step: Step) -> list[Curve]:
-    rate = step.values(name.RATE)
-    if half(step):
-        return _normal(step, geometry.reported_at(step), _positive(step, _unflagged(step), rate))
-    column = next(filter(step.has, (name.VISCOSITY, name.STRESS)), name.TORQUE)
-    values = geometry.stress_of_the_torque(step) if column == name.TORQUE else step.values(column)
+    rate = step.values(quantities.RATE)
+    if lone_quantity(step):
+        return _normal_stress_curves(
+            step, geometry.reported_at(step), _positive(step, _unflagged(step), rate)
+        )
+    column = next(filter(step.has, (quantities.VISCOSITY, quantities.STRESS)), quantities.TORQUE)
+    values = (
+        geometry.stress_of_the_torque(step) if column == quantities.TORQUE else step.values(column)
+    )
     assert values is not None
-    viscosity = values if column == name.VISCOSITY else values / rate
+    viscosity = values if column == quantities.VISCOSITY else values / rate
     kept = _positive(step, _unflagged(step), rate, viscosity)
     stress = viscosity * rate
     noise = np.max(-stress, initial=0, where=(rate > 0) & (stress < 0))
     if noise < 0.01 * np.max(stress[kept], initial=0):
-        kept = _sift(
+        kept = _leave_out(
             step,
             kept,
             stress < CLEAR_OF_NOISE * noise,
             "their stress is near that of the negative ones",
         )
-    corrected, share = _convention(step, column, kept)
-    flow = _curve(step, name.VISCOSITY, rate / (share or 1), viscosity, kept, name.STRESS)
-    flow = replace(flow, corrected=corrected, reference_radius=share)
-    return [flow, *_normal(step, share or 1, kept)]
+    corrected, fraction = _plate_convention(step, column, kept)
+    flow = _curve(
+        step, quantities.VISCOSITY, rate / (fraction or 1), viscosity, kept, quantities.STRESS
+    )
+    flow = replace(flow, corrected=corrected, reference_radius=fraction)
+    return [flow, *_normal_stress_curves(step, fraction or 1, kept)]
 
 
-def _convention(step: Step, column: str, kept: Array) -> tuple[bool | None, float | None]:
-    """Whether a viscosity is the true one at the rim, and the share of the radius at which it is
-    reported. Each is None if nothing tells."""
-    corrected = False if column == name.TORQUE else geometry.says_corrected(step, column) or None
-    if geometry.of(step) != geometry.PLATES:
+def _plate_convention(step: Step, column: str, kept: Array) -> tuple[bool | None, float | None]:
+    """Return whether the viscosity is the true one at the rim, and the fraction of the radius at
+    which it is reported. Either is None if nothing shows it."""
+    corrected = (
+        False if column == quantities.TORQUE else geometry.says_corrected(step, column) or None
+    )
+    if geometry.kind_of(step) != geometry.PLATES:
         return corrected, None
-    share = geometry.reference_radius(step, kept)
-    bent, shown = geometry.from_the_torque(step, kept) or (None, None)
-    if share and shown and abs(shown / share - 1) > 0.02:
+    fraction = geometry.reference_radius(step, kept)
+    corrected_by_torque, fraction_by_torque = geometry.from_the_torque(step, kept) or (None, None)
+    if fraction and fraction_by_torque and abs(fraction_by_torque / fraction - 1) > 0.02:
         raise step.source.error(
-            f"by its torque, {step.name} is reported at {shown:.2f} of the plates' radius, and not "
-            f"at {share:.2f}. Leave out --reference-radius, or give the true --diameter"
+            f"by its torque, {step.name} is reported at {fraction_by_torque:.2f} of the "
+            f"plates' radius, and not at {fraction:.2f}. Leave out --reference-radius, or give the "
+            "true --diameter"
         )
-    if share in (None, 1):
-        return corrected or bent, share
+    if fraction in (None, 1):
+        return corrected or corrected_by_torque, fraction
     step.source.note(
-        f"{step.name}: {'by its torque' if shown else 'as given'}, its rates are those at "
-        f"{share:.2f} of the plates' radius."
+        f"{step.name}: {'by its torque' if fraction_by_torque else 'as given'}, its rates are "
+        f"those at {fraction:.2f} of the plates' radius."
     )
     # Reporting inside the rim is the software's correction: the viscosity is the apparent one.
-    return False, share
+    return False, fraction
 
 
 def normal_stress(step: Step, rate: Array) -> tuple[str, Array] | None:
-    """The column that gives it, and its values. The rates are those that the file reports."""
-    if column := next(filter(step.has, name.NORMAL), None):
-        return column, step.values(column) * (rate**2 if column == name.PSI1 else 1)
+    """Return the column that gives the normal stress, and that stress in Pa. `rate` holds the shear
+    rates as the file reports them."""
+    if column := next(filter(step.has, quantities.NORMAL), None):
+        return column, step.values(column) * (rate**2 if column == quantities.PSI1 else 1)
     radius = geometry.radius(step)
-    placed = geometry.of(step) or "given diameter" in step.facts
-    if radius and placed and step.knows(name.NORMAL_FORCE):
-        return name.NORMAL_FORCE, 2 * step.values(name.NORMAL_FORCE) / (np.pi * radius**2)
+    is_described = geometry.kind_of(step) or "given diameter" in step.facts
+    if radius and is_described and step.knows(quantities.NORMAL_FORCE):
+        return quantities.NORMAL_FORCE, 2 * step.values(quantities.NORMAL_FORCE) / (
+            np.pi * radius**2
+        )
     return None
 
 
-def _normal(step: Step, share: float, kept: Array) -> list[Curve]:
-    """`share` is that of the radius at which the rates are reported."""
-    if not (found := normal_stress(step, step.values(name.RATE))):
-        if step.has(name.NORMAL_FORCE):
-            why = step.unit_fault(name.NORMAL_FORCE) or (
+def _normal_stress_curves(step: Step, fraction: float, kept: Array) -> list[Curve]:
+    """Return the step's curve of N1, if it has one. The rates are reported at this `fraction` of
+    the radius."""
+    if not (stress := normal_stress(step, step.values(quantities.RATE))):
+        if step.has(quantities.NORMAL_FORCE):
+            why = step.unit_problem(quantities.NORMAL_FORCE) or (
                 "cylinders do not measure N1"
-                if geometry.of(step) == geometry.CYLINDERS
+                if geometry.kind_of(step) == geometry.CYLINDERS
                 else "it gives N1 only with the size of the cone or plate. Give --diameter"
             )
             step.source.note(f"{step.name}: the normal force is left out: {why}.")
         return []
-    rate, (column, measured) = step.values(name.RATE) / share, found
-    first, lost, done = inertia.corrected(step, column, measured, rate)
-    curves = _above_the_offset(step, column, rate, first, kept)
+    rate, (column, measured) = step.values(quantities.RATE) / fraction, stress
+    n1, inertial, action = inertia.corrected(step, column, measured, rate)
+    curves = _above_the_offset(step, column, rate, n1, kept)
     # Inertia may be why a normal stress never rises above its offset.
     rows = curves[0].kept if curves else kept & (rate == np.max(rate[kept], initial=0))
-    effect = np.max(lost / np.abs(first), initial=0, where=rows & (np.abs(first) > 0))
-    worth_a_note = effect > inertia.MATTERS or first is not measured
-    if worth_a_note and rows.any() and geometry.of(step) != geometry.CYLINDERS:
+    effect = np.max(inertial / np.abs(n1), initial=0, where=rows & (np.abs(n1) > 0))
+    worth_a_note = effect > inertia.MATTERS or n1 is not measured
+    if worth_a_note and rows.any() and geometry.kind_of(step) != geometry.CYLINDERS:
         step.source.note(
             f"{step.name}: the liquid's inertia lowers the {column} by up to {effect:.1%}, or "
-            f"{np.nanmax(lost[rows]):.2g} Pa in N1. {done}."
+            f"{np.nanmax(inertial[rows]):.2g} Pa in N1. {action}."
         )
     return curves
 
 
-def _above_the_offset(
-    step: Step, column: str, rate: Array, first: Array, kept: Array
-) -> list[Curve]:
-    order = np.flatnonzero(kept & np.isfinite(first))
+def _above_the_offset(step: Step, column: str, rate: Array, n1: Array, kept: Array) -> list[Curve]:
+    """Return the curve of N1 without the points near the transducer's offset. The list is empty if
+    too few points remain."""
+    order = np.flatnonzero(kept & np.isfinite(n1))
     order = order[np.argsort(rate[order])]
     if len(order) < _FEWEST:
         return []
     # N1 grows about as the rate squared. Until it does, the values are the transducer's offset.
-    start, error = first[order[:4]], step.relative_error(column)
+    start, error = n1[order[:4]], step.relative_error(column)
     grows = (start > 0).all() and (
         np.diff(np.log(np.abs(start) + 1e-300)) > 0.5 * np.diff(np.log(rate[order[:4]]))
     ).all()
-    offset = max(0 if grows else np.abs(start).max(), np.max(-first[order], initial=0))
+    offset = max(0 if grows else np.abs(start).max(), np.max(-n1[order], initial=0))
     above = (
-        first > CLEAR_OF_NOISE * offset
+        n1 > CLEAR_OF_NOISE * offset
         if error is None
-        else (first > 0) & (error < 0.5) & ((error > 0) | (first > CLEAR_OF_NOISE * offset))
+        else (n1 > 0) & (error < 0.5) & ((error > 0) | (n1 > CLEAR_OF_NOISE * offset))
     )
-    good = kept & above & (np.abs(np.log10(first)) < _DECADES)
-    raw = column in (name.NORMAL_STRESS, name.NORMAL_FORCE)
-    if good.sum() < _FEWEST or (raw and geometry.of(step) == geometry.CYLINDERS):
+    good = kept & above & (np.abs(np.log10(n1)) < _DECADES)
+    raw = column in (quantities.NORMAL_STRESS, quantities.NORMAL_FORCE)
+    if good.sum() < _FEWEST or (raw and geometry.kind_of(step) == geometry.CYLINDERS):
         why = "it is an offset or noise" if good.sum() < _FEWEST else "cylinders do not measure N1"
         step.source.note(f"{step.name}: the {column} is left out: {why}.")
         return []
-    good = _sift(
+    good = _leave_out(
         step,
-        kept & np.isfinite(first),
+        kept & np.isfinite(n1),
         ~good,
         "they are near the transducer's offset",
         "values of N1",
     )
     corrected = (
-        False if column == name.NORMAL_FORCE else geometry.says_corrected(step, column) or None
+        False
+        if column == quantities.NORMAL_FORCE
+        else geometry.says_corrected(step, column) or None
     )
-    return [replace(_curve(step, name.N1, rate, first, good, column), corrected=corrected)]
+    return [replace(_curve(step, quantities.N1, rate, n1, good, column), corrected=corrected)]

@@ -1,4 +1,4 @@
-"""What the user says of exports that do not say it themselves."""
+"""What the user states about exports that do not state it themselves."""
 
 import re
 from dataclasses import dataclass
@@ -10,66 +10,69 @@ from rodclimb.lab.tables import Table
 from rodclimb.parsing import temperatures, units
 
 OPTIONS = ("geometry", "reference_radius", "diameter", "temperature_unit")
-_SHARES = (0.5, 1.0)
+_RADIUS_FRACTIONS = (0.5, 1.0)
 _DIAMETERS = (1e-3, 0.2)
-"""In metres."""
+"""The smallest and the largest diameter that is accepted, in metres."""
 
 
 @dataclass(frozen=True)
 class Description:
     headings: str | None = None
     option: str = "--columns"
-    """The one that takes the headings."""
+    """The command-line option that takes the headings, for messages."""
     geometry: str | None = None
     reference_radius: float | str | None = None
     diameter: float | str | None = None
     temperature_unit: str | None = None
     density: float | None = None
-    """The liquid's, in kg/m³."""
+    """The liquid's density in kg/m³."""
 
     def facts(self) -> dict[str, str]:
-        """Those that it adds to every step's, in SI. Raises InputError."""
-        found = {
+        """Return the facts, in SI, that this adds to every step. Raises InputError for a bad
+        value."""
+        stated = {
             "geometry": geometries.checked(self.geometry),
-            "reference radius": _share(self.reference_radius),
+            "reference radius": _radius_fraction(self.reference_radius),
             "diameter": _diameter(self.diameter),
             "temperature unit": _temperature_unit(self.temperature_unit),
             "density": self.density and float(self.density),
         }
-        return {f"given {fact}": str(value) for fact, value in found.items() if value}
+        return {f"given {fact}": str(value) for fact, value in stated.items() if value}
 
     def advice(self, table: Table) -> str:
-        """Return how to name the columns. The option counts those of the file's whole table."""
+        """Return advice on naming the columns. The option counts the columns of the file's whole
+        table, even if `table` is a part of it."""
         return proposals.advice(table.whole or table, self.option)
 
 
-def _share(given: float | str | None) -> float | None:
+def _radius_fraction(given: float | str | None) -> float | None:
     if given is None:
         return None
-    fraction = re.fullmatch(r"\s*(\d)\s*/\s*([1-9])\s*", str(given))
-    share = (
-        int(fraction[1]) / int(fraction[2])
-        if fraction
+    quotient = re.fullmatch(r"\s*(\d)\s*/\s*([1-9])\s*", str(given))
+    fraction = (
+        int(quotient[1]) / int(quotient[2])
+        if quotient
         else units.parse(given, "", "--reference-radius", "a share, such as 0.75 or 2/3")
     )
-    if not _SHARES[0] <= share <= _SHARES[1]:
+    low, high = _RADIUS_FRACTIONS
+    if not low <= fraction <= high:
         raise InputError(
-            f"--reference-radius is a share of the plates' radius, from {_SHARES[0]:g} to "
-            f"{_SHARES[1]:g}, such as 0.75 or 2/3, and not {given}."
+            f"--reference-radius is a share of the plates' radius, from {low:g} to "
+            f"{high:g}, such as 0.75 or 2/3, and not {given}."
         )
-    return share
+    return fraction
 
 
 def _diameter(given: float | str | None) -> float | None:
     if given is None:
         return None
-    size = units.parse(given, "m", "--diameter", "mm, cm or m")
-    if not _DIAMETERS[0] <= size <= _DIAMETERS[1]:
+    diameter = units.parse(given, "m", "--diameter", "mm, cm or m")
+    if not _DIAMETERS[0] <= diameter <= _DIAMETERS[1]:
         raise InputError(
             f"--diameter must be from {1e3 * _DIAMETERS[0]:g} to {1e3 * _DIAMETERS[1]:g} mm, not "
             f"{given}. Give it with its unit, as in 40mm. A bare number is in metres."
         )
-    return size
+    return diameter
 
 
 def _temperature_unit(given: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""What an instrument did to the liquid in a test in time, as it was recorded."""
+"""The drive of a test in time: the rate or the stress that the instrument imposed."""
 
 from dataclasses import dataclass, replace
 
@@ -31,10 +31,10 @@ STRAINS = (CREEP, RECOVERY)
 
 @dataclass(frozen=True, eq=False)
 class Drive:
-    """A polygon in time, in SI, which starts from a liquid at rest.
+    """A piecewise linear history of the controlled quantity, in SI, starting from rest.
 
-    Time counts from the change that begins the curve, so all that came before has negative times.
-    A time that stands twice is a jump, and the last value holds on.
+    Time counts from the change that begins the curve, so everything before it has negative times. A
+    repeated time is a jump, and the last value is held from then on.
     """
 
     control: str
@@ -44,15 +44,16 @@ class Drive:
     later: float = 0.0
     """By how much the change at t = 0 may have come earlier or later, between the samples."""
     zero: float = 0.0
-    """The time, at most 0, from which a strain that answers this drive is counted."""
+    """The time, at most 0, from which the strain in response to this drive is measured."""
     zero_error: float = 0.0
     """The standard error of that strain's zero, if no sample gives it."""
     frequency: float = 0.0
-    """In rad/s, if the drive repeats itself."""
+    """The angular frequency in rad/s if the drive is periodic, and otherwise 0."""
 
     @property
     def segments(self) -> tuple[Array, Array, Array, Array]:
-        """Return the start and the end of each piece that lasts, and its values there."""
+        """Return the start and end times of each piece of nonzero duration, and its values
+        there."""
         lasts = np.diff(self.times) > 0
         times, values = self.times, self.values
         return times[:-1][lasts], times[1:][lasts], values[:-1][lasts], values[1:][lasts]
@@ -61,29 +62,29 @@ class Drive:
         """Return the controlled quantity just before each time."""
         start, end, first, last = self.segments
         n = np.searchsorted(end, t).clip(max=len(end) - 1)
-        share = ((t - start[n]) / (end - start)[n]).clip(0, 1)
-        return first[n] + share * (last - first)[n]
+        fraction = ((t - start[n]) / (end - start)[n]).clip(0, 1)
+        return first[n] + fraction * (last - first)[n]
 
     @property
     def integral(self) -> float:
-        """Of the whole polygon. For a rate it is the strain."""
+        """The integral of the whole drive over time. For a rate it is the strain."""
         return float(np.trapezoid(self.values, self.times))
 
     @property
     def level(self) -> float:
-        """The largest size of the controlled quantity within the curve."""
+        """The largest magnitude of the controlled quantity after t = 0."""
         _, end, first, last = self.segments
         return float(np.abs([first[end > 0], last[end > 0]]).max(initial=0))
 
     @property
     def is_held_still(self) -> bool:
-        """Whether the last rate adds next to nothing to the strain, as a drift of it does."""
+        """Whether the last rate adds almost nothing to the strain, as when a held strain drifts."""
         onward = abs(self.values[-1]) * self.times[-1]
         return self.control != STRESS and bool(onward <= 1e-2 * abs(self.integral))
 
     @property
     def size(self) -> float:
-        """The number by which such a test is known: the amplitude of an oscillation's strain, the
+        """The number that characterises the test: the strain amplitude of an oscillation, the
         strain that relaxes, or else the last rate or stress that was applied."""
         if self.frequency:
             return self.level / self.frequency
@@ -95,7 +96,8 @@ class Drive:
         return replace(self, values=factor * self.values, zero_error=abs(factor) * self.zero_error)
 
     def reduced(self, times: float, moduli: float) -> "Drive":
-        """For the same test on a liquid whose times and moduli are smaller by these factors."""
+        """Return the equivalent drive for a liquid whose times and moduli are smaller by these
+        factors."""
         return replace(
             self,
             times=self.times / times,

@@ -1,4 +1,4 @@
-"""From files to their steps."""
+"""Read the steps of a rheometer's export files."""
 
 import itertools
 import re
@@ -11,9 +11,9 @@ from rodclimb.lab.instruments import (
     given_columns,
     layout,
     names,
-    parting,
     quantities,
     redundancy,
+    sections,
     temperatures,
 )
 from rodclimb.lab.instruments.description import Description
@@ -24,31 +24,31 @@ from rodclimb.parsing import numbers
 from rodclimb.parsing.workbooks import NO_VALUE
 
 MAX_STEPS = 1_000
-_OF_THE_WHOLE_FILE = (
+_FILE_WIDE_FACTS = (
     *("sample", "geometry", "diameter", "cone angle", "gap"),
     *("correction", "inertia", "temperature", "other temperature"),
 )
-_STRETCHED = re.compile(r"extension|elongation|tensile|uniaxial|hencky|caber", re.IGNORECASE)
+_EXTENSION = re.compile(r"extension|elongation|tensile|uniaxial|hencky|caber", re.IGNORECASE)
 
 
 @dataclass
 class _File:
     source: Source
     tables: list[tuple[Table, dict[str, str]]]
-    """Each with the facts that hold for it."""
+    """Each table with the facts that apply to it."""
 
 
-def read(paths: Sequence[Path], option: str, said: Description) -> list[Step]:
-    given = said.facts()
+def read(paths: Sequence[Path], option: str, description: Description) -> list[Step]:
+    given = description.facts()
     files = [_file(Source(path, option)) for path in paths]
-    if said.headings is not None:
-        _give_headings(files, said)
+    if description.headings is not None:
+        _give_headings(files, description)
     for file in files:
         file.tables = [(table, facts | given) for table, facts in file.tables]
     steps: list[Step] = []
     for file in files:
         if not any(layout.is_known(table) for table, _ in file.tables):
-            raise _no_headings(file, said)
+            raise _no_headings(file, description)
         steps += itertools.islice(_steps(file), MAX_STEPS + 1)
         if len(steps) > MAX_STEPS:
             raise file.source.error(f"it has more than the limit of {MAX_STEPS:,} steps")
@@ -56,7 +56,7 @@ def read(paths: Sequence[Path], option: str, said: Description) -> list[Step]:
 
 
 def _file(source: Source) -> _File:
-    found, general = [], dict[str, str]()
+    described, general = [], dict[str, str]()
     for sheet in source.sheets():
         tables = layout.find(source, sheet)
         if not any(map(layout.is_known, tables)):  # Such as TRIOS's sheet of details.
@@ -64,20 +64,21 @@ def _file(source: Source) -> _File:
         elif layout.is_known(tables[0]) and not tables[0].header:
             above = [row for row in sheet.rows if row.line < tables[0].rows[0].line]
             source.notes |= dict.fromkeys(temperatures.above_reptates_numbers(above))
-        facts = {key: value for key, value in general.items() if key in _OF_THE_WHOLE_FILE}
+        facts = {key: value for key, value in general.items() if key in _FILE_WIDE_FACTS}
         for table in tables:
             facts = {k: v for k, v in facts.items() if k != "interval"} | names.facts(table.titles)
-            found.append((table, facts))
-    return _File(source, found)
+            described.append((table, facts))
+    return _File(source, described)
 
 
 def _is_readable(table: Table) -> bool:
+    """Return whether the table has all the columns of some kind of test, with valid units."""
     meanings = {
         h.quantity: h.unit for h in table.headings[::-1] if h.quantity in quantities.MEASURED
     }
     needed = [
-        (across, *results)
-        for across, results in [
+        (abscissa, *results)
+        for abscissa, results in [
             *itertools.product(
                 (quantities.ANGULAR, quantities.FREQUENCY),
                 [
@@ -102,9 +103,10 @@ def _is_readable(table: Table) -> bool:
     return any(all(quantities.fits(q, meanings.get(q) or "") for q in group) for group in needed)
 
 
-def _give_headings(files: list[_File], said: Description) -> None:
-    """To the tables that need them. If none does, the user is correcting those that are known."""
-    given = given_columns.given_headings(said.headings or "", said.option)
+def _give_headings(files: list[_File], description: Description) -> None:
+    """Give the user's headings to the tables that are unreadable without them. If there is no such
+    table, the user is correcting headings that were recognised."""
+    given = given_columns.given_headings(description.headings or "", description.option)
     wide = [
         table
         for file in files
@@ -112,7 +114,9 @@ def _give_headings(files: list[_File], said: Description) -> None:
         if given_columns.width(table) >= len(given)
     ]
     if not wide:
-        raise InputError(f"{said.option} names {len(given)} columns, and no table has so many.")
+        raise InputError(
+            f"{description.option} names {len(given)} columns, and no table has so many."
+        )
     chosen = {id(table) for table in [t for t in wide if not _is_readable(t)] or wide}
     for file in files:
         file.tables = [
@@ -121,7 +125,7 @@ def _give_headings(files: list[_File], said: Description) -> None:
         ]
 
 
-def _no_headings(file: _File, said: Description) -> InputError:
+def _no_headings(file: _File, description: Description) -> InputError:
     cause = (
         "it has no table with headings such as `angular frequency (rad/s)`, `G' (Pa)` and "
         "`G'' (Pa)`, or `shear rate (1/s)` and `viscosity (Pa s)`"
@@ -131,7 +135,7 @@ def _no_headings(file: _File, said: Description) -> InputError:
             " ".join([f"{cause}, and no rows of numbers.", *file.source.notes])[:-1]
         )
     longest = max((table for table, _ in file.tables), key=lambda table: len(table.rows))
-    return file.source.error(f"{cause}. {said.advice(longest)}")
+    return file.source.error(f"{cause}. {description.advice(longest)}")
 
 
 def _steps(file: _File) -> Iterator[Step]:
@@ -139,11 +143,11 @@ def _steps(file: _File) -> Iterator[Step]:
     marks = numbers.decimal_marks(
         row.cells[n] for table, _ in file.tables for row in table.rows for n in row.numeric
     )
-    # Where commas part the cells, a point that nothing else explains is a decimal mark.
+    # Where commas separate the cells, a point that nothing else explains is a decimal mark.
     marks = marks or ({"."} if any(table.rows[0].width for table, _ in file.tables) else set())
     for whole, facts, labels in _joined(file.tables):
         _check(source, whole)
-        tables = parting.side_by_side(whole)
+        tables = sections.side_by_side(whole)
         for table in tables:
             own = names.facts(table.titles)
             name = (
@@ -152,18 +156,21 @@ def _steps(file: _File) -> Iterator[Step]:
             interval = f"interval {facts['interval']}" if "interval" in facts else ""
             where = ", ".join(filter(None, [interval, table.place]))
             table = temperatures.with_unit(table, facts.get("given temperature unit"))
-            table = _stretched(table, f"{name} {facts.get('test', '')} {source.file_name}")
+            table = _with_extension_rate(
+                table, f"{name} {facts.get('test', '')} {source.file_name}"
+            )
             step = _step(source, table, facts | own | {"name": name, "part": where}, marks)
-            yield from parting.parts(step, [labels.get(row.line, "") for row in table.rows])
+            yield from sections.parts(step, [labels.get(row.line, "") for row in table.rows])
 
 
-def _stretched(table: Table, name: str) -> Table:
-    """A `strain rate` is a shear rate, unless the table's name or headings speak of extension."""
+def _with_extension_rate(table: Table, name: str) -> Table:
+    """Treat a `strain rate` as an extension rate if the table's name or headings mention extension.
+    Otherwise it is a shear rate."""
     n = table.column(quantities.RATE)
     word = "" if n is None else "".join(table.header[n : n + 1]).lower()
     if "strain" not in word or "shear" in word:
         return table
-    if not _STRETCHED.search(" ".join([name, *table.header])) and not any(
+    if not _EXTENSION.search(" ".join([name, *table.header])) and not any(
         h.quantity in quantities.OF_AN_EXTENSION for h in table.headings
     ):
         return table
@@ -179,16 +186,17 @@ def _stretched(table: Table, name: str) -> Table:
 def _joined(
     tables: list[tuple[Table, dict[str, str]]],
 ) -> list[tuple[Table, dict[str, str], dict[int, str]]]:
-    """A table with the blocks that go on under its headings, and the names of those by line."""
-    found: list[tuple[Table, dict[str, str], dict[int, str]]] = []
+    """Join each table with the blocks that continue under its headings. Return it with its facts
+    and, for each line of such a block, the block's name."""
+    joined: list[tuple[Table, dict[str, str], dict[int, str]]] = []
     for table, facts in tables:
-        if not (table.continues and found and not names.facts(table.titles)):
-            found.append((replace(table, rows=list(table.rows)), facts, {}))
+        if not (table.continues and joined and not names.facts(table.titles)):
+            joined.append((replace(table, rows=list(table.rows)), facts, {}))
             continue
-        found[-1][0].rows.extend(table.rows)
+        joined[-1][0].rows.extend(table.rows)
         name = names.title(table.titles) or f"from line {table.rows[0].line}"
-        found[-1][2].update((row.line, name) for row in table.rows)
-    return found
+        joined[-1][2].update((row.line, name) for row in table.rows)
+    return joined
 
 
 def _check(source: Source, table: Table) -> None:
@@ -198,7 +206,7 @@ def _check(source: Source, table: Table) -> None:
             raise source.error(
                 f"line {row.line} has a formula without a stored value. {UNCOMPUTED}"
             )
-        # A workbook's cells cannot slip, and people put their own sums beside an export.
+        # Only a text file can split a number. In a workbook, people add sums beside an export.
         if (
             table.header
             and not table.sheet
@@ -212,20 +220,21 @@ def _check(source: Source, table: Table) -> None:
 
 
 def _step(source: Source, table: Table, facts: dict[str, str], marks: set[str]) -> Step:
-    """Where no number shows the decimal mark, columns that follow from each other may."""
+    """Return the table as a step. If no number shows the decimal mark, choose the mark with which
+    the redundant columns agree."""
     try:
-        return Step.of(source, table, facts, marks)
+        return Step.from_table(source, table, facts, marks)
     except numbers.Ambiguous as error:
         tried = {
-            mark: Step.of(replace(source, notes={}), table, facts, {mark})
+            mark: Step.from_table(replace(source, notes={}), table, facts, {mark})
             for mark in ".,"
             if not marks
         }
         fitting = [
-            m
-            for m, s in tried.items()
-            if redundancy.has_checks(s) and not redundancy.odd_rows(s).any()
+            mark
+            for mark, step in tried.items()
+            if redundancy.has_checks(step) and not redundancy.inconsistent_rows(step).any()
         ]
         if len(fitting) != 1:
             raise source.error(str(error)) from None
-        return Step.of(source, table, facts, set(fitting))
+        return Step.from_table(source, table, facts, set(fitting))

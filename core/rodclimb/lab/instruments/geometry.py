@@ -1,4 +1,4 @@
-"""The measuring geometry of a step, and what the software has made of the torque."""
+"""A step's measuring geometry, and how the software converted the torque to a stress."""
 
 import re
 from collections.abc import Sequence
@@ -7,13 +7,13 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
-from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments import quantities
 from rodclimb.lab.instruments.steps import Step
 from rodclimb.parsing import numbers, units
 
 CONE, PLATES, CYLINDERS = GEOMETRIES = ("cone", "plates", "cylinders")
 MEAN_RADIUS = 0.78
-"""Between plates, an uncorrected value is close to the true one at this share of the radius."""
+"""Between plates, an uncorrected value is close to the true one at this fraction of the radius."""
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _DEGREES = r"(?:°|o(?![a-z])|deg(?:rees?)?)"
 # A cone's code has its diameter and its angle, in either order: CP50-1, C35/2°, C60 1°, CP4/40.
@@ -31,13 +31,14 @@ _WORDS = {
 _LENGTH = rf"({_NUMBER}) ?(mm|cm|[μu]m)"
 _GAP = re.compile(rf"(?<![a-z])(?:d ?=|gap|spalt|entrefer|truncation)\W*{_LENGTH}")
 _DIAMETERS, _ANGLES, _GAPS = (7.5e-3, 0.1), (0.1, 7.0), (1e-5, 5e-3)
-"""What rheometers have, in metres and degrees. Any other number is something else."""
+"""The ranges that rheometers have, in metres and degrees. A number outside them means something
+else."""
 _CORRECTED = re.compile(
     r"(?<!un)(?<!not )(?<!inertia.)correct|korrig|corrig|rabinowitsch|\btrue\b|\bwahre",
     re.IGNORECASE,
 )
 _REFERENCE_RADII = (2 / 3, 0.75, 1.0)
-"""Some software gives the rate and the stress inside the rim."""
+"""The fractions of the radius at which software reports the rate and the stress."""
 
 
 def checked(given: str | None) -> str | None:
@@ -51,57 +52,59 @@ def _words(step: Step) -> str:
     return re.sub(r"peltier[^,;]*", "", step.facts.get("geometry", "").lower())
 
 
-def of(step: Step) -> str | None:
+def kind_of(step: Step) -> str | None:
+    """Return CONE, PLATES or CYLINDERS, or None if the geometry is not known."""
     words = step.facts.get("given geometry") or _words(step)
-    found = next((kind for kind, pattern in _WORDS.items() if re.search(pattern, words)), None)
-    return found or (PLATES if "given reference radius" in step.facts else None)
+    named = next((kind for kind, pattern in _WORDS.items() if re.search(pattern, words)), None)
+    return named or (PLATES if "given reference radius" in step.facts else None)
 
 
-def _first(values: Sequence[float | None], limits: tuple[float, float]) -> float | None:
+def _first_within(values: Sequence[float | None], limits: tuple[float, float]) -> float | None:
     return next((x for x in values if x and limits[0] <= x <= limits[1]), None)
 
 
 def _lengths(words: str, pattern: str | re.Pattern[str] = _LENGTH) -> list[float]:
-    found = re.findall(pattern, words.lower())
-    return [(numbers.number(size) or 0) * units.factor(unit, "m") for size, unit in found]
+    matches = re.findall(pattern, words.lower())
+    return [(numbers.number(length) or 0) * units.factor(unit, "m") for length, unit in matches]
 
 
 def _code(step: Step) -> list[float]:
-    """The numbers in the maker's code of a cone or a plate."""
-    found = _CONE_CODE.search(_words(step)) or _PLATE_CODE.search(_words(step))
-    return [numbers.number(word) or 0 for word in found.groups() if word] if found else []
+    """Return the numbers in the maker's code for a cone or a plate, such as CP50-1."""
+    match = _CONE_CODE.search(_words(step)) or _PLATE_CODE.search(_words(step))
+    return [numbers.number(word) or 0 for word in match.groups() if word] if match else []
 
 
 def radius(step: Step) -> float | None:
-    """Of a cone or plate, in metres."""
+    """Return the radius of the cone or plate in metres, if it is known."""
     if "given diameter" in step.facts:
         return float(step.facts["given diameter"]) / 2
     stated, named = _lengths(step.facts.get("diameter", "")), _lengths(_GAP.sub("", _words(step)))
-    diameter = _first([*stated, *named, max(_code(step), default=0) / 1e3], _DIAMETERS)
+    diameter = _first_within([*stated, *named, max(_code(step), default=0) / 1e3], _DIAMETERS)
     return diameter and diameter / 2
 
 
 def cone_angle(step: Step) -> float | None:
-    """In radians."""
+    """Return the cone's angle in radians, if it is known."""
     words = f"{step.facts.get('cone angle', '')}; {_words(step)}".lower()
     # TRIOS writes degrees, minutes and seconds as 1:59:30.
     sexagesimal = re.findall(r"(?<![\d:])(\d):(\d\d):(\d\d)", words)
-    found = [int(a) + int(b) / 60 + int(c) / 3600 for a, b, c in sexagesimal]
+    angles = [int(a) + int(b) / 60 + int(c) / 3600 for a, b, c in sexagesimal]
     written = re.findall(rf"({_NUMBER}) ?{_DEGREES}(?! ?c\b)", words)
     code = _code(step)
-    degrees = _first([*found, *map(numbers.number, written), *sorted(code)[:-1]], _ANGLES)
+    degrees = _first_within([*angles, *map(numbers.number, written), *sorted(code)[:-1]], _ANGLES)
     return degrees and float(np.radians(degrees))
 
 
 def gap(step: Step) -> float | None:
-    """Between plates, in metres."""
-    n = step.table.column(name.GAP)
+    """Return the gap between the plates in metres, if it is known."""
+    n = step.table.column(quantities.GAP)
     cells = [] if n is None else [f"{step.table.rows[-1].cell(n)} {step.table.unit(n)}"]
     stated = _lengths("; ".join([*cells, step.facts.get("gap", "")]))
-    return _first([*stated, *_lengths(_words(step), _GAP)], _GAPS)
+    return _first_within([*stated, *_lengths(_words(step), _GAP)], _GAPS)
 
 
 def says_corrected(step: Step, quantity: str) -> bool:
+    """Return whether the file says that this quantity was corrected for parallel plates."""
     column = step.table.column(quantity) or 0
     if re.search(r"n ?1 ?- ?n ?2", "".join(step.table.header[column : column + 1]).lower()):
         return True
@@ -113,45 +116,48 @@ def says_corrected(step: Step, quantity: str) -> bool:
 
 
 def stress_of_the_torque(step: Step) -> Array | None:
-    """As software reports it, without a correction, of a cone or of plates of a known size."""
-    size, kind = radius(step), of(step)
-    if not (size and kind in (CONE, PLATES) and step.knows(name.TORQUE)):
+    """Return the uncorrected stress that software would compute from the torque. It is None unless
+    the geometry is a cone or plates of known radius."""
+    R, kind = radius(step), kind_of(step)
+    if not (R and kind in (CONE, PLATES) and step.knows(quantities.TORQUE)):
         return None
     factor = 1.5 if kind == CONE else 2 * reported_at(step)
-    return factor * step.values(name.TORQUE) / (np.pi * size**3)
+    return factor * step.values(quantities.TORQUE) / (np.pi * R**3)
 
 
 @np.errstate(all="ignore")
 def from_the_torque(step: Step, kept: Array | None = None) -> tuple[bool, float | None] | None:
-    """Between plates: whether the stress was corrected, and the share of the radius where it is
-    given, if that shows.
+    """For parallel plates, infer from the torque how the stress was reported.
 
-    An uncorrected stress is in proportion to the torque. None if the torque does not tell.
+    Return whether it was corrected, and the fraction of the radius at which it is given, if that
+    shows. An uncorrected stress is proportional to the torque. Return None if the torque tells
+    nothing.
     """
-    if not step.knows(name.TORQUE):
+    if not step.knows(quantities.TORQUE):
         return None
-    if step.knows(name.RATE, name.VISCOSITY):
-        stress = step.values(name.RATE) * step.values(name.VISCOSITY)
-    elif step.knows(name.STRESS):
-        stress = step.values(name.STRESS)
+    if step.knows(quantities.RATE, quantities.VISCOSITY):
+        stress = step.values(quantities.RATE) * step.values(quantities.VISCOSITY)
+    elif step.knows(quantities.STRESS):
+        stress = step.values(quantities.STRESS)
     else:
         return None
     rows = np.arange(len(step)) if kept is None else np.flatnonzero(kept)
-    ratio = (stress / step.values(name.TORQUE))[rows[np.argsort(np.abs(stress[rows]))]]
+    ratio = (stress / step.values(quantities.TORQUE))[rows[np.argsort(np.abs(stress[rows]))]]
     ratio = ratio[np.isfinite(ratio) & (ratio > 0)]
     if len(ratio) < 5:
         return None
     quarter = max(len(ratio) // 4, 2)
     if np.median(ratio[-quarter:]) < 0.98 * np.median(ratio[:quarter]):
         return True, 1.0
-    share = np.median(ratio) * np.pi * (radius(step) or 0) ** 3 / 2
-    return False, next((x for x in _REFERENCE_RADII if abs(share / x - 1) < 0.03), None)
+    fraction = np.median(ratio) * np.pi * (radius(step) or 0) ** 3 / 2
+    return False, next((x for x in _REFERENCE_RADII if abs(fraction / x - 1) < 0.03), None)
 
 
 def reference_radius(step: Step, kept: Array | None = None) -> float | None:
-    """Between plates, the share of the radius at which a step's values are reported: as the user
-    gives it, or as the torque shows it. None if neither does, or if the step is not from plates."""
-    if of(step) != PLATES:
+    """Return the fraction of the plates' radius at which a step's values are reported, as the user
+    gives it or the torque shows it. It is None if neither does, or if the step is not from
+    plates."""
+    if kind_of(step) != PLATES:
         return None
     if "given reference radius" in step.facts:
         return float(step.facts["given reference radius"])
@@ -159,10 +165,12 @@ def reference_radius(step: Step, kept: Array | None = None) -> float | None:
 
 
 def reported_at(step: Step, others: Sequence[Step] = ()) -> float:
-    """The share of the radius at which a step's rates, strains and stresses are reported. Divide
-    them by it to have the rim's. It is 1 unless the step is from plates and something says
-    otherwise. `others` are the steps of its file, whose torque may show it."""
-    if of(step) != PLATES:
+    """Return the fraction of the radius at which a step's rates, strains and stresses are reported.
+
+    Divide them by it to get those at the rim. It is 1 unless the step is from plates and something
+    says otherwise. `others` are the steps of the same file, whose torque may show it.
+    """
+    if kind_of(step) != PLATES:
         return 1.0
     alike = [step, *(other for other in others if _words(other) == _words(step))]
     return next(filter(None, map(reference_radius, alike)), 1.0)

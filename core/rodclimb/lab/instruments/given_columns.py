@@ -13,8 +13,8 @@ _FLOW = "shear rate 1/s, viscosity Pa s"
 
 
 def given_headings(columns: str, option: str) -> list[Heading]:
-    """From the user's list, in which `-` skips a column."""
-    found = []
+    """Parse the user's comma-separated headings, in which `-` skips a column."""
+    headings = []
     for cell in map(str.strip, columns.split(",")):
         meaning = quantities.heading(rows.plain(cell))
         if not (meaning.quantity or cell == "-"):
@@ -24,8 +24,8 @@ def given_headings(columns: str, option: str) -> list[Heading]:
                 f'"{_SWEEP}" or '
                 f'"{_FLOW}, N1 Pa", with - for a column to skip.'
             )
-        found.append(meaning)
-    return found
+        headings.append(meaning)
+    return headings
 
 
 def first_column(table: Table) -> int:
@@ -37,14 +37,16 @@ def width(table: Table) -> int:
 
 
 def with_headings(table: Table, given: list[Heading]) -> Table:
-    """They count from the first column that is not empty. A unit may stay the file's."""
+    """Return the table with the given headings, counted from its first column that is not empty. A
+    heading without a unit keeps the file's unit."""
     first = first_column(table)
     headings = [replace(h, unit=h.unit or table.unit(n)) for n, h in enumerate(given, first)]
     headings = [Heading()] * first + headings + [Heading()] * (width(table) - len(given))
 
     def word(n: int) -> str:
         # A temperature that is skipped keeps its heading, for the note on it.
-        kept = n < len(table.header) and temperatures.in_column(table, n)
-        return headings[n].quantity or (table.header[n] if kept else "-" * (n >= first))
+        if n < len(table.header) and temperatures.in_column(table, n):
+            return headings[n].quantity or table.header[n]
+        return headings[n].quantity or ("-" if n >= first else "")
 
     return replace(table, header=[word(n) for n in range(len(headings))], headings=headings)

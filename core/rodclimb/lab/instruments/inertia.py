@@ -1,4 +1,4 @@
-"""The liquid's inertia, which pulls a cone and a plate together.
+"""Correct a normal stress for the liquid's inertia, which pulls a cone and a plate together.
 
 The normal force F falls by 3πρΩ²R⁴/40, so 2F/πR² falls by 3ρ(ΩR)²/20.
 """
@@ -8,38 +8,43 @@ import re
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.instruments import geometry
-from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments import geometry, quantities
 from rodclimb.lab.instruments.steps import Step
 
 MATTERS = 0.01
-"""A smaller share of N1 gets no note."""
+"""An effect below this fraction of N1 gets no note."""
 _DENSITY, _RADIUS, _ANGLE, _GAP = 1000.0, 0.025, float(np.radians(2)), 1e-3
-"""Usual values in SI, which say how large the effect could be."""
+"""Typical values in SI. They estimate the effect where the true values are not known."""
 
 
 def loss(step: Step, rate: Array) -> tuple[Array, list[str]]:
-    """What inertia takes from 2F/πR² at these rates of the rim, and the values that had to be
-    assumed for it."""
-    density = float(step.facts.get("given density", 0))
-    radius = geometry.radius(step)
-    assumed = [f"a density of {_DENSITY:g} kg/m³"] * (not density)
-    diameter = [f"a diameter of {2e3 * _RADIUS:g} mm"] * (not radius)
-    if step.knows(name.VELOCITY):
-        speed, assumed = step.values(name.VELOCITY) * (radius or _RADIUS), assumed + diameter
-    elif geometry.of(step) == geometry.PLATES:
-        gap = geometry.gap(step)
-        speed = rate * (gap or _GAP)
-        assumed += [f"a gap of {1e3 * _GAP:g} mm"] * (not gap)
+    """Return how much inertia lowers 2F/πR² at these shear rates of the rim, and a description of
+    each value that had to be assumed."""
+    assumed = []
+
+    def known_or(value: float | None, typical: float, words: str) -> float:
+        if not value:
+            assumed.append(words)
+        return value or typical
+
+    def radius() -> float:
+        return known_or(geometry.radius(step), _RADIUS, f"a diameter of {2e3 * _RADIUS:g} mm")
+
+    given = float(step.facts.get("given density", 0))
+    density = known_or(given, _DENSITY, f"a density of {_DENSITY:g} kg/m³")
+    if step.knows(quantities.VELOCITY):
+        rim_speed = step.values(quantities.VELOCITY) * radius()
+    elif geometry.kind_of(step) == geometry.PLATES:
+        rim_speed = rate * known_or(geometry.gap(step), _GAP, f"a gap of {1e3 * _GAP:g} mm")
     else:
-        angle = geometry.cone_angle(step)
-        speed = rate * np.tan(angle or _ANGLE) * (radius or _RADIUS)
-        assumed += diameter + [f"a cone of {np.degrees(_ANGLE):g}°"] * (not angle)
-    return 3 / 20 * (density or _DENSITY) * speed**2, assumed
+        R = radius()
+        angle = known_or(geometry.cone_angle(step), _ANGLE, f"a cone of {np.degrees(_ANGLE):g}°")
+        rim_speed = rate * np.tan(angle) * R
+    return 3 / 20 * density * rim_speed**2, assumed
 
 
-def _said(step: Step, column: str) -> bool | None:
-    """Whether the software has corrected this column, if the file says."""
+def _stated_correction(step: Step, column: str) -> bool | None:
+    """Return whether the software has corrected this column, or None if the file does not say."""
     n = step.table.column(column) or 0
     heading = "".join(step.table.header[n : n + 1]).lower()
     if "inertia" in heading:
@@ -50,31 +55,43 @@ def _said(step: Step, column: str) -> bool | None:
     return False if re.match(r"no|off|false|disabled|nein|aus", stated) else None
 
 
-def _is_the_force(step: Step, first: Array, lost: Array) -> bool:
-    """Whether a normal stress is just 2F/πR² of the force beside it."""
+def _is_the_force(step: Step, n1: Array, inertial: Array) -> bool:
+    """Return whether a normal stress is simply 2F/πR² of the step's normal force."""
     radius = geometry.radius(step)
-    if not (radius and step.knows(name.NORMAL_FORCE)):
+    if not (radius and step.knows(quantities.NORMAL_FORCE)):
         return False
-    apart = np.abs(first - 2 * step.values(name.NORMAL_FORCE) / (np.pi * radius**2))
-    fastest = np.argsort(np.nan_to_num(lost + 0 * apart))[-3:]
-    return bool((apart[fastest] < 0.2 * lost[fastest]).all())
+    difference = np.abs(n1 - 2 * step.values(quantities.NORMAL_FORCE) / (np.pi * radius**2))
+    fastest = np.argsort(np.nan_to_num(inertial + 0 * difference))[-3:]
+    return bool((difference[fastest] < 0.2 * inertial[fastest]).all())
 
 
-def corrected(step: Step, column: str, first: Array, rate: Array) -> tuple[Array, Array, str]:
-    """A normal stress from this column, with what inertia took from it if that is known to be
-    missing. Also the size of the effect, and the words on what was done about it."""
-    lost, assumed = loss(step, rate)
-    said = _said(step, column)
-    if said:
-        return first, lost, "The file says that the software has corrected for it"
-    raw = column == name.NORMAL_FORCE or _is_the_force(step, first, lost)
-    if geometry.of(step) == geometry.PLATES and not raw and geometry.says_corrected(step, column):
+def corrected(step: Step, column: str, n1: Array, rate: Array) -> tuple[Array, Array, str]:
+    """Correct a normal stress for inertia, if the correction is known to be missing.
+
+    Return the stress, the magnitude of the inertial effect, and a sentence on what was done.
+    """
+    inertial, assumed = loss(step, rate)
+    was_corrected = _stated_correction(step, column)
+    if was_corrected:
+        return n1, inertial, "The file says that the software has corrected for it"
+    raw = column == quantities.NORMAL_FORCE or _is_the_force(step, n1, inertial)
+    if (
+        geometry.kind_of(step) == geometry.PLATES
+        and not raw
+        and geometry.says_corrected(step, column)
+    ):
         # N1 − N2 is (2 + d ln F / d ln γ̇) F/πR², and this part of F grows as γ̇².
-        lost = 2 * lost
-    if (raw or (said is False and geometry.of(step) != geometry.PLATES)) and not assumed:
+        inertial = 2 * inertial
+    if (
+        raw or (was_corrected is False and geometry.kind_of(step) != geometry.PLATES)
+    ) and not assumed:
         density = float(step.facts["given density"])
-        return first + lost, lost, f"It is corrected for, with a density of {density:g} kg/m³"
-    told = "has not done so" if said is False else "may or may not have: the file does not say"
+        return n1 + inertial, inertial, f"It is corrected for, with a density of {density:g} kg/m³"
+    told = (
+        "has not done so"
+        if was_corrected is False
+        else "may or may not have: the file does not say"
+    )
     words = f"It is not corrected for here, and the software {told}"
     if assumed:
         words += f". That figure assumes {' and '.join(assumed)}"
@@ -82,4 +99,4 @@ def corrected(step: Step, column: str, first: Array, rate: Array) -> tuple[Array
         words += (
             ". To have it corrected, give --density and --diameter, and export the rotational speed"
         )
-    return first, lost, words
+    return n1, inertial, words

@@ -1,4 +1,4 @@
-"""What the text round a table says of its step: its name, sample, geometry and temperature."""
+"""Parse the text round a table for its step's name, sample, geometry and temperature."""
 
 import re
 
@@ -39,36 +39,57 @@ _REPEAT = re.compile(r"[\W_]*(rep(eat|licate)?|run|trial|loading|no)?[\W_]*\d{1,
 
 
 def facts(titles: list[Row]) -> dict[str, str]:
-    """Any of the keys of _KEYS, and a line with some `other temperature`."""
-    found, section = dict[str, str](), ""
+    """Return what the text states for the keys of _KEYS. A line that mentions a temperature is
+    also kept under `other temperature`, for a note."""
+    stated, section = dict[str, str](), ""
     for row in titles:
-        line = ";".join(row.cells)[:1000]
-        if pairs := dict(re.findall(r"\b(t|chem|mw)=([^;\s]+)", line, re.IGNORECASE)):
-            pairs = {key.lower(): value.rstrip(",") for key, value in pairs.items()}  # RepTate's.
-            sample = " ".join(pairs[key].lower() for key in ("chem", "mw") if key in pairs)
-            found |= {k: v for k, v in [("temperature", pairs.get("t")), ("sample", sample)] if v}
+        if (parameters := _reptate_facts(row)) is not None:
+            stated |= parameters
             continue
-        key, *values = row.cells[0].split(":", 1) + row.cells[1:]
-        key, value = key.strip().lower(), " ".join(filter(None, map(str.strip, values)))[:200]
-        if unit := re.fullmatch(r"(.{3,30}?) ?[(\[](°c|°f|k|mm|°)[)\]]", key):
-            key, value = unit[1], value and f"{value} {unit[2]}"
+        key, value = _key_and_value(row)
         if "temp" in key and mentions_a_temperature(value):
-            found["other temperature"] = f"{row.cells[0].partition(':')[0]}: {value}"
+            stated["other temperature"] = f"{row.cells[0].partition(':')[0]}: {value}"
         if key.startswith("["):
             section = (re.findall(r"\w+", key) or [""])[0]
         elif key == "name" and section:
-            found |= {section: value} if section in ("sample", "geometry") else {}
+            if section in ("sample", "geometry"):
+                stated[section] = value
         elif value and len(key) < 40:
-            for fact in (fact for fact, keys in _KEYS.items() if re.fullmatch(keys, key)):
-                # TRIOS has both a name and a type.
-                found[fact] = (
-                    f"{found[fact]}; {value}" if fact == "geometry" and fact in found else value
-                )
-    return found
+            _add_fact(stated, key, value)
+    return stated
+
+
+def _reptate_facts(row: Row) -> dict[str, str] | None:
+    """Return the temperature and the sample if the row is a line of RepTate's parameters."""
+    line = ";".join(row.cells)[:1000]
+    if not (pairs := dict(re.findall(r"\b(t|chem|mw)=([^;\s]+)", line, re.IGNORECASE))):
+        return None
+    pairs = {key.lower(): value.rstrip(",") for key, value in pairs.items()}
+    sample = " ".join(pairs[key].lower() for key in ("chem", "mw") if key in pairs)
+    return {k: v for k, v in [("temperature", pairs.get("t")), ("sample", sample)] if v}
+
+
+def _key_and_value(row: Row) -> tuple[str, str]:
+    """Split a row such as `Gap (mm): 1`. A unit in the key moves to the value."""
+    key, *values = row.cells[0].split(":", 1) + row.cells[1:]
+    key, value = key.strip().lower(), " ".join(filter(None, map(str.strip, values)))[:200]
+    if unit := re.fullmatch(r"(.{3,30}?) ?[(\[](°c|°f|k|mm|°)[)\]]", key):
+        return unit[1], value and f"{value} {unit[2]}"
+    return key, value
+
+
+def _add_fact(stated: dict[str, str], key: str, value: str) -> None:
+    for fact, pattern in _KEYS.items():
+        if not re.fullmatch(pattern, key):
+            continue
+        if fact == "geometry" and fact in stated:  # TRIOS gives both its name and its type.
+            stated[fact] += f"; {value}"
+        else:
+            stated[fact] = value
 
 
 def title(titles: list[Row]) -> str:
-    """The line just above a table, if it is a name and no more."""
+    """Return the line just above a table if it is only a name, and otherwise an empty string."""
     words = [cell for row in titles[-1:] for cell in row.cells if cell]
     # RheoPlus ends its text with the settings, in a column further right.
     lone = (len(words) == 1 and (titles[-1].cells[0] or "=" not in words[0])) or (
@@ -79,14 +100,15 @@ def title(titles: list[Row]) -> str:
 
 
 def temperature_in(name: str, strict: bool = False) -> float | None:
-    """In °C. A hyphen after a letter only joins words: `oil-10C` is at +10, and `oil_-10C` at −10.
+    """Return the temperature in a name, in °C.
 
-    If `strict`, a bare small c is no unit, as in `batch 2c`.
+    A hyphen after a letter only joins words: `oil-10C` is at +10 °C, and `oil_-10C` at −10 °C. If
+    `strict` is set, a bare lower-case c is not a unit, as in `batch 2c`.
     """
-    for found in _DEGREES.finditer(name[:300]):
-        if not strict or found["sign"] or found["c"] == "C":
-            value = float(re.sub("[,pP]", ".", found["value"]))
-            return -value if found["minus"] else value
+    for match in _DEGREES.finditer(name[:300]):
+        if not strict or match["sign"] or match["c"] == "C":
+            value = float(re.sub("[,pP]", ".", match["value"]))
+            return -value if match["minus"] else value
     kelvin = _KELVIN.search(name[:300])
     return float(kelvin[1].replace(",", ".")) - ZERO_CELSIUS if kelvin else None
 
@@ -101,21 +123,21 @@ def _celsius(value: float | None, unit: str) -> float | None:
 
 
 def labelled(name: str, unit: str | None = "°C") -> float | None:
-    """In °C, from a label such as T_15 in this unit."""
-    found = LABEL.search(name[:300])
-    return _celsius(number(found["value"].replace("p", ".")), unit) if found and unit else None
+    """Return the temperature of a label such as T_15, in °C. The label's number is in `unit`."""
+    match = LABEL.search(name[:300])
+    return _celsius(number(match["value"].replace("p", ".")), unit) if match and unit else None
 
 
 def stated_temperature(words: str, unit: str | None = None) -> float | None:
-    """In °C. A bare number is in `unit`, or else in °C."""
-    found = re.fullmatch(r"([-+]?[\d.,]+) ?(.*)", words)
-    own = found and _celsius(number(found[1]), re.sub("^o", "°", found[2]) or unit or "°C")
+    """Return a stated temperature in °C. A bare number is in `unit`, or by default in °C."""
+    match = re.fullmatch(r"([-+]?[\d.,]+) ?(.*)", words)
+    own = match and _celsius(number(match[1]), re.sub("^o", "°", match[2]) or unit or "°C")
     return own if own is not None else temperature_in(f"T={words}")
 
 
 def stem(sample: str, celsius: float | None = None) -> str:
-    """A sample's name without its temperature, which may be a bare `celsius` as in oil_20_full, and
-    without the number of a repeat."""
+    """Return a sample's name without its temperature and without the number of a repeat. The
+    temperature may be the bare number `celsius`, as in oil_20_full."""
     sample = sample if celsius is None else LABEL.sub("", sample)
     name = _DEGREES.sub("", _KELVIN.sub("", sample).lower())
     if celsius is not None:

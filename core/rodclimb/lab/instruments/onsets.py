@@ -1,6 +1,7 @@
-"""When a change of the drive came, which was at some time before the first sample that shows it.
+"""Estimate when the drive changed, which was some time before the first sample that shows it.
 
-A clock may count from anywhere, but an instrument spaces its samples from the start of an interval.
+A clock may count from any origin, but an instrument spaces its samples from the start of an
+interval, so their spacing shows when that was.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,12 @@ import numpy as np
 from rodclimb.aliases import Array
 
 _SAMPLES = 8
-"""Twice as many are tried for a geometric series."""
+"""Up to twice this many intervals are tested for geometric spacing."""
 _FEW = 3.0
-"""A clock is believed if it starts within this many intervals before the first sample."""
+"""A clock is trusted if its zero lies within this many intervals before the first sample."""
 _MANY = 20.0
-"""A clock that starts within this many may be right, if the first samples were not logged."""
+"""A clock whose zero lies within this many intervals may be right, if the first samples were not
+logged."""
 
 
 class Onset(NamedTuple):
@@ -26,7 +28,8 @@ class Onset(NamedTuple):
 
 
 def _geometric_lead(t: Array) -> float | None:
-    """Return the lead of samples that are evenly spaced in the logarithm of the time since then."""
+    """Return the time from the change to the first sample, if the samples are evenly spaced in the
+    logarithm of the time since that change."""
     k = min((len(t) - 1) // 2, _SAMPLES)
     if k < 2 or (ratio := (t[2 * k] - t[k]) / (t[k] - t[0])) < 1.1:
         return None
@@ -45,17 +48,20 @@ def after(t: Array, gap: float) -> Onset:
     return Onset(lead, gap - lead, lead)
 
 
-def of_a_record(t: Array, own_clock: bool) -> Onset:
-    """Return the onset of a drive that is on at the first sample. The clock counts if the samples
-    bear it out. One that is called the step's `own_clock` counts unless they contradict it."""
+def of_a_record(t: Array, has_step_clock: bool) -> Onset:
+    """Return the onset of a drive that is already on at the first sample.
+
+    The clock's zero is used if the spacing of the samples confirms it. If the file calls the clock
+    the step's own, its zero is used unless the spacing contradicts it.
+    """
     interval, geometric = float(t[1] - t[0]), _geometric_lead(t)
     if geometric:
         # Some instruments lengthen the intervals geometrically, from one that starts at 0.
         agrees = min(abs(t[0] / x - 1) for x in (geometric, interval)) < 0.5
-        if agrees or (own_clock and 0 < t[0] < geometric):
+        if agrees or (has_step_clock and 0 < t[0] < geometric):
             return Onset(float(t[0]))
         return Onset(geometric, later=max(geometric - interval, 0))
-    if 0 <= t[0] <= (np.ptp(t) if own_clock else _FEW * interval):
+    if 0 <= t[0] <= (np.ptp(t) if has_step_clock else _FEW * interval):
         return Onset(float(t[0]))
     by_the_clock = t[0] - interval if 0 < t[0] < _MANY * interval else 0.0
     return Onset(interval, max(interval, float(by_the_clock)), interval)

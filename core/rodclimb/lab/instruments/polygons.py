@@ -1,4 +1,4 @@
-"""A sampled signal as the simplest polygon that follows it within its noise."""
+"""Approximate a sampled signal by the simplest polygon that follows it within its noise."""
 
 import itertools
 from dataclasses import dataclass
@@ -11,46 +11,49 @@ LONG = 4
 """A piece that spans this many intervals is resolved by its samples."""
 _MOST_CORNERS = 80
 _CLEAR = 6.0
-"""In standard deviations of the noise: a smaller departure from the polygon is no corner."""
+"""A departure from the polygon of fewer standard deviations of the noise than this is no corner."""
 _CLOSE, _RESOLUTION = 3e-3, 2e-5
-"""Nor is one below these shares of the signal there, and of its largest value."""
+"""A departure is no corner either if it is below these fractions of the local signal and of its
+largest value."""
 _WINDOW = 21
 _BENT, _SMOOTH = 2.0, 8.0
-"""A parabola must leave a residual this many times smaller than a line does: on a long piece, and
-around a short one."""
+"""A piece is curved if a parabola's residual is this many times smaller than a line's. The first
+factor is for a long piece, and the second for the samples around a short one."""
 _RESTART = 4.0
-"""The least ratio of a gap between samples to each of the next intervals."""
+"""A gap between samples starts a new interval of the instrument's programme if it is this many
+times as long as each of the next intervals."""
 
 
 @dataclass(frozen=True, eq=False)
 class Polygon:
     corners: Indices
-    """The samples at which it turns, with the first and the last."""
+    """The indices of the samples at which it turns, including the first and the last."""
     values: Array
-    """At those corners."""
+    """Its values at those corners."""
     misfit: float
-    """The RMS distance of the samples from it, as a share of the signal's size."""
+    """The RMS distance of the samples from it, relative to the signal's magnitude."""
     slopes: Array
-    """Of the signal at the start and at the end of each piece, in two columns. They differ where
-    the samples show a bend."""
+    """The signal's slope at the start and at the end of each piece, in two columns. The two differ
+    where the samples show curvature."""
     is_resolved: Array
-    """For each piece, whether it is long or smooth, so that its samples tell those slopes."""
+    """For each piece, whether it is long or smooth enough for its samples to determine those
+    slopes."""
 
     @property
     def is_long(self) -> Array:
-        """For each piece."""
+        """For each piece, whether it spans at least LONG intervals."""
         return np.diff(self.corners) >= LONG
 
     @property
     def complexity(self) -> float:
-        """Return Schwarz's criterion. Of a record's signals, the drive has the lowest."""
+        """Schwarz's information criterion. Among a record's signals, the drive has the lowest."""
         count = self.corners[-1] + 1
         return count * np.log(self.misfit + _RESOLUTION) + len(self.corners) * np.log(count)
 
 
 def noise(signal: Array) -> Array:
-    """Return the standard deviation near each sample. Fourth differences hardly see a smooth
-    signal, and their median does not see its jumps."""
+    """Return the standard deviation of the noise near each sample. Fourth differences almost cancel
+    a smooth signal, and their median ignores its jumps."""
     from scipy.ndimage import median_filter
 
     if len(signal) <= 4:
@@ -60,42 +63,50 @@ def noise(signal: Array) -> Array:
 
 
 def fitted(t: Array, signal: Array, has_a_zero: bool = True) -> Polygon:
-    """Find the corners as Douglas and Peucker do, and their values by least squares. A signal that
-    `has_a_zero`, as a rate has and a strain has not, is set to 0 where it is mere noise."""
+    """Find the corners by the Douglas–Peucker algorithm, and their values by least squares.
+
+    A rate `has_a_zero`, whereas a strain's origin is arbitrary. A signal with a zero is set to 0
+    where it is only noise.
+    """
     from scipy.ndimage import median_filter
 
-    scatter, tame = noise(signal), median_filter(signal, 3, mode="nearest")
-    if not has_a_zero and np.ptp(tame) <= _CLOSE * min(np.abs(tame).max(), 1):
-        level = float(np.median(tame))
-        misfit = np.std(tame) / abs(level or 1)
+    scatter, despiked = noise(signal), median_filter(signal, 3, mode="nearest")
+    if not has_a_zero and np.ptp(despiked) <= _CLOSE * min(np.abs(despiked).max(), 1):
+        level = float(np.median(despiked))
+        misfit = np.std(despiked) / abs(level or 1)
         ends = np.array([0, len(t) - 1])
         return Polygon(ends, np.full(2, level), misfit, np.zeros((1, 2)), np.ones(1, bool))
-    size = np.abs(tame - (0 if has_a_zero else tame[0]))
-    allowed = _CLEAR * scatter + _CLOSE * size + _RESOLUTION * size.max() + 1e-300
-    # What follows a baseline is cut in the same way however long that is.
-    rest = max(int(np.argmax(np.abs(tame - tame[0]) > _CLEAR * scatter)) - 1, 0)
-    rest = rest if rest >= LONG and np.ptp(tame[: rest + 1]) == 0 else 0
-    corners = np.union1d([0], rest + _corners(t[rest:], tame[rest:], allowed[rest:]))
-    values = _least_squares(t, np.where(np.abs(signal - tame) > allowed, tame, signal), corners)
+    magnitude = np.abs(despiked - (0 if has_a_zero else despiked[0]))
+    allowed = _CLEAR * scatter + _CLOSE * magnitude + _RESOLUTION * magnitude.max() + 1e-300
+    # Skip an initial baseline, so that its length does not affect the corners after it.
+    rest = max(int(np.argmax(np.abs(despiked - despiked[0]) > _CLEAR * scatter)) - 1, 0)
+    rest = rest if rest >= LONG and np.ptp(despiked[: rest + 1]) == 0 else 0
+    corners = np.union1d([0], rest + _corners(t[rest:], despiked[rest:], allowed[rest:]))
+    values = _least_squares(
+        t, np.where(np.abs(signal - despiked) > allowed, despiked, signal), corners
+    )
     for n, (first, last) in enumerate(itertools.pairwise(corners)):
         rows = slice(first, last + 1)
         if last - first >= LONG and abs(values[n + 1] - values[n]) < np.median(allowed[rows]) / 2:
-            level = float(np.mean(tame[rows]))
-            is_nothing = has_a_zero and abs(level) <= 3 * np.median(scatter[rows])
-            values[n : n + 2] = 0.0 if is_nothing else level
+            level = float(np.mean(despiked[rows]))
+            is_noise = has_a_zero and abs(level) <= 3 * np.median(scatter[rows])
+            values[n : n + 2] = 0.0 if is_noise else level
     scale = np.abs(values).max() if has_a_zero else np.ptp(values) or np.abs(values).max()
-    misses = tame - np.interp(t, t[corners], values)
-    misfit = float(np.sqrt(np.mean(misses**2)) / scale) if scale else 0.0
-    return Polygon(corners, values, misfit, *_slopes(t, tame, corners, values))
+    residuals = despiked - np.interp(t, t[corners], values)
+    misfit = float(np.sqrt(np.mean(residuals**2)) / scale) if scale else 0.0
+    return Polygon(corners, values, misfit, *_slopes(t, despiked, corners, values))
 
 
 def _slopes(t: Array, signal: Array, corners: Indices, values: Array) -> tuple[Array, Array]:
-    """A piece is bent if a parabola follows its samples far better than a line. A short piece
-    borrows samples from its neighbours for that."""
-    found = np.repeat(np.diff(values) / np.diff(t[corners]), 2).reshape(-1, 2)
+    """Return the slopes at the ends of each piece, and whether the piece is resolved.
+
+    A piece is curved if a parabola follows its samples far better than a line. A short piece
+    borrows samples from its neighbours for that test.
+    """
+    slopes = np.repeat(np.diff(values) / np.diff(t[corners]), 2).reshape(-1, 2)
     is_resolved = np.diff(corners) >= LONG
     for n, (first, last) in enumerate(itertools.pairwise(corners)):
-        if not found[n, 0] or len(t) <= LONG:
+        if not slopes[n, 0] or len(t) <= LONG:
             continue
         start = (
             first if is_resolved[n] else np.clip((first + last - LONG) // 2, 0, len(t) - LONG - 1)
@@ -104,8 +115,8 @@ def _slopes(t: Array, signal: Array, corners: Indices, values: Array) -> tuple[A
         x, y = t[rows], signal[rows]
         line, parabola = (np.polynomial.Polynomial.fit(x, y, degree) for degree in (1, 2))
         if (_BENT if is_resolved[n] else _SMOOTH) * np.std(y - parabola(x)) < np.std(y - line(x)):
-            found[n], is_resolved[n] = parabola.deriv()(t[[first, last]]), True
-    return found, is_resolved
+            slopes[n], is_resolved[n] = parabola.deriv()(t[[first, last]]), True
+    return slopes, is_resolved
 
 
 def _corners(t: Array, signal: Array, allowed: Array) -> Indices:
@@ -114,8 +125,8 @@ def _corners(t: Array, signal: Array, allowed: Array) -> Indices:
         rows = slice(first, last + 1)
         ends = [first, last]
         off = np.abs(signal[rows] - np.interp(t[rows], t[ends], signal[ends]))
-        is_off = off > allowed[rows]
-        return float(np.max(off / allowed[rows])), first + int(np.argmax(off * is_off))
+        outside = np.where(off > allowed[rows], off, 0)
+        return float(np.max(off / allowed[rows])), first + int(np.argmax(outside))
 
     pieces = {(0, len(t) - 1): furthest(0, len(t) - 1)}
     while len(pieces) < _MOST_CORNERS:

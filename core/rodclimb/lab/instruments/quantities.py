@@ -1,4 +1,4 @@
-"""What a rheometer's headings and units mean, in English, German and French."""
+"""The quantities and units in a rheometer's headings, in English, German and French."""
 
 import re
 import unicodedata
@@ -35,7 +35,8 @@ EXTENSION_RATE, HENCKY_STRAIN, TENSILE_STRESS, EXTENSIONAL_VISCOSITY = OF_AN_EXT
 GAP = "gap"
 TENSILE_MODULI = ("E′", "E″", "|E*|")
 ERROR = "uncertainty"
-"""Of the column before it. With " of " and a quantity after it, of that quantity."""
+"""Alone, this is the uncertainty of the column before it. Followed by " of " and a quantity, it is
+the uncertainty of that quantity."""
 
 OF_A_SWEEP = (
     ANGULAR,
@@ -68,7 +69,7 @@ def _tensile(kind: str, symbol: str) -> str:
     )
 
 
-# Each quantity's unit, and its names in small letters and without accents.
+# Each quantity's unit, and its names in lower case and without accents.
 _QUANTITIES = {
     ANGULAR: (
         "rad/s",
@@ -211,6 +212,7 @@ def heading(cell: str) -> Heading:
 
 
 def _folded(name: str) -> str:
+    """Return the name in lower case, without accents, and with single spaces between its words."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
     letters = unicodedata.normalize(
         "NFKD", name.lower().replace("γ\u0307", "rate").replace("ɣ\u0307", "rate")
@@ -223,18 +225,19 @@ def _quantity(words: str, unit: str | None) -> str | None:
     if words in _BY_UNIT:
         fitting = (quantity for quantity in _BY_UNIT[words] if unit and fits(quantity, unit))
         return next(fitting, STORAGE if words == "gp" else None)
-    if found := _named(words) or _named(_CORRECTED.sub("", words).strip()):
-        return found
+    if quantity := _named(words) or _named(_CORRECTED.sub("", words).strip()):
+        return quantity
     if error := _ERROR.search(words):
         rest = (words[: error.start()] + words[error.end() :]).strip("() ")
-        return (
-            ERROR
-            if not rest
-            else f"{ERROR} of {found}"
-            if (found := _named(rest)) in MEASURED
-            else None
-        )
-    # A name beside its symbol, as in `Storage modulus G'` or `η (viscosity)`.
+        if not rest:
+            return ERROR
+        quantity = _named(rest)
+        return f"{ERROR} of {quantity}" if quantity in MEASURED else None
+    return _named_twice(words)
+
+
+def _named_twice(words: str) -> str | None:
+    """Parse a name beside its symbol, as in `Storage modulus G'` or `η (viscosity)`."""
     for gap in re.finditer(r"[ ,:(-]+", words):
         pair = {_named(part.strip("() ")) for part in (words[: gap.start()], words[gap.end() :])}
         if pair == {ANGULAR, FREQUENCY}:
@@ -249,6 +252,7 @@ def _named(words: str) -> str | None:
 
 
 def fits(quantity: str, unit: str) -> bool:
+    """Return whether the quantity can have this unit."""
     if quantity == TEMPERATURE:
         return bool(_scale(unit))
     try:
@@ -259,11 +263,12 @@ def fits(quantity: str, unit: str) -> bool:
 
 
 def _scale(unit: str) -> tuple[float, float] | None:
-    # A raised o that stands for a degree has become a plain one.
+    # Unicode normalisation has turned a superscript o, typed for a degree sign, into a plain o.
     return temperatures.scale(re.sub(r"^o", "°", unit))
 
 
 def _readings(cell: str) -> list[tuple[str, str | None]]:
+    """Return the ways to split a heading into a name and a unit."""
     splits = [match.groups() for form in _FORMS if (match := re.fullmatch(form, cell))]
     suffixes = [(cell[: m.start()], cell[m.end() :]) for m in re.finditer("[ _]", cell)]
     # A word in brackets that is no unit, as in `Stress (step)`, makes it another quantity.
@@ -282,51 +287,75 @@ def bare_unit(cell: str) -> str | None:
 VOCABULARY = Vocabulary(
     heading,
     bare_unit,
-    lambda found: len(found - {SAMPLE, STEP, GAP}) >= 2,
+    lambda named: len(named - {SAMPLE, STEP, GAP}) >= 2,
     ratios=(STRAIN, HENCKY_STRAIN),
 )
 
 
 def unit_of(quantity: str) -> str:
-    """That which it is read into."""
+    """Return the unit to which the quantity is converted when it is read."""
     return _QUANTITIES[quantity][0]
 
 
 def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
-    """The factor and the offset that lead to SI, or to °C. Raises ValueError with the cause."""
-    target = unit_of(quantity)
-    unit = unit and re.sub(r"^(1?_?(per_|inv_?)|1_)", "1/", unit, flags=re.IGNORECASE)
-    word = (unit or "").lower().replace("per_", "/").replace("_/", "/").replace("sec", "s")
+    """Return the factor and the offset that convert to SI, or to °C for a temperature. Raises
+    ValueError with the reason if the unit is missing, wrong or ambiguous."""
+    unit = re.sub(r"^(1?_?(per_|inv_?)|1_)", "1/", unit or "", flags=re.IGNORECASE)
     if quantity == TEMPERATURE:
-        factor, offset = _scale(unit or "") or (1, temperatures.ZERO_CELSIUS)
+        factor, offset = _scale(unit) or (1, temperatures.ZERO_CELSIUS)
         return factor, offset - temperatures.ZERO_CELSIUS
     if quantity in (STRAIN, HENCKY_STRAIN):
-        if word not in ("", "-", "1", "%", "pct", "percent", "strain units"):
-            raise ValueError(
-                f"{unit!r} is no unit of the {quantity}. Use %, or - for a plain ratio"
-            )
-        return 0.01 if word in ("%", "pct", "percent") else 1, 0
-    if quantity == VELOCITY and word == "1/min":
-        word = "rpm"
-    if not target or (quantity == RAW_PHASE and not word):
+        return _strain_factor(quantity, unit), 0
+    target = unit_of(quantity)
+    if not target or (quantity == RAW_PHASE and not unit):
         return 1, 0
     if not unit:
         usual = [target, "Hz"] if quantity == FREQUENCY else [target]
-        examples = " or ".join(f"`{quantity} ({each})`" for each in usual)
+        examples = " or ".join(f"`{quantity} ({example})`" for example in usual)
         raise ValueError(f"the {quantity} has no unit. Put it in the header, as in {examples}")
-    word = re.sub(
-        r"^(1? ?/ ?s|s(\^?-|[ _])1)$", "1/s", re.sub(r"^rad[_ .·*]?s((\^?-|_)1)?$", "rad/s", word)
-    )
+    return _factor(quantity, unit), 0
+
+
+def _lower_case(unit: str) -> str:
+    """Return the unit in lower case, with one spelling each for 1/s and rad/s."""
+    word = unit.lower().replace("per_", "/").replace("_/", "/").replace("sec", "s")
+    word = re.sub(r"^rad[_ .·*]?s((\^?-|_)1)?$", "rad/s", word)
+    return re.sub(r"^(1? ?/ ?s|s(\^?-|[ _])1)$", "1/s", word)
+
+
+def _strain_factor(quantity: str, unit: str) -> float:
+    if unit.lower() in ("%", "pct", "percent"):
+        return 0.01
+    if unit.lower() in ("", "-", "1", "strain units"):
+        return 1
+    raise ValueError(f"{unit!r} is no unit of the {quantity}. Use %, or - for a plain ratio")
+
+
+def _factor(quantity: str, unit: str) -> float:
+    target, word = unit_of(quantity), _lower_case(unit)
+    invalid = f"{unit!r} is no unit of the {quantity}. Use {target}"
+    if quantity == VELOCITY and word == "1/min":
+        word = "rpm"
     if target == "rad/s" and word == "1/s":
         if quantity == ANGULAR:
-            return 1, 0
+            return 1
         raise ValueError("a frequency in 1/s may be in rad/s or in Hz. Write one of those")
-    if target in ("N", "N m"):
-        if not (found := re.fullmatch(r"([mμu]?)n" + r"[ ._·*-]?m" * (target == "N m"), word)):
-            raise ValueError(f"{unit!r} is no unit of the {quantity}. Use {target}")
-        return {"": 1, "m": 1e-3}.get(found[1], 1e-6), 0
-    if target == "1/Pa" and (found := re.fullmatch(r"1 ?/ ?(\w+)|(\w+)\^?-1", unit)):
-        return 1 / conversion(STRESS, found[1] or found[2])[0], 0
+    if pattern := {"N": r"([mμu]?)n", "N m": r"([mμu]?)n[ ._·*-]?m"}.get(target):
+        if not (match := re.fullmatch(pattern, word)):
+            raise ValueError(invalid)
+        return {"": 1, "m": 1e-3}.get(match[1], 1e-6)
+    if target == "1/Pa" and (match := re.fullmatch(r"1 ?/ ?(\w+)|(\w+)\^?-1", unit)):
+        return 1 / conversion(STRESS, match[1] or match[2])[0]
+    spelled = _with_capitals(word, unit, target)
+    try:
+        return units.factor(spelled, target)
+    except ValueError:
+        raise ValueError(invalid) from None
+
+
+def _with_capitals(word: str, unit: str, target: str) -> str:
+    """Restore the standard capitals of a lower-case `word`. Only the `unit` as it was written can
+    tell mPa from MPa."""
     if word.startswith("mpa") and target == "Pa":
         if unit[:3] not in ("mPa", "MPa"):
             raise ValueError(f"{unit!r} may be mPa or MPa. Write one of those")
@@ -335,8 +364,4 @@ def conversion(quantity: str, unit: str | None) -> tuple[float, float]:
         word = "M" + word[1:]
     word = word.replace("s_2", "s^2")
     spelled = re.sub(r"pa[ ._*·⋅-]?(?=s)", "pa ", word).replace("pa", "Pa").replace("hz", "Hz")
-    spelled = {"cp": "cP", "p": "P", "gPa": "GPa"}.get(spelled, spelled.replace("n/m", "N/m"))
-    try:
-        return units.factor(spelled, target), 0
-    except ValueError:
-        raise ValueError(f"{unit!r} is no unit of the {quantity}. Use {target}") from None
+    return {"cp": "cP", "p": "P", "gPa": "GPa"}.get(spelled, spelled.replace("n/m", "N/m"))

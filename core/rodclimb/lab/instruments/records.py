@@ -1,8 +1,8 @@
-"""A record in time as a drive and a response.
+"""Separate a record in time into a drive and a response.
 
-The drive is the simplest of the recorded signals, and is followed as a polygon. The response is cut
-where the drive changes, so that each curve has its own logarithmic time. Each curve keeps the whole
-drive before it.
+The drive is the simplest of the recorded signals, and is approximated by a polygon. The response is
+cut where the drive changes, so that each curve has its own logarithmic time. Each curve keeps the
+whole history of the drive before it.
 """
 
 from dataclasses import dataclass, replace
@@ -19,24 +19,25 @@ from rodclimb.lab.instruments.polygons import Polygon
 from rodclimb.lab.instruments.signals import Signals
 
 STRAIN, RATE = "strain", "rate"
-"""With STRESS, the signals that may be the drive."""
+"""These signals, or STRESS, may be the drive."""
 _NEW = 0.1
-"""A change of the drive by this share of its size begins a new curve."""
+"""A change of the drive by this fraction of its magnitude begins a new curve."""
 _SHARP = 2.0
 """At a kink the slope changes this many times as much as within the piece before it."""
 _SUDDEN = 1e-4
-"""The duration of a step of strain, over the time to the next sample."""
+"""The assumed duration of a step of strain, as a fraction of the time to the next sample."""
 _LARGEST_STEP = 50.0
-"""No instrument makes a larger strain between two samples. It is one that was carried over."""
+"""No instrument applies a larger strain between two samples, so a larger one was carried over from
+an earlier step."""
 _QUIET = 0.05
-"""Of the largest stress. A strain that is held with less is a baseline."""
+"""A strain that is held with less than this fraction of the largest stress is a baseline."""
 
 
 class Leg(NamedTuple):
     """A part of a record that begins with a change of the drive."""
 
     first: int
-    """Its first sample."""
+    """The index of its first sample."""
     start: float
     """The time of that change."""
     onset: Onset
@@ -44,14 +45,18 @@ class Leg(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Its times count from the onset of its drive, or from its first sample if that is at rest."""
+    """The signals of a test in time, and which of them the instrument controlled.
+
+    Its times count from the onset of the drive, or from the first sample if the liquid is at rest
+    then.
+    """
 
     signals: Signals
     driven: str
-    """The signal that is followed."""
+    """The controlled signal: STRAIN, RATE or STRESS."""
     onset: Onset
     before: "Record | None" = None
-    """The record that this one goes on from."""
+    """The record that this one continues."""
 
     @cached_property
     def t(self) -> Array:
@@ -61,7 +66,7 @@ class Record:
     def control(self) -> str:
         if self.driven == STRESS:
             return STRESS
-        return EXTENSION_RATE if self.signals.stretched else SHEAR_RATE
+        return EXTENSION_RATE if self.signals.is_extension else SHEAR_RATE
 
     @cached_property
     def polygon(self) -> Polygon:
@@ -70,36 +75,36 @@ class Record:
     @cached_property
     def legs(self) -> list[Leg]:
         corners = self.polygon.corners
-        found = [Leg(0, 0.0, self.onset)]
+        legs = [Leg(0, 0.0, self.onset)]
         for n in self._changes():
             last, start = int(corners[n]), float(self.t[corners[n]])
             onset = Onset(float(self.t[last + 1] - start))
             if corners[n + 1] == last + 1:
                 onset = onsets.after(self.t[last + 1 :], onset.lead)
                 start = float(self.t[last + 1] - onset.lead)
-            found.append(Leg(last + 1, start, onset))
-        return found
+            legs.append(Leg(last + 1, start, onset))
+        return legs
 
     def _changes(self) -> list[int]:
         """Return the corners at which a resolved piece ends and the drive does something new."""
         t, u, is_long = self.t[self.polygon.corners], self.polygon.values, self.polygon.is_long
-        found: list[int] = []
+        changes: list[int] = []
         for n in (np.flatnonzero(is_long[:-1]) + 1).tolist():
             following = np.flatnonzero(is_long[n:])
             end = n + 1 + (int(following[0]) if following.size else len(is_long) - n - 1)
-            since = found[-1] if found else 0
-            size = np.abs(u[since : n + 1] - (u[since] if self.driven == STRAIN else 0)).max()
-            own, ahead = u[n] - u[n - 1], u[n + 1 : end + 1] - u[n]
-            onward = own * (t[n + 1 : end + 1] - t[n]) / (t[n] - t[n - 1])
-            turns = np.abs(ahead - onward).max() > _NEW * size
+            since = changes[-1] if changes else 0
+            magnitude = np.abs(u[since : n + 1] - (u[since] if self.driven == STRAIN else 0)).max()
+            rise, ahead = u[n] - u[n - 1], u[n + 1 : end + 1] - u[n]
+            extrapolated = rise * (t[n + 1 : end + 1] - t[n]) / (t[n] - t[n - 1])
+            turns = np.abs(ahead - extrapolated).max() > _NEW * magnitude
             # A smooth drive, such as a motor's rise, turns as much within a piece as at its end.
             first, last = self.polygon.slopes[n - 1]
             after = self.polygon.slopes[n : n + 1 if self.polygon.is_resolved[n] else end]
             turns &= np.abs(after[:, 0] - last).max() > _SHARP * abs(last - first)
             # The tail of that rise also turns, but it does not move any more.
-            if turns and (np.abs(ahead).max() > _NEW * size or abs(own) > size / 2):
-                found.append(n)
-        return found
+            if turns and (np.abs(ahead).max() > _NEW * magnitude or abs(rise) > magnitude / 2):
+                changes.append(n)
+        return changes
 
     @cached_property
     def own_drive(self) -> tuple[Array, Array]:
@@ -131,7 +136,8 @@ class Record:
         return self._jump(leg.start, old, float(new), leg.onset.lead)
 
     def _is_a_jump(self, leg: Leg) -> bool:
-        """Whether the change took less than one interval. A strain may merely turn within one."""
+        """Return whether the change took less than one interval. A strain may merely change its
+        slope within one."""
         n = int(np.searchsorted(self.polygon.corners, leg.first))
         if not self.polygon.is_long[n : n + 1].any():
             return False
@@ -147,18 +153,18 @@ class Record:
             self.polygon.values,
             self.polygon.is_long[0],
         )
-        onward = float(u[0] - t[0] * (u[1] - u[0]) / (t[1] - t[0]))
+        extrapolated = float(u[0] - t[0] * (u[1] - u[0]) / (t[1] - t[0]))
         if self.driven != STRAIN:
-            return [(0.0, onward if is_resolved else 0.0)]
+            return [(0.0, extrapolated if is_resolved else 0.0)]
         if not self._begins_with_a_step():
-            return [(0.0, onward)]
+            return [(0.0, extrapolated)]
         if not t[0]:
             return [(-_SUDDEN * self.t[1], 0.0)]
-        return self._jump(0.0, 0.0, onward, t[0]) if is_resolved else [(0.0, 0.0)]
+        return self._jump(0.0, 0.0, extrapolated, t[0]) if is_resolved else [(0.0, 0.0)]
 
     def _begins_with_a_step(self) -> bool:
-        """Whether the strain of the first sample was applied just before it, and is no offset. That
-        is so if it is then held, with a stress that relaxes."""
+        """Return whether the first sample's strain was applied just before it, and is not an
+        offset. That is so if the strain is then held while a stress relaxes."""
         end = self.legs[1].first if self.legs[1:] else len(self.t)
         strain = np.interp(self.t[:end], self.t[self.polygon.corners], self.polygon.values)
         late = np.interp(self.t[end - 1] / 2, self.t[:end], strain) - strain[-1]
@@ -172,8 +178,8 @@ class Record:
         )
 
     def history(self, control: str) -> tuple[Array, Array]:
-        """Return this control's corners from rest. An earlier record that controlled another
-        quantity has recorded this one too."""
+        """Return the corners of the quantity `control` since the liquid was at rest. An earlier
+        record that controlled another quantity has measured this one too."""
         times, values = self.own_drive
         if control != self.control:
             rate_or_strain = STRAIN if self.signals.rate is None else RATE
@@ -182,8 +188,10 @@ class Record:
             ).own_drive
         if not self.before:
             return times, values
-        earlier, then = self.before.history(control)
-        return np.append(earlier - earlier[-1] + times[0], times), np.append(then, values)
+        earlier_times, earlier_values = self.before.history(control)
+        return np.append(earlier_times - earlier_times[-1] + times[0], times), np.append(
+            earlier_values, values
+        )
 
     def drive_of(self, n: int) -> Drive:
         """Return the drive up to the end of leg n, in that leg's time."""
@@ -207,8 +215,8 @@ class Record:
 
     @cached_property
     def is_resolved(self) -> Array:
-        """For each sample, whether the drive there is known. A strain that turns at every sample
-        does not tell its rate."""
+        """For each sample, whether the drive is known there. A strain whose slope changes at every
+        sample does not determine its rate."""
         if self.driven != STRAIN:
             return np.ones(len(self.t), bool)
         pieces = self.polygon.is_resolved
@@ -230,18 +238,19 @@ def polygon_of(signals: Signals, name: str) -> Polygon:
 def driven(signals: Signals) -> str | None:
     """Return the signal that the instrument has set, or None if none is held or ramped for long."""
     names = [name for name in (RATE, STRAIN, STRESS) if signal_of(signals, name) is not None]
-    if signals.stretched or signals.strain is None:  # A stress is answered by a strain in shear.
+    if signals.is_extension or signals.strain is None:  # Creep needs a shear strain.
         names.remove(STRESS)
     if RATE in names and STRAIN in names:
         names.remove(STRAIN if _rate_explains_the_strain(signals) else RATE)
-    found = {name: polygon_of(signals, name) for name in names}
+    fitted = {name: polygon_of(signals, name) for name in names}
     least = min(1.5 * polygons.LONG, len(signals.t) - 1)
-    usable = [name for name, each in found.items() if np.diff(each.corners).max() >= least]
-    return min(usable, key=lambda name: found[name].complexity, default=None)
+    usable = [name for name, polygon in fitted.items() if np.diff(polygon.corners).max() >= least]
+    return min(usable, key=lambda name: fitted[name].complexity, default=None)
 
 
 def _rate_explains_the_strain(signals: Signals) -> bool:
-    """A column of rates misses a step of strain that falls between two samples, or before them."""
+    """Return whether the rates add up to the strain. They do not if a step of strain falls between
+    two samples or before the first."""
     assert signals.rate is not None and signals.strain is not None
     polygon, strain = polygon_of(signals, RATE), signals.strain[np.isfinite(signals.strain)]
     travelled = np.trapezoid(np.abs(polygon.values), signals.t[polygon.corners])

@@ -1,4 +1,4 @@
-"""Columns that follow from each other must agree. If they do not, a number or a unit was
+"""Check the columns that follow from each other. If they disagree, a number or a unit was
 misread."""
 
 from collections.abc import Iterator
@@ -6,66 +6,69 @@ from collections.abc import Iterator
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments import quantities
 from rodclimb.lab.instruments.steps import Step
 
 _FACTOR = 1.5
-"""Rounding stays below this, and so does a correction of the viscosity between plates."""
-_MOST = 0.25
-"""The share of the points that may disagree. They are left out."""
+"""Columns agree if they are within this factor. Rounding stays below it, and so does the correction
+of a viscosity between plates."""
+_MOST_INCONSISTENT = 0.25
+"""Up to this fraction of the points may disagree. They are left out."""
 
 
 def _pairs(step: Step) -> Iterator[tuple[str, Array, Array]]:
+    """Yield the pairs of values that should be equal, each with a template for a message."""
     known, value = step.knows, step.values
     if not step.frequency:
-        if known(name.RATE, name.STRESS, name.VISCOSITY):
-            product = value(name.RATE) * value(name.VISCOSITY)
+        if known(quantities.RATE, quantities.STRESS, quantities.VISCOSITY):
+            product = value(quantities.RATE) * value(quantities.VISCOSITY)
             yield (
                 "shear stress is {} times its shear rate times its viscosity",
-                value(name.STRESS),
+                value(quantities.STRESS),
                 product,
             )
         return
-    if known(name.ANGULAR, name.FREQUENCY):
+    if known(quantities.ANGULAR, quantities.FREQUENCY):
         yield (
             "angular frequency is {} times its frequency's",
-            value(name.ANGULAR),
-            value(name.FREQUENCY),
+            value(quantities.ANGULAR),
+            value(quantities.FREQUENCY),
         )
-    if not known(name.STORAGE, name.LOSS):
+    if not known(quantities.STORAGE, quantities.LOSS):
         return
-    size = np.hypot(value(name.STORAGE), value(name.LOSS))
-    if known(name.COMPLEX_VISCOSITY, step.frequency):
-        found = value(name.COMPLEX_VISCOSITY) * value(step.frequency)
-        yield "|η*| is {} times what G′, G″ and the frequency give", found, size
-    if known(name.COMPLEX_MODULUS):
-        yield "|G*| is {} times what G′ and G″ give", value(name.COMPLEX_MODULUS), size
-    if known(name.LOSS_FACTOR):
+    magnitude = np.hypot(value(quantities.STORAGE), value(quantities.LOSS))
+    if known(quantities.COMPLEX_VISCOSITY, step.frequency):
+        stated = value(quantities.COMPLEX_VISCOSITY) * value(step.frequency)
+        yield "|η*| is {} times what G′, G″ and the frequency give", stated, magnitude
+    if known(quantities.COMPLEX_MODULUS):
+        yield "|G*| is {} times what G′ and G″ give", value(quantities.COMPLEX_MODULUS), magnitude
+    if known(quantities.LOSS_FACTOR):
         # Instruments cap or round it far from 1.
-        found = np.where(
-            np.abs(np.log(value(name.LOSS_FACTOR))) < 3, value(name.LOSS_FACTOR), np.nan
+        stated = np.where(
+            np.abs(np.log(value(quantities.LOSS_FACTOR))) < 3, value(quantities.LOSS_FACTOR), np.nan
         )
-        yield "tan δ is {} times G″/G′", found, value(name.LOSS) / value(name.STORAGE)
+        yield "tan δ is {} times G″/G′", stated, value(quantities.LOSS) / value(quantities.STORAGE)
 
 
-def _misfits(step: Step) -> list[tuple[str, Array, Array]]:
-    """For each pair: its words, the ratio in each row, and whether that is off."""
-    found = []
+def _ratios(step: Step) -> list[tuple[str, Array, Array]]:
+    """Return for each pair its message, its ratio in each row, and whether that ratio is too far
+    from 1."""
+    ratios = []
     with np.errstate(all="ignore"):
         for words, one, other in _pairs(step):
             ratio = np.where((one > 0) & (other > 0), one / other, np.nan)
-            found.append((words, ratio, np.abs(np.log(ratio)) > np.log(_FACTOR)))
-    return found
+            ratios.append((words, ratio, np.abs(np.log(ratio)) > np.log(_FACTOR)))
+    return ratios
 
 
 def has_checks(step: Step) -> bool:
-    return any(np.isfinite(ratio).any() for _, ratio, _ in _misfits(step))
+    return any(np.isfinite(ratio).any() for _, ratio, _ in _ratios(step))
 
 
-def fault(step: Step) -> str | None:
-    """Why the step's numbers cannot be trusted, if so."""
-    for words, ratio, off in _misfits(step):
-        if off.sum() > _MOST * np.isfinite(ratio).sum():
+def problem(step: Step) -> str | None:
+    """Return why the step's numbers cannot be trusted, or None if they can."""
+    for words, ratio, off in _ratios(step):
+        if off.sum() > _MOST_INCONSISTENT * np.isfinite(ratio).sum():
             return (
                 f"in {off.sum()} of the {len(off)} rows of {step.name}, its "
                 f"{words.format(f'{np.median(ratio[off]):.3g}')}. Look at their units, and for "
@@ -74,5 +77,5 @@ def fault(step: Step) -> str | None:
     return None
 
 
-def odd_rows(step: Step) -> Array:
-    return np.any([np.zeros(len(step), dtype=bool), *(off for _, _, off in _misfits(step))], axis=0)
+def inconsistent_rows(step: Step) -> Array:
+    return np.any([np.zeros(len(step), dtype=bool), *(off for _, _, off in _ratios(step))], axis=0)

@@ -1,7 +1,7 @@
-"""RepTate's files: a first line such as T=160;chem=PE;gdot=0.1; and rows of numbers.
+"""Read RepTate's files: a first line such as T=160;chem=PE;gdot=0.1; and then rows of numbers.
 
-The suffix says what the columns hold. RepTate obeys a line that has its own names for them, and
-skips any other headings, so files carry wrong ones.
+The suffix says what the columns hold. RepTate obeys a line with its own names for the columns and
+skips any other headings, so files often carry wrong ones.
 """
 
 import re
@@ -12,7 +12,7 @@ from rodclimb.cases import reptate_shift
 from rodclimb.cases.shift import Shift
 from rodclimb.lab import tables
 from rodclimb.lab.headings import Heading
-from rodclimb.lab.instruments import quantities as name
+from rodclimb.lab.instruments import quantities
 from rodclimb.lab.source import Source
 from rodclimb.lab.tables import Table
 from rodclimb.parsing.numbers import number
@@ -20,8 +20,12 @@ from rodclimb.parsing.rows import Row, Sheet
 
 SWEEPS = (".tts", ".osc")
 OTHERS = (".dls", ".gpc", ".sans")
-"""These hold no rheometry."""
-_SWEEP = [Heading(name.FREQUENCY, "rad/s"), Heading(name.STORAGE, "Pa"), Heading(name.LOSS, "Pa")]
+"""RepTate's files with these suffixes hold no rheometry."""
+_SWEEP = [
+    Heading(quantities.FREQUENCY, "rad/s"),
+    Heading(quantities.STORAGE, "Pa"),
+    Heading(quantities.LOSS, "Pa"),
+]
 
 
 class _Test(NamedTuple):
@@ -29,25 +33,31 @@ class _Test(NamedTuple):
     columns: dict[str, str]
     """The quantities after the time, in their usual order, by RepTate's names."""
     keys: tuple[str, ...] = ()
-    """Those of the first line that may hold its drive."""
+    """The parameters of the first line that may give the drive."""
     driven: str | None = None
 
 
 _IN_TIME = {
-    ".gt": _Test("stress relaxation", {"Gt": name.STRESS}, ("gamma",), name.STRAIN),
-    ".creep": _Test("creep", {"strain": name.STRAIN}, ("stress",), name.STRESS),
+    ".gt": _Test("stress relaxation", {"Gt": quantities.STRESS}, ("gamma",), quantities.STRAIN),
+    ".creep": _Test("creep", {"strain": quantities.STRAIN}, ("stress",), quantities.STRESS),
     ".shear": _Test(
-        "start-up", {"sigma_xy": name.STRESS, "N1": name.N1}, ("gdot", "edot"), name.RATE
+        "start-up",
+        {"sigma_xy": quantities.STRESS, "N1": quantities.N1},
+        ("gdot", "edot"),
+        quantities.RATE,
     ),
-    ".uext": _Test("extension", {"N1": name.TENSILE_STRESS}, ("gdot", "edot"), name.EXTENSION_RATE),
-    ".laos": _Test("large oscillation", {"gamma": name.STRAIN, "sigma": name.STRESS}),
+    ".uext": _Test(
+        "extension", {"N1": quantities.TENSILE_STRESS}, ("gdot", "edot"), quantities.EXTENSION_RATE
+    ),
+    ".laos": _Test("large oscillation", {"gamma": quantities.STRAIN, "sigma": quantities.STRESS}),
 }
 _MODULUS = "1"
 """The step's strain in a .gt file that gives none, or 0. Its stress is then G(t) itself."""
 
 
-def _parted(sheet: Sheet, columns: int) -> tuple[list[Row], list[Row], str]:
-    """The text above the numbers, the rows that start with so many, and the parameters."""
+def _split(sheet: Sheet, columns: int) -> tuple[list[Row], list[Row], str]:
+    """Return the text above the numbers, the rows that start with `columns` numbers, and the
+    parameters."""
     lines = [
         replace(row, cells=[w for c in row.cells for w in c.split() or [c]]) for row in sheet.rows
     ]
@@ -58,13 +68,13 @@ def _parted(sheet: Sheet, columns: int) -> tuple[list[Row], list[Row], str]:
 
 
 def sweep(sheet: Sheet) -> list[Table]:
-    """ω, G′ and G″, in rad/s and Pa unless a header says otherwise."""
-    above, data, _ = _parted(sheet, 3)
+    """Return the table of ω, G′ and G″. They are in rad/s and Pa unless a header says otherwise."""
+    above, data, _ = _split(sheet, 3)
     if not data:
         return []
     headings = _SWEEP
     for n, row in enumerate(above):
-        named = tables.with_units(row, above[n + 1 :], name.VOCABULARY).headings[:3]
+        named = tables.with_units(row, above[n + 1 :], quantities.VOCABULARY).headings[:3]
         if len(named) == 3 and all(h.quantity and h.unit for h in named):
             headings = named
     parameters = ";".join(cell for row in above for cell in row.cells if "=" in cell)
@@ -73,22 +83,23 @@ def sweep(sheet: Sheet) -> list[Table]:
 
 
 def shift(source: Source, table: Table) -> Shift | None:
-    """The law in a master curve's first line, with a note on it."""
+    """Return the shift law in a master curve's first line, and add a note on it."""
     if source.path.suffix.lower() not in SWEEPS:
         return None
     line = ";".join(cell for row in table.titles for cell in row.cells)
-    law, note = reptate_shift.read(dict(re.findall(r"(\w+)\s*=([^;]*)", line)))
+    shift_law, note = reptate_shift.read(dict(re.findall(r"(\w+)\s*=([^;]*)", line)))
     if note:
         source.note(note)
-    return law
+    return shift_law
 
 
 def in_time(source: Source, sheet: Sheet) -> list[Table]:
-    """The file's test, with its drive as one more column. Nothing if it is no such file."""
+    """Return the file's test in time, with its drive as one more column. The list is empty if the
+    file is not such a test."""
     if (suffix := source.path.suffix.lower()) not in _IN_TIME:
         return []
     test = _IN_TIME[suffix]
-    above, data, parameters = _parted(sheet, 2)
+    above, data, parameters = _split(sheet, 2)
     if not data:
         return []
     pairs = re.findall(r"(\w+)\s*=[\s,]*([-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+)?)", parameters)
@@ -107,7 +118,7 @@ def in_time(source: Source, sheet: Sheet) -> list[Table]:
             "its heading has the unit of a viscosity."
         )
     title = "recovery" if suffix == ".creep" and number(values.get("rec", "0")) else test.title
-    places = _named_columns(above, {"t": name.STEP_TIME, **test.columns})
+    places = _named_columns(above, {"t": quantities.STEP_TIME, **test.columns})
     rows = [replace(row, cells=[*map(row.cell, places), *drive]) for row in data]
     headings = [*places.values(), *map(_in_si, filter(None, [test.driven]))]
     titles = [Row(0, [parameters.replace(",", ";")]), Row(0, [f"Step name: {title}"])]
@@ -115,21 +126,24 @@ def in_time(source: Source, sheet: Sheet) -> list[Table]:
 
 
 def _in_si(quantity: str) -> Heading:
-    return Heading(quantity, name.unit_of(quantity) or "-")
+    return Heading(quantity, quantities.unit_of(quantity) or "-")
 
 
-def _named_columns(above: list[Row], quantities: dict[str, str]) -> dict[int, Heading]:
-    """Return the heading of each column that is used, by its place. A line with the names of the
-    time and of the first quantity gives the places, and perhaps a unit in brackets after each."""
+def _named_columns(above: list[Row], wanted: dict[str, str]) -> dict[int, Heading]:
+    """Return the heading of each used column, by its index. A line that names the time and the
+    first quantity gives the order of the columns, and perhaps a unit in brackets after each
+    name."""
     for row in reversed(above):
         words = re.findall(
             r"([^\s(\[]+)\s*(?:[(\[]([^)\]]*)[)\]])?", " ".join(row.cells).lstrip("# ")
         )
-        found = {
-            n: Heading(quantities[word], unit) if unit else _in_si(quantities[word])
+        headings_by_column = {
+            n: Heading(wanted[word], unit) if unit else _in_si(wanted[word])
             for n, (word, unit) in enumerate(words)
-            if word in quantities
+            if word in wanted
         }
-        if {*list(quantities.values())[:2]} <= {heading.quantity for heading in found.values()}:
-            return found
-    return dict(enumerate(map(_in_si, quantities.values())))
+        if {*list(wanted.values())[:2]} <= {
+            heading.quantity for heading in headings_by_column.values()
+        }:
+            return headings_by_column
+    return dict(enumerate(map(_in_si, wanted.values())))

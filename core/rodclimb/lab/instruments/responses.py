@@ -1,4 +1,4 @@
-"""The curves of a record: its response after each change of the drive."""
+"""Make the curves of a record: its response after each change of the drive."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,36 +13,38 @@ from rodclimb.lab.instruments.records import Record
 
 FEWEST = 4
 _SETTLED = 0.05
-"""A signal has reached its value once it stays this near."""
+"""A signal has reached its final value once it stays within this fraction of it."""
 _TURNS = 3
 """A liquid's stress may overshoot and undershoot. One that turns this often is ringing."""
 _PROMINENT = 8.0
-"""In standard deviations of the noise: a smaller swing is no turn."""
+"""A swing of fewer standard deviations of the noise than this does not count as a turn."""
 _RETARDED = 2.0
 """A creep that starts this many times as fast as it ends shows its retardation."""
 _LARGEST_ELASTIC_STRAIN = 1.0
-"""A larger strain is mostly flow. A creep that starts beyond it has carried it over."""
+"""A larger strain is mostly flow. A creep that starts beyond it has carried its strain over from an
+earlier step."""
 
 
 @dataclass(eq=False)
 class Responses:
     curves: list[Curve] = field(default_factory=list)
     steady: list[tuple[float, float]] = field(default_factory=list)
-    """The rate and the stress of each start-up that was over by the time its rate was reached."""
+    """The rate and the stress of each start-up that was already steady when its rate was
+    reached."""
     notes: list[str] = field(default_factory=list)
 
 
-def of(record: Record) -> Responses:
-    found = Responses()
+def from_record(record: Record) -> Responses:
+    responses = Responses()
     for n in range(len(record.legs)):
         deadline.check()
         drive = record.drive_of(n)
         if drive.values.any() and record.t[record.rows_of(n)][-1] > record.legs[n].start:
-            _add_a_leg(found, record, n, drive)
-    return found
+            _add_a_leg(responses, record, n, drive)
+    return responses
 
 
-def _add_a_leg(found: Responses, record: Record, n: int, drive: Drive) -> None:
+def _add_a_leg(responses: Responses, record: Record, n: int, drive: Drive) -> None:
     rows, quantity = record.rows_of(n), records.quantity_of(drive)
     t, kept = record.t[rows] - record.legs[n].start, record.is_resolved[rows]
     if drive.control == STRESS:
@@ -50,39 +52,50 @@ def _add_a_leg(found: Responses, record: Record, n: int, drive: Drive) -> None:
     else:
         assert record.signals.stress is not None
         y = record.signals.stress[rows]
-    # The liquid is the same in both senses, so the last push is made the positive one.
+    # The liquid behaves alike in both directions, so the last applied drive is made positive.
     pushes = drive.values[drive.values != 0]
     sign = np.sign(drive.integral if drive.is_held_still else pushes[-1]) or 1.0
     drive, y = drive.scaled(sign), sign * y * (-1 if quantity == RECOVERY else 1)
-    there = (t > 0) & np.isfinite(y) & (np.abs(y) < 1e15)
-    t, y, kept = t[there], y[there], kept[there]
+    valid = (t > 0) & np.isfinite(y) & (np.abs(y) < 1e15)
+    t, y, kept = t[valid], y[valid], kept[valid]
     if kept.sum() < FEWEST or not _is_a_signal(y):
         return
+    kept = _without_artefacts(t, y, kept, drive, responses.notes)
+    if kept.sum() < FEWEST:
+        return
+    if quantity in (STARTUP, CREEP) and (flow := _steady_flow(t[kept], y[kept], drive)):
+        responses.steady.append(flow)
+        responses.notes.append(
+            "its flow is steady once its drive is reached, so it gives a viscosity"
+        )
+        return
+    responses.curves.append(Curve(quantity, t, y, kept, drive=drive))
+    if (
+        drive.control != STRESS
+        and (normal := _normal_stress(record, n, responses.notes)) is not None
+    ):
+        curve = Curve(STARTUP_N1, t, normal[valid], kept, drive=drive)
+        responses.curves.append(curve.at(np.isfinite(curve.y)))
+
+
+def _without_artefacts(t: Array, y: Array, kept: Array, drive: Drive, notes: list[str]) -> Array:
+    """Return the mask `kept` without the points that the instrument's own response has spoilt."""
     if (unresolved := len(kept) - int(kept.sum())) > 1:
-        found.notes.append(f"{unresolved} points are left out, as the strain turns too fast there")
+        notes.append(f"{unresolved} points are left out, as the strain turns too fast there")
     if (reached := _reached(t, drive)) > 1:
         kept = kept & (t >= t[reached])
-        found.notes.append(
+        notes.append(
             f"{reached} points are left out, as its drive was not yet reached and the torque also "
             "accelerated the rotor"
         )
     if ringing := _rings_until(t, y, drive):
         kept = kept & (t > ringing)
-        found.notes.append(f"its signal rings for {ringing:.2g} s, and those points are left out")
-    if kept.sum() < FEWEST:
-        return
-    if quantity in (STARTUP, CREEP) and (flow := _steady_flow(t[kept], y[kept], drive)):
-        found.steady.append(flow)
-        found.notes.append("its flow is steady once its drive is reached, so it gives a viscosity")
-        return
-    found.curves.append(Curve(quantity, t, y, kept, drive=drive))
-    if drive.control != STRESS and (normal := _normal_stress(record, n, found.notes)) is not None:
-        curve = Curve(STARTUP_N1, t, normal[there], kept, drive=drive)
-        found.curves.append(curve.at(np.isfinite(curve.y)))
+        notes.append(f"its signal rings for {ringing:.2g} s, and those points are left out")
+    return kept
 
 
 def _is_a_signal(y: Array) -> bool:
-    """Whether several points in a row stand clear of the noise."""
+    """Return whether several successive points stand clear of the noise."""
     from scipy.ndimage import median_filter
 
     return bool(
@@ -92,7 +105,8 @@ def _is_a_signal(y: Array) -> bool:
 
 
 def _strain(record: Record, n: int, t: Array, drive: Drive) -> tuple[Array, Drive]:
-    """Return the strain since the time `zero` of the drive, which gains that zero's error."""
+    """Return the strain since the drive's time `zero`, and the drive with the standard error of
+    that origin."""
     assert record.signals.strain is not None
     whole, rows = record.signals.strain, record.rows_of(n)
     strain = whole[rows]
@@ -102,9 +116,9 @@ def _strain(record: Record, n: int, t: Array, drive: Drive) -> tuple[Array, Driv
     first = float(np.nanmedian(strain[:3])) if t[0] else float(strain[0])
     if not t[0]:
         return strain - first, drive
-    if record.before and (then := record.before.signals.strain) is not None:
-        # It may go on from the step before or start anew, and a recovery may count either way.
-        zero = min(0.0, then[np.isfinite(then)][-1], key=lambda level: abs(first - level))
+    if record.before and (previous := record.before.signals.strain) is not None:
+        # The strain may continue from the previous step or restart. A recovery has either sign.
+        zero = min(0.0, previous[np.isfinite(previous)][-1], key=lambda level: abs(first - level))
         pushed = drive.values[np.flatnonzero(drive.values)[-1]]
         is_reversed = not drive.level and (np.nanmedian(strain[-3:]) - first) * pushed > 0
         return (zero - strain if is_reversed else strain - zero), drive
@@ -117,10 +131,11 @@ def _strain(record: Record, n: int, t: Array, drive: Drive) -> tuple[Array, Driv
 
 
 def _strain_at_the_first_sample(t: Array, strain: Array) -> tuple[float, float]:
-    """Return how far the creep had come by then, and the standard error of that.
+    """Return the creep strain at the first sample, and its standard error.
 
-    The first samples are continued back to t = 0 as a power law. The recorded strain stands if it
-    agrees with that, or if they show no retardation: it may then be an elastic jump.
+    The first samples are extrapolated back to t = 0 as a power law. The recorded strain is kept if
+    it agrees with that, or if the samples show no retardation, since it may then be an elastic
+    jump.
     """
     early = slice(0, max(int(np.searchsorted(t, 3 * t[0])), 5))
     bend, slope, _ = np.polyfit(t[early] / t[0] - 1, strain[early], 2)
@@ -142,11 +157,13 @@ def _rings_until(t: Array, y: Array, drive: Drive) -> float:
     from scipy.signal import find_peaks
 
     scatter = polygons.noise(y)
-    share = np.median(scatter / np.maximum(np.abs(y), 1e-300))
+    relative_noise = np.median(scatter / np.maximum(np.abs(y), 1e-300))
     quiet = np.median(scatter[len(y) // 2 :])
-    least = np.maximum(_PROMINENT * quiet, max(_PROMINENT * min(share, 0.03), 0.02) * np.abs(y))
-    turns = np.sort(np.concatenate([find_peaks(x, prominence=least)[0] for x in (y, -y)]))
-    # Those that come much later than the ones before them are noise, or outliers.
+    prominence = np.maximum(
+        _PROMINENT * quiet, max(_PROMINENT * min(relative_noise, 0.03), 0.02) * np.abs(y)
+    )
+    turns = np.sort(np.concatenate([find_peaks(x, prominence=prominence)[0] for x in (y, -y)]))
+    # Turns that come much later than those before them are noise or outliers.
     spans = np.diff(t[turns], prepend=0)
     is_late = spans[1:] > 5 * np.maximum.accumulate(spans)[:-1]
     turns = turns[: 1 + int(np.argmax(np.append(is_late, True)))]
@@ -178,6 +195,7 @@ def _steady_flow(t: Array, y: Array, drive: Drive) -> tuple[float, float] | None
 
 
 def _normal_stress(record: Record, n: int, notes: list[str]) -> Array | None:
+    """Return N1 in leg n, less its offset at rest. Return None if it is only an offset or noise."""
     whole, rows = record.signals.normal, record.rows_of(n)
     if whole is None or not np.nan_to_num(whole).any():
         return None

@@ -1,5 +1,7 @@
-"""Temperatures that are not in a plainly headed column: those that --temperature-unit makes
-usable, and notes on those that are not used."""
+"""Handle temperatures that are not in a clearly headed column.
+
+The option --temperature-unit makes some of them usable, and the others get a note.
+"""
 
 import re
 from dataclasses import replace
@@ -21,7 +23,7 @@ _GIVE = "give its unit, as in --temperature-unit degC"
 
 
 def _is_bare(table: Table, n: int) -> bool:
-    """Whether a column without a known heading may hold temperatures that have no unit."""
+    """Return whether a column without a known heading may hold temperatures that have no unit."""
     if n < len(table.headings) and table.headings[n].quantity:
         return False
     if _SYMBOL.fullmatch("".join(table.header[n : n + 1])):
@@ -31,7 +33,7 @@ def _is_bare(table: Table, n: int) -> bool:
 
 
 def with_unit(table: Table, unit: str | None) -> Table:
-    """With the unit that the user gives on the temperatures that have none."""
+    """Return the table with the user's unit on its column of temperatures, if that has none."""
     if not unit:
         return table
     n = table.column(TEMPERATURE)
@@ -44,7 +46,7 @@ def with_unit(table: Table, unit: str | None) -> Table:
 
 
 def in_column(table: Table, n: int) -> bool:
-    """Whether a column holds temperatures, by its heading or its unit."""
+    """Return whether column n holds temperatures, judging by its heading or its unit."""
     word = "".join(table.header[n : n + 1])
     if re.match(r"1 ?/|recipro|inverse|δ|delta", word, re.IGNORECASE):
         return False
@@ -58,7 +60,7 @@ def in_column(table: Table, n: int) -> bool:
 
 
 def above_reptates_numbers(rows: list[Row]) -> list[str]:
-    """A note, if the text of a RepTate file heads a column of temperatures."""
+    """Return a note if the text of a RepTate file names a column of temperatures."""
     words = (word for row in rows for cell in row.cells for word in cell.split() if "=" not in word)
     if not any(quantities.heading(word).quantity == TEMPERATURE or word == "T" for word in words):
         return []
@@ -66,45 +68,51 @@ def above_reptates_numbers(rows: list[Row]) -> list[str]:
 
 
 def unused(step: Step) -> list[str]:
-    """A note on each temperature that a step gives and that is not its own."""
-    table, own = step.table, step.temperature
+    """Return notes on the temperatures that a step mentions but that are not used."""
+    notes = _unused_columns(step)
+    if step.temperature is not None:
+        return notes + _contradicting_name(step, step.temperature)
+    for words in step.names:
+        if label := names.LABEL.search(words):
+            return notes or [f"{label[0]} is not used as a temperature. If it is one, {_GIVE}."]
+    lines = [" ".join(filter(None, row.cells))[:200] for row in step.table.titles]
+    lines.append(step.facts.get("other temperature", ""))
+    if line := next(filter(names.mentions_a_temperature, lines), None):
+        notes.append(
+            f"The temperature in `{line[:80]}` is not used. If it is the liquid's, write "
+            "`Temperature: 25 °C` or the like above the table."
+        )
+    return notes
+
+
+def _unused_columns(step: Step) -> list[str]:
+    table, notes = step.table, []
     used = table.column(TEMPERATURE) if step.has(TEMPERATURE) else None
-    found = []
     for n, word in enumerate(table.header):
         if n == used or not table.rows[0].cell(n) or not in_column(table, n):
             continue
         if used is not None:
-            fix = f"that of `{table.header[used]}` is"
+            advice = f"the column `{table.header[used]}` is used instead"
         elif _is_bare(table, n):
-            fix = f"if it is the liquid's, {_GIVE}"
+            advice = f"if it is the liquid's, {_GIVE}"
         else:
-            fix = "if it is the liquid's, head it `temperature (°C)`"
-        found.append(f"The temperature in the column `{word or n + 1}` is not used: {fix}.")
-    if own is not None:
-        others = [x for x in step.named_temperatures if abs(x - own) > SAME_TEMPERATURE]
-        return found + [
-            f"{step.name} is taken to be at {own:.1f} °C. The {x:g} °C that its names or its "
-            "heading give is not used."
-            for x in others[:1]
-        ]
-    for words in step.names:
-        if label := names.LABEL.search(words):
-            return found or [f"{label[0]} is not used as a temperature. If it is one, {_GIVE}."]
-    lines = [" ".join(filter(None, row.cells))[:200] for row in table.titles]
-    lines += [step.facts.get("other temperature", "")]
-    return (
-        found
-        + [
-            f"The temperature in `{line[:80]}` is not used. If it is the liquid's, write "
-            "`Temperature: 25 °C` or the like above the table."
-            for line in lines
-            if names.mentions_a_temperature(line)
-        ][:1]
-    )
+            advice = "if it is the liquid's, head it `temperature (°C)`"
+        notes.append(f"The temperature in the column `{word or n + 1}` is not used: {advice}.")
+    return notes
+
+
+def _contradicting_name(step: Step, celsius: float) -> list[str]:
+    for named in step.named_temperatures:
+        if abs(named - celsius) > SAME_TEMPERATURE:
+            return [
+                f"{step.name} is taken to be at {celsius:.1f} °C. The {named:g} °C that its names "
+                "or its heading give is not used."
+            ]
+    return []
 
 
 def assumed(step: Step) -> list[str]:
-    """A note, if a column of temperatures has no unit."""
+    """Return a note if the step's column of temperatures has no unit."""
     if not step.has(TEMPERATURE) or step.table.unit(step.table.column(TEMPERATURE) or 0):
         return []
     return ["The temperature has no unit, and is taken as in °C. --temperature-unit gives another."]
