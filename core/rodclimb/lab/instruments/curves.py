@@ -104,12 +104,14 @@ def kind(step: Step) -> str:
 
 def _kind_of_flow(step: Step) -> str:
     if _IN_TIME.search(step.facts.get("name", "")):
-        return "its name says that it is a test in time, and it has no times"
+        return "its name says that it is a test in time, but it has no times"
     if not step.has(quantities.RATE):
         if any(map(step.has, quantities.OF_AN_EXTENSION)):
-            return "it is of an extension, which is read only as a test in time at one rate"
+            return (
+                "it holds data of an extension, which are read only as a test in time at one rate"
+            )
         if step.has(quantities.TIME) or step.has(quantities.STEP_TIME):
-            return "it is no sweep of the frequency or of the shear rate"
+            return "it sweeps neither the frequency nor the shear rate"
         return _lacks(step, "frequency and no shear rate")
     if why := _too_narrow(step.columns[quantities.RATE], "shear rate"):
         return why

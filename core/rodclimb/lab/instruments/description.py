@@ -52,12 +52,12 @@ def _radius_fraction(given: float | str | None) -> float | None:
     fraction = (
         int(quotient[1]) / int(quotient[2])
         if quotient
-        else units.parse(given, "", "--reference-radius", "a share, such as 0.75 or 2/3")
+        else units.parse(given, "", "--reference-radius", "a fraction, such as 0.75 or 2/3")
     )
     low, high = _RADIUS_FRACTIONS
     if not low <= fraction <= high:
         raise InputError(
-            f"--reference-radius is a share of the plates' radius, from {low:g} to "
+            f"--reference-radius is a fraction of the plates' radius, from {low:g} to "
             f"{high:g}, such as 0.75 or 2/3, and not {given}."
         )
     return fraction

@@ -115,7 +115,7 @@ def _give_headings(files: list[_File], description: Description) -> None:
     ]
     if not wide:
         raise InputError(
-            f"{description.option} names {len(given)} columns, and no table has so many."
+            f"{description.option} names {len(given)} columns, but no table has that many."
         )
     chosen = {id(table) for table in [t for t in wide if not _is_readable(t)] or wide}
     for file in files:

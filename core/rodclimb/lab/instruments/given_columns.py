@@ -19,7 +19,7 @@ def given_headings(columns: str, option: str) -> list[Heading]:
         meaning = quantities.heading(rows.plain(cell))
         if not (meaning.quantity or cell == "-"):
             raise InputError(
-                f"{option}: {cell!r} is no heading that is known."
+                f"{option}: {cell!r} is not a known heading."
                 f"{suggestion(cell, f'{_SWEEP}, {_FLOW}'.split(', '))} Write them as in "
                 f'"{_SWEEP}" or '
                 f'"{_FLOW}, N1 Pa", with - for a column to skip.'

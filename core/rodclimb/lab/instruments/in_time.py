@@ -116,7 +116,7 @@ def _test(step: Step, others: list[Step], last: Record | None, earlier: list[Tes
 def _transient_test(step: Step, record: Record, earlier: list[Test]) -> Test:
     result = responses.from_record(record)
     if not (result.curves or result.steady):
-        raise _Unusable("; ".join(result.notes) or "it has no response to a drive in 4 points")
+        raise _Unusable("; ".join(result.notes) or "its response has fewer than 4 usable points")
     if record.before and record.before not in (test.record for test in earlier):
         result.notes.append("its creep is not among the files, and is taken to have been steady")
     kind = result.curves[0].quantity if result.curves else STARTUP

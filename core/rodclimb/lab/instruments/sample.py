@@ -136,7 +136,7 @@ class _Steps:
         """Return why a usable step is used only if there is no other, or None."""
         if step in self.timed and not self.timed[step].is_named:
             return "its rate is held, and its name does not call it a start-up"
-        return "a ramp is no steady flow" if self.kinds[step] == RAMP else None
+        return "a ramp is not a steady flow" if self.kinds[step] == RAMP else None
 
     def kind_in_words(self, step: Step) -> str:
         kind = self.kinds[step]
@@ -232,7 +232,7 @@ def read(
     if len(groups) <= 1:
         measured = within_the_sweep(measured, notes)
     if not any(curve.kept.any() for curve in measured):
-        raise InputError(f"{where}: no point is good. {' '.join(notes)}")
+        raise InputError(f"{where}: no point is usable. {' '.join(notes)}")
     return Sample(measured, steps.summary(used), (*step_notes, *notes), shift)
 
 
@@ -241,7 +241,7 @@ def _usable(steps: _Steps, picked: list[Step], where: str) -> list[Step]:
     usable = [step for step in steps.all if steps.kinds[step] in USABLE]
     used = picked or [step for step in usable if not steps.reservation(step)] or usable
     if not used or not set(used) <= set(usable):
-        what = "--step picks a step that is no" if used else f"{where}: there is no"
+        what = "--step picks a step that is not a" if used else f"{where}: there is no"
         raise steps.refusal(f"{what} frequency sweep, flow curve or test in time. The steps are")
     return used
 
@@ -325,7 +325,7 @@ def _refuse_several_samples(steps: _Steps, used: list[Step], numbered: bool) -> 
     one family superpose, so the data cannot decide this."""
     advice = "Pick those of one sample with --step NUMBER, which can be repeated"
     if any(step.temperature is None for step in used):
-        raise steps.refusal(f"The steps are of several temperatures, and some name none. {advice}")
+        raise steps.refusal(f"The steps are at several temperatures, and some state none. {advice}")
 
     def origin(step: Step) -> tuple[str, ...]:
         sample = step.facts.get("sample", "")
@@ -344,9 +344,8 @@ def _refuse_several_samples(steps: _Steps, used: list[Step], numbered: bool) -> 
         len(samples) > 1 or len({(steps.kinds[s], origin(s)) for s in used}) > len(kinds)
     ):
         raise steps.refusal(
-            "The steps are of several temperatures, and by their names of several samples, "
-            "which are "
-            f"never superposed unasked. {advice}"
+            "The steps are at several temperatures, and their names suggest several samples, "
+            f"which are not superposed automatically. {advice}"
         )
 
 
@@ -357,8 +356,8 @@ def _refuse_several_liquids(
 
     def refusal(what: str) -> InputError:
         return steps.refusal(
-            f"The steps are of several {what}. Pick those of one with --step NUMBER, which can be "
-            "repeated"
+            f"The steps come from several {what}. Pick those of one with --step NUMBER, which can "
+            "be repeated"
         )
 
     allowed = NUMBERED_REPEATS if numbered else agreement.REPEATABLE
@@ -375,7 +374,9 @@ def _refuse_several_liquids(
     if not all(agreement.overlap(data[a], data[b]) for a, b in pairs) or (
         len(samples) > 1 and not pairs
     ):
-        raise refusal("samples or tests whose data do not overlap, which are never merged unasked")
+        raise refusal(
+            "samples or tests whose data do not overlap, so they are not merged by default"
+        )
 
 
 def _pairs_of_origins(steps: _Steps, steady: list[Step]) -> list[tuple[Step, Step]]:
@@ -398,7 +399,7 @@ def _refuse_other_samples_in_time(steps: _Steps, used: list[Step]) -> None:
     samples = {re.sub(r"\d", "", names.stem(step.facts.get("sample", ""))) for step in used}
     if len(samples - {""}) > 1:
         raise steps.refusal(
-            "The steps are of several samples, which are never merged. Pick those of one with "
+            "The steps come from several samples, which are never merged. Pick those of one with "
             "--step NUMBER, which can be repeated"
         )
 
