@@ -162,6 +162,13 @@ def test_both_sides_are_folded_about_their_own_axis(tmp_path, axis):
     assert ("off centre" in " ".join(found[0].notes)) == bool(axis)
 
 
+def test_numbers_in_a_title_and_in_headings_do_not_make_spaces_the_delimiter(tmp_path):
+    curves = {speed: (R, h) for speed, h in CURVES.items()}
+    rows = layouts(curves, "mm", lambda length: f"{5 * length:.4f}")["wide"]
+    text = "\n".join(["Sample 7 on 3 March", *map("\t".join, rows)])
+    assert_curves(read(tmp_path / "a.txt", text, None), curves)
+
+
 def test_spreadsheet_errors_are_counted(tmp_path):
     text = table().replace("\n", "\n#DIV/0!,1.1\n#N/A,#N/A\n1.3, #WERT!\n", 1)
     found = read(tmp_path / "a.csv", text, 2)

@@ -170,12 +170,16 @@ def _delimiter(lines: list[str], is_value: Callable[[str], bool] | None) -> str:
     def is_number(cell: str) -> bool:
         return bool(_WITH_UNIT.fullmatch(cell) or (is_value and is_value(cell)))
 
-    def score(delimiter: str) -> float:
-        """Count the rows of numbers, with a small bonus for the share of numeric cells in each."""
+    def score(delimiter: str, least_fraction: float = 0.0) -> float:
+        """Count the rows of numbers, with a small bonus for each one's fraction of numbers."""
         rows = [[cell for cell in _split(line, delimiter) if cell] for line in sample]
         counts = [(sum(map(is_number, row)), len(row)) for row in rows]
-        total = sum(1 + 0.1 * numbers / cells for numbers, cells in counts if numbers >= 2)
-        # A semicolon, tab or bar is never part of a number, so it wins wherever it works at all.
-        return 1.2 * total if delimiter in ";\t|" else total
+        fractions = [numbers / cells for numbers, cells in counts if numbers >= 2]
+        return sum(1 + 0.1 * fraction for fraction in fractions if fraction >= least_fraction)
 
-    return max((";", "\t", "|", ",", _SPACES), key=score)
+    # A semicolon, tab or bar is never part of a number, so it wins wherever it works at all.
+    scores = {delimiter: 1.2 * score(delimiter) for delimiter in ";\t|"}
+    # Spaces also split titles and headings with numbers in them, which must not outvote it.
+    least_fraction = 0.5 if any(scores.values()) else 0.0
+    scores |= {",": score(","), _SPACES: score(_SPACES, least_fraction)}
+    return max(scores, key=scores.__getitem__)
