@@ -87,9 +87,12 @@ def test_any_layout_reads_back_or_is_refused(
     curves = {s: (r, 0.1 * s**2 / r**4 + random.normal(0, 0.003, len(r))) for s in speeds}
 
     def cell(length):
-        return f"{5 * length / MM[unit]:.4f}".replace(".", marks[1]) + f" {unit}" * in_cells
+        number = f"{5 * length / MM[unit]:.4f}".replace(".", marks[1])
+        return f"{number} {unit}" if in_cells else number
 
-    rows = [["Sample 7 on 3 March"], []] * title + layouts(curves, unit, cell)[layout]
+    rows = layouts(curves, unit, cell)[layout]
+    if title:
+        rows = [["Sample 7 on 3 March"], [], *rows]
     text = letters(end.join(marks[0].join(row) for row in rows))
     try:
         found = read(tmp_path_factory.getbasetemp() / "any.txt", text, None, encoding)
@@ -157,6 +160,13 @@ def test_both_sides_are_folded_about_their_own_axis(tmp_path, axis):
     found = read(tmp_path / "a.txt", text, 2)
     assert_curves(found, {2: (R.repeat(2), CURVES[2.0].repeat(2))})
     assert ("off centre" in " ".join(found[0].notes)) == bool(axis)
+
+
+def test_numbers_in_a_title_and_in_headings_do_not_make_spaces_the_delimiter(tmp_path):
+    curves = {speed: (R, h) for speed, h in CURVES.items()}
+    rows = layouts(curves, "mm", lambda length: f"{5 * length:.4f}")["wide"]
+    text = "\n".join(["Sample 7 on 3 March", *map("\t".join, rows)])
+    assert_curves(read(tmp_path / "a.txt", text, None), curves)
 
 
 def test_spreadsheet_errors_are_counted(tmp_path):
