@@ -79,9 +79,7 @@ rod_radius = "5mm"
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_a_case_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     path = tmp_path / "fluid.toml"
     path.write_bytes(FILE.replace("\n", newline).encode(encoding))

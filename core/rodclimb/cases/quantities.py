@@ -63,13 +63,13 @@ def with_values(case: Case, values: Mapping[str, float]) -> Case:
         if name in changes:
             modes[index] = replace(modes[index], **{member: changes.pop(name)})
             changes["modes"] = modes
-    shift_constants = {
+    new_constants = {
         name.removeprefix("shift_"): changes.pop(name)
         for name in shift_constants(case)
         if name in changes
     }
-    if shift_constants and case.shift:
-        changes["shift"] = replace(case.shift, **shift_constants)
+    if new_constants and case.shift:
+        changes["shift"] = replace(case.shift, **new_constants)
     if TEMPERATURE in changes and has_a_temperature(case):
         changes[TEMPERATURE] = Kelvin(changes[TEMPERATURE])
         if not case.shift:

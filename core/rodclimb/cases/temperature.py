@@ -70,5 +70,6 @@ def extrapolation(case: Case) -> list[str]:
         f"{temperatures.words(case.temperature)} is outside the measured range, from "
         f"{temperatures.words(low)} to "
         f"{temperatures.words(high)}. The shift law is extrapolated. Another law could differ "
-        f"by the effect of {case.shift.extrapolation_error(case.temperature):.2g} K, which counts as an error."
+        f"by the effect of {case.shift.extrapolation_error(case.temperature):.2g} K, which "
+        "counts as an error."
     ]

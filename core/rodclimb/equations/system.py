@@ -82,7 +82,7 @@ class System:
         return nearest
 
     def friction(self, part: Boundary) -> tuple[ufl.Form, ufl.Form]:
-        """Return the friction on this wall and its Jacobian. Call `set_friction` before assembling them."""
+        """Return the friction on this wall and its Jacobian. `set_friction` sets their numbers."""
         form = weak_form.friction(self._variables, self._constants.coefficients, part)
         return form, ufl.derivative(form, self.state, fd.TrialFunction(self.space))
 

@@ -59,7 +59,8 @@ def integrate(
                 _advance(case, run, files, report)
                 if run.estimate > LARGEST_USABLE_ERROR * run.largest:
                     raise ConvergenceError(
-                        f"This run's error may be above {LARGEST_USABLE_ERROR:.0%}. Use a smaller --dt, or none."
+                        f"This run's error may be above {LARGEST_USABLE_ERROR:.0%}. Use a "
+                        "smaller --dt, or none."
                     )
                 record = files.state()
                 if not (first_state and _has_errors(case, before or ())):

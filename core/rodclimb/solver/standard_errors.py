@@ -43,8 +43,9 @@ def errors(
     model_error: float | None,
     material_band: Array | None,
 ) -> Errors:
-    """Return the errors. `rises` are the derivatives of H/R, at the rod and at the peak, between the cases of each
-    side. A climb is R (H − H₀), so an error that also moves the line at rest H₀ mostly cancels."""
+    """Return the errors. `rises` are the derivatives of H/R, at the rod and at the peak, between
+    the cases of each side. A climb is R (H − H₀), so an error that also moves the contact line at
+    rest H₀ mostly cancels."""
     at_rest, radius = meniscus.height(tank_of(case)), case.rod_radius
     lifts = np.array([_lift(*side) for side in sides])
     thicker = np.array([(b.rod_radius - a.rod_radius) / (size or 1) for a, b, size in sides])

@@ -37,8 +37,8 @@ _ADVICE = {
     "contact_angle": "The contact angle limits the result. Give --contact-angle with its error, or "
     "light the pictures from behind, so that `measure` finds it.",
     heating.SOURCE: "The rod's heat limits the result: a thinner rod would improve it.",
-    quantities.MODEL_CHOICE: "Model discrepancy dominates the uncertainty of Ψ2. A finer resolution would "
-    "allow slower climbs, where it is smaller.",
+    quantities.MODEL_CHOICE: "Model discrepancy dominates the uncertainty of Ψ2. A finer "
+    "resolution would allow slower climbs, where it is smaller.",
 }
 
 
