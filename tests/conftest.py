@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import settings
 from support import ROOT, SOLVES
 
+from rodclimb.__main__ import tune_the_process
 from rodclimb.solver import backend
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -29,6 +31,7 @@ def pytest_ignore_collect(collection_path, config):
 
 
 def pytest_configure(config):
+    tune_the_process()
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory()
         os.environ[SOLVES] = folder.name
@@ -42,6 +45,7 @@ def firedrake(pytestconfig):
         backend.start_firedrake = lambda: pytest.skip("it needs a solve")
     else:
         backend.start_firedrake()
+    gc.freeze()  # The modules and the collected tests live for good, and need not be scanned.
 
 
 @pytest.fixture

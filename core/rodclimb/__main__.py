@@ -21,9 +21,13 @@ def _keep_freed_memory() -> None:
             mallopt(number, value)
 
 
-def main() -> None:
+def tune_the_process() -> None:
     _keep_freed_memory()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+
+
+def main() -> None:
+    tune_the_process()
     from rodclimb.cli.main import main as run_the_command
 
     try:
