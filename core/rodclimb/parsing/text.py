@@ -4,8 +4,6 @@ import codecs
 import re
 from pathlib import Path
 
-from bs4 import UnicodeDammit
-
 from rodclimb import provenance
 from rodclimb.errors import CONTROLS, InputError
 from rodclimb.ledger import Ledger
@@ -34,6 +32,8 @@ def read_bytes(path: Path, option: str, max_bytes: int) -> bytes:
 
 def decode(data: bytes, source: str) -> str:
     """Return the text, with plain newlines and spaces and without control characters."""
+    from bs4 import UnicodeDammit
+
     if b"\0" in data and not data.startswith(_WIDE_MARKS):
         raise InputError(f"{source} is not a text file. If it should be one, save it as UTF-8.")
     decoded = UnicodeDammit(data, user_encodings=["utf-8", "cp1252"]).unicode_markup or ""
