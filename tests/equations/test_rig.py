@@ -82,6 +82,7 @@ def test_in_time_a_line_waits_for_its_advancing_angle_and_then_stays_up(tmp_path
     assert max(run.history.volume_error.max() for run in (rising, stopped)) < 1e-8
 
 
+@pytest.mark.validation
 def test_a_pinned_start_up_without_slip_settles_at_the_rate_of_its_eigenvalue():
     rig = {"rod_slip": 0, "pinned": True, "speed": 1, "container_radius": "2R", **ANNULUS}
     steady = small(**rig, stability=True)

@@ -38,6 +38,7 @@ def test_a_slow_climb_without_solvent_follows_second_order_theory(tmp_path):
     assert rodclimb.load(result.save(tmp_path)).summary["method"] == result.summary["method"]
 
 
+@pytest.mark.validation
 def test_without_solvent_a_start_up_settles_at_the_rate_of_its_eigenvalue(tmp_path):
     rig = THIN | {"rod_slip": 0, "pinned": True, "container_radius": "2R", "fill_height": "2R"}
     steady = small(**rig, stability=True)

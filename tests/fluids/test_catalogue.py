@@ -255,6 +255,7 @@ def test_a_field_is_stored_and_exported_for_each_mode_and_is_that_of_couette_flo
         assert "model_fields" not in file
 
 
+@pytest.mark.validation
 def test_a_run_with_a_field_is_killed_and_resumes_on_two_ranks_to_the_same_height(tmp_path):
     options = SMALL | ANNULUS | {"container_radius": "2R", "fill_height": "1R", "breakdown": 0.01}
     options |= {

@@ -70,6 +70,7 @@ def test_an_angle_that_nobody_measured_stays_so_in_a_case_file_until_it_is_edite
         assert isinstance(angle, Unmeasured) == is_unmeasured
 
 
+@pytest.mark.validation
 def test_a_fit_covers_the_truth_without_the_angle_and_is_narrow_with_that_of_measure(
     tmp_path, climbs
 ):

@@ -77,6 +77,7 @@ def test_a_long_spectrum_is_shortened(tmp_path):
     assert summary["psi1_Pa_s2"] == pytest.approx(2 * times @ times, rel=0.02)
 
 
+@pytest.mark.validation
 def test_the_notebook_goes_from_an_export_to_the_second_normal_stress(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     book = nbformat.read(ROOT / "docs/examples/second_normal_stress.ipynb", 4)

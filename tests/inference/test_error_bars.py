@@ -178,6 +178,7 @@ def test_an_overridden_value_drops_out_with_its_warning(liquid):
     assert rodclimb.solve(TRUTH.replace(speed=0.25)).summary["peak_standard_error"] is None
 
 
+@pytest.mark.validation
 def test_climbs_alone_inherit_the_errors_of_the_modes(liquid, climbs):
     carried, exact = (
         rodclimb.fit(c, "alpha", heights=climbs).summary
@@ -187,6 +188,7 @@ def test_climbs_alone_inherit_the_errors_of_the_modes(liquid, climbs):
     assert carried["derived_standard_errors"][PSI2] > 3 * exact["derived_standard_errors"][PSI2]
 
 
+@pytest.mark.validation
 def test_a_conflict_is_reported_with_what_each_side_says(tmp_path, climbs):
     found = rodclimb.fit(TRUTH, "alpha", heights=climbs, rheometer=export(tmp_path, OTHER)).summary
     assert "conflict" in found["warnings"][0]

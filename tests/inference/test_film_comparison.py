@@ -94,6 +94,7 @@ def test_a_ramp_needs_a_history():
         rodclimb.compare(case(), heights="h.csv", ramp=0)
 
 
+@pytest.mark.validation
 def test_each_long_step_ends_at_its_steady_climb(cli):
     """The film is 100 s at rest, and then 15 s each at 0.5 rev/s, at 1 rev/s and at rest."""
     steady = [small(speed=speed, contact_angle=70).climb_m for speed in (0.5, 1)]

@@ -49,6 +49,7 @@ def test_compare_gives_the_misfit_of_each_file_and_of_all(cli):
     assert Path("oldroyd_b_compare/comparison.png").exists()
 
 
+@pytest.mark.validation
 def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
     for speed, count in [(1, 20), (2, 100_000)]:
         r = np.linspace(1, 3, count)

@@ -237,7 +237,13 @@ def assert_alike(one, other, share):
         assert np.nan_to_num(np.abs(np.log(others / ends))).max() <= share * width, name
 
 
-@pytest.mark.parametrize("seed", range(7))
+def seeds(first):
+    """Seven seeds, one for each kind of record. All but three belong to the validation."""
+    long = pytest.mark.validation
+    return [first + n if n in (1, 2, 5) else pytest.param(first + n, marks=long) for n in range(7)]
+
+
+@pytest.mark.parametrize("seed", seeds(0))
 def test_units_offsets_and_the_sense_of_rotation_change_nothing(characterised, seed):
     record, rng = drawn(seed)
     plain = records.Artefacts(baseline=1.0)
@@ -246,14 +252,14 @@ def test_units_offsets_and_the_sense_of_rotation_change_nothing(characterised, s
     assert_alike(characterised(record.text(plain)), characterised(record.text(other)), 0.05)
 
 
-@pytest.mark.parametrize("seed", range(7, 14))
+@pytest.mark.parametrize("seed", seeds(7))
 def test_the_length_of_a_baseline_changes_nothing(characterised, seed):
     record, rng = drawn(seed)
     short, long = (records.Artefacts(baseline=x) for x in (0.53, rng.integers(1, 6) + 0.03))
     assert_alike(characterised(record.text(short)), characterised(record.text(long)), 0.05)
 
 
-@pytest.mark.parametrize("seed", range(14, 21))
+@pytest.mark.parametrize("seed", seeds(14))
 def test_a_baseline_or_a_late_clock_moves_no_value_by_much_of_its_interval(characterised, seed):
     """They change what is known of the moment of the start, and so the interval a little."""
     record, rng = drawn(seed)

@@ -158,6 +158,7 @@ def test_what_is_not_one_liquid_is_not_superposed(tmp_path):
     assert rodclimb.characterise("giesekus", files, step="30").summary["temperature_K"] == 303.15
 
 
+@pytest.mark.validation
 def test_climbs_at_their_own_temperatures_give_the_true_psi2(tmp_path):
     runs = [(0.08, 22), (0.15, 22), (0.15, 25), (0.3, 22)]
     rows = [(v, rodclimb.solve(by_hand(wlf(T)).replace(speed=v)).height, T) for v, T in runs]

@@ -159,6 +159,7 @@ def test_the_real_exports():
     )
 
 
+@pytest.mark.validation
 def test_every_model_gives_the_micelles_the_same_psi1():
     found = real("trios-micelles-20C.xls", "all")
     values = [found["psi1_Pa_s2"], *(row["psi1_Pa_s2"] for row in found["candidates"])]

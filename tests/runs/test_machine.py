@@ -160,6 +160,7 @@ def test_under_mpi_a_sweep_stops_at_its_first_error_and_prints_no_colours(tmp_pa
     assert len(list(tmp_path.glob("run/cases/*.json"))) < 15
 
 
+@pytest.mark.validation
 def test_under_mpi_checkpoints_do_not_wait_for_a_signal(tmp_path):
     options = (
         SMALL | ANNULUS | {"container_radius": "2R", "transient": True, "dt": 0.1, "end_time": 0.6}

@@ -28,6 +28,7 @@ def test_the_slowest_eigenvalue_is_the_rate_at_which_a_start_up_settles(cli):
     assert 0.4 / np.log(steps[-2] / steps[-1]) == pytest.approx(found["decay_time_s"], rel=0.02)
 
 
+@pytest.mark.validation
 def test_a_branch_is_stable_before_its_fold_and_unstable_after_it():
     before = small(**DESCENT)
     from mpi4py import MPI
@@ -72,6 +73,7 @@ def test_a_growing_oscillation_is_found_behind_many_slower_modes():
     assert values[:2] == pytest.approx([0.5 + 4j, -0.1], rel=1e-3)
 
 
+@pytest.mark.validation
 def test_without_surface_tension_no_ripple_is_the_slowest(monkeypatch):
     monkeypatch.setattr(grading, "_MOST_RIPPLES", 10)
     found = small(speed=0, surface_tension=0, container_radius="1.3R", stability=True).stability
