@@ -67,8 +67,8 @@ def cli(capfd, tmp_path, monkeypatch):
 @pytest.fixture
 def own_registry():
     """The models that a test adds are forgotten after it."""
-    from rodclimb.fluids import registry
+    from rodclimb import hooks
 
-    registry.installed.cache_clear()
+    hooks.installed.cache_clear()
     yield
-    registry.installed.cache_clear()
+    hooks.installed.cache_clear()

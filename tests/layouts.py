@@ -6,8 +6,8 @@ import made_up
 import numpy as np
 import openpyxl
 
-from rodclimb.lab.instruments import sample as exports
-from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
+from rodclimb_lab.instruments import sample as exports
+from rodclimb_lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
 
 OMEGA, RATES = made_up.OMEGA[::2], made_up.RATES[::2]
 SWEEP = ["omega (rad/s)", "G' (Pa)", "G'' (Pa)"]

@@ -16,9 +16,10 @@ from lab_cases import ANNULUS as ANNULUS
 from lab_cases import ROOT as ROOT
 
 import rodclimb
-from rodclimb import parallel
+from rodclimb import hooks, parallel
 from rodclimb.storage import migrations
 
+COMMANDS = tuple(hooks.offered(hooks.COMMANDS))
 SOLVES = "RODCLIMB_TEST_SOLVES"
 SAME = 1e-6
 """Newton's method stops at this distance on another machine."""

@@ -8,15 +8,14 @@ from pathlib import Path
 
 import click
 import pytest
-from support import ROOT, SMALL_FLAGS, python
+from support import COMMANDS, ROOT, SMALL_FLAGS, python
 
 import rodclimb
 from rodclimb.cases import experiment
-from rodclimb.cli.main import COMMANDS
 from rodclimb.cli.main import cli as group
 from rodclimb.errors import flag
 from rodclimb.fluids import definition
-from rodclimb.inference.model.priors import PRIORS
+from rodclimb_lab.inference.model.priors import PRIORS
 
 CORE = ROOT / "core" / "rodclimb"
 MODULES = {

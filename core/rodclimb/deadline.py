@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rodclimb import parallel
 from rodclimb.errors import TimeIsUp
 
 _ends = [math.inf]
@@ -32,6 +33,12 @@ def inherit(parents_end: float) -> None:
 
 def passed() -> bool:
     return time.time() > end()
+
+
+def check_time(together: bool = False) -> None:
+    """Raise TimeIsUp once the limit has passed. If all MPI ranks call this, they stop
+    `together`."""
+    check(parallel.world() if together else None)
 
 
 def check(comm: Any = None) -> None:

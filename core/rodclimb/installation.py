@@ -55,7 +55,7 @@ def photographs() -> Check:
             found.append(f"{package} {metadata.version(package)}")
         except metadata.PackageNotFoundError:
             missing.append(reads)
-    lacking = f"`measure` cannot read {' or '.join(missing)}. {FIX_PHOTOGRAPHS}"
+    lacking = f"rodclimb cannot read {' or '.join(missing)}. {FIX_PHOTOGRAPHS}"
     return Check("photographs", True, lacking if missing else ", ".join(found))
 
 

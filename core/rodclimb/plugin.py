@@ -1,22 +1,40 @@
-"""All that a model plugin needs: `Model`, `Parameter`, `Field`, `State` and `hookimpl`."""
+"""What a plugin declares: models, commands, kinds of result and observables.
 
-from collections.abc import Mapping
+Every command imports this module and every plugin's entry point, so it loads nothing heavy.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+import click
 import pluggy
-import ufl
 
-__all__ = ["API_VERSION", "Expr", "Field", "Model", "Parameter", "State", "hookimpl"]
+__all__ = [
+    "API_VERSION",
+    "Command",
+    "Expr",
+    "Field",
+    "Model",
+    "Observable",
+    "Parameter",
+    "ResultKind",
+    "State",
+    "hookimpl",
+    "hookspec",
+]
 
-API_VERSION = 2
+API_VERSION = 3
 """Rises when this interface gains something. Plugins for earlier versions keep working."""
 
 Expr: TypeAlias = Any
 """A UFL expression, scalar or 3 × 3."""
 
 hookimpl = pluggy.HookimplMarker("rodclimb")
-"""Marks a plugin's `rodclimb_models()`, which returns its `Model` classes."""
+"""Marks a function of a plugin that answers the hook of its name."""
+hookspec = pluggy.HookspecMarker("rodclimb")
+"""Marks a function that declares a new hook, for other plugins to answer."""
 
 
 @dataclass(frozen=True)
@@ -78,17 +96,23 @@ class State:
     @property
     def D(self) -> Expr:
         """The rate of strain, (L + Lᵀ)/2."""
-        return ufl.sym(self.L)
+        from ufl import sym
+
+        return sym(self.L)
 
     @property
     def W(self) -> Expr:
         """The spin, (L − Lᵀ)/2."""
-        return ufl.skew(self.L)
+        from ufl import skew
+
+        return skew(self.L)
 
     @property
     def I(self) -> Expr:  # noqa: E743
         """The identity."""
-        return ufl.Identity(3)
+        from ufl import Identity
+
+        return Identity(3)
 
 
 class Model:
@@ -113,3 +137,72 @@ class Model:
     def free_energy(self, s: State) -> Expr:
         """The stored energy per volume, or None if the model declares none."""
         return None
+
+
+class Command(click.Command):
+    """A click command that is imported only when it is used.
+
+    `command` names the real one, as "module:name". `function` names its Python function in the
+    same way, and that becomes `rodclimb.<name>`. `rodclimb --help` shows the `summary` under the
+    heading `section`, and lists commands by rising `order`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        summary: str,
+        command: str,
+        function: str | None = None,
+        *,
+        section: str | None = None,
+        order: int = 100,
+    ) -> None:
+        super().__init__(name, short_help=summary)
+        self.command, self.function = command, function
+        self.section, self.order = section, order
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A quantity of a solution. It appears in summaries, histories, sweeps and sensitivities."""
+
+    name: str
+    """Its key in a summary, which by custom ends in its unit."""
+    value: Callable[[Any], float | None]
+    """This gets a `rodclimb.Flow`, and returns the value in SI, or None if there is none."""
+    _: KW_ONLY
+    unit: str = ""
+    help: str = ""
+    """A few words that name it in a table."""
+
+
+@dataclass(frozen=True)
+class ResultKind:
+    """A kind of result folder. Code is named as "module:name", and imported when it is needed."""
+
+    name: str
+    version: int
+    """The version of the folder's format. A folder of a higher version is refused."""
+    type: str
+    """Its subclass of `rodclimb.results.Saved`, which becomes `rodclimb.<name of the class>`."""
+    files: tuple[str, ...]
+    """The names or glob patterns of the files that it may write beside summary.json."""
+    _: KW_ONLY
+    describe: str | None = None
+    """A function that gives its tables, figures and methods to a report."""
+    upgrade: str | None = None
+    """A function that takes a summary of an earlier version, and returns it in this one."""
+    recognises: Callable[[Mapping[str, Any]], bool] | None = None
+    """Whether a summary that does not state its kind, as before release 0.5, is of this one."""
+    adopts: Callable[[Path, Mapping[str, Any]], Iterable[str]] | None = None
+    """The files that a command may replace in a folder without a record of them, given the folder
+    and its summary. Releases up to 0.1 kept no record."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it without its functions, which only serve to read a folder."""
+        return ResultKind, (self.name, self.version, self.type, self.files)
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        """The entry `format` of a summary."""
+        return {"kind": self.name, "version": self.version}

@@ -19,7 +19,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
-from rodclimb import runtime
+from rodclimb import hooks, runtime
 from rodclimb.errors import legible
 from rodclimb.ledger import Ledger, checksum
 
@@ -34,8 +34,8 @@ _WATCHERS: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("watchers
 _CARRIED = "_read_from"
 _PATH = re.compile(r"""(?<![^\s=,|;:'"(\[])(?:/|(?:[^\s=,|'"/]+/)*\.\./)[^\s,|'"]*[^\s,|'".:;)]""")
 """An absolute path within a text, or one that leads out of the working folder."""
-_HANDED_ON = ("case.toml", "heights.csv", "profiles.csv", "history.csv")
-"""The files that one command writes for the next."""
+_HANDED_ON = (".toml", ".csv")
+"""The endings of the files that one command may write for the next."""
 _MOST_ITEMS = 12
 """A longer list among the arguments of a call is cut short."""
 
@@ -149,12 +149,13 @@ def note(path: Path, data: bytes | None = None) -> None:
 
 def _made_by(path: Path) -> Provenance | None:
     """Return the provenance of the result that this file is from, even if it was edited since."""
-    if path.name not in _HANDED_ON:
+    if path.suffix not in _HANDED_ON:
         return None
     with suppress(OSError, ValueError, KeyError, TypeError):
-        origin = json.loads((path.parent / "summary.json").read_bytes())["provenance"]
+        summary = json.loads((path.parent / "summary.json").read_bytes())
+        origin, kind = summary["provenance"], hooks.kind_of(summary)
         written = Ledger(path.parent).checksums()  # Releases up to 0.1.0 kept none.
-        if origin["date"] and (path.name in written or not written):
+        if origin["date"] and path.name in (written or (kind.files if kind else ())):
             return origin
     return None
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rodclimb
-from rodclimb.cases import reptate_shift
+from rodclimb_lab.instruments.formats import reptate_shift
 
 ZERO = 273.15
 OLDER = "C1=8.7721;C2=114.03;Rho0=0.928;C3=0.61;T=-35;CTg=14.65;dx12=0;isof=true;Mw=94.9;chem=PI"

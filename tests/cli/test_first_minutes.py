@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 import pytest
 from support import (
+    COMMANDS,
     PAPERS_FLAGS,
     SMALL_FLAGS,
     python,
@@ -14,10 +15,9 @@ from support import (
 )
 
 import rodclimb
-from rodclimb.cli.main import COMMANDS
 from rodclimb.cli.options import CaseCommand
-from rodclimb.inference.forward.coefficients import PSI1, PSI2, RATIO, WORDS, changes
 from rodclimb.pictures.labels import heading, number, with_error
+from rodclimb_lab.inference.forward.coefficients import PSI1, PSI2, RATIO, WORDS, changes
 
 RAW = re.compile(r"[a-z0-9]_[a-zA-Z0-9]|\d{8}|\de[-+]0\d|\de\+")
 """A key, a number with too many digits, or a padded exponent."""

@@ -9,10 +9,9 @@ from pathlib import Path
 
 import made_up
 import pytest
-from support import PAPERS_FLAGS, ROOT, SMALL_FLAGS, files_in, small
+from support import COMMANDS, PAPERS_FLAGS, ROOT, SMALL_FLAGS, files_in, small
 
 from rodclimb import ledger
-from rodclimb.cli.main import COMMANDS
 from rodclimb.storage import folders
 
 USER = "alice smith"
@@ -90,7 +89,7 @@ def test_a_command_leaves_decoys_and_inputs_alone_and_writes_no_path(
     cli, home, monkeypatch, command
 ):
     monkeypatch.setattr("rodclimb.studies.convergence.DEGREES", (2, 4))  # 3 is slow to compile.
-    monkeypatch.setattr("rodclimb.studies.paper.single.solve", lambda *_, **__: small())
+    monkeypatch.setattr("rodclimb_paper.single.solve", lambda *_, **__: small())
     words = [word.replace("@", f"{home}/") for word in LINES[command].split()]
     inputs, bystanders = files_in(home), {"notes.txt": b"mine", "pictures/a.png": b"mine"}
     if command == "new-model":  # It takes only an empty folder.

@@ -6,7 +6,7 @@ from support import SMALL, case, rewrite, solved
 
 import rodclimb
 from rodclimb.fluids import registry
-from rodclimb.inference import data
+from rodclimb_lab.inference import data
 
 PLUGIN = """
 import rodclimb_oldroyd_b

@@ -13,7 +13,7 @@ import theory
 from support import ROOT, SMALL, SMALL_FLAGS, case, mpi, python, small, solved
 
 import rodclimb
-from rodclimb.fluids import registry
+from rodclimb import hooks
 
 EXAMPLES = ROOT / "docs" / "examples"
 TAU = 0.018225
@@ -39,11 +39,11 @@ def add_site(monkeypatch):
     def add(site):
         monkeypatch.syspath_prepend(site)
         monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
-        registry.installed.cache_clear()
+        hooks.installed.cache_clear()
 
-    registry.installed.cache_clear()
+    hooks.installed.cache_clear()
     yield add
-    registry.installed.cache_clear()
+    hooks.installed.cache_clear()
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from support import SMALL, SMALL_FLAGS, case, small
 
 import rodclimb
 from rodclimb.cases import casefile, experiment, quantities
-from rodclimb.cases.origins import Unmeasured
 from rodclimb.cases.uncertainty import Uncertainty
-from rodclimb.inference.forward.coefficients import PSI1, PSI2, derived
-from rodclimb.lab.climbs import measured
+from rodclimb.parsing.quantity import Origin, origin_of
 from rodclimb.solution import heating
+from rodclimb_lab.climbs import measured
+from rodclimb_lab.inference.forward.coefficients import PSI1, PSI2, derived
 
 RIG = SMALL | {"rod_radius": "5mm", "gap": "2R", "density": 950, "surface_tension": "30mN/m"}
 LIQUID = {"alpha": 0.2, "viscosity": 10, "solvent_fraction": 0.05, "relaxation_time": 0.1}
@@ -67,7 +67,7 @@ def test_an_angle_that_nobody_measured_stays_so_in_a_case_file_until_it_is_edite
     text = casefile.dumps(experiment.of_a_study(UNSTATED, "plan"))
     for each, is_unmeasured in [(text, True), (text.replace("90.0 ± 39.0", "50 ± 3"), False)]:
         angle = rodclimb.Case.from_options(casefile.loads(each, "")).contact_angle
-        assert isinstance(angle, Unmeasured) == is_unmeasured
+        assert (origin_of(angle) is Origin.UNMEASURED) == is_unmeasured
 
 
 @pytest.mark.validation

@@ -10,7 +10,7 @@ from support import ANNULUS
 
 import rodclimb
 from rodclimb.cases import quantities
-from rodclimb.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
+from rodclimb_lab.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
 
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
 TRUTH = lab.THREE_MODES.replace(modes=[(1.0, 4.0), (0.1, 5.0)], **RIG)

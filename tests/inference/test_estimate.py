@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rodclimb.inference.estimate import intervals
-from rodclimb.inference.estimate.optimum import at, descend, optimum
-from rodclimb.inference.estimate.problem import Problem, Term, independent, linear, shared
+from rodclimb_lab.inference.estimate import intervals
+from rodclimb_lab.inference.estimate.optimum import at, descend, optimum
+from rodclimb_lab.inference.estimate.problem import Problem, Term, independent, linear, shared
 
 X = np.linspace(0, 1, 12)
 LINE = np.column_stack([np.ones(12), X])

@@ -16,9 +16,9 @@ from support import (
 
 import rodclimb
 from rodclimb import deadline
-from rodclimb.lab.climbs import film, measured
-from rodclimb.lab.climbs.measured import Shared
-from rodclimb.lab.climbs.measurements import Reading
+from rodclimb_lab.climbs import film, measured
+from rodclimb_lab.climbs.measured import Shared
+from rodclimb_lab.climbs.measurements import Reading
 
 ROD = 6.35e-3
 SHARED = Shared(0.004, 5e-6, ROD, True)

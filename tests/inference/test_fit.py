@@ -14,7 +14,7 @@ from support import (
 
 import rodclimb
 from rodclimb.cases.scaling import Scaling
-from rodclimb.lab.climbs.measurements import Measurement
+from rodclimb_lab.climbs.measurements import Measurement
 
 TRUE = {"a": 0.85, "relaxation_time": 0.015}
 TRUSTING = {"speed_discrepancy": 0, "profile_discrepancy": 0, "understated_noise": 0}
@@ -67,9 +67,9 @@ def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
 
 
 def test_sensitivities_match_finite_differences():
-    from rodclimb.inference.forward.climb import Climbs, open_workspace
-    from rodclimb.inference.model.free import PROPERTIES, Free
-    from rodclimb.inference.model.priors import PRIORS
+    from rodclimb_lab.inference.forward.climb import Climbs, open_workspace
+    from rodclimb_lab.inference.model.free import PROPERTIES, Free
+    from rodclimb_lab.inference.model.priors import PRIORS
 
     base, r = (
         case("jsg_model1", **PAPERS, **TRUE, alpha=0.1, contact_angle=80),

@@ -11,7 +11,7 @@ import pytest
 from made_up_transients import step
 
 import rodclimb
-from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0
+from rodclimb_lab.inference.forward.coefficients import PSI1, VISCOSITY_0
 
 
 def export(path, kind, *tests):

@@ -10,11 +10,11 @@ from rodclimb import deadline
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import TimeIsUp
 from rodclimb.fluids.material import EXTENSION, SHEAR
-from rodclimb.inference.forward import in_time, shear
-from rodclimb.inference.forward.maxwell import Points
-from rodclimb.lab.instruments import cycles, drives
-from rodclimb.lab.instruments.curves import Curve
-from rodclimb.lab.instruments.drives import EXTENSION_RATE, SHEAR_RATE, STRESS, Drive
+from rodclimb_lab.inference.forward import in_time, shear
+from rodclimb_lab.inference.forward.maxwell import Points
+from rodclimb_lab.instruments import cycles, drives
+from rodclimb_lab.instruments.curves import Curve
+from rodclimb_lab.instruments.drives import EXTENSION_RATE, SHEAR_RATE, STRESS, Drive
 
 TAU, ETA, SOLVENT = 2.0, 6.0, 0.5
 G, WHOLE = ETA / TAU, ETA + SOLVENT

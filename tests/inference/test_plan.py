@@ -9,8 +9,8 @@ import pytest
 from support import ANNULUS, case
 
 import rodclimb
-from rodclimb.inference.forward.coefficients import PSI2, derived
-from rodclimb.inference.planning import design, limits
+from rodclimb_lab.inference.forward.coefficients import PSI2, derived
+from rodclimb_lab.inference.planning import design, limits
 
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
 RIG |= {"rod_radius": 0.005, "density": 950, "surface_tension": 0.03, "contact_angle": 90}

@@ -17,10 +17,10 @@ from scipy.integrate import solve_ivp
 import rodclimb
 from rodclimb import deadline
 from rodclimb.errors import TimeIsUp
-from rodclimb.inference.forward.coefficients import PSI1, VISCOSITY_0
-from rodclimb.inference.model import priors
-from rodclimb.lab.instruments import sample
-from rodclimb.lab.instruments.exports import Description
+from rodclimb_lab.inference.forward.coefficients import PSI1, VISCOSITY_0
+from rodclimb_lab.inference.model import priors
+from rodclimb_lab.instruments import sample
+from rodclimb_lab.instruments.exports import Description
 
 ALPHA, LIQUID = 0.25, spectra.Liquid(np.array([1.5, 0.12]), np.array([14.0, 5.0]), 1.0)
 TRUTH = dict(zip((VISCOSITY_0, PSI1), LIQUID.truth, strict=True))

@@ -14,15 +14,15 @@ from support import (
 )
 
 import rodclimb
-from rodclimb.inference.data import Data
-from rodclimb.inference.model import priors
-from rodclimb.inference.model.climbs import Heights
-from rodclimb.inference.model.free import Free
-from rodclimb.inference.stages import climbs
-from rodclimb.inference.stages.tangent import Experiment
-from rodclimb.lab.climbs import measured
-from rodclimb.lab.climbs.measured import Shared
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.climbs import measured
+from rodclimb_lab.climbs.measured import Shared
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.inference.data import Data
+from rodclimb_lab.inference.model import priors
+from rodclimb_lab.inference.model.climbs import Heights
+from rodclimb_lab.inference.model.free import Free
+from rodclimb_lab.inference.stages import climbs
+from rodclimb_lab.inference.stages.tangent import Experiment
 
 ROD, ANGLE = 6.35e-3, 70
 RIG = case(**PAPERS, contact_angle=ANGLE)

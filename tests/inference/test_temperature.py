@@ -12,9 +12,9 @@ import rodclimb
 from rodclimb import InputError
 from rodclimb.cases import casefile
 from rodclimb.cases.scaling import liquid_of
-from rodclimb.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
-from rodclimb.lab.climbs.measurements import Reading, read_heights
 from rodclimb.solution import heating
+from rodclimb_lab.climbs.measurements import Reading, read_heights
+from rodclimb_lab.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
 
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "rod_slip": 0, "refine": 0}
 RIG |= {"rod_radius": "5mm", "density": 950, "surface_tension": "30mN/m", "contact_angle": 90}

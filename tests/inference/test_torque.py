@@ -7,7 +7,7 @@ import pytest
 from support import PAPERS, case, small
 
 import rodclimb
-from rodclimb.lab.climbs.measurements import Reading, read_heights
+from rodclimb_lab.climbs.measurements import Reading, read_heights
 
 
 def read(tmp_path, content):

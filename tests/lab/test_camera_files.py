@@ -15,8 +15,8 @@ from PIL import Image, ImageOps
 
 from rodclimb import installation
 from rodclimb.errors import InstallationError
-from rodclimb.lab.photographs import film, stills
-from rodclimb.lab.photographs.stills import Unreadable
+from rodclimb_camera.photographs import film, stills
+from rodclimb_camera.photographs.stills import Unreadable
 
 pytestmark = pytest.mark.filterwarnings("error")
 

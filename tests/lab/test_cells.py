@@ -11,8 +11,8 @@ from layouts import SWEEP, read, sweep, text, workbook
 from support import case
 
 from rodclimb.errors import InputError
-from rodclimb.lab.climbs.measurements import Reading, read_heights
 from rodclimb.parsing import limits, rows
+from rodclimb_lab.climbs.measurements import Reading, read_heights
 
 HEADER = ["speed (rpm)", "level", "height (mm)"]
 OBEYED = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

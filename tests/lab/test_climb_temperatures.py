@@ -6,7 +6,7 @@ from layouts import text, workbook
 from support import case
 
 from rodclimb.errors import InputError
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
 
 LIQUID = case(temperature="25 degC", shift={"law": "wlf", "c1": 6, "c2": "140 K"})
 HEADER, ROWS = "speed (rpm),height (mm)", "24,0.436\n36,0.964\n48,1.674\n"

@@ -7,8 +7,8 @@ from layouts import FLOW, SWEEP, assert_known, flow, read, sweep, text, workbook
 from support import case
 
 from rodclimb.errors import InputError
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
-from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
 
 CASE = case(rod_radius="1mm")
 HEADER = "speed (rpm),height (mm)"

@@ -11,9 +11,9 @@ from support import PAPERS_FLAGS, ROOT
 
 import rodclimb
 from rodclimb import InputError
-from rodclimb.lab.instruments import exports, geometry, sample
-from rodclimb.lab.instruments.description import Description
-from rodclimb.lab.instruments.quantities import N1, VISCOSITY
+from rodclimb_lab.instruments import exports, geometry, sample
+from rodclimb_lab.instruments.description import Description
+from rodclimb_lab.instruments.quantities import N1, VISCOSITY
 
 RATES, RADIUS, DENSITY = made_up.RATES, 0.02, 950.0
 WEAK = made_up.shear()[1] / 50

@@ -14,13 +14,13 @@ from support import PAPERS_FLAGS, case, files_in
 
 import rodclimb
 from rodclimb import InputError
-from rodclimb.inference import characterisation
-from rodclimb.lab.climbs.measurements import Reading, read_heights
-from rodclimb.lab.instruments import names
-from rodclimb.lab.instruments import sample as exports
-from rodclimb.lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
 from rodclimb.parsing import limits
 from rodclimb.storage import folders
+from rodclimb_lab.climbs.measurements import Reading, read_heights
+from rodclimb_lab.inference import characterisation
+from rodclimb_lab.instruments import names
+from rodclimb_lab.instruments import sample as exports
+from rodclimb_lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
 
 MODULI = (STORAGE, LOSS)
 

@@ -8,9 +8,9 @@ import pytest
 from layouts import FLOW, OMEGA, RATES, SWEEP, assert_known, flow, in_hertz, sweep, text
 
 from rodclimb import InputError
-from rodclimb.lab.instruments import sample
-from rodclimb.lab.instruments.description import Description
-from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
+from rodclimb_lab.instruments import sample
+from rodclimb_lab.instruments.description import Description
+from rodclimb_lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 
 MODULI = (STORAGE, LOSS)
 TIMES = np.geomspace(0.01, 3, 25)

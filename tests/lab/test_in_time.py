@@ -5,8 +5,8 @@ import pytest
 from made_up_transients import step
 
 import rodclimb
-from rodclimb.lab.instruments import drives, sample
-from rodclimb.lab.instruments.exports import Description
+from rodclimb_lab.instruments import drives, sample
+from rodclimb_lab.instruments.exports import Description
 
 T = np.geomspace(0.01, 20, 40)
 MODULUS, GROWTH = 3 * np.exp(-T / 2), 0.5 + 6 * (1 - np.exp(-T / 2))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import case
 
 import rodclimb
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
 
 CASE = case(rod_radius="5mm")
 R = np.array([1, 1.1, 1.25, 1.5, 2, 3, 4])

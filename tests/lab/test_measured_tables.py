@@ -7,9 +7,9 @@ import pytest
 from support import case
 
 from rodclimb import InputError
-from rodclimb.lab.climbs import measured
-from rodclimb.lab.climbs.measured import Shared
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.climbs import measured
+from rodclimb_lab.climbs.measured import Shared
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
 
 RIG = case(rod_radius="5mm")
 BY_ROD, BY_RULER = Shared(0.004, 1e-5, 5e-3, True), Shared(0.004, 1e-5, 5e-3, False)

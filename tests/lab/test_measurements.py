@@ -6,7 +6,7 @@ import pytest
 from support import case, reference
 
 import rodclimb
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
 
 R_OVER_R, H_OVER_R = [1, 1.5, 2], [0.4, 0.2, 0.1]
 MM = "6.35,2.54\n9.525,1.27\n12.7,0.635\n"

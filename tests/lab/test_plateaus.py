@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from rodclimb.lab.photographs import plateaus
-from rodclimb.lab.photographs.speeds import Step
+from rodclimb_camera.photographs import plateaus
+from rodclimb_lab.speeds.steps import Step
 
 TIMES = np.arange(0, 30, 0.1)
 ERRORS = np.full(300, 0.01)

@@ -10,8 +10,8 @@ import pytest
 import xlwt
 
 import rodclimb
-from rodclimb.lab.instruments import sample
-from rodclimb.lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
+from rodclimb_lab.instruments import sample
+from rodclimb_lab.instruments.quantities import LOSS, N1, STORAGE, VISCOSITY
 
 POINTS = [(1.5, 0.25, 1.25), (15.5, 20.5, 12.5), (155.5, 80.5, 1125.5)]
 

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from rodclimb.errors import InputError
-from rodclimb.lab.photographs import speeds
+from rodclimb_lab.speeds import steps as speeds
 
 PICTURES = [Path("photos", name) for name in ("IMG_1.JPG", "IMG 2.jpg", "IMG_3.jpg")]
 

@@ -54,7 +54,7 @@ def test_an_overhang_converges_and_every_command_takes_it(cli):
     surface = result.fields.surface
     t = np.linspace(0.5, len(surface.points) / 2, 40)
     np.savetxt("off.txt", surface.at(t) + 0.002 * surface.normal(t), header="r/R h/R")
-    from rodclimb.lab.climbs.measurements import Reading, read_profiles
+    from rodclimb_lab.climbs.measurements import Reading, read_profiles
 
     data = read_profiles(Path("off.txt"), 2.9, result.case, Reading())
     found = rodclimb.Comparison(

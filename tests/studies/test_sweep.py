@@ -155,7 +155,7 @@ def test_the_surface_converges_with_the_mesh_and_the_degree(cli, monkeypatch):
 
 
 def test_the_criterion_has_its_published_values():
-    from rodclimb.studies.paper.giesekus import criterion
+    from rodclimb_paper.giesekus import criterion
 
     assert [criterion(bond) for bond in (0.1, 1, 25)] == pytest.approx(
         [2.541, 1.859, 1.290], abs=6e-4

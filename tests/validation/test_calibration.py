@@ -20,7 +20,7 @@ from scipy.special import ndtr
 from support import ANNULUS, case, solved
 
 import rodclimb
-from rodclimb.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
+from rodclimb_lab.inference.forward.coefficients import CLIMBING, PSI1, PSI2, VISCOSITY_0, derived
 
 pytestmark = pytest.mark.validation
 

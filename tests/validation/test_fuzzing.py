@@ -15,8 +15,8 @@ import pytest
 from layouts import SWEEP, rheoplus, sweep, text, workbook
 
 import rodclimb
-from rodclimb.lab.climbs.measurements import Reading, read_heights, read_profiles
-from rodclimb.lab.instruments import sample
+from rodclimb_lab.climbs.measurements import Reading, read_heights, read_profiles
+from rodclimb_lab.instruments import sample
 
 pytestmark = pytest.mark.validation
 

@@ -9,7 +9,7 @@ import pytest
 from test_calibration import FIRST_SEED, RIG, trials
 
 import rodclimb
-from rodclimb.inference.forward.coefficients import PSI2, derived
+from rodclimb_lab.inference.forward.coefficients import PSI2, derived
 
 pytestmark = pytest.mark.validation
 

@@ -18,8 +18,8 @@ from support import ROOT, SMALL, python, small
 
 import rodclimb
 from rodclimb.pictures import figures, labels
-from rodclimb.writeup import latex, redraw, words
-from rodclimb.writeup.folder import read
+from rodclimb_report import latex, redraw, words
+from rodclimb_report.folder import read
 
 RELEASES = ROOT / "tests/release"
 OLD = sorted(

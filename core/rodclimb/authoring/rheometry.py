@@ -2,63 +2,60 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rodclimb import provenance
-from rodclimb.aliases import Array, PathLike
-from rodclimb.cases import casefile
+from rodclimb import builtin, provenance
+from rodclimb.aliases import Array
 from rodclimb.cases.case import Case, as_case
-from rodclimb.cases.options import Option
+from rodclimb.cases.option import Option
 from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.cases.temperature import shifted
 from rodclimb.errors import InputError
 from rodclimb.fluids import checks, registry
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.material import EXTENSION, SHEAR, Material
+from rodclimb.notices import ResultWarning
 from rodclimb.plugin import Model
-from rodclimb.provenance import Traced
-from rodclimb.storage import folders
-from rodclimb.storage.folders import OutputFolder, Outputs
+from rodclimb.storage import files
+from rodclimb.storage.saved import Saved
+from rodclimb.storage.stored import ResultFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Table = dict[str, Array]
 
 _RATE = Option("", "1/s", "1/s", low=0, strict=True)
 
-OUTPUTS = Outputs(
-    "rheometry",
-    (
-        *("steady_shear.csv", "startup_shear.csv", "extension.csv", "oscillation.csv"),
-        *("rheometry.png", "summary.json"),
-    ),
-)
+_TABLES = ("steady_shear", "startup_shear", "extension", "oscillation")
+_CONSTANTS = ("zero_shear_viscosity_Pa_s", "climbing_constant_Pa_s2")
 
 
 @dataclass(frozen=True, eq=False)
-class Rheometry(Traced):
+class Rheometry(Saved):
     """A model's material functions.
 
     Each table maps column names to arrays. NaN marks a rate with no steady state.
     """
 
-    case: Case
+    format = builtin.RHEOMETRY
+    case: Case | None
+    """It is None in a folder of an early release, which did not record it."""
     zero_shear_viscosity_Pa_s: float
     climbing_constant_Pa_s2: float
     steady_shear: Table
     startup_shear: Table
     extension: Table
     oscillation: Table
-    warnings: tuple[str, ...]
 
     @property
     def _tables(self) -> dict[str, Table]:
-        names = ("steady_shear", "startup_shear", "extension", "oscillation")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _TABLES}
 
-    @property
-    def summary(self) -> dict[str, Any]:
+    def entries(self) -> dict[str, Any]:
+        assert self.case
         tables = {
             name: {
                 key: [x if np.isfinite(x) else None for x in column.tolist()]
@@ -66,39 +63,44 @@ class Rheometry(Traced):
             }
             for name, table in self._tables.items()
         }
-        return {
-            "model": self.case.model_name,
-            "parameters": dict(self.case.parameters),
-            "zero_shear_viscosity_Pa_s": self.zero_shear_viscosity_Pa_s,
-            "climbing_constant_Pa_s2": self.climbing_constant_Pa_s2,
-            "warnings": list(self.warnings),
-            **tables,
-            "provenance": casefile.traced(self.provenance, self.case),
-        }
+        constants = {name: getattr(self, name) for name in _CONSTANTS}
+        model = {"model": self.case.model_name, "parameters": dict(self.case.parameters)}
+        return model | constants | tables
 
-    def _repr_html_(self) -> str:
-        from rodclimb.pictures import notebook, rheometry_plot
+    def files(self) -> dict[str, bytes]:
+        from rodclimb.pictures import rheometry_plot
 
-        rows = [
+        assert self.case
+        contents = {f"{name}.csv": files.columns(table) for name, table in self._tables.items()}
+        return contents | {"rheometry.png": rheometry_plot.png(self.case, self._tables)}
+
+    def table(self) -> list[tuple[str, str]]:
+        return [
             ("zero-shear viscosity, Pa s", f"{self.zero_shear_viscosity_Pa_s:.5g}"),
             ("climbing constant, Pa s²", f"{self.climbing_constant_Pa_s2:.5g}"),
         ]
-        return notebook.card(rows, [rheometry_plot.png(self.case, self._tables)], self.warnings)
 
-    def save(self, folder: PathLike, *, force: bool = False) -> Path:
-        """Write the tables as CSV, the plot and the summary."""
-        with folders.claim(folder, OUTPUTS, force, origin=self.provenance) as claimed:
-            write(self, claimed)
-        return claimed.path
+    @classmethod
+    def attributes(cls, folder: ResultFolder) -> dict[str, Any]:
+        constants = {name: folder.summary[name] for name in _CONSTANTS}
+        return {
+            "case": folder.load_case() if folder.case else None,
+            **constants,
+            **_stored_tables(folder),
+        }
+
+    @classmethod
+    def figure(cls, folder: ResultFolder, name: str) -> "Figure | None":
+        from rodclimb.pictures import rheometry_plot
+
+        return rheometry_plot.draw(folder.load_case(), _stored_tables(folder))
 
 
-def write(result: Rheometry, folder: OutputFolder) -> None:
-    from rodclimb.pictures import rheometry_plot
-    from rodclimb.storage import files
-
-    contents = {f"{name}.csv": files.columns(table) for name, table in result._tables.items()}
-    contents["rheometry.png"] = rheometry_plot.png(result.case, result._tables)
-    files.write_study(folder, contents, result.summary)
+def _stored_tables(folder: ResultFolder) -> dict[str, Table]:
+    return {
+        name: {key: np.array(column, dtype=float) for key, column in folder.summary[name].items()}
+        for name in _TABLES
+    }
 
 
 @provenance.recorded
@@ -129,7 +131,7 @@ def rheometry(
         _startup_shear(liquid, startup_rates, tau),
         _extension(liquid, grid),
         _oscillation(liquid, grid),
-        tuple(_flow_curve_warnings(dense)),
+        warnings=tuple(_flow_curve_warnings(dense)),
     )
 
 
@@ -192,18 +194,24 @@ def _oscillation(liquid: Liquid, frequencies: Array) -> Table:
     }
 
 
-def _flow_curve_warnings(curve: Table) -> list[str]:
+def _flow_curve_warnings(curve: Table) -> list[ResultWarning]:
     rates, stress = curve["rate_per_s"], curve["shear_stress_Pa"]
     (falling,) = np.nonzero(np.diff(stress) < -1e-9 * np.abs(stress[1:]))
     messages = []
     if falling.size:
         messages.append(
-            f"The flow curve is not monotonic: the shear stress falls between "
-            f"{rates[falling[0]]:.3g} and {rates[falling[-1] + 1]:.3g} 1/s. Uniform shear is "
-            "unstable there (shear banding)."
+            ResultWarning(
+                "shear_banding",
+                f"The flow curve is not monotonic: the shear stress falls between "
+                f"{rates[falling[0]]:.3g} and {rates[falling[-1] + 1]:.3g} 1/s. Uniform shear is "
+                "unstable there (shear banding).",
+            )
         )
     if np.isnan(stress[-1]):
         messages.append(
-            f"Steady shear has no stable solution from {rates[np.isnan(stress)][0]:.3g} 1/s."
+            ResultWarning(
+                "no_steady_shear",
+                f"Steady shear has no stable solution from {rates[np.isnan(stress)][0]:.3g} 1/s.",
+            )
         )
     return messages

@@ -1,10 +1,9 @@
 """A case is everything that defines one run, validated and in SI."""
 
 import math
-import os
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
 
 from rodclimb import provenance
 from rodclimb.cases import bare, origins, overrides
@@ -16,13 +15,15 @@ from rodclimb.cases.options import (
     DEFAULT_RAMP,
     DEFAULT_REFINE,
     DEFAULT_TOLERANCE,
-    FREE,
     HYSTERESIS,
     IN_TIME,
     MAX_STEPS,
     ONE_MODE,
     OPTIONS,
     OUTLINES,
+    SWITCHES,
+    Converted,
+    Options,
     read_orders,
 )
 from rodclimb.cases.parameters import Parameters, read_parameters
@@ -31,48 +32,19 @@ from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
 from rodclimb.geometry.grading import SHORTEST_CAPILLARY, Tank, check_size
-from rodclimb.parsing.temperatures import Kelvin
+from rodclimb.parsing.quantity import (
+    Origin,
+    Quantity,
+    error_of,
+    origin_of,
+)
 from rodclimb.plugin import Model
 from rodclimb.rig import assembly, points
 from rodclimb.rig.assembly import Curve
 from rodclimb.rig.shapes import FLAT
 
 
-class _Implied(float):
-    """Marks a viscosity, solvent fraction or relaxation time that was computed from the modes."""
-
-
-_In = TypeVar("_In")
-_Out = TypeVar("_Out")
-
-
-class Converted(Generic[_In, _Out]):
-    """Tells a type checker that a field is given as one type and then holds another."""
-
-    if TYPE_CHECKING:
-
-        def __get__(self, instance: object, owner: type) -> _Out: ...
-        def __set__(self, instance: object, value: _In) -> None: ...
-
-
-Quantity = Converted[float | str, float]
-OptionalQuantity = Converted[float | str | None, float | None]
-Points = Converted[str | os.PathLike[str] | Iterable[Iterable[float | str]] | None, str | None]
-Count = Converted[int | str | None, int | None]
-
-
-def _plain_default(default: object) -> Any:
-    """Return a field's default, typed as Any so that it can stand for a `Converted`."""
-    return default
-
-
-def _paper_default(value: float | str) -> Any:
-    """Return a default from the paper's experiment, marked so that a result can say it was used."""
-    return origins.default(value)
-
-
-@dataclass(frozen=True)
-class Case:
+class Case(Options):
     """One run. The defaults are those of Cach, Farrell, Málek and Tůma.
 
     `model` is a registered name or a `Model` class. Each quantity is a number or a string with a
@@ -81,72 +53,28 @@ class Case:
     their totals, and the relaxation time is their longest. With a `shift` law, all these are the
     values at its reference temperature. An outline is held as text, with all its points.
 
-    A fit, a plan and a run of a characterised liquid assume nothing about the experiment, unless
-    `defaults` is "paper".
+    A case that meets a user's data assumes nothing about the experiment, unless `defaults` is
+    "paper".
 
     A parameter of the model hides an option of the same name. The name then means the parameter,
     and the option keeps its default and cannot be set.
     """
 
-    model: str | type[Model]
-    parameters: Converted[Mapping[str, float | str], Mapping[str, float]] = _plain_default(
-        Parameters()
-    )
-    _: KW_ONLY
-    speed: Quantity = _paper_default(1.7)
-    viscosity: Quantity = _paper_default(14.6)
-    solvent_fraction: Quantity = _paper_default(0.1)
-    relaxation_time: Quantity = _paper_default(0.018225)
-    modes: Converted[Spectrum | None, tuple[Mode, ...] | None] = _plain_default(None)
-    solvent_viscosity: OptionalQuantity = _plain_default(None)
-    density: Quantity = _paper_default(890.0)
-    surface_tension: Quantity = _paper_default(0.0308)
-    gravity: Quantity = _plain_default(9.81)
-    contact_angle: Quantity = _paper_default(90.0)
-    rod_radius: Quantity = _paper_default(0.00635)
-    container_radius: Quantity = _paper_default("24R")
-    fill_height: Quantity = _paper_default("12R")
-    gap: Quantity = _paper_default("2R")
-    rod_slip: Converted[float | str, float | Literal["free"]] = _paper_default(FREE)
-    bottom: Literal["no-slip", "slip"] = "no-slip"
-    wall: Literal["pinned", "sliding"] = "pinned"
-    rod_end: str = FLAT
-    rod_outline: Points = _plain_default(None)
-    vessel: str = FLAT
-    vessel_outline: Points = _plain_default(None)
-    cup_speed: Quantity = _plain_default(0.0)
-    receding_angle: OptionalQuantity = _plain_default(None)
-    advancing_angle: OptionalQuantity = _plain_default(None)
-    pinned: bool = False
-    tolerance: OptionalQuantity = _plain_default(None)
-    degree: Count = _plain_default(None)
-    refine: Count = _plain_default(None)
-    stability: bool = False
-    azimuthal: Converted[Iterable[int] | int | str | None, tuple[int, ...] | None] = _plain_default(
-        None
-    )
-    transient: bool = False
-    end_time: OptionalQuantity = _plain_default(None)
-    dt: OptionalQuantity = _plain_default(None)
-    ramp: OptionalQuantity = _plain_default(None)
-    checkpoint_every: OptionalQuantity = _plain_default(None)
-    snapshot_every: OptionalQuantity = _plain_default(None)
-    temperature: Converted[Kelvin | str | None, Kelvin | None] = _plain_default(None)
-    temperature_uncertainty: OptionalQuantity = _plain_default(None)
-    shift: Converted[Shift | Mapping[str, Any] | None, Shift | None] = _plain_default(None)
-    uncertainty: Uncertainty | None = field(default=None, repr=False, compare=False)
-    defaults: Literal["paper"] | None = field(default=None, repr=False, compare=False)
+    # `Options` declares these. Their types are defined by modules that it cannot import.
+    modes: Converted[Spectrum | None, tuple[Mode, ...] | None]
+    shift: Converted[Shift | Mapping[str, Any] | None, Shift | None]
+    uncertainty: Uncertainty | None
 
     def __post_init__(self) -> None:
-        bare.refuse(vars(self))
+        bare.refuse((name, getattr(self, name), x.plausible) for name, x in OPTIONS.items())
         if isinstance(self.model, str):
             object.__setattr__(self, "model", self.model_name)
         else:
             definition.validate(self.model)
         object.__setattr__(self, "parameters", _read_parameters(self.model_class, self.parameters))
-        not_given = (_Implied, origins.Default)
+        not_given = (Origin.IMPLIED, Origin.DEFAULT)
         given_for_one_mode = [
-            name for name in ONE_MODE if not isinstance(getattr(self, name), not_given)
+            name for name in ONE_MODE if origin_of(getattr(self, name)) not in not_given
         ]
         self._read_options()
         self._read_modes(given_for_one_mode)
@@ -163,6 +91,7 @@ class Case:
         self._check_contact_line()
         self._check_discretisation()
         self._check_time()
+        vars(self).update(_errors=tuple(_stated_errors(self).items()))
 
     @provenance.carried
     def replace(self, **changes: Any) -> "Case":
@@ -210,7 +139,7 @@ class Case:
         for name in OPTIONS:
             if getattr(self, name) is not None or DEFAULTS[name] is not None:
                 object.__setattr__(self, name, self._converted_option(name))
-        if self.vessel_outline and isinstance(self.container_radius, origins.Default):
+        if self.vessel_outline and origins.is_default(self.container_radius):
             radius = points.last_radius(self.vessel_outline)
             if radius:
                 vars(self).update(container_radius=radius)
@@ -220,9 +149,7 @@ class Case:
         """Return an option's value in its unit, with the mark of where it came from."""
         given = getattr(self, name)
         value = OPTIONS[name].setting(name, given, self.rod_radius)
-        if origins.is_unchanged_default(given, DEFAULTS[name]):
-            return origins.default(value)
-        return origins.carried_over(given, value)
+        return origins.carried_over(given, value, DEFAULTS[name])
 
     @provenance.carried
     def _read_modes(self, given_for_one_mode: list[str]) -> None:
@@ -241,7 +168,8 @@ class Case:
         modes, solvent = spectra.read(self.model_class, self.modes), self.solvent_viscosity or 0.0
         total = solvent + sum(mode.viscosity for mode in modes)
         totals = (total, solvent / total, max(mode.relaxation_time for mode in modes))
-        vars(self).update(zip(ONE_MODE, map(_Implied, totals), strict=True))
+        implied = (Quantity(total, origin=Origin.IMPLIED) for total in totals)
+        vars(self).update(zip(ONE_MODE, implied, strict=True))
         vars(self).update(modes=modes, solvent_viscosity=solvent)
 
     def _read_shift(self) -> None:
@@ -335,8 +263,16 @@ class Case:
             )
 
 
-DEFAULTS: dict[str, Any] = {item.name: item.default for item in fields(Case) if item.kw_only}
-SWITCHES = tuple(name for name, default in DEFAULTS.items() if default is False)
+DEFAULTS: dict[str, Any] = {
+    item.name: item.default for item in fields(Case) if item.kw_only and item.init
+}
+
+
+def _stated_errors(case: Case) -> dict[str, float]:
+    values = {name: getattr(case, name) for name in OPTIONS} | dict(case.parameters)
+    for n, mode in enumerate(case.modes or (), 1):
+        values |= {f"{name}_{n}": value for name, value in mode.options().items()}
+    return {name: error_of(value) for name, value in values.items() if error_of(value)}
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -360,8 +296,8 @@ def require_options(case: Case, *names: str) -> None:
 
 def _is_default(name: str, value: object) -> bool:
     """Return whether nobody set the option. Where a default has a mark, the mark decides."""
-    if isinstance(DEFAULTS[name], origins.Default):
-        return isinstance(value, origins.Default)
+    if origins.is_default(DEFAULTS[name]):
+        return origins.is_default(value)
     return value == DEFAULTS[name]
 
 

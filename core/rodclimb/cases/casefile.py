@@ -21,8 +21,15 @@ from rodclimb.cases import bare, experiment, origins
 from rodclimb.cases.case import DEFAULTS, Case, merge
 from rodclimb.cases.options import FREE, OPTIONS, OUTLINES, PAPER
 from rodclimb.errors import InputError
-from rodclimb.parsing import temperatures, text, units
-from rodclimb.provenance import Provenance
+from rodclimb.parsing import temperatures, text
+from rodclimb.parsing.quantity import (
+    Origin,
+    error_of,
+    is_kelvin,
+    marked,
+    origin_of,
+    rod_radii_of,
+)
 
 MAX_BYTES = 1_000_000
 _RADII_WITH_AN_ERROR = r"[\d.e+-]+R ± [\d.e+-]+ m"
@@ -112,7 +119,7 @@ def _values_with_origins(items: Mapping[str, Any], options: Mapping[str, Any]) -
     A number that a user typed is checked for a forgotten unit, as on the command line. A number
     that rodclimb stored is accepted as it is, so that a result's case file repeats its run.
     """
-    marked: dict[str, Any] = {}
+    found: dict[str, Any] = {}
     for key, item in items.items():
         name = key.replace("-", "_")
         if name not in OPTIONS or not OPTIONS[name].unit:
@@ -120,22 +127,22 @@ def _values_with_origins(items: Mapping[str, Any], options: Mapping[str, Any]) -
         value = options[name]
         if _was_stored(key, item):
             if isinstance(value, str) and value != FREE:
-                marked[name] = origins.Stored(value)
-        elif bare.is_absurd(name, value):
-            marked[name] = str(value)  # Only text is checked for a forgotten unit.
+                found[name] = marked(value, origin=Origin.STORED)
+        elif bare.is_absurd(value, OPTIONS[name].plausible):
+            found[name] = str(value)  # Only text is checked for a forgotten unit.
     # Only the complete case of a run has a stored gravity. Such a case may rest on the paper's rig.
     is_complete = isinstance(items.get("gravity"), Float) and _was_stored(
         "gravity", items["gravity"]
     )
     if is_complete and isinstance(options.get("uncertainty"), dict) and "defaults" not in options:
-        marked["defaults"] = origins.Stored(PAPER)
+        found["defaults"] = marked(PAPER, origin=Origin.STORED)
     comments = {
         key.replace("-", "_"): item.trivia.comment
         for key, item in items.items()
         if isinstance(item, Float | Integer | String)
     }
     return (
-        marked
+        found
         | origins.marked_as_default(comments, options, DEFAULTS)
         | origins.marked_as_unmeasured(comments, options, experiment.ANGLE_PRIORS)
     )
@@ -168,7 +175,7 @@ def dumps(
         for name, value in case.options().items()
         if name not in ("model", *case.parameters) and (only is None or name in only)
     }
-    if not marks or isinstance(case.defaults, origins.Stored):
+    if not marks or origin_of(case.defaults) is Origin.STORED:
         options.pop("defaults", None)
     modes, shift = options.pop("modes", None), options.pop("shift", None)
     options.pop("uncertainty", None)
@@ -188,14 +195,6 @@ def dumps(
     return tomlkit.dumps(document)
 
 
-def traced(origin: Provenance | None, case: Case) -> Provenance | None:
-    """Return a result's provenance with the text of its case added.
-
-    This records the case for a folder that has no case.toml, or one that the user is meant to edit.
-    """
-    return origin and origin | {"case": dumps(case, uncertainty=False)}
-
-
 def _key(name: str) -> str:
     return name.replace("_", "-")
 
@@ -209,7 +208,7 @@ def _table(values: Mapping[str, Any]) -> Item:
 
 def _option_item(name: str, value: object, mark: str = "") -> Item:
     """Return a value as a TOML item whose comment has its unit and its `mark`, if it has any."""
-    has_own_unit = isinstance(value, units.RodRadii | temperatures.Kelvin)
+    has_own_unit = rod_radii_of(value) is not None or is_kelvin(value)
     is_number = name in OPTIONS and value not in OPTIONS[name].words
     unit = OPTIONS[name].unit if is_number else ""
     item: Item = tomlkit.item(_toml_value(value, unit))
@@ -225,11 +224,11 @@ def _toml_value(value: Any, unit: str = "") -> Any:
     `unit` is that of the error. It is written only where the value names a unit too.
     """
     if isinstance(value, tuple):
-        return [temperatures.text(x) if isinstance(x, temperatures.Kelvin) else x for x in value]
-    error = units.error_of(value)
-    if isinstance(value, units.RodRadii):
-        value = f"{value.multiple!r}R".replace(".0R", "R")
-    elif isinstance(value, temperatures.Kelvin):
+        return [temperatures.text(x) if is_kelvin(x) else x for x in value]
+    error = error_of(value)
+    if (radii := rod_radii_of(value)) is not None:
+        value = f"{radii!r}R".replace(".0R", "R")
+    elif is_kelvin(value):
         value = temperatures.text(value)
     if not error:
         return value

@@ -3,27 +3,14 @@
 from collections.abc import Collection
 
 from rodclimb.cases.case import Case
-from rodclimb.cases.options import FREE
-from rodclimb.cases.origins import Default, Unmeasured
+from rodclimb.cases.options import FREE, OPTIONS
 from rodclimb.errors import flag
-from rodclimb.parsing import units
-
-_SHOWN_IN = {
-    "speed": ("rev/s", 1),
-    "viscosity": ("Pa.s", 1),
-    "solvent_fraction": ("", 1),
-    "relaxation_time": ("ms", 1e3),
-    "density": ("kg/m^3", 1),
-    "surface_tension": ("mN/m", 1e3),
-    "contact_angle": ("deg", 1),
-    "rod_radius": ("mm", 1e3),
-    "container_radius": ("R", 1),
-    "fill_height": ("R", 1),
-    "gap": ("R", 1),
-    "rod_slip": ("", 1),
-}
-"""The options that differ between labs, each with the unit it is shown in and its factor from
-SI."""
+from rodclimb.parsing.quantity import (
+    Origin,
+    error_of,
+    origin_of,
+    rod_radii_of,
+)
 
 
 def of(case: Case, without: Collection[str] = ()) -> dict[str, float | str]:
@@ -31,7 +18,7 @@ def of(case: Case, without: Collection[str] = ()) -> dict[str, float | str]:
 
     `without` names options that the result does not depend on, such as the speed in a fit.
     """
-    names = [name for name in _SHOWN_IN if isinstance(getattr(case, name), Default)]
+    names = [name for name in OPTIONS if origin_of(getattr(case, name)) is Origin.DEFAULT]
     values = {name: getattr(case, name) for name in names if name not in without}
     return {name: FREE if value == FREE else float(value) for name, value in values.items()}
 
@@ -52,9 +39,9 @@ def note(case: Case, without: Collection[str] = ()) -> str | None:
         for name, text in values.items()
         if name in case.parameters
     ]
-    if isinstance(angle := case.contact_angle, Unmeasured):
+    if origin_of(angle := case.contact_angle) is Origin.UNMEASURED:
         sentences.append(
-            f"No --contact-angle was given, so it counts as {angle:g}° ± {angle.error:.0f}°."
+            f"No --contact-angle was given, so it counts as {angle:g}° ± {error_of(angle):.0f}°."
         )
     return " ".join(sentences) or None
 
@@ -62,5 +49,5 @@ def note(case: Case, without: Collection[str] = ()) -> str | None:
 def _text(name: str, value: float | str) -> str:
     if isinstance(value, str):
         return value
-    unit, factor = _SHOWN_IN[name]
-    return f"{value.multiple if isinstance(value, units.RodRadii) else factor * value:g}{unit}"
+    unit, factor = OPTIONS[name].shown_in
+    return f"{rod_radii_of(value) or factor * value:g}{unit}"

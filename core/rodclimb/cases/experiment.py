@@ -8,14 +8,18 @@ import math
 from collections.abc import Collection
 
 from rodclimb.cases.case import Case, require_options, sticking_angles
-from rodclimb.cases.options import ONE_MODE
-from rodclimb.cases.origins import Default, Stored, Unmeasured
+from rodclimb.cases.options import ONE_MODE, OPTIONS
 from rodclimb.errors import InputError, flag
+from rodclimb.parsing.quantity import (
+    Origin,
+    Quantity,
+    origin_of,
+)
 
-USUAL_ANGLE = Unmeasured.of(60.0, 25.0)
+USUAL_ANGLE = Quantity(60.0, 25.0, origin=Origin.UNMEASURED)
 """The prior of a contact angle, in degrees. Oils wet a rod at 10° to 40°, and aqueous solutions at
 50° to 110°."""
-FLAT_SURFACE = Unmeasured.of(90.0, 39.0)
+FLAT_SURFACE = Quantity(90.0, 39.0, origin=Origin.UNMEASURED)
 """The same prior, for a surface that is computed without a meniscus. The error is the root mean
 square of that prior's distance from 90°. A climb is close to linear in the angle."""
 ANGLE_PRIORS = (USUAL_ANGLE, FLAT_SURFACE)
@@ -24,20 +28,8 @@ SET_BY_A_STUDY = (
     *("rod_radius", "container_radius", "fill_height", "gap"),
     *("transient", "end_time", "ramp", "stability", "tolerance", "degree", "refine"),
 )
-"""The options that `compare`, `fit` and `plan` may have to change. Their model must not hide
-them."""
-_EXAMPLES = {
-    "rod_radius": "5mm",
-    "container_radius": "50mm",
-    "fill_height": "50mm",
-    "gap": "10mm",
-    "density": "950kg/m^3",
-    "surface_tension": "30mN/m",
-    "viscosity": "10Pa.s",
-    "solvent_fraction": "0.05",
-    "relaxation_time": "100ms",
-    "rod_slip": "0.01R",
-}
+"""The options that a study of measured climbs may have to change. Its model must not hide them."""
+_EXAMPLES = {name: option.example for name, option in OPTIONS.items() if option.example}
 
 
 def of_a_run(case: Case) -> Case:
@@ -49,25 +41,26 @@ def of_a_run(case: Case) -> Case:
 
 
 def of_a_study(
-    case: Case, command: str, found: Collection[str] = (), angle: Unmeasured = FLAT_SURFACE
+    case: Case, command: str, found: Collection[str] = (), angle: Quantity = FLAT_SURFACE
 ) -> Case:
-    """Return the case for `compare`, `fit` or `plan`, or raise InputError if the rig is incomplete.
+    """Return the case for a study of a real experiment, or raise InputError if it is incomplete.
 
     `found` names the quantities that the study determines itself. `angle` is the prior of a contact
     angle that nobody measured.
     """
     require_options(case, *SET_BY_A_STUDY)
-    if isinstance(case.defaults, Stored):  # It served only to repeat the stored run.
+    if origin_of(case.defaults) is Origin.STORED:  # It served only to repeat the stored run.
         case = case.replace(defaults=None)
     return case if case.defaults else _completed(case, command, found, angle)
 
 
-def _completed(case: Case, command: str, determined: Collection[str], angle: Unmeasured) -> Case:
+def _completed(case: Case, command: str, determined: Collection[str], angle: Quantity) -> Case:
     """Ask for what the user must give, and fill in the rod's slip and the contact angle's prior."""
     unstated = {
         name
         for name in (*_EXAMPLES, "contact_angle")
-        if isinstance(getattr(case, name), Default | Unmeasured) and name not in case.parameters
+        if origin_of(getattr(case, name)) in (Origin.DEFAULT, Origin.UNMEASURED)
+        and name not in case.parameters
     }
     needed = unstated - {*determined}
     if not case.transient or case.pinned:
@@ -84,7 +77,7 @@ def _completed(case: Case, command: str, determined: Collection[str], angle: Unm
     return case.replace(**changes) if changes else case
 
 
-def _within_the_hysteresis(case: Case, prior: Unmeasured) -> float:
+def _within_the_hysteresis(case: Case, prior: Quantity) -> float:
     """Return the prior of the angle at rest, which lies between any receding and advancing angles.
 
     Its error is then at most the RMS distance from the case's angle over that interval.
@@ -93,7 +86,7 @@ def _within_the_hysteresis(case: Case, prior: Unmeasured) -> float:
         return prior
     low, high = (angle - case.contact_angle for angle in sticking_angles(case))
     deviation = math.sqrt((low**2 + low * high + high**2) / 3)
-    return Unmeasured.of(case.contact_angle, min(deviation, prior.error))
+    return Quantity(case.contact_angle, min(deviation, prior.error), origin=Origin.UNMEASURED)
 
 
 def _request(command: str, missing: list[str]) -> str:

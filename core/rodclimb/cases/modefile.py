@@ -1,7 +1,7 @@
 """Read and write files of relaxation modes: a table with headings, or RepTate's Maxwell modes."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,13 +38,6 @@ def read(
         return _ungrouped(modes)
     except ValueError as error:
         raise InputError(f"{option} {path}: {error}.") from None
-
-
-def reptate(modes: Iterable[tuple[float, float]], comments: Iterable[str]) -> str:
-    """Return the text of a RepTate file with these pairs of relaxation time and modulus."""
-    lines = [f"{n:4d}\t{tau:.9e}\t{G:.9e}" for n, (tau, G) in enumerate(modes, 1)]
-    head = [f"# {comment}" for comment in ("Maxwell modes", *comments)]
-    return "\n".join([*head, "#number of modes", str(len(lines)), "#   i\ttau_i\tG_i", *lines, ""])
 
 
 def _ungrouped(modes: list[dict[str, Cell]]) -> list[dict[str, str]]:

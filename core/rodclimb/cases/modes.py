@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from rodclimb.cases import modefile, tables
-from rodclimb.cases.options import Option
+from rodclimb.cases.option import Option
 from rodclimb.cases.parameters import Parameters, read_parameters
 from rodclimb.errors import InputError, suggestion
 from rodclimb.fluids import definition
-from rodclimb.parsing import units
+from rodclimb.parsing.quantity import (
+    error_of,
+)
 from rodclimb.plugin import Model
 
 MAX_MODES = 12
 _VALUES = {
-    "relaxation_time": Option("", "s", "s or ms", low=0, strict=True, checks_plausibility=False),
-    "viscosity": Option(
-        "", "Pa s", "Pa.s, mPa.s, P or cP", low=0, strict=True, checks_plausibility=False
-    ),
+    "relaxation_time": Option("", "s", "s or ms", low=0, strict=True),
+    "viscosity": Option("", "Pa s", "Pa.s, mPa.s, P or cP", low=0, strict=True),
     "modulus": Option("", "Pa", "Pa, kPa or MPa", low=0, strict=True),
 }
 
@@ -64,8 +64,8 @@ def read(model: type[Model], given: Spectrum, most: float = MAX_MODES) -> tuple[
         raise InputError("modes needs at least one mode.")
     if len(items) > most:
         raise InputError(
-            f"{len(items)} modes are more than the limit of {MAX_MODES}. `rodclimb characterise` "
-            "shortens a spectrum: give it the file of modes."
+            f"{len(items)} modes are more than the limit of {MAX_MODES}. Fit fewer modes to "
+            "this spectrum, as docs/liquids.md describes."
         )
     modes = []
     for index, item in enumerate(items, 1):
@@ -91,7 +91,7 @@ def _mode(model: type[Model], item: Any) -> Mode:
     if abs(values.get("modulus", viscosity / tau) * tau / viscosity - 1) > 0.01:
         raise InputError("its viscosity is not its modulus times its relaxation-time. Give one.")
     parameters = read_parameters(model, given)
-    if any(map(units.error_of, [values.get("modulus"), *parameters.values()])):
+    if any(map(error_of, [values.get("modulus"), *parameters.values()])):
         raise InputError("only its relaxation-time and its viscosity can have errors.")
     return Mode(tau, viscosity, parameters)
 

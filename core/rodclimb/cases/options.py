@@ -1,16 +1,30 @@
-"""The options of a case that take a value: their units, ranges and help, in one table."""
+"""The options of a case. Each is declared here, once.
+
+Its flag, its key in a case file, its keyword in Python and its row in the manual follow from that.
+"""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import partial
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
-from rodclimb.cases import bare
-from rodclimb.errors import InputError, flag
-from rodclimb.parsing import temperatures, units
-from rodclimb.rig import points
+from rodclimb.cases.bare import Plausible
+from rodclimb.cases.option import (
+    Option,
+    Points,
+    Section,
+    Structure,
+    Switch,
+    Temperature,
+    TemperatureDifference,
+    declared,
+)
+from rodclimb.cases.parameters import Parameters
+from rodclimb.errors import InputError
+from rodclimb.plugin import Model
 from rodclimb.rig.conditions import BOTTOMS, WALLS
-from rodclimb.rig.shapes import SHAPES
+from rodclimb.rig.shapes import FLAT, SHAPES
 
 DEFAULT_TOLERANCE = 1e-3
 DEFAULT_DEGREE = 4
@@ -20,190 +34,283 @@ DEFAULT_RAMP = 1.0
 MAX_STEPS = 10_000_000
 FREE = "free"
 PAPER = "paper"
-_SPEEDS = "rev/s, rpm, rad/s or Hz"
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+
+class Converted(Generic[_In, _Out]):
+    """Tells a type checker that a field is given as one type and then holds another."""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type) -> _Out: ...
+        def __set__(self, instance: object, value: _In) -> None: ...
+
+
+Number = Converted[float | str, float]
+OptionalNumber = Converted[float | str | None, float | None]
+Outline = Converted[str | os.PathLike[str] | Iterable[Iterable[float | str]] | None, str | None]
+Count = Converted[int | str | None, int | None]
+
+_NO_PARAMETERS: Any = Parameters()
+_MILLISECONDS = {"ms": (1.0, 1e7)}
+_TANK = Plausible("m", (0, 1), {"mm": (15, 2000), "cm": (1, 15)}, never_zero=True)
+_VISCOSITY = Plausible("Pa.s", (1e-4, 5e3), {"mPa.s": (1, 1e8)})
+_VISCOSITIES = "Pa.s, mPa.s, P or cP"
+
+
+def _liquid(help: str, *reading: Any, **more: Any) -> Any:
+    return declared(Option(help, *reading, section=Section.LIQUID, **more))
+
+
+def _speed(help: str, **more: Any) -> Any:
+    plausible = Plausible("rev/s", (0, 20), {"rpm": (0, 1e4)}, signed=True)
+    return declared(Option(help, "rev/s", "rev/s, rpm, rad/s or Hz", plausible=plausible, **more))
+
+
+def _length(help: str, **more: Any) -> Any:
+    length = Option(help, "m", "m, cm, mm or R", 0, in_rod_radii=True, shown_in=("R", 1))
+    return declared(replace(length, **more))
+
+
+def _angle(help: str, **more: Any) -> Any:
+    plausible = Plausible("deg", (3.15, math.inf), {"rad": (0, math.pi)}, never_zero=True)
+    return declared(
+        Option(help, "deg", "deg or rad", 0, 180, strict=True, plausible=plausible, **more)
+    )
+
+
+def _choice(help: str, words: Iterable[str], default: str | None) -> Any:
+    return declared(Option(f"{help}: {' or '.join(words)}", words=tuple(words), default=default))
+
+
+def _numerical(help: str, **more: Any) -> Any:
+    return declared(Option(help, exact=True, section=Section.NUMERICS, **more))
+
+
+def _time(help: str, longest: float, **more: Any) -> Any:
+    """Declare a time that only a run in time has. Above `longest` seconds it needs its unit."""
+    plausible = Plausible("s", (0, longest), _MILLISECONDS)
+    time = Option(help, "s", "s or ms", 0, strict=True, exact=True, section=Section.TIME)
+    return declared(replace(time, plausible=plausible, **more))
 
 
 @dataclass(frozen=True)
-class Option:
-    """How one option is read. The bounds `low` and `high` are inclusive unless `strict`."""
+class Options:
+    """The fields of a `Case`.
 
-    help: str
-    unit: str = ""
-    examples: str = ""
-    low: float = -math.inf
-    high: float = math.inf
-    strict: bool = False
-    whole: bool = False
-    in_rod_radii: bool = False
-    words: tuple[str, ...] = ()
-    """The words that may stand in place of a number. An option without a unit takes only these."""
-    checks_plausibility: bool = True
-    """Whether to refuse numbers that are absurd for the option of this name. That does not apply to
-    a model's parameters, nor to modes, which may have any magnitude."""
+    They are read in this order, so the rod's radius comes before any length in rod radii.
+    """
 
-    def setting(self, name: str, value: object, rod_radius: float) -> float | str:
-        """Return the value that a case holds: one of `words`, or else the number with its error."""
-        word = str(value).strip().lower().replace("_", "-")
-        if word in self.words:
-            return word
-        if self.words and (not self.unit or word[:1].isalpha()):
-            choices = " or ".join(self.words)
-            if self.unit:
-                choices += " or a length such as 0, 50um or 0.01R"
-            raise InputError(f"{flag(name)} needs {choices}, not {value!r}.")
-        number = self.stated(name, value, rod_radius)
-        if units.error_of(number) and name in EXACT:
-            raise InputError(f"{flag(name)} is no measured quantity, so it takes no error.")
-        return number
-
-    def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        """Return the value as `read` does, with any standard error that is written after it."""
-        if self.checks_plausibility:
-            bare.refuse({name: value})
-        unbounded = replace(self, low=-math.inf, high=math.inf, whole=False)
-        read_value = partial(self._converted, name, rod_radius=rod_radius)
-        read_error = partial(unbounded._converted, name, rod_radius=rod_radius)
-        number = units.with_error(value, flag(name), read_value, read_error)
-        if self.checks_plausibility:
-            bare.refuse_oversized_error(name, value, number)
-        return number
-
-    def read(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        """Return the value in this option's unit. Raise InputError if it is not allowed."""
-        if self.checks_plausibility:
-            bare.refuse({name: value})
-        return self._converted(name, value, rod_radius)
-
-    def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        option = flag(name)
-        if isinstance(value, units.RodRadii) and self.in_rod_radii:
-            return units.RodRadii.of(value.multiple, rod_radius)
-        number, unit = units.split(value, option)
-        if unit == "R" and self.in_rod_radii:
-            number = units.RodRadii.of(number, rod_radius)
-        else:
-            number = units.parse(value, self.unit, option, self.examples)
-        inside = self.low < number < self.high if self.strict else self.low <= number <= self.high
-        if not inside:
-            raise InputError(f"{option} must be {self._range()}, not {value}.")
-        if self.whole and number != int(number):
-            raise InputError(f"{option} needs a whole number, not {value}.")
-        return int(number) if self.whole else number
-
-    def _range(self) -> str:
-        above, below = ("above", "below") if self.strict else ("at least", "at most")
-        limits = [(above, self.low), (below, self.high)]
-        return " and ".join(f"{word} {limit:g}" for word, limit in limits if math.isfinite(limit))
-
-
-class Temperature(Option):
-    def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        return temperatures.read(value, flag(name))
-
-    def stated(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        read_error = partial(OPTIONS["temperature_uncertainty"].read, name)
-        return units.with_error(
-            value, flag(name), partial(self.read, name), read_error, allow_percent=False
-        )
-
-
-class TemperatureDifference(Option):
-    """A difference of temperatures, which is converted to kelvin without an offset."""
-
-    def _converted(self, name: str, value: object, rod_radius: float = math.nan) -> float:
-        number, unit = units.split(value, flag(name))
-        if not (scale := temperatures.scale(unit or "K")):
-            raise InputError(f"{flag(name)} cannot be given in {unit!r}. Use K.")
-        return super()._converted(name, number * scale[0])
-
-
-class Points(Option):
-    """An outline, which is given as points or as a file of them, and is held as text."""
-
-    def setting(self, name: str, value: object, rod_radius: float) -> str:
-        return points.text(value, flag(name))
-
-
-def _choice(help: str, words: Iterable[str]) -> Option:
-    return Option(f"{help}: {' or '.join(words)}", words=tuple(words))
-
-
-def _length(help: str, strict: bool = True, words: tuple[str, ...] = ()) -> Option:
-    return Option(help, "m", "m, cm, mm or R", 0, strict=strict, in_rod_radii=True, words=words)
-
-
-def _angle(help: str) -> Option:
-    return Option(help, "deg", "deg or rad", 0, 180, strict=True)
-
-
-# The rod's radius comes before the lengths that can be multiples of it.
-OPTIONS = {
-    "speed": Option("Speed of the rod", "rev/s", _SPEEDS),
-    "viscosity": Option("Total viscosity μs + μp", "Pa s", "Pa.s, mPa.s, P or cP", 0, strict=True),
-    "solvent_fraction": Option("Solvent's share μs/μ of the viscosity", low=0, high=1),
-    "relaxation_time": Option("Relaxation time τ", "s", "s or ms", low=0),
-    "solvent_viscosity": Option(
-        "With --modes: viscosity of the solvent", "Pa s", "Pa.s, mPa.s, P or cP", 0
-    ),
-    "temperature": Temperature(
-        "Temperature of the liquid; changing it needs a shift law", "K", "degC or K"
-    ),
-    "temperature_uncertainty": TemperatureDifference(
-        "Standard error of the temperature", "K", "K", low=0, high=20
-    ),
-    "density": Option("Density", "kg/m^3", "kg/m^3 or g/cm^3", low=0, strict=True),
-    "surface_tension": Option("Surface tension", "N/m", "N/m, mN/m or dyn/cm", low=0),
-    "gravity": Option("Acceleration of gravity", "m/s^2", "m/s^2 or cm/s^2", low=0),
-    "contact_angle": _angle("Contact angle at the rod, through the liquid"),
-    "receding_angle": _angle("The contact line sticks until its angle falls to this"),
-    "advancing_angle": _angle("The contact line sticks until its angle rises to this"),
-    "rod_radius": Option("Radius R of the rod", "m", "m, cm or mm", low=0, strict=True),
-    "container_radius": _length("Radius of the tank"),
-    "fill_height": _length("Depth of the liquid at rest"),
-    "gap": _length("Height of the rod's end above the tank's lowest point; may be 0", strict=False),
-    "rod_slip": _length("Slip along the rod: free, 0 for none, or a slip length", False, (FREE,)),
-    "bottom": _choice("The tank's bottom", BOTTOMS),
-    "wall": _choice("The contact line at the tank's wall", WALLS),
-    "rod_end": _choice("The shape of the rod's end", SHAPES),
-    "rod_outline": Points(
-        "Any other end of the rod: points r,z from the axis to the shaft, or a file of them"
-    ),
-    "vessel": _choice("The shape of the tank's bottom", SHAPES),
-    "vessel_outline": Points("Any other bottom: points r,z from the axis to the upright wall"),
-    "cup_speed": Option("Speed of the tank, positive in the rod's direction", "rev/s", _SPEEDS),
-    "defaults": _choice("Take the oil and rig that are not given from", [PAPER]),
-    "tolerance": Option(
-        "Error of the surface, relative to its largest deflection", low=1e-7, high=0.1
-    ),
-    "degree": Option("Polynomial degree of the velocity", low=2, high=8, whole=True),
-    "refine": Option("Fixed mesh level; each about doubles the unknowns", low=0, whole=True),
-    "end_time": Option("With --transient: when to stop", "s", "s or ms", low=0, strict=True),
-    "dt": Option("A fixed time step instead of an adaptive one", "s", "s or ms", 0, strict=True),
-    "ramp": Option("Time that the rod takes to reach its speed", "s", "s or ms", low=0),
-    "checkpoint_every": Option(
-        "Simulated time between checkpoints, instead of a minute of wall time",
+    model: str | type[Model]
+    parameters: Converted[Mapping[str, float | str], Mapping[str, float]] = _NO_PARAMETERS
+    _: KW_ONLY
+    speed: Number = _speed("Speed of the rod", papers=1.7, shown_in=("rev/s", 1))
+    viscosity: Number = _liquid(
+        "Total viscosity μs + μp",
+        "Pa s",
+        _VISCOSITIES,
+        low=0,
+        strict=True,
+        plausible=_VISCOSITY._replace(never_zero=True),
+        papers=14.6,
+        shown_in=("Pa.s", 1),
+        example="10Pa.s",
+    )
+    solvent_fraction: Number = _liquid(
+        "Solvent's share μs/μ of the viscosity", low=0, high=1, papers=0.1, example="0.05"
+    )
+    relaxation_time: Number = _liquid(
+        "Relaxation time τ",
         "s",
         "s or ms",
-        0,
+        low=0,
+        plausible=Plausible("s", (0, 200), _MILLISECONDS, never_zero=True),
+        papers=0.018225,
+        shown_in=("ms", 1e3),
+        example="100ms",
+    )
+    solvent_viscosity: OptionalNumber = _liquid(
+        "With --modes: viscosity of the solvent", "Pa s", _VISCOSITIES, low=0, plausible=_VISCOSITY
+    )
+    density: Number = _liquid(
+        "Density",
+        "kg/m^3",
+        "kg/m^3 or g/cm^3",
+        low=0,
         strict=True,
-    ),
-    "snapshot_every": Option(
-        "Simulated time between states kept for `export`", "s", "s or ms", 0, strict=True
-    ),
-}
-IN_TIME = ("end_time", "dt", "ramp", "checkpoint_every", "snapshot_every")
+        plausible=Plausible("kg/m^3", (300, 25e3), {"g/cm^3": (0.3, 25)}, never_zero=True),
+        papers=890.0,
+        shown_in=("kg/m^3", 1),
+        example="950kg/m^3",
+    )
+    surface_tension: Number = _liquid(
+        "Surface tension",
+        "N/m",
+        "N/m, mN/m or dyn/cm",
+        low=0,
+        plausible=Plausible("N/m", (0, 1), {"mN/m": (1, 1e3)}, never_zero=True),
+        papers=0.0308,
+        shown_in=("mN/m", 1e3),
+        example="30mN/m",
+    )
+    gravity: Number = declared(
+        Option(
+            "Acceleration of gravity",
+            "m/s^2",
+            "m/s^2 or cm/s^2",
+            low=0,
+            plausible=Plausible("m/s^2", (0, 100), {"cm/s^2": (100, 3e3)}, never_zero=True),
+            default=9.81,
+        )
+    )
+    contact_angle: Number = _angle(
+        "Contact angle at the rod, through the liquid", papers=90.0, shown_in=("deg", 1)
+    )
+    rod_radius: Number = declared(
+        Option(
+            "Radius R of the rod",
+            "m",
+            "m, cm or mm",
+            low=0,
+            strict=True,
+            plausible=Plausible(
+                "m",
+                (5e-5, 0.1),
+                {"mm": (1, 100), "cm": (0.1, 1), "um": (100, 5e4)},
+                never_zero=True,
+            ),
+            papers=0.00635,
+            shown_in=("mm", 1e3),
+            example="5mm",
+        )
+    )
+    container_radius: Number = _length(
+        "Radius of the tank", strict=True, plausible=_TANK, papers="24R", example="50mm"
+    )
+    fill_height: Number = _length(
+        "Depth of the liquid at rest", strict=True, plausible=_TANK, papers="12R", example="50mm"
+    )
+    gap: Number = _length(
+        "Height of the rod's end above the tank's lowest point; may be 0",
+        plausible=Plausible("m", (0, 0.3), {"mm": (0.3, 500), "um": (500, 5e4)}),
+        papers="2R",
+        example="10mm",
+    )
+    rod_slip: Converted[float | str, float | Literal["free"]] = _length(
+        "Slip along the rod: free, 0 for none, or a slip length",
+        words=(FREE,),
+        plausible=Plausible("m", (0, 5e-3), {"R": (5e-3, 1), "um": (1, 5e3)}),
+        papers=FREE,
+        example="0.01R",
+    )
+    bottom: Literal["no-slip", "slip"] = _choice("The tank's bottom", BOTTOMS, "no-slip")
+    wall: Literal["pinned", "sliding"] = _choice(
+        "The contact line at the tank's wall", WALLS, "pinned"
+    )
+    rod_end: str = _choice("The shape of the rod's end", SHAPES, FLAT)
+    rod_outline: Outline = declared(
+        Points("Any other end of the rod: points r,z from the axis to the shaft, or a file of them")
+    )
+    vessel: str = _choice("The shape of the tank's bottom", SHAPES, FLAT)
+    vessel_outline: Outline = declared(
+        Points("Any other bottom: points r,z from the axis to the upright wall")
+    )
+    cup_speed: Number = _speed("Speed of the tank, positive in the rod's direction", default=0.0)
+    receding_angle: OptionalNumber = _angle("The contact line sticks until its angle falls to this")
+    advancing_angle: OptionalNumber = _angle(
+        "The contact line sticks until its angle rises to this"
+    )
+    pinned: bool = declared(Switch("The contact line stays where it is at rest"))
+    tolerance: OptionalNumber = _numerical(
+        "Error of the surface, relative to its largest deflection",
+        low=1e-7,
+        high=0.1,
+        usual=DEFAULT_TOLERANCE,
+    )
+    degree: Count = _numerical(
+        "Polynomial degree of the velocity", low=2, high=8, whole=True, usual=DEFAULT_DEGREE
+    )
+    refine: Count = _numerical(
+        "Fixed mesh level; each about doubles the unknowns", low=0, whole=True
+    )
+    stability: bool = declared(
+        Switch(
+            "Find the steady state's leading eigenvalues, and say whether it is stable",
+            section=Section.TIME,
+        )
+    )
+    transient: bool = declared(
+        Switch(
+            "Follow the start-up in time, or else solve for the steady state",
+            off="steady",
+            section=Section.TIME,
+        )
+    )
+    end_time: OptionalNumber = _time("With --transient: when to stop", 3600, usual=DEFAULT_END_TIME)
+    dt: OptionalNumber = _time("A fixed time step instead of an adaptive one", 5)
+    ramp: OptionalNumber = _time(
+        "Time that the rod takes to reach its speed", 100, strict=False, usual=DEFAULT_RAMP
+    )
+    checkpoint_every: OptionalNumber = _time(
+        "Simulated time between checkpoints, instead of a minute of wall time", 100
+    )
+    snapshot_every: OptionalNumber = _time("Simulated time between states kept for `export`", 100)
+    temperature: OptionalNumber = declared(
+        Temperature(
+            "Temperature of the liquid; changing it needs a shift law",
+            "K",
+            "degC or K",
+            section=Section.LIQUID,
+        )
+    )
+    temperature_uncertainty: OptionalNumber = declared(
+        TemperatureDifference(
+            "Standard error of the temperature", "K", "K", 0, 20, exact=True, section=Section.LIQUID
+        )
+    )
+    defaults: Literal["paper"] | None = declared(
+        Option("Take the oil and rig that are not given from: paper", words=(PAPER,)), compare=False
+    )
+    modes: Any = declared(
+        Structure(
+            "Several relaxation modes: a table, or RepTate's file",
+            metavar="FILE",
+            section=Section.LIQUID,
+        )
+    )
+    azimuthal: Converted[Iterable[int] | int | str | None, tuple[int, ...] | None] = declared(
+        Structure(
+            "With --stability: also try these wave numbers round the rod, as 0:4 or 1,3",
+            metavar="M",
+            section=Section.TIME,
+        )
+    )
+    shift: Any = None
+    uncertainty: Any = field(default=None, repr=False, compare=False)
+    _errors: tuple[tuple[str, float], ...] = field(default=(), init=False, repr=False)
+    """The stated standard errors. Cases that differ in one of them are not equal."""
+
+    def __post_init__(self) -> None:
+        """`Case` reads and checks the values here."""
+
+
+FLAGS: dict[str, Option] = {x.name: x.metadata["option"] for x in fields(Options) if x.metadata}
+"""The options that have a flag on the command line."""
+SWITCHES = tuple(name for name, option in FLAGS.items() if isinstance(option, Switch))
+STEADY = tuple(name for name, option in FLAGS.items() if option.section is not Section.TIME)
+"""The options of a steady state, without those of its stability."""
+OPTIONS = {name: x for name, x in FLAGS.items() if not isinstance(x, Switch | Structure)}
+"""The options that take a number or a word."""
+IN_TIME = tuple(name for name, option in OPTIONS.items() if option.section is Section.TIME)
 """The options that only a transient run has."""
-EXACT = ("temperature_uncertainty", "tolerance", "degree", "refine", *IN_TIME)
-"""The options that are not measured, and so take no standard error."""
 ONE_MODE = ("viscosity", "solvent_fraction", "relaxation_time")
 HYSTERESIS = ("receding_angle", "advancing_angle")
 OUTLINES = {"rod_outline": "rod_end", "vessel_outline": "vessel"}
 """Each outline option, with the option for a named shape that it replaces."""
 SHAPE = ("rod_radius", "container_radius", "fill_height", "gap", *OUTLINES.values(), *OUTLINES)
 CONDITIONS = ("rod_slip", *HYSTERESIS, "pinned", "bottom", "wall", "cup_speed")
-STEADY = tuple(name for name in OPTIONS if name not in IN_TIME)
-
-
 MAX_ORDER = 32
 
 

@@ -6,7 +6,9 @@ from typing import Any
 from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_shift_law
 from rodclimb.fluids import definition, registry
-from rodclimb.parsing.temperatures import Kelvin
+from rodclimb.parsing.quantity import (
+    kelvin,
+)
 from rodclimb.plugin import Model
 
 
@@ -104,7 +106,7 @@ def _with_reference_temperature(
     if None in (base.get("temperature"), changes["temperature"]) or changes.get("shift"):
         return base
     old, new = (
-        Kelvin(OPTIONS["temperature"].stated("temperature", options["temperature"]))
+        kelvin(OPTIONS["temperature"].stated("temperature", options["temperature"]))
         for options in (base, changes)
     )
     if base.get("shift") is not None and "shift" not in changes:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rodclimb.cases.options import Option
+from rodclimb.cases.option import Option
 from rodclimb.fluids import definition
 from rodclimb.plugin import Model
 
@@ -30,8 +30,6 @@ def read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
     for name, parameter in definition.parameters(model).items():
         if name in given:
             low, high = definition.bounds(parameter)
-            option = Option(
-                parameter.help, parameter.unit, low=low, high=high, checks_plausibility=False
-            )
+            option = Option(parameter.help, parameter.unit, low=low, high=high)
             values[name] = option.stated(name, given[name])
     return Parameters(values)

@@ -12,8 +12,11 @@ from rodclimb.cases.case import DEFAULTS, Case, require_options, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import ROOM, Shift
 from rodclimb.fluids import definition
-from rodclimb.parsing import units
-from rodclimb.parsing.temperatures import Kelvin
+from rodclimb.notices import ResultWarning
+from rodclimb.parsing.quantity import (
+    error_of,
+    kelvin,
+)
 
 Side = tuple[Case, Case, float]
 """The two cases of a central difference, below and above, and the step between them."""
@@ -71,7 +74,7 @@ def with_values(case: Case, values: Mapping[str, float]) -> Case:
     if new_constants and case.shift:
         changes["shift"] = replace(case.shift, **new_constants)
     if TEMPERATURE in changes and has_a_temperature(case):
-        changes[TEMPERATURE] = Kelvin(changes[TEMPERATURE])
+        changes[TEMPERATURE] = kelvin(changes[TEMPERATURE])
         if not case.shift:
             changes["shift"] = Shift.typical(value(case, TEMPERATURE))
     return case.replace(**changes)
@@ -96,7 +99,7 @@ def stated(case: Case) -> dict[str, float]:
     That of the temperature includes the uncertainty of the form of the shift law.
     """
     names = [*case.parameters, *of_modes(case), *shift_constants(case), *OPTIONS]
-    errors = {name: units.error_of(value(case, name)) for name in names}
+    errors = {name: error_of(value(case, name)) for name in names}
     if has_a_temperature(case):
         given = max(errors[TEMPERATURE], case.temperature_uncertainty or 0)
         extrapolation = (
@@ -175,7 +178,7 @@ def psi2_discrepancy(case: Case) -> float:
     return table.law
 
 
-def warnings(case: Case) -> list[str]:
+def warnings(case: Case) -> list[ResultWarning]:
     """Return the warnings of the fit that still apply."""
     names, table = fitted(case), case.uncertainty
     if table is None:
@@ -183,8 +186,11 @@ def warnings(case: Case) -> list[str]:
     messages = [text for about, text in table.warnings if about in names or (names and not about)]
     if names and table.model != case.model_name:
         messages = [
-            f"This liquid was fitted as {table.model}. The parameters of {case.model_name} are "
-            "assumptions, and no part of its uncertainty."
+            ResultWarning(
+                "other_model",
+                f"This liquid was fitted as {table.model}. The parameters of {case.model_name} are "
+                "assumptions, and no part of its uncertainty.",
+            )
         ]
     return messages
 

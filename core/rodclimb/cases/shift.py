@@ -9,7 +9,9 @@ from typing import Any
 from rodclimb.cases import tables
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, units
-from rodclimb.parsing.temperatures import Kelvin
+from rodclimb.parsing.quantity import (
+    kelvin,
+)
 
 WLF, ARRHENIUS = "wlf", "arrhenius"
 GAS_CONSTANT = 8.314462618
@@ -32,13 +34,13 @@ _CURVATURE = 1 / 150 - 1 / 300
 _TYPICAL_PER_KELVIN = 0.05
 """The typical relative fall of times and viscosities per kelvin. Silicone oils have 2 %, and
 polyisobutylenes and polybutenes 5 to 7 %. Ψ1 falls twice as fast."""
-ROOM = Kelvin(296.15)
+ROOM = kelvin(296.15)
 """The temperature that is assumed where only a change matters, and the case gives none."""
 SAME_LIQUID = 0.2
 """A liquid without a shift law may be used this many kelvins away from its temperature."""
 _NEEDS_A_LAW = 'needs law = "wlf" with c1 and c2, or law = "arrhenius" with activation-energy.'
 GET_A_LAW = (
-    "Give `characterise` measurements at two or more temperatures, or type a known law into the "
+    "Find a law from measurements at two or more temperatures, or type a known one into the "
     "case file's table [shift]."
 )
 
@@ -49,17 +51,17 @@ class Shift:
     temperature."""
 
     law: str
-    reference: Kelvin
+    reference: float
     c1: float | None = None
     c2: float | None = None
     activation_energy: float | None = None
     vertical: float | None = None
     """The moduli's relative change for each kelvin."""
-    measured: tuple[Kelvin, ...] | None = None
+    measured: tuple[float, ...] | None = None
     """The temperatures that the law was fitted to, from cold to warm."""
 
     @classmethod
-    def read(cls, given: Any, temperature: Kelvin | None) -> "Shift":
+    def read(cls, given: Any, temperature: float | None) -> "Shift":
         """Return the shift law in a case file's table. A `Shift` is returned as it is.
 
         `temperature` is the reference if the table names none.
@@ -83,17 +85,17 @@ class Shift:
         values = {name: _constant(name, table[name]) for name in _UNITS.keys() & table.keys()}
         return cls(
             law,
-            Kelvin(temperatures.read(reference, "[shift] reference")),
+            kelvin(temperatures.read(reference, "[shift] reference")),
             **values,
             measured=measured,
         )
 
     @classmethod
-    def typical(cls, reference: Kelvin) -> "Shift":
+    def typical(cls, reference: float) -> "Shift":
         """Return a typical shift law, to propagate a temperature's error for a liquid without
         one."""
         energy = _TYPICAL_PER_KELVIN * GAS_CONSTANT * reference**2
-        return cls(ARRHENIUS, Kelvin(reference), activation_energy=energy)
+        return cls(ARRHENIUS, kelvin(reference), activation_energy=energy)
 
     @property
     def constants(self) -> dict[str, float]:
@@ -146,9 +148,9 @@ class Shift:
             return 0.0
         return _CURVATURE * abs((temperature - low) * (temperature - high))
 
-    def about(self, reference: Kelvin) -> "Shift":
+    def about(self, reference: float) -> "Shift":
         """Return the same law with another reference temperature."""
-        self.factors(reference := Kelvin(reference))
+        self.factors(reference := kelvin(reference))
         if self.c1 is None or self.c2 is None:
             return replace(self, reference=reference)
         c2 = self.c2 + reference - self.reference

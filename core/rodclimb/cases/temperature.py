@@ -7,8 +7,11 @@ from rodclimb.cases.modes import Mode
 from rodclimb.cases.parameters import Parameters
 from rodclimb.cases.shift import ROOM, Shift
 from rodclimb.fluids import definition
+from rodclimb.notices import ResultWarning
 from rodclimb.parsing import temperatures, units
-from rodclimb.parsing.temperatures import Kelvin
+from rodclimb.parsing.quantity import (
+    kelvin,
+)
 
 _MARGIN = 0.2
 """A temperature this many kelvins outside the measured range gives no warning yet."""
@@ -56,10 +59,10 @@ def per_kelvin(case: Case) -> float:
 def warmer(case: Case, kelvins: float) -> Case:
     if not kelvins or case.temperature is None:
         return case
-    return case.replace(temperature=Kelvin(case.temperature + kelvins))
+    return case.replace(temperature=kelvin(case.temperature + kelvins))
 
 
-def extrapolation(case: Case) -> list[str]:
+def extrapolation(case: Case) -> list[ResultWarning]:
     """Return a warning if the temperature is outside the range that the shift law was fitted to."""
     if not (case.shift and case.shift.measured and case.temperature):
         return []
@@ -67,9 +70,12 @@ def extrapolation(case: Case) -> list[str]:
     if low - _MARGIN <= case.temperature <= high + _MARGIN:
         return []
     return [
-        f"{temperatures.words(case.temperature)} is outside the measured range, from "
-        f"{temperatures.words(low)} to "
-        f"{temperatures.words(high)}. The shift law is extrapolated. Another law could differ "
-        f"by the effect of {case.shift.extrapolation_error(case.temperature):.2g} K, which "
-        "counts as an error."
+        ResultWarning(
+            "shift_law_extrapolated",
+            f"{temperatures.words(case.temperature)} is outside the measured range, from "
+            f"{temperatures.words(low)} to "
+            f"{temperatures.words(high)}. The shift law is extrapolated. Another law could differ "
+            f"by the effect of {case.shift.extrapolation_error(case.temperature):.2g} K, which "
+            "counts as an error.",
+        )
     ]

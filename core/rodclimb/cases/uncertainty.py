@@ -9,11 +9,13 @@ import numpy as np
 import tomlkit
 from tomlkit.items import Table
 
+from rodclimb import notices
 from rodclimb.aliases import Array
 from rodclimb.cases import tables
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import SUMMARY_KEYS
 from rodclimb.errors import InputError, suggestion
+from rodclimb.notices import ResultWarning
 from rodclimb.parsing import units
 
 _ROUNDING = 1e-5
@@ -32,7 +34,7 @@ class Uncertainty:
     names: tuple[str, ...]
     values: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
-    warnings: tuple[tuple[str, str], ...] = ()
+    warnings: tuple[tuple[str, ResultWarning], ...] = ()
     """Pairs of a quantity's name and a warning about it. The name is "" for the whole liquid."""
     inputs: tuple[str, ...] = ()
     """The names that were not fitted but stated with an error. They are listed for their
@@ -55,7 +57,7 @@ class Uncertainty:
     def _from_table(cls, given: Any) -> "Uncertainty":
         if not isinstance(given, Mapping):
             raise InputError(
-                "it must be one table, as `characterise` and `fit` write it. The error of a "
+                "it must be one table, as a fit writes it. The error of a "
                 'single value stands beside that value, as in "30 ± 1.5 mN/m".'
             )
         keys = [field.name for field in fields(cls)]
@@ -98,7 +100,9 @@ class Uncertainty:
         if self.law:
             table["law"] = self.law
         table["covariance"] = tomlkit.item(self.covariance).multiline(True)
-        table["warnings"] = tomlkit.item(self.warnings).multiline(True)
+        table["warnings"] = tomlkit.item(
+            [[about, str(text), text.code] for about, text in self.warnings]
+        ).multiline(True)
         return table
 
     def dumps(self) -> str:
@@ -107,7 +111,7 @@ class Uncertainty:
 
 def _damaged(cause: str) -> InputError:
     return InputError(
-        f"{cause}. Restore the table that `characterise` or `fit` wrote, or delete it: a run then "
+        f"{cause}. Restore the table that the fit wrote, or delete it: a run then "
         "has no error from that fit."
     )
 
@@ -143,11 +147,13 @@ def _numbers(given: Any, key: str, count: int) -> tuple[float, ...]:
     return tuple(_number(item, key) for item in _list(given, key, "numbers", count))
 
 
-def _warning(given: Any) -> tuple[str, str]:
-    pair = given if isinstance(given, list | tuple) else ()
-    if len(pair) != 2 or not all(isinstance(word, str) for word in pair):
+def _warning(given: Any) -> tuple[str, ResultWarning]:
+    """Read the name of a quantity and a warning about it, which its code may follow."""
+    pair = list(given) if isinstance(given, list | tuple) else []
+    if len(pair) not in (2, 3) or not all(isinstance(word, str) for word in pair):
         raise _damaged('each of the warnings must be a pair, as in ["name", "text"]')
-    return pair[0], pair[1]
+    code = pair[2] if len(pair) == 3 else getattr(pair[1], "code", notices.UNKNOWN)
+    return pair[0], ResultWarning(code, pair[1])
 
 
 def _check_covariance(covariance: Array, names: tuple[str, ...]) -> None:

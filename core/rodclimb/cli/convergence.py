@@ -11,9 +11,8 @@ from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.geometry import meniscus
 from rodclimb.pictures.labels import in_mm, number
-from rodclimb.storage import folders
 from rodclimb.studies import convergence
-from rodclimb.studies.convergence import OUTPUTS
+from rodclimb.studies.convergence import Convergence
 
 _HEADER = ("series", "degree", "level", "unknowns", "climb, mm", "H/R", "L² error of h/R", "order")
 
@@ -32,7 +31,7 @@ def command(
     """
     case = Case.from_options(options)
     with (
-        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_convergence") as folder,
+        Convergence.claim(out, force, f"{case.model_name}_convergence") as folder,
         display.progress() as report,
     ):
         result = convergence.run(case, folder, report)

@@ -7,12 +7,12 @@ import signal
 import sys
 import time
 import traceback
-from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
-from rodclimb import parallel, provenance
+from rodclimb import hooks, parallel, provenance
 from rodclimb.errors import (
     OUT_OF_MEMORY,
     ConvergenceError,
@@ -24,52 +24,31 @@ from rodclimb.errors import (
     legible,
     suggestion,
 )
+from rodclimb.plugin import Command
 
-_JOBS = {
-    "An experiment, from the rheometer to the paper": {
-        "characterise": "Find a liquid's modes and parameters in a rheometer's export.",
-        "plan": "Choose the rod and the speeds that measure Ψ2 best.",
-        "measure": "Find the climbs in photographs or a film.",
-        "compare": "Set a liquid beside measured climbs.",
-        "fit": "Find Ψ2 and the parameters from measured climbs.",
-        "report": "Write a result up, with its figures, tables and references.",
-    },
-    "Simulation": {
-        "run": "Solve one case.",
-        "resume": "Go on from a result.",
-        "sweep": "Solve many cases.",
-        "onset": "Find the speed at which the climb turns unstable.",
-        "export": "Write ParaView files and pictures from a result.",
-    },
-    "Models": {
-        "models": "List the models and their parameters.",
-        "rheometry": "Compute a model's flow curves and moduli.",
-        "new-model": "Start a model of your own.",
-        "check": "Check a model's equations for mistakes.",
-    },
-    "Checks": {
-        "doctor": "Check the installation.",
-        "convergence": "Show how the error falls on finer meshes.",
-        "reproduce": "Compute the paper's figures and tables.",
-    },
-}
-"""The commands by job. Their descriptions are here so that --help imports no command."""
-COMMANDS = tuple(name for commands in _JOBS.values() for name in commands)
 BAD_INPUT, NO_SOLUTION, NO_RESOURCES, INTERNAL_ERROR = 2, 3, 4, 70
 _PATIENCE = 5.0
 """The number of seconds that a failed MPI rank waits for the others."""
 
 
+_OTHERS = "From plugins"
+"""The section of the help for a command that names none."""
+
+
 class _Commands(click.Group):
-    """Imports a command only when it is used, and takes bare options to mean `run`."""
+    """The commands of all plugins. Bare options mean `run`."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return list(hooks.offered(hooks.COMMANDS))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
-        if cmd_name not in COMMANDS:
-            raise click.UsageError(f"Unknown command {cmd_name!r}.{suggestion(cmd_name, COMMANDS)}")
-        return import_module(f"rodclimb.cli.{cmd_name.replace('-', '_')}").command
+        commands = hooks.offered(hooks.COMMANDS)
+        if cmd_name not in commands:
+            absent = hooks.installed().absent()
+            hint = "" if absent else suggestion(cmd_name, commands)
+            raise click.UsageError(f"Unknown command {cmd_name!r}.{hint}{absent}")
+        command = commands[cmd_name]
+        return hooks.resolve(command.command) if isinstance(command, Command) else command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args in ([], ["-h"], ["help"]):
@@ -78,11 +57,40 @@ class _Commands(click.Group):
             args = ["run", *args]
         return super().parse_args(ctx, args)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        """Run the files of --plugin first, since one of them may have the command."""
+        files, others = _without_plugins(args)
+        if files:
+            from rodclimb.fluids import registry
+
+            for file in files:
+                registry.installed().add_file(Path(file))
+        return super().resolve_command(ctx, others)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        width = max(map(len, COMMANDS))
-        for job, commands in _JOBS.items():
-            with formatter.section(job):
-                formatter.write_dl([(name.ljust(width), text) for name, text in commands.items()])
+        commands = hooks.offered(hooks.COMMANDS)
+        width, sections = max(map(len, commands)), dict[str, list[tuple[str, str]]]()
+        for name, command in sorted(commands.items(), key=lambda x: getattr(x[1], "order", 100)):
+            rows = sections.setdefault(getattr(command, "section", None) or _OTHERS, [])
+            rows.append((name.ljust(width), command.get_short_help_str(limit=80)))
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
+def _without_plugins(args: list[str]) -> tuple[list[str], list[str]]:
+    """Return the files that --plugin names, and the other arguments."""
+    files, others, words = [], [], iter(args)
+    for word in words:
+        if word.startswith("--plugin="):
+            files.append(word.partition("=")[2])
+        elif word == "--plugin" and (file := next(words, None)) is not None:
+            files.append(file)
+        else:
+            others.append(word)
+    return files, others
 
 
 @click.group(
@@ -121,6 +129,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             cli.make_context("rodclimb", list(arguments), color=colour) as context,
         ):
             cli.invoke(context)
+            _warn_of_failed_plugins(arguments)
     except BrokenPipeError:  # The reader has seen enough, as `head` does.
         _silence(1, 2)
         if ranks:
@@ -132,6 +141,13 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         message, status = _explain(error)
         _stop(traceback.format_exc() if "--debug" in arguments else message, status, ranks)
     sys.exit(0)
+
+
+def _warn_of_failed_plugins(arguments: list[str]) -> None:
+    """Say what was left out, since the result may lack something that the user counts on."""
+    if arguments[0] not in ("plugins", "models", "doctor") and parallel.is_root():
+        for failure in hooks.installed().failures:
+            click.echo(f"Warning: {failure.plugin} is left out: {failure.reason}", err=True)
 
 
 def _escape_what_cannot_be_printed() -> None:

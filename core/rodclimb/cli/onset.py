@@ -6,15 +6,14 @@ from typing import Any
 import click
 
 from rodclimb.cases.case import Case
+from rodclimb.cases.options import STEADY
 from rodclimb.cli import display
-from rodclimb.cli.compare import CASE_OPTIONS
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
-from rodclimb.storage import folders
 from rodclimb.studies import onset
-from rodclimb.studies.onset import OUTPUTS
+from rodclimb.studies.onset import Onset
 
 
-@click.command("onset", cls=CaseCommand, case_options=CASE_OPTIONS)
+@click.command("onset", cls=CaseCommand, case_options=[name for name in STEADY if name != "speed"])
 @click.option("--up-to", metavar="SPEED", required=True, help="The highest speed to try.")
 @click.option(
     "--azimuthal",
@@ -36,7 +35,7 @@ def command(
     case = Case.from_options(options)
     orders = azimuthal or case.azimuthal or onset.DEFAULT_ORDERS
     with (
-        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_onset") as folder,
+        Onset.claim(out, force, f"{case.model_name}_onset") as folder,
         display.progress() as report,
     ):
         result = onset.run(case, up_to or case.speed, orders, folder, report)

@@ -10,114 +10,57 @@ import click
 
 from rodclimb import deadline
 from rodclimb.cases import casefile
-from rodclimb.cases.case import DEFAULTS, merge
-from rodclimb.cases.options import (
-    DEFAULT_DEGREE,
-    DEFAULT_END_TIME,
-    DEFAULT_RAMP,
-    DEFAULT_TOLERANCE,
-    IN_TIME,
-    ONE_MODE,
-    OPTIONS,
-    Option,
-)
+from rodclimb.cases.case import merge
+from rodclimb.cases.option import Option, Section, Switch
+from rodclimb.cases.options import FLAGS, ONE_MODE
 from rodclimb.cli import display
-from rodclimb.cli.help import PARAMETER, GroupedCommand
+from rodclimb.cli.help import GroupedCommand, SectionOption, option
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import definition, registry
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-FLUID = (*ONE_MODE, "solvent_viscosity", "temperature")
-_SHOWN_DEFAULTS = DEFAULTS | {
-    "tolerance": DEFAULT_TOLERANCE,
-    "degree": DEFAULT_DEGREE,
-    "end_time": DEFAULT_END_TIME,
-    "ramp": DEFAULT_RAMP,
-}
+FLUID = (*ONE_MODE, "modes", "solvent_viscosity", "temperature")
 
 
 def output_options(command: F) -> F:
     """Add --json and --debug, which every command has."""
-    debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
-    as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+    debug = option(
+        "--debug", section=Section.OUTPUT, is_flag=True, expose_value=False, help="Show tracebacks."
+    )
+    as_json = option(
+        "--json", "as_json", section=Section.OUTPUT, is_flag=True, help="Print the result as JSON."
+    )
     return as_json(debug(display.json_if_stopped()(command)))
-
-
-def _load_plugins(ctx: click.Context, option: click.Parameter, paths: tuple[str, ...]) -> None:
-    for path in paths:
-        registry.installed().add_file(Path(path))
 
 
 _PLUGIN: dict[str, Any] = {
     "metavar": "FILE",
     "multiple": True,
     "expose_value": False,
-    "callback": _load_plugins,
-    "help": "A Python file with a model, to use without installing it.",
+    "help": "A Python file with a plugin, such as a model, to use without installing it.",
 }
-plugin_option = click.option("--plugin", **_PLUGIN)
-step_option = click.option(
-    "--step", metavar="STEP", multiple=True, help="A step of the export to use, by number or name."
-)
-COLUMNS_HELP = """For an export without known headings: "omega rad/s, G' Pa, -, G'' Pa"."""
-
-
-def export_options(command: F) -> F:
-    """Add the options for what a rheometer's export may not state itself."""
-    for option in [
-        click.option(
-            "--temperature-unit",
-            metavar="UNIT",
-            help="Unit of an export's temperatures that have none.",
-        ),
-        click.option(
-            "--diameter",
-            metavar="LENGTH",
-            help="Diameter of the cone or plate, if the export lacks it.",
-        ),
-        click.option(
-            "--reference-radius",
-            metavar="SHARE",
-            help="Between plates: where the rate and the stress are reported, as 0.75 or 2/3.",
-        ),
-        click.option(
-            "--geometry",
-            type=click.Choice(["cone", "plates", "cylinders"]),
-            help="The rheometer's geometry, if the export omits it or has it wrong.",
-        ),
-    ]:
-        command = option(command)
-    return command
-
-
-systematic_option = click.option(
-    "--systematic-error",
-    metavar="SHARE",
-    default="2%",
-    show_default=True,
-    help="Relative error of the rheometer's calibration, in each step.",
-)
-prior_option = click.option(
-    "--prior",
-    "priors",
-    metavar="NAME=SIZE[,SPREAD]",
-    multiple=True,
-    help="Change a prior of the statistical model, as in phase_offset=0.005.",
-)
-jobs_option = click.option(
-    "--jobs", type=click.IntRange(min=1), default=1, metavar="N", help="Processes to solve with."
+plugin_option = option("--plugin", **_PLUGIN)
+"""This only shows the option in the help. The files are run before the command is chosen."""
+jobs_option = option(
+    "--jobs",
+    section=Section.NUMERICS,
+    type=click.IntRange(min=1),
+    default=1,
+    metavar="N",
+    help="Processes to solve with.",
 )
 
 
-def _limit_time(ctx: click.Context, option: click.Parameter, value: str | None) -> None:
+def _limit_time(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
     if value is not None:
         seconds = Option("", "s", "s, min or h", low=0, strict=True).read("time_limit", value)
         ctx.with_resource(deadline.limited(seconds))
 
 
-time_limit_option = click.option(
+time_limit_option = option(
     "--time-limit",
+    section=Section.NUMERICS,
     metavar="TIME",
     expose_value=False,
     callback=_limit_time,
@@ -127,27 +70,17 @@ time_limit_option = click.option(
 
 def folder_options(command: F) -> F:
     """Add --out and --force."""
-    out = click.option("--out", type=Path, metavar="DIR", help="Result folder. Default: a new one.")
-    force = click.option("--force", is_flag=True, help="Replace an earlier result in --out.")
+    out = option(
+        "--out",
+        section=Section.OUTPUT,
+        type=Path,
+        metavar="DIR",
+        help="Result folder. Default: a new one.",
+    )
+    force = option(
+        "--force", section=Section.OUTPUT, is_flag=True, help="Replace an earlier result in --out."
+    )
     return out(force(command))
-
-
-class OptionalSecond(click.Option):
-    """An option with two values, of which the second may be left out."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, nargs=2, **kwargs)
-
-    def padded(self, args: list[str]) -> list[str]:
-        """Return the arguments with an empty word in place of each missing second value."""
-        name, padded = self.opts[0], []
-        for n, word in enumerate(args):
-            padded.append(word)
-            is_first_value = word.startswith(f"{name}=") or (n > 0 and args[n - 1] == name)
-            lacks_second = n + 1 == len(args) or args[n + 1].startswith("--")
-            if is_first_value and lacks_second:
-                padded.append("")
-        return padded
 
 
 class CaseCommand(GroupedCommand):
@@ -161,7 +94,7 @@ class CaseCommand(GroupedCommand):
     def __init__(
         self,
         *args: Any,
-        case_options: Collection[str] = OPTIONS,
+        case_options: Collection[str] = FLAGS,
         ranks: bool = False,
         **kwargs: Any,
     ) -> None:
@@ -170,46 +103,20 @@ class CaseCommand(GroupedCommand):
         about = "The constitutive model; see `rodclimb models`."
         if ranks:
             about += " Repeat it, or say `all`, to rank several."
-        self._case_options = [
-            click.Option(["--model"], metavar="NAME", help=about),
-            click.Option(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
+        self._case_options: list[click.Option] = [
+            SectionOption(["--model"], metavar="NAME", help=about, section=Section.LIQUID),
+            SectionOption(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
             *(_case_option(name) for name in case_options),
         ]
-        if "solvent_viscosity" in case_options:
-            help = "Several relaxation modes: a table, or RepTate's file."
-            self._insert_before(
-                "solvent_viscosity", click.Option(["--modes"], metavar="FILE", help=help)
-            )
-        if "bottom" in case_options:
-            help = "The contact line stays where it is at rest."
-            self._insert_before(
-                "bottom", click.Option(["--pinned/--no-pinned"], default=None, help=help)
-            )
-        if "end_time" in case_options:
-            help = "Follow the start-up in time, or solve for the steady state.  [default: steady]"
-            switch = click.Option(["--transient/--steady"], default=None, help=help)
-            help = "Find the steady state's leading eigenvalues, and say whether it is stable."
-            stability = click.Option(["--stability/--no-stability"], default=None, help=help)
-            help = "With --stability: also try these wave numbers round the rod, as 0:4 or 1,3."
-            azimuthal = click.Option(["--azimuthal"], metavar="M", help=help)
-            self._case_options[-len(IN_TIME) : -len(IN_TIME)] = [stability, azimuthal, switch]
-        self._command_options = [click.Option(["--plugin"], **_PLUGIN), *self.params]
+        self._command_options = [SectionOption(["--plugin"], **_PLUGIN), *self.params]
         self.params = [*self._case_options, *self._command_options]
 
-    def _insert_before(self, name: str, option: click.Option) -> None:
-        self._case_options.insert([own.name for own in self._case_options].index(name), option)
-
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        for path in values_of("--plugin", args):
-            registry.installed().add_file(Path(path))
         ranked = self._models_to_rank(args)
         model = None if ranked else _chosen_model(args) or self._stored_model(args)
         of_the_case = self._add_parameters(
             registry.spelt(model) if isinstance(model, str) else None
         )
-        for option in self.params:
-            if isinstance(option, OptionalSecond):
-                args = option.padded(args)
         remaining = super().parse_args(ctx, args)
         given = _take_values(ctx, of_the_case)
         stored = casefile.read(Path(given.pop("case"))) if "case" in given else {}
@@ -233,7 +140,7 @@ class CaseCommand(GroupedCommand):
         """
         declared = [*self._case_options, *self._command_options]
         parameters = _parameter_options(model, {name for x in declared for name in _flags(x)})
-        hidden = {option.opts[0] for option in parameters}
+        hidden = {param.opts[0] for param in parameters}
         of_the_case = [x for x in self._case_options if hidden.isdisjoint(_flags(x))]
         of_the_command = [x for x in self._command_options if hidden.isdisjoint(_flags(x))]
         # The help lists the parameters directly after --model.
@@ -253,33 +160,41 @@ class CaseCommand(GroupedCommand):
         return None
 
 
-def _flags(option: click.Parameter) -> list[str]:
-    return [*option.opts, *option.secondary_opts]
+def case_command(name: str, **settings: Any) -> Callable[[Callable[..., Any]], CaseCommand]:
+    """Make a function a command with the options of a case, as `CaseCommand` describes it."""
+    return click.command(name, cls=CaseCommand, **settings)
+
+
+def _flags(param: click.Parameter) -> list[str]:
+    return [*param.opts, *param.secondary_opts]
 
 
 def _take_values(ctx: click.Context, options: list[click.Option]) -> dict[str, Any]:
     """Remove these options from the callback's arguments, and return those that were given."""
     given = {}
-    for option in options:
-        value = ctx.params.pop(str(option.name))
+    for param in options:
+        value = ctx.params.pop(str(param.name))
         if value is not None:
-            given[option.opts[0].removeprefix("--").replace("-", "_")] = value
+            given[param.opts[0].removeprefix("--").replace("-", "_")] = value
     return given
 
 
 def _case_option(name: str) -> click.Option:
-    option, default = OPTIONS[name], _SHOWN_DEFAULTS[name]
-    help = option.help + (f", in {option.examples}." if option.examples else ".")
-    if default is not None:
-        shown = default if isinstance(default, str) else f"{default:g} {option.unit}".strip()
-        help += f"  [default: {shown}]"
-    return click.Option([flag(name)], metavar="N" if option.whole else "VALUE", help=help)
+    declared = FLAGS[name]
+    help = declared.description
+    if isinstance(declared, Switch):
+        both = f"{flag(name)}/{flag(declared.off or f'no_{name}')}"
+        return SectionOption([both], default=None, help=help, section=declared.section)
+    if declared.shown_default:
+        help += f"  [default: {declared.shown_default}]"
+    metavar = "N" if declared.whole else declared.metavar
+    return SectionOption([flag(name)], metavar=metavar, help=help, section=declared.section)
 
 
-def values_of(option: str, args: list[str]) -> list[str]:
+def values_of(name: str, args: list[str]) -> list[str]:
     """Return an option's values from the raw arguments, before click parses them."""
     words = [part for arg in args for part in (arg.split("=", 1) if arg[:2] == "--" else [arg])]
-    return [value for word, value in itertools.pairwise(words) if word == option]
+    return [value for word, value in itertools.pairwise(words) if word == name]
 
 
 def _chosen_model(args: list[str]) -> str | None:
@@ -304,8 +219,12 @@ def _parameter_options(chosen: str | None, flags: set[str]) -> list[click.Option
             if name == chosen:
                 helps[key] = f"{name}: {definition.parameter_help(parameter)}"
     return [
-        click.Option(
-            [flag(key), f"{PARAMETER}{index}"], metavar="VALUE", help=help, hidden=not help
+        SectionOption(
+            [flag(key), f"parameter_{index}"],
+            metavar="VALUE",
+            help=help,
+            hidden=not help,
+            section=Section.LIQUID,
         )
         for index, (key, help) in enumerate(helps.items())
     ]

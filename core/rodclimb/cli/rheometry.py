@@ -6,13 +6,12 @@ from typing import Any
 import click
 import numpy as np
 
-from rodclimb.authoring.rheometry import OUTPUTS, rheometry, write
+from rodclimb.authoring.rheometry import Rheometry, rheometry
 from rodclimb.cases.case import Case
 from rodclimb.cli import display
 from rodclimb.cli.options import FLUID, CaseCommand, folder_options, output_options
 from rodclimb.parsing import ranges
 from rodclimb.pictures.labels import fluid_label, number
-from rodclimb.storage import folders
 
 _COLUMNS = {
     "rate, 1/s": ("steady_shear", "rate_per_s"),
@@ -42,11 +41,11 @@ def command(
     case = Case.from_options(options)
     values = None if rates is None else ranges.expand(rates, "--rates", np.geomspace)
     with (
-        folders.claim_or_create(out, OUTPUTS, force, f"{case.model_name}_rheometry") as folder,
+        Rheometry.claim(out, force, f"{case.model_name}_rheometry") as folder,
         display.progress(),
     ):
         result = rheometry(case, rates=values)
-        write(result, folder)
+        result.write(folder)
     display.warn(result.warnings)
     if as_json:
         display.print_json(result.summary)

@@ -17,7 +17,7 @@ from rodclimb.cli.options import (
 from rodclimb.errors import InputError
 from rodclimb.pictures.labels import SEARCHED, amount, cell, with_error, words
 from rodclimb.pictures.summary_table import climb_words
-from rodclimb.studies import sweep
+from rodclimb.studies import sweep, swept
 
 _MOST_ROWS = 60
 _VERDICTS = {"stable": "stable", "stable_in_3d": "stable in 3D"}
@@ -46,7 +46,7 @@ def _print_rows(grid: sweep.Grid, rows: list[dict[str, Any]]) -> None:
     display.print_table(map(cells, rows, grid.cases), header)
 
 
-def _count(result: sweep.Sweep) -> str:
+def _count(result: swept.Sweep) -> str:
     cases, solved = len(result.rows), sum(row["converged"] for row in result.rows)
     others = [
         (cases - solved - result.unfinished, "without a solution"),
@@ -110,7 +110,7 @@ def command(
         for end in result.ends:
             click.echo(f"\n{end['message']}")
         click.echo(f"\n{_count(result)}, in {folder}")
-    if error := sweep.failure(result):
+    if error := result.failure:
         raise error
     if failed := summary["failed"]:
         have = "1 case has" if failed == 1 else f"{failed} cases have"

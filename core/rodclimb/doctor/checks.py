@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from rodclimb import installation, parallel, runtime
+from rodclimb import hooks, installation, parallel, runtime
 from rodclimb.aliases import Report
 from rodclimb.errors import InstallationError
 from rodclimb.fluids import registry
@@ -60,7 +60,7 @@ def every(report: Report) -> Iterator[Check]:
     yield installation.photographs()
     converts = _units()
     yield converts
-    found = registry.installed() if converts.ok else registry.Registry()
+    found = registry.installed() if converts.ok else registry.Registry(hooks.Plugins())
     yield _models(found) if converts.ok else _untried("models")
     yield _cache()
     report("Importing Firedrake")

@@ -105,6 +105,19 @@ class Unknowns:
             state[self._velocity(PHI, nodes)] = self._radii[nodes]
         return self._turning[key]
 
+    def rising(self, body: Body) -> Array:
+        """Return the state with this body moving upwards at unit speed and all else zero.
+
+        A node that the rod and the cup share belongs to the cup, whose bottom holds it in z.
+        """
+        nodes = self._boundary_nodes(VELOCITY, Boundary.WALL, Boundary.BOTTOM)
+        if body is Body.ROD:
+            on_the_rod = self._boundary_nodes(VELOCITY, Boundary.MANTLE, Boundary.ROD_END)
+            nodes = np.setdiff1d(on_the_rod, nodes)
+        state = np.zeros(self.size)
+        state[self._velocity(Z, nodes)] = 1
+        return state
+
     def driven(self, numbers: Numbers) -> Array:
         """Return the state with the bodies at their speeds and all else zero."""
         states = [numbers.spin_of(body) * self.turning(numbers.conditions, body) for body in Body]

@@ -2,13 +2,12 @@
 
 import math
 import re
-import sys
-import traceback
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, TypeVar
 
 from rodclimb.errors import PluginError, flag
+from rodclimb.hooks import describe
 from rodclimb.parsing import units
 from rodclimb.plugin import API_VERSION, Expr, Field, Model, Parameter, State
 
@@ -27,7 +26,6 @@ RESERVED = frozenset(
 """The names that no parameter can have. A parameter may hide any other option of its name."""
 
 BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: use ufl.conditional."
-_NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", *sys.stdlib_module_names}
 
 
 def _members(model: type[Model], kind: type[T]) -> dict[str, T]:
@@ -125,21 +123,6 @@ def residuals(model: type[Model], values: Mapping[str, Expr], state: State) -> l
     """Return the residual of the equation for B, and then that of each field."""
     of_fields = call(model, values, "field_residuals", state) if fields(model) else {}
     return [call(model, values, "conformation_residual", state), *of_fields.values()]
-
-
-def describe(error: BaseException) -> str:
-    """Return an error as one sentence, with the last line of the plugin's own code that ran."""
-    frames = [
-        (frame.f_code.co_filename, line)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_PLUGINS
-    ]
-    where = (
-        " ({}, line {})".format(*frames[-1])
-        if frames and not isinstance(error, SyntaxError)
-        else ""
-    )
-    return f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}{where}."
 
 
 def validate(model: object) -> None:

@@ -106,6 +106,15 @@ class Triangulation:
         """Return the facets of one part of the boundary."""
         return self.facets[self.markers == part]
 
+    def sides(self, parts: tuple[Boundary, ...]) -> tuple[Indices, Indices]:
+        """Return the cell of each facet of these parts, and the corner at which the cell's
+        anticlockwise way along that facet starts."""
+        count = len(self.vertices)
+        facets = np.sort(self.facets[np.isin(self.markers, parts)]) @ [count, 1]
+        sides = np.sort(np.stack([self.cells, np.roll(self.cells, -1, axis=1)], -1)) @ [count, 1]
+        cells, corners = np.nonzero(np.isin(sides, facets))
+        return cells, corners
+
     @cached_property
     def surface(self) -> tuple[Indices, Indices, Indices]:
         """For each edge of the surface from the rod outwards: its cell, and which of the cell's

@@ -1,6 +1,5 @@
 """Numbers with units, parsed at the edge of the program."""
 
-import copy
 import math
 import re
 from collections.abc import Callable
@@ -11,6 +10,11 @@ from tokenize import TokenError
 from typing import Any
 
 from rodclimb.errors import InputError, importing
+from rodclimb.parsing.quantity import (
+    Quantity,
+    error_of,
+    marked,
+)
 
 # pint's full table takes a quarter of a second to load, and it reads Hz as rad/s, R as the gas
 # constant and rpm as an angle per time. Here an angle has a dimension and one hertz is one turn.
@@ -149,22 +153,6 @@ def parse(value: object, unit: str, option: str, examples: str = "") -> float:
     return number
 
 
-class Stated(float):
-    """A number that may have been given with its standard error. Arithmetic drops the error."""
-
-    error: float = 0.0
-
-
-def stated(value: float, error: float) -> Stated:
-    number = Stated(value)
-    number.error = error
-    return number
-
-
-def error_of(value: object) -> float:
-    return value.error if isinstance(value, Stated) else 0.0
-
-
 def value_and_error(value: object) -> list[Any]:
     """Return the parts of a text to either side of its ±."""
     return [x.strip() for x in _PLUS_MINUS.split(value)] if isinstance(value, str) else [value]
@@ -185,7 +173,7 @@ def with_error(
     parts = value_and_error(value)
     if len(parts) == 1:
         number = read_value(value)
-        error = error_of(value) * (number / value if isinstance(value, Stated) and value else 1)
+        error = error_of(value) * (number / value if isinstance(value, Quantity) and value else 1)
     elif len(parts) == 2:
         number, error = _value_with_written_error(
             value, option, read_value, read_error, allow_percent
@@ -196,9 +184,7 @@ def with_error(
         raise InputError(f"{option} has an error too large to compute with: {value!r}.")
     if not variance:
         return number
-    result = copy.copy(number) if isinstance(number, Stated) else Stated(number)
-    result.error = error
-    return result
+    return marked(number, error=error)
 
 
 def _value_with_written_error(
@@ -221,15 +207,3 @@ def _value_with_written_error(
         raise InputError(f"{option} needs an error of at least 0, not {value!r}.")
     error = abs(number) * error / 100 if relative else read_error(f"{error!r} {error_unit or unit}")
     return number, error
-
-
-class RodRadii(Stated):
-    """A length in metres that was given in rod radii, and so follows a change of the rod."""
-
-    multiple: float
-
-    @classmethod
-    def of(cls, multiple: float, rod_radius: float) -> "RodRadii":
-        length = cls(multiple * rod_radius)
-        length.multiple = multiple
-        return length

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -37,20 +37,7 @@ SEARCHED = (
     "waves that travel with the liquid or on its surface. Faster ones were not sought."
 )
 """The disturbances that the verdict `stable` covers, in a result with many speeds."""
-_ERROR_SOURCES = {
-    "calibration": "rheometer's calibration",
-    "rheometer_noise": "rheometer's noise",
-    "rheometer_offsets": "rheometer's offsets",
-    "spectrum": "spectrum's shape",
-    "law": "choice of model",
-    "climbs": "scatter of the climbs",
-    "profile_shape": "profiles' shape",
-    "picture_scale": "pictures' scale",
-    "line_at_rest": "contact line at rest",
-    "liquid": "fitted liquid",
-    "rod_heating": "rod's heat",
-    "geometry": "rheometer's geometry",
-}
+_ERROR_SOURCES = {"law": "choice of model", "liquid": "fitted liquid", "rod_heating": "rod's heat"}
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -132,6 +119,11 @@ def words(name: str, case: Case | None = None) -> str:
     return _name_and_unit(name, case)[0]
 
 
+def unit_of(name: str, case: Case | None = None) -> str:
+    """Return the unit of an option, a parameter or a fitted quantity."""
+    return _name_and_unit(name, case)[1]
+
+
 def heading(name: str, case: Case | None = None) -> str:
     """Return a name with its unit, for a table or an axis. A parameter's unit needs the case."""
     return ", ".join(filter(None, _name_and_unit(name, case)))
@@ -211,13 +203,13 @@ def source_words(name: str) -> str:
     return _ERROR_SOURCES.get(name) or words(name)
 
 
-def budget_words(budget: Mapping[str, float], factor: float = 1.0) -> str:
+def budget_words(
+    budget: Mapping[str, float], factor: float = 1.0, named: Callable[[str], str] = source_words
+) -> str:
     """List the sources of error that make up at least 99 % of the variance, largest first."""
     least = 0.1 * math.hypot(*budget.values()) / math.sqrt(len(budget) or 1)
     rows = sorted(budget.items(), key=lambda row: -row[1])
-    return ", ".join(
-        f"{source_words(name)} {number(factor * x, 2)}" for name, x in rows if x > least
-    )
+    return ", ".join(f"{named(name)} {number(factor * x, 2)}" for name, x in rows if x > least)
 
 
 def searched_words(stability: Mapping[str, Any]) -> str:

@@ -17,6 +17,7 @@ from rodclimb.pictures.labels import (
     words,
 )
 
+_SHOWN_UNITS = {"N m": ("mN m", 1e3), "N": ("mN", 1e3), "W": ("mW", 1e3)}
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
 
 
@@ -135,16 +136,26 @@ def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
         rows.append(("Time", f"{summary['time_s']:g} s, {state}"))
     rows += _stability_rows(summary["stability"])
     rows += map(_wave_row, (summary["stability"] or {}).get("modes", ()))
-    torque = summary["torque_N_m"]
+    rows += _observable_rows(summary)
     groups = [
         f"{name} {number(value)}" for name, value in summary["groups"].items() if value is not None
     ]
     rows += [
-        ("Torque", "none: it diverges" if torque is None else f"{number(1e3 * torque, 3)} mN m"),
         ("Zero-shear viscosity", f"{number(summary['zero_shear_viscosity_Pa_s'])} Pa s"),
         ("Groups", ", ".join(groups)),
     ]
     return rows + _solver_rows(summary)
+
+
+def _observable_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for name, about in summary["observables"].items():
+        unit, factor = _SHOWN_UNITS.get(about["unit"], (about["unit"], 1))
+        value = summary[name]
+        rows.append(
+            (about["help"], "none" if value is None else f"{number(factor * value, 3)} {unit}")
+        )
+    return rows
 
 
 def _solver_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

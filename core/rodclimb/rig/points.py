@@ -15,6 +15,9 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.parsing import rows, units
+from rodclimb.parsing.quantity import (
+    rod_radii_of,
+)
 from rodclimb.parsing.rows import Row
 
 MAX_POINTS = 2000
@@ -83,8 +86,8 @@ def shown(points: str) -> str:
 
 
 def _length(value: object, option: str) -> str:
-    if isinstance(value, units.RodRadii):
-        value = f"{value.multiple!r}R"
+    if (radii := rod_radii_of(value)) is not None:
+        value = f"{radii!r}R"
     number, unit = units.split(value, option)
     if unit != "R":
         number, unit = units.parse(value, "m", option, "m, cm, mm or R"), "m"

@@ -10,30 +10,21 @@ from rodclimb import deadline
 from rodclimb.aliases import Report
 from rodclimb.cases import speeds
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
-from rodclimb.cases.scaling import Scaling, unit_materials
+from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.errors import ConvergenceError, InputError, TimeIsUp, lacks_memory
-from rodclimb.fluids import checks, registry
+from rodclimb.errors import ConvergenceError, TimeIsUp, lacks_memory
 from rodclimb.geometry.grading import Grading, Level
+from rodclimb.notices import ResultWarning
 from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 from rodclimb.solution.record import Record, heating_of, legs_of
 from rodclimb.storage.folders import OutputFolder
 
 if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
     from rodclimb.solver.steady.estimate import Solution
-
-
-def vet(case: Case) -> None:
-    """Refuse a faulty model now, before the slow import of Firedrake."""
-    registry.note(case.model_class)
-    scaling = Scaling(case)
-    for material in unit_materials(case):
-        checks.preflight(material)
-    if scaling.zero_shear_viscosity <= 0:
-        raise InputError(f"With these parameters {case.model_name} has no positive viscosity.")
 
 
 def compute(
@@ -103,9 +94,10 @@ def _steady(
         if not (folder and last):
             raise ConvergenceError(str(error), error.reached) from None
         asked, slower = (Speeds.of(each).named for each in (case, last[0]))
-        warning = (
+        warning = ResultWarning(
+            "kept_state",
             f"This is not the case that was asked for. At {asked:.4g} rev/s no steady state "
-            f"was found, and this one is at {slower:.4g} rev/s."
+            f"was found, and this one is at {slower:.4g} rev/s.",
         )
         raise kept.at_the_end(error, kept.record_of(*last, start, warning), folder) from None
     warnings = [*solution.warnings, *_tolerance_warnings(case, solution)]
@@ -128,15 +120,18 @@ def _steady(
     return _with_heating(record)
 
 
-def _tolerance_warnings(case: Case, solution: "Solution") -> list[str]:
+def _tolerance_warnings(case: Case, solution: "Solution") -> list[ResultWarning]:
     estimate, deflection = solution.error, solution.fields.deflection
     if estimate <= tolerance_of(case) * deflection:
         return []
     if fixed_level(case) is None:
         return [tall.above_tolerance(case, estimate / deflection)]
     return [
-        f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
-        "of the largest deflection. Raise --refine, or give --tolerance instead."
+        ResultWarning(
+            "above_tolerance",
+            f"This fixed mesh is coarse: the error may be {estimate / deflection:.2%} "
+            "of the largest deflection. Raise --refine, or give --tolerance instead.",
+        )
     ]
 
 
@@ -171,7 +166,7 @@ def _at_rest(case: Case, workspace: "Workspace", report: Report) -> Record:
     return Record(
         case=still,
         error_estimate=0.0,
-        torque_N_m=0.0,
+        reactions=Reactions(),
         dofs=0,
         wall_time_s=0.0,
         level=0,

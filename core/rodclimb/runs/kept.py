@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rodclimb.cases import casefile
-from rodclimb.cases.case import Case, torque_diverges
+from rodclimb.cases.case import Case
 from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds, slowed
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
 from rodclimb.fluids import registry
-from rodclimb.parsing import units
+from rodclimb.notices import ResultWarning
+from rodclimb.parsing.quantity import (
+    error_of,
+)
 from rodclimb.pictures.labels import with_error
 from rodclimb.runs.result import write
-from rodclimb.solution.record import Record, standing_warnings
+from rodclimb.solution.record import Record, observed, standing_warnings
 from rodclimb.storage import results
 from rodclimb.storage.folders import OutputFolder
 
@@ -24,19 +27,20 @@ if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
     from rodclimb.solver.steady.estimate import Solution
 
-NO_BOUND = (
+NO_BOUND = ResultWarning(
+    "no_bound",
     "The mesh error is an indication here, and no bound. The damping at the rod's end moves the "
-    "surface, and that effect is known only to first order, as no finer mesh can remove it."
+    "surface, and that effect is known only to first order, as no finer mesh can remove it.",
 )
 
 
-def record_of(case: Case, solution: "Solution", start: float, *warnings: str) -> Record:
+def record_of(case: Case, solution: "Solution", start: float, *warnings: ResultWarning) -> Record:
     scaling, bounded = Scaling(case), solution.is_bounded(meshed_tank(case).hardly_thins)
-    return Record(
+    record = Record(
         case=case,
         error_estimate=solution.error,
         error_kind="bound" if bounded else "indication",
-        torque_N_m=None if torque_diverges(case) else solution.torque * scaling.torque,
+        reactions=solution.reactions.to_si(scaling),
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
         warnings=(*warnings, *([] if bounded else [NO_BOUND]), *standing_warnings(case)),
@@ -44,6 +48,7 @@ def record_of(case: Case, solution: "Solution", start: float, *warnings: str) ->
         fields=solution.fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,
     )
+    return observed(record)
 
 
 def go_on(path: Path, *options: str) -> str:
@@ -72,7 +77,7 @@ def _at_full_speed(case: Case) -> list[str]:
 
 
 def _exactly(speed: float) -> str:
-    error = units.error_of(speed)
+    error = error_of(speed)
     return f"{float(speed)!r}+-{error!r}rev/s" if error else f"{float(speed)!r}rev/s"
 
 
@@ -125,15 +130,16 @@ def out_of_time(
     if not folder:
         return TimeIsUp(message, reached)
     scaling, slower = Scaling(case), slowed(case, latest.fraction, stability=False)
-    warning = (
+    warning = ResultWarning(
+        "kept_state",
         f"{error} This state, at {speed:.4g} of {asked:.4g} rev/s, is no answer: its error "
         "was not estimated, and is given as its whole deflection. `rodclimb resume` goes on "
-        "from it."
+        "from it.",
     )
     record = Record(
         case=slower,
         error_estimate=fields.deflection,
-        torque_N_m=None if torque_diverges(case) else latest.torque * scaling.torque,
+        reactions=latest.reactions.to_si(scaling),
         dofs=latest.dofs,
         wall_time_s=time.perf_counter() - start,
         warnings=(warning, *standing_warnings(slower)),
@@ -142,7 +148,7 @@ def out_of_time(
         stabilised=scaling.scheme.stabilised,
         error_kind="none",
     )
-    about = _slower(record, folder)[1]
+    about = _slower(observed(record), folder)[1]
     command = go_on(folder.path / results.HIGHEST_SPEED, *_at_full_speed(case), *_into(folder))
     return TimeIsUp(f"{message} That state is kept. {command}", reached | {"kept": about})
 
@@ -164,7 +170,10 @@ def _slower(record: Record, folder: OutputFolder) -> tuple[str, dict[str, Any]]:
 def _finest(
     cause: str, finest: tuple[Case, "Solution"], folder: OutputFolder | None, start: float
 ) -> tuple[str, dict[str, Any]]:
-    warning = f"{cause} This is the finest result before that, and not all that was asked for."
+    warning = ResultWarning(
+        "kept_state",
+        f"{cause} This is the finest result before that, and not all that was asked for.",
+    )
     record = record_of(*finest, start, warning)
     about: dict[str, Any] = {"height": record.height, "error_estimate": record.error_estimate}
     words = f"The finest result was H/R = {with_error(record.height, record.error_estimate)}."

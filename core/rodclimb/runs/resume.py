@@ -6,14 +6,13 @@ from typing import Any
 
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import casefile
-from rodclimb.cases.case import Case, end_time_of, modes_of
-from rodclimb.cases.options import SHAPE
-from rodclimb.errors import InputError, flag
+from rodclimb.cases import casefile, quantities
+from rodclimb.cases.case import end_time_of
+from rodclimb.errors import InputError
 from rodclimb.ledger import Ledger
 from rodclimb.plugin import Model
-from rodclimb.runs.result import Result, load, write
-from rodclimb.runs.run import execute
+from rodclimb.runs.result import Result, load_state, write
+from rodclimb.runs.run import execute, refuse_other_unknowns
 from rodclimb.storage import results
 from rodclimb.storage.folders import OutputFolder
 
@@ -41,14 +40,6 @@ def resume(
         return plan.execute(folder, progress)
 
 
-def _refuse_other_unknowns(before: Case, after: Case, changed: set[str]) -> None:
-    """A stored state is of no use to another model, another rig or another number of modes."""
-    if fixed := changed.intersection(("model", *SHAPE)) - before.parameters.keys():
-        raise InputError(f"resume cannot change {flag(min(fixed))}. Start a new run instead.")
-    if after.transient and len(modes_of(before)) != len(modes_of(after)):
-        raise InputError("A run in time cannot go on with another number of --modes.")
-
-
 class Resumption:
     """The plan of a `resume`: the stored state, the new case, and whether it is the same run."""
 
@@ -62,13 +53,17 @@ class Resumption:
             # The run was killed before its first checkpoint.
             before = casefile.load_case(path / "case.toml", **({"model": model} if model else {}))
         else:
-            self.origin = load(path, model=model)
+            self.origin = load_state(path, model=model)
             before = self.origin.case
             provenance.follows(self.origin.provenance)
         self.case = before.replace(**changes)
         old, new = before.options(), self.case.options()
         changed = {name for name in old | new if old.get(name) != new.get(name)}
-        _refuse_other_unknowns(before, self.case, changed)
+        errors = quantities.stated(before), quantities.stated(self.case)
+        changed |= {
+            name for name in errors[0] | errors[1] if errors[0].get(name) != errors[1].get(name)
+        }
+        refuse_other_unknowns(before, self.case)
         self.goes_on = changed <= _CLOCK if before.transient else not changed
         self.in_place = self.goes_on and (path.is_dir() or path.name == "state.h5")
         reached = self.origin and self.origin.time_s
@@ -97,6 +92,6 @@ class Resumption:
             return origin
         if origin and progress:
             for warning in origin.warnings:
-                if "--plugin" in warning:
+                if warning.code == "model_replaced":
                     progress(warning)
         return execute(self.case, folder, progress, origin, self.goes_on and origin is not None)

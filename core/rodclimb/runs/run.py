@@ -6,10 +6,12 @@ from contextlib import nullcontext
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import experiment
-from rodclimb.cases.case import Case
-from rodclimb.errors import InputError
-from rodclimb.runs.compute import compute, vet
+from rodclimb.cases.case import Case, modes_of
+from rodclimb.cases.options import SHAPE
+from rodclimb.errors import InputError, flag
+from rodclimb.runs.compute import compute
 from rodclimb.runs.result import Result, published, write
+from rodclimb.runs.vetting import vet
 from rodclimb.solution.record import Record
 from rodclimb.solver import backend
 from rodclimb.storage import results
@@ -23,17 +25,33 @@ def solve(
     progress: Report | None = None,
     out: PathLike | None = None,
     force: bool = False,
+    start: Result | None = None,
+    standard_errors: bool = True,
 ) -> Result:
     """Solve a case. `progress` is called with a line of text at each stage.
 
-    With `out`, the result folder is written, and a run in time keeps its checkpoints there.
+    With `out`, the result folder is written, and a run in time keeps its checkpoints there. With
+    `start`, the run begins at that result's state and not at rest. Without `standard_errors`, a
+    run in time estimates only the errors of its mesh and its time step, which is quicker.
     Raises ConvergenceError rather than return a surface that cannot be trusted.
     """
     if not isinstance(case, Case):
         raise InputError(f"solve needs a rodclimb.Case, not {type(case).__name__}.")
     case = experiment.of_a_run(case)
+    if start:
+        refuse_other_unknowns(start.case, case)
     with nullcontext() if out is None else results.claim(out, force) as folder:
-        return execute(case, folder, progress)
+        return execute(case, folder, progress, start, errors=standard_errors)
+
+
+def refuse_other_unknowns(before: Case, after: Case) -> None:
+    """A stored state is of no use to another model, another rig or another number of modes."""
+    old, new = before.options(), after.options()
+    for name in sorted({"model", *SHAPE} - before.parameters.keys()):
+        if old.get(name) != new.get(name):
+            raise InputError(f"resume cannot change {flag(name)}. Start a new run instead.")
+    if after.transient and len(modes_of(before)) != len(modes_of(after)):
+        raise InputError("A run in time cannot go on with another number of --modes.")
 
 
 def execute(

@@ -10,12 +10,13 @@ from typing import Any
 from rodclimb import parallel
 from rodclimb.aliases import Report
 from rodclimb.cases import quantities
-from rodclimb.cases.case import Case, end_time_of, tolerance_of, torque_diverges
+from rodclimb.cases.case import Case, end_time_of, tolerance_of
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
+from rodclimb.notices import ResultWarning
 from rodclimb.runs import interrupts, kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.motion import Leg
-from rodclimb.solution.record import Record, legs_of, speeds_of, standing_warnings
+from rodclimb.solution.record import Record, legs_of, observed, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import sensitivity, step_control
 from rodclimb.solver.time.drive import Drive, Snapshot, begin
@@ -96,13 +97,14 @@ def _started(
 ) -> tuple[Drive, Snapshot]:
     if not goes_on:
         drive = Drive(case, speeds_of(origin), comm, poll)
-        torque = origin.torque_N_m or 0.0
-        return drive, begin(drive, origin.fields, torque, origin.error_estimate, report)
+        return drive, begin(drive, origin.fields, origin.reactions, origin.error_estimate, report)
     assert origin.motion
     drive = Drive(case, origin.motion.initial, comm, poll)
     if origin.stabilised:
         drive.stabilise()
-    return drive, Snapshot(origin.fields, origin.motion, origin.error_estimate, origin.level)
+    return drive, Snapshot(
+        origin.fields, origin.reactions, origin.motion, origin.error_estimate, origin.level
+    )
 
 
 @contextmanager
@@ -139,9 +141,10 @@ def _with_errors(
     """Add the case's errors to the result. Raises ConvergenceError if they cannot be carried to the
     end."""
     if not (legs := legs_of(record)):
-        warning = (
+        warning = ResultWarning(
+            "no_standard_error",
             "The height has no standard error, although the case has errors: an earlier release "
-            "did not store what the run started from."
+            "did not store what the run started from.",
         )
         return replace(record, warnings=(*record.warnings, warning))
     try:
@@ -207,14 +210,17 @@ def _result(
             "a smaller --dt or a finer mesh" if case.dt else "a smaller --tolerance or a finer mesh"
         )
         warnings.append(
-            f"The error may be {error:.2%} of the largest deflection, which is above the "
-            f"tolerance. Use {remedy}."
+            ResultWarning(
+                "above_tolerance",
+                f"The error may be {error:.2%} of the largest deflection, which is above the "
+                f"tolerance. Use {remedy}.",
+            )
         )
-    return Record(
+    record = Record(
         case=case,
         error_estimate=now.estimate,
         error_kind="indication" if now.fields.crease or run.drive.feels_damping else "bound",
-        torque_N_m=None if torque_diverges(case) else float(now.motion.history.torque_N_m[-1]),
+        reactions=now.reactions,
         dofs=run.dofs,
         wall_time_s=wall_time,
         warnings=(*warnings, *standing_warnings(case)),
@@ -223,3 +229,4 @@ def _result(
         motion=replace(now.motion, before=before),
         stabilised=run.drive.scheme.stabilised,
     )
+    return observed(record)

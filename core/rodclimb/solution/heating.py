@@ -13,6 +13,7 @@ from rodclimb.cases import quantities, temperature
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.cases.speeds import Speeds
+from rodclimb.notices import ResultWarning
 
 SOURCE = "rod_heating"
 """The name of this source of error in an error budget."""
@@ -51,7 +52,7 @@ def error(case: Case, duration: float = math.inf) -> float:
     return rise(case, duration) / 2
 
 
-def warnings(case: Case, others: float, duration: float = math.inf) -> list[str]:
+def warnings(case: Case, others: float, duration: float = math.inf) -> list[ResultWarning]:
     """Return a warning if the heating's error exceeds `others`.
 
     `others` is the error from all other sources, relative to the climb.
@@ -61,7 +62,10 @@ def warnings(case: Case, others: float, duration: float = math.inf) -> list[str]
     if change / 2 <= others:
         return []
     return [
-        f"At {Speeds.of(case).named:.3g} rev/s the rod may warm the liquid by {kelvins:.2g} K, "
-        f"which would change the climb by up to {change:.1%}. Half of that counts as a standard "
-        "error. A thinner or a slower rod would reduce it."
+        ResultWarning(
+            "rod_heating",
+            f"At {Speeds.of(case).named:.3g} rev/s the rod may warm the liquid by {kelvins:.2g} K, "
+            f"which would change the climb by up to {change:.1%}. Half of that counts as a "
+            "standard error. A thinner or a slower rod would reduce it.",
+        )
     ]

@@ -1,5 +1,7 @@
 """The history of a transient run, and the state that it needs beyond its current fields."""
 
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,13 +20,55 @@ def ramped(case: Case, initial: Speeds, time: float) -> Speeds:
     return Speeds(*((1 - done) * first + done * last for first, last in pairs))
 
 
-class History(NamedTuple):
-    """One entry per time step, from t = 0. The height is in rod radii."""
+@dataclass(frozen=True, eq=False)
+class History:
+    """One entry per time step, from t = 0. Each observable is an attribute too."""
 
     time_s: Array
     height: Array
-    torque_N_m: Array
+    """H in rod radii."""
     volume_error: Array
+    observables: dict[str, Array]
+    """The value of each observable, which is NaN where it has none."""
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Array]) -> "History":
+        own = [columns[name] for name in _OWN_COLUMNS]
+        observables = {name: x for name, x in columns.items() if name not in _OWN_COLUMNS}
+        return cls(own[0], own[1], own[2], observables)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Mapping[str, float | None]]) -> "History":
+        names = dict.fromkeys(name for row in rows for name in row)
+        return cls.of({name: np.array([row.get(name) for row in rows], float) for name in names})
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        """All arrays by name. The first four keep their places when observables are added."""
+        first = dict(itertools.islice(self.observables.items(), 1))
+        start = {"time_s": self.time_s, "height": self.height, **first}
+        return start | {"volume_error": self.volume_error} | self.observables
+
+    @property
+    def rows(self) -> list[dict[str, float | None]]:
+        columns = self.columns
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def __getattr__(self, name: str) -> Array:
+        if name in (observables := vars(self).get("observables", {})):
+            return observables[name]
+        raise AttributeError(f"A history has no {name!r}.")
+
+
+_OWN_COLUMNS = ("time_s", "height", "volume_error")
+
+
+def history_row(
+    time: float, fields: Fields, observed: Mapping[str, float | None]
+) -> dict[str, float | None]:
+    """Return one time step's entries of a history."""
+    own = (time, fields.height, fields.volume_error())
+    return {**dict(zip(_OWN_COLUMNS, own, strict=True)), **observed}
 
 
 class Leg(NamedTuple):

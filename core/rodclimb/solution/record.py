@@ -1,12 +1,13 @@
 """The outcome of a run as plain data. Storage and pictures work on this."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from rodclimb import provenance, runtime
+from rodclimb import builtin, notices, provenance, runtime
 from rodclimb.aliases import Array
 from rodclimb.cases import defaults, quantities, speeds
 from rodclimb.cases.case import (
@@ -25,10 +26,12 @@ from rodclimb.cases.temperature import extrapolation, shifted
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile
+from rodclimb.notices import ResultWarning
 from rodclimb.provenance import Traced
-from rodclimb.solution import settling, tall
+from rodclimb.solution import observables, settling, tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Flow, Reactions
 from rodclimb.solution.motion import History, Leg, Motion, ramped
 
 _AT_THE_ROD = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
@@ -43,11 +46,14 @@ class Record(Traced):
     case: Case
     error_estimate: float
     """A bound on the discretisation error of the whole surface, and so of `height`."""
-    torque_N_m: float | None
-    """The torque on the rod, or None if it diverges."""
+    reactions: Reactions = field(repr=False)
+    observables: dict[str, float | None] = field(default_factory=dict)
+    """The value of each observable that was installed when the result was computed."""
+    described: Mapping[str, Mapping[str, str]] = field(default_factory=dict, repr=False)
+    """The unit and the help of each of those."""
     dofs: int
     wall_time_s: float
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[ResultWarning, ...] = ()
     stability: dict[str, Any] | None = None
     versions: dict[str, str] = field(default_factory=runtime.versions, repr=False)
     level: int = field(repr=False)
@@ -69,6 +75,21 @@ class Record(Traced):
     """False for an intermediate state that was kept, which is not the answer that was asked for."""
     error_kind: Literal["bound", "indication", "none"] = field(default="bound", repr=False)
     """How far `error_estimate` can be trusted. With "none", it is simply the whole deflection."""
+
+    @property
+    def flow(self) -> Flow:
+        """The solution, for values at points, integrals and the loads on the bodies."""
+        return Flow(self.case, self.fields, self.reactions, speeds_of(self), self.time_s)
+
+    @property
+    def torque_N_m(self) -> float | None:
+        """The torque on the rod, or None if it diverges."""
+        return self.observables.get("torque_N_m")
+
+    @property
+    def axial_force_N(self) -> float | None:
+        """The liquid's upward force on the rod, or None if it diverges or was not stored."""
+        return self.observables.get("axial_force_N")
 
     @property
     def standard_error(self) -> float | None:
@@ -198,7 +219,8 @@ class Record(Traced):
             "time_s": self.time_s,
             "steady": self.steady,
             "stability": self.stability,
-            "torque_N_m": self.torque_N_m,
+            **self.observables,
+            "observables": dict(self.described),
             "volume_error": self.volume_error,
             "dofs": self.dofs,
             "degree": self.fields.degree,
@@ -211,10 +233,19 @@ class Record(Traced):
                 **({"crease": tall.treatment(tip)} if (tip := self.fields.crease) else {}),
             },
             "wall_time_s": self.wall_time_s,
-            "warnings": list(self.warnings),
+            **notices.entries(self.warnings),
             "versions": self.versions,
             "provenance": self.provenance,
         }
+
+
+def observed(record: Record) -> Record:
+    """Return the record with the values of the installed observables."""
+    values, warnings = observables.evaluate(record.flow)
+    described = observables.descriptions()
+    return replace(
+        record, observables=values, described=described, warnings=(*record.warnings, *warnings)
+    )
 
 
 def speeds_of(record: Record) -> Speeds:
@@ -223,21 +254,27 @@ def speeds_of(record: Record) -> Speeds:
     return ramped(record.case, motion.initial, motion.time) if motion else Speeds.of(record.case)
 
 
-def standing_warnings(case: Case) -> list[str]:
+def standing_warnings(case: Case) -> list[ResultWarning]:
     """Return the warnings that apply to every result of this case."""
     viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
     messages, case = messages + extrapolation(case), shifted(case)
     if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
         messages.append(
-            f"This fluid's zero-shear viscosity is {viscosity:.4g} Pa s, not the nominal "
-            f"{'sum' if case.modes else '--viscosity'} of {case.viscosity:g} Pa s."
+            ResultWarning(
+                "viscosity_not_nominal",
+                f"This fluid's zero-shear viscosity is {viscosity:.4g} Pa s, not the nominal "
+                f"{'sum' if case.modes else '--viscosity'} of {case.viscosity:g} Pa s.",
+            )
         )
     if couette(case).banding_speed < 1:
-        messages.append(banding(case))
+        messages.append(ResultWarning("shear_banding", banding(case)))
     if torque_diverges(case):
         messages.append(
-            "There is no torque: it diverges where the turning rod meets a bottom without slip. "
-            "Give a --gap or --bottom slip to get one."
+            ResultWarning(
+                "torque_diverges",
+                "There is no torque: it diverges where the turning rod meets a bottom without "
+                "slip. Give a --gap or --bottom slip to get one.",
+            )
         )
     return messages
 
@@ -288,6 +325,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
     """Return a summary with all its keys, and with None for each value that needs a solution."""
     scaling = Scaling(case)
     return {
+        "format": builtin.RUN.entry,
         "model": case.model_name,
         "parameters": dict(case.parameters),
         **({"modes": mode_rows(case)} if case.modes else {}),
@@ -298,7 +336,8 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
         **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget", *_OF_THE_CLIMB]),
-        **dict.fromkeys(["peak_standard_error", "torque_N_m"]),
+        **dict.fromkeys(["peak_standard_error", *observables.installed()]),
+        "observables": observables.descriptions(),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),
         "groups": scaling.groups(),
@@ -306,7 +345,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "steady": None,
         "stability": None,
         "wall_time_s": None,
-        "warnings": [],
+        **notices.entries(()),
         "versions": runtime.versions(),
         "provenance": provenance.current(),
     }

@@ -4,6 +4,7 @@ from typing import Any
 
 from rodclimb.cases.case import Case, tolerance_of
 from rodclimb.geometry.crease import Crease
+from rodclimb.notices import ResultWarning
 
 
 def treatment(crease: Crease) -> str:
@@ -11,14 +12,15 @@ def treatment(crease: Crease) -> str:
     return f"its tip is rounded to about {crease.radius:.2g} R by a film that keeps the volume"
 
 
-def above_tolerance(case: Case, error: float) -> str:
-    return (
+def above_tolerance(case: Case, error: float) -> ResultWarning:
+    return ResultWarning(
+        "above_tolerance",
         f"A tall climb, with its crease, puts the default tolerance of {tolerance_of(case):g} "
-        f"out of reach: the error may be {error:.1%} of the largest deflection."
+        f"out of reach: the error may be {error:.1%} of the largest deflection.",
     )
 
 
-def stability_warnings(stability: dict[str, Any] | None) -> list[str]:
+def stability_warnings(stability: dict[str, Any] | None) -> list[ResultWarning]:
     """Return a warning that the climb may be unstable, unless its stability has been decided."""
     verdicts = stability or {}
     if verdicts.get("stable") is False or verdicts.get("stable_in_3d") is not None:
@@ -29,6 +31,9 @@ def stability_warnings(stability: dict[str, Any] | None) -> list[str]:
         else "--stability --azimuthal 0:2 may tell"
     )
     return [
-        "A steady climb with a crease may be unstable: real ones often wobble, breathe or shed "
-        f"drops. {advice}."
+        ResultWarning(
+            "crease_may_be_unstable",
+            "A steady climb with a crease may be unstable: real ones often wobble, breathe or shed "
+            f"drops. {advice}.",
+        )
     ]

@@ -1,8 +1,8 @@
 """Ledger entries for the folders of releases up to 0.1.0, which kept none.
 
-Only results that a command can go on with are adopted: runs, sweeps and the paper's studies. A file
-is adopted only if it still looks as rodclimb wrote it. The folders of the other commands hold
-tables and cases that users are meant to edit, so none of their files is ever replaced.
+Only results that a command can go on with are adopted: runs, sweeps, and a plugin's that ask for
+it. A file is adopted only if it still looks as rodclimb wrote it. The folders of the other commands
+hold tables and cases that users are meant to edit, so none of their files is ever replaced.
 """
 
 import json
@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from rodclimb import hooks
 from rodclimb.ledger import Entry, checksum
 
 _HEADERS = {
@@ -21,11 +22,11 @@ _HEADERS = {
 def entries(folder: Path, recorded: Mapping[str, Entry]) -> dict[str, Entry]:
     """Return the entries that the folder's ledger lacks. The result's main entry comes last, so an
     adoption that is killed is taken up again."""
-    for kind, parts_of in [("run", _run), ("sweep", _sweep), ("reproduce", _studies)]:
+    for kind, parts_of in [("run", _run), ("sweep", _sweep)]:
         if kind not in recorded and (parts := parts_of(folder)):
             found = {part: Entry(kind, _checksums(folder, names)) for part, names in parts.items()}
             return {part: entry for part, entry in found.items() if entry.files}
-    return {}
+    return {kind: entry for kind, entry in _of_a_plugin(folder).items() if kind not in recorded}
 
 
 def _checksums(folder: Path, names: Iterable[str]) -> dict[str, str]:
@@ -61,13 +62,18 @@ def _sweep(folder: Path) -> dict[str, list[str]]:
     return parts | {"sweep": ["sweep.json"]}
 
 
-def _studies(folder: Path) -> dict[str, list[str]]:
-    studies = _json(folder / "summary.json").get("studies")
-    if not (isinstance(studies, dict) and _bytes(folder / "report.md").startswith(b"# rodclimb")):
+def _of_a_plugin(folder: Path) -> dict[str, Entry]:
+    summary = _json(folder / "summary.json")
+    if not ((kind := hooks.kind_of(summary)) and kind.adopts):
         return {}
-    names = [name for name in studies if Path(name).name == name]
-    tables = [f"{name}{ending}.csv" for name in names for ending in ("", "-data")]
-    return {"reproduce": [*_pictures(folder, names), *tables, "report.md", "summary.json"]}
+    names = [
+        name
+        for name in kind.adopts(folder, summary)
+        if not name.endswith(".png") or _pictures(folder, [name.removesuffix(".png")])
+    ]
+    return (
+        {kind.name: Entry(kind.name, _checksums(folder, [*names, "summary.json"]))} if names else {}
+    )
 
 
 def _pictures(folder: Path, stems: Iterable[str]) -> list[str]:

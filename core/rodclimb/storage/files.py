@@ -5,9 +5,7 @@ import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 
-from rodclimb import parallel
 from rodclimb.aliases import Array
-from rodclimb.storage.folders import OutputFolder
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> bytes:
@@ -35,12 +33,6 @@ def records(rows: Sequence[Mapping[str, object]]) -> bytes:
     """Return a CSV file of dictionaries that have the same keys."""
     words = [[str(x).lower() if isinstance(x, bool) else x for x in row.values()] for row in rows]
     return table(list(rows[0]), words)
-
-
-def write_study(folder: OutputFolder, contents: Mapping[str, bytes], summary: object) -> None:
-    """Write some files and their summary, in place of the folder's earlier result."""
-    contents = {**contents, "summary.json": document(summary).encode()}
-    parallel.on_root(lambda: folder.replace(contents))
 
 
 def document(content: object) -> str:

@@ -14,8 +14,9 @@ from pathlib import Path, PurePosixPath
 
 from rodclimb import parallel, provenance
 from rodclimb.aliases import PathLike
-from rodclimb.errors import InputError, ResourceError
+from rodclimb.errors import InputError, PluginError, ResourceError
 from rodclimb.ledger import Entry, Ledger, checksum
+from rodclimb.plugin import ResultKind
 from rodclimb.provenance import Provenance
 from rodclimb.storage import adoption
 
@@ -29,6 +30,10 @@ class Outputs:
     kind: str
     patterns: tuple[str, ...]
     """Names or glob patterns, relative to the result's folder."""
+
+    @classmethod
+    def of(cls, kind: ResultKind) -> "Outputs":
+        return cls(kind.name, (*kind.files, "summary.json"))
 
     def includes(self, name: str) -> bool:
         return any(PurePosixPath("/", name).match(f"/{pattern}") for pattern in self.patterns)
@@ -76,7 +81,10 @@ class OutputFolder:
 
     def _commit(self, part: str, contents: Mapping[str, bytes], replacing: list[str]) -> None:
         undeclared = [name for name in contents if not self.outputs.includes(name)]
-        assert not undeclared, f"{undeclared} are not among the outputs of {self.outputs.kind}"
+        if undeclared:
+            raise PluginError(
+                f"A {self.outputs.kind} result does not declare the file {undeclared[0]}."
+            )
         try:
             entries = filter(None, map(self._ledger.entry, replacing))
             written = {name: x for entry in entries for name, x in entry.files.items()}

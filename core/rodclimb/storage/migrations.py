@@ -1,32 +1,57 @@
 """The summaries of earlier releases, brought up to date. No other module knows their keys.
 
-A summary states no version, so each step recognises what it upgrades and leaves the rest alone.
+A summary has stated its kind and its version only since release 0.5. The steps for earlier ones
+therefore recognise what they upgrade, and leave the rest alone.
 """
 
-from collections.abc import Callable
+import math
 from typing import Any
 
+from rodclimb import hooks, notices
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
+from rodclimb.errors import InputError
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 
 Summary = dict[str, Any]
 _KEPT_ON_THE_WAY = ("not the case that was asked for", "not all that was asked for")
-_RANGES = {
-    "psi2_range_Pa_s2": "psi2_Pa_s2",
-    "climbing_constant_range_Pa_s2": "climbing_constant_Pa_s2",
-}
 
 
 def summary(stored: Summary) -> Summary:
-    """Return a stored summary, or one row of it, with today's keys."""
-    found = dict(stored)
-    for step in _STEPS:
-        step(found)
-    for key in ("rows", "candidates"):
-        if isinstance(rows := found.get(key), list):
-            found[key] = [summary(row) if isinstance(row, dict) else row for row in rows]
+    """Return a stored summary with today's keys. Raise InputError if a later release wrote it."""
+    found, kind = dict(stored), hooks.kind_of(stored)
+    version = found["format"]["version"] if "format" in found else 0
+    if not version:
+        _before_formats(found)
+    if kind and version > kind.version:
+        raise InputError(
+            f"This {kind.name} result has the format version {version}, which is newer than the "
+            f"version {kind.version} that is installed. Upgrade rodclimb, or the plugin that "
+            "wrote it."
+        )
+    if kind and version < kind.version:
+        found = hooks.resolve(kind.upgrade)(found) if kind.upgrade else found
+        found["format"] = kind.entry
     return found
+
+
+def _before_formats(found: Summary) -> None:
+    _material_uncertainty(found)
+    if isinstance(found.get("warnings"), list):
+        found.setdefault("warning_codes", [notices.UNKNOWN] * len(found["warnings"]))
+    if isinstance(found.get("rows"), list):
+        found["rows"] = [dict(row) if isinstance(row, dict) else row for row in found["rows"]]
+        for row in found["rows"]:
+            _material_uncertainty(row)
+    if "torque_N_m" in found or "vary" in found:
+        found.setdefault("observables", {"torque_N_m": {"unit": "N m", "help": "Torque"}})
+
+
+def reactions(found: Summary) -> Reactions:
+    """Return the reactions of a state.h5 before version 5, which stored only the rod's torque."""
+    torque = found["torque_N_m"]
+    return Reactions(math.nan if torque is None else torque, math.nan, math.nan, math.nan)
 
 
 def summary_of_a_state(stored: Summary, case: Case, fields: Fields) -> Summary:
@@ -74,21 +99,3 @@ def _material_uncertainty(found: Summary) -> None:
         found |= {"standard_error": error, "budget": {quantities.LIQUID: error}}
     if "peak_material_uncertainty" in found:
         found["peak_standard_error"] = found.pop("peak_material_uncertainty")
-
-
-def _ranges(found: Summary) -> None:
-    """Before the fourth release these were no 95 % intervals, but ranges over the models."""
-    ranges = {name: found.pop(key) for key, name in _RANGES.items() if key in found}
-    if ranges and "intervals" not in found:
-        is_an_interval = "probability" in found
-        ends = {name: each or [None, None] for name, each in ranges.items()}
-        found["intervals" if is_an_interval else "ranges"] = ends
-
-
-def _systematic_error(found: Summary) -> None:
-    """It is the prior `calibration`, where a summary has the table of priors."""
-    if found.get("priors"):
-        found.pop("systematic_error", None)
-
-
-_STEPS: tuple[Callable[[Summary], None], ...] = (_material_uncertainty, _ranges, _systematic_error)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
-from rodclimb import parallel
+from rodclimb import builtin, parallel
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
@@ -15,14 +15,7 @@ from rodclimb.storage import folders
 from rodclimb.storage.files import columns, document
 from rodclimb.storage.folders import OutputFolder, Outputs
 
-_SNAPSHOTS = f"snapshots/{'[0-9]' * 8}.h5"
-OUTPUTS = Outputs(
-    "run",
-    (
-        *("state.h5", "case.toml", "summary.json", "profile.csv", "history.csv"),
-        *("profile.png", "history.png", "mode.png", _SNAPSHOTS),
-    ),
-)
+OUTPUTS = Outputs.of(builtin.RUN)
 HIGHEST_SPEED = "highest-speed"
 """The subfolder for the last state on the way to a case that was not reached."""
 FINEST_MESH = "finest-mesh"
@@ -30,7 +23,7 @@ FINEST_MESH = "finest-mesh"
 
 
 def snapshots(folder: Path) -> list[Path]:
-    return sorted(folder.glob(_SNAPSHOTS))
+    return sorted(folder.glob(builtin.SNAPSHOTS))
 
 
 def default_name(case: Case) -> str:
@@ -126,7 +119,7 @@ def _essentials(result: Record) -> dict[str, bytes]:
 
     contents = {"state.h5": state.dumps(result), "case.toml": casefile.dumps(result.case).encode()}
     if result.history:
-        contents["history.csv"] = columns(result.history._asdict())
+        contents["history.csv"] = columns(result.history.columns)
     return contents
 
 

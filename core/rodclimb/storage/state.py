@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from rodclimb import provenance
+from rodclimb import notices, provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
@@ -21,18 +21,20 @@ from rodclimb.geometry import lagrange
 from rodclimb.geometry.crease import Crease
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.ledger import Ledger
-from rodclimb.plugin import Model
+from rodclimb.notices import ResultWarning
+from rodclimb.plugin import Field, Model
 from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.disturbance import PARTS, Disturbance
 from rodclimb.solution.fields import NAMES, Fields
+from rodclimb.solution.flow import Reactions
 from rodclimb.solution.motion import History, Leg, Motion
 from rodclimb.solution.record import Record
 from rodclimb.storage import migrations
 
 FORMAT = "rodclimb state"
-FORMAT_VERSION = 4
-"""Version 2 added modes, 3 a model's own fields, and 4 shapes and a turning cup. Each version only
-adds to the one before, so one reader serves them all."""
+FORMAT_VERSION = 5
+"""Version 2 added modes, 3 a model's own fields, 4 shapes and a turning cup, and 5 reactions and
+observables. Each version only adds to the one before, so one reader serves them all."""
 
 _MESH = ("vertices", "cells", "facets", "markers")
 _RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
@@ -61,6 +63,7 @@ def dumps(result: Record) -> bytes:
             file.create_dataset("material_band", data=result.material_band, fletcher32=True)
         _write_text(file, "summary", json.dumps(result.summary))
         _write_fields(file, result.fields, layout)
+        file.create_dataset("reactions", data=result.reactions, fletcher32=True)
         if result.motion:
             _write_motion(file, result.motion, layout)
         if wave := result.disturbance:
@@ -123,8 +126,9 @@ def _path(part: Part) -> str:
 
 
 def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
-    for name, column in motion.history._asdict().items():
-        file.create_dataset(f"history/{name}", data=column, fletcher32=True)
+    history = file.create_group("history", track_order=True)
+    for name, column in motion.history.columns.items():
+        history.create_dataset(name, data=column, fletcher32=True)
     restart = file.create_group("restart")
     restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
     if motion.initial_cup_speed:
@@ -161,7 +165,7 @@ def _read_motion(file: h5py.File, case: Case, layout: Layout) -> Motion:
         legs = (restart[f"before/{n}"] for n in range(len(restart["before"])))
         members["before"] = tuple(_read_leg(group, case) for group in legs)
     return Motion(
-        History(**{name: np.array(column) for name, column in file["history"].items()}), **members
+        History.of({name: np.array(column) for name, column in file["history"].items()}), **members
     )
 
 
@@ -195,6 +199,16 @@ def read(path: PathLike, model: type[Model] | None = None) -> Record:
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
         cause = "is damaged or truncated" if h5py.is_hdf5(path) else "is not an HDF5 file"
         raise InputError(f"{path} {cause}: {error}") from None
+
+
+def model_fields(path: Path) -> dict[str, Field]:
+    """Return the model's own fields as a state.h5 has them, without their values at rest."""
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        # A scalar field names itself as its only component.
+        return {
+            name: Field(0.0, tensor=values.attrs["components"] != name)
+            for name, values in file.get("model_fields", {}).items()
+        }
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
@@ -238,10 +252,14 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
             f"{path} is a result of another model called {case.model_name}, with "
             f"{'the fields ' + ', '.join(stored) if stored else 'no fields'}. Give its --plugin."
         )
+    warnings = []
     if registry.installed().is_a_default(case.model_class) and "shipped_model" not in file.attrs:
-        summary["warnings"].append(
-            f"This result was computed with a plugin's {case.model_name}, and the one that ships "
-            "with rodclimb now stands in for it. If they differ, give that --plugin."
+        warnings.append(
+            ResultWarning(
+                "model_replaced",
+                f"This result was computed with a plugin's {case.model_name}, and the one that "
+                "ships with rodclimb now stands in for it. If they differ, give that --plugin.",
+            )
         )
     fields = _read_fields(file, layout)
     motion = _read_motion(file, case, layout) if case.transient else None
@@ -251,10 +269,14 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         converged=summary["converged"],
         error_kind=summary["error_kind"],
         error_estimate=summary["error_estimate"],
-        torque_N_m=summary["torque_N_m"],
+        reactions=Reactions(*file["reactions"][:].tolist())
+        if "reactions" in file
+        else migrations.reactions(summary),
+        observables={name: summary[name] for name in summary["observables"]},
+        described=summary["observables"],
         dofs=summary["dofs"],
         wall_time_s=summary["wall_time_s"],
-        warnings=tuple(summary["warnings"]),
+        warnings=(*notices.of_a_summary(summary), *warnings),
         material_band=np.array(file["material_band"]) if "material_band" in file else None,
         budget=summary.get("budget"),
         climb_budget_m=summary.get("climb_budget_m"),

@@ -7,12 +7,11 @@ import meshio
 import numpy as np
 
 from rodclimb.aliases import Array, Indices
-from rodclimb.cases.scaling import Scaling, liquid_of
-from rodclimb.cases.temperature import shifted
-from rodclimb.fluids.components import I
+from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry import lagrange
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.points import Points
 from rodclimb.solution.record import Record
 
 _SLICES = 48
@@ -96,35 +95,13 @@ def collection(times_and_files: list[tuple[float, str]]) -> bytes:
 def _sample(result: Record, parts: int) -> tuple[Array, Indices, dict[str, Array]]:
     """Sample the fields in each cell. Cells share no points, because the pressure and the stress
     jump between them."""
-    fields, case, nodes = result.fields, result.case, lagrange.nodes(parts)
-    r, z = case.rod_radius * fields.positions(nodes).reshape(-1, 2).T
-    v = fields.sample("velocity", nodes).reshape(-1, 3)
-    gradient = fields.reference_gradient("velocity", nodes) @ np.linalg.inv(
-        fields.deformation_gradient(nodes)
-    )
-    d_r, d_z = np.moveaxis(gradient.reshape(-1, 3, 2), -1, 0) / case.rod_radius
-    over_r = np.divide(v, r[:, None], out=d_r.copy(), where=r[:, None] > 1e-12 * case.rod_radius)
-    L = np.stack([d_r, np.stack([-over_r[:, 1], over_r[:, 0], 0 * r], axis=-1), d_z], axis=-1)
-    D, states = (L + L.mT) / 2, fields.states(nodes).reshape(fields.modes, -1, fields.width)
-    pressure = fields.sample("pressure", nodes).ravel() - case.density * case.gravity * z
-
-    materials, numbers = liquid_of(case).modes, Scaling(case).numbers
-    active = list(zip(materials, states, strict=True)) if numbers.elastic else []
-    extra = 2 * numbers.solvent * shifted(case).viscosity * D + sum(
-        mode.stress(b, L) for mode, b in active
-    )
-    data = {"velocity": v, "pressure": pressure}
-    for part in materials[0].layout:
-        name = "conformation" if part.name == "B" else part.name
-        name = f"field_{name}" if part.start and name in _TAKEN else name
-        for n, state in enumerate(states, 1):
-            data[f"{name}_{n}" if len(states) > 1 else name] = part.of(state)
-    data["stress"] = extra - pressure[:, None, None] * I
-    if materials[0].has_free_energy:
-        with np.errstate(all="ignore"):
-            storing = sum(mode.storing(x, L).sum(axis=-1) for mode, x in active)
-        data["dissipation"] = (extra * D).sum(axis=(1, 2)) - storing
-    return np.stack([r, 0 * r, z], axis=-1), _triangles(fields, parts), data
+    fields = result.fields
+    at = Points(result.case, fields, np.arange(len(fields.mesh.cells)), lagrange.nodes(parts))
+    data = {"velocity": at.velocity, "pressure": at.pressure, **at.states_by_name(_TAKEN)}
+    data["stress"] = at.stress
+    if at.dissipation is not None:
+        data["dissipation"] = at.dissipation
+    return np.stack([at.r, 0 * at.r, at.z], axis=-1), _triangles(fields, parts), data
 
 
 def _triangles(fields: Fields, parts: int) -> Indices:

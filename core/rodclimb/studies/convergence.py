@@ -2,46 +2,69 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rodclimb import provenance
+from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import casefile, experiment
+from rodclimb.cases import experiment
 from rodclimb.cases.case import Case, require_options, tank_of
 from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
-from rodclimb.provenance import Traced
-from rodclimb.runs.compute import vet
+from rodclimb.runs.vetting import vet
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import backend
-from rodclimb.storage import folders
+from rodclimb.storage import files, folders
 from rodclimb.storage.folders import OutputFolder, Outputs
+from rodclimb.storage.saved import Saved
+from rodclimb.storage.stored import ResultFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEGREES = (2, 3, 4)
 _DEGREE_LEVEL = 1
-OUTPUTS = Outputs("convergence", ("convergence.csv", "convergence.png", "summary.json"))
 
 
 @dataclass(frozen=True, eq=False)
-class Convergence(Traced):
+class Convergence(Saved):
     """`rows` has the series "mesh" and then the series "degree". Errors are in rod radii."""
 
-    case: Case
+    format = builtin.CONVERGENCE
+    case: Case | None
+    """It is None in a folder of an early release, which did not record it."""
     reference: dict[str, Any]
     rows: list[dict[str, Any]]
 
-    @property
-    def summary(self) -> dict[str, Any]:
-        case = self.case
+    def entries(self) -> dict[str, Any]:
+        assert self.case
         return {
-            "model": case.model_name,
-            "parameters": dict(case.parameters),
+            "model": self.case.model_name,
+            "parameters": dict(self.case.parameters),
             "reference": self.reference,
             "rows": self.rows,
-            "provenance": casefile.traced(self.provenance, self.case),
         }
+
+    def files(self) -> dict[str, bytes]:
+        from rodclimb.pictures import convergence_plot
+
+        assert self.case
+        return {
+            "convergence.csv": files.records(self.rows),
+            "convergence.png": convergence_plot.png(self.case, self.rows),
+        }
+
+    @classmethod
+    def attributes(cls, folder: ResultFolder) -> dict[str, Any]:
+        case = folder.load_case() if folder.case else None
+        return {"case": case, **{key: folder.summary[key] for key in ("reference", "rows")}}
+
+    @classmethod
+    def figure(cls, folder: ResultFolder, name: str) -> "Figure | None":
+        from rodclimb.pictures import convergence_plot
+
+        return convergence_plot.draw(folder.load_case(), folder.summary["rows"])
 
 
 @provenance.recorded
@@ -57,7 +80,7 @@ def convergence(
     The first has the mesh levels from 0 to `case.refine` (default 4, or 2 from degree 4) at
     `case.degree` (default 2). The second has the degrees 2 to 4 at level 1.
     """
-    with folders.claim_if_named(out, OUTPUTS, force) as folder:
+    with folders.claim_if_named(out, Outputs.of(builtin.CONVERGENCE), force) as folder:
         return run(case, folder, progress)
 
 
@@ -135,7 +158,7 @@ def run(case: Case, folder: OutputFolder | None, progress: Report | None) -> Con
             )
     result = Convergence(case, reference_row, rows)
     if folder:
-        _write(result, folder)
+        result.write(folder)
     return result
 
 
@@ -144,17 +167,6 @@ def _order(coarse_error: float, fine_error: float) -> float | None:
     if not (coarse_error and fine_error):
         return None
     return math.log(coarse_error / fine_error, math.sqrt(2))
-
-
-def _write(result: Convergence, folder: OutputFolder) -> None:
-    from rodclimb.pictures import convergence_plot
-    from rodclimb.storage import files
-
-    contents = {
-        "convergence.csv": files.records(result.rows),
-        "convergence.png": convergence_plot.png(result.case, result.rows),
-    }
-    files.write_study(folder, contents, result.summary)
 
 
 def l2_distance(one: Fields, other: Fields) -> float:

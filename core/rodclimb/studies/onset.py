@@ -2,36 +2,40 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rodclimb import provenance
+from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile, experiment
 from rodclimb.cases.case import Case, require_options
 from rodclimb.cases.options import OPTIONS, read_orders
 from rodclimb.errors import InputError, so_far
-from rodclimb.pictures import notebook
-from rodclimb.provenance import Traced
-from rodclimb.runs.compute import vet
+from rodclimb.runs.vetting import vet
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solver import backend
-from rodclimb.storage import folders
+from rodclimb.storage import files, folders
 from rodclimb.storage.folders import OutputFolder, Outputs
+from rodclimb.storage.saved import Saved
+from rodclimb.storage.stored import ResultFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEFAULT_ORDERS = "0:4"
-OUTPUTS = Outputs("onset", ("case.toml", "onset.csv", "onset.png", "mode.png", "summary.json"))
+_FOUND = ("kind", "speed_rps", "error_estimate_rps", "m", "frequency_Hz", "message", "rows")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Onset(Traced):
+class Onset(Saved):
     """The result of `onset`.
 
     `kind` is instability, fold, none or undecided. `rows` has the growth rates at each speed tried.
     """
 
+    format = builtin.ONSET
     case: Case
     """The case at the highest speed that was asked for."""
-    kind: str
+    kind: str = field()
     message: str
     speed_rps: float | None
     """The speed of onset. If undecided, the highest speed at which no wave was found to grow."""
@@ -42,20 +46,39 @@ class Onset(Traced):
     rows: list[dict[str, Any]]
     _wave: tuple[Case, Disturbance] | None = field(default=None, repr=False)
 
-    @property
-    def summary(self) -> dict[str, Any]:
-        names = ("kind", "speed_rps", "error_estimate_rps", "m", "frequency_Hz", "message", "rows")
+    def entries(self) -> dict[str, Any]:
         return {
             "model": self.case.model_name,
             "parameters": dict(self.case.parameters),
             "up_to_rps": self.case.speed,
             "azimuthal": list(self.azimuthal),
-            **{name: getattr(self, name) for name in names},
-            "provenance": casefile.traced(self.provenance, self.case),
+            **{name: getattr(self, name) for name in _FOUND},
         }
 
-    def _repr_html_(self) -> str:
-        return notebook.card([(self.kind, self.message)], _pictures(self).values())
+    def files(self) -> dict[str, bytes]:
+        from rodclimb.pictures import disturbance_plot, onset_plot
+
+        contents = {
+            "case.toml": casefile.dumps(self.case).encode(),
+            "onset.csv": files.records(self.rows) if self.rows else b"",
+            "onset.png": onset_plot.png(self.case, self.rows, self.kind, self.speed_rps),
+        }
+        return contents | ({"mode.png": disturbance_plot.png(*self._wave)} if self._wave else {})
+
+    def table(self) -> list[tuple[str, str]]:
+        return [(self.kind, self.message)]
+
+    @classmethod
+    def attributes(cls, folder: ResultFolder) -> dict[str, Any]:
+        found = {name: folder.summary[name] for name in _FOUND}
+        return found | {"case": folder.load_case(), "azimuthal": tuple(folder.summary["azimuthal"])}
+
+    @classmethod
+    def figure(cls, folder: ResultFolder, name: str) -> "Figure | None":
+        from rodclimb.pictures import onset_plot
+
+        found = (folder.summary[key] for key in ("rows", "kind", "speed_rps"))
+        return onset_plot.draw(folder.load_case(), *found) if name == "onset" else None
 
 
 @provenance.recorded
@@ -69,7 +92,7 @@ def onset(
     progress: Report | None = None,
 ) -> Onset:
     """Follow the steady branch up to a speed, and test its stability to these wave numbers."""
-    with folders.claim_if_named(out, OUTPUTS, force) as folder:
+    with folders.claim_if_named(out, Outputs.of(builtin.ONSET), force) as folder:
         return run(case, up_to, azimuthal, folder, progress)
 
 
@@ -105,11 +128,7 @@ def run(
         _wave=(case.replace(speed=outcome.wave_speed), outcome.wave) if outcome.wave else None,
     )
     if folder:
-        from rodclimb.storage import files
-
-        contents = {"case.toml": casefile.dumps(case).encode(), **_pictures(result)}
-        contents["onset.csv"] = files.records(result.rows) if result.rows else b""
-        files.write_study(folder, contents, result.summary)
+        result.write(folder)
     return result
 
 
@@ -118,12 +137,3 @@ def _rows(rates: Iterable[tuple[float, int, complex]]) -> list[dict[str, Any]]:
         {"speed_rps": at, "m": m, "growth_rate_per_s": x.real, "frequency_rad_per_s": abs(x.imag)}
         for at, m, x in sorted(rates, key=lambda rate: rate[:2])
     ]
-
-
-def _pictures(result: Onset) -> dict[str, bytes]:
-    from rodclimb.pictures import disturbance_plot, onset_plot
-
-    pictures = {
-        "onset.png": onset_plot.png(result.case, result.rows, result.kind, result.speed_rps)
-    }
-    return pictures | ({"mode.png": disturbance_plot.png(*result._wave)} if result._wave else {})

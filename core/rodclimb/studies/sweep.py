@@ -8,56 +8,48 @@ import tempfile
 import time
 import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rodclimb import parallel, provenance
-from rodclimb.aliases import Array, PathLike, Report
-from rodclimb.cases import casefile, defaults, experiment, quantities
-from rodclimb.cases.case import SWITCHES, Case, tank_of, value_of
-from rodclimb.cases.options import OPTIONS, OUTLINES
+from rodclimb import builtin, notices, parallel, provenance
+from rodclimb.aliases import PathLike, Report
+from rodclimb.cases import casefile, experiment, quantities
+from rodclimb.cases.case import Case, tank_of, value_of
+from rodclimb.cases.options import OPTIONS, OUTLINES, SWITCHES
 from rodclimb.cases.shift import without_a_shift_law
 from rodclimb.errors import (
-    OUT_OF_MEMORY,
-    ConvergenceError,
     InputError,
-    ResourceError,
     TimeIsUp,
 )
 from rodclimb.geometry.grading import Grading, Level
-from rodclimb.geometry.surface import Profile
 from rodclimb.ledger import Ledger
+from rodclimb.notices import ResultWarning
 from rodclimb.parsing import ranges
-from rodclimb.pictures import notebook
-from rodclimb.pictures.summary_table import sweep_label, sweep_row
-from rodclimb.provenance import Traced
+from rodclimb.pictures.summary_table import sweep_label
 from rodclimb.rig import points
-from rodclimb.runs.compute import vet
+from rodclimb.runs.vetting import vet
+from rodclimb.solution import observables
 from rodclimb.solver import backend
-from rodclimb.storage import folders, migrations
+from rodclimb.storage import files, folders, migrations
 from rodclimb.storage.folders import OutputFolder, Outputs
 from rodclimb.studies import branch_ends, workers
+from rodclimb.studies.swept import Sweep, read_profile
+
+if TYPE_CHECKING:
+    pass
 
 MAX_CASES = 10_000
 FORMAT_VERSION = 1
-OUTPUTS = Outputs(
-    "sweep",
-    (
-        *("sweep.json", "ends.json", "sweep.csv", "sweep.png", "summary.json"),
-        *(f"cases/{'[0-9]' * 5}.{suffix}" for suffix in ("json", "csv")),
-    ),
-)
+OUTPUTS = Outputs.of(builtin.SWEEP)
 _NOT_VARIABLE = ("modes", "azimuthal", "uncertainty", "shift")
-_SHOWN_ROWS = 12
 _COLUMNS = (
     *("height", "error_estimate", "standard_error", "converged", "height_m"),
     *("climb_m", "climb_standard_error_m", "height_at_rest", "contact_angle_deg"),
     *("peak_height", "peak_r_over_R", "peak_standard_error", "peak_climb_standard_error_m"),
-    *("torque_N_m", "dofs", "wall_time_s", "message"),
 )
+_LAST_COLUMNS = ("dofs", "wall_time_s", "message")
 
 
 class Grid:
@@ -166,93 +158,6 @@ def _check_temperatures(cases: Iterable[Case]) -> None:
         raise without_a_shift_law(min(temperatures), max(temperatures))
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep(Traced):
-    """The result of a sweep. `rows` and `profiles` have one entry per case, the last axis
-    fastest."""
-
-    case: Case
-    axes: dict[str, list[Any]]
-    rows: list[dict[str, Any]]
-    profiles: list[Profile | None]
-    computed: int
-    """The number of cases that this call finished, with or without a solution."""
-    wall_time_s: float
-    ends: list[dict[str, Any]]
-    """In a sweep of one number, the points where the branch ends between a solved and a failed
-    case."""
-    unfinished: int = 0
-    """The number of cases that ran out of memory or time. Repeating the sweep tries them again."""
-    _out_of_time: bool = field(default=False, repr=False)
-    """Whether the time limit stopped a case, or the search for the branch's ends."""
-    warnings: tuple[str, ...] = ()
-    """The warnings of the cases. One that applies only to some cases says which."""
-
-    @property
-    def heights(self) -> Array:
-        """H/R in the grid's shape, with NaN where a case failed."""
-        heights = np.array([row["height"] for row in self.rows], dtype=float)
-        return heights.reshape([len(values) for values in self.axes.values()])
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        error = failure(self)
-        return {
-            "model": self.case.model_name,
-            "converged": not error,
-            **({"message": str(error)} if error else {}),
-            "vary": self.axes,
-            "cases": len(self.rows),
-            "computed": self.computed,
-            "failed": sum(not row["converged"] for row in self.rows),
-            "unfinished": self.unfinished,
-            "wall_time_s": self.wall_time_s,
-            "rows": self.rows,
-            "ends": self.ends,
-            "defaults": defaults.of(self.case),
-            "warnings": list(self.warnings),
-            "provenance": self.provenance,
-        }
-
-    def _repr_html_(self) -> str:
-        rows = [sweep_row(row, self.axes, self.case) for row in self.rows[:_SHOWN_ROWS]]
-        if len(self.rows) > _SHOWN_ROWS:
-            rows.append(("…", f"{len(self.rows)} cases in all"))
-        return notebook.card(
-            rows, [_picture(self)], [*self.warnings, *(end["message"] for end in self.ends)]
-        )
-
-
-def failure(result: Sweep) -> ConvergenceError | ResourceError | TimeIsUp | None:
-    """Return the error to raise if work is left or no case has a solution, and otherwise None."""
-    left = f"{result.unfinished} of {len(result.rows)} cases"
-    left = left if result.unfinished else "the search for the branch's end"
-    again = f"The same command, without --force, does what is left: {left}."
-    if result._out_of_time:
-        return TimeIsUp(f"The --time-limit is reached. {again}", {"cause": "time"})
-    if result.unfinished:
-        return ResourceError(f"{OUT_OF_MEMORY} {again}", {"cause": "memory"})
-    if not any(row["converged"] for row in result.rows):
-        return ConvergenceError(f"No case converged. The first: {result.rows[0]['message']}")
-    return None
-
-
-def _picture(result: Sweep) -> bytes:
-    from rodclimb.pictures import sweep_plot
-
-    shown = result.heights
-    if result.case.pinned:
-        shown = np.array([row["peak_height"] for row in result.rows], dtype=float)
-    errors = np.array(
-        [
-            row["peak_standard_error" if result.case.pinned else "standard_error"]
-            for row in result.rows
-        ],
-        dtype=float,
-    )
-    return sweep_plot.png(result.case, result.axes, shown, result.profiles, result.ends, errors)
-
-
 @provenance.recorded
 def sweep(
     case: Case,
@@ -356,14 +261,15 @@ def _ends(
 
 
 def _warnings(
-    grid: Grid, rows: list[dict[str, Any]], cases_by_warning: dict[str, list[int]]
-) -> tuple[str, ...]:
+    grid: Grid, rows: list[dict[str, Any]], cases_by_warning: dict[ResultWarning, list[int]]
+) -> tuple[ResultWarning, ...]:
     """Return each warning once, with the cases that it applies to unless it applies to all."""
     solved, messages = sum(bool(row["converged"]) for row in rows), []
     for warning, indices in cases_by_warning.items():
         label = sweep_label(rows[indices[0]], grid.axes, grid.cases[0])
         others = f" and {len(indices) - 1} more" if indices[1:] else ""
-        messages.append(warning if len(indices) >= solved else f"At {label}{others}: {warning}")
+        where = "" if len(indices) >= solved else f"At {label}{others}: "
+        messages.append(ResultWarning(warning.code, where + warning))
     return tuple(messages)
 
 
@@ -380,30 +286,33 @@ def _stability_columns(case: Case, record: Mapping[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def _read_profile(path: Path) -> Profile:
-    return Profile(*np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1)).T)
-
-
 def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report: Report) -> Sweep:
     """Read the stored cases into a `Sweep`, and write its table, picture and summary."""
-    from rodclimb.storage import files
-
     rows: list[dict[str, Any]] = []
     profiles, out_of_time = [], False
-    cases_by_warning: dict[str, list[int]] = {}
+    cases_by_warning: dict[ResultWarning, list[int]] = {}
+    records = [
+        migrations.summary(json.loads(workers.record_path(folder, index).read_text()))
+        for index in range(len(grid.cases))
+    ]
+    # A sweep that went on with other plugins has the observables of all its cases.
+    described = observables.descriptions()
+    for record in records:
+        described |= record.get("observables", {})
+    described = {name: about for name, about in described.items() if name not in grid.axes}
     for index, values in enumerate(itertools.product(*grid.axes.values())):
-        record = migrations.summary(json.loads(workers.record_path(folder, index).read_text()))
+        record = records[index]
         surface = workers.surface_path(folder, index)
         row = dict(zip(grid.axes, values, strict=True))
-        row |= {name: record.get(name) for name in _COLUMNS}
+        row |= {name: record.get(name) for name in (*_COLUMNS, *described, *_LAST_COLUMNS)}
         row |= _stability_columns(grid.cases[0], record)
         row["message"] = row["message"] or " ".join(record["warnings"])
-        for warning in record.get("warnings", ()):
+        for warning in notices.of_a_summary(record):
             cases_by_warning.setdefault(warning, []).append(index)
         row["surface"] = surface.relative_to(folder.path).as_posix() if row["converged"] else None
         rows.append(row | {"unfinished": bool(record.get("retry"))})
         out_of_time |= (record.get("reached") or {}).get("cause") == "time"
-        profiles.append(_read_profile(surface) if row["converged"] else None)
+        profiles.append(read_profile(surface) if row["converged"] else None)
     unfinished = sum(row["unfinished"] for row in rows)
     ends: list[dict[str, Any]] = []
     if not unfinished:
@@ -422,11 +331,11 @@ def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report:
         ends,
         unfinished,
         out_of_time,
-        _warnings(grid, rows, cases_by_warning),
+        described,
+        warnings=_warnings(grid, rows, cases_by_warning),
     )
     contents = {
-        "sweep.csv": files.records(rows),
-        "sweep.png": _picture(result),
+        **result.overview(),
         "summary.json": files.document(result.summary).encode(),
     }
     folder.put("summary", contents)

@@ -23,6 +23,7 @@ from rodclimb.equations.unknowns import Unknowns
 from rodclimb.rig.conditions import Body
 from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.lu import LU
 from rodclimb.solver.algebra.several_modes import SeveralModes
 
@@ -148,13 +149,15 @@ class Problem:
         reaction."""
         return self._residual_at(x, self._previous, self._inverse_step)
 
-    def _residual_at(self, x: Array, previous: Array, inverse_step: float) -> Array:
+    def _residual_at(
+        self, x: Array, previous: Array, inverse_step: float, friction: bool = True
+    ) -> Array:
         total, slices = self._mesh_forces(x) - self._relaxed, self.unknowns.slices
         for mode, part in enumerate(self.unknowns.conformations):
             self._load(x, previous, inverse_step, mode)
             found = self._assemble(self._residual)
-            for friction, _ in self._rubbed(mode):
-                found += self._assemble(friction)
+            for assembler, _ in self._rubbed(mode) if friction else ():
+                found += self._assemble(assembler)
             if mode:
                 total[slices[VELOCITY]] += found[slices[VELOCITY]]
                 total[part] += found[slices[CONFORMATION]]
@@ -313,10 +316,19 @@ class Problem:
 
         return times
 
-    def torque(self, x: Array) -> float:
-        """Return the scaled torque that turns the rod."""
-        turning = self.unknowns.turning(self.numbers.conditions, Body.ROD)
-        return 2 * np.pi * self.dot(self.forces(x), turning)
+    def reactions(self, x: Array) -> Reactions:
+        """Return the scaled loads between the liquid and the two bodies.
+
+        Without the walls' friction, the residual at a wall's nodes is the wall's force on the
+        liquid.
+        """
+        forces = self._residual_at(x, self._previous, self._inverse_step, friction=False)
+        unknowns, numbers = self.unknowns, self.numbers
+        torques = [self.dot(forces, unknowns.turning(numbers.conditions, body)) for body in Body]
+        on_rod, on_cup = (-self.dot(forces, unknowns.rising(body)) for body in Body)
+        # The rod's pull on the contact line is a term of the residual, and so no part of that.
+        on_rod -= numbers.tension * numbers.wetting
+        return Reactions(*(2 * np.pi * load for load in (*torques, on_rod, on_cup)))
 
     def fields(self, x: Array) -> Fields:
         return self.unknowns.to_fields(x)

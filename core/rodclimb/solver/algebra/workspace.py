@@ -15,6 +15,7 @@ from rodclimb.geometry.grading import Grading
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.problem import Problem
 
 _Key = tuple[object, Surface | None, Scheme]
@@ -33,7 +34,7 @@ class Waypoint:
 
     fraction: float
     fields: Fields
-    torque: float
+    reactions: Reactions
     dofs: int
     level: int
 
@@ -76,8 +77,8 @@ class Workspace:
     def note(self, fraction: float, problem: Problem, x: Array, level: int) -> None:
         """Keep this solution at hand, if time may run out."""
         if math.isfinite(deadline.end()):
-            fields, torque = problem.fields(x), problem.torque(x)
-            self.latest = Waypoint(fraction, fields, torque, problem.dofs, level)
+            fields, reactions = problem.fields(x), problem.reactions(x)
+            self.latest = Waypoint(fraction, fields, reactions, problem.dofs, level)
 
     def _use(self, key: _Key, mesh: Callable[[], Triangulation]) -> Problem:
         problem = self._problems.pop(key, None)

@@ -7,7 +7,9 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
+from rodclimb.notices import ResultWarning
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.steady.discretisation import Discretisation
 
@@ -22,14 +24,14 @@ class Solution:
 
     mesh: Discretisation
     fields: Fields
-    torque: float
+    reactions: Reactions
     dofs: int
     error: float = math.inf
     damped: float | None = None
     """How far the surface would move without the damping at the rod's end, to first order."""
     rounded: float = 0.0
     """How far the surface would move without the rounding of a crease, to first order."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[ResultWarning, ...] = ()
 
     def is_bounded(self, hardly_thins: bool) -> bool:
         """Return whether the estimate is a bound on the error.

@@ -143,7 +143,7 @@ class Meshes:
         self.workspace.note(1.0, problem, x, mesh.level)
         problem.recent.append((self.case.options(), x))
         self.solved[mesh] = kept = Solution(
-            mesh, problem.fields(x), problem.torque(x), problem.dofs
+            mesh, problem.fields(x), problem.reactions(x), problem.dofs
         )
         return kept
 

@@ -3,9 +3,10 @@
 They reuse the factorisation of the Jacobian at the solution.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,46 +24,80 @@ from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 
 
+class Change(NamedTuple):
+    """The derivative of a solution by one quantity."""
+
+    fields: Fields
+    observed: Array
+    """The derivatives of whatever was observed."""
+
+
+Observe = Callable[[Case, Problem, Array], Array]
+"""This returns numbers for a solution x of a case, on the problem that is configured for it."""
+
+
 def across(
-    workspace: Workspace, problem: Problem, x: Array, sides: Sequence[quantities.Side]
-) -> list[Fields] | None:
+    workspace: Workspace,
+    case: Case,
+    problem: Problem,
+    x: Array,
+    sides: Sequence[quantities.Side],
+    observe: Observe = lambda *_: np.zeros(0),
+) -> list[Change] | None:
     """Return dx/dp = −J⁻¹ ∂F/∂p for each parameter p, or None if the Jacobian is singular.
 
     Each of the `sides` has two cases on either side of a parameter's value, and their distance.
     Only the residual is differenced, so a parameter costs two back-substitutions at most. One that
     changes the tank's shape costs a factorisation too.
     """
-    numbers, derivatives = problem.numbers, []
+    numbers, changes = problem.numbers, []
     problem.anchor(x)
     with problem.exactly():
         if not problem.factorise(x):
             return None
         baseline = problem.correction(x)
         for lower, upper, distance in sides:
-            steps = []
-            for changed in (Scaling(lower).numbers, Scaling(upper).numbers):
-                problem.configure(changed)
+            steps, seen = [], []
+            for neighbour in (lower, upper):
+                problem.configure(changed := Scaling(neighbour).numbers)
                 steps.append(baseline if changed == numbers else problem.correction(x))
-            derivatives.append(problem.fields((steps[1] - steps[0]) / distance))
+                seen.append(observe(neighbour, problem, x + steps[-1]))
+            slope = problem.fields((steps[1] - steps[0]) / distance)
+            changes.append(Change(slope, (seen[1] - seen[0]) / distance))
     problem.configure(numbers)
-    fields, baseline_displacement = problem.fields(x), problem.fields(baseline).displacement
-    for n, (lower, upper, distance) in enumerate(sides):
-        if (below := tank_of(lower).outline) != (above := tank_of(upper).outline):
+    outlines = [(tank_of(lower).outline, tank_of(upper).outline) for lower, upper, _ in sides]
+    if all(below == above for below, above in outlines):
+        return changes
+    fields, scheme = problem.fields(x), problem.system.scheme
+    here = Change(problem.fields(baseline), observe(case, problem, x + baseline))
+    for n, (below, above) in enumerate(outlines):
+        if below != above:
             moved = replace(fields, mesh=stretched(fields.mesh, below, above))
-            moved_problem = workspace.problem_of(moved, problem.system.scheme)
+            moved_problem = workspace.problem_of(moved, scheme)
             moved_problem.configure(numbers)
-            moved_problem.anchor(y := moved_problem.unknowns.from_fields(moved))
-            with moved_problem.exactly():
-                if not moved_problem.factorise(y):
-                    return None
-                change = (
-                    moved_problem.fields(moved_problem.correction(y)).displacement
-                    - baseline_displacement
-                )
-            derivatives[n] = replace(
-                derivatives[n], displacement=derivatives[n].displacement + change / distance
-            )
-    return derivatives
+            if not (there := _one_step(case, moved_problem, moved, observe)):
+                return None
+            changes[n] = _with_the_shape(changes[n], here, there, sides[n][2])
+    return changes
+
+
+def _one_step(case: Case, problem: Problem, fields: Fields, observe: Observe) -> Change | None:
+    """Return one Newton step from these fields, and what is observed after it."""
+    problem.anchor(x := problem.unknowns.from_fields(fields))
+    with problem.exactly():
+        if not problem.factorise(x):
+            return None
+        step = problem.correction(x)
+    return Change(problem.fields(step), observe(case, problem, x + step))
+
+
+def _with_the_shape(change: Change, here: Change, there: Change, distance: float) -> Change:
+    """Add the effect of the tank's shape, from Newton steps on its mesh and on a stretched one."""
+    moves = (there.fields.displacement - here.fields.displacement) / distance
+    return Change(
+        replace(change.fields, displacement=change.fields.displacement + moves),
+        change.observed + (there.observed - here.observed) / distance,
+    )
 
 
 def errors(case: Case, fields: Fields, workspace: Workspace) -> standard_errors.Errors:
@@ -79,12 +114,14 @@ def errors(case: Case, fields: Fields, workspace: Workspace) -> standard_errors.
     problem.configure(scaling.numbers)
     sides = list(map(partial(quantities.side, case), names, np.sqrt(np.diag(covariance))))
     wanted = [*sides, quantities.stiffer(case)] if psi2_uncertainty else sides
-    derivatives = across(workspace, problem, problem.unknowns.from_fields(fields), wanted)
+    derivatives = across(workspace, case, problem, problem.unknowns.from_fields(fields), wanted)
     if derivatives is None:
         raise ConvergenceError("The problem is singular here, so the height has no error bar.")
     t = fields.surface.samples
     normal = fields.surface.normal(t)
-    moves = np.array([np.vecdot(derivative.shift.at(t), normal) for derivative in derivatives])
+    moves = np.array(
+        [np.vecdot(derivative.fields.shift.at(t), normal) for derivative in derivatives]
+    )
     model_error = None
     if psi2_uncertainty:
         elastic = moves[-1, 0] / normal[0, 1]

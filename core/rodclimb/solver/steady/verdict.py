@@ -9,6 +9,7 @@ from rodclimb.cases.couette import banding, banding_fraction, couette
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds, slowed
 from rodclimb.errors import ConvergenceError
+from rodclimb.notices import ResultWarning
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Cause, Failure
@@ -131,13 +132,16 @@ def unresolved(case: Case, mesh: Discretisation, last: Solved, error: float, end
     )
 
 
-def past_folds(case: Case, trail: Trail) -> tuple[str, ...]:
+def past_folds(case: Case, trail: Trail) -> tuple[ResultWarning, ...]:
     """Return a warning about the first fold that the branch went through, if there was one."""
     fold = next((point.fold for point in trail.points if point.fold), None)
     if fold is None:
         return ()
     speed = fold[0] * Speeds.of(case).named
     return (
-        f"The branch from rest has a fold near {speed:.3g} rev/s, so "
-        "there may be several steady states. --stability tells whether this one is stable.",
+        ResultWarning(
+            "past_a_fold",
+            f"The branch from rest has a fold near {speed:.3g} rev/s, so "
+            "there may be several steady states. --stability tells whether this one is stable.",
+        ),
     )

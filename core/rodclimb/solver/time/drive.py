@@ -29,10 +29,11 @@ from rodclimb.equations.system import System
 from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, Grading, Level, expected_unknowns
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
-from rodclimb.solution import transfer
+from rodclimb.solution import observables, transfer
 from rodclimb.solution.distortion import is_steep, needs_rounding
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import History, Motion, ramped
+from rodclimb.solution.flow import Flow, Reactions
+from rodclimb.solution.motion import History, Motion, history_row, ramped
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.steady.discretisation import USUAL_RINGS
@@ -57,6 +58,7 @@ class Snapshot:
     """The run at one time, in SI."""
 
     fields: Fields
+    reactions: Reactions
     motion: Motion
     estimate: float
     level: int
@@ -117,7 +119,9 @@ class Drive:
         return self.mesh(level, None if origin.mesh.flat else origin.surface, bool(origin.crease))
 
 
-def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: Report) -> Snapshot:
+def begin(
+    drive: Drive, origin: Fields, reactions: Reactions, estimate: float, report: Report
+) -> Snapshot:
     """Return the run at t = 0, on a mesh that quick pilot runs show to be fine enough."""
     case, pilots = drive.case, _Pilots(drive, origin, report)
     bulk = _choose_level(drive, origin, pilots)
@@ -131,8 +135,9 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
     fields = transfer.carried(origin, pilots.mesh(level), degree_of(case))
     coarse = transfer.carried(origin, pilots.mesh(level.coarser), degree_of(case))
     time_scale = ramp_of(case) or shifted(case).relaxation_time or end_time_of(case)
+    observed = observables.evaluate(Flow(case, fields, reactions, drive.initial, 0.0))
     motion = Motion(
-        History(*np.array([[0.0], [fields.height], [torque], [fields.volume_error()]])),
+        History.of_rows([history_row(0.0, fields, observed.values)]),
         coarse_mesh=coarse,
         coarse_step=coarse,
         initial_speed=drive.initial.rod,
@@ -141,7 +146,7 @@ def begin(drive: Drive, origin: Fields, torque: float, estimate: float, report: 
         expected_deflection=expected,
         largest_deflection=fields.deflection,
     )
-    return Snapshot(fields, motion, estimate, bulk)
+    return Snapshot(fields, reactions, motion, estimate, bulk)
 
 
 class _Pilots:

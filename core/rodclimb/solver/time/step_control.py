@@ -18,12 +18,12 @@ from rodclimb.cases.case import (
     ramp_of,
     tank_of,
     tolerance_of,
-    torque_diverges,
 )
 from rodclimb.errors import ConvergenceError
-from rodclimb.solution import distortion, transfer
+from rodclimb.solution import distortion, observables, transfer
 from rodclimb.solution.distortion import may_need_rounding
-from rodclimb.solution.motion import History, Motion
+from rodclimb.solution.flow import Flow
+from rodclimb.solution.motion import History, Motion, history_row
 from rodclimb.solver import admissible
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, TALL_TARGET_ERROR
@@ -58,7 +58,7 @@ class Run:
             drive.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
         self.newton_has_failed = False
-        self.rows = list(zip(*motion.history, strict=True))
+        self.rows, self.reactions = motion.history.rows, start.reactions
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate
         self.expected, self.largest = motion.expected_deflection, motion.largest_deflection
 
@@ -86,11 +86,8 @@ class Run:
 
     def snapshot(self) -> Snapshot:
         fine, coarse, double = (state.fields.to_si(self.drive.scaling) for state in self.now)
-        history = History(*np.array(self.rows).T)
-        if torque_diverges(self.case):
-            history.torque_N_m[:] = np.nan
         motion = Motion(
-            history,
+            History.of_rows(self.rows),
             coarse,
             double,
             self.drive.initial.rod,
@@ -99,7 +96,7 @@ class Run:
             self.largest,
             initial_cup_speed=self.drive.initial.cup,
         )
-        return Snapshot(fine, motion, self.estimate, self.level)
+        return Snapshot(fine, self.reactions, motion, self.estimate, self.level)
 
     def advance(self) -> None:
         """Take the next pair of steps. Raises ConvergenceError."""
@@ -220,9 +217,10 @@ class Run:
         rows, largest = [], self.largest
         for time in times:
             fine = fine_stepper.step(fine, time)
-            rows.append(
-                (time, fine.fields.height, fine_stepper.torque(fine), fine.fields.volume_error())
-            )
+            reactions = fine_stepper.reactions(fine)
+            in_si = fine.fields.to_si(self.drive.scaling)
+            flow = Flow(self.case, in_si, reactions, self.drive.speed(time), time)
+            rows.append(history_row(time, fine.fields, observables.evaluate(flow).values))
             largest = max(largest, fine.fields.deflection)
         in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_error).max() / 3
         if not fine.fields.mesh.flat and (
@@ -235,7 +233,7 @@ class Run:
             raise self._stopped(Failure(defect, Cause.INDEFINITE))
         if in_space > LARGEST_USABLE_ERROR * scale:
             raise self._stopped(f"the error in space passes {LARGEST_USABLE_ERROR:.0%}")
-        self.now, self.largest = [fine, coarse, double], largest
+        self.now, self.largest, self.reactions = [fine, coarse, double], largest, reactions
         self.rows += rows
         self.estimate = max(self.estimate, float(in_space + in_time))
         return excess

@@ -12,6 +12,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
@@ -77,9 +78,9 @@ class Stepper:
         x = self._euler(now.x, end, end - now.time, ())
         return Instant(end, x, self._valid(x))
 
-    def torque(self, latest: Instant) -> float:
-        """Return the torque in N m at the end of the step just taken."""
-        return self.problem.torque(latest.x) * self.scaling.torque
+    def reactions(self, latest: Instant) -> Reactions:
+        """Return the loads on the bodies at the end of the step just taken, in SI."""
+        return self.problem.reactions(latest.x).to_si(self.scaling)
 
     def _valid(self, x: Array) -> Fields:
         fields = self.problem.fields(x)

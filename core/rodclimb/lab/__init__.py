@@ -1,1 +1,0 @@
-"""Read a lab's files: from rows to tables to measurements."""

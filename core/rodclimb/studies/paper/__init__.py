@@ -1,1 +1,0 @@
-"""The studies of Cach, Farrell, Málek and Tůma."""

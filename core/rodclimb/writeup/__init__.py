@@ -1,1 +1,0 @@
-"""`report`: a result folder as one page, with its tables, figures and references."""

@@ -1,0 +1,1 @@
+"""The commands of the lab: each parses its options, calls its function and prints."""

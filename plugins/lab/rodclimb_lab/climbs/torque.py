@@ -1,0 +1,42 @@
+"""Read the column of torques that a rheometer logs beside the heights."""
+
+import re
+
+import numpy as np
+
+from rodclimb.aliases import Array
+from rodclimb.tables import Row, number
+from rodclimb_lab.instruments import quantities
+from rodclimb_lab.instruments.quantities import TORQUE
+from rodclimb_lab.sheets.headings import LONGEST
+from rodclimb_lab.sheets.source import Source
+from rodclimb_lab.sheets.tables import Table
+
+_SYMBOL = re.compile(r"^(M|Md|T)(?=[\s_(\[/]|$)")
+
+
+def bare_unit(cell: str) -> str | None:
+    """Return the unit if the cell holds nothing but a unit of torque."""
+    unit = quantities.bare_unit(cell)
+    return unit if unit and quantities.fits(TORQUE, unit) else None
+
+
+def read(source: Source, table: Table, rows: list[Row]) -> Array:
+    """Return the magnitude of each row's torque in N m, or NaN where there is none.
+
+    A column that cannot be read is left out with a note, as the heights are usable without it.
+    """
+    for n, cell in enumerate(table.header):
+        named = quantities.heading(cell).quantity == TORQUE
+        heading = quantities.heading(_SYMBOL.sub(TORQUE, cell[:LONGEST]))
+        unit = heading.unit or table.unit(n)
+        if heading.quantity != TORQUE or not (named or (unit and bare_unit(unit))):
+            continue
+        try:
+            factor, _ = quantities.conversion(TORQUE, unit)
+        except ValueError as error:
+            source.note(f"Its torques are left out: {error}.")
+        else:
+            values = (number(row.cell(n)) for row in rows)
+            return factor * np.abs([np.nan if x is None else x for x in values])
+    return np.full(len(rows), np.nan)

@@ -1,0 +1,1 @@
+"""The readers of the formats that rodclimb knows, one module for each."""

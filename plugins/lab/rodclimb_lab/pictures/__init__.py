@@ -1,0 +1,1 @@
+"""The figures of the lab, one module for each."""

@@ -1,0 +1,1 @@
+"""From the rows of a lab's file to tables with headings."""
