@@ -14,8 +14,8 @@ settings.load_profile("seeded")
 
 
 QUICK = (
-    *("test_architecture.py", "cases", "lab", "rig"),
-    *("inference/test_estimate.py", "inference/test_forward_in_time.py"),
+    *("test_architecture.py", "cases", "rig", *ROOT.glob("tests/lab/test_*.py")),
+    *("lab/inference/test_estimate.py", "lab/inference/test_forward_in_time.py"),
 )
 """The files and folders of the quick tier. The few of their tests that need a solve are skipped."""
 
@@ -28,6 +28,18 @@ def pytest_ignore_collect(collection_path, config):
     if not config.getoption("quick") or collection_path.is_dir():
         return None
     return not any(collection_path.is_relative_to(ROOT / "tests" / part) for part in QUICK) or None
+
+
+def pytest_collection_modifyitems(items):
+    """With RODCLIMB_DISABLE set, only the core's own tests run."""
+    if not os.environ.get("RODCLIMB_DISABLE"):
+        return
+    for item in items:
+        folder = item.path.relative_to(ROOT / "tests").parts[0]
+        if folder in ("lab", "camera", "report", "paper") or item.get_closest_marker(
+            "needs_plugins"
+        ):
+            item.add_marker(pytest.mark.skip(reason="it needs a plugin that may be disabled"))
 
 
 def pytest_configure(config):
@@ -71,4 +83,19 @@ def own_registry():
 
     hooks.installed.cache_clear()
     yield
+    hooks.installed.cache_clear()
+
+
+@pytest.fixture
+def add_site(monkeypatch):
+    """Makes a folder of packages visible, here and in new processes."""
+    from rodclimb import hooks
+
+    def add(site):
+        monkeypatch.syspath_prepend(site)
+        monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+        hooks.installed.cache_clear()
+
+    hooks.installed.cache_clear()
+    yield add
     hooks.installed.cache_clear()

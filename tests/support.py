@@ -181,3 +181,9 @@ def mpi(*arguments, timeout=240, **keywords):
 def command(line, **keywords):
     """Runs the command line in a process of its own."""
     return python("-m", "rodclimb", *line.split(), **keywords)
+
+
+def install(site, *packages):
+    options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", site]
+    done = python("-m", "pip", "install", *options, *packages)
+    assert done.returncode == 0, done.stderr

@@ -1,8 +1,10 @@
-"""The rules of docs/architecture.md, and that the docs cover the command line."""
+"""The rules of docs/internals.md, and that the docs cover the command line."""
 
 import ast
+import importlib
 import json
 import re
+import runpy
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -23,7 +25,11 @@ MODULES = {
     for path in CORE.rglob("*.py")
     if not path.stem.startswith("__")
 }
-MANUAL = (ROOT / "docs/architecture.md").read_text()
+LAB = ROOT / "plugins/lab/rodclimb_lab"
+MANUAL = (ROOT / "docs/internals.md").read_text()
+REFERENCE = (ROOT / "docs/extending.md").read_text()
+PUBLIC = re.findall(r"^### `(rodclimb[\w.]+)`$", REFERENCE, re.MULTILINE)
+"""The modules that a plugin may import."""
 ROWS = [
     re.findall(r"`([\w/]+)`", row.split("|")[1])
     for row in MANUAL.partition("## Layers")[2].partition("\n## ")[0].splitlines()
@@ -32,6 +38,8 @@ ROWS = [
 """The manual's rows of folders, from the bottom up. Folders in one row do not import each other."""
 LAYERS = [row for row in ROWS if "/" not in row[0]]
 INNER = {name: n for n, row in enumerate(ROWS) for name in row if "/" in name}
+APPLICATIONS = [ROOT / f"plugins/{x}/rodclimb_{x}" for x in ("lab", "camera", "report", "paper")]
+SOURCES = [*MODULES.values(), *(path for folder in APPLICATIONS for path in folder.rglob("*.py"))]
 
 
 def nodes(path, *kinds):
@@ -66,6 +74,8 @@ def core_options():
 
 def test_imports_point_downwards():
     for module, path in MODULES.items():
+        if module in PUBLIC and module not in ("rodclimb.plugin", "rodclimb.aliases"):
+            continue  # It only passes names on.
         own = folder(module)
         for other in set(map(folder, own_imports(path))) - {own}:
             assert layer(other) < layer(own), f"{module} imports from {other}"
@@ -73,13 +83,19 @@ def test_imports_point_downwards():
 
 def test_imports_point_downwards_inside_a_layer_too():
     def inner(module):
-        return "/".join(module.split(".")[1:-1])
+        return "/".join(module.split(".")[1:3]) if module.count(".") > 2 else ""
 
-    assert {inner(m) for m in MODULES if "/" in inner(m)} == {*INNER, "studies/paper"}
-    for module, path in MODULES.items():
-        for other in {inner(name) for name in own_imports(path)} & INNER.keys() - {inner(module)}:
-            if inner(module) in INNER and folder(module) == other.partition("/")[0]:
-                assert INNER[other] < INNER[inner(module)], f"{module} imports from {other}"
+    seen = set()
+    for package in (CORE, LAB):
+        for path in package.rglob("*.py"):
+            own = "/".join(path.relative_to(package).parent.parts)
+            if own not in INNER:
+                continue
+            seen.add(own)
+            for other in {inner(name) for name in imports(path)} & INNER.keys() - {own}:
+                if other.partition("/")[0] == own.partition("/")[0]:
+                    assert INNER[other] < INNER[own], f"{path} imports from {other}"
+    assert seen == set(INNER)
 
 
 def test_the_manual_names_one_folder_for_each_kind_of_change():
@@ -88,9 +104,8 @@ def test_the_manual_names_one_folder_for_each_kind_of_change():
     assert len(rows) >= 5
     for place, start in rows:
         (name,) = re.findall("`(.*?)`", place)
-        found = {
-            path.stem for path in (ROOT if name == "plugins" else CORE).joinpath(name).iterdir()
-        }
+        home = next(base / name for base in (ROOT, CORE, LAB) if (base / name).is_dir())
+        found = {path.stem for path in home.iterdir()}
         assert set(re.findall("`([a-z_]+)`", start)) <= found
 
 
@@ -107,7 +122,7 @@ def test_only_the_solver_and_the_equations_import_firedrake():
 
 def test_no_module_uses_anothers_private_names():
     foreign = {"_asdict", "_replace", "_exit", "_cache"}  # Python's own, and UFL's for its users.
-    for path in [*MODULES.values(), *ROOT.glob("scripts/**/*.py")]:
+    for path in [*SOURCES, *ROOT.glob("scripts/**/*.py")]:
         attributes = nodes(path, ast.Attribute)
         own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
         own |= {node.id for node in nodes(path, ast.Name) if isinstance(node.ctx, ast.Store)}
@@ -123,12 +138,17 @@ def test_each_folder_says_what_belongs_in_it_and_the_tests_mirror_them():
     folders = {name for row in LAYERS for name in row}
     assert folders == set(map(folder, MODULES)) - {""}
     assert not folders & set(rodclimb.__all__)
-    for name in [*folders, *INNER]:
+    for name in [*folders, *(name for name in INNER if (CORE / name).is_dir())]:
         assert re.fullmatch(r'"""[^\n]+"""\n', (CORE / name / "__init__.py").read_text())
     tested = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
-    assert tested <= folders | {"release", "validation"}
+    assert tested <= folders | {
+        "release",
+        "validation",
+        *(path.parent.name for path in APPLICATIONS),
+    }
 
 
+@pytest.mark.needs_plugins
 def test_a_users_script_has_real_types(tmp_path):
     names = ", ".join(rodclimb.__all__)
     (tmp_path / "user.py").write_text(f"""
@@ -158,20 +178,67 @@ rodclimb.slove(case)  # type: ignore[attr-defined]
 
 
 def test_the_solver_and_its_forms_name_no_model():
-    # The paper's studies use its fluids by name, as any user does.
-    for path in set(CORE.rglob("*.py")) - set(CORE.glob("studies/paper/*.py")):
+    for path in CORE.rglob("*.py"):
         assert not re.search(
             r"oldroyd_b|jsg_model|rodclimb_giesekus|\"giesekus\"|ptt|fene_|metzner|rolie|xpp|(?<!\"\.)bmp",
             path.read_text(),
         ), path
 
 
-def test_plugins_use_only_the_plugin_interface():
-    paths = list(ROOT.glob("plugins/*/*/*.py"))
+def test_models_use_only_the_plugin_interface():
+    paths = [path for path in ROOT.glob("plugins/*/*/*.py") if path.parent not in APPLICATIONS]
     assert len(paths) == 10
     for path in paths:
         for name in imports(path):
             assert name.startswith(("rodclimb.plugin.", "rodclimb.constitutive.", "ufl"))
+
+
+def test_the_core_names_no_plugin_and_none_of_their_commands_or_options():
+    commands = "characterise|compare|fit|plan|measure|report|reproduce"
+    options = "heights|profile|rheometer|history|free|prior|resolution|systematic-error|step"
+    packages = "rodclimb_(lab|camera|report|paper)"
+    named = rf"{packages}|`(rodclimb )?({commands})[` ]|--({options})(?![\w-])"
+    found = {
+        path.name: re.findall(named, path.read_text())
+        for path in CORE.rglob("*.py*")
+        if path.suffix != ".pyc"
+    }
+    assert {name: words for name, words in found.items() if words} == {}
+
+
+def test_plugins_use_only_names_that_the_manual_describes():
+    for module in PUBLIC:
+        described = REFERENCE.partition(f"### `{module}`\n")[2].partition("\n#")[0]
+        names = importlib.import_module(module).__all__
+        assert [name for name in names if not re.search(rf"`{name}\b", described)] == [], module
+    for folder in APPLICATIONS:
+        for path in folder.rglob("*.py"):
+            used = [
+                x
+                for x in imports(path)
+                if x.startswith("rodclimb") and x.partition(".")[0] != folder.name
+            ]
+            short = {name.rpartition(".")[2]: name for name in used if name in PUBLIC}
+            used += [
+                f"{short[node.value.id]}.{node.attr}"
+                for node in nodes(path, ast.Attribute)
+                if isinstance(node.value, ast.Name) and node.value.id in short
+            ]
+            for name in set(used) - {"rodclimb", *PUBLIC}:
+                module, _, attribute = name.rpartition(".")
+                assert module in ("rodclimb", *PUBLIC), f"{path}: {name}"
+                assert attribute in importlib.import_module(module).__all__, f"{path}: {name}"
+
+
+@pytest.mark.needs_plugins
+def test_the_stubs_for_users_have_the_names_that_the_package_has():
+    stubs = ROOT / "plugins/stubs/rodclimb-stubs/__init__.pyi"
+    assert sorted(name.rpartition(".")[2] for name in imports(stubs)) == rodclimb.__all__
+
+
+def test_the_manual_has_each_option_as_it_is_declared():
+    script = runpy.run_path(str(ROOT / "scripts/options_table.py"))
+    assert script["page"]() == script["PAGE"].read_text(), "Run scripts/options_table.py"
 
 
 def option_names():
@@ -199,6 +266,7 @@ def test_a_models_parameter_hides_any_option_of_its_name(cli, own_registry):
     assert (stored.parameters, stored.speed) == (summary["parameters"], 1.7)
 
 
+@pytest.mark.needs_plugins
 def test_commands_work_with_every_option_hidden_that_they_do_not_need(cli, own_registry):
     needed = {"out", "json", "heights", *experiment.SET_BY_A_STUDY}
     names = sorted(option_names() - needed)

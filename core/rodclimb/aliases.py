@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Array", "Indices", "PathLike", "Report"]
+
 Array = NDArray[Any]
 Indices = NDArray[np.int_]
 PathLike = str | os.PathLike[str]

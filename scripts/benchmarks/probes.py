@@ -113,8 +113,24 @@ def degrees() -> dict[str, Any]:
     return series
 
 
+def solution() -> dict[str, float]:
+    """Time a run in this process, and what a user then asks of its solution."""
+    names = ["alpha", "surface_tension", "speed", "viscosity", "relaxation_time"]
+    case, R = rodclimb.Case("giesekus", {"alpha": 0.1}), CASE.rod_radius
+    times = [time.perf_counter()]
+    result = rodclimb.solve(case)
+    times.append(time.perf_counter())
+    result.sensitivities(names)
+    times.append(time.perf_counter())
+    result.sample(np.linspace(0, 4 * R, 100), np.linspace(-12 * R, R, 100))
+    times.append(time.perf_counter())
+    return dict(zip(("solve", "sensitivities", "sample"), np.diff(times).tolist(), strict=True))
+
+
 if __name__ == "__main__":
-    probes: dict[str, Any] = {f.__name__: f for f in (newton_step, speed_up, paper_method, degrees)}
+    probes: dict[str, Any] = {
+        f.__name__: f for f in (newton_step, speed_up, paper_method, degrees, solution)
+    }
     figures = probes[sys.argv[1]](*sys.argv[2:])
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(figures))

@@ -45,6 +45,7 @@ PARTS = (
     "camera",
     "report",
     "plan",
+    "solution",
 )
 SWEEP = "--model jsg_model1 --vary a=0.6:1:9 --vary speed=1:2:6"
 FOLD = "--model jsg_model1 --a -1 --speed 1"
@@ -123,6 +124,24 @@ class Bench:
 
 
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+def solution(bench: Bench) -> Iterator[Row]:
+    run = statistics.median(bench.rodclimb("--model giesekus --alpha 0.1").time for _ in range(3))
+    probes = [bench.probe("solution").output for _ in range(3)]
+    times = {key: statistics.median(probe[key] for probe in probes) for key in probes[0]}
+    code = "import contextlib, io; from rodclimb.__main__ import main\n"
+    code += "with contextlib.redirect_stdout(io.StringIO()): main()"
+    help_time = statistics.median(bench.run("-c", code, "--help").time for _ in range(5))
+    unit = statistics.median(bench.imports)
+    yield "--help / import", help_time / unit, ""
+    yield (
+        "10,000 sample points, with the import of xarray / import",
+        times["sample"] / unit,
+        "≤ 0.5",
+    )
+    yield "five sensitivities / run", times["sensitivities"] / run, "≤ 0.3"
+    yield "five sensitivities / its solve alone", times["sensitivities"] / times["solve"], ""
 
 
 def runs(bench: Bench, full: bool) -> Iterator[Row]:
@@ -460,6 +479,7 @@ def main(
             camera(bench),
             report(bench),
             plan(bench),
+            solution(bench),
         )
         chosen = [part for name, part in zip(PARTS, parts, strict=True) if name in (only or PARTS)]
         rows = [row for part in chosen for row in part]

@@ -94,3 +94,10 @@ def test_changes_override_a_file_and_drop_what_they_make_obsolete(tmp_path):
     assert rodclimb.load_case(path, model="giesekus", refine=2) == case(
         "giesekus", alpha=0.3, refine=2
     )
+
+
+def test_cases_that_differ_in_an_error_are_not_equal():
+    exact, measured = (rodclimb.Case("oldroyd_b", rod_radius=x) for x in ("5mm", "5+-0.5mm"))
+    assert exact != measured == measured.replace()
+    assert (measured.rod_radius, measured.rod_radius.error) == (0.005, 0.0005)
+    assert isinstance(measured.rod_radius, rodclimb.Quantity)

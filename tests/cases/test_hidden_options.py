@@ -38,6 +38,7 @@ def test_the_note_says_that_a_hidden_option_stays_at_its_default():
     assert "stays at its default, 14.6Pa.s" in note and "--viscosity 14.6" not in note
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize(
     ("name", "study"),
     [

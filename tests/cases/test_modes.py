@@ -49,7 +49,7 @@ def test_a_file_of_modes_reads_the_same_however_it_was_saved(tmp_path, content):
     ("content", "more", "words"),
     [
         ("tau,eta\n1,1\n", "--viscosity 14.6", "--viscosity cannot be given beside modes"),
-        ("tau,eta\n" + "1,1\n" * 13, "", "characterise"),
+        ("tau,eta\n" + "1,1\n" * 13, "", "Fit fewer modes"),
         ("tau,eta\n1,1\n0,1\n", "", "mode 2: relaxation-time must be above 0"),
         ("tau,eta,alfa\n1,1,0.2\n", "", "Did you mean alpha?"),
         ("tau,eta,alpha\n1,1,2\n", "", "alpha must be at least 0 and at most 1"),

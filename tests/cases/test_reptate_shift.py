@@ -65,6 +65,7 @@ def test_constants_that_define_no_shift_law_are_left_out_with_the_cause(line, wo
     assert words in note
 
 
+@pytest.mark.needs_plugins
 def test_a_master_curve_brings_its_shift_law_to_the_liquid(tmp_path):
     omega = np.geomspace(0.01, 100, 25)
     modulus = 1000j * omega / (1 + 1j * omega) + 10j * omega

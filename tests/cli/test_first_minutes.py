@@ -33,6 +33,7 @@ def assert_plain(text):
     assert RAW.findall(re.sub(r"oldroyd_b\w*|giesekus_\w+", "", text)) == [], text
 
 
+@pytest.mark.needs_plugins
 def test_help_has_the_commands_by_job_and_imports_none(cli, tmp_path):
     out = cli("--help")[1]
     experiment, *others = sections(out).values()
@@ -43,6 +44,7 @@ def test_help_has_the_commands_by_job_and_imports_none(cli, tmp_path):
     assert "numpy" not in imported
 
 
+@pytest.mark.needs_plugins
 def test_options_are_grouped_by_subject(cli):
     found = sections(cli("fit --model giesekus --help")[1])
     assert found["The liquid"][:2] == ["--model", "--alpha"]
@@ -61,6 +63,7 @@ def test_a_new_command_gets_its_groups_by_its_class():
     assert sections(new.get_help(click.Context(new)))["Options"] == ["--case", "--resolution"]
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize(
     ("line", "likely"),
     [
@@ -104,6 +107,7 @@ def test_a_sweep_gives_each_climb_in_millimetres(cli):
     assert_plain(out)
 
 
+@pytest.mark.needs_plugins
 def test_a_fit_to_exact_heights_has_no_error_of_rounding(cli):
     """The ratio of the normal stresses does not depend on what is free."""
     rows = "".join(f"{x},{small('giesekus', speed=x).height!r},1e-13\n" for x in (0.5, 1, 1.7))

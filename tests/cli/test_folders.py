@@ -115,6 +115,7 @@ def test_a_command_leaves_decoys_and_inputs_alone_and_writes_no_path(
     assert (files_in(first), files_in(home)) == (before, inputs)
 
 
+@pytest.mark.needs_plugins
 def test_an_input_is_never_replaced_even_if_rodclimb_wrote_it(cli, home):
     assert cli("characterise --model oldroyd_b --out b", home / "modes.csv")[0] == 0
     before = files_in("b")
@@ -122,6 +123,7 @@ def test_an_input_is_never_replaced_even_if_rodclimb_wrote_it(cli, home):
     assert (status, "an input of this command" in err, files_in("b")) == (2, True, before)
 
 
+@pytest.mark.needs_plugins
 def test_measure_takes_none_of_its_own_overlays_for_a_photograph(cli, home):
     assert cli("measure --rod-radius 2mm --out e", home / "photos")[0] == 0
     before = files_in("e")
@@ -183,6 +185,7 @@ def test_a_kill_at_any_write_leaves_the_old_result_or_the_new_one(tmp_path, kill
     assert_old_or_new(killed, old | mine, new | mine)
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize(
     ("line", "change"),
     [

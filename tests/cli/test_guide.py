@@ -5,9 +5,11 @@ import re
 import runpy
 from pathlib import Path
 
+import pytest
 from support import ROOT
 
 
+@pytest.mark.needs_plugins
 def test_the_guide_finds_the_practice_liquids_psi2(cli):
     guide = (ROOT / "docs/guide.md").read_text()
     practice = runpy.run_path(str(ROOT / "docs/examples/practice.py"))

@@ -172,6 +172,7 @@ def test_a_slow_climb_is_that_of_the_second_order_theory(name):
     assert ratio == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize("model", [ThroughTheRate, NeutralLeonov, Burgers, Ageing])
 def test_a_strangers_model_is_characterised(tmp_path, model):
     truth = case(model, viscosity=10, relaxation_time=0.1)

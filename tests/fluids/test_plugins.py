@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -10,19 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import theory
-from support import ROOT, SMALL, SMALL_FLAGS, case, mpi, python, small, solved
+from support import ROOT, SMALL, SMALL_FLAGS, case, install, mpi, python, small, solved
 
 import rodclimb
-from rodclimb import hooks
 
 EXAMPLES = ROOT / "docs" / "examples"
 TAU = 0.018225
-
-
-def install(site, *packages):
-    options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-index", "--target", site]
-    done = python("-m", "pip", "install", *options, *packages)
-    assert done.returncode == 0, done.stderr
 
 
 @pytest.fixture(scope="module")
@@ -30,20 +22,6 @@ def examples_site(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
     install(site, *(path.parent for path in EXAMPLES.glob("*/pyproject.toml")))
     return site
-
-
-@pytest.fixture
-def add_site(monkeypatch):
-    """Makes a folder of packages visible, here and in new processes."""
-
-    def add(site):
-        monkeypatch.syspath_prepend(site)
-        monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
-        hooks.installed.cache_clear()
-
-    hooks.installed.cache_clear()
-    yield add
-    hooks.installed.cache_clear()
 
 
 @pytest.fixture

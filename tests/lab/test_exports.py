@@ -15,9 +15,7 @@ from support import PAPERS_FLAGS, case, files_in
 import rodclimb
 from rodclimb import InputError
 from rodclimb.parsing import limits
-from rodclimb.storage import folders
 from rodclimb_lab.climbs.measurements import Reading, read_heights
-from rodclimb_lab.inference import characterisation
 from rodclimb_lab.instruments import names
 from rodclimb_lab.instruments import sample as exports
 from rodclimb_lab.instruments.quantities import LOSS, STORAGE, VISCOSITY
@@ -281,7 +279,7 @@ def test_a_dense_export_is_binned(file):
 )
 def test_a_fit_that_does_not_describe_its_data_is_refused(cli, model, rows, words):
     Path("a.csv").write_text(text(rows))
-    with folders.claim("out", characterisation.OUTPUTS) as earlier:
+    with rodclimb.Characterisation.claim("out", False, "") as earlier:
         earlier.replace({"case.toml": b""})
     status, out, err = cli(f"characterise --model {model} a.csv --out out --force --json")
     assert (status, json.loads(out)["zero_shear_viscosity_Pa_s"], words in err) == (

@@ -79,6 +79,7 @@ def test_a_case_file_and_a_plugin_give_the_same_height(kept, cli, own_registry, 
     assert json.loads(out)["height"] == pytest.approx(NUMBERS["commands"][line], rel=SAME)
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize("long", [False, pytest.param(True, marks=pytest.mark.validation)])
 def test_a_script_that_calls_every_public_name_prints_the_same(tmp_path, monkeypatch, capfd, long):
     monkeypatch.chdir(tmp_path)

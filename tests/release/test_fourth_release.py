@@ -65,6 +65,7 @@ def test_repeating_a_sweep_computes_nothing(kept, cli):
     assert_holds(found["rows"], migrations.summary(then)["rows"])
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize("name", ["fluid", "plan", "climb", "fitted", "swept", "startup"])
 def test_a_folder_is_reported(kept, cli, name):
     status, out, err = cli(f"report {name} --json")
@@ -74,6 +75,7 @@ def test_a_folder_is_reported(kept, cli, name):
     ).read_text("utf-8")
 
 
+@pytest.mark.needs_plugins
 def test_a_stored_plan_and_measurement_give_the_liquids_psi2(kept, cli):
     status, out, err = cli("fit --case plan/case.toml --heights climb/heights.csv --json")
     assert status == 0, err
@@ -82,6 +84,7 @@ def test_a_stored_plan_and_measurement_give_the_liquids_psi2(kept, cli):
     assert found["psi2_Pa_s2"] == pytest.approx(then["psi2_Pa_s2"], abs=error / 2)
 
 
+@pytest.mark.needs_plugins
 def test_a_script_that_follows_the_manual_finds_the_same(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(KEPT / "script.py"))

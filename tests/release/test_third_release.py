@@ -77,6 +77,7 @@ def test_a_command_gives_the_same_height_and_uncertainty(kept, cli, own_registry
     assert found["peak_standard_error"] == (error and pytest.approx(error, rel=1e-3))
 
 
+@pytest.mark.needs_plugins
 def test_a_script_that_calls_every_new_name_finds_the_truth(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     run_upgraded(

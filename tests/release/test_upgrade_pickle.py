@@ -42,6 +42,7 @@ def saved(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.needs_plugins
 def test_every_release_keeps_its_results_cases_and_numbers(saved):
     for release, folder in SAME_RESULT.items():
         if folder:

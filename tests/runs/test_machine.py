@@ -202,6 +202,7 @@ def test_eigenvalues_that_arpack_cannot_find_are_no_internal_error(cli, monkeypa
     assert (status, "eigenvalues do not converge" in err) == (3, True)
 
 
+@pytest.mark.needs_plugins
 def test_a_name_that_is_not_utf8_is_shown_with_an_escape(cli):
     name = os.fsdecode(b"caf\xe9")
     Path(f"{name}.csv").write_text("speed (rpm),height (mm)\n0,0\n")

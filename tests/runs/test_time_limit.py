@@ -91,6 +91,7 @@ def test_the_printed_command_finds_the_plugin(cli, runs_out, own_registry):
     assert words == ["resume", "a", "--plugin", str(Path("my law.py").resolve())]
 
 
+@pytest.mark.needs_plugins
 def test_the_finest_mesh_so_far_is_kept_with_its_estimate(cli, runs_out):
     runs_out("Estimated error")
     assert cli(f"{TANK} --tolerance 1e-6 --time-limit 1h --out a")[0] == 3
@@ -148,6 +149,7 @@ def stopped(cli, line):
     return found["partial"]
 
 
+@pytest.mark.needs_plugins
 def test_compare_and_fit_print_what_they_have(cli, runs_out):
     Path("h.csv").write_text(f"speed (rev/s),h/R\n1.7,{small().height}\n2.6,0.85\n")
     line = f"--model oldroyd_b {PAPERS_FLAGS} --heights h.csv"
@@ -159,6 +161,7 @@ def test_compare_and_fit_print_what_they_have(cli, runs_out):
     assert f"{best['parameters']['relaxation_time']:.6g} s: RMS {best['rms']:.4g}" in lines[-1]
 
 
+@pytest.mark.needs_plugins
 def test_a_history_has_its_finished_steps(cli, runs_out):
     Path("h.csv").write_text("t (s),rpm,h (mm)\n0,6,0\n0.01,12,0\n0.02,12,0\n")
     runs_out("Step 2")
@@ -173,6 +176,7 @@ def test_onset_has_the_rates_so_far(cli, runs_out):
     assert [(row["speed_rps"], row["growth_rate_per_s"] < 0) for row in rows] == [(0.2, True)]
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize(
     ("line", "partial"),
     [
@@ -186,6 +190,7 @@ def test_a_command_that_has_nothing_yet_says_so(cli, monkeypatch, line, partial)
     assert stopped(cli, line) == partial
 
 
+@pytest.mark.needs_plugins
 def test_a_comparison_without_a_steady_state_has_the_speeds_before_it(cli, monkeypatch):
     from rodclimb.solver.steady import search
 

@@ -91,6 +91,7 @@ def test_a_pinned_wall_that_ends_a_branch_is_named():
         rodclimb.solve(case(**ANNULUS, container_radius="2R", fill_height="4R", speed=4))
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.validation
 def test_a_fit_to_tall_climbs_allows_for_their_estimate(tmp_path):
     found = rodclimb.sweep(case(**CREASED), {"speed": [7, 7.7, 8.5]})

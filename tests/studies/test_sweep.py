@@ -162,6 +162,7 @@ def test_the_criterion_has_its_published_values():
     )
 
 
+@pytest.mark.needs_plugins
 def test_reproduce_runs_without_data_and_overlays_it_when_given(cli):
     status, out, _ = cli("reproduce speeds --json")
     assert status == 0

@@ -252,6 +252,7 @@ def test_a_few_climbs_alone_hold_the_truth():
     assert ((shares >= 0.9) & (shares <= 0.99)).all()
 
 
+@pytest.mark.needs_plugins
 def test_the_materials_uncertainty_is_the_scatter_of_repeated_measurements(tmp_path):
     truth, rng, found = lab.THREE_MODES, np.random.default_rng(0), []
     for _ in range(30):

@@ -127,6 +127,7 @@ def test_the_error_from_the_rigs_sizes_is_that_of_solving_again():
         assert stated.budget[name] == pytest.approx(abs(high - low) / 2, rel=0.03)
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize("cup", [0, -0.1])
 def test_a_planned_experiment_on_a_disc_gives_its_liquid_back(cup, tmp_path):
     rig = case(**STIRRER, cup_speed=cup, tolerance=3e-3, defaults="paper")

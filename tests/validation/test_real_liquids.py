@@ -10,6 +10,7 @@ from rodclimb.cases.scaling import liquid_of
 pytestmark = pytest.mark.validation
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize("reported", ["0degC", "25degC", "50degC"])
 @pytest.mark.parametrize("model", ["giesekus", "all"])
 def test_nists_silicone_predicts_its_first_normal_stress(model, reported):
@@ -23,6 +24,7 @@ def test_nists_silicone_predicts_its_first_normal_stress(model, reported):
     assert miss < 0.08
 
 
+@pytest.mark.needs_plugins
 def test_nists_solution_is_interpolated_in_temperature():
     files = {T: reference(f"../nist/srm2490-{T}C.csv") for T in (0, 25, 50)}
     for used in ([0, 25, 50], [0, 50]):
@@ -33,6 +35,7 @@ def test_nists_solution_is_interpolated_in_temperature():
         assert low < 98.1 < high < (1.1 if 25 in used else 1.5) * low
 
 
+@pytest.mark.needs_plugins
 def test_beavers_and_josephs_surfaces_give_one_climbing_constant():
     fits = [
         rodclimb.fit(

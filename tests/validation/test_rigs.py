@@ -48,6 +48,7 @@ def test_a_pinned_bulge_ends_by_lying_down_on_the_rod():
     assert error.value.reached["cause"] == "contact"
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize("speed", MEASURED)
 def test_without_slip_the_measured_surfaces_ask_for_a_larger_a(speed):
     fits = [

@@ -91,6 +91,7 @@ def test_the_papers_start_up():
     assert long.height == pytest.approx(solved().height, rel=1e-5)
 
 
+@pytest.mark.needs_plugins
 @pytest.mark.parametrize(("speed", "a"), [(1.7, 0.83), (2.1, 0.815), (2.6, 0.805), (2.9, 0.805)])
 def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(speed, a):
     def attempt(study, model, a, *free):
@@ -108,6 +109,7 @@ def test_with_the_relaxation_time_fixed_model_one_fits_the_fast_surfaces_better(
     assert one < two or speed < 2.6
 
 
+@pytest.mark.needs_plugins
 def test_with_the_relaxation_time_free_both_models_fit_alike():
     fits = []
     for model in ("jsg_model1", "jsg_model2"):

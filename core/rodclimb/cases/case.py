@@ -91,7 +91,7 @@ class Case(Options):
         self._check_contact_line()
         self._check_discretisation()
         self._check_time()
-        vars(self).update(_errors=tuple(_stated_errors(self).items()))
+        object.__setattr__(self, "_errors", tuple(_stated_errors(self).items()))
 
     @provenance.carried
     def replace(self, **changes: Any) -> "Case":

@@ -85,7 +85,7 @@ class ResultFolder:
     @property
     def recorded_case(self) -> str | None:
         """The text of the case as it was solved, if it is stored where users do not edit it."""
-        return self.case_text or self.provenance.get("case")
+        return self.case_text or self.provenance.get("case") or self.summary.get("case")
 
     @cached_property
     def case(self) -> dict[str, Any]:

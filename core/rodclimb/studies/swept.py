@@ -163,7 +163,8 @@ class Sweep(Saved):
         )
 
     def write(self, folder: OutputFolder) -> None:
-        write_result(folder, self.files(), self.summary)
+        """Write the sweep without the sweep.json by which a command goes on, so add its case."""
+        write_result(folder, self.files(), self.summary | {"case": self.case_text()})
 
     @classmethod
     def figure(cls, folder: ResultFolder, name: str) -> "Figure | None":

@@ -8,6 +8,24 @@ from typing import Any
 from rodclimb import labels
 from rodclimb_report.document import Cell, Number, Table, cell_text
 
+__all__ = [
+    "budget",
+    "cell",
+    "cells",
+    "counted",
+    "entry",
+    "heading",
+    "listed",
+    "named",
+    "number",
+    "number_text",
+    "quantity",
+    "records",
+    "rounded",
+    "rounded_error",
+    "with_error",
+]
+
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS = {
     "_rad_per_s": ("rad/s", 1.0),
