@@ -122,6 +122,7 @@ def test_only_the_solver_and_the_equations_import_firedrake():
 
 def test_no_module_uses_anothers_private_names():
     foreign = {"_asdict", "_replace", "_exit", "_cache"}  # Python's own, and UFL's for its users.
+    foreign.add("_loaded")  # A subclass of `Saved` inherits this field.
     for path in [*SOURCES, *ROOT.glob("scripts/**/*.py")]:
         attributes = nodes(path, ast.Attribute)
         own = {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}

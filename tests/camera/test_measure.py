@@ -140,6 +140,7 @@ def test_a_spoilt_picture_gets_its_reason_and_spoils_no_other(tmp_path, fault, n
 
 
 @pytest.mark.parametrize("fault", SPOILT)
+@pytest.mark.validation
 def test_a_spoilt_picture_at_rest_gives_no_climbs(tmp_path, fault):
     SPOILT[fault][1](picture(0)).save(folder(tmp_path) / "rest.png")
     with pytest.raises(rodclimb.InputError, match=SPOILT[fault][0]):

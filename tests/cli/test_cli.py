@@ -121,7 +121,7 @@ def assert_files_agree_with_summary(folder, summary):
     assert rows[-1]["r_over_R"] == 4
     assert matplotlib.image.imread(folder / "profile.png").std() > 0.05
     with h5py.File(folder / "state.h5") as file:
-        assert file.attrs["format_version"] == 4
+        assert file.attrs["format_version"] == 5
         rod_speed = file["fields/velocity"][..., 1].max()
     assert rod_speed == pytest.approx(0.00635 * 1.7 * 6.283185307)
 

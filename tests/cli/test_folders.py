@@ -39,7 +39,7 @@ LINES = {
 
 
 def test_every_command_that_writes_is_tried():
-    assert set(COMMANDS) - LINES.keys() == {"models", "check", "doctor"}
+    assert set(COMMANDS) - LINES.keys() == {"models", "plugins", "check", "doctor"}
 
 
 @pytest.fixture

@@ -71,6 +71,7 @@ def test_a_line_sticks_between_its_angles_and_moves_at_them_beyond():
     )
 
 
+@pytest.mark.validation
 def test_in_time_a_line_waits_for_its_advancing_angle_and_then_stays_up(tmp_path):
     rising = small(**SHORT, rod_slip="0.1R", advancing_angle=110, receding_angle=20)
     heights = rising.history.height

@@ -106,7 +106,7 @@ def test_a_flask_is_stored_and_goes_on_with_a_turning_cup(tmp_path):
     with h5py.File(tmp_path / "state.h5") as file:
         corners = file["mesh/vertices"][:][file["mesh/cells"][:]]
         positions = nodes @ corners + file["fields/displacement"][:]
-        assert file.attrs["format_version"] == 4
+        assert file.attrs["format_version"] == 5
     assert positions == pytest.approx(stored.fields.positions(nodes))
     rigid = rodclimb.resume(tmp_path, cup_speed=result.case.speed)
     r = rigid.fields.positions(nodes)[..., 0] * result.case.rod_radius

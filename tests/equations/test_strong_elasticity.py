@@ -48,6 +48,7 @@ def test_without_solvent_a_start_up_settles_at_the_rate_of_its_eigenvalue(tmp_pa
     assert np.log(second / first) == pytest.approx(steady.stability["growth_rate_per_s"], rel=0.02)
 
 
+@pytest.mark.validation
 def test_a_sweep_leads_from_one_case_to_a_distant_neighbour(monkeypatch):
     from rodclimb.solver.steady.meshes import Meshes
 

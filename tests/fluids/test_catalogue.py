@@ -238,7 +238,7 @@ def test_a_field_is_stored_and_exported_for_each_mode_and_is_that_of_couette_flo
     narrow = {"container_radius": "1.5R", "fill_height": "2R", "refine": 1}
     result = small("bmp", **halves, **ANNULUS, rod_slip=0, speed=0.5, **narrow)
     with h5py.File(result.save("run") / "state.h5") as file:
-        assert (file.attrs["format_version"], file["model_fields/fluidity"].shape[-1]) == (4, 2)
+        assert (file.attrs["format_version"], file["model_fields/fluidity"].shape[-1]) == (5, 2)
     np.testing.assert_array_equal(
         rodclimb.load("run").fields.conformation, result.fields.conformation
     )

@@ -19,7 +19,7 @@ from support import ROOT, SMALL, python, small
 import rodclimb
 from rodclimb.pictures import figures, labels
 from rodclimb_report import latex, redraw, words
-from rodclimb_report.folder import read
+from rodclimb_report.folder import Stored
 
 RELEASES = ROOT / "tests/release"
 OLD = sorted(
@@ -55,7 +55,7 @@ def is_vector_graphics(path):
 
 def assert_drawn_again(folder, name):
     """Check that the figure which is drawn from a folder's data has the pixels of its PNG."""
-    again = figures.png(redraw.figure(read(folder), name))
+    again = figures.png(redraw.figure(Stored.open(folder), name))
     assert Image.open(io.BytesIO(again)).tobytes() == Image.open(folder / f"{name}.png").tobytes()
 
 

@@ -73,6 +73,7 @@ def test_lack_of_memory_has_its_own_status_and_keeps_the_finest_result(cli, litt
     assert abs(kept.height - small().height) < small().error_estimate > kept.error_estimate
 
 
+@pytest.mark.validation
 def test_a_sweep_tries_again_what_it_had_no_memory_for(cli, little_memory):
     line = f"sweep --model oldroyd_b {SMALL_FLAGS} --speed 0.1 --vary refine=0,3 --json"
     assert cli(line)[0] == 4
@@ -83,6 +84,7 @@ def test_a_sweep_tries_again_what_it_had_no_memory_for(cli, little_memory):
     assert (status, json.loads(out)["computed"], json.loads(out)["failed"]) == (0, 1, 0)
 
 
+@pytest.mark.validation
 def test_a_model_from_a_notebook_is_swept_on_two_processes():
     done = python(
         "-c",
@@ -151,6 +153,7 @@ def test_a_closed_pipe_ends_quietly_with_the_result_written(tmp_path):
     assert (run.returncode, (tmp_path / "run/summary.json").exists()) == (141, True)
 
 
+@pytest.mark.validation
 def test_under_mpi_a_sweep_stops_at_its_first_error_and_prints_no_colours(tmp_path):
     assert "\x1b" not in mpi("-m", "rodclimb", "models").stdout
     (tmp_path / "run/.rodclimb/case-00000.partial").mkdir(parents=True)

@@ -113,6 +113,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(stopped, monkeypatch):
     assert files_in(stopped) == before
 
 
+@pytest.mark.validation
 def test_the_climb_collapses_when_the_rod_stops_and_the_first_result_stays(cli):
     steady = small().save("steady1")
     before = (steady / "state.h5").read_bytes()

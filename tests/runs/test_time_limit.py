@@ -20,7 +20,7 @@ from support import (
 )
 
 import rodclimb
-from rodclimb import deadline
+from rodclimb import commands, deadline
 from rodclimb.cases import quantities
 from rodclimb.cli import display
 
@@ -36,7 +36,8 @@ def runs_out(monkeypatch):
         def progress():
             yield lines.append
 
-        monkeypatch.setattr(display, "progress", progress)
+        for module in (display, commands):
+            monkeypatch.setattr(module, "progress", progress)
         monkeypatch.setattr(deadline, "passed", lambda: any(words in line for line in lines))
         return lines
 
@@ -78,8 +79,8 @@ def test_the_printed_command_asks_for_the_whole_case_in_its_folder(cli, runs_out
     err = cli(f"{line} --time-limit 1h --force --out", "-a b")[2]
     monkeypatch.setattr("rodclimb.runs.resume.execute", execute)
     assert cli("", *printed_command(err))[0] == 0
-    whole = case(**SMALL, relaxation_time=0.1, speed="97rpm", stability=True, azimuthal=(1, 2))
-    assert asked == [(whole, Path("-a b"))]
+    whole = case(**SMALL, relaxation_time=0.1, speed="97+-2rpm", stability=True, azimuthal=(1, 2))
+    assert [(one.options(), path) for one, path in asked] == [(whole.options(), Path("-a b"))]
     assert quantities.stated(asked[0][0]) == {"speed": pytest.approx(2 / 60)}
 
 

@@ -64,7 +64,7 @@ def test_modes_are_stored_exported_and_swept(tmp_path):
     for name, result in [("one", small()), ("two", small(**HALVES))]:
         rodclimb.export(result.save(tmp_path / name))
     with h5py.File(tmp_path / "one/state.h5") as one, h5py.File(tmp_path / "two/state.h5") as two:
-        assert (one.attrs["format_version"], two.attrs["format_version"]) == (4, 4)
+        assert (one.attrs["format_version"], two.attrs["format_version"]) == (5, 5)
     one, two = (
         meshio.read(tmp_path / n / "export/half_plane.vtu").point_data for n in ("one", "two")
     )

@@ -171,12 +171,12 @@ class Structure(Option):
     """An option whose value is a list or a table, which the case reads by itself."""
 
 
-def declared(option: Option, compare: bool = True) -> Any:
+def declared(option: Option, compared: bool = True) -> Any:
     """Return the field of a case that holds this option.
 
-    Without `compare`, two cases that differ only in this option are equal.
+    Unless it is `compared`, two cases that differ only in this option are equal.
     """
     default = option.default
     if option.papers is not None:
         default = marked(option.papers, origin=Origin.DEFAULT)
-    return field(default=default, repr=compare, compare=compare, metadata={"option": option})
+    return field(default=default, repr=compared, compare=compared, metadata={"option": option})

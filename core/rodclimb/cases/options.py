@@ -271,7 +271,8 @@ class Options:
         )
     )
     defaults: Literal["paper"] | None = declared(
-        Option("Take the oil and rig that are not given from: paper", words=(PAPER,)), compare=False
+        Option("Take the oil and rig that are not given from: paper", words=(PAPER,)),
+        compared=False,
     )
     modes: Any = declared(
         Structure(

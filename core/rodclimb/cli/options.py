@@ -108,7 +108,10 @@ class CaseCommand(GroupedCommand):
             SectionOption(["--case"], metavar="FILE", help="A TOML file of options. Flags win."),
             *(_case_option(name) for name in case_options),
         ]
-        self._command_options = [SectionOption(["--plugin"], **_PLUGIN), *self.params]
+        self._command_options = [
+            SectionOption(["--plugin"], section=Section.LIQUID, **_PLUGIN),
+            *self.params,
+        ]
         self.params = [*self._case_options, *self._command_options]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -117,7 +120,7 @@ class CaseCommand(GroupedCommand):
         of_the_case = self._add_parameters(
             registry.spelt(model) if isinstance(model, str) else None
         )
-        remaining = super().parse_args(ctx, args)
+        remaining = super().parse_args(ctx, self.prepared(args))
         given = _take_values(ctx, of_the_case)
         stored = casefile.read(Path(given.pop("case"))) if "case" in given else {}
         if self._ranks:
@@ -126,6 +129,10 @@ class CaseCommand(GroupedCommand):
             del given["model"]
         ctx.params["options"] = merge(stored, given)
         return remaining
+
+    def prepared(self, args: list[str]) -> list[str]:
+        """Return the arguments for click. A subclass may change them, once `params` is complete."""
+        return args
 
     def _models_to_rank(self, args: list[str]) -> list[str] | None:
         """Return the models in the arguments if they ask for a ranking, and otherwise None."""

@@ -28,7 +28,7 @@ _QUIET = 5.0
 
 @contextmanager
 def compiling_reported(report: Report | None) -> Iterator[None]:
-    """Tell `report` of the kernels that compile meanwhile, at whatever stage first needs them."""
+    """Report the kernels that compile meanwhile, at whatever stage first needs them."""
     start_firedrake()
     from rodclimb.solver import compiler
 
@@ -98,8 +98,8 @@ def import_firedrake() -> None:
 def workspace(
     report: Report | None = None, capacity: int = 1, *, alone: bool = False
 ) -> Iterator["Workspace"]:
-    """Open a workspace for all ranks together, or for this one `alone`. `report` is told when
-    kernels compile."""
+    """Open a workspace for all ranks together, or for this one `alone`. Kernels that compile
+    are reported."""
     start_firedrake()
     from mpi4py import MPI
 

@@ -96,6 +96,7 @@ def test_a_column_headed_climb_counts_from_the_line_at_rest(tmp_path, climbs):
     assert rodclimb.compare(rig, heights=path, heights_from="level").rms > 0.1
 
 
+@pytest.mark.validation
 def test_a_climbs_error_is_the_change_of_the_climb_and_not_of_the_height():
     run = rodclimb.solve(case(**SMALL, contact_angle="60+-3", rod_radius="6.35+-0.1mm"))
     for name, step, error in [("contact_angle", 1, 3), ("rod_radius", 1e-4, 1e-4)]:

@@ -148,6 +148,7 @@ def test_the_case_carries_the_average_of_the_models_into_a_slow_climb(tmp_path):
     assert run.budget["liquid"] == pytest.approx(run.peak_standard_error)
 
 
+@pytest.mark.validation
 def test_a_run_carries_the_covariance(liquid, tmp_path):
     result = rodclimb.solve(liquid.replace(speed=0.25))
     names, covariance = quantities.uncertain(liquid)

@@ -115,6 +115,7 @@ def test_each_long_step_ends_at_its_steady_climb(cli):
     assert Path("film/comparison.png").exists()
 
 
+@pytest.mark.validation
 def test_a_start_up_meets_its_own_history_but_for_a_shared_error(tmp_path):
     run = small(speed=1, transient=True, end_time=1, ramp=0.3)
     times, heights = run.history.time_s, run.history.height

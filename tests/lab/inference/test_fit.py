@@ -13,7 +13,6 @@ from support import (
 )
 
 import rodclimb
-from rodclimb.cases.scaling import Scaling
 from rodclimb_lab.climbs.measurements import Measurement
 
 TRUE = {"a": 0.85, "relaxation_time": 0.015}
@@ -67,7 +66,7 @@ def test_parameters_are_recovered_from_a_cameras_trace_and_a_short_file(cli):
 
 
 def test_sensitivities_match_finite_differences():
-    from rodclimb_lab.inference.forward.climb import Climbs, open_workspace
+    from rodclimb_lab.inference.forward.climb import Climbs
     from rodclimb_lab.inference.model.free import PROPERTIES, Free
     from rodclimb_lab.inference.model.priors import PRIORS
 
@@ -77,10 +76,9 @@ def test_sensitivities_match_finite_differences():
     )
     free = Free.of(base, ["a", "alpha", *PROPERTIES], PRIORS)
     data = [Measurement("", 1 + 0 * r, r, 0 * r, None, (), True)]
-    near = small("jsg_model1", **TRUE, speed=1)
-    guess = {1.0: near.fields.scaled(Scaling(near.case))}
-    with open_workspace(base, None) as workspace:
-        climbs, z = Climbs(data, workspace, guess, base), free.start([])
+    with rodclimb.Forward() as forward:
+        guess = {1.0: forward.solve(base.replace(speed=1), rough=True)}
+        climbs, z = Climbs(data, forward, guess), free.start([])
         climbs.residuals(base)
         slopes = climbs.derivatives(base, free.sides(z))
         for column, step in zip(slopes.T, 1e-3 * np.eye(len(z)), strict=True):

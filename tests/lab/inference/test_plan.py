@@ -55,6 +55,7 @@ def test_a_plan_is_filled_in_and_fitted_as_it_promised(cli, liquid):
         plan.save("plan", force=True)
 
 
+@pytest.mark.validation
 def test_the_torque_bounds_the_speed_of_each_rod_and_the_thermometer_is_named(cli, liquid):
     shift = {"law": "arrhenius", "activation_energy": "60 kJ/mol", "reference": "25 degC"}
     warm = liquid.replace(temperature="25 ± 1 degC", shift=shift, rod_radius="5 ± 0.01 mm")

@@ -40,6 +40,7 @@ def exports(folder, liquids, name="oil", **how):
     ]
 
 
+@pytest.mark.validation
 def test_another_temperature_is_the_modes_shifted_by_hand(tmp_path):
     cold, plain = (
         rodclimb.solve(TRUTH.replace(temperature="295.15K")),

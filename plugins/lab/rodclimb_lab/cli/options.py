@@ -92,8 +92,8 @@ class OptionalSecond(SectionOption):
 class ProfilesCommand(CaseCommand):
     """A command that has an `OptionalSecond`."""
 
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+    def prepared(self, args: list[str]) -> list[str]:
         for param in self.params:
             if isinstance(param, OptionalSecond):
                 args = param.padded(args)
-        return super().parse_args(ctx, args)
+        return args
