@@ -3,6 +3,7 @@
 import json
 import os
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,17 @@ def test_a_run_goes_on_with_an_observable_that_it_did_not_have(site, add_site, t
     history = rodclimb.resume(tmp_path / "run", end_time=0.4).history
     assert np.isnan(history.kinetic_energy_J).tolist() == [True] * 3 + [False] * 2
     assert np.isfinite(history.torque_N_m).all()
+    done = python(
+        "-m",
+        "rodclimb",
+        "resume",
+        "run",
+        "--end-time",
+        "0.6",
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": ""},
+    )
+    assert "no values of kinetic_energy_J, swirl_m_per_s in the later steps" in done.stderr
 
 
 @pytest.mark.needs_plugins
@@ -109,7 +121,9 @@ def test_a_strangers_reader_gives_the_liquid_of_a_made_up_instrument(examples, t
     assert summary["temperature_K"] == pytest.approx(303.15)
     assert [entry["name"] for entry in summary["provenance"]["inputs"]] == ["oil.json"]
     path.write_text(json.dumps({"instrument": "acme-3000"}))
-    with pytest.raises(rodclimb.InputError, match=r"the reader Acme has failed on it \(KeyError"):
+    with pytest.raises(
+        rodclimb.InputError, match=r"the reader Acme has failed on it: KeyError.*acme.py, line"
+    ):
         rodclimb.characterise("oldroyd_b", path)
 
 
@@ -122,6 +136,7 @@ def test_scipys_optimiser_finds_the_mobility_of_an_independent_solvers_climb(cap
 
 BROKEN = {
     "typo": ("@hookimpl\ndef rodclimb_observable(): return []", "The hooks are rodclimb_commands"),
+    "optional": ("@hookimpl(optionalhook=True)\ndef rodclimb_comands(): return []", "is no hook"),
     "unmarked": ("def rodclimb_commands(): return []", "is not marked @hookimpl"),
     "raises": ("@hookimpl\ndef rodclimb_commands(): return 1 / 0", "ZeroDivisionError"),
     "wrong": ("@hookimpl\ndef rodclimb_observables(): return [3]", "which is no Observable"),
@@ -195,3 +210,20 @@ def test_the_help_and_a_run_import_only_the_entry_points_of_the_shipped_plugins(
     inner = tuple(f"rodclimb_{name}." for name in SHIPPED.split(","))
     assert [name for name in imported if name.startswith((*inner, "xarray"))] == []
     assert ("numpy" in imported) == (line != "--help")
+
+
+def test_the_manuals_command_can_be_tried_without_installing_it(cli, own_registry, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for name in ("rodclimb_speed_for", "rodclimb_speed_search"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    status, out, _ = cli(
+        "--plugin", EXAMPLES / "speed_for/rodclimb_speed_for.py", "speed-for", "--help"
+    )
+    assert (status, "--climb" in out) == (0, True)
+
+
+def test_a_fault_in_a_strangers_command_is_its_plugins(cli, own_registry):
+    failing = "click.command('fail')(lambda: 1 / 0)"
+    Path("faulty.py").write_text(f"{HEAD}@hookimpl\ndef rodclimb_commands(): return [{failing}]")
+    status, _, err = cli("fail --plugin faulty.py")
+    assert (status, "ZeroDivisionError" in err, "faulty.py, line 4" in err) == (2, True, True)

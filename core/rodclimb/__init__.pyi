@@ -14,6 +14,7 @@ from .errors import PluginError as PluginError
 from .errors import ResourceError as ResourceError
 from .errors import RodclimbError as RodclimbError
 from .errors import TimeIsUp as TimeIsUp
+from .fluids.registry import add_plugin as add_plugin
 from .fluids.registry import models as models
 from .geometry.surface import Profile as Profile
 from .geometry.surface import Surface as Surface

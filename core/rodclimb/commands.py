@@ -13,11 +13,12 @@ from rodclimb.cli.options import (
     folder_options,
     jobs_option,
     output_options,
+    plugin_option,
     time_limit_option,
 )
 from rodclimb.deadline import check_time
 from rodclimb.errors import flag, importing, legible, so_far, suggestion
-from rodclimb.hooks import offered
+from rodclimb.hooks import describe, offered, resolve
 from rodclimb.parallel import on_root
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "SectionOption",
     "case_command",
     "check_time",
+    "describe",
     "flag",
     "folder_options",
     "importing",
@@ -38,9 +40,11 @@ __all__ = [
     "on_root",
     "option",
     "output_options",
+    "plugin_option",
     "print_json",
     "print_table",
     "progress",
+    "resolve",
     "so_far",
     "suggestion",
     "time_limit_option",

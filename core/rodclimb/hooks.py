@@ -9,8 +9,10 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -28,7 +30,8 @@ DISABLE = "RODCLIMB_DISABLE"
 MODELS, COMMANDS = "rodclimb_models", "rodclimb_commands"
 RESULTS, OBSERVABLES = "rodclimb_results", "rodclimb_observables"
 _TYPES = {COMMANDS: click.Command, RESULTS: ResultKind, OBSERVABLES: Observable}
-_NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", *sys.stdlib_module_names}
+_OF_A_FILE = "rodclimb_plugin_"
+_NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", "click", "rich", *sys.stdlib_module_names}
 
 
 class _CoreHooks:
@@ -125,21 +128,25 @@ class Plugins:
             return None
         if not path.is_file():
             raise PluginError(f"--plugin: there is no file {path}.")
-        module = ModuleType(f"rodclimb_plugin_{zlib.crc32(os.fsencode(source)):x}")
+        module = ModuleType(f"{_OF_A_FILE}{zlib.crc32(os.fsencode(source)):x}")
         module.__file__, sys.modules[module.__name__] = source, module
         plugin, known = Plugin(path.stem, source, None), len(self.failures)
         with self.guarded(plugin):
+            _make_importable(Path(source), module)
             code = path.read_bytes()
             exec(compile(code, source, "exec"), vars(module))
             if not hasattr(module, MODELS) and (models := _named_models(module)):
                 vars(module)[MODELS] = hookimpl(lambda: models)
             self._register(plugin, module)
             self._check_hooks(plugin)
-        for hook in self.hooks:
-            self._answer(plugin, hook)
-        for failure in self.failures[known:]:
-            raise PluginError(f"--plugin {path}: {failure.reason}")
         self.all.append(plugin)
+        for hook in self.hooks:
+            if self._answer(plugin, hook) and hook != MODELS:
+                self.named(hook)  # This notes a name that is taken.
+        for failure in self.failures[known:]:
+            if failure.package == source:
+                self.all.remove(plugin)
+                raise PluginError(f"--plugin {path}: {failure.reason}")
         self.sources[source] = code
         return plugin
 
@@ -175,7 +182,11 @@ class Plugins:
         for plugin, item in self.offers(hook):
             owner, first = owners.setdefault(item.name, (plugin, item))
             if first is not item:
-                self.fail(plugin, f"the name {item.name!r} in {hook}() is taken by {owner.name}")
+                self.fail(
+                    plugin,
+                    f"the name {item.name!r} in {hook}() is taken by {owner.name}, from "
+                    f"{owner.package}",
+                )
         return {name: item for name, (_, item) in owners.items()}
 
     def absent(self, failed: bool = True) -> str:
@@ -192,7 +203,10 @@ class Plugins:
             self._manager.parse_hookspec_opts(module, x) is not None for x in _functions(module)
         ):
             self._manager.add_hookspecs(module)
-        self._manager.register(module, f"{plugin.package}:{plugin.name}:{id(module)}")
+        try:
+            self._manager.register(module, f"{plugin.package}:{plugin.name}:{id(module)}")
+        except pluggy.PluginValidationError:
+            raise PluginError("a hook's function takes no arguments.") from None
         plugin.module = module
 
     def _check_hooks(self, plugin: Plugin) -> None:
@@ -204,7 +218,7 @@ class Plugins:
             marks = self._manager.parse_hookimpl_opts(module, name)
             if marks is not None:
                 answered.append(hook := marks.get("specname") or name)
-                if hook not in known and not marks.get("optionalhook"):
+                if hook not in known and (not marks.get("optionalhook") or _is_a_typo(hook, known)):
                     raise PluginError(
                         f"{hook} is no hook.{suggestion(hook, known)} The hooks are "
                         f"{', '.join(known)}."
@@ -245,6 +259,26 @@ def _functions(module: object) -> list[str]:
     ]
 
 
+def _is_a_typo(hook: str, known: list[str]) -> bool:
+    """Return whether a name is all but that of a known hook, and so not an absent plugin's hook."""
+    stems = [name.removeprefix("rodclimb_") for name in known]
+    return bool(get_close_matches(hook.removeprefix("rodclimb_"), stems, cutoff=0.8))
+
+
+def _make_importable(path: Path, module: ModuleType) -> None:
+    """Let a file be imported by its name, and import those beside it, as a script could."""
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    loaded = sys.modules.get(path.stem)
+    if loaded is None and path.stem.isidentifier():
+        spec = find_spec(path.stem)
+        is_free = spec is None or spec.origin == str(path)
+    else:
+        is_free = loaded is not None and loaded.__name__.startswith(_OF_A_FILE)
+    if is_free:
+        sys.modules[path.stem] = module
+
+
 def _checked(hook: str, answer: Any) -> list[Any]:
     """Return a hook's answer as a list, or raise PluginError if it holds something else."""
     if hook == MODELS:  # The registry checks each model by itself.
@@ -271,7 +305,7 @@ def _disabled(installed_names: list[str]) -> list[str]:
     for name in names:
         if name not in installed_names:
             raise InputError(
-                f"{DISABLE} names {name!r}, which is not installed."
+                f"{DISABLE} names {name!r}, which is no installed plugin."
                 f"{suggestion(name, installed_names)} The plugins are {', '.join(installed_names)}."
             )
     return names
@@ -331,6 +365,11 @@ def python_names() -> dict[str, str]:
     places = [x.function for x in offered(COMMANDS).values() if isinstance(x, Command)]
     places += [kind.type for kind in offered(RESULTS).values()]
     return {place.rpartition(":")[2]: place for place in reversed(places) if place}
+
+
+def owner_of(hook: str, name: str) -> Plugin:
+    """Return the plugin whose answer to a hook has this name."""
+    return next(plugin for plugin, item in installed().offers(hook) if item.name == name)
 
 
 def resolve(place: str) -> Any:

@@ -3,6 +3,7 @@
 Every command imports this module and every plugin's entry point, so it loads nothing heavy.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import click
 import pluggy
+
+from rodclimb.errors import PluginError
 
 __all__ = [
     "API_VERSION",
@@ -139,6 +142,12 @@ class Model:
         return None
 
 
+def _check_places(*places: str | None) -> None:
+    for place in places:
+        if place is not None and not re.fullmatch(r"[\w.]+:\w+", str(place)):
+            raise PluginError(f'{place!r} must be a text of the form "module:name".')
+
+
 class Command(click.Command):
     """A click command that is imported only when it is used.
 
@@ -158,6 +167,7 @@ class Command(click.Command):
         order: int = 100,
     ) -> None:
         super().__init__(name, short_help=summary)
+        _check_places(command, function)
         self.command, self.function = command, function
         self.section, self.order = section, order
 
@@ -174,6 +184,12 @@ class Observable:
     unit: str = ""
     help: str = ""
     """A few words that name it in a table."""
+
+    def __post_init__(self) -> None:
+        if not callable(self.value):
+            raise PluginError(
+                f"The observable {self.name} needs a function of the flow as its value."
+            )
 
 
 @dataclass(frozen=True)
@@ -197,6 +213,11 @@ class ResultKind:
     adopts: Callable[[Path, Mapping[str, Any]], Iterable[str]] | None = None
     """The files that a command may replace in a folder without a record of them, given the folder
     and its summary. Releases up to 0.1 kept no record."""
+
+    def __post_init__(self) -> None:
+        _check_places(self.type, self.describe, self.upgrade)
+        if isinstance(self.files, str):
+            raise PluginError(f"The files of {self.name} must be a tuple, as in ({self.files!r},).")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle it without its functions, which only serve to read a folder."""

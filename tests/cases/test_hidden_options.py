@@ -44,7 +44,7 @@ def test_the_note_says_that_a_hidden_option_stays_at_its_default():
     [
         ("speed", lambda given: rodclimb.onset(given, 1)),
         ("degree", rodclimb.convergence),
-        ("speed", rodclimb.plan),
+        ("speed", lambda given: rodclimb.plan(given)),
     ],
 )
 def test_a_study_refuses_a_model_that_hides_an_option_which_it_must_change(name, study):

@@ -66,7 +66,7 @@ def put(folder, files):
 
 def assert_no_path_is_written(cli, home, command, first):
     """Neither the result in the folder `first` nor its report may name the user's folders."""
-    if command not in ("export", "report", "new-model"):
+    if command not in ("export", "report", "new-model") and "report" in COMMANDS:
         assert cli("report", first, "--out", first.with_name("paper"))[0] == 0
     for path in (path for name in ("first", "paper") for path in first.with_name(name).rglob("*")):
         data = path.read_bytes() if path.is_file() else b""
@@ -84,7 +84,7 @@ def assert_decoys_are_kept(cli, home, line, outputs, forces, draw):
         assert "is in the way" in err or command == "new-model"
 
 
-@pytest.mark.parametrize("command", LINES)
+@pytest.mark.parametrize("command", [name for name in LINES if name in COMMANDS])
 def test_a_command_leaves_decoys_and_inputs_alone_and_writes_no_path(
     cli, home, monkeypatch, command
 ):

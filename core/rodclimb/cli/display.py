@@ -44,14 +44,14 @@ def json_if_stopped(summary: Callable[[], dict[str, Any]] = dict) -> Iterator[No
         raise
 
 
-def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(str(cell)) for cell in row))
     for column in table.columns:
         column.overflow = "fold"
     # In a pipe or a log, lines stay whole.

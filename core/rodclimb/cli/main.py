@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 import traceback
-from pathlib import Path
 from typing import Any, NoReturn
 
 import click
@@ -17,6 +16,7 @@ from rodclimb.errors import (
     OUT_OF_MEMORY,
     ConvergenceError,
     Interrupted,
+    PluginError,
     ResourceError,
     RodclimbError,
     TimeIsUp,
@@ -44,30 +44,44 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         commands = hooks.offered(hooks.COMMANDS)
         if cmd_name not in commands:
-            absent = hooks.installed().absent()
-            hint = "" if absent else suggestion(cmd_name, commands)
+            hint, absent = suggestion(cmd_name, commands), hooks.installed().absent()
             raise click.UsageError(f"Unknown command {cmd_name!r}.{hint}{absent}")
         command = commands[cmd_name]
-        return hooks.resolve(command.command) if isinstance(command, Command) else command
+        if not isinstance(command, Command):
+            return command
+        if not isinstance(loaded := hooks.resolve(command.command), click.Command):
+            raise PluginError(f"{command.command} is no click command.")
+        return loaded
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Run the files of --plugin first, since one of them may have the command."""
+        files, args = _without_plugins(args)
+        if files:
+            from rodclimb.fluids.registry import add_plugin
+
+            for file in files:
+                add_plugin(file)
         if args in ([], ["-h"], ["help"]):
             args = ["--help"]
         elif args[0].startswith("-") and args not in (["--help"], ["--version"]):
             args = ["run", *args]
         return super().parse_args(ctx, args)
 
-    def resolve_command(
-        self, ctx: click.Context, args: list[str]
-    ) -> tuple[str | None, click.Command | None, list[str]]:
-        """Run the files of --plugin first, since one of them may have the command."""
-        files, others = _without_plugins(args)
-        if files:
-            from rodclimb.fluids import registry
-
-            for file in files:
-                registry.installed().add_file(Path(file))
-        return super().resolve_command(ctx, others)
+    def invoke(self, ctx: click.Context) -> Any:
+        """Blame a fault inside a stranger's command on its plugin, and not on rodclimb."""
+        try:
+            return super().invoke(ctx)
+        except (RodclimbError, click.ClickException, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            name = ctx.invoked_subcommand
+            owner = hooks.owner_of(hooks.COMMANDS, name) if name else None
+            if owner is None or owner.package == hooks.GROUP or lacks_memory(error):
+                raise
+            cause = hooks.describe(error)
+            raise PluginError(
+                f"The command {name} of the plugin {owner.name} has failed: {cause}"
+            ) from error
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         commands = hooks.offered(hooks.COMMANDS)
@@ -129,7 +143,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             cli.make_context("rodclimb", list(arguments), color=colour) as context,
         ):
             cli.invoke(context)
-            _warn_of_failed_plugins(arguments)
+            _warn_of_failed_plugins(context.invoked_subcommand)
     except BrokenPipeError:  # The reader has seen enough, as `head` does.
         _silence(1, 2)
         if ranks:
@@ -143,9 +157,9 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     sys.exit(0)
 
 
-def _warn_of_failed_plugins(arguments: list[str]) -> None:
+def _warn_of_failed_plugins(command: str | None) -> None:
     """Say what was left out, since the result may lack something that the user counts on."""
-    if arguments[0] not in ("plugins", "models", "doctor") and parallel.is_root():
+    if command not in ("plugins", "models", "doctor") and parallel.is_root():
         for failure in hooks.installed().failures:
             click.echo(f"Warning: {failure.plugin} is left out: {failure.reason}", err=True)
 

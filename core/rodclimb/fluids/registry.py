@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from rodclimb import hooks, provenance
+from rodclimb.aliases import PathLike
 from rodclimb.errors import InputError, PluginError, suggestion
 from rodclimb.fluids.definition import about, validate
 from rodclimb.hooks import GROUP, Failure, Plugin, Plugins
@@ -128,13 +129,22 @@ def installed() -> Registry:
 _registry = lru_cache(maxsize=1)(Registry)
 
 
+def add_plugin(path: PathLike) -> None:
+    """Use a Python file as a plugin in this process, as --plugin does. Raises PluginError."""
+    installed().add_file(Path(path))
+
+
 def models() -> dict[str, type[Model]]:
     """Return the installed models by name."""
     return {name: entry.model for name, entry in installed().entries.items()}
 
 
 def note(model: type[Model]) -> None:
-    """Put a model into the provenance, and its file too unless it is a part of rodclimb."""
+    """Put a model into the provenance, with the files of strangers' models and observables."""
+    plugins = hooks.installed()
+    for plugin, _ in plugins.offers(hooks.OBSERVABLES):
+        if plugin.package != GROUP and (file := getattr(plugin.module, "__file__", None)):
+            provenance.note(Path(file), plugins.sources.get(file))
     provenance.note_model(model.name, about(model))
     entry = installed().entries.get(model.name)
     source = getattr(sys.modules.get(model.__module__), "__file__", None)

@@ -14,7 +14,7 @@ from rodclimb.cases.case import Case, end_time_of, tolerance_of
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.notices import ResultWarning
 from rodclimb.runs import interrupts, kept
-from rodclimb.solution import heating, tall
+from rodclimb.solution import heating, observables, tall
 from rodclimb.solution.motion import Leg
 from rodclimb.solution.record import Record, legs_of, observed, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
@@ -216,6 +216,8 @@ def _result(
                 f"tolerance. Use {remedy}.",
             )
         )
+    gone = [name for name in now.motion.history.observables if name not in observables.installed()]
+    warnings += observables.missing(gone, "in the later steps", "Give their --plugin to `resume`.")
     record = Record(
         case=case,
         error_estimate=now.estimate,

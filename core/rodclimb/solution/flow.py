@@ -14,6 +14,7 @@ from rodclimb.cases.options import FREE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.errors import InputError
+from rodclimb.geometry.surface import Profile
 from rodclimb.rig.pieces import Boundary
 from rodclimb.solution import locating
 from rodclimb.solution.fields import Fields
@@ -80,12 +81,21 @@ class Flow:
     def cup_speed(self) -> float:
         return self._speeds.cup
 
+    @property
+    def profile(self) -> Profile:
+        """The free surface, in rod radii."""
+        return self._fields.profile
+
     def at(self, r: ArrayLike, z: ArrayLike) -> Points:
         """Return the flow at these places, in metres. Raise InputError if one is not in the
         liquid."""
-        points, is_inside = self._inside(*np.broadcast_arrays(_metres(r, "r"), _metres(z, "z")))
+        radii, heights = np.broadcast_arrays(_metres(r, "r"), _metres(z, "z"))
+        points, is_inside = self._inside(radii, heights)
         if not is_inside.all():
-            raise InputError(f"{np.count_nonzero(~is_inside)} of the points are not in the liquid.")
+            raise InputError(
+                f"The point r = {radii[~is_inside][0]:g} m, z = {heights[~is_inside][0]:g} m is "
+                "not in the liquid. z counts upwards from the fill level."
+            )
         return points
 
     def _inside(self, r: Array, z: Array) -> tuple[Points, Array]:

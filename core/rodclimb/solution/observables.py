@@ -2,9 +2,11 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import redirect_stdout
 from typing import NamedTuple
+
+import numpy as np
 
 from rodclimb import hooks, provenance
 from rodclimb.cases.case import DEFAULTS
@@ -61,7 +63,7 @@ def evaluate(flow: Flow) -> Observed:
         try:
             with redirect_stdout(sys.stderr):
                 value = observable.value(flow)
-            values[name] = float(value) if value is not None and math.isfinite(value) else None
+            values[name] = _one_number(value)
         except (Exception, SystemExit) as error:
             if lacks_memory(error) or isinstance(error, TimeIsUp):
                 raise
@@ -71,3 +73,19 @@ def evaluate(flow: Flow) -> Observed:
                 ResultWarning("observable_failed", f"The observable {name} has failed: {cause}")
             )
     return Observed(values, tuple(warnings))
+
+
+def _one_number(value: object) -> float | None:
+    numbers = np.asarray(value, dtype=float).ravel()
+    if numbers.size != 1:
+        raise ValueError(f"it must return one number, not {numbers.size}")
+    return float(numbers[0]) if math.isfinite(numbers[0]) else None
+
+
+def missing(names: Iterable[str], where: str, advice: str) -> list[ResultWarning]:
+    """Return a warning if these observables lack values, because their plugin came or went."""
+    if not (listed := ", ".join(names)):
+        return []
+    return [
+        ResultWarning("observable_missing", f"There are no values of {listed} {where}. {advice}")
+    ]

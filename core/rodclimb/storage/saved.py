@@ -92,10 +92,11 @@ class Saved(Traced):
 
     @classmethod
     def claim(
-        cls, out: PathLike | None, force: bool, name: str
+        cls, out: PathLike | None, force: bool, default_name: str
     ) -> AbstractContextManager[OutputFolder]:
-        """Hold the folder `out` for a result of this kind, or else a new one that has this name."""
-        return folders.claim_or_create(out, Outputs.of(cls.format), force, name)
+        """Hold the folder `out` for a result of this kind, or else a new one with the default
+        name."""
+        return folders.claim_or_create(out, Outputs.of(cls.format), force, default_name)
 
     def write(self, folder: OutputFolder) -> None:
         """Write the result into a folder that has been claimed."""

@@ -70,7 +70,7 @@ class ResultFolder:
         if isinstance(stated := self.summary.get("format"), dict) and "kind" in stated:
             raise InputError(
                 f"{self.path} is a result of the kind {stated['kind']!r}, which none of the "
-                f"plugins knows. `rodclimb plugins` lists them.{absent}"
+                f"plugins knows. Install its plugin, or give that as --plugin.{absent}"
             )
         raise InputError(f"{self.path / 'summary.json'} is not a summary of rodclimb's.{absent}")
 

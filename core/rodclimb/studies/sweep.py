@@ -286,6 +286,14 @@ def _stability_columns(case: Case, record: Mapping[str, Any]) -> dict[str, Any]:
     return columns
 
 
+def _lacking(names: Iterable[str], records: list[dict[str, Any]]) -> list[ResultWarning]:
+    """Return a warning if some cases were solved without an observable that others have."""
+    lacking = [name for name in names if any(x["converged"] and name not in x for x in records)]
+    return observables.missing(
+        lacking, "in the cases that were solved earlier", "--force solves them again."
+    )
+
+
 def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report: Report) -> Sweep:
     """Read the stored cases into a `Sweep`, and write its table, picture and summary."""
     rows: list[dict[str, Any]] = []
@@ -332,7 +340,7 @@ def _collect(grid: Grid, folder: OutputFolder, tried: int, start: float, report:
         unfinished,
         out_of_time,
         described,
-        warnings=_warnings(grid, rows, cases_by_warning),
+        warnings=(*_warnings(grid, rows, cases_by_warning), *_lacking(described, records)),
     )
     contents = {
         **result.overview(),

@@ -5,13 +5,14 @@ from pathlib import Path
 import click
 
 from rodclimb import commands
-from rodclimb.commands import output_options
+from rodclimb.commands import output_options, plugin_option
 
 
 @click.command("report")
 @click.argument("folder", type=Path)
 @click.option("--out", type=Path, metavar="DIR", help="Folder of the report. Default: a new one.")
 @click.option("--force", is_flag=True, help="Replace an earlier report in --out.")
+@plugin_option
 @output_options
 def command(folder: Path, out: Path | None, force: bool, as_json: bool) -> None:
     """Write up a result: one page, with tables, figures and references.

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from rodclimb import InputError, commands, results
 from rodclimb.aliases import PathLike
+from rodclimb.commands import resolve
 from rodclimb.results import Outputs, reading
 from rodclimb_report import general, latex, page, plots, provenance_tables, runs, studies
 from rodclimb_report.document import Document, Number
@@ -67,7 +67,7 @@ def _compose(folder: Path) -> tuple[str, list[str], dict[str, bytes]]:
 def _document(stored: Stored) -> Document:
     """Compose the report for this kind of result, and add the parts that all reports share."""
     own = stored.format.describe
-    document = (resolve_name(own) if own else _WRITERS.get(stored.kind, general.result))(stored)
+    document = (resolve(own) if own else _WRITERS.get(stored.kind, general.result))(stored)
     document.methods.append(provenance_tables.software(stored))
     document.provenance = provenance_tables.tables(stored, results.current_provenance())
 

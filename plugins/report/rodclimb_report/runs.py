@@ -40,7 +40,7 @@ def run(stored: Stored) -> Document:
         pictures=pictures,
         data=[
             words.records("surface", "The surface, above the fill level.", surface),
-            words.records("history", "The run in time.", history),
+            _history(history, summary["observables"]),
         ],
         methods=[
             *setting.model_sentences(),
@@ -218,7 +218,16 @@ def _stability(stability: Mapping[str, Any] | None) -> list[Table]:
 
 
 def _observable(summary: Mapping[str, Any], name: str) -> dict[str, Cell]:
-    about = summary["observables"][name]
-    unit, factor = ("mN m", 1e3) if about["unit"] == "N m" else (about["unit"], 1)
+    label, unit, factor = words.observable(summary["observables"][name])
     remark = "it diverges, or has no value" if summary[name] is None else ""
-    return words.quantity(about["help"].lower(), summary[name], unit, factor, remark=remark)
+    return words.quantity(label, summary[name], unit, factor, remark=remark)
+
+
+def _history(rows: list[dict[str, Any]], described: Mapping[str, Any]) -> Table:
+    cells = [
+        words.cells(row, ["time_s", "height"])
+        | words.observed(row, described)
+        | words.cells(row, ["volume_error"])
+        for row in rows
+    ]
+    return Table.from_rows("history", "The run in time.", cells)

@@ -78,9 +78,11 @@ def _case_row(setting: Setting, number: int, row: Mapping[str, Any]) -> dict[str
         unit, factor = setting.unit(key := name.replace("-", "_"))
         cells[words.heading(setting.label(key), unit)] = words.cell(row[name], 6, factor)
     cells |= _height_cells(row)
-    keys = ["peak_height"] if setting.option("pinned") else []
-    keys += setting.stored.summary.get("observables") or ["torque_N_m"]
-    keys += [key for key in row if key.startswith(("stable", "growth_rate"))]
+    cells |= words.cells(row, ["peak_height"] if setting.option("pinned") else [])
+    cells |= words.observed(
+        row, setting.stored.summary.get("observables") or row.get("observables", {})
+    )
+    keys = [key for key in row if key.startswith(("stable", "growth_rate"))]
     failure = "unfinished" if row.get("unfinished") or row.get("retry") else "no solution"
     return cells | words.cells(row, keys) | {"remark": None if row["converged"] else failure}
 

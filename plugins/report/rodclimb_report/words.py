@@ -29,13 +29,12 @@ __all__ = [
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _UNITS = {
     "_rad_per_s": ("rad/s", 1.0),
+    "_m_per_s": ("m/s", 1.0),
     "_per_s": ("1/s", 1.0),
     "_Pa_s2": ("Pa s²", 1.0),
     "_Pa_s": ("Pa s", 1.0),
     "_Pa": ("Pa", 1.0),
     "_N_m": ("mN m", 1e3),
-    "_N": ("mN", 1e3),
-    "_W": ("mW", 1e3),
     "_m3": ("mL", 1e6),
     "_m": ("mm", 1e3),
     "_rps": ("rev/s", 1.0),
@@ -184,6 +183,22 @@ def cells(row: Mapping[str, Any], keys: Iterable[str] | None = None) -> dict[str
         digits = 2 if re.search("error|uncertainty", key) else _digits(unit)
         by_heading[heading(name, unit)] = cell(row.get(key), digits, factor)
     return by_heading
+
+
+def observable(about: Mapping[str, str]) -> tuple[str, str, float]:
+    """Return what `named` does, for an observable as a summary describes it."""
+    label, unit = about["help"], about["unit"]
+    if label[1:2].islower():
+        label = label[0].lower() + label[1:]
+    return (label, "mN m", 1e3) if unit == "N m" else (label, unit, 1.0)
+
+
+def observed(row: Mapping[str, Any], described: Mapping[str, Mapping[str, str]]) -> dict[str, Cell]:
+    """Return the cells of a row's observables under their headings."""
+    shown = {key: observable(about) for key, about in described.items()}
+    return {
+        heading(x, unit): cell(row.get(key), 4, factor) for key, (x, unit, factor) in shown.items()
+    }
 
 
 def records(name: str, caption: str, rows: Iterable[Mapping[str, Any]]) -> Table:

@@ -15,6 +15,7 @@ from rodclimb.errors import PluginError as PluginError
 from rodclimb.errors import ResourceError as ResourceError
 from rodclimb.errors import RodclimbError as RodclimbError
 from rodclimb.errors import TimeIsUp as TimeIsUp
+from rodclimb.fluids.registry import add_plugin as add_plugin
 from rodclimb.fluids.registry import models as models
 from rodclimb.geometry.surface import Profile as Profile
 from rodclimb.geometry.surface import Surface as Surface

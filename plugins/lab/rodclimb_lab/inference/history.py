@@ -30,6 +30,7 @@ class HistoryComparison(Comparison):
     _curve: tuple[Array, Array] = field(repr=False)
     """The times and the computed heights of the run's own steps."""
     _ramp: float = field(repr=False)
+    _notes: tuple[str, ...] = field(default=(), repr=False)
 
     def entries(self) -> dict[str, Any]:
         film, (residuals,) = self._film, self.residuals

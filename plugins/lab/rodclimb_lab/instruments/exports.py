@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rodclimb import InputError, PluginError, RodclimbError
-from rodclimb.commands import offered
+from rodclimb.commands import describe, offered
 from rodclimb.tables import NO_VALUE, Ambiguous, decimal_marks
 from rodclimb_lab.instruments import (
     given_columns,
@@ -64,8 +64,8 @@ def _file(export: Export) -> _File:
     except (RodclimbError, MemoryError):
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise export.error(f"the reader {reader.name} has failed on it ({cause})") from error
+        cause = describe(error).rstrip(".")
+        raise export.error(f"the reader {reader.name} has failed on it: {cause}") from error
 
 
 def _knows(reader: Reader, export: Export) -> bool:
@@ -75,7 +75,7 @@ def _knows(reader: Reader, export: Export) -> bool:
     except (RodclimbError, MemoryError):
         raise
     except Exception as error:
-        export.note(f"The reader {reader.name} was passed over, after a {type(error).__name__}.")
+        export.note(f"The reader {reader.name} has failed, and was passed over: {describe(error)}")
         return False
 
 
@@ -143,7 +143,9 @@ def _no_headings(file: _File, description: Description) -> InputError:
             " ".join([f"{cause}, and no rows of numbers.", *file.source.notes])[:-1]
         )
     longest = max((table for table, _ in file.tables), key=lambda table: len(table.rows))
-    return file.source.error(f"{cause}. {description.advice(longest)}")
+    return file.source.error(
+        " ".join([f"{cause}.", *file.source.notes, description.advice(longest)])
+    )
 
 
 def _steps(file: _File) -> Iterator[Step]:

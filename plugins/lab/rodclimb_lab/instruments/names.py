@@ -21,7 +21,6 @@ _KEYS = {
     "correction": r".*(rabinowitsch|(stress|viscosity|plate) correction).*",
     "temperature": r"(test |set |sample )?temp(eratur|erature|érature|\.)?",
 }
-FACTS = tuple(_KEYS)
 LABEL = re.compile(
     r"(?<![a-z\d])(?-i:T|[Tt]emp(?:erature)?)(?:[ _=]+|(?=-?\d\d))"
     r"(?P<value>-?\d{1,3}(?:[.,p]\d{1,2})?)(?![a-z\d°]|[.,]\d| ?(?:°|deg|[ck]\b))",

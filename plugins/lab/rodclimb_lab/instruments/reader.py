@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from rodclimb import PluginError
 from rodclimb.tables import Row, Sheet, decode, read_bytes
-from rodclimb_lab.instruments import names, quantities
+from rodclimb_lab.instruments import quantities
 from rodclimb_lab.sheets.source import Source
 from rodclimb_lab.sheets.tables import Table
 
 _MOST_BYTES = 50_000_000
+_FACTS = ("sample", "test", "temperature", "geometry", "diameter", "cone_angle", "gap")
 
 
 @dataclass(eq=False)
@@ -59,12 +60,15 @@ def step(name: str, columns: Mapping[str, Iterable[float]], **facts: str) -> Raw
     headings = [quantities.heading(text) for text in columns]
     for text, heading in zip(columns, headings, strict=True):
         if not heading.quantity:
-            raise PluginError(f"{text!r} is no known heading. One looks like `shear rate (1/s)`.")
+            raise PluginError(
+                f"{text!r} has an unknown quantity or unit. A heading looks like `shear rate "
+                "(1/s)`."
+            )
     values = [[repr(float(x)) for x in column] for column in columns.values()]
     if len({len(column) for column in values}) != 1 or not values[0]:
         raise PluginError(f"The columns of the step {name!r} are empty, or differ in length.")
     stated = {key.replace("_", " "): str(value) for key, value in facts.items()}
-    for key in stated.keys() - set(names.FACTS):
-        raise PluginError(f"{key!r} is no fact of a step. They are {', '.join(names.FACTS)}.")
+    for key in facts.keys() - set(_FACTS):
+        raise PluginError(f"{key!r} is no fact of a step. They are {', '.join(_FACTS)}.")
     rows = [Row(n, list(cells)) for n, cells in enumerate(zip(*values, strict=True), 1)]
     return RawStep(Table(list(columns), headings, rows, []), stated | {"name": name})
