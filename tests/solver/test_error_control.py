@@ -30,12 +30,9 @@ def test_a_coarse_fixed_mesh_comes_with_a_warning():
     assert not solved(**TANK).warnings
 
 
-def test_an_unreachable_tolerance_gives_no_answer(monkeypatch):
-    from rodclimb.solver.steady import meshes
-
-    monkeypatch.setattr(meshes, "MAX_ADAPTIVE_UNKNOWNS", 10_000)
+def test_an_unreachable_tolerance_gives_no_answer():
     with pytest.raises(rodclimb.ConvergenceError, match="tolerance is 1e-07"):
-        rodclimb.solve(case(**TANK, tolerance=1e-7))
+        rodclimb.solve(case(**TANK, tolerance=1e-7, max_unknowns=10_000))
 
 
 def test_continuation_finds_what_newton_alone_cannot():

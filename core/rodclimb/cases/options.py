@@ -235,6 +235,13 @@ class Options:
     refine: Count = _numerical(
         "Fixed mesh level; each about doubles the unknowns", low=0, whole=True
     )
+    max_unknowns: Count = _numerical(
+        "The largest mesh that is chosen to meet the tolerance",
+        low=10_000,
+        high=1_000_000,
+        whole=True,
+        usual=400_000,
+    )
     stability: bool = declared(
         Switch(
             "Find the steady state's leading eigenvalues, and say whether it is stable",

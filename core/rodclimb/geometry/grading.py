@@ -18,9 +18,6 @@ from rodclimb.rig.outline import Outline
 MAX_UNKNOWNS = 1_000_000
 """No larger mesh is built. Its LU factors would take about 10 GB."""
 
-MAX_ADAPTIVE_UNKNOWNS = 400_000
-"""No larger mesh is chosen automatically to meet a tolerance."""
-
 UNSPLIT_DEGREE = 4
 """Below this degree, Scott–Vogelius elements are stable only if each cell is split in three."""
 

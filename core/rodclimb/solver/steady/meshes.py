@@ -7,9 +7,10 @@ import numpy as np
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, degree_of, fixed_level, tank_of, tolerance_of
 from rodclimb.cases.couette import meshed_tank
+from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry import meniscus
-from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, expected_unknowns
+from rodclimb.geometry.grading import expected_unknowns
 from rodclimb.solution import distortion, transfer
 from rodclimb.solution.fields import Fields
 from rodclimb.solver import admissible
@@ -215,5 +216,5 @@ class Meshes:
                 edge = between.fields.distance(coarser.fields) / scale
                 bulk = between.fields.distance(fields) / scale
         unknowns = expected_unknowns(tank_of(case), degree_of(case), mesh.level + 1)
-        room = unknowns <= MAX_ADAPTIVE_UNKNOWNS
+        room = unknowns <= (case.max_unknowns or OPTIONS["max_unknowns"].usual)
         return solved._replace(from_edge=edge, from_bulk=bulk, room=room)

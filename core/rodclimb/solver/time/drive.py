@@ -22,11 +22,12 @@ from rodclimb.cases.case import (
     tolerance_of,
 )
 from rodclimb.cases.couette import meshed_tank
+from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import shifted
 from rodclimb.equations.system import System
-from rodclimb.geometry.grading import MAX_ADAPTIVE_UNKNOWNS, Grading, Level, expected_unknowns
+from rodclimb.geometry.grading import Grading, Level, expected_unknowns
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.solution import observables, transfer
@@ -183,6 +184,7 @@ def _choose_level(drive: Drive, origin: Fields, pilots: _Pilots) -> int:
     if origin.crease:
         return 1
     bulk, previous_error = 1, math.inf
+    largest = case.max_unknowns or OPTIONS["max_unknowns"].usual
     while True:
         level = drive.level(bulk)
         coarse_states = pilots.states(level.coarser)
@@ -194,7 +196,7 @@ def _choose_level(drive: Drive, origin: Fields, pilots: _Pilots) -> int:
         allowed = SPACE_SHARE * tolerance_of(case) * max(fine.deflection for _, fine in pairs)
         unknowns = expected_unknowns(tank_of(case), degree_of(case), bulk + 1)
         stalled = len(pairs) <= PILOT_STEPS or error > 0.7 * previous_error
-        if error <= allowed or stalled or unknowns > MAX_ADAPTIVE_UNKNOWNS:
+        if error <= allowed or stalled or unknowns > largest:
             return bulk
         bulk, previous_error = bulk + 1, error
 
