@@ -119,7 +119,8 @@ def test_a_strangers_reader_gives_the_liquid_of_a_made_up_instrument(examples, t
     summary = rodclimb.characterise("oldroyd_b", path).summary
     assert summary["zero_shear_viscosity_Pa_s"] == pytest.approx(10, rel=0.01)
     assert summary["temperature_K"] == pytest.approx(303.15)
-    assert [entry["name"] for entry in summary["provenance"]["inputs"]] == ["oil.json"]
+    inputs = [entry["name"] for entry in summary["provenance"]["inputs"]]
+    assert inputs == ["oil.json", "rodclimb_energy.py"]
     path.write_text(json.dumps({"instrument": "acme-3000"}))
     with pytest.raises(
         rodclimb.InputError, match=r"the reader Acme has failed on it: KeyError.*acme.py, line"
