@@ -1,6 +1,6 @@
-"""The core's own commands, kinds of result and observables. They use the hooks as a plugin does."""
+"""The core's own commands, kinds of result, observables and drive. They use a plugin's hooks."""
 
-from rodclimb.plugin import Command, Observable, ResultKind, hookimpl
+from rodclimb.plugin import Command, Drive, Observable, ResultKind, hookimpl
 
 SNAPSHOTS = f"snapshots/{'[0-9]' * 8}.h5"
 RUN = ResultKind(
@@ -103,4 +103,33 @@ def rodclimb_observables() -> list[Observable]:
             unit="W",
             help="Stress power",
         ),
+        Observable("speed_rps", lambda flow: flow.speed, unit="rev/s", help="Speed"),
     ]
+
+
+class Speed(Drive):
+    """The rod and the cup reach their speeds on a linear ramp, and keep them."""
+
+    name = "speed"
+    options = ("speed", "cup_speed", "ramp")
+
+    def speed(self, t: float) -> float:
+        return self._ramped(self.start.speed, self.case.speed, t)
+
+    def cup_speed(self, t: float) -> float:
+        return self._ramped(self.start.cup_speed, self.case.cup_speed, t)
+
+    def kinks(self) -> list[float]:
+        return [self.constant_from()]
+
+    def constant_from(self) -> float:
+        return self.case.ramp or 0.0
+
+    def _ramped(self, first: float, last: float, t: float) -> float:
+        done = min(t / self.case.ramp, 1.0) if self.case.ramp else 1.0
+        return (1 - done) * first + done * last
+
+
+@hookimpl
+def rodclimb_drives() -> list[type[Drive]]:
+    return [Speed]

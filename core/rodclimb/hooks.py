@@ -22,13 +22,14 @@ import pluggy
 
 from rodclimb import builtin
 from rodclimb.errors import InputError, InstallationError, PluginError, lacks_memory, suggestion
-from rodclimb.plugin import Command, Model, Observable, ResultKind, hookimpl, hookspec
+from rodclimb.plugin import Command, Drive, Model, Observable, ResultKind, hookimpl, hookspec
 
 GROUP = "rodclimb"
 """The group of entry points, and the name of the distribution that holds the core."""
 DISABLE = "RODCLIMB_DISABLE"
 MODELS, COMMANDS = "rodclimb_models", "rodclimb_commands"
 RESULTS, OBSERVABLES = "rodclimb_results", "rodclimb_observables"
+DRIVES = "rodclimb_drives"
 _TYPES = {COMMANDS: click.Command, RESULTS: ResultKind, OBSERVABLES: Observable}
 _OF_A_FILE = "rodclimb_plugin_"
 _NOT_PLUGINS = {"rodclimb", "ufl", "numpy", "pluggy", "click", "rich", *sys.stdlib_module_names}
@@ -38,6 +39,10 @@ class _CoreHooks:
     @hookspec
     def rodclimb_models(self) -> None:
         """Return a list of `Model` subclasses."""
+
+    @hookspec
+    def rodclimb_drives(self) -> None:
+        """Return a list of `Drive` subclasses."""
 
     @hookspec
     def rodclimb_commands(self) -> None:
@@ -121,7 +126,7 @@ class Plugins:
     def add_file(self, path: Path) -> Plugin | None:
         """Run a Python file as a plugin, unless that was done already. Raises PluginError.
 
-        The models of a file need no hook.
+        The models and the drives of a file need no hook.
         """
         source = str(path.resolve())
         if source in self.sources:
@@ -135,8 +140,10 @@ class Plugins:
             _make_importable(Path(source), module)
             code = path.read_bytes()
             exec(compile(code, source, "exec"), vars(module))
-            if not hasattr(module, MODELS) and (models := _named_models(module)):
+            if not hasattr(module, MODELS) and (models := _named_classes(module, Model)):
                 vars(module)[MODELS] = hookimpl(lambda: models)
+            if not hasattr(module, DRIVES) and (drives := _named_classes(module, Drive)):
+                vars(module)[DRIVES] = hookimpl(lambda: drives)
             self._register(plugin, module)
             self._check_hooks(plugin)
         self.all.append(plugin)
@@ -286,6 +293,10 @@ def _checked(hook: str, answer: Any) -> list[Any]:
     if not isinstance(answer, list | tuple):
         raise PluginError(f"its {hook}() must return a list, not {type(answer).__name__}.")
     for item in answer:
+        if hook == DRIVES:
+            from rodclimb.drives import definition
+
+            definition.validate(item)
         if hook in _TYPES and not isinstance(item, _TYPES[hook]):
             raise PluginError(
                 f"its {hook}() returns {item!r}, which is no {_TYPES[hook].__name__}."
@@ -311,14 +322,14 @@ def _disabled(installed_names: list[str]) -> list[str]:
     return names
 
 
-def _named_models(module: ModuleType) -> list[type[Model]]:
-    """Return the model classes that the module itself defines and gives a name."""
+def _named_classes(module: ModuleType, base: type) -> list[type]:
+    """Return the subclasses of `base` that the module itself defines and gives a name."""
     classes = [
         value
         for value in vars(module).values()
         if isinstance(value, type) and value.__module__ == module.__name__
     ]
-    return [cls for cls in classes if issubclass(cls, Model) and "name" in vars(cls)]
+    return [cls for cls in classes if issubclass(cls, base) and "name" in vars(cls)]
 
 
 def describe(error: BaseException) -> str:

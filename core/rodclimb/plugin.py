@@ -1,13 +1,14 @@
-"""What a plugin declares: models, commands, kinds of result and observables.
+"""What a plugin declares: models, drives, commands, kinds of result and observables.
 
 Every command imports this module and every plugin's entry point, so it loads nothing heavy.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import click
 import pluggy
@@ -17,13 +18,16 @@ from rodclimb.errors import PluginError
 __all__ = [
     "API_VERSION",
     "Command",
+    "Drive",
     "Expr",
     "Field",
     "Model",
     "Observable",
     "Parameter",
     "ResultKind",
+    "Start",
     "State",
+    "Table",
     "hookimpl",
     "hookspec",
 ]
@@ -42,16 +46,18 @@ hookspec = pluggy.HookspecMarker("rodclimb")
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number of a model that users can set. The bounds are inclusive.
+    """A number of a model or a drive that users can set. The bounds are inclusive.
 
     Inside the model's methods, `self.<name>` is a UFL scalar and not a Python number. That is
     why a new value compiles nothing.
 
     `unit` is an SI unit such as "s" or "Pa". The default and the bounds are in that unit, and the
     methods get the value in the same system as `State`.
+
+    A drive gets plain numbers, in any `unit`. Its parameters without a default must be given.
     """
 
-    default: float
+    default: float = math.nan
     _: KW_ONLY
     min: float | None = None
     max: float | None = None
@@ -140,6 +146,79 @@ class Model:
     def free_energy(self, s: State) -> Expr:
         """The stored energy per volume, or None if the model declares none."""
         return None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table of a drive that users give as a file. `columns` has the unit of each column.
+
+    The first column is a time, which must not go back. Inside the drive's methods, `self.<name>` is
+    a dictionary with an array for each column. An `optional` column that is missing holds zeros.
+    """
+
+    columns: Mapping[str, str]
+    _: KW_ONLY
+    optional: tuple[str, ...] = ()
+    help: str = ""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type) -> Mapping[str, Any]: ...
+
+
+class Start(NamedTuple):
+    """How the rod and the cup move before t = 0, in rev/s and N m. From rest, all are 0."""
+
+    speed: float = 0.0
+    cup_speed: float = 0.0
+    torque: float = 0.0
+
+
+class Drive:
+    """A motion of the rod. Subclass it, give it a `name`, and write `speed` or else `motor_torque`.
+
+    Times are in seconds. A drive that has neither `period` nor `constant_from` is run in time.
+    """
+
+    name: ClassVar[str]
+    options: ClassVar[tuple[str, ...]] = ()
+    """Which of the options `speed`, `cup_speed` and `ramp` it reads. Users cannot give the
+    others."""
+    case: Any
+    """The `rodclimb.Case` that it drives."""
+    start: Start
+
+    def speed(self, t: float) -> float:
+        """The rod's speed, in rev/s."""
+        raise NotImplementedError
+
+    def motor_torque(self, t: float) -> float:
+        """The motor's torque, in N m. The rod's speed is then an unknown."""
+        raise NotImplementedError
+
+    def inertia(self) -> float:
+        """The moment of inertia that the motor's torque has to accelerate, in kg m²."""
+        return 0.0
+
+    def cup_speed(self, t: float) -> float:
+        """The cup's speed, in rev/s."""
+        return 0.0
+
+    def kinks(self) -> Iterable[float]:
+        """The times at which the drive or its slope jumps. With a `period`, those of the first."""
+        return ()
+
+    def period(self) -> float:
+        """The time after which the drive repeats. Its periodic state can then be solved for."""
+        raise NotImplementedError
+
+    def constant_from(self) -> float:
+        """The time from which the drive is constant. Its steady state can then be solved for."""
+        raise NotImplementedError
+
+    def duration(self) -> float:
+        """The time at which a run ends, unless the user gives one."""
+        raise NotImplementedError
 
 
 def _check_places(*places: str | None) -> None:

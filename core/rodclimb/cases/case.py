@@ -3,14 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
+from functools import wraps
+from typing import TYPE_CHECKING, Any
 
 from rodclimb import provenance
-from rodclimb.cases import bare, origins, overrides
+from rodclimb.cases import bare, driving, origins, overrides
 from rodclimb.cases import modes as spectra
 from rodclimb.cases.modes import Mode, Spectrum
 from rodclimb.cases.options import (
     DEFAULT_DEGREE,
+    DEFAULT_DRIVE,
     DEFAULT_END_TIME,
     DEFAULT_RAMP,
     DEFAULT_REFINE,
@@ -29,6 +31,7 @@ from rodclimb.cases.options import (
 from rodclimb.cases.parameters import Parameters, read_parameters
 from rodclimb.cases.shift import Shift
 from rodclimb.cases.uncertainty import Uncertainty
+from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
 from rodclimb.geometry.grading import SHORTEST_CAPILLARY, Tank, check_size
@@ -56,6 +59,9 @@ class Case(Options):
     A case that meets a user's data assumes nothing about the experiment, unless `defaults` is
     "paper".
 
+    The parameters of the `drive` are keywords too, and are held in `drive_parameters`. If a drive
+    does not read `speed` or `cup_speed`, they hold its strongest speeds, which give the scales.
+
     A parameter of the model hides an option of the same name. The name then means the parameter,
     and the option keeps its default and cannot be set.
     """
@@ -64,6 +70,19 @@ class Case(Options):
     modes: Converted[Spectrum | None, tuple[Mode, ...] | None]
     shift: Converted[Shift | Mapping[str, Any] | None, Shift | None]
     uncertainty: Uncertainty | None
+
+    if not TYPE_CHECKING:
+
+        @wraps(Options.__init__)
+        def __init__(self, *arguments, **options):
+            names = drives.parameter_names(options.get("drive")) & options.keys()
+            if given := {name: options.pop(name) for name in names}:
+                options["drive_parameters"] = {**options.get("drive_parameters", {}), **given}
+            for name in options.keys() - {"model", "parameters", "drive_parameters", *DEFAULTS}:
+                if drives.owners(name):
+                    drives.find(options.get("drive", DEFAULT_DRIVE))
+                    raise InputError(_of_another_drive(name))
+            super().__init__(*arguments, **options)
 
     def __post_init__(self) -> None:
         bare.refuse((name, getattr(self, name), x.plausible) for name, x in OPTIONS.items())
@@ -76,6 +95,7 @@ class Case(Options):
         given_for_one_mode = [
             name for name in ONE_MODE if origin_of(getattr(self, name)) not in not_given
         ]
+        driving.read_drive(self)
         self._read_options()
         self._read_modes(given_for_one_mode)
         self._read_shift()
@@ -91,6 +111,7 @@ class Case(Options):
         self._check_contact_line()
         self._check_discretisation()
         self._check_time()
+        self._check_drive()
         object.__setattr__(self, "_errors", tuple(_stated_errors(self).items()))
 
     @provenance.carried
@@ -101,15 +122,21 @@ class Case(Options):
     def options(self) -> dict[str, Any]:
         """Return the model, its parameters and every option that has a value, in one dictionary.
 
-        An option that a parameter hides is left out, and so is one that follows from the modes.
+        An option that a parameter hides is left out, and so is one that follows from the modes or
+        from the drive.
         """
         left_out = {*self.parameters, *(ONE_MODE if self.modes else ())}
+        left_out |= driving.unread_options(self)
+        if self.drive == DEFAULT_DRIVE:
+            left_out.add("drive")
+        if origin_of(self.end_time) is Origin.IMPLIED:
+            left_out.add("end_time")
         values = {
             name: value
             for name in DEFAULTS
             if name not in left_out and (value := getattr(self, name)) is not None
         }
-        return {"model": self.model, **self.parameters, **values}
+        return {"model": self.model, **self.parameters, **values, **self.drive_parameters}
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Case":
@@ -119,7 +146,12 @@ class Case(Options):
         model = options["model"]
         if not isinstance(model, str):
             definition.validate(model)
-        option_names = DEFAULTS.keys() - definition.parameters(overrides.model_class(model))
+        of_the_model = definition.parameters(overrides.model_class(model))
+        option_names = DEFAULTS.keys() - of_the_model
+        if "drive" in option_names:
+            option_names |= drives.parameters(
+                drives.find(options.get("drive", DEFAULT_DRIVE))
+            ).keys()
         case_options = {name: value for name, value in options.items() if name in option_names}
         parameters = {
             name: value for name, value in options.items() if name not in {"model", *case_options}
@@ -230,7 +262,12 @@ class Case(Options):
                 "meniscus can hold a contact line, and its capillary length must be at least "
                 "0.01 R."
             )
-        if self.transient and self.rod_slip == 0 and not self.pinned:
+        is_periodic = driving.is_periodic(self)
+        if is_periodic and given:
+            raise InputError(
+                f"With {given[0]} the periodic state depends on the way there. Add --transient."
+            )
+        if (self.transient or is_periodic) and self.rod_slip == 0 and not self.pinned:
             raise InputError(
                 "With --rod-slip 0 the contact line cannot move in time: the force on it would be "
                 "infinite. Give a slip length, such as --rod-slip 0.01R, or add --pinned. A fast "
@@ -247,6 +284,8 @@ class Case(Options):
             object.__setattr__(self, "azimuthal", read_orders(self.azimuthal))
             if not self.stability:
                 raise InputError("--azimuthal needs --stability.")
+        if self.stability:
+            driving.require_speed(self, "--stability")
         if self.transient and self.stability:
             raise InputError("--stability is for steady states. Leave out --transient.")
         if not self.transient:
@@ -254,22 +293,39 @@ class Case(Options):
                 if getattr(self, name) is not None:
                     raise InputError(f"{flag(name)} needs --transient.")
             return
-        for name, default in [("end_time", DEFAULT_END_TIME), ("ramp", DEFAULT_RAMP)]:
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, default)
+        if self.ramp is None and "ramp" not in driving.unread_options(self):
+            object.__setattr__(self, "ramp", DEFAULT_RAMP)
+        driving.imply_end_time(self)
+        if self.end_time is None:
+            object.__setattr__(self, "end_time", DEFAULT_END_TIME)
         if self.dt and end_time_of(self) / self.dt > MAX_STEPS:
             raise InputError(
                 f"--dt {self.dt:g} s needs more than the limit of {MAX_STEPS:,} steps."
             )
 
+    def _check_drive(self) -> None:
+        if self.drive == DEFAULT_DRIVE:
+            return
+        if driving.sets_torque(self) and torque_diverges(self):
+            raise InputError(
+                "No torque can turn a rod that touches a bottom without slip. Give a --gap, or "
+                "--bottom slip."
+            )
+        shear_rate = 4 * math.pi / (1 - tank_of(self).outline.radius_ratio ** -2)  # At 1 rev/s.
+        driving.imply_speeds(self, self.viscosity * shear_rate * torque_per_stress(self))
+        driving.check_errors(self)
+
 
 DEFAULTS: dict[str, Any] = {
-    item.name: item.default for item in fields(Case) if item.kw_only and item.init
+    item.name: item.default
+    for item in fields(Case)
+    if item.kw_only and item.init and item.name != "drive_parameters"
 }
 
 
 def _stated_errors(case: Case) -> dict[str, float]:
-    values = {name: getattr(case, name) for name in OPTIONS} | dict(case.parameters)
+    values = {name: getattr(case, name) for name in OPTIONS}
+    values |= {**case.parameters, **case.drive_parameters}
     for n, mode in enumerate(case.modes or (), 1):
         values |= {f"{name}_{n}": value for name, value in mode.options().items()}
     return {name: error_of(value) for name, value in values.items() if error_of(value)}
@@ -309,8 +365,9 @@ def _hidden_option(name: str, model: str) -> InputError:
 
 
 def value_of(case: Case, name: str) -> Any:
-    """Return the value of the model's parameter of this name, or else that of the option."""
-    return case.parameters[name] if name in case.parameters else getattr(case, name)
+    """Return the value of the model's or the drive's parameter, or else that of the option."""
+    parameters = {**case.drive_parameters, **case.parameters}
+    return parameters[name] if name in parameters else getattr(case, name)
 
 
 def modes_of(case: Case) -> tuple[Mode, ...]:
@@ -336,6 +393,17 @@ def torque_diverges(case: Case) -> bool:
     """
     rig = tank_of(case).rig
     return not rig.outline.end and rig.conditions.bottom.holds_the_swirl
+
+
+def torque_per_stress(case: Case) -> float:
+    """Return roughly the torque on the rod for each Pa of shear stress on it, in m³.
+
+    The rod counts as a cylinder, and its end as a fifth of a radius of further length.
+    """
+    outline = tank_of(case).outline
+    radius = outline.girth * case.rod_radius
+    length = case.fill_height - case.gap + (radius / 5 if outline.end else 0)
+    return 2 * math.pi * radius**2 * length
 
 
 def as_case(model: Case | str | type[Model], options: Mapping[str, Any]) -> Case:
@@ -400,6 +468,10 @@ def _read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters
     return read_parameters(model, {name: p.default for name, p in declared.items()} | dict(given))
 
 
+def _of_another_drive(name: str) -> str:
+    return f"{flag(name)} needs --drive {' or '.join(drives.owners(name))}."
+
+
 def _not_a_parameter(name: str, model: type[Model]) -> str:
     flags = [flag(key) for key in definition.parameters(model)]
     listing = f"{model.name} has {', '.join(flags) or 'no parameters'}"
@@ -408,6 +480,8 @@ def _not_a_parameter(name: str, model: type[Model]) -> str:
     ]
     if owners:
         return f"{flag(name)} is a parameter of {' and '.join(owners)}; {listing}."
+    if drives.owners(name):
+        return _of_another_drive(name)
     if name in DEFAULTS:
         return f"{name} is an option of the case and not a parameter; {listing}."
     hint = suggestion(flag(name), [*flags, "--model", *map(flag, DEFAULTS)])

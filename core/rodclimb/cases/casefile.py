@@ -20,6 +20,7 @@ from rodclimb.aliases import PathLike
 from rodclimb.cases import bare, experiment, origins
 from rodclimb.cases.case import DEFAULTS, Case, merge
 from rodclimb.cases.options import FREE, OPTIONS, OUTLINES, PAPER
+from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text
 from rodclimb.parsing.quantity import (
@@ -30,6 +31,7 @@ from rodclimb.parsing.quantity import (
     origin_of,
     rod_radii_of,
 )
+from rodclimb.plugin import Table
 
 MAX_BYTES = 1_000_000
 _RADII_WITH_AN_ERROR = r"[\d.e+-]+R ± [\d.e+-]+ m"
@@ -51,7 +53,7 @@ def read(path: Path) -> dict[str, Any]:
         with suppress(OSError):  # The error is reported when the modes are read.
             if (path.parent / name).is_file():
                 options["modes"] = path.parent / name
-    for key in OUTLINES:
+    for key in (*OUTLINES, *drives.parameter_names(options.get("drive"))):
         with suppress(OSError):  # A list of points may be too long to be tried as a file name.
             if isinstance(name := options.get(key), str) and (path.parent / name).is_file():
                 options[key] = path.parent / name
@@ -185,7 +187,11 @@ def dumps(
     for name, value in case.parameters.items():
         document[_key(name)] = _toml_value(value)
     for name, value in options.items():
-        document[_key(name)] = _option_item(name, value, origins.mark_of(value) if marks else "")
+        mark = origins.mark_of(value) if marks else ""
+        is_of_the_drive = name in case.drive_parameters
+        document[_key(name)] = (
+            _drive_item(case, name) if is_of_the_drive else _option_item(name, value, mark)
+        )
     if modes:
         document["mode"] = [_table(mode.options()) for mode in modes]
     if shift:
@@ -193,6 +199,15 @@ def dumps(
     if case.uncertainty and uncertainty:
         document["uncertainty"] = case.uncertainty.table()
     return tomlkit.dumps(document)
+
+
+def _drive_item(case: Case, name: str) -> Item:
+    """Return a drive's table as lines of text, or its number with the unit as a comment."""
+    declared, value = drives.parameters(drives.find(case.drive))[name], case.drive_parameters[name]
+    if isinstance(declared, Table):
+        return tomlkit.string(str(value), multiline=True)
+    item: Item = tomlkit.item(_toml_value(value))
+    return item.comment(declared.unit) if declared.unit else item
 
 
 def _key(name: str) -> str:

@@ -6,12 +6,13 @@ Shear rates are in units of the rod's angular speed relative to the cup.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases.case import Case, tank_of
-from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.case import Case, tank_of, torque_per_stress
+from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.cases.speeds import in_a_still_cup
 from rodclimb.geometry.grading import Tank
 
@@ -25,6 +26,8 @@ _NEAR_BANDING = 0.5
 bulge shear the liquid faster."""
 _RATE_RATIO = 1.25
 """The ratio of neighbouring shear rates at which the flow curve is sampled."""
+_MOST_THINNING = 1e4
+"""A torque is tried up to this multiple of the shear rate that it would give without thinning."""
 _RATES = np.geomspace(0.02, 100, 33)
 
 
@@ -114,3 +117,43 @@ def banding(case: Case) -> str:
         f"{flow.banding_speed * abs(case.speed):.2g} rev/s{against}, and sooner at the rod's edge. "
         "The steady state is then not unique, and the liquid may form shear bands."
     )
+
+
+class UnderLoad(NamedTuple):
+    """What the flow curve says of a rod that is turned by a torque."""
+
+    speed: float
+    """Its steady speed relative to the cup, in rev/s, or else the highest that it can have."""
+    load: float
+    """The torque over the largest that the liquid can carry. It is 0 if there is no such limit."""
+    torque: float
+
+    @property
+    def runaway(self) -> str:
+        """The verdict for a torque that is beyond the limit."""
+        return (
+            f"The rod runs away under {1e3 * abs(self.torque):.4g} mN m. This liquid's shear "
+            f"stress stops rising at about {abs(self.speed):.2g} rev/s, where it carries about "
+            f"{1e3 * abs(self.torque) / self.load:.2g} mN m."
+        )
+
+
+def under_load(case: Case, torque: float) -> UnderLoad:
+    """Return an estimate of the steady speed under a torque in N m."""
+    scaling, stress = Scaling(case), abs(torque) / torque_per_stress(case)
+    radius, rate = tank_of(case).outline.radius_ratio, stress / scaling.zero_shear_viscosity
+    memory = scaling.case.relaxation_time
+    if rate * memory < _WEAK_ELASTICITY / 10:
+        return UnderLoad(
+            math.copysign(rate * (1 - radius**-2) / (4 * math.pi), torque), 0.0, torque
+        )
+    low = min(rate, 1 / memory) / 20
+    rates = low * _RATE_RATIO ** np.arange(math.log(_MOST_THINNING * rate / low, _RATE_RATIO))
+    stresses = liquid_of(case).shear_stress(rates)[:, 0, 1]
+    # A rise of less than a thousandth from one rate to the next is a plateau.
+    count = int(np.argmin(np.diff(stresses, append=-np.inf) > 1e-3 * stresses)) + 1
+    flow = Couette(radius, rates[:count], stresses[:count], count < len(rates))
+    speed = np.exp(np.interp(math.log(stress), np.log(flow.stresses), np.log(flow.speeds)))
+    has_a_limit = flow.turns_over or stress > flow.stresses[-1]
+    load = float(stress / flow.stresses[-1]) if has_a_limit else 0.0
+    return UnderLoad(math.copysign(speed / (2 * math.pi), torque), load, torque)

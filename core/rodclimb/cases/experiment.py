@@ -7,6 +7,7 @@ case that meets a user's data takes them only with `--defaults paper`.
 import math
 from collections.abc import Collection
 
+from rodclimb.cases import driving
 from rodclimb.cases.case import Case, require_options, sticking_angles
 from rodclimb.cases.options import ONE_MODE, OPTIONS
 from rodclimb.errors import InputError, flag
@@ -49,6 +50,7 @@ def of_a_study(
     angle that nobody measured.
     """
     require_options(case, *SET_BY_A_STUDY)
+    driving.require_speed(case, command)
     if origin_of(case.defaults) is Origin.STORED:  # It served only to repeat the stored run.
         case = case.replace(defaults=None)
     return case if case.defaults else _completed(case, command, found, angle)
@@ -63,7 +65,7 @@ def _completed(case: Case, command: str, determined: Collection[str], angle: Qua
         and name not in case.parameters
     }
     needed = unstated - {*determined}
-    if not case.transient or case.pinned:
+    if not (case.transient or driving.is_periodic(case)) or case.pinned:
         needed.discard("rod_slip")
     if case.relaxation_time == 0:
         needed.discard("solvent_fraction")

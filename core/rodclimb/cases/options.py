@@ -31,6 +31,7 @@ DEFAULT_DEGREE = 4
 DEFAULT_REFINE = 1
 DEFAULT_END_TIME = 5.0
 DEFAULT_RAMP = 1.0
+DEFAULT_DRIVE = "speed"
 MAX_STEPS = 10_000_000
 FREE = "free"
 PAPER = "paper"
@@ -248,9 +249,18 @@ class Options:
             section=Section.TIME,
         )
     )
+    drive: str = declared(
+        Structure(
+            "How the rod is turned: speed, table, oscillation, torque, or a plugin's drive",
+            metavar="NAME",
+            section=Section.TIME,
+            default=DEFAULT_DRIVE,
+        )
+    )
+    drive_parameters: Converted[Mapping[str, Any], Mapping[str, Any]] = _NO_PARAMETERS
     transient: bool = declared(
         Switch(
-            "Follow the start-up in time, or else solve for the steady state",
+            "Follow the start-up in time, or else solve for the steady or periodic state",
             off="steady",
             section=Section.TIME,
         )

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rodclimb.cases.options import HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
+from rodclimb.cases.options import DEFAULT_DRIVE, HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_shift_law
+from rodclimb.drives import definition as drives
+from rodclimb.errors import InputError
 from rodclimb.fluids import definition, registry
 from rodclimb.parsing.quantity import (
     kelvin,
@@ -16,13 +18,13 @@ def apply(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     """Return `base` overridden by `changes`, without the options that the changes make obsolete."""
     changes = dict(changes)
     changes.update(changes.pop("parameters", {}))
+    changes.update(changes.pop("drive_parameters", {}))
     parameters = _parameter_names(changes.get("model", base.get("model")))
     # A name that is a parameter of the model says nothing about the option of that name.
     old = {name: value for name, value in base.items() if name not in parameters}
     new = {name: value for name, value in changes.items() if name not in parameters}
-    obsolete = (
-        _obsolete_numerics(old, new) | _obsolete_liquid(new) | _obsolete_rig(old, new)
-    ) - parameters
+    obsolete = _obsolete_numerics(old, new) | _obsolete_liquid(new) | _obsolete_rig(old, new)
+    obsolete = (obsolete | _obsolete_drive(old, new)) - parameters
     if _changes_the_model(base, changes):
         obsolete |= _parameter_names(base["model"]) - _parameter_names(changes["model"])
     if "temperature" in new:
@@ -71,6 +73,28 @@ def _obsolete_numerics(base: Mapping[str, Any], changes: Mapping[str, Any]) -> s
         obsolete.add("tolerance")
     if changes.get("tolerance") is not None and not changes.get("transient", base.get("transient")):
         obsolete.add("refine")
+    return obsolete
+
+
+def _obsolete_drive(base: Mapping[str, Any], changes: Mapping[str, Any]) -> set[str]:
+    """Return what only the earlier drive had a use for."""
+    old_name = base.get("drive", DEFAULT_DRIVE)
+    new_name = changes.get("drive", old_name)
+    if new_name == old_name == DEFAULT_DRIVE:
+        return set()
+    new = drives.find(new_name)
+    if changes.get("transient") is False and drives.needs_time(new):
+        raise InputError(f"--drive {new_name} has no steady state. Add --drive {DEFAULT_DRIVE}.")
+    if new_name == old_name:
+        return set()
+    obsolete = drives.parameter_names(old_name) | set(drives.OPTIONS).difference(new.options)
+    if new_name != DEFAULT_DRIVE:
+        obsolete.update(["stability", "azimuthal"])
+    if drives.writes(new, "duration"):
+        obsolete.add("end_time")
+    old = drives.installed().get(str(old_name))
+    if old and drives.needs_time(old) and not (drives.needs_time(new) or changes.get("transient")):
+        obsolete |= {"transient", *_obsolete_numerics(base, {"transient": False})}
     return obsolete
 
 

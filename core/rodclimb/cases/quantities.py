@@ -11,12 +11,14 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import DEFAULTS, Case, require_options, value_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import ROOM, Shift
+from rodclimb.drives import definition as drives
 from rodclimb.fluids import definition
 from rodclimb.notices import ResultWarning
 from rodclimb.parsing.quantity import (
     error_of,
     kelvin,
 )
+from rodclimb.plugin import Parameter
 
 Side = tuple[Case, Case, float]
 """The two cases of a central difference, below and above, and the step between them."""
@@ -52,7 +54,8 @@ def value(case: Case, name: str) -> Any:
         return getattr(case.shift, name.removeprefix("shift_"))
     if name == TEMPERATURE and has_a_temperature(case):
         return case.temperature or ROOM
-    return value_of(case, name) if name in case.parameters or name in DEFAULTS else None
+    is_known = name in case.parameters or name in case.drive_parameters or name in DEFAULTS
+    return value_of(case, name) if is_known else None
 
 
 def with_values(case: Case, values: Mapping[str, float]) -> Case:
@@ -83,6 +86,8 @@ def with_values(case: Case, values: Mapping[str, float]) -> Case:
 def bounds(case: Case, name: str) -> tuple[float, float]:
     if name in case.parameters:
         return definition.bounds(definition.parameters(case.model_class)[name])
+    if isinstance(of_the_drive := drives.parameters(drives.find(case.drive)).get(name), Parameter):
+        return definition.bounds(of_the_drive)
     if name == "shift_c2" and case.shift and case.shift.measured:
         # The pole of the WLF law must stay below the coldest measured temperature.
         return max(case.shift.reference - case.shift.measured[0], 0) + 2, math.inf
@@ -98,7 +103,13 @@ def stated(case: Case) -> dict[str, float]:
 
     That of the temperature includes the uncertainty of the form of the shift law.
     """
-    names = [*case.parameters, *of_modes(case), *shift_constants(case), *OPTIONS]
+    names = [
+        *case.parameters,
+        *case.drive_parameters,
+        *of_modes(case),
+        *shift_constants(case),
+        *OPTIONS,
+    ]
     errors = {name: error_of(value(case, name)) for name in names}
     if has_a_temperature(case):
         given = max(errors[TEMPERATURE], case.temperature_uncertainty or 0)

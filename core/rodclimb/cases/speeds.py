@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from rodclimb.cases.case import Case
+from rodclimb.cases.options import DEFAULT_DRIVE
 
 
 class Speeds(NamedTuple):
@@ -34,7 +35,9 @@ class Speeds(NamedTuple):
 
 def at(case: Case, speeds: Speeds, **changes: Any) -> Case:
     """Return the case at these speeds. A cup at rest is not set, as a parameter may hide
-    `cup_speed`."""
+    `cup_speed`. A case with another drive becomes a steady one."""
+    if case.drive != DEFAULT_DRIVE:
+        changes = {"drive": DEFAULT_DRIVE, "transient": False} | changes
     cup = {"cup_speed": speeds.cup} if speeds.cup or case.cup_speed else {}
     return case.replace(speed=speeds.rod, **cup, **changes)
 

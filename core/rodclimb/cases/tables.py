@@ -7,7 +7,7 @@ from rodclimb.cases.options import OPTIONS
 from rodclimb.errors import InputError, suggestion
 from rodclimb.fluids import definition, registry
 
-CASE_KEYS = (*OPTIONS, "model", "modes", "pinned", "stability", "azimuthal", "transient")
+CASE_KEYS = (*OPTIONS, "model", "modes", "pinned", "stability", "azimuthal", "transient", "drive")
 """The keys that belong at the top level of a case file, besides the model's parameters."""
 
 

@@ -15,8 +15,10 @@ from rodclimb.cases.option import Option, Section, Switch
 from rodclimb.cases.options import FLAGS, ONE_MODE
 from rodclimb.cli import display
 from rodclimb.cli.help import GroupedCommand, SectionOption, option
+from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import definition, registry
+from rodclimb.plugin import Parameter, Table
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -147,12 +149,21 @@ class CaseCommand(GroupedCommand):
         """
         declared = [*self._case_options, *self._command_options]
         parameters = _parameter_options(model, {name for x in declared for name in _flags(x)})
+        if any("--drive" in x.opts for x in self._case_options):
+            # A drive's parameter is not kept from the help by that of a model that is not chosen.
+            of_a_drive = {x.opts[0] for x in _drive_options(set())}
+            parameters = [x for x in parameters if not (x.hidden and x.opts[0] in of_a_drive)]
         hidden = {param.opts[0] for param in parameters}
         of_the_case = [x for x in self._case_options if hidden.isdisjoint(_flags(x))]
         of_the_command = [x for x in self._command_options if hidden.isdisjoint(_flags(x))]
         # The help lists the parameters directly after --model.
         self.params = [of_the_case[0], *parameters, *of_the_case[1:], *of_the_command]
-        return [*of_the_case, *parameters]
+        of_drives = []
+        if drive := next((x for x in of_the_case if "--drive" in x.opts), None):
+            of_drives = _drive_options({name for x in self.params for name in _flags(x)})
+            place = self.params.index(drive) + 1
+            self.params[place:place] = of_drives
+        return [*of_the_case, *parameters, *of_drives]
 
     def _stored_model(self, args: list[str]) -> str | None:
         """Return the model of a result among the arguments, if the command takes a result."""
@@ -234,4 +245,22 @@ def _parameter_options(chosen: str | None, flags: set[str]) -> list[click.Option
             section=Section.LIQUID,
         )
         for index, (key, help) in enumerate(helps.items())
+    ]
+
+
+def _drive_options(taken: set[str]) -> list[click.Option]:
+    """Return an option for each parameter of any drive, unless its flag is `taken`."""
+    declared: dict[str, tuple[str, Parameter | Table]] = {}
+    for name, drive in drives.installed().items():
+        for key, parameter in drives.parameters(drive).items():
+            if flag(key) not in taken:
+                declared.setdefault(key, (name, parameter))
+    return [
+        SectionOption(
+            [flag(key), f"drive_parameter_{index}"],
+            metavar="FILE" if isinstance(parameter, Table) else "VALUE",
+            help=f"With --drive {name}: {drives.parameter_help(parameter)}",
+            section=Section.TIME,
+        )
+        for index, (key, (name, parameter)) in enumerate(declared.items())
     ]

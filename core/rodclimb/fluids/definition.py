@@ -28,19 +28,19 @@ RESERVED = frozenset(
 BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: use ufl.conditional."
 
 
-def _members(model: type[Model], kind: type[T]) -> dict[str, T]:
+def members(model: type, kind: type[T]) -> dict[str, T]:
     """Return the class attributes of one kind, the inherited ones first."""
     names = dict.fromkeys(name for base in reversed(model.__mro__) for name in vars(base))
-    members = {name: getattr(model, name, None) for name in names}
-    return {name: member for name, member in members.items() if isinstance(member, kind)}
+    attributes = {name: getattr(model, name, None) for name in names}
+    return {name: member for name, member in attributes.items() if isinstance(member, kind)}
 
 
 def parameters(model: type[Model]) -> dict[str, Parameter]:
-    return _members(model, Parameter)
+    return members(model, Parameter)
 
 
 def fields(model: type[Model]) -> dict[str, Field]:
-    return _members(model, Field)
+    return members(model, Field)
 
 
 def description(model: type[Model]) -> str:
@@ -171,4 +171,6 @@ def _validate_parameter(model_name: str, key: str, parameter: Parameter) -> None
     if not all(isinstance(number, Real) for number in (low, high, parameter.default)):
         raise PluginError(f"parameter {key} of model {model_name} needs plain numbers")
     if not (math.isfinite(parameter.default) and low <= parameter.default <= high):
-        raise PluginError(f"the default of {key} in model {model_name} is outside its bounds")
+        raise PluginError(
+            f"the default of {key} in model {model_name} is missing or outside its bounds"
+        )

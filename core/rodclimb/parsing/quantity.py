@@ -13,7 +13,7 @@ class Origin(StrEnum):
     UNMEASURED = "not measured"
     """Its value and its error are those of a prior."""
     IMPLIED = "implied"
-    """It was computed from the modes."""
+    """It was computed from the modes, or from the drive."""
     STORED = "stored"
     """rodclimb wrote this text into a case file, and no user typed it."""
 

@@ -100,6 +100,11 @@ def read(path: Path, option: str, is_value: Callable[[str], bool] | None = None)
     return [sheet for sheet in sheets if sheet.rows]
 
 
+def of_text(content: str, source: str) -> list[Row]:
+    """Return the rows of a table that is given as text."""
+    return [row for row in _text_rows(content, limits.Budget(source), None) if any(row.cells)]
+
+
 def plain(content: str) -> str:
     """Return the text with one spelling for each kind of prime, degree, minus and superscript."""
     return unicodedata.normalize("NFKC", content.translate(_TYPED)).replace("−", "-")

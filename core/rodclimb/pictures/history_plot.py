@@ -1,7 +1,8 @@
-"""history.png: the climbing height and the torque in time."""
+"""history.png: the climbing height and the torque in time, with the speed of any other drive."""
 
 from matplotlib.figure import Figure
 
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.pictures import figures
 from rodclimb.pictures.labels import case_label
 from rodclimb.solution.motion import History
@@ -17,7 +18,9 @@ def draw(result: Record, history: History) -> Figure:
     curves = [("H / R", history.height, "black")]
     if result.torque_N_m is not None:
         curves.append(("torque, mN m", 1e3 * history.torque_N_m, figures.BLUE))
-    ratios = (2, 1)[: len(curves)]
+    if result.case.drive != DEFAULT_DRIVE:
+        curves.append(("speed, rev/s", history.speed_rps, "dimgray"))
+    ratios = (2, 1, 1)[: len(curves)]
     panels = figure.subplots(len(curves), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     for axes, (label, values, colour) in zip(panels, curves, strict=True):
         axes.plot(history.time_s, values, color=colour)

@@ -10,10 +10,15 @@ from uncertainties import ufloat
 
 from rodclimb.cases import defaults
 from rodclimb.cases.case import Case, modes_of, sticking_angles, tank_of
-from rodclimb.cases.options import OPTIONS
+from rodclimb.cases.options import DEFAULT_DRIVE, OPTIONS
+from rodclimb.drives import definition as drives
 from rodclimb.fluids import definition
 from rodclimb.parsing import temperatures
+from rodclimb.plugin import Parameter
 from rodclimb.rig.shapes import FLAT
+
+SHOWN_UNITS = {"N m": ("mN m", 1e3), "N": ("mN", 1e3), "W": ("mW", 1e3)}
+"""The unit in which a value is shown, and the factor to it, by the unit in which it is held."""
 
 _PLAIN_RANGE = (1e-4, 1e5)
 """A number whose magnitude is in this range is written without an exponent."""
@@ -107,6 +112,9 @@ def _name_and_unit(name: str, case: Case | None) -> tuple[str, str]:
     key = name.replace("-", "_")
     if case and key in case.parameters:
         return key.replace("_", " "), definition.parameters(case.model_class)[key].unit
+    if case and key in case.drive_parameters:
+        declared = drives.parameters(drives.find(case.drive))[key]
+        return key.replace("_", " "), declared.unit if isinstance(declared, Parameter) else ""
     if match := _MODE_QUANTITY.fullmatch(key):
         quantity, unit = _name_and_unit(match[1], None)
         return f"{quantity} of mode {match[2]}", unit
@@ -185,9 +193,22 @@ def with_rig(label: str, case: Case, separator: str = "\n") -> str:
     return separator.join(filter(None, [label, rig_label(case)]))
 
 
+def drive_label(case: Case, without: Collection[str] = ()) -> str:
+    """Return the rod's speed, or the name of another drive with the numbers that it was given."""
+    if case.drive == DEFAULT_DRIVE:
+        return f"{case.speed:.4g} rev/s"
+    amounts = []
+    for name, declared in drives.parameters(drives.find(case.drive)).items():
+        value = case.drive_parameters[name]
+        if isinstance(declared, Parameter) and value != declared.default and name not in without:
+            unit, factor = SHOWN_UNITS.get(declared.unit, (declared.unit, 1))
+            amounts.append(f"{factor * value:.4g} {unit}".strip())
+    return f"{case.drive} {' '.join(amounts)}" if amounts else f"{case.drive} drive"
+
+
 def case_label(case: Case, separator: str = "\n", time: float | None = None) -> str:
     """Return the title of a run: its liquid, its speed and its rig."""
-    label = f"{fluid_label(case)}, {case.speed:.4g} rev/s, R = {case.rod_radius * 1e3:.4g} mm"
+    label = f"{fluid_label(case)}, {drive_label(case)}, R = {case.rod_radius * 1e3:.4g} mm"
     if time is not None:
         label += f", t = {time:g} s"
     return with_rig(label, case, separator)

@@ -4,8 +4,10 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from rodclimb.cases.case import Case
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.pictures.labels import (
     NEGLIGIBLE,
+    SHOWN_UNITS,
     amount,
     budget_words,
     case_label,
@@ -17,7 +19,7 @@ from rodclimb.pictures.labels import (
     words,
 )
 
-_SHOWN_UNITS = {"N m": ("mN m", 1e3), "N": ("mN", 1e3), "W": ("mW", 1e3)}
+_ERRORS = {"torque_N_m": "torque_error_N_m", "speed_rps": "speed_error_rps"}
 _VERDICTS = {True: "stable", False: "UNSTABLE", None: "undecided"}
 
 
@@ -97,7 +99,12 @@ def _height_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     """Return a row for the climb, and rows for the other heights where they differ from it."""
     height, rest, peak = (summary[key] for key in ("height", "height_at_rest", "peak_height"))
     error, above = summary["error_estimate"], "above the contact line at rest"
-    rows = [("Climb", f"{climb_words(summary, case.rod_radius)} {above}")]
+    rows = [
+        (
+            "Mean climb" if summary["period_s"] else "Climb",
+            f"{climb_words(summary, case.rod_radius)} {above}",
+        )
+    ]
     budget, least = summary["climb_budget_m"], NEGLIGIBLE * error * case.rod_radius
     if budget and summary["climb_standard_error_m"] >= least:
         rows.append(("Its errors, mm", budget_words(budget, 1e3)))
@@ -134,9 +141,10 @@ def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     if summary["time_s"]:
         state = "steady" if summary["steady"] else "not yet steady"
         rows.append(("Time", f"{summary['time_s']:g} s, {state}"))
+    rows += _periodic_rows(summary, case)
     rows += _stability_rows(summary["stability"])
     rows += map(_wave_row, (summary["stability"] or {}).get("modes", ()))
-    rows += _observable_rows(summary)
+    rows += _observable_rows(summary, case)
     groups = [
         f"{name} {number(value)}" for name, value in summary["groups"].items() if value is not None
     ]
@@ -147,14 +155,34 @@ def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     return rows + _solver_rows(summary)
 
 
-def _observable_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def _periodic_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
+    if not summary["period_s"]:
+        return []
+    mm = 1e3 * case.rod_radius
+    swing = with_error(mm * summary["height_amplitude"], mm * summary["error_estimate"])
+    rows = [("Period", f"{summary['period_s']:.4g} s"), ("Amplitude of the climb", f"{swing} mm")]
+    if summary["torque_error_N_m"] is not None:
+        torque = with_error(
+            *(1e3 * summary[x] for x in ("torque_amplitude_N_m", "torque_error_N_m"))
+        )
+        rows.append(("Amplitude of the torque", f"{torque} mN m"))
+    return rows
+
+
+def _observable_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     rows = []
     for name, about in summary["observables"].items():
-        unit, factor = _SHOWN_UNITS.get(about["unit"], (about["unit"], 1))
-        value = summary[name]
-        rows.append(
-            (about["help"], "none" if value is None else f"{number(factor * value, 3)} {unit}")
-        )
+        if name == "speed_rps" and case.drive == DEFAULT_DRIVE and summary[name] == case.speed:
+            continue  # The first row has it.
+        unit, factor = SHOWN_UNITS.get(about["unit"], (about["unit"], 1))
+        value, error = summary[name], summary[_ERRORS[name]] if name in _ERRORS else None
+        if value is None:
+            text = "none"
+        elif error:
+            text = f"{with_error(factor * value, factor * error)} {unit}"
+        else:
+            text = f"{number(factor * value, 3)} {unit}"
+        rows.append((about["help"] + (", mean" if summary["period_s"] else ""), text))
     return rows
 
 

@@ -15,7 +15,7 @@ from rodclimb.cases.case import Case
 from rodclimb.cases.options import CONDITIONS, OUTLINES
 from rodclimb.geometry.surface import Profile
 from rodclimb.pictures import figures
-from rodclimb.pictures.labels import amount, cell, heading, with_rig, words
+from rodclimb.pictures.labels import amount, cell, drive_label, heading, with_rig, words
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
@@ -88,7 +88,7 @@ def _title(case: Case, axes: dict[str, list[Any]], varied: dict[str, list[Any]])
         if name not in map(_key, axes)
     ]
     if "speed" not in varied:
-        parts.append(f"{case.speed:.4g} rev/s")
+        parts.append(drive_label(case, [*map(_key, varied)]))
     title = ", ".join(parts)
     rig_varies = _RIG_OPTIONS & set(map(_key, varied))
     return title if rig_varies else with_rig(title, case)

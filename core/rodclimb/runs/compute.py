@@ -1,4 +1,4 @@
-"""From a case to its record, steady or in time."""
+"""From a case to its record, steady, periodic or in time."""
 
 import time
 from contextlib import closing
@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 
 from rodclimb import deadline
 from rodclimb.aliases import Report
-from rodclimb.cases import speeds
+from rodclimb.cases import driving, speeds
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
+from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import ConvergenceError, TimeIsUp, lacks_memory
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.notices import ResultWarning
@@ -19,7 +21,7 @@ from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
-from rodclimb.solution.record import Record, heating_of, legs_of
+from rodclimb.solution.record import Record, heating_of, legs_of, speeds_of
 from rodclimb.storage.folders import OutputFolder
 
 if TYPE_CHECKING:
@@ -40,15 +42,28 @@ def compute(
 ) -> Record:
     """Compute the result, and write any checkpoints to `folder`. The wall time counts from `start`.
     Without `errors`, a run in time estimates only those of its mesh and its time step."""
-    from rodclimb.runs import startup
+    from rodclimb.runs import periodic, startup
 
     since = time.perf_counter() if start is None else start
     workspace.finest = workspace.latest = None
+
+    def clock() -> float:
+        return time.perf_counter() - since
+
     try:
         deadline.check(workspace.comm)
+        if driving.is_periodic(case):
+            rest = _at_rest(case, workspace, report)
+            workspace.close()
+            record = periodic.solve(case, rest, report, workspace.comm, clock, errors)
+            return _with_heating(record)
         if not case.transient:
             return _steady(case, workspace, report, origin, since, folder)
         before = legs_of(origin) if origin else ()
+        if origin and (cycle := origin.cycle):
+            origin = replace(
+                origin, fields=cycle.fields, reactions=cycle.reactions, speeds=cycle.speeds
+            )
         if origin and origin.error_kind == "none":
             origin = compute(origin.case, workspace, report, origin)
         origin = origin or _at_rest(case, workspace, report)
@@ -61,7 +76,7 @@ def compute(
             folder,
             report,
             workspace.comm,
-            lambda: time.perf_counter() - since,
+            clock,
             partial(_first_state, origin, workspace, report) if errors else None,
         )
         return _with_heating(record) if errors else record
@@ -83,12 +98,22 @@ def _steady(
     folder: OutputFolder | None,
 ) -> Record:
     from rodclimb.solver.stability import axisymmetric, azimuthal
-    from rodclimb.solver.steady import search, sensitivity, verdict
+    from rodclimb.solver.steady import search, sensitivity, set_torque, verdict
     from rodclimb.solver.steady.search import Guess
 
-    guess = Guess(origin.fields.scaled(Scaling(origin.case)), origin.case) if origin else None
+    asked_for, speed_error, guess = case, None, None
+    if origin:
+        nearby = origin.case
+        if nearby.drive != DEFAULT_DRIVE:
+            nearby = speeds.at(nearby, speeds_of(origin))
+        guess = Guess(origin.fields.scaled(Scaling(nearby)), nearby)
     try:
-        solution = search.solve(case, workspace, report, guess)
+        if driving.sets_torque(case):
+            case, solution, speed_error = set_torque.solve(case, workspace, report)
+        else:
+            if case.drive != DEFAULT_DRIVE:
+                case = speeds.at(case, Speeds(*Schedule(case).final))
+            solution = search.solve(case, workspace, report, guess)
     except verdict.Unreached as error:
         last = error.fastest(workspace, report) if folder else None
         if not (folder and last):
@@ -101,7 +126,7 @@ def _steady(
         )
         raise kept.at_the_end(error, kept.record_of(*last, start, warning), folder) from None
     warnings = [*solution.warnings, *_tolerance_warnings(case, solution)]
-    errors = sensitivity.errors(case, solution.fields, workspace)
+    errors = sensitivity.errors(asked_for, case, solution.fields, workspace)
     found = axisymmetric.assess(case, solution, workspace, report) if case.stability else None
     wave = None
     if found and case.azimuthal:
@@ -117,6 +142,10 @@ def _steady(
         warnings += tall.stability_warnings(found)
     record = kept.record_of(case, solution, start, *warnings)
     record = replace(record, stability=found, disturbance=wave, **errors._asdict())
+    if asked_for is not case:
+        record = replace(
+            record, case=asked_for, speeds=Speeds.of(case), speed_error_rps=speed_error
+        )
     return _with_heating(record)
 
 

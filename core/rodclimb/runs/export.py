@@ -32,7 +32,7 @@ def export(
     place = home / "export" if out is None else out
     with folders.claim(place, OUTPUTS, force or out is None) as folder:
         contents = _of_the_state(result)
-        if result.history:
+        if result.motion:
             snapshots = (state.read(each, model=model) for each in results.snapshots(home))
             contents |= _of_the_series(result, snapshots)
         parallel.on_root(lambda: folder.replace(contents))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rodclimb.aliases import Array, Report
-from rodclimb.cases import experiment, quantities
+from rodclimb.cases import driving, experiment, quantities
 from rodclimb.cases.case import Case, modes_of, tank_of
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.quantities import Side
@@ -112,6 +112,7 @@ class Forward:
         """Return the workspace for this case. A faulty model is refused before Firedrake loads."""
         if not isinstance(case, Case) or case.transient:
             raise InputError("The forward model needs a rodclimb.Case that is not --transient.")
+        driving.require_speed(case, "The forward model")
         if case.model not in self._vetted:
             vet(case)
             self._vetted.add(case.model)

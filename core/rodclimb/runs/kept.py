@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
 from rodclimb.cases.couette import meshed_tank
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds, slowed
 from rodclimb.errors import OUT_OF_MEMORY, ConvergenceError, ResourceError, TimeIsUp
@@ -100,7 +101,7 @@ def starved(
     finest = workspace.finest
     workspace.close()
     message = f"{OUT_OF_MEMORY} Loosen --tolerance, or give it more memory."
-    if case.transient:
+    if case.transient or case.drive != DEFAULT_DRIVE:
         return ResourceError(message + _checkpoint(case, folder))
     if not finest or finest[0] != case:
         return ResourceError(message)
@@ -113,7 +114,7 @@ def out_of_time(
 ) -> TimeIsUp:
     """Return the error of a run whose time is up. A steady run keeps its finest solution that has
     an error estimate, or else its last state."""
-    if case.transient:
+    if case.transient or case.drive != DEFAULT_DRIVE:
         return TimeIsUp(f"{error}{_checkpoint(case, folder)}", error.reached)
     finest, latest = workspace.finest, workspace.latest
     reached: dict[str, Any] = {"cause": "time", "fraction": 0.0, "speed": 0.0, "end_height": None}

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rodclimb import builtin, parallel
 from rodclimb.aliases import PathLike
+from rodclimb.cases import driving
 from rodclimb.errors import InputError
 from rodclimb.pictures import notebook
 from rodclimb.pictures.labels import default_rows
@@ -54,6 +55,7 @@ class Result(Record, Saved):
             raise InputError(
                 "Sensitivities are those of a steady state, and this is a run in time."
             )
+        driving.require_speed(self.case, "A sensitivity")
         sides = [forward.side_of(self.case, name) for name in names]
         with forward.Forward() as model:
             derivatives = model.derivatives(forward.state_of(self), sides)

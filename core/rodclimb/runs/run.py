@@ -7,7 +7,7 @@ from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import experiment
 from rodclimb.cases.case import Case, modes_of
-from rodclimb.cases.options import SHAPE
+from rodclimb.cases.options import DEFAULT_DRIVE, SHAPE
 from rodclimb.errors import InputError, flag
 from rodclimb.runs.compute import compute
 from rodclimb.runs.result import Result, published, write
@@ -66,7 +66,7 @@ def execute(
     start = time.perf_counter() - (origin.wall_time_s if origin and goes_on else 0)
     report = progress or (lambda message: None)
     vet(case)
-    early = case.transient and origin is None
+    early = (case.transient or case.drive != DEFAULT_DRIVE) and origin is None
     with results.resumable(folder, case) if folder and early else nullcontext():
         report("Loading Firedrake")
         with backend.workspace(report) as workspace:

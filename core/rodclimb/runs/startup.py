@@ -7,19 +7,22 @@ from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from rodclimb import parallel
 from rodclimb.aliases import Report
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, end_time_of, tolerance_of
 from rodclimb.errors import ConvergenceError, Interrupted, TimeIsUp
 from rodclimb.notices import ResultWarning
+from rodclimb.plugin import Start
 from rodclimb.runs import interrupts, kept
 from rodclimb.solution import heating, observables, tall
-from rodclimb.solution.motion import Leg
+from rodclimb.solution.motion import SPEED_ERROR, TORQUE_ERROR, Leg
 from rodclimb.solution.record import Record, legs_of, observed, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import sensitivity, step_control
-from rodclimb.solver.time.drive import Drive, Snapshot, begin
+from rodclimb.solver.time.setup import Setup, Snapshot, begin
 from rodclimb.solver.time.theta import StepFailed
 from rodclimb.storage import results
 from rodclimb.storage.folders import OutputFolder
@@ -49,8 +52,8 @@ def integrate(
     if goes_on and before:
         before = before[:-1]
     with interrupts.deferred() if folder else nullcontext(lambda: None) as poll:
-        drive, start = _started(case, origin, goes_on, comm, poll, report)
-        with closing(step_control.Run(drive, start)) as run:
+        setup, start = _started(case, origin, goes_on, comm, poll, report)
+        with closing(step_control.Run(setup, start)) as run:
             files = _Files(folder, case, lambda: _result(case, run, before, clock()))
             report(f"Stepping on mesh level {start.level}: {run.dofs:,} unknowns")
             if not goes_on:
@@ -94,16 +97,26 @@ class _Files:
 
 def _started(
     case: Case, origin: Record, goes_on: bool, comm: Any, poll: Callable[[], None], report: Report
-) -> tuple[Drive, Snapshot]:
+) -> tuple[Setup, Snapshot]:
     if not goes_on:
-        drive = Drive(case, speeds_of(origin), comm, poll)
-        return drive, begin(drive, origin.fields, origin.reactions, origin.error_estimate, report)
+        setup = Setup(
+            case,
+            Start(*speeds_of(origin), float(np.nan_to_num(origin.reactions.rod_torque))),
+            comm,
+            poll,
+        )
+        return setup, begin(setup, origin.fields, origin.reactions, origin.error_estimate, report)
     assert origin.motion
-    drive = Drive(case, origin.motion.initial, comm, poll)
+    setup = Setup(case, origin.motion.start, comm, poll)
     if origin.stabilised:
-        drive.stabilise()
-    return drive, Snapshot(
-        origin.fields, origin.reactions, origin.motion, origin.error_estimate, origin.level
+        setup.stabilise()
+    return setup, Snapshot(
+        origin.fields,
+        origin.reactions,
+        origin.motion,
+        origin.error_estimate,
+        origin.level,
+        speeds_of(origin),
     )
 
 
@@ -119,7 +132,7 @@ def _checkpoint_if_stopped(run: step_control.Run, files: _Files) -> Iterator[Non
         raise Interrupted(message, stop.signal) from None
     except TimeIsUp as stop:
         files.write_checkpoint()
-        reached = {"time_s": run.time, **run.drive.speed(run.time).reached, "cause": "time"}
+        reached = {"time_s": run.time, **run.speeds.reached, "cause": "time"}
         raise TimeIsUp(f"{stop} The run is at t = {run.time:.6g} s.", reached) from None
     except ConvergenceError:
         files.write_checkpoint()
@@ -143,8 +156,9 @@ def _with_errors(
     if not (legs := legs_of(record)):
         warning = ResultWarning(
             "no_standard_error",
-            "The height has no standard error, although the case has errors: an earlier release "
-            "did not store what the run started from.",
+            "The height has no standard error, although the case has errors: the run cannot be "
+            "repeated from its start. That was a periodic state, a steady state under a set "
+            "torque, or a state that an earlier release did not store.",
         )
         return replace(record, warnings=(*record.warnings, warning))
     try:
@@ -186,7 +200,7 @@ def _advance(
             if parallel.world():
                 interval = min((saved - begun) / CHECKPOINT_SHARE, CHECKPOINT_WALL_TIME)
         if time.monotonic() - reported > _REPORT_WALL_TIME:
-            speed = run.drive.speed(run.time).named
+            speed = run.speeds.named
             report(
                 f"t = {run.time:.4g} of {case.end_time:g} s, {speed:.4g} rev/s, H/R = "
                 f"{run.height:.5g}"
@@ -216,19 +230,27 @@ def _result(
                 f"tolerance. Use {remedy}.",
             )
         )
-    gone = [name for name in now.motion.history.observables if name not in observables.installed()]
+    known = {*observables.installed(), TORQUE_ERROR, SPEED_ERROR}
+    gone = [name for name in now.motion.history.observables if name not in known]
     warnings += observables.missing(gone, "in the later steps", "Give their --plugin to `resume`.")
     record = Record(
         case=case,
         error_estimate=now.estimate,
-        error_kind="indication" if now.fields.crease or run.drive.feels_damping else "bound",
+        error_kind="indication" if now.fields.crease or run.setup.feels_damping else "bound",
         reactions=now.reactions,
         dofs=run.dofs,
         wall_time_s=wall_time,
-        warnings=(*warnings, *standing_warnings(case)),
+        warnings=(*warnings, *standing_warnings(run.setup.scaled_case)),
         level=now.level,
         fields=now.fields,
         motion=replace(now.motion, before=before),
-        stabilised=run.drive.scheme.stabilised,
+        speeds=now.speeds,
+        torque_error_N_m=_finite(run.rows[-1].get(TORQUE_ERROR)),
+        speed_error_rps=_finite(run.rows[-1].get(SPEED_ERROR)),
+        stabilised=run.setup.scheme.stabilised,
     )
     return observed(record)
+
+
+def _finite(value: float | None) -> float | None:
+    return None if value is None or math.isnan(value) else float(value)

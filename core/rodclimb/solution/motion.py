@@ -10,14 +10,12 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.cases.case import Case
 from rodclimb.cases.speeds import Speeds
+from rodclimb.plugin import Start
 from rodclimb.solution.fields import Fields
+from rodclimb.solution.flow import Reactions
 
-
-def ramped(case: Case, initial: Speeds, time: float) -> Speeds:
-    """Return the speeds at this time, on the linear ramp from `initial` to those of the case."""
-    done = min(time / case.ramp, 1.0) if case.ramp else 1.0
-    pairs = zip(initial, Speeds.of(case), strict=True)
-    return Speeds(*((1 - done) * first + done * last for first, last in pairs))
+TORQUE_ERROR, SPEED_ERROR = "torque_error_N_m", "speed_error_rps"
+"""The names of the error estimate of the torque, and under a set torque that of the speed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,8 @@ class History:
     """H in rod radii."""
     volume_error: Array
     observables: dict[str, Array]
-    """The value of each observable, which is NaN where it has none."""
+    """The value of each observable, which is NaN where it has none, and the error estimate of the
+    torque or the speed."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Array]) -> "History":
@@ -71,6 +70,32 @@ def history_row(
     return {**dict(zip(_OWN_COLUMNS, own, strict=True)), **observed}
 
 
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One period of a periodic state, in SI."""
+
+    history: History
+    fields: Fields
+    """The state at the start of the period, which is also that at its end."""
+    reactions: Reactions
+    speeds: Speeds
+    largest_deflection: float
+    is_smooth: bool
+    """Whether the drive has no kinks, so that a peak may be sought between two steps."""
+
+    def half_range(self, values: Array) -> float | None:
+        """Return half the distance between the lowest and the highest of a column's values."""
+        from scipy.interpolate import CubicSpline
+
+        times = self.history.time_s
+        if np.isnan(values).any():
+            return None
+        if self.is_smooth:
+            curve = CubicSpline(times, np.append(values[-1], values[1:]), bc_type="periodic")
+            values = curve(np.linspace(0, times[-1], 32 * len(times)))
+        return float(np.ptp(values) / 2)
+
+
 class Leg(NamedTuple):
     """One of the runs that led to a state, with its time steps. A steady run has no times."""
 
@@ -87,8 +112,8 @@ class Motion:
     """The same run on the next coarser mesh."""
     coarse_step: Fields
     """The same run on that coarser mesh, with steps twice as long."""
-    initial_speed: float
-    """The rod's speed at t = 0, in rev/s. The ramp leads from it to the case's speed."""
+    start: Start
+    """The speeds and the torque at t = 0, from which the drive takes over."""
     step: float
     """The next adaptive step, in seconds."""
     expected_deflection: float
@@ -98,27 +123,28 @@ class Motion:
     before: tuple[Leg, ...] | None = None
     """The runs that led to this one's start. It is empty for a run from rest, and None in files
     from releases that did not record it."""
-    initial_cup_speed: float = 0.0
+    expected_response: float = 0.0
+    """The torque that the step control measures its errors against, or else the speed."""
 
     @property
     def initial(self) -> Speeds:
-        return Speeds(self.initial_speed, self.initial_cup_speed)
+        return Speeds(self.start.speed, self.start.cup_speed)
 
     @property
     def time(self) -> float:
         return float(self.history.time_s[-1])
 
-    def settled(self, ramp: float, tolerance: float, slowest_time: float) -> bool:
+    def settled(self, since: float, tolerance: float, slowest_time: float) -> bool:
         """Return whether H's remaining distance from its steady value is within the tolerance.
 
-        H is watched over the last quarter of the time since the ramp. In that window, an
-        exponential decay with the `slowest_time` covers only a share of its remaining distance, so
-        the tolerance is reduced by that share. A run that is shorter than `slowest_time` never
-        counts as settled.
+        H is watched over the last quarter of the time `since` the drive last changed. In that
+        window, an exponential decay with the `slowest_time` covers only a share of its remaining
+        distance, so the tolerance is reduced by that share. A run that is shorter than
+        `slowest_time` never counts as settled.
         """
         time, height = self.history.time_s, self.history.height
-        if self.time - ramp < slowest_time:
+        if self.time - since < slowest_time:
             return False
-        first = np.searchsorted(time, self.time - (self.time - ramp) / 4, side="right") - 1
+        first = np.searchsorted(time, self.time - (self.time - since) / 4, side="right") - 1
         shown = -np.expm1(-(self.time - time[first]) / slowest_time)
         return bool(np.ptp(height[first:]) <= shown * tolerance * self.largest_deflection)

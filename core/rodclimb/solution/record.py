@@ -9,39 +9,42 @@ import numpy as np
 
 from rodclimb import builtin, notices, provenance, runtime
 from rodclimb.aliases import Array
-from rodclimb.cases import defaults, quantities, speeds
+from rodclimb.cases import defaults, driving, quantities, speeds
 from rodclimb.cases.case import (
     Case,
     modes_of,
-    ramp_of,
     sticking_angles,
     tank_of,
     tolerance_of,
     torque_diverges,
 )
 from rodclimb.cases.couette import banding, couette
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import extrapolation, shifted
+from rodclimb.drives.schedule import Schedule
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile
 from rodclimb.notices import ResultWarning
+from rodclimb.plugin import Start
 from rodclimb.provenance import Traced
 from rodclimb.solution import observables, settling, tall
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Flow, Reactions
-from rodclimb.solution.motion import History, Leg, Motion, ramped
+from rodclimb.solution.motion import SPEED_ERROR, TORQUE_ERROR, Cycle, History, Leg, Motion
 
 _AT_THE_ROD = ("height_at_rest", "peak_height", "peak_r_over_R", "contact_angle_deg")
 _OF_THE_CLIMB = ("climb_standard_error_m", "climb_budget_m", "peak_climb_standard_error_m")
+_OF_THE_DRIVE = ("height_amplitude", "torque_amplitude_N_m", "period_s", TORQUE_ERROR, SPEED_ERROR)
 _UNMOVED = 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record(Traced):
-    """A surface, with its case and its flow in SI."""
+    """A surface, with its case and its flow in SI. A periodic state has its mean over a period."""
 
     case: Case
     error_estimate: float
@@ -59,6 +62,13 @@ class Record(Traced):
     level: int = field(repr=False)
     fields: Fields = field(repr=False)
     motion: Motion | None = field(default=None, repr=False)
+    cycle: Cycle | None = field(default=None, repr=False)
+    speeds: Speeds | None = field(default=None, repr=False)
+    """The speeds of this state, unless it is a steady one at the case's own."""
+    torque_error_N_m: float | None = field(default=None, repr=False)
+    """The error estimate of the torque in time, or in a periodic state its largest."""
+    speed_error_rps: float | None = field(default=None, repr=False)
+    """The error estimate of the speed under a set torque."""
     stabilised: bool = field(default=False, repr=False)
     disturbance: Disturbance | None = field(default=None, repr=False)
     """The least stable wave round the rod, if any were tried."""
@@ -130,14 +140,34 @@ class Record(Traced):
 
     @property
     def history(self) -> History | None:
-        return self.motion.history if self.motion else None
+        course = self.motion or self.cycle
+        return course.history if course else None
+
+    @property
+    def period_s(self) -> float | None:
+        """The period of a periodic state."""
+        return float(self.cycle.history.time_s[-1]) if self.cycle else None
+
+    @property
+    def height_amplitude(self) -> float | None:
+        """Half the range of H in a periodic state, in rod radii."""
+        return self.cycle.half_range(self.cycle.history.height) if self.cycle else None
+
+    @property
+    def torque_amplitude_N_m(self) -> float | None:
+        """Half the range of the torque in a periodic state."""
+        return self.cycle.half_range(self.cycle.history.torque_N_m) if self.cycle else None
 
     @property
     def steady(self) -> bool:
-        """False for a transient run whose surface still moves by more than the tolerance."""
-        return not self.motion or self.motion.settled(
-            ramp_of(self.case), tolerance_of(self.case), settling.slowest_time(self.case)
-        )
+        """False for a periodic state, and for a run whose surface moves by over the tolerance."""
+        if not (motion := self.motion):
+            return not self.cycle
+        schedule = Schedule(self.case, motion.start)
+        since = schedule.constant_from
+        if since is None:
+            since = schedule.last_change(motion.history.time_s)
+        return motion.settled(since, tolerance_of(self.case), settling.slowest_time(self.case))
 
     @property
     def speed(self) -> float:
@@ -175,7 +205,9 @@ class Record(Traced):
     def contact_angle_deg(self) -> float:
         """The contact angle at the rod. It differs from the case's only while the line is stuck."""
         receding, advancing = sticking_angles(self.case)
-        moved = self.height - (self.history.height[-2:][0] if self.history else self.height_at_rest)
+        moved = self.height - (
+            self.motion.history.height[-2:][0] if self.motion else self.height_at_rest
+        )
         if abs(moved) > _UNMOVED and not self.case.pinned:
             return advancing if moved > 0 else receding
         return min(max(self.fields.surface.contact_angle, receding), advancing)
@@ -200,7 +232,13 @@ class Record(Traced):
     @property
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`."""
+        course = self.motion or self.cycle
         return unsolved_summary(self.case) | {
+            **(
+                {"groups": Scaling(fastest_case(self)).groups()}
+                if driving.sets_torque(self.case)
+                else {}
+            ),
             "converged": self.converged,
             "height": self.height,
             "height_m": self.height_m,
@@ -213,9 +251,8 @@ class Record(Traced):
             "budget": self.budget,
             **{name: getattr(self, name) for name in _OF_THE_CLIMB},
             "peak_standard_error": self.peak_standard_error,
-            "largest_deflection": self.motion.largest_deflection
-            if self.motion
-            else self.fields.deflection,
+            "largest_deflection": course.largest_deflection if course else self.fields.deflection,
+            **{name: getattr(self, name) for name in _OF_THE_DRIVE},
             "time_s": self.time_s,
             "steady": self.steady,
             "stability": self.stability,
@@ -250,8 +287,20 @@ def observed(record: Record) -> Record:
 
 def speeds_of(record: Record) -> Speeds:
     """Return the speeds of the rod and the cup at the time of this state."""
-    motion = record.motion
-    return ramped(record.case, motion.initial, motion.time) if motion else Speeds.of(record.case)
+    return record.speeds or Speeds.of(record.case)
+
+
+def fastest_case(record: Record) -> Case:
+    """Return the case at the speeds that have sheared the liquid most in this record's own run."""
+    case, history = record.case, record.history
+    if case.drive == DEFAULT_DRIVE:
+        return case
+    if history is None:
+        return speeds.at(case, speeds_of(record))
+    schedule = Schedule(case, record.motion.start if record.motion else Start())
+    rows = zip(history.speed_rps.tolist(), history.time_s.tolist(), strict=True)
+    candidates = (Speeds(rod, schedule.at(time).cup) for rod, time in rows)
+    return speeds.at(case, max(candidates, key=lambda x: abs(x.relative)))
 
 
 def standing_warnings(case: Case) -> list[ResultWarning]:
@@ -282,10 +331,13 @@ def standing_warnings(case: Case) -> list[ResultWarning]:
 def legs_of(record: Record) -> tuple[Leg, ...] | None:
     """Return all the runs that led to this state, including its own.
 
-    Return None if they are unknown, because an older release started one from a stored state.
+    Return None if they cannot be repeated: an older release started one from a stored state, or
+    the first was periodic or under a set torque.
     """
     if not (motion := record.motion):
-        return (Leg(record.case, np.zeros(0)),)
+        if record.cycle or driving.sets_torque(record.case):
+            return None
+        return (Leg(fastest_case(record), np.zeros(0)),)
     own = Leg(record.case, motion.history.time_s)
     if motion.before is not None:
         return (*motion.before, own)
@@ -296,11 +348,12 @@ def legs_of(record: Record) -> tuple[Leg, ...] | None:
 def heating_of(record: Record) -> tuple[Case, float]:
     """Return the case at the fastest speed that led to this state, and how long the rod turned."""
     if not (motion := record.motion):
-        return record.case, math.inf
+        return fastest_case(record), math.inf
     legs = legs_of(record)
     candidates = [
         motion.initial,
         speeds_of(record),
+        *([] if record.case.drive == DEFAULT_DRIVE else [Speeds.of(fastest_case(record))]),
         *(Speeds.of(leg.case) for leg in (legs or ())[:-1]),
     ]
     times = [leg.time_s[-1] if leg.case.transient else math.inf for leg in legs or ()]
@@ -328,6 +381,10 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "format": builtin.RUN.entry,
         "model": case.model_name,
         "parameters": dict(case.parameters),
+        "drive": case.drive,
+        "drive_parameters": {
+            n: x for n, x in case.drive_parameters.items() if not isinstance(x, str)
+        },
         **({"modes": mode_rows(case)} if case.modes else {}),
         **({"temperature_K": float(case.temperature)} if case.temperature else {}),
         "defaults": defaults.of(case),
@@ -336,7 +393,7 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
             ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
         ),
         **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget", *_OF_THE_CLIMB]),
-        **dict.fromkeys(["peak_standard_error", *observables.installed()]),
+        **dict.fromkeys(["peak_standard_error", *_OF_THE_DRIVE, *observables.installed()]),
         "observables": observables.descriptions(),
         "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),

@@ -10,6 +10,7 @@ class Cause(StrEnum):
     INDEFINITE = "indefinite"
     RESOLUTION = "resolution"
     BANDING = "banding"
+    RUNAWAY = "runaway"
 
     @property
     def is_numerical(self) -> bool:

@@ -7,12 +7,18 @@ therefore recognise what they upgrade, and leave the rest alone.
 import math
 from typing import Any
 
+import numpy as np
+
 from rodclimb import hooks, notices
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
+from rodclimb.cases.speeds import Speeds
+from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import InputError
+from rodclimb.plugin import Start
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
+from rodclimb.solution.motion import History, Motion
 
 Summary = dict[str, Any]
 _KEPT_ON_THE_WAY = ("not the case that was asked for", "not all that was asked for")
@@ -54,9 +60,26 @@ def reactions(found: Summary) -> Reactions:
     return Reactions(math.nan if torque is None else torque, math.nan, math.nan, math.nan)
 
 
-def summary_of_a_state(stored: Summary, case: Case, fields: Fields) -> Summary:
-    """Return the summary in a state.h5, with later keys that follow from its case and fields."""
+def speeds(case: Case, motion: Motion) -> Speeds:
+    """Return the last speeds of a run in time from before version 5, which did not store them."""
+    return Speeds(*Schedule(case, motion.start).at(motion.time))
+
+
+def history(stored: History, case: Case, start: Start) -> History:
+    """Return a history with the rod's speed, which those before version 5 lack."""
+    if "speed_rps" in stored.observables:
+        return stored
+    schedule = Schedule(case, start)
+    speed = np.array([schedule.at(time).rod for time in stored.time_s.tolist()])
+    return History.of(stored.columns | {"speed_rps": speed})
+
+
+def summary_of_a_state(stored: Summary, case: Case, fields: Fields, speeds: Speeds) -> Summary:
+    """Return the summary in a state.h5, with later keys that follow from the rest of the file."""
     found = summary(stored)
+    if "speed_rps" not in found:
+        described = {"speed_rps": {"unit": "rev/s", "help": "Speed"}}
+        found |= {"speed_rps": float(speeds.rod), "observables": found["observables"] | described}
     if "error_kind" not in found:
         found |= _error_kind(found, case, fields)
     if "climb_budget_m" not in found:

@@ -8,6 +8,7 @@ from rodclimb import builtin, parallel
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.errors import RodclimbError, TimeIsUp
 from rodclimb.provenance import Provenance
 from rodclimb.solution.record import Record
@@ -28,7 +29,8 @@ def snapshots(folder: Path) -> list[Path]:
 
 def default_name(case: Case) -> str:
     parameters = [f"{name}{value:g}" for name, value in case.parameters.items() if value]
-    return "_".join([case.model_name, *parameters, f"{case.speed:g}rps"])
+    motion = f"{case.speed:g}rps" if case.drive == DEFAULT_DRIVE else case.drive
+    return "_".join([case.model_name, *parameters, motion])
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from rodclimb import notices, provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
+from rodclimb.cases.speeds import Speeds
 from rodclimb.errors import InputError
 from rodclimb.fluids import registry
 from rodclimb.fluids.components import Layout, Part, layout_of
@@ -22,22 +23,22 @@ from rodclimb.geometry.crease import Crease
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.ledger import Ledger
 from rodclimb.notices import ResultWarning
-from rodclimb.plugin import Field, Model
+from rodclimb.plugin import Field, Model, Start
 from rodclimb.rig.pieces import Boundary
 from rodclimb.solution.disturbance import PARTS, Disturbance
 from rodclimb.solution.fields import NAMES, Fields
 from rodclimb.solution.flow import Reactions
-from rodclimb.solution.motion import History, Leg, Motion
+from rodclimb.solution.motion import SPEED_ERROR, TORQUE_ERROR, Cycle, History, Leg, Motion
 from rodclimb.solution.record import Record
 from rodclimb.storage import migrations
 
 FORMAT = "rodclimb state"
 FORMAT_VERSION = 5
-"""Version 2 added modes, 3 a model's own fields, 4 shapes and a turning cup, and 5 reactions and
-observables. Each version only adds to the one before, so one reader serves them all."""
+"""Version 2 added modes, 3 a model's own fields, 4 shapes and a turning cup, and 5 reactions,
+observables and drives. Each version only adds to the one before, so one reader serves them all."""
 
 _MESH = ("vertices", "cells", "facets", "markers")
-_RESTART_NUMBERS = ("initial_speed", "step", "expected_deflection", "largest_deflection")
+_RESTART_NUMBERS = ("step", "expected_deflection", "largest_deflection")
 _RESTART_FIELDS = ("coarse_mesh", "coarse_step")
 _DESCRIPTIONS = {
     "velocity": ("m/s", "r phi z"),
@@ -64,8 +65,16 @@ def dumps(result: Record) -> bytes:
         _write_text(file, "summary", json.dumps(result.summary))
         _write_fields(file, result.fields, layout)
         file.create_dataset("reactions", data=result.reactions, fletcher32=True)
+        if result.speeds:
+            file.attrs["speeds"] = result.speeds
+        if result.history:
+            history = file.create_group("history", track_order=True)
+            for name, column in result.history.columns.items():
+                history.create_dataset(name, data=column, fletcher32=True)
         if result.motion:
             _write_motion(file, result.motion, layout)
+        if result.cycle:
+            _write_cycle(file.create_group("cycle"), result.cycle, layout)
         if wave := result.disturbance:
             group = file.create_group("disturbance")
             group.attrs.update(
@@ -126,13 +135,10 @@ def _path(part: Part) -> str:
 
 
 def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
-    history = file.create_group("history", track_order=True)
-    for name, column in motion.history.columns.items():
-        history.create_dataset(name, data=column, fletcher32=True)
     restart = file.create_group("restart")
     restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
-    if motion.initial_cup_speed:
-        restart.attrs["initial_cup_speed"] = motion.initial_cup_speed
+    restart.attrs.update({f"initial_{name}": x for name, x in motion.start._asdict().items()})
+    restart.attrs["expected_response"] = motion.expected_response
     for name in _RESTART_FIELDS:
         _write_fields(restart.create_group(name), getattr(motion, name), layout)
     if motion.before is not None:
@@ -140,6 +146,12 @@ def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
         for n, leg in enumerate(motion.before):
             _write_text(before, f"{n}/case", casefile.dumps(leg.case))
             before[f"{n}/time_s"] = leg.time_s
+
+
+def _write_cycle(group: h5py.Group, cycle: Cycle, layout: Layout) -> None:
+    _write_fields(group, cycle.fields, layout)
+    for name in ("reactions", "speeds", "largest_deflection", "is_smooth"):
+        group.attrs[name] = getattr(cycle, name)
 
 
 def _read_fields(group: h5py.Group, layout: Layout) -> Fields:
@@ -160,12 +172,27 @@ def _read_motion(file: h5py.File, case: Case, layout: Layout) -> Motion:
     restart = file["restart"]
     members: dict[str, Any] = {name: float(restart.attrs[name]) for name in _RESTART_NUMBERS}
     members |= {name: _read_fields(restart[name], layout) for name in _RESTART_FIELDS}
-    members["initial_cup_speed"] = float(restart.attrs.get("initial_cup_speed", 0))
+    members["start"] = Start(*(float(restart.attrs.get(f"initial_{x}", 0)) for x in Start._fields))
+    members["expected_response"] = float(restart.attrs.get("expected_response", 0))
     if "before" in restart:
         legs = (restart[f"before/{n}"] for n in range(len(restart["before"])))
         members["before"] = tuple(_read_leg(group, case) for group in legs)
-    return Motion(
-        History.of({name: np.array(column) for name, column in file["history"].items()}), **members
+    return Motion(migrations.history(_read_history(file), case, members["start"]), **members)
+
+
+def _read_history(file: h5py.File) -> History:
+    return History.of({name: np.array(column) for name, column in file["history"].items()})
+
+
+def _read_cycle(file: h5py.File, layout: Layout) -> Cycle:
+    attrs = file["cycle"].attrs
+    return Cycle(
+        _read_history(file),
+        _read_fields(file["cycle"], layout),
+        Reactions(*attrs["reactions"].tolist()),
+        Speeds(*attrs["speeds"].tolist()),
+        float(attrs["largest_deflection"]),
+        bool(attrs["is_smooth"]),
     )
 
 
@@ -263,7 +290,10 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         )
     fields = _read_fields(file, layout)
     motion = _read_motion(file, case, layout) if case.transient else None
-    summary = migrations.summary_of_a_state(summary, case, fields)
+    speeds = Speeds(*file.attrs["speeds"].tolist()) if "speeds" in file.attrs else None
+    if motion and not speeds:
+        speeds = migrations.speeds(case, motion)
+    summary = migrations.summary_of_a_state(summary, case, fields, speeds or Speeds.of(case))
     return Record(
         case=case,
         converged=summary["converged"],
@@ -291,4 +321,8 @@ def _read(file: h5py.File, path: Path, model: type[Model] | None) -> Record:
         else None,
         fields=fields,
         motion=motion,
+        cycle=_read_cycle(file, layout) if "cycle" in file else None,
+        speeds=speeds,
+        torque_error_N_m=summary.get(TORQUE_ERROR),
+        speed_error_rps=summary.get(SPEED_ERROR),
     )

@@ -10,6 +10,7 @@ from typing import Any
 from rodclimb.aliases import Report
 from rodclimb.cases.case import Case, tank_of, value_of
 from rodclimb.cases.couette import banding, banding_fraction
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Numbers, Scaling
 from rodclimb.errors import ConvergenceError
 from rodclimb.pictures.labels import amount, words
@@ -27,6 +28,7 @@ def gaps(name: str, cases: Sequence[Case], solved: Sequence[bool]) -> list[tuple
     if (
         name in _NOT_CONTINUOUS
         or cases[0].transient
+        or any(case.drive != DEFAULT_DRIVE for case in cases)
         or not all(_allows_continuation(case, name) for case in cases)
     ):
         return []

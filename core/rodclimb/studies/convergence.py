@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import experiment
+from rodclimb.cases import driving, experiment
 from rodclimb.cases.case import Case, require_options, tank_of
 from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
@@ -90,6 +90,7 @@ def _degrees_and_levels(case: Case) -> tuple[int, int, int, int]:
     finest = (4 if degree < 4 else 2) if case.refine is None else case.refine
     reference_degree = max(degree, DEGREES[-1])
     reference_level = max(finest + (0 if degree == 2 else 2), _DEGREE_LEVEL + 2)
+    driving.require_speed(case, "convergence")
     if case.transient or finest < 1:
         raise InputError("convergence needs a steady case, and a --refine of at least 1.")
     if expected_unknowns(tank_of(case), reference_degree, reference_level) > MAX_UNKNOWNS:

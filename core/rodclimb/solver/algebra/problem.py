@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -106,6 +106,15 @@ class Problem:
             self._layout, self.factorised = layout, False
             self._held = self.unknowns.held(numbers)
             self._gauge = self._choose_gauge() if self._steady else self._held[:0]
+
+    def turn(self, spin: float) -> None:
+        """Set the rod's angular speed, and leave all else as it is."""
+        self.configure(replace(self.numbers, spin=spin), self._inverse_step)
+
+    def spin_in(self, x: Array) -> float:
+        """Return the angular speed that the rod has in the state x."""
+        turning = self.unknowns.turning(self.numbers.conditions, Body.ROD)
+        return self.dot(turning, x) / self.dot(turning, turning)
 
     def set_previous(self, x: Array) -> None:
         """Set the state from which an implicit Euler step starts."""

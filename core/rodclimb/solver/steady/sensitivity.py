@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases import quantities
+from rodclimb.cases import driving, quantities, speeds
 from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.quantities import TEMPERATURE
 from rodclimb.cases.scaling import Scaling
+from rodclimb.cases.speeds import Speeds
+from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.stretching import stretched
 from rodclimb.solution import heating, second_order
@@ -100,35 +103,80 @@ def _with_the_shape(change: Change, here: Change, there: Change, distance: float
     )
 
 
-def errors(case: Case, fields: Fields, workspace: Workspace) -> standard_errors.Errors:
-    """Propagate the uncertainty of the case's quantities and the rod's heating to the surface."""
+def _driven(
+    workspace: Workspace,
+    case: Case,
+    turning: Case,
+    fields: Fields,
+    sides: Sequence[quantities.Side],
+    count: int,
+) -> list[Fields] | None:
+    """Return the derivatives of the fields. `turning` is the case at the speeds of its drive.
+
+    Under a set torque, the speed changes by what restores the balance, for the first `count` sides.
+    """
+    scaling, sets_torque = Scaling(turning), driving.sets_torque(case)
+    problem = workspace.problem_of(fields, scaling.scheme)
+    problem.configure(scaling.numbers)
+
+    def at_speed(neighbour: Case) -> Case:
+        if neighbour.drive == DEFAULT_DRIVE:
+            return neighbour
+        rod, cup = Schedule(neighbour).final
+        return speeds.at(neighbour, Speeds(turning.speed if sets_torque else rod, cup))
+
+    def torque(neighbour: Case, problem: Problem, x: Array) -> Array:
+        if not sets_torque:
+            return np.zeros(0)
+        return np.array(problem.reactions(x).to_si(Scaling(neighbour))[:1])
+
+    wanted = [(at_speed(lower), at_speed(upper), distance) for lower, upper, distance in sides]
+    if sets_torque:
+        wanted.append(quantities.side(turning, "speed", scaling.rate / (2 * np.pi)))
+    changes = across(
+        workspace, turning, problem, problem.unknowns.from_fields(fields), wanted, torque
+    )
+    if changes is None:
+        return None
+    derivatives = [change.fields for change in changes[: len(sides)]]
+    for n, (lower, upper, distance) in enumerate(sides[:count] if sets_torque else ()):
+        motor = (Schedule(upper).final.rod - Schedule(lower).final.rod) / distance
+        faster = (motor - changes[n].observed[0]) / changes[-1].observed[0]
+        moved = derivatives[n].displacement + faster * changes[-1].fields.displacement
+        derivatives[n] = replace(derivatives[n], displacement=moved)
+    return derivatives
+
+
+def errors(
+    case: Case, turning: Case, fields: Fields, workspace: Workspace
+) -> standard_errors.Errors:
+    """Propagate the uncertainty of the case's quantities and the rod's heating to the surface.
+
+    `turning` is the case at the speeds that its drive gives.
+    """
     names, parts = quantities.sources(case)
     psi2_uncertainty = quantities.psi2_discrepancy(case)
-    if heating.applies(case) and (kelvins := heating.error(case)):
+    if heating.applies(case) and (kelvins := heating.error(turning)):
         names = list(dict.fromkeys([*names, TEMPERATURE]))
         parts = standard_errors.with_heating(parts, len(names), names.index(TEMPERATURE), kelvins)
     if not names:
         return standard_errors.Errors()
-    scaling, covariance = Scaling(case), np.sum([*parts.values()], axis=0)
-    problem = workspace.problem_of(fields, scaling.scheme)
-    problem.configure(scaling.numbers)
+    covariance = np.sum([*parts.values()], axis=0)
     sides = list(map(partial(quantities.side, case), names, np.sqrt(np.diag(covariance))))
     wanted = [*sides, quantities.stiffer(case)] if psi2_uncertainty else sides
-    derivatives = across(workspace, case, problem, problem.unknowns.from_fields(fields), wanted)
+    derivatives = _driven(workspace, case, turning, fields, wanted, len(sides))
     if derivatives is None:
         raise ConvergenceError("The problem is singular here, so the height has no error bar.")
     t = fields.surface.samples
     normal = fields.surface.normal(t)
-    moves = np.array(
-        [np.vecdot(derivative.fields.shift.at(t), normal) for derivative in derivatives]
-    )
+    moves = np.array([np.vecdot(derivative.shift.at(t), normal) for derivative in derivatives])
     model_error = None
     if psi2_uncertainty:
         elastic = moves[-1, 0] / normal[0, 1]
         model_error = (
             0.0
             if case.pinned
-            else psi2_uncertainty * abs(float(second_order.by_psi2(case, elastic, 1.0)))
+            else psi2_uncertainty * abs(float(second_order.by_psi2(turning, elastic, 1.0)))
         )
     moves, peak = moves[: len(names)], fields.profile.h_over_R.argmax()
     rises = moves[:, 0] / normal[0, 1], moves[:, peak] / normal[peak, 1]

@@ -15,25 +15,31 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import (
     degree_of,
     end_time_of,
-    ramp_of,
     tank_of,
     tolerance_of,
+    torque_diverges,
 )
-from rodclimb.errors import ConvergenceError
+from rodclimb.errors import ConvergenceError, PluginError
 from rodclimb.solution import distortion, observables, transfer
 from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.flow import Flow
 from rodclimb.solution.motion import History, Motion, history_row
-from rodclimb.solver import admissible
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, TALL_TARGET_ERROR
-from rodclimb.solver.time.drive import Drive, Snapshot
+from rodclimb.solver.time import response
+from rodclimb.solver.time.setup import Setup, Snapshot
 from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed
 
 STEP_SHARE = 0.04
 """The share of the tolerance that one pair of steps may add to the error."""
 CHORD_SHARE = 0.5
 """The share by which H(t) may differ from straight lines between the history's rows."""
+RESPONSE_SHARE = 2.0
+"""The multiple of the tolerance by which one pair of steps may change the error of the torque."""
+LARGEST_BEND = 0.02
+"""The drive may leave a straight line by this share of its largest value within one step."""
+RUNAWAY = 10
+"""A rod runs away once it is this many times as fast as any steady state can be."""
 NEWTON_SHARE = 5e-3
 """The share that is given to Newton's method."""
 
@@ -47,20 +53,23 @@ SHORTEST_STEP = 1e-6
 class Run:
     """A run that continues from a snapshot. A pair of steps that fails leaves it unchanged."""
 
-    def __init__(self, drive: Drive, start: Snapshot) -> None:
-        self.drive, self.case = drive, drive.case
+    def __init__(self, setup: Setup, start: Snapshot) -> None:
+        self.setup, self.case = setup, setup.case
         motion = start.motion
         rough = NEWTON_SHARE * tolerance_of(self.case)
         origins = (start.fields, motion.coarse_mesh, motion.coarse_step)
         accuracies = (FIXED_STEP_NEWTON if self.case.dt else rough, rough, rough)
-        self.steppers = [drive.stepper(f.mesh, a) for f, a in zip(origins, accuracies, strict=True)]
-        while drive.spare:
-            drive.spare.pop().release()
+        self.steppers = [setup.stepper(f.mesh, a) for f, a in zip(origins, accuracies, strict=True)]
+        while setup.spare:
+            setup.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
         self.newton_has_failed = False
         self.rows, self.reactions = motion.history.rows, start.reactions
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate
         self.expected, self.largest = motion.expected_deflection, motion.largest_deflection
+        self.speeds, self.schedule = start.speeds, setup.schedule
+        self.expected_response = motion.expected_response
+        self._response_in_time = 0.0
 
     @property
     def tolerance(self) -> float:
@@ -85,26 +94,29 @@ class Run:
         return self.steppers[0].problem.dofs
 
     def snapshot(self) -> Snapshot:
-        fine, coarse, double = (state.fields.to_si(self.drive.scaling) for state in self.now)
+        fine, coarse, double = (state.fields.to_si(self.setup.scaling) for state in self.now)
         motion = Motion(
             History.of_rows(self.rows),
             coarse,
             double,
-            self.drive.initial.rod,
+            self.schedule.start,
             self.step,
             self.expected,
             self.largest,
-            initial_cup_speed=self.drive.initial.cup,
+            expected_response=self.expected_response,
         )
-        return Snapshot(fine, self.reactions, motion, self.estimate, self.level)
+        return Snapshot(fine, self.reactions, motion, self.estimate, self.level, self.speeds)
 
     def advance(self) -> None:
         """Take the next pair of steps. Raises ConvergenceError."""
+        load = self.setup.load
+        if load and load.load > 1 and abs(self.speeds.relative) > RUNAWAY * abs(load.speed):
+            raise self._stopped("the rod runs away")
         if not tank_of(self.case).smooth:
             self._advance()
             return
         fields, step = self.now[0].fields, self.step
-        self._remesh(self.drive.is_creased(fields))
+        self._remesh(self.setup.is_creased(fields))
         try:
             self._advance()
         except ConvergenceError as error:
@@ -153,24 +165,27 @@ class Run:
 
     def _remesh(self, creased: bool) -> None:
         """Fit a new mesh to each surface that has outgrown its own, or has the wrong kind."""
-        level, degree = self.drive.level(self.level), degree_of(self.case)
+        level, degree = self.setup.level(self.level), degree_of(self.case)
         for runs, at in [([0], level), ([1, 2], level.coarser)]:
             states = [self.now[run].fields for run in runs]
-            same_kind, grading = bool(states[0].crease) == creased, self.drive.grading(at, creased)
+            same_kind, grading = bool(states[0].crease) == creased, self.setup.grading(at, creased)
             if same_kind and not distortion.needs_new_mesh(states[0], grading):
                 continue
-            mesh = self.drive.mesh(at, states[0].surface, creased)
+            mesh = self.setup.mesh(at, states[0].surface, creased)
             for run, fields in zip(
                 runs, transfer.carried_together(states, mesh, degree), strict=True
             ):
                 old = self.steppers[run]
-                self.steppers[run] = new = self.drive.stepper(mesh, old.tolerance)
-                self.now[run] = new.start(self.time, fields.to_si(self.drive.scaling))
+                self.steppers[run] = new = self.setup.stepper(mesh, old.tolerance)
+                self.now[run] = new.start(self.time, fields.to_si(self.setup.scaling))
                 old.problem.release()
 
     def _fixed_times(self, dt: float) -> list[float]:
-        """Return the next two times as multiples of dt, so that resuming does not shift them."""
-        end = end_time_of(self.case)
+        """Return the next two times as multiples of dt, so that resuming does not shift them.
+
+        A kink of the drive ends the pair, which may then be a single step.
+        """
+        end = self.schedule.next_kink(self.time, end_time_of(self.case))
         done = math.floor(self.time / dt + 1e-6)
         times = [float(f"{(done + n) * dt:.14g}") for n in (1, 2)]
         return sorted({end if time > end - 1e-6 * dt else time for time in times})
@@ -178,15 +193,23 @@ class Run:
     def _adaptive_times(self) -> list[float]:
         """Return the next two times.
 
-        Equal pairs of steps lead to the end of the ramp, where the solution has a kink, or else to
-        the end of the run.
+        Equal pairs of steps lead to the drive's next kink, or else to the end of the run. They are
+        short enough to follow the drive.
         """
-        goal = end_time_of(self.case)
-        if self.time < ramp_of(self.case):
-            goal = min(goal, ramp_of(self.case))
-        pairs = math.ceil((goal - self.time) / (2 * self.step) - 1e-6)
-        end = goal if pairs <= 1 else self.time + (goal - self.time) / pairs
-        return [(self.time + end) / 2, end]
+        goal = self.schedule.next_kink(self.time, end_time_of(self.case))
+        while True:
+            pairs = math.ceil((goal - self.time) / (2 * self.step) - 1e-6)
+            end = goal if pairs <= 1 else self.time + (goal - self.time) / pairs
+            middle = (self.time + end) / 2
+            bend = max(self.schedule.bend(self.time, middle), self.schedule.bend(middle, end))
+            if bend <= LARGEST_BEND:
+                return [middle, end]
+            self.step = (end - middle) / 2
+            if self.step < SHORTEST_STEP * end_time_of(self.case):
+                raise PluginError(
+                    f"Drive {self.case.drive} jumps near t = {end:.6g} s. Its kinks() must return "
+                    "the time of each jump."
+                )
 
     def _take_pair(self, times: list[float]) -> float:
         """Advance all runs through these times. Return the steps' error over the allowed error."""
@@ -194,59 +217,86 @@ class Run:
         fine, coarse, double = self.now
         # A subgrid stress that outlasts the step can outweigh the stress that the step builds up,
         # and is then no longer sure to resist the flow. All three runs take the same share of it.
-        scaled_step = THETA * (times[0] - self.time) * self.drive.scaling.rate
+        scaled_step = THETA * (times[0] - self.time) * self.setup.scaling.rate
         for stepper in self.steppers:
             stepper.subgrid = (
                 min(scaled_step, 1) if self.newton_has_failed or fine.fields.crease else 1
             )
         old_error = _time_error(coarse, double)
-        heights = [coarse.fields.height]
+        heights, responses = [coarse.fields.height], []
         double = double_stepper.step(double, times[-1])
-        for time in times:
+        # Beside a single step the coarse run still takes two, so that the error in time shows.
+        for time in times if len(times) == 2 else [(self.time + times[0]) / 2, times[0]]:
             coarse = coarse_stepper.step(coarse, time)
             heights.append(coarse.fields.height)
+            responses.append(coarse_stepper.response(coarse))
+        after_a_kink = self.schedule.has_a_kink_at(self.time)
+        pair = response.Pair(responses, double_stepper.response(double), after_a_kink)
         new_error = _time_error(coarse, double)
         scale = max(self.expected, self.largest, coarse.fields.deflection)
         excess = 0.0
         if scale and not self.case.dt:
             added = np.abs(new_error - old_error).max() / 3 / STEP_SHARE
             chord = abs(heights[0] - 2 * heights[1] + heights[2]) / 8 / CHORD_SHARE
-            excess = max(added, chord) / (self.tolerance * scale)
+            excess = max(max(added, chord) / scale, self._response_excess(pair)) / self.tolerance
             if excess > 2:
                 raise StepFailed("the error in time is too large")
-        rows, largest = [], self.largest
+        rows, responses, largest = [], [], self.largest
         for time in times:
             fine = fine_stepper.step(fine, time)
             reactions = fine_stepper.reactions(fine)
-            in_si = fine.fields.to_si(self.drive.scaling)
-            flow = Flow(self.case, in_si, reactions, self.drive.speed(time), time)
+            in_si = fine.fields.to_si(self.setup.scaling)
+            speeds = fine_stepper.speeds(fine)
+            responses.append(speeds.rod if self.schedule.sets_torque else reactions.rod_torque)
+            flow = Flow(self.case, in_si, reactions, speeds, time)
             rows.append(history_row(time, fine.fields, observables.evaluate(flow).values))
             largest = max(largest, fine.fields.deflection)
         in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_error).max() / 3
-        if not fine.fields.mesh.flat and (
-            contact := admissible.touching(fine.fields, self.case.pinned)
-        ):
-            raise self._stopped(contact)
-        if defect := admissible.indefinite(
-            fine.fields, self.drive.scaling.numbers, self.drive.scheme.stabilised, moving=True
-        ):
-            raise self._stopped(Failure(defect, Cause.INDEFINITE))
+        if failure := self.setup.defect(fine.fields):
+            raise self._stopped(failure)
         if in_space > LARGEST_USABLE_ERROR * scale:
             raise self._stopped(f"the error in space passes {LARGEST_USABLE_ERROR:.0%}")
         self.now, self.largest, self.reactions = [fine, coarse, double], largest, reactions
+        if not torque_diverges(self.case):
+            name = response.column(self.schedule)
+            for row, error in zip(
+                rows, pair.estimates(responses, self.rows[-1].get(name)), strict=True
+            ):
+                row[name] = error
         self.rows += rows
+        self.speeds, self._response_in_time = speeds, pair.in_time
         self.estimate = max(self.estimate, float(in_space + in_time))
         return excess
 
+    def _response_excess(self, pair: response.Pair) -> float:
+        """Return what a pair of steps adds to the relative error of the torque or the speed.
+
+        Directly after a jump the torque has no bound, and no step would be short enough.
+        """
+        if torque_diverges(self.case) or self.schedule.jumps_at(self.time):
+            return 0.0
+        scale = max(self.expected_response, *map(abs, pair.coarse))
+        added = max(abs(pair.in_time) - abs(self._response_in_time), 0.0)
+        return added / 3 / RESPONSE_SHARE / (scale or 1)
+
     def _stopped(self, why: Failure | str) -> ConvergenceError:
         failure = Failure(why) if isinstance(why, str) else why
+        if (
+            (load := self.setup.load)
+            and load.load > 1
+            and abs(self.speeds.relative) > abs(load.speed)
+        ):
+            return ConvergenceError(
+                f"{load.runaway} At t = {self.time:.4g} s it turns at {self.speeds.rod:.3g} rev/s.",
+                {"time_s": self.time, **self.speeds.reached, **Failure("", Cause.RUNAWAY).reached},
+            )
         slope = self.now[0].fields.surface.steepest_slope
         return ConvergenceError(
             f"The run cannot go on from t = {self.time:.4g} s, where the surface's steepest slope "
             f"is {slope:.0f}°: {failure.detail}.",
             reached={
                 "time_s": self.time,
-                **self.drive.speed(self.time).reached,
+                **self.speeds.reached,
                 **failure.reached,
             },
         )

@@ -2,6 +2,9 @@
 
 One step is an implicit Euler step over θΔt, an extrapolation to t + (1 − θ)Δt, and another
 implicit Euler step over θΔt. Both have the same Jacobian, so one set of factors serves many steps.
+
+Modes that decay within a few steps change their sign in it. A jump of the drive excites those, so
+the step after a jump is four implicit Euler steps instead. One such step keeps the second order.
 """
 
 import math
@@ -11,13 +14,17 @@ from dataclasses import dataclass, replace
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
+from rodclimb.drives.schedule import Schedule
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
+from rodclimb.solver.algebra.set_torque import UnderTorque
 
 THETA = 1 - 1 / math.sqrt(2)
+_DAMPED_STEPS = 4
+"""Steps of a quarter are close enough to θ to share the scheme's factors."""
 
 
 class StepFailed(Exception):
@@ -40,17 +47,18 @@ class Instant:
 
 
 class Stepper:
-    """Takes steps on one mesh. `speed` gives the speeds at a time, and `poll` is called often."""
+    """Takes steps on one mesh. `poll` is called often."""
 
     def __init__(
         self,
         problem: Problem,
         scaling: Scaling,
-        speed: Callable[[float], Speeds],
+        schedule: Schedule,
         tolerance: float,
         poll: Callable[[], None],
     ) -> None:
-        self.problem, self.scaling, self.speed = problem, scaling, speed
+        self.problem, self.scaling, self.schedule = problem, scaling, schedule
+        self._under_torque = UnderTorque(problem)
         self.tolerance, self.poll = tolerance, poll
         self.subgrid = 1.0
         """The share of the subgrid stress that is used."""
@@ -65,6 +73,10 @@ class Stepper:
 
         `beside` is the result of the same step in a very similar run, and improves the first guess.
         """
+        if self.schedule.jumps_at(now.time):
+            return self._damped_step(now, end)
+        if self.schedule.has_a_kink_at(now.time):
+            now = replace(now, rates=now.rates[-1:])
         length = THETA * (end - now.time)
         known = beside.rates[-2:-1] if beside else now.rates
         first = self._euler(now.x, now.time + length, length, known)
@@ -72,6 +84,12 @@ class Stepper:
         ahead = ((1 - THETA) * first + (2 * THETA - 1) * now.x) / THETA
         x = self._euler(ahead, end, length, beside.rates[-1:] if beside else rates)
         return Instant(end, x, self._valid(x), (*rates[-3:], (end, (x - ahead) / length)))
+
+    def _damped_step(self, now: Instant, end: float) -> Instant:
+        x, length = now.x, (end - now.time) / _DAMPED_STEPS
+        for remaining in reversed(range(_DAMPED_STEPS)):
+            x = self._euler(x, end - remaining * length, length, ())
+        return Instant(end, x, self._valid(x))
 
     def rough_step(self, now: Instant, end: float) -> Instant:
         """Take one implicit Euler step. It is of first order, but tolerates far longer steps."""
@@ -81,6 +99,19 @@ class Stepper:
     def reactions(self, latest: Instant) -> Reactions:
         """Return the loads on the bodies at the end of the step just taken, in SI."""
         return self.problem.reactions(latest.x).to_si(self.scaling)
+
+    def speeds(self, now: Instant) -> Speeds:
+        """Return the speeds at this instant. Under a set torque, a step must have been taken."""
+        rod, cup = self.schedule.at(now.time)
+        if self.schedule.sets_torque:
+            rod = self.problem.spin_in(now.x) * self.scaling.rate / (2 * math.pi)
+        return Speeds(rod, cup)
+
+    def response(self, latest: Instant) -> float:
+        """Return the torque at the end of the step just taken, or under a set torque the speed."""
+        if self.schedule.sets_torque:
+            return self.speeds(latest).rod
+        return self.reactions(latest).rod_torque
 
     def _valid(self, x: Array) -> Fields:
         fields = self.problem.fields(x)
@@ -93,13 +124,20 @@ class Stepper:
         self, start: Array, end: float, length: float, rates: tuple[tuple[float, Array], ...]
     ) -> Array:
         self.poll()
-        rate = self.scaling.rate
-        rod, cup = (2 * math.pi * speed / rate for speed in self.speed(end))
-        numbers = replace(self.scaling.numbers, spin=rod, cup_spin=cup)
+        rate, schedule = self.scaling.rate, self.schedule
+        rod, cup = schedule.at(end)
+        numbers = replace(self.scaling.numbers, cup_spin=2 * math.pi * cup / rate)
+        if not schedule.sets_torque:
+            numbers = replace(numbers, spin=2 * math.pi * rod / rate)
         self.problem.configure(numbers.with_subgrid(self.subgrid), 1 / (rate * length))
         self.problem.set_previous(start)
         self.problem.anchor(start)
-        x = newton.solve(self.problem, start + length * _expected_rate(rates, end), self.tolerance)
+        equations: newton.Equations = self.problem
+        if schedule.sets_torque:
+            equations, unit = self._under_torque, self.scaling.torque
+            inertia = schedule.inertia * rate / (length * unit)
+            self._under_torque.hold(rod / unit, inertia, self.problem.spin_in(start))
+        x = newton.solve(equations, start + length * _expected_rate(rates, end), self.tolerance)
         if x is None:
             raise NewtonFailed("Newton's method does not converge")
         return x

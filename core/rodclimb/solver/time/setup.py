@@ -8,8 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from rodclimb.aliases import Report
 from rodclimb.cases import speeds
 from rodclimb.cases.case import (
@@ -17,32 +15,39 @@ from rodclimb.cases.case import (
     degree_of,
     end_time_of,
     fixed_level,
-    ramp_of,
     tank_of,
     tolerance_of,
 )
-from rodclimb.cases.couette import meshed_tank
+from rodclimb.cases.couette import meshed_tank, under_load
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import shifted
+from rodclimb.drives.schedule import Schedule
 from rodclimb.equations.system import System
 from rodclimb.geometry.grading import Grading, Level, expected_unknowns
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.plugin import Start
 from rodclimb.solution import observables, transfer
 from rodclimb.solution.distortion import is_steep, needs_rounding
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Flow, Reactions
-from rodclimb.solution.motion import History, Motion, history_row, ramped
+from rodclimb.solution.motion import History, Motion, history_row
+from rodclimb.solver import admissible
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
+from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.discretisation import USUAL_RINGS
+from rodclimb.solver.time import response
 from rodclimb.solver.time.theta import StepFailed, Stepper
 
 SPACE_SHARE = 0.8
 """The share of the tolerance that the spatial error may take."""
 PILOT_STEPS = 4
+"""The fewest steps of a pilot run."""
+_PILOT_STATES = 16
+"""The most states of a pilot run that are kept, besides the first."""
 PILOT_NEWTON = 1e-5
 _DAMPING_WEISSENBERG, _RINGS_WEISSENBERG = 5.0, 8.0
 """Above the first Weissenberg number, the damping at the rod's end affects a liquid that hardly
@@ -63,15 +68,24 @@ class Snapshot:
     motion: Motion
     estimate: float
     level: int
+    speeds: Speeds
 
 
-class Drive:
-    """The case, the speed ramp, the scheme and the meshes that all three runs share."""
+class Setup:
+    """The case, the drive, the scheme and the meshes that all three runs share."""
 
-    def __init__(self, case: Case, initial: Speeds, comm: Any, poll: Callable[[], None]) -> None:
-        self.case, self.initial, self.comm, self.poll = case, initial, comm, poll
-        self.scaling = Scaling(case)
-        fastest = speeds.at(case, Speeds(max(abs(x.relative) for x in (Speeds.of(case), initial))))
+    def __init__(self, case: Case, start: Start, comm: Any, poll: Callable[[], None]) -> None:
+        self.case, self.comm, self.poll = case, comm, poll
+        self.schedule = Schedule(case, start)
+        self.scaled_case, self.load = case, None
+        """The case whose speeds give the scales, and under a set torque their estimate."""
+        if self.schedule.sets_torque:
+            torque, cup = Schedule(case).strongest()
+            self.load = under_load(case, torque)
+            self.scaled_case = speeds.at(case, Speeds(cup + self.load.speed, cup))
+        self.scaling = Scaling(self.scaled_case)
+        ends = Speeds.of(self.scaled_case), Speeds(start.speed, start.cup_speed)
+        fastest = speeds.at(case, Speeds(max(abs(x.relative) for x in ends)))
         self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
         self.memory = Scaling(fastest).memory
         self._needs_all_rings = self.memory > _RINGS_WEISSENBERG and self.tank.hardly_thins
@@ -86,16 +100,13 @@ class Drive:
         while self.spare:
             self.spare.pop().release()
 
-    def speed(self, time: float) -> Speeds:
-        return ramped(self.case, self.initial, time)
-
     def stepper(self, mesh: Triangulation, tolerance: float) -> Stepper:
         problem = next((p for p in self.spare if p.system.triangulation is mesh), None)
         if problem:
             self.spare.remove(problem)
         else:
             problem = Problem(System(mesh, self.scheme, self.comm))
-        return Stepper(problem, self.scaling, self.speed, tolerance, self.poll)
+        return Stepper(problem, self.scaling, self.schedule, tolerance, self.poll)
 
     def level(self, bulk: int) -> Level:
         return Level(bulk, USUAL_RINGS if self._needs_all_rings else min(bulk, USUAL_RINGS))
@@ -107,6 +118,14 @@ class Drive:
         for their small cells under the rod and for their upwinding.
         """
         return needs_rounding(fields) or (self._needs_all_rings and is_steep(fields))
+
+    def defect(self, fields: Fields) -> Failure | None:
+        """Return why a run cannot have this state, or None."""
+        if not fields.mesh.flat and (contact := admissible.touching(fields, self.case.pinned)):
+            return contact
+        numbers, stabilised = self.scaling.numbers, self.scheme.stabilised
+        detail = admissible.indefinite(fields, numbers, stabilised, moving=True)
+        return Failure(detail, Cause.INDEFINITE) if detail else None
 
     def grading(self, level: Level, creased: bool) -> Grading:
         return Grading.of(self.tank, level, creased)
@@ -121,64 +140,75 @@ class Drive:
 
 
 def begin(
-    drive: Drive, origin: Fields, reactions: Reactions, estimate: float, report: Report
+    setup: Setup, origin: Fields, reactions: Reactions, estimate: float, report: Report
 ) -> Snapshot:
     """Return the run at t = 0, on a mesh that quick pilot runs show to be fine enough."""
-    case, pilots = drive.case, _Pilots(drive, origin, report)
-    bulk = _choose_level(drive, origin, pilots)
-    level = drive.level(bulk)
+    case, pilots = setup.case, _Pilots(setup, origin, report)
+    bulk = _choose_level(setup, origin, pilots)
+    level = setup.level(bulk)
     # The step control needs the deflection to come. Relative to the first tiny deflections of the
     # run itself, no step would be accurate enough.
-    expected = pilots.largest_deflection(level.coarser)
-    is_tall = expected > _TALL_DEFLECTION and drive.memory > _TALL_WEISSENBERG
-    if is_tall and not drive.scheme.stabilised:
-        drive.stabilise()
+    expected = pilots.run(level.coarser).largest_deflection
+    is_tall = expected > _TALL_DEFLECTION and setup.memory > _TALL_WEISSENBERG
+    if is_tall and not setup.scheme.stabilised:
+        setup.stabilise()
     fields = transfer.carried(origin, pilots.mesh(level), degree_of(case))
     coarse = transfer.carried(origin, pilots.mesh(level.coarser), degree_of(case))
-    time_scale = ramp_of(case) or shifted(case).relaxation_time or end_time_of(case)
-    observed = observables.evaluate(Flow(case, fields, reactions, drive.initial, 0.0))
+    schedule, end = setup.schedule, end_time_of(case)
+    first_kink = schedule.next_kink(0.0, end) if schedule.kinks(0, end) else schedule.constant_from
+    if schedule.jumps_at(0.0):
+        first_kink = None
+    time_scale = first_kink or shifted(case).relaxation_time or end
+    initial = Speeds(schedule.start.speed, schedule.start.cup_speed)
+    observed = observables.evaluate(Flow(case, fields, reactions, initial, 0.0)).values
+    observed[response.column(schedule)] = None if any(schedule.start) else 0.0
     motion = Motion(
-        History.of_rows([history_row(0.0, fields, observed.values)]),
+        History.of_rows([history_row(0.0, fields, observed)]),
         coarse_mesh=coarse,
         coarse_step=coarse,
-        initial_speed=drive.initial.rod,
-        initial_cup_speed=drive.initial.cup,
+        start=schedule.start,
         step=min(time_scale, end_time_of(case)) / 32,
         expected_deflection=expected,
+        expected_response=pilots.run(level.coarser).largest_response,
         largest_deflection=fields.deflection,
     )
-    return Snapshot(fields, reactions, motion, estimate, bulk)
+    return Snapshot(fields, reactions, motion, estimate, bulk, initial)
+
+
+@dataclass
+class _Pilot:
+    """The outcome of a pilot run."""
+
+    states: list[Fields]
+    """Its states at equally spaced times, as far as it came."""
+    largest_deflection: float
+    largest_response: float = 0.0
+    is_whole: bool = False
 
 
 class _Pilots:
     """Pilot runs from one initial state. Each level is run once, when it is first needed."""
 
-    def __init__(self, drive: Drive, origin: Fields, report: Report) -> None:
-        self._drive, self._origin, self._report = drive, origin, report
-        self._states: dict[Level, list[Fields]] = {}
-        self._last_deflections: dict[Level, float] = {}
+    def __init__(self, setup: Setup, origin: Fields, report: Report) -> None:
+        self._setup, self._origin, self._report = setup, origin, report
+        self._runs: dict[Level, _Pilot] = {}
 
-    def states(self, level: Level) -> list[Fields]:
-        if level not in self._states:
+    def run(self, level: Level) -> _Pilot:
+        if level not in self._runs:
             self._report(f"Pilot run on mesh level {level.bulk}")
-            states, deflection = _pilot(self._drive, self._origin, level)
-            self._states[level], self._last_deflections[level] = states, deflection
-        return self._states[level]
-
-    def largest_deflection(self, level: Level) -> float:
-        deflections = [state.deflection for state in self.states(level)]
-        return max(*deflections, self._last_deflections[level])
+            self._runs[level] = _pilot(self._setup, self._origin, level)
+        return self._runs[level]
 
     def mesh(self, level: Level) -> Triangulation:
         """Return the mesh of this level's pilot run, or a new one if there was no such run."""
-        if level in self._states:
-            return self._states[level][0].mesh
-        return self._drive.first_mesh(level, self._origin)
+        if level in self._runs:
+            return self._runs[level].states[0].mesh
+        return self._setup.first_mesh(level, self._origin)
 
 
-def _choose_level(drive: Drive, origin: Fields, pilots: _Pilots) -> int:
+def _choose_level(setup: Setup, origin: Fields, pilots: _Pilots) -> int:
     """Refine until two pilot runs agree, stop converging or reach the limit on unknowns."""
-    case, fixed = drive.case, fixed_level(drive.case)
+    case, fixed = setup.case, fixed_level(setup.case)
     if fixed is not None:
         return fixed
     if origin.crease:
@@ -186,31 +216,28 @@ def _choose_level(drive: Drive, origin: Fields, pilots: _Pilots) -> int:
     bulk, previous_error = 1, math.inf
     largest = case.max_unknowns or OPTIONS["max_unknowns"].usual
     while True:
-        level = drive.level(bulk)
-        coarse_states = pilots.states(level.coarser)
-        if len(coarse_states) <= PILOT_STEPS:
+        level = setup.level(bulk)
+        if not pilots.run(level.coarser).is_whole:
             # A pilot run that broke down says nothing about the mesh. The real run will tell why.
             return bulk
-        pairs = list(zip(coarse_states, pilots.states(level), strict=False))
+        pairs = list(zip(pilots.run(level.coarser).states, pilots.run(level).states, strict=False))
         error = max(coarse.distance(fine) for coarse, fine in pairs)
         allowed = SPACE_SHARE * tolerance_of(case) * max(fine.deflection for _, fine in pairs)
         unknowns = expected_unknowns(tank_of(case), degree_of(case), bulk + 1)
-        stalled = len(pairs) <= PILOT_STEPS or error > 0.7 * previous_error
+        stalled = not pilots.run(level).is_whole or error > 0.7 * previous_error
         if error <= allowed or stalled or unknowns > largest:
             return bulk
         bulk, previous_error = bulk + 1, error
 
 
-def _pilot(drive: Drive, origin: Fields, level: Level) -> tuple[list[Fields], float]:
-    """Run to the end time with the longest implicit Euler steps that converge.
-
-    Return the states at `PILOT_STEPS` + 1 equally spaced times, or fewer if the run breaks down,
-    and the deflection after the last successful step.
-    """
-    stepper = drive.stepper(drive.first_mesh(level, origin), PILOT_NEWTON)
+def _pilot(setup: Setup, origin: Fields, level: Level) -> _Pilot:
+    """Run to the end with the longest implicit Euler steps that converge and follow the drive."""
+    stepper = setup.stepper(setup.first_mesh(level, origin), PILOT_NEWTON)
     now = stepper.start(0.0, origin)
-    states, step = [now.fields], end_time_of(drive.case) / PILOT_STEPS
-    goals = list(step * np.arange(1, PILOT_STEPS + 1))
+    pilot = _Pilot([now.fields], now.fields.deflection)
+    goals = setup.schedule.rough_times(end_time_of(setup.case), PILOT_STEPS)
+    kept = set(goals[:: -math.ceil(len(goals) / _PILOT_STATES)])
+    step = longest = goals[0]
     failures = 0
     while goals and failures < 6:
         end = goals[0] if now.time + 1.01 * step > goals[0] else now.time + step
@@ -219,9 +246,11 @@ def _pilot(drive: Drive, origin: Fields, level: Level) -> tuple[list[Fields], fl
         except StepFailed:
             step, failures = step / 4, failures + 1
             continue
-        step = min(2 * step, end_time_of(drive.case) / PILOT_STEPS)
-        if end == goals[0]:
-            states.append(now.fields)
-            goals.pop(0)
-    drive.spare.append(stepper.problem)
-    return states, now.fields.deflection
+        step = min(2 * step, longest)
+        pilot.largest_deflection = max(pilot.largest_deflection, now.fields.deflection)
+        pilot.largest_response = max(pilot.largest_response, abs(stepper.response(now)))
+        if end == goals[0] and goals.pop(0) in kept:
+            pilot.states.append(now.fields)
+    setup.spare.append(stepper.problem)
+    pilot.is_whole = not goals
+    return pilot
