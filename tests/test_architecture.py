@@ -186,12 +186,13 @@ def test_the_solver_and_its_forms_name_no_model():
         ), path
 
 
-def test_models_use_only_the_plugin_interface():
+def test_models_and_drives_use_only_the_plugin_interface():
     paths = [path for path in ROOT.glob("plugins/*/*/*.py") if path.parent not in APPLICATIONS]
-    assert len(paths) == 10
+    assert len(paths) == 11
     for path in paths:
         for name in imports(path):
-            assert name.startswith(("rodclimb.plugin.", "rodclimb.constitutive.", "ufl"))
+            is_public = name.startswith(("rodclimb.plugin.", "rodclimb.constitutive.", "ufl"))
+            assert is_public or name in ("math", "bisect")
 
 
 def test_the_core_names_no_plugin_and_none_of_their_commands_or_options():

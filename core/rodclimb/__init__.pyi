@@ -28,6 +28,7 @@ from .runs.loading import load as load
 from .runs.preview import Preview as Preview
 from .runs.result import Result as Result
 from .runs.resume import resume as resume
+from .runs.run import repeat as repeat
 from .runs.run import solve as solve
 from .solution.flow import Flow as Flow
 from .solution.points import Points as Points

@@ -293,10 +293,6 @@ def _checked(hook: str, answer: Any) -> list[Any]:
     if not isinstance(answer, list | tuple):
         raise PluginError(f"its {hook}() must return a list, not {type(answer).__name__}.")
     for item in answer:
-        if hook == DRIVES:
-            from rodclimb.drives import definition
-
-            definition.validate(item)
         if hook in _TYPES and not isinstance(item, _TYPES[hook]):
             raise PluginError(
                 f"its {hook}() returns {item!r}, which is no {_TYPES[hook].__name__}."

@@ -14,7 +14,6 @@ import numpy as np
 import rodclimb
 from rodclimb.cases.case import tank_of
 from rodclimb.cases.scaling import Scaling
-from rodclimb.cases.speeds import Speeds
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.solver import backend
 
@@ -22,12 +21,13 @@ backend.start_firedrake()
 
 from mpi4py import MPI  # noqa: E402
 
+from rodclimb.plugin import Start  # noqa: E402
 from rodclimb.solver.algebra.workspace import Workspace  # noqa: E402
 from rodclimb.solver.steady import search  # noqa: E402
 from rodclimb.solver.steady.discretisation import Discretisation  # noqa: E402
 from rodclimb.solver.steady.meshes import Meshes  # noqa: E402
 from rodclimb.solver.time import step_control  # noqa: E402
-from rodclimb.solver.time.drive import Drive  # noqa: E402
+from rodclimb.solver.time.setup import Setup  # noqa: E402
 
 CASE = rodclimb.Case("oldroyd_b")
 PAPER_LEVEL = Level(5, 2)
@@ -81,10 +81,10 @@ def speed_up() -> float:
 
 def paper_method(end_time: str) -> dict[str, Any]:
     """One θ-scheme run with the paper's mesh size and step, and no error estimate."""
-    drive = Drive(CASE.replace(transient=True), Speeds(), MPI.COMM_WORLD, silent)
-    stepper = drive.stepper(drive.mesh(PAPER_LEVEL), step_control.FIXED_STEP_NEWTON)
+    setup = Setup(CASE.replace(transient=True), Start(), MPI.COMM_WORLD, silent)
+    stepper = setup.stepper(setup.mesh(PAPER_LEVEL), step_control.FIXED_STEP_NEWTON)
     rest = stepper.problem.fields(np.zeros(stepper.problem.unknowns.size))
-    now, heights, clock = stepper.start(0.0, rest.to_si(drive.scaling)), [0.0], []
+    now, heights, clock = stepper.start(0.0, rest.to_si(setup.scaling)), [0.0], []
     for count in range(1, round(float(end_time) / PAPER_STEP) + 1):
         now = stepper.step(now, count * PAPER_STEP)
         heights.append(now.fields.height)

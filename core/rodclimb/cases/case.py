@@ -7,8 +7,11 @@ from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from rodclimb import provenance
-from rodclimb.cases import bare, driving, origins, overrides
+from rodclimb.cases import bare, origins, overrides
 from rodclimb.cases import modes as spectra
+from rodclimb.cases.drives import definition as drives
+from rodclimb.cases.drives import driving
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.modes import Mode, Spectrum
 from rodclimb.cases.options import (
     DEFAULT_DEGREE,
@@ -31,7 +34,6 @@ from rodclimb.cases.options import (
 from rodclimb.cases.parameters import Parameters, read_parameters
 from rodclimb.cases.shift import Shift
 from rodclimb.cases.uncertainty import Uncertainty
-from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition, registry
 from rodclimb.geometry.grading import SHORTEST_CAPILLARY, Tank, check_size
@@ -313,7 +315,16 @@ class Case(Options):
             )
         shear_rate = 4 * math.pi / (1 - tank_of(self).outline.radius_ratio ** -2)  # At 1 rev/s.
         driving.imply_speeds(self, self.viscosity * shear_rate * torque_per_stress(self))
-        driving.check_errors(self)
+        uncertain = {name: float(x) for name, x in self.drive_parameters.items() if error_of(x)}
+        for name, value in uncertain.items():
+            # The runs that carry an error all take the same steps, so their kinks must not move.
+            ours, theirs = (
+                Schedule(self),
+                Schedule(self.replace(**uncertain | {name: value * (1 - 1e-9)})),
+            )
+            end = self.end_time or 2 * (ours.period or 0)
+            if ours.kinks(0, end) != theirs.kinks(0, end):
+                raise InputError(f"{flag(name)} times a kink of the drive, so it takes no error.")
 
 
 DEFAULTS: dict[str, Any] = {

@@ -19,8 +19,8 @@ from rodclimb import provenance
 from rodclimb.aliases import PathLike
 from rodclimb.cases import bare, experiment, origins
 from rodclimb.cases.case import DEFAULTS, Case, merge
+from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.options import FREE, OPTIONS, OUTLINES, PAPER
-from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError
 from rodclimb.parsing import temperatures, text
 from rodclimb.parsing.quantity import (

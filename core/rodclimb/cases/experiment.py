@@ -7,8 +7,8 @@ case that meets a user's data takes them only with `--defaults paper`.
 import math
 from collections.abc import Collection
 
-from rodclimb.cases import driving
 from rodclimb.cases.case import Case, require_options, sticking_angles
+from rodclimb.cases.drives import driving
 from rodclimb.cases.options import ONE_MODE, OPTIONS
 from rodclimb.errors import InputError, flag
 from rodclimb.parsing.quantity import (

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.options import DEFAULT_DRIVE, HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_shift_law
-from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError
 from rodclimb.fluids import definition, registry
 from rodclimb.parsing.quantity import (
@@ -80,9 +80,8 @@ def _obsolete_drive(base: Mapping[str, Any], changes: Mapping[str, Any]) -> set[
     """Return what only the earlier drive had a use for."""
     old_name = base.get("drive", DEFAULT_DRIVE)
     new_name = changes.get("drive", old_name)
-    if new_name == old_name == DEFAULT_DRIVE:
-        return set()
-    new = drives.find(new_name)
+    if new_name == old_name == DEFAULT_DRIVE or not (new := drives.installed().get(str(new_name))):
+        return set()  # The case reports an unknown drive.
     if changes.get("transient") is False and drives.needs_time(new):
         raise InputError(f"--drive {new_name} has no steady state. Add --drive {DEFAULT_DRIVE}.")
     if new_name == old_name:

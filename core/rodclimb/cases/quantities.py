@@ -9,9 +9,9 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.case import DEFAULTS, Case, require_options, value_of
+from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.shift import ROOM, Shift
-from rodclimb.drives import definition as drives
 from rodclimb.fluids import definition
 from rodclimb.notices import ResultWarning
 from rodclimb.parsing.quantity import (

@@ -11,11 +11,11 @@ import click
 from rodclimb import deadline
 from rodclimb.cases import casefile
 from rodclimb.cases.case import merge
+from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.option import Option, Section, Switch
 from rodclimb.cases.options import FLAGS, ONE_MODE
 from rodclimb.cli import display
 from rodclimb.cli.help import GroupedCommand, SectionOption, option
-from rodclimb.drives import definition as drives
 from rodclimb.errors import InputError, flag
 from rodclimb.fluids import definition, registry
 from rodclimb.plugin import Parameter, Table

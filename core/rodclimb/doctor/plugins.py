@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rodclimb import hooks, runtime
+from rodclimb.cases.drives import definition as drives
 from rodclimb.fluids import registry
 from rodclimb.solution import observables
 
@@ -30,7 +31,11 @@ def plugins() -> list[Listed]:
     in_use = {
         hook: installed.named(hook).values() for hook in installed.hooks if hook != hooks.MODELS
     }
-    usable = in_use | {hooks.MODELS: models, hooks.OBSERVABLES: observables.installed().values()}
+    usable = in_use | {
+        hooks.MODELS: models,
+        hooks.OBSERVABLES: observables.installed().values(),
+        hooks.DRIVES: drives.installed().values(),
+    }
     listed = []
     for plugin in installed.all:
         adds = {

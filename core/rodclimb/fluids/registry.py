@@ -140,9 +140,9 @@ def models() -> dict[str, type[Model]]:
 
 
 def note(model: type[Model]) -> None:
-    """Put a model into the provenance, with the files of strangers' models and observables."""
+    """Put a model into the provenance, with the files of strangers' plugins."""
     plugins = hooks.installed()
-    for plugin, _ in plugins.offers(hooks.OBSERVABLES):
+    for plugin, _ in [*plugins.offers(hooks.OBSERVABLES), *plugins.offers(hooks.DRIVES)]:
         if plugin.package != GROUP and (file := getattr(plugin.module, "__file__", None)):
             provenance.note(Path(file), plugins.sources.get(file))
     provenance.note_model(model.name, about(model))

@@ -10,8 +10,8 @@ from uncertainties import ufloat
 
 from rodclimb.cases import defaults
 from rodclimb.cases.case import Case, modes_of, sticking_angles, tank_of
+from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.options import DEFAULT_DRIVE, OPTIONS
-from rodclimb.drives import definition as drives
 from rodclimb.fluids import definition
 from rodclimb.parsing import temperatures
 from rodclimb.plugin import Parameter

@@ -1,6 +1,7 @@
 """From a case to its record, steady, periodic or in time."""
 
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -8,12 +9,13 @@ from typing import TYPE_CHECKING
 
 from rodclimb import deadline
 from rodclimb.aliases import Report
-from rodclimb.cases import driving, speeds
+from rodclimb.cases import speeds
 from rodclimb.cases.case import Case, fixed_level, tank_of, tolerance_of
+from rodclimb.cases.drives import driving
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import ConvergenceError, TimeIsUp, lacks_memory
 from rodclimb.geometry.grading import Grading, Level
 from rodclimb.notices import ResultWarning
@@ -21,6 +23,7 @@ from rodclimb.runs import kept
 from rodclimb.solution import heating, tall
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
+from rodclimb.solution.motion import History
 from rodclimb.solution.record import Record, heating_of, legs_of, speeds_of
 from rodclimb.storage.folders import OutputFolder
 
@@ -87,6 +90,23 @@ def compute(
             raise
     # Here the traceback has let go of what took the memory.
     raise kept.starved(case, workspace, folder, since)
+
+
+def repeated(
+    run: Record, cases: Sequence[Case], workspace: "Workspace", report: Report
+) -> list[History]:
+    """Return the histories of a run from rest that is repeated for each of these cases."""
+    from rodclimb.solver.time import sensitivity
+    from rodclimb.solver.time.theta import StepFailed
+
+    rest = _at_rest(cases[0].replace(refine=run.level), workspace, lambda _: None)
+    workspace.close()
+    try:
+        return sensitivity.repeated(run, cases, rest, workspace.comm, report)
+    except StepFailed as failure:
+        raise ConvergenceError(
+            f"The run could not be repeated on its coarser mesh: {failure}."
+        ) from None
 
 
 def _steady(

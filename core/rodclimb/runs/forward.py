@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rodclimb.aliases import Array, Report
-from rodclimb.cases import driving, experiment, quantities
+from rodclimb.cases import experiment, quantities
 from rodclimb.cases.case import Case, modes_of, tank_of
+from rodclimb.cases.drives import driving
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.quantities import Side
 from rodclimb.cases.scaling import Scaling, Scheme

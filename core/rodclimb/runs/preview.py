@@ -110,6 +110,10 @@ class Preview:
         """The standard error of the temperature that follows from that."""
         return heating.error(self.case)
 
+    def heating_error_within(self, seconds: float) -> float:
+        """Return that error in kelvin for a rod that turns only this long."""
+        return heating.error(self.case, seconds)
+
     def heating_warnings(self, others: float) -> list[ResultWarning]:
         """Return a warning if the heat's error exceeds `others`, a share of the climb."""
         return heating.warnings(self.case, others)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rodclimb import builtin, parallel
 from rodclimb.aliases import PathLike
-from rodclimb.cases import driving
+from rodclimb.cases.drives import driving
 from rodclimb.errors import InputError
 from rodclimb.pictures import notebook
 from rodclimb.pictures.labels import default_rows

@@ -1,6 +1,7 @@
 """One run: its folder, its workspace and its result."""
 
 import time
+from collections.abc import Sequence
 from contextlib import nullcontext
 
 from rodclimb import provenance
@@ -9,9 +10,10 @@ from rodclimb.cases import experiment
 from rodclimb.cases.case import Case, modes_of
 from rodclimb.cases.options import DEFAULT_DRIVE, SHAPE
 from rodclimb.errors import InputError, flag
-from rodclimb.runs.compute import compute
+from rodclimb.runs.compute import compute, repeated
 from rodclimb.runs.result import Result, published, write
 from rodclimb.runs.vetting import vet
+from rodclimb.solution.motion import History
 from rodclimb.solution.record import Record
 from rodclimb.solver import backend
 from rodclimb.storage import results
@@ -42,6 +44,22 @@ def solve(
         refuse_other_unknowns(start.case, case)
     with nullcontext() if out is None else results.claim(out, force) as folder:
         return execute(case, folder, progress, start, errors=standard_errors)
+
+
+def repeat(run: Result, cases: Sequence[Case], *, progress: Report | None = None) -> list[History]:
+    """Repeat a run in time from rest for each case, on its coarser mesh and with its longer steps.
+
+    The histories have H and the torque, and no error estimate. They share their steps, so their
+    differences are far more accurate than they are. All cases must be close to the first.
+    """
+    if not (run.motion and run.motion.before == ()):
+        raise InputError("Only a run in time that began at rest can be repeated.")
+    if not cases or not all(isinstance(case, Case) and case.transient for case in cases):
+        raise InputError("A run is repeated for one or more cases that are --transient.")
+    vet(cases[0])
+    report = progress or (lambda message: None)
+    with backend.workspace(report) as workspace:
+        return repeated(run, cases, workspace, report)
 
 
 def refuse_other_unknowns(before: Case, after: Case) -> None:

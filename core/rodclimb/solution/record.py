@@ -9,7 +9,7 @@ import numpy as np
 
 from rodclimb import builtin, notices, provenance, runtime
 from rodclimb.aliases import Array
-from rodclimb.cases import defaults, driving, quantities, speeds
+from rodclimb.cases import defaults, quantities, speeds
 from rodclimb.cases.case import (
     Case,
     modes_of,
@@ -19,11 +19,12 @@ from rodclimb.cases.case import (
     torque_diverges,
 )
 from rodclimb.cases.couette import banding, couette
+from rodclimb.cases.drives import driving
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import extrapolation, shifted
-from rodclimb.drives.schedule import Schedule
 from rodclimb.geometry import meniscus
 from rodclimb.geometry.crease import BLUNT, foot_radius
 from rodclimb.geometry.surface import Profile

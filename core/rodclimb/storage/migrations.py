@@ -12,8 +12,8 @@ import numpy as np
 from rodclimb import hooks, notices
 from rodclimb.cases import quantities
 from rodclimb.cases.case import Case
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import InputError
 from rodclimb.plugin import Start
 from rodclimb.solution.fields import Fields

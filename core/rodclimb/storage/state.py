@@ -39,6 +39,7 @@ observables and drives. Each version only adds to the one before, so one reader 
 
 _MESH = ("vertices", "cells", "facets", "markers")
 _RESTART_NUMBERS = ("step", "expected_deflection", "largest_deflection")
+_START = ("initial_speed", "initial_cup_speed", "initial_torque")
 _RESTART_FIELDS = ("coarse_mesh", "coarse_step")
 _DESCRIPTIONS = {
     "velocity": ("m/s", "r phi z"),
@@ -137,7 +138,7 @@ def _path(part: Part) -> str:
 def _write_motion(file: h5py.File, motion: Motion, layout: Layout) -> None:
     restart = file.create_group("restart")
     restart.attrs.update({name: getattr(motion, name) for name in _RESTART_NUMBERS})
-    restart.attrs.update({f"initial_{name}": x for name, x in motion.start._asdict().items()})
+    restart.attrs.update(dict(zip(_START, motion.start, strict=True)))
     restart.attrs["expected_response"] = motion.expected_response
     for name in _RESTART_FIELDS:
         _write_fields(restart.create_group(name), getattr(motion, name), layout)
@@ -172,7 +173,7 @@ def _read_motion(file: h5py.File, case: Case, layout: Layout) -> Motion:
     restart = file["restart"]
     members: dict[str, Any] = {name: float(restart.attrs[name]) for name in _RESTART_NUMBERS}
     members |= {name: _read_fields(restart[name], layout) for name in _RESTART_FIELDS}
-    members["start"] = Start(*(float(restart.attrs.get(f"initial_{x}", 0)) for x in Start._fields))
+    members["start"] = Start(*(float(restart.attrs.get(name, 0)) for name in _START))
     members["expected_response"] = float(restart.attrs.get("expected_response", 0))
     if "before" in restart:
         legs = (restart[f"before/{n}"] for n in range(len(restart["before"])))

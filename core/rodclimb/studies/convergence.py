@@ -8,8 +8,9 @@ import numpy as np
 
 from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import driving, experiment
+from rodclimb.cases import experiment
 from rodclimb.cases.case import Case, require_options, tank_of
+from rodclimb.cases.drives import driving
 from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
 from rodclimb.runs.vetting import vet

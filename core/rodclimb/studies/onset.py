@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
-from rodclimb.cases import casefile, driving, experiment
+from rodclimb.cases import casefile, experiment
 from rodclimb.cases.case import Case, require_options
+from rodclimb.cases.drives import driving
 from rodclimb.cases.options import OPTIONS, read_orders
 from rodclimb.errors import InputError, so_far
 from rodclimb.runs.vetting import vet

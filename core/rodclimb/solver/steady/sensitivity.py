@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.cases import driving, quantities, speeds
+from rodclimb.cases import quantities, speeds
 from rodclimb.cases.case import Case, tank_of
+from rodclimb.cases.drives import driving
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.quantities import TEMPERATURE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.stretching import stretched
 from rodclimb.solution import heating, second_order

@@ -12,9 +12,9 @@ from rodclimb.aliases import Array, Report
 from rodclimb.cases import speeds
 from rodclimb.cases.case import Case
 from rodclimb.cases.couette import UnderLoad, under_load
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.errors import ConvergenceError
 from rodclimb.solution import transfer
 from rodclimb.solution.fields import Fields

@@ -14,10 +14,10 @@ import numpy as np
 from rodclimb import parallel
 from rodclimb.aliases import Array, Report
 from rodclimb.cases.case import Case, degree_of, fixed_level, tank_of, tolerance_of
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.equations.system import System
 from rodclimb.errors import ConvergenceError
 from rodclimb.geometry.grading import Level, expected_unknowns

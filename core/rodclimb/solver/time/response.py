@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rodclimb.drives.schedule import Schedule
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.solution.motion import SPEED_ERROR, TORQUE_ERROR
 
 _MEMORY = 0.7

@@ -15,10 +15,11 @@ import numpy as np
 
 from rodclimb import parallel
 from rodclimb.aliases import Report
+from rodclimb.cases import speeds
 from rodclimb.cases.case import Case, degree_of, tank_of
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.equations.system import System
 from rodclimb.geometry.stretching import stretched
 from rodclimb.geometry.triangulation import Triangulation
@@ -26,7 +27,7 @@ from rodclimb.plugin import Start
 from rodclimb.rig.outline import Outline
 from rodclimb.solution import distortion, transfer
 from rodclimb.solution.fields import Fields
-from rodclimb.solution.motion import Leg
+from rodclimb.solution.motion import History, Leg, history_row
 from rodclimb.solution.record import Record
 from rodclimb.solver import standard_errors
 from rodclimb.solver.algebra import newton
@@ -65,6 +66,27 @@ def errors(
     return perturbations.errors(run, [start.case, *(leg.case for leg in legs)], final_states)
 
 
+def repeated(
+    run: Record, cases: Sequence[Case], rest: Record, comm: Any, report: Report
+) -> list[History]:
+    """Return H and the torque of each case, from `rest` and with the steps of `run`.
+
+    The first case is in the place of the run's own, and the others must be close to it.
+    """
+    assert run.motion
+
+    def in_place_of(case: Case) -> Perturbation:
+        still = speeds.at(case, Speeds(), transient=False)
+        return Perturbation(lambda other: case if other.transient else still, 0.0)
+
+    legs, changes = [Leg(cases[0], run.motion.history.time_s)], [*map(in_place_of, cases[1:])]
+    first = replace(run, case=cases[0])
+    with closing(_PerturbedRuns(first, legs, rest, changes, comm, lambda: None)) as runs:
+        runs.rows = [[] for _ in cases]
+        runs.final_states(report)
+        return list(map(History.of_rows, runs.rows))
+
+
 class _PerturbedRuns:
     """The repeated run and the perturbed ones. Lists have the repeated run first."""
 
@@ -91,6 +113,8 @@ class _PerturbedRuns:
         self.newton_has_failed = False
         self._end, self._starts = 0.0, list[Start]()
         """The end time of the present leg, and how each run moves then."""
+        self.rows: list[list[dict[str, float | None]]] = []
+        """The history of each run, if the caller has made a list for it."""
 
     def final_states(self, report: Report) -> list[Fields]:
         """Go through all legs, and return the final fields of each run in SI."""
@@ -101,13 +125,14 @@ class _PerturbedRuns:
             cases = self._with_perturbed(leg.case)
             schedules = [Schedule(*pair) for pair in zip(cases, starts, strict=True)]
             self._begin(0.0, states, [*map(Scaling, cases)], schedules)
+            self._record([start.torque for start in starts])
             times = leg.time_s[:: 1 if len(leg.time_s) <= FEW_STEPS + 1 else 2]
             self._end = float(leg.time_s[-1])
             kinks = [time for time in leg.time_s if schedules[0].has_a_kink_at(time)]
             landings = [*kinks, leg.time_s[-1]]
             for n, end in enumerate(np.union1d(times, landings)[1:].tolist()):
                 if not n % FEW_STEPS:
-                    report(f"Carrying the errors: t = {self.now[0].time:.4g} s")
+                    report(f"Repeating the run: t = {self.now[0].time:.4g} s")
                 self._remesh()
                 self._step(end, HALVINGS)
             states = self._states()
@@ -174,6 +199,10 @@ class _PerturbedRuns:
             for stepper, now in zip(self.steppers, self.now, strict=True)
         ]
 
+    def _record(self, torques: Sequence[float]) -> None:
+        for rows, now, torque in zip(self.rows, self.now, torques, strict=False):
+            rows.append(history_row(now.time, now.fields, {"torque_N_m": torque}))
+
     def _remesh(self) -> None:
         fields, setup = self.now[0].fields, self.setup
         if not tank_of(setup.case).smooth:
@@ -200,11 +229,12 @@ class _PerturbedRuns:
             later, self._starts = list[Instant](), []
             for stepper, now in zip(self.steppers, self.now, strict=True):
                 later.append(latest := stepper.step(now, end, beside=later[0] if later else None))
-                if end == self._end:
+                if end == self._end or self.rows:
                     self._starts.append(
                         Start(*stepper.speeds(latest), stepper.reactions(latest).rod_torque)
                     )
             self.now = later
+            self._record([start.torque for start in self._starts])
         except StepFailed as failure:
             if not halvings:
                 raise

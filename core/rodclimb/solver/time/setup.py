@@ -19,11 +19,11 @@ from rodclimb.cases.case import (
     tolerance_of,
 )
 from rodclimb.cases.couette import meshed_tank, under_load
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.options import OPTIONS
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
 from rodclimb.cases.temperature import shifted
-from rodclimb.drives.schedule import Schedule
 from rodclimb.equations.system import System
 from rodclimb.geometry.grading import Grading, Level, expected_unknowns
 from rodclimb.geometry.surface import Surface

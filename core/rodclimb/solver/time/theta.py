@@ -12,9 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from rodclimb.aliases import Array
+from rodclimb.cases.drives.schedule import Schedule
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds
-from rodclimb.drives.schedule import Schedule
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solver import admissible

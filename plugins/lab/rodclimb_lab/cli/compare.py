@@ -10,7 +10,6 @@ import click
 from rodclimb import Case, commands
 from rodclimb.commands import folder_options, option, output_options, time_limit_option
 from rodclimb.labels import cell, heading, in_mm, number, words
-from rodclimb.quantities import OPTIONS
 from rodclimb_lab.cli.display import no_result, print_candidates
 from rodclimb_lab.cli.options import (
     CASE_OPTIONS,
@@ -31,7 +30,6 @@ from rodclimb_lab.inference.forward.coefficients import coefficient_rows
 from rodclimb_lab.inference.results.adequacy import NoResult
 
 _measured = partial(option, section=MEASUREMENTS)
-_RAMP = OPTIONS["ramp"].shown_default
 _WIDEST_TABLE = 6
 
 
@@ -77,6 +75,15 @@ def data_options(command: F) -> F:
             multiple=True,
             help="A rheometer's export.",
         ),
+        _measured(
+            "--ramp",
+            metavar="TIME",
+            help="With --history: its speeds are the set ones, and a change takes this long.",
+        ),
+        _measured("--speed", metavar="VALUE", help="The speed of a --history that has no speeds."),
+        _measured(
+            "--history", metavar="FILE", help="Heights against time, with speeds and torques."
+        ),
         _measured("--heights", metavar="FILE", multiple=True, help="Heights against speed."),
         _measured(
             "--profile",
@@ -92,17 +99,6 @@ def data_options(command: F) -> F:
 
 
 @click.command("compare", cls=ProfilesCommand, case_options=CASE_OPTIONS)
-@_measured("--history", metavar="FILE", help="Heights against time, for a run in time.")
-@click.option(
-    "--speed",
-    metavar="VALUE",
-    help="The rod's speed, for a --history that has no column of speeds.",
-)
-@click.option(
-    "--ramp",
-    metavar="TIME",
-    help=f"With --history: how long a change of speed takes.  [default: {_RAMP}]",
-)
 @data_options
 def command(**given: Any) -> None:
     """Set a model beside measured surfaces or heights."""

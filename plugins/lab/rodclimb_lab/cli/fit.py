@@ -16,13 +16,18 @@ from rodclimb_lab.inference.fit import fit
     "--free",
     metavar="NAME",
     multiple=True,
-    help="A parameter to fit. A characterised liquid needs none.",
+    help="A parameter to fit. A characterised liquid and a --history need none.",
 )
 @systematic_option
 @data_options
 def command(**given: Any) -> None:
     """Fit a fluid's parameters to measurements. The given values are the first guess."""
-    if not (given["models"] or given.get("free") or "uncertainty" in given["options"]):
+    if not (
+        given["models"]
+        or given.get("free")
+        or given.get("history")
+        or "uncertainty" in given["options"]
+    ):
         raise click.UsageError("Missing option '--free'.")
     if given["models"] and "model" not in given["options"]:
         given["options"]["model"] = _best_matching_model(given["models"], given["options"])

@@ -1,4 +1,4 @@
-"""Read a table of the climb against time, with the rod's speeds during that time."""
+"""Read a table of the climb against time, with the rod's speeds and torques during that time."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,28 +8,27 @@ import numpy as np
 
 from rodclimb import Case
 from rodclimb.aliases import Array
-from rodclimb.tables import Sheet
+from rodclimb.tables import Row, Sheet
 from rodclimb_lab.climbs import (
-    blocks,
     columns,
     measurements,
+    recorded,
     shared_errors,
     table_search,
     temperature,
+    torque,
 )
 from rodclimb_lab.climbs.conversion import Converter
 from rodclimb_lab.climbs.measurements import Measurement, Reading
+from rodclimb_lab.climbs.recorded import Recorded
 from rodclimb_lab.sheets import headings
 from rodclimb_lab.sheets.headings import HEIGHT, SPEED, Heading
 from rodclimb_lab.sheets.source import Source
 from rodclimb_lab.sheets.tables import Table
 
 TIME = "time"
-MAX_STEPS = 100
 _SECONDS = {"ms": 1e-3, "s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0}
 _HEADING = re.compile(r"(?:elapsed )?(?:t|time|zeit|temps)(?: in)?(?: (\w+))?")
-_STILL = 1e-3
-"""A logged speed below this fraction of the highest one counts as rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,37 +38,36 @@ class Film:
     times: Array
     """The time of each frame in seconds, on the file's clock."""
     heights: Measurement
-    """The climb in each frame, with the speed of the frame's step."""
-    starts: Array
-    """The time at which the rod starts, and then the times at which its speed changes."""
-    speeds: Array
-    """The speed in rev/s from each of those times on."""
-
-    @property
-    def step(self) -> Array:
-        """The index of the speed step to which each frame belongs."""
-        return np.searchsorted(self.starts, self.times, side="right") - 1
+    """The climb in each frame, with the speed at that moment."""
+    drive: Recorded
+    torque_times: Array
+    torques: Array
+    """The torques in N m, which may have been logged at other times than the frames."""
 
 
-def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
+def read(
+    path: Path, case: Case, reading: Reading, speed: float | None, ramp: float | None = None
+) -> Film:
     """Read a --history file.
 
     If the table has no speeds, the rod is taken to start at t = 0 and to turn at `speed`, or else
-    at the case's speed.
+    at the case's speed. With a `ramp`, each change of the speed takes that many seconds.
     """
     source = Source(path, "--history")
     sheets = source.sheets(None if reading.sheet is None else str(reading.sheet))
     table = _only_table(source, sheets, reading)
     chosen = columns.choose(source, table, TIME, reading.columns)
     drive = {quantity: chosen.pop(quantity) for quantity in (TIME, SPEED) if quantity in chosen}
-    lines, times, speeds = _drive(source, table, drive, reading)
+    all_rows, times, speeds = _drive(source, table, drive, reading)
+    lines, forwards = np.array([row.line for row in all_rows]), np.argsort(times, kind="stable")
     if speeds is None:
-        starts, speeds = np.zeros(1), np.array([case.speed if speed is None else speed])
-        source.note(f"The rod is taken to start from rest at t = 0, to {speeds[0]:.4g} rev/s.")
+        motion = recorded.start_up(source, case.speed if speed is None else speed, ramp)
     elif speed is None:
-        starts, speeds = _steps(source, times, speeds)
+        motion = recorded.of_a_log(source, times[forwards], speeds[forwards], ramp)
     else:
         raise source.error("it has a column of speeds. Leave out --speed")
+    torques, start = torque.read(source, table, all_rows)[forwards], motion.start
+    is_logged = np.isfinite(torques) & (times[forwards] > start)
 
     kept, values = measurements.quantities(source, table, chosen, case, reading)
     log = temperature.Log(source, of_heights=False, wanted=case.temperature is not None)
@@ -78,17 +76,17 @@ def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
     if words := reading.camera.words():
         source.note(words)
     _, timed, rows = np.intersect1d(lines, [row.line for row in kept], return_indices=True)
-    if not speeds.any() or not (times[timed] > starts[0]).any():
+    if not motion.speeds.any() or not (times[timed] > start).any():
         raise source.error("it has no climb that was measured after the rod had started")
-    if before := np.sum(times[timed] < starts[0]):
-        source.note(f"Its {before} rows before the rod starts at {starts[0]:g} s were left out.")
+    if before := np.sum(times[timed] < start):
+        source.note(f"Its {before} rows before the rod starts at {start:g} s were left out.")
     order = np.argsort(times[timed], kind="stable")[before:]
     timed, values = timed[order], {quantity: x[rows[order]] for quantity, x in values.items()}
     measurements.check(source, case, reading, lines[timed], values)
     shared = shared_errors.errors(source, values, np.arange(len(timed)), case.rod_radius)
     heights = Measurement(
         source.name,
-        speeds[np.searchsorted(starts, times[timed], side="right") - 1],
+        motion.at(times[timed]),
         np.ones(len(timed)),
         values[HEIGHT],
         values.get(headings.UNCERTAINTY),
@@ -97,7 +95,7 @@ def read(path: Path, case: Case, reading: Reading, speed: float | None) -> Film:
         from_meniscus=bool(shared) or reading.heights_from == "meniscus",
         shared=shared,
     )
-    return Film(times[timed], heights, starts, speeds)
+    return Film(times[timed], heights, motion, times[forwards][is_logged], torques[is_logged])
 
 
 def _only_table(source: Source, sheets: list[Sheet], reading: Reading) -> Table:
@@ -124,8 +122,8 @@ def _unit(cell: str) -> str | None:
 
 def _drive(
     source: Source, table: Table, chosen: columns.Columns, reading: Reading
-) -> tuple[Array, Array, Array | None]:
-    """Return the line number, the time and any speed of each row, even if it has no climb."""
+) -> tuple[list[Row], Array, Array | None]:
+    """Return the rows, and the time and any speed of each, even if it has no climb."""
     if len(chosen[TIME]) > 1:
         raise source.error("it has several columns of times. Give --columns, such as 1,2")
     kept, numbers = columns.numbers(source, table, chosen)
@@ -142,30 +140,7 @@ def _drive(
             "time"
         )
     if SPEED not in chosen:
-        return lines, times, None
+        return kept, times, None
     values, spelled = numbers[chosen[SPEED][0]]
     column = values, [unit or reading.speed_unit for unit in spelled]
-    return lines, times, Converter(source, 1.0).values(SPEED, [column])
-
-
-def _steps(source: Source, times: Array, speeds: Array) -> tuple[Array, Array]:
-    """Return the start time and the speed of each step, from the rod's start on.
-
-    A logged speed may scatter, so a step has the median speed of its rows.
-    """
-    order = np.argsort(times, kind="stable")
-    times, speeds, firsts = times[order], speeds[order], [0]
-    speeds = np.where(np.abs(speeds) > _STILL * np.abs(speeds).max(), speeds, 0.0)
-    for n, speed in enumerate(speeds):
-        if abs(speed - speeds[firsts[-1]]) > blocks.SAME_SPEED * abs(speed):
-            firsts.append(n)
-    if len(firsts) > MAX_STEPS:
-        raise source.error(
-            f"its speed changes {len(firsts) - 1} times, and the limit is {MAX_STEPS} steps. Give "
-            "the speeds that were set, and not those that were logged"
-        )
-    if speeds[0]:
-        source.note(f"The rod is taken to start from rest in its first row, at {times[0]:g} s.")
-    first = 1 if not speeds[0] and len(firsts) > 1 else 0  # Skip an initial step at rest.
-    medians = np.array([np.median(part) for part in np.split(speeds, firsts[1:])])
-    return times[firsts][first:], medians[first:]
+    return kept, times, Converter(source, 1.0).values(SPEED, [column])

@@ -201,7 +201,7 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
             if (kelvins := log.read(table, whole, kept, chosen[HEIGHT][0])) is not None:
                 values[temperature.TEMPERATURE] = kelvins
             if first == SPEED:
-                values[torque.TORQUE] = torque.read(source, table, kept)
+                values[torque.TORQUE] = np.abs(torque.read(source, table, kept))
             for curve in _split(table, kept, values, first):
                 curves.append(curve)
                 if len(curves) > MAX_SPEEDS:

@@ -22,7 +22,7 @@ def bare_unit(cell: str) -> str | None:
 
 
 def read(source: Source, table: Table, rows: list[Row]) -> Array:
-    """Return the magnitude of each row's torque in N m, or NaN where there is none.
+    """Return each row's torque in N m, or NaN where there is none.
 
     A column that cannot be read is left out with a note, as the heights are usable without it.
     """
@@ -38,5 +38,5 @@ def read(source: Source, table: Table, rows: list[Row]) -> Array:
             source.note(f"Its torques are left out: {error}.")
         else:
             values = (number(row.cell(n)) for row in rows)
-            return factor * np.abs([np.nan if x is None else x for x in values])
+            return factor * np.array([np.nan if x is None else x for x in values])
     return np.full(len(rows), np.nan)

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Unpack
 
-from rodclimb import Case, InputError, Preview, quantities, results
+from rodclimb import Case, Preview, quantities, results
 from rodclimb.aliases import PathLike, Report
-from rodclimb.commands import flag
-from rodclimb_lab.inference import history as in_time
 from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.comparison import Comparison, assembled
-from rodclimb_lab.inference.data import Data, Files, Measurements, steady
+from rodclimb_lab.inference.data import Data, Files, Measurements, refuse_without_a_history, steady
+from rodclimb_lab.inference.films import compare as in_time
+from rodclimb_lab.inference.films.study import Study
 from rodclimb_lab.inference.model import priors as prior_table
 from rodclimb_lab.inference.model.climbs import Heights
 from rodclimb_lab.inference.model.free import Free
@@ -32,26 +32,16 @@ def compare(
 ) -> Comparison:
     """Solve the case at each measured speed. `profiles` holds pairs of a file and its speed.
 
-    With a `history`, run the case in time through that file's speeds, or at one `speed`. Each
-    change of the speed takes the time `ramp`.
+    With a `history`, run the case in time through that file's speeds, or at one `speed`. With a
+    `ramp`, each change of the speed takes that time.
     """
     files = Files.of(measurements)
     report = progress or (lambda message: None)
     if history is not None:
-        others = {
-            "profile": files.profiles,
-            "heights": files.heights,
-            "rheometer": files.rheometer,
-            "prior": priors,
-        }
-        for name in (name for name, value in others.items() if value):
-            raise InputError(f"{flag(name)} is for steady states. Compare --history by itself.")
-        files.sample(case)  # It refuses the options of a rheometer's file.
-        return in_time.compare(case, Path(history), files.reading, speed, ramp, report)
-    for name in (name for name, value in [("speed", speed), ("ramp", ramp)] if value is not None):
-        raise InputError(
-            f"{flag(name)} goes with --history. Other measurements have their own speeds."
-        )
+        files.refuse_beside_a_history(case)
+        study = Study.of(case, "compare", Path(history), files.reading, speed, ramp, report)
+        return in_time.compare(study, prior_table.table(priors))
+    refuse_without_a_history(speed=speed, ramp=ramp)
     case = quantities.of_a_study(steady(case), "compare")
     sample, table = files.sample(case), prior_table.table(priors)
     if sample:

@@ -86,8 +86,9 @@ class Comparison(Saved):
             "notes": [*notes, *self._notes],
         }
 
-    def files(self) -> dict[str, bytes]:
-        return _files(self, failed=False)
+    def files(self, failed: bool = False) -> dict[str, bytes]:
+        """Return the folder's files. A study that has `failed` gets no case."""
+        return _files(self, failed)
 
     def table(self) -> list[tuple[str, str]]:
         return comparison_rows(self.summary, self.case)
@@ -131,7 +132,7 @@ class Fit(Comparison):
 def write_failure(attempt: Comparison, folder: OutputFolder, message: str) -> None:
     """Write the files of a fit that is no result. There is no case, and the summary has no
     values."""
-    write_result(folder, _files(attempt, failed=True), failed_summary(attempt, message))
+    write_result(folder, attempt.files(failed=True), failed_summary(attempt, message))
 
 
 def _files(result: Comparison, failed: bool) -> dict[str, bytes]:
@@ -160,7 +161,11 @@ def _files(result: Comparison, failed: bool) -> dict[str, bytes]:
 
 def failed_summary(result: Comparison, message: str) -> dict[str, Any]:
     summary = result.summary
-    unknown = {key: dict.fromkeys(summary[key]) for key in ("parameters", "standard_errors")}
+    unknown = {
+        key: dict.fromkeys(summary[key])
+        for key in ("parameters", "standard_errors")
+        if key in summary
+    }
     shown = {key: summary[key] for key in SHOWN_OF_A_FAILURE if key in summary}
     return (
         {"converged": False, "message": message}

@@ -150,6 +150,12 @@ class Files:
         _check_climbs(climbs, case, reading)
         return climbs
 
+    def refuse_beside_a_history(self, case: Case) -> None:
+        others = {"profile": self.profiles, "heights": self.heights, "rheometer": self.rheometer}
+        for name in (name for name, value in others.items() if value):
+            raise InputError(f"--{name} is for steady states. Give --history by itself.")
+        self.sample(case)  # It refuses the options of a rheometer's file.
+
     def sample(self, case: Case) -> Sample | None:
         """Read the rheometer's files, or return None if there are none."""
         paths = exports.paths_of(self.rheometer)
@@ -183,6 +189,11 @@ def _check_climbs(climbs: list[Measurement], case: Case, reading: Reading) -> No
                 f"{item.name} has a speed below 0. With a --cup-speed the sense matters: give "
                 "the rod's speeds as positive, and the cup's with its sign."
             )
+
+
+def refuse_without_a_history(**options: object) -> None:
+    for name in (name for name, value in options.items() if value is not None):
+        raise InputError(f"--{name} goes with --history. Other measurements have their own speeds.")
 
 
 def steady(case: Case) -> Case:

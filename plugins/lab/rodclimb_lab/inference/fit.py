@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,7 +18,7 @@ from rodclimb import (
     quantities,
     results,
 )
-from rodclimb.aliases import Report
+from rodclimb.aliases import PathLike, Report
 from rodclimb.commands import so_far
 from rodclimb.quantities import ONE_MODE, USUAL_ANGLE, of_a_study
 from rodclimb_lab.inference import characterise, setting
@@ -29,8 +30,11 @@ from rodclimb_lab.inference.data import (
     Measurements,
     Models,
     named,
+    refuse_without_a_history,
     steady,
 )
+from rodclimb_lab.inference.films import fit as in_time
+from rodclimb_lab.inference.films.study import Study
 from rodclimb_lab.inference.forward.climb import prefixed
 from rodclimb_lab.inference.model import free as unknowns
 from rodclimb_lab.inference.model import priors as prior_table
@@ -57,6 +61,9 @@ def fit(
     case: Case,
     free: Iterable[str] | str = (),
     *,
+    history: PathLike | None = None,
+    speed: float | str | None = None,
+    ramp: float | str | None = None,
     models: Models | None = None,
     systematic_error: float | str = SYSTEMATIC_ERROR,
     priors: Changes = None,
@@ -67,11 +74,20 @@ def fit(
 
     The case is the first guess. A characterised liquid needs no free parameter to be named: its Ψ2
     is then fitted. With `models`, each of them is fitted in place of the case's model, and the
-    results are averaged.
+    results are averaged. A `history` is fitted by itself, and by default for the whole liquid.
     """
     files = Files.of(measurements)
     names = unknowns.normalised([free] if isinstance(free, str) else free)
     table, report = prior_table.table(priors, systematic_error), progress or (lambda message: None)
+    if history is not None:
+        files.refuse_beside_a_history(case)
+        if models is not None:
+            raise InputError("--history is fitted with one model. Give --model once.")
+        names = names or _of_a_film(case)
+        study = Study.of(case, "fit", Path(history), files.reading, speed, ramp, report, names)
+        unknowns.check(study.case, names)
+        return in_time.fit(study, names, table)
+    refuse_without_a_history(speed=speed, ramp=ramp)
     from_the_data = [*names, *ONE_MODE] if files.rheometer else names
     case = of_a_study(steady(case), "fit", from_the_data, USUAL_ANGLE)
     sample, first_stage = files.sample(case), None
@@ -103,6 +119,13 @@ def fit(
     if message := average.best.message:
         raise adequacy.NoResult(message, result)
     return result
+
+
+def _of_a_film(case: Case) -> list[str]:
+    """Return what a film determines by default: Ψ2, and the moduli unless they were measured."""
+    is_characterised = bool(case.modes or quantities.psi2_discrepancy(case))
+    of_psi2 = unknowns.of_psi2(case)
+    return of_psi2 if is_characterised and of_psi2 else [*unknowns.of_the_fluid(case), *of_psi2]
 
 
 def _most_models(models: Models | None) -> int:

@@ -17,23 +17,29 @@ def png(
     film: Film,
     curve: tuple[Array, Array],
     residuals: Array,
-    shared: Array,
+    band: Array,
+    torques: tuple[Array, Array] | None,
     notes: Sequence[str],
 ) -> bytes:
-    """Draw the rod's speed, the climb and the residuals against time.
+    """Draw the rod's speed, the climb, its residuals and any torques against time.
 
-    A column of `shared` is the effect on the residuals of one error that all frames have in common.
+    `band` is the error that the frames have in common. `torques` are the measured and the computed.
     """
     item, few = film.heights, len(film.times) < MANY_POINTS
     lines = footnote_lines(notes, [item], 120)
-    figure = Figure(figsize=(7.4, 6.2 + 0.13 * len(lines)), layout="constrained")
+    figure = Figure(
+        figsize=(7.4, (7.8 if torques else 6.2) + 0.13 * len(lines)), layout="constrained"
+    )
     figure.suptitle(with_rig(fluid_label(case), case), wrap=True)
     if lines:
         figure.supxlabel("\n".join(lines), x=0.02, ha="left", fontsize=7.5)
-    drive, top, bottom = figure.subplots(3, sharex=True, height_ratios=(1, 5, 2))
-    edges = np.append(film.starts, max(film.starts[-1], film.times[-1]))
-    drive.stairs(film.speeds, edges, color="black", baseline=None)
-    drive.set(ylabel="set speed,\nrev/s")
+    ratios = (1, 5, 2, 3) if torques else (1, 5, 2)
+    drive, top, bottom, *_ = panels = figure.subplots(
+        len(ratios), sharex=True, height_ratios=ratios
+    )
+    table = film.drive.table(max(film.times[-1], film.torque_times.max(initial=-np.inf)))
+    drive.plot(table["time"] + film.drive.start, table["speed"], color="black")
+    drive.set(ylabel="speed,\nrev/s")
     drive.margins(y=0.2)
     style = {"color": figures.BLUE, "marker": "o", "markersize": 3 if few else 1, "linestyle": ""}
     top.plot(film.times, item.h, label="measured", **style)
@@ -42,14 +48,18 @@ def png(
     top.legend(fontsize=8)
     errors = item.sigma if few else None
     bottom.errorbar(film.times, residuals, errors, elinewidth=0.7, **style)
-    if shared.any():
-        band = np.linalg.norm(shared, axis=1)
+    if band.any():
         bottom.fill_between(film.times, -band, band, color=figures.BLUE, alpha=0.15, linewidth=0)
         bars = "" if errors is None else "bars: own errors; "
         bottom.set_title(f"{bars}band: shared errors", size=8)
     bottom.axhline(0, color=figures.GREY, linewidth=0.8)
-    bottom.set(xlabel="time, s", ylabel="(measured −\ncomputed) / R")
-    for axes in (drive, top, bottom):
-        for start in film.starts:
+    bottom.set(ylabel="(measured −\ncomputed) / R")
+    if torques:
+        panels[-1].plot(film.torque_times, 1e3 * torques[0], **style)
+        panels[-1].plot(film.torque_times, 1e3 * torques[1], color=figures.RED)
+        panels[-1].set(ylabel="torque, mN m")
+    panels[-1].set(xlabel="time, s")
+    for axes in panels:
+        for start, _ in film.drive.steps:
             axes.axvline(start, color=figures.GREY, linewidth=0.5, zorder=0)
     return figures.png(figure)

@@ -64,7 +64,7 @@ def comparison(stored: Stored) -> Document:
     captions = {"comparison": "The measurements, the model and the residuals."}
     if "rheometer_rms" in summary:
         captions["rheometer"] = _RHEOMETER_CAPTION
-    if "torque" in summary:
+    if "torque" in summary and not in_time:
         captions["torque"] = "The measured and the computed torque."
     title = f"Fit of {setting.model} to" if fitted else f"Comparison of {setting.model} with"
     lead = _lead(summary) if fitted else []
@@ -77,14 +77,17 @@ def comparison(stored: Stored) -> Document:
         methods=[*statistics.data(stored), *setting.model_sentences(), *setting.rig_sentences()],
     )
     if in_time:
-        ramp = words.number_text(summary["ramp_s"])
-        document.methods.append(
-            Sentence(f"The run began at rest, and a change of speed took {ramp} s.")
-        )
+        document.methods.append(Sentence(_drive_sentence(summary["ramp_s"])))
     document.methods += numerical_methods(setting, in_time) + statistics.model(stored, setting)
     if not _failed(summary):
         _add_results(document, setting, _agreement(summary, unit, factor))
     return document
+
+
+def _drive_sentence(ramp: float | None) -> str:
+    if ramp is None:
+        return "The run began at rest, and followed the recorded speeds."
+    return f"The run began at rest, and a change of speed took {words.number_text(ramp)} s."
 
 
 def _add_results(document: Document, setting: Setting, agreement: Table) -> None:
@@ -107,11 +110,13 @@ def _add_results(document: Document, setting: Setting, agreement: Table) -> None
 
 def _torques(stored: Stored) -> Table:
     rows: list[dict[str, Cell]] = [
-        words.cells(x, ["speed_rps"])
+        words.cells(x, ["time_s", "speed_rps"])
         | {f"{k} (mN m)": words.number(x[f"{k}_N_m"], 4, 1e3) for k in ("measured", "computed")}
         for x in stored.table("torque.csv")
     ]
-    return Table.from_rows("torques", "The torques. They were compared, and not fitted.", rows)
+    were_fitted = stored.kind == "fit" and "ramp_s" in stored.summary
+    caption = "The torques." if were_fitted else "The torques. They were compared, and not fitted."
+    return Table.from_rows("torques", caption, rows)
 
 
 def _failed(summary: Mapping[str, Any]) -> bool:

@@ -110,12 +110,19 @@ def _climb_model(summary: Mapping[str, Any], setting: Setting) -> list[Sentence]
     of_modes = [name for name in names if re.fullmatch(r"(relaxation_time|viscosity)_\d+", name)]
     if of_modes and len(of_modes) == 2 * len(summary.get("modes", ())):
         names = ["the modes' times and viscosities", *(x for x in names if x not in of_modes)]
-    return [
-        Sentence(f"The fitted quantities were {words.listed(map(setting.label, names))}."),
-        Sentence(
+    if "ramp_s" in summary:
+        method = (
+            "The run in time was linearised about the optimum, and the size of the model "
+            "discrepancy was integrated out on a grid."
+        )
+    else:
+        method = (
             "The climbs were linearised about the solved optimum, and the standard deviations of "
             "their errors were integrated out by importance sampling."
-        ),
+        )
+    return [
+        Sentence(f"The fitted quantities were {words.listed(map(setting.label, names))}."),
+        Sentence(method),
     ]
 
 

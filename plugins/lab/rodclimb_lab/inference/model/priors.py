@@ -69,6 +69,7 @@ PRIORS = {
     "thinning_kept": Prior(0.04),
     "speed_discrepancy": Prior(0.01, 1.5),
     "profile_discrepancy": Prior(0.01, 1.5),
+    "film_discrepancy": Prior(0.03, 1.0),
     # The climbs' scatter.
     "climb_noise": Prior(0.01, 1.2),
     "climb_floor": Prior(0.003, 1.2),

@@ -4,18 +4,16 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rodclimb import hooks
 from rodclimb.aliases import Array
-from rodclimb.drives import definition, table
+from rodclimb.cases.drives import definition, table
+from rodclimb.cases.options import Options
 from rodclimb.errors import PluginError, lacks_memory
 from rodclimb.plugin import Start, Table
-
-if TYPE_CHECKING:
-    from rodclimb.cases.case import Case
 
 AT_REST = Start()
 _BESIDE = 1e-11
@@ -38,7 +36,7 @@ class Setting(NamedTuple):
 class Schedule:
     """A drive with its parameters, from a given start. A fault in the drive raises PluginError."""
 
-    def __init__(self, case: "Case", start: Start = AT_REST) -> None:
+    def __init__(self, case: Options, start: Start = AT_REST) -> None:
         drive = definition.find(case.drive)
         self.start, self.sets_torque = start, definition.sets_torque(drive)
         self._name, self._end_time = drive.name, case.end_time

@@ -1,35 +1,29 @@
 """The rules that tie a case's options to its drive, and the values that the drive implies."""
 
-import math
-from typing import TYPE_CHECKING
-
-from rodclimb.cases.options import DEFAULT_DRIVE, OPTIONS
-from rodclimb.drives import definition
-from rodclimb.drives.schedule import Schedule
+from rodclimb.cases.drives import definition
+from rodclimb.cases.drives.schedule import Schedule
+from rodclimb.cases.options import DEFAULT_DRIVE, OPTIONS, Options
 from rodclimb.errors import InputError, flag
-from rodclimb.parsing.quantity import Origin, Quantity, error_of, origin_of
-
-if TYPE_CHECKING:
-    from rodclimb.cases.case import Case
+from rodclimb.parsing.quantity import Origin, Quantity, origin_of
 
 
-def unread_options(case: "Case") -> set[str]:
+def unread_options(case: Options) -> set[str]:
     """Return the options that the case's drive does not read."""
     if case.drive == DEFAULT_DRIVE:
         return set()
     return set(definition.OPTIONS).difference(definition.find(case.drive).options)
 
 
-def is_periodic(case: "Case") -> bool:
+def is_periodic(case: Options) -> bool:
     """Return whether the case asks for a periodic state."""
     return not case.transient and definition.writes(definition.find(case.drive), "period")
 
 
-def sets_torque(case: "Case") -> bool:
+def sets_torque(case: Options) -> bool:
     return definition.sets_torque(definition.find(case.drive))
 
 
-def require_speed(case: "Case", what: str) -> None:
+def require_speed(case: Options, what: str) -> None:
     """Raise InputError unless the rod has one set speed. `what` starts the message."""
     if case.drive != DEFAULT_DRIVE:
         raise InputError(
@@ -38,12 +32,12 @@ def require_speed(case: "Case", what: str) -> None:
         )
 
 
-def read_drive(case: "Case") -> None:
+def read_drive(case: Options) -> None:
     """Validate the drive and its parameters, before the case's options are read."""
     drive = definition.find(case.drive)
     for name in definition.parameters(drive).keys() & case.parameters.keys():
         raise InputError(
-            f"{flag(name)} is a parameter both of {case.model_name} and of --drive {case.drive}. "
+            f"{flag(name)} is a parameter both of the model and of --drive {case.drive}. "
             "Rename one of them."
         )
     values = vars(case)
@@ -59,12 +53,12 @@ def read_drive(case: "Case") -> None:
         values["transient"] = True
 
 
-def imply_end_time(case: "Case") -> None:
+def imply_end_time(case: Options) -> None:
     if case.transient and case.end_time is None and (duration := Schedule(case).duration):
         vars(case)["end_time"] = Quantity(duration, origin=Origin.IMPLIED)
 
 
-def imply_speeds(case: "Case", torque_per_speed: float) -> None:
+def imply_speeds(case: Options, torque_per_speed: float) -> None:
     """Set the speeds that the drive does not read to its strongest ones, which give the scales.
 
     Under a set torque, that is the speed of a Newtonian liquid with this torque at 1 rev/s.
@@ -78,15 +72,3 @@ def imply_speeds(case: "Case", torque_per_speed: float) -> None:
     for name, value in [("speed", rod), ("cup_speed", cup)]:
         if name in unread:
             vars(case)[name] = Quantity(float(f"{value:.9g}"), origin=Origin.IMPLIED)
-
-
-def check_errors(case: "Case") -> None:
-    """Refuse an error of a parameter that moves the drive's kinks, as all steps would move too."""
-    for name, value in case.drive_parameters.items():
-        if isinstance(value, float) and error_of(value):
-            exact = {key: float(x) for key, x in case.drive_parameters.items() if error_of(x)}
-            moved = case.replace(**exact | {name: math.nextafter(value, 0) * (1 - 1e-9)})
-            ours, theirs = Schedule(case), Schedule(moved)
-            end = case.end_time or 2 * (ours.period or 0)
-            if ours.kinks(0, end) != theirs.kinks(0, end):
-                raise InputError(f"{flag(name)} times a kink of the drive, so it takes no error.")

@@ -7,11 +7,11 @@ from numbers import Real
 from typing import Any
 
 from rodclimb import hooks
+from rodclimb.cases.drives import table
 from rodclimb.cases.option import Option
 from rodclimb.cases.options import FLAGS
 from rodclimb.cases.parameters import Parameters
-from rodclimb.drives import table
-from rodclimb.errors import InputError, PluginError, flag, suggestion
+from rodclimb.errors import InputError, flag, suggestion
 from rodclimb.fluids import definition
 from rodclimb.plugin import Drive, Parameter, Table
 
@@ -22,7 +22,13 @@ _RESERVED |= {"shift", "uncertainty", "drive_parameters", "out", "force", "json"
 
 
 def installed() -> dict[str, type[Drive]]:
-    return hooks.offered(hooks.DRIVES)
+    """Return the usable drives by name."""
+    plugins, usable = hooks.installed(), hooks.offered(hooks.DRIVES)
+    for plugin, drive in plugins.offers(hooks.DRIVES):
+        if fault := _fault(drive):
+            usable = {name: other for name, other in usable.items() if other is not drive}
+            plugins.fail(plugin, fault)
+    return usable
 
 
 def find(name: object) -> type[Drive]:
@@ -95,21 +101,22 @@ def read_parameters(drive: type[Drive], given: Mapping[str, Any]) -> Parameters:
     return Parameters(values)
 
 
-def validate(drive: object) -> None:
-    """Raise PluginError unless `drive` is a well-formed class of a drive."""
+def _fault(drive: object) -> str | None:
+    """Return why this is no well-formed class of a drive, or None if it is one."""
     if not (isinstance(drive, type) and issubclass(drive, Drive)):
-        raise PluginError(f"{drive!r} is not a subclass of rodclimb.plugin.Drive.")
+        return f"{drive!r} is not a subclass of rodclimb.plugin.Drive."
     name = getattr(drive, "name", None)
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII)):
-        raise PluginError(f"{drive.__name__} needs a `name` of letters, digits, _ and -.")
+        return f"{drive.__name__} needs a `name` of letters, digits, _ and -."
     for key, parameter in parameters(drive).items():
         if key in _RESERVED:
-            raise PluginError(f"the parameter {key} of the drive {name} needs another name.")
+            return f"the parameter {key} of the drive {name} needs another name."
         if isinstance(parameter, Parameter) and not isinstance(parameter.default, Real):
-            raise PluginError(f"the parameter {key} of the drive {name} needs a plain number.")
+            return f"the parameter {key} of the drive {name} needs a plain number."
     if writes(drive, "speed") == sets_torque(drive):
-        raise PluginError(f"the drive {name} needs one of the methods speed and motor_torque.")
+        return f"the drive {name} needs one of the methods speed and motor_torque."
     if writes(drive, "period") and writes(drive, "constant_from"):
-        raise PluginError(f"the drive {name} cannot have both a period and constant_from.")
+        return f"the drive {name} cannot have both a period and constant_from."
     if not set(drive.options) <= set(OPTIONS):
-        raise PluginError(f"the options of the drive {name} must be among {OPTIONS}.")
+        return f"the options of the drive {name} must be among {OPTIONS}."
+    return None

@@ -1,0 +1,1 @@
+"""`compare` and `fit` for heights and torques in time."""
