@@ -29,16 +29,17 @@ FILM = measured.history(TIMES, [0, 0, 1, 1, 1, 2, 2, 2], CLIMBS, 0 * TIMES + 1e-
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, speed=None, **reading):
+    def read(text, speed=None, ramp=None, **reading):
         (path := tmp_path / "film.csv").write_text(text)
-        return film.read(path, case(), Reading(**reading), speed)
+        return film.read(path, case(), Reading(**reading), speed, ramp)
 
     return read
 
 
 def test_a_frame_without_a_climb_still_tells_when_the_speed_changes(read):
-    found = read(FILM)
-    assert (found.starts.tolist(), found.speeds.tolist()) == ([2, 5], pytest.approx([1, 2]))
+    found = read(FILM, ramp=0.1)
+    np.testing.assert_allclose(found.drive.steps, [(2, 1), (5, 2)])
+    np.testing.assert_allclose(found.drive.times, [2, 2.1, 5, 5.1])
     assert found.times.tolist() == [2, 3, 4, 6, 7]
     assert found.heights.h * ROD == pytest.approx([0, 2e-4, 3e-4, 7e-4, 8e-4])
     assert found.heights.from_meniscus
@@ -56,14 +57,40 @@ def test_a_frame_without_a_climb_still_tells_when_the_speed_changes(read):
 )
 def test_a_plain_table_starts_at_time_0(read, text, reading):
     found = read(text, 1.5, **reading)
-    assert (found.starts.tolist(), found.speeds.tolist()) == ([0], [1.5])
+    assert (found.drive.steps, found.drive.ramp) == ([(0, 1.5)], 1)
     np.testing.assert_allclose([found.times, found.heights.h * ROD], [[3, 6], [2e-4, 7e-4]])
     assert not found.heights.from_meniscus
 
 
 def test_a_logged_speed_may_scatter(read):
     found = read("t (s),rpm,h (mm)\n0,0.01,0\n1,60.1,0\n2,59.9,1\n3,60,1.1\n4,-0.02,1.2\n5,0,0.3\n")
-    assert (found.starts.tolist(), found.speeds.tolist()) == ([1, 4], pytest.approx([1, 0]))
+    np.testing.assert_allclose(found.drive.steps, [(1, 1), (4, 0)])
+
+
+def log(times, speeds):
+    rows = "".join(f"{t},{n},{t / 100},{3 * n}\n" for t, n in zip(times, speeds, strict=True))
+    return f"time (s),speed (rev/s),height (mm),torque (mN m)\n{rows}"
+
+
+def test_the_rod_follows_a_dense_log_with_few_corners(read):
+    times, corners = np.arange(301) / 100, [[0, 0.5, 0.6, 1.5, 1.6, 3], [0, 0, 1, 1, -2, -2]]
+    speeds = np.interp(times, *corners) * (1 + 2e-3 * np.random.default_rng(0).normal(size=301))
+    found = read(log(times, speeds))
+    np.testing.assert_allclose(found.drive.times, corners[0][1:])
+    np.testing.assert_allclose(found.drive.speeds, corners[1][1:], atol=2e-3)
+    np.testing.assert_allclose(found.torques, 3e-3 * speeds[51:])
+
+
+def test_a_sine_is_followed_and_has_no_steps(read):
+    times = np.arange(48) / 24
+    drive = read(log(times, speeds := 1 - np.cos(6 * np.pi * times))).drive
+    np.testing.assert_allclose(drive.at(times), speeds, atol=0.03)
+    assert (drive.steps, drive.ramp) == ([], None)
+
+
+def test_a_speed_holds_across_a_long_gap_between_rows(read):
+    drive = read(log([0, 100, 114, 120, 130], [0, 1, 1, 2, 2])).drive
+    np.testing.assert_allclose(drive.at(np.array([100, 101, 119, 120.5, 121])), [0, 1, 1, 1.5, 2])
 
 
 @pytest.mark.parametrize(
@@ -71,13 +98,14 @@ def test_a_logged_speed_may_scatter(read):
     [
         (FILM, {"speed": 1}, "Leave out --speed"),
         (FILM, {"ramp": "-1s"}, "--ramp must be at least 0"),
+        (FILM, {"ramp": 4}, "would never reach 1 rev/s"),
         (FILM, {"heights": "h.csv"}, "by itself"),
         (FILM, {"heights_at": "peak"}, "Leave out --heights-at"),
         (FILM + FILM, {}, "time goes back in line 11"),
         ("t (s),rpm,h (mm)\n0,0,0\n1,0,0\n", {}, "after the rod had started"),
         (
             "t (s),rpm,h (mm)\n" + "".join(f"{n},{n % 2},0\n" for n in range(200)),
-            {},
+            {"ramp": 0},
             "limit is 100",
         ),
         ("speed (rpm),h (mm)\n30,0.1\n60,0.4\n", {}, "where the time is needed"),
@@ -131,12 +159,45 @@ def test_a_start_up_meets_its_own_history_but_for_a_shared_error(tmp_path):
     assert "<img" in found._repr_html_()
 
 
-def test_the_time_limit_names_the_step(cli, monkeypatch):
+def test_the_time_limit_ends_a_comparison(cli, monkeypatch):
     """The time runs out when the solver first asks for it."""
     monkeypatch.setattr(deadline, "passed", lambda: "solver" in sys._getframe(2).f_code.co_filename)
     Path("history.csv").write_text(FILM)
     line = f"compare --model oldroyd_b {PAPERS_FLAGS} --history history.csv --time-limit 1h"
     status, _, err = cli(line)
     assert status == 3
-    assert "Step 1 of 2" in err
     assert "--time-limit" in err
+
+
+COARSE = PAPERS | {"degree": 2, "tolerance": None, "rod_slip": "free"}
+
+
+@pytest.fixture
+def filmed(tmp_path):
+    """A log of a start and a reversal, without noise."""
+    rows = [(0, 0), (0.1, 1), (0.3, 1), (0.4, -1)]
+    history = small(degree=2, drive="table", speeds=rows, dt=0.02).history
+    columns = history.time_s, history.speed_rps, history.height, history.torque_N_m
+    header = "time (s),speed (rev/s),H/R,torque (N m)"
+    np.savetxt(
+        path := tmp_path / "log.csv", np.transpose(columns), "%.8g", ",", header=header, comments=""
+    )
+    return path
+
+
+@pytest.mark.validation
+def test_a_comparison_counts_the_liquids_error_and_refuses_a_gross_misfit(filmed):
+    assert not rodclimb.compare(case(**COARSE, viscosity=20), history=filmed).summary["agrees"]
+    assert rodclimb.compare(case(**COARSE, viscosity="20 ± 4"), history=filmed).summary["agrees"]
+    with pytest.raises(rodclimb.ConvergenceError, match="misses the torques by"):
+        rodclimb.compare(case(**COARSE, viscosity=40), history=filmed)
+
+
+def test_a_fit_finds_the_liquid_of_its_own_film(filmed, cli):
+    line = f"fit --model oldroyd_b {PAPERS_FLAGS} --degree 2 --history {filmed} --viscosity 12"
+    status, out, err = cli(f"{line} --free viscosity --out fitted --json")
+    assert status == 0, err
+    low, high = json.loads(out)["intervals"]["zero_shear_viscosity_Pa_s"]
+    assert 12.5 < low < 14.6 < high < 17
+    assert rodclimb.load("fitted").case.uncertainty.names == ("viscosity",)
+    assert cli("report fitted")[0] == 0

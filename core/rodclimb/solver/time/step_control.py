@@ -112,6 +112,25 @@ class Run:
         load = self.setup.load
         if load and load.load > 1 and abs(self.speeds.relative) > RUNAWAY * abs(load.speed):
             raise self._stopped("the rod runs away")
+        try:
+            self._advance_on_a_suitable_mesh()
+        except ConvergenceError as error:
+            is_indefinite = error.reached and error.reached["cause"] == Cause.INDEFINITE
+            if self.setup.scheme.stabilised or not is_indefinite:
+                raise
+            self._stabilise()
+            self._advance_on_a_suitable_mesh()
+
+    def _stabilise(self) -> None:
+        """Go on with the stabilised scheme. A contact line that slips fast can stretch the liquid
+        far more than the rod's speed does, by which the scheme was chosen."""
+        self.setup.stabilise()
+        for run, (old, now) in enumerate(zip(self.steppers, self.now, strict=True)):
+            old.problem.release()
+            self.steppers[run] = new = self.setup.stepper(now.fields.mesh, old.tolerance)
+            self.now[run] = new.start(now.time, now.fields.to_si(self.setup.scaling))
+
+    def _advance_on_a_suitable_mesh(self) -> None:
         if not tank_of(self.case).smooth:
             self._advance()
             return

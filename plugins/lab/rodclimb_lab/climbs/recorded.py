@@ -16,7 +16,9 @@ _STILL = 1e-3
 """A logged speed below this fraction of the highest one counts as rest."""
 _SCATTER = (1e-3, 0.03)
 """The least and the most by which a logged speed may leave a straight line without making a corner,
-as fractions of the highest speed. Between them, it is four times the scatter."""
+as fractions of the highest speed. Between them, it is six times the scatter."""
+_FEWEST_ROWS = 20
+"""Fewer rows of a turning rod cannot tell scatter from corners."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +143,10 @@ def _with_ramps(times: Array, speeds: Array, changes: list[int]) -> tuple[Array,
 def _corners(times: Array, speeds: Array) -> tuple[Array, Array]:
     """Return the fewest corners that follow a log to within its scatter. A repeated time stays."""
     top = np.abs(speeds).max()
-    scatter = np.median(np.abs(np.diff(speeds, 2))) / 1.65 if len(speeds) > 2 else 0.0
-    allowed = float(np.clip(4 * scatter, *np.multiply(_SCATTER, top)))
+    bends = np.abs(np.diff(speeds, 2))[speeds[1:-1] != 0]
+    # Three quarters of the second differences of white noise are below 2.8 standard deviations.
+    scatter = np.quantile(bends, 0.75, method="lower") / 2.8 if len(bends) >= _FEWEST_ROWS else 0.0
+    allowed = float(np.clip(6 * scatter, *np.multiply(_SCATTER, top)))
     breaks = np.flatnonzero(np.diff(times) == 0) + 1
     pieces = zip(np.split(times, breaks), np.split(speeds, breaks), strict=True)
     times, speeds = np.concatenate([_polygon(*piece, allowed) for piece in pieces], axis=1)

@@ -15,13 +15,12 @@ from rodclimb_lab.inference.films.signals import Signals
 from rodclimb_lab.inference.forward.coefficients import PSI1, PSI2, VISCOSITY_0, derived
 from rodclimb_lab.inference.model.priors import Priors
 
-DISCREPANCY, INSTRUMENT, CAMERA = "discrepancy", "calibration", "camera"
+DISCREPANCY, THINNING = "discrepancy", "thinning"
+INSTRUMENT, CAMERA = "calibration", "camera"
 _INERTIA_STEP = 1e-4
 _TORQUE_SHARE = 1 / 3
 """The discrepancy of the torque over that of the climb. A missing mode adds more to Ψ1 than to
 η₀."""
-_THINNING = 3.0
-"""The discrepancy of full thinning, over that of one missing mode."""
 _MODE_SPACING = 3.0
 """The ratio between the times of neighbouring modes that the model may lack."""
 
@@ -125,13 +124,12 @@ def of_psi2(signals: Signals, case: Case, elastic: Array, deviation: float) -> E
     return Effect(MODEL_CHOICE, signals.joined(change), {PSI2: deviation * derived(case)[PSI1]})
 
 
-def of_the_model(signals: Signals, case: Case, computed: Array, elastic: Array) -> list[Effect]:
-    """Return the ways in which a liquid may differ from the model, for a discrepancy of 100 %.
+def of_missing_modes(signals: Signals, case: Case, computed: Array, elastic: Array) -> list[Effect]:
+    """Return the effects of stress that the model lacks, for a discrepancy of 100 %.
 
-    Stress that the model lacks follows the computed stress with a lag, and adds to the coefficients
-    at zero shear in full. Thinning that it lacks grows with the speed, and leaves them alone.
+    It follows the computed stress with a lag, and adds to the coefficients at zero shear in full.
     """
-    here, drive = derived(case), signals.film.drive
+    here = derived(case)
     torques = signals.split(computed)[1] if signals.torques else None
     of_the_climb = {PSI1: here[PSI1], PSI2: here[PSI2]}
     effects = []
@@ -144,6 +142,19 @@ def of_the_model(signals: Signals, case: Case, computed: Array, elastic: Array) 
             effects.append(
                 Effect(DISCREPANCY, signals.joined(torques=_TORQUE_SHARE * lagged), slow)
             )
+    return effects
+
+
+def of_thinning(
+    signals: Signals, case: Case, computed: Array, elastic: Array, deviation: float
+) -> list[Effect]:
+    """Return the effects of thinning that the model lacks or overstates.
+
+    It grows with the speed, and leaves the coefficients at zero shear alone. At one speed it causes
+    no misfit, so its size is not inferred from one.
+    """
+    drive, effects = signals.film.drive, []
+    torques = signals.split(computed)[1] if signals.torques else None
     # Slower modes thin sooner, so thinning sets in anywhere from the model's own time upwards.
     for time in case.relaxation_time * np.array([1.0, _MODE_SPACING]):
         shares = []
@@ -151,10 +162,10 @@ def of_the_model(signals: Signals, case: Case, computed: Array, elastic: Array) 
             rates = 4 * np.pi * np.abs(drive.at(channel.times + drive.start))
             weissenberg = time * _lagged(channel.times, rates, time)
             shares.append(weissenberg**2 / (1 + weissenberg**2))
-        effects.append(Effect(DISCREPANCY, signals.joined(_THINNING * shares[0] * elastic)))
+        effects.append(Effect(THINNING, signals.joined(deviation * shares[0] * elastic)))
         if torques is not None:
-            thinned = _THINNING * _TORQUE_SHARE * shares[1] * torques
-            effects.append(Effect(DISCREPANCY, signals.joined(torques=thinned)))
+            thinned = deviation * _TORQUE_SHARE * shares[1] * torques
+            effects.append(Effect(THINNING, signals.joined(torques=thinned)))
     return effects
 
 

@@ -16,7 +16,7 @@ from rodclimb.commands import so_far
 from rodclimb.quantities import MODEL_CHOICE
 from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.films import compare, errors, posterior
-from rodclimb_lab.inference.films.errors import DISCREPANCY, Effect, Inputs
+from rodclimb_lab.inference.films.errors import DISCREPANCY, THINNING, Effect, Inputs
 from rodclimb_lab.inference.films.posterior import Posterior
 from rodclimb_lab.inference.films.result import HistoryFit
 from rodclimb_lab.inference.films.study import Study
@@ -51,6 +51,8 @@ class _Solution:
     computed: Array
     effects: list[Effect]
     posterior: Posterior
+    best: Array
+    """The unknowns with which the model alone describes the film best, within their bounds."""
 
 
 def fit(study: Study, names: Sequence[str], priors: Priors) -> HistoryFit:
@@ -100,14 +102,26 @@ class _Fitter:
         raise ConvergenceError("The fit does not settle. Give a closer first guess.")
 
     def step(self, solution: _Solution) -> Array:
-        """Return the way from the point of linearisation to the posterior's mean, within bounds."""
+        """Return the way from the point of linearisation to the best description."""
         z = solution.z
-        return (z + solution.posterior.mean[: len(z)] * self.deviations).clip(*self.free.limits) - z
+        return (z + solution.best[: len(z)] * self.deviations).clip(*self.free.limits) - z
+
+    def _bounded(self, z: Array, found: Posterior) -> Array:
+        """Return the posterior's mean, given that each unknown beyond a bound is on it."""
+        low, high = ((limit - z) / self.deviations for limit in self.free.limits)
+        mean, covariance = found.mean, found.covariance
+        for _ in z:
+            excess = mean[: len(z)] - mean[: len(z)].clip(low, high)
+            n = int(np.abs(excess).argmax())
+            if abs(excess[n]) < 1e-9:
+                break
+            gain = covariance[n] / covariance[n, n]
+            mean, covariance = mean - gain * excess[n], covariance - np.outer(gain, covariance[n])
+        return mean
 
     def explained(self, solution: _Solution) -> Array:
-        """Return the computed values with all that the fit has found, but for the discrepancy."""
-        pairs = zip(solution.effects, solution.posterior.mean, strict=True)
-        return solution.computed + sum(x * e.data for e, x in pairs if e.source != DISCREPANCY)
+        """Return the computed values of the best description."""
+        return solution.computed + solution.best @ [effect.data for effect in solution.effects]
 
     def _sides(self, z: Array) -> list[tuple[Case, float]]:
         steps = np.where(z + _DIFFERENCE > self.free.limits[1], -_DIFFERENCE, _DIFFERENCE)
@@ -159,7 +173,7 @@ class _Fitter:
                 _SEARCH_DISCREPANCY,
                 self.priors,
             )
-            step = self.step(_Solution(z, run, here, effects, found))
+            step = self.step(_Solution(z, run, here, effects, found, self._bounded(z, found)))
             longest = np.abs(step).max()
             z = z + step * min(1, _LONGEST_STEP / (longest or 1))
             if longest < _LINEAR:
@@ -171,20 +185,32 @@ class _Fitter:
         run = study.run(case)
         inputs = Inputs.of(run.case, signals.duration, without=self.free.names)
         found = study.linearised(run, case, inputs, self._sides(z))
-        departure = self.priors["psi2_departure"].size
+        departure, thinning = (self.priors[x].size for x in ("psi2_departure", "film_thinning"))
         effects = [
             *self._of_the_free(z, found.slopes),
             *found.effects,
             *errors.of_the_instruments(signals, found.computed, self.priors),
             errors.of_psi2(signals, run.case, found.elastic, departure),
-            *errors.of_the_model(signals, case, found.computed, found.elastic),
+            *errors.of_missing_modes(signals, case, found.computed, found.elastic),
+            *errors.of_thinning(signals, case, found.computed, found.elastic, thinning),
         ]
         centres = np.pad(-z / self.deviations, (0, len(effects) - len(z)))
         residuals, discrepancy = signals.measured - found.computed, self.priors["film_discrepancy"]
         mixture = posterior.solve(
             signals, residuals, found.numerical, effects, centres, discrepancy, self.priors
         )
-        return _Solution(z, run, found.computed, effects, mixture)
+        # The case has no place for what the model lacks, and must describe the film without it.
+        has_own_psi2 = any(effect.coefficients[RATIO] for effect in effects[: len(z)])
+        lacking = (DISCREPANCY, THINNING, *([MODEL_CHOICE] if has_own_psi2 else []))
+        kept = [n for n, effect in enumerate(effects) if effect.source not in lacking]
+        own, best = [effects[n] for n in kept], np.zeros(len(effects))
+        best[kept] = self._bounded(
+            z,
+            posterior.solve(
+                signals, residuals, found.numerical, own, centres[kept], discrepancy, self.priors
+            ),
+        )
+        return _Solution(z, run, found.computed, effects, mixture, best)
 
 
 def _result(fitter: _Fitter, solution: _Solution) -> HistoryFit:
@@ -195,8 +221,7 @@ def _result(fitter: _Fitter, solution: _Solution) -> HistoryFit:
         deviations, deviations
     )
     computed = fitter.explained(solution)
-    is_discrepancy = np.array([effect.source == DISCREPANCY for effect in solution.effects])
-    shapes = np.array([effect.data for effect in solution.effects]) * ~is_discrepancy[:, None]
+    shapes = np.array([effect.data for effect in solution.effects])
     statistics = _coefficients(free.at(solution.z), solution) | {
         "correlations": {
             name: dict(zip(free.names, row, strict=True))
@@ -228,7 +253,8 @@ def _result(fitter: _Fitter, solution: _Solution) -> HistoryFit:
 def _fitted_case(fitter: _Fitter, solution: _Solution) -> tuple[Case, Array]:
     """Return the case with its uncertainty, and the covariance in that, the free quantities first.
 
-    What an earlier fit had found is updated too.
+    What an earlier fit had found is updated too. The covariance is widened by the distance between
+    the case and the posterior's mean.
     """
     free, mixture, effects = fitter.free, solution.posterior, solution.effects
     case = free.at(solution.z + fitter.step(solution))
@@ -237,10 +263,11 @@ def _fitted_case(fitter: _Fitter, solution: _Solution) -> tuple[Case, Array]:
     gradients = np.array([[effect.values.get(name, 0.0) for effect in effects] for name in names])
     moved = {
         name: float(np.clip(quantities.value(case, name) + change, *quantities.bounds(case, name)))
-        for name, change in zip(earlier, gradients[len(free.names) :] @ mixture.mean, strict=True)
+        for name, change in zip(earlier, gradients[len(free.names) :] @ solution.best, strict=True)
     }
     case = quantities.with_values(case, moved)
-    covariance = gradients @ mixture.covariance @ gradients.T
+    apart = mixture.mean - solution.best
+    covariance = gradients @ (mixture.covariance + np.outer(apart, apart)) @ gradients.T
     n = next(n for n, effect in enumerate(effects) if effect.source == MODEL_CHOICE)
     departure = np.hypot(mixture.mean[n], np.sqrt(mixture.covariance[n, n]))
     uncertainty = {

@@ -70,6 +70,7 @@ PRIORS = {
     "speed_discrepancy": Prior(0.01, 1.5),
     "profile_discrepancy": Prior(0.01, 1.5),
     "film_discrepancy": Prior(0.03, 1.0),
+    "film_thinning": Prior(0.15),
     # The climbs' scatter.
     "climb_noise": Prior(0.01, 1.2),
     "climb_floor": Prior(0.003, 1.2),

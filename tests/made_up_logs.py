@@ -10,12 +10,12 @@ RIG = {
     "container_radius": "20mm",
     "fill_height": "20mm",
     "gap": "8mm",
-    "rod_slip": "0.05R",
+    "rod_slip": "0.2R",
     "density": 950,
     "surface_tension": "30mN/m",
     "contact_angle": 90,
 }
-KINDS = ("giesekus", "two modes", "fene_p", "ptt_linear", "jsg_model1")
+KINDS = ("giesekus", "two modes", "fene_p", "ptt", "jsg_model1")
 """The fitted model is Giesekus's with one mode, so only the first kind is of it."""
 
 
@@ -34,8 +34,8 @@ def drawn(seed):
         kind, liquid = "giesekus", {"modes": modes, "solvent_viscosity": solvent * viscosity}
     parameters = {
         "giesekus": {"alpha": rng.uniform(0.03, 0.25)},
-        "fene_p": {"L2": rng.uniform(15, 100)},
-        "ptt_linear": {"epsilon": rng.uniform(0.02, 0.2)},
+        "fene_p": {"max_extension": rng.uniform(15, 100)},
+        "ptt": {"epsilon": rng.uniform(0.02, 0.2)},
         "jsg_model1": {"a": rng.uniform(0.8, 0.95)},
     }[kind]
     return rodclimb.Case(kind, parameters, **RIG, **liquid), time
