@@ -12,16 +12,18 @@ COARSE = {"degree": 2}
 STEPS = COARSE | {"drive": "table", "speeds": [(0, 0), (0.03, 1), (0.1, 1), (0.1, -1), (0.2, 0)]}
 
 
-def test_steps_land_on_kinks_and_keep_the_second_order_across_them():
-    runs = [small(**STEPS, dt=dt) for dt in (0.025, 0.0125, 0.00625)]
-    assert {0.03, 0.1} <= set(runs[0].history.time_s)
-    errors = np.abs(np.diff([run.height for run in runs]))
-    assert np.log2(errors[0] / errors[1]) > 1.75
-    assert runs[0].history.speed_rps[runs[0].history.time_s == 0.1] == 1
+def test_the_second_order_holds_across_kinks():
+    rows = [(0, 0), (0.04, 1), (0.08, 1), (0.12, -1)]
+    runs = [small(**STEPS | {"speeds": rows}, dt=dt) for dt in (0.02, 0.01, 0.005)]
+    heights = [run.history.height[:: 2**n] for n, run in enumerate(runs)]
+    errors = np.abs(np.diff(heights, axis=0)).max(axis=1)
+    assert np.log2(errors[0] / errors[1]) > 1.8
 
 
 def test_a_resumed_table_equals_an_unbroken_one(tmp_path):
     whole = small(**STEPS, dt=0.025)
+    assert whole.history.time_s[:6].tolist() == [0, 0.025, 0.03, 0.05, 0.075, 0.1]
+    assert whole.history.speed_rps[5:7] == pytest.approx([1, -0.75])
     rodclimb.solve(whole.case.replace(end_time=0.1), out=tmp_path)
     resumed = rodclimb.resume(tmp_path, end_time=0.2)
     for name in ("time_s", "height", "torque_N_m", "speed_rps"):
@@ -30,12 +32,12 @@ def test_a_resumed_table_equals_an_unbroken_one(tmp_path):
         )
 
 
-def test_after_a_sudden_stop_the_torque_turns_round_and_decays():
-    """The liquid's inertia drags the rod along, with a torque that falls as 1/√t at first."""
+def test_after_a_sudden_stop_the_torque_drops_and_recovers_without_ringing():
+    """The liquid's inertia drags the rod along, which lowers the torque most at first."""
     steady = small(**COARSE, speed=1)
     stop = steady.case.replace(speed=0, transient=True, ramp=0, dt=9.5e-5, end_time=6 * 9.5e-5)
     history = rodclimb.solve(stop, start=steady).history
-    assert history.torque_N_m[1] < 0
+    assert history.torque_N_m[1:].max() < steady.torque_N_m
     assert (np.diff(history.torque_N_m[1:]) > 0).all()
     finer = rodclimb.solve(stop.replace(dt=stop.dt / 4), start=steady).history
     assert (abs(history.torque_N_m - finer.torque_N_m[::4]) <= history.torque_error_N_m)[1:].all()

@@ -127,6 +127,14 @@ class Schedule:
         change = np.subtract(self._after(time), self._before(time))
         return bool((abs(change) > _JUMP * self.scales).any())
 
+    def order(self, until: float) -> float:
+        """Return the order in time of a run that has come this far.
+
+        After a jump the shear layer grows as √t, which steps of one length follow less well.
+        """
+        horizon = min(until, self.period or until)
+        return 1.5 if any(map(self.jumps_at, [0.0, *self.kinks(0, horizon)])) else 2.0
+
     @cached_property
     def samples(self) -> list[Setting]:
         """The settings all through the drive, and on both sides of each kink."""

@@ -86,6 +86,8 @@ class Search:
         self._grid = _first_times(setup.schedule)
         self._shooting: Shooting | None = None
         self._newton_has_failed = False
+        self._gain = 2 ** setup.schedule.order(self._grid[-1]) - 1
+        """The error that doubled steps add, as a multiple of the answer's."""
 
     def close(self) -> None:
         if self._shooting and not parallel.may_be_alone():
@@ -98,7 +100,7 @@ class Search:
         setup, fixed = self.setup, fixed_level(self.case)
         bulk = 1 if fixed is None else fixed
         rough, coarse = self._in_time(origin, setup.level(bulk).coarser)
-        in_time = coarse.distance(rough) / 3 + rough.period.remainder / 3
+        in_time = (coarse.distance(rough) + rough.period.remainder) / self._gain
         sets_torque = setup.schedule.sets_torque
         late = abs(coarse.responses(sets_torque)[1::2] - rough.responses(sets_torque)).max()
         largest, previous = self.case.max_unknowns or OPTIONS["max_unknowns"].usual, math.inf
@@ -129,7 +131,7 @@ class Search:
                 before, self._newton_has_failed = None, True
                 continue
             allowed = TIME_SHARE * self.tolerance * orbit.period.deflection
-            if before and (is_last or orbit.distance(before) / 3 <= allowed):
+            if before and (is_last or orbit.distance(before) / self._gain <= allowed):
                 return before, orbit
             before, origin = orbit, self._start(orbit)
         raise AssertionError("The loop has no end.")

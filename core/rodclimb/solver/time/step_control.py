@@ -70,6 +70,8 @@ class Run:
         self.speeds, self.schedule = start.speeds, setup.schedule
         self.expected_response = motion.expected_response
         self._response_in_time = 0.0
+        self._gain = 2 ** self.schedule.order(end_time_of(self.case)) - 1
+        """The error that doubled steps add, as a multiple of the answer's."""
 
     @property
     def tolerance(self) -> float:
@@ -270,7 +272,10 @@ class Run:
             flow = Flow(self.case, in_si, reactions, speeds, time)
             rows.append(history_row(time, fine.fields, observables.evaluate(flow).values))
             largest = max(largest, fine.fields.deflection)
-        in_space, in_time = fine.fields.distance(coarse.fields), np.abs(new_error).max() / 3
+        in_space, in_time = (
+            fine.fields.distance(coarse.fields),
+            np.abs(new_error).max() / self._gain,
+        )
         if failure := self.setup.defect(fine.fields):
             raise self._stopped(failure)
         if in_space > LARGEST_USABLE_ERROR * scale:

@@ -153,7 +153,7 @@ def _rheometer_model(stored: Stored) -> list[Sentence]:
 
 def _model_average(summary: Mapping[str, Any], setting: Setting) -> list[Sentence]:
     """Describe the average over the constitutive models, if several were tried."""
-    candidates = summary["candidates"]
+    candidates = summary.get("candidates", ())
     if len(candidates) < 2:
         return []
     names = [candidate["model"] for candidate in candidates]
