@@ -41,7 +41,7 @@ def installed(folder, add_site, **sources):
 
 
 def test_the_manual_shows_each_example_as_it_is():
-    manual = (ROOT / "docs/extending.md").read_text()
+    manual = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("extending", "drives"))
     sources = list(EXAMPLES.rglob("*.py"))
     assert len(sources) == 6
     assert [path.name for path in sources if path.read_text() not in manual] == []

@@ -17,14 +17,18 @@ _VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
 
 def run(stored: Stored) -> Document:
     summary, setting = stored.summary, Setting(stored)
-    settings = setting.tables("speed", "end_time", "ramp")
+    settings = (
+        setting.tables("speed", "end_time", "ramp")
+        if _has_a_set_speed(summary)
+        else setting.tables("end_time")
+    )
     if "height" not in summary:
         return Document(title="Rod climb", lead=["There is no result."], settings=settings)
     in_time = summary["time_s"] is not None
     # The checkpoint of an unfinished run in time has no profile.csv.
     profile = [] if stored.stopped and in_time else stored.table("profile.csv")
     surface = [{"r_m": row["r_m"], "h_m": row["h_m"]} for row in profile]
-    history = stored.table("history.csv") if in_time else []
+    history = stored.table("history.csv") if in_time or summary.get("period_s") else []
     radius_mm = 1e3 * _rod_radius(setting)
     pictures = _pictures(stored, surface, history)
     climb_budget = summary.get("climb_budget_m") if _climb_differs(summary) else None
@@ -78,9 +82,25 @@ def _pictures(
     return pictures
 
 
+def _has_a_set_speed(summary: Mapping[str, Any]) -> bool:
+    return summary.get("drive", "speed") == "speed"
+
+
 def _drive(setting: Setting) -> list[Sentence]:
     if not setting.stored.case:
         return []
+    if not _has_a_set_speed(summary := setting.stored.summary):
+        values = [
+            f"{name} = {words.number_text(x)}"
+            for name, x in summary["drive_parameters"].items()
+            if x
+        ]
+        given = (
+            f", with {words.listed(values)} in the units of its case file"
+            if values
+            else ", as its case file has it"
+        )
+        return [Sentence(f"The rod was turned by the drive {summary['drive']}{given}.")]
     ramp = setting.option("transient") and setting.option("ramp")
     reached = f", after a ramp of {words.number_text(ramp)} s" if ramp else ""
     return [Sentence(f"The rod's speed was set to {setting.amount('speed')}{reached}.")]
@@ -101,6 +121,10 @@ def _height_sentence(summary: Mapping[str, Any], setting: Setting, radius_mm: fl
     height, error = summary["height"], summary.get("standard_error")
     if summary["time_s"] is not None:
         when = f"At t = {words.number_text(summary['time_s'])} s"
+    elif summary.get("period_s"):
+        when = f"In the mean over a period of {words.number_text(summary['period_s'])} s"
+    elif not _has_a_set_speed(summary):
+        when = f"At {words.number_text(summary['speed_rps'], 4)} rev/s"
     elif setting.stored.case:
         when = f"At {setting.amount('speed')}"
     else:
