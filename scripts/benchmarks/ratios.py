@@ -35,6 +35,8 @@ PARTS = (
     "first",
     "strong",
     "tall",
+    "drives",
+    "tall-start",
     "shapes",
     "modes",
     "waves",
@@ -162,7 +164,7 @@ def runs(bench: Bench, full: bool) -> Iterator[Row]:
     more = (sweep.time - default) / (sweep.output["cases"] - 1)
     yield "one more case in a sweep / import", more / unit, "≤ 0.15"
     yield "run at tolerance 1e-4 / import", tight.time / unit, "≤ 12"
-    yield "start-up to 5 s / import", start_up.time / unit, "≤ 10"
+    yield "start-up to 5 s / import", start_up.time / unit, "≤ 3"
     yield "first run of a new plugin / import", plugin.time / unit, "≤ 10"
     yield (
         f"the authors' script ({AUTHORS} imports) / default run",
@@ -240,6 +242,38 @@ def tall(bench: Bench) -> Iterator[Row]:
     yield "the tall climb, MB", done.megabytes, "≤ 2000"
     for name, seconds in times.items():
         yield f"its verdict {name} / import", seconds / unit, "≤ 30"
+
+
+def drives(bench: Bench) -> Iterator[Row]:
+    periodic = bench.rodclimb("--model oldroyd_b --drive oscillation --amplitude 0.5 --frequency 5")
+    start_up = bench.rodclimb("--model oldroyd_b --transient --end-time 2 --ramp 0.2")
+    history = np.genfromtxt(bench.folder / "result/history.csv", delimiter=",", names=True)
+    times = np.arange(61) / 30
+    names = {"speed_rps": "speed (rev/s)", "height": "H/R", "torque_N_m": "torque (N m)"}
+    film = [times, *(np.interp(times, history["time_s"], history[name]) for name in names)]
+    header = ",".join(["time (s)", *names.values()])
+    np.savetxt(
+        bench.folder / "film.csv", np.transpose(film), "%.6g", ",", header=header, comments=""
+    )
+    guess = "--defaults paper --viscosity 11 --relaxation-time 25ms --solvent-fraction 0.2"
+    fit = bench.rodclimb(f"fit --model oldroyd_b {guess} --history film.csv")
+    line = "--model oldroyd_b --transient --refine 0 --degree 3 --end-time 2 --dt"
+    few, many = (bench.rodclimb(f"{line} {dt}") for dt in (0.08, 0.008))
+    unit = statistics.median(bench.imports)
+    yield "a periodic state / import", periodic.time / unit, "≤ 10"
+    yield "a quick start-up to 2 s / import", start_up.time / unit, ""
+    yield "a fit of three parameters to its film / import", fit.time / unit, "≤ 40"
+    yield "ten times the steps: time", many.time / few.time, "≤ 11"
+    yield "ten times the steps: memory", many.megabytes / few.megabytes, "≤ 1.05"
+
+
+def tall_start(bench: Bench) -> Iterator[Row]:
+    done = bench.rodclimb(f"{_flags(_lab_cases()['TALL'])} --transient")
+    yield (
+        "start-up of the tall climb / import",
+        done.time / statistics.median(bench.imports),
+        "≤ 40",
+    )
 
 
 def shapes(bench: Bench) -> Iterator[Row]:
@@ -469,6 +503,8 @@ def main(
             first(bench),
             strong(bench, peer and peer.absolute()),
             tall(bench),
+            drives(bench),
+            tall_start(bench),
             shapes(bench),
             modes(bench),
             waves(bench),

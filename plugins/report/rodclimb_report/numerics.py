@@ -48,14 +48,21 @@ def from_summaries(setting: Setting, runs: Sequence[Mapping[str, Any]]) -> list[
     """Describe the numerics from the summaries of solved runs."""
     if not runs:
         return []
-    in_time = any(run["time_s"] is not None for run in runs)
+    in_time = any(run["time_s"] is not None or run.get("period_s") for run in runs)
     dofs, levels = _span(run["dofs"] for run in runs), _span(run["refine"] for run in runs)
     sentences = [
         *flow([run["degree"] for run in runs], in_time),
         Sentence(f"The answer had {dofs} unknowns, on mesh level {levels}."),
         *_special_methods(runs),
-        *_error_control(setting, in_time, level_known=True),
     ]
+    if any(run.get("period_s") for run in runs):
+        text = (
+            "The periodic state was found by shooting. Its error was estimated from solutions on a "
+            "coarser mesh and with longer steps."
+        )
+        sentences.append(Sentence(text))
+    else:
+        sentences += _error_control(setting, in_time, level_known=True)
     if any(run.get("standard_error") for run in runs):
         sentences.append(Sentence("The inputs' errors were carried to the height to first order."))
     if analyses := [run["stability"] for run in runs if run["stability"]]:

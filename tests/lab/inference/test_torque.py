@@ -55,3 +55,16 @@ def test_a_measured_torque_is_compared_and_a_large_misfit_is_named(factor, tmp_p
         with (found.save(tmp_path / "out") / "torque.csv").open() as file:
             computed = [float(row["computed_N_m"]) for row in csv.DictReader(file)]
         assert computed == pytest.approx([x.torque_N_m for x in results], rel=1e-6)
+
+
+def test_steady_torques_part_the_viscosity_from_the_relaxation_time(tmp_path):
+    """Slow climbs alone give only the product of the two."""
+    runs = [small(speed=speed) for speed in (0.3, 0.6)]
+    rows = "".join(f"{x.speed},{x.height},{x.height / 100},{x.torque_N_m}\n" for x in runs)
+    (path := tmp_path / "h.csv").write_text(f"speed (rev/s),h/R,sigma/R,torque (N m)\n{rows}")
+    guess = case(**PAPERS, viscosity=10, relaxation_time=0.025)
+    found = rodclimb.fit(guess, ["viscosity", "relaxation_time"], heights=path)
+    assert found.parameters["viscosity"] == pytest.approx(14.6, rel=0.01)
+    assert found.parameters["relaxation_time"] == pytest.approx(0.018225, rel=0.02)
+    assert 0.02 < found.standard_errors["viscosity"] / 14.6 < 0.03
+    assert rodclimb.report(found.save(tmp_path / "out")).exists()

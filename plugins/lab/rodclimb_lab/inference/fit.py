@@ -265,6 +265,8 @@ def _result(
     fitted_level = 0.0 if (n := experiment.free.level) is None else float(solved.z[n])
     data = experiment.heights.data.lowered(fitted_level)
     statistics = climb_estimate.agreement(solved) | average.summary(experiment.priors)
+    if solved.tangent.torques:
+        statistics["torques_fitted"] = True
     statistics |= {"correlations": findings.correlations, "derived_standard_errors": average.errors}
     warnings = [text for _, text in average.warnings]
     if first_stage and data.sample:

@@ -114,7 +114,7 @@ def _torques(stored: Stored) -> Table:
         | {f"{k} (mN m)": words.number(x[f"{k}_N_m"], 4, 1e3) for k in ("measured", "computed")}
         for x in stored.table("torque.csv")
     ]
-    were_fitted = stored.kind == "fit" and "ramp_s" in stored.summary
+    were_fitted = stored.kind == "fit" and bool({"ramp_s", "torques_fitted"} & {*stored.summary})
     caption = "The torques." if were_fitted else "The torques. They were compared, and not fitted."
     return Table.from_rows("torques", caption, rows)
 

@@ -32,6 +32,8 @@ class Climbs:
         """The solution of each run at the point where the derivatives were last taken."""
         self._across = {run for run, state in guesses.items() if surface.upright(state)}
         self._latest: dict[Run, SteadyState] = {}
+        self.torque_slopes: dict[Run, Array] = {}
+        """The last derivatives of each torque, if they were asked for."""
 
     def residuals(self, case: Case) -> Array:
         """Solve every run and return the residuals.
@@ -66,7 +68,7 @@ class Climbs:
         self._latest = states
         return states
 
-    def derivatives(self, case: Case, sides: Sides) -> Array | None:
+    def derivatives(self, case: Case, sides: Sides, with_torques: bool = False) -> Array | None:
         """Return the Jacobian of the residuals, or None if the flow problem is singular.
 
         It has a column for each of the `sides`. `case` must be that of the last call to
@@ -76,9 +78,13 @@ class Climbs:
         for run, state in self.surfaces.items():
             turning = [(case_of(a, run), case_of(b, run), step) for a, b, step in sides]
             try:
-                derivatives = self.forward.derivatives(state, turning, surface_only=True)
+                derivatives = self.forward.derivatives(
+                    state, turning, surface_only=not with_torques
+                )
             except ConvergenceError:
                 return None
+            if with_torques and state.case.speed != state.case.cup_speed and state.flow.torque():
+                self.torque_slopes[run] = np.array([x.values["torque_N_m"] for x in derivatives])
             slopes[run] = [derivative.surface for derivative in derivatives]
         return np.transpose(
             [

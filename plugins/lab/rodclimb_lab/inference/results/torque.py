@@ -1,4 +1,4 @@
-"""The comparison of measured and computed torques. It checks the viscosity, and is never fitted."""
+"""The comparison of measured and computed torques. It checks the viscosity and the rig."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -68,6 +68,7 @@ class _Search:
     def __init__(self, experiment: Experiment, coarse: Climbs, z: Array, report: Report) -> None:
         self.experiment, self.coarse, self.report = experiment, coarse, report
         self.failures, self.least_psi2_move = 0, 0.0
+        self._of_torques: Array | float = 0.0
         try:
             self.tangent = tangent_at(experiment, coarse, z)
         except NoSteadyState:
@@ -105,6 +106,7 @@ class _Search:
         return replace(
             self.tangent,
             residuals=residuals,
+            torques=self.tangent.torques and self.tangent.torques.corrected(self._of_torques),
             estimate=estimate,
             least_psi2_move=self.least_psi2_move,
         )
@@ -149,6 +151,8 @@ class _Search:
                 )
                 fine, chosen_at = Climbs(data.climbs, forward, solutions), z
                 residuals = binned_residuals(experiment, fine.residuals_of_guesses(case), z)
+                if torques := self.tangent.torques:
+                    self._of_torques = torques.correction(solutions, z - self.tangent.z)
             else:
                 residuals = binned_residuals(experiment, fine.residuals(case), z)
             here = self.tangent

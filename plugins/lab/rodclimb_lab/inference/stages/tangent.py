@@ -29,6 +29,7 @@ from rodclimb_lab.inference.model import axes
 from rodclimb_lab.inference.model.climbs import SPEED_DISCREPANCY, Heights
 from rodclimb_lab.inference.model.free import Free
 from rodclimb_lab.inference.model.priors import Priors
+from rodclimb_lab.inference.model.torques import TorqueTangent
 from rodclimb_lab.inference.stages.nonlinear import DEPARTURE, ModelFit
 
 SHARE = "departure_share"
@@ -53,6 +54,16 @@ class Experiment:
     def before(self) -> Case:
         """The liquid as it was known without the climbs."""
         return self.model_fit.case if self.model_fit else self.free.case
+
+    @property
+    def fits_torques(self) -> bool:
+        """Whether the torques are data. They are if a viscosity is free and no rheometer gave it.
+
+        Otherwise they only check the viscosity: they would drag a parameter that hardly moves them.
+        """
+        is_free = any("viscosity" in axis.name for axis in self.free.axes)
+        is_logged = any(item.torque is not None for item in self.heights.data.climbs)
+        return is_free and is_logged and not (self.model_fit or self.flows)
 
     @property
     def is_heated(self) -> bool:
@@ -86,6 +97,7 @@ class Tangent:
     """The errors that the points of a measurement share."""
     per_kelvin: Array | None = None
     """The response of each bin to the temperature, if the rod's heat counts."""
+    torques: TorqueTangent | None = None
     torque_error: float = 0.0
     """The relative error of all climbs, where the torque contradicts the liquid's viscosity."""
     estimate: float = 0.0
@@ -144,6 +156,8 @@ class Tangent:
         centre = self.residuals - slopes[:, :known] @ self.z
         terms = [Term(linear(-slopes, centre), self._sources_of_the_climbs())]
         terms += [replace(t, evaluate=partial(_padded, t, known)) for t in experiment.flows]
+        if self.torques:
+            terms.append(self.torques.term(self.z, size, experiment.priors))
         share = experiment.priors[SHARE] if model_fit else (1.0, 0.0)
         departure = independent(SHARE, np.ones(1), *share)
         terms.append(Term(linear(np.eye(1, size, size - 1), 0), [departure]))
@@ -220,7 +234,8 @@ def tangent_at(experiment: Experiment, climbs: Climbs, z: Array) -> Tangent:
         below, above, step = quantities.side(case, name, error)
         sides.append((below, above, step / error))
     warmer = [quantities.side(case, quantities.TEMPERATURE, 1.0)] if experiment.is_heated else []
-    if (slopes := climbs.derivatives(case, [*sides, *warmer, quantities.stiffer(case)])) is None:
+    wanted = [*sides, *warmer, quantities.stiffer(case)]
+    if (slopes := climbs.derivatives(case, wanted, experiment.fits_torques)) is None:
         raise ConvergenceError(f"The problem is singular at {free.words(z)}.")
     if free.level is not None:
         slopes[:, free.level] = -1
@@ -228,6 +243,18 @@ def tangent_at(experiment: Experiment, climbs: Climbs, z: Array) -> Tangent:
     per_kelvin = heights.mean(slopes[:, -2]) if warmer else None
     slopes = heights.mean(slopes[:, : len(sides)])
     shared_sources = heights.shared_sources(climbs.shared_errors(case))
+    of_torques = {run: x[: len(sides)] for run, x in climbs.torque_slopes.items()}
+    torques = TorqueTangent.of(heights.data.climbs, climbs.surfaces, of_torques)
     return Tangent(
-        experiment, z, residuals, sides, slopes, *elastic, inputs, parts, shared_sources, per_kelvin
+        experiment,
+        z,
+        residuals,
+        sides,
+        slopes,
+        *elastic,
+        inputs,
+        parts,
+        shared_sources,
+        per_kelvin,
+        torques,
     )
