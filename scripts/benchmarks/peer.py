@@ -1,11 +1,14 @@
 """The benchmark's Giesekus case in pyoomph, on two meshes. It prints both heights as JSON.
 
+With the argument `start-up` they are those at the end of a start-up, and otherwise the steady ones.
+
 It runs in an environment that has pyoomph, and not rodclimb. pyoomph's own viscoelastic models have
 no swirl, so the weak form is given here, in the scales of `rodclimb.cases.scaling`.
 """
 
 import json
 import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,10 @@ GRAVITY, TENSION = 997 * 9.81 * 0.004 / (10.001 * 5), 0.072 / (10.001 * 5 * 0.00
 CELLS = (8, 12)
 """The number of cells along each side, for each of the two meshes."""
 SPINS = (0.002, 1 / 3, 2 / 3, 1)
+IN_TIME = sys.argv[1:] == ["start-up"]
+RAMP, END = 5.0, 10.0
+"""These are 1 s and 2 s."""
+STEPS_PER_CELL = 5
 VELOCITY = ("v_r", "v_phi", "v_z")
 STRAIN = {(i, j): f"S{i}{j}" for i in range(3) for j in range(i, 3)}
 TURN = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 0]], dtype=object)
@@ -37,6 +44,11 @@ def nabla(vector: list[Any]) -> Any:
     return np.array(rows, dtype=object)
 
 
+def rate(field: Any) -> Any:
+    """Return the rate of change at a fixed place."""
+    return ex.partial_t(field) if IN_TIME else 0
+
+
 class Liquid(pyoomph.Equations):
     def define_fields(self) -> None:
         self.define_scalar_field("p", "C1")
@@ -51,7 +63,7 @@ class Liquid(pyoomph.Equations):
         turned = scaled(v[1] / r, TURN) - L
         memory = turned.dot(S) + S.dot(turned.T) + scaled(ALPHA, S.dot(S))
         for (i, j), name in STRAIN.items():
-            carried = v[0] * ex.grad(S[i, j])[0] + v[2] * ex.grad(S[i, j])[1]
+            carried = rate(S[i, j]) + v[0] * ex.grad(S[i, j])[0] + v[2] * ex.grad(S[i, j])[1]
             law = WE * (carried + memory[i, j]) + S[i, j] - L[i, j] - L[j, i]
             self.add_residual(ex.weak(r * law, ex.testfunction(name)))
         stress = scaled(SOLVENT, L + L.T) + scaled(1 - SOLVENT, S)
@@ -61,6 +73,8 @@ class Liquid(pyoomph.Equations):
                     ex.weak(r * (stress[i, j] - int(i == j) * ex.var("p")), shape[i, j])
                 )
                 self.add_residual(ex.weak(r * RE * L[i, j] * v[j], phi[i]))
+        for i in range(3 if IN_TIME else 0):
+            self.add_residual(ex.weak(r * RE * rate(v[i]), phi[i]))
         self.add_residual(ex.weak(r * L.trace(), ex.testfunction("p")))
 
 
@@ -72,6 +86,8 @@ class FreeSurface(pyoomph.InterfaceEquations):
         n, h = ex.var("normal"), ex.var("coordinate_y")
         phi_r, phi_z = ex.testfunction("v_r"), ex.testfunction("v_z")
         flux = n[0] * ex.var("v_r") + n[1] * ex.var("v_z") + ex.var("flux", domain="tank")
+        if IN_TIME:
+            flux -= n[1] * ex.partial_t(ex.var("mesh_y"), ALE=False)
         for coefficient, test in [
             (GRAVITY * r * h, n[0] * phi_r + n[1] * phi_z),
             (TENSION, phi_r + r * (ex.grad(phi_r)[0] + ex.grad(phi_z)[1])),
@@ -115,7 +131,7 @@ class Tank(pyoomph.Problem):
             "top/wall": held(lift=0),
             "wall": held(v_r=0, v_phi=0, v_z=0, mesh_y=True),
             "bottom": held(v_z=0, mesh_y=True),
-            "rod": held(v_r=0, v_phi=self.spin)
+            "rod": held(v_r=0, v_phi=ex.minimum(ex.var("time") / RAMP, 1) if IN_TIME else self.spin)
             + pyoomph.WeakContribution(FRICTION * ex.var("v_z"), "v_z"),
         }.items():
             equations += condition @ side
@@ -127,8 +143,12 @@ def height(cells: int) -> float:
         tank.quiet()
         tank.set_output_directory(f"pyoomph-{cells}")
         tank.initialise()
-        for tank.spin.value in SPINS:
-            tank.solve()
+        if IN_TIME:
+            for _ in range(steps := STEPS_PER_CELL * cells):
+                tank.solve(timestep=END / steps)
+        else:
+            for tank.spin.value in SPINS:
+                tank.solve()
         return min((node.x(0), node.x(1)) for node in tank.get_mesh("liquid/top").nodes())[1]
 
 

@@ -37,6 +37,7 @@ PARTS = (
     "tall",
     "drives",
     "tall-start",
+    "race-in-time",
     "shapes",
     "modes",
     "waves",
@@ -276,6 +277,20 @@ def tall_start(bench: Bench) -> Iterator[Row]:
     )
 
 
+def race_in_time(bench: Bench, peer: Path | None) -> Iterator[Row]:
+    if not peer:
+        return
+    case = _flags(_lab_cases()["STRONG_HEIGHTS"]["pyoomph's case"][0])
+    ours = bench.rodclimb(f"{case} --transient --end-time 2 --tolerance 0.01")
+    theirs = bench.run(HERE / "peer.py", "start-up", python=peer)
+    (coarse, fine), height = theirs.output, ours.output["height"]
+    beyond = ours.time - statistics.median(bench.imports)
+    yield "a start-up: our time beyond the import / pyoomph's", beyond / theirs.time, "≤ 1"
+    yield "pyoomph's error estimate / H", abs(coarse / fine - 1), ""
+    yield "ours / H", ours.output["error_estimate"] / height, ""
+    yield "difference of the two heights / H", abs(height / fine - 1), ""
+
+
 def shapes(bench: Bench) -> Iterator[Row]:
     stirrer = runpy.run_path(str(HERE.parents[1] / "tests/shaped.py"))["STIRRER"]
     (bench.folder / "disc.toml").write_text(casefile.dumps(rodclimb.Case.from_options(stirrer)))
@@ -505,6 +520,7 @@ def main(
             tall(bench),
             drives(bench),
             tall_start(bench),
+            race_in_time(bench, peer and peer.absolute()),
             shapes(bench),
             modes(bench),
             waves(bench),

@@ -15,9 +15,6 @@ _NODES = np.linspace(-3, 3, 9)
 """The values of the discrepancy's logarithm that are tried, in prior standard deviations."""
 _SMOOTH_SHARE = 0.3
 """The smooth misfit that no effect describes, as a share of the discrepancy."""
-_HIDDEN = 1 / 3
-"""The parameters can take up a part of any discrepancy, so a good fit does not rule it out. This
-share of the prior's size always remains."""
 _CORRELATION_TIMES = 10
 """That misfit changes about this many times during a film."""
 _NEGLIGIBLE = 1e-4
@@ -98,7 +95,9 @@ def solve(
     parts = []
     for node, size in zip(nodes, sizes, strict=True):
         factor = np.linalg.cholesky(np.diag(noise) + (_SMOOTH_SHARE * size) ** 2 * smooth)
-        deviations = np.where(is_discrepancy, np.hypot(size, _HIDDEN * discrepancy.size), 1.0)
+        # The parameters can hide a discrepancy, so a misfit may add to the prior's, but a good fit
+        # does not reduce it.
+        deviations = np.where(is_discrepancy, np.hypot(size, discrepancy.size), 1.0)
         whitened = np.linalg.solve(factor, shapes * deviations)
         target = np.linalg.solve(factor, binned - shapes @ centres)
         covariance = np.linalg.inv(precision := np.eye(len(effects)) + whitened.T @ whitened)
