@@ -88,3 +88,12 @@ def test_a_small_oscillation_has_joseph_and_beavers_mean_climb(tmp_path):
     assert rodclimb.load(swinging.save(tmp_path)).summary == swinging.summary
     on = rodclimb.resume(tmp_path, transient=True, end_time=0.02, dt=0.005)
     assert on.height == pytest.approx(np.interp(0.02, history.time_s, history.height), rel=2e-3)
+
+
+def test_a_sweep_varies_a_drives_parameter(cli):
+    line = f"sweep --model oldroyd_b {SMALL_FLAGS} --degree 2 --drive torque --json"
+    status, out, err = cli(f"{line} --vary torque=0.1mN.m,0.2mN.m")
+    assert status == 0, err
+    slow, fast = json.loads(out)["rows"]
+    assert [slow["torque_N_m"], fast["torque_N_m"]] == pytest.approx([1e-4, 2e-4], rel=1e-5)
+    assert slow["speed_rps"] < fast["speed_rps"]

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from rodclimb.cases.case import Case
+from rodclimb.cases.drives import definition as drives
 from rodclimb.cli import display
 from rodclimb.cli.options import (
     CaseCommand,
@@ -15,6 +16,7 @@ from rodclimb.cli.options import (
     time_limit_option,
 )
 from rodclimb.errors import InputError
+from rodclimb.parsing import ranges
 from rodclimb.pictures.labels import SEARCHED, amount, cell, with_error, words
 from rodclimb.pictures.summary_table import climb_words
 from rodclimb.studies import sweep, swept
@@ -94,6 +96,9 @@ def command(
     axes = _axes(vary)
     if "model" in axes:
         options = options | {"model": axes["model"].partition(",")[0]}
+    for name, values in axes.items():  # A case cannot be built without its drive's parameters.
+        if (key := name.replace("-", "_")) in drives.parameter_names(options.get("drive")):
+            options = options | {key: ranges.expand(values, f"--vary {name}")[0]}
     grid = sweep.Grid(Case.from_options(options), axes)
     folder = out or Path(grid.default_name)
     with display.progress() as report:

@@ -193,6 +193,7 @@ def test_a_comparison_counts_the_liquids_error_and_refuses_a_gross_misfit(filmed
         rodclimb.compare(case(**COARSE, viscosity=40), history=filmed)
 
 
+@pytest.mark.validation
 def test_a_fit_finds_the_liquid_of_its_own_film(filmed, cli):
     line = f"fit --model oldroyd_b {PAPERS_FLAGS} --degree 2 --history {filmed} --viscosity 12"
     status, out, err = cli(f"{line} --free viscosity --out fitted --json")
@@ -201,3 +202,19 @@ def test_a_fit_finds_the_liquid_of_its_own_film(filmed, cli):
     assert 12.5 < low < 14.6 < high < 17
     assert rodclimb.load("fitted").case.uncertainty.names == ("viscosity",)
     assert cli("report fitted")[0] == 0
+
+
+def test_a_film_from_measure_is_fitted_with_its_shared_errors(cli):
+    """The picture's scale is 0.8 % too large, which is twice its stated error."""
+    rows = [(0, 0), (0.1, 1), (0.3, 1)]
+    history = small(degree=2, drive="table", speeds=rows, dt=0.025).history
+    climbs = history.height * ROD * (1 + 2 * SHARED.scale)
+    text = measured.history(history.time_s, history.speed_rps, climbs, 0 * climbs + 1e-6, SHARED)
+    Path("film.csv").write_bytes(text)
+    line = f"fit --model oldroyd_b {PAPERS_FLAGS} --degree 2 --history film.csv"
+    status, out, err = cli(f"{line} --relaxation-time 20ms --free relaxation-time --json")
+    assert status == 0, err
+    summary = json.loads(out)
+    assert summary["parameters"]["relaxation_time"] == pytest.approx(0.018225, rel=0.03)
+    low, high = summary["intervals"]["climbing_constant_Pa_s2"]
+    assert low < 0.9 * 14.6 * 0.018225 < high

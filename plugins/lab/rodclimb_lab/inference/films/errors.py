@@ -107,7 +107,7 @@ def of_the_instruments(signals: Signals, computed: Array, priors: Priors) -> lis
     heights, *torques = signals.split(computed)
     effects = []
     if shared := signals.film.heights.shared:
-        of_the_scale, of_the_rest = shared.sizes
+        of_the_scale, of_the_rest = shared.sizes.T
         effects += [
             Effect(CAMERA, signals.joined(x)) for x in (of_the_scale * heights, of_the_rest)
         ]
