@@ -114,20 +114,16 @@ class Speed(Drive):
     options = ("speed", "cup_speed", "ramp")
 
     def speed(self, t: float) -> float:
-        return self._ramped(self.start.speed, self.case.speed, t)
+        return self.ramped(self.start.speed, self.case.speed, t)
 
     def cup_speed(self, t: float) -> float:
-        return self._ramped(self.start.cup_speed, self.case.cup_speed, t)
+        return self.ramped(self.start.cup_speed, self.case.cup_speed, t)
 
     def kinks(self) -> list[float]:
         return [self.constant_from()]
 
     def constant_from(self) -> float:
         return self.case.ramp or 0.0
-
-    def _ramped(self, first: float, last: float, t: float) -> float:
-        done = min(t / self.case.ramp, 1.0) if self.case.ramp else 1.0
-        return (1 - done) * first + done * last
 
 
 @hookimpl

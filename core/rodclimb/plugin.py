@@ -220,6 +220,11 @@ class Drive:
         """The time at which a run ends, unless the user gives one."""
         raise NotImplementedError
 
+    def ramped(self, first: float, last: float, t: float) -> float:
+        """Return a value that goes from `first` to `last` on a line, within the case's `ramp`."""
+        done = min(t / self.case.ramp, 1.0) if self.case.ramp else 1.0
+        return (1 - done) * first + done * last
+
 
 def _check_places(*places: str | None) -> None:
     for place in places:

@@ -82,10 +82,10 @@ class SetTorque(Drive):
     )
 
     def motor_torque(self, t: float) -> float:
-        return self._ramped(self.start.torque, self.torque, t)
+        return self.ramped(self.start.torque, self.torque, t)
 
     def cup_speed(self, t: float) -> float:
-        return self._ramped(self.start.cup_speed, self.case.cup_speed, t)
+        return self.ramped(self.start.cup_speed, self.case.cup_speed, t)
 
     def inertia(self) -> float:
         return self.rotor_inertia
@@ -95,10 +95,6 @@ class SetTorque(Drive):
 
     def constant_from(self) -> float:
         return self.case.ramp or 0.0
-
-    def _ramped(self, first: float, last: float, t: float) -> float:
-        done = min(t / self.case.ramp, 1.0) if self.case.ramp else 1.0
-        return (1 - done) * first + done * last
 
 
 @hookimpl

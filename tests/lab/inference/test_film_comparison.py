@@ -189,7 +189,7 @@ def filmed(tmp_path):
 def test_a_comparison_counts_the_liquids_error_and_refuses_a_gross_misfit(filmed):
     assert not rodclimb.compare(case(**COARSE, viscosity=20), history=filmed).summary["agrees"]
     assert rodclimb.compare(case(**COARSE, viscosity="20 ± 4"), history=filmed).summary["agrees"]
-    with pytest.raises(rodclimb.ConvergenceError, match="misses the torques by"):
+    with pytest.raises(rodclimb.ConvergenceError, match="differs from the torques by"):
         rodclimb.compare(case(**COARSE, viscosity=40), history=filmed)
 
 

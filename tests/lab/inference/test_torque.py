@@ -67,4 +67,4 @@ def test_steady_torques_part_the_viscosity_from_the_relaxation_time(tmp_path):
     assert found.parameters["viscosity"] == pytest.approx(14.6, rel=0.01)
     assert found.parameters["relaxation_time"] == pytest.approx(0.018225, rel=0.02)
     assert 0.02 < found.standard_errors["viscosity"] / 14.6 < 0.03
-    assert rodclimb.report(found.save(tmp_path / "out")).exists()
+    assert rodclimb.report(found.save(tmp_path / "out"), out=tmp_path / "report").exists()

@@ -15,7 +15,7 @@ from rodclimb_lab.inference.model.priors import Prior, Priors
 from rodclimb_lab.inference.results.adequacy import NoResult
 
 LARGEST_MISFIT = 0.5
-"""A run that misses a film by more than this share of it, beyond their errors, is no
+"""A run that differs from a film by more than this share of it, beyond their errors, is no
 description."""
 _CHANCE = 1e-3
 
@@ -38,7 +38,7 @@ def compare(study: Study, priors: Priors) -> HistoryComparison:
     count = len(signals.binned(residuals))
     agrees = bool(chi2.sf(judged.misfit * count, count) > _CHANCE)
     worst, share = largest_misfit(signals, residuals)
-    words = f"The run misses the {worst} by {share:.1%} of their RMS, which is beyond the errors."
+    words = f"The run differs from the {worst} by {share:.1%} of their RMS, beyond the errors."
     result = HistoryComparison(
         case=case,
         error_estimate=run.error_estimate,
@@ -61,7 +61,7 @@ def compare(study: Study, priors: Priors) -> HistoryComparison:
 
 
 def largest_misfit(signals: Signals, residuals: Array) -> tuple[str, float]:
-    """Return which of the heights and the torques are missed more, and by which share of them.
+    """Return whether the heights or the torques have the larger relative misfit, and that misfit.
 
     The heights count from their first value, as a meniscus is no part of the climb.
     """

@@ -39,7 +39,7 @@ _LONGEST_STEP = 1.0
 _LINEAR = 0.1
 """The model counts as linear over a step of the unknowns that is shorter than this."""
 _LARGEST_DISCREPANCY = 0.2
-"""A fit that still misses a film by this share of it says nothing about the liquid."""
+"""A fit that still differs from a film by this share of it says nothing about the liquid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +72,8 @@ def fit(study: Study, names: Sequence[str], priors: Priors) -> HistoryFit:
         and solution.posterior.discrepancy > priors["film_discrepancy"].size
     ):
         raise NoResult(
-            f"The best fit misses the {worst} by {share:.0%} of their RMS. Look at the units and "
-            "at the rig, or try another model or more --free parameters.",
+            f"The best fit differs from the {worst} by {share:.0%} of their RMS. Look at the "
+            "units and at the rig, or try another model or more --free parameters.",
             result,
         )
     return result
