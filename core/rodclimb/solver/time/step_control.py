@@ -15,6 +15,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import (
     degree_of,
     end_time_of,
+    modes_of,
     tank_of,
     tolerance_of,
     torque_diverges,
@@ -46,6 +47,8 @@ NEWTON_SHARE = 5e-3
 FIXED_STEP_NEWTON = 1e-10
 """Newton's tolerance with a fixed step. It is so tight that a resumed run, which starts with a new
 factorisation, equals one that was never stopped."""
+_AFTER_A_JUMP = 1e-3
+"""A jump shortens the step to no less than this share of the time to the next kink."""
 SHORTEST_STEP = 1e-6
 """The shortest step, relative to the end time."""
 
@@ -218,6 +221,10 @@ class Run:
         short enough to follow the drive.
         """
         goal = self.schedule.next_kink(self.time, end_time_of(self.case))
+        if self.schedule.jumps_at(self.time):
+            # A long step would pass over the elastic response, and the companions would not tell.
+            fastest = min(mode.relaxation_time for mode in modes_of(self.setup.scaling.case))
+            self.step = min(self.step, max(fastest / 4, _AFTER_A_JUMP * (goal - self.time)))
         while True:
             pairs = math.ceil((goal - self.time) / (2 * self.step) - 1e-6)
             end = goal if pairs <= 1 else self.time + (goal - self.time) / pairs
