@@ -52,7 +52,7 @@ def test_parameters_take_units_and_imply_the_scales():
         "",
         "Zeit;Drehzahl\n[s];[U/min]\n0;0\n0,5;30\n1,5;30\n1,5;−60\n2;−60\n\n",
         "time,speed\n0 s,0 rpm\n500 ms,30 rpm\n1.5 s,0.5 rev/s\n1.5 s,-1 Hz\n2 s,-60 rpm\n",
-        "t/s  speed/rpm\n0  0\n0.5  30\n1.5  30\n1.5  -60\n2  -60\n",
+        "T/S  SPEED/RPM\n0  0\n0.5  30\n1.5  30\n1.5  -60\n2  -60\n",
     ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
@@ -71,6 +71,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text):
         ("time (s),speed\n0,0\n1,1\n", "speed has no unit"),
         ("time,speed (rpm)\n0,0\n1,1\n", "time has no unit"),
         ("time (s),speed (1/s)\n0,0\n1,1\n", "cannot be in '1/s'"),
+        ("time (s),speed (rpm)\n0,n/a\n1,1\n", "line 2 has 'n/a'"),
         ("0,0\n1,1\n", "needs headings"),
         ("time (s),speed (rpm)\n0,0\n1,\n2,1\n", "line 3"),
         ("time (s),speed (rpm)\n0,0\n1,5,2,5\n", "more cells"),

@@ -19,7 +19,10 @@ from rodclimb.plugin import Table
 MAX_ROWS = 10_000
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|(?:\s*[/,_]\s*|\s+in\s+|\s+)(\S+))")
 _CELL = re.compile(r"([-+]?[\d.,' ]*\d\.?(?:e[-+]?\d+)?) ?([^\W\d].*)?", re.IGNORECASE)
-_SPELLINGS = {"1/min": "rpm", "u/min": "rpm", "r/min": "rpm", "hz": "Hz", "seconds": "s"}
+_SPELLINGS = {"1/min": "rpm", "u/min": "rpm", "r/min": "rpm", "hz": "Hz", "seconds": "s"} | {
+    unit: unit for unit in ("s", "ms", "sec", "min", "rpm", "rps", "rev/s", "rev/min", "rad/s")
+}
+"""The units that are recognised in any case of letters, by their spelling in lower case."""
 
 
 class _Stored(str):
@@ -121,6 +124,8 @@ def _of_rows(all_rows: list[Row], declared: Table) -> dict[str, list[float]]:
     first = next((n for n, row in enumerate(all_rows) if is_data(row)), None)
     if first is None:
         raise ValueError("it has no rows of numbers")
+    while first and not all_rows[first - 1].comment and any(map(_parts, all_rows[first - 1].cells)):
+        first -= 1  # A first row with a faulty cell is no heading.
     body = [row for row in all_rows[first:] if not row.comment]
     headings = _headings(all_rows[:first], body[0], declared)
     for row in body:
