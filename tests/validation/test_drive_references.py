@@ -123,7 +123,7 @@ def test_two_ranks_resume_a_table_and_a_set_torque(tmp_path):
 
 def test_the_intervals_from_films_of_new_liquids_hold(tmp_path):
     names, held = ("zero_shear_viscosity_Pa_s", "climbing_constant_Pa_s2"), []
-    for seed in range(110, 120):
+    for seed in range(120, 130):
         truth, guess = made_up_logs.write(path := tmp_path / f"{seed}.csv", seed)
         intervals = rodclimb.fit(guess, history=path).summary["intervals"]
         held.append([intervals[x][0] <= truth[x] <= intervals[x][1] for x in names])

@@ -23,6 +23,9 @@ _TORQUE_SHARE = 1 / 3
 η₀."""
 _MODE_SPACING = 3.0
 """The ratio between the times of neighbouring modes that the model may lack."""
+_THINNING_WEIGHTS = (1.0, 1.0, 1 / 3)
+"""The thinning of ever slower modes. The slowest has thinned at all of a film's speeds, so it
+stands for the uncertainty of the way from those to rest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,12 +159,12 @@ def of_thinning(
     drive, effects = signals.film.drive, []
     torques = signals.split(computed)[1] if signals.torques else None
     # Slower modes thin sooner, so thinning sets in anywhere from the model's own time upwards.
-    for time in case.relaxation_time * np.array([1.0, _MODE_SPACING]):
-        shares = []
+    for n, weight in enumerate(_THINNING_WEIGHTS):
+        time, shares = case.relaxation_time * _MODE_SPACING**n, []
         for channel in signals.channels:
             rates = 4 * np.pi * np.abs(drive.at(channel.times + drive.start))
             weissenberg = time * _lagged(channel.times, rates, time)
-            shares.append(weissenberg**2 / (1 + weissenberg**2))
+            shares.append(weight * weissenberg**2 / (1 + weissenberg**2))
         effects.append(Effect(THINNING, signals.joined(deviation * shares[0] * elastic)))
         if torques is not None:
             thinned = deviation * _TORQUE_SHARE * shares[1] * torques
