@@ -303,6 +303,7 @@ def test_a_film_of_steps_gives_the_climbs_of_its_stills(cli, tmp_path):
     assert cli(f"measure {path} --rod-radius 5mm --speeds steps.csv")[0] == 2
 
 
+@pytest.mark.validation
 def test_a_step_that_still_rises_or_that_oscillates_is_warned_of(tmp_path):
     def height(t):
         swinging = 1.9e-3 + 2e-4 * np.sin(2 * np.pi * 2.5 * t)

@@ -156,6 +156,7 @@ def test_an_earlier_result_is_replaced_only_by_force(cli):
     assert rodclimb.load("oldroyd_b_0rps").height == 0
 
 
+@pytest.mark.validation
 def test_a_case_without_a_steady_state_reports_how_far_it_came_and_no_height(cli):
     status, out, err = cli(f"--model jsg_model2 --a -0.8 --speed 2 {SMALL_FLAGS} --json")
     summary = json.loads(out)

@@ -6,7 +6,7 @@ from support import ANNULUS, case
 import rodclimb
 from rodclimb.cases.uncertainty import Uncertainty
 from rodclimb.runs.run import execute
-from rodclimb.solver.time import sensitivity
+from rodclimb.solver.time import perturbations
 from rodclimb.storage import state
 
 TIME = 0.018225
@@ -15,6 +15,7 @@ SHORT = {"transient": True, "ramp": 0.1, "end_time": 0.2, "dt": 0.05}
 RIG = ANNULUS | {"container_radius": "3R", "fill_height": "2R", "refine": 0, "defaults": "paper"}
 
 
+@pytest.mark.validation
 def test_the_error_after_the_rod_stops_is_what_is_left_of_the_steady_states(tmp_path):
     def stopped(**options):
         steady = rodclimb.solve(case(**RIG, **options))
@@ -31,7 +32,7 @@ def test_the_error_after_the_rod_stops_is_what_is_left_of_the_steady_states(tmp_
 
 
 def test_a_run_whose_errors_cannot_be_carried_is_no_answer_but_is_kept(monkeypatch, tmp_path):
-    monkeypatch.setattr(sensitivity, "SAME_RUN", -1)
+    monkeypatch.setattr(perturbations, "SAME_RUN", -1)
     with pytest.raises(rodclimb.ConvergenceError, match="no error bar"):
         rodclimb.solve(case(**RIG, **SHORT, uncertainty=KNOWN), out=tmp_path)
     kept = rodclimb.load(tmp_path)

@@ -163,12 +163,10 @@ def test_compare_and_fit_print_what_they_have(cli, runs_out):
 
 
 @pytest.mark.needs_plugins
-def test_a_history_has_its_finished_steps(cli, runs_out):
+def test_a_history_that_is_stopped_has_no_rows(cli, runs_out):
     Path("h.csv").write_text("t (s),rpm,h (mm)\n0,6,0\n0.01,12,0\n0.02,12,0\n")
-    runs_out("Step 2")
-    line = f"compare --model oldroyd_b {PAPERS_FLAGS} --history h.csv"
-    (row,) = stopped(cli, line)["rows"]
-    assert (row["time_s"], row["speed_rps"]) == pytest.approx((0.01, 0.1))
+    runs_out("Pilot run")
+    assert stopped(cli, f"compare --model oldroyd_b {PAPERS_FLAGS} --history h.csv") == {"rows": []}
 
 
 def test_onset_has_the_rates_so_far(cli, runs_out):

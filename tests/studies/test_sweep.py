@@ -84,6 +84,7 @@ def test_a_failed_case_is_a_marked_row_and_the_fold_is_located(cli):
     assert (status, "--force" in err) == (2, True)
 
 
+@pytest.mark.validation
 def test_a_killed_sweep_computes_only_what_is_missing(cli, tmp_path):
     line = f"{SWEEP} --vary speed=0.5:1.7:60 --json"
     process = subprocess.Popen([sys.executable, "-m", "rodclimb", *line.split(), "--jobs", "2"])

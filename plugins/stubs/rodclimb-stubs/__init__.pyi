@@ -29,6 +29,7 @@ from rodclimb.runs.loading import load as load
 from rodclimb.runs.preview import Preview as Preview
 from rodclimb.runs.result import Result as Result
 from rodclimb.runs.resume import resume as resume
+from rodclimb.runs.run import repeat as repeat
 from rodclimb.runs.run import solve as solve
 from rodclimb.solution.flow import Flow as Flow
 from rodclimb.solution.points import Points as Points

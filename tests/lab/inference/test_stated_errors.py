@@ -60,6 +60,7 @@ def test_refusals(options, words):
         case(**options)
 
 
+@pytest.mark.validation
 def test_a_runs_budget_is_what_each_error_does_to_the_height(tmp_path):
     plain = case(**RIG)
     shares = {"density": 0.02, "viscosity": 0.03, "contact_angle": 0.01, "speed": 0.01}

@@ -5,6 +5,7 @@ from typing import Unpack
 
 from rodclimb import Case, Preview, quantities, results
 from rodclimb.aliases import PathLike, Report
+from rodclimb.commands import so_far
 from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.comparison import Comparison, assembled
 from rodclimb_lab.inference.data import Data, Files, Measurements, refuse_without_a_history, steady
@@ -40,7 +41,8 @@ def compare(
     if history is not None:
         files.refuse_beside_a_history(case)
         study = Study.of(case, "compare", Path(history), files.reading, speed, ramp, report)
-        return in_time.compare(study, prior_table.table(priors))
+        with so_far(lambda: {"rows": []}):
+            return in_time.compare(study, prior_table.table(priors))
     refuse_without_a_history(speed=speed, ramp=ramp)
     case = quantities.of_a_study(steady(case), "compare")
     sample, table = files.sample(case), prior_table.table(priors)

@@ -4,10 +4,9 @@ import numpy as np
 
 from rodclimb import ResultWarning, quantities
 from rodclimb.aliases import Array
-from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.films import errors, posterior
 from rodclimb_lab.inference.films.errors import Effect, Inputs
-from rodclimb_lab.inference.films.result import HistoryComparison
+from rodclimb_lab.inference.films.result import HistoryComparison, Overlay
 from rodclimb_lab.inference.films.signals import Signals
 from rodclimb_lab.inference.films.study import Study
 from rodclimb_lab.inference.forward import surface
@@ -39,21 +38,17 @@ def compare(study: Study, priors: Priors) -> HistoryComparison:
     agrees = bool(chi2.sf(judged.misfit * count, count) > _CHANCE)
     worst, share = largest_misfit(signals, residuals)
     words = f"The run differs from the {worst} by {share:.1%} of their RMS, beyond the errors."
-    result = HistoryComparison(
-        case=case,
+    curve = (
+        run.history.time_s + signals.film.drive.start,
+        run.history.height - surface.datum(signals.film.heights, case),
+    )
+    result = HistoryComparison.of(
+        case,
+        Overlay(signals, found.computed, band(signals, effects), curve),
+        {"reduced_chi_squared": judged.misfit, "agrees": agrees},
         error_estimate=run.error_estimate,
         parameters=dict(case.parameters),
-        residuals=signals.split(residuals)[:1],
         warnings=(*run.warnings, *([] if agrees else [ResultWarning("misfit", words)])),
-        _signals=signals,
-        _computed=found.computed,
-        _band=band(signals, effects),
-        _curve=(
-            run.history.time_s + signals.film.drive.start,
-            run.history.height - surface.datum(signals.film.heights, case),
-        ),
-        _statistics={"reduced_chi_squared": judged.misfit, "agrees": agrees},
-        _notes=tuple(setting.temperature_notes(case)),
     )
     if not agrees and share > LARGEST_MISFIT:
         raise NoResult(f"{words} Look at the units, the rig and the liquid, or try `fit`.", result)

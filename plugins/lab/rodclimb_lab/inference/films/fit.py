@@ -14,11 +14,10 @@ from rodclimb import Case, ConvergenceError, InputError, Result, TimeIsUp, quant
 from rodclimb.aliases import Array
 from rodclimb.commands import so_far
 from rodclimb.quantities import MODEL_CHOICE
-from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.films import compare, errors, posterior
 from rodclimb_lab.inference.films.errors import DISCREPANCY, THINNING, Effect, Inputs
 from rodclimb_lab.inference.films.posterior import Posterior
-from rodclimb_lab.inference.films.result import HistoryFit
+from rodclimb_lab.inference.films.result import HistoryFit, Overlay
 from rodclimb_lab.inference.films.study import Study
 from rodclimb_lab.inference.forward import coefficients
 from rodclimb_lab.inference.forward.coefficients import CLIMBING, PSI1, PSI2, RATIO, derived
@@ -231,22 +230,17 @@ def _result(fitter: _Fitter, solution: _Solution) -> HistoryFit:
         "discrepancy": mixture.discrepancy,
         "priors": prior_table.summary(fitter.priors),
     }
-    return HistoryFit(
-        case=case,
+    variances = np.einsum("in,ij,jn->n", shapes, mixture.covariance, shapes, optimize=True)
+    curve = signals.film.times, signals.split(computed)[0]
+    fitted = {name: float(quantities.value(case, name)) for name in free.names}
+    return HistoryFit.of(
+        case,
+        Overlay(signals, computed, np.sqrt(variances.clip(0)), curve),
+        statistics,
         error_estimate=solution.run.error_estimate,
-        parameters=dict(case.parameters)
-        | {x: float(quantities.value(case, x)) for x in free.names},
+        parameters=dict(case.parameters) | fitted,
         standard_errors=dict(zip(free.names, deviations.tolist(), strict=True)),
-        residuals=signals.split(signals.measured - computed)[:1],
         warnings=solution.run.warnings,
-        _signals=signals,
-        _computed=computed,
-        _band=np.sqrt(
-            np.einsum("in,ij,jn->n", shapes, mixture.covariance, shapes, optimize=True).clip(0)
-        ),
-        _curve=(signals.film.times, signals.split(computed)[0]),
-        _statistics=statistics,
-        _notes=tuple(setting.temperature_notes(case)),
     )
 
 

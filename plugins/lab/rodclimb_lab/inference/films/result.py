@@ -1,32 +1,53 @@
 """The result of `compare` and of `fit` for a film."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rodclimb import Preview
+from rodclimb import Case, Preview
 from rodclimb.aliases import Array
 from rodclimb.results import case_text, csv_of_columns
+from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.comparison import Comparison, Fit
 from rodclimb_lab.inference.films.signals import Signals
 from rodclimb_lab.inference.forward.coefficients import derived
+
+
+class Overlay(NamedTuple):
+    """A film with the computed values that are laid over it."""
+
+    signals: Signals
+    computed: Array
+    """The computed heights and torques at the film's times."""
+    band: Array
+    """One standard error of each, from the errors that many rows share."""
+    curve: tuple[Array, Array]
+    """The computed heights in time, as finely as they are known."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HistoryComparison(Comparison):
     """The result of `compare` for a history. Its `error_estimate` is the largest during the run."""
 
-    _signals: Signals = field(repr=False)
-    _computed: Array = field(repr=False)
-    """The computed heights and torques at the film's times."""
-    _band: Array = field(repr=False)
-    """One standard error of each, from the errors that many rows share."""
-    _curve: tuple[Array, Array] = field(repr=False)
-    """The computed heights in time, as finely as they are known."""
+    _overlay: Overlay = field(repr=False)
+    _statistics: dict[str, Any] = field(default_factory=dict, repr=False)
+    _notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, case: Case, overlay: Overlay, statistics: dict[str, Any], **public: Any) -> Self:
+        signals = overlay.signals
+        return cls(
+            case=case,
+            residuals=signals.split(signals.measured - overlay.computed)[:1],
+            _overlay=overlay,
+            _statistics=statistics,
+            _notes=tuple(setting.temperature_notes(case)),
+            **public,
+        )
 
     def entries(self) -> dict[str, Any]:
-        film, (residuals,) = self._signals.film, self.residuals
+        film, (residuals,) = self._overlay.signals.film, self.residuals
         starts = [start for start, _ in film.drive.steps]
         step_of = np.searchsorted(starts, film.times, side="right") - 1
         parts = [residuals[step_of == n] for n in range(len(starts))]
@@ -57,9 +78,9 @@ class HistoryComparison(Comparison):
         }
 
     def _torque_entries(self) -> dict[str, Any]:
-        if not (torques := self._signals.torques):
+        if not (torques := self._overlay.signals.torques):
             return {}
-        computed = self._signals.split(self._computed)[1]
+        computed = self._overlay.signals.split(self._overlay.computed)[1]
         squares = computed @ computed
         return {
             "torque": {
@@ -72,8 +93,10 @@ class HistoryComparison(Comparison):
     def files(self, failed: bool = False) -> dict[str, bytes]:
         from rodclimb_lab.pictures import film_plot
 
-        signals, film = self._signals, self._signals.film
-        (heights, *torques), (band, *_) = map(signals.split, (self._computed, self._band))
+        signals, film = self._overlay.signals, self._overlay.signals.film
+        (heights, *torques), (band, *_) = map(
+            signals.split, (self._overlay.computed, self._overlay.band)
+        )
         columns = {
             "time_s": film.times,
             "speed_rps": film.heights.speed,
@@ -91,7 +114,13 @@ class HistoryComparison(Comparison):
             columns |= dict(zip(["measured_N_m", "computed_N_m"], logged, strict=True))
             contents["torque.csv"] = csv_of_columns(columns)
         contents["comparison.png"] = film_plot.png(
-            self.case, film, self._curve, self.residuals[0], band, logged, self.summary["notes"]
+            self.case,
+            film,
+            self._overlay.curve,
+            self.residuals[0],
+            band,
+            logged,
+            self.summary["notes"],
         )
         return contents
 
