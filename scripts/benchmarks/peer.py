@@ -25,8 +25,8 @@ CELLS = (8, 12)
 """The number of cells along each side, for each of the two meshes."""
 SPINS = (0.002, 1 / 3, 2 / 3, 1)
 IN_TIME = sys.argv[1:] == ["start-up"]
-RAMP, END = 5.0, 10.0
-"""These are 1 s and 2 s."""
+RAMP = END = 5.0
+"""This is 1 s."""
 STEPS_PER_CELL = 5
 VELOCITY = ("v_r", "v_phi", "v_z")
 STRAIN = {(i, j): f"S{i}{j}" for i in range(3) for j in range(i, 3)}

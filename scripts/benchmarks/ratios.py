@@ -281,7 +281,7 @@ def race_in_time(bench: Bench, peer: Path | None) -> Iterator[Row]:
     if not peer:
         return
     case = _flags(_lab_cases()["STRONG_HEIGHTS"]["pyoomph's case"][0])
-    ours = bench.rodclimb(f"{case} --transient --end-time 2 --tolerance 0.01")
+    ours = bench.rodclimb(f"{case} --transient --end-time 1 --tolerance 0.01")
     theirs = bench.run(HERE / "peer.py", "start-up", python=peer)
     (coarse, fine), height = theirs.output, ours.output["height"]
     beyond = ours.time - statistics.median(bench.imports)
