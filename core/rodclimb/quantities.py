@@ -22,6 +22,7 @@ from rodclimb.cases.quantities import (
     stiffer,
     uncertain,
     value,
+    with_more_inertia,
     with_values,
 )
 from rodclimb.cases.temperature import warmer
@@ -52,5 +53,6 @@ __all__ = [
     "uncertain",
     "value",
     "warmer",
+    "with_more_inertia",
     "with_values",
 ]

@@ -224,3 +224,10 @@ def stiffer(case: Case) -> Side:
         for step in (-_RELATIVE_STEP, _RELATIVE_STEP)
     )
     return below, above, 2 * _RELATIVE_STEP
+
+
+def with_more_inertia(case: Case) -> tuple[Case, float]:
+    """Return the case with a larger density but the same specific weight, and the relative step."""
+    factor = 1 + _RELATIVE_STEP
+    denser = case.replace(density=case.density * factor, gravity=case.gravity / factor)
+    return denser, _RELATIVE_STEP

@@ -18,7 +18,6 @@ from rodclimb.solver.time.theta import StepFailed
 
 SAME_RUN = 0.1
 """The repeated run must end within this share of the largest deflection from the answer."""
-_INERTIA_STEP = 1e-4
 
 
 class Perturbation(NamedTuple):
@@ -52,7 +51,8 @@ def errors(
     ]
     psi2_uncertainty = max(map(quantities.psi2_discrepancy, cases))
     if psi2_uncertainty:
-        changes.append(Perturbation(_with_more_inertia, _INERTIA_STEP))
+        _, step = quantities.with_more_inertia(run.case)
+        changes.append(Perturbation(lambda case: quantities.with_more_inertia(case)[0], step))
     base, *perturbed = solve(changes)
     if base.distance(run.fields) > SAME_RUN * course.largest_deflection + run.error_estimate:
         raise StepFailed("it ends elsewhere")
@@ -144,9 +144,3 @@ def _perturbation(case: Case, name: str, error: float) -> Perturbation:
         return quantities.with_values(other, {name: perturbed}) if same else other
 
     return Perturbation(changed, perturbed - value)
-
-
-def _with_more_inertia(case: Case) -> Case:
-    """Return the case with a larger density but the same specific weight."""
-    factor = 1 + _INERTIA_STEP
-    return case.replace(density=case.density * factor, gravity=case.gravity / factor)

@@ -1,4 +1,4 @@
-"""Everything that may part a film from a run in time, as effects that are linear in unknowns.
+"""The sources of misfit between a film and a run in time. Each is linear in one unknown.
 
 docs/statistics.md gives the reasons.
 """
@@ -17,7 +17,6 @@ from rodclimb_lab.inference.model.priors import Priors
 
 DISCREPANCY, THINNING = "discrepancy", "thinning"
 INSTRUMENT, CAMERA = "calibration", "camera"
-_INERTIA_STEP = 1e-4
 _TORQUE_SHARE = 1 / 3
 """The discrepancy of the torque over that of the climb. A missing mode adds more to Ψ1 than to
 η₀."""
@@ -25,7 +24,7 @@ _MODE_SPACING = 3.0
 """The ratio between the times of neighbouring modes that the model may lack."""
 _THINNING_WEIGHTS = (1.0, 1.0, 1 / 3)
 """The thinning of ever slower modes. The slowest has thinned at all of a film's speeds, so it
-stands for the uncertainty of the way from those to rest."""
+stands for the uncertainty of extrapolating to zero shear rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ class Inputs:
         """Return their effects, given the derivative of the data by each quantity."""
         here = derived(case)
         rates = np.array(
-            [[(derived(x)[key] - here[key]) / step for key in here] for x, step in self.sides]
+            [np.subtract([*derived(x).values()], [*here.values()]) / step for x, step in self.sides]
         )
         return [
             Effect(
@@ -97,12 +96,6 @@ def _independent(covariance: Array) -> list[Array]:
         for variance, vector in zip(variances, vectors.T, strict=True)
         if variance > 1e-10
     ]
-
-
-def with_more_inertia(case: Case) -> tuple[Case, float]:
-    """Return the case with a larger density but the same specific weight, and the relative step."""
-    factor = 1 + _INERTIA_STEP
-    return case.replace(density=case.density * factor, gravity=case.gravity / factor), _INERTIA_STEP
 
 
 def of_the_instruments(signals: Signals, computed: Array, priors: Priors) -> list[Effect]:

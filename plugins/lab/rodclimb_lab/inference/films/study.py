@@ -13,7 +13,6 @@ from rodclimb.quantities import OPTIONS
 from rodclimb_lab.climbs import film as films
 from rodclimb_lab.climbs.measurements import Reading
 from rodclimb_lab.inference import setting
-from rodclimb_lab.inference.films import errors
 from rodclimb_lab.inference.films.errors import Effect, Inputs
 from rodclimb_lab.inference.films.signals import Signals
 from rodclimb_lab.inference.forward import surface
@@ -99,7 +98,7 @@ class Study:
         wanted = [
             *sides,
             *inputs.sides,
-            *([errors.with_more_inertia(case)] if needs_elastic else []),
+            *([quantities.with_more_inertia(case)] if needs_elastic else []),
         ]
         slopes = self.repeated(run, case, wanted)[1:] if wanted else []
         elastic = np.zeros_like(signals.heights.times)
