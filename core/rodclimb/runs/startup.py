@@ -18,7 +18,7 @@ from rodclimb.notices import ResultWarning
 from rodclimb.plugin import Start
 from rodclimb.runs import interrupts, kept
 from rodclimb.solution import heating, observables, tall
-from rodclimb.solution.motion import SPEED_ERROR, TORQUE_ERROR, Leg
+from rodclimb.solution.motion import INTERPOLATED, SPEED_ERROR, TORQUE_ERROR, Leg
 from rodclimb.solution.record import Record, legs_of, observed, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import sensitivity, step_control
@@ -230,7 +230,7 @@ def _result(
                 f"tolerance. Use {remedy}.",
             )
         )
-    known = {*observables.installed(), TORQUE_ERROR, SPEED_ERROR}
+    known = {*observables.installed(), TORQUE_ERROR, SPEED_ERROR, INTERPOLATED}
     gone = [name for name in now.motion.history.observables if name not in known]
     warnings += observables.missing(gone, "in the later steps", "Give their --plugin to `resume`.")
     record = Record(

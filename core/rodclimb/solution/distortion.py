@@ -37,9 +37,15 @@ def needs_rounding(fields: Fields) -> bool:
     return foot_radius(fields.surface) < (2 * BLUNT if fields.crease else _SHARP_FOOT)
 
 
-def needs_new_mesh(fields: Fields, grading: Grading) -> bool:
-    """Return whether the cells are distorted, or too large for the surface's bends."""
+def needs_new_mesh(fields: Fields, grading: Grading, is_resolved: bool = False) -> bool:
+    """Return whether the cells are distorted, or too large for the surface's bends.
+
+    A mesh of the tank at rest is kept in spite of its bends if it `is_resolved`, which is to say
+    that its error is known to be small.
+    """
     surface = fields.surface
+    if fields.mesh.flat and is_resolved:
+        return surface.steepest_slope > STEEP
     per_edge = (len(surface.samples) - 1) // len(surface.points)
     lengths = np.repeat(np.diff(surface.arc[::per_edge]), per_edge)
     if (lengths > MAX_OVERSIZE * spacing_for(grading, surface).bend_sizes[1:]).any():

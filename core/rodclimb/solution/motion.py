@@ -16,19 +16,21 @@ from rodclimb.solution.flow import Reactions
 
 TORQUE_ERROR, SPEED_ERROR = "torque_error_N_m", "speed_error_rps"
 """The names of the error estimate of the torque, and under a set torque that of the speed."""
+INTERPOLATED = "interpolated"
+"""The name of the column that is 1 in a row between two time steps, and 0 in a step's own."""
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One entry per time step, from t = 0. Each observable is an attribute too."""
+    """The rows of a run, from t = 0. Each observable is an attribute too."""
 
     time_s: Array
     height: Array
     """H in rod radii."""
     volume_error: Array
     observables: dict[str, Array]
-    """The value of each observable, which is NaN where it has none, and the error estimate of the
-    torque or the speed."""
+    """The value of each observable, which is NaN where it has none, the error estimate of the
+    torque or the speed, and `interpolated`."""
 
     @classmethod
     def of(cls, columns: Mapping[str, Array]) -> "History":
@@ -47,6 +49,11 @@ class History:
         first = dict(itertools.islice(self.observables.items(), 1))
         start = {"time_s": self.time_s, "height": self.height, **first}
         return start | {"volume_error": self.volume_error} | self.observables
+
+    @property
+    def steps(self) -> Array:
+        """The times at which the equations were solved."""
+        return self.time_s[self.observables.get(INTERPOLATED, 0 * self.time_s) == 0]
 
     @property
     def rows(self) -> list[dict[str, float | None]]:

@@ -339,7 +339,7 @@ def legs_of(record: Record) -> tuple[Leg, ...] | None:
         if record.cycle or driving.sets_torque(record.case):
             return None
         return (Leg(fastest_case(record), np.zeros(0)),)
-    own = Leg(record.case, motion.history.time_s)
+    own = Leg(record.case, motion.history.steps)
     if motion.before is not None:
         return (*motion.before, own)
     offset = abs(motion.history.height[0] - record.height_at_rest)

@@ -105,7 +105,7 @@ def write_snapshot(result: Record, folder: OutputFolder) -> None:
 
 
 def _steps(result: Record) -> int:
-    return len(result.history.time_s) - 1 if result.history else 0
+    return len(result.history.steps) - 1 if result.history else 0
 
 
 def write_all(result: Record, folder: OutputFolder, pictures: dict[str, bytes]) -> None:

@@ -79,7 +79,7 @@ def repeated(
         still = speeds.at(case, Speeds(), transient=False)
         return Perturbation(lambda other: case if other.transient else still, 0.0)
 
-    legs, changes = [Leg(cases[0], run.motion.history.time_s)], [*map(in_place_of, cases[1:])]
+    legs, changes = [Leg(cases[0], run.motion.history.steps)], [*map(in_place_of, cases[1:])]
     first = replace(run, case=cases[0])
     with closing(_PerturbedRuns(first, legs, rest, changes, comm, lambda: None)) as runs:
         runs.rows = [[] for _ in cases]

@@ -167,7 +167,7 @@ def begin(
         coarse_mesh=coarse,
         coarse_step=coarse,
         start=schedule.start,
-        step=min(time_scale, end_time_of(case)) / 32,
+        step=min(time_scale, end_time_of(case)) / 12,
         expected_deflection=expected,
         expected_response=pilots.run(level.coarser).largest_response,
         largest_deflection=fields.deflection,

@@ -11,7 +11,6 @@ import math
 import numpy as np
 
 from rodclimb import parallel
-from rodclimb.aliases import Array
 from rodclimb.cases.case import (
     degree_of,
     end_time_of,
@@ -24,24 +23,31 @@ from rodclimb.errors import ConvergenceError, PluginError
 from rodclimb.solution import distortion, observables, transfer
 from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.flow import Flow
-from rodclimb.solution.motion import History, Motion, history_row
+from rodclimb.solution.motion import INTERPOLATED, History, Motion, history_row
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, TALL_TARGET_ERROR
-from rodclimb.solver.time import response
-from rodclimb.solver.time.setup import Setup, Snapshot
+from rodclimb.solver.time import dense_output, response
+from rodclimb.solver.time.setup import SPACE_SHARE, Setup, Snapshot
 from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed
 
-STEP_SHARE = 0.04
-"""The share of the tolerance that one pair of steps may add to the error."""
-CHORD_SHARE = 0.5
-"""The share by which H(t) may differ from straight lines between the history's rows."""
+STEP_SHARE = 0.25
+"""The share of the room that is left in the tolerance by which one pair of steps may raise the
+error."""
+LEAST_ROOM = 0.1
+"""This share of the tolerance always counts as left, so that a run can go on."""
+CURVE_SHARE, CHORD_SHARE = 0.4, 0.1
+"""The shares of the tolerance by which H(t) may differ from the curve through the steps, and that
+curve from straight lines between the history's rows."""
 RESPONSE_SHARE = 2.0
 """The multiple of the tolerance by which one pair of steps may change the error of the torque."""
 LARGEST_BEND = 0.02
 """The drive may leave a straight line by this share of its largest value within one step."""
+RESOLVED_SHARE = 0.3
+"""While the error in space is below this share of the tolerance, the surface needs no smaller
+cells."""
 RUNAWAY = 10
 """A rod runs away once it is this many times as fast as any steady state can be."""
-NEWTON_SHARE = 5e-3
+NEWTON_SHARE = 0.04
 """The share that is given to Newton's method."""
 
 FIXED_STEP_NEWTON = 1e-10
@@ -51,6 +57,14 @@ _AFTER_A_JUMP = 1e-3
 """A jump shortens the step to no less than this share of the time to the next kink."""
 SHORTEST_STEP = 1e-6
 """The shortest step, relative to the end time."""
+
+
+class _TooLong(StepFailed):
+    """A pair of steps has this multiple of the allowed error, which is at least of second order."""
+
+    def __init__(self, excess: float) -> None:
+        super().__init__("the error in time is too large")
+        self.shrinking = max(1 / math.sqrt(1.5 * excess), 0.2)
 
 
 class Run:
@@ -67,7 +81,10 @@ class Run:
             setup.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
         self.newton_has_failed = False
-        self.rows, self.reactions = motion.history.rows, start.reactions
+        self.rows = [
+            row | {INTERPOLATED: row.get(INTERPOLATED, 0.0)} for row in motion.history.rows
+        ]
+        self.reactions = start.reactions
         self.step, self.level, self.estimate = motion.step, start.level, start.estimate
         self.expected, self.largest = motion.expected_deflection, motion.largest_deflection
         self.speeds, self.schedule = start.speeds, setup.schedule
@@ -169,16 +186,17 @@ class Run:
                 excess = self._take_pair(times)
             except StepFailed as failure:
                 self.newton_has_failed |= isinstance(failure, NewtonFailed)
-                self.step = min(self.step, length) / 2
+                shrinking = failure.shrinking if isinstance(failure, _TooLong) else 0.5
+                self.step = min(self.step, length) * shrinking
                 if self.step < SHORTEST_STEP * end_time_of(self.case):
                     raise self._stopped(f"{failure}, however short the step") from None
                 continue
             # Each change of the step costs a new factorisation, so changes are rare and large.
-            if excess > 1:
+            if excess > 1.25:
                 self.step = length * 0.7
-            elif excess < 0.3:
-                max_growth = 1.25 if self.newton_has_failed else 2
-                self.step = max(self.step, length * min(max_growth, 0.8 / math.sqrt(excess + 1e-9)))
+            elif excess < 0.25:
+                max_growth = 1.25 if self.newton_has_failed else 2.5
+                self.step = max(self.step, length * min(max_growth, (excess + 1e-9) ** (-1 / 3)))
             return
 
     def close(self) -> None:
@@ -190,10 +208,12 @@ class Run:
     def _remesh(self, creased: bool) -> None:
         """Fit a new mesh to each surface that has outgrown its own, or has the wrong kind."""
         level, degree = self.setup.level(self.level), degree_of(self.case)
+        allowed = self.tolerance * max(self.expected, self.largest)
+        is_resolved = self._space_error() < RESOLVED_SHARE * allowed
         for runs, at in [([0], level), ([1, 2], level.coarser)]:
             states = [self.now[run].fields for run in runs]
             same_kind, grading = bool(states[0].crease) == creased, self.setup.grading(at, creased)
-            if same_kind and not distortion.needs_new_mesh(states[0], grading):
+            if same_kind and not distortion.needs_new_mesh(states[0], grading, is_resolved):
                 continue
             mesh = self.setup.mesh(at, states[0].surface, creased)
             for run, fields in zip(
@@ -241,63 +261,95 @@ class Run:
 
     def _take_pair(self, times: list[float]) -> float:
         """Advance all runs through these times. Return the steps' error over the allowed error."""
-        fine_stepper, coarse_stepper, double_stepper = self.steppers
-        fine, coarse, double = self.now
         # A subgrid stress that outlasts the step can outweigh the stress that the step builds up,
         # and is then no longer sure to resist the flow. All three runs take the same share of it.
         scaled_step = THETA * (times[0] - self.time) * self.setup.scaling.rate
         for stepper in self.steppers:
-            stepper.subgrid = (
-                min(scaled_step, 1) if self.newton_has_failed or fine.fields.crease else 1
-            )
-        old_error = _time_error(coarse, double)
-        heights, responses = [coarse.fields.height], []
-        double = double_stepper.step(double, times[-1])
-        # Beside a single step the coarse run still takes two, so that the error in time shows.
-        for time in times if len(times) == 2 else [(self.time + times[0]) / 2, times[0]]:
-            coarse = coarse_stepper.step(coarse, time)
-            heights.append(coarse.fields.height)
-            responses.append(coarse_stepper.response(coarse))
-        after_a_kink = self.schedule.has_a_kink_at(self.time)
-        pair = response.Pair(responses, double_stepper.response(double), after_a_kink)
-        new_error = _time_error(coarse, double)
-        scale = max(self.expected, self.largest, coarse.fields.deflection)
+            is_scaled = self.newton_has_failed or self.now[0].fields.crease
+            stepper.subgrid = min(scaled_step, 1) if is_scaled else 1
+        coarse, double, pair = self._step_the_companions(times)
+        scale = max(self.expected, self.largest, coarse[-1].fields.deflection)
+        time_error = _time_error(coarse[-1], double) / self._gain
         excess = 0.0
         if scale and not self.case.dt:
-            added = np.abs(new_error - old_error).max() / 3 / STEP_SHARE
-            chord = abs(heights[0] - 2 * heights[1] + heights[2]) / 8 / CHORD_SHARE
-            excess = max(max(added, chord) / scale, self._response_excess(pair)) / self.tolerance
+            excess = max(self._excess(coarse, time_error, scale), self._response_excess(pair))
             if excess > 2:
-                raise StepFailed("the error in time is too large")
-        rows, responses, largest = [], [], self.largest
+                raise _TooLong(excess)
+        fine, stepper, rows, responses = self.now[0], self.steppers[0], [], []
+        largest = self.largest
         for time in times:
-            fine = fine_stepper.step(fine, time)
-            reactions = fine_stepper.reactions(fine)
-            in_si = fine.fields.to_si(self.setup.scaling)
-            speeds = fine_stepper.speeds(fine)
+            fine = stepper.step(fine, time)
+            reactions, speeds = stepper.reactions(fine), stepper.speeds(fine)
             responses.append(speeds.rod if self.schedule.sets_torque else reactions.rod_torque)
-            flow = Flow(self.case, in_si, reactions, speeds, time)
+            flow = Flow(self.case, fine.fields.to_si(self.setup.scaling), reactions, speeds, time)
             rows.append(history_row(time, fine.fields, observables.evaluate(flow).values))
             largest = max(largest, fine.fields.deflection)
-        in_space, in_time = (
-            fine.fields.distance(coarse.fields),
-            np.abs(new_error).max() / self._gain,
-        )
+        in_space = fine.fields.distance(coarse[-1].fields)
         if failure := self.setup.defect(fine.fields):
             raise self._stopped(failure)
         if in_space > LARGEST_USABLE_ERROR * scale:
             raise self._stopped(f"the error in space passes {LARGEST_USABLE_ERROR:.0%}")
-        self.now, self.largest, self.reactions = [fine, coarse, double], largest, reactions
+        self._record(rows, pair, responses, scale)
+        self.now, self.largest, self.reactions = [fine, coarse[-1], double], largest, reactions
+        self.speeds, self._response_in_time = speeds, pair.in_time
+        self.estimate = max(self.estimate, float(in_space + time_error))
+        return excess
+
+    def _step_the_companions(
+        self, times: list[float]
+    ) -> tuple[list[Instant], Instant, response.Pair]:
+        """Return the coarse run after each of two steps, the other after one, and their
+        responses."""
+        _, coarse_stepper, double_stepper = self.steppers
+        double = double_stepper.step(self.now[2], times[-1])
+        coarse, responses = [self.now[1]], []
+        # Beside a single step the coarse run still takes two, so that the error in time shows.
+        for time in times if len(times) == 2 else [(self.time + times[0]) / 2, times[0]]:
+            coarse.append(coarse_stepper.step(coarse[-1], time))
+            responses.append(coarse_stepper.response(coarse[-1]))
+        after_a_kink = self.schedule.has_a_kink_at(self.time)
+        pair = response.Pair(responses, double_stepper.response(double), after_a_kink)
+        return coarse[1:], double, pair
+
+    def _smooth_past(self) -> list[dense_output.Row]:
+        """Return the row of the latest step, and the one before unless a kink lies between."""
+        return dense_output.last_steps(
+            self.rows, 1 if self.schedule.has_a_kink_at(self.time) else 2
+        )
+
+    def _excess(self, coarse: list[Instant], time_error: float, scale: float) -> float:
+        """Return the errors that a pair of steps brings to the surface, over the allowed ones."""
+        allowed, before = self.tolerance * scale, _time_error(*self.now[1:]) / self._gain
+        in_space = min(self._space_error(), SPACE_SHARE * allowed)
+        room = max(allowed - in_space - before, LEAST_ROOM * allowed)
+        past, offset = History.of_rows(self._smooth_past()), self.height - self.now[1].fields.height
+        between = dense_output.error(
+            [*past.time_s, *(instant.time for instant in coarse)],
+            [*past.height, *(instant.fields.height + offset for instant in coarse)],
+        )
+        return max((time_error - before) / (STEP_SHARE * room), between / (CURVE_SHARE * allowed))
+
+    def _space_error(self) -> float:
+        return self.now[0].fields.distance(self.now[1].fields)
+
+    def _record(
+        self,
+        rows: list[dense_output.Row],
+        pair: response.Pair,
+        responses: list[float],
+        scale: float,
+    ) -> None:
+        """Add the rows of a pair of steps to the history, with those between them."""
         if not torque_diverges(self.case):
             name = response.column(self.schedule)
-            for row, error in zip(
-                rows, pair.estimates(responses, self.rows[-1].get(name)), strict=True
-            ):
-                row[name] = error
+            estimates = pair.estimates(responses, self.rows[-1].get(name))
+            rows = [row | {name: error} for row, error in zip(rows, estimates, strict=True)]
+        rows, past = [row | {INTERPOLATED: 0.0} for row in rows], self._smooth_past()
+        if scale and not self.case.dt and len(past) == 2:
+            rows = dense_output.filled([*past, *rows], CHORD_SHARE * self.tolerance * scale)
+        if not self.schedule.sets_torque:
+            rows = [row | {"speed_rps": self.schedule.at(row["time_s"] or 0).rod} for row in rows]
         self.rows += rows
-        self.speeds, self._response_in_time = speeds, pair.in_time
-        self.estimate = max(self.estimate, float(in_space + in_time))
-        return excess
 
     def _response_excess(self, pair: response.Pair) -> float:
         """Return what a pair of steps adds to the relative error of the torque or the speed.
@@ -308,7 +360,7 @@ class Run:
             return 0.0
         scale = max(self.expected_response, *map(abs, pair.coarse))
         added = max(abs(pair.in_time) - abs(self._response_in_time), 0.0)
-        return added / 3 / RESPONSE_SHARE / (scale or 1)
+        return added / 3 / (RESPONSE_SHARE * self.tolerance * (scale or 1))
 
     def _stopped(self, why: Failure | str) -> ConvergenceError:
         failure = Failure(why) if isinstance(why, str) else why
@@ -333,7 +385,7 @@ class Run:
         )
 
 
-def _time_error(coarse: Instant, double: Instant) -> Array:
+def _time_error(coarse: Instant, double: Instant) -> float:
     """Return how far the surface of the run with doubled steps is from that of the coarse run.
 
     Both runs have the same mesh. The rounded tip of a crease is left out.
@@ -341,6 +393,6 @@ def _time_error(coarse: Instant, double: Instant) -> Array:
     one, other = coarse.fields.surface, double.fields.surface
     apart = one.at(one.samples) - other.at(one.samples)
     if coarse.fields.mesh.flat:
-        return apart[:, 1]
+        return float(np.abs(apart[:, 1]).max())
     across = np.vecdot(apart, one.normal(one.samples))
-    return np.where(coarse.fields.clear_of_crease(*one.profile), across, 0.0)
+    return float(np.abs(np.where(coarse.fields.clear_of_crease(*one.profile), across, 0.0)).max())
