@@ -82,7 +82,7 @@ def speed_up() -> float:
 def paper_method(end_time: str) -> dict[str, Any]:
     """One θ-scheme run with the paper's mesh size and step, and no error estimate."""
     setup = Setup(CASE.replace(transient=True), Start(), MPI.COMM_WORLD, silent)
-    stepper = setup.stepper(setup.mesh(PAPER_LEVEL), step_control.FIXED_STEP_NEWTON)
+    stepper = setup.stepper(setup.mesh(PAPER_LEVEL), PAPER_LEVEL, step_control.FIXED_STEP_NEWTON)
     rest = stepper.problem.fields(np.zeros(stepper.problem.unknowns.size))
     now, heights, clock = stepper.start(0.0, rest.to_si(setup.scaling)), [0.0], []
     for count in range(1, round(float(end_time) / PAPER_STEP) + 1):

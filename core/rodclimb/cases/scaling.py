@@ -30,6 +30,7 @@ THIN_SOLVENT = 0.06
 viscosity."""
 OF_A_FIELD = ("relaxation_rate", "weight", "compliance")
 """The members of `Numbers` that describe B, and that each field has too."""
+_OF_ALL_MODES = ("damping", "rounding", "line_size", "line_damping")
 _VANISHING_TIME = 1e-9
 
 
@@ -73,6 +74,10 @@ class Numbers:
     """The artificial diffusion at the rod's end, as a multiple of its usual value."""
     rounding: float = 1.0
     """The radius of a crease's tip, as a multiple of the one that the mesh gives it."""
+    line_size: float = 1.0
+    """The size of the cells at the rod's contact line."""
+    line_damping: float = 0.0
+    """The artificial diffusion there, over that size times the line's speed."""
     floor: float = 0.0
     """The lowest eigenvalue that B can have."""
     of_fields: dict[str, float] = field(default_factory=dict)
@@ -83,10 +88,8 @@ class Numbers:
     @property
     def modes(self) -> list["Numbers"]:
         """The numbers of each mode. The equations of the whole liquid are the sum of the modes'."""
-        return [
-            self,
-            *(replace(mode, damping=self.damping, rounding=self.rounding) for mode in self.further),
-        ]
+        shared = {name: getattr(self, name) for name in _OF_ALL_MODES}
+        return [self, *(replace(mode, **shared) for mode in self.further)]
 
     @property
     def slowest_rate(self) -> float:

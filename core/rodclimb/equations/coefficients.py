@@ -39,6 +39,8 @@ class Coefficients(NamedTuple):
     weight: Expr
     damping: Expr
     rounding: Expr
+    line_size: Expr
+    line_damping: Expr
     floor: Expr
     inverse_step: Expr
     """The inverse time step 1/Δt, or zero in a steady state."""
@@ -52,7 +54,7 @@ class Coefficients(NamedTuple):
     friction is being assembled."""
     spin: Expr
     top: Expr
-    """The height of that wall's contact line in the undeformed mesh."""
+    """The height of that wall's contact line in the undeformed mesh. Otherwise it is the rod's."""
     edge_size: Expr
     """The cell size at the rod's edge that scales the diffusion of B, or zero for no diffusion."""
     tip_r: Expr
@@ -117,7 +119,7 @@ class Constants:
             "girth": mesh.shoulder[0],
             "shoulder": mesh.shoulder[1],
             "friction": 0.0,
-            "top": 0.0,
+            "top": mesh.contact_point[1],
             "edge_size": share * mesh.edge_size,
         }
         known |= zip(_OF_THE_TIP, astuple(mesh.crease) if mesh.crease else [0] * 4, strict=True)

@@ -1,7 +1,7 @@
-"""Diffusion of B round the rod's end, where the stress has layers that no mesh resolves.
+"""Diffusion of B at the rod's end and at a moving contact line, where the stress is singular.
 
 Unlike `subgrid`, this changes the equations. Its strength is proportional to the size of the cells
-at the rod's edge, so it falls with each level and the error estimate includes it.
+there, so it falls with each level and the error estimate includes it.
 """
 
 import ufl
@@ -22,6 +22,15 @@ def diffusivity(X: Expr, girth: Expr, shoulder: Expr, spacing: Expr, size: Expr)
     close = ufl.exp(-(out**2 + up**2) / 0.1**2)
     around = ufl.exp(-((out / 2) ** 2) - (up / 0.5) ** 2)
     return size * (0.3 * close + 0.5 * spacing**2 * around)
+
+
+def at_the_line(X: Expr, top: Expr, size: Expr, rising: Expr) -> Expr:
+    """Return the diffusivity of upwinding, in the cells of this size at the contact line.
+
+    The line is at Z = `top`, and the mesh rises with it. A steady state therefore has none.
+    """
+    close = ufl.exp(-((X[0] - 1) ** 2 + (X[1] - top) ** 2) / (1.5 * size) ** 2)
+    return size * ufl.sqrt(rising**2 + 1e-24) * close
 
 
 def diffusion(X: Expr, S: Expr, A: Expr) -> Expr:

@@ -21,6 +21,8 @@ class Stabilisation:
         self._creased = creased
         c, X, spacing = self._c, x.domain.X, x.domain.spacing
         self._nu = damping.diffusivity(X, c.girth, c.shoulder, spacing, c.damping * c.edge_size)
+        rising = x.v[2] - x.frame.relative(x.v)[1]
+        self._nu += c.line_damping * damping.at_the_line(X, c.top, c.line_size, rising)
         if creased:
             tip = c.rounding * c.tip_radius
             W = rounding.window(X, c.tip_r, c.tip_z, tip)

@@ -20,7 +20,8 @@ from rodclimb.rig.pieces import Boundary
 
 I = ufl.Identity(3)
 _TINY_SHEAR = ufl.as_matrix([[0, 0, 0], [1e-30, 0, 0], [0, 0, 0]])
-"""This is added to L, so that a model with √(D:D) in it has a derivative at rest."""
+"""This is added to L and to B, so that a model with √(D:D) or the norm of its stress in it has a
+derivative at rest."""
 
 
 def residual(
@@ -52,7 +53,10 @@ def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:
 
     The model's own fields are built in the same way as B.
     """
-    rests = [c.rest * I, *(part.rest * (I if part.tensor else 1) for part in layout.fields)]
+    rests = [
+        c.rest * I + _TINY_SHEAR + _TINY_SHEAR.T,
+        *(part.rest * (I if part.tensor else 1) for part in layout.fields),
+    ]
     return layout.state(
         [rest + c.tau * part.expression(x.S) for part, rest in zip(layout, rests, strict=True)],
         [c.tau * x.frame.rate(x.v, part, x.S, x.S_t) for part in layout],

@@ -38,6 +38,8 @@ class Tank:
     """Whether the contact line can stick."""
     layer: float = math.inf
     """The width of the layer at the rod in which a strongly elastic liquid is sheared."""
+    slip_zone: float = math.inf
+    """The distance from a moving contact line within which the liquid slips."""
 
     @property
     def outline(self) -> Outline:
@@ -126,6 +128,7 @@ class Grading:
         contact /= 2.0 ** (level.bulk if tank.smooth else level.edge)
         if tank.contact_angle != 90 or tank.sticks or conditions.mantle.sticks_within(1):
             contact /= 4
+        contact = min(contact, tank.slip_zone / 2.0**level.bulk)
         wall = min(width / 2, tank.fill / 2, 4 * (capillary or math.inf)) * scale
         # In a narrow tank the level at the wall drops by much, and the meniscus there is steep.
         wall = min(wall, 0.02 * width * max(width, 1) * scale**2)

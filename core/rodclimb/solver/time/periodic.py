@@ -53,6 +53,7 @@ class Orbit:
     times: list[float]
     halvings: int
     dofs: int
+    level: Level
 
     def distance(self, other: "Orbit") -> float:
         """Return the largest distance between the two surfaces, in the mean or at any phase."""
@@ -157,7 +158,7 @@ class Search:
         mesh = start.mesh if self._is_on(start.mesh) and not observes else None
         mesh = mesh or setup.first_mesh(level, start)
         for _ in range(_MOST_MESHES):
-            shooting = self._on(mesh, times[0])
+            shooting = self._on(mesh, level, times[0])
             if start.mesh is not mesh:
                 start = transfer.carried(start, mesh, degree_of(self.case))
             try:
@@ -176,7 +177,7 @@ class Search:
                     raise
                 raise _not_found(Failure(str(failure))) from None
             problem = shooting.stepper.problem
-            orbit = Orbit(period, problem.fields(period.mean), times, halvings, problem.dofs)
+            orbit = Orbit(period, problem.fields(period.mean), times, halvings, problem.dofs, level)
             if not is_outgrown(period.end.fields):
                 return orbit
             start, mesh = self._start(orbit), setup.mesh(level, period.end.fields.surface)
@@ -185,12 +186,14 @@ class Search:
     def _is_on(self, mesh: Triangulation) -> bool:
         return bool(self._shooting and self._shooting.steady.system.triangulation is mesh)
 
-    def _on(self, mesh: Triangulation, step: float) -> Shooting:
+    def _on(self, mesh: Triangulation, level: Level, step: float) -> Shooting:
         setup = self.setup
         if not (self._shooting and self._is_on(mesh)):
             self.close()
             steady = Problem(System(mesh, setup.scheme, setup.comm))
-            self._shooting = Shooting(setup.stepper(mesh, NEWTON_SHARE * self.tolerance), steady)
+            self._shooting = Shooting(
+                setup.stepper(mesh, level, NEWTON_SHARE * self.tolerance), steady
+            )
         if self._newton_has_failed:
             self._shooting.stepper.subgrid = min(THETA * step * setup.scaling.rate, 1)
         return self._shooting
@@ -216,11 +219,11 @@ class Search:
         """Return the mean and the end of a period, for a case that is close to the orbit's."""
         shapes = tank_of(self.case).outline, tank_of(case).outline
         mesh = orbit.mean.mesh if shapes[0] == shapes[1] else stretched(orbit.mean.mesh, *shapes)
-        shooting, schedule = self._on(mesh, orbit.times[0]), Schedule(case)
+        shooting, schedule = self._on(mesh, orbit.level, orbit.times[0]), Schedule(case)
         problem, subgrid = shooting.stepper.problem, shooting.stepper.subgrid
         newton = _PERTURBED_TOLERANCE / 100
         shooting.stepper = stepper = Stepper(
-            problem, Scaling(case), schedule, newton, self.setup.poll
+            problem, Scaling(case), schedule, newton, self.setup.poll, shooting.stepper.line
         )
         stepper.subgrid = subgrid
         times = [time / orbit.times[-1] * (schedule.period or 0) for time in orbit.times]

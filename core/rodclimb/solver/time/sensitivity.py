@@ -180,8 +180,9 @@ class _PerturbedRuns:
         scalings: Sequence[Scaling],
         schedules: Sequence[Schedule],
     ) -> None:
+        line = self.setup.line(self.level)
         self.steppers = [
-            Stepper(self.problems[shape], scaling, schedule, NEWTON, self.setup.poll)
+            Stepper(self.problems[shape], scaling, schedule, NEWTON, self.setup.poll, line)
             for shape, scaling, schedule in zip(self.shapes, scalings, schedules, strict=True)
         ]
         self.now = [

@@ -39,7 +39,7 @@ from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.discretisation import USUAL_RINGS
-from rodclimb.solver.time import response
+from rodclimb.solver.time import moving_line, response
 from rodclimb.solver.time.theta import StepFailed, Stepper
 
 SPACE_SHARE = 0.8
@@ -86,7 +86,8 @@ class Setup:
         self.scaling = Scaling(self.scaled_case)
         ends = Speeds.of(self.scaled_case), Speeds(start.speed, start.cup_speed)
         fastest = speeds.at(case, Speeds(max(abs(x.relative) for x in ends)))
-        self.scheme, self.tank = Scaling(fastest).scheme, meshed_tank(fastest)
+        self.scheme = Scaling(fastest).scheme
+        self.tank = replace(meshed_tank(fastest), slip_zone=moving_line.slip_zone(fastest))
         self.memory = Scaling(fastest).memory
         self._needs_all_rings = self.memory > _RINGS_WEISSENBERG and self.tank.hardly_thins
         self.feels_damping = self.memory > _DAMPING_WEISSENBERG and self.tank.hardly_thins
@@ -94,19 +95,24 @@ class Setup:
         estimate that effect."""
         self.spare: list[Problem] = []
         """The problems of the pilot runs, which the real run takes over."""
+        if self.tank.slip_zone < moving_line.SHORT and self.scaling.numbers.elastic:
+            self.stabilise()
 
     def stabilise(self) -> None:
         self.scheme = replace(self.scheme, stabilised=True)
         while self.spare:
             self.spare.pop().release()
 
-    def stepper(self, mesh: Triangulation, tolerance: float) -> Stepper:
+    def stepper(self, mesh: Triangulation, level: Level, tolerance: float) -> Stepper:
         problem = next((p for p in self.spare if p.system.triangulation is mesh), None)
         if problem:
             self.spare.remove(problem)
         else:
             problem = Problem(System(mesh, self.scheme, self.comm))
-        return Stepper(problem, self.scaling, self.schedule, tolerance, self.poll)
+        return Stepper(problem, self.scaling, self.schedule, tolerance, self.poll, self.line(level))
+
+    def line(self, level: Level) -> moving_line.Damping:
+        return moving_line.damping(self.tank.slip_zone, self.grading(level, False))
 
     def level(self, bulk: int) -> Level:
         return Level(bulk, USUAL_RINGS if self._needs_all_rings else min(bulk, USUAL_RINGS))
@@ -232,7 +238,7 @@ def _choose_level(setup: Setup, origin: Fields, pilots: _Pilots) -> int:
 
 def _pilot(setup: Setup, origin: Fields, level: Level) -> _Pilot:
     """Run to the end with the longest implicit Euler steps that converge and follow the drive."""
-    stepper = setup.stepper(setup.first_mesh(level, origin), PILOT_NEWTON)
+    stepper = setup.stepper(setup.first_mesh(level, origin), level, PILOT_NEWTON)
     now = stepper.start(0.0, origin)
     pilot = _Pilot([now.fields], now.fields.deflection)
     goals = setup.schedule.rough_times(end_time_of(setup.case), PILOT_STEPS)

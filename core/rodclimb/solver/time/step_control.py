@@ -76,7 +76,10 @@ class Run:
         rough = NEWTON_SHARE * tolerance_of(self.case)
         origins = (start.fields, motion.coarse_mesh, motion.coarse_step)
         accuracies = (FIXED_STEP_NEWTON if self.case.dt else rough, rough, rough)
-        self.steppers = [setup.stepper(f.mesh, a) for f, a in zip(origins, accuracies, strict=True)]
+        level = setup.level(start.level)
+        self._levels = (level, level.coarser, level.coarser)
+        meshes = [origin.mesh for origin in origins]
+        self.steppers = list(map(setup.stepper, meshes, self._levels, accuracies))
         while setup.spare:
             setup.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
@@ -149,7 +152,9 @@ class Run:
         self.setup.stabilise()
         for run, (old, now) in enumerate(zip(self.steppers, self.now, strict=True)):
             old.problem.release()
-            self.steppers[run] = new = self.setup.stepper(now.fields.mesh, old.tolerance)
+            self.steppers[run] = new = self.setup.stepper(
+                now.fields.mesh, self._levels[run], old.tolerance
+            )
             self.now[run] = new.start(now.time, now.fields.to_si(self.setup.scaling))
 
     def _advance_on_a_suitable_mesh(self) -> None:
@@ -220,7 +225,7 @@ class Run:
                 runs, transfer.carried_together(states, mesh, degree), strict=True
             ):
                 old = self.steppers[run]
-                self.steppers[run] = new = self.setup.stepper(mesh, old.tolerance)
+                self.steppers[run] = new = self.setup.stepper(mesh, at, old.tolerance)
                 self.now[run] = new.start(self.time, fields.to_si(self.setup.scaling))
                 old.problem.release()
 

@@ -21,6 +21,7 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.set_torque import UnderTorque
+from rodclimb.solver.time.moving_line import Damping
 
 THETA = 1 - 1 / math.sqrt(2)
 _DAMPED_STEPS = 4
@@ -56,10 +57,11 @@ class Stepper:
         schedule: Schedule,
         tolerance: float,
         poll: Callable[[], None],
+        line: Damping,
     ) -> None:
         self.problem, self.scaling, self.schedule = problem, scaling, schedule
         self._under_torque = UnderTorque(problem)
-        self.tolerance, self.poll = tolerance, poll
+        self.tolerance, self.poll, self.line = tolerance, poll, line
         self.subgrid = 1.0
         """The share of the subgrid stress that is used."""
 
@@ -126,7 +128,12 @@ class Stepper:
         self.poll()
         rate, schedule = self.scaling.rate, self.schedule
         rod, cup = schedule.at(end)
-        numbers = replace(self.scaling.numbers, cup_spin=2 * math.pi * cup / rate)
+        numbers = replace(
+            self.scaling.numbers,
+            cup_spin=2 * math.pi * cup / rate,
+            line_size=self.line.size,
+            line_damping=self.line.strength,
+        )
         if not schedule.sets_torque:
             numbers = replace(numbers, spin=2 * math.pi * rod / rate)
         self.problem.configure(numbers.with_subgrid(self.subgrid), 1 / (rate * length))
