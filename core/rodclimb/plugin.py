@@ -25,6 +25,7 @@ __all__ = [
     "Observable",
     "Parameter",
     "ResultKind",
+    "Scales",
     "Start",
     "State",
     "Table",
@@ -32,7 +33,7 @@ __all__ = [
     "hookspec",
 ]
 
-API_VERSION = 3
+API_VERSION = 4
 """Rises when this interface gains something. Plugins for earlier versions keep working."""
 
 Expr: TypeAlias = Any
@@ -52,7 +53,8 @@ class Parameter:
     why a new value compiles nothing.
 
     `unit` is an SI unit such as "s" or "Pa". The default and the bounds are in that unit, and the
-    methods get the value in the same system as `State`.
+    methods get the value in the same system as `State`. An exponent may be the name of another
+    parameter, as in "Pa s^n".
 
     A drive gets plain numbers, in any `unit`. Its parameters without a default must be given.
     """
@@ -101,6 +103,8 @@ class State:
     """The model's own, by name."""
     rates: Mapping[str, Expr] = field(default_factory=dict)
     """Their material derivatives."""
+    viscosity: Expr = None
+    """In `instantaneous_stress`: the solvent's viscosity, or that of a model without memory."""
 
     @property
     def D(self) -> Expr:
@@ -124,8 +128,18 @@ class State:
         return Identity(3)
 
 
+class Scales(NamedTuple):
+    """A model's own `State.G` and `State.tau`, in Pa and s."""
+
+    modulus: float
+    time: float
+
+
 class Model:
-    """A constitutive law. Subclass it, give it a `name` and write the first two methods."""
+    """A constitutive law. Subclass it, give it a `name` and write the first two methods.
+
+    A model without memory has only `instantaneous_stress`.
+    """
 
     name: ClassVar[str]
     api_version: ClassVar[int] = 1
@@ -146,6 +160,18 @@ class Model:
     def free_energy(self, s: State) -> Expr:
         """The stored energy per volume, or None if the model declares none."""
         return None
+
+    def instantaneous_stress(self, s: State) -> Expr:
+        """The stress that depends on the rate of strain alone. It takes the solvent's place, and so
+        counts once however many modes there are."""
+        return 2 * s.viscosity * s.D
+
+    def own_scales(self) -> Scales:
+        """The scales that follow from the parameters, which are plain numbers in SI here.
+
+        A model that has this method takes no viscosity and no relaxation time from its user.
+        """
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)

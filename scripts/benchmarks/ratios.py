@@ -269,7 +269,7 @@ def drives(bench: Bench) -> Iterator[Row]:
 
 
 def tall_start(bench: Bench) -> Iterator[Row]:
-    done = bench.rodclimb(f"{_flags(_lab_cases()['TALL'])} --transient")
+    done = bench.rodclimb(f"{_flags(_lab_cases()['TALL'] | {'rod_slip': 'free'})} --transient")
     yield (
         "start-up of the tall climb / import",
         done.time / statistics.median(bench.imports),

@@ -7,7 +7,7 @@ from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from rodclimb import provenance
-from rodclimb.cases import bare, origins, overrides
+from rodclimb.cases import bare, kinds, origins, overrides
 from rodclimb.cases import modes as spectra
 from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.drives import driving
@@ -27,6 +27,7 @@ from rodclimb.cases.options import (
     OPTIONS,
     OUTLINES,
     SWITCHES,
+    YIELDING_TOLERANCE,
     Converted,
     Options,
     read_orders,
@@ -99,7 +100,10 @@ class Case(Options):
         ]
         driving.read_drive(self)
         self._read_options()
-        self._read_modes(given_for_one_mode)
+        if implied := kinds.implied_options(self.model_class):
+            self._imply_the_liquid([name for name in given_for_one_mode if name in implied])
+        else:
+            self._read_modes(given_for_one_mode)
         self._read_shift()
         self._read_uncertainty()
         for name in SWITCHES:
@@ -108,6 +112,7 @@ class Case(Options):
         for name in self.parameters:
             if name in DEFAULTS and not _is_default(name, getattr(self, name)):
                 raise _hidden_option(name, self.model_name)
+        self._imply_a_run_in_time()
         self._check_geometry()
         self._check_fluid()
         self._check_contact_line()
@@ -124,10 +129,11 @@ class Case(Options):
     def options(self) -> dict[str, Any]:
         """Return the model, its parameters and every option that has a value, in one dictionary.
 
-        An option that a parameter hides is left out, and so is one that follows from the modes or
-        from the drive.
+        An option that a parameter hides is left out, and so is one that follows from the modes,
+        the model or the drive.
         """
         left_out = {*self.parameters, *(ONE_MODE if self.modes else ())}
+        left_out.update(kinds.implied_options(self.model_class))
         left_out |= driving.unread_options(self)
         if self.drive == DEFAULT_DRIVE:
             left_out.add("drive")
@@ -184,6 +190,25 @@ class Case(Options):
         given = getattr(self, name)
         value = OPTIONS[name].setting(name, given, self.rod_radius)
         return origins.carried_over(given, value, DEFAULTS[name])
+
+    def _imply_the_liquid(self, given: list[str]) -> None:
+        model, solvent = self.model_class, self.solvent_viscosity
+        if solvent is not None and not definition.has_memory(model):
+            given = [*given, "solvent_viscosity"]
+        for name in [*given, *(["modes"] if self.modes is not None else [])]:
+            raise kinds.not_an_option(model, name)
+        for name, value in kinds.implied_values(model, self.parameters, solvent or 0.0).items():
+            vars(self)[name] = Quantity(value, origin=Origin.IMPLIED)
+
+    def _imply_a_run_in_time(self) -> None:
+        """The stress that is frozen into a solid depends on its history, so once it has moved it
+        has no steady or periodic state to solve for."""
+        is_timed = any(getattr(self, name) is not None for name in IN_TIME)
+        moves = self.speed or self.cup_speed or self.drive != DEFAULT_DRIVE or is_timed
+        if self.stability:
+            require_a_liquid(self, "--stability")
+        if moves and not self.transient and has_a_yield_stress(self):
+            vars(self)["transient"] = True
 
     @provenance.carried
     def _read_modes(self, given_for_one_mode: list[str]) -> None:
@@ -390,6 +415,20 @@ def modes_of(case: Case) -> tuple[Mode, ...]:
     )
 
 
+def has_a_yield_stress(case: Case) -> bool:
+    """Return whether the case's model is one that can be a solid at rest."""
+    return any(kinds.is_solid_at_rest(case.model_class, x.parameters) for x in modes_of(case))
+
+
+def require_a_liquid(case: Case, what: str) -> None:
+    """Raise InputError if the case has no steady state. `what` starts the message."""
+    if has_a_yield_stress(case):
+        raise InputError(
+            f"{what} needs a steady state, and {case.model_name} has none: it is a solid at rest, "
+            "so its height depends on its history. Run it in time, or fit it with --history."
+        )
+
+
 def sticking_angles(case: Case) -> tuple[float, float]:
     """Return the receding and advancing angles, between which the contact line does not move."""
     if case.pinned:
@@ -453,7 +492,9 @@ def degree_of(case: Case) -> int:
 
 
 def tolerance_of(case: Case) -> float:
-    return DEFAULT_TOLERANCE if case.tolerance is None else case.tolerance
+    if case.tolerance is not None:
+        return case.tolerance
+    return YIELDING_TOLERANCE if has_a_yield_stress(case) else DEFAULT_TOLERANCE
 
 
 def end_time_of(case: Case) -> float:

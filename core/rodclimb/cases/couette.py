@@ -14,6 +14,7 @@ from rodclimb.aliases import Array
 from rodclimb.cases.case import Case, tank_of, torque_per_stress
 from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.cases.speeds import in_a_still_cup
+from rodclimb.fluids import definition
 from rodclimb.geometry.grading import Tank
 
 _THINNEST_LAYER = 0.04
@@ -28,6 +29,8 @@ _RATE_RATIO = 1.25
 """The ratio of neighbouring shear rates at which the flow curve is sampled."""
 _MOST_THINNING = 1e4
 """A torque is tried up to this multiple of the shear rate that it would give without thinning."""
+_CREEPING = 1e-3
+"""The lowest shear rate at which the flow curve of a solid at rest is sampled."""
 _RATES = np.geomspace(0.02, 100, 33)
 
 
@@ -83,9 +86,9 @@ def _couette(case: Case, model: type) -> Couette:
     """`model` is only a part of the cache's key, because a name may come to mean another class."""
     scaling = Scaling(case)
     radius = tank_of(case).outline.radius_ratio
-    if scaling.memory < _WEAK_ELASTICITY:
+    if scaling.memory < _WEAK_ELASTICITY and not scaling.numbers.solid:
         return Couette(radius, _RATES, _RATES, False)
-    low = 0.2 / max(scaling.memory, 1)
+    low = _CREEPING if scaling.numbers.solid else 0.2 / max(scaling.memory, 1)
     high = (_RATES[-1] if scaling.scheme.stabilised else 4) / (1 - radius**-2)
     rates = low * _RATE_RATIO ** np.arange(math.log(high / low, _RATE_RATIO))
     stress = scaling.liquid.shear_stress(rates)[:, 0, 1]
@@ -141,17 +144,21 @@ class UnderLoad(NamedTuple):
 def under_load(case: Case, torque: float) -> UnderLoad:
     """Return an estimate of the steady speed under a torque in N m."""
     scaling, stress = Scaling(case), abs(torque) / torque_per_stress(case)
-    radius, rate = tank_of(case).outline.radius_ratio, stress / scaling.zero_shear_viscosity
+    radius, is_solid = tank_of(case).outline.radius_ratio, scaling.liquid.is_solid_at_rest
+    rate = stress / (scaling.case.viscosity if is_solid else scaling.zero_shear_viscosity)
     memory = scaling.case.relaxation_time
-    if rate * memory < _WEAK_ELASTICITY / 10:
+    may_thin = is_solid or definition.writes(case.model_class, definition.INSTANTANEOUS)
+    if not rate or (rate * memory < _WEAK_ELASTICITY / 10 and not may_thin):
         return UnderLoad(
             math.copysign(rate * (1 - radius**-2) / (4 * math.pi), torque), 0.0, torque
         )
-    low = min(rate, 1 / memory) / 20
+    low = rate / max(rate * memory, 1) / 20
     rates = low * _RATE_RATIO ** np.arange(math.log(_MOST_THINNING * rate / low, _RATE_RATIO))
     stresses = liquid_of(case).shear_stress(rates)[:, 0, 1]
-    # A rise of less than a thousandth from one rate to the next is a plateau.
-    count = int(np.argmin(np.diff(stresses, append=-np.inf) > 1e-3 * stresses)) + 1
+    # A rise of less than a thousandth from one rate to the next is a plateau, unless it is
+    # that of a yield stress.
+    least_rise = 0 if is_solid else 1e-3
+    count = int(np.argmin(np.diff(stresses, append=-np.inf) > least_rise * stresses)) + 1
     flow = Couette(radius, rates[:count], stresses[:count], count < len(rates))
     speed = np.exp(np.interp(math.log(stress), np.log(flow.stresses), np.log(flow.speeds)))
     has_a_limit = flow.turns_over or stress > flow.stresses[-1]

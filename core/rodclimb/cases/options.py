@@ -27,6 +27,9 @@ from rodclimb.rig.conditions import BOTTOMS, WALLS
 from rodclimb.rig.shapes import FLAT, SHAPES
 
 DEFAULT_TOLERANCE = 1e-3
+YIELDING_TOLERANCE = 1e-2
+"""The default for a model with a yield stress. The stress has a kink at the yield surface, so finer
+meshes gain little."""
 DEFAULT_DEGREE = 4
 DEFAULT_REFINE = 1
 DEFAULT_END_TIME = 5.0
@@ -133,7 +136,11 @@ class Options:
         example="100ms",
     )
     solvent_viscosity: OptionalNumber = _liquid(
-        "With --modes: viscosity of the solvent", "Pa s", _VISCOSITIES, low=0, plausible=_VISCOSITY
+        "With --modes, or a model with its own scales: viscosity of the solvent",
+        "Pa s",
+        _VISCOSITIES,
+        low=0,
+        plausible=_VISCOSITY,
     )
     density: Number = _liquid(
         "Density",

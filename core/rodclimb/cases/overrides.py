@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from rodclimb.cases import kinds
 from rodclimb.cases.drives import definition as drives
 from rodclimb.cases.options import DEFAULT_DRIVE, HYSTERESIS, IN_TIME, ONE_MODE, OPTIONS, OUTLINES
 from rodclimb.cases.shift import SAME_LIQUID, Shift, without_a_shift_law
@@ -27,6 +28,10 @@ def apply(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     obsolete = (obsolete | _obsolete_drive(old, new)) - parameters
     if _changes_the_model(base, changes):
         obsolete |= _parameter_names(base["model"]) - _parameter_names(changes["model"])
+        if (model := _installed(changes["model"])) and not base.get("modes"):
+            implied = kinds.implied_options(model)
+            obsolete |= {*implied, *([] if "viscosity" in implied else ["solvent_viscosity"])}
+            obsolete -= parameters
     if "temperature" in new:
         if isinstance(new.get("shift"), Mapping) and base.get("temperature"):
             reference = OPTIONS["temperature"].stated("temperature", base["temperature"])

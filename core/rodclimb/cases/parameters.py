@@ -5,6 +5,7 @@ from typing import Any
 
 from rodclimb.cases.option import Option
 from rodclimb.fluids import definition
+from rodclimb.parsing import units
 from rodclimb.plugin import Model
 
 
@@ -30,6 +31,9 @@ def read_parameters(model: type[Model], given: Mapping[str, Any]) -> Parameters:
     for name, parameter in definition.parameters(model).items():
         if name in given:
             low, high = definition.bounds(parameter)
-            option = Option(parameter.help, parameter.unit, low=low, high=high)
-            values[name] = option.stated(name, given[name])
+            unit, value = units.without_named_exponent(parameter.unit), given[name]
+            if unit != parameter.unit and isinstance(value, str):
+                value = "±".join(map(units.without_named_exponent, units.value_and_error(value)))
+            option = Option(parameter.help, unit, parameter.unit, low=low, high=high)
+            values[name] = option.stated(name, value)
     return Parameters(values)

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, cast
 
+import numpy as np
+
 from rodclimb.cases.case import Case, degree_of, modes_of, sticking_angles, tank_of
 from rodclimb.cases.modes import Mode
 from rodclimb.cases.temperature import shifted
@@ -78,10 +80,14 @@ class Numbers:
     """The size of the cells at the rod's contact line."""
     line_damping: float = 0.0
     """The artificial diffusion there, over that size times the line's speed."""
+    is_first: float = 1.0
+    """1 for the mode that carries the terms which the liquid has only once, and otherwise 0."""
     floor: float = 0.0
     """The lowest eigenvalue that B can have."""
     of_fields: dict[str, float] = field(default_factory=dict)
     """The `OF_A_FIELD` numbers of the model's own fields, under keys such as "stretch weight"."""
+    solid: bool = False
+    """Whether this mode is a solid at rest. For the first mode, whether any is."""
     further: tuple["Numbers", ...] = ()
     """The other modes, each as a liquid that has nothing but its polymer stress."""
 
@@ -183,7 +189,8 @@ def material_of(
     tau = rate * mode.relaxation_time or _VANISHING_TIME
     base = (stress * length / rate**2, length, 1 / rate)
     values = {
-        name: mode.parameters[name] / math.prod(map(pow, base, units.dimensions(parameter.unit)))
+        name: mode.parameters[name]
+        / math.prod(map(pow, base, units.dimensions(parameter.unit, mode.parameters)))
         for name, parameter in definition.parameters(model).items()
     }
     return Material(model, values, mode.viscosity * rate / stress / tau, tau)
@@ -212,17 +219,19 @@ def unit_materials(case: Case) -> list[Material]:
 @lru_cache(maxsize=64)
 def _near_rest(
     model: type[Model], parameters: tuple[tuple[str, float], ...], G: float, tau: float
-) -> tuple[tuple[Own, ...], float]:
+) -> tuple[tuple[Own, ...], float, bool]:
     """Linearise a material about rest. The result is cached, as a run scales its case many
     times."""
     material = Material(model, dict(parameters), G, tau)
-    return material.own, material.floor
+    return material.own, material.floor, material.is_solid_at_rest
 
 
 def _of_mode(numbers: Numbers, material: Material) -> Numbers:
     """Return `numbers` with the coefficients of this mode's polymer."""
     values = tuple(material.parameters.items())
-    components, floor = _near_rest(cast(type, material.model), values, material.G, material.tau)
+    components, floor, is_solid = _near_rest(
+        cast(type, material.model), values, material.G, material.tau
+    )
     of_B, *of_others = (
         (part.relaxation_rate, part.weight, part.modulus / part.weight) for part in components
     )
@@ -232,7 +241,8 @@ def _of_mode(numbers: Numbers, material: Material) -> Numbers:
         tau=material.tau,
         rest=material.rest,
         parameters=dict(material.parameters),
-        relaxation_rate=of_B[0],
+        # A solid does not relax. The rod's own rate then limits the lifetime of a subgrid stress.
+        relaxation_rate=1.0 if is_solid else of_B[0],
         weight=of_B[1],
         compliance=of_B[2],
         of_fields={
@@ -241,6 +251,7 @@ def _of_mode(numbers: Numbers, material: Material) -> Numbers:
             for name, value in zip(OF_A_FIELD, coefficients, strict=True)
         },
         floor=floor,
+        solid=numbers.solid or is_solid,
     )
 
 
@@ -296,7 +307,7 @@ class Scaling:
 
     @cached_property
     def zero_shear_viscosity(self) -> float:
-        """The model's true zero-shear viscosity, in Pa s."""
+        """The model's true zero-shear viscosity, in Pa s. It is infinite for a solid at rest."""
         return float(f"{self.case.viscosity * self.liquid.zero_shear_viscosity:.9g}")
 
     @cached_property
@@ -320,13 +331,27 @@ class Scaling:
             sticking=_sticking(case) if tank.sticks else None,
             resting_height=meniscus.height(tank) if tank.sticks else 0.0,
         )
+        if not definition.has_memory(case.model_class):
+            return replace(numbers, G=0.0)
+        if self.liquid.is_solid_at_rest and not case.transient:
+            return replace(numbers, solvent=1.0, G=0.0)  # Its meniscus is free of stress.
         if case.relaxation_time > 0:
             first, *further = (_of_mode(numbers, mode) for mode in self.liquid.modes)
             # The first mode carries the terms that the liquid has only once.
-            alone: dict[str, Any] = dict.fromkeys(("inertia", "solvent", "gravity", "tension"), 0.0)
-            return replace(first, further=tuple(replace(x, **alone, friction={}) for x in further))
+            alone: dict[str, Any] = dict.fromkeys(
+                ("inertia", "solvent", "gravity", "tension", "is_first"), 0.0
+            )
+            others = tuple(replace(x, **alone, friction={}) for x in further)
+            if self.liquid.is_solid_at_rest:
+                # A diffusion of B would let the solid creep.
+                return replace(first, further=others, solid=True, damping=0.0)
+            return replace(first, further=others)
         # G = μp/τ is infinite, so the polymer is replaced by its limit: a viscosity.
-        if not math.isclose(material.viscosity(10), material.zero_shear_viscosity, abs_tol=1e-7):
+        if (
+            material.is_solid_at_rest
+            or definition.writes(case.model_class, definition.INSTANTANEOUS)
+            or not math.isclose(material.viscosity(10), material.zero_shear_viscosity, abs_tol=1e-7)
+        ):
             raise InputError(
                 f"--relaxation-time 0: {case.model_name} is not Newtonian in that limit."
             )
@@ -367,15 +392,21 @@ class Scaling:
     def groups(self) -> dict[str, float | None]:
         """Return the paper's dimensionless groups, with None for one that is infinite or undefined.
 
-        They are based on the rod's speed relative to the cup.
+        They are based on the rod's speed relative to the cup. A solid at rest has no relaxation
+        time, and its viscosity is that at a shear rate of Ω.
         """
         case, R = self.case, self.case.rod_radius
         omega = abs(2 * math.pi * (case.speed - case.cup_speed))
         weight, gamma = case.density * case.gravity, case.surface_tension
+        viscosity, is_solid = case.viscosity, self.liquid.is_solid_at_rest
+        if is_solid and omega:
+            stress = liquid_of(case).shear_stress(np.array([omega]))[0, 0, 1]
+            viscosity = float(np.nan_to_num(stress / omega, nan=viscosity))
+        has_a_time = definition.has_memory(case.model_class) and not is_solid
         return {
-            "We": case.relaxation_time * omega,
-            "Re": case.density * omega * R**2 / case.viscosity,
-            "St": case.viscosity * omega / (weight * R) if weight else None,
-            "Ca": case.viscosity * omega * R / gamma if gamma else None,
+            "We": case.relaxation_time * omega if has_a_time else None,
+            "Re": case.density * omega * R**2 / viscosity,
+            "St": viscosity * omega / (weight * R) if weight else None,
+            "Ca": viscosity * omega * R / gamma if gamma else None,
             "Bond": weight * R**2 / gamma if gamma else None,
         }

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from rodclimb.cases import kinds
 from rodclimb.cases.case import Case, require_options
 from rodclimb.cases.modes import Mode
 from rodclimb.cases.parameters import Parameters
@@ -26,13 +27,19 @@ def shifted(case: Case) -> Case:
     declared = definition.parameters(case.model_class)
 
     def scaled(values: Mapping[str, float]) -> dict[str, float]:
-        return {n: units.rescaled(x, declared[n].unit, moduli, times) for n, x in values.items()}
+        return {
+            n: units.rescaled(x, declared[n].unit, moduli, times, case.parameters)
+            for n, x in values.items()
+        }
 
     viscosities = times * moduli
     liquid: dict[str, object] = {
         "viscosity": case.viscosity * viscosities,
         "relaxation_time": case.relaxation_time * times,
     }
+    liquid = {n: x for n, x in liquid.items() if n not in kinds.implied_options(case.model_class)}
+    if case.solvent_viscosity:
+        liquid["solvent_viscosity"] = case.solvent_viscosity * viscosities
     if case.modes:
         liquid = {
             "modes": [

@@ -41,6 +41,7 @@ class Coefficients(NamedTuple):
     rounding: Expr
     line_size: Expr
     line_damping: Expr
+    is_first: Expr
     floor: Expr
     inverse_step: Expr
     """The inverse time step 1/Δt, or zero in a steady state."""

@@ -12,6 +12,7 @@ from rodclimb.equations.coefficients import Constants
 from rodclimb.equations.mesh import corners_of, distribute
 from rodclimb.equations.stabilisation import Stabilisation
 from rodclimb.equations.variables import Domain, Variables
+from rodclimb.fluids import definition
 from rodclimb.fluids.components import layout_of
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.rig.pieces import Boundary
@@ -40,16 +41,18 @@ class System:
         self.layout = layout_of(scheme.model)
         self.mesh = distribute(mesh, degree, comm)
         self.corners = corners_of(self.mesh)
-        self.space = fd.MixedFunctionSpace(
-            [
-                fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=3),
-                fd.FunctionSpace(self.mesh, "DG", degree - 1),
-                fd.VectorFunctionSpace(self.mesh, "CG", degree - 1, dim=self.layout.width),
-                (fd.VectorFunctionSpace if self.fitted else fd.FunctionSpace)(
-                    self.mesh, "CG", degree
-                ),
-            ]
-        )
+        of_the_mesh = fd.VectorFunctionSpace if self.fitted else fd.FunctionSpace
+        spaces = {
+            VELOCITY: fd.VectorFunctionSpace(self.mesh, "CG", degree, dim=3),
+            PRESSURE: fd.FunctionSpace(self.mesh, "DG", degree - 1),
+            CONFORMATION: fd.VectorFunctionSpace(
+                self.mesh, "CG", degree - 1, dim=self.layout.width
+            ),
+            DISPLACEMENT: of_the_mesh(self.mesh, "CG", degree),
+        }
+        if not definition.has_memory(scheme.model):
+            del spaces[CONFORMATION]
+        self.space, self.fields = fd.MixedFunctionSpace([*spaces.values()]), [*spaces]
         self.state = fd.Function(self.space)
         self.previous = fd.Function(self.space)
         self._constants = constants = Constants(scheme)

@@ -25,16 +25,19 @@ class Unknowns:
     def __init__(self, system: System) -> None:
         self.system = system
         self.comm = system.mesh.comm
-        self.spaces = list(system.space)
-        sizes = [space.dof_dset.size * space.block_size for space in self.spaces]
+        self.spaces = dict(zip(system.fields, system.space, strict=True))
+        """The space of each field. A liquid without memory has none for the conformation."""
+        owned = {field: x.dof_dset.size * x.block_size for field, x in self.spaces.items()}
+        sizes = [owned.get(field, 0) for field in range(len(NAMES))]
         self.own = sum(sizes)
         """The number of entries in the system's function, which excludes further modes."""
         sizes += [sizes[CONFORMATION]] * (system.scheme.modes - 1)
         ends = np.cumsum(sizes)
         self.slices = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
         self.size = int(ends[-1])
-        self.conformations = [self.slices[CONFORMATION], *self.slices[len(self.spaces) :]]
-        self._corners, self._nodes = system.corners, [nodes_of(space) for space in self.spaces]
+        self.conformations = [self.slices[CONFORMATION], *self.slices[len(NAMES) :]]
+        self._corners = system.corners
+        self._nodes = {field: nodes_of(space) for field, space in self.spaces.items()}
         self._turning: dict[object, Array] = {}
 
     def of_mode(self, x: Array, mode: int) -> Array:
@@ -176,36 +179,40 @@ class Unknowns:
         if fields.mesh is not mesh and not (mesh.flat and fields.mesh.flat):
             fields = transfer.carried(fields, mesh, self.system.degree)
         fields = fields.with_modes(len(self.conformations), self.system.layout.width)
-        v, p, S, u = (
-            self._owned(field, fields.in_cells(name, self._corners, self._nodes[field]))
-            for field, name in enumerate(NAMES)
+        v, p, *S, u = (
+            self._owned(field, fields.in_cells(NAMES[field], self._corners, nodes))
+            for field, nodes in self._nodes.items()
         )
-        first, *further = np.split(S, fields.modes, axis=1)
+        first, *further = np.split(S[0], fields.modes, axis=1) if S else [np.zeros(0)]
         u = u[:, -self.spaces[DISPLACEMENT].block_size :]
         return np.concatenate([part.ravel() for part in (v, p, first, u, *further)])
 
     @cached_property
-    def _export(self) -> tuple[list[Array], Indices]:
+    def _export(self) -> tuple[dict[int, Array], Indices]:
         """Each cell's matrices from Firedrake's nodes to ours, and the order of all cells."""
         mesh = self.system.triangulation
         corners = self._corners[: self.system.mesh.cell_set.size]
         cells = mesh.locate(corners.mean(axis=1))
         # Firedrake orders a cell's vertices its own way.
         reorder = np.rint(mesh.barycentric(cells[:, None], corners))
-        bases = [lagrange.basis(lagrange.degree_for(len(n)), n @ reorder) for n in self._nodes]
+        inverses = {
+            field: np.linalg.inv(lagrange.basis(lagrange.degree_for(len(nodes)), nodes @ reorder))
+            for field, nodes in self._nodes.items()
+        }
         order = np.argsort(np.concatenate(self.comm.allgather(cells)))
-        return [np.linalg.inv(basis) for basis in bases], order
+        return inverses, order
 
     def to_fields(self, x: Array) -> Fields:
         """Return the whole solution, on every rank."""
         self.store(x, self.system.state)
-        arrays = [self._gathered(field) for field in range(len(NAMES))]
+        arrays = {field: self._gathered(field) for field in self.spaces}
+        arrays.setdefault(CONFORMATION, np.zeros((*arrays[PRESSURE].shape[:2], 6)))
         for mode in range(1, len(self.conformations)):
             self.store(x, self.system.state, mode)
             arrays[CONFORMATION] = np.dstack([arrays[CONFORMATION], self._gathered(CONFORMATION)])
         if not self.system.fitted:
             arrays[DISPLACEMENT] = arrays[DISPLACEMENT] * [0, 1]
-        v, p, S, u = arrays
+        v, p, S, u = (arrays[field] for field in range(len(NAMES)))
         return Fields(self.system.triangulation, v, p, S, u, self.system.layout.width)
 
     def store(self, x: Array, function: Any, mode: int = 0) -> None:
@@ -214,7 +221,10 @@ class Unknowns:
 
     def _gathered(self, field: int) -> Array:
         space, (matrices, order) = self.spaces[field], self._export
-        part, matrix = self.system.state.subfunctions[field], matrices[field]
+        part, matrix = (
+            self.system.state.subfunctions[self.system.fields.index(field)],
+            matrices[field],
+        )
         values = part.dat.data_ro_with_halos[space.cell_node_map().values]
         values = matrix @ values.reshape(*matrix.shape[:2], space.block_size)
         return np.concatenate(self.comm.allgather(values))[order]

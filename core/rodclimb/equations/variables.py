@@ -42,9 +42,9 @@ class Variables:
         self, domain: Domain, state: Expr, previous: Expr, test: Expr, constants: Constants
     ) -> None:
         self.domain = domain
-        self.v, self.p, self.S, self.u = ufl.split(state)
-        self.phi, self.q, self.A, self.psi = ufl.split(test)
-        v_old, _, S_old, u_old = ufl.split(previous)
+        self.v, self.p, self.S, self.u = _split(state)
+        self.phi, self.q, self.A, self.psi = _split(test)
+        v_old, _, S_old, u_old = _split(previous)
         inverse_step, windings = constants.coefficients.inverse_step, constants.windings
         self.v_t = inverse_step * (self.v - v_old)
         self.S_t = inverse_step * (self.S - S_old)
@@ -59,6 +59,12 @@ class Variables:
     @property
     def psi_z(self) -> Expr:
         return self.psi[1] if self.domain.fitted else self.psi
+
+
+def _split(function: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    """Return v, p, S and u. A liquid without memory has no unknown S, which is then zero."""
+    v, p, *S, u = ufl.split(function)
+    return v, p, S[0] if S else ufl.zero(6), u
 
 
 def _by_phi(state: Expr, previous: Expr, test: Expr, windings: Windings) -> dict[Expr, Expr]:

@@ -30,10 +30,14 @@ def residual(
     """Return the equations of the liquid and its surface, without the friction of walls that
     slip."""
     c, domain, layout = constants.coefficients, x.domain, layout_of(scheme.model)
+    model, parameters = scheme.model, constants.parameters
     s = invariants.restored(model_state(x, c, layout), scheme.invariant, c.rest)
-    T = cauchy_stress(x, c, s, definition.call(scheme.model, constants.parameters, "stress", s))
-    R = definition.residuals(scheme.model, constants.parameters, s)
+    T = -x.p * I + c.is_first * definition.instantaneous_stress(model, parameters, s, c.solvent)
     surface = surface_forces(x, c) + terms.kinematic(x.frame, x.v, x.psi_z)
+    if not definition.has_memory(model):
+        return flow(x, c, T) * domain.liquid + surface * domain.surface
+    T += definition.call(model, parameters, "stress", s)
+    R = definition.residuals(model, parameters, s)
     if stabilisation:
         T = stabilisation.stress(T, s.D, R)
         evolution = stabilisation.evolution(s.D, R)
@@ -64,11 +68,6 @@ def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:
         G=c.G,
         tau=c.tau,
     )
-
-
-def cauchy_stress(x: Variables, c: Coefficients, s: State, polymer_stress: Expr) -> Expr:
-    """T = −pI + 2 (μs/μ) D + the polymer's stress."""
-    return -x.p * I + 2 * c.solvent * s.D + polymer_stress
 
 
 def flow(x: Variables, c: Coefficients, T: Expr) -> Expr:

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, TypeVar
 
-from rodclimb.errors import PluginError, flag
+from rodclimb.errors import InputError, PluginError, flag
 from rodclimb.hooks import describe
 from rodclimb.parsing import units
-from rodclimb.plugin import API_VERSION, Expr, Field, Model, Parameter, State
+from rodclimb.plugin import API_VERSION, Expr, Field, Model, Parameter, Scales, State
 
 T = TypeVar("T")
 
@@ -24,6 +24,13 @@ RESERVED = frozenset(
     }
 )
 """The names that no parameter can have. A parameter may hide any other option of its name."""
+
+INSTANTANEOUS = "instantaneous_stress"
+_WITHOUT_MEMORY = {
+    "stress": lambda s: 0 * s.B,
+    "conformation_residual": lambda s: s.B_dot - s.L * s.B - s.B * s.L.T + (s.B - s.I) / s.tau,
+}
+"""For homogeneous flows, a model without memory has a Maxwell mode that carries no stress."""
 
 BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: use ufl.conditional."
 
@@ -41,6 +48,33 @@ def parameters(model: type[Model]) -> dict[str, Parameter]:
 
 def fields(model: type[Model]) -> dict[str, Field]:
     return members(model, Field)
+
+
+def writes(model: type[Model], method: str) -> bool:
+    """Return whether the model has its own version of a method. A parameter may have its name."""
+    own = getattr(model, method)
+    return callable(own) and own is not getattr(Model, method)
+
+
+def has_memory(model: type[Model]) -> bool:
+    """Return whether the model has a conformation tensor."""
+    return writes(model, "conformation_residual")
+
+
+def scales(model: type[Model], values: Mapping[str, float]) -> Scales:
+    """Return the model's own scales for these parameters."""
+    try:
+        instance = model()
+        vars(instance).update({name: float(value) for name, value in values.items()})
+        found = Scales(*map(float, instance.own_scales()))
+    except Exception as error:
+        raise PluginError(f"Model {model.name}, own_scales: {describe(error)}") from error
+    if not all(0 < scale < math.inf for scale in (*found, math.prod(found))):
+        raise InputError(
+            f"With these parameters {model.name} has a modulus of {found.modulus:g} Pa and a time "
+            f"of {found.time:g} s. Both must be above 0."
+        )
+    return found
 
 
 def description(model: type[Model]) -> str:
@@ -88,6 +122,8 @@ def call(model: type[Model], values: Mapping[str, Expr], method: str, state: Sta
 
     Raise PluginError if the method fails or returns the wrong shape.
     """
+    if not has_memory(model) and method in _WITHOUT_MEMORY:
+        return _WITHOUT_MEMORY[method](state)
     try:
         instance = model()
         vars(instance).update(values)
@@ -119,6 +155,18 @@ def _shaped(answer: Expr, tensor: bool, demand: str) -> Expr:
     return answer
 
 
+def instantaneous_stress(
+    model: type[Model], values: Mapping[str, Expr], state: State, viscosity: Expr
+) -> Expr:
+    """Return the stress of the solvent, or what the model puts in its place. It cannot see B."""
+    if not writes(model, INSTANTANEOUS):
+        return 2 * viscosity * state.D
+    bare = State(
+        B=state.I, B_dot=0 * state.I, L=state.L, G=state.G, tau=state.tau, viscosity=viscosity
+    )
+    return call(model, values, INSTANTANEOUS, bare)
+
+
 def residuals(model: type[Model], values: Mapping[str, Expr], state: State) -> list[Expr]:
     """Return the residual of the equation for B, and then that of each field."""
     of_fields = call(model, values, "field_residuals", state) if fields(model) else {}
@@ -137,12 +185,21 @@ def validate(model: object) -> None:
             f"model {name} needs plugin API {model.api_version}, which is newer than this "
             f"rodclimb's {API_VERSION}: upgrade rodclimb"
         )
-    for method in ("stress", "conformation_residual"):
-        if getattr(model, method) is getattr(Model, method):
-            raise PluginError(f"model {name} has no method {method}")
+    _validate_methods(model)
     _validate_fields(model)
     for key, parameter in parameters(model).items():
-        _validate_parameter(name, key, parameter)
+        _validate_parameter(model, key, parameter)
+
+
+def _validate_methods(model: type[Model]) -> None:
+    missing = [method for method in _WITHOUT_MEMORY if not writes(model, method)]
+    if len(missing) == 1 or (missing and not writes(model, INSTANTANEOUS)):
+        raise PluginError(
+            f"model {model.name} has no method {missing[0]}. It needs stress and "
+            f"conformation_residual, or without memory only {INSTANTANEOUS}"
+        )
+    if missing and (fields(model) or writes(model, "own_scales")):
+        raise PluginError(f"model {model.name} has no memory, so it takes no fields or own_scales")
 
 
 def _validate_fields(model: type[Model]) -> None:
@@ -156,14 +213,15 @@ def _validate_fields(model: type[Model]) -> None:
             )
 
 
-def _validate_parameter(model_name: str, key: str, parameter: Parameter) -> None:
+def _validate_parameter(model: type[Model], key: str, parameter: Parameter) -> None:
+    model_name = model.name
     if key in RESERVED:
         raise PluginError(
             f"parameter {key} of model {model_name} collides with the core's {flag(key)}"
         )
     try:
-        units.dimensions(parameter.unit)
-    except (ValueError, AttributeError):
+        units.dimensions(parameter.unit, dict.fromkeys(parameters(model), 1.0))
+    except (ValueError, AttributeError, TypeError):
         raise PluginError(
             f"parameter {key} of model {model_name} needs an SI unit such as s or Pa"
         ) from None

@@ -34,6 +34,8 @@ def evaluator(
     state = _state(layout, x, rates, tensor_symbol("L"), invariant)
     if method == RESIDUALS:
         answer = ufl.as_vector(_residual_components(model, values, state))
+    elif method == definition.INSTANTANEOUS:
+        answer = definition.instantaneous_stress(model, values, state, Symbol("viscosity"))
     elif method.startswith(FIELD):
         answer = definition.call(model, values, FIELD, state)[method.partition(": ")[2]]
     else:

@@ -18,6 +18,7 @@ from rodclimb.fluids.trial import (
     equations,
     methods,
     residuals,
+    stresses,
 )
 from rodclimb.parsing import units
 from rodclimb.plugin import Model
@@ -33,7 +34,13 @@ def shapes(material: Material) -> None:
 def _branches(model: type[Model]) -> Iterator[str]:
     """Yield the location of each Python condition on a parameter in the model's source."""
     names = definition.parameters(model)
-    for method in ("stress", "conformation_residual", evaluators.FIELD, "free_energy"):
+    for method in (
+        "stress",
+        "conformation_residual",
+        evaluators.FIELD,
+        "free_energy",
+        definition.INSTANTANEOUS,
+    ):
         function = getattr(model, method)
         try:
             lines, first = inspect.getsourcelines(function)
@@ -61,8 +68,9 @@ def same_with_numbers(trial: Trial) -> None:
 
 
 def symmetry(trial: Trial) -> None:
-    stress = trial("stress")
-    trial.require(stress, stress.mT, "stress is not symmetric.")
+    for method in stresses(trial.material):
+        stress = trial(method)
+        trial.require(stress, stress.mT, f"{method} is not symmetric.")
     for method, part in residuals(trial.material).items():
         if part.tensor and not np.allclose(residual := trial(method), residual.mT):
             message = f"{method} is not symmetric. {_convected_terms(trial, method)}"
@@ -158,7 +166,13 @@ def _units(trial: Trial) -> None:
     declared = definition.parameters(material.model)
     values = {
         name: value
-        * float(np.prod(np.power((mass, length, time), units.dimensions(declared[name].unit))))
+        * float(
+            np.prod(
+                np.power(
+                    (mass, length, time), units.dimensions(declared[name].unit, material.parameters)
+                )
+            )
+        )
         for name, value in material.parameters.items()
     }
     other = replace(material, parameters=values, G=material.G * stress, tau=material.tau * time)

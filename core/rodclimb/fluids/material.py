@@ -12,7 +12,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
-from rodclimb.fluids import evaluators, invariants
+from rodclimb.fluids import definition, evaluators, invariants
 from rodclimb.fluids.components import SHEARED, I, Layout, layout_of, pack, unpack
 from rodclimb.fluids.pointwise import Evaluator, tensor_values
 from rodclimb.plugin import Model
@@ -20,6 +20,9 @@ from rodclimb.plugin import Model
 SHEAR = np.outer(I[0], I[1])
 """The velocity gradient of simple shear at unit rate."""
 EXTENSION = np.diag([1, -0.5, -0.5])
+_TINY = 1e-30
+_PRESTRAIN = 10.0
+"""A solid at rest is strained this far, to find a state near that of steady flow."""
 
 
 class Response(NamedTuple):
@@ -93,7 +96,7 @@ class Material:
     ) -> Array:
         """Evaluate one of the model's methods, or a derived one from `evaluators`.
 
-        `numbers` override G, tau or `parameter NAME`, and may be arrays over the points.
+        `numbers` override G, tau, viscosity or `parameter NAME`, and may be arrays over the points.
         """
         evaluator = self._method(method)
         assert evaluator
@@ -101,6 +104,7 @@ class Material:
         return evaluator(
             {f"parameter {name}": value for name, value in self.parameters.items()}
             | {"G": self.G, "tau": self.tau, "rest": self.rest if self.invariant else 1.0}
+            | {"viscosity": self.G * self.tau}
             | {f"x{n}": x[..., n] for n in components}
             | {f"r{n}": 0.0 if rates is None else rates[..., n] for n in components}
             | tensor_values("L", L)
@@ -130,6 +134,34 @@ class Material:
         """Return the stress. If the model writes it in terms of rates, those are solved for
         first."""
         return self.evaluate("stress", x, L, self.rate(x, L) if self.stress_has_rates else None)
+
+    def instantaneous_stress(self, L: Array, viscosity: float) -> Array:
+        """Return the stress of a solvent of this viscosity, or what the model has in its place."""
+        if not definition.writes(self.model, definition.INSTANTANEOUS):
+            return viscosity * (L + L.mT)
+        x = self.layout.at_rest(1)
+        return self.evaluate(definition.INSTANTANEOUS, x, L + _TINY * SHEAR, viscosity=viscosity)
+
+    def strained(self, strains: Array) -> Array:
+        """Return the states after sudden shear strains, with the fields still at rest."""
+        F = I + strains[:, None, None] * SHEAR
+        x = np.tile(self.at_rest, (len(strains), 1))
+        x[:, :6] = pack(self.rest * F @ F.mT)
+        return x
+
+    @cached_property
+    def is_solid_at_rest(self) -> bool:
+        """Whether the material flows under a large stress, but has no relaxation time at rest.
+
+        In a liquid, a small strain relaxes at a rate that does not depend on how small it is.
+        """
+        strains = np.array([1e-24, 1e-10, 1e3])
+        least, small, large = np.abs(self.rate(self.strained(strains))[:, SHEARED]) / strains
+        return bool(large > 0 and least <= 0.9 * small)
+
+    def flows(self, x: Array) -> Array:
+        """Return whether each state relaxes, which a solid does only above its yield stress."""
+        return np.abs(self.rate(x)[..., :6]).max(axis=-1) > _TINY / self.tau
 
     def storing(self, x: Array, L: Array) -> Array:
         """Return each component's share of dψ/dt, the rate at which free energy is stored."""
@@ -274,6 +306,8 @@ class Material:
 
     def sheared(self, rates: Array) -> Array:
         """Return `steady_branch` in simple shear. Where possible, follow all rates at once."""
+        if self.is_solid_at_rest:
+            return self._yielded(SHEAR, rates)
         x, top = self.at_rest + np.zeros((len(rates), 1)), 0.3 / self.tau
         while True:
             L = np.minimum(rates, top)[:, None, None] * SHEAR
@@ -291,6 +325,10 @@ class Material:
 
         States beyond the branch's end are NaN.
         """
+        if self.is_solid_at_rest:
+            return np.concatenate(
+                [self._yielded(flow, rates[n : n + 1]) for n in range(len(rates))]
+            )
         states = np.full((len(rates), self.layout.width), np.nan)
         rate, x, factor = min(1e-4 / self.tau, rates[0] / 2), self.at_rest, 2.0
         for index, goal in enumerate(rates):
@@ -309,6 +347,30 @@ class Material:
             states[index] = x
         return states
 
+    def _yielded(self, flow: Array, rates: Array) -> Array:
+        """Return the steady states of a solid at rest, or NaN. Rest is no guess for any of them, so
+        they are followed down from a fast flow."""
+        from scipy.integrate import solve_ivp
+
+        least = float(max(rates[-1], 1e-3 / self.tau))
+        with np.errstate(all="ignore"):
+            path = solve_ivp(
+                lambda _, y: self.rate(y, least * flow),
+                (0, _PRESTRAIN / least),
+                self.at_rest,
+                method="LSODA",
+                rtol=1e-4,
+                atol=1e-9,
+            )
+        x: Array | None = np.tile(path.y[:, -1], (len(rates), 1))
+        while x is not None:
+            x = self.steady(np.maximum(rates, least)[:, None, None] * flow, x)
+            if x is not None and least <= rates[0]:
+                is_stable = self.growth_rate(x[-1], rates[-1] * flow) < 1e-6 * rates[-1]
+                return x if is_stable else x * np.nan
+            least /= 4
+        return np.full((len(rates), self.layout.width), np.nan)
+
     def steady_stress(self, x: Array, L: Array) -> Array:
         return self.evaluate("stress", x, L)
 
@@ -325,10 +387,14 @@ class Material:
     @cached_property
     def zero_shear_viscosity(self) -> float:
         """The polymer's contribution to the zero-shear viscosity."""
+        if self.is_solid_at_rest:
+            return np.inf
         return self.viscosity(1e-12 / self.tau)
 
     @cached_property
     def normal_stress_coefficients(self) -> Array:
         """Ψ1 and Ψ2 at zero shear. The rate balances the rounding and the truncation errors."""
+        if self.is_solid_at_rest:
+            return np.full(2, np.nan)
         rate = 1e-4 / self.tau
         return -np.diff(np.diag(self._slow_shear(rate))) / rate**2

@@ -4,7 +4,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.fluids import invariants
-from rodclimb.fluids.components import I
+from rodclimb.fluids.components import SHEARED, I
 from rodclimb.fluids.material import Material
 from rodclimb.fluids.trial import ROUNDING, CheckFailed, named, traceless
 
@@ -19,6 +19,9 @@ class CheckSkipped(Exception):
 
 def stable_rest(material: Material) -> None:
     fields_at_rest(material)
+    if material.is_solid_at_rest:
+        _relaxes_once_yielded(material)
+        return
     no_neutral_direction(material)
     growth = material.growth_rate(material.at_rest, 0 * I)
     if not growth < 0:
@@ -26,6 +29,17 @@ def stable_rest(material: Material) -> None:
             f"A small disturbance of the state of rest does not decay: its growth rate is "
             f"{growth:.3g}/tau. Has the relaxation term the wrong sign?",
             named(material, material.at_rest) | {"L": (0 * I).tolist()},
+        )
+
+
+def _relaxes_once_yielded(material: Material) -> None:
+    x = material.strained(np.geomspace(1e-4, 1e3, 29))
+    growing = material.rate(x)[:, SHEARED] > 0
+    if growing.any():
+        raise CheckFailed(
+            "Above its yield stress, a strain grows by itself. Has the relaxation term the wrong "
+            "sign?",
+            named(material, x[growing.argmax()]) | {"L": (0 * I).tolist()},
         )
 
 
@@ -41,9 +55,9 @@ def fields_at_rest(material: Material) -> None:
 
 
 def no_neutral_direction(material: Material) -> None:
-    """Check that the linearised model has no zero eigenvalue at rest."""
+    """Check that the linearised model has no zero eigenvalue at rest. A solid has them."""
     jacobian = material.linearised(material.at_rest)
-    if not np.isfinite(jacobian).all():
+    if material.is_solid_at_rest or not np.isfinite(jacobian).all():
         return
     rates, vectors = np.linalg.eig(jacobian)
     slowest = np.abs(rates).argmin()
@@ -109,7 +123,9 @@ def second_law(material: Material, solvent: float, random: np.random.Generator) 
     if not defined.any():
         raise CheckFailed("free_energy has no finite value near the state of rest.")
     x, D = x[defined], D[defined]
-    work = ((material.stress(x, D) + 2 * solvent * D) * D).reshape(len(x), -1)
+    work = ((material.stress(x, D) + material.instantaneous_stress(D, solvent)) * D).reshape(
+        len(x), -1
+    )
     terms = np.hstack([work, -material.storing(x, D)])
     dissipation = terms.sum(axis=1)
     if not np.isfinite(dissipation).any():

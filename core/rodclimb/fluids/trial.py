@@ -8,7 +8,7 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
-from rodclimb.fluids import evaluators, invariants
+from rodclimb.fluids import definition, evaluators, invariants
 from rodclimb.fluids.components import I, Part
 from rodclimb.fluids.material import Material
 
@@ -99,8 +99,13 @@ def residuals(material: Material) -> dict[str, Part]:
     }
 
 
+def stresses(material: Material) -> tuple[str, ...]:
+    own = definition.writes(material.model, definition.INSTANTANEOUS)
+    return ("stress", definition.INSTANTANEOUS) if own else ("stress",)
+
+
 def equations(material: Material) -> tuple[str, ...]:
-    return ("stress", *residuals(material))
+    return (*stresses(material), *residuals(material))
 
 
 def methods(material: Material) -> tuple[str, ...]:

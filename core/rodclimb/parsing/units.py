@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from numbers import Real
@@ -55,6 +55,7 @@ _QUANTITY = re.compile(rf"\s*({_NUMBER})\s*(.*?)\s*", re.IGNORECASE | re.DOTALL)
 _PLUS_MINUS = re.compile(r"±|\+/?[-−]")
 _FACTOR = r"[^\W\d_]+(?:(?:\^|\*\*)-?\d)?"
 _UNIT = re.compile(rf"(?:1?/ ?)?{_FACTOR}(?: ?[*/ ] ?\(?{_FACTOR}\)?)*")
+_NAMED_EXPONENT = re.compile(r"([^\W\d_]+)\^([A-Za-z_]\w*)$")
 _SPELLINGS = str.maketrans(
     {"·": "*", "⋅": "*", ".": "*", "°": "deg", "%": "percent", "⁻": "-"}
     | {"¹": "1", "²": "2", "³": "3"}
@@ -103,10 +104,23 @@ def factor(unit: str, target: str) -> float:
     raise ValueError(f"{unit} is too far from {target}")
 
 
-@cache
-def dimensions(unit: str) -> tuple[float, float, float]:
+def without_named_exponent(text: str) -> str:
+    """Return a text in which a unit such as "Pa s^n" has become "Pa s"."""
+    return _NAMED_EXPONENT.sub(r"\1", text.replace("ⁿ", ""))
+
+
+def dimensions(unit: str, exponents: Mapping[str, float] | None = None) -> tuple[float, ...]:
     """Return the powers of mass, length and time in an SI unit. Raise ValueError for any other
-    unit."""
+    unit. `exponents` has the value of an exponent that is a name, as in "Pa s^n"."""
+    named = _NAMED_EXPONENT.search(unit)
+    if not (named and exponents and named[2] in exponents):
+        return _dimensions(unit)
+    pairs = zip(_dimensions(without_named_exponent(unit)), _dimensions(named[1]), strict=True)
+    return tuple(whole + (exponents[named[2]] - 1) * part for whole, part in pairs)
+
+
+@cache
+def _dimensions(unit: str) -> tuple[float, float, float]:
     if not unit:
         return 0, 0, 0
     powers = _unit(unit).dimensionality
@@ -116,9 +130,15 @@ def dimensions(unit: str) -> tuple[float, float, float]:
     return mass, length, time
 
 
-def rescaled(value: float, unit: str, stresses: float, times: float) -> float:
+def rescaled(
+    value: float,
+    unit: str,
+    stresses: float,
+    times: float,
+    exponents: Mapping[str, float] | None = None,
+) -> float:
     """Return a value in an SI unit after all stresses and all times have grown by these factors."""
-    mass, _, time = dimensions(unit)
+    mass, _, time = dimensions(unit, exponents)
     return float(value * stresses**mass * times ** (time + 2 * mass))
 
 

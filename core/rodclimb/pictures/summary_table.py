@@ -148,11 +148,11 @@ def summary_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
     groups = [
         f"{name} {number(value)}" for name, value in summary["groups"].items() if value is not None
     ]
-    rows += [
-        ("Zero-shear viscosity", f"{number(summary['zero_shear_viscosity_Pa_s'])} Pa s"),
-        ("Groups", ", ".join(groups)),
-    ]
-    return rows + _solver_rows(summary)
+    if radius := summary.get("yielded_radius"):
+        rows.append(("Yielded radius", f"{number(radius, 3)} R, at half the immersed length"))
+    if viscosity := summary["zero_shear_viscosity_Pa_s"]:
+        rows.append(("Zero-shear viscosity", f"{number(viscosity)} Pa s"))
+    return [*rows, ("Groups", ", ".join(groups)), *_solver_rows(summary)]
 
 
 def _periodic_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:

@@ -22,7 +22,8 @@ from rodclimb.solution.motion import INTERPOLATED, SPEED_ERROR, TORQUE_ERROR, Le
 from rodclimb.solution.record import Record, legs_of, observed, speeds_of, standing_warnings
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import sensitivity, step_control
-from rodclimb.solver.time.setup import Setup, Snapshot, begin
+from rodclimb.solver.time.pilots import begin
+from rodclimb.solver.time.setup import Setup, Snapshot
 from rodclimb.solver.time.theta import StepFailed
 from rodclimb.storage import results
 from rodclimb.storage.folders import OutputFolder

@@ -135,6 +135,8 @@ class Flow:
             "conformation": variable(points.conformation, "1", by_mode=True),
             "shear_rate": variable(points.shear_rate, "1/s"),
         }
+        if not points.has_memory:
+            del data["conformation"]
         for name, values in points.fields.items():
             is_taken = name in (*data, *dimensions, "r", "z", "i", "j", "mode")
             data[f"field_{name}" if is_taken else name] = variable(values, "1", by_mode=True)

@@ -13,6 +13,7 @@ from rodclimb.cases import quantities, temperature
 from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.cases.speeds import Speeds
+from rodclimb.fluids import definition
 from rodclimb.notices import ResultWarning
 
 SOURCE = "rod_heating"
@@ -41,7 +42,7 @@ def rise(case: Case, duration: float = math.inf) -> float:
     gap = 1 - ratio**-2
     rate = 2 * omega / gap
     stress = temperature.shifted(case).viscosity * rate
-    if case.relaxation_time:
+    if case.relaxation_time or not definition.has_memory(case.model_class):
         stress = np.nan_to_num(liquid_of(case).shear_stress(np.array([rate]))[0, 0, 1], nan=stress)
     conducted = stress * omega * radius**2 / CONDUCTIVITY * (math.log(ratio) / gap - 0.5)
     return float(min(conducted, stress * rate * duration / HEAT_CAPACITY))

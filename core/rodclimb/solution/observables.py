@@ -26,7 +26,7 @@ RESERVED = frozenset(
         *("provenance", "observables", "message", "reached", "partial", "retry", "surface"),
         *("unfinished", "stable", "stable_in_3d", "growth_rate_per_s", *DEFAULTS),
         *("height_amplitude", "torque_amplitude_N_m", "period_s", "drive_parameters"),
-        *("torque_error_N_m", "speed_error_rps"),
+        *("torque_error_N_m", "speed_error_rps", "interpolated", "yielded_radius"),
     }
 )
 """The other keys of a summary and of a sweep's rows. No observable can have one as its name."""

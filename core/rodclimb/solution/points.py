@@ -9,6 +9,7 @@ import numpy as np
 from rodclimb.aliases import Array, Indices
 from rodclimb.cases.case import Case
 from rodclimb.cases.scaling import Scaling, liquid_of
+from rodclimb.fluids import definition
 from rodclimb.fluids.components import I
 from rodclimb.fluids.material import Material
 from rodclimb.geometry import lagrange
@@ -108,6 +109,17 @@ class Points:
         return self._modes if self._scaling.numbers.elastic else []
 
     @property
+    def has_memory(self) -> bool:
+        """Whether the model has a conformation tensor."""
+        return definition.has_memory(self._case.model_class)
+
+    @cached_property
+    def yielded(self) -> Array:
+        """Whether the material flows at each point. A liquid does everywhere."""
+        flowing = [mode.flows(x) for mode, x in self._modes if mode.is_solid_at_rest]
+        return np.all([np.ones(len(self.r), bool), *flowing], axis=0)
+
+    @property
     def conformation(self) -> Array:
         """B, in the shape (points, modes, 3, 3)."""
         return np.stack([mode.layout.parts[0].of(x) for mode, x in self._modes], axis=1)
@@ -121,7 +133,7 @@ class Points:
     def states_by_name(self, taken: Collection[str]) -> dict[str, Array]:
         """Return B and the fields of each mode, as `conformation` or else `conformation_1` and so
         on. A field whose name is `taken` gets the prefix `field_`."""
-        states = {"conformation": self.conformation}
+        states = {"conformation": self.conformation} if self.has_memory else {}
         for name, values in self.fields.items():
             states[f"field_{name}" if name in (*taken, "conformation") else name] = values
         count = self._fields.modes
@@ -135,8 +147,9 @@ class Points:
     def extra_stress(self) -> Array:
         """The stress of the solvent and the polymer."""
         solvent = self._scaling.numbers.solvent * self._scaling.case.viscosity
+        instantaneous = self._modes[0][0].instantaneous_stress(self.velocity_gradient, solvent)
         polymer = sum(mode.stress(x, self.velocity_gradient) for mode, x in self._elastic_modes)
-        return 2 * solvent * self._strain_rate + polymer
+        return instantaneous + polymer
 
     @cached_property
     def stress(self) -> Array:

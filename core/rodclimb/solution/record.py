@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -31,7 +32,7 @@ from rodclimb.geometry.surface import Profile
 from rodclimb.notices import ResultWarning
 from rodclimb.plugin import Start
 from rodclimb.provenance import Traced
-from rodclimb.solution import observables, settling, tall
+from rodclimb.solution import observables, settling, tall, yielding
 from rodclimb.solution.disturbance import Disturbance
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Flow, Reactions
@@ -221,6 +222,12 @@ class Record(Traced):
             return None
         return {"r_over_R": tip.r, "h_over_R": tip.z}
 
+    @cached_property
+    def yielded_radius(self) -> float | None:
+        """How far from the axis a material with a yield stress flows, at half the rod's immersed
+        length and in rod radii. It is None for a liquid."""
+        return yielding.radius(self.case, self.fields)
+
     @property
     def profile(self) -> Profile:
         return self.fields.profile
@@ -246,6 +253,7 @@ class Record(Traced):
             "climb_m": self.climb_m,
             **{name: getattr(self, name) for name in _AT_THE_ROD},
             "crease": self.crease,
+            "yielded_radius": self.yielded_radius,
             "error_estimate": self.error_estimate,
             "error_kind": self.error_kind,
             "standard_error": self.standard_error,
@@ -308,7 +316,8 @@ def standing_warnings(case: Case) -> list[ResultWarning]:
     """Return the warnings that apply to every result of this case."""
     viscosity, messages = Scaling(case).zero_shear_viscosity, quantities.warnings(case)
     messages, case = messages + extrapolation(case), shifted(case)
-    if not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
+    messages += yielding.warnings(case)
+    if math.isfinite(viscosity) and not math.isclose(viscosity, case.viscosity, rel_tol=1e-6):
         messages.append(
             ResultWarning(
                 "viscosity_not_nominal",
@@ -378,6 +387,7 @@ def mode_rows(case: Case) -> list[dict[str, float]]:
 def unsolved_summary(case: Case) -> dict[str, Any]:
     """Return a summary with all its keys, and with None for each value that needs a solution."""
     scaling = Scaling(case)
+    viscosity = scaling.zero_shear_viscosity
     return {
         "format": builtin.RUN.entry,
         "model": case.model_name,
@@ -391,12 +401,20 @@ def unsolved_summary(case: Case) -> dict[str, Any]:
         "defaults": defaults.of(case),
         "converged": False,
         **dict.fromkeys(
-            ["height", "height_m", *_AT_THE_ROD, "crease", "error_estimate", "largest_deflection"]
+            [
+                "height",
+                "height_m",
+                *_AT_THE_ROD,
+                "crease",
+                "yielded_radius",
+                "error_estimate",
+                "largest_deflection",
+            ]
         ),
         **dict.fromkeys(["error_kind", "climb_m", "standard_error", "budget", *_OF_THE_CLIMB]),
         **dict.fromkeys(["peak_standard_error", *_OF_THE_DRIVE, *observables.installed()]),
         "observables": observables.descriptions(),
-        "zero_shear_viscosity_Pa_s": scaling.zero_shear_viscosity,
+        "zero_shear_viscosity_Pa_s": viscosity if math.isfinite(viscosity) else None,
         **dict.fromkeys(["volume_error", "dofs", "degree", "refine", "method"]),
         "groups": scaling.groups(),
         "time_s": None,

@@ -25,6 +25,8 @@ def by_psi2(case: Case, elastic: Any, r: Any) -> Any:
         return 0 * elastic
     liquid, tank, omega = liquid_of(case), tank_of(case), abs(Scaling(case).omega)
     psi1, climbing_constant = liquid.normal_stress_coefficients[0], liquid.climbing_constant
+    if liquid.is_solid_at_rest:
+        return 4 * elastic  # The climb is then in proportion to N1/2 + 2 N2.
     if not psi1:
         return 0 * elastic
     rate = 2 * omega / (1 - tank.radius**-2)

@@ -14,6 +14,8 @@ def slowest_time(case: Case) -> float:
     the meniscus with its contact line, and that of a shallow bath.
     """
     viscosity, weight = Scaling(case).zero_shear_viscosity, case.density * case.gravity
+    if math.isinf(viscosity):
+        viscosity = case.viscosity  # A solid at rest settles where it flows.
     stiffness = max(math.sqrt(weight * case.surface_tension), weight * case.rod_radius / 20)
     meniscus = 2 * viscosity / (stiffness or case.surface_tension / case.rod_radius)
     # 3.8 is the first zero of J₁, which gives the longest wave in a round tank.

@@ -222,10 +222,9 @@ class _PerturbedRuns:
     def _step(self, end: float, halvings: int) -> None:
         first, time = self.steppers[0], self.now[0].time
         scaled_step = THETA * (end - time) * first.scaling.rate
+        is_scaled = self.newton_has_failed or self.setup.has_short_subgrid(self.now[0].fields)
         for stepper in self.steppers:
-            stepper.subgrid = (
-                min(scaled_step, 1) if self.newton_has_failed or self.now[0].fields.crease else 1
-            )
+            stepper.subgrid = min(scaled_step, 1) if is_scaled else 1
         try:
             later, self._starts = list[Instant](), []
             for stepper, now in zip(self.steppers, self.now, strict=True):

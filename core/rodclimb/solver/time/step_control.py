@@ -25,9 +25,10 @@ from rodclimb.solution.distortion import may_need_rounding
 from rodclimb.solution.flow import Flow
 from rodclimb.solution.motion import INTERPOLATED, History, Motion, history_row
 from rodclimb.solver.failure import Cause, Failure
-from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, TALL_TARGET_ERROR
+from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import dense_output, response
-from rodclimb.solver.time.setup import SPACE_SHARE, Setup, Snapshot
+from rodclimb.solver.time.pilots import SPACE_SHARE
+from rodclimb.solver.time.setup import Setup, Snapshot
 from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed
 
 STEP_SHARE = 0.25
@@ -53,6 +54,11 @@ NEWTON_SHARE = 0.04
 FIXED_STEP_NEWTON = 1e-10
 """Newton's tolerance with a fixed step. It is so tight that a resumed run, which starts with a new
 factorisation, equals one that was never stopped."""
+_OF_THE_MESH = 2.0
+"""A relaxed tolerance is this multiple of the error in space."""
+_FADING = 0.4
+"""A pair's error counts for the next step's length with this weight, since the error of a wave
+passes through zero."""
 _AFTER_A_JUMP = 1e-3
 """A jump shortens the step to no less than this share of the time to the next kink."""
 SHORTEST_STEP = 1e-6
@@ -93,6 +99,9 @@ class Run:
         self.speeds, self.schedule = start.speeds, setup.schedule
         self.expected_response = motion.expected_response
         self._response_in_time = 0.0
+        self._roughness = 0.0
+        """The recent errors of the steps, over the allowed one and the cube of their length."""
+        self._largest_space_error = self._space_error()
         self._gain = 2 ** self.schedule.order(end_time_of(self.case)) - 1
         """The error that doubled steps add, as a multiple of the answer's."""
 
@@ -100,11 +109,13 @@ class Run:
     def tolerance(self) -> float:
         """The tolerance for the step control.
 
-        With a crease the default is relaxed, because the spatial error is then so much larger that
-        shorter steps would gain nothing.
+        The default is relaxed where the mesh does not meet it, since shorter steps would then gain
+        nothing.
         """
-        relaxed = self.now[0].fields.crease and self.case.tolerance is None
-        return TALL_TARGET_ERROR if relaxed else tolerance_of(self.case)
+        scale = max(self.expected, self.largest)
+        if self.case.tolerance is not None or not scale:
+            return tolerance_of(self.case)
+        return max(tolerance_of(self.case), _OF_THE_MESH * self._largest_space_error / scale)
 
     @property
     def time(self) -> float:
@@ -186,16 +197,19 @@ class Run:
             return
         while True:
             times = self._adaptive_times()
-            length = (times[-1] - self.time) / 2
+            length, is_first = (times[-1] - self.time) / 2, self.schedule.has_a_kink_at(self.time)
             try:
                 excess = self._take_pair(times)
             except StepFailed as failure:
                 self.newton_has_failed |= isinstance(failure, NewtonFailed)
                 shrinking = failure.shrinking if isinstance(failure, _TooLong) else 0.5
                 self.step = min(self.step, length) * shrinking
+                self._roughness = 0.0 if is_first else 1 / self.step**3
                 if self.step < SHORTEST_STEP * end_time_of(self.case):
                     raise self._stopped(f"{failure}, however short the step") from None
                 continue
+            excess = max(excess, _FADING * self._roughness * length**3)
+            self._roughness = 0.0 if is_first else excess / length**3
             # Each change of the step costs a new factorisation, so changes are rare and large.
             if excess > 1.25:
                 self.step = length * 0.7
@@ -213,7 +227,7 @@ class Run:
     def _remesh(self, creased: bool) -> None:
         """Fit a new mesh to each surface that has outgrown its own, or has the wrong kind."""
         level, degree = self.setup.level(self.level), degree_of(self.case)
-        allowed = self.tolerance * max(self.expected, self.largest)
+        allowed = tolerance_of(self.case) * max(self.expected, self.largest)
         is_resolved = self._space_error() < RESOLVED_SHARE * allowed
         for runs, at in [([0], level), ([1, 2], level.coarser)]:
             states = [self.now[run].fields for run in runs]
@@ -269,8 +283,8 @@ class Run:
         # A subgrid stress that outlasts the step can outweigh the stress that the step builds up,
         # and is then no longer sure to resist the flow. All three runs take the same share of it.
         scaled_step = THETA * (times[0] - self.time) * self.setup.scaling.rate
+        is_scaled = self.newton_has_failed or self.setup.has_short_subgrid(self.now[0].fields)
         for stepper in self.steppers:
-            is_scaled = self.newton_has_failed or self.now[0].fields.crease
             stepper.subgrid = min(scaled_step, 1) if is_scaled else 1
         coarse, double, pair = self._step_the_companions(times)
         scale = max(self.expected, self.largest, coarse[-1].fields.deflection)
@@ -297,6 +311,7 @@ class Run:
         self._record(rows, pair, responses, scale)
         self.now, self.largest, self.reactions = [fine, coarse[-1], double], largest, reactions
         self.speeds, self._response_in_time = speeds, pair.in_time
+        self._largest_space_error = max(self._largest_space_error, in_space)
         self.estimate = max(self.estimate, float(in_space + time_error))
         return excess
 

@@ -93,9 +93,16 @@ class Stepper:
             x = self._euler(x, end - remaining * length, length, ())
         return Instant(end, x, self._valid(x))
 
-    def rough_step(self, now: Instant, end: float) -> Instant:
-        """Take one implicit Euler step. It is of first order, but tolerates far longer steps."""
-        x = self._euler(now.x, end, end - now.time, ())
+    def rough_step(self, now: Instant, end: float, like: tuple[Fields, Fields] | None = None) -> Instant:
+        """Take one implicit Euler step. It is of first order, but tolerates far longer steps.
+
+        `like` has the scaled states before and after the same step on another mesh, for a guess.
+        """
+        length, rates = end - now.time, list[tuple[float, Array]]()
+        if like:
+            before, after = map(self.problem.unknowns.from_fields, like)
+            rates.append((end, (after - before) / length))
+        x = self._euler(now.x, end, length, tuple(rates))
         return Instant(end, x, self._valid(x))
 
     def reactions(self, latest: Instant) -> Reactions:
