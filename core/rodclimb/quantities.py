@@ -3,8 +3,15 @@
 This module is public. docs/extending.md describes each name.
 """
 
-from rodclimb.cases.case import DEFAULTS, require_options
-from rodclimb.cases.experiment import USUAL_ANGLE, of_a_study
+from rodclimb.cases.case import (
+    DEFAULTS,
+    has_a_yield_stress,
+    is_made_of_modes,
+    require_a_liquid,
+    require_options,
+)
+from rodclimb.cases.experiment import NOT_MEASURED, USUAL_ANGLE, of_a_study
+from rodclimb.cases.kinds import implied_options
 from rodclimb.cases.options import DEFAULT_REFINE, ONE_MODE, OPTIONS
 from rodclimb.cases.quantities import (
     LIQUID,
@@ -33,6 +40,7 @@ __all__ = [
     "DEFAULT_REFINE",
     "LIQUID",
     "MODEL_CHOICE",
+    "NOT_MEASURED",
     "ONE_MODE",
     "OPTIONS",
     "ROD_HEATING",
@@ -42,9 +50,13 @@ __all__ = [
     "bounds",
     "fitted",
     "has_a_temperature",
+    "has_a_yield_stress",
+    "implied_options",
+    "is_made_of_modes",
     "of_a_study",
     "of_modes",
     "psi2_discrepancy",
+    "require_a_liquid",
     "require_options",
     "side",
     "sources",

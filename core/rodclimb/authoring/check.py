@@ -8,6 +8,7 @@ import numpy as np
 
 from rodclimb.cases.case import Case, as_case
 from rodclimb.cases.scaling import unit_materials
+from rodclimb.fluids import definition
 from rodclimb.fluids.checks import Finding, examine
 from rodclimb.plugin import Model
 
@@ -45,6 +46,7 @@ def check(model: Case | str | type[Model], *, seed: int = 0, **options: Any) -> 
     """Check a model, given as a class, a name or a case. `options` set its parameters."""
     case = as_case(model, options)
     solvent = case.solvent_fraction / max(1 - case.solvent_fraction, 1e-9)
+    solvent = solvent if definition.has_memory(case.model_class) else 1.0
     by_mode = [examine(material, solvent, seed) for material in unit_materials(case)]
     # A check fails if it fails for any of the modes.
     findings = (

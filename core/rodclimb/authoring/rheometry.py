@@ -13,7 +13,7 @@ from rodclimb.cases.option import Option
 from rodclimb.cases.scaling import Scaling, liquid_of
 from rodclimb.cases.temperature import shifted
 from rodclimb.errors import InputError
-from rodclimb.fluids import checks, registry
+from rodclimb.fluids import checks, definition, registry
 from rodclimb.fluids.liquid import Liquid
 from rodclimb.fluids.material import EXTENSION, SHEAR, Material
 from rodclimb.notices import ResultWarning
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 Table = dict[str, Array]
 
+SOLID = "a solid, with no zero-shear viscosity and no climbing constant"
 _RATE = Option("", "1/s", "1/s", low=0, strict=True)
 
 _TABLES = ("steady_shear", "startup_shear", "extension", "oscillation")
@@ -43,8 +44,9 @@ class Rheometry(Saved):
     format = builtin.RHEOMETRY
     case: Case | None
     """It is None in a folder of an early release, which did not record it."""
-    zero_shear_viscosity_Pa_s: float
-    climbing_constant_Pa_s2: float
+    zero_shear_viscosity_Pa_s: float | None
+    """This and the climbing constant are None for a solid at rest."""
+    climbing_constant_Pa_s2: float | None
     steady_shear: Table
     startup_shear: Table
     extension: Table
@@ -75,6 +77,8 @@ class Rheometry(Saved):
         return contents | {"rheometry.png": rheometry_plot.png(self.case, self._tables)}
 
     def table(self) -> list[tuple[str, str]]:
+        if self.zero_shear_viscosity_Pa_s is None:
+            return [("at rest", SOLID)]
         return [
             ("zero-shear viscosity, Pa s", f"{self.zero_shear_viscosity_Pa_s:.5g}"),
             ("climbing constant, Pa s²", f"{self.climbing_constant_Pa_s2:.5g}"),
@@ -110,13 +114,14 @@ def rheometry(
     """Return the material functions of a fluid, at rates and angular frequencies in 1/s."""
     case = as_case(model, options)
     registry.note(case.model_class)
-    tau = shifted(case).relaxation_time
-    if tau == 0:
+    tau, has_memory = shifted(case).relaxation_time, definition.has_memory(case.model_class)
+    if has_memory and tau == 0:
         raise InputError("rheometry needs a --relaxation-time above 0.")
     liquid = liquid_of(case)
     for material in liquid.modes:
         checks.preflight(material)
-    span = tau / min(material.tau for material in liquid.modes)
+    tau, span = (tau, tau / min(x.tau for x in liquid.modes)) if has_memory else (1.0, 10.0)
+    constants = Scaling(case).zero_shear_viscosity, liquid.climbing_constant
     if rates is None:
         grid, startup_rates = np.geomspace(0.01, 100 * span, 41) / tau, np.array([0.1, 1, 10]) / tau
     else:
@@ -125,8 +130,8 @@ def rheometry(
     dense = _steady_shear(liquid, np.geomspace(0.01, 1000 * span, 250) / tau)
     return Rheometry(
         case,
-        Scaling(case).zero_shear_viscosity,
-        liquid.climbing_constant,
+        None if liquid.is_solid_at_rest else constants[0],
+        None if liquid.is_solid_at_rest else constants[1],
         _steady_shear(liquid, grid),
         _startup_shear(liquid, startup_rates, tau),
         _extension(liquid, grid),
@@ -169,7 +174,8 @@ def _startup_stress(material: Material, L: Array, times: Array) -> Array:
 def _startup_shear(liquid: Liquid, rates: Array, tau: float) -> Table:
     times = np.linspace(0, 10, 201) * tau
     stress = [
-        liquid.solvent * (L + L.T) + sum(_startup_stress(mode, L, times) for mode in liquid.modes)
+        liquid.instantaneous_stress(L)
+        + sum(_startup_stress(mode, L, times) for mode in liquid.modes)
         for L in rates[:, None, None] * SHEAR
     ]
     rate, time = np.repeat(rates, len(times)), np.tile(times, len(rates))
@@ -181,7 +187,8 @@ def _extension(liquid: Liquid, rates: Array) -> Table:
     stress = np.sum(
         [m.steady_stress(m.steady_branch(EXTENSION, rates), L) for m in liquid.modes], axis=0
     )
-    viscosity = 3 * liquid.solvent + (stress[:, 0, 0] - stress[:, 1, 1]) / rates
+    stress = stress + liquid.instantaneous_stress(L)
+    viscosity = (stress[:, 0, 0] - stress[:, 1, 1]) / rates
     return {"rate_per_s": rates, "extensional_viscosity_Pa_s": viscosity}
 
 

@@ -420,6 +420,13 @@ def has_a_yield_stress(case: Case) -> bool:
     return any(kinds.is_solid_at_rest(case.model_class, x.parameters) for x in modes_of(case))
 
 
+def is_made_of_modes(case: Case) -> bool:
+    """Return whether the case's model is a Newtonian solvent with modes that relax at rest."""
+    methods = ("own_scales", definition.INSTANTANEOUS)
+    is_special = any(definition.writes(case.model_class, method) for method in methods)
+    return not (is_special or has_a_yield_stress(case))
+
+
 def require_a_liquid(case: Case, what: str) -> None:
     """Raise InputError if the case has no steady state. `what` starts the message."""
     if has_a_yield_stress(case):

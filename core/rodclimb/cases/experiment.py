@@ -7,6 +7,7 @@ case that meets a user's data takes them only with `--defaults paper`.
 import math
 from collections.abc import Collection
 
+from rodclimb.cases import quantities
 from rodclimb.cases.case import Case, require_options, sticking_angles
 from rodclimb.cases.drives import driving
 from rodclimb.cases.options import ONE_MODE, OPTIONS
@@ -30,12 +31,15 @@ SET_BY_A_STUDY = (
     *("transient", "end_time", "ramp", "stability", "tolerance", "degree", "refine"),
 )
 """The options that a study of measured climbs may have to change. Its model must not hide them."""
+NOT_MEASURED = "not_measured"
+"""The code of a fit's warning about a quantity that it had to make up. No run may rest on that."""
 _EXAMPLES = {name: option.example for name, option in OPTIONS.items() if option.example}
 
 
 def of_a_run(case: Case) -> Case:
     """Return the case to solve. A run counts as the user's experiment if its liquid was
     characterised."""
+    _refuse_the_unmeasured(case, ())
     if case.uncertainty is None or case.defaults:
         return case
     return _completed(case, "A run of a characterised liquid", ONE_MODE, FLAT_SURFACE)
@@ -51,9 +55,16 @@ def of_a_study(
     """
     require_options(case, *SET_BY_A_STUDY)
     driving.require_speed(case, command)
+    _refuse_the_unmeasured(case, found)
     if origin_of(case.defaults) is Origin.STORED:  # It served only to repeat the stored run.
         case = case.replace(defaults=None)
     return case if case.defaults else _completed(case, command, found, angle)
+
+
+def _refuse_the_unmeasured(case: Case, found: Collection[str]) -> None:
+    for name, text in case.uncertainty.warnings if case.uncertainty else ():
+        if text.code == NOT_MEASURED and name not in found and name in quantities.fitted(case):
+            raise InputError(text)
 
 
 def _completed(case: Case, command: str, determined: Collection[str], angle: Quantity) -> Case:

@@ -186,7 +186,7 @@ def material_of(
     model: type[Model], mode: Mode, rate: float = 1, stress: float = 1, length: float = 1
 ) -> Material:
     """Return one mode's material, with these values as the units of rate, stress and length."""
-    tau = rate * mode.relaxation_time or _VANISHING_TIME
+    tau = rate * mode.relaxation_time or (_VANISHING_TIME if definition.has_memory(model) else 1.0)
     base = (stress * length / rate**2, length, 1 / rate)
     values = {
         name: mode.parameters[name]

@@ -6,7 +6,7 @@ from typing import Any
 import click
 import numpy as np
 
-from rodclimb.authoring.rheometry import Rheometry, rheometry
+from rodclimb.authoring.rheometry import SOLID, Rheometry, rheometry
 from rodclimb.cases.case import Case
 from rodclimb.cli import display
 from rodclimb.cli.options import FLUID, CaseCommand, folder_options, output_options
@@ -56,11 +56,13 @@ def command(
         [[number(x, 5) if np.isfinite(x) else "none" for x in row] for row in shown], list(_COLUMNS)
     )
     click.echo()
-    display.print_table(
-        [
-            ("Fluid", fluid_label(case)),
-            ("Zero-shear viscosity", f"{number(result.zero_shear_viscosity_Pa_s, 5)} Pa s"),
-            ("Climbing constant", f"{number(result.climbing_constant_Pa_s2, 5)} Pa s²"),
-            ("Result folder", str(folder.path)),
+    viscosity, climbing = result.zero_shear_viscosity_Pa_s, result.climbing_constant_Pa_s2
+    constants = [("At rest", SOLID)]
+    if viscosity is not None and climbing is not None:
+        constants = [
+            ("Zero-shear viscosity", f"{number(viscosity, 5)} Pa s"),
+            ("Climbing constant", f"{number(climbing, 5)} Pa s²"),
         ]
+    display.print_table(
+        [("Fluid", fluid_label(case)), *constants, ("Result folder", str(folder.path))]
     )

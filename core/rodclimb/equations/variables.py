@@ -47,7 +47,7 @@ class Variables:
         v_old, _, S_old, u_old = _split(previous)
         inverse_step, windings = constants.coefficients.inverse_step, constants.windings
         self.v_t = inverse_step * (self.v - v_old)
-        self.S_t = inverse_step * (self.S - S_old)
+        self.S_t = None if S_old is None else inverse_step * (self.S - S_old)
         u_t = inverse_step * (self.u - u_old)
         around = _by_phi(state, previous, test, windings) if windings else {}
         self.frame = (FittedFrame if domain.fitted else Frame)(domain.X, self.u, u_t, around)
@@ -62,9 +62,9 @@ class Variables:
 
 
 def _split(function: Expr) -> tuple[Expr, Expr, Expr, Expr]:
-    """Return v, p, S and u. A liquid without memory has no unknown S, which is then zero."""
+    """Return v, p, S and u. A liquid without memory has no unknown S, which is then None."""
     v, p, *S, u = ufl.split(function)
-    return v, p, S[0] if S else ufl.zero(6), u
+    return v, p, S[0] if S else None, u
 
 
 def _by_phi(state: Expr, previous: Expr, test: Expr, windings: Windings) -> dict[Expr, Expr]:

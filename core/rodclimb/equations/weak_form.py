@@ -57,6 +57,9 @@ def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:
 
     The model's own fields are built in the same way as B.
     """
+    shared = {"L": x.frame.grad(x.v) + _TINY_SHEAR, "G": c.G, "tau": c.tau}
+    if x.S is None:
+        return layout.state([I], [0 * I], **shared)
     rests = [
         c.rest * I + _TINY_SHEAR + _TINY_SHEAR.T,
         *(part.rest * (I if part.tensor else 1) for part in layout.fields),
@@ -64,9 +67,7 @@ def model_state(x: Variables, c: Coefficients, layout: Layout) -> State:
     return layout.state(
         [rest + c.tau * part.expression(x.S) for part, rest in zip(layout, rests, strict=True)],
         [c.tau * x.frame.rate(x.v, part, x.S, x.S_t) for part in layout],
-        L=x.frame.grad(x.v) + _TINY_SHEAR,
-        G=c.G,
-        tau=c.tau,
+        **shared,
     )
 
 

@@ -288,7 +288,9 @@ class Material:
         x = self.at_rest + 0 * L[..., 0, :1] if guess is None else guess
         trials = 1e-6 * np.vstack([np.zeros(width), np.eye(width), -np.eye(width)])
         for _ in range(30):
-            scale = np.abs(x).max(axis=-1, keepdims=True)
+            # A stiff solid yields at a small strain, which the differences have to resolve.
+            strain = x - self.at_rest if self.is_solid_at_rest else x
+            scale = np.abs(strain).max(axis=-1, keepdims=True)
             residual = self.residual(
                 x[..., None, :] + scale[..., None] * trials, L[..., None, :, :]
             )

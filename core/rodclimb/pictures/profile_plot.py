@@ -4,20 +4,25 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context, tri
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from rodclimb.aliases import Array
-from rodclimb.cases.case import tank_of
+from rodclimb.cases.case import has_a_yield_stress, tank_of
 from rodclimb.geometry import meniscus
 from rodclimb.pictures import figures, section
 from rodclimb.pictures.figures import BLUE, GREY, RED
 from rodclimb.pictures.labels import case_label, with_errors
+from rodclimb.solution.fields import Fields
+from rodclimb.solution.points import Points
 from rodclimb.solution.record import Record, speeds_of
 from rodclimb.solution.streamlines import FineMesh, stream_function
 
 LIQUID = "#e9f1f9"
+SOLID = "#d9cdb8"
 LEVELS = np.array([0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.93])
 """Streamlines are drawn at these fractions of the largest value of the stream function."""
 CREASE: dict[str, Any] = {
@@ -107,21 +112,36 @@ def _draw_flow(figure: Figure, near: Axes, whole: Axes, result: Record) -> None:
         whole.set_aspect(1)
     near.set_title("(b) At the rod", y=1.04)
     whole.set_title("(c) Secondary flow in the tank")
-    flow = secondary_flow(result)
+    flow, solid = secondary_flow(result), _solid(result)
     for axes, levels in [(near, LEVELS[2:]), (whole, LEVELS)]:
         _draw_tank(axes, result, flow, levels)
+        if solid:
+            axes.tricontourf(*solid, [0.5, 2], colors=[SOLID], zorder=1.1)
         axes.set(xlabel="r / R", ylabel="z / R")
+    legend: dict[str, Artist] = {}
     if flow:
-        figure.legend(
-            [
-                Line2D([], [], color=BLUE, linewidth=1),
-                Line2D([], [], color=RED, linewidth=1, linestyle="--"),
-            ],
-            ["clockwise streamlines", "anticlockwise streamlines"],
-            loc="lower center",
-            ncols=2,
-            frameon=False,
-        )
+        legend["clockwise streamlines"] = Line2D([], [], color=BLUE, linewidth=1)
+        legend["anticlockwise streamlines"] = Line2D([], [], color=RED, linewidth=1, linestyle="--")
+    if solid:
+        legend |= {"flowing": Patch(color=LIQUID), "solid": Patch(color=SOLID)}
+    if legend:
+        figure.legend(legend.values(), legend, loc="lower center", ncols=4, frameon=False)
+
+
+def _fine_mesh(fields: Fields) -> tuple[FineMesh, tri.Triangulation]:
+    parts = int(np.clip(np.sqrt(_MOST_TRIANGLES / len(fields.mesh.cells)), 2, 14))
+    fine = FineMesh.of(fields, parts)
+    r, z = fine.merged(fields.positions(fine.nodes)).T
+    return fine, tri.Triangulation(r, z, fine.triangles)
+
+
+def _solid(result: Record) -> tuple[tri.Triangulation, Array] | None:
+    """Return a mesh with 1 where the material has not yielded, or None for a liquid."""
+    if not has_a_yield_stress(result.case):
+        return None
+    (fine, mesh), cells = _fine_mesh(result.fields), np.arange(len(result.fields.mesh.cells))
+    yielded = Points(result.case, result.fields, cells, fine.nodes).yielded
+    return mesh, fine.merged(1.0 - yielded.reshape(len(cells), -1))
 
 
 def secondary_flow(result: Record) -> Flow | None:
@@ -129,10 +149,8 @@ def secondary_flow(result: Record) -> Flow | None:
     fields = result.fields
     if (not result.time_s and not speeds_of(result).relative) or not fields.velocity.any():
         return None
-    parts = int(np.clip(np.sqrt(_MOST_TRIANGLES / len(fields.mesh.cells)), 2, 14))
-    fine = FineMesh.of(fields, parts)
-    r, z = fine.merged(fields.positions(fine.nodes)).T
-    return tri.Triangulation(r, z, fine.triangles), fine.merged(stream_function(fields, fine.nodes))
+    fine, mesh = _fine_mesh(fields)
+    return mesh, fine.merged(stream_function(fields, fine.nodes))
 
 
 def streamlines(axes: Axes, mesh: tri.Triangulation, psi: Array, levels: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import experiment
-from rodclimb.cases.case import Case, require_options, tank_of
+from rodclimb.cases.case import Case, require_a_liquid, require_options, tank_of
 from rodclimb.cases.drives import driving
 from rodclimb.errors import ConvergenceError, InputError, so_far
 from rodclimb.geometry.grading import MAX_UNKNOWNS, expected_unknowns
@@ -92,6 +92,7 @@ def _degrees_and_levels(case: Case) -> tuple[int, int, int, int]:
     reference_degree = max(degree, DEGREES[-1])
     reference_level = max(finest + (0 if degree == 2 else 2), _DEGREE_LEVEL + 2)
     driving.require_speed(case, "convergence")
+    require_a_liquid(case, "convergence")
     if case.transient or finest < 1:
         raise InputError("convergence needs a steady case, and a --refine of at least 1.")
     if expected_unknowns(tank_of(case), reference_degree, reference_level) > MAX_UNKNOWNS:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rodclimb import builtin, provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile, experiment
-from rodclimb.cases.case import Case, require_options
+from rodclimb.cases.case import Case, require_a_liquid, require_options
 from rodclimb.cases.drives import driving
 from rodclimb.cases.options import OPTIONS, read_orders
 from rodclimb.errors import InputError, so_far
@@ -106,6 +106,7 @@ def run(
 ) -> Onset:
     orders, speed = read_orders(azimuthal), abs(OPTIONS["speed"].read("up_to", up_to))
     driving.require_speed(case, "onset")
+    require_a_liquid(case, "onset")
     if case.transient or not speed:
         raise InputError("onset needs a steady case, and an --up-to above 0.")
     require_options(case, "speed", "stability")

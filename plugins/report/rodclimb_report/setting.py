@@ -150,7 +150,7 @@ class Setting:
         text = f"The constitutive model was {self.model}"
         if description := self._model_record(self.model).get("description", "").rstrip("."):
             text += f" ({description})"
-        if case := self.stored.case:
+        if (case := self.stored.case) and case.keys() & {"modes", "relaxation_time"}:
             modes = None if "modes" in self.parameters else case.get("modes")
             text += f", with {words.counted(len(modes) if modes else 1, 'relaxation mode')}"
         model = Sentence(f"{text}.", self.sources(self.model))

@@ -130,7 +130,9 @@ class _Pilots:
             end = goals[0] if now.time + 1.01 * step > goals[0] else now.time + step
             before = now
             try:
-                now = stepper.rough_step(now, end, leader.first_steps.get((now.time, end)) if leader else None)
+                now = stepper.rough_step(
+                    now, end, leader.first_steps.get((now.time, end)) if leader else None
+                )
             except StepFailed:
                 step, failures = (end - now.time) / 4, failures + 1
                 continue

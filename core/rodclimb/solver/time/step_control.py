@@ -56,6 +56,8 @@ FIXED_STEP_NEWTON = 1e-10
 factorisation, equals one that was never stopped."""
 _OF_THE_MESH = 2.0
 """A relaxed tolerance is this multiple of the error in space."""
+_CAUTIOUS_PAIRS = 5
+"""For this many pairs after a failure of Newton's method, the step grows only slowly."""
 _FADING = 0.4
 """A pair's error counts for the next step's length with this weight, since the error of a wave
 passes through zero."""
@@ -89,7 +91,7 @@ class Run:
         while setup.spare:
             setup.spare.pop().release()
         self.now = [s.start(motion.time, f) for s, f in zip(self.steppers, origins, strict=True)]
-        self.newton_has_failed = False
+        self.newton_has_failed, self._cautious_pairs = False, 0
         self.rows = [
             row | {INTERPOLATED: row.get(INTERPOLATED, 0.0)} for row in motion.history.rows
         ]
@@ -201,7 +203,8 @@ class Run:
             try:
                 excess = self._take_pair(times)
             except StepFailed as failure:
-                self.newton_has_failed |= isinstance(failure, NewtonFailed)
+                if isinstance(failure, NewtonFailed):
+                    self.newton_has_failed, self._cautious_pairs = True, _CAUTIOUS_PAIRS
                 shrinking = failure.shrinking if isinstance(failure, _TooLong) else 0.5
                 self.step = min(self.step, length) * shrinking
                 self._roughness = 0.0 if is_first else 1 / self.step**3
@@ -210,11 +213,12 @@ class Run:
                 continue
             excess = max(excess, _FADING * self._roughness * length**3)
             self._roughness = 0.0 if is_first else excess / length**3
+            self._cautious_pairs -= 1
             # Each change of the step costs a new factorisation, so changes are rare and large.
             if excess > 1.25:
                 self.step = length * 0.7
             elif excess < 0.25:
-                max_growth = 1.25 if self.newton_has_failed else 2.5
+                max_growth = 1.25 if self._cautious_pairs >= 0 else 2.5
                 self.step = max(self.step, length * min(max_growth, (excess + 1e-9) ** (-1 / 3)))
             return
 

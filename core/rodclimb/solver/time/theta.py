@@ -93,7 +93,9 @@ class Stepper:
             x = self._euler(x, end - remaining * length, length, ())
         return Instant(end, x, self._valid(x))
 
-    def rough_step(self, now: Instant, end: float, like: tuple[Fields, Fields] | None = None) -> Instant:
+    def rough_step(
+        self, now: Instant, end: float, like: tuple[Fields, Fields] | None = None
+    ) -> Instant:
         """Take one implicit Euler step. It is of first order, but tolerates far longer steps.
 
         `like` has the scaled states before and after the same step on another mesh, for a guess.

@@ -106,11 +106,15 @@ def _print_liquid(summary: dict[str, Any], case: Case, folder: Path) -> None:
         rows = [[str(n), *(number(mode[key]) for key in _MODES)] for n, mode in modes]
         commands.print_table(rows, ["mode", *_MODES.values()])
         click.echo()
+    solvent = summary["solvent_viscosity_Pa_s"]
     commands.print_table(
         [
+            *([("model", summary["model"])] if summary["modes"] is None else []),
             *shift_rows(summary),
-            ("solvent viscosity, Pa s", number(summary["solvent_viscosity_Pa_s"])),
-            *coefficient_rows(summary | ({} if summary["modes"] else {"parameters": {}}), case),
+            *([] if solvent is None else [("solvent viscosity, Pa s", number(solvent))]),
+            *coefficient_rows(
+                summary | ({"parameters": {}} if summary["modes"] == [] else {}), case
+            ),
             *((f"RMS of the {kind}", f"{rms:.1%}") for kind, rms in summary["rms"].items()),
             ("result folder", str(folder)),
         ]

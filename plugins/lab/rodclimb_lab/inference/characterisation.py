@@ -75,12 +75,25 @@ class Characterisation(Saved):
     def case_text(self) -> str:
         return _liquid_text(self)
 
+    def case_file(self) -> bytes:
+        """Return case.toml, with the warnings and with what the user has still to add."""
+        unset = [name for name in ("density", "surface_tension") if name not in self._given]
+        remarks = [
+            *(f"Warning: {warning}" for warning in self.warnings),
+            *(f"Add the liquid's {flag(name)[2:]}." for name in unset),
+        ]
+        return ("".join(f"# {remark}\n" for remark in remarks) + _liquid_text(self)).encode()
+
+    def pictures(self, prefix: str = "") -> dict[str, bytes]:
+        return _pictures(self, prefix)
+
     def files(self) -> dict[str, bytes]:
         return _files(self)
 
     def table(self) -> list[tuple[str, str]]:
         modes = ("modes", str(len(self.case.modes or ())))
-        return [modes, *coefficient_rows(self.summary, self.case)]
+        rows = coefficient_rows(self.summary, self.case)
+        return rows if self.summary["modes"] is None else [modes, *rows]
 
     @classmethod
     def read(cls, folder: ResultFolder) -> Any:
@@ -179,19 +192,13 @@ def residual_table(sample: Sample, case: Case) -> dict[str, bytes]:
 
 def write_failure(attempt: Characterisation, folder: OutputFolder, message: str) -> None:
     """Write the picture and the message, and no liquid."""
-    write_result(folder, _pictures(attempt, "NO RESULT: "), failed_summary(attempt, message))
+    write_result(folder, attempt.pictures("NO RESULT: "), failed_summary(attempt, message))
 
 
 def _files(result: Characterisation) -> dict[str, bytes]:
     case = result.case
-    unset = [name for name in ("density", "surface_tension") if name not in result._given]
-    remarks = [
-        *(f"Warning: {warning}" for warning in result.warnings),
-        *(f"Add the liquid's {flag(name)[2:]}." for name in unset),
-    ]
-    text = "".join(f"# {remark}\n" for remark in remarks)
     contents = {
-        "case.toml": (text + _liquid_text(result)).encode(),
+        "case.toml": result.case_file(),
         **_pictures(result),
         **residual_table(result._sample, case),
     }

@@ -6,12 +6,14 @@ from typing import Any
 from rodclimb import Case, ConvergenceError, InputError, Preview, TimeIsUp, liquids, results
 from rodclimb.aliases import Report
 from rodclimb.commands import flag, so_far
-from rodclimb.quantities import ONE_MODE, require_options
+from rodclimb.quantities import ONE_MODE, has_a_yield_stress, is_made_of_modes, require_options
 from rodclimb_lab.inference import data, setting
 from rodclimb_lab.inference.characterisation import LIQUID, Characterisation, assembled
 from rodclimb_lab.inference.data import SYSTEMATIC_ERROR, Models, Paths
+from rodclimb_lab.inference.flow_curves import result as flow_curves
+from rodclimb_lab.inference.forward.coefficients import VISCOSITY_0
 from rodclimb_lab.inference.model import priors as prior_table
-from rodclimb_lab.inference.model.priors import Changes
+from rodclimb_lab.inference.model.priors import Changes, Priors
 from rodclimb_lab.inference.results import adequacy, instrument, liquid_estimate
 from rodclimb_lab.inference.results.average import Average
 from rodclimb_lab.inference.stages import linear, nonlinear, reduction
@@ -19,7 +21,7 @@ from rodclimb_lab.inference.stages.linear import Linear
 from rodclimb_lab.inference.stages.nonlinear import ModelFit
 from rodclimb_lab.inference.stages.reduction import Reduction
 from rodclimb_lab.instruments.description import Description
-from rodclimb_lab.instruments.sample import Choice
+from rodclimb_lab.instruments.sample import Choice, Sample
 
 
 @results.recorded
@@ -45,7 +47,7 @@ def characterise(
     fixed.
     """
     given = options.pop("parameters", {}) | options
-    model = model if isinstance(model, Case) else data.named(model)
+    model = model if isinstance(model, Case) else data.named(model, with_solids=True)
     if isinstance(priors, int | float):  # A plugin has a parameter of that name.
         given, priors = given | {"priors": priors}, None
     described: dict[str, Any] = {
@@ -63,7 +65,41 @@ def characterise(
     kept = tuple(cases[0].options() if isinstance(model, Case) else given)
     density = cases[0].density if "density" in kept else None
     description = Description(columns, geometry=geometry, density=density, **described)
-    sample = data.exports_or_modes(files, cases[0], step, description)
+    of_modes = [case for case in cases if is_made_of_modes(case)]
+    others = [case for case in cases if case not in of_modes]
+    if len(cases) > 1 and not all(map(has_a_yield_stress, others)):
+        name = next(case.model_name for case in others if not has_a_yield_stress(case))
+        raise InputError(f"{name} has no modes, so it is not ranked. Give it as the only --model.")
+
+    def without_modes() -> Characterisation:
+        sample = data.flow_curves(files, step, description)
+        return flow_curves.characterised(others, sample, kept, table)
+
+    if not of_modes:
+        return without_modes()
+    try:
+        sample = data.exports_or_modes(files, of_modes[0], step, description)
+        return _with_modes(of_modes, sample, given, kept, table, max_modes, progress)
+    except adequacy.NoResult as failure:
+        if not (others and failure.attempt.summary[VISCOSITY_0] is None):
+            raise
+        try:  # The viscosity has no plateau, so the material may be a solid at rest.
+            return without_modes()
+        except (adequacy.NoResult, InputError):
+            raise failure from None
+
+
+def _with_modes(
+    cases: list[Case],
+    sample: Sample,
+    given: Collection[str],
+    kept: tuple[str, ...],
+    table: Priors,
+    max_modes: int,
+    progress: Report | None,
+) -> Characterisation:
+    """Fit a spectrum and then each model. `given` names the fixed parameters, and `kept` the
+    options that go into the result's case file."""
     first, sample, master = setting.at_one_temperature(cases[0], sample)
     cases = [_with_temperature_of(first, case) for case in cases]
     first_stage = linear.fitted(sample, first.shift, bool(master), table)

@@ -14,6 +14,7 @@ from rodclimb.aliases import Array, PathLike
 from rodclimb.commands import flag
 from rodclimb.liquids import ALL_MODELS
 from rodclimb.plugin import Model
+from rodclimb.quantities import has_a_yield_stress, is_made_of_modes, require_a_liquid
 from rodclimb_lab.climbs.measurements import Measurement, Reading, Run, read_heights, read_profiles
 from rodclimb_lab.inference.forward.climb import speed_and_warming
 from rodclimb_lab.inference.model.priors import PRIORS
@@ -31,13 +32,21 @@ Profiles = Iterable[tuple[PathLike, Any] | PathLike] | PathLike
 """Files of profiles, each paired with its speed unless the file states it."""
 
 
-def named(models: Models) -> list[str | type[Model]]:
-    """Return the models without repeats, with "all" expanded to every installed model."""
+def named(models: Models, with_solids: bool = False) -> list[str | type[Model]]:
+    """Return the models without repeats.
+
+    "all" stands for every installed model that is made of modes, and perhaps those with a yield
+    stress.
+    """
+
+    def is_meant(case: Case) -> bool:
+        return is_made_of_modes(case) or (with_solids and has_a_yield_stress(case))
+
     names: list[str | type[Model]] = []
     for given in [models] if isinstance(models, str | type) else models:
         model = liquids.model_name(given) if isinstance(given, str) else given
         names += (
-            rodclimb.models()
+            [name for name in rodclimb.models() if is_meant(Case(name))]
             if model == ALL_MODELS and ALL_MODELS not in rodclimb.models()
             else [model]
         )
@@ -167,6 +176,11 @@ class Files:
         ).items():
             if value is not None and not paths:
                 raise InputError(f"{flag(name)} describes a --rheometer file. Give one.")
+        if paths and not is_made_of_modes(case):
+            raise InputError(
+                f"--rheometer fits modes, which {case.model_name} has not. Fit the export with "
+                "`characterise` first."
+            )
         if paths and not case.relaxation_time:
             raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
         description = replace(self.description, density=case.density)
@@ -197,9 +211,24 @@ def refuse_without_a_history(**options: object) -> None:
 
 
 def steady(case: Case) -> Case:
+    require_a_liquid(case, "A comparison with steady climbs")
     if case.transient:
         raise InputError("Measurements are compared with steady states. Leave out --transient.")
     return case
+
+
+def flow_curves(files: Paths, step: Choice, description: Description) -> Sample:
+    """Read a rheometer's exports for a model without modes."""
+    if not (paths := exports.paths_of(files)):
+        raise InputError("characterise needs a rheometer's export.")
+    try:
+        return exports.read(paths, "FILE", step, description, without_modes=True)
+    except InputError as error:
+        raise _without_the_argument(error) from None
+
+
+def _without_the_argument(error: InputError) -> InputError:
+    return InputError(str(error).removeprefix("FILE ").removeprefix("FILE: "))
 
 
 def exports_or_modes(files: Paths, case: Case, step: Choice, description: Description) -> Sample:
@@ -215,7 +244,7 @@ def exports_or_modes(files: Paths, case: Case, step: Choice, description: Descri
             (path,) = paths
             spectrum = liquids.read_modes(case.model_class, path, most=np.inf)
         except ValueError:
-            raise InputError(str(error).removeprefix("FILE ").removeprefix("FILE: ")) from None
+            raise _without_the_argument(error) from None
     times, viscosities = np.transpose([(mode.relaxation_time, mode.viscosity) for mode in spectrum])
     omega = np.geomspace(0.03 / times.max(), 1 / times.min(), 80)
     modulus, every = 1j * omega * (1 / (1 + 1j * omega[:, None] * times) @ viscosities), omega > 0

@@ -124,6 +124,8 @@ def fit(
 def _of_a_film(case: Case) -> list[str]:
     """Return what a film determines by default: Ψ2, and the moduli unless they were measured."""
     is_characterised = bool(case.modes or quantities.psi2_discrepancy(case))
+    if not quantities.is_made_of_modes(case):
+        return [*unknowns.of_the_fluid(case), *unknowns.of_the_flow_curve(case)]
     of_psi2 = unknowns.of_psi2(case)
     return of_psi2 if is_characterised and of_psi2 else [*unknowns.of_the_fluid(case), *of_psi2]
 

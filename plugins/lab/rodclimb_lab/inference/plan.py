@@ -21,7 +21,7 @@ from rodclimb import (
 )
 from rodclimb.aliases import Array, Report
 from rodclimb.commands import flag, so_far
-from rodclimb.quantities import OPTIONS, USUAL_ANGLE
+from rodclimb.quantities import OPTIONS, USUAL_ANGLE, require_a_liquid
 from rodclimb.units import Option, Plausible, error_of
 from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.forward import climb
@@ -77,6 +77,7 @@ def plan(
     error = _RESOLUTION.read("resolution", resolution)
     count = int(Option("", low=1, high=MOST_POINTS, whole=True).read("points", points))
     limits, rigs = _limits(up_to, max_torque, rim), _rigs(case, choose)
+    require_a_liquid(case, "A plan")
     if case.transient:
         raise InputError("A plan is of steady climbs. Leave out --transient.")
     rigs = {

@@ -13,6 +13,9 @@ from rodclimb_lab.instruments.steps import SAME_TEMPERATURE, Step
 
 SWEEP, FLOW, RAMP = "frequency sweep", "flow curve", "flow ramp"
 USABLE = (SWEEP, FLOW, RAMP)
+AMPLITUDE_SWEEP = "sweep of the amplitude"
+"""This step is used only for a material that is solid at rest. It is also the quantity of its
+curve, which is G′ against the strain."""
 UNKNOWN = "its headings are not known"
 RAW_PHASE_LIMIT = 170.0
 """Above this raw phase, in degrees, the torque goes into the instrument's own inertia."""
@@ -100,6 +103,31 @@ def kind(step: Step) -> str:
     if why := _too_narrow(step.columns[step.frequency], "frequency"):
         return why
     return SWEEP if _has_moduli(step) or lone_quantity(step) else _lacks(step, "moduli")
+
+
+def is_an_amplitude_sweep(step: Step) -> bool:
+    """Return whether the step has moduli at one frequency, under a strain or a stress that
+    grows."""
+    if not (layout.is_known(step.table) and step.knows(quantities.STORAGE)):
+        return False
+    if step.frequency and not _too_narrow(step.columns[step.frequency], ""):
+        return False
+    amplitude = _amplitude(step)
+    return amplitude is not None and not (_too_narrow(amplitude, "") or temperature_changes(step))
+
+
+def _amplitude(step: Step) -> Array | None:
+    """Return the strains or else the stresses, in any unit. Only their order matters."""
+    column = next(filter(step.has, (quantities.STRAIN, quantities.STRESS)), None)
+    return step.columns[column] if column else None
+
+
+def of_an_amplitude_sweep(step: Step, number: int) -> Curve:
+    amplitude, storage = _amplitude(step), step.values(quantities.STORAGE)
+    assert amplitude is not None
+    with np.errstate(all="ignore"):
+        kept = _positive(step, ~flagged(step), amplitude, storage)
+    return with_step(Curve(AMPLITUDE_SWEEP, amplitude, storage, kept), step, number)
 
 
 def _kind_of_flow(step: Step) -> str:

@@ -25,7 +25,7 @@ from rodclimb_lab.instruments import (
     redundancy,
     temperatures,
 )
-from rodclimb_lab.instruments.curves import RAMP, SWEEP, UNKNOWN, Curve
+from rodclimb_lab.instruments.curves import AMPLITUDE_SWEEP, RAMP, SWEEP, UNKNOWN, Curve
 from rodclimb_lab.instruments.description import Description
 from rodclimb_lab.instruments.drives import STARTUP, TESTS
 from rodclimb_lab.instruments.formats import reptate
@@ -33,7 +33,7 @@ from rodclimb_lab.instruments.geometry import PLATES
 from rodclimb_lab.instruments.quantities import LOSS, STORAGE
 from rodclimb_lab.instruments.steps import SAME_TEMPERATURE, Step
 
-USABLE = (*curves.USABLE, *TESTS)
+USABLE = (*curves.USABLE, *TESTS, AMPLITUDE_SWEEP)
 BEYOND_THE_SWEEP = 3.0
 """Shear rates are used up to this many times the sweep's highest frequency."""
 MOST_POINTS = 150
@@ -106,9 +106,15 @@ def paths_of(files: Iterable[PathLike] | PathLike) -> list[Path]:
 class _Steps:
     """All steps that the files hold, numbered from 1."""
 
-    def __init__(self, steps: list[Step], several_files: bool, description: Description) -> None:
+    def __init__(
+        self, steps: list[Step], several_files: bool, description: Description, without_modes: bool
+    ) -> None:
         self.description, self.timed = description, in_time.read(steps)
         kinds = {s: self.timed[s].kind if s in self.timed else curves.kind(s) for s in steps}
+        if without_modes:
+            kinds |= dict.fromkeys(self.timed, "a test in time is not fitted with this model")
+            kinds |= dict.fromkeys(filter(curves.is_an_amplitude_sweep, steps), AMPLITUDE_SWEEP)
+            self.timed = {}
         self.partner = pairing.paired(kinds)
         for step in kinds.keys() - self.partner.keys():
             if kinds[step] in curves.USABLE and (half := curves.lone_quantity(step)):
@@ -125,6 +131,8 @@ class _Steps:
         return [step, *([self.partner[step]] if step in self.partner else [])]
 
     def curves_of(self, step: Step, silent: bool = False) -> list[Curve]:
+        if self.kinds[step] == AMPLITUDE_SWEEP:
+            return [curves.of_an_amplitude_sweep(step, self.numbers[step])]
         parts = self.with_partner(step)
         if parts[1:] and not silent:
             what = "G″" if self.kinds[step] == SWEEP else "N1"
@@ -208,12 +216,19 @@ class _Steps:
 
 
 def read(
-    paths: list[Path], option: str, choice: Choice = (), said: Description | None = None
+    paths: list[Path],
+    option: str,
+    choice: Choice = (),
+    said: Description | None = None,
+    without_modes: bool = False,
 ) -> Sample:
     """Read one liquid from these exports. `choice` holds the values of --step, and `said` is what
-    the user states about the files."""
+    the user states about the files. A model `without_modes` takes amplitude sweeps and all shear
+    rates, but no tests in time."""
     description = said or Description()
-    steps = _Steps(exports.read(paths, option, description), len(paths) > 1, description)
+    steps = _Steps(
+        exports.read(paths, option, description), len(paths) > 1, description, without_modes
+    )
     picked, numbered = steps.picked(choice)
     where = f"{option} {paths[0]}"
     used = _usable(steps, picked, where)
@@ -229,7 +244,7 @@ def read(
     notes = list(dict.fromkeys(note for source in steps.sources for note in source.notes))
     notes += _notes_on_unused_input(description, [*itertools.chain(*map(steps.with_partner, used))])
     measured = _thinned(measured, notes)
-    if len(groups) <= 1:
+    if len(groups) <= 1 and not without_modes:
         measured = within_the_sweep(measured, notes)
     if not any(curve.kept.any() for curve in measured):
         raise InputError(f"{where}: no point is usable. {' '.join(notes)}")
@@ -248,7 +263,7 @@ def _usable(steps: _Steps, picked: list[Step], where: str) -> list[Step]:
 
 def _steady_data(steps: _Steps, used: list[Step]) -> dict[Step, list[Curve]]:
     """Check the columns of the sweeps and flow curves, and return their curves without notes."""
-    steady = [step for step in used if step not in steps.timed]
+    steady = [x for x in used if x not in steps.timed and steps.kinds[x] != AMPLITUDE_SWEEP]
     for step in itertools.chain(*map(steps.with_partner, steady)):
         if problem := curves.unit_problem(step):
             raise step.source.error(f"{problem}. {steps.description.advice(step.table)}")

@@ -123,6 +123,10 @@ def _failed(summary: Mapping[str, Any]) -> bool:
     return summary.get("converged") is False
 
 
+def _is_solid(summary: Mapping[str, Any]) -> bool:
+    return bool(summary.get("solid_at_rest"))
+
+
 def _optional_captions(summary: Mapping[str, Any]) -> dict[str, str]:
     """Return the captions of the pictures that only some fits have."""
     captions = {}
@@ -146,6 +150,8 @@ def _is_undetermined(summary: Mapping[str, Any], key: str) -> bool:
 def _lead(summary: Mapping[str, Any]) -> list[str]:
     if _failed(summary):
         return [summary["message"]]
+    if _is_solid(summary):
+        return ["The material is a solid at rest. Its parameters are in the table below."]
     keys = (_PSI2, "psi1_Pa_s2", "zero_shear_viscosity_Pa_s")
     sentences = [_coefficient_sentence(summary, key) for key in keys if key in summary]
     if any("±" in sentence for sentence in sentences):
@@ -200,7 +206,7 @@ def _estimates(summary: Mapping[str, Any], setting: Setting) -> list[Table]:
             remark=_remark(summary, key),
         )
         for key in _COEFFICIENTS
-        if key in summary
+        if key in summary and not _is_solid(summary)
     ]
     parameters = [
         words.quantity(
@@ -257,7 +263,7 @@ def _candidates(summary: Mapping[str, Any]) -> Table:
 
 
 def _modes(summary: Mapping[str, Any]) -> Table:
-    modes, rows = summary.get("modes", ()), []
+    modes, rows = summary.get("modes") or (), []
     errors = summary.get("mode_standard_errors") or [{}] * len(modes)
     for n, (mode, mode_errors) in enumerate(zip(modes, errors, strict=True), 1):
         row: dict[str, Cell] = {"mode": words.number(n)}

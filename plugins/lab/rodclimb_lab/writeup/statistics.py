@@ -18,6 +18,11 @@ _RHEOMETER_DATA = {
     "viscosity": "steady viscosities",
     "N1": "steady values of N1",
 }
+_OF_A_FLOW_CURVE = (
+    "The model's steady shear stress was fitted by least squares in its logarithm. The errors "
+    "allow for the scatter, the calibration, and a smooth discrepancy that is as large as the "
+    "misfit shows."
+)
 _DISCREPANCY_PRIORS = {
     "characterise": ("rule_discrepancy", "flow_discrepancy"),
     "fit": ("speed_discrepancy", "profile_discrepancy", "thinning_discrepancy"),
@@ -78,6 +83,8 @@ def model(stored: Stored, setting: Setting) -> list[Sentence]:
                 "model, and has no 95 % intervals and no budget. Fit the data again to get them."
             )
         return []
+    if stored.kind == "characterise" and summary["modes"] is None:
+        return [Sentence(_OF_A_FLOW_CURVE), *_priors(summary)]
     sentences = [
         Sentence(
             "The inference was Bayesian, with Gaussian errors whose standard deviations were "

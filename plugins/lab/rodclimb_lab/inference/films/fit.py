@@ -233,6 +233,8 @@ def _result(fitter: _Fitter, solution: _Solution) -> HistoryFit:
     variances = np.einsum("in,ij,jn->n", shapes, mixture.covariance, shapes, optimize=True)
     curve = signals.film.times, signals.split(computed)[0]
     fitted = {name: float(quantities.value(case, name)) for name in free.names}
+    if quantities.has_a_yield_stress(case):
+        statistics["intervals"] = _of_the_parameters(fitter, solution)
     return HistoryFit.of(
         case,
         Overlay(signals, computed, np.sqrt(variances.clip(0)), curve),
@@ -242,6 +244,15 @@ def _result(fitter: _Fitter, solution: _Solution) -> HistoryFit:
         standard_errors=dict(zip(free.names, deviations.tolist(), strict=True)),
         warnings=solution.run.warnings,
     )
+
+
+def _of_the_parameters(fitter: _Fitter, solution: _Solution) -> dict[str, list[float]]:
+    """Return the interval of each free parameter."""
+    intervals, units = {}, np.eye(len(solution.effects))
+    for axis, z, unit in zip(fitter.free.axes, solution.z, units, strict=False):
+        ends = z + np.array(solution.posterior.interval(axis.prior_sd * unit))
+        intervals[axis.name] = axis.value(ends).tolist()
+    return intervals
 
 
 def _fitted_case(fitter: _Fitter, solution: _Solution) -> tuple[Case, Array]:
@@ -279,6 +290,8 @@ def _coefficients(case: Case, solution: _Solution) -> dict[str, Any]:
 
     They include what the model lacks, and so may differ from those of the fitted case.
     """
+    if quantities.has_a_yield_stress(case):
+        return {"derived_standard_errors": {}, "intervals": {}}
     here, mixture = derived(case), solution.posterior
     gradients = {
         name: np.array([effect.coefficients.get(name, 0.0) for effect in solution.effects])

@@ -7,11 +7,12 @@ import numpy as np
 
 from rodclimb import Case, Preview
 from rodclimb.aliases import Array
+from rodclimb.quantities import has_a_yield_stress
 from rodclimb.results import case_text, csv_of_columns
 from rodclimb_lab.inference import setting
 from rodclimb_lab.inference.comparison import Comparison, Fit
 from rodclimb_lab.inference.films.signals import Signals
-from rodclimb_lab.inference.forward.coefficients import derived
+from rodclimb_lab.inference.forward import coefficients
 
 
 class Overlay(NamedTuple):
@@ -71,7 +72,8 @@ class HistoryComparison(Comparison):
             "ramp_s": film.drive.ramp,
             **self._torque_entries(),
             **({"modes": Preview(self.case).modes} if self.case.modes else {}),
-            **derived(self.case),
+            **coefficients.entries(self.case),
+            **({"solid_at_rest": True} if has_a_yield_stress(self.case) else {}),
             "defaults": Preview(self.case).defaults(without=["speed"]),
             **self._statistics,
             "notes": [*film.heights.notes, *self._notes],

@@ -5,6 +5,7 @@ from typing import Any
 from rodclimb import Case, Preview, units
 from rodclimb.labels import default_rows, heading, in_mm, number, with_error
 from rodclimb.liquids import ARRHENIUS, SHIFT_KEYS, WLF, liquid_of
+from rodclimb.quantities import has_a_yield_stress
 from rodclimb_lab.inference.sources import budget_words
 
 WORDS = {
@@ -24,13 +25,20 @@ It is twice the machine precision divided by the square of the slow rate at whic
 
 def derived(case: Case) -> dict[str, float]:
     """Return the coefficients that WORDS names. −Ψ2/Ψ1 is 0 for a liquid without normal
-    stresses."""
+    stresses. A solid at rest has none of them: all are 0 here, and None in a summary."""
+    if has_a_yield_stress(case):
+        return dict.fromkeys(WORDS, 0.0)
     first, second = (
         liquid_of(case).normal_stress_coefficients if case.relaxation_time else (0.0, 0.0)
     )
     ratio = 0.0 - second / first if first else 0.0
     values = (first / 2 + 2 * second, Preview(case).zero_shear_viscosity_Pa_s, first, second, ratio)
     return dict(zip(WORDS, values, strict=True))
+
+
+def entries(case: Case) -> dict[str, float | None]:
+    """Return the coefficients for a summary."""
+    return dict.fromkeys(WORDS) if has_a_yield_stress(case) else {**derived(case)}
 
 
 def changes(below: Case, above: Case) -> list[float]:
@@ -104,7 +112,8 @@ def coefficient_rows(summary: dict[str, Any], case: Case | None = None) -> list[
 
     The case supplies the units of its model's parameters.
     """
-    values = summary["parameters"] | {name: summary[name] for name in WORDS}
+    is_solid = case is not None and has_a_yield_stress(case)
+    values = summary["parameters"] | {name: summary[name] for name in WORDS if not is_solid}
     rows = [
         (WORDS.get(name) or heading(name, case), _value_words(summary, name, value))
         for name, value in values.items()

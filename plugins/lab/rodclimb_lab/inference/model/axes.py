@@ -73,7 +73,9 @@ def of_a_parameter(case: Case, name: str, priors: Priors, time: float, viscosity
         return Axis(name, case.parameters[name], 1.0, low, high, error)
     slower = time / DEFAULTS["relaxation_time"]
     stiffer = viscosity / DEFAULTS["viscosity"] / slower
-    centre = units.rescaled(float(parameter.default), parameter.unit, stiffer, slower)
+    centre = units.rescaled(
+        float(parameter.default), parameter.unit, stiffer, slower, case.parameters
+    )
     centre = float(np.clip(centre, low, high))
     if high == np.inf and centre > low > -np.inf:
         return Axis(name, centre, priors["positive_parameter"].size, low)

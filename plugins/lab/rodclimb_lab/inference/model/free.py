@@ -10,7 +10,7 @@ import numpy as np
 from rodclimb import Case, InputError, labels, quantities
 from rodclimb.aliases import Array
 from rodclimb.commands import flag, suggestion
-from rodclimb.liquids import Liquids, liquid_of
+from rodclimb.liquids import Liquids, liquid_of, parameters_of
 from rodclimb.quantities import DEFAULTS, ONE_MODE, OPTIONS
 from rodclimb.units import Origin, error_of, origin_of
 from rodclimb_lab.inference.forward.coefficients import RATIO, derived
@@ -40,7 +40,15 @@ def normalised(names: Iterable[str]) -> list[str]:
 def of_the_fluid(case: Case) -> list[str]:
     """Return the names of the quantities that set the linear moduli under any model."""
     names = [*quantities.of_modes(case), "solvent_viscosity"] if case.modes else ONE_MODE
-    return [name for name in names if name not in case.parameters]
+    left_out = (*case.parameters, *quantities.implied_options(case.model_class))
+    return [name for name in names if name not in left_out]
+
+
+def of_the_flow_curve(case: Case) -> list[str]:
+    """Return the parameters with a unit, and the exponents in those units."""
+    units = {n: x.unit for n, x in parameters_of(case.model_class).items() if x.unit}
+    exponents = {unit.rpartition("^")[2] for unit in units.values()}
+    return [name for name in case.parameters if name in units or name in exponents]
 
 
 def of_psi2(case: Case) -> list[str]:
@@ -61,6 +69,8 @@ def fitted_value(case: Case, name: str) -> Any:
 def check(case: Case, names: Sequence[str]) -> None:
     """Raise InputError for any name that cannot be fitted."""
     known = [*case.parameters, *of_the_fluid(case), *PROPERTIES[len(ONE_MODE) :], *RIG, LEVEL]
+    if "viscosity" in quantities.implied_options(case.model_class) and case.solvent_viscosity:
+        known.append("solvent_viscosity")
     for name in names:
         if name not in known:
             choice = ", ".join(flag(key)[2:] for key in dict.fromkeys(known))

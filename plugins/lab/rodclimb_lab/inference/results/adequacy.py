@@ -241,8 +241,8 @@ def no_plateau(linear: Linear) -> str:
     return (
         f"There is no result: the viscosity has no plateau. It goes from {low} to {high}, so η₀ is "
         "unknown. Likely causes: a gel or a yield stress; rates that are not low enough; an offset "
-        "of the stress, or a torque below the instrument's range."
-        f"{'' if readings.swept else _offset_hint(rates[order], viscosities[order])}"
+        "of the stress, or a torque below the instrument's range. --model saramito fits a yield "
+        f"stress.{'' if readings.swept else _offset_hint(rates[order], viscosities[order])}"
     )
 
 
