@@ -38,6 +38,7 @@ PARTS = (
     "drives",
     "tall-start",
     "race-in-time",
+    "gels",
     "shapes",
     "modes",
     "waves",
@@ -291,6 +292,15 @@ def race_in_time(bench: Bench, peer: Path | None) -> Iterator[Row]:
     yield "difference of the two heights / H", abs(height / fine - 1), ""
 
 
+def gels(bench: Bench) -> Iterator[Row]:
+    gel = bench.rodclimb("--model saramito --solvent-viscosity 1")
+    thinning = bench.rodclimb("--model carreau_yasuda --viscosity 20")
+    elastic = bench.rodclimb("--model oldroyd_b")
+    yield "a gel's start-up to 5 s / import", gel.time / statistics.median(bench.imports), "≤ 15"
+    yield "its memory, MB", gel.megabytes, "≤ 1000"
+    yield "a Carreau liquid / Oldroyd-B", thinning.time / elastic.time, "≤ 1"
+
+
 def shapes(bench: Bench) -> Iterator[Row]:
     stirrer = runpy.run_path(str(HERE.parents[1] / "tests/shaped.py"))["STIRRER"]
     (bench.folder / "disc.toml").write_text(casefile.dumps(rodclimb.Case.from_options(stirrer)))
@@ -521,6 +531,7 @@ def main(
             drives(bench),
             tall_start(bench),
             race_in_time(bench, peer and peer.absolute()),
+            gels(bench),
             shapes(bench),
             modes(bench),
             waves(bench),

@@ -1,12 +1,16 @@
 """Runs under each drive, against exact limits and against each other."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import SMALL, SMALL_FLAGS, case, small
 
 import rodclimb
+from rodclimb.cases.case import tank_of
+from rodclimb.geometry.grading import Grading, Level
+from rodclimb.solver.time import moving_line
 
 COARSE = {"degree": 2}
 STEPS = COARSE | {"drive": "table", "speeds": [(0, 0), (0.03, 1), (0.1, 1), (0.1, -1), (0.2, 0)]}
@@ -73,6 +77,16 @@ def test_a_torque_above_the_flow_curve_gets_a_verdict():
     with pytest.raises(rodclimb.ConvergenceError, match="runs away under 50 mN m") as caught:
         rodclimb.solve(thinning.replace(drive="torque", torque="50mN.m"))
     assert caught.value.reached["cause"] == "runaway"
+
+
+def test_a_short_slip_length_gets_small_cells_and_a_damping_that_falls_with_the_level():
+    slipping = case(transient=True, rod_slip="0.01R")
+    zone = moving_line.slip_zone(slipping)
+    tank = replace(tank_of(slipping), slip_zone=zone)
+    coarse, fine = (moving_line.damping(zone, Grading.of(tank, Level(n, n))) for n in (0, 1))
+    assert coarse.size == 2 * fine.size < 0.01
+    assert coarse.strength == 4 * fine.strength
+    assert moving_line.slip_zone(slipping.replace(pinned=True)) == np.inf
 
 
 def test_a_small_oscillation_has_joseph_and_beavers_mean_climb(tmp_path):

@@ -3,6 +3,7 @@
 import made_up_logs
 import numpy as np
 import pytest
+from lab_cases import BOGER, PEER, POLYISOBUTYLENE
 from support import ROOT, SMALL, SMALL_FLAGS, case, mpi, small
 
 import rodclimb
@@ -128,3 +129,21 @@ def test_the_intervals_from_films_of_new_liquids_hold(tmp_path):
         intervals = rodclimb.fit(guess, history=path).summary["intervals"]
         held.append([intervals[x][0] <= truth[x] <= intervals[x][1] for x in names])
     assert (np.sum(held, axis=0) >= 9).all(), held
+
+
+@pytest.mark.parametrize(
+    "liquid",
+    [
+        PEER | {"speed": "5rad/s"},
+        POLYISOBUTYLENE | {"speed": 0.5},
+        BOGER | {"speed": 0.5},
+    ],
+)
+def test_a_fast_contact_line_with_a_short_slip_length_is_followed(liquid):
+    line = {"rod_slip": "0.01R", "transient": True, "end_time": 2, "tolerance": 0.01}
+    coarse, fine = (
+        rodclimb.solve(rodclimb.Case.from_options(liquid | line | {"refine": level}))
+        for level in (1, 2)
+    )
+    print(coarse.height, coarse.error_estimate, fine.height, fine.error_estimate)
+    assert abs(coarse.height - fine.height) <= coarse.error_estimate

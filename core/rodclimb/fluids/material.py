@@ -155,9 +155,9 @@ class Material:
 
         In a liquid, a small strain relaxes at a rate that does not depend on how small it is.
         """
-        strains = np.array([1e-24, 1e-10, 1e3])
-        least, small, large = np.abs(self.rate(self.strained(strains))[:, SHEARED]) / strains
-        return bool(large > 0 and least <= 0.9 * small)
+        strains = np.array([1e-24, 1e-10, *np.geomspace(1e-2, 1e3, 6)])
+        least, small, *large = np.abs(self.residual(self.strained(strains))[:, SHEARED]) / strains
+        return bool(np.greater(large, 0).any() and least <= 0.9 * small)
 
     def flows(self, x: Array) -> Array:
         """Return whether each state relaxes, which a solid does only above its yield stress."""

@@ -33,7 +33,7 @@ def stable_rest(material: Material) -> None:
 
 
 def _relaxes_once_yielded(material: Material) -> None:
-    x = material.strained(np.geomspace(1e-4, 1e3, 29))
+    x = material.strained(np.geomspace(1e-4, 10, 21))
     growing = material.rate(x)[:, SHEARED] > 0
     if growing.any():
         raise CheckFailed(

@@ -48,6 +48,9 @@ def draw(case: Case, tables: dict[str, dict[str, Array]]) -> Figure:
             moduli.loglog(
                 oscillation["frequency_rad_per_s"], oscillation[column], label=label, **style
             )
+    low, high = moduli.get_ylim()
+    if high < 4 * low:  # The storage modulus of a solid is constant.
+        moduli.set_ylim(low / 2, 2 * high)
     moduli.set(title="Small oscillations", xlabel="frequency, rad/s", ylabel="Pa")
     for axes in figure.axes:
         axes.grid(alpha=0.3)

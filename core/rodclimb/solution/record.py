@@ -272,9 +272,7 @@ class Record(Traced):
             "degree": self.fields.degree,
             "refine": self.level,
             "method": {
-                "stabilisation": "SUPG, subgrid stress, diffusion at the rod's end"
-                if self.stabilised
-                else None,
+                "stabilisation": _stabilisation(self.case) if self.stabilised else None,
                 "mesh": "vertical" if self.fields.mesh.flat else "fitted",
                 **({"crease": tall.treatment(tip)} if (tip := self.fields.crease) else {}),
             },
@@ -283,6 +281,11 @@ class Record(Traced):
             "versions": self.versions,
             "provenance": self.provenance,
         }
+
+
+def _stabilisation(case: Case) -> str:
+    diffusion = "" if Scaling(case).numbers.solid else ", diffusion at the rod's end"
+    return f"SUPG, subgrid stress{diffusion}"
 
 
 def observed(record: Record) -> Record:

@@ -1,6 +1,7 @@
 """The `characterise` command, which fits a liquid to a rheometer's export."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 from rodclimb import Case, ConvergenceError, InputError, Preview, TimeIsUp, liquids, results
@@ -77,16 +78,22 @@ def characterise(
 
     if not of_modes:
         return without_modes()
+
+    def as_a_solid() -> Characterisation | None:
+        """Return the fit of a yield stress, if such a model was named and the data show one."""
+        with suppress(adequacy.NoResult, InputError):
+            return without_modes() if others else None
+        return None
+
+    sample = data.exports_or_modes(files, of_modes[0], step, description)
     try:
-        sample = data.exports_or_modes(files, of_modes[0], step, description)
-        return _with_modes(of_modes, sample, given, kept, table, max_modes, progress)
-    except adequacy.NoResult as failure:
-        if not (others and failure.attempt.summary[VISCOSITY_0] is None):
-            raise
-        try:  # The viscosity has no plateau, so the material may be a solid at rest.
-            return without_modes()
-        except (adequacy.NoResult, InputError):
-            raise failure from None
+        result = _with_modes(of_modes, sample, given, kept, table, max_modes, progress)
+    except adequacy.NoResult:
+        if solid := as_a_solid():
+            return solid
+        raise
+    has_a_plateau = result.summary[VISCOSITY_0] is not None
+    return result if has_a_plateau else as_a_solid() or result
 
 
 def _with_modes(
