@@ -1,5 +1,9 @@
 """Drives against a solver in r and t, against Joseph and Beavers's formula, and on two ranks."""
 
+import subprocess
+import sys
+import time
+
 import made_up_logs
 import numpy as np
 import pytest
@@ -147,3 +151,27 @@ def test_a_fast_contact_line_with_a_short_slip_length_is_followed(liquid):
     )
     print(coarse.height, coarse.error_estimate, fine.height, fine.error_estimate)
     assert abs(coarse.height - fine.height) <= coarse.error_estimate
+
+
+def test_a_rod_that_runs_away_in_time_gets_a_verdict():
+    thinning = case("giesekus", alpha=0.6, solvent_fraction=0, degree=2, **SMALL)
+    with pytest.raises(rodclimb.ConvergenceError, match="runs away") as caught:
+        rodclimb.solve(thinning.replace(drive="torque", torque="50mN.m", transient=True))
+    assert caught.value.reached["cause"] == "runaway"
+
+
+@pytest.mark.parametrize(
+    "drive", ["torque --torque 1mN.m", "oscillation --amplitude 0.3 --frequency 2"]
+)
+def test_a_killed_run_resumes_to_the_same_end(drive, tmp_path):
+    line = f"--model oldroyd_b {SMALL_FLAGS} --degree 2 --transient --dt 0.02 --end-time 2"
+    command = [sys.executable, "-m", "rodclimb", *f"{line} --drive {drive}".split()]
+    options = ["--snapshot-every", "0.2", "--checkpoint-every", "0.1", "--out", tmp_path / "run"]
+    with subprocess.Popen([*command, *options]) as process:
+        while len([*tmp_path.glob("run/snapshots/*")]) < 3 and process.poll() is None:
+            time.sleep(0.02)
+        process.kill()
+    assert process.returncode < 0
+    resumed = rodclimb.resume(tmp_path / "run")
+    whole = rodclimb.solve(resumed.case)
+    assert resumed.history.height == pytest.approx(whole.history.height, rel=1e-6, abs=1e-12)

@@ -113,7 +113,4 @@ def test_a_film_gives_a_gels_yield_stress_and_modulus(tmp_path):
         assert low < truth.parameters[name] < high < 2 * low
     assert fit.summary["psi1_Pa_s2"] is None
     fit.save(tmp_path / "fit")
-    assert "solid at rest" in (
-        rodclimb.report(tmp_path / "fit", out=tmp_path / "report")
-        and (tmp_path / "report/report.html").read_text()
-    )
+    assert "solid at rest" in rodclimb.report(tmp_path / "fit", out=tmp_path / "report").read_text()

@@ -35,6 +35,8 @@ CREASE: dict[str, Any] = {
 }
 _MOST_TRIANGLES = 40_000
 """The stream function is sampled on about this many triangles."""
+_SMOOTHINGS = 4
+"""Means over neighbouring points take the sampling's steps out of the yield surface."""
 _FONT_SIZE = 9
 
 Flow = tuple[tri.Triangulation, Array]
@@ -141,7 +143,11 @@ def _solid(result: Record) -> tuple[tri.Triangulation, Array] | None:
         return None
     (fine, mesh), cells = _fine_mesh(result.fields), np.arange(len(result.fields.mesh.cells))
     yielded = Points(result.case, result.fields, cells, fine.nodes).yielded
-    return mesh, fine.merged(1.0 - yielded.reshape(len(cells), -1))
+    solid, (one, other) = fine.merged(1.0 - yielded.reshape(len(cells), -1)), mesh.edges.T
+    ends, neighbours = np.append(one, other), np.append(other, one)
+    for _ in range(_SMOOTHINGS):
+        solid = np.bincount(ends, solid[neighbours]) / np.bincount(ends)
+    return mesh, solid
 
 
 def secondary_flow(result: Record) -> Flow | None:

@@ -28,6 +28,14 @@ def test_a_column_of_torques_is_read_in_its_unit(content, tmp_path):
     assert read(tmp_path, content).torque == pytest.approx([2.25e-3, 4.5e-3])
 
 
+@pytest.mark.parametrize(
+    ("heading", "error"), [("torque error (mN m)", 0.1), ("± (µNm)", 100), ("torque SD (%)", 5)]
+)
+def test_the_errors_of_the_torques_are_not_those_of_the_heights(heading, error, tmp_path):
+    found = read(tmp_path, f"speed (rpm),h (mm),torque (mN m),{heading}\n60,1,2,{error}\n")
+    assert (found.torque_error, found.sigma) == (pytest.approx([1e-4]), None)
+
+
 def test_a_row_without_a_torque_keeps_its_height(tmp_path):
     found = read(tmp_path, "speed (rpm),h (mm),torque (N m)\n60,1,\n120,2,0.004\n")
     assert np.isnan(found.torque).tolist() == [True, False]
@@ -68,3 +76,7 @@ def test_steady_torques_part_the_viscosity_from_the_relaxation_time(tmp_path):
     assert found.parameters["relaxation_time"] == pytest.approx(0.018225, rel=0.02)
     assert 0.02 < found.standard_errors["viscosity"] / 14.6 < 0.03
     assert rodclimb.report(found.save(tmp_path / "out"), out=tmp_path / "report").exists()
+    rows = "".join(f"{line},10\n" for line in rows.splitlines())
+    path.write_text(f"speed (rev/s),h/R,sigma/R,torque (N m),torque error (%)\n{rows}")
+    vague = rodclimb.fit(found.case.replace(uncertainty=None), found.standard_errors, heights=path)
+    assert 0.06 < vague.standard_errors["viscosity"] / 14.6 < 0.09

@@ -9,7 +9,7 @@ import numpy as np
 from rodclimb import InputError
 from rodclimb.aliases import Array
 from rodclimb.tables import NO_VALUE, Row, amount, is_error
-from rodclimb_lab.climbs import temperature
+from rodclimb_lab.climbs import temperature, torque
 from rodclimb_lab.sheets import commas, headings
 from rodclimb_lab.sheets.headings import CHANGE, HEIGHT, LABEL, SPEED, UNCERTAINTY
 from rodclimb_lab.sheets.source import UNCOMPUTED, Source
@@ -90,7 +90,8 @@ def choose(source: Source, table: Table, first: str, given: str | None) -> Colum
         }
     columns = {}
     for quantity in (*quantities, CHANGE):
-        if filled := [n for n in _headed(table, quantity) if any(_words(table, n))]:
+        headed = [n for n in _headed(table, quantity) if not torque.has_its_unit(table, n)]
+        if filled := [n for n in headed if any(_words(table, n))]:
             columns[quantity] = filled
     if CHANGE in columns:
         _settle_change(source, table, columns)

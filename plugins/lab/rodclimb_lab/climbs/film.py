@@ -43,6 +43,8 @@ class Film:
     torque_times: Array
     torques: Array
     """The torques in N m, which may have been logged at other times than the frames."""
+    torque_errors: Array | None = None
+    """Their standard errors, if the file gives one for each."""
 
 
 def read(
@@ -66,7 +68,8 @@ def read(
         motion = recorded.of_a_log(source, times[forwards], speeds[forwards], ramp)
     else:
         raise source.error("it has a column of speeds. Leave out --speed")
-    torques, start = torque.read(source, table, all_rows)[forwards], motion.start
+    torques, start = torque.read(source, table, all_rows), motion.start
+    torques, errors = torques[forwards], torque.errors(source, table, all_rows, torques)[forwards]
     is_logged = np.isfinite(torques) & (times[forwards] > start)
 
     kept, values = measurements.quantities(source, table, chosen, case, reading)
@@ -95,7 +98,10 @@ def read(
         from_meniscus=bool(shared) or reading.heights_from == "meniscus",
         shared=shared,
     )
-    return Film(times[timed], heights, motion, times[forwards][is_logged], torques[is_logged])
+    stated = errors[is_logged] if (errors[is_logged] > 0).all() else None
+    return Film(
+        times[timed], heights, motion, times[forwards][is_logged], torques[is_logged], stated
+    )
 
 
 def _only_table(source: Source, sheets: list[Sheet], reading: Reading) -> Table:

@@ -61,6 +61,8 @@ class Measurement:
     """The errors that the points share, in addition to each point's own `sigma`."""
     torque: Array | None = None
     """The torque in N m, if the file gives any. A point without a torque has NaN."""
+    torque_error: Array | None = None
+    """The standard error of each torque, which is NaN where the file gives none."""
 
     @property
     def runs(self) -> list[Run]:
@@ -202,6 +204,9 @@ def _curves(source: Source, first: str, case: Case, reading: Reading) -> list[_C
                 values[temperature.TEMPERATURE] = kelvins
             if first == SPEED:
                 values[torque.TORQUE] = np.abs(torque.read(source, table, kept))
+                values[torque.TORQUE_ERROR] = torque.errors(
+                    source, table, kept, values[torque.TORQUE]
+                )
             for curve in _split(table, kept, values, first):
                 curves.append(curve)
                 if len(curves) > MAX_SPEEDS:
@@ -417,4 +422,5 @@ def _measurement(
         warmer=warmer,
         shared=shared,
         torque=torques if np.isfinite(torques).any() else None,
+        torque_error=values.get(torque.TORQUE_ERROR, np.nan * h)[order],
     )

@@ -64,7 +64,9 @@ class Signals:
         torques = torques * (np.sign(torques @ speeds) or 1) if torques.min() < 0 else torques
         has_signs = bool(torques.min() < -0.05 * np.abs(torques).max())
         values = torques if has_signs else np.abs(torques)
-        return cls(film, heights, Channel(film.torque_times - start, values), has_signs)
+        return cls(
+            film, heights, Channel(film.torque_times - start, values, film.torque_errors), has_signs
+        )
 
     @property
     def channels(self) -> list[Channel]:

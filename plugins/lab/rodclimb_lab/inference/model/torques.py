@@ -11,6 +11,7 @@ from rodclimb_lab.climbs.measurements import Measurement, Run
 from rodclimb_lab.inference.estimate.problem import Source, Term, independent, linear, shared
 from rodclimb_lab.inference.model.climbs import MESH
 from rodclimb_lab.inference.model.priors import Priors
+from rodclimb_lab.inference.model.rheometer import STATED
 
 _MESH_ERROR = 0.01
 """The relative error of a computed torque, whose stress is singular at the rod's edge."""
@@ -27,6 +28,8 @@ class TorqueTangent:
     slopes: Array
     speeds: Array
     weissenberg: Array
+    stated: Array
+    """The relative error of each from the file's own errors."""
 
     @classmethod
     def of(
@@ -36,16 +39,18 @@ class TorqueTangent:
         derivatives: Mapping[Run, Array],
     ) -> "TorqueTangent | None":
         """`derivatives` has those of the torque by the unknowns, for each run that has a torque."""
-        rows: dict[Run, list[float]] = {}
+        rows: dict[Run, list[tuple[float, float]]] = {}
         for item in data:
-            for run, torque in zip(
-                item.runs, () if item.torque is None else item.torque, strict=False
-            ):
+            if item.torque is None:
+                continue
+            errors = 0 * item.torque if item.torque_error is None else item.torque_error
+            for run, torque, error in zip(item.runs, item.torque, errors, strict=True):
                 if torque > 0 and run in derivatives:
-                    rows.setdefault(run, []).append(torque)
+                    rows.setdefault(run, []).append((torque, float(np.nan_to_num(error))))
         if not rows:
             return None
-        measured = {run: float(np.mean(values)) for run, values in rows.items()}
+        measured = {run: float(np.mean(pairs, axis=0)[0]) for run, pairs in rows.items()}
+        stated = [np.linalg.norm(x, axis=0)[1] / np.sum(x, axis=0)[0] for x in rows.values()]
         cases = [states[run].case for run in measured]
         speeds = np.array([abs(case.speed - case.cup_speed) for case in cases])
         return cls(
@@ -54,6 +59,7 @@ class TorqueTangent:
             np.array([-derivatives[run] / states[run].flow.torque() for run in measured]),
             speeds,
             4 * np.pi * speeds * [case.relaxation_time for case in cases],
+            np.array(stated),
         )
 
     def correction(self, finer: Mapping[Run, SteadyState], step: Array) -> Array:
@@ -77,6 +83,8 @@ class TorqueTangent:
             shared(MESH, _MESH_ERROR * ones, ones),
             discrepancy.smooth(np.log(self.speeds), _SPEEDS),
         ]
+        if self.stated.any():
+            sources.append(independent(STATED, self.stated))
         centre = self.residuals - slopes[:, : len(z)] @ z
         return Term(linear(-slopes, centre), [source for source in sources if source.scale])
 
