@@ -1,8 +1,11 @@
 """Models that are solid at rest, that have their own scales, or that have no memory."""
 
+import runpy
+
 import numpy as np
 import pytest
 import ufl
+from support import ROOT
 
 import rodclimb
 from rodclimb import Case, InputError, PluginError
@@ -67,6 +70,20 @@ def test_check_finds_the_wrong_sign_above_a_yield_stress():
     assert "Above its yield stress" in str(report)
 
 
+def test_check_finds_a_yield_stress_without_its_unit():
+    report = rodclimb.check(type("Bare", (Bingham,), {"limit": Parameter(50)}))
+    assert [x.name for x in report.findings if x.status == "failed"] == ["units"]
+
+
+@pytest.mark.parametrize("yield_stress", [70, 0])
+def test_the_manuals_gel_without_its_further_term_is_saramitos(yield_stress):
+    model = runpy.run_path(ROOT / "docs/examples/saramito_ptt.py")["SaramitoPTT"]
+    ours, shipped = (Case(x, {"yield_stress": yield_stress}) for x in (model, "saramito"))
+    assert rodclimb.check(ours) and ours.transient
+    expected = liquid_of(shipped).shear_stress(RATES)
+    assert liquid_of(ours.replace(epsilon=0)).shear_stress(RATES) == pytest.approx(expected)
+
+
 def test_only_a_solid_at_rest_is_run_in_time_by_itself():
     assert [name for name in rodclimb.models() if Case(name).transient] == ["saramito"]
     assert Case(Bingham, end_time=2).transient
@@ -108,7 +125,7 @@ def test_an_option_that_a_kind_has_no_use_for_is_refused(model, options, words):
         Case(model, **options)
 
 
-@pytest.mark.parametrize("command", ["onset", "convergence"])
+@pytest.mark.parametrize("command", ["onset", "convergence", "--steady"])
 def test_a_study_of_steady_states_refuses_a_gel(cli, command):
     status, _, err = cli(f"{command} --model saramito")
     assert (status, "solid at rest" in err) == (2, True)

@@ -10,7 +10,7 @@ import click
 
 from rodclimb.aliases import Report
 from rodclimb.cases import experiment
-from rodclimb.cases.case import Case
+from rodclimb.cases.case import Case, require_a_liquid
 from rodclimb.cli import display
 from rodclimb.cli.options import CaseCommand, folder_options, output_options, time_limit_option
 from rodclimb.pictures.summary_table import summary_rows
@@ -34,6 +34,8 @@ def command(
     listed. `--model NAME --help` also lists that model's parameters.
     """
     case = experiment.of_a_run(Case.from_options(options))
+    if case.transient and options.get("transient") is False:
+        require_a_liquid(case, "--steady")
     show(case, results.claim(out, force) if out else None, partial(execute, case), as_json)
 
 

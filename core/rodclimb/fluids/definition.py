@@ -32,7 +32,10 @@ _WITHOUT_MEMORY = {
 }
 """For homogeneous flows, a model without memory has a Maxwell mode that carries no stress."""
 
-BRANCH_ADVICE = "A parameter is a UFL symbol, so a Python `if` cannot see it: use ufl.conditional."
+BRANCH_ADVICE = (
+    "A parameter is a UFL symbol, so a Python `if` or `max` cannot see it: use ufl.conditional or "
+    "ufl.max_value."
+)
 
 
 def members(model: type, kind: type[T]) -> dict[str, T]:

@@ -101,7 +101,7 @@ class Material:
         evaluator = self._method(method)
         assert evaluator
         components = range(self.layout.width)
-        return evaluator(
+        values = (
             {f"parameter {name}": value for name, value in self.parameters.items()}
             | {"G": self.G, "tau": self.tau, "rest": self.rest if self.invariant else 1.0}
             | {"viscosity": self.G * self.tau}
@@ -110,6 +110,12 @@ class Material:
             | tensor_values("L", L)
             | numbers
         )
+        result = evaluator(values)
+        if (undefined := np.isnan(result)).any():
+            # As in the solver, a model may divide by the norm of its stress or its rate of strain.
+            values |= {name: values[name] + _TINY for name in (f"x{SHEARED}", "L01")}
+            result = np.where(undefined, evaluator(values), result)
+        return result
 
     def residual(self, x: Array, L: Array = 0 * I, rates: Array | None = None) -> Array:
         return self.evaluate(evaluators.RESIDUALS, x, L, rates)
@@ -140,7 +146,7 @@ class Material:
         if not definition.writes(self.model, definition.INSTANTANEOUS):
             return viscosity * (L + L.mT)
         x = self.layout.at_rest(1)
-        return self.evaluate(definition.INSTANTANEOUS, x, L + _TINY * SHEAR, viscosity=viscosity)
+        return self.evaluate(definition.INSTANTANEOUS, x, L, viscosity=viscosity)
 
     def strained(self, strains: Array) -> Array:
         """Return the states after sudden shear strains, with the fields still at rest."""
@@ -210,7 +216,7 @@ class Material:
     def rest(self) -> float:
         """The number b for which B = bI is the state of rest."""
         at_rest, unit = self.layout.at_rest(0), self.layout.at_rest(1) - self.layout.at_rest(0)
-        if self.invariant or not self.residual(at_rest + unit)[:6].any():
+        if self.invariant or np.abs(self.residual(at_rest + unit)[:6]).max() < 1e-20:
             return 1.0
 
         def growth(b: Array) -> Array:

@@ -1,6 +1,7 @@
 """Random states of a model, on which its checks are made."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,11 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.errors import PluginError
 from rodclimb.fluids import definition, evaluators, invariants
-from rodclimb.fluids.components import I, Part
+from rodclimb.fluids.components import SHEARED, I, Part
 from rodclimb.fluids.material import Material
 
 ROUNDING = 1e-8
-_SAMPLES = 40
+_SAMPLES, _STRAIN = 40, 0.15
 
 
 class CheckFailed(Exception):
@@ -40,7 +41,7 @@ class Trial:
         except PluginError:
             rest = 1.0  # The check of the state of rest will say so.
         F, L, A = random.normal(size=(3, _SAMPLES, 3, 3))
-        F = I + 0.15 * F
+        F = I + _strain(material) * F
         values = {"B": invariants.projected(rest * F @ F.mT, material.invariant, rest)}
         rates = {"B": A + A.mT}
         for part in material.layout.fields:
@@ -85,6 +86,16 @@ class Trial:
         state = dict(self.material.parameters) | named(self.material, self.x[index])
         rates = named(self.material, self.rates[index])
         return state | {"L": self.L[index].tolist()} | {f"{n}_dot": x for n, x in rates.items()}
+
+
+def _strain(material: Material) -> float:
+    """Return the size of the random strains. A solid has to yield, or they would test nothing."""
+    with suppress(PluginError):
+        if material.is_solid_at_rest:
+            strains = np.geomspace(_STRAIN, 1e3, 20)
+            relaxes = material.residual(material.strained(strains))[:, SHEARED] != 0
+            return float(strains[relaxes.argmax()])
+    return _STRAIN
 
 
 def named(material: Material, x: Array) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """profile.png: the surface, and the secondary flow below it."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -51,12 +52,14 @@ def draw(result: Record) -> Figure:
     with rc_context(
         {"font.size": _FONT_SIZE, "axes.titlesize": _FONT_SIZE, "axes.titlelocation": "left"}
     ):
-        figure = Figure(figsize=(7.2, 6.4))
-        title = case_label(result.case, time=result.time_s)
-        figure.suptitle(title, y=0.993, fontsize=10, wrap=True)
-        surface = figure.add_axes((0.105, 0.595, 0.45, 0.3))
-        near = figure.add_axes((0.66, 0.595, 0.32, 0.3))
-        whole = figure.add_axes((0.105, 0.115, 0.865, 0.365))
+        label = case_label(result.case, time=result.time_s)
+        title = [line for part in label.splitlines() for line in textwrap.wrap(part, 95)]
+        figure = Figure(figsize=(7.2, 6.4 + 0.17 * max(len(title) - 2, 0)))
+        figure.suptitle("\n".join(title), y=0.993, fontsize=10)
+        below = 6.4 / figure.get_figheight()
+        surface = figure.add_axes((0.105, 0.595 * below, 0.45, 0.3 * below))
+        near = figure.add_axes((0.66, 0.595 * below, 0.32, 0.3 * below))
+        whole = figure.add_axes((0.105, 0.115 * below, 0.865, 0.365 * below))
         for axes in figure.axes:  # Ticks are placed when the figure is saved, outside this style.
             axes.tick_params(labelsize=_FONT_SIZE)
         _draw_surface(surface, near, result)

@@ -7,7 +7,7 @@ from typing import Any
 from rodclimb import provenance
 from rodclimb.aliases import PathLike, Report
 from rodclimb.cases import casefile, quantities
-from rodclimb.cases.case import end_time_of
+from rodclimb.cases.case import end_time_of, require_a_liquid
 from rodclimb.errors import InputError
 from rodclimb.ledger import Ledger
 from rodclimb.plugin import Model
@@ -57,6 +57,8 @@ class Resumption:
             before = self.origin.case
             provenance.follows(self.origin.provenance)
         self.case = before.replace(**changes)
+        if self.case.transient and changes.get("transient") is False:
+            require_a_liquid(self.case, "--steady")
         old, new = before.options(), self.case.options()
         changed = {name for name in old | new if old.get(name) != new.get(name)}
         errors = quantities.stated(before), quantities.stated(self.case)

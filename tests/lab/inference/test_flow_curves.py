@@ -87,7 +87,9 @@ def test_a_carreau_liquid_is_found_in_its_flow_curve(tmp_path):
     assert result.summary["zero_shear_viscosity_Pa_s"] == pytest.approx(20, rel=0.01)
 
 
-@pytest.mark.parametrize("command", ["plan", "fit --heights x.csv", "compare --heights x.csv"])
+@pytest.mark.parametrize(
+    "command", ["plan", "fit --free n --heights x.csv", "compare --heights x.csv"]
+)
 def test_a_study_of_steady_climbs_refuses_a_gel(cli, command):
     status, _, err = cli(f"{command} --model saramito --defaults paper")
     assert (status, "solid at rest" in err) == (2, True), err

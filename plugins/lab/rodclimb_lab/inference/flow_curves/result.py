@@ -110,7 +110,9 @@ def characterised(
     errors = dict(zip(map(_key, names), np.sqrt(np.diag(covariance)).tolist(), strict=True))
     result = FlowCurveFit(
         case=fit.case.replace(uncertainty=uncertainty),
-        standard_errors=errors | dict.fromkeys(fit.unmeasured),
+        standard_errors=dict.fromkeys(fit.case.parameters, 0.0)
+        | errors
+        | dict.fromkeys(fit.unmeasured),
         warnings=tuple(text for _, text in warnings[:1]),
         _sample=sample,
         _given=tuple(given),
