@@ -188,7 +188,7 @@ def test_the_solver_and_its_forms_name_no_model():
 
 def test_models_and_drives_use_only_the_plugin_interface():
     paths = [path for path in ROOT.glob("plugins/*/*/*.py") if path.parent not in APPLICATIONS]
-    assert len(paths) == 11
+    assert len(paths) == 13
     for path in paths:
         for name in imports(path):
             is_public = name.startswith(("rodclimb.plugin.", "rodclimb.constitutive.", "ufl"))

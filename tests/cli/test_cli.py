@@ -21,7 +21,7 @@ BAD_INPUT = [
     ("--model oldroyd_b --sped 1", "--speed"),
     ("modles", "Did you mean models?"),
     ("--model jsg_model1 --a 1.5", "--a must be at least -1 and at most 1"),
-    ("--model giesekus --a 0.5", "--a is a parameter of jsg_model1 and jsg_model2"),
+    ("--model giesekus --a 0.5", "--a is a parameter of carreau_yasuda, jsg_model1 and jsg_model2"),
     ("--model oldroyd_b --speed 3mm", "--speed cannot be given in 'mm'"),
     ("--model oldroyd_b --speed 1,5", "decimal point"),
     ("--model oldroyd_b --viscosity nan", "--viscosity needs a finite number"),

@@ -125,7 +125,7 @@ def test_an_option_that_a_kind_has_no_use_for_is_refused(model, options, words):
         Case(model, **options)
 
 
-@pytest.mark.parametrize("command", ["onset", "convergence", "--steady"])
+@pytest.mark.parametrize("command", ["onset --up-to 2", "convergence", "--steady"])
 def test_a_study_of_steady_states_refuses_a_gel(cli, command):
     status, _, err = cli(f"{command} --model saramito")
     assert (status, "solid at rest" in err) == (2, True)

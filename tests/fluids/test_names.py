@@ -55,7 +55,8 @@ def test_no_other_model_stands_in_for_one_that_failed_to_load(own_registry):
 
 def test_help_and_rankings_take_names_in_capitals(cli):
     assert "--alpha" in cli("--model Giesekus --help")[1]
-    assert data.named(["ALL", "Giesekus"]) == list(registry.models())
+    of_modes = [name for name in registry.models() if name not in ("carreau_yasuda", "saramito")]
+    assert data.named(["ALL", "Giesekus"]) == of_modes
     assert data.named(["PTT", "ptt"]) == ["ptt"]
 
 

@@ -19,14 +19,16 @@ def test_the_theta_scheme_is_of_second_order_and_keeps_the_volume():
 
 
 def test_an_adaptive_run_follows_small_fixed_steps_and_ends_in_the_steady_state():
-    adaptive = small(transient=True, ramp=0.2, end_time=20)
-    fixed = small(transient=True, ramp=0.2, end_time=0.4, dt=0.2 / 16).history
+    """The rod is slow enough for the run to keep the steady state's mesh."""
+    adaptive, steady = small(speed=1, transient=True, ramp=0.2, end_time=20), small(speed=1)
+    assert adaptive.dofs == steady.dofs
+    fixed = small(speed=1, transient=True, ramp=0.2, end_time=0.4, dt=0.2 / 16).history
     along = np.interp(fixed.time_s, adaptive.history.time_s, adaptive.history.height)
     assert np.abs(along - fixed.height).max() < 1e-3 * adaptive.height
-    assert adaptive.height == pytest.approx(small().height, rel=1e-5)
-    assert adaptive.torque_N_m == pytest.approx(small().torque_N_m, rel=1e-5)
+    assert adaptive.height == pytest.approx(steady.height, rel=1e-5)
+    assert adaptive.torque_N_m == pytest.approx(steady.torque_N_m, rel=1e-5)
     assert adaptive.steady
-    assert len(adaptive.history.time_s) < 150
+    assert len(adaptive.history.steps) < 70
 
 
 def test_a_surface_that_has_hardly_begun_to_fall_is_not_steady(tmp_path):

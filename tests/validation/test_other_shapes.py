@@ -12,6 +12,7 @@ from shaped import DISC, FLASK, STIRRER, random_rig, sphere, written
 from support import SMALL, case, mpi, solved
 
 import rodclimb
+from rodclimb.quantities import is_made_of_modes
 
 pytestmark = pytest.mark.validation
 
@@ -88,7 +89,9 @@ def test_seeded_outlines_get_a_height_or_a_true_refusal():
     assert max(ratios) < 1
 
 
-@pytest.mark.parametrize("model", sorted(rodclimb.models()))
+@pytest.mark.parametrize(
+    "model", [x for x in rodclimb.models() if is_made_of_modes(rodclimb.Case(x))]
+)
 def test_every_model_climbs_a_bob(model):
     result = solved(model, **BOB)
     assert result.height > 10 * result.error_estimate

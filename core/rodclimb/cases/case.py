@@ -432,7 +432,7 @@ def require_a_liquid(case: Case, what: str) -> None:
     if has_a_yield_stress(case):
         raise InputError(
             f"{what} needs a steady state, and {case.model_name} has none: it is a solid at rest, "
-            "so its height depends on its history. Run it in time, or fit it with --history."
+            "so its height depends on its history. It can only be followed in time."
         )
 
 
@@ -538,7 +538,8 @@ def _not_a_parameter(name: str, model: type[Model]) -> str:
         key for key, other in registry.models().items() if name in definition.parameters(other)
     ]
     if owners:
-        return f"{flag(name)} is a parameter of {' and '.join(owners)}; {listing}."
+        named = " and ".join(filter(None, [", ".join(owners[:-1]), owners[-1]]))
+        return f"{flag(name)} is a parameter of {named}; {listing}."
     if drives.owners(name):
         return _of_another_drive(name)
     if name in DEFAULTS:

@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import case
 
-import rodclimb
 from rodclimb import deadline
 from rodclimb.cases.scaling import liquid_of
 from rodclimb.errors import TimeIsUp
 from rodclimb.fluids.material import EXTENSION, SHEAR
+from rodclimb_lab.inference import data
 from rodclimb_lab.inference.forward import in_time, shear
 from rodclimb_lab.inference.forward.maxwell import Points
 from rodclimb_lab.instruments import cycles, drives
@@ -138,7 +138,7 @@ def test_giesekus_damps_a_step_strain():
     assert found == pytest.approx(exact, rel=5e-3)
 
 
-@pytest.mark.parametrize("model", rodclimb.models())
+@pytest.mark.parametrize("model", data.named("all"))
 def test_every_model_agrees_with_an_adaptive_solver(model):
     liquid = liquid_of(case(model, modes=[(0.05, 3.0), (0.001, 2.0)], solvent_viscosity=0.1))
     t, cycle = np.geomspace(0.002, 0.1, 8), np.linspace(0.1, 1, 6) * np.pi / 30

@@ -40,7 +40,7 @@ class Characterisation(Saved):
     _unknown: tuple[str, ...] = field(default=(), repr=False)
     """The coefficients about which the data say nothing."""
     _mode_errors: list[dict[str, float | None]] = field(default_factory=list, repr=False)
-    _given: tuple[str, ...] = field(default=(), repr=False)
+    given: tuple[str, ...] = field(default=(), repr=False)
     """The options that the user set."""
     _statistics: dict[str, Any] | None = field(default=None, repr=False)
     """The summary's entries for the average over the models and for the instrument."""
@@ -77,7 +77,7 @@ class Characterisation(Saved):
 
     def case_file(self) -> bytes:
         """Return case.toml, with the warnings and with what the user has still to add."""
-        unset = [name for name in ("density", "surface_tension") if name not in self._given]
+        unset = [name for name in ("density", "surface_tension") if name not in self.given]
         remarks = [
             *(f"Warning: {warning}" for warning in self.warnings),
             *(f"Add the liquid's {flag(name)[2:]}." for name in unset),
@@ -138,14 +138,14 @@ def assembled(
         _statistics=statistics,
         _factors=factors,
         _mode_errors=list(mode_errors),
-        _given=given,
+        given=given,
         **public,
     )
 
 
 def _liquid_text(result: Characterisation) -> str:
     """Return the case file of the liquid alone, with the options that the user gave."""
-    return results.case_text(result.case, (*LIQUID, "temperature", "shift", *result._given))
+    return results.case_text(result.case, (*LIQUID, "temperature", "shift", *result.given))
 
 
 def _shift_law_errors(case: Case) -> dict[str, float]:

@@ -211,7 +211,7 @@ def refuse_without_a_history(**options: object) -> None:
 
 
 def steady(case: Case) -> Case:
-    require_a_liquid(case, "A comparison with steady climbs")
+    require_a_liquid(case, "Without --history, a comparison")
     if case.transient:
         raise InputError("Measurements are compared with steady states. Leave out --transient.")
     return case

@@ -56,7 +56,9 @@ class Study:
             option = "--pinned" if case.pinned else "--heights-at"
             raise InputError(f"--history follows the contact line as it moves. Leave out {option}.")
         quantities.require_options(case, "drive", "speeds")
-        seconds = case.ramp if ramp is None else OPTIONS["ramp"].read("ramp", ramp)
+        # A gel's case is always one in time, so its ramp says nothing about this film.
+        own_ramp = None if quantities.has_a_yield_stress(case) else case.ramp
+        seconds = own_ramp if ramp is None else OPTIONS["ramp"].read("ramp", ramp)
         own = quantities.of_a_study(case.replace(transient=True), command, found)
         case = own if case.transient else own.replace(transient=False)
         given = None if speed is None else OPTIONS["speed"].read("speed", speed)

@@ -38,6 +38,7 @@ class FlowCurveFit(Characterisation):
     """The result of `characterise` for a model that is not made of modes."""
 
     _fit: Fit = field(repr=False)
+    _data: Sample = field(repr=False)
     _priors: Priors = field(repr=False)
 
     def entries(self) -> dict[str, Any]:
@@ -59,8 +60,8 @@ class FlowCurveFit(Characterisation):
             "rms": {"viscosity": fit.rms},
             "candidates": [],
             "priors": prior_table.summary(self._priors),
-            "steps": list(self._sample.steps),
-            "notes": list(self._sample.notes),
+            "steps": list(self._data.steps),
+            "notes": list(self._data.notes),
         }
 
     def pictures(self, prefix: str = "") -> dict[str, bytes]:
@@ -68,12 +69,12 @@ class FlowCurveFit(Characterisation):
 
         title = self.case.model_name if self._fit.unmeasured else fluid_label(self.case)
         model = partial(shear.computed, liquid_of(self.case))
-        modulus = evidence.modulus(self._sample) if self.summary["solid_at_rest"] else None
-        return {"rheometer.png": flow_curve_plot.png(prefix + title, self._sample, model, modulus)}
+        modulus = evidence.modulus(self._data) if self.summary["solid_at_rest"] else None
+        return {"rheometer.png": flow_curve_plot.png(prefix + title, self._data, model, modulus)}
 
     def files(self) -> dict[str, bytes]:
-        flows = tuple(curve for curve in self._sample.curves if curve.quantity == VISCOSITY)
-        table = residual_table(replace(self._sample, curves=flows), self.case)
+        flows = tuple(curve for curve in self._data.curves if curve.quantity == VISCOSITY)
+        table = residual_table(replace(self._data, curves=flows), self.case)
         return {"case.toml": self.case_file(), **self.pictures(), **table}
 
 
@@ -114,8 +115,8 @@ def characterised(
         | errors
         | dict.fromkeys(fit.unmeasured),
         warnings=tuple(text for _, text in warnings[:1]),
-        _sample=sample,
-        _given=tuple(given),
+        _data=sample,
+        given=tuple(given),
         _fit=fit,
         _priors=priors,
     )
