@@ -79,13 +79,13 @@ def test_a_torque_above_the_flow_curve_gets_a_verdict():
     assert caught.value.reached["cause"] == "runaway"
 
 
-def test_a_short_slip_length_gets_small_cells_and_a_damping_that_falls_with_the_level():
+def test_a_short_slip_length_gets_small_cells_and_a_cut_off_that_no_level_changes():
     slipping = case(transient=True, rod_slip="0.01R")
     zone = moving_line.slip_zone(slipping)
     tank = replace(tank_of(slipping), slip_zone=zone)
     coarse, fine = (moving_line.damping(zone, Grading.of(tank, Level(n, n))) for n in (0, 1))
-    assert coarse.size == 2 * fine.size < 0.01
-    assert coarse.strength == 4 * fine.strength
+    assert Grading.of(tank, Level(1, 1)).contact_size < 0.002
+    assert coarse == fine
     assert moving_line.slip_zone(slipping.replace(pinned=True)) == np.inf
 
 

@@ -128,11 +128,11 @@ def test_two_ranks_resume_a_table_and_a_set_torque(tmp_path):
 
 def test_the_intervals_from_films_of_new_liquids_hold(tmp_path):
     names, held = ("zero_shear_viscosity_Pa_s", "climbing_constant_Pa_s2"), []
-    for seed in range(120, 130):
+    for seed in range(120, 140):
         truth, guess = made_up_logs.write(path := tmp_path / f"{seed}.csv", seed)
         intervals = rodclimb.fit(guess, history=path).summary["intervals"]
         held.append([intervals[x][0] <= truth[x] <= intervals[x][1] for x in names])
-    assert (np.sum(held, axis=0) >= 9).all(), held
+    assert (np.sum(held, axis=0) >= 18).all(), held
 
 
 @pytest.mark.parametrize(

@@ -76,9 +76,10 @@ def test_the_papers_start_up():
     times = [0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0]
     independent = [0.00319, 0.02474, 0.07643, 0.16467, 0.25170, 0.30434, 0.36115]
     fixed, adaptive = solved(transient=True, dt=0.01), solved(transient=True)
-    time, height = fixed.history[:2]
+    time, height = fixed.history.time_s, fixed.history.height
     to_table = np.abs(np.interp(times, time, height) - independent).max() / fixed.height
-    to_fixed = np.abs(np.interp(time, *adaptive.history[:2]) - height).max() / fixed.height
+    along = np.interp(time, adaptive.history.time_s, adaptive.history.height)
+    to_fixed = np.abs(along - height).max() / fixed.height
     print(f"\nfixed: {to_table:.1e} from the table, {fixed.wall_time_s:.0f} s")
     print(f"adaptive: {to_fixed:.1e} from the fixed run, {adaptive.wall_time_s:.0f} s")
     print(f"volume error: {fixed.history.volume_error.max():.0e}")

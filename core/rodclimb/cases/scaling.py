@@ -77,7 +77,7 @@ class Numbers:
     rounding: float = 1.0
     """The radius of a crease's tip, as a multiple of the one that the mesh gives it."""
     line_size: float = 1.0
-    """The size of the cells at the rod's contact line."""
+    """The distance from the rod's moving contact line within which B diffuses."""
     line_damping: float = 0.0
     """The artificial diffusion there, over that size times the line's speed."""
     is_first: float = 1.0

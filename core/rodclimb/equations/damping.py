@@ -1,7 +1,8 @@
 """Diffusion of B at the rod's end and at a moving contact line, where the stress is singular.
 
 Unlike `subgrid`, this changes the equations. Its strength is proportional to the size of the cells
-there, so it falls with each level and the error estimate includes it.
+there, so it falls with each level and the error estimate includes it. At the line it falls only to
+the cut-off of `solver.time.moving_line`.
 """
 
 import ufl
@@ -25,7 +26,7 @@ def diffusivity(X: Expr, girth: Expr, shoulder: Expr, spacing: Expr, size: Expr)
 
 
 def at_the_line(X: Expr, top: Expr, size: Expr, rising: Expr) -> Expr:
-    """Return the diffusivity of upwinding, in the cells of this size at the contact line.
+    """Return the diffusivity of upwinding, within about this distance of the contact line.
 
     The line is at Z = `top`, and the mesh rises with it. A steady state therefore has none.
     """

@@ -11,14 +11,16 @@ from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry.grading import Grading
 
-SHORT = 0.05
+SHORT = 0.02
 """Within a slip zone shorter than this, in rod radii, any polymer is stretched strongly enough to
 need the stabilised scheme."""
-_SHORTEST = 1 / 256
-_DAMPING = 0.4
-"""The damping on level 0. Each level has a quarter of the one before. With little solvent no mesh
-resolves the slip zone, and the damping's effect then does not fall with the cells' size alone. So
-it must differ between levels, for the error estimate to include it."""
+CUT_OFF = 1 / 256
+"""The stress is smoothed within this distance of the line, on however fine a mesh.
+
+Slip alone does not bound the force on a line whose liquid has no solvent or stretches without
+limit. H(t) would then change by some per cent with each level, and never converge.
+"""
+_DAMPING = 0.2
 
 
 class Damping(NamedTuple):
@@ -37,12 +39,10 @@ def slip_zone(case: Case) -> float:
     length = tank_of(case).rig.conditions.mantle.slip_length
     if case.pinned or math.isinf(length):
         return math.inf
-    return float(
-        2.0 ** round(math.log2(max(4 * length * Scaling(case).numbers.solvent, _SHORTEST)))
-    )
+    return float(2.0 ** round(math.log2(max(length * Scaling(case).numbers.solvent, CUT_OFF))))
 
 
 def damping(zone: float, grading: Grading) -> Damping:
     if math.isinf(zone):
         return Damping()
-    return Damping(grading.contact_size, _DAMPING / 4.0**grading.level.bulk)
+    return Damping(max(grading.contact_size, CUT_OFF), _DAMPING)
