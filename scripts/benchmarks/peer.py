@@ -16,7 +16,7 @@ import pyoomph
 from pyoomph import expressions as ex
 from pyoomph.equations.ALE import LaplaceSmoothedMesh
 
-RADIUS, FILL, FRICTION = 10, 15, 100
+RADIUS, FILL = 10, 15
 ALPHA, SOLVENT = 0.1, 1e-4
 # At the full speed.
 WE, RE = 1.0, 997 * 5 * 0.004**2 / 10.001
@@ -25,6 +25,9 @@ CELLS = (8, 12)
 """The number of cells along each side, for each of the two meshes."""
 SPINS = (0.002, 1 / 3, 2 / 3, 1)
 IN_TIME = sys.argv[1:] == ["start-up"]
+FRICTION = 1e-9 if IN_TIME else 100
+"""A start-up has free slip. Without solvent, no mesh resolves a line that moves on a short slip
+length."""
 RAMP = END = 5.0
 """This is 1 s."""
 STEPS_PER_CELL = 5

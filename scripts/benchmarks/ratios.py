@@ -281,8 +281,8 @@ def tall_start(bench: Bench) -> Iterator[Row]:
 def race_in_time(bench: Bench, peer: Path | None) -> Iterator[Row]:
     if not peer:
         return
-    case = _flags(_lab_cases()["STRONG_HEIGHTS"]["pyoomph's case"][0])
-    ours = bench.rodclimb(f"{case} --transient --end-time 1 --tolerance 0.01")
+    case = _flags(_lab_cases()["STRONG_HEIGHTS"]["pyoomph's case"][0] | {"rod_slip": "free"})
+    ours = bench.rodclimb(f"{case} --transient --end-time 1 --tolerance 5e-4")
     theirs = bench.run(HERE / "peer.py", "start-up", python=peer)
     (coarse, fine), height = theirs.output, ours.output["height"]
     beyond = ours.time - statistics.median(bench.imports)
