@@ -12,7 +12,7 @@ from rodclimb.cases.case import (
 )
 from rodclimb.cases.experiment import NOT_MEASURED, USUAL_ANGLE, of_a_study
 from rodclimb.cases.kinds import implied_options
-from rodclimb.cases.options import DEFAULT_REFINE, ONE_MODE, OPTIONS
+from rodclimb.cases.options import DEFAULT_REFINE, ONE_MODE, OPTIONS, YIELDING_TOLERANCE
 from rodclimb.cases.quantities import (
     LIQUID,
     MODEL_CHOICE,
@@ -46,6 +46,7 @@ __all__ = [
     "ROD_HEATING",
     "TEMPERATURE",
     "USUAL_ANGLE",
+    "YIELDING_TOLERANCE",
     "Side",
     "bounds",
     "fitted",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rodclimb.labels import SEARCHED
-from rodclimb.quantities import DEFAULT_REFINE, OPTIONS
+from rodclimb.quantities import DEFAULT_REFINE, OPTIONS, YIELDING_TOLERANCE
 from rodclimb_report import sources, words
 from rodclimb_report.document import Sentence
 from rodclimb_report.setting import Setting
@@ -94,7 +94,8 @@ def _error_control(setting: Setting, in_time: bool, level_known: bool = False) -
     `level_known` means that an earlier sentence has stated the mesh level.
     """
     refine, degree, tolerance = map(setting.option, ("refine", "degree", "tolerance"))
-    percent = words.number_text(100.0 * (tolerance or OPTIONS["tolerance"].usual))
+    usual = YIELDING_TOLERANCE if _is_of_a_gel(setting) else OPTIONS["tolerance"].usual
+    percent = words.number_text(100.0 * (tolerance or usual))
     target = f"{percent} % of the largest deflection"
     known = setting.stored.case and not setting.varied & {"refine", "degree", "tolerance", "dt"}
     if in_time:
@@ -127,3 +128,7 @@ def stability(wave_numbers: Iterable[int]) -> list[Sentence]:
         ),
         Sentence(SEARCHED),
     ]
+
+
+def _is_of_a_gel(setting: Setting) -> bool:
+    return "depends_on_history" in (setting.stored.summary.get("warning_codes") or ())
