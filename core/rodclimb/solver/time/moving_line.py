@@ -11,9 +11,9 @@ from rodclimb.cases.case import Case, tank_of
 from rodclimb.cases.scaling import Scaling
 from rodclimb.geometry.grading import Grading
 
-SHORT = 0.02
+SHORT = 0.01
 """Within a slip zone shorter than this, in rod radii, any polymer is stretched strongly enough to
-need the stabilised scheme."""
+need the stabilised scheme. A longer zone gets it once Newton's method has failed."""
 CUT_OFF = 1 / 256
 """The stress is smoothed within this distance of the line, on however fine a mesh.
 

@@ -3,6 +3,7 @@
 A transient run consists of three runs side by side, which `step_control` describes.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -75,8 +76,15 @@ class Setup:
         estimate that effect."""
         self.spare: list[Problem] = []
         """The problems of the pilot runs, which the real run takes over."""
-        if self.tank.slip_zone < moving_line.SHORT and self.scaling.numbers.elastic:
+        if self.tank.slip_zone < moving_line.SHORT and self.lacks_line_damping:
             self.stabilise()
+
+    @property
+    def lacks_line_damping(self) -> bool:
+        """Whether a polymer is sheared by a slipping contact line, and the scheme is the plain
+        one."""
+        slips = self.tank.slip_zone < math.inf
+        return slips and self.scaling.numbers.elastic and not self.scheme.stabilised
 
     def stabilise(self) -> None:
         self.scheme = replace(self.scheme, stabilised=True)

@@ -205,6 +205,8 @@ class Run:
             except StepFailed as failure:
                 if isinstance(failure, NewtonFailed):
                     self.newton_has_failed, self._cautious_pairs = True, _CAUTIOUS_PAIRS
+                    if self.setup.lacks_line_damping:
+                        self._stabilise()
                 shrinking = failure.shrinking if isinstance(failure, _TooLong) else 0.5
                 self.step = min(self.step, length) * shrinking
                 self._roughness = 0.0 if is_first else 1 / self.step**3
