@@ -201,8 +201,10 @@ class Case(Options):
             vars(self)[name] = Quantity(value, origin=Origin.IMPLIED)
 
     def _imply_a_run_in_time(self) -> None:
-        """The stress that is frozen into a solid depends on its history, so once it has moved it
-        has no steady or periodic state to solve for."""
+        """Make the case of a material with a yield stress transient, unless nothing moves.
+
+        The stress that is frozen into it depends on its history, so it has no steady state.
+        """
         is_timed = any(getattr(self, name) is not None for name in IN_TIME)
         moves = self.speed or self.cup_speed or self.drive != DEFAULT_DRIVE or is_timed
         if self.stability:

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from rodclimb.cases.options import ONE_MODE
 from rodclimb.errors import InputError, PluginError, flag
 from rodclimb.fluids import definition
 from rodclimb.plugin import Model
@@ -17,7 +18,7 @@ from rodclimb.plugin import Model
 def implied_options(model: type[Model]) -> tuple[str, ...]:
     """Return the options of the liquid that the model determines, and its user cannot give."""
     if definition.writes(model, "own_scales"):
-        return "viscosity", "solvent_fraction", "relaxation_time"
+        return ONE_MODE
     return () if definition.has_memory(model) else ("solvent_fraction", "relaxation_time")
 
 

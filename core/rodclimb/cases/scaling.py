@@ -87,7 +87,7 @@ class Numbers:
     of_fields: dict[str, float] = field(default_factory=dict)
     """The `OF_A_FIELD` numbers of the model's own fields, under keys such as "stretch weight"."""
     solid: bool = False
-    """Whether this mode is a solid at rest. For the first mode, whether any is."""
+    """Whether the material is a solid at rest. Only the first mode says so."""
     further: tuple["Numbers", ...] = ()
     """The other modes, each as a liquid that has nothing but its polymer stress."""
 
@@ -251,7 +251,6 @@ def _of_mode(numbers: Numbers, material: Material) -> Numbers:
             for name, value in zip(OF_A_FIELD, coefficients, strict=True)
         },
         floor=floor,
-        solid=numbers.solid or is_solid,
     )
 
 

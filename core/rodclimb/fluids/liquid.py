@@ -29,7 +29,7 @@ class Liquid:
 
     @property
     def zero_shear_viscosity(self) -> float:
-        """It is infinite for a solid at rest."""
+        """The viscosity in the limit of slow shear, which is infinite for a solid at rest."""
         return self._solvent_at_rest + sum(mode.zero_shear_viscosity for mode in self.modes)
 
     @property

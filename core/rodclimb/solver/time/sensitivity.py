@@ -35,7 +35,7 @@ from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.time import perturbations
 from rodclimb.solver.time.perturbations import Perturbation
 from rodclimb.solver.time.setup import Setup
-from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed, Stepper
+from rodclimb.solver.time.theta import Instant, NewtonFailed, StepFailed, Stepper
 
 NEWTON = 1e-7
 """Newton's tolerance. It is a thousandth of the perturbations, which are 1e-4 of each quantity."""
@@ -221,10 +221,10 @@ class _PerturbedRuns:
 
     def _step(self, end: float, halvings: int) -> None:
         first, time = self.steppers[0], self.now[0].time
-        scaled_step = THETA * (end - time) * first.scaling.rate
-        is_scaled = self.newton_has_failed or self.setup.has_short_subgrid(self.now[0].fields)
+        scaled_step = (end - time) * first.scaling.rate
+        share = self.setup.subgrid_share(scaled_step, self.now[0].fields, self.newton_has_failed)
         for stepper in self.steppers:
-            stepper.subgrid = min(scaled_step, 1) if is_scaled else 1
+            stepper.subgrid = share
         try:
             later, self._starts = list[Instant](), []
             for stepper, now in zip(self.steppers, self.now, strict=True):

@@ -32,7 +32,7 @@ from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.discretisation import USUAL_RINGS
 from rodclimb.solver.time import moving_line
-from rodclimb.solver.time.theta import Stepper
+from rodclimb.solver.time.theta import THETA, Stepper
 
 _DAMPING_WEISSENBERG, _RINGS_WEISSENBERG = 5.0, 8.0
 """Above the first Weissenberg number, the damping at the rod's end affects a liquid that hardly
@@ -113,10 +113,15 @@ class Setup:
         """
         return needs_rounding(fields) or (self._needs_all_rings and is_steep(fields))
 
-    def has_short_subgrid(self, fields: Fields) -> bool:
-        """Return whether the subgrid stress must not outlast a step, even if Newton's method has
-        never failed."""
-        return bool(fields.crease) or self.scaling.numbers.solid
+    def subgrid_share(self, scaled_step: float, fields: Fields, newton_has_failed: bool) -> float:
+        """Return the share of the subgrid stress to use in a step of this scaled length.
+
+        A subgrid stress that outlasts the step can outweigh the stress that the step builds up, and
+        is then no longer sure to resist the flow. So it is reduced at a crease, in a solid, and
+        once Newton's method has failed.
+        """
+        is_reduced = newton_has_failed or fields.crease or self.scaling.numbers.solid
+        return min(THETA * scaled_step, 1) if is_reduced else 1
 
     def defect(self, fields: Fields) -> Failure | None:
         """Return why a run cannot have this state, or None."""

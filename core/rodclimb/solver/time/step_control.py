@@ -29,7 +29,7 @@ from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
 from rodclimb.solver.time import dense_output, response
 from rodclimb.solver.time.pilots import SPACE_SHARE
 from rodclimb.solver.time.setup import Setup, Snapshot
-from rodclimb.solver.time.theta import THETA, Instant, NewtonFailed, StepFailed
+from rodclimb.solver.time.theta import Instant, NewtonFailed, StepFailed
 
 STEP_SHARE = 0.25
 """The share of the room that is left in the tolerance by which one pair of steps may raise the
@@ -232,10 +232,10 @@ class Run:
 
     def _remesh(self, creased: bool) -> None:
         """Fit a new mesh to each surface that has outgrown its own, or has the wrong kind."""
-        level, degree = self.setup.level(self.level), degree_of(self.case)
+        degree = degree_of(self.case)
         allowed = tolerance_of(self.case) * max(self.expected, self.largest)
         is_resolved = self._space_error() < RESOLVED_SHARE * allowed
-        for runs, at in [([0], level), ([1, 2], level.coarser)]:
+        for runs, at in [([0], self._levels[0]), ([1, 2], self._levels[1])]:
             states = [self.now[run].fields for run in runs]
             same_kind, grading = bool(states[0].crease) == creased, self.setup.grading(at, creased)
             if same_kind and not distortion.needs_new_mesh(states[0], grading, is_resolved):
@@ -286,12 +286,10 @@ class Run:
 
     def _take_pair(self, times: list[float]) -> float:
         """Advance all runs through these times. Return the steps' error over the allowed error."""
-        # A subgrid stress that outlasts the step can outweigh the stress that the step builds up,
-        # and is then no longer sure to resist the flow. All three runs take the same share of it.
-        scaled_step = THETA * (times[0] - self.time) * self.setup.scaling.rate
-        is_scaled = self.newton_has_failed or self.setup.has_short_subgrid(self.now[0].fields)
+        scaled_step = (times[0] - self.time) * self.setup.scaling.rate
+        share = self.setup.subgrid_share(scaled_step, self.now[0].fields, self.newton_has_failed)
         for stepper in self.steppers:
-            stepper.subgrid = min(scaled_step, 1) if is_scaled else 1
+            stepper.subgrid = share
         coarse, double, pair = self._step_the_companions(times)
         scale = max(self.expected, self.largest, coarse[-1].fields.deflection)
         time_error = _time_error(coarse[-1], double) / self._gain

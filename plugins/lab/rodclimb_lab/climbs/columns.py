@@ -90,7 +90,7 @@ def choose(source: Source, table: Table, first: str, given: str | None) -> Colum
         }
     columns = {}
     for quantity in (*quantities, CHANGE):
-        headed = [n for n in _headed(table, quantity) if not torque.has_its_unit(table, n)]
+        headed = [n for n in _headed(table, quantity) if not torque.has_a_torque_unit(table, n)]
         if filled := [n for n in headed if any(_words(table, n))]:
             columns[quantity] = filled
     if CHANGE in columns:

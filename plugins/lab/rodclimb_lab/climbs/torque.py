@@ -8,7 +8,7 @@ from rodclimb.aliases import Array
 from rodclimb.tables import Row, number
 from rodclimb_lab.instruments import quantities
 from rodclimb_lab.instruments.quantities import ERROR, TORQUE
-from rodclimb_lab.sheets.headings import LONGEST
+from rodclimb_lab.sheets.headings import LONGEST, Heading
 from rodclimb_lab.sheets.source import Source
 from rodclimb_lab.sheets.tables import Table
 
@@ -22,7 +22,12 @@ def bare_unit(cell: str) -> str | None:
     return unit if unit and quantities.fits(TORQUE, unit) else None
 
 
-def has_its_unit(table: Table, column: int) -> bool:
+def _heading(cell: str) -> Heading:
+    """Parse a heading in which the torque may be written as its symbol."""
+    return quantities.heading(_SYMBOL.sub(TORQUE, cell[:LONGEST]))
+
+
+def has_a_torque_unit(table: Table, column: int) -> bool:
     """Return whether a column's heading has a unit of torque."""
     unit = quantities.heading(table.header[column][:LONGEST]).unit
     return bool(unit and bare_unit(unit))
@@ -35,7 +40,7 @@ def read(source: Source, table: Table, rows: list[Row]) -> Array:
     """
     for n, cell in enumerate(table.header):
         named = quantities.heading(cell).quantity == TORQUE
-        heading = quantities.heading(_SYMBOL.sub(TORQUE, cell[:LONGEST]))
+        heading = _heading(cell)
         unit = heading.unit or table.unit(n)
         if heading.quantity != TORQUE or not (named or (unit and bare_unit(unit))):
             continue
@@ -54,7 +59,7 @@ def errors(source: Source, table: Table, rows: list[Row], torques: Array) -> Arr
 
     Its column names the torque, or stands right after it. The unit may be per cent.
     """
-    meanings = [quantities.heading(_SYMBOL.sub(TORQUE, cell[:LONGEST])) for cell in table.header]
+    meanings = [_heading(cell) for cell in table.header]
     for n, heading in enumerate(meanings):
         follows = heading.quantity == ERROR and n > 0 and meanings[n - 1].quantity == TORQUE
         if not (follows or heading.quantity == TORQUE_ERROR):

@@ -178,8 +178,8 @@ class Files:
                 raise InputError(f"{flag(name)} describes a --rheometer file. Give one.")
         if paths and not is_made_of_modes(case):
             raise InputError(
-                f"--rheometer fits modes, which {case.model_name} has not. Fit the export with "
-                "`characterise` first."
+                f"--rheometer fits relaxation modes, and {case.model_name} has none. Fit the "
+                "export with `characterise` first."
             )
         if paths and not case.relaxation_time:
             raise InputError("--rheometer needs a --relaxation-time above 0, or modes.")
@@ -219,23 +219,27 @@ def steady(case: Case) -> Case:
 
 def flow_curves(files: Paths, step: Choice, description: Description) -> Sample:
     """Read a rheometer's exports for a model without modes."""
-    if not (paths := exports.paths_of(files)):
-        raise InputError("characterise needs a rheometer's export.")
+    paths = _paths_of_exports(files)
     try:
         return exports.read(paths, "FILE", step, description, without_modes=True)
     except InputError as error:
         raise _without_the_argument(error) from None
 
 
+def _paths_of_exports(files: Paths) -> list[Path]:
+    if not (paths := exports.paths_of(files)):
+        raise InputError("characterise needs a rheometer's export.")
+    return paths
+
+
 def _without_the_argument(error: InputError) -> InputError:
+    """Return the error without the word FILE, by which the reader names the command's argument."""
     return InputError(str(error).removeprefix("FILE ").removeprefix("FILE: "))
 
 
 def exports_or_modes(files: Paths, case: Case, step: Choice, description: Description) -> Sample:
     """Read a rheometer's exports, or turn a file of modes into the moduli of those modes."""
-    paths = exports.paths_of(files)
-    if not paths:
-        raise InputError("characterise needs a rheometer's export.")
+    paths = _paths_of_exports(files)
     description.facts()  # A wrong option is refused whatever the file holds.
     try:
         return exports.read(paths, "FILE", step, description)

@@ -91,10 +91,11 @@ def fitted(case: Case, sample: Sample, fixed: Collection[str], priors: Priors) -
         )
     Preview(case).check()
     stresses, is_solid = rates * viscosities, quantities.has_a_yield_stress(case)
-    of_the_modulus = [name for name in _moduli(case) if name not in fixed] if is_solid else []
+    moduli = _moduli(case) if is_solid else []
+    of_the_modulus = [name for name in moduli if name not in fixed]
     measured = evidence.modulus(sample) if of_the_modulus else None
     modulus = measured or Modulus(STIFF * stresses.max(), 0.0)
-    axes = _axes(case, fixed, rates, stresses, modulus.value)
+    axes = _axes(case, fixed, rates, stresses, moduli, modulus.value)
     misfit = _Misfit(case, curves, axes, modulus.value if of_the_modulus else None)
     limits = np.transpose([axis.limits for axis in axes])
     found = least_squares(misfit, np.zeros(len(axes)), bounds=limits, ftol=1e-6, max_nfev=100)
@@ -126,8 +127,10 @@ def _moduli(case: Case) -> list[str]:
 
 
 def _names(case: Case) -> list[str]:
-    """Return what a flow curve determines. That is all parameters of a liquid, but of a solid not
-    those that only give it a second normal stress difference."""
+    """Return the names of the quantities to fit.
+
+    A liquid has all its parameters fitted. A solid has those with a unit, and their exponents.
+    """
     own = (
         free.of_the_flow_curve(case) if quantities.has_a_yield_stress(case) else [*case.parameters]
     )
@@ -135,16 +138,24 @@ def _names(case: Case) -> list[str]:
 
 
 def _axes(
-    case: Case, fixed: Collection[str], rates: Array, stresses: Array, modulus: float
+    case: Case,
+    fixed: Collection[str],
+    rates: Array,
+    stresses: Array,
+    moduli: list[str],
+    modulus: float,
 ) -> list[Axis]:
-    """Return the unknowns, centred on values of the data's own scales."""
+    """Return the unknowns, centred on values of the data's own scales.
+
+    `moduli` names the quantities whose first guess is the `modulus`.
+    """
     rate, stress = (float(np.exp(np.log(x).mean())) for x in (rates, stresses))
     is_solid, declared = (
         quantities.has_a_yield_stress(case),
         liquids.parameters_of(case.model_class),
     )
     viscosities = stresses / rates
-    guesses = dict.fromkeys(_moduli(case) if is_solid else (), modulus) | {
+    guesses = dict.fromkeys(moduli, modulus) | {
         "viscosity": stress / rate if is_solid else viscosities.max(),
         "relaxation_time": stress / rate / modulus if is_solid else 1 / rate,
         "solvent_viscosity": viscosities.min() / 10,
