@@ -32,7 +32,7 @@ THIN_SOLVENT = 0.06
 viscosity."""
 OF_A_FIELD = ("relaxation_rate", "weight", "compliance")
 """The members of `Numbers` that describe B, and that each field has too."""
-_OF_ALL_MODES = ("damping", "rounding", "line_size", "line_damping")
+_OF_ALL_MODES = ("damping", "rounding", "line_size", "line_damping", "subgrid_rate")
 _VANISHING_TIME = 1e-9
 
 
@@ -80,6 +80,8 @@ class Numbers:
     """The distance from the rod's moving contact line within which B diffuses."""
     line_damping: float = 0.0
     """The artificial diffusion there, over that size times the line's speed."""
+    subgrid_rate: float = 0.0
+    """The subgrid stress lasts no longer than the inverse of this rate."""
     is_first: float = 1.0
     """1 for the mode that carries the terms which the liquid has only once, and otherwise 0."""
     floor: float = 0.0
@@ -149,17 +151,6 @@ class Numbers:
         pairs += [(self.parameters[name], value) for name, value in other.parameters.items()]
         pairs += [(self.friction.get(part, 0.0), value) for part, value in other.friction.items()]
         return max(max(a / b, b / a) for a, b in pairs if isinstance(a, float) and a * b > 0)
-
-    def with_subgrid(self, share: float) -> "Numbers":
-        """Return the numbers with the subgrid stress multiplied by `share`."""
-        of_fields = {
-            name: value * (share if name.endswith(" compliance") else 1)
-            for name, value in self.of_fields.items()
-        }
-        further = tuple(mode.with_subgrid(share) for mode in self.further)
-        return replace(
-            self, compliance=share * self.compliance, of_fields=of_fields, further=further
-        )
 
     def wetted(self, fraction: float) -> "Numbers":
         """Return the case at rest, a fraction of the way from a flat surface to its meniscus."""

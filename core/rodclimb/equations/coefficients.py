@@ -41,6 +41,7 @@ class Coefficients(NamedTuple):
     rounding: Expr
     line_size: Expr
     line_damping: Expr
+    subgrid_rate: Expr
     is_first: Expr
     floor: Expr
     inverse_step: Expr

@@ -1,8 +1,12 @@
-"""Diffusion of B at the rod's end and at a moving contact line, where the stress is singular.
+"""Diffusion of B below the rod's end and at a moving contact line, where the stress is singular.
 
-Unlike `subgrid`, this changes the equations. Its strength is proportional to the size of the cells
-there, so it falls with each level and the error estimate includes it. At the line it falls only to
-the cut-off of `solver.time.moving_line`.
+Unlike `subgrid`, this changes the equations. Its strength falls with the size of the cells there,
+and the error estimate includes it. At the line it falls only to the cut-off of
+`solver.time.moving_line`.
+
+It is B itself that diffuses, and no root or logarithm of it. That conserves the tension of a sheet
+of stress, however wide the sheet is made. The other forms dissipate it, and their heights then
+converge only as the logarithm of the diffusivity.
 """
 
 import ufl
@@ -23,6 +27,14 @@ def diffusivity(X: Expr, girth: Expr, shoulder: Expr, spacing: Expr, size: Expr)
     close = ufl.exp(-(out**2 + up**2) / 0.1**2)
     around = ufl.exp(-((out / 2) ** 2) - (up / 0.5) ** 2)
     return size * (0.3 * close + 0.5 * spacing**2 * around)
+
+
+def in_the_wake(X: Expr, girth: Expr, shoulder: Expr, width_squared: Expr) -> Expr:
+    """Return a diffusivity that keeps the layers below the rod as wide as its cells can resolve.
+
+    It matters only far from the edge, where the cells are larger than `diffusivity` provides for.
+    """
+    return ufl.conditional(ufl.And(X[0] < girth, X[1] < shoulder), 1e-3 * width_squared, 0)
 
 
 def at_the_line(X: Expr, top: Expr, size: Expr, rising: Expr) -> Expr:

@@ -18,6 +18,7 @@ from rodclimb.geometry.spacing import SMALLEST, Spacing
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.tall import spacing_for
 from rodclimb.geometry.triangulation import Triangulation
+from rodclimb.geometry.wake import Wake
 from rodclimb.rig.outline import listed
 from rodclimb.rig.pieces import Boundary, Piece, in_plane, in_rows
 from rodclimb.solution import transfer
@@ -77,7 +78,8 @@ def _generate(grading: Grading, spacing: Spacing | None, on_curves: float) -> Tr
     Until the last step, a facet's marker is the number of its piece of the outline. The rims of the
     discs have the numbers after those.
     """
-    outline, size = grading.outline, spacing.size if spacing else grading.size
+    outline, wake = grading.outline, grading.wake
+    size = (spacing or grading).size
     top = in_plane(spacing.vertices()) if spacing else None
     pieces = outline.pieces if top is None else listed(outline.reaching(top[-1], top[0]))
     discs = {
@@ -93,8 +95,11 @@ def _generate(grading: Grading, spacing: Spacing | None, on_curves: float) -> Tr
         if part is Boundary.SURFACE and top is not None:
             sides.append((n, top))
         else:
-            sides.append((n, _divide(piece.between(start, stop), size, on_curves)))
-    mesh = _fill(sides, grading.growth, spacing.inside() if spacing else np.zeros((0, 3)))
+            sides.append((n, _divide(piece.between(start, stop), size, wake, on_curves)))
+    sides = [(n, points.real + 1j * wake.squeezed(points.imag)) for n, points in sides]
+    inside = [wake.points(), *([spacing.inside()] if spacing else [])]
+    mesh = _fill(sides, grading.growth, np.vstack(inside))
+    mesh.vertices[:, 1] = wake.stretched(mesh.vertices[:, 1])
     centres = []
     for n, disc in discs.items():
         mesh = disc.filled(mesh, len(pieces) + n, n - 1, n)
@@ -143,10 +148,15 @@ def _on_the_outline(mesh: Triangulation, pieces: list[tuple[Boundary, Piece]]) -
     return replace(mesh, vertices=vertices, markers=markers, turns=turns if turns.any() else None)
 
 
-def _divide(piece: Piece, size: Callable[[Array, Array], Array], on_curves: float) -> Array:
+def _divide(
+    piece: Piece, size: Callable[[Array, Array], Array], wake: Wake, on_curves: float
+) -> Array:
     """Return points along the piece, spaced by the function `size`."""
     t = clustered(0, 1, 400 if piece.is_level or piece.is_upright else 100)
-    sizes = size(*in_rows(piece.at(t)).T) * (on_curves if piece.turn else 1)
+    r, z = in_rows(piece.at(t)).T
+    sizes = size(r, z) * (on_curves if piece.turn else 1)
+    if piece.is_upright:
+        sizes *= wake.stretch(z)
     return piece.at(spaced_points(t, sizes / piece.length))
 
 

@@ -21,6 +21,8 @@ class Stabilisation:
         self._creased = creased
         c, X, spacing = self._c, x.domain.X, x.domain.spacing
         self._nu = damping.diffusivity(X, c.girth, c.shoulder, spacing, c.damping * c.edge_size)
+        widths = c.damping * x.domain.cell_width**2
+        self._nu += damping.in_the_wake(X, c.girth, c.shoulder, widths)
         rising = x.v[2] - x.frame.relative(x.v)[1]
         self._nu += c.line_damping * damping.at_the_line(X, c.top, c.line_size, rising)
         if creased:
@@ -38,7 +40,8 @@ class Stabilisation:
         for (part, response), residual in zip(self._responses.items(), R, strict=True):
             if part.tensor:
                 modulus = response.compliance * response.weight if part.start else self._c.G
-                T += subgrid.stress(residual, self._lifetime(part, D), response.compliance)
+                delta = self._lifetime(part, D, self._c.subgrid_rate)
+                T += subgrid.stress(residual, delta, response.compliance)
                 T += 2 * damping.viscosity(self._nu, modulus, response.relaxation_rate) * D
         return T
 
@@ -59,6 +62,6 @@ class Stabilisation:
             return 0
         return rounding.film(self._x.frame, self._mobility, self._c.tip_angle, self._x.psi_z)
 
-    def _lifetime(self, part: Part, D: Expr) -> Expr:
-        x, rate = self._x, self._responses[part].relaxation_rate
+    def _lifetime(self, part: Part, D: Expr, more_rate: Expr = 0) -> Expr:
+        x, rate = self._x, self._responses[part].relaxation_rate + more_rate
         return subgrid.lifetime(x.frame, x.v, D, x.domain.spacing, rate)

@@ -20,6 +20,9 @@ class Domain:
         self.cell_area = abs(ufl.JacobianDeterminant(mesh)) / 2
         self.spacing = ufl.sqrt(2 * self.cell_area) / (degree - 1)
         """The distance between neighbouring nodes of B."""
+        jacobian = ufl.Jacobian(mesh)
+        self.cell_width = 4 * self.cell_area / ufl.sqrt(3 * ufl.inner(jacobian, jacobian) / 2)
+        """The edge of an equilateral cell. For a stretched cell it is about the shortest edge."""
         # UFL's own estimate of the degree is many times larger, and gains nothing.
         quadrature = 2 * degree + 2
         self.liquid = ufl.dx(domain=mesh, degree=quadrature)

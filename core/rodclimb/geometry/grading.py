@@ -12,6 +12,7 @@ import numpy as np
 from rodclimb.aliases import Array
 from rodclimb.errors import InputError
 from rodclimb.geometry.features import Features, max_ring_radii
+from rodclimb.geometry.wake import Wake
 from rodclimb.rig.assembly import Rig
 from rodclimb.rig.outline import Outline
 
@@ -90,8 +91,7 @@ class Level:
     """
 
     bulk: int
-    edge: float
-    """A whole number, except in a tall climb that tolerates only half of the last step."""
+    edge: int
     ripples: bool = False
     """Whether the whole surface must resolve capillary ripples. A steady state has none."""
 
@@ -162,12 +162,20 @@ class Grading:
         return 2.4 * self.layer * self.scale
 
     @cached_property
+    def wake(self) -> Wake:
+        """The cells below the rod's end. Only a stabilised scheme needs them."""
+        if math.isinf(self.layer) or not self.outline.end:
+            return Wake(self.outline)
+        innermost = max_ring_radii(self.outline)[0] * RING_RATIO ** (self.level.edge + 2)
+        return Wake.resolving(self.outline, innermost)
+
+    @cached_property
     def rings(self) -> list[Array]:
         """For each edge of the outline, the radii of its rings of cells from the outside in."""
         rings = []
         for max_radius in max_ring_radii(self.outline):
             inner = max_radius * RING_RATIO ** (self.level.edge + 2)
-            outer = max(max_radius * min(self.scale, 1), inner)
+            outer = max(min(max_radius * min(self.scale, 1), self.wake.size_at_the_edge), inner)
             count = math.ceil(math.log(inner / outer) / math.log(RING_RATIO) - 1e-9)
             rings.append(np.geomspace(outer, inner, count + 1))
         return rings
@@ -189,8 +197,9 @@ class Grading:
         return np.minimum(self._basic_size(r, z), self.feature_size(r, z))
 
     def feature_size(self, r: Array, z: Array) -> Array:
-        """Return the cell size that the rig's curves, corners and gaps require at (r, z)."""
-        return self._features.size(r + 1j * z, self.growth)
+        """Return the cell size that the rig's curves, corners, gaps and wake require at (r, z)."""
+        of_the_walls = self._features.size(r + 1j * z, self.growth)
+        return np.minimum(of_the_walls, self.wake.size(r, z, self.growth))
 
     def _basic_size(self, r: Array, z: Array) -> Array:
         """Return the cell size without those features.

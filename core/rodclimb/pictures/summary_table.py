@@ -114,8 +114,6 @@ def _height_rows(summary: dict[str, Any], case: Case) -> list[tuple[str, str]]:
         rows.insert(0 if case.pinned else len(rows), bulge)
     scaled = with_errors(height, error, summary["standard_error"])
     rows.append(("Height at the rod", f"H/R = {scaled} above the fill level"))
-    if summary["error_kind"] == "indication":
-        rows.append(("Mesh error", "an indication, and no bound"))
     if rest:
         rows.append(
             ("Contact line at rest", f"{number(in_mm(rest, case))} mm above the fill level")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from rodclimb.cases import casefile
 from rodclimb.cases.case import Case
-from rodclimb.cases.couette import meshed_tank
 from rodclimb.cases.options import DEFAULT_DRIVE
 from rodclimb.cases.scaling import Scaling
 from rodclimb.cases.speeds import Speeds, slowed
@@ -28,23 +27,16 @@ if TYPE_CHECKING:
     from rodclimb.solver.algebra.workspace import Workspace
     from rodclimb.solver.steady.estimate import Solution
 
-NO_BOUND = ResultWarning(
-    "no_bound",
-    "The mesh error is an indication here, and no bound. The damping at the rod's end moves the "
-    "surface, and that effect is known only to first order, as no finer mesh can remove it.",
-)
-
 
 def record_of(case: Case, solution: "Solution", start: float, *warnings: ResultWarning) -> Record:
-    scaling, bounded = Scaling(case), solution.is_bounded(meshed_tank(case).hardly_thins)
+    scaling = Scaling(case)
     record = Record(
         case=case,
         error_estimate=solution.error,
-        error_kind="bound" if bounded else "indication",
         reactions=solution.reactions.to_si(scaling),
         dofs=solution.dofs,
         wall_time_s=time.perf_counter() - start,
-        warnings=(*warnings, *([] if bounded else [NO_BOUND]), *standing_warnings(case)),
+        warnings=(*warnings, *standing_warnings(case)),
         level=solution.mesh.level,
         fields=solution.fields.to_si(scaling),
         stabilised=scaling.scheme.stabilised,

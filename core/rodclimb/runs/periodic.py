@@ -69,7 +69,6 @@ def _record(setup: Setup, found: Periodic) -> Record:
     record = Record(
         case=case,
         error_estimate=found.error,
-        error_kind="indication" if setup.feels_damping else "bound",
         reactions=Reactions(*(weights @ period.reactions).tolist()),
         dofs=orbit.dofs,
         wall_time_s=0.0,

@@ -237,7 +237,6 @@ def _result(
     record = Record(
         case=case,
         error_estimate=now.estimate,
-        error_kind="indication" if now.fields.crease or run.setup.feels_damping else "bound",
         reactions=now.reactions,
         dofs=run.dofs,
         wall_time_s=wall_time,

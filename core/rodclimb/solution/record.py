@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -85,8 +85,8 @@ class Record(Traced):
     """The standard error of the peak's height above the contact line at rest, in metres."""
     converged: bool = True
     """False for an intermediate state that was kept, which is not the answer that was asked for."""
-    error_kind: Literal["bound", "indication", "none"] = field(default="bound", repr=False)
-    """How far `error_estimate` can be trusted. With "none", it is simply the whole deflection."""
+    error_kind: str = field(default="bound", repr=False)
+    """Whether `error_estimate` is a "bound". With "none", it is simply the whole deflection."""
 
     @property
     def flow(self) -> Flow:

@@ -93,9 +93,8 @@ def _error_kind(found: Summary, case: Case, fields: Fields) -> Summary:
     is_estimated = not 0 < fields.deflection == found["error_estimate"]
     was_kept = any(words in text for text in found["warnings"] for words in _KEPT_ON_THE_WAY)
     has_ended = found.get("time_s") == case.end_time
-    kind = "indication" if fields.crease else "bound"
     return {
-        "error_kind": kind if is_estimated else "none",
+        "error_kind": "bound" if is_estimated else "none",
         "converged": is_estimated and has_ended and not was_kept,
     }
 

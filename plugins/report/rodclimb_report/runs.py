@@ -133,8 +133,6 @@ def _height_sentence(summary: Mapping[str, Any], setting: Setting, radius_mm: fl
         meaning = "the whole deflection, as the mesh error was not estimated"
     elif error:
         meaning = "one standard error of the inputs"
-    elif summary.get("error_kind") == "indication":
-        meaning = "the estimate of the mesh error, which is an indication here and no bound"
     else:
         meaning = "the estimate of the mesh error"
     distance = words.with_error(abs(height), error or summary["error_estimate"], "mm", radius_mm)

@@ -111,6 +111,13 @@ class Problem:
         """Set the rod's angular speed, and leave all else as it is."""
         self.configure(replace(self.numbers, spin=spin), self._inverse_step)
 
+    @property
+    def diffuses(self) -> bool:
+        """Whether B diffuses at the foot of the rod."""
+        numbers, mesh = self.numbers, self.system.triangulation
+        has_a_corner = Boundary.ROD_END in mesh.parts or numbers.conditions.bottom.holds_the_swirl
+        return bool(self.system.scheme.stabilised and numbers.drive and has_a_corner)
+
     def spin_in(self, x: Array) -> float:
         """Return the angular speed that the rod has in the state x."""
         turning = self.unknowns.turning(self.numbers.conditions, Body.ROD)
@@ -253,12 +260,15 @@ class Problem:
         anchored state."""
         return int(self._gauge[0]), self._assemble(self._volume_slope)
 
+    def residual(self, x: Array) -> Array:
+        """Return the residual with the boundary conditions."""
+        residual, held = self.forces(x), self._held
+        residual[held] = x[held] - self.unknowns.driven(self.numbers)[held]
+        return residual
+
     def correction(self, x: Array) -> Array:
         """Return the Newton step from x, with the factors as they are."""
-        residual = self.forces(x)
-        held = self._held
-        residual[held] = x[held] - self.unknowns.driven(self.numbers)[held]
-        excess = 0.0
+        residual, excess = self.residual(x), 0.0
         if self._steady:
             excess = self._excess.assemble() if self.system.fitted else self.dot(self._volume, x)
         step, self.stuck = -self.solve(residual, excess), False

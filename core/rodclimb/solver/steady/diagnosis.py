@@ -32,7 +32,7 @@ class Flaw(Enum):
     STEEP = "vertical motion shears the cells"
     WORN = "the cells are distorted or too large for the bends, or the tip has left its window"
     CREASING = "the foot's radius will be too small to resolve at the requested case"
-    OVERDAMPED = "the damping at the rod's end moves the surface"
+    SHEET = "a sheet of stress forms below the rod, and the diffusion there would suppress it"
     IDLE = "the mesh rounds a foot that has no crease"
 
 
@@ -80,8 +80,8 @@ class Solved(NamedTuple):
     earlier: tuple[float, ...] = ()
     """The error estimates on the previous meshes of this kind."""
     from_edge: float = 0.0
-    """The part of the error that comes from the rod's edge. `from_bulk` comes from all other
-    cells."""
+    """The part of the error that comes from the rod's edge and its wake. `from_bulk` comes from all
+    other cells."""
     from_bulk: float = 0.0
     room: bool = True
     """Whether the next level stays within the limit on the number of unknowns."""

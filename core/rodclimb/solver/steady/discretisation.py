@@ -10,10 +10,12 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.solution.fields import Fields
 
 USUAL_RINGS = 2
-"""The number of rings of cells at the rod's edge that refinement normally stops at. Smaller cells
-there resolve stresses so large that Newton's method often fails."""
-TALL_RINGS = 3
-"""A tall climb needs weaker damping at the rod's end than other cases, and so one more ring."""
+"""The rings of cells at the rod's edge grow with the level up to this number. In an elastic liquid
+further ones are added only if the estimate asks for them."""
+SHEET_RINGS = 3
+"""With fewer rings, the diffusion below the rod can prevent a sheet of stress from forming."""
+RESOLVING_RINGS = 5
+"""With this many, a sheet has its final shape, and the error falls with its width."""
 
 
 class Kind(StrEnum):
@@ -34,12 +36,12 @@ class Discretisation:
     """A kind of mesh, a mesh level and a number of rings of cells at the rod's edge.
 
     The `level` sets the cell sizes and the radius of a crease's rounded tip. The `rings` set the
-    damping at the rod's edge: more rings give less damping.
+    cell sizes at the edge, and in a stabilised scheme the cells and the diffusion below the rod.
     """
 
     kind: Kind = Kind.VERTICAL
     level: int = 0
-    rings: float = 0
+    rings: int = 0
     ripples: bool = False
     """Whether the whole surface must resolve capillary ripples, as a stability analysis
     requires."""
@@ -58,8 +60,7 @@ class Discretisation:
             tip = mesh.crease.radius if mesh.crease else grading.rounding
             return abs(math.log(at_edge / mesh.edge_size)) + abs(math.log(grading.rounding / tip))
 
-        rings = (0, 1, 2, 2.5, 3, 4)
-        return min((cls(Kind.of(fields), n, r) for n in range(6) for r in rings), key=mismatch)
+        return min((cls(Kind.of(fields), n, r) for n in range(6) for r in range(8)), key=mismatch)
 
     def grading(self, case: Case) -> Grading:
         level = Level(self.level, self.rings, self.ripples)
@@ -67,11 +68,9 @@ class Discretisation:
 
     @property
     def coarser(self) -> "Discretisation":
-        """The discretisation to compare with for the error estimate.
+        """The discretisation to compare with for the error estimate."""
+        return replace(self, level=self.level - 1, rings=self.rings - 1)
 
-        A tall climb with many rings keeps them all. More damping would reverse its flow along the
-        rod, and that difference would say nothing about the finer solution.
-        """
-        keeps_rings = self.kind is Kind.ROUNDED and self.rings > USUAL_RINGS
-        rings = self.rings if keeps_rings else self.rings - 1
-        return replace(self, level=self.level - 1, rings=rings)
+    def restarted(self, kind: Kind) -> "Discretisation":
+        """Return level 0 of another kind of mesh. It keeps the rings that a sheet has asked for."""
+        return Discretisation(kind, 0, SHEET_RINGS if self.rings - self.level >= SHEET_RINGS else 0)

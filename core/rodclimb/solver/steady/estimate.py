@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
+from rodclimb.geometry.grading import RING_RATIO
 from rodclimb.notices import ResultWarning
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.problem import Problem
-from rodclimb.solver.steady.discretisation import Discretisation
+from rodclimb.solver.steady.discretisation import RESOLVING_RINGS, Discretisation
 
 _RADIUS_STEP = 0.1
 """The relative change of a rounded tip's radius in a finite difference. It is small because the
@@ -28,24 +30,10 @@ class Solution:
     dofs: int
     error: float = math.inf
     damped: float | None = None
-    """How far the surface would move without the damping at the rod's end, to first order."""
+    """The error that the diffusion below the rod may cause."""
     rounded: float = 0.0
     """How far the surface would move without the rounding of a crease, to first order."""
     warnings: tuple[ResultWarning, ...] = ()
-
-    def is_bounded(self, hardly_thins: bool) -> bool:
-        """Return whether the estimate is a bound on the error.
-
-        It is not if the damping causes too much of it, because the damping's effect may grow while
-        the damping itself is reduced.
-        """
-        if self.fields.crease:
-            allowed_share = 0.5
-        elif hardly_thins:
-            allowed_share = 0.1
-        else:
-            allowed_share = 1.0
-        return 2 * (self.damped or 0) <= allowed_share * self.error
 
     def with_regularisation_errors(self, problem: Problem, allowed: float) -> "Solution":
         """Return this solution with `damped` and `rounded` computed.
@@ -53,15 +41,14 @@ class Solution:
         `allowed` is the error that the tolerance permits, in rod radii.
         """
         fields = self.fields
-        is_damped = problem.system.scheme.stabilised and problem.numbers.drive
-        if not (is_damped or fields.crease):
+        if not (problem.diffuses or fields.crease):
             return replace(self, damped=0.0)
         x = problem.unknowns.from_fields(fields)
         problem.anchor(x)
         # An old factorisation may be off severalfold. It can only show that the damping is
         # negligible.
         if problem.factorised and not fields.crease:
-            rough = damping_effect(problem, x, fields)
+            rough = diffusion_effect(problem, x, fields).error(self.mesh.rings)
             if rough < allowed / 20:
                 return replace(self, damped=rough)
         if not problem.factorise(x):
@@ -69,8 +56,9 @@ class Solution:
         rounded = 0.0
         if fields.crease:
             sharper = replace(problem.numbers, rounding=1 - _RADIUS_STEP)
-            rounded = _surface_change(problem, x, fields, fields.surface.peak, sharper)
-        damped = damping_effect(problem, x, fields)
+            load = _load(problem, x, sharper)
+            rounded = float(np.abs(_motion(problem, load, fields, fields.surface.peak)).max())
+        damped = diffusion_effect(problem, x, fields).error(self.mesh.rings)
         return replace(self, damped=damped, rounded=rounded / _RADIUS_STEP)
 
     def against(self, coarser: "Solution") -> "Solution":
@@ -79,29 +67,59 @@ class Solution:
         If each level at least halves the error, the distance between the two surfaces is at least
         the error of the finer one.
 
-        The damping's effect may be hidden in that distance, or may grow while the damping is
-        reduced, so it is counted separately. So is the rounding of a crease, because the crease's
-        kink converges more slowly in a shear-thinning liquid.
+        The effects of the diffusion and of the rounding may cancel in that distance, so they are
+        also counted by themselves. A crease's kink converges more slowly than its radius in a
+        shear-thinning liquid, which the factor on the distance allows for.
         """
-        distance, damped = self.fields.distance(coarser.fields), 2 * (self.damped or 0)
+        distance, damped = self.fields.distance(coarser.fields), self.damped or 0
         if tip := self.fields.crease:
-            return replace(self, error=max(1.5 * distance, 2 * self.rounded, tip.radius) + damped)
+            return replace(self, error=max(1.5 * distance, 2 * self.rounded + damped, tip.radius))
         return replace(self, error=max(distance, damped))
 
 
-def damping_effect(problem: Problem, x: Array, fields: Fields) -> float:
-    """Return how far the surface would move without the damping at the rod's end, to first
-    order."""
+class DiffusionEffect(NamedTuple):
+    """How far the surface would move without the diffusion below the rod, to first order."""
+
+    net: float
+    gross: float
+    """The sum of the distances for each component of B by itself, in which nothing cancels."""
+
+    def error(self, rings: int) -> float:
+        """Return the error that the diffusion may cause on a mesh with so many rings.
+
+        The error from a sheet of stress is proportional to its width, which is the square root of
+        the diffusivity. It is therefore twice the net effect. A sheet that is still too wide may
+        lie in the wrong place, and then the net effect can vanish. The gross effect does not, so it
+        is counted for each multiple of the resolving width by which the sheet is too wide.
+        """
+        too_wide = RING_RATIO ** (min(rings - RESOLVING_RINGS, 0) / 2) - 1
+        return 2 * self.net + too_wide * self.gross
+
+
+def diffusion_effect(problem: Problem, x: Array, fields: Fields) -> DiffusionEffect:
+    """Return the effect on the solution x, from one back-substitution for each component of B."""
     t = fields.surface.samples[fields.clear_of_crease(*fields.profile)]
-    return _surface_change(problem, x, fields, t, replace(problem.numbers, damping=0.0))
+    load, width = _load(problem, x, replace(problem.numbers, damping=0.0)), fields.width
+    component = np.full(len(load), width)  # The last part is that of the momentum equation.
+    for part in problem.unknowns.conformations:
+        component[part] = np.arange(part.stop - part.start) % width
+    loads = (np.where(component == n, load, 0) for n in range(width + 1))
+    motions = np.array([_motion(problem, each, fields, t) for each in loads])
+    net, gross = np.abs(motions.sum(axis=0)), np.abs(motions).sum(axis=0)
+    return DiffusionEffect(float(net.max()), float(gross.max()))
 
 
-def _surface_change(
-    problem: Problem, x: Array, fields: Fields, t: Array, changed: Numbers
-) -> float:
-    """Return the largest normal motion of the surface at `t` if the coefficients were `changed`."""
-    numbers, baseline = problem.numbers, problem.correction(x)
+def _load(problem: Problem, x: Array, changed: Numbers) -> Array:
+    """Return the change of the residual at x if the coefficients were `changed`."""
+    numbers, baseline = problem.numbers, problem.residual(x)
     problem.configure(changed)
-    shift = problem.fields(problem.correction(x) - baseline).shift
+    load = problem.residual(x) - baseline
     problem.configure(numbers)
-    return float(np.abs(np.vecdot(shift.at(t), fields.surface.normal(t))).max())
+    return load
+
+
+def _motion(problem: Problem, load: Array, fields: Fields, t: Array) -> Array:
+    """Return the normal motion of the surface at `t` that balances this load."""
+    change = problem.solve(load)
+    shift = problem.fields(problem.holding_line(change) if problem.stuck else change).shift
+    return np.vecdot(shift.at(t), fields.surface.normal(t))

@@ -20,7 +20,7 @@ from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Failure
 from rodclimb.solver.steady import extrapolation, path
 from rodclimb.solver.steady.diagnosis import Solved
-from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.discretisation import Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.path import Follower, Point, StepLimits
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
@@ -30,39 +30,31 @@ STEP_LIMITS = dict(
 )
 """The limits of a continuation step on each kind of mesh. With a crease a failed step costs far
 more, and a much shorter one seldom gains much."""
-_EASING_LIMITS = StepLimits(0.15, 2.0)
-"""The limits of a step while the damping and the rounding are lowered to those of a new mesh."""
-_MORE_DAMPING = 5
-"""A second attempt on a new mesh starts with this many times the damping of the first."""
+_EASING_LIMITS = StepLimits(0.02, 2.0)
+"""The limits of a step while the diffusion and the rounding are led to those of a new mesh."""
 
 
 def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Failure:
     """Solve the problem, starting from a solution on another mesh.
 
-    The flow depends strongly on the damping at the rod's edge and on the rounding of a crease. The
-    solve therefore starts with those of the guess, or with more damping, and continuation then
-    leads them to the new mesh's values.
+    The flow depends strongly on the diffusion below the rod and on the rounding of a crease. The
+    solve therefore starts with those of the guess, and continuation leads them to the new mesh's.
     """
     numbers, mesh, old_mesh = problem.numbers, problem.system.triangulation, guess.mesh
     solve, x = path.persist if mesh.crease else path.attempt, problem.unknowns.from_fields(guess)
-    stabilised, ratio = problem.system.scheme.stabilised, old_mesh.edge_size / mesh.edge_size
-    start = replace(
-        numbers,
-        damping=ratio if stabilised and ratio > 1.5 else 1.0,
-        rounding=old_mesh.crease.radius / mesh.crease.radius
-        if mesh.crease and old_mesh.crease
-        else 1.0,
-    )
+    start, ratio = numbers, old_mesh.edge_size / mesh.edge_size
+    if problem.system.scheme.stabilised and ratio > 1.5:
+        start = replace(start, damping=ratio * numbers.damping)
+    if mesh.crease and old_mesh.crease:
+        start = replace(start, rounding=old_mesh.crease.radius / mesh.crease.radius)
     problem.configure(start)
-    outcome = solve(problem, x, tolerance if start == numbers else 10 * path.ROUGH)
-    # Under a tall climb, much more damping would reverse the flow along the rod.
-    if isinstance(outcome, Failure) and stabilised and not mesh.crease:
-        start = replace(start, damping=_MORE_DAMPING * start.damping)
-        problem.configure(start)
-        outcome = solve(problem, x, 10 * path.ROUGH)
+    accuracy = tolerance if start == numbers else 10 * path.ROUGH
+    outcome = solve(problem, x, accuracy)
+    if isinstance(outcome, Failure) and problem.system.scheme.stabilised and not mesh.crease:
+        outcome = path.persist(problem, x, accuracy)
     if start != numbers and not isinstance(outcome, Failure):
         easing, fraction = path.between(start, numbers)
-        x, point = outcome, Point(fraction, problem.fields(outcome), stride=0.8)
+        x, point = outcome, Point(fraction, problem.fields(outcome), stride=0.45)
         outcome = Follower(problem, easing, point, tolerance).arrive(x, _EASING_LIMITS)
         problem.configure(numbers)
         if isinstance(outcome, Failure) and mesh.crease:
@@ -159,28 +151,36 @@ class Meshes:
             self.solved[mesh] = solution = remeshed if isinstance(remeshed, Solution) else solution
         return solution
 
-    def known_coarser(self, mesh: Discretisation) -> Solution | None:
-        """Return the coarser solution if it is cached. A tall climb may use one with less
-        damping."""
-        wanted = mesh.coarser
-        rings = (mesh.rings, USUAL_RINGS, TALL_RINGS) if mesh.kind is Kind.ROUNDED else ()
-        others = [replace(wanted, rings=count) for count in rings if count > wanted.rings]
-        outcomes = map(self.solved.get, [wanted, *others])
-        return next((outcome for outcome in outcomes if isinstance(outcome, Solution)), None)
+    def known(self, mesh: Discretisation) -> Solution | None:
+        """Return the solution on this discretisation, if it has been found."""
+        outcome = self.solved.get(mesh)
+        return outcome if isinstance(outcome, Solution) else None
+
+    def _coarser(self, solution: Solution) -> Solution | None:
+        """Return the solution to compare with. Its guess has the same diffusion, if there is
+        one."""
+        wanted = solution.mesh.coarser
+        alike = (self.known(replace(wanted, level=wanted.level + step)) for step in (1, -1))
+        return self.near(wanted, next(filter(None, alike), solution).fields)
+
+    def with_regularisation_errors(self, solution: Solution) -> Solution:
+        """Return the solution with the effects of the diffusion and of the rounding."""
+        if solution.damped is None:
+            problem = self.workspace.problem_of(solution.fields, self.scheme)
+            problem.configure(self.numbers)
+            allowed = tolerance_of(self.case) * solution.fields.deflection
+            solution = solution.with_regularisation_errors(problem, allowed)
+            self.solved[solution.mesh] = solution
+        return solution
 
     def estimated(self, solution: Solution) -> Solution:
         """Return the solution with its error estimate.
 
         The error stays infinite if the mesh one level coarser has no solution.
         """
+        solution = self.with_regularisation_errors(solution)
         mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
-        if solution.damped is None:
-            problem = self.workspace.problem_of(fields, self.scheme)
-            problem.configure(self.numbers)
-            solution = solution.with_regularisation_errors(
-                problem, tolerance_of(self.case) * fields.deflection
-            )
-        if coarser := self.known_coarser(mesh) or self.near(mesh.coarser, fields):
+        if coarser := self._coarser(solution):
             solution = solution.against(coarser)
         if solution.error < min(
             LARGEST_USABLE_ERROR * fields.deflection, finest[1].error if finest else np.inf
@@ -201,15 +201,15 @@ class Meshes:
         """
         case, mesh, fields = self.case, solution.mesh, solution.fields
         scale, tolerance = fields.deflection or 1, tolerance_of(case)
-        coarser = self.known_coarser(mesh)
-        error, edge = solution.error / scale, 2 * (solution.damped or 0) / scale
+        coarser = self.known(mesh.coarser)
+        error, edge = solution.error / scale, (solution.damped or 0) / scale
         self.report(f"Estimated error {error:.1e} at H/R = {fields.height:.4g}")
         solved = solved._replace(error=error, defect=self.defect(solution))
         if (error <= tolerance and not solved.defect) or fixed_level(case) is not None:
             return solved
         bulk = error - edge if fields.crease else tolerance
         if coarser and edge <= tolerance and not fields.crease:
-            # The damping does not explain the error. A solution with the coarser level and the
+            # The diffusion does not explain the error. A solution with the coarser level and the
             # finer rings separates the two parts.
             between = self.near(replace(mesh, level=mesh.level - 1), fields)
             if between:

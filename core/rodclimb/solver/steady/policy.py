@@ -17,7 +17,13 @@ from rodclimb.solution.distortion import STEEP, SUSPECT_SLOPE
 from rodclimb.solver.admissible import AT_THE_RIM
 from rodclimb.solver.failure import Cause
 from rodclimb.solver.steady.diagnosis import Diagnosis, End, Flaw, Lost, Place, Solved, Unsuited
-from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.discretisation import (
+    RESOLVING_RINGS,
+    SHEET_RINGS,
+    USUAL_RINGS,
+    Discretisation,
+    Kind,
+)
 
 SETTLED = 0.01
 """The end of a branch is confirmed if a finer mesh moves it by less than this relative amount."""
@@ -28,13 +34,16 @@ SHARP_FOOT_FRACTION = 0.85
 """If a branch with a sharp foot fails below this fraction, no finer mesh will reach the case."""
 BLUNT_FOOT_FRACTION = 0.7
 """The same limit for a branch with a blunt foot, and for one that fails on a rounded mesh."""
-TALL_TARGET_ERROR, TALL_MAX_ERROR = 0.02, 0.05
-"""The relative error that a tall climb aims for, and the largest that it accepts."""
+SINGULAR_MAX_ERROR = 0.05
+"""The largest relative error that a flow with a crease or a sheet of stress may have by default."""
+SHEET_AIM, TALL_SHEET_AIM = 0.003, 0.007
+"""By default a sheet may cause these relative errors, without a crease and with one. Each further
+ring would about double the time."""
 LARGEST_USABLE_ERROR = 0.1
 """A solution with a larger relative error is no answer, even on a level that the user fixed."""
-_WORTHWHILE = ((0.0, 25_000), (TALL_TARGET_ERROR, 45_000), (TALL_MAX_ERROR, 70_000))
-"""Pairs of an error and a number of unknowns. A tall climb is refined if, for any pair, it has a
-larger error and fewer unknowns."""
+_WORTHWHILE = ((0.0, 25_000), (0.02, 45_000), (SINGULAR_MAX_ERROR, 70_000))
+"""Pairs of an error and a number of unknowns. A tall climb goes up a level if, for any pair, it
+has a larger error and fewer unknowns."""
 _SHEARED_ERROR = 0.005
 """If a steep surface has a larger error, a fitted mesh is quicker than a finer vertical one."""
 _MAX_MOVES_TO_CASE = 3.0
@@ -52,6 +61,7 @@ class Start(Enum):
     """The state that is carried to the next mesh."""
 
     LAST = "the last state that was found"
+    PREVIOUS = "the state before the last"
     EARLIER = "a state that lies safely before the last"
     BLUNT = "the last state whose foot is not yet sharp, so that the rounding changes little"
     REST = "the liquid at rest, ignoring any guess"
@@ -82,14 +92,13 @@ class Policy:
     goal: Goal = Goal.ANSWER
     tolerance: float = 1e-3
     insists: bool = False
-    """Whether the user gave the tolerance explicitly, so that a tall climb must meet it too."""
+    """Whether the user gave the tolerance explicitly, so that a singular flow must meet it too."""
     fixed_level: int | None = None
     smooth: bool = True
     """Whether surface tension damps ripples. If not, a fitted mesh keeps refining to follow
     them."""
     elastic: bool = True
     stabilised: bool = False
-    hardly_thins: bool = False
     banding: float = math.inf
     """The fraction beyond which the liquid forms shear bands."""
 
@@ -104,7 +113,6 @@ class Policy:
             tank.smooth,
             scaling.numbers.elastic,
             scaling.scheme.stabilised,
-            tank.hardly_thins,
             banding_fraction(case),
         )
 
@@ -112,11 +120,13 @@ class Policy:
         """Return the largest relative error that an answer on this mesh may have."""
         if self.fixed_level is not None:
             return LARGEST_USABLE_ERROR
-        return TALL_MAX_ERROR if self._is_relaxed(mesh) else self.tolerance
+        return SINGULAR_MAX_ERROR if self._is_relaxed(mesh) else self.tolerance
 
     def _is_relaxed(self, mesh: Discretisation) -> bool:
-        """Return whether this is a tall climb, which need not meet the default tolerance."""
-        return mesh.kind is Kind.ROUNDED and not self.insists
+        """Return whether the flow has a crease or a sheet, and need not meet the default
+        tolerance."""
+        has_a_sheet = self.stabilised and mesh.rings >= SHEET_RINGS
+        return (mesh.kind is Kind.ROUNDED or has_a_sheet) and not self.insists
 
     def after(self, mesh: Discretisation, diagnosis: Diagnosis) -> Move | None:
         """Return the next move, or None if the diagnosis is final."""
@@ -124,8 +134,8 @@ class Policy:
             return {
                 Flaw.STEEP: Move(replace(mesh, kind=Kind.FITTED)),
                 Flaw.WORN: Move(mesh),
-                Flaw.CREASING: self._to_rounded_mesh,
-                Flaw.OVERDAMPED: Move(replace(mesh, rings=min(mesh.rings + 1, TALL_RINGS))),
+                Flaw.CREASING: _to_rounded_mesh(mesh),
+                Flaw.SHEET: Move(replace(mesh, rings=SHEET_RINGS), Start.PREVIOUS),
                 Flaw.IDLE: FROM_REST,
             }[diagnosis.flaw]
         if isinstance(diagnosis, Lost):
@@ -139,13 +149,8 @@ class Policy:
         wait = min(_RING_DELAY * lost.at.fraction, 1) if lost.at.fraction < 1 else math.inf
         if mesh.rings > lost.origin.rings and mesh.kind is lost.origin.kind:
             return Move(replace(mesh, rings=lost.origin.rings, no_ring_before=wait))
-        if mesh.kind is Kind.ROUNDED:
-            if mesh.level and lost.retreats and not lost.at.guessed:
-                return None  # Each attempt on such a mesh costs as much as the whole path to it.
-            if mesh.rings > USUAL_RINGS:
-                # With little damping the flow under the rod has several branches, and the one
-                # that was followed may have ended.
-                return Move(replace(mesh, rings=mesh.rings - 0.5, no_ring_before=wait))
+        if mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats and not lost.at.guessed:
+            return None  # Each attempt on such a mesh costs as much as the whole path to it.
         return self._retreat(mesh, lost)
 
     def _retreat(self, mesh: Discretisation, lost: Lost) -> Move | None:
@@ -189,10 +194,12 @@ class Policy:
             and end.at.slope < SUSPECT_SLOPE
             and mesh.level < min(finest, FINEST_LEVEL[mesh.kind])
         ):
-            return Move(Discretisation(level=mesh.level + 1, rings=-1), Start.EARLIER)
+            rings = mesh.rings if mesh.rings >= SHEET_RINGS else -1
+            return Move(Discretisation(level=mesh.level + 1, rings=rings), Start.EARLIER)
         if not self.smooth or end.at.fraction > self.banding:
             return None
-        return Move(replace(mesh if gained else Discretisation(), kind=Kind.FITTED), Start.EARLIER)
+        fitted = replace(mesh, kind=Kind.FITTED) if gained else mesh.restarted(Kind.FITTED)
+        return Move(fitted, Start.EARLIER)
 
     def _after_solved(self, mesh: Discretisation, solved: Solved) -> Move | None:
         """Accept the solution, refine the mesh, or change to another kind of mesh."""
@@ -201,15 +208,21 @@ class Policy:
         if self.goal is not Goal.ANSWER:
             return another_kind if sheared and self.goal is Goal.REFINABLE else None
         if solved.error is None:
-            return self._finer(mesh)
-        tall = self._is_relaxed(mesh)
-        if not solved.defect and solved.error <= (self.tolerance if tall else self.allows(mesh)):
+            # A sheet takes many steps to follow, and those cost least on the coarsest level.
+            thinner = self._thinner_sheet(mesh, solved) if self.fixed_level is None else None
+            return thinner or self._finer(mesh)
+        goal = self.tolerance if self.fixed_level is None else LARGEST_USABLE_ERROR
+        if not solved.defect and solved.error <= goal:
             return None
-        promising = _is_worth_refining(solved) if tall else _is_converging(mesh, solved)
-        if self.fixed_level is not None or (sheared and self.smooth) or not promising:
+        if self.fixed_level is not None or (sheared and self.smooth):
             return another_kind
-        edge_limit = solved.error / 2 if tall else self.tolerance
-        return self._refinement(mesh, solved, edge_limit) or another_kind
+        relaxed = self._is_relaxed(mesh)
+        if relaxed and not solved.defect and solved.from_edge > solved.from_bulk:
+            return self._thinner_sheet(mesh, solved)
+        tall = relaxed and mesh.kind is Kind.ROUNDED
+        if not (_is_worth_refining(solved) if tall else _is_converging(mesh, solved)):
+            return another_kind
+        return self._refinement(mesh, solved) or another_kind
 
     def _is_sheared(self, mesh: Discretisation, solved: Solved) -> bool:
         """Return whether a steep surface shears a vertical mesh enough to spoil its accuracy."""
@@ -220,42 +233,53 @@ class Policy:
             max_slope, max_error = STEEP, _SHEARED_ERROR
         return mesh.kind is Kind.VERTICAL and solved.at.slope > max_slope and error > max_error
 
-    def _refinement(self, mesh: Discretisation, solved: Solved, edge_limit: float) -> Move | None:
+    def _refinement(self, mesh: Discretisation, solved: Solved) -> Move | None:
         """Add a ring or a level, or return None if neither can help.
 
-        If no ring may be added, a level helps only while the edge's error is within `edge_limit`.
+        If no ring may be added, a level helps only while the edge's error is within the tolerance.
         """
         if solved.from_edge > solved.from_bulk:
             if mesh.no_ring_before <= 1:  # A ring costs far less than a level.
                 return Move(replace(mesh, rings=mesh.rings + 1))
-            if solved.from_edge > edge_limit:
+            if solved.from_edge > self.tolerance:
                 return None
         return self._finer(mesh) if solved.room else None
 
-    @property
-    def _to_rounded_mesh(self) -> Move:
-        """The move to the first mesh that rounds the crease.
-
-        A liquid that hardly shear-thins will need all rings. It gets them at once, because they can
-        be added reliably only at low speed.
-        """
-        rings = TALL_RINGS if self.hardly_thins and self.stabilised else 0
-        return Move(Discretisation(Kind.ROUNDED, 0, rings), Start.BLUNT)
+    def _thinner_sheet(self, mesh: Discretisation, solved: Solved) -> Move | None:
+        """Return the move to one ring more, if the error from below the rod justifies its cost."""
+        if mesh.kind is Kind.ROUNDED and not self.insists:
+            aim = TALL_SHEET_AIM
+        elif mesh.rings >= RESOLVING_RINGS and not self.insists:
+            aim = SHEET_AIM
+        else:
+            aim = self.tolerance
+        has_room = mesh.rings <= RESOLVING_RINGS and mesh.no_ring_before <= 1
+        return (
+            Move(replace(mesh, rings=mesh.rings + 1))
+            if has_room and solved.from_edge > aim
+            else None
+        )
 
     def _finer(self, mesh: Discretisation) -> Move:
         """Go up one level, and add a ring if one is allowed."""
-        max_rings = TALL_RINGS if mesh.kind is Kind.ROUNDED and self.hardly_thins else USUAL_RINGS
-        rings = max(mesh.rings, min(mesh.rings + 1, max_rings if self.elastic else math.inf))
+        # A sheet is to be compared with a coarser one, which must have been able to form too.
+        is_first_sheet = mesh.rings == SHEET_RINGS and not mesh.level
+        adds_a_ring = mesh.rings < USUAL_RINGS or not self.elastic or is_first_sheet
+        rings = mesh.rings + 1 if adds_a_ring else mesh.rings
         rings = rings if mesh.no_ring_before <= 1 else mesh.rings
         return Move(replace(mesh, level=mesh.level + 1, rings=rings))
 
     def _another_kind(self, mesh: Discretisation, at: Place) -> Move | None:
         """Return the move to the next kind of mesh, if the surface's shape may be the obstacle."""
         if mesh.kind is Kind.VERTICAL and self.smooth and at.slope > SUSPECT_SLOPE:
-            return Move(Discretisation(Kind.FITTED))
+            return Move(mesh.restarted(Kind.FITTED))
         if mesh.kind is Kind.FITTED and at.foot < BLUNT:
-            return self._to_rounded_mesh
+            return _to_rounded_mesh(mesh)
         return None
+
+
+def _to_rounded_mesh(mesh: Discretisation) -> Move:
+    return Move(mesh.restarted(Kind.ROUNDED), Start.BLUNT)
 
 
 def is_settled(end: End) -> bool:

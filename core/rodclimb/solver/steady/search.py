@@ -20,7 +20,7 @@ from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady import estimate, path, verdict
 from rodclimb.solver.steady.diagnosis import Diagnosis, End, Flaw, Lost, Solved, Unsuited
-from rodclimb.solver.steady.discretisation import TALL_RINGS, USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.discretisation import SHEET_RINGS, USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import STEP_LIMITS, Meshes, carry_over
 from rodclimb.solver.steady.path import Follower, Point
@@ -31,8 +31,9 @@ MAX_STEPS = 60
 """The largest number of continuation steps from one end of the branch to the next."""
 STEPS_PAST_A_FOLD = 5
 """The number of steps in which a branch may turn forwards again, on its first fitted mesh."""
-MAX_DAMPING_EFFECT = 2.5e-3
-"""A ring is added if the damping moves a tall climb by more than this share of its deflection."""
+SHEET_EFFECT = 2.5e-3
+"""A sheet of stress may be forming below the rod once the gross effect of the diffusion there is
+this share of the deflection."""
 AMPLE_ACCURACY = 0.15
 """After an error below this share of the tolerance, a sweep tries its next case a level lower."""
 _NEAR_A_FOLD = 0.5
@@ -112,7 +113,7 @@ class Search:
         self.trail = Trail(guess_path, [Point(start, fields)], origin)
         if kind is Kind.ROUNDED:
             self._origin = replace(Discretisation.of(case, fields), level=0)
-            return Move(replace(self._origin, rings=min(self._origin.rings, TALL_RINGS)))
+            return Move(replace(self._origin, rings=min(self._origin.rings, SHEET_RINGS)))
         self.trail.points = [Point(1, fields)]
         if self.policy.stabilised and alike and origin != case:
             self.trail.points.insert(0, Point(start, fields, (1 / start - 1) / 2))
@@ -159,6 +160,8 @@ class Search:
         elif start is Start.BLUNT:
             self.report("The foot of the bulge becomes a crease, so its tip is rounded from here")
             self.trail.retreat_to_a_blunt_foot()
+        elif start is Start.PREVIOUS:
+            self.trail.points.pop()
         elif start is Start.EARLIER:
             self.trail.retreat(self._retreats)
             self._retreats += 1
@@ -204,6 +207,8 @@ class Search:
             point, x = step
             trail.points.append(point)
             self._steps += 1
+            if self._is_forming_a_sheet(point, problem, x):
+                return Unsuited(trail.here, Flaw.SHEET)
             if point.fraction < 1:
                 self._report_progress(point, problem, x)
                 if trail.has_turned_back(patience) or self._steps > MAX_STEPS:
@@ -256,6 +261,18 @@ class Search:
         defect = admissible.indefinite(fields, problem.numbers, self.policy.stabilised)
         return Failure(defect, Cause.INDEFINITE) if defect else None
 
+    def _is_forming_a_sheet(self, point: Point, problem: Problem, x: Array) -> bool:
+        """Return whether this mesh's diffusion is too strong for the flow below the rod."""
+        mesh, fields = self.mesh, point.fields
+        if (
+            not problem.diffuses
+            or mesh.rings >= SHEET_RINGS
+            or mesh.no_ring_before > point.fraction
+        ):
+            return False
+        effect = estimate.diffusion_effect(problem, x, fields)
+        return effect.gross > SHEET_EFFECT * fields.deflection
+
     def _flaw(self, point: Point, problem: Problem, x: Array) -> Flaw | None:
         """Return the reason why the current mesh does not suit this state, or None."""
         mesh, fields, policy = self.mesh, point.fields, self.policy
@@ -270,13 +287,6 @@ class Search:
             and self.trail.predicts_unresolvable_crease()
         ):
             return Flaw.CREASING
-        can_add_ring = mesh.rings < TALL_RINGS and mesh.no_ring_before <= point.fraction
-        damped = fields.crease and policy.stabilised and can_add_ring
-        if (
-            damped
-            and estimate.damping_effect(problem, x, fields) > MAX_DAMPING_EFFECT * fields.deflection
-        ):
-            return Flaw.OVERDAMPED
         return Flaw.WORN if distortion.needs_new_mesh(fields, mesh.grading(self.case)) else None
 
     def _lost(self, failure: Failure) -> Diagnosis:
@@ -316,6 +326,11 @@ class Search:
                     solution, self.best or solution, key=lambda candidate: candidate.error
                 )
                 self.least = min(self.least, solved.error or 0.0)
-        elif self.meshes.known_coarser(mesh):
-            self.meshes.estimated(solution)  # It is kept, in case time or memory runs out.
+        else:
+            if mesh.rings >= SHEET_RINGS:
+                solution = self.meshes.with_regularisation_errors(solution)
+                damped = (solution.damped or 0) / (solution.fields.deflection or 1)
+                solved = solved._replace(from_edge=damped)
+            if self.meshes.known(mesh.coarser):
+                self.meshes.estimated(solution)  # It is kept, in case time or memory runs out.
         return solved

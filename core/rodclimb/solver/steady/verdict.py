@@ -14,7 +14,7 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady.diagnosis import Diagnosis, End, Lost, Solved
-from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.discretisation import Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import Meshes
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR, is_settled
@@ -87,12 +87,8 @@ class Unreached(ConvergenceError):
             guess = point.fields.to_si(Scaling(self.case)).scaled(Scaling(case))
             meshes, mesh = Meshes(case, workspace, report), replace(self.mesh, kind=Kind.of(guess))
             if guess.crease:
-                # Level 0 does not resolve the stress layer that leaves the tip. The state also had
-                # the damping of a faster case, which is like having half a ring less.
-                rings = Discretisation.of(case, guess).rings
-                if rings > USUAL_RINGS:
-                    rings -= 0.5
-                mesh = replace(mesh, level=1, rings=rings)
+                # Level 0 does not resolve the stress layer that leaves the tip.
+                mesh = replace(mesh, level=1, rings=Discretisation.of(case, guess).rings)
             solution = meshes.near(mesh, guess)
             solution = (
                 meshes.estimated(solution) if solution and not meshes.defect(solution) else None

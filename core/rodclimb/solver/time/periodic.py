@@ -33,7 +33,7 @@ from rodclimb.solver.time.perturbations import Perturbation
 from rodclimb.solver.time.setup import Setup
 from rodclimb.solver.time.shooting import NoOrbit, Period, Shooting
 from rodclimb.solver.time.step_control import LARGEST_BEND, NEWTON_SHARE
-from rodclimb.solver.time.theta import THETA, StepFailed, Stepper
+from rodclimb.solver.time.theta import StepFailed, Stepper
 
 FEWEST_STEPS = 16
 MOST_STEPS = 2048
@@ -108,7 +108,8 @@ class Search:
         while True:
             fine = self._orbit(self._start(coarse), setup.level(bulk), coarse.halvings, True)
             in_space = fine.distance(coarse)
-            error = in_space + in_time + fine.period.remainder
+            ends = fine.period.end.fields
+            error = setup.error_in_space(in_space, ends) + in_time + fine.period.remainder
             unknowns = expected_unknowns(tank_of(self.case), degree_of(self.case), bulk + 1)
             is_met = error <= self.tolerance * fine.period.deflection
             is_stalled = in_space > 0.7 * previous or in_space < in_time
@@ -151,7 +152,7 @@ class Search:
         def is_outgrown(fields: Fields) -> bool:
             if not tank_of(self.case).smooth:
                 return False
-            if setup.is_creased(fields):
+            if distortion.needs_rounding(fields):
                 raise _not_found(Failure("the surface forms a crease"))
             return distortion.needs_new_mesh(fields, setup.grading(level, False))
 
@@ -195,7 +196,7 @@ class Search:
                 setup.stepper(mesh, level, NEWTON_SHARE * self.tolerance), steady
             )
         if self._newton_has_failed:
-            self._shooting.stepper.subgrid = min(THETA * step * setup.scaling.rate, 1)
+            self._shooting.stepper.subgrid_rate = setup.rate_of(step)
         return self._shooting
 
     def _row(
@@ -220,12 +221,12 @@ class Search:
         shapes = tank_of(self.case).outline, tank_of(case).outline
         mesh = orbit.mean.mesh if shapes[0] == shapes[1] else stretched(orbit.mean.mesh, *shapes)
         shooting, schedule = self._on(mesh, orbit.level, orbit.times[0]), Schedule(case)
-        problem, subgrid = shooting.stepper.problem, shooting.stepper.subgrid
+        problem, subgrid_rate = shooting.stepper.problem, shooting.stepper.subgrid_rate
         newton = _PERTURBED_TOLERANCE / 100
         shooting.stepper = stepper = Stepper(
             problem, Scaling(case), schedule, newton, self.setup.poll, shooting.stepper.line
         )
-        stepper.subgrid = subgrid
+        stepper.subgrid_rate = subgrid_rate
         times = [time / orbit.times[-1] * (schedule.period or 0) for time in orbit.times]
         x = stepper.start(0.0, replace(start, mesh=mesh)).x
         try:

@@ -148,7 +148,7 @@ def _choose_level(setup: Setup, origin: Fields, pilots: _Pilots) -> int:
     case, fixed = setup.case, fixed_level(setup.case)
     if fixed is not None:
         return fixed
-    if origin.crease:
+    if origin.crease or (setup.may_form_a_sheet and case.tolerance is None):
         return 1
     bulk, previous_error = 1, math.inf
     largest = case.max_unknowns or OPTIONS["max_unknowns"].usual

@@ -208,7 +208,7 @@ class _PerturbedRuns:
         fields, setup = self.now[0].fields, self.setup
         if not tank_of(setup.case).smooth:
             return
-        creased = setup.is_creased(fields)
+        creased = distortion.needs_rounding(fields)
         outgrown = distortion.needs_new_mesh(fields, setup.grading(self.level, creased))
         if outgrown or bool(fields.crease) != creased:
             mesh = setup.mesh(self.level, fields.surface, creased)
@@ -220,11 +220,10 @@ class _PerturbedRuns:
             self._begin(self.now[0].time, states, scalings, schedules)
 
     def _step(self, end: float, halvings: int) -> None:
-        first, time = self.steppers[0], self.now[0].time
-        scaled_step = (end - time) * first.scaling.rate
-        share = self.setup.subgrid_share(scaled_step, self.now[0].fields, self.newton_has_failed)
+        time = self.now[0].time
+        rate = self.setup.subgrid_rate(end - time, self.now[0].fields, self.newton_has_failed)
         for stepper in self.steppers:
-            stepper.subgrid = share
+            stepper.subgrid_rate = rate
         try:
             later, self._starts = list[Instant](), []
             for stepper, now in zip(self.steppers, self.now, strict=True):

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from rodclimb.cases import speeds
 from rodclimb.cases.case import (
     Case,
@@ -22,7 +24,6 @@ from rodclimb.geometry.grading import Grading, Level
 from rodclimb.geometry.surface import Surface
 from rodclimb.geometry.triangulation import Triangulation
 from rodclimb.plugin import Start
-from rodclimb.solution.distortion import is_steep, needs_rounding
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solution.motion import Motion
@@ -30,14 +31,18 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.failure import Cause, Failure
-from rodclimb.solver.steady.discretisation import USUAL_RINGS
+from rodclimb.solver.steady.discretisation import SHEET_RINGS, USUAL_RINGS
 from rodclimb.solver.time import moving_line
 from rodclimb.solver.time.theta import THETA, Stepper
 
-_DAMPING_WEISSENBERG, _RINGS_WEISSENBERG = 5.0, 8.0
-"""Above the first Weissenberg number, the damping at the rod's end affects a liquid that hardly
-shear-thins. Above the second, such a liquid needs the rings that reduce the damping on every
-level."""
+_SHEET_NUMBER = 8.0
+"""A liquid that hardly thins may form a sheet of stress below the rod if We² times the polymer's
+share of the viscosity is above this. That product is the Weissenberg number of the secondary flow,
+but for a factor. Steady states have a sheet from about 11."""
+_PHASES = 64
+_SHEET_MARGIN, _CREASE_MARGIN = 2.0, 1.5
+"""The error in space is at most this multiple of the distance between two levels. A level does not
+quite halve the error from a sheet or from a crease."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +75,28 @@ class Setup:
         self.scheme = Scaling(fastest).scheme
         self.tank = replace(meshed_tank(fastest), slip_zone=moving_line.slip_zone(fastest))
         self.memory = Scaling(fastest).memory
-        self._needs_all_rings = self.memory > _RINGS_WEISSENBERG and self.tank.hardly_thins
-        self.feels_damping = self.memory > _DAMPING_WEISSENBERG and self.tank.hardly_thins
-        """Whether the damping at the rod's end affects the surface. A transient run does not
-        estimate that effect."""
+        is_exposed = self.tank.hardly_thins and bool(self.tank.outline.end)
+        secondary = (1 - case.solvent_fraction) * self._strain(Scaling(fastest)) ** 2
+        self.may_form_a_sheet = is_exposed and secondary > _SHEET_NUMBER
         self.spare: list[Problem] = []
         """The problems of the pilot runs, which the real run takes over."""
         if self.tank.slip_zone < moving_line.SHORT and self.lacks_line_damping:
             self.stabilise()
+
+    def _strain(self, fastest: Scaling) -> float:
+        """Return the Weissenberg number that the polymer feels.
+
+        That is the fastest speed's, unless the rod oscillates. Its amplitude then limits the strain.
+        """
+        schedule = self.schedule
+        if not schedule.period or schedule.sets_torque:
+            return fastest.memory
+        times = np.linspace(0, schedule.period, _PHASES, endpoint=False)
+        speeds = np.array([np.subtract(*schedule.at(time)) for time in times + schedule.period])
+        tau = 1 / (fastest.numbers.slowest_rate * fastest.rate)
+        response = 1 + 2j * math.pi * tau * np.fft.rfftfreq(_PHASES, times[1])
+        remembered = np.fft.irfft(np.fft.rfft(speeds) / response)
+        return float(fastest.memory * np.abs(remembered).max() / (np.abs(speeds).max() or 1))
 
     @property
     def lacks_line_damping(self) -> bool:
@@ -103,25 +122,29 @@ class Setup:
         return moving_line.damping(self.tank.slip_zone, self.grading(level, False))
 
     def level(self, bulk: int) -> Level:
-        return Level(bulk, USUAL_RINGS if self._needs_all_rings else min(bulk, USUAL_RINGS))
+        """Return the meshes of this level. Both of a pair must let a sheet of stress form."""
+        if self.may_form_a_sheet:
+            return Level(bulk, SHEET_RINGS + max(bulk, 1))
+        return Level(bulk, min(bulk, USUAL_RINGS))
 
-    def is_creased(self, fields: Fields) -> bool:
-        """Return whether to continue on the meshes for a crease.
+    def error_in_space(self, distance: float, fine: Fields) -> float:
+        """Return the error of a state, from its distance to the same state one level coarser."""
+        margin = _SHEET_MARGIN if self.may_form_a_sheet else _CREASE_MARGIN if fine.crease else 1.0
+        return max(margin * distance, fine.crease.radius if fine.crease else 0.0)
 
-        A strongly elastic liquid that hardly shear-thins needs those meshes before it has a crease,
-        for their small cells under the rod and for their upwinding.
-        """
-        return needs_rounding(fields) or (self._needs_all_rings and is_steep(fields))
-
-    def subgrid_share(self, scaled_step: float, fields: Fields, newton_has_failed: bool) -> float:
-        """Return the share of the subgrid stress to use in a step of this scaled length.
+    def subgrid_rate(self, step: float, fields: Fields, newton_has_failed: bool) -> float:
+        """Return the scaled rate that cuts the subgrid stress short in a step of so many seconds.
 
         A subgrid stress that outlasts the step can outweigh the stress that the step builds up, and
-        is then no longer sure to resist the flow. So it is reduced at a crease, in a solid, and
-        once Newton's method has failed.
+        is then no longer sure to resist the flow. So it is limited to the step at a crease, in a
+        solid, and once Newton's method has failed.
         """
-        is_reduced = newton_has_failed or fields.crease or self.scaling.numbers.solid
-        return min(THETA * scaled_step, 1) if is_reduced else 1
+        is_limited = newton_has_failed or fields.crease or self.scaling.numbers.solid
+        return self.rate_of(step) if is_limited else 0.0
+
+    def rate_of(self, step: float) -> float:
+        """Return the scaled inverse length of the implicit stages of a step of so many seconds."""
+        return 1 / (THETA * step * self.scaling.rate)
 
     def defect(self, fields: Fields) -> Failure | None:
         """Return why a run cannot have this state, or None."""

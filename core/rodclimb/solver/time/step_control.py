@@ -21,7 +21,7 @@ from rodclimb.cases.case import (
 )
 from rodclimb.errors import ConvergenceError, PluginError
 from rodclimb.solution import distortion, observables, transfer
-from rodclimb.solution.distortion import may_need_rounding
+from rodclimb.solution.distortion import may_need_rounding, needs_rounding
 from rodclimb.solution.flow import Flow
 from rodclimb.solution.motion import INTERPOLATED, History, Motion, history_row
 from rodclimb.solver.failure import Cause, Failure
@@ -175,7 +175,7 @@ class Run:
             self._advance()
             return
         fields, step = self.now[0].fields, self.step
-        self._remesh(self.setup.is_creased(fields))
+        self._remesh(needs_rounding(fields))
         try:
             self._advance()
         except ConvergenceError as error:
@@ -286,10 +286,10 @@ class Run:
 
     def _take_pair(self, times: list[float]) -> float:
         """Advance all runs through these times. Return the steps' error over the allowed error."""
-        scaled_step = (times[0] - self.time) * self.setup.scaling.rate
-        share = self.setup.subgrid_share(scaled_step, self.now[0].fields, self.newton_has_failed)
+        step = times[0] - self.time
+        rate = self.setup.subgrid_rate(step, self.now[0].fields, self.newton_has_failed)
         for stepper in self.steppers:
-            stepper.subgrid = share
+            stepper.subgrid_rate = rate
         coarse, double, pair = self._step_the_companions(times)
         scale = max(self.expected, self.largest, coarse[-1].fields.deflection)
         time_error = _time_error(coarse[-1], double) / self._gain
@@ -316,7 +316,8 @@ class Run:
         self.now, self.largest, self.reactions = [fine, coarse[-1], double], largest, reactions
         self.speeds, self._response_in_time = speeds, pair.in_time
         self._largest_space_error = max(self._largest_space_error, in_space)
-        self.estimate = max(self.estimate, float(in_space + time_error))
+        error = self.setup.error_in_space(in_space, fine.fields)
+        self.estimate = max(self.estimate, float(error + time_error))
         return excess
 
     def _step_the_companions(

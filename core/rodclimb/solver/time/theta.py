@@ -62,8 +62,8 @@ class Stepper:
         self.problem, self.scaling, self.schedule = problem, scaling, schedule
         self._under_torque = UnderTorque(problem)
         self.tolerance, self.poll, self.line = tolerance, poll, line
-        self.subgrid = 1.0
-        """The share of the subgrid stress that is used."""
+        self.subgrid_rate = 0.0
+        """The member of `Numbers` with this name."""
 
     def start(self, time: float, fields: Fields) -> Instant:
         """Return the instant at this time, from fields in SI."""
@@ -142,10 +142,11 @@ class Stepper:
             cup_spin=2 * math.pi * cup / rate,
             line_size=self.line.size,
             line_damping=self.line.strength,
+            subgrid_rate=self.subgrid_rate,
         )
         if not schedule.sets_torque:
             numbers = replace(numbers, spin=2 * math.pi * rod / rate)
-        self.problem.configure(numbers.with_subgrid(self.subgrid), 1 / (rate * length))
+        self.problem.configure(numbers, 1 / (rate * length))
         self.problem.set_previous(start)
         self.problem.anchor(start)
         equations: newton.Equations = self.problem
