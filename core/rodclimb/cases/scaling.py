@@ -30,6 +30,9 @@ STRONG = 0.9
 THIN_SOLVENT = 0.06
 """The scheme is also stabilised if the solvent has less than this share of the zero-shear
 viscosity."""
+SUBGRID_BY_SOLVENT = 4.0
+"""The subgrid stress lasts at most 1/Ω over this multiple of the solvent's share. A solvent damps
+short waves by itself, and a long-lived subgrid stress distorts the sheet below the rod."""
 OF_A_FIELD = ("relaxation_rate", "weight", "compliance")
 """The members of `Numbers` that describe B, and that each field has too."""
 _OF_ALL_MODES = ("damping", "rounding", "line_size", "line_damping", "subgrid_rate")
@@ -307,6 +310,7 @@ class Scaling:
         numbers = Numbers(
             inertia=case.density * self.rate * R**2 / case.viscosity,
             solvent=case.solvent_fraction,
+            subgrid_rate=SUBGRID_BY_SOLVENT * case.solvent_fraction,
             G=material.G,
             tau=material.tau,
             rest=material.rest,

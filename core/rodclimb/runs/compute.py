@@ -174,7 +174,7 @@ def _tolerance_warnings(case: Case, solution: "Solution") -> list[ResultWarning]
     if estimate <= tolerance_of(case) * deflection:
         return []
     if fixed_level(case) is None:
-        return [tall.above_tolerance(case, estimate / deflection)]
+        return [tall.above_tolerance(case, estimate / deflection, bool(solution.fields.crease))]
     return [
         ResultWarning(
             "above_tolerance",

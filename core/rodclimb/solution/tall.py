@@ -1,4 +1,4 @@
-"""The notes and warnings for a result that has a crease."""
+"""The notes and warnings for a result that has a crease or a sheet of stress."""
 
 from typing import Any
 
@@ -12,11 +12,14 @@ def treatment(crease: Crease) -> str:
     return f"its tip is rounded to about {crease.radius:.2g} R by a film that keeps the volume"
 
 
-def above_tolerance(case: Case, error: float) -> ResultWarning:
+def above_tolerance(case: Case, error: float, has_a_crease: bool) -> ResultWarning:
+    cause = (
+        "A tall climb, with its crease," if has_a_crease else "A thin layer of stress at the rod"
+    )
     return ResultWarning(
         "above_tolerance",
-        f"A tall climb, with its crease, puts the default tolerance of {tolerance_of(case):g} "
-        f"out of reach: the error may be {error:.1%} of the largest deflection.",
+        f"{cause} puts the default tolerance of {tolerance_of(case):g} out of reach: the error "
+        f"may be {100 * error:.2g}% of the largest deflection.",
     )
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from rodclimb.aliases import Array
 from rodclimb.cases.scaling import Numbers
+from rodclimb.equations.system import VELOCITY
+from rodclimb.rig.conditions import PHI
 from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem, Upkeep
 
@@ -20,9 +22,14 @@ class Extended:
     in place of a `Problem`, whose factors it shares."""
 
     def __init__(
-        self, problem: Problem, path: Callable[[float], Numbers], deflection: float, fraction: float
+        self,
+        problem: Problem,
+        path: Callable[[float], Numbers],
+        deflection: float,
+        fraction: float,
+        flow_weight: float = 0.0,
     ) -> None:
-        self.problem, self._path = problem, path
+        self.problem, self._path, self._flow_weight = problem, path, flow_weight
         self.along_fraction = np.append(np.zeros(problem.unknowns.size), 1)
         self._slope: Array | None = None
         self.factorisations = 0
@@ -31,7 +38,8 @@ class Extended:
 
     def rescaled(self, deflection: float, fraction: float, tangent: Array) -> Array:
         """Measure lengths by the fraction and the motion of the surface, relative to these sizes.
-        At rest only the fraction counts. Returns the tangent with a length of 1."""
+        The secondary flow counts with `flow_weight`. At rest only the fraction counts.
+        Returns the tangent with a length of 1."""
         surface, self._metric = self.problem.unknowns.surface, self.along_fraction.copy()
         if fraction:
             count = self.problem.comm.allreduce(len(surface))
@@ -39,6 +47,11 @@ class Extended:
                 (deflection or math.inf) ** -2 / count,
                 fraction**-2,
             )
+        if fraction and self._flow_weight:
+            velocity, speed = self.problem.unknowns.slices[VELOCITY], self._path(fraction).drive
+            count = self.problem.comm.allreduce(velocity.stop - velocity.start)
+            self._metric[velocity] = (self._flow_weight / speed) ** 2 / count
+            self._metric[velocity][PHI::3] = 0
         return tangent / self.length(tangent)
 
     def inner(self, a: Array, b: Array) -> float:

@@ -15,7 +15,7 @@ further ones are added only if the estimate asks for them."""
 SHEET_RINGS = 3
 """With fewer rings, the diffusion below the rod can prevent a sheet of stress from forming."""
 RESOLVING_RINGS = 5
-"""With this many, a sheet has its final shape, and the error falls with its width."""
+"""With about this many, a sheet has its final shape, and the error falls with its width."""
 
 
 class Kind(StrEnum):

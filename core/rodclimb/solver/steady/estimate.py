@@ -13,11 +13,16 @@ from rodclimb.notices import ResultWarning
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.problem import Problem
-from rodclimb.solver.steady.discretisation import RESOLVING_RINGS, Discretisation
+from rodclimb.solver.steady.discretisation import RESOLVING_RINGS, SHEET_RINGS, Discretisation
 
 _RADIUS_STEP = 0.1
 """The relative change of a rounded tip's radius in a finite difference. It is small because the
 equations are far from linear in that radius."""
+_SHEET_MARGIN = 1.25
+"""A ring makes a sheet 0.55 times as wide, so the error that remains is 0.55/0.45 of the change."""
+_RESOLVED_WEISSENBERG = 8.0
+"""At this Weissenberg number `RESOLVING_RINGS` give a sheet of 0.018 R. Thinner ones change the
+height smoothly and in proportion to their width."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,12 @@ class Solution:
         fields = self.fields
         if not (problem.diffuses or fields.crease):
             return replace(self, damped=0.0)
-        x = problem.unknowns.from_fields(fields)
+        x, width = problem.unknowns.from_fields(fields), sheet_width(self.mesh, problem.numbers)
         problem.anchor(x)
         # An old factorisation may be off severalfold. It can only show that the damping is
         # negligible.
         if problem.factorised and not fields.crease:
-            rough = diffusion_effect(problem, x, fields).error(self.mesh.rings)
+            rough = diffusion_effect(problem, x, fields).error(width)
             if rough < allowed / 20:
                 return replace(self, damped=rough)
         if not problem.factorise(x):
@@ -58,11 +63,11 @@ class Solution:
             sharper = replace(problem.numbers, rounding=1 - _RADIUS_STEP)
             load = _load(problem, x, sharper)
             rounded = float(np.abs(_motion(problem, load, fields, fields.surface.peak)).max())
-        damped = diffusion_effect(problem, x, fields).error(self.mesh.rings)
+        damped = diffusion_effect(problem, x, fields).error(width)
         return replace(self, damped=damped, rounded=rounded / _RADIUS_STEP)
 
-    def against(self, coarser: "Solution") -> "Solution":
-        """Return this solution with its error estimated from a coarser one.
+    def against(self, *coarser: "Solution") -> "Solution":
+        """Return this solution with its error estimated from the furthest of some coarser ones.
 
         If each level at least halves the error, the distance between the two surfaces is at least
         the error of the finer one.
@@ -71,10 +76,16 @@ class Solution:
         also counted by themselves. A crease's kink converges more slowly than its radius in a
         shear-thinning liquid, which the factor on the distance allows for.
         """
-        distance, damped = self.fields.distance(coarser.fields), self.damped or 0
+        distance = max(self.fields.distance(other.fields) for other in coarser)
+        damped = self.damped or 0
         if tip := self.fields.crease:
             return replace(self, error=max(1.5 * distance, 2 * self.rounded + damped, tip.radius))
-        return replace(self, error=max(distance, damped))
+        margin = _SHEET_MARGIN if self.mesh.rings > SHEET_RINGS and damped else 1.0
+        return replace(self, error=max(margin * distance, damped))
+
+    def checked_by(self, finer: "Solution") -> "Solution":
+        """Return this solution with an error that is at least its distance from a finer one."""
+        return replace(self, error=max(self.error, self.fields.distance(finer.fields)))
 
 
 class DiffusionEffect(NamedTuple):
@@ -84,16 +95,22 @@ class DiffusionEffect(NamedTuple):
     gross: float
     """The sum of the distances for each component of B by itself, in which nothing cancels."""
 
-    def error(self, rings: int) -> float:
-        """Return the error that the diffusion may cause on a mesh with so many rings.
+    def error(self, width: float) -> float:
+        """Return the error that the diffusion may cause, for this `sheet_width`.
 
         The error from a sheet of stress is proportional to its width, which is the square root of
         the diffusivity. It is therefore twice the net effect. A sheet that is still too wide may
         lie in the wrong place, and then the net effect can vanish. The gross effect does not, so it
         is counted for each multiple of the resolving width by which the sheet is too wide.
         """
-        too_wide = RING_RATIO ** (min(rings - RESOLVING_RINGS, 0) / 2) - 1
-        return 2 * self.net + too_wide * self.gross
+        return 2 * self.net + max(width - 1, 0) * self.gross
+
+
+def sheet_width(mesh: Discretisation, numbers: Numbers) -> float:
+    """Return the width √(ντ) that the diffusion gives a sheet, over the width that resolves it."""
+    weissenberg = numbers.drive / numbers.slowest_rate
+    diffusivity = RING_RATIO ** (mesh.rings - RESOLVING_RINGS)
+    return math.sqrt(diffusivity * weissenberg / _RESOLVED_WEISSENBERG)
 
 
 def diffusion_effect(problem: Problem, x: Array, fields: Fields) -> DiffusionEffect:

@@ -20,7 +20,7 @@ from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Failure
 from rodclimb.solver.steady import extrapolation, path
 from rodclimb.solver.steady.diagnosis import Solved
-from rodclimb.solver.steady.discretisation import Discretisation, Kind
+from rodclimb.solver.steady.discretisation import SHEET_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.path import Follower, Point, StepLimits
 from rodclimb.solver.steady.policy import LARGEST_USABLE_ERROR
@@ -30,8 +30,10 @@ STEP_LIMITS = dict(
 )
 """The limits of a continuation step on each kind of mesh. With a crease a failed step costs far
 more, and a much shorter one seldom gains much."""
-_EASING_LIMITS = StepLimits(0.02, 2.0)
+_EASING_LIMITS = StepLimits(0.1, 2.0)
 """The limits of a step while the diffusion and the rounding are led to those of a new mesh."""
+_MORE_DAMPING = 3
+"""A second attempt on a new mesh starts with this many times the diffusion of the first."""
 
 
 def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Failure:
@@ -51,11 +53,15 @@ def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Fai
     accuracy = tolerance if start == numbers else 10 * path.ROUGH
     outcome = solve(problem, x, accuracy)
     if isinstance(outcome, Failure) and problem.system.scheme.stabilised and not mesh.crease:
-        outcome = path.persist(problem, x, accuracy)
+        start = replace(start, damping=_MORE_DAMPING * start.damping)
+        problem.configure(start)
+        outcome = solve(problem, x, 10 * path.ROUGH)
     if start != numbers and not isinstance(outcome, Failure):
         easing, fraction = path.between(start, numbers)
         x, point = outcome, Point(fraction, problem.fields(outcome), stride=0.45)
-        outcome = Follower(problem, easing, point, tolerance).arrive(x, _EASING_LIMITS)
+        weight = path.BELOW_THE_ROD if start.damping != numbers.damping else 0.0
+        follower = Follower(problem, easing, point, tolerance, flow_weight=weight)
+        outcome = follower.arrive(x, _EASING_LIMITS, path.DETOUR if weight else 0)
         problem.configure(numbers)
         if isinstance(outcome, Failure) and mesh.crease:
             outcome = solve(problem, x, tolerance)
@@ -157,9 +163,15 @@ class Meshes:
         return outcome if isinstance(outcome, Solution) else None
 
     def _coarser(self, solution: Solution) -> Solution | None:
-        """Return the solution to compare with. Its guess has the same diffusion, if there is
-        one."""
-        wanted = solution.mesh.coarser
+        """Return the solution to compare with. Its guess has the same diffusion, if there is one.
+
+        The first mesh that lets a sheet of stress form is compared with one that does so too.
+        """
+        mesh, wanted = solution.mesh, solution.mesh.coarser
+        if self.scheme.stabilised and mesh.rings == SHEET_RINGS:
+            found = self.known(wanted) or self.known(replace(wanted, rings=mesh.rings))
+            if found:
+                return found
         alike = (self.known(replace(wanted, level=wanted.level + step)) for step in (1, -1))
         return self.near(wanted, next(filter(None, alike), solution).fields)
 
@@ -181,7 +193,10 @@ class Meshes:
         solution = self.with_regularisation_errors(solution)
         mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
         if coarser := self._coarser(solution):
-            solution = solution.against(coarser)
+            # The errors from the level and from the rings may cancel between these two.
+            between = replace(mesh, level=mesh.level - 1), replace(mesh, rings=mesh.rings - 1)
+            known = filter(None, map(self.known, between)) if self.scheme.stabilised else ()
+            solution = solution.against(coarser, *known)
         if solution.error < min(
             LARGEST_USABLE_ERROR * fields.deflection, finest[1].error if finest else np.inf
         ):

@@ -24,6 +24,13 @@ from rodclimb.solver.failure import Failure
 
 ROUGH = 1e-4
 """Newton's tolerance for the intermediate states of a path."""
+BELOW_THE_ROD = 60.0
+"""The weight of the secondary flow in the arclength, if there is a sheet of stress. The flow below
+the rod has folds of its own, which hardly show in the surface."""
+_ROUND_A_SMALL_FOLD = 0.004
+"""The shortest step on such a branch. Its folds are tight."""
+DETOUR = 15
+"""The most steps for which a branch is followed backwards between two such folds."""
 STALE_MESH_STEP = 0.015
 """The shortest step to try on a mesh that has already served for other steps. If a shorter one is
 needed, the mesh may be to blame."""
@@ -100,7 +107,8 @@ class Follower:
     """Follows a branch of steady states along a path.
 
     `tolerance` is Newton's tolerance at the end of the path. A step is accepted only if `check`
-    returns no failure for its solution.
+    returns no failure for its solution. With a `flow_weight` the arclength includes the change of
+    the secondary flow.
     """
 
     problem: Problem
@@ -108,10 +116,13 @@ class Follower:
     start: Point
     tolerance: float = newton.TOLERANCE
     check: Callable[[Array], Failure | None] = lambda x: None
+    flow_weight: float = 0.0
 
     def __post_init__(self) -> None:
         start = self.start
-        self.system = Extended(self.problem, self.path, start.fields.deflection, start.fraction)
+        self.system = Extended(
+            self.problem, self.path, start.fields.deflection, start.fraction, self.flow_weight
+        )
 
     def across(self) -> Array | Failure:
         """Return the vector y of the branch that is nearest to a start from another mesh.
@@ -124,13 +135,17 @@ class Follower:
         slope = self.system.slope(guess)
         return _NOT_CONVERGED if slope is None else self._corrected(guess, slope)
 
-    def arrive(self, x: Array, limits: StepLimits) -> Array | Failure:
-        """Return the solution at the end of the path. Fail if the branch turns back before it."""
+    def arrive(self, x: Array, limits: StepLimits, detour: int = 0) -> Array | Failure:
+        """Return the solution at the end of the path.
+
+        Fail if the branch runs backwards for more steps than the `detour` allows.
+        """
         for step in self.steps(x, limits):
             if isinstance(step, Failure):
                 return step
             point, x = step
-            if point.heading[0] < 0:
+            detour -= point.heading[0] < 0
+            if detour < 0:
                 return Failure("the branch turns back")
         return x
 
@@ -149,6 +164,9 @@ class Follower:
         fold = (start.fraction, start.fields.height) if start.heading[0] > 0 > tangent[-1] else None
         stride = min(start.stride, limits.longest)
         shortest = limits.shortest if y[-1] else limits.shortest * stride
+        later = max(limits.shortest, STALE_MESH_STEP)
+        if self.flow_weight and y[-1]:
+            shortest = later = _ROUND_A_SMALL_FOLD
         while y[-1] != 1:
             stuck, growth, budget = self.problem.stuck, 1.5, system.factorisations + 2
             while isinstance(step := self._step(y, tangent, stride, stuck), Failure):
@@ -165,7 +183,7 @@ class Follower:
             if easy:
                 stride *= growth
             stride = min(stride, limits.longest) if y[-1] else limits.longest
-            y, shortest = ahead, max(limits.shortest, STALE_MESH_STEP)
+            y, shortest = ahead, later
             tangent = system.rescaled(self.problem.fields(y[:-1]).deflection, y[-1], new_tangent)
             self.problem.configure(self.path(float(y[-1])))
             yield replace(self._point(y, tangent), stride=stride, fold=fold), y[:-1]

@@ -36,7 +36,7 @@ BLUNT_FOOT_FRACTION = 0.7
 """The same limit for a branch with a blunt foot, and for one that fails on a rounded mesh."""
 SINGULAR_MAX_ERROR = 0.05
 """The largest relative error that a flow with a crease or a sheet of stress may have by default."""
-SHEET_AIM, TALL_SHEET_AIM = 0.003, 0.007
+SHEET_AIM, TALL_SHEET_AIM = 0.003, 0.015
 """By default a sheet may cause these relative errors, without a crease and with one. Each further
 ring would about double the time."""
 LARGEST_USABLE_ERROR = 0.1
@@ -247,24 +247,23 @@ class Policy:
 
     def _thinner_sheet(self, mesh: Discretisation, solved: Solved) -> Move | None:
         """Return the move to one ring more, if the error from below the rod justifies its cost."""
-        if mesh.kind is Kind.ROUNDED and not self.insists:
-            aim = TALL_SHEET_AIM
-        elif mesh.rings >= RESOLVING_RINGS and not self.insists:
-            aim = SHEET_AIM
-        else:
+        error = solved.error or solved.from_edge
+        if self.insists:
             aim = self.tolerance
+        elif mesh.kind is Kind.ROUNDED:
+            aim = TALL_SHEET_AIM
+        else:
+            # A ring about halves the error.
+            may_meet_it = mesh.rings < RESOLVING_RINGS or error < 2 * self.tolerance
+            aim = self.tolerance if may_meet_it else SHEET_AIM
         has_room = mesh.rings <= RESOLVING_RINGS and mesh.no_ring_before <= 1
-        return (
-            Move(replace(mesh, rings=mesh.rings + 1))
-            if has_room and solved.from_edge > aim
-            else None
-        )
+        if has_room and error > aim:
+            return Move(replace(mesh, rings=mesh.rings + 1))
+        return None
 
     def _finer(self, mesh: Discretisation) -> Move:
         """Go up one level, and add a ring if one is allowed."""
-        # A sheet is to be compared with a coarser one, which must have been able to form too.
-        is_first_sheet = mesh.rings == SHEET_RINGS and not mesh.level
-        adds_a_ring = mesh.rings < USUAL_RINGS or not self.elastic or is_first_sheet
+        adds_a_ring = mesh.rings < USUAL_RINGS or not self.elastic
         rings = mesh.rings + 1 if adds_a_ring else mesh.rings
         rings = rings if mesh.no_ring_before <= 1 else mesh.rings
         return Move(replace(mesh, level=mesh.level + 1, rings=rings))

@@ -197,9 +197,11 @@ class Search:
         mesh, trail, start = self.mesh, self.trail, self.trail.points[-1]
         self._origin, self._retreats = mesh, 0
         first_fitted = mesh.kind is not Kind.VERTICAL and not self._ends
-        patience = STEPS_PAST_A_FOLD if first_fitted else 1
         check, accuracy = partial(self._check, problem), self.meshes.accuracy(mesh)
-        follower = Follower(problem, trail.path, start, accuracy, check)
+        has_a_sheet = problem.diffuses and mesh.rings >= SHEET_RINGS
+        weight = path.BELOW_THE_ROD if has_a_sheet else 0.0
+        follower = Follower(problem, trail.path, start, accuracy, check, weight)
+        patience = path.DETOUR if has_a_sheet else STEPS_PAST_A_FOLD if first_fitted else 1
         steps = follower.steps(x, STEP_LIMITS[mesh.kind]) if start.fraction < 1 else ()
         for step in steps:
             if isinstance(step, Failure):
@@ -322,9 +324,8 @@ class Search:
             solution = self.meshes.estimated(solution)
             self.last = solved = self.meshes.assessed(solution, solved._replace(earlier=earlier))
             if not solved.defect and fixed in (None, mesh.level):
-                self.best = min(
-                    solution, self.best or solution, key=lambda candidate: candidate.error
-                )
+                before = self.best.checked_by(solution) if self.best else solution
+                self.best = min(solution, before, key=lambda candidate: candidate.error)
                 self.least = min(self.least, solved.error or 0.0)
         else:
             if mesh.rings >= SHEET_RINGS:

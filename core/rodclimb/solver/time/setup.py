@@ -86,7 +86,7 @@ class Setup:
     def _strain(self, fastest: Scaling) -> float:
         """Return the Weissenberg number that the polymer feels.
 
-        That is the fastest speed's, unless the rod oscillates. Its amplitude then limits the strain.
+        That is the fastest speed's, unless the amplitude of an oscillation limits the strain.
         """
         schedule = self.schedule
         if not schedule.period or schedule.sets_torque:

@@ -63,7 +63,7 @@ class Stepper:
         self._under_torque = UnderTorque(problem)
         self.tolerance, self.poll, self.line = tolerance, poll, line
         self.subgrid_rate = 0.0
-        """The member of `Numbers` with this name."""
+        """This is added to the member of `Numbers` with the same name."""
 
     def start(self, time: float, fields: Fields) -> Instant:
         """Return the instant at this time, from fields in SI."""
@@ -142,7 +142,7 @@ class Stepper:
             cup_spin=2 * math.pi * cup / rate,
             line_size=self.line.size,
             line_damping=self.line.strength,
-            subgrid_rate=self.subgrid_rate,
+            subgrid_rate=self.scaling.numbers.subgrid_rate + self.subgrid_rate,
         )
         if not schedule.sets_torque:
             numbers = replace(numbers, spin=2 * math.pi * rod / rate)
