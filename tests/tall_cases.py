@@ -65,13 +65,6 @@ def random_tall(seed):
     return case, random.uniform(1.5, 2.4)
 
 
-def random_boger(seed):
-    """A liquid that hardly thins, at a Weissenberg number of 3 to 7."""
-    drawn, _ = random_tall(len(_KINDS) * (200 + seed) + (0, 2, 3)[seed % 3])
-    weissenberg = np.random.default_rng([35, seed]).uniform(3, 7)
-    return drawn.replace(speed=float(f"{weissenberg / (2 * np.pi * drawn.relaxation_time):.3g}"))
-
-
 def crease_speed(case):
     """Where, with nothing rounded, the foot has become sharp or the branch is lost."""
     with backend.workspace() as workspace:
@@ -105,26 +98,10 @@ def finer(result):
 
         fields = result.fields.scaled(Scaling(result.case))
         meshes, mesh = Meshes(result.case, workspace), Discretisation.of(result.case, fields)
-        for rings in dict.fromkeys([max(mesh.rings, min(mesh.rings + 1, 3)), mesh.rings]):
+        for rings in dict.fromkeys([mesh.rings + 1, mesh.rings]):
             if found := meshes.near(replace(mesh, level=result.level + 1, rings=rings), fields):
                 return found
     return None
-
-
-def over_the_estimate_with_less_damping(result):
-    """How far the surface moves with as many rings, up to four, as Newton's method bears. None if
-    it bears no more."""
-    with backend.workspace() as workspace:
-        from rodclimb.solver.steady.discretisation import Discretisation
-        from rodclimb.solver.steady.meshes import Meshes
-
-        start = fields = result.fields.scaled(Scaling(result.case))
-        meshes, mesh = Meshes(result.case, workspace), Discretisation.of(result.case, start)
-        for rings in (x for x in (2, 3, 3.5, 4) if x > mesh.rings):
-            if not (found := meshes.near(replace(mesh, level=result.level, rings=rings), fields)):
-                break
-            fields = found.fields
-    return None if fields is start else fields.distance(start) / result.error_estimate
 
 
 def rounded(plain):

@@ -15,7 +15,7 @@ from rodclimb.solver.steady.policy import FROM_REST, Goal, Move, Policy, Start
 
 ASTRAY, FOLD = Failure("astray"), Failure("a fold", Cause.FOLD)
 GENTLE, STEEP, SHARP = Place(slope=20), Place(slope=75), Place(slope=100, foot=0.05)
-PLAIN, BOGER = Policy(), Policy(stabilised=True, hardly_thins=True)
+PLAIN, BOGER = Policy(), Policy(stabilised=True)
 
 
 def vertical(level=0, rings=0, **more):
@@ -48,8 +48,7 @@ def test_a_mesh_that_the_surface_has_outgrown_gives_way_to_the_next_kind():
     assert PLAIN.after(fitted(1, 1), Unsuited(STEEP, Flaw.WORN)) == Move(fitted(1, 1))
     creasing = Unsuited(SHARP, Flaw.CREASING)
     assert PLAIN.after(fitted(1, 1), creasing) == Move(rounded(), Start.BLUNT)
-    assert BOGER.after(fitted(), creasing) == Move(rounded(0, 3), Start.BLUNT)
-    assert PLAIN.after(rounded(0, 2.5), Unsuited(SHARP, Flaw.OVERDAMPED)) == Move(rounded(0, 3))
+    assert BOGER.after(fitted(0, 3), creasing) == Move(rounded(0, 3), Start.BLUNT)
     assert PLAIN.after(rounded(), Unsuited(GENTLE, Flaw.IDLE)) == FROM_REST
 
 
@@ -111,11 +110,32 @@ def test_our_own_failure_gets_a_finer_mesh_only_near_the_case():
 
 
 def test_a_lost_state_takes_back_rings_before_it_retreats():
-    lost, mesh, tried = Lost(SHARP._replace(fraction=0.5), fitted(), ASTRAY), rounded(0, 3), []
-    while (move := BOGER.after(mesh, lost)).start is Start.LAST:
-        tried.append((mesh := move.to).rings)
-    assert (tried, move.start) == ([2.5, 2], Start.EARLIER)
-    assert mesh.no_ring_before > 0.5
+    lost = Lost(SHARP._replace(fraction=0.5), rounded(), ASTRAY)
+    back = BOGER.after(rounded(0, 3), lost)
+    assert back == Move(rounded()) and back.to.no_ring_before > 0.5
+    assert BOGER.after(back.to, lost).start is Start.EARLIER
+
+
+def test_a_sheet_of_stress_is_formed_on_a_mesh_with_three_rings():
+    forming = Unsuited(GENTLE, Flaw.SHEET)
+    assert BOGER.after(fitted(), forming) == Move(fitted(0, 3), Start.PREVIOUS)
+    assert BOGER.after(vertical(0, 3), Unsuited(STEEP, Flaw.STEEP)) == Move(fitted(0, 3))
+    leapt = Solved(GENTLE._replace(guessed=True), error=0.05, from_edge=0.05)
+    assert BOGER.after(vertical(1, 1), leapt) == Move(vertical(0, 3), Start.REST)
+
+
+def test_a_sheet_is_made_thinner_on_the_coarsest_level_while_that_pays():
+    def after(rings, error, policy=BOGER):
+        return policy.after(vertical(0, rings), Solved(GENTLE, from_edge=error)).to
+
+    assert after(3, 5e-4) == vertical(1, 3)
+    assert after(4, 2.5e-3) == vertical(0, 5)
+    assert after(5, 2.5e-3) == vertical(1, 5)
+    assert after(5, 4e-3) == after(5, 1.5e-3) == vertical(0, 6)
+    assert after(6, 4e-3) == vertical(1, 6)
+    insisting = Policy(tolerance=1e-3, insists=True, stabilised=True)
+    assert after(5, 2.5e-3, insisting) == vertical(0, 6)
+    assert insisting.allows(vertical(1, 6)) == 1e-3 < BOGER.allows(vertical(1, 6))
 
 
 def test_a_failure_on_the_way_from_a_guess_starts_again_from_rest():
@@ -129,7 +149,7 @@ def test_failures_of_any_kind_come_to_an_end(seed):
     """No run of failures leads the policy in a circle, or back to a simpler kind of mesh."""
     draw, kinds = random.Random(seed), list(Kind)
     for _ in range(200):
-        flags = {name: draw.random() < 0.5 for name in ("insists", "stabilised", "hardly_thins")}
+        flags = {name: draw.random() < 0.5 for name in ("insists", "stabilised")}
         policy, move = Policy(**flags), FROM_REST
         origin, retreats, fractions, errors = move.to, 0, [], ()
         for _ in range(100):

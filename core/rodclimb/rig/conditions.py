@@ -98,6 +98,15 @@ class Conditions(NamedTuple):
         return tuple((condition.held, condition.line_moves) for condition in self)
 
     @property
+    def for_disturbances(self) -> "Conditions":
+        """The conditions on a small disturbance of a steady state.
+
+        A line that slides on a wall to which the liquid sticks finds its level infinitely slowly.
+        No disturbance moves it, although it would creep on any mesh, at a rate set by the cells.
+        """
+        return self._replace(wall=STICKING_TO_THE_CUP) if self.wall.sticks else self
+
+    @property
     def friction(self) -> dict[Boundary, float]:
         """The rod's radius divided by the slip length, for each part with a finite slip length."""
         lengths = {part: condition.slip_length for part, condition in self.by_part.items()}

@@ -218,8 +218,9 @@ def _result(
 ) -> Record:
     now, warnings = run.snapshot(), []
     error = now.estimate / (max(run.largest, run.expected) or 1)
-    if error > tolerance_of(case) and now.fields.crease and case.tolerance is None:
-        warnings.append(tall.above_tolerance(case, error))
+    is_singular = now.fields.crease or run.setup.may_form_a_sheet
+    if error > tolerance_of(case) and is_singular and case.tolerance is None:
+        warnings.append(tall.above_tolerance(case, error, bool(now.fields.crease)))
     elif error > tolerance_of(case):
         remedy = (
             "a smaller --dt or a finer mesh" if case.dt else "a smaller --tolerance or a finer mesh"

@@ -13,9 +13,7 @@ def treatment(crease: Crease) -> str:
 
 
 def above_tolerance(case: Case, error: float, has_a_crease: bool) -> ResultWarning:
-    cause = (
-        "A tall climb, with its crease," if has_a_crease else "A thin layer of stress at the rod"
-    )
+    cause = "A tall climb, with its crease," if has_a_crease else "A thin layer of stress"
     return ResultWarning(
         "above_tolerance",
         f"{cause} puts the default tolerance of {tolerance_of(case):g} out of reach: the error "

@@ -89,7 +89,7 @@ def _spectra(
         mesh = (
             replace(solution.mesh, level=solution.mesh.level + step - 1)
             if step
-            else solution.mesh.coarser
+            else solution.mesh.coarser_with_its_sheet
         )
         state = meshes.near(replace(mesh, ripples=True), solution.fields)
         if not state:

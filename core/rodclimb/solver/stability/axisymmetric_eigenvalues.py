@@ -5,6 +5,7 @@ J is the steady problem's Jacobian, and M is the mass matrix.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
@@ -37,6 +38,7 @@ def leading(problem: Problem, numbers: Numbers, x: Array) -> tuple[Array, Array]
     problem.anchor(x)
     # Without slip no disturbance moves the contact line. At its limiting angle, some do.
     held = numbers.conditions.mantle.sticks or _is_stuck(problem, numbers, x)
+    numbers = replace(numbers, conditions=numbers.conditions.for_disturbances)
     inverted, shapes = _largest(problem, _inverse(problem, numbers, x, 0.0, held), restarts=40)
     if not inverted.size:
         raise ConvergenceError(_NO_EIGENVALUES)

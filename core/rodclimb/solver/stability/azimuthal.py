@@ -82,6 +82,7 @@ def waves_on(case: Case, fields: Fields, workspace: Workspace) -> Waves:
     problem = workspace.problem_of(fields, replace(scaling.scheme, azimuthal=True))
     stuck = bool(numbers.sticking) and abs(fields.height - numbers.resting_height) < _STILL
     held = numbers.conditions.mantle.sticks or stuck
+    numbers = replace(numbers, conditions=numbers.conditions.for_disturbances)
     return Waves(problem, numbers, problem.unknowns.from_fields(fields), held)
 
 
@@ -120,7 +121,7 @@ def judge(
             pending = [
                 growth for growth in growths.values() if not growth.settled or growth.stable is None
             ]
-            mesh = solution.mesh if step else solution.mesh.coarser
+            mesh = solution.mesh if step else solution.mesh.coarser_with_its_sheet
             mesh = replace(mesh, level=lowest + step, ripples=ripples)
             state = meshes.near(mesh, solution.fields) if pending else None
             if not state:

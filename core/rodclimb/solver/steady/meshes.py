@@ -32,6 +32,8 @@ STEP_LIMITS = dict(
 more, and a much shorter one seldom gains much."""
 _EASING_LIMITS = StepLimits(0.1, 2.0)
 """The limits of a step while the diffusion and the rounding are led to those of a new mesh."""
+_ALIKE = 1.5
+"""Two meshes have the same rings if their smallest cells differ by less than this factor."""
 _MORE_DAMPING = 3
 """A second attempt on a new mesh starts with this many times the diffusion of the first."""
 
@@ -45,17 +47,14 @@ def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Fai
     numbers, mesh, old_mesh = problem.numbers, problem.system.triangulation, guess.mesh
     solve, x = path.persist if mesh.crease else path.attempt, problem.unknowns.from_fields(guess)
     start, ratio = numbers, old_mesh.edge_size / mesh.edge_size
-    if problem.system.scheme.stabilised and ratio > 1.5:
-        start = replace(start, damping=ratio * numbers.damping)
     if mesh.crease and old_mesh.crease:
         start = replace(start, rounding=old_mesh.crease.radius / mesh.crease.radius)
-    problem.configure(start)
-    accuracy = tolerance if start == numbers else 10 * path.ROUGH
-    outcome = solve(problem, x, accuracy)
-    if isinstance(outcome, Failure) and problem.system.scheme.stabilised and not mesh.crease:
-        start = replace(start, damping=_MORE_DAMPING * start.damping)
+    for factor in _diffusions_to_try(ratio) if problem.diffuses else [1.0]:
+        start = replace(start, damping=factor * numbers.damping)
         problem.configure(start)
-        outcome = solve(problem, x, 10 * path.ROUGH)
+        outcome = solve(problem, x, tolerance if start == numbers else 10 * path.ROUGH)
+        if not isinstance(outcome, Failure):
+            break
     if start != numbers and not isinstance(outcome, Failure):
         easing, fraction = path.between(start, numbers)
         x, point = outcome, Point(fraction, problem.fields(outcome), stride=0.45)
@@ -67,6 +66,17 @@ def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Fai
             outcome = solve(problem, x, tolerance)
     problem.configure(numbers)
     return outcome
+
+
+def _diffusions_to_try(ratio: float) -> list[float]:
+    """Return the multiples of a mesh's diffusion to start from, if the guess had `ratio` times it.
+
+    More diffusion is seldom an obstacle, so a coarser mesh is first tried with its own.
+    """
+    if ratio < 1 / _ALIKE:
+        return [1.0, ratio]
+    first = ratio if ratio > _ALIKE else 1.0
+    return [first, _MORE_DAMPING * first]
 
 
 class Meshes:

@@ -46,6 +46,8 @@ _WORTHWHILE = ((0.0, 25_000), (0.02, 45_000), (SINGULAR_MAX_ERROR, 70_000))
 has a larger error and fewer unknowns."""
 _SHEARED_ERROR = 0.005
 """If a steep surface has a larger error, a fitted mesh is quicker than a finer vertical one."""
+_SUPPRESSED_SHEET = 0.02
+"""A larger error from below the rod, on a mesh with few rings, is that of a missing sheet."""
 _MAX_MOVES_TO_CASE = 3.0
 """An end that moves with each refinement is pursued while this many such moves would reach the
 case."""
@@ -135,7 +137,7 @@ class Policy:
                 Flaw.STEEP: Move(replace(mesh, kind=Kind.FITTED)),
                 Flaw.WORN: Move(mesh),
                 Flaw.CREASING: _to_rounded_mesh(mesh),
-                Flaw.SHEET: Move(replace(mesh, rings=SHEET_RINGS), Start.PREVIOUS),
+                Flaw.SHEET: _to_a_sheet(mesh, diagnosis.at),
                 Flaw.IDLE: FROM_REST,
             }[diagnosis.flaw]
         if isinstance(diagnosis, Lost):
@@ -214,6 +216,8 @@ class Policy:
         goal = self.tolerance if self.fixed_level is None else LARGEST_USABLE_ERROR
         if not solved.defect and solved.error <= goal:
             return None
+        if self._has_missed_a_sheet(mesh, solved):
+            return _to_a_sheet(mesh, solved.at)
         if self.fixed_level is not None or (sheared and self.smooth):
             return another_kind
         relaxed = self._is_relaxed(mesh)
@@ -223,6 +227,11 @@ class Policy:
         if not (_is_worth_refining(solved) if tall else _is_converging(mesh, solved)):
             return another_kind
         return self._refinement(mesh, solved) or another_kind
+
+    def _has_missed_a_sheet(self, mesh: Discretisation, solved: Solved) -> bool:
+        """Return whether a leap from a guess has passed the speed at which a sheet forms."""
+        is_damped = self.stabilised and mesh.rings < SHEET_RINGS
+        return is_damped and solved.at.guessed and solved.from_edge > _SUPPRESSED_SHEET
 
     def _is_sheared(self, mesh: Discretisation, solved: Solved) -> bool:
         """Return whether a steep surface shears a vertical mesh enough to spoil its accuracy."""
@@ -275,6 +284,13 @@ class Policy:
         if mesh.kind is Kind.FITTED and at.foot < BLUNT:
             return _to_rounded_mesh(mesh)
         return None
+
+
+def _to_a_sheet(mesh: Discretisation, at: Place) -> Move:
+    """Return the move to enough rings for a sheet. It is best formed on the way from rest."""
+    if at.guessed:
+        return Move(Discretisation(rings=SHEET_RINGS), Start.REST)
+    return Move(replace(mesh, rings=SHEET_RINGS), Start.PREVIOUS)
 
 
 def _to_rounded_mesh(mesh: Discretisation) -> Move:

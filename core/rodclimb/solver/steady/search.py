@@ -111,14 +111,16 @@ class Search:
         alike = origin.model == case.model and len(modes_of(origin)) == len(modes_of(case))
         guess_path, start = path.between(Scaling(origin).numbers if alike else numbers, numbers)
         self.trail = Trail(guess_path, [Point(start, fields)], origin)
+        own = replace(Discretisation.of(case, fields), level=0)
         if kind is Kind.ROUNDED:
-            self._origin = replace(Discretisation.of(case, fields), level=0)
-            return Move(replace(self._origin, rings=min(self._origin.rings, SHEET_RINGS)))
+            self._origin = own
+            return Move(own)
         self.trail.points = [Point(1, fields)]
         if self.policy.stabilised and alike and origin != case:
             self.trail.points.insert(0, Point(start, fields, (1 / start - 1) / 2))
         adaptive = self.policy.goal is Goal.ANSWER and self.policy.fixed_level is None
-        self._origin = replace((adaptive and self.workspace.hint) or Discretisation(), kind=kind)
+        first = own if self.policy.stabilised and own.rings >= SHEET_RINGS else Discretisation()
+        self._origin = replace((adaptive and self.workspace.hint) or first, kind=kind)
         return Move(self._origin)
 
     def run(self, move: Move | None) -> Diagnosis:
