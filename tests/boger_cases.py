@@ -53,7 +53,7 @@ def random_boger(seed):
 def finer(result):
     """The steady state one level finer, with two rings more but no more than six, or else one more.
 
-    Each ring lowers the diffusion to 0.3 of itself. If the last ring is lost, the one before counts.
+    Each ring lowers the diffusion to 0.3 of itself. If a ring is lost, the one before counts.
     """
     with backend.workspace() as workspace:
         from rodclimb.solver.steady.discretisation import Discretisation

@@ -15,7 +15,7 @@ from rodclimb.solver.steady.policy import FROM_REST, Goal, Move, Policy, Start
 
 ASTRAY, FOLD = Failure("astray"), Failure("a fold", Cause.FOLD)
 GENTLE, STEEP, SHARP = Place(slope=20), Place(slope=75), Place(slope=100, foot=0.05)
-PLAIN, BOGER = Policy(), Policy(stabilised=True)
+PLAIN, BOGER = Policy(), Policy(stabilised=True, may_form_a_sheet=True)
 
 
 def vertical(level=0, rings=0, **more):
@@ -149,7 +149,9 @@ def test_failures_of_any_kind_come_to_an_end(seed):
     """No run of failures leads the policy in a circle, or back to a simpler kind of mesh."""
     draw, kinds = random.Random(seed), list(Kind)
     for _ in range(200):
-        flags = {name: draw.random() < 0.5 for name in ("insists", "stabilised")}
+        flags = {
+            name: draw.random() < 0.5 for name in ("insists", "stabilised", "may_form_a_sheet")
+        }
         policy, move = Policy(**flags), FROM_REST
         origin, retreats, fractions, errors = move.to, 0, [], ()
         for _ in range(100):

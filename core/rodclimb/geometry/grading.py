@@ -63,12 +63,12 @@ class Tank:
         return self.capillary_length >= SHORTEST_CAPILLARY
 
     @property
-    def hardly_thins(self) -> bool:
-        """Whether the liquid is strongly elastic but hardly shear-thins, like a Boger fluid.
+    def may_form_a_sheet(self) -> bool:
+        """Whether a sheet of stress can hang from the rod's edge, at a high enough speed.
 
-        The stress of such a liquid carries the effect of the rod's end up to the surface.
+        It takes a strongly elastic liquid that hardly shear-thins, like a Boger fluid.
         """
-        return 0.35 < self.layer < math.inf
+        return bool(self.outline.end) and 0.35 < self.layer < math.inf
 
     @property
     def ripple_size(self) -> float:

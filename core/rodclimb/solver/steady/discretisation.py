@@ -75,7 +75,3 @@ class Discretisation:
     def coarser_with_its_sheet(self) -> "Discretisation":
         """The discretisation to compare eigenvalues with, on which the steady state is alike."""
         return replace(self, level=self.level - 1) if self.rings >= SHEET_RINGS else self.coarser
-
-    def restarted(self, kind: Kind) -> "Discretisation":
-        """Return level 0 of another kind of mesh. It keeps the rings that a sheet has asked for."""
-        return Discretisation(kind, 0, SHEET_RINGS if self.rings - self.level >= SHEET_RINGS else 0)

@@ -40,15 +40,19 @@ class Solution:
     """How far the surface would move without the rounding of a crease, to first order."""
     warnings: tuple[ResultWarning, ...] = ()
 
-    def with_regularisation_errors(self, problem: Problem, allowed: float) -> "Solution":
+    def with_regularisation_errors(
+        self, problem: Problem, allowed: float, has_a_sheet: bool
+    ) -> "Solution":
         """Return this solution with `damped` and `rounded` computed.
 
-        `allowed` is the error that the tolerance permits, in rod radii.
+        `allowed` is the error that the tolerance permits, in rod radii. `has_a_sheet` says whether
+        the liquid may have a sheet of stress below the rod.
         """
         fields = self.fields
         if not (problem.diffuses or fields.crease):
             return replace(self, damped=0.0)
-        x, width = problem.unknowns.from_fields(fields), sheet_width(self.mesh, problem.numbers)
+        x = problem.unknowns.from_fields(fields)
+        width = sheet_width(self.mesh, problem.numbers) if has_a_sheet else 0.0
         problem.anchor(x)
         # An old factorisation may be off severalfold. It can only show that the damping is
         # negligible.
@@ -62,7 +66,7 @@ class Solution:
         if fields.crease:
             sharper = replace(problem.numbers, rounding=1 - _RADIUS_STEP)
             load = _load(problem, x, sharper)
-            rounded = float(np.abs(_motion(problem, load, fields, fields.surface.peak)).max())
+            rounded = float(np.abs(_motion(problem, load, fields)).max())
         damped = diffusion_effect(problem, x, fields).error(width)
         return replace(self, damped=damped, rounded=rounded / _RADIUS_STEP)
 
@@ -84,8 +88,11 @@ class Solution:
         return replace(self, error=max(margin * distance, damped))
 
     def checked_by(self, finer: "Solution") -> "Solution":
-        """Return this solution with an error that is at least its distance from a finer one."""
-        return replace(self, error=max(self.error, self.fields.distance(finer.fields)))
+        """Return this solution with an error that allows for a finer one.
+
+        A refinement removes about half of the error, so the error is twice the distance or more.
+        """
+        return replace(self, error=max(self.error, 2 * self.fields.distance(finer.fields)))
 
 
 class DiffusionEffect(NamedTuple):
@@ -115,13 +122,12 @@ def sheet_width(mesh: Discretisation, numbers: Numbers) -> float:
 
 def diffusion_effect(problem: Problem, x: Array, fields: Fields) -> DiffusionEffect:
     """Return the effect on the solution x, from one back-substitution for each component of B."""
-    t = fields.surface.samples[fields.clear_of_crease(*fields.profile)]
     load, width = _load(problem, x, replace(problem.numbers, damping=0.0)), fields.width
     component = np.full(len(load), width)  # The last part is that of the momentum equation.
     for part in problem.unknowns.conformations:
         component[part] = np.arange(part.stop - part.start) % width
     loads = (np.where(component == n, load, 0) for n in range(width + 1))
-    motions = np.array([_motion(problem, each, fields, t) for each in loads])
+    motions = np.array([_motion(problem, each, fields) for each in loads])
     net, gross = np.abs(motions.sum(axis=0)), np.abs(motions).sum(axis=0)
     return DiffusionEffect(float(net.max()), float(gross.max()))
 
@@ -135,8 +141,9 @@ def _load(problem: Problem, x: Array, changed: Numbers) -> Array:
     return load
 
 
-def _motion(problem: Problem, load: Array, fields: Fields, t: Array) -> Array:
-    """Return the normal motion of the surface at `t` that balances this load."""
+def _motion(problem: Problem, load: Array, fields: Fields) -> Array:
+    """Return the normal motion of the surface that balances this load, but for a rounded tip."""
+    t = fields.surface.samples[fields.clear_of_crease(*fields.profile)]
     change = problem.solve(load)
     shift = problem.fields(problem.holding_line(change) if problem.stuck else change).shift
     return np.vecdot(shift.at(t), fields.surface.normal(t))

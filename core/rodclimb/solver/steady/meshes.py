@@ -30,7 +30,7 @@ STEP_LIMITS = dict(
 )
 """The limits of a continuation step on each kind of mesh. With a crease a failed step costs far
 more, and a much shorter one seldom gains much."""
-_EASING_LIMITS = StepLimits(0.1, 2.0)
+_EASING_LIMITS = StepLimits(0.05, 2.0)
 """The limits of a step while the diffusion and the rounding are led to those of a new mesh."""
 _ALIKE = 1.5
 """Two meshes have the same rings if their smallest cells differ by less than this factor."""
@@ -38,7 +38,9 @@ _MORE_DAMPING = 3
 """A second attempt on a new mesh starts with this many times the diffusion of the first."""
 
 
-def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Failure:
+def carry_over(
+    problem: Problem, guess: Fields, tolerance: float, has_a_sheet: bool = False
+) -> Array | Failure:
     """Solve the problem, starting from a solution on another mesh.
 
     The flow depends strongly on the diffusion below the rod and on the rounding of a crease. The
@@ -58,7 +60,7 @@ def carry_over(problem: Problem, guess: Fields, tolerance: float) -> Array | Fai
     if start != numbers and not isinstance(outcome, Failure):
         easing, fraction = path.between(start, numbers)
         x, point = outcome, Point(fraction, problem.fields(outcome), stride=0.45)
-        weight = path.BELOW_THE_ROD if start.damping != numbers.damping else 0.0
+        weight = path.BELOW_THE_ROD if has_a_sheet and start.damping != numbers.damping else 0.0
         follower = Follower(problem, easing, point, tolerance, flow_weight=weight)
         outcome = follower.arrive(x, _EASING_LIMITS, path.DETOUR if weight else 0)
         problem.configure(numbers)
@@ -86,6 +88,7 @@ class Meshes:
         self.case, self.workspace, self.report = case, workspace, report
         scaling = Scaling(case)
         self.numbers, self.scheme = scaling.numbers, scaling.scheme
+        self.may_form_a_sheet = meshed_tank(case).may_form_a_sheet
         self.solved: dict[Discretisation, Solution | Failure] = {}
 
     def problem(self, mesh: Discretisation, state: Fields | None = None) -> Problem:
@@ -137,7 +140,7 @@ class Meshes:
             expected = extrapolation.extrapolated(problem.recent, self.case.options())
             x = path.attempt(problem, expected, accuracy)
         if isinstance(x, Failure):
-            x = carry_over(problem, guess, accuracy)
+            x = carry_over(problem, guess, accuracy, self.may_form_a_sheet)
         self.solved[mesh] = x if isinstance(x, Failure) else self.keep(mesh, problem, x)
         return self.solved[mesh]
 
@@ -178,7 +181,7 @@ class Meshes:
         The first mesh that lets a sheet of stress form is compared with one that does so too.
         """
         mesh, wanted = solution.mesh, solution.mesh.coarser
-        if self.scheme.stabilised and mesh.rings == SHEET_RINGS:
+        if self.may_form_a_sheet and mesh.rings == SHEET_RINGS:
             found = self.known(wanted) or self.known(replace(wanted, rings=mesh.rings))
             if found:
                 return found
@@ -191,7 +194,7 @@ class Meshes:
             problem = self.workspace.problem_of(solution.fields, self.scheme)
             problem.configure(self.numbers)
             allowed = tolerance_of(self.case) * solution.fields.deflection
-            solution = solution.with_regularisation_errors(problem, allowed)
+            solution = solution.with_regularisation_errors(problem, allowed, self.may_form_a_sheet)
             self.solved[solution.mesh] = solution
         return solution
 

@@ -101,6 +101,7 @@ class Policy:
     them."""
     elastic: bool = True
     stabilised: bool = False
+    may_form_a_sheet: bool = False
     banding: float = math.inf
     """The fraction beyond which the liquid forms shear bands."""
 
@@ -115,6 +116,7 @@ class Policy:
             tank.smooth,
             scaling.numbers.elastic,
             scaling.scheme.stabilised,
+            tank.may_form_a_sheet,
             banding_fraction(case),
         )
 
@@ -125,10 +127,17 @@ class Policy:
         return SINGULAR_MAX_ERROR if self._is_relaxed(mesh) else self.tolerance
 
     def _is_relaxed(self, mesh: Discretisation) -> bool:
-        """Return whether the flow has a crease or a sheet, and need not meet the default
-        tolerance."""
-        has_a_sheet = self.stabilised and mesh.rings >= SHEET_RINGS
-        return (mesh.kind is Kind.ROUNDED or has_a_sheet) and not self.insists
+        """Return whether the flow need not meet the default tolerance.
+
+        That is so if it has a crease, or a layer of stress at the rod's edge that has taken more
+        than the usual rings.
+        """
+        has_a_layer = self.stabilised and mesh.rings > USUAL_RINGS
+        return (mesh.kind is Kind.ROUNDED or has_a_layer) and not self.insists
+
+    def has_a_sheet(self, mesh: Discretisation) -> bool:
+        """Return whether this mesh follows a sheet of stress below the rod."""
+        return self.may_form_a_sheet and mesh.rings >= SHEET_RINGS
 
     def after(self, mesh: Discretisation, diagnosis: Diagnosis) -> Move | None:
         """Return the next move, or None if the diagnosis is final."""
@@ -136,7 +145,7 @@ class Policy:
             return {
                 Flaw.STEEP: Move(replace(mesh, kind=Kind.FITTED)),
                 Flaw.WORN: Move(mesh),
-                Flaw.CREASING: _to_rounded_mesh(mesh),
+                Flaw.CREASING: self._to_rounded_mesh(mesh),
                 Flaw.SHEET: _to_a_sheet(mesh, diagnosis.at),
                 Flaw.IDLE: FROM_REST,
             }[diagnosis.flaw]
@@ -196,11 +205,11 @@ class Policy:
             and end.at.slope < SUSPECT_SLOPE
             and mesh.level < min(finest, FINEST_LEVEL[mesh.kind])
         ):
-            rings = mesh.rings if mesh.rings >= SHEET_RINGS else -1
+            rings = mesh.rings if self.has_a_sheet(mesh) else -1
             return Move(Discretisation(level=mesh.level + 1, rings=rings), Start.EARLIER)
         if not self.smooth or end.at.fraction > self.banding:
             return None
-        fitted = replace(mesh, kind=Kind.FITTED) if gained else mesh.restarted(Kind.FITTED)
+        fitted = replace(mesh, kind=Kind.FITTED) if gained else self._anew(mesh, Kind.FITTED)
         return Move(fitted, Start.EARLIER)
 
     def _after_solved(self, mesh: Discretisation, solved: Solved) -> Move | None:
@@ -230,7 +239,7 @@ class Policy:
 
     def _has_missed_a_sheet(self, mesh: Discretisation, solved: Solved) -> bool:
         """Return whether a leap from a guess has passed the speed at which a sheet forms."""
-        is_damped = self.stabilised and mesh.rings < SHEET_RINGS
+        is_damped = self.may_form_a_sheet and mesh.rings < SHEET_RINGS
         return is_damped and solved.at.guessed and solved.from_edge > _SUPPRESSED_SHEET
 
     def _is_sheared(self, mesh: Discretisation, solved: Solved) -> bool:
@@ -253,6 +262,13 @@ class Policy:
             if solved.from_edge > self.tolerance:
                 return None
         return self._finer(mesh) if solved.room else None
+
+    def _anew(self, mesh: Discretisation, kind: Kind) -> Discretisation:
+        """Return the coarsest mesh of another kind that still follows a sheet, if there is one."""
+        return Discretisation(kind, 0, SHEET_RINGS if self.has_a_sheet(mesh) else 0)
+
+    def _to_rounded_mesh(self, mesh: Discretisation) -> Move:
+        return Move(self._anew(mesh, Kind.ROUNDED), Start.BLUNT)
 
     def _thinner_sheet(self, mesh: Discretisation, solved: Solved) -> Move | None:
         """Return the move to one ring more, if the error from below the rod justifies its cost."""
@@ -280,9 +296,9 @@ class Policy:
     def _another_kind(self, mesh: Discretisation, at: Place) -> Move | None:
         """Return the move to the next kind of mesh, if the surface's shape may be the obstacle."""
         if mesh.kind is Kind.VERTICAL and self.smooth and at.slope > SUSPECT_SLOPE:
-            return Move(mesh.restarted(Kind.FITTED))
+            return Move(self._anew(mesh, Kind.FITTED))
         if mesh.kind is Kind.FITTED and at.foot < BLUNT:
-            return _to_rounded_mesh(mesh)
+            return self._to_rounded_mesh(mesh)
         return None
 
 
@@ -291,10 +307,6 @@ def _to_a_sheet(mesh: Discretisation, at: Place) -> Move:
     if at.guessed:
         return Move(Discretisation(rings=SHEET_RINGS), Start.REST)
     return Move(replace(mesh, rings=SHEET_RINGS), Start.PREVIOUS)
-
-
-def _to_rounded_mesh(mesh: Discretisation) -> Move:
-    return Move(mesh.restarted(Kind.ROUNDED), Start.BLUNT)
 
 
 def is_settled(end: End) -> bool:

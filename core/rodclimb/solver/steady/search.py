@@ -20,7 +20,7 @@ from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Cause, Failure
 from rodclimb.solver.steady import estimate, path, verdict
 from rodclimb.solver.steady.diagnosis import Diagnosis, End, Flaw, Lost, Solved, Unsuited
-from rodclimb.solver.steady.discretisation import SHEET_RINGS, USUAL_RINGS, Discretisation, Kind
+from rodclimb.solver.steady.discretisation import USUAL_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
 from rodclimb.solver.steady.meshes import STEP_LIMITS, Meshes, carry_over
 from rodclimb.solver.steady.path import Follower, Point
@@ -119,7 +119,7 @@ class Search:
         if self.policy.stabilised and alike and origin != case:
             self.trail.points.insert(0, Point(start, fields, (1 / start - 1) / 2))
         adaptive = self.policy.goal is Goal.ANSWER and self.policy.fixed_level is None
-        first = own if self.policy.stabilised and own.rings >= SHEET_RINGS else Discretisation()
+        first = own if self.policy.has_a_sheet(own) else Discretisation()
         self._origin = replace((adaptive and self.workspace.hint) or first, kind=kind)
         return Move(self._origin)
 
@@ -186,7 +186,7 @@ class Search:
             x = Follower(problem, way, point).across()
             fraction, x = (fraction, x) if isinstance(x, Failure) else (float(x[-1]), x[:-1])
         else:
-            x = carry_over(problem, point.fields, path.ROUGH)
+            x = carry_over(problem, point.fields, path.ROUGH, self.policy.may_form_a_sheet)
         if isinstance(x, Failure):
             return problem, x
         if mesh.kind is not self._origin.kind and (failure := self._check(problem, x)):
@@ -200,7 +200,7 @@ class Search:
         self._origin, self._retreats = mesh, 0
         first_fitted = mesh.kind is not Kind.VERTICAL and not self._ends
         check, accuracy = partial(self._check, problem), self.meshes.accuracy(mesh)
-        has_a_sheet = problem.diffuses and mesh.rings >= SHEET_RINGS
+        has_a_sheet = self.policy.has_a_sheet(mesh)
         weight = path.BELOW_THE_ROD if has_a_sheet else 0.0
         follower = Follower(problem, trail.path, start, accuracy, check, weight)
         patience = path.DETOUR if has_a_sheet else STEPS_PAST_A_FOLD if first_fitted else 1
@@ -268,11 +268,8 @@ class Search:
     def _is_forming_a_sheet(self, point: Point, problem: Problem, x: Array) -> bool:
         """Return whether this mesh's diffusion is too strong for the flow below the rod."""
         mesh, fields = self.mesh, point.fields
-        if (
-            not problem.diffuses
-            or mesh.rings >= SHEET_RINGS
-            or mesh.no_ring_before > point.fraction
-        ):
+        could_have = self.policy.may_form_a_sheet and mesh.no_ring_before <= point.fraction
+        if not could_have or self.policy.has_a_sheet(mesh):
             return False
         effect = estimate.diffusion_effect(problem, x, fields)
         return effect.gross > SHEET_EFFECT * fields.deflection
@@ -330,7 +327,7 @@ class Search:
                 self.best = min(solution, before, key=lambda candidate: candidate.error)
                 self.least = min(self.least, solved.error or 0.0)
         else:
-            if mesh.rings >= SHEET_RINGS:
+            if self.policy.has_a_sheet(mesh):
                 solution = self.meshes.with_regularisation_errors(solution)
                 damped = (solution.damped or 0) / (solution.fields.deflection or 1)
                 solved = solved._replace(from_edge=damped)

@@ -75,9 +75,8 @@ class Setup:
         self.scheme = Scaling(fastest).scheme
         self.tank = replace(meshed_tank(fastest), slip_zone=moving_line.slip_zone(fastest))
         self.memory = Scaling(fastest).memory
-        is_exposed = self.tank.hardly_thins and bool(self.tank.outline.end)
         secondary = (1 - case.solvent_fraction) * self._strain(Scaling(fastest)) ** 2
-        self.may_form_a_sheet = is_exposed and secondary > _SHEET_NUMBER
+        self.may_form_a_sheet = self.tank.may_form_a_sheet and secondary > _SHEET_NUMBER
         self.spare: list[Problem] = []
         """The problems of the pilot runs, which the real run takes over."""
         if self.tank.slip_zone < moving_line.SHORT and self.lacks_line_damping:
