@@ -13,13 +13,14 @@ from rodclimb.notices import ResultWarning
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.problem import Problem
-from rodclimb.solver.steady.discretisation import RESOLVING_RINGS, SHEET_RINGS, Discretisation
+from rodclimb.solver.steady.discretisation import RESOLVING_RINGS, Discretisation
 
 _RADIUS_STEP = 0.1
 """The relative change of a rounded tip's radius in a finite difference. It is small because the
 equations are far from linear in that radius."""
-_SHEET_MARGIN = 1.25
-"""A ring makes a sheet 0.55 times as wide, so the error that remains is 0.55/0.45 of the change."""
+_BY_A_RING, _SLOWEST_DECLINE = math.sqrt(RING_RATIO), 0.8
+"""A ring multiplies a sheet's width by the first factor, and at best its error too. The second is
+taken if the changes from ring to ring hardly fall, or grow."""
 _RESOLVED_WEISSENBERG = 8.0
 """At this Weissenberg number `RESOLVING_RINGS` give a sheet of 0.018 R. Thinner ones change the
 height smoothly and in proportion to their width."""
@@ -84,8 +85,7 @@ class Solution:
         damped = self.damped or 0
         if tip := self.fields.crease:
             return replace(self, error=max(1.5 * distance, 2 * self.rounded + damped, tip.radius))
-        margin = _SHEET_MARGIN if self.mesh.rings > SHEET_RINGS and damped else 1.0
-        return replace(self, error=max(margin * distance, damped))
+        return replace(self, error=max(distance, damped))
 
     def checked_by(self, finer: "Solution") -> "Solution":
         """Return this solution with an error that allows for a finer one.
@@ -111,6 +111,17 @@ class DiffusionEffect(NamedTuple):
         is counted for each multiple of the resolving width by which the sheet is too wide.
         """
         return 2 * self.net + max(width - 1, 0) * self.gross
+
+
+def still_to_come(last: float, before: float) -> float:
+    """Return how far all further rings may move the surface, from the last two such changes.
+
+    This is the sum of a geometric series. It falls more slowly than the sheet's width if the
+    polymer has a finite length, which a thinner sheet comes closer to. The last change may be small
+    by chance, where the height turns, so it counts as no less than the one before predicts.
+    """
+    ratio = min(max(last / before, _BY_A_RING), _SLOWEST_DECLINE) if before else _BY_A_RING
+    return max(last, _BY_A_RING * before) * ratio / (1 - ratio)
 
 
 def sheet_width(mesh: Discretisation, numbers: Numbers) -> float:

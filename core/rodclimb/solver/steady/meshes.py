@@ -18,7 +18,7 @@ from rodclimb.solver.algebra import newton
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import Workspace
 from rodclimb.solver.failure import Failure
-from rodclimb.solver.steady import extrapolation, path
+from rodclimb.solver.steady import estimate, extrapolation, path
 from rodclimb.solver.steady.diagnosis import Solved
 from rodclimb.solver.steady.discretisation import SHEET_RINGS, Discretisation, Kind
 from rodclimb.solver.steady.estimate import Solution
@@ -195,8 +195,21 @@ class Meshes:
             problem.configure(self.numbers)
             allowed = tolerance_of(self.case) * solution.fields.deflection
             solution = solution.with_regularisation_errors(problem, allowed, self.may_form_a_sheet)
+            if self.may_form_a_sheet:
+                mesh = solution.mesh
+                last, before = (self._moved_by_ring(mesh, mesh.rings - n) for n in (0, 1))
+                to_come = estimate.still_to_come(last, before)
+                solution = replace(solution, damped=max(solution.damped or 0, to_come))
             self.solved[solution.mesh] = solution
         return solution
+
+    def _moved_by_ring(self, mesh: Discretisation, ring: int) -> float:
+        """Return how far this ring has moved a surface with a sheet, or 0 if that is not known."""
+        for level in range(mesh.level + 1) if ring > SHEET_RINGS else ():
+            one, other = (self.known(replace(mesh, level=level, rings=ring - n)) for n in (0, 1))
+            if one and other:
+                return one.fields.distance(other.fields)
+        return 0.0
 
     def estimated(self, solution: Solution) -> Solution:
         """Return the solution with its error estimate.
