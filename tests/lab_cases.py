@@ -36,6 +36,11 @@ TALL = {name: value for name, value in BOGER.items() if name != "alpha"} | {
     "fill_height": "60mm",
     "speed": 2.5,
 }
+FLAT_BOGER = {name: value for name, value in TALL.items() if name != "speed"} | {
+    "gravity": 9810,
+    "surface_tension": 29,
+}
+"""With so much gravity the surface stays flat, and only the flow below the rod is difficult."""
 POLYISOBUTYLENE = _beaker(0.25, 18, 0.02, 0.6, 873, 29.7, 4.8, 50, 40, 10)
 PEO = _beaker(0.1, 2, 0.05, 0.2, 1000, 62, 4, 35, 60, 15)
 MELT = _beaker(0.3, 1000, 0, 0.05, 970, 21, 5, 30, 40, 0) | ANNULUS

@@ -1,6 +1,7 @@
 """The benchmark's Giesekus case in pyoomph, on two meshes. It prints both heights as JSON.
 
 With the argument `start-up` they are those at the end of a start-up, and otherwise the steady ones.
+With `boger` they are the steady ones of an Oldroyd-B liquid at We = 6, on three meshes.
 
 It runs in an environment that has pyoomph, and not rodclimb. pyoomph's own viscoelastic models have
 no swirl, so the weak form is given here, in the scales of `rodclimb.cases.scaling`.
@@ -21,9 +22,14 @@ ALPHA, SOLVENT = 0.1, 1e-4
 # At the full speed.
 WE, RE = 1.0, 997 * 5 * 0.004**2 / 10.001
 GRAVITY, TENSION = 997 * 9.81 * 0.004 / (10.001 * 5), 0.072 / (10.001 * 5 * 0.004)
-CELLS = (8, 12)
-"""The number of cells along each side, for each of the two meshes."""
-SPINS = (0.002, 1 / 3, 2 / 3, 1)
+CELLS: tuple[int, ...] = (8, 12)
+"""The number of cells along each side, for each mesh."""
+SPINS: tuple[float, ...] = (0.002, 1 / 3, 2 / 3, 1)
+if sys.argv[1:] == ["boger"]:
+    # The same rod and speed, with 2 Pa s and a relaxation time of 1.2 s.
+    ALPHA, SOLVENT, WE = 0.0, 0.6, 6.0
+    RE, GRAVITY, TENSION = RE * 10.001 / 2, GRAVITY * 10.001 / 2, TENSION * 10.001 / 2
+    CELLS, SPINS = (12, 18, 27), (0.002, *np.linspace(0.1, 1, 10).tolist())
 IN_TIME = sys.argv[1:] == ["start-up"]
 FRICTION = 1e-9 if IN_TIME else 100
 """A start-up has free slip. Without solvent, no mesh resolves a line that moves on a short slip

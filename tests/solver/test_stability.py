@@ -95,3 +95,10 @@ def test_growth_that_does_not_settle_is_no_verdict(monkeypatch):
 def test_stability_is_refused_for_a_run_in_time():
     with pytest.raises(rodclimb.InputError, match="--transient"):
         case(**SMALL, stability=True, transient=True)
+
+
+def test_no_disturbance_creeps_along_a_sliding_wall_at_a_rate_that_the_mesh_sets():
+    options = {"speed": 0, "stability": True}
+    sliding, pinned = (small(**options, wall=wall).stability for wall in ("sliding", "pinned"))
+    assert sliding["error_estimate_per_s"] < 0.01 * abs(sliding["growth_rate_per_s"])
+    assert sliding["growth_rate_per_s"] == pytest.approx(pinned["growth_rate_per_s"], rel=1e-3)

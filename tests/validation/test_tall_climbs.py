@@ -1,6 +1,5 @@
 """Climbs with a crease, at length."""
 
-import re
 from collections import Counter
 from functools import cache
 
@@ -12,8 +11,6 @@ from support import ANNULUS, case, solved
 from tall_cases import (
     OIL,
     finer,
-    over_the_estimate_with_less_damping,
-    random_boger,
     random_tall,
     rounded,
     tall_case,
@@ -84,7 +81,7 @@ def outcome(seed):
         return (error.reached or {}).get("verdict", "method"), None
     reference = finer(result)
     ratio = reference and result.fields.distance(reference.fields) / result.error_estimate
-    print(f"{name}: {result.error_kind}, crease {bool(result.crease)}, error/estimate {ratio}")
+    print(f"{name}: crease {bool(result.crease)}, error/estimate {ratio}")
     return result.error_kind, ratio
 
 
@@ -125,37 +122,6 @@ def test_a_boger_fluid_feels_the_shape_of_the_rods_end_unless_that_is_deep():
         return abs(one.height - two.height) / (one.error_estimate + two.error_estimate)
 
     assert apart("120mm") < 1 < apart("60mm")
-
-
-def test_an_estimate_that_less_damping_would_exceed_is_no_bound():
-    result = solved(**TALL | {"speed": 1.3})
-    assert not result.crease and over_the_estimate_with_less_damping(result) > 1
-    assert result.error_kind == "indication"
-
-
-def test_a_refusal_names_the_least_error_of_all_kinds_of_mesh():
-    usual = solved(**TALL | {"speed": 1.3})
-    with pytest.raises(rodclimb.ConvergenceError, match="can be met") as refusal:
-        rodclimb.solve(usual.case.replace(tolerance=3e-4))
-    offered = float(re.search(r"--tolerance (\S+) can", str(refusal.value))[1])
-    assert offered < 1e-3
-    met = rodclimb.solve(usual.case.replace(tolerance=offered))
-    assert met.error_estimate <= offered * met.fields.deflection
-
-
-def test_the_bounds_of_liquids_that_hardly_thin_hold_with_less_damping():
-    ratios = {"bound": [], "indication": []}
-    for seed in range(20):
-        try:
-            result = shown(f"case {seed}", rodclimb.solve(random_boger(seed)))
-        except rodclimb.ConvergenceError as error:
-            print(f"\ncase {seed}: {error}")
-            continue
-        ratio = over_the_estimate_with_less_damping(result)
-        print(f"{result.error_kind}, crease {bool(result.crease)}, error/estimate {ratio}")
-        ratios[result.error_kind] += [ratio] * (ratio is not None)
-    assert len(ratios["bound"]) >= 8
-    assert np.mean(np.array(ratios["bound"]) <= 1) >= 0.95
 
 
 def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():

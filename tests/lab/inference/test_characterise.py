@@ -89,3 +89,12 @@ def test_the_notebook_goes_from_an_export_to_the_second_normal_stress(tmp_path, 
     error = summary["derived_standard_errors"]["minus_psi2_over_psi1"]
     assert abs(summary["minus_psi2_over_psi1"] - 0.1) < 2 * error < 0.03
     assert [row["model"] for row in summary["candidates"]] == ["giesekus", "ptt_exp"]
+
+
+def test_a_parameter_that_only_a_solid_refuses_leaves_all_other_models_in(tmp_path):
+    from rodclimb_lab.inference.characterise import _candidates
+
+    assert "saramito" in _candidates("all", {"alpha": 0.4})
+    assert {"giesekus", "saramito"} & set(_candidates("all", {"alpha": 0.6})) == {"giesekus"}
+    with pytest.raises(rodclimb.InputError, match="alpha"):
+        rodclimb.characterise("saramito", made_up.export(tmp_path / "a.txt"), alpha=0.6)

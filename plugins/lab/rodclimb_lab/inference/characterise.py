@@ -7,6 +7,7 @@ from typing import Any
 from rodclimb import Case, ConvergenceError, InputError, Preview, TimeIsUp, liquids, results
 from rodclimb.aliases import Report
 from rodclimb.commands import flag, so_far
+from rodclimb.plugin import Model
 from rodclimb.quantities import ONE_MODE, has_a_yield_stress, is_made_of_modes, require_options
 from rodclimb_lab.inference import data, setting
 from rodclimb_lab.inference.characterisation import LIQUID, Characterisation, assembled
@@ -48,7 +49,7 @@ def characterise(
     fixed.
     """
     given = options.pop("parameters", {}) | options
-    model = model if isinstance(model, Case) else data.named(model, with_solids=True)
+    model = model if isinstance(model, Case) else _candidates(model, given)
     if isinstance(priors, int | float):  # A plugin has a parameter of that name.
         given, priors = given | {"priors": priors}, None
     described: dict[str, Any] = {
@@ -174,6 +175,23 @@ def _mode_errors(average: Average, case: Case) -> list[dict[str, float | None]]:
         {key: average.best.errors[f"{name}_{n + 1}"] for key, name in members.items()}
         for n in range(len(case.modes or ()))
     ]
+
+
+def _candidates(models: Models, given: dict[str, Any]) -> list[str | type[Model]]:
+    """Return the models to fit. A solid that only "all" names is left out if it refuses a given
+    parameter, since the data may well be a liquid's."""
+    asked_for = data.named(models)
+
+    def takes_the_parameters(name: str | type[Model]) -> bool:
+        case = Case(name)
+        try:
+            case.replace(**{key: given[key] for key in given.keys() & case.parameters.keys()})
+        except InputError:
+            return False
+        return True
+
+    everything = data.named(models, with_solids=True)
+    return [name for name in everything if name in asked_for or takes_the_parameters(name)]
 
 
 def _bare(model: Case | Models) -> list[Case]:
