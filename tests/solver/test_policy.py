@@ -4,6 +4,7 @@ import math
 import random
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -124,6 +125,12 @@ def test_a_sheet_of_stress_is_formed_on_a_mesh_with_three_rings():
     assert BOGER.after(vertical(1, 1), leapt) == Move(vertical(0, 3), Start.REST)
 
 
+def test_a_thin_sheet_that_the_next_level_loses_is_made_wider_again():
+    back = BOGER.after(vertical(1, 6), Lost(GENTLE, vertical(0, 6), ASTRAY))
+    assert back == Move(vertical(1, 5))
+    assert BOGER.after(back.to, Solved(GENTLE, error=0.02, from_edge=0.02)) is None
+
+
 def test_a_sheet_is_made_thinner_on_the_coarsest_level_while_that_pays():
     def after(rings, error, policy=BOGER):
         return policy.after(vertical(0, rings), Solved(GENTLE, from_edge=error)).to
@@ -133,7 +140,8 @@ def test_a_sheet_is_made_thinner_on_the_coarsest_level_while_that_pays():
     assert after(5, 2.5e-3) == vertical(1, 5)
     assert after(5, 4e-3) == after(5, 1.5e-3) == vertical(0, 6)
     assert after(6, 4e-3) == vertical(1, 6)
-    insisting = Policy(tolerance=1e-3, insists=True, stabilised=True)
+    assert after(3, 0.1, replace(BOGER, fixed_level=2)) == vertical(1, 4)
+    insisting = replace(BOGER, insists=True)
     assert after(5, 2.5e-3, insisting) == vertical(0, 6)
     assert insisting.allows(vertical(1, 6)) == 1e-3 < BOGER.allows(vertical(1, 6))
 

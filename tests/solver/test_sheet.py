@@ -43,9 +43,7 @@ def test_each_ring_keeps_the_number_of_cells_across_the_sheet():
         inside = (abs(r - 0.85) < 0.15) & (abs(z + 10.6) < 0.4)
         return np.median(np.ptp(mesh.corners[inside, :, 0], axis=1)) / math.sqrt(mesh.edge_size)
 
-    assert relative_width(6) == pytest.approx(
-        relative_width(4), rel=0.3
-    )
+    assert relative_width(6) == pytest.approx(relative_width(4), rel=0.3)
 
 
 @pytest.mark.parametrize("ratio", [0.3, 0.55, 0.7, 0.8])

@@ -42,7 +42,7 @@ def test_random_lab_cases(own_registry):
     assert sum(ratio > 1 for ratio in ratios) <= counts["height"] / 20
     answered = counts["height"] + counts["end"]
     assert counts["height"] >= 30
-    assert answered >= 51, "fewer than docs/validation.md states"
+    assert answered >= 54, "fewer than docs/validation.md states"
 
 
 def test_rings_are_added_while_the_error_rises_before_it_falls():

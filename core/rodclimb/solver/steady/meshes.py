@@ -181,10 +181,8 @@ class Meshes:
         The first mesh that lets a sheet of stress form is compared with one that does so too.
         """
         mesh, wanted = solution.mesh, solution.mesh.coarser
-        if self.may_form_a_sheet and mesh.rings == SHEET_RINGS:
-            found = self.known(wanted) or self.known(replace(wanted, rings=mesh.rings))
-            if found:
-                return found
+        if self.may_form_a_sheet and mesh.rings == SHEET_RINGS and not self.known(wanted):
+            wanted = mesh.coarser_with_its_sheet
         alike = (self.known(replace(wanted, level=wanted.level + step)) for step in (1, -1))
         return self.near(wanted, next(filter(None, alike), solution).fields)
 
@@ -220,8 +218,11 @@ class Meshes:
         mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
         if coarser := self._coarser(solution):
             # The errors from the level and from the rings may cancel between these two.
-            between = replace(mesh, level=mesh.level - 1), replace(mesh, rings=mesh.rings - 1)
-            known = filter(None, map(self.known, between)) if self.scheme.stabilised else ()
+            others = [
+                replace(mesh, level=mesh.level + levels, rings=mesh.rings + rings)
+                for levels, rings in [(-1, 0), (0, -1), (-1, 1)]
+            ]
+            known = filter(None, map(self.known, others)) if self.scheme.stabilised else ()
             solution = solution.against(coarser, *known)
         if solution.error < min(
             LARGEST_USABLE_ERROR * fields.deflection, finest[1].error if finest else np.inf

@@ -160,6 +160,10 @@ class Policy:
         wait = min(_RING_DELAY * lost.at.fraction, 1) if lost.at.fraction < 1 else math.inf
         if mesh.rings > lost.origin.rings and mesh.kind is lost.origin.kind:
             return Move(replace(mesh, rings=lost.origin.rings, no_ring_before=wait))
+        is_a_level_up = mesh.kind is lost.origin.kind and mesh.level > lost.origin.level
+        if is_a_level_up and lost.at.fraction == 1 and mesh.rings > SHEET_RINGS + 1:
+            # A wider sheet is less delicate, and far cheaper than the whole path on this mesh.
+            return Move(replace(mesh, rings=mesh.rings - 1, no_ring_before=wait))
         if mesh.kind is Kind.ROUNDED and mesh.level and lost.retreats and not lost.at.guessed:
             return None  # Each attempt on such a mesh costs as much as the whole path to it.
         return self._retreat(mesh, lost)
@@ -288,7 +292,8 @@ class Policy:
 
     def _finer(self, mesh: Discretisation) -> Move:
         """Go up one level, and add a ring if one is allowed."""
-        adds_a_ring = mesh.rings < USUAL_RINGS or not self.elastic
+        is_fixed_sheet = self.has_a_sheet(mesh) and self.fixed_level is not None
+        adds_a_ring = mesh.rings < USUAL_RINGS or not self.elastic or is_fixed_sheet
         rings = mesh.rings + 1 if adds_a_ring else mesh.rings
         rings = rings if mesh.no_ring_before <= 1 else mesh.rings
         return Move(replace(mesh, level=mesh.level + 1, rings=rings))

@@ -172,6 +172,9 @@ class Search:
         """Solve the requested case on the current mesh directly, with no continuation."""
         outcome = self.meshes.solved.get(self.mesh)
         if not isinstance(outcome, Solution):
+            alike = self.meshes.known(replace(self.mesh, level=self.mesh.level - 1))
+            if alike and self.policy.has_a_sheet(self.mesh):
+                guess = alike.fields  # Its sheet has the same width.
             outcome = self.meshes.solve(self.mesh, guess)
         if isinstance(outcome, Solution) and self.mesh.kind is not self._origin.kind:
             outcome = admissible.touching(outcome.fields, self.case.pinned) or outcome
