@@ -91,8 +91,10 @@ class Solution:
         """Return this solution with an error that allows for a finer one.
 
         A refinement removes about half of the error, so the error is twice the distance or more.
+        Nor can more diffusion cause a smaller error than less diffusion does.
         """
-        return replace(self, error=max(self.error, 2 * self.fields.distance(finer.fields)))
+        damped = (finer.damped or 0) if finer.mesh.rings > self.mesh.rings else 0
+        return replace(self, error=max(self.error, 2 * self.fields.distance(finer.fields), damped))
 
 
 class DiffusionEffect(NamedTuple):

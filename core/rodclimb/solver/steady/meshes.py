@@ -218,12 +218,12 @@ class Meshes:
         mesh, fields, finest = solution.mesh, solution.fields, self.workspace.finest
         if coarser := self._coarser(solution):
             # The errors from the level and from the rings may cancel between these two.
-            others = [
-                replace(mesh, level=mesh.level + levels, rings=mesh.rings + rings)
-                for levels, rings in [(-1, 0), (0, -1), (-1, 1)]
-            ]
-            known = filter(None, map(self.known, others)) if self.scheme.stabilised else ()
+            between = replace(mesh, level=mesh.level - 1), replace(mesh, rings=mesh.rings - 1)
+            known = filter(None, map(self.known, between)) if self.scheme.stabilised else ()
             solution = solution.against(coarser, *known)
+        thinner = self.known(replace(mesh, level=mesh.level - 1, rings=mesh.rings + 1))
+        if thinner and self.may_form_a_sheet:
+            solution = solution.checked_by(thinner)
         if solution.error < min(
             LARGEST_USABLE_ERROR * fields.deflection, finest[1].error if finest else np.inf
         ):
