@@ -31,8 +31,8 @@ THIN_SOLVENT = 0.06
 """The scheme is also stabilised if the solvent has less than this share of the zero-shear
 viscosity."""
 SUBGRID_BY_SOLVENT = 4.0
-"""The subgrid stress lasts at most 1/Ω over this multiple of the solvent's share. A solvent damps
-short waves by itself, and a long-lived subgrid stress distorts the sheet below the rod."""
+"""If the rod has an end, the subgrid stress lasts at most 1/Ω over this multiple of the solvent's
+share. It would distort the sheet of stress there, and a solvent damps short waves by itself."""
 OF_A_FIELD = ("relaxation_rate", "weight", "compliance")
 """The members of `Numbers` that describe B, and that each field has too."""
 _OF_ALL_MODES = ("damping", "rounding", "line_size", "line_damping", "subgrid_rate")
@@ -310,7 +310,7 @@ class Scaling:
         numbers = Numbers(
             inertia=case.density * self.rate * R**2 / case.viscosity,
             solvent=case.solvent_fraction,
-            subgrid_rate=SUBGRID_BY_SOLVENT * case.solvent_fraction,
+            subgrid_rate=SUBGRID_BY_SOLVENT * case.solvent_fraction if tank.outline.end else 0.0,
             G=material.G,
             tau=material.tau,
             rest=material.rest,
