@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from rodclimb.aliases import Array
-from rodclimb.rig.outline import Outline
+from rodclimb.rig.outline import SHARP, Outline
 from rodclimb.rig.pieces import polygon
 
 _OVER_THE_ROOT = 3.0
@@ -22,6 +22,8 @@ mesh. With cells half as large again, B oscillates beside the sheet."""
 _INWARDS, _DOWNWARDS = 3.0, 1.0
 """The cells grow by these multiples of their first size per rod radius. The sheet hangs almost
 vertically from the edge, and widens on its way."""
+_INWARDS_IF_SMOOTH = 0.5
+"""This replaces the first if the rod's end has no sharp edge. The sheet may then leave anywhere."""
 _LONGEST_EQUILATERAL = 0.2
 """Smaller cells than this are stretched along the sheet, in rod radii."""
 _STRETCH_EXPONENT = 0.6
@@ -50,7 +52,7 @@ class Wake:
     def size(self, r: Array, z: Array, growth: float) -> Array:
         """Return the cell size at (r, z). Outside the wake it grows by `growth` per distance."""
         out, up = r - self.outline.girth, z - self.outline.shoulder
-        within = np.hypot(_INWARDS * np.minimum(out, 0), _DOWNWARDS * np.minimum(up, 0))
+        within = np.hypot(self._inwards * np.minimum(out, 0), _DOWNWARDS * np.minimum(up, 0))
         beyond = np.hypot(np.maximum(out, 0), np.maximum(up, 0))
         return self.size_at_the_edge * (1 + within) + growth * beyond
 
@@ -60,7 +62,7 @@ class Wake:
             return np.zeros((0, 3))
         outline = self.outline
         r, z = np.meshgrid(
-            outline.girth - self._distances(outline.girth, _INWARDS),
+            outline.girth - self._distances(outline.girth, self._inwards),
             outline.shoulder - self._distances(outline.fill + outline.shoulder, _DOWNWARDS),
         )
         return np.stack([r, self.squeezed(z), self.size(r, z, 0)], axis=-1).reshape(-1, 3)
@@ -78,6 +80,11 @@ class Wake:
         """Return the factor by which the cells at these heights are taller than they are wide."""
         heights, stretch, _ = self._gap
         return np.interp(z, heights, stretch, left=1.0)
+
+    @property
+    def _inwards(self) -> float:
+        is_sharp = any(edge.angle > math.pi + SHARP for edge in self.outline.edges)
+        return _INWARDS if is_sharp else _INWARDS_IF_SMOOTH
 
     @cached_property
     def _gap(self) -> tuple[Array, Array, Array]:
