@@ -1,5 +1,6 @@
 """Climbs with a crease, at length."""
 
+import re
 from collections import Counter
 from functools import cache
 
@@ -122,6 +123,16 @@ def test_a_boger_fluid_feels_the_shape_of_the_rods_end_unless_that_is_deep():
         return abs(one.height - two.height) / (one.error_estimate + two.error_estimate)
 
     assert apart("120mm") < 1 < apart("60mm")
+
+
+def test_a_refusal_names_the_least_error_of_all_kinds_of_mesh():
+    usual = solved(**TALL | {"speed": 1.3})
+    with pytest.raises(rodclimb.ConvergenceError, match="can be met") as refusal:
+        rodclimb.solve(usual.case.replace(tolerance=3e-4))
+    offered = float(re.search(r"--tolerance (\S+) can", str(refusal.value))[1])
+    assert offered < 1e-3
+    met = rodclimb.solve(usual.case.replace(tolerance=offered))
+    assert met.error_estimate <= offered * met.fields.deflection
 
 
 def test_a_start_up_with_hardly_any_solvent_settles_on_the_steady_climb():
