@@ -166,15 +166,17 @@ class Grading:
         """The cells below the rod's end. Only a stabilised scheme needs them."""
         if math.isinf(self.layer) or not self.outline.end:
             return Wake(self.outline)
-        innermost = max_ring_radii(self.outline)[0] * RING_RATIO ** (self.level.edge + 2)
-        return Wake.resolving(self.outline, innermost)
+        return Wake.resolving(self.outline, self._innermost_ring(max_ring_radii(self.outline)[0]))
+
+    def _innermost_ring(self, max_radius: float) -> float:
+        return max_radius * RING_RATIO ** (self.level.edge + 2)
 
     @cached_property
     def rings(self) -> list[Array]:
         """For each edge of the outline, the radii of its rings of cells from the outside in."""
         rings = []
         for max_radius in max_ring_radii(self.outline):
-            inner = max_radius * RING_RATIO ** (self.level.edge + 2)
+            inner = self._innermost_ring(max_radius)
             outer = max(min(max_radius * min(self.scale, 1), self.wake.size_at_the_edge), inner)
             count = math.ceil(math.log(inner / outer) / math.log(RING_RATIO) - 1e-9)
             rings.append(np.geomspace(outer, inner, count + 1))

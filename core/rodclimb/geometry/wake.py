@@ -23,7 +23,8 @@ _INWARDS, _DOWNWARDS = 3.0, 1.0
 """The cells grow by these multiples of their first size per rod radius. The sheet hangs almost
 vertically from the edge, and widens on its way."""
 _INWARDS_IF_SMOOTH = 0.5
-"""This replaces the first if the rod's end has no sharp edge. The sheet may then leave anywhere."""
+"""The cells grow inwards only by this multiple if the rod's end has no sharp edge, because the
+sheet may then leave it anywhere."""
 _LONGEST_EQUILATERAL = 0.2
 """Smaller cells than this are stretched along the sheet, in rod radii."""
 _STRETCH_EXPONENT = 0.6
@@ -68,6 +69,7 @@ class Wake:
         return np.stack([r, self.squeezed(z), self.size(r, z, 0)], axis=-1).reshape(-1, 3)
 
     def squeezed(self, z: Array) -> Array:
+        """Return these heights in the tank that Netgen meshes, whose gap is shorter."""
         heights, _, lift = self._gap
         return z + np.interp(z, heights, lift)
 

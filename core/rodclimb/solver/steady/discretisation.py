@@ -16,6 +16,9 @@ SHEET_RINGS = 3
 """With fewer rings, the diffusion below the rod can prevent a sheet of stress from forming."""
 RESOLVING_RINGS = 5
 """With about this many, a sheet has its final shape, and the error falls with its width."""
+CREASE_MARGIN = 1.5
+"""With a crease the error is at most this multiple of the distance between two levels, because a
+level does not quite halve it."""
 
 
 class Kind(StrEnum):
@@ -73,5 +76,5 @@ class Discretisation:
 
     @property
     def coarser_with_its_sheet(self) -> "Discretisation":
-        """The discretisation to compare eigenvalues with, on which the steady state is alike."""
+        """The next coarser discretisation, with the same rings if a sheet may need them."""
         return replace(self, level=self.level - 1) if self.rings >= SHEET_RINGS else self.coarser

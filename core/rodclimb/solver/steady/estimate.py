@@ -13,7 +13,7 @@ from rodclimb.notices import ResultWarning
 from rodclimb.solution.fields import Fields
 from rodclimb.solution.flow import Reactions
 from rodclimb.solver.algebra.problem import Problem
-from rodclimb.solver.steady.discretisation import RESOLVING_RINGS, Discretisation
+from rodclimb.solver.steady.discretisation import CREASE_MARGIN, RESOLVING_RINGS, Discretisation
 
 _RADIUS_STEP = 0.1
 """The relative change of a rounded tip's radius in a finite difference. It is small because the
@@ -55,7 +55,7 @@ class Solution:
         x = problem.unknowns.from_fields(fields)
         width = sheet_width(self.mesh, problem.numbers) if has_a_sheet else 0.0
         problem.anchor(x)
-        # An old factorisation may be off severalfold. It can only show that the damping is
+        # An old factorisation may be off severalfold. It can only show that the diffusion is
         # negligible.
         if problem.factorised and not fields.crease:
             rough = diffusion_effect(problem, x, fields).error(width)
@@ -84,7 +84,8 @@ class Solution:
         distance = max(self.fields.distance(other.fields) for other in coarser)
         damped = self.damped or 0
         if tip := self.fields.crease:
-            return replace(self, error=max(1.5 * distance, 2 * self.rounded + damped, tip.radius))
+            first_order = 2 * self.rounded + damped
+            return replace(self, error=max(CREASE_MARGIN * distance, first_order, tip.radius))
         return replace(self, error=max(distance, damped))
 
     def checked_by(self, finer: "Solution") -> "Solution":
@@ -135,11 +136,11 @@ def sheet_width(mesh: Discretisation, numbers: Numbers) -> float:
 
 def diffusion_effect(problem: Problem, x: Array, fields: Fields) -> DiffusionEffect:
     """Return the effect on the solution x, from one back-substitution for each component of B."""
-    load, width = _load(problem, x, replace(problem.numbers, damping=0.0)), fields.width
-    component = np.full(len(load), width)  # The last part is that of the momentum equation.
+    load, count = _load(problem, x, replace(problem.numbers, damping=0.0)), fields.width
+    component = np.full(len(load), count)  # The last part is that of the momentum equation.
     for part in problem.unknowns.conformations:
-        component[part] = np.arange(part.stop - part.start) % width
-    loads = (np.where(component == n, load, 0) for n in range(width + 1))
+        component[part] = np.arange(part.stop - part.start) % count
+    loads = (np.where(component == n, load, 0) for n in range(count + 1))
     motions = np.array([_motion(problem, each, fields) for each in loads])
     net, gross = np.abs(motions.sum(axis=0)), np.abs(motions).sum(axis=0)
     return DiffusionEffect(float(net.max()), float(gross.max()))

@@ -111,7 +111,9 @@ class Search:
         alike = origin.model == case.model and len(modes_of(origin)) == len(modes_of(case))
         guess_path, start = path.between(Scaling(origin).numbers if alike else numbers, numbers)
         self.trail = Trail(guess_path, [Point(start, fields)], origin)
-        own = replace(Discretisation.of(case, fields), level=0)
+        own = Discretisation()
+        if kind is Kind.ROUNDED or self.policy.may_form_a_sheet:
+            own = replace(Discretisation.of(case, fields), level=0)
         if kind is Kind.ROUNDED:
             self._origin = own
             return Move(own)
@@ -206,7 +208,9 @@ class Search:
         has_a_sheet = self.policy.has_a_sheet(mesh)
         weight = path.BELOW_THE_ROD if has_a_sheet else 0.0
         follower = Follower(problem, trail.path, start, accuracy, check, weight)
-        patience = path.DETOUR if has_a_sheet else STEPS_PAST_A_FOLD if first_fitted else 1
+        patience = STEPS_PAST_A_FOLD if first_fitted else 1
+        if has_a_sheet:
+            patience = path.DETOUR
         steps = follower.steps(x, STEP_LIMITS[mesh.kind]) if start.fraction < 1 else ()
         for step in steps:
             if isinstance(step, Failure):

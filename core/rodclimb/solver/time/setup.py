@@ -31,7 +31,7 @@ from rodclimb.solver import admissible
 from rodclimb.solver.algebra.problem import Problem
 from rodclimb.solver.algebra.workspace import shared_mesh
 from rodclimb.solver.failure import Cause, Failure
-from rodclimb.solver.steady.discretisation import SHEET_RINGS, USUAL_RINGS
+from rodclimb.solver.steady.discretisation import CREASE_MARGIN, SHEET_RINGS, USUAL_RINGS
 from rodclimb.solver.time import moving_line
 from rodclimb.solver.time.theta import THETA, Stepper
 
@@ -40,9 +40,9 @@ _SHEET_NUMBER = 8.0
 share of the viscosity is above this. That product is the Weissenberg number of the secondary flow,
 but for a factor. Steady states have a sheet from about 11."""
 _PHASES = 64
-_SHEET_MARGIN, _CREASE_MARGIN = 2.0, 1.5
-"""The error in space is at most this multiple of the distance between two levels. A level does not
-quite halve the error from a sheet or from a crease."""
+"""The number of times in a period at which the drive's speed is sampled."""
+_SHEET_MARGIN = 2.0
+"""With a sheet the error in space is at most this multiple of the distance between two levels."""
 
 
 @dataclass(frozen=True)
@@ -72,17 +72,18 @@ class Setup:
         self.scaling = Scaling(self.scaled_case)
         ends = Speeds.of(self.scaled_case), Speeds(start.speed, start.cup_speed)
         fastest = speeds.at(case, Speeds(max(abs(x.relative) for x in ends)))
-        self.scheme = Scaling(fastest).scheme
+        at_top_speed = Scaling(fastest)
+        self.scheme = at_top_speed.scheme
         self.tank = replace(meshed_tank(fastest), slip_zone=moving_line.slip_zone(fastest))
-        self.memory = Scaling(fastest).memory
-        secondary = (1 - case.solvent_fraction) * self._strain(Scaling(fastest)) ** 2
+        self.memory = at_top_speed.memory
+        secondary = (1 - case.solvent_fraction) * self._effective_weissenberg(at_top_speed) ** 2
         self.may_form_a_sheet = self.tank.may_form_a_sheet and secondary > _SHEET_NUMBER
         self.spare: list[Problem] = []
         """The problems of the pilot runs, which the real run takes over."""
         if self.tank.slip_zone < moving_line.SHORT and self.lacks_line_damping:
             self.stabilise()
 
-    def _strain(self, fastest: Scaling) -> float:
+    def _effective_weissenberg(self, fastest: Scaling) -> float:
         """Return the Weissenberg number that the polymer feels.
 
         That is the fastest speed's, unless the amplitude of an oscillation limits the strain.
@@ -128,7 +129,9 @@ class Setup:
 
     def error_in_space(self, distance: float, fine: Fields) -> float:
         """Return the error of a state, from its distance to the same state one level coarser."""
-        margin = _SHEET_MARGIN if self.may_form_a_sheet else _CREASE_MARGIN if fine.crease else 1.0
+        margin = CREASE_MARGIN if fine.crease else 1.0
+        if self.may_form_a_sheet:
+            margin = _SHEET_MARGIN
         return max(margin * distance, fine.crease.radius if fine.crease else 0.0)
 
     def subgrid_rate(self, step: float, fields: Fields, newton_has_failed: bool) -> float:

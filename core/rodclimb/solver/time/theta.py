@@ -63,7 +63,7 @@ class Stepper:
         self._under_torque = UnderTorque(problem)
         self.tolerance, self.poll, self.line = tolerance, poll, line
         self.subgrid_rate = 0.0
-        """This is added to the member of `Numbers` with the same name."""
+        """The rate by which a short step further limits the lifetime of the subgrid stress."""
 
     def start(self, time: float, fields: Fields) -> Instant:
         """Return the instant at this time, from fields in SI."""
